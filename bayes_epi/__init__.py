@@ -1,0 +1,54 @@
+"""Bayesian inference on epidemic models.
+
+    import bayes_epi as be
+
+    data = be.read("cases.csv")
+    fit = be.fit(data, "gompertz")
+    fit.summary()
+
+Each name is imported when it is first used, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayes_epi._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from bayes_epi import models as models
+    from bayes_epi import plots as plots
+    from bayes_epi import priors as priors
+    from bayes_epi.data import Data as Data
+    from bayes_epi.data import read as read
+    from bayes_epi.errors import FitWarning as FitWarning
+    from bayes_epi.errors import InputError as InputError
+    from bayes_epi.fitting import Fit as Fit
+    from bayes_epi.fitting import fit as fit
+    from bayes_epi.fitting import load as load
+    from bayes_epi.fitting import sample as sample
+    from bayes_epi.likelihoods import LeastSquares as LeastSquares
+    from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
+    from bayes_epi.likelihoods import Poisson as Poisson
+
+_MODULES = ("models", "plots", "priors")
+_HOMES = {
+    "data": ("Data", "read"),
+    "errors": ("FitWarning", "InputError"),
+    "fitting": ("Fit", "fit", "load", "sample"),
+    "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+__all__ = sorted([*_MODULES, *_HOME_OF])  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOME_OF:
+        return getattr(importlib.import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,72 @@
+"""Parse short texts such as ``lognormal(0.1, 0.5)`` or ``steps(2020-04-01, 60)`` without evaluating them."""
+
+import math
+import re
+from typing import NamedTuple
+
+from bayes_epi.errors import InputError
+
+_CALL = re.compile(r"([A-Za-z][\w-]*)\s*(?:\((.*)\))?", re.DOTALL)
+_KEYWORD = re.compile(r"([A-Za-z_]\w*)\s*=(.*)", re.DOTALL)
+
+
+class Call(NamedTuple):
+    """A name and its arguments, which are still text."""
+
+    name: str
+    arguments: list[str]
+    keywords: dict[str, str]
+
+
+def parse_call(text: str, example: str) -> Call:
+    """Split ``name(a, b, key=c)``; the brackets may be left out. `example` goes into the error."""
+    match = _CALL.fullmatch(text.strip())
+    parts = _split(match[2] or "") if match else None
+    if match is None or parts is None:
+        raise InputError(f"Cannot read {text!r}. Write it like {example}.")
+    call = Call(match[1].lower(), [], {})
+    for part in parts:
+        if keyword := _KEYWORD.fullmatch(part):
+            call.keywords[keyword[1]] = keyword[2].strip()
+        else:
+            call.arguments.append(part)
+    return call
+
+
+def _split(text: str) -> list[str] | None:
+    """Split at the commas outside brackets; None if the brackets do not pair up."""
+    parts, depth, start = [], 0, 0
+    for position, character in enumerate(text):
+        depth += (character == "(") - (character == ")")
+        if depth < 0:
+            return None
+        if character == "," and depth == 0:
+            parts.append(text[start:position].strip())
+            start = position + 1
+    last = text[start:].strip()
+    return None if depth else parts + [last] * bool(last)
+
+
+def number(value: object, what: str) -> float:
+    """A finite number, from a number or its text."""
+    try:
+        result = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{what} must be a finite number, such as 0.5 or 1e6, not {value!r}.")
+    return result
+
+
+def whole_number(value: object, what: str, least: int = 1) -> int:
+    """A whole number of at least `least`, from a number or its text."""
+    result = value if isinstance(value, int) else number(value, what)
+    if result != int(result) or result < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(result)
+
+
+def exact_text(value: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    short = f"{value:g}"
+    return short if float(short) == value else repr(float(value))

@@ -1,0 +1,90 @@
+"""The command line. Commands import what they need when they run, so that ``--help`` is instant."""
+
+import io
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from bayes_epi._version import __version__
+from bayes_epi.cli import chains, demo, fitting, listings
+from bayes_epi.cli.common import BAD_INPUT, FAILED, note
+from bayes_epi.errors import FitWarning, InputError
+
+_COMMANDS = (
+    demo.demo,
+    listings.models,
+    listings.data,
+    fitting.fit,
+    chains.summary,
+    chains.corner,
+    chains.plot,
+    chains.draws,
+    chains.curves,
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which they are used, not that of the alphabet."""
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+@click.version_option(__version__)
+def cli() -> None:
+    """Bayesian inference on epidemic models. Start with: bayes-epi demo
+
+    Exit status: 0 done; 2 bad input; 3 finished but not converged, with the results kept; 1 anything else.
+    """
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    with _as_a_program():
+        try:
+            return cli.main(args, "bayes-epi", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except click.UsageError as error:
+            note(f"error: {error.format_message()} See: {error.ctx.command_path if error.ctx else 'bayes-epi'} --help")
+            return BAD_INPUT
+        except InputError as error:
+            note(f"error: {error}")
+            return BAD_INPUT
+        except click.Abort:
+            note("Stopped. What was sampled is saved, and the same command carries on from there.")
+            return FAILED
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def _as_a_program() -> Iterator[None]:
+    """Show the library's notes, leave a fit's warnings to the commands, and take SIGTERM as Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("bayes_epi"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        log.removeHandler(handler)

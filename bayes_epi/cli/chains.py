@@ -1,0 +1,68 @@
+"""The commands that turn a chain file into a table or a picture."""
+
+from pathlib import Path
+
+import click
+
+from bayes_epi.cli import common
+
+_quantities_option = click.option("--quantities", metavar="A,B", help="Parameters and derived quantities, by name.")
+_ahead_option = click.option(
+    "--days-ahead", type=click.IntRange(0, 10_000), default=0, help="Extend the curves past the data."
+)
+
+
+def _names(quantities: str | None) -> list[str] | None:
+    return [name.strip() for name in quantities.split(",")] if quantities else None
+
+
+@click.command()
+@common.chain_argument
+@common.interval_option
+@common.format_option("table", "csv", "json", "markdown", "latex")
+@common.text_option
+def summary(chain: Path, interval: float, form: str, out: Path | None) -> None:
+    """Print the posterior table."""
+    common.put(common.open_chain(chain).table(form, interval), out)
+
+
+@click.command()
+@common.chain_argument
+@common.picture_option
+@_quantities_option
+def corner(chain: Path, out: Path, quantities: str | None) -> None:
+    """Draw the triangle plot."""
+    common.put_figure(common.open_chain(chain).corner(_names(quantities)), out)
+
+
+@click.command()
+@common.chain_argument
+@common.picture_option
+@common.interval_option
+@_ahead_option
+def plot(chain: Path, out: Path, interval: float, days_ahead: int) -> None:
+    """Draw the fit over the data."""
+    common.put_figure(common.open_chain(chain).plot(interval, days_ahead), out)
+
+
+@click.command()
+@common.chain_argument
+@_quantities_option
+@common.text_option
+def draws(chain: Path, quantities: str | None, out: Path | None) -> None:
+    """Print the draws as CSV."""
+    from bayes_epi.results.tables import to_csv
+
+    common.put(to_csv(common.open_chain(chain).draws(_names(quantities)).reset_index()), out)
+
+
+@click.command()
+@common.chain_argument
+@common.interval_option
+@_ahead_option
+@common.text_option
+def curves(chain: Path, interval: float, days_ahead: int, out: Path | None) -> None:
+    """Print the fitted curves as CSV."""
+    from bayes_epi.results.tables import to_csv
+
+    common.put(to_csv(common.open_chain(chain).curves(interval, days_ahead)), out)

@@ -1,0 +1,44 @@
+"""The object that users hold. Its figures import matplotlib only when they are asked for."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_epi.results import Result
+from bayes_epi.results.tables import format_summary
+from bayes_epi.results.to_arviz import to_arviz
+from bayes_epi.storage import sole_writer, write_chain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Result):
+    """A posterior with its model, data and priors: all that a chain file holds."""
+
+    def table(self, format: str = "table", interval: float = 0.95) -> str:
+        """The posterior table as text: "table", "markdown" or "latex" rounded; "csv" or "json" in full."""
+        return format_summary(self, format, interval)
+
+    def corner(self, names: Sequence[str] | None = None) -> "Figure":
+        """The triangle plot of any parameters and derived quantities; by default, the main parameters."""
+        from bayes_epi.plots import plot_corner
+
+        return plot_corner(self, names)
+
+    def plot(self, interval: float = 0.95, days_ahead: int = 0) -> "Figure":
+        """The fit over the data, cumulative and daily, with bands."""
+        from bayes_epi.plots import plot_fit
+
+        return plot_fit(self, interval, days_ahead)
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """The draws for ArviZ, with ensembles as chains. `log_likelihood` adds that of each report, for LOO."""
+        return to_arviz(self, log_likelihood)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chain file, in place of any file of that name."""
+        with sole_writer(Path(path)):
+            write_chain(Path(path), replace(self.chain, warnings=tuple(self.warnings)))

@@ -1,0 +1,178 @@
+"""What every likelihood offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.likelihoods.observations import Observations, Reading
+from bayes_epi.likelihoods.weekday import weekday_factors, weekday_parameters, with_weekdays
+from bayes_epi.models import Model, create
+from bayes_epi.priors.parameter import Parameter, complete_values
+
+_FEWEST_REPORTS = 4
+
+
+class Likelihood(ABC):
+    """A model, its data, and the noise between them. Call it with parameter values for the log-likelihood.
+
+    Each report is compared with the model summed over the interval that the report covers, so missing days and
+    weekly totals need no care.
+
+    Args:
+        model: A model, or the name of a built-in one.
+        data: What `read` returned.
+        on: "new" or "cumulative" counts. Least squares defaults to cumulative counts, the others to new ones.
+        normalize: Divide each stream by its total on day 0.
+        streams: The streams to fit. By default, those of the model's that the data has.
+        weekday: Fit a reporting factor for each day of the week, in each stream that has daily counts.
+    """
+
+    name: ClassVar[str]
+    default_on: ClassVar[str] = "new"
+    counts_only: ClassVar[bool] = True
+    """Whether the noise needs reports and expectations that are not negative."""
+
+    def __init__(
+        self,
+        model: Model | str,
+        data: Data,
+        *,
+        on: str | None = None,
+        normalize: bool = False,
+        streams: Sequence[str] | str | None = None,
+        weekday: bool | None = None,
+    ) -> None:
+        if not isinstance(data, Data):
+            raise InputError(
+                f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first."
+            )
+        model = create(model) if isinstance(model, str) else model
+        self.data, self.on, self.normalize = data, on or self.default_on, normalize
+        if self.on not in ("new", "cumulative"):
+            raise unknown("kind of counts", on, ("new", "cumulative"))
+        named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
+        self.streams = tuple(dict.fromkeys(named)) if named else model.default_streams(data)
+        self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
+        self._check_reports()
+        units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
+        self.model = model.bind(data, self.streams, units)
+        self.weekday_streams = self._daily_streams() if weekday else ()
+
+        self._grid = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
+        if self.weekday_streams:
+            self._grid = np.arange(self._grid[0], self._grid[-1] + 1)
+        self._readings = {name: Reading(reports, self._grid) for name, reports in self.observations.items()}
+        # Differences of totals are rounding noise below this, and a count needs an expectation above zero.
+        self._floors = {name: 1e-9 * max(float(np.abs(r.counts).sum()), 1.0) for name, r in self.observations.items()}
+        self.prepare()
+
+    def _check_reports(self) -> None:
+        where = f"from {self.data.start} to {self.data.end}"
+        for name, reports in self.observations.items():
+            if self.counts_only and (reports.counts < 0).any():
+                date = self.data.date(reports.days[np.argmin(reports.counts)])
+                raise InputError(
+                    f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {self.name} likelihood needs "
+                    "counts of at least 0. Correct the data, leave the stream out with --streams, or use least squares."
+                )
+        most = max(len(reports.counts) for reports in self.observations.values())
+        if most < _FEWEST_REPORTS:
+            raise InputError(
+                f"Too few reports: {most} of {listing(self.streams)} {where}, and a fit needs at least "
+                f"{_FEWEST_REPORTS}. Widen --start and --end."
+            )
+        if not any(reports.counts.any() for reports in self.observations.values()):
+            raise InputError(
+                f"All {self.on} counts of {listing(self.streams)} are zero {where}. Widen --start and --end."
+            )
+
+    def _daily_streams(self) -> tuple[str, ...]:
+        daily = tuple(
+            name
+            for name, reports in self.observations.items()
+            if not self.data[name].level and len(np.unique(reports.days % 7)) > 1
+        )
+        if not daily:
+            raise InputError("Weekday effects need counts reported on several days of the week. Leave out --weekday.")
+        return daily
+
+    def prepare(self) -> None:  # noqa: B027
+        """Work out, once, whatever depends on the reports alone."""
+
+    def options(self) -> Record:
+        """The arguments that make this likelihood again, as plain data."""
+        weekday = bool(self.weekday_streams)
+        return {"on": self.on, "normalize": self.normalize, "streams": list(self.streams), "weekday": weekday}
+
+    def parameters(self) -> list[Parameter]:
+        """The model's parameters, then those of the noise, then the weekday effects."""
+        weekdays = [parameter for stream in self.weekday_streams for parameter in weekday_parameters(stream)]
+        return self.model.parameters() + self.noise_parameters() + weekdays
+
+    def reported(self, values: Values, days: Floats) -> Curves:
+        """Expected totals and levels on consecutive days, in the data's units, weekday effects included."""
+        curves = self.model.solve(values, days)
+        for stream in self.weekday_streams:
+            curves[stream] = with_weekdays(curves[stream], days, self.data.start, weekday_factors(values, stream))
+        return curves
+
+    def expected(self, values: Values) -> Curves:
+        """The expectation of each observation, a column each."""
+        curves = self.reported(values, self._grid)
+        expected = {name: reading(curves[name]) for name, reading in self._readings.items()}
+        if self.counts_only:
+            for name, mean in expected.items():
+                if not mean.min(initial=np.inf) >= self._floors[name]:
+                    expected[name] = np.maximum(mean, self._floors[name])
+        return expected
+
+    def total(self, values: Values, expected: Curves) -> Floats:
+        """The log-likelihood of each walker, given what `expected` returned."""
+        return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
+
+    def pointwise(self, values: Values) -> Curves:
+        """The log-likelihood of each observation, a column each."""
+        expected = self.expected(values)
+        return {name: self.log_density(values, name, r.counts, expected[name]) for name, r in self.observations.items()}
+
+    def __call__(self, values: Mapping[str, ArrayLike]) -> Floats:
+        """The log-likelihood at named values: numbers, or arrays with an entry a walker."""
+        batch = complete_values(self.parameters(), values)
+        with np.errstate(all="ignore"):
+            total = self.total(batch, self.expected(batch))
+        total[np.isnan(total)] = -np.inf
+        return total if any(np.ndim(value) for value in values.values()) else total[0]
+
+    def noise_parameters(self) -> list[Parameter]:
+        """The parameters of the noise."""
+        return []
+
+    def guess_noise(self, expected: Curves) -> Values:
+        """Starting values for those parameters, given each walker's expectations."""
+        return {}
+
+    @abstractmethod
+    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
+        """The log density of each count about its mean."""
+
+    @abstractmethod
+    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
+        """The sum of `log_density` over a stream's observations, by the fastest route."""
+
+    @abstractmethod
+    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
+        """The variance of the noise about each mean."""
+
+    @staticmethod
+    @abstractmethod
+    def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        """A random report about each mean."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model.name} on {self.on} {listing(self.streams)}>"

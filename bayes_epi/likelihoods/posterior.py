@@ -1,0 +1,120 @@
+"""A likelihood under its priors, as the log density that the sampler sees."""
+
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Record
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.models.catalogue import model_from_record, model_record
+from bayes_epi.priors import Prior
+from bayes_epi.priors.distributions import as_prior
+from bayes_epi.priors.parameter import Priors
+from bayes_epi.priors.space import Space, draw
+
+_DIFFERENCE = 1e-5
+"""The step of finite differences, in unconstrained coordinates."""
+
+
+class Posterior:
+    """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`."""
+
+    def __init__(self, likelihood: Likelihood, priors: Priors) -> None:
+        self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
+        self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
+        self.space = Space(list(self.parameters.values()), priors)
+        self.size = len(self.space.names)
+        if not self.size:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
+        noise = {parameter.name for parameter in likelihood.noise_parameters()}
+        self._is_noise = np.array([name in noise for name in self.space.names])
+
+    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
+        points, log_jacobian = self.space.constrain(x)
+        values = self.space.values(points)
+        prior = self.space.log_prior(points) + self.model.log_prior(values)
+        if not own_units:
+            prior += log_jacobian
+        possible = np.isfinite(prior)
+        if possible.all():
+            return prior + self.likelihood.total(values, self.likelihood.expected(values))
+        result = np.full(len(x), -np.inf)
+        if possible.any():
+            values = self.space.values(points[possible])
+            result[possible] = prior[possible] + self.likelihood.total(values, self.likelihood.expected(values))
+        return result
+
+    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
+        """The gradient by central differences, and the Fisher information from the same evaluations."""
+        count, size = x.shape
+        offsets = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        points, log_jacobian = self.space.constrain((x[:, None] + offsets).reshape(-1, size))
+        values = self.space.values(points)
+        expected = self.likelihood.expected(values)
+
+        def differences(function: Floats) -> tuple[Floats, Floats]:
+            grid = function.reshape(count, -1)
+            centre, up, down = grid[:, :1], grid[:, 1 : size + 1], grid[:, size + 1 :]
+            return (up - down) / (2 * _DIFFERENCE), (up - 2 * centre + down) / _DIFFERENCE**2
+
+        fit_slope, fit_bend = differences(self.likelihood.total(values, expected))
+        log_prior = self.space.log_prior(points) + np.nan_to_num(self.model.log_prior(values), neginf=0.0)
+        prior_slope, prior_bend = differences(log_prior if own_units else log_prior + log_jacobian)
+        # Against a prior's edge the likelihood is a slope, which the map to unconstrained coordinates bends.
+        edge_bend = fit_slope * differences(log_jacobian)[0]
+        diagonal = np.maximum(-prior_bend, 0) + np.where(self._is_noise, np.abs(fit_bend), np.maximum(-edge_bend, 0))
+
+        information = diagonal[:, :, None] * np.eye(size)
+        centres = {name: value[:: len(offsets)] for name, value in values.items()}
+        for stream, mean in expected.items():
+            grid = mean.reshape(count, len(offsets), -1)
+            spread = np.sqrt(self.likelihood.variance(centres, stream, grid[:, 0]))
+            slopes = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
+            information += slopes @ slopes.mT
+        return fit_slope + prior_slope, information
+
+    def starts(self, rng: np.random.Generator, count: int) -> Floats:
+        """Random points from the default priors, improved by the model's guesses wherever the priors allow."""
+        space = self.space
+        points = space.draw(rng, count)
+
+        def adopt(guesses: dict[str, Floats]) -> None:
+            for column, name in enumerate(space.names):
+                if name in guesses:
+                    low, high = space.limits[name]
+                    np.copyto(points[:, column], guesses[name], where=(guesses[name] > low) & (guesses[name] < high))
+
+        adopt(
+            {
+                name: draw(p.default, p.limits(p.default), rng, count)
+                for name, p in self.parameters.items()
+                if isinstance(p.default, Prior) and self.priors[name] == p.flat
+            }
+        )
+        adopt(dict(self.model.guess(space.values(points), rng)))
+        if self._is_noise.any():
+            adopt(dict(self.likelihood.guess_noise(self.likelihood.expected(space.values(points)))))
+        return space.unconstrain(points)
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.space.constrain(x)
+
+    def to_record(self) -> Record:
+        """Everything that defines this posterior, as plain data."""
+        return {
+            "model": model_record(self.model),
+            "likelihood": {"name": self.likelihood.name, "options": self.likelihood.options()},
+            "priors": {name: str(prior) for name, prior in self.priors.items()},
+            "data": self.likelihood.data.to_record(),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        """The inverse of `to_record`."""
+        name, options = record["likelihood"]["name"], record["likelihood"]["options"]
+        if name not in LIKELIHOODS:
+            raise unknown("likelihood", name, LIKELIHOODS)
+        likelihood = LIKELIHOODS[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)
+        return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()})

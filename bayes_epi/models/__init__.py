@@ -1,0 +1,22 @@
+"""The epidemic models, and the shapes that their rates can take."""
+
+from bayes_epi.models.base import Model
+from bayes_epi.models.catalogue import create
+from bayes_epi.models.gompertz import Gompertz
+from bayes_epi.models.logistic import Logistic
+from bayes_epi.models.richards import Richards
+from bayes_epi.models.shapes import Constant, Decay, Ramps, Steps
+from bayes_epi.models.si import SI
+
+__all__ = [
+    "SI",
+    "Constant",
+    "Decay",
+    "Gompertz",
+    "Logistic",
+    "Model",
+    "Ramps",
+    "Richards",
+    "Steps",
+    "create",
+]

@@ -1,0 +1,190 @@
+"""What the growth curves share: a count that is a fixed function of the integrated transmission rate."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.models.base import GROWTH_RATE, Model
+from bayes_epi.models.pieces import HORIZON, Pieces, bisect
+from bayes_epi.models.shapes import Decay, Rate, Shape, choose_shapes
+from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
+from bayes_epi.priors.parameter import Quantity
+
+ANY_NUMBER = (-np.inf, np.inf)
+AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
+
+
+def milestones(stream: str) -> list[Quantity]:
+    """The final count; the day, total and daily count of the peak; and the days of 50% and 90% of the final count."""
+    suffix, mark = ("", "P") if stream == "cases" else (f"_{stream}", "D")
+    return [
+        Quantity(f"final_{stream}", f"final number of {stream}", symbol=rf"{mark}_\infty"),
+        Quantity(
+            f"peak_day{suffix}", f"day on which new {stream} peak", symbol=rf"t_\mathrm{{peak}}^{mark}", is_day=True
+        ),
+        Quantity(f"count_at_peak{suffix}", f"total {stream} at that peak", symbol=rf"{mark}_\mathrm{{peak}}"),
+        Quantity(f"peak_rate{suffix}", f"new {stream} a day at that peak", symbol=rf"\dot{{{mark}}}_\mathrm{{peak}}"),
+        Quantity(f"half_day_{stream}", f"day of 50% of final {stream}", symbol=f"t_{{50}}^{mark}", is_day=True),
+        Quantity(f"ninety_day_{stream}", f"day of 90% of final {stream}", symbol=f"t_{{90}}^{mark}", is_day=True),
+    ]
+
+
+class Curve(NamedTuple):
+    """One stream: size (1 + e^u0) / (1 + e^(u0 − u(t − delay))), or size e^u(t − delay) if it has no u0.
+
+    Here u is the integral of the rate. Arrays are columns, with a row a walker.
+    """
+
+    rate: Pieces
+    size: Floats
+    delay: Floats | None = None
+    u0: Floats | None = None
+
+    def count(self, days: Floats) -> Floats:
+        """The running total."""
+        return self._count(self.rate.integral(days if self.delay is None else days - self.delay))
+
+    def growth(self, days: Floats) -> Floats:
+        """The growth rate of new counts."""
+        return self._growth(days if self.delay is None else days - self.delay)
+
+    def milestones(self) -> list[Floats]:
+        """The values of the quantities of the same name; NaN where the count grows without end."""
+        u_end = self.rate.total()
+        final = self._count(u_end.copy())
+        if not np.isfinite(final).any():
+            return [np.full(len(final), np.nan)] * 6
+        shares = np.array([0.5, 0.9])
+        if self.u0 is None:
+            u_shares = u_end + np.log(shares)
+        else:
+            u_shares = self.u0 - np.logaddexp(np.log1p(-shares), self.u0 - u_end) + np.log(shares)
+        peak, delay = self._peak(), 0.0 if self.delay is None else self.delay
+        at_peak = self._count(self.rate.integral(peak))
+        columns = [final, peak + delay, at_peak, self._daily(peak), self.rate.time_of(u_shares) + delay]
+        return list(np.hstack(columns).T)
+
+    def _count(self, u: Floats) -> Floats:
+        """The total for an integrated rate, whose array it takes over."""
+        if self.u0 is None:
+            u += np.log(self.size)
+            return np.exp(u, out=u)
+        susceptible = 1 / (1 + np.exp(-self.u0))
+        np.exp(np.negative(u, out=u), out=u)
+        u *= susceptible
+        u += 1 / (1 + np.exp(self.u0))
+        return np.divide(self.size, u, out=u)
+
+    def _susceptible(self, t: Floats) -> Floats | float:
+        return 1.0 if self.u0 is None else 1 / (1 + np.exp(self.rate.integral(t) - self.u0))
+
+    def _daily(self, t: Floats) -> Floats:
+        return self.rate.value(t) * self._susceptible(t) * self._count(self.rate.integral(t))
+
+    def _growth(self, t: Floats) -> Floats:
+        rate = self.rate.value(t)
+        return self.rate.change(t) / rate + rate * (2 * self._susceptible(t) - 1)
+
+    def _peak(self) -> Floats:
+        """When the daily count is highest: the best of each piece's own highest point."""
+        rate = self.rate
+        if self.u0 is None and rate.is_pure_decay:
+            return np.log(rate.amplitude / rate.decay) / rate.decay
+        far = np.minimum(HORIZON, 300 / rate.decay)
+        breaks = rate.start[:, 1:]
+        low, high = np.hstack([-far, breaks]), np.hstack([breaks, far + rate.start[:, -1:]])
+        tops = bisect(lambda t: self._growth(t) > 0, low, high)
+        return np.take_along_axis(tops, np.nan_to_num(self._daily(tops)).argmax(axis=1)[:, None], axis=1)
+
+
+class GrowthCurve(Model):
+    """A model whose streams are each a `Curve`."""
+
+    @abstractmethod
+    def curves(self, values: Values) -> dict[str, Curve]:
+        """The curve of each fitted stream."""
+
+    def solve(self, values: Values, days: Floats) -> Curves:
+        return {stream: curve.count(days) for stream, curve in self.curves(values).items()}
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        curves = self.curves(values)
+        derived = {}
+        for stream, curve in curves.items():
+            derived |= dict(zip(milestones(stream), curve.milestones(), strict=True))
+        return derived | {GROWTH_RATE: curves[self.lead].growth(np.array([self.span]))[:, 0]}
+
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        """Amplitudes that bring each curve to its stream's last total."""
+        ends = self.solve(values, np.array([self.span]))
+        return {AMPLITUDES[s]: values[AMPLITUDES[s]] * self.first_and_last(s)[1] / ends[s][:, 0] for s in self.streams}
+
+    @property
+    def lead(self) -> str:
+        """The stream that sets the clock: cases, unless deaths are fitted alone."""
+        return "cases" if "cases" in self.streams else "deaths"
+
+    def size(self, values: Values, stream: str) -> Floats:
+        """A stream's amplitude in reported units, as a column."""
+        return values[AMPLITUDES[stream]][:, None] * self.units.get(stream, 1.0)
+
+    def amplitude(self, stream: str, about: str) -> Parameter:
+        """The parameter that scales a stream. It is in units of the first total if the likelihood normalises."""
+        first, largest = self.first_and_last(self.lead)
+        typical = first * self.first_and_last(stream)[1] / largest / self.units.get(stream, 1.0)
+        published = Uniform(0, 20 if stream == "cases" else 100)
+        name = AMPLITUDES[stream]
+        flat = published if self.units else Uniform(0, 1e10)
+        return Parameter(name, about, symbol=name, default=LogNormal(typical, 5), flat=flat)
+
+    def transmission(self, name: str, symbol: str) -> Parameter:
+        """The transmission rate, were it constant."""
+        default = LogNormal(min(20 / self.span, 1.0), 1.5)
+        return Parameter(name, "transmission rate per day", symbol=symbol, default=default, flat=Uniform(0, 3))
+
+
+class ShapedGrowthCurve(GrowthCurve):
+    """A growth curve whose rate `k` takes any shape, and whose deaths follow the same clock `t_D` days later."""
+
+    def __init__(self, *, rates: Mapping[str, Shape | str] | None = None) -> None:
+        self.shape = choose_shapes({"k": Decay()}, rates)["k"]
+
+    def options(self) -> Record:
+        return {"rates": {"k": str(self.shape)}}
+
+    def prepare(self) -> None:
+        self.rate = Rate(self.transmission("k", "k"), self.shape, self.data, self.span, ("k0", "k1"))
+
+    def parameters(self) -> list[Parameter]:
+        parameters = [self.amplitude(self.lead, f"{self.lead} on day 0")]
+        if len(self.streams) > 1:
+            # Reported deaths can lead reported cases, when testing widens during an outbreak.
+            lag = Normal(min(10.0, self.span / 10), max(self.span / 10, 3.0))
+            about = "days by which deaths lag cases"
+            delay = Parameter("t_D", about, symbol="t_D", default=lag, flat=Uniform(0, 100), domain=ANY_NUMBER)
+            parameters += [self.amplitude("deaths", "deaths on day t_D"), delay]
+        return parameters + self.rate.parameters
+
+    def curves(self, values: Values) -> dict[str, Curve]:
+        rate = self.rate.pieces(values)
+        return {
+            stream: Curve(rate, self.size(values, stream), None if stream == self.lead else values["t_D"][:, None])
+            for stream in self.streams
+        }
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        derived = super().derive(values)
+        if "k1" in values:
+            half_life = Quantity("half_life", "days in which the transmission rate halves", symbol="t_{1/2}")
+            derived[half_life] = np.log(2) / values["k1"]
+        return derived
+
+    def log_prior(self, values: Values) -> Floats | float:
+        return self.rate.log_prior(values)
+
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        guesses = self.rate.guess(values)
+        return {**guesses, **super().guess({**values, **guesses}, rng)}

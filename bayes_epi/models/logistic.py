@@ -1,0 +1,44 @@
+"""The logistic curve."""
+
+import numpy as np
+
+from bayes_epi.arrays import Values
+from bayes_epi.models.growth import ANY_NUMBER, Curve, GrowthCurve
+from bayes_epi.models.pieces import Pieces
+from bayes_epi.priors import Normal, Parameter, Uniform
+
+_MIDPOINTS = {"cases": "t_P", "deaths": "t_D"}
+
+
+class Logistic(GrowthCurve):
+    """Growth at a constant rate until susceptibles run out: a symmetric wave.
+
+    cases = P_i (1 + e^(k0 t_P)) / (1 + e^(k0 (t_P − t))), and deaths likewise with D_i and t_D.
+
+    Model C of Ureña-López and González-Morales, *Time-dependent SI model for epidemiology and applications to
+    Covid-19*, Rev. Mex. Fís. 67, 050706 (2021).
+    """
+
+    name = "logistic"
+
+    def parameters(self) -> list[Parameter]:
+        streams = [stream for stream in self.reports if stream in self.streams]
+        midpoints = [
+            Parameter(
+                _MIDPOINTS[stream],
+                f"day on which new {stream} peak",
+                symbol=_MIDPOINTS[stream],
+                is_day=True,
+                default=Normal(self.span / 2, self.span),
+                flat=Uniform(0, 1000),
+                domain=ANY_NUMBER,
+            )
+            for stream in streams
+        ]
+        return [*(self.amplitude(s, f"{s} on day 0") for s in streams), *midpoints, self.transmission("k0", "k_0")]
+
+    def curves(self, values: Values) -> dict[str, Curve]:
+        k0 = values["k0"][:, None]
+        zero = np.zeros_like(k0)
+        rate = Pieces(zero, k0, zero, zero, zero)
+        return {s: Curve(rate, self.size(values, s), u0=k0 * values[_MIDPOINTS[s]][:, None]) for s in self.streams}

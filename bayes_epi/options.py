@@ -1,0 +1,100 @@
+"""The options that the command line and job files share. Each is defined once, and maps to a Python argument.
+
+Nothing heavy is imported here, so that ``--help`` is instant.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bayes_epi.errors import InputError
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option: ``--name`` on the command line, and ``name`` in a job file.
+
+    Attributes:
+        kind: The type of its value. A `dict` is given as repeated NAME=VALUE, and a `list` as repeated values.
+        argument: Its name in Python, where that is not simply its own with underscores.
+    """
+
+    name: str
+    metavar: str
+    help: str
+    _: KW_ONLY
+    kind: type = str
+    choices: tuple[str, ...] = ()
+    argument: str = ""
+
+    @property
+    def key(self) -> str:
+        """Its own name with underscores."""
+        return self.name.replace("-", "_")
+
+
+DATA_OPTIONS = (
+    Option("region", "NAME", "The region to read, where the file has several."),
+    Option("start", "DATE", "The first fitted day: a date, first-case or first-death. [default: the first count]"),
+    Option("end", "DATE", "The last date to use."),
+    Option(
+        "column", "ROLE=HEADER", "The column for date, region or a stream. Repeatable.", kind=dict, argument="columns"
+    ),
+    Option("counts", "", "What the file's counts are. [default: told from the file]", choices=("cumulative", "new")),
+    Option("population", "N", "The region's population.", kind=float),
+)
+
+MODEL_OPTIONS = (
+    Option(
+        "rate", "NAME=SHAPE", "A rate's shape, such as 'k=steps(changes=2)'. Repeatable.", kind=dict, argument="rates"
+    ),
+    Option("option", "NAME=VALUE", "An option of the model; see: bayes-epi models. Repeatable.", kind=dict),
+)
+
+FIT_OPTIONS = (
+    Option(
+        "likelihood",
+        "",
+        "The noise. [default: negative-binomial]",
+        choices=("negative-binomial", "poisson", "least-squares"),
+    ),
+    Option("on", "", "The counts to fit. [default: new; cumulative for least squares]", choices=("new", "cumulative")),
+    Option("normalize", "", "Divide each stream by its total on the first day.", kind=bool),
+    Option("streams", "A,B", "The streams to fit. [default: all that the model and the data share]"),
+    Option("weekday", "", "Fit a reporting factor for each day of the week.", kind=bool),
+    Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
+    Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
+    Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),
+    Option("seed", "N", "Makes the run repeatable.", kind=int),
+    Option("ess", "N", "The effective sample size to reach. [default: 2000]", kind=int),
+    Option("sampler", "", "textbook: the stretch move, 100 walkers, 20,000 steps.", choices=("tuned", "textbook")),
+    Option("walkers", "N", "Walkers in each ensemble.", kind=int),
+    Option("ensembles", "N", "Independent ensembles.", kind=int),
+    Option("steps", "N", "Take exactly this many steps.", kind=int),
+    Option("max-steps", "N", "Give up after this many steps. [default: 4000]", kind=int),
+    Option("time-limit", "SECONDS", "Give up after this long. The run is then not repeatable.", kind=float),
+)
+
+
+def arguments(options: Sequence[Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The Python arguments for those of `options` that have a value in `given`, which goes by their keys."""
+    result = {}
+    for option in options:
+        value = given.get(option.key)
+        if value is not None and value != ():
+            result[option.argument or option.key] = _pairs(option, value) if option.kind is dict else value
+    return result
+
+
+def _pairs(option: Option, value: Mapping[str, Any] | Sequence[str] | str) -> dict[str, Any]:
+    if isinstance(value, Mapping):
+        return dict(value)
+    pairs = {}
+    for text in [value] if isinstance(value, str) else value:
+        name, sign, setting = (part.strip() for part in str(text).partition("="))
+        if not (name and sign and setting):
+            raise InputError(f"--{option.name} takes {option.metavar}, not {text!r}.")
+        if name in pairs:
+            raise InputError(f"--{option.name} names {name} twice. Give it once.")
+        pairs[name] = setting
+    return pairs

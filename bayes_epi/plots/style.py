@@ -1,0 +1,106 @@
+"""The one look of all figures, and how they are saved."""
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.dates
+import matplotlib.figure
+import matplotlib.style
+import matplotlib.ticker
+from matplotlib.axes import Axes
+
+from bayes_epi.errors import InputError
+from bayes_epi.priors.parameter import Quantity
+from bayes_epi.results import Result
+from bayes_epi.storage import whole_file
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, which people with any common colour blindness can tell apart."""
+INK = "#333333"
+
+_STYLE = {
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.edgecolor": INK,
+    "figure.titlesize": 12,
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "savefig.dpi": 120,
+    "svg.hashsalt": "bayes_epi",
+}
+_FILE_TYPES = ("png", "pdf", "svg")
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """The house style, for the length of a block or, as a decorator, of a function."""
+    with mpl.style.context(["default", _STYLE]):
+        yield
+
+
+class Figure(mpl.figure.Figure):
+    """A figure that pyplot does not hold on to. It keeps its style when it is drawn, and shows itself in Jupyter."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=90)
+        return image.getvalue()
+
+
+def file_type(path: str | os.PathLike[str]) -> str:
+    """The kind of picture that a file's name asks for."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _FILE_TYPES:
+        raise InputError(f"Cannot tell what kind of picture {path} should be. End its name in .png, .pdf or .svg.")
+    return suffix
+
+
+@styled()
+def save(figure: mpl.figure.Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure as PNG, PDF or SVG."""
+    kind = file_type(path)
+    with whole_file(path) as partial:
+        figure.savefig(partial, format=kind)
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def label(quantity: Quantity) -> str:
+    """A quantity's mathematical label, or else its name."""
+    return f"${quantity.symbol}$" if quantity.symbol else plain(quantity.name)
+
+
+def title(result: Result) -> str:
+    """The model and the region, with a flag if the fit has not converged."""
+    words = ", ".join(filter(None, [result.data.region, result.model.name]))
+    return plain(words) + ("" if result.converged else " (NOT CONVERGED)")
+
+
+def date_axis(axes: Axes) -> None:
+    """Short, well-spaced dates along the bottom."""
+    locator = mpl.dates.AutoDateLocator(minticks=4, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(mpl.dates.ConciseDateFormatter(locator))
+
+
+def count_axis(axes: Axes) -> None:
+    """Counts from zero, with thousands separated."""
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(mpl.ticker.StrMethodFormatter("{x:,.10g}"))
+    axes.grid(axis="y", alpha=0.25)

@@ -1,0 +1,108 @@
+"""Named quantities, and the choice of a prior for each parameter."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Floats
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.priors.distributions import Fixed, Prior, as_prior
+
+Priors: TypeAlias = dict[str, Prior | Fixed]
+GivenPriors: TypeAlias = Mapping[str, Prior | Fixed | str | float]
+
+PRIOR_SETS = ("default", "flat")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How a parameter or a derived quantity is shown.
+
+    Attributes:
+        name: Its name in tables and options.
+        about: What it means, in a few words.
+        symbol: Its mathematical label, in TeX without dollar signs. Without one, the name is shown as plain text.
+        is_day: Whether it counts days from the first fitted day, so that it has a date too.
+    """
+
+    name: str
+    about: str = ""
+    _: KW_ONLY
+    symbol: str = ""
+    is_day: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    """A quantity that is fitted or fixed.
+
+    Attributes:
+        default: Its prior unless the user gives another. Starting values are drawn from it too.
+        flat: Its prior in the flat set. Without one, the default serves there too.
+        domain: The values that make sense. Any prior is cut to them.
+        replaces: It is used only if the user gives it a prior, and then in place of this other parameter.
+        nuisance: Whether it is of little interest in itself. Plots and warnings pass over it unless asked.
+    """
+
+    default: Prior | Fixed
+    flat: Prior | Fixed | None = None
+    domain: tuple[float, float] = (0.0, math.inf)
+    replaces: str = ""
+    nuisance: bool = False
+
+    def limits(self, prior: Prior) -> tuple[float, float]:
+        """The range that a prior leaves to this parameter."""
+        return max(prior.support[0], self.domain[0]), min(prior.support[1], self.domain[1])
+
+
+def choose_priors(parameters: Sequence[Parameter], base: str = "default", given: GivenPriors | None = None) -> Priors:
+    """A prior for each parameter in use: the one given, or else that of the `base` set."""
+    if base not in PRIOR_SETS:
+        raise unknown("set of priors", base, PRIOR_SETS)
+    given = given or {}
+    return {
+        p.name: _checked(p, given[p.name]) if p.name in given else p.flat if base == "flat" and p.flat else p.default
+        for p in _in_use(parameters, given)
+    }
+
+
+def complete_values(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    """A user's values as a batch, with those that are fixed by default filled in."""
+    used = _in_use(parameters, given)
+    missing = [p.name for p in used if p.name not in given and not isinstance(p.default, Fixed)]
+    if missing:
+        raise InputError(f"No value was given for {listing(missing)}. Give one for each.")
+    values = {p.name: p.default.value for p in used if isinstance(p.default, Fixed)} | dict(given)
+    arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, dtype=float)) for value in values.values()))
+    return dict(zip(values, arrays, strict=True))
+
+
+def _in_use(parameters: Sequence[Parameter], named: Collection[str]) -> list[Parameter]:
+    """The parameters that remain once those that the user named have replaced others."""
+    known = {parameter.name: parameter for parameter in parameters}
+    for name in named:
+        if name not in known:
+            raise unknown("parameter", name, known, "for this model and these streams")
+        if known[name].replaces in named:
+            raise InputError(f"{name} takes the place of {known[name].replaces}, so only one can be set. Drop one.")
+    replaced = {known[name].replaces for name in named}
+    return [p for p in parameters if p.name in named or not (p.replaces or p.name in replaced)]
+
+
+def _checked(parameter: Parameter, given: Prior | Fixed | str | float) -> Prior | Fixed:
+    try:
+        prior = as_prior(given)
+    except InputError as error:
+        raise InputError(f"{parameter.name}: {error}") from None
+    low, high = parameter.domain
+    if isinstance(prior, Fixed):
+        possible = low <= prior.value <= high
+    else:
+        possible = prior.support[0] < high and low < prior.support[1]
+    if not possible:
+        raise InputError(f"{parameter.name} must lie between {low:g} and {high:g}, which {prior} rules out. Change it.")
+    return prior

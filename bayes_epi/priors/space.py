@@ -1,0 +1,106 @@
+"""The map between parameters in their own units and the sampler's unconstrained coordinates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.priors.distributions import Fixed, LogUniform, Normal, Prior
+from bayes_epi.priors.parameter import Parameter, Priors
+
+
+class Space:
+    """The free parameters under their priors.
+
+    A parameter with two limits is sampled as a logit (of its logarithm, if the prior is log-uniform), one with a
+    single limit as the logarithm of its distance from it, and one with none in units of its prior's width.
+    Arrays of points have a row a walker and a column a free parameter.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter], priors: Priors) -> None:
+        self.fixed = {name: prior.value for name, prior in priors.items() if isinstance(prior, Fixed)}
+        self.priors = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
+        self.names = list(self.priors)
+        by_name = {parameter.name: parameter for parameter in parameters}
+        self.limits = {name: by_name[name].limits(prior) for name, prior in self.priors.items()}
+
+        free = list(self.priors.values())
+        self._low, self._high = np.array(list(self.limits.values()), dtype=float).reshape(-1, 2).T
+        self._logged = np.flatnonzero([isinstance(prior, LogUniform) for prior in free])
+        low, high = self._low.copy(), self._high.copy()
+        low[self._logged], high[self._logged] = np.log(low[self._logged]), np.log(high[self._logged])
+        ends = np.isfinite(low).astype(int) + np.isfinite(high)
+        self._two_ended, self._one_ended = np.flatnonzero(ends == 2), np.flatnonzero(ends == 1)
+        frames = [_frame(*arguments) for arguments in zip(free, low, high, strict=True)]
+        self._origin, self._unit = np.array(frames).reshape(-1, 2).T[:, :, None]
+        self._log_units = float(np.log(np.abs(self._unit)).sum())
+        self._families = []
+        for family in dict.fromkeys(map(type, free)):
+            rows = np.flatnonzero([type(prior) is family for prior in free])
+            self._families.append((family, rows, np.array([free[row].numbers for row in rows]).T[:, :, None]))
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        """Points in the parameters' own units, and the log Jacobian of the map at each."""
+        rows = x.T.copy()
+        log_jacobian = np.full(len(x), self._log_units)
+        if len(self._two_ended):
+            logits = rows[self._two_ended]
+            rows[self._two_ended] = fractions = 1 / (1 + np.exp(-logits))
+            log_jacobian += (2 * np.log(fractions) - logits).sum(axis=0)
+        if len(self._one_ended):
+            logs = rows[self._one_ended]
+            rows[self._one_ended] = np.exp(logs)
+            log_jacobian += logs.sum(axis=0)
+        rows *= self._unit
+        rows += self._origin
+        if len(self._logged):
+            log_jacobian += rows[self._logged].sum(axis=0)
+            rows[self._logged] = np.exp(rows[self._logged])
+        return rows.T, log_jacobian
+
+    def unconstrain(self, points: Floats) -> Floats:
+        """The inverse of `constrain`. Points on or beyond a limit come out as infinite or NaN."""
+        rows = points.T.copy()
+        with np.errstate(all="ignore"):
+            rows[self._logged] = np.log(rows[self._logged])
+            rows = (rows - self._origin) / self._unit
+            rows[self._two_ended] = special.logit(rows[self._two_ended])
+            rows[self._one_ended] = np.log(rows[self._one_ended])
+        return rows.T
+
+    def log_prior(self, points: Floats) -> Floats:
+        """The log prior density in the parameters' own units, for points within the limits."""
+        total = np.zeros(len(points))
+        for family, rows, numbers in self._families:
+            total += family.family_log_density(points.T[rows], *numbers).sum(axis=0)
+        return total
+
+    def values(self, points: Floats) -> dict[str, Floats]:
+        """Points as named values, with the fixed parameters filled in."""
+        fixed = {name: np.full(len(points), value) for name, value in self.fixed.items()}
+        return dict(zip(self.names, points.T, strict=True)) | fixed
+
+    def points(self, values: Values) -> Floats:
+        """The inverse of `values`."""
+        return np.column_stack([values[name] for name in self.names])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Points drawn from the priors."""
+        return np.column_stack([draw(self.priors[name], self.limits[name], rng, count) for name in self.names])
+
+
+def draw(prior: Prior, limits: tuple[float, float], rng: np.random.Generator, count: int) -> Floats:
+    """Draws from a prior cut to `limits`."""
+    low, high = prior.cdf(np.array(limits, dtype=float))
+    return prior.quantile(rng.uniform(low, high, count))
+
+
+def _frame(prior: Prior, low: float, high: float) -> tuple[float, float]:
+    """The origin and the unit of a parameter's coordinate."""
+    if np.isfinite(low):
+        return low, high - low if np.isfinite(high) else 1.0
+    if np.isfinite(high):
+        return high, -1.0
+    assert isinstance(prior, Normal)
+    return prior.mean, prior.sd

@@ -1,0 +1,155 @@
+"""The warnings that are kept with a fit. `docs/sampling.md` gives each test and what to do about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Floats
+from bayes_epi.errors import listing
+from bayes_epi.likelihoods import Poisson
+from bayes_epi.likelihoods.observations import Observations
+from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.priors.distributions import brief
+from bayes_epi.sampling import Run, is_finished
+from bayes_epi.sampling.settings import MAX_RHAT
+
+_RIVAL_ODDS = 100
+_PRESSING = 0.17
+"""The outer 5% of draws lie this near an end of the prior, relative to the next 45%, if the likelihood does not
+fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that falls in a straight line to zero."""
+
+
+def check(posterior: Posterior, run: Run) -> list[str]:
+    """Every warning that applies, the gravest first."""
+    checks = (_convergence, _misfit, _cumulative, _priors, _rivals, _failures)
+    with np.errstate(all="ignore"):
+        return [warning for test in checks for warning in test(posterior, run)]
+
+
+def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
+    if run.converged:
+        return
+    ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
+    names, reasons = posterior.space.names, []
+    if ess.min() < run.settings.ess:
+        reasons.append(
+            f"{names[ess.argmin()]} has {ess.min():,.0f} effective samples of the {run.settings.ess:,} needed"
+        )
+    if rhat.max() > MAX_RHAT:
+        reasons.append(f"the ensembles disagree on {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above {MAX_RHAT})")
+    limit = "--max-steps" if run.settings.steps is None else "--steps"
+    remedy = (
+        f"Run it again with a higher {limit}, or narrow the priors of parameters that the data cannot settle."
+        if is_finished(run)
+        else "The run has not finished: the same command carries on with it."
+    )
+    yield f"The fit has not converged, so do not rely on it. After {run.steps:,} steps {', and '.join(reasons)}. {remedy}"
+
+
+def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:
+    likelihood = posterior.likelihood
+    if likelihood.on == "cumulative" and not all(likelihood.data[name].level for name in likelihood.streams):
+        yield (
+            "The likelihood counts cumulative totals, so each case is counted again on every later day and the "
+            "intervals are far too narrow. For intervals that can be trusted, fit new counts with the negative binomial."
+        )
+
+
+def _rivals(posterior: Posterior, run: Run) -> Iterator[str]:
+    modes = run.modes
+    odds = np.maximum(modes.heights - modes.heights[0], modes.log_masses - modes.log_masses[0])
+    rivals = np.flatnonzero(odds > -np.log(_RIVAL_ODDS))[1:]
+    if len(rivals):
+        gaps = np.abs(modes.points[rivals[0]] - modes.points[0]) / np.sqrt(modes.covariances[0].diagonal())
+        first, second = posterior.constrain(modes.points[[0, rivals[0]]])[0][:, gaps.argmax()]
+        yield (
+            f"The starts found {len(rivals) + 1} rival modes that fit about as well: {posterior.space.names[gaps.argmax()]} "
+            f"is {first:.4g} in one and {second:.4g} in another. Look at the corner plot, as one interval may span them."
+        )
+
+
+def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
+    """Measured in prior probability, the posterior's density is the likelihood: see if it falls towards each end."""
+    space, unbounded = posterior.space, []
+    quantiles = np.quantile(run.draws.reshape(-1, posterior.size), [0.05, 0.5, 0.95], axis=0).T
+    for (name, prior), values in zip(space.priors.items(), quantiles, strict=True):
+        parameter, limits = posterior.parameters[name], space.limits[name]
+        if parameter.nuisance:
+            continue
+        ends = prior.cdf(np.array(limits, dtype=float))
+        low, middle, high = (prior.cdf(values) - ends[0]) / (ends[1] - ends[0])
+        pressing = np.array([low <= _PRESSING * (middle - low), 1 - high <= _PRESSING * (high - middle)])
+        if not pressing.any():
+            continue
+        side = int(pressing[1])
+        if high - low > 0.1:
+            unbounded.append(f"{name} from {'either side' if pressing.all() else ('below', 'above')[side]}")
+        elif np.isfinite(limits[side]) and _presses_in_own_units(values, limits[side], side):
+            yield (
+                f"{name} presses on the {('lower', 'upper')[side]} edge of its prior, at {limits[side]:g}. "
+                "Widen the prior if values beyond make sense; if not, the model may not suit the data."
+            )
+        elif min(middle, 1 - middle) < 1e-3:
+            yield f"{name} is about {values[1]:.4g}, far out in the tail of its prior, {brief(prior)}. Widen the prior."
+    if unbounded:
+        yield (
+            f"The data does not bound {listing(unbounded, 6)}. The prior sets those limits, and those of whatever "
+            "is derived from them. Fit a longer window, or give a prior or a fixed value that you can defend."
+        )
+
+
+def _presses_in_own_units(quantiles: Floats, limit: float, side: int) -> bool:
+    outer = quantiles[2 * side]
+    return bool(abs(limit - outer) <= 2 * _PRESSING * abs(outer - quantiles[1]))
+
+
+def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
+    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    values = posterior.space.values(posterior.constrain(run.best[None])[0])
+    for name in likelihood.streams:
+        reports = Observations.of(data, name, "new")
+        if len(reports.days) < 8:
+            continue
+        days = np.arange(reports.edges[0], reports.edges[-1] + 1)
+        curve = likelihood.reported(values, days)[name][0]
+        expected = np.interp(reports.days, days, curve)
+        expected = np.maximum(expected - (0 if reports.since is None else np.interp(reports.since, days, curve)), 0)
+        counts = np.maximum(reports.counts, 0)
+
+        blocks = np.array_split(np.arange(len(counts)), np.clip(len(counts) // 7, 3, 12))
+        totals = np.array([[counts[block].sum(), expected[block].sum()] for block in blocks])
+        errors = np.abs(totals[:, 0] - totals[:, 1])
+        if errors.sum() > 0.2 * counts.sum() and _chance_of_pattern(counts, expected, blocks) < 1e-4:
+            worst = blocks[errors.argmax()]
+            seen, fitted = totals[errors.argmax()] / (len(worst) if reports.since is None else 1)
+            yield (
+                f"The model plainly misses the data for {name}. From {data.date(reports.days[worst[0]])} to "
+                f"{data.date(reports.days[worst[-1]])} it gives {fitted:,.0f} where {seen:,.0f} were reported. "
+                "Fit a window with one wave in it, or a model whose rates can change."
+            )
+        scatter = np.mean((counts - expected) ** 2 / np.maximum(expected, 1)) / likelihood.observations[name].unit
+        if isinstance(likelihood, Poisson) and likelihood.on == "new" and scatter > 3:
+            yield (
+                f"The variance of {name} about the curve is {scatter:,.0f} times what the Poisson likelihood allows, "
+                "so the intervals are too narrow. Use the negative binomial."
+            )
+
+
+def _chance_of_pattern(counts: Floats, expected: Floats, blocks: list[np.ndarray]) -> float:
+    """The chance of residuals this one-sided within blocks of time, were they independent: an F test."""
+    residuals = np.log((counts + 1 + 0.5 * expected) / (1 + 1.5 * expected))
+    residuals -= residuals.mean() * (abs(counts.sum() - expected.sum()) < 0.2 * counts.sum())
+    between = sum(len(block) * residuals[block].mean() ** 2 for block in blocks)
+    freedom = len(counts) - len(blocks)
+    return float(
+        special.fdtrc(len(blocks), freedom, between / len(blocks) / (((residuals**2).sum() - between) / freedom))
+    )
+
+
+def _failures(posterior: Posterior, run: Run) -> Iterator[str]:
+    if run.failures > 0.02 * run.evaluations:
+        yield (
+            f"The model could not be solved at {run.failures:,} of {run.evaluations:,} points, which count as "
+            "impossible. If plausible values are among them the posterior is cut short: narrow the priors."
+        )

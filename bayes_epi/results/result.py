@@ -1,0 +1,164 @@
+"""A chain as numbers: draws, derived quantities, the posterior table and fitted curves."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.calls import number
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.models.base import GROWTH_RATE
+from bayes_epi.priors.parameter import Quantity
+from bayes_epi.results.checks import check
+from bayes_epi.sampling.diagnostics import diagnose
+from bayes_epi.storage import Chain
+
+Key = TypeVar("Key")
+
+_BATCH = 2048
+_CURVE_DRAWS = 2000
+_DOUBLING = Quantity("doubling_time", "days in which new counts double, on the last day", symbol="T_2")
+_HALVING = Quantity("halving_time", "days in which new counts halve, on the last day", symbol="T_{1/2}")
+
+
+class Result:
+    """The numbers in a chain. `bayes_epi.Fit` adds the figures.
+
+    Attributes:
+        data: The data that was fitted.
+        model: The model, bound to that data.
+        likelihood: The likelihood.
+        priors: The prior or fixed value of each parameter.
+        seed: The seed that repeats the run.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.posterior, self.run = chain, chain.posterior, chain.run
+        self.likelihood, self.model, self.priors = (
+            self.posterior.likelihood,
+            self.posterior.model,
+            self.posterior.priors,
+        )
+        self.data, self.seed = self.likelihood.data, self.run.settings.seed
+
+    @property
+    def converged(self) -> bool:
+        """Whether every parameter met the targets for R-hat and effective sample size."""
+        return self.run.converged
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What should be known before this fit is trusted, in plain words."""
+        return check(self.posterior, self.run) if self.chain.warnings is None else list(self.chain.warnings)
+
+    @property
+    def best(self) -> dict[str, float]:
+        """Each parameter and derived quantity at the posterior's maximum."""
+        return {quantity.name: float(values[0]) for quantity, values in self._columns.items()}
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """The fitted parameters, then the derived quantities, with their meanings and labels."""
+        return {quantity.name: quantity for quantity in self._columns}
+
+    def draws(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """The draws after warm-up, a column a parameter or derived quantity, indexed by step, ensemble and walker."""
+        levels = [range(size) for size in self.run.log_prob.shape]
+        index = pd.MultiIndex.from_product(levels, names=["step", "ensemble", "walker"])
+        return pd.DataFrame({name: values.ravel() for name, values in self.histories(names).items()}, index=index)
+
+    def histories(self, names: Sequence[str] | None = None) -> dict[str, Floats]:
+        """The same draws as arrays by (step, ensemble, walker)."""
+        columns = {quantity.name: values for quantity, values in self._columns.items()}
+        chosen = [names] if isinstance(names, str) else list(columns if names is None else names)
+        for name in chosen:
+            if name not in columns:
+                raise unknown("fitted quantity", name, columns, "in this fit")
+        return {name: columns[name][1:].reshape(self.run.log_prob.shape) for name in chosen}
+
+    def values(self, count: int = _CURVE_DRAWS) -> dict[str, Floats]:
+        """Up to `count` draws of every parameter, fixed ones too, as a model takes them. Always the same draws."""
+        points = self.run.draws.reshape(-1, self.posterior.size)
+        return self.posterior.space.values(points[np.random.default_rng(self.seed).permutation(len(points))[:count]])
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """The posterior table: median, equal-tailed interval, mean, sd, best value, effective sample size and R-hat."""
+        levels, rows = interval_levels(interval), {}
+        for name, history in self.histories().items():
+            draws = history[~np.isnan(history)]
+            with np.errstate(all="ignore"):
+                lower, median, upper = np.quantile(
+                    draws, levels, method="linear" if np.isfinite(draws).all() else "nearest"
+                )
+                moments = [draws.mean(), draws.std(ddof=1)]
+            rows[name] = [median, lower, upper, *moments, self.best[name], *np.ravel(diagnose(history[..., None]))]
+        columns = ["median", "lower", "upper", "mean", "sd", "best", "ess", "rhat"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
+
+    def curves(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
+        """The fitted curves, a row for each stream, kind ("cumulative", "new" or "level") and day.
+
+        `lower` and `upper` bound the expected curve, without the noise of reporting. `observed` is the data; a count
+        that covers several days is given per day.
+        """
+        days = np.arange(-1.0, self.data.last_day + max(days_ahead, 0) + 1)
+        solved = in_batches(lambda values: self.model.solve(values, days), self.values())
+        levels, frames = interval_levels(interval), []
+        for name, totals in solved.items():
+            stream = self.data[name]
+            kinds = {"level" if stream.level else "cumulative": (totals[:, 1:], stream.totals)}
+            if not stream.level:
+                kinds["new"] = (np.diff(totals), stream.new / (stream.days - stream.since))
+            for kind, (curves, reports) in kinds.items():
+                lower, median, upper = np.nanquantile(curves, levels, axis=0)
+                observed = pd.Series(reports, index=stream.days).reindex(days[1:]).to_numpy()
+                keys = {"stream": name, "kind": kind, "day": days[1:].astype(int), "date": self.data.dates(days[1:])}
+                frames.append(
+                    pd.DataFrame(keys | {"observed": observed, "median": median, "lower": lower, "upper": upper})
+                )
+        return pd.concat(frames, ignore_index=True)
+
+    @cached_property
+    def _columns(self) -> dict[Quantity, Floats]:
+        """Each quantity at the best point, and then at every draw."""
+        space, draws = self.posterior.space, self.run.draws
+        points = np.vstack([space.constrain(self.run.best[None])[0], draws.reshape(-1, self.posterior.size)])
+        columns: dict[Quantity, Floats] = {
+            self.posterior.parameters[n]: points[:, i] for i, n in enumerate(space.names)
+        }
+        # A walker that stayed put has the derived values that it had before.
+        is_new = np.append(True, (np.diff(draws, axis=0, prepend=np.nan) != 0).any(axis=-1))
+        order = np.where(is_new, np.cumsum(is_new) - 1, 0)[1:].reshape(len(draws), -1)
+        source = np.append(0, np.maximum.accumulate(order, axis=0))
+        derived = in_batches(self.model.derive, space.values(points[is_new]))
+        if GROWTH_RATE in derived:
+            sign = 1 if np.median(np.nan_to_num(derived[GROWTH_RATE])) > 0 else -1
+            with np.errstate(divide="ignore", over="ignore"):
+                derived[_DOUBLING if sign > 0 else _HALVING] = np.log(2) / np.maximum(sign * derived[GROWTH_RATE], 0)
+        exists = {q: values for q, values in derived.items() if np.isfinite(values).mean() >= 0.5}
+        return columns | {q: values[source] for q, values in exists.items() if q.name not in self.priors}
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"<{type(self).__name__} of {self.model.name} to {self.data!r}: {state}, {len(self.warnings)} warnings>"
+
+
+def interval_levels(interval: float) -> list[float]:
+    """The probabilities of an equal-tailed interval's lower end, the median and the upper end."""
+    share = number(interval, "The interval")
+    if not 0 < share < 1:
+        raise InputError(f"The interval must be between 0 and 1, such as 0.95, not {interval!r}.")
+    return [(1 - share) / 2, 0.5, (1 + share) / 2]
+
+
+def in_batches(function: Callable[[Values], Mapping[Key, Floats]], values: Values) -> dict[Key, Floats]:
+    """Apply a function of walkers to many draws, a batch at a time so that memory stays small."""
+    count = len(next(iter(values.values())))
+    with np.errstate(all="ignore"):
+        parts = [
+            function({k: v[start : start + _BATCH] for k, v in values.items()}) for start in range(0, count, _BATCH)
+        ]
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

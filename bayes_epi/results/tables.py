@@ -1,0 +1,137 @@
+"""The posterior table as text: rounded to its uncertainty for people, and in full for programs."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from bayes_epi.errors import unknown
+from bayes_epi.results.result import Result
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+
+
+def format_summary(result: Result, form: str = "table", interval: float = 0.95) -> str:
+    """The posterior table in one of `FORMATS`."""
+    if form not in FORMATS:
+        raise unknown("format", form, FORMATS)
+    summary = result.summary(interval)
+    if form == "csv":
+        return to_csv(summary.reset_index().assign(converged=result.converged))
+    if form == "json":
+        rows = {
+            name: {key: x if math.isfinite(x) else None for key, x in row.items()} for name, row in summary.iterrows()
+        }
+        facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
+        context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
+        return json.dumps(facts | {"quantities": rows} | context, indent=2) + "\n"
+    return lay_out(rounded_summary(result, summary, interval), form, caption(result))
+
+
+def caption(result: Result) -> str:
+    """What was fitted to what, and whether it converged."""
+    data, likelihood = result.data, result.likelihood
+    place = f"{data.region}, " if data.region else ""
+    verdict = "converged" if result.converged else "NOT CONVERGED"
+    return (
+        f"{result.model.name} on {place}{data.start} (day 0) to {data.end}; {likelihood.name} on {likelihood.on} "
+        f"{', '.join(likelihood.streams)}; {verdict}"
+    )
+
+
+def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> list[list[str]]:
+    """A header and a row a quantity, as text. Days have their dates beside them."""
+    rows = [["quantity", "median", f"{100 * interval:g}% interval", "best", "ESS", "R-hat", "date"]]
+    for name, row in summary.iterrows():
+        median, lower, upper, best = rounded([row["median"], row["lower"], row["upper"], row["best"]])
+        dates = [date_text(result, row[key]) for key in ("median", "lower", "upper")]
+        when = "{} ({} to {})".format(*dates) if result.quantities[name].is_day else ""
+        checks = [
+            "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
+        ]
+        rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
+    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+
+
+def date_text(result: Result, day: float) -> str:
+    """The date of a day, or a word for one that is more than a century off."""
+    return str(result.data.date(day)) if abs(day) < 36_525 else "far off"
+
+
+def rounded(numbers: Sequence[float]) -> list[str]:
+    """A median, its interval's ends and any more values, to the second digit of the interval's shorter side."""
+    median, lower, upper = numbers[:3]
+    sides = [side for side in (median - lower, upper - median) if 1e-12 * abs(median) < side < math.inf]
+    if not sides:
+        return [_to_place(x, _magnitude(x) - 5) for x in numbers]
+    place = _magnitude(min(sides)) - 1
+    # An end that lies far from the median is known less finely; one near zero still shows its size.
+    coarse = [max(place, _magnitude(x - median) - 2) if math.isfinite(x) and x != median else place for x in numbers]
+    if lower > 0 or upper < 0:
+        coarse = [min(digit, _magnitude(x) - 1) for x, digit in zip(numbers, coarse, strict=True)]
+    return [_to_place(x, digit) for x, digit in zip(numbers, coarse, strict=True)]
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+
+
+def _to_place(value: float, place: int) -> str:
+    """A number rounded to the digit that stands for 10 ** place."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    value = round(float(value), -place) + 0.0
+    if value and not 1e-5 <= abs(value) < 1e10:
+        return f"{value:.{max(_magnitude(value) - place, 0)}e}"
+    return f"{value:,.{max(-place, 0)}f}"
+
+
+def lay_out(rows: Sequence[Sequence[str]], form: str = "table", title: str = "", left: int = 1) -> str:
+    """Rows of text, the first a header, for a terminal, Markdown or LaTeX. The first `left` columns align left."""
+    escape: Callable[[str], str] = {"markdown": _markdown, "latex": _latex}.get(form, _printable)
+    cells = [[escape(cell) for cell in row] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    padded = [
+        [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)] for row in cells
+    ]
+    heading = [escape(title), ""] if title else []
+    if form == "markdown":
+        padded.insert(1, ["-" * (width - 1) + ("-" if i < left else ":") for i, width in enumerate(widths)])
+        lines = [f"| {' | '.join(row)} |" for row in padded]
+    elif form == "latex":
+        header, *body = (" & ".join(row) + r" \\" for row in padded)
+        opening = rf"\begin{{tabular}}{{{'l' * left}{'r' * (len(widths) - left)}}}"
+        lines = [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    else:
+        padded.insert(1, ["-" * width for width in widths])
+        lines = ["  ".join(row).rstrip() for row in padded]
+    return "\n".join(heading + lines) + "\n"
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """A frame's columns as CSV in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+    words = frame.select_dtypes(exclude=["number", "bool", "datetime"]).columns
+    safe = frame.assign(**{column: frame[column].map(as_text) for column in words})
+    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _printable(text))
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in _printable(text))

@@ -1,0 +1,120 @@
+"""A mixture of Student-t distributions: the stand-in for the posterior from which proposals come."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Floats, Ints
+
+_GUARD_WEIGHT = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Components with their weights, means, covariances and degrees of freedom (above 2), a row each."""
+
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    dofs: Floats
+
+    @classmethod
+    def around(cls, means: Floats, covariances: Floats, weights: Floats) -> Self:
+        """Nearly Gaussian components."""
+        return cls(weights / weights.sum(), means, covariances, np.full(len(means), _lightest_tails(means.shape[1])))
+
+    @property
+    def size(self) -> int:
+        return self.means.shape[1]
+
+    @cached_property
+    def roots(self) -> Floats:
+        """The Cholesky factor of each component's scale matrix."""
+        jitter = 1e-12 * self.covariances * np.eye(self.size)
+        return np.linalg.cholesky(self.covariances + jitter) * np.sqrt(1 - 2 / self.dofs)[:, None, None]
+
+    @cached_property
+    def _whiteners(self) -> Floats:
+        return np.linalg.inv(self.roots)
+
+    @cached_property
+    def _log_heights(self) -> Floats:
+        gammas = special.gammaln((self.dofs + self.size) / 2) - special.gammaln(self.dofs / 2)
+        volumes = self.size / 2 * np.log(np.pi * self.dofs) + np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return (np.log(self.weights) + gammas - volumes)[:, None]
+
+    def distances(self, x: Floats) -> Floats:
+        """The squared Mahalanobis distance of each point from each component, by (component, point)."""
+        white = self._whiteners @ (np.ascontiguousarray(x.T) - self.means[:, :, None])
+        return np.einsum("kdn,kdn->kn", white, white)
+
+    def assess(self, distances: Floats) -> tuple[Floats, Floats]:
+        """From `distances`: each point's log density, and each component's share of it."""
+        dofs = self.dofs[:, None]
+        parts = self._log_heights - 0.5 * (dofs + self.size) * np.log1p(distances / dofs)
+        top = parts.max(axis=0)
+        shares = np.exp(parts - top)
+        total = shares.sum(axis=0)
+        return top + np.log(total), shares / total
+
+    def noise(self, components: Ints, random: np.random.RandomState) -> Floats:
+        """For each chosen component, a Gaussian draw with its scale matrix."""
+        normal = random.standard_normal((len(components), self.size))
+        return (normal @ self.roots.mT)[components, np.arange(len(components))]
+
+    def draw(self, count: int, random: np.random.RandomState) -> Floats:
+        """Independent draws."""
+        components = np.cumsum(self.weights[:-1]).searchsorted(random.random_sample(count))
+        dofs = self.dofs[components]
+        return self.means[components] + np.sqrt(dofs / random.chisquare(dofs))[:, None] * self.noise(components, random)
+
+    def guarded(self) -> "Mixture":
+        """With one more component, wide and heavy-tailed, so that no part of the posterior is out of reach."""
+        mean = self.weights @ self.means
+        gaps = self.means - mean
+        covariance = np.tensordot(self.weights, self.covariances + gaps[:, :, None] * gaps[:, None], 1)
+        widening = 2 * (1 + 5 / self.size)
+        return self._with(np.array([_GUARD_WEIGHT]), mean[None], widening * covariance[None], np.array([4.0]))
+
+    def grown(self, x: Floats) -> "Mixture":
+        """With a small new component at each point, shaped like the one that is nearest."""
+        nearest = self.assess(self.distances(x))[1].argmax(axis=0)
+        weights = np.full(len(x), 0.5 / (len(x) + len(self.weights)))
+        return self._with(weights, x, 0.5 * self.covariances[nearest], self.dofs[nearest])
+
+    def _with(self, weights: Floats, *rest: Floats) -> "Mixture":
+        old = (self.weights * (1 - weights.sum()), self.means, self.covariances, self.dofs)
+        return Mixture(*(np.concatenate(pair) for pair in zip(old, (weights, *rest), strict=True)))
+
+    def refitted(self, x: Floats, worth: float, iterations: int) -> "Mixture":
+        """Fitted to draws that are `worth` so many independent ones, by expectation–maximisation from here.
+
+        Each covariance is shrunk towards its last value, so that a few draws cannot make it collapse.
+        """
+        mixture, anchors, columns = self, self.covariances, np.ascontiguousarray(x.T)
+        for _ in range(iterations if len(self.weights) > 1 else 1):
+            shares = mixture.assess(mixture.distances(x))[1]
+            alive = shares.mean(axis=1) > 0.002
+            shares, anchors = shares[alive], anchors[alive]
+            weights = shares.mean(axis=1)
+            shares /= len(x) * weights[:, None]
+            means = shares @ x
+            centred = columns - means[:, :, None]
+            trust = (worth * weights / (worth * weights + self.size / 2))[:, None, None]
+            covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * anchors
+            mixture = Mixture(weights / weights.sum(), means, covariances, mixture.dofs[alive])
+
+        # A Student-t's Mardia kurtosis exceeds a Gaussian's by the factor 1 + 2 / (dof - 4).
+        distances = mixture.distances(x)
+        excess = np.vecdot(shares, distances**2) / np.vecdot(shares, distances) ** 2 / (1 + 2 / self.size) - 1
+        lightest = _lightest_tails(self.size) / (1 if len(weights) == 1 else 3)
+        dofs = np.minimum(4 + 2 / np.maximum(excess, 1e-9), lightest)
+        return Mixture(mixture.weights, mixture.means, mixture.covariances, dofs)
+
+
+def _lightest_tails(size: int) -> float:
+    """The most degrees of freedom allowed: nearly Gaussian in this many dimensions, yet heavier in the tails."""
+    return 20.0 + 8 * size

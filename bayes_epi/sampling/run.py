@@ -1,0 +1,184 @@
+"""A run, as a value that advances one block of steps at a time. Any block's end can be saved and resumed."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import emcee
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.errors import InputError
+from bayes_epi.sampling.diagnostics import diagnose
+from bayes_epi.sampling.ensembles import Walkers, scatter, step
+from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.search import Modes, climb, find_modes
+from bayes_epi.sampling.settings import MAX_RHAT, Settings
+from bayes_epi.sampling.target import Tally, Target
+from bayes_epi.sampling.warmup import Tuning, warm_up
+
+_FEWEST_STEPS = 24
+_LONGEST_BLOCK = 128
+_TEXTBOOK_BLOCK = 500
+_TEXTBOOK_WARMUP = 0.1
+"""The share of a textbook run's steps that is dropped."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """All that a run has come to.
+
+    Attributes:
+        modes: The maxima that the search found.
+        tuning: The proposals, frozen once warm-up is over.
+        walkers: Where the ensembles stand.
+        best: The highest point found, in unconstrained coordinates, of the density in the target's own units.
+        draws: Draws after warm-up in the target's own units, by (step, ensemble, walker, parameter).
+        log_prob: Their log density in those units.
+        accepted: How often each walker has moved since warm-up.
+        is_warm: Whether warm-up is over.
+        warmup_steps: The steps that it took.
+        steps: The steps since, of which every `thin`-th is kept.
+        evaluations: How many points the density was asked for.
+        failures: How many of them it could not compute.
+    """
+
+    settings: Settings
+    modes: Modes
+    tuning: Tuning
+    walkers: Walkers
+    best: Floats
+    draws: Floats
+    log_prob: Floats
+    accepted: Floats
+    is_warm: bool = False
+    warmup_steps: int = 0
+    steps: int = 0
+    thin: int = 1
+    evaluations: int = 0
+    failures: int = 0
+
+    @cached_property
+    def diagnostics(self) -> tuple[Floats, Floats]:
+        """Each parameter's bulk effective sample size and R-hat; NaN while there are too few draws."""
+        return diagnose(self.draws)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every parameter meets the targets for effective sample size and R-hat."""
+        ess, rhat = self.diagnostics
+        return bool((ess >= self.settings.ess).all() and (rhat <= MAX_RHAT).all())
+
+
+def begin(target: Target, settings: Settings) -> Run:
+    """Search for the maxima, and scatter the walkers around them."""
+    if settings.sampler == "textbook" and settings.walkers < 2 * target.size:
+        raise InputError(f"The stretch move needs two walkers a parameter. Raise --walkers to {2 * target.size}.")
+    density = Tally(target)
+    with np.errstate(all="ignore"):
+        modes = find_modes(density, _generator(settings, 0))
+        tuning = Tuning.from_modes(modes)
+        cloud = tuning.mixture
+        if settings.sampler == "textbook":
+            cloud = Mixture.around(modes.points[:1], 0.01 * modes.covariances[:1], np.ones(1))
+        seeds = [np.random.SeedSequence(settings.seed, spawn_key=(1, index)) for index in range(settings.ensembles)]
+        walkers = scatter(density, cloud, seeds, settings.walkers)
+        best = _highest(target, modes.points)
+    draws, log_prob = np.empty((0, *walkers.coords.shape)), np.empty((0, *walkers.log_prob.shape))
+    # Failures among the search's wild starting points say nothing of the posterior, so they are not counted.
+    return Run(settings, modes, tuning, walkers, best, draws, log_prob, np.zeros_like(walkers.log_prob))
+
+
+def is_finished(run: Run) -> bool:
+    """Whether the run has met its targets or used up its steps."""
+    if run.settings.steps is not None:
+        return run.is_warm and _steps_left(run) <= 0
+    return run.is_warm and (_steps_left(run) <= 0 or run.converged)
+
+
+def advance(target: Target, run: Run, hurry: bool = False) -> Run:
+    """The run after one more block of steps. With `hurry`, warm-up ends and the block is as short as can be."""
+    density = Tally(target)
+    with np.errstate(all="ignore"):
+        if run.is_warm or hurry:
+            run = _sample(density, replace(run, is_warm=True), 8 if hurry else _block(run))
+        else:
+            run = _warm_up(density, run)
+    return replace(run, evaluations=run.evaluations + density.evaluations, failures=run.failures + density.failures)
+
+
+def _generator(settings: Settings, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=key))
+
+
+def _moves(run: Run) -> list[tuple[emcee.moves.Move, float]]:
+    return [(emcee.moves.StretchMove(), 1.0)] if run.settings.sampler == "textbook" else list(run.tuning.moves())
+
+
+def _warm_up(density: Tally, run: Run) -> Run:
+    if run.settings.sampler == "textbook":
+        left = math.ceil(_TEXTBOOK_WARMUP * (run.settings.steps or 0)) - run.warmup_steps
+        steps, tuning = min(left, _TEXTBOOK_BLOCK), run.tuning
+        walkers, is_warm = step(density, run.walkers, _moves(run), steps)[0], steps == left
+    else:
+        rng = _generator(run.settings, 2, run.tuning.rounds)
+        walkers, tuning, steps, is_warm = warm_up(density, run.walkers, run.tuning, rng)
+    return replace(run, walkers=walkers, tuning=tuning, warmup_steps=run.warmup_steps + steps, is_warm=is_warm)
+
+
+def _steps_left(run: Run) -> int:
+    settings = run.settings
+    return (settings.steps or settings.max_steps) - run.steps - run.warmup_steps * (settings.sampler == "textbook")
+
+
+def _block(run: Run) -> int:
+    """How many steps to take before the next look: as many as the targets seem to need."""
+    settings = run.settings
+    if settings.steps is not None:
+        return min(_steps_left(run), _TEXTBOOK_BLOCK if settings.sampler == "textbook" else _LONGEST_BLOCK)
+    if run.steps:
+        needed = run.steps * (1.05 * settings.ess / np.nan_to_num(run.diagnostics[0], nan=1.0).min() - 1)
+        needed = max(needed, run.steps / 8, 4 * run.thin)
+    else:
+        acceptance = max(run.tuning.acceptance, 0.3)
+        needed = max(1.1 * settings.ess * (2 / acceptance - 1) / run.accepted.size, _FEWEST_STEPS)
+    return min(2 * math.ceil(needed / 2), _LONGEST_BLOCK, _steps_left(run))
+
+
+def _sample(density: Tally, run: Run, steps: int) -> Run:
+    walkers, coords, log_prob = step(density, run.walkers, _moves(run), steps)
+    moved = np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0]) != 0
+    kept = slice((-run.steps - 1) % run.thin, None, run.thin)
+    points = coords[kept].reshape(-1, coords.shape[-1])
+    draws, log_jacobian = density.target.constrain(points)
+    heights = log_prob[kept].ravel() - log_jacobian
+
+    best = run.best
+    if len(heights) and heights.max() > density.target.log_density(best[None], True)[0]:
+        best = _highest(density.target, points[[heights.argmax()]])
+    draws = np.concatenate([run.draws, draws.reshape(coords[kept].shape)])
+    heights, thin = np.concatenate([run.log_prob, heights.reshape(log_prob[kept].shape)]), run.thin
+    while len(draws) > _most_rows(run):
+        draws, heights, thin = draws[1::2].copy(), heights[1::2].copy(), 2 * thin
+    accepted = run.accepted + moved.sum(axis=0)
+    return replace(
+        run,
+        walkers=walkers,
+        best=best,
+        draws=draws,
+        log_prob=heights,
+        accepted=accepted,
+        steps=run.steps + steps,
+        thin=thin,
+    )
+
+
+def _most_rows(run: Run) -> int:
+    """How many steps are kept before every second is dropped. Slow mixing then costs time, but not space."""
+    draws = 400_000 if run.settings.steps is not None else 8 * run.settings.ess
+    return max(draws // run.accepted.size, 64)
+
+
+def _highest(target: Target, starts: Floats) -> Floats:
+    points, heights, _ = climb(Tally(target, own_units=True), starts, tolerance=1e-4)
+    return points[heights.argmax()]

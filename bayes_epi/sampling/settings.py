@@ -1,0 +1,48 @@
+"""The options of a run."""
+
+from dataclasses import dataclass
+
+from bayes_epi.calls import number, whole_number
+from bayes_epi.errors import InputError, unknown
+
+MAX_RHAT = 1.01
+
+_DEFAULTS: dict[str, dict[str, int]] = {
+    "tuned": {"walkers": 128, "ensembles": 4},
+    "textbook": {"walkers": 100, "ensembles": 2, "steps": 20_000},
+}
+_LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to sample and when to stop. `bayes_epi.sample` describes each option."""
+
+    seed: int
+    sampler: str = "tuned"
+    walkers: int = 128
+    ensembles: int = 4
+    ess: int = 2000
+    steps: int | None = None
+    max_steps: int = 4000
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in _LEAST.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+        if self.time_limit is not None and number(self.time_limit, "time_limit") <= 0:
+            raise InputError(f"time_limit must be a number of seconds above 0, not {self.time_limit!r}.")
+
+    @classmethod
+    def given(cls, sampler: str, **options: float | None) -> "Settings":
+        """Settings from a user's options, with the sampler's own defaults for those that are None."""
+        if sampler not in _DEFAULTS:
+            raise unknown("sampler", sampler, _DEFAULTS)
+        chosen = _DEFAULTS[sampler] | {name: value for name, value in options.items() if value is not None}
+        return cls(sampler=sampler, **chosen)  # type: ignore[arg-type]
+
+    @property
+    def stream(self) -> dict[str, object]:
+        """The options that settle which draws come. The others only say when to stop."""
+        return {name: getattr(self, name) for name in ("seed", "sampler", "walkers", "ensembles")}

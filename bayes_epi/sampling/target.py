@@ -1,0 +1,44 @@
+"""What the sampler needs of a density."""
+
+from typing import Protocol
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+
+
+class Target(Protocol):
+    """A log density over `size` unconstrained coordinates. Arrays of points have a row each.
+
+    With `own_units`, the density is the one over the target's own units: the Jacobian of `constrain` is left out.
+    """
+
+    size: int
+
+    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
+        """The log density up to a constant: -inf where it is zero, and NaN where it could not be computed."""
+
+    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
+        """The gradient, and a positive semi-definite stand-in for minus the Hessian, at each point."""
+
+    def starts(self, rng: np.random.Generator, count: int) -> Floats:
+        """Scattered points from which to search for the maximum."""
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        """Points in the target's own units, and the log Jacobian of the map at each."""
+
+
+class Tally:
+    """A target's log density that counts its evaluations, and takes a failure as zero probability."""
+
+    def __init__(self, target: Target, own_units: bool = False) -> None:
+        self.target, self.own_units = target, own_units
+        self.evaluations = self.failures = 0
+
+    def __call__(self, x: Floats) -> Floats:
+        result = self.target.log_density(x, self.own_units)
+        failed = ~(result < np.inf)
+        result[failed] = -np.inf
+        self.evaluations += len(x)
+        self.failures += int(np.count_nonzero(failed))
+        return result

@@ -1,0 +1,115 @@
+"""Warm-up: rounds of steps, after each of which the proposals are refitted to the walkers. Then they are frozen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.sampling.ensembles import Walkers, step
+from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.moves import CountingMove, CrankNicolsonMove, DifferentialMove, IndependenceMove
+from bayes_epi.sampling.search import Modes
+from bayes_epi.sampling.target import Tally
+
+_ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
+_MOST_ROUNDS = 16
+_MOST_COMPONENTS = 24
+_FITTED_DRAWS = 6000
+_GOOD_ACCEPTANCE = 0.55
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What warm-up has learnt.
+
+    Attributes:
+        mixture: The stand-in for the posterior.
+        step: The Crank–Nicolson step.
+        acceptance: The share of independent draws from the mixture that were accepted in the last round.
+        rounds: How many rounds there have been.
+    """
+
+    mixture: Mixture
+    step: float = 0.5
+    acceptance: float = 0.7
+    rounds: int = 0
+
+    @classmethod
+    def from_modes(cls, modes: Modes) -> "Tuning":
+        """A component at each mode. Even a slight one gets some walkers, as its mass is only roughly known."""
+        weights = np.maximum(np.exp(modes.log_masses - modes.log_masses.max()), 0.1)
+        return cls(Mixture.around(modes.points, modes.covariances, weights))
+
+    def moves(self) -> list[tuple[CountingMove, float]]:
+        """The moves and their weights. The better independent draws do, the less the local moves are needed."""
+        local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
+        guarded = self.mixture.guarded()
+        return [
+            (IndependenceMove(guarded), 1 - local),
+            (CrankNicolsonMove(guarded, self.step), 0.65 * local),
+            (DifferentialMove(), 0.35 * local),
+        ]
+
+
+def warm_up(
+    density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
+) -> tuple[Walkers, Tuning, int, bool]:
+    """One round: the walkers and tuning after it, the steps that it took, and whether warm-up is over."""
+    steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
+    moves = tuning.moves()
+    walkers, coords, log_prob = step(density, walkers, moves, steps)
+    independent, local = moves[0][0], moves[1][0]
+    acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
+    size = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
+
+    traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps, walkers.log_prob.size, -1)
+    memory, drift = _memory_and_drift(traces)
+    is_good = acceptance > _GOOD_ACCEPTANCE + 0.15 * (tuning.rounds < 2)
+    has_levelled = tuning.rounds >= len(_ROUND_STEPS) - 2 and acceptance < 1.1 * tuning.acceptance
+    is_over = (memory < 0.15 and drift < 3.5 and (is_good or has_levelled)) or tuning.rounds + 1 >= _MOST_ROUNDS
+
+    worth = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
+    later = traces[steps // 3 :].reshape(-1, traces.shape[-1])
+    later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
+    mixture = tuning.mixture if is_over else _grown(tuning.mixture, later, worth, rng)
+    mixture = mixture.refitted(later[:, :-1], worth, iterations=2 if is_over else 12)
+    tuning = Tuning(mixture, float(np.clip(size, 0.02, 0.95)), acceptance, tuning.rounds + 1)
+    return _without_strays(walkers, rng), tuning, steps, bool(is_over)
+
+
+def _memory_and_drift(traces: Floats) -> tuple[float, float]:
+    """From traces by (step, walker, quantity), the worst quantity's memory and drift.
+
+    Memory is the correlation between a walker's first and last values. Drift is the change in the mean, or in the
+    spread, between the round's halves, in standard errors.
+    """
+    half, count = len(traces) // 2, traces.shape[1]
+    scores = traces - traces.mean(axis=(0, 1))
+    scores /= np.maximum(np.sqrt(np.mean(scores**2, axis=(0, 1))), 1e-300)
+    both = np.concatenate([scores, np.abs(scores)], axis=-1)
+    changes = both[half:].mean(axis=0) - both[:half].mean(axis=0)
+    drift = np.abs(changes.mean(axis=0)) / np.maximum(changes.std(axis=0) / np.sqrt(count), 0.02)
+    return float(np.max(np.mean(scores[0] * scores[-1], axis=0))), float(drift.max())
+
+
+def _grown(mixture: Mixture, draws: Floats, worth: float, rng: np.random.Generator) -> Mixture:
+    """With new components where the posterior most exceeds the mixture, if there are draws enough to fit them."""
+    room = min(_MOST_COMPONENTS, int(worth / (mixture.size * (mixture.size + 3) / 2))) - len(mixture.weights)
+    if room <= 0:
+        return mixture
+    points = draws[:, :-1]
+    shortfall = draws[:, -1] - mixture.assess(mixture.distances(points))[0]
+    neediest = np.argsort(-shortfall)[: len(points) // 10]
+    return mixture.grown(points[rng.choice(neediest, min(room, 4))])
+
+
+def _without_strays(walkers: Walkers, rng: np.random.Generator) -> Walkers:
+    """With each walker that lies far below the rest moved to where another of its own ensemble is."""
+    size = walkers.coords.shape[-1]
+    coords, log_prob = walkers.coords.copy(), walkers.log_prob.copy()
+    for points, heights in zip(coords, log_prob, strict=True):
+        strays = heights < np.median(heights) - 12 - 3 * np.sqrt(size)
+        if strays.any():
+            hosts = rng.choice(np.flatnonzero(~strays), np.count_nonzero(strays))
+            points[strays], heights[strays] = points[hosts], heights[hosts]
+    return replace(walkers, coords=coords, log_prob=log_prob)
