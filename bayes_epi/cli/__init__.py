@@ -11,14 +11,14 @@ from contextlib import contextmanager
 import click
 
 from bayes_epi._version import __version__
-from bayes_epi.cli import chains, demo, fitting, listings
+from bayes_epi.cli import chains, demo, fitting, model_list, reading
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.errors import FitWarning, InputError
 
 _COMMANDS = (
     demo.demo,
-    listings.models,
-    listings.data,
+    model_list.models,
+    reading.data,
     fitting.fit,
     chains.summary,
     chains.corner,

@@ -16,13 +16,14 @@ def window(data: Data, start: dt.date | str | None = None, end: dt.date | str | 
     Repairs start again from the reported totals, so nothing after `end` leaves a trace. Reports before `start`
     are kept as history, with negative days. Either limit stays where it is if not given.
     """
-    span = f"{data.source or 'The data'} runs from {data.date(min(s.days[0] for s in data.streams.values()))} to {data.end}"
+    earliest = min(stream.days[0] for stream in data.streams.values())
+    span = f"{data.source or 'The data'} runs from {data.date(earliest)} to {data.end}"
     last = data.last_day if end is None else data.day(parse_date(end))
     streams = {name: s.select(s.days <= last) for name, s in data.streams.items() if s.days[0] <= last}
     if not streams:
         raise InputError(f"There are no reports up to {end}. {span}: give a later --end.")
     data = replace(data, streams=streams)
-    first = 0.0 if start is None else max(_start_day(data, start), min(s.days[0] for s in streams.values()))
+    first = 0.0 if start is None else max(_start_day(data, start), earliest)
     if first > data.last_day:
         raise InputError(f"There are no reports from {start} to {end or 'the end'}. {span}: change --start or --end.")
     streams = {name: replace(s, days=s.days - first, since=s.since - first) for name, s in streams.items()}

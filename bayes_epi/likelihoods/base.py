@@ -16,6 +16,7 @@ from bayes_epi.models import Model, create
 from bayes_epi.priors.parameter import Parameter, complete_values
 
 _FEWEST_REPORTS = 4
+_LEAST_MEAN = 1e-100
 
 
 class Likelihood(ABC):
@@ -68,8 +69,6 @@ class Likelihood(ABC):
         if self.weekday_streams:
             self._grid = np.arange(self._grid[0], self._grid[-1] + 1)
         self._readings = {name: Reading(reports, self._grid) for name, reports in self.observations.items()}
-        # Differences of totals are rounding noise below this, and a count needs an expectation above zero.
-        self._floors = {name: 1e-9 * max(float(np.abs(r.counts).sum()), 1.0) for name, r in self.observations.items()}
         self.prepare()
 
     def _check_reports(self) -> None:
@@ -78,8 +77,8 @@ class Likelihood(ABC):
             if self.counts_only and (reports.counts < 0).any():
                 date = self.data.date(reports.days[np.argmin(reports.counts)])
                 raise InputError(
-                    f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {self.name} likelihood needs "
-                    "counts of at least 0. Correct the data, leave the stream out with --streams, or use least squares."
+                    f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {self.name} likelihood "
+                    "cannot take that. Correct the data, leave the stream out with --streams, or use least squares."
                 )
         most = max(len(reports.counts) for reports in self.observations.values())
         if most < _FEWEST_REPORTS:
@@ -128,8 +127,8 @@ class Likelihood(ABC):
         expected = {name: reading(curves[name]) for name, reading in self._readings.items()}
         if self.counts_only:
             for name, mean in expected.items():
-                if not mean.min(initial=np.inf) >= self._floors[name]:
-                    expected[name] = np.maximum(mean, self._floors[name])
+                if not mean.min(initial=np.inf) >= _LEAST_MEAN:
+                    expected[name] = np.maximum(mean, _LEAST_MEAN)
         return expected
 
     def total(self, values: Values, expected: Curves) -> Floats:

@@ -9,6 +9,9 @@ from bayes_epi.arrays import Floats, Ints
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 
+_TRICKLE = 1e-9
+"""The share of the total so far that is added to each new count. Below it, a difference of totals is rounding noise."""
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -57,7 +60,8 @@ class Reading:
     def __call__(self, totals: Floats) -> Floats:
         expected = totals[:, self._ends]
         if self._starts is not None:
-            expected = expected - totals[:, self._starts]
+            before = totals[:, self._starts] * -(1 - _TRICKLE)
+            expected = np.add(expected, before, out=before)
         return expected if self._unit == 1 else expected * (1 / self._unit)
 
 

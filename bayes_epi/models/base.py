@@ -76,6 +76,14 @@ class Model(ABC):
         """Derived quantities, NaN where one does not exist. `growth_rate` is that of new cases on the last day."""
         return {}
 
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
+        return {}
+
+    def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
+        """As `solve`, on consecutive days that run past the data, with a random future if the model has one."""
+        return self.solve(values, days)
+
     def log_prior(self, values: Values) -> Floats | float:
         """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
         return 0.0

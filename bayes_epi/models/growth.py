@@ -15,6 +15,7 @@ from bayes_epi.priors.parameter import Quantity
 
 ANY_NUMBER = (-np.inf, np.inf)
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
+GAMMA = Quantity("Gamma", "I' / (I (1 − I/I∞)) per day, which is constant for a logistic", symbol=r"\Gamma(t)")
 
 
 def milestones(stream: str) -> list[Quantity]:
@@ -43,13 +44,18 @@ class Curve(NamedTuple):
     delay: Floats | None = None
     u0: Floats | None = None
 
-    def count(self, days: Floats) -> Floats:
+    def total(self, days: Floats) -> Floats:
         """The running total."""
         return self._count(self.rate.integral(days if self.delay is None else days - self.delay))
 
     def growth(self, days: Floats) -> Floats:
         """The growth rate of new counts."""
         return self._growth(days if self.delay is None else days - self.delay)
+
+    def diagnostic(self, days: Floats) -> Floats:
+        """Γ(t) = I' / (I (1 − I/I∞)), in a form that stays exact as I nears I∞."""
+        left = self.rate.total() - self.rate.integral(days)
+        return np.where(left > 1e-9, self.rate.value(days) / -np.expm1(-left), np.nan)
 
     def milestones(self) -> list[Floats]:
         """The values of the quantities of the same name; NaN where the count grows without end."""
@@ -108,14 +114,19 @@ class GrowthCurve(Model):
         """The curve of each fitted stream."""
 
     def solve(self, values: Values, days: Floats) -> Curves:
-        return {stream: curve.count(days) for stream, curve in self.curves(values).items()}
+        return {stream: curve.total(days) for stream, curve in self.curves(values).items()}
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         curves = self.curves(values)
-        derived = {}
+        derived: dict[Quantity, Floats] = {}
         for stream, curve in curves.items():
             derived |= dict(zip(milestones(stream), curve.milestones(), strict=True))
         return derived | {GROWTH_RATE: curves[self.lead].growth(np.array([self.span]))[:, 0]}
+
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        curve = self.curves(values)[self.lead]
+        rate = Quantity("k", "transmission rate per day", symbol="k(t)")
+        return {rate: curve.rate.value(days), GAMMA: curve.diagnostic(days)}
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Amplitudes that bring each curve to its stream's last total."""

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.growth import ANY_NUMBER, milestones
+from bayes_epi.models.growth import ANY_NUMBER, GAMMA, milestones
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
@@ -72,16 +72,21 @@ class Richards(Model):
         remaining = gap * np.exp(-c * self.span)
         return derived | {GROWTH_RATE: c * ((1 + a) / a * remaining / (1 + remaining) - 1)}
 
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        a, c, _, gap = (column[:, None] for column in _constants(values))
+        remaining = gap * np.exp(-c * days)
+        return {GAMMA: c / a * remaining / (1 + remaining) / -np.expm1(-np.log1p(remaining) / a)}
+
     def log_prior(self, values: Values) -> Floats:
         rising = values["K"] > values["A_0"]
         return np.where(rising if "c" in values else rising & (values["a"] * values["r"] > 0), 0.0, -np.inf)
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """A final size above the last total, and the speed that passes through that total."""
-        first, largest = self.first_and_last("cases")
+        largest = self.first_and_last("cases")[1]
         a, count = values["a"], len(values["a"])
         final = largest * (1 + rng.lognormal(-1, 2, count))
-        start = min(first, largest / 2) * np.exp(-np.abs(rng.normal(0, 2, count)))
+        start = np.minimum(values["A_0"], largest / 2)
         c = np.log(np.expm1(a * np.log(final / start)) / np.expm1(a * np.log(final / largest))) / self.span
         return {"K": final, "A_0": start, "c": c, "r": c / a}
 

@@ -158,7 +158,7 @@ class _Timed(Shape):
     changes: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "at", (self.at,) if isinstance(self.at, When) else tuple(self.at))  # type: ignore[arg-type]
+        object.__setattr__(self, "at", (self.at,) if isinstance(self.at, When) else tuple(self.at))
         for option in ("every", "changes"):
             if getattr(self, option) is not None:
                 object.__setattr__(self, option, whole_number(getattr(self, option), f"{option} in a rate shape"))

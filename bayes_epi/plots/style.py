@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.dates
 import matplotlib.figure
+import matplotlib.rcsetup
 import matplotlib.style
 import matplotlib.ticker
 from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 INK = "#333333"
 
 _STYLE = {
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -96,7 +97,9 @@ def date_axis(axes: Axes) -> None:
     """Short, well-spaced dates along the bottom."""
     locator = mpl.dates.AutoDateLocator(minticks=4, maxticks=8)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(mpl.dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(
+        mpl.dates.ConciseDateFormatter(locator, offset_formats=["", "%Y", "%Y", "%b %Y", "", ""])
+    )
 
 
 def count_axis(axes: Axes) -> None:

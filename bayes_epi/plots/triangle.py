@@ -53,7 +53,7 @@ def plot_corner(result: Result, names: Sequence[str] | None = None) -> Figure:
         plot_density=False,
         fill_contours=True,
         max_n_ticks=3,
-        labelpad=0.16,
+        labelpad=0.08,
         label_kwargs={"fontsize": 13},
         quiet=True,
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.arrays import Floats, Ints, Values
 from bayes_epi.priors.distributions import Fixed, LogUniform, Normal, Prior
 from bayes_epi.priors.parameter import Parameter, Priors
 
@@ -35,7 +35,7 @@ class Space:
         frames = [_frame(*arguments) for arguments in zip(free, low, high, strict=True)]
         self._origin, self._unit = np.array(frames).reshape(-1, 2).T[:, :, None]
         self._log_units = float(np.log(np.abs(self._unit)).sum())
-        self._families = []
+        self._families: list[tuple[type[Prior], Ints, Floats]] = []
         for family in dict.fromkeys(map(type, free)):
             rows = np.flatnonzero([type(prior) is family for prior in free])
             self._families.append((family, rows, np.array([free[row].numbers for row in rows]).T[:, :, None]))

@@ -10,6 +10,7 @@ from bayes_epi.errors import listing
 from bayes_epi.likelihoods import Poisson
 from bayes_epi.likelihoods.observations import Observations
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.priors import Beta, LogUniform, Uniform
 from bayes_epi.priors.distributions import brief
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_RHAT
@@ -33,18 +34,17 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
     names, reasons = posterior.space.names, []
     if ess.min() < run.settings.ess:
-        reasons.append(
-            f"{names[ess.argmin()]} has {ess.min():,.0f} effective samples of the {run.settings.ess:,} needed"
-        )
+        reasons.append(f"{names[ess.argmin()]} has {ess.min():,.0f} of {run.settings.ess:,} effective samples")
     if rhat.max() > MAX_RHAT:
         reasons.append(f"the ensembles disagree on {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above {MAX_RHAT})")
+    reason = ", and ".join(reasons)
     limit = "--max-steps" if run.settings.steps is None else "--steps"
     remedy = (
         f"Run it again with a higher {limit}, or narrow the priors of parameters that the data cannot settle."
         if is_finished(run)
         else "The run has not finished: the same command carries on with it."
     )
-    yield f"The fit has not converged, so do not rely on it. After {run.steps:,} steps {', and '.join(reasons)}. {remedy}"
+    yield f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}"
 
 
 def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:
@@ -52,7 +52,7 @@ def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:
     if likelihood.on == "cumulative" and not all(likelihood.data[name].level for name in likelihood.streams):
         yield (
             "The likelihood counts cumulative totals, so each case is counted again on every later day and the "
-            "intervals are far too narrow. For intervals that can be trusted, fit new counts with the negative binomial."
+            "intervals are far too narrow. For honest ones, fit new counts with the negative binomial."
         )
 
 
@@ -62,10 +62,11 @@ def _rivals(posterior: Posterior, run: Run) -> Iterator[str]:
     rivals = np.flatnonzero(odds > -np.log(_RIVAL_ODDS))[1:]
     if len(rivals):
         gaps = np.abs(modes.points[rivals[0]] - modes.points[0]) / np.sqrt(modes.covariances[0].diagonal())
+        name = posterior.space.names[gaps.argmax()]
         first, second = posterior.constrain(modes.points[[0, rivals[0]]])[0][:, gaps.argmax()]
         yield (
-            f"The starts found {len(rivals) + 1} rival modes that fit about as well: {posterior.space.names[gaps.argmax()]} "
-            f"is {first:.4g} in one and {second:.4g} in another. Look at the corner plot, as one interval may span them."
+            f"The starts found {len(rivals) + 1} rival modes that fit about as well: {name} is {first:.4g} in one and "
+            f"{second:.4g} in another. Look at the corner plot, as one interval may span them."
         )
 
 
@@ -83,11 +84,13 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
         if not pressing.any():
             continue
         side = int(pressing[1])
+        edge = limits[side]
+        has_edge = edge != prior.support[side] or isinstance(prior, Uniform | LogUniform | Beta)
         if high - low > 0.1:
             unbounded.append(f"{name} from {'either side' if pressing.all() else ('below', 'above')[side]}")
-        elif np.isfinite(limits[side]) and _presses_in_own_units(values, limits[side], side):
+        elif has_edge and abs(edge - values[2 * side]) < abs(values[2] - values[0]):
             yield (
-                f"{name} presses on the {('lower', 'upper')[side]} edge of its prior, at {limits[side]:g}. "
+                f"{name} presses on the {('lower', 'upper')[side]} edge of its prior, at {edge:g}. "
                 "Widen the prior if values beyond make sense; if not, the model may not suit the data."
             )
         elif min(middle, 1 - middle) < 1e-3:
@@ -97,11 +100,6 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
             f"The data does not bound {listing(unbounded, 6)}. The prior sets those limits, and those of whatever "
             "is derived from them. Fit a longer window, or give a prior or a fixed value that you can defend."
         )
-
-
-def _presses_in_own_units(quantiles: Floats, limit: float, side: int) -> bool:
-    outer = quantiles[2 * side]
-    return bool(abs(limit - outer) <= 2 * _PRESSING * abs(outer - quantiles[1]))
 
 
 def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:

@@ -121,6 +121,17 @@ class Result:
                 )
         return pd.concat(frames, ignore_index=True)
 
+    def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
+        """The model's derived time series, such as `beta` and `R_t`, with their bands: a row for each series and day."""
+        days = np.arange(self.data.last_day + max(days_ahead, 0) + 1)
+        frames = []
+        for quantity, curves in in_batches(lambda values: self.model.series(values, days), self.values()).items():
+            lower, median, upper = pd.DataFrame(curves).quantile(interval_levels(interval)).to_numpy()
+            keys = {"series": quantity.name, "day": days.astype(int), "date": self.data.dates(days)}
+            frames.append(pd.DataFrame(keys | {"median": median, "lower": lower, "upper": upper}))
+        columns = ["series", "day", "date", "median", "lower", "upper"]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+
     @cached_property
     def _columns(self) -> dict[Quantity, Floats]:
         """Each quantity at the best point, and then at every draw."""

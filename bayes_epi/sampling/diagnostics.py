@@ -76,7 +76,6 @@ def _autocovariance(centred: Floats) -> Floats:
     if steps <= 256:
         lags = np.abs(np.subtract.outer(np.arange(steps), np.arange(steps))).ravel()
         sums = np.bincount(lags, (centred @ centred.T).ravel())
-        sums[1:] /= 2
-        return sums
+        return np.append(sums[0], sums[1:] / 2).astype(float)
     size = fft.next_fast_len(2 * steps)
     return fft.irfft((np.abs(fft.rfft(centred, size, axis=0)) ** 2).sum(axis=1), size)[:steps]

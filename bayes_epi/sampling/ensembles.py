@@ -1,6 +1,6 @@
 """Independent emcee ensembles, stepped from a state that can be saved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import emcee
@@ -53,7 +53,7 @@ def scatter(density: Tally, mixture: Mixture, seeds: Sequence[np.random.SeedSequ
 
 
 def step(
-    density: Tally, walkers: Walkers, moves: Sequence[tuple[emcee.moves.Move, float]], steps: int
+    density: Callable[[Floats], Floats], walkers: Walkers, moves: Sequence[tuple[emcee.moves.Move, float]], steps: int
 ) -> tuple[Walkers, Floats, Floats]:
     """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker)."""
     ensembles, count, size = walkers.coords.shape

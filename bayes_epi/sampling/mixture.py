@@ -31,6 +31,13 @@ class Mixture:
         return self.means.shape[1]
 
     @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the whole."""
+        mean = self.weights @ self.means
+        gaps = self.means - mean
+        return mean, np.tensordot(self.weights, self.covariances + gaps[:, :, None] * gaps[:, None], 1)
+
+    @cached_property
     def roots(self) -> Floats:
         """The Cholesky factor of each component's scale matrix."""
         jitter = 1e-12 * self.covariances * np.eye(self.size)
@@ -38,7 +45,7 @@ class Mixture:
 
     @cached_property
     def _whiteners(self) -> Floats:
-        return np.linalg.inv(self.roots)
+        return np.linalg.inv(self.roots).astype(float)
 
     @cached_property
     def _log_heights(self) -> Floats:
@@ -72,12 +79,14 @@ class Mixture:
         return self.means[components] + np.sqrt(dofs / random.chisquare(dofs))[:, None] * self.noise(components, random)
 
     def guarded(self) -> "Mixture":
-        """With one more component, wide and heavy-tailed, so that no part of the posterior is out of reach."""
-        mean = self.weights @ self.means
-        gaps = self.means - mean
-        covariance = np.tensordot(self.weights, self.covariances + gaps[:, :, None] * gaps[:, None], 1)
+        """A little wider, and with one more component, wide and heavy-tailed.
+
+        Walkers are slow to enter, and slow to leave, any part of the posterior that the proposals underrate.
+        """
+        mean, covariance = self.moments
+        wider = Mixture(self.weights, self.means, self.covariances * (1 + 1 / (self.size + 2)), self.dofs)
         widening = 2 * (1 + 5 / self.size)
-        return self._with(np.array([_GUARD_WEIGHT]), mean[None], widening * covariance[None], np.array([4.0]))
+        return wider._with(np.array([_GUARD_WEIGHT]), mean[None], widening * covariance[None], np.array([4.0]))
 
     def grown(self, x: Floats) -> "Mixture":
         """With a small new component at each point, shaped like the one that is nearest."""

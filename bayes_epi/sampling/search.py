@@ -13,6 +13,7 @@ _TRIES = 24
 """Random points tried for each start."""
 _DAMPING = np.array([1e-3, 0.1, 1, 10, 1e3])
 _LONGEST_STEP = 4.0
+_MOST_PROBED = 40
 _WIDEST = 5.0
 """The widest that a mode is taken to be, in unconstrained coordinates."""
 
@@ -42,7 +43,29 @@ def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
         matters = max(masses[index] - masses.max(), heights[index] - heights.max()) > -12
         if matters and not any(_joined(density, points[[other, index]], information[other]) for other in kept):
             kept.append(index)
-    return Modes(points[kept], heights[kept], covariances[kept])
+    return Modes(points[kept], heights[kept], np.array([_probed(density, points[i], covariances[i]) for i in kept]))
+
+
+def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
+    """A mode's covariance from the density's own second differences, where they are affordable and describe a peak.
+
+    The target's stand-in for the curvature can be far off where a model misses its data.
+    """
+    size = len(point)
+    if size > _MOST_PROBED:
+        return covariance
+    axes = np.linalg.cholesky(covariance + 1e-12 * covariance * np.eye(size)).T
+    rows, columns = np.triu_indices(size)
+    offsets = 0.1 * (axes[rows] + axes[columns])
+    heights = density(np.vstack([point, point + offsets, point - offsets]))
+    drops = np.zeros((size, size))
+    drops[rows, columns] = drops[columns, rows] = (2 * heights[0] - heights[1:].reshape(2, -1).sum(axis=0)) / 0.1**2
+    own = drops.diagonal() / 4
+    hessian = (drops - own - own[:, None]) / 2
+    if not np.isfinite(hessian).all():
+        return covariance
+    bends, turns = np.linalg.eigh(hessian)
+    return axes.T @ (turns / np.clip(bends, 0.1, 100)) @ turns.T @ axes
 
 
 def _starts(density: Tally, rng: np.random.Generator) -> Floats:
@@ -64,8 +87,22 @@ def _joined(density: Tally, pair: Floats, information: Floats) -> bool:
     gap = pair[1] - pair[0]
     if gap @ information @ gap < 1:
         return True
-    line = density(pair[0] + np.linspace(0, 1, 9)[:, None] * gap)
-    return bool(line.min() > line[-1] - 0.5)
+    # The ridge between them may curve, so let the points of the straight line climb sideways onto it.
+    line = pair[0] + np.linspace(0, 1, 9)[:, None] * gap
+    heights = density(line)
+    for _ in range(4):
+        if heights.min() > heights[-1] - 0.5:
+            return True
+        slope, bend = _curvature(density, line)
+        trials = line + _steps(slope, bend + 1e6 * np.outer(gap, gap) / (gap @ gap), np.ones((len(line), 1)))[:, 0]
+        reached = density(trials)
+        line, heights = np.where((reached > heights)[:, None], trials, line), np.maximum(reached, heights)
+    return bool(heights.min() > heights[-1] - 0.5)
+
+
+def _curvature(density: Tally, points: Floats) -> tuple[Floats, Floats]:
+    slope, bend = density.target.curvature(points, density.own_units)
+    return np.where(np.isfinite(slope), slope, 0), np.where(np.isfinite(bend), bend, 0)
 
 
 def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> tuple[Floats, Floats, Floats]:
@@ -81,12 +118,11 @@ def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> 
     for iteration in range(most):
         if not len(active):
             break
-        slope, bend = (
-            np.nan_to_num(a, posinf=0, neginf=0) for a in density.target.curvature(points[active], density.own_units)
-        )
+        slope, bend = _curvature(density, points[active])
         information[active] = bend
         dampings = damping[active, None] * _DAMPING
-        trials = points[active, None] + _steps(slope, bend, dampings)
+        steps = _steps(slope, bend, dampings)
+        trials = points[active, None] + steps
         reached = density(trials.reshape(-1, points.shape[1])).reshape(len(active), -1)
         rows, choice = np.arange(len(active)), reached.argmax(axis=1)
         gain = np.maximum(reached[rows, choice] - heights[active], 0)
@@ -98,7 +134,13 @@ def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> 
         )
         pace[active] = np.maximum(gain, 0.7 * pace[active])
 
-        stalled = np.where(moved, gain < tolerance, np.vecdot(slope, slope) < tolerance * dampings[:, -1])
+        # Along a curved ridge each step gains little, so the least damped step's promise counts too.
+        promise = np.maximum(gain, 0.2 * np.vecdot(slope, steps[:, 0]))
+        stalled = np.where(
+            moved,
+            (promise < tolerance) | (gain < 0.01 * tolerance),
+            np.vecdot(slope, slope) < tolerance * dampings[:, -1],
+        )
         hopeless = heights[active] + pace[active] * (most - iteration) < heights.max() - 30
         gaps = points[active, None] - points
         met = (np.vecdot(gaps @ bend, gaps) < 1) & (np.abs(gaps).max(axis=2) < 0.5) & (heights > heights[active, None])

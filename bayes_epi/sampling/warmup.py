@@ -12,10 +12,12 @@ from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.target import Tally
 
 _ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
-_MOST_ROUNDS = 16
+_MOST_ROUNDS = 12
+_FLATTENING = 3.0
 _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
-_GOOD_ACCEPTANCE = 0.55
+_GOOD_ACCEPTANCE = 0.5
+_GAUSSIAN_ACCEPTANCE = 0.78
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,14 @@ class Tuning:
         step: The Crank–Nicolson step.
         acceptance: The share of independent draws from the mixture that were accepted in the last round.
         rounds: How many rounds there have been.
+        is_learnt: Whether all that is left is for the walkers to settle.
     """
 
     mixture: Mixture
     step: float = 0.5
     acceptance: float = 0.7
     rounds: int = 0
+    is_learnt: bool = False
 
     @classmethod
     def from_modes(cls, modes: Modes) -> "Tuning":
@@ -54,27 +58,43 @@ class Tuning:
 def warm_up(
     density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
 ) -> tuple[Walkers, Tuning, int, bool]:
-    """One round: the walkers and tuning after it, the steps that it took, and whether warm-up is over."""
+    """One round: the walkers and tuning after it, the steps that it took, and whether warm-up is over.
+
+    A plainly Gaussian posterior needs one round. Any other is learnt a little flattened, since walkers are slow to
+    find the far ends of a thin ridge but quick to leave them. A last round, on the posterior itself, lets them settle.
+    """
+    size = walkers.coords.shape[-1]
     steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
+    if tuning.is_learnt:
+        return step(density, walkers, tuning.moves(), max(steps // 2, 12))[0], tuning, max(steps // 2, 12), True
+
+    power = size / (size + _FLATTENING) if tuning.rounds else 1.0
     moves = tuning.moves()
-    walkers, coords, log_prob = step(density, walkers, moves, steps)
+    flattened = replace(walkers, log_prob=power * walkers.log_prob)
+    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps)
+    walkers = _without_strays(replace(walkers, log_prob=walkers.log_prob / power), rng)
     independent, local = moves[0][0], moves[1][0]
     acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
-    size = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
+    stride = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
 
     traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps, walkers.log_prob.size, -1)
+    later = traces[steps // 3 :].reshape(-1, size + 1)
     memory, drift = _memory_and_drift(traces)
-    is_good = acceptance > _GOOD_ACCEPTANCE + 0.15 * (tuning.rounds < 2)
-    has_levelled = tuning.rounds >= len(_ROUND_STEPS) - 2 and acceptance < 1.1 * tuning.acceptance
-    is_over = (memory < 0.15 and drift < 3.5 and (is_good or has_levelled)) or tuning.rounds + 1 >= _MOST_ROUNDS
+    is_spreading = (later[:, :-1].var(axis=0) > 1.12 * tuning.mixture.moments[1].diagonal()).any()
+    is_calm = memory < 0.15 and drift < 3.5 and not is_spreading
+    is_gaussian = tuning.rounds == 0 and is_calm and acceptance > _GAUSSIAN_ACCEPTANCE
+    has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
+    is_learnt = tuning.rounds >= 2 and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
 
     worth = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
-    later = traces[steps // 3 :].reshape(-1, traces.shape[-1])
     later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
-    mixture = tuning.mixture if is_over else _grown(tuning.mixture, later, worth, rng)
-    mixture = mixture.refitted(later[:, :-1], worth, iterations=2 if is_over else 12)
-    tuning = Tuning(mixture, float(np.clip(size, 0.02, 0.95)), acceptance, tuning.rounds + 1)
-    return _without_strays(walkers, rng), tuning, steps, bool(is_over)
+    mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, later, worth, rng)
+    mixture = mixture.refitted(later[:, :-1], worth, iterations=2 if is_gaussian else 8)
+    rounds = tuning.rounds + 1
+    tuning = Tuning(
+        mixture, float(np.clip(stride, 0.02, 0.95)), acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS)
+    )
+    return walkers, tuning, steps, bool(is_gaussian)
 
 
 def _memory_and_drift(traces: Floats) -> tuple[float, float]:

@@ -63,7 +63,7 @@ def read_chain(path: Path) -> Chain:
     if not path.is_file():
         raise InputError(f"There is no chain file {path}. Check the path, or make one with: bayes-epi fit.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
             return _read(file)
     except InputError:

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import signal
+from targets import SIZE, TARGETS, Correlated
+
+from bayes_epi.results.to_arviz import import_arviz
+from bayes_epi.sampling import Settings, advance, begin, is_finished
+from bayes_epi.sampling.diagnostics import diagnose
+
+
+def finished(target, **options):
+    run = begin(target, Settings(**options))
+    while not is_finished(run):
+        run = advance(target, run)
+    return run
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("target", TARGETS, ids=lambda target: type(target).__name__)
+def test_a_default_run_has_the_targets_moments(target, seed):
+    run = finished(target, seed=seed)
+    z = target.to_normal(run.draws.reshape(-1, SIZE))
+    assert run.converged
+    np.testing.assert_allclose(z.mean(axis=0), 0, atol=0.08)
+    np.testing.assert_allclose(z.std(axis=0), 1, atol=0.06)
+
+
+class TwoModes(Correlated):
+    """A fifth of the probability lies twelve standard deviations from the rest."""
+
+    def smooth(self, x):
+        z = self.to_normal(x)
+        return z - np.outer(np.sign(z[:, 2]), 6 * np.eye(SIZE)[2])
+
+    def log_density(self, x, own_units=False):
+        return np.log(np.where(self.to_normal(x)[:, 2] > 0, 0.2, 0.8)) - 0.5 * (self.smooth(x) ** 2).sum(axis=1)
+
+
+def test_two_modes_are_found_and_weighed():
+    run = finished(TwoModes(), seed=1)
+    assert len(run.modes.points) == 2
+    assert (TwoModes().to_normal(run.draws.reshape(-1, SIZE))[:, 2] > 0).mean() == pytest.approx(0.2, abs=0.03)
+
+
+class Failing(Correlated):
+    def log_density(self, x, own_units=False):
+        return np.where(x[:, 0] > 1e-3, np.nan, super().log_density(x))
+
+
+def test_a_failure_has_zero_probability_and_is_counted():
+    run = finished(Failing(), seed=1)
+    assert run.draws[..., 0].max() <= 1e-3
+    assert 0.01 < run.failures / run.evaluations < 0.3
+
+
+def test_slow_runs_are_thinned_evenly_and_stop_at_the_step_limit():
+    run = finished(TARGETS[0], seed=1, walkers=8, ensembles=2, sampler="tuned", ess=10**6, max_steps=50)
+    assert (run.steps, run.converged) == (50, False)
+    whole, thinned = (finished(TARGETS[0], seed=1, ensembles=2, walkers=4000, steps=steps) for steps in (60, 200))
+    assert (whole.thin, thinned.thin) == (1, 4)
+    np.testing.assert_array_equal(thinned.draws[:15], whole.draws[3::4])
+
+
+def autoregression(steps, walkers, memory):
+    noise = np.random.default_rng(3).standard_normal((steps + 200, 4, walkers, 1))
+    return signal.lfilter([1], [1, -memory], noise, axis=0)[200:]
+
+
+@pytest.mark.parametrize(("steps", "walkers"), [(100, 64), (2000, 4)])
+def test_ess_is_the_exact_one_and_arvizs_with_walkers_as_chains(steps, walkers):
+    draws = autoregression(steps, walkers, 0.6)
+    ess = diagnose(draws)[0][0]
+    assert ess == pytest.approx(draws.size * 0.4 / 1.6, rel=0.1)
+    assert ess == pytest.approx(import_arviz().ess(draws.reshape(steps, -1).T), rel=0.02)
+
+
+def test_rhat_is_arvizs_with_ensembles_as_chains():
+    draws = autoregression(100, 16, 0.5)
+    assert diagnose(draws)[1][0] < 1.005
+    draws[:, 0] += 0.6
+    rhat = diagnose(draws)[1][0]
+    assert rhat > 1.01
+    assert rhat == pytest.approx(import_arviz().rhat(draws.swapaxes(0, 1).reshape(4, -1)), abs=1e-4)
