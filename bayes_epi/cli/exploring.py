@@ -1,0 +1,5 @@
+"""The commands that need no sampling: `simulate` and `rates`."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

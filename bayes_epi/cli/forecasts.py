@@ -1,0 +1,5 @@
+"""The commands that look ahead: `forecast` and `backtest`."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

@@ -1,0 +1,5 @@
+"""The `batch` command."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()
