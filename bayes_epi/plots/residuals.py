@@ -1,0 +1,80 @@
+"""How the reports stray from the fit."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayes_epi.arrays import Floats
+from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled, title
+from bayes_epi.results import Result
+from bayes_epi.results.result import in_batches
+
+_DRAWS = 1000
+_MOST_LAGS = 21
+
+
+@styled()
+def plot_residuals(fit: Result) -> Figure:
+    """Each stream's residuals over time, against a normal distribution, and against their own past.
+
+    Where the model and its noise suit the data, they scatter about zero with 95% inside the band, follow the
+    diagonal, and have no autocorrelation. A triangle is a report beyond all the simulated ones.
+    """
+    scores = quantile_residuals(fit)
+    figure = Figure(figsize=(10, 2.4 * len(scores) + 0.4), layout="constrained")
+    grid = figure.subplots(len(scores), 3, width_ratios=[2.4, 1, 1.2], squeeze=False)
+    for (over_time, normal, lagged), (stream, residuals) in zip(grid, scores.items(), strict=True):
+        dates = fit.data.dates(fit.likelihood.observations[stream].days)
+        _draw_over_time(over_time, dates.to_numpy(), residuals)
+        over_time.set_title(f"Residuals of {plain(stream)}")
+        _draw_against_normal(normal, residuals)
+        _draw_autocorrelation(lagged, residuals)
+    figure.suptitle(title(fit))
+    return figure
+
+
+def quantile_residuals(fit: Result) -> dict[str, Floats]:
+    """The normal score of each report's rank among reports simulated from the posterior, with ties broken at random.
+
+    These are the randomised quantile residuals of Dunn and Smyth (1996). They are close to standard normal under any
+    likelihood that suits the data, even for small counts.
+    """
+    likelihood, values, rng = fit.likelihood, fit.values(_DRAWS), np.random.default_rng(fit.seed)
+    scores = {}
+    for stream, mean in in_batches(likelihood.expected, values).items():
+        counts, simulated = likelihood.observations[stream].counts, likelihood.draw(values, stream, mean, rng)
+        rank = rng.integers((simulated < counts).sum(axis=0), (simulated <= counts).sum(axis=0), endpoint=True)
+        if len(counts):
+            scores[stream] = special.ndtri((rank + 0.5) / (len(simulated) + 1))
+    return scores
+
+
+def _draw_over_time(axes: Axes, dates: Floats, residuals: Floats) -> None:
+    beyond = -special.ndtri(1 / (_DRAWS + 1))
+    axes.axhspan(-1.96, 1.96, color=COLOURS[0], alpha=0.1, lw=0)
+    axes.axhline(0, color=COLOURS[0], lw=1)
+    inside = np.abs(residuals) < beyond
+    axes.plot(dates[inside], residuals[inside], ".", color=INK, markersize=3.5)
+    for marker, outside in (("^", residuals >= beyond), ("v", residuals <= -beyond)):
+        axes.plot(dates[outside], residuals[outside], marker, color=COLOURS[1], markersize=4)
+    axes.set(ylim=(-3.6, 3.6), ylabel="normal score")
+    date_axis(axes)
+
+
+def _draw_against_normal(axes: Axes, residuals: Floats) -> None:
+    normal = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+    axes.axline((0, 0), slope=1, color=COLOURS[0], lw=1)
+    axes.plot(normal, np.sort(residuals), ".", color=INK, markersize=3)
+    axes.set(title="Against a normal", xlabel="normal quantile", xlim=(-3.6, 3.6), ylim=(-3.6, 3.6))
+
+
+def _draw_autocorrelation(axes: Axes, residuals: Floats) -> None:
+    lags = np.arange(1, min(_MOST_LAGS, max(len(residuals) // 3, 1)) + 1)
+    # Taken about zero, so that a steady bias shows too.
+    correlation = [residuals[lag:] @ residuals[:-lag] / max(residuals @ residuals, 1e-12) for lag in lags]
+    chance = 1.96 / np.sqrt(len(residuals))
+    axes.axhspan(-chance, chance, color=COLOURS[0], alpha=0.1, lw=0)
+    axes.axhline(0, color=COLOURS[0], lw=1)
+    axes.vlines(lags, 0, correlation, color=INK, lw=2)
+    ticks = lags[6::7] if len(lags) >= 7 else lags
+    axes.set(title="Autocorrelation", xlabel="reports apart", ylim=(-1, 1), xlim=(0, len(lags) + 1), xticks=ticks)

@@ -1,0 +1,57 @@
+"""Self-contained HTML pages: text is escaped, and the style and the figures travel inside the file."""
+
+import base64
+import io
+import os
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from bayes_epi._version import __version__
+from bayes_epi.storage import whole_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LARGEST_DRAWING = 600_000
+"""The bytes of SVG beyond which a figure goes in as PNG, whose size does not grow with the data."""
+
+
+def render(template: str, /, **context: Any) -> str:
+    """The text of a template from the `templates` folder."""
+    return _environment().get_template(template).render(context)
+
+
+def write_page(path: str | os.PathLike[str], template: str, /, **context: Any) -> None:
+    """Write a page whole, in place of any file of that name."""
+    text = render(template, **context)
+    with whole_file(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+
+
+def data_address(figure: "Figure") -> str:
+    """A figure as a ``data:`` address."""
+    from bayes_epi.plots.style import styled
+
+    image, kind = io.BytesIO(), "svg+xml"
+    with styled():
+        figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+        if image.tell() > _LARGEST_DRAWING:
+            image, kind = io.BytesIO(), "png"
+            figure.savefig(image, format="png", dpi=min(180, 1800 / figure.get_figwidth()))
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_epi.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = __version__
+    environment.filters["data_address"] = data_address
+    return environment
