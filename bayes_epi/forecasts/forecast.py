@@ -1,0 +1,201 @@
+"""A forecast: posterior predictive draws, and their quantiles by day or by week."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Curves, Floats
+from bayes_epi.calls import number, whole_number
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.forecasts.paths import draw_paths, reporting_period
+from bayes_epi.forecasts.scores import LEVELS
+from bayes_epi.models import Model
+from bayes_epi.results import Result
+from bayes_epi.results.result import interval_levels
+from bayes_epi.results.tables import lay_out, to_csv
+
+FORMATS = ("table", "csv", "hub", "markdown", "latex")
+HUB_COLUMNS = (
+    *("reference_date", "target", "horizon", "target_end_date"),
+    *("location", "output_type", "output_type_id", "value"),
+)
+MOST_WEEKS = 260
+
+_HUB_KINDS = {"new": "inc", "cumulative": "cum", "level": "level"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What a fit expects to be reported next, with the noise of reporting included.
+
+    Attributes:
+        fit: The fit that it comes from.
+        days: The consecutive days of `paths`, which begin within the data.
+        paths: Each stream's total or level, a row a draw and a column a day. Days already reported are as reported.
+        reference_day: The day from which horizons count: the end of the last whole week of data, or by day its last.
+        weeks: How far ahead it looks.
+        daily: Whether it goes by day, not by week.
+        cumulative: Whether it gives running totals, not new counts.
+        warnings: What should be known before it is trusted, beyond the fit's own warnings.
+    """
+
+    fit: Result
+    days: Floats
+    paths: Curves
+    reference_day: float
+    weeks: int
+    daily: bool = False
+    cumulative: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        """The streams that it covers: those that were fitted."""
+        return tuple(self.paths)
+
+    @property
+    def period(self) -> int:
+        """The days in each horizon."""
+        return 1 if self.daily else 7
+
+    @property
+    def reference_date(self) -> dt.date:
+        """The date from which horizons count."""
+        return self.fit.data.date(self.reference_day)
+
+    def kind(self, stream: str) -> str:
+        """What a stream's numbers are: "new", "cumulative" or "level"."""
+        return "level" if self.fit.data[stream].level else "cumulative" if self.cumulative else "new"
+
+    def draws(self, stream: str | None = None) -> pd.DataFrame:
+        """One stream's draws, by default the first's: a row a draw, and a column for the last date of each horizon."""
+        name = self.streams[0] if stream is None else stream
+        if name not in self.paths:
+            raise unknown("stream", name, self.paths, "in this forecast")
+        edges = self.reference_day + np.arange(0, 7 * self.weeks + 1, self.period)
+        totals, kind = self.paths[name][:, np.searchsorted(self.days, edges)], self.kind(name)
+        # Gaussian noise, or a correction already reported, can take a draw below what is possible.
+        least = self.fit.data[name].totals[-1] if kind == "cumulative" else 0
+        counts = np.maximum(np.diff(totals) if kind == "new" else totals[:, 1:], least)
+        return pd.DataFrame(counts, columns=self.fit.data.dates(edges[1:]).rename("date")).rename_axis("draw")
+
+    def quantiles(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """A row for each stream, horizon and date, and a column a level: by default the hubs' 23."""
+        shares = [number(level, "A quantile level") for level in levels]
+        if not all(0 <= share <= 1 for share in shares):
+            raise InputError(f"Quantile levels must lie between 0 and 1, such as 0.975, not {list(levels)}.")
+        frames = {}
+        for name in self.streams:
+            frame = self.draws(name).quantile(shares, interpolation="nearest").T
+            frames[name] = frame.set_index([pd.RangeIndex(1, len(frame) + 1, name="horizon"), frame.index])
+        return pd.concat(frames, names=["stream"])
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """The median and an equal-tailed interval, a row for each stream and horizon."""
+        frame = self.quantiles(interval_levels(interval)).set_axis(["lower", "median", "upper"], axis=1).reset_index()
+        frame["kind"] = frame["stream"].map(self.kind)
+        return frame[["stream", "kind", "horizon", "date", "median", "lower", "upper"]]
+
+    def to_hub(self) -> pd.DataFrame:
+        """The quantiles in the hubverse format, whose weeks always run from Sunday to Saturday."""
+        saturday = self.fit.data.day(last_saturday(self.reference_date))
+        weekly = replace(self, reference_day=saturday, daily=False)
+        rows = weekly.quantiles().rename_axis(columns="output_type_id").stack().rename("value").reset_index()
+        return rows.assign(
+            reference_date=weekly.reference_date.isoformat(),
+            target=[f"wk {_HUB_KINDS[self.kind(name)]} {name}" for name in rows["stream"]],
+            target_end_date=[date.date().isoformat() for date in rows["date"]],
+            location=self.fit.data.region or self.fit.data.source or "unnamed",
+            output_type="quantile",
+        )[list(HUB_COLUMNS)]
+
+    def table(self, format: str = "table", interval: float = 0.95) -> str:
+        """The forecast as text: "table", "markdown" or "latex" rounded; "csv" in full; or "hub"."""
+        if format not in FORMATS:
+            raise unknown("format", format, FORMATS)
+        summary = self.summary(interval)
+        if format in ("csv", "hub"):
+            return to_csv(self.to_hub() if format == "hub" else summary.assign(converged=self.fit.converged))
+        ahead = ["days ahead", "date"] if self.daily else ["weeks ahead", "week ending"]
+        rows = [["counts", *ahead, "median", "50% interval", f"{100 * interval:g}% interval"]]
+        for row, half in zip(summary.itertuples(), self.summary(0.5).itertuples(), strict=True):
+            name = {"new": "new ", "cumulative": "total ", "level": ""}[row.kind] + row.stream
+            spans = [f"{count_text(part.lower)} to {count_text(part.upper)}" for part in (half, row)]
+            rows.append([name, str(row.horizon), str(row.date.date()), count_text(row.median), *spans])
+        return lay_out(rows, format, self._caption)
+
+    @property
+    def _caption(self) -> str:
+        data, verdict = self.fit.data, "" if self.fit.converged else "; NOT CONVERGED"
+        place = f" for {data.region}" if data.region else ""
+        return f"Forecast by {self.fit.model.name}{place}, from data to {data.end}{verdict}"
+
+    def __repr__(self) -> str:
+        return self.table().rstrip()
+
+
+def make_forecast(
+    result: Result,
+    weeks: int = 4,
+    *,
+    daily: bool = False,
+    cumulative: bool = False,
+    draws: int = 4000,
+    seed: int | None = None,
+) -> Forecast:
+    """Draw what will be reported next, from the posterior, the model's own future and the noise of reporting.
+
+    Weeks end on Saturdays, and a week that the data ends within includes its reported days. Weekly data keeps its
+    own weeks.
+
+    Args:
+        result: A fit.
+        weeks: How far to look ahead.
+        daily: Go by day, not by week.
+        cumulative: Give running totals, which carry on from the last reported, and not new counts.
+        draws: How many futures to draw, at most one for each draw in the chain.
+        seed: By default the fit's own, so that one fit always gives the same forecast.
+    """
+    weeks, data = whole_number(weeks, "weeks"), result.data
+    if weeks > MOST_WEEKS:
+        raise InputError(f"weeks must be at most {MOST_WEEKS}, not {weeks}. For the long run, see the fitted curves.")
+    streams = [data[name] for name in result.likelihood.streams]
+    last = max(float(stream.days[-1]) for stream in streams)
+    own_weeks = all(reporting_period(stream) == 7 for stream in streams)
+    reference = last if daily or own_weeks else data.day(last_saturday(data.date(last)))
+
+    days = np.arange(min(stream.days[-1] for stream in streams) - 6, last + 7 * weeks + 1)
+    rng = np.random.default_rng([result.seed if seed is None else whole_number(seed, "seed", 0), 1])
+    paths = draw_paths(result.likelihood, result.values(whole_number(draws, "draws")), days, rng)
+    solved = np.all([np.isfinite(path).all(axis=1) for path in paths.values()], axis=0)
+    if not solved.any():
+        raise InputError(f"{result.model.name} cannot be solved {weeks} weeks past {data.end}. Ask for fewer --weeks.")
+    paths = {name: path[solved] for name, path in paths.items()}
+    cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
+    return Forecast(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions)
+
+
+def last_saturday(date: dt.date) -> dt.date:
+    """The Saturday on or before a date."""
+    return date - dt.timedelta(days=(date.weekday() + 2) % 7)
+
+
+def count_text(count: float) -> str:
+    """A count, whole and with thousands separated."""
+    return f"{count:,.0f}" if abs(count) < 1e12 else f"{count:.2e}"
+
+
+def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[str]:
+    if type(result.model).project is Model.project:
+        yield (
+            f"The forecast takes it that {result.model.name} goes on holding, with no new wave or change in "
+            "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest."
+        )
+    if unsolved:
+        yield f"{unsolved:.2%} of the draws overflow or cannot be solved this far ahead, and are left out."
+    period = max(reporting_period(result.data[name]) for name in result.likelihood.streams)
+    if daily and period > 1:
+        yield f"Reports come every {period} days, so each day's count is a share of one and lacks a day's own scatter."

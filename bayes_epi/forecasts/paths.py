@@ -1,0 +1,61 @@
+"""Futures drawn from a posterior: the model's projection, then the noise of reporting."""
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.data import Stream
+from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods.weekday import weekday_factors, with_weekdays
+from bayes_epi.results.result import in_batches
+
+_RECENT_REPORTS = 9
+
+
+def reporting_period(stream: Stream) -> int:
+    """The days that a report has lately covered: 1 for daily counts, 7 for weekly ones."""
+    gaps = np.sort(np.diff(stream.days[-_RECENT_REPORTS:]))
+    return max(round(gaps[(len(gaps) - 1) // 2]), 1) if len(gaps) else 1
+
+
+def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
+    """Each stream's total or level on consecutive `days`: as reported up to its last report, and drawn after it."""
+    streams = {name: likelihood.data[name] for name in likelihood.streams}
+    grid = np.arange(-1.0, days[-1] + max(map(reporting_period, streams.values())))
+
+    def batch(some: Values) -> Curves:
+        curves, paths = likelihood.model.project(some, grid, rng), {}
+        for name, stream in streams.items():
+            curve = curves[name]
+            if name in likelihood.weekday_streams:
+                curve = with_weekdays(curve, grid, likelihood.data.start, weekday_factors(some, name))
+            ahead = _reports(likelihood, some, name, curve[:, grid >= stream.days[-1]], rng)
+            known = np.interp(days[days <= stream.days[-1]], stream.days, stream.totals)
+            paths[name] = np.hstack([np.tile(known, (len(curve), 1)), ahead])[:, : len(days)]
+        return paths
+
+    return in_batches(batch, values)
+
+
+def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, rng: np.random.Generator) -> Floats:
+    """A stream's totals or levels on the days after its last report, given the curve from the day of that report."""
+    stream = likelihood.data[name]
+    # Counts are drawn as whole reports. Only a fitted standard deviation is in the units of a normalised fit.
+    unit = 1.0 if likelihood.counts_only else likelihood.observations[name].unit
+
+    def noisy(mean: Floats) -> Floats:
+        usable = np.isfinite(mean)
+        return np.where(usable, unit * likelihood.draw(values, name, np.where(usable, mean, 0) / unit, rng), np.nan)
+
+    if stream.level:
+        return noisy(np.maximum(curve[:, 1:], 0))
+    rise = np.maximum(np.diff(curve), 0)
+    if likelihood.on == "cumulative" and not likelihood.counts_only:
+        return stream.totals[-1] + noisy(rise.cumsum(axis=1))
+
+    # The noise was fitted to whole reports, so it is drawn a report at a time and then shared among their days.
+    period = reporting_period(stream)
+    within = rise[:, : rise.shape[1] // period * period].reshape(len(rise), -1, period).cumsum(axis=2)
+    counts = noisy(within[..., -1])[..., None]
+    shares = np.where(within[..., -1:] > 0, within / within[..., -1:], np.arange(1, period + 1) / period)
+    totals = (counts.cumsum(axis=1) - counts * (1 - shares)).reshape(len(rise), -1)
+    return stream.totals[-1] + (np.rint(totals) if likelihood.counts_only else totals)

@@ -1,0 +1,69 @@
+"""The fan chart."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_epi.arrays import Ints
+from bayes_epi.data import Data
+from bayes_epi.forecasts import Forecast
+from bayes_epi.plots.style import COLOURS, INK, Figure, count_axis, date_axis, plain, styled, title
+
+_BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
+_TITLES = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Number {}"}
+
+
+@styled()
+def plot_forecast(forecast: Forecast, later: Data | None = None) -> Figure:
+    """Each stream's recent reports, and then the forecast's median with its 50%, 80% and 95% intervals.
+
+    Args:
+        forecast: What `Fit.forecast` returned.
+        later: Data that runs on past the fit, to show what then happened.
+    """
+    columns = min(len(forecast.streams), 2)
+    rows = -(-len(forecast.streams) // columns)
+    figure = Figure(figsize=(10, 3.1 * rows + 0.9), layout="constrained")
+    for index, stream in enumerate(forecast.streams, start=1):
+        axes = figure.add_subplot(rows, columns, index)
+        _draw_fan(axes, forecast, stream, later)
+        axes.set_title(_TITLES[forecast.kind(stream)].format(plain(stream), "day" if forecast.daily else "week"))
+    marks, words = figure.axes[0].get_legend_handles_labels()
+    figure.legend(marks, words, loc="outside lower center", ncols=len(words))
+    figure.suptitle(f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
+    return figure
+
+
+def _draw_fan(axes: Axes, forecast: Forecast, stream: str, later: Data | None) -> None:
+    data, draws = forecast.fit.data, forecast.draws(stream)
+    back = max(12, 2 * forecast.weeks) * 7
+    past = _reported(forecast, data, stream, np.arange(-back, 1, forecast.period))
+    style = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
+    axes.plot(past.index, past, lw=0.8, label="reported", **style)
+
+    # A single horizon gets a little width, or it would not show.
+    dates = draws.columns if draws.shape[1] > 1 else draws.columns[0] + pd.to_timedelta([-1, 1], unit="D")
+    for interval, shade in _BANDS.items():
+        lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=0) + np.zeros(len(dates))
+        axes.fill_between(dates, lower, upper, color=COLOURS[0], alpha=shade, lw=0, label=f"{interval:.0%} interval")
+    axes.plot(draws.columns, draws.median(), color=COLOURS[0], marker="" if forecast.daily else ".", label="median")
+
+    shown = [past.max(), draws.median().max(), 1]
+    if later is not None and stream in later:
+        outcomes = _reported(forecast, later, stream, np.arange(0, 7 * forecast.weeks + 1, forecast.period))
+        outcomes = outcomes[outcomes.index >= draws.columns[0]]
+        axes.plot(outcomes.index, outcomes, lw=0, label="reported later", **style | {"color": COLOURS[1]})
+        shown.append(outcomes.max())
+    axes.axvline(data.dates([data.last_day])[0], color=INK, lw=0.6, ls=":")
+    # A band that runs away must not flatten the data.
+    axes.set_ylim(top=min(max(axes.get_ylim()[1], 1), 3 * np.nanmax(shown)))
+    date_axis(axes)
+    count_axis(axes)
+
+
+def _reported(forecast: Forecast, data: Data, name: str, offsets: Ints) -> pd.Series:
+    """What `data` holds for periods that end so many days from the reference date, in the forecast's own terms."""
+    stream = data[name]
+    days = data.day(forecast.reference_date) + offsets
+    totals = pd.Series(np.interp(days, stream.days, stream.totals, left=np.nan, right=np.nan), data.dates(days))
+    return (totals.diff() if forecast.kind(name) == "new" else totals).dropna()
