@@ -1,0 +1,75 @@
+"""What the estimators take from the reports, and the form in which they give series back."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_epi.arrays import Floats
+from bayes_epi.calls import number
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing
+from bayes_epi.estimators.regression import TAILS
+
+COLUMNS = ["series", "day", "date", "estimate", "lower", "upper"]
+
+_NEIGHBOURS = 21
+
+
+def totals(data: Data, stream: str) -> pd.Series:
+    """A stream's totals or levels from day 0 on, as reported, by day."""
+    if not isinstance(data, Data):
+        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
+    if stream not in data:
+        needs = "active cases, or else recoveries and deaths" if stream == "active" else stream
+        raise InputError(f"This estimate needs {needs}, but the data has only {listing(data.streams)}.")
+    return pd.Series(data[stream].totals, index=data[stream].days).loc[0.0:]
+
+
+def active_cases(data: Data, gamma: float | None = None) -> pd.Series:
+    """The active cases from day 0 on. Where their reports end, they go on from new cases that leave at `gamma`."""
+    if gamma is None and isinstance(data, Data) and "active" not in data:
+        raise InputError(f"This estimate needs active cases or a value of gamma; the data has {listing(data.streams)}.")
+    reported = totals(data, "active") if gamma is None or "active" in data else pd.Series(dtype=float)
+    if gamma is None or "cases" not in data:
+        return reported
+    rate, cases = positive(gamma, "gamma"), data["cases"]
+    if "active" in data:
+        day, level = data["active"].days[-1], data["active"].totals[-1]
+    else:
+        day, level = cases.days[0], cases.totals[0]
+    levels = {day: level}
+    for later in cases.days[cases.days > day]:
+        leaving = rate * (later - day)
+        arrivals = cases.total_on(later) - cases.total_on(day)
+        levels[later] = level = max(level * np.exp(-leaving) + arrivals * special.exprel(-leaving), 0.0)
+        day = later
+    return reported.combine_first(pd.Series(levels).loc[0.0:])
+
+
+def overdispersion(counts: Floats, widths: Floats) -> Floats:
+    """The variance of each count over its mean, at least 1, from how nearby counts differ from their neighbours."""
+    if len(counts) < 3:
+        return np.ones(len(counts))
+    rates = counts / widths
+    squares = np.pad(np.diff(rates, 2) ** 2, 1, mode="edge")
+    poisson = np.pad(np.convolve(np.abs(rates) / widths, [1, 4, 1], "valid"), 1, mode="edge")
+    sums = pd.DataFrame({"seen": squares, "poisson": poisson}).rolling(_NEIGHBOURS, center=True, min_periods=1).sum()
+    return np.fmax((sums["seen"] / sums["poisson"].where(sums["poisson"] > 0)).to_numpy(), 1.0)
+
+
+def gamma_interval(shape: Floats, rate: Floats) -> Floats:
+    """The lower and upper ends of gamma distributions' 95% intervals, as two rows."""
+    return special.gammaincinv(shape, TAILS[:, None]) / rate
+
+
+def series_frame(data: Data, name: str, days: Floats, *estimate_lower_upper: Floats) -> pd.DataFrame:
+    """One series in the columns that all share."""
+    return pd.DataFrame(dict(zip(COLUMNS, (name, days, data.dates(days), *estimate_lower_upper), strict=True)))
+
+
+def positive(value: object, what: str) -> float:
+    """A number above zero."""
+    result = number(value, what)
+    if result <= 0:
+        raise InputError(f"{what} must be above 0, not {value!r}.")
+    return result

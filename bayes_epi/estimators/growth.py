@@ -1,0 +1,110 @@
+"""Transmission from how fast counts grow. After Cabo Bizet and Mayorga Peña."""
+
+import datetime as dt
+import itertools
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_epi.arrays import Floats
+from bayes_epi.calls import whole_number
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.estimators.counts import COLUMNS, active_cases, positive, totals
+from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line
+
+Windows: TypeAlias = int | Sequence[dt.date | str | float]
+
+SOURCES = ("cases", "active")
+_FEWEST = 4
+
+
+def window_reproduction(data: Data, *, gamma: float, window: Windows = 6) -> pd.DataFrame:
+    """R = 1 + slope / γ in each window, from the day `first` to the day `last`.
+
+    The series `R_from_cases` takes the slope of ln(total cases), which cannot fall below 1 and so suits only the
+    early growth. `R_from_active` takes that of ln(active cases). γ is taken as exact.
+
+    Args:
+        data: What `read` returned.
+        gamma: The rate at which cases stop being active.
+        window: The days in each window, or the dates or days of the windows' ends. Neighbours share an end.
+            A length is stretched where reports are sparse, so that a window holds at least four.
+    """
+    rate, rows = positive(gamma, "gamma"), []
+    for source in SOURCES:
+        if source == "cases" and source not in data:
+            continue
+        counts = totals(data, source) if source == "cases" else active_cases(data, rate)
+        logs = np.log(counts[counts > 0])
+        for first, last in itertools.pairwise(_edges(data, window, logs.index.to_numpy())):
+            if len(inside := logs.loc[first:last]) >= _FEWEST:
+                slope = line(inside.index.to_numpy(), inside.to_numpy(), "reports", accumulates=True)[0]
+                middle, number = (first + last) / 2, slope.mapped(lambda slope: 1 + slope / rate)
+                rows.append([f"R_from_{source}", middle, pd.Timestamp(data.date(middle)), *number, first, last])
+    if not rows:
+        raise InputError(f"No window holds {_FEWEST} counts above zero. Give a longer --window, or more dates.")
+    return pd.DataFrame(rows, columns=[*COLUMNS, "first", "last"])
+
+
+def transmission_decay(data: Data, *, gamma: float, window: Windows = 6, source: str = "cases") -> dict[str, Estimate]:
+    """`beta0` and `b0` of β0 exp(−b0 t), fitted to γ times the windows' R from "cases" or from "active"."""
+    if source not in SOURCES:
+        raise unknown("source", source, SOURCES)
+    windows = window_reproduction(data, gamma=gamma, window=window)
+    days, numbers = windows.loc[windows["series"] == f"R_from_{source}", ["day", "estimate"]].to_numpy().T
+    beta = float(gamma) * numbers
+    fitted = curve(lambda c: c[0] * np.exp(-c[1] * days), beta, [float(gamma), 0.0], f"windows of {source}")
+    return {"beta0": fitted[0], "b0": fitted[1]}
+
+
+def logistic_growth(data: Data) -> dict[str, Estimate]:
+    """What a logistic curve through total cases tells of an SIR outbreak.
+
+    `growth_rate` is the curve's rate κ, which stands for β − γ, and `peak_day` its inflection. Where the data has
+    removed cases, a second logistic through them gives `R0` = exp(κ · the gap between the two inflections).
+    """
+    cases = _logistic(totals(data, "cases"), "cases")
+    found = {"growth_rate": cases[0], "peak_day": cases[1]}
+    if "removed" in data:
+        both = pd.concat([totals(data, "cases"), totals(data, "removed")], axis=1).dropna().sort_index()
+        try:
+            early, late = _logistic(both.iloc[:, 0], "cases"), _logistic(both.iloc[:, 1], "removed cases")
+        except InputError:
+            return found
+        rate, gap = early.coefficients[0], late.coefficients[1] - early.coefficients[1]
+        influence = gap * early.influence[0] + rate * (late.influence[1] - early.influence[1])
+        found["R0"] = estimate(rate * gap, influence, 3).mapped(np.exp)
+    return found
+
+
+def _logistic(counts: pd.Series, name: str) -> Regression:
+    """The rate, the inflection and the logarithm of the final size."""
+    days, values = counts.index.to_numpy(), counts.to_numpy()
+    if not len(values) or values.max() <= max(values[0], 0):
+        raise InputError(f"This estimate needs {name} that rise. Widen --start and --end.")
+    shares = values / values.max()
+    start = [8 / max(np.ptp(days), 1), days[np.argmax(shares > 0.6)], 0.2]
+
+    def logistic(c: Floats) -> Floats:
+        return np.exp(c[2] + special.log_expit(c[0] * (days - c[1])))
+
+    return curve(logistic, shares, start, f"reports of {name}", accumulates=True)
+
+
+def _edges(data: Data, window: Windows, days: Floats) -> Floats:
+    if isinstance(window, Sequence) and not isinstance(window, str):
+        edges = np.array([data.day(when) for when in window])
+        if len(edges) < 2 or not (np.diff(edges) > 0).all():
+            raise InputError(f"The ends of the windows must be two or more, and rise, but are {listing(window)}.")
+        return edges
+    length = whole_number(window, "The window", _FEWEST - 1)
+    if len(days) < _FEWEST:
+        return days[:0]
+    period = np.median(np.diff(days))
+    step = period * max(np.ceil(length / period), _FEWEST - 1)
+    # The last window takes in a remainder that is too short to stand alone.
+    return np.append(np.arange(days[0], max(days[-1] - (_FEWEST - 1) * period, days[0]) + 0.5, step), days[-1])

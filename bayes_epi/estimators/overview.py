@@ -1,0 +1,121 @@
+"""Every quick estimate that one region's data allows."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayes_epi.arrays import Floats
+from bayes_epi.calls import number, whole_number
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.estimators import growth, rates
+from bayes_epi.estimators.counts import COLUMNS, positive
+from bayes_epi.estimators.regression import Estimate
+from bayes_epi.estimators.renewal import renewal_reproduction
+
+_METHODS = {
+    "gamma": "recoveries regressed on active cases",
+    "fatality": "deaths regressed on cases",
+    "growth_rate": "beta - gamma: the rate of a logistic through cases",
+    "peak_day": "the inflection of that logistic",
+    "R0": "from the lag of a logistic through removed cases",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What `survey` found.
+
+    Attributes:
+        data: The data that was used.
+        table: The single numbers, by quantity: `estimate`, `lower`, `upper` and `method`.
+        series: The daily rates, their monthly means (such as `gamma_monthly`) and the reproduction numbers.
+        gamma: The γ behind the windows' reproduction numbers, if there is one.
+        floors: The floor of each rate whose decay was fitted.
+        notes: What was assumed, and what was left out and why.
+    """
+
+    data: Data
+    table: pd.DataFrame
+    series: pd.DataFrame
+    gamma: float | None
+    floors: Mapping[str, float]
+    notes: tuple[str, ...]
+
+
+def survey(
+    data: Data,
+    *,
+    gamma: float | None = None,
+    window: int = 6,
+    floors: Mapping[str, float | str] | None = None,
+    generation: Sequence[float] | Floats | None = None,
+) -> Survey:
+    """Run every estimator that the data allows, and note why the others are left out.
+
+    Args:
+        data: What `read` returned.
+        gamma: The rate at which cases stop being active. By default, the estimate from recoveries.
+        window: The days in each window of `window_reproduction`.
+        floors: The daily rates to fit as a decay, each with its floor, such as ``{"beta": 0.009}``.
+        generation: The generation interval, for `renewal_reproduction`.
+    """
+    if not isinstance(data, Data):
+        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
+    given, window = None if gamma is None else positive(gamma, "gamma"), whole_number(window, "The window", 3)
+    levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}
+    for name in levels.keys() - rates.RATES.keys():
+        raise unknown("daily rate", name, rates.RATES)
+    found: dict[str, Estimate] = {}
+    methods, frames, notes = dict(_METHODS), [], []
+
+    @contextlib.contextmanager
+    def attempt(what: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            notes.append(f"No {what}. {error}")
+
+    with attempt("estimate of gamma"):
+        found["gamma"] = rates.recovery_rate(data)
+    with attempt("estimate of fatality"):
+        found["fatality"] = rates.fatality(data)
+    with attempt("logistic curve"):
+        found |= growth.logistic_growth(data)
+        if found["peak_day"].estimate > data.last_day:
+            notes.append("The logistic has not reached its inflection, so its peak_day and R0 are guesses at best.")
+    with attempt("daily rates"):
+        monthly = rates.monthly_rates(data, gamma=given)
+        frames += [rates.daily_rates(data, gamma=given), monthly.assign(series=monthly["series"] + "_monthly")]
+    for name, floor in levels.items():
+        for part, value in rates.decay_to_floor(data, name, floor=floor, gamma=given).items():
+            found[f"{name}_{part}"], methods[f"{name}_{part}"] = value, f"a line through ln|{name} - {floor:g}|"
+
+    used = given or (found["gamma"].estimate if "gamma" in found and found["gamma"].estimate > 0 else None)
+    if used is None:
+        notes.append("No R over windows. Give --gamma, which also stands in for recoveries in the daily rates.")
+    else:
+        if "cases" in data and ("active" not in data or data["active"].days[-1] < data["cases"].days[-1]):
+            notes.append(f"Where active cases are not reported, they are new cases that leave at gamma = {used:.3g}.")
+        with attempt("R over windows"):
+            frames.append(growth.window_reproduction(data, gamma=used, window=window))
+            for source in growth.SOURCES:
+                with attempt(f"decay of beta from {source}"):
+                    for part, value in growth.transmission_decay(
+                        data, gamma=used, window=window, source=source
+                    ).items():
+                        name = f"{part}_from_{source}"
+                        found[name], methods[name] = value, f"beta0 exp(-b0 t) through {used:.3g} R_from_{source}"
+    if generation is None:
+        notes.append("No R_t by the renewal equation. State the generation interval with --generation MEAN,SD.")
+    else:
+        frames.append(renewal_reproduction(data, generation))
+    frames = [frame for frame in frames if len(frame)]
+    if not found and not frames:
+        raise InputError(f"Nothing can be estimated from {listing(data.streams)}. {' '.join(notes)}")
+    table = pd.DataFrame(list(found.values()), index=pd.Index(list(found), name="quantity"), columns=Estimate._fields)
+    series = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
+    table, series = table.assign(method=table.index.map(methods)), series.reindex(columns=[*COLUMNS, "first", "last"])
+    return Survey(data, table, series, used, levels, tuple(notes))

@@ -1,0 +1,85 @@
+"""The quick estimates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_epi.errors import InputError
+from bayes_epi.estimators import Survey
+from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled
+
+_RATES = {
+    "beta": r"Transmission $\beta$: new cases a day for each active case",
+    "gamma": r"Recovery $\gamma$: recoveries a day for each active case",
+    "mortality": "Mortality: deaths a day for each active case",
+}
+_RENEWAL = "$R_t$ by the renewal equation"
+
+
+@styled()
+def plot_estimates(survey: Survey) -> Figure:
+    """The daily rates and the reproduction numbers of `estimators.survey`, with 95% intervals and fitted decays."""
+    series = dict(list(survey.series.groupby("series")))
+    windows = [name for name in ("R_from_cases", "R_from_active") if name in series]
+    panels = [name for name in _RATES if name in series] + ["windows"] * bool(windows) + ["R_t"] * ("R_t" in series)
+    if not panels:
+        raise InputError("This data gives no rates over time to draw. Give --gamma, or --generation.")
+    figure = Figure(figsize=(9, 2.3 * len(panels) + 0.7), layout="constrained")
+    for name, axes in zip(panels, figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], strict=True):
+        if name in _RATES:
+            _draw_rate(axes, survey, name, series)
+        elif name == "windows":
+            _draw_windows(axes, survey, {window: series[window] for window in windows})
+        else:
+            renewal = series[name]
+            axes.fill_between(renewal["date"], renewal["lower"], renewal["upper"], alpha=0.3, lw=0)
+            axes.plot(renewal["date"], renewal["estimate"])
+            axes.set_title(_RENEWAL)
+            _frame(axes, renewal)
+        if name not in _RATES:
+            axes.axhline(1, color=INK, lw=0.8, ls=":")
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="upper right", ncols=2)
+        axes.grid(axis="y", alpha=0.25)
+        date_axis(axes)
+    figure.suptitle(plain(", ".join(filter(None, [survey.data.region, "quick estimates with 95% intervals"]))))
+    return figure
+
+
+def _draw_rate(axes: Axes, survey: Survey, name: str, series: dict[str, pd.DataFrame]) -> None:
+    daily, dates = series[name], survey.data.dates
+    _points(axes, daily, COLOURS[0], "daily", 3)
+    if (monthly := series.get(f"{name}_monthly")) is not None:
+        ends = dates(monthly["first"]), dates(monthly["last"])
+        axes.hlines(monthly["estimate"], *ends, color=INK, lw=1.5, label="monthly mean", zorder=3)
+    if name in survey.floors:
+        amplitude, decay = survey.table.loc[[f"{name}_amplitude", f"{name}_decay"], "estimate"]
+        curve = survey.floors[name] + amplitude * np.exp(-decay * daily["day"])
+        axes.plot(daily["date"], curve, color=COLOURS[1], label="decay to the floor")
+    if name == "gamma" and "gamma" in survey.table.index:
+        axes.axhline(survey.table.loc["gamma", "estimate"], color=COLOURS[2], ls="--", label="by regression")
+    axes.set_title(_RATES[name])
+    _frame(axes, daily)
+
+
+def _draw_windows(axes: Axes, survey: Survey, windows: dict[str, pd.DataFrame]) -> None:
+    days = np.arange(survey.data.last_day + 1)
+    for (name, points), colour in zip(windows.items(), COLOURS, strict=False):
+        source = name.removeprefix("R_from_")
+        _points(axes, points, colour, f"from {source}", 6)
+        if f"b0_from_{source}" in survey.table.index:
+            start, decay = survey.table.loc[[f"beta0_from_{source}", f"b0_from_{source}"], "estimate"]
+            axes.plot(survey.data.dates(days), start * np.exp(-decay * days) / survey.gamma, color=colour, lw=1)
+    axes.set_title(rf"$R = 1 + \mathrm{{slope}}/\gamma$ with $\gamma$ = {survey.gamma:.3g}, and its exponential decay")
+    _frame(axes, pd.concat(windows.values()))
+
+
+def _points(axes: Axes, points: pd.DataFrame, colour: str, words: str, size: float) -> None:
+    axes.vlines(points["date"], points["lower"], points["upper"], color=colour, alpha=0.3, lw=1)
+    axes.plot(points["date"], points["estimate"], ".", color=colour, markersize=size, label=words)
+
+
+def _frame(axes: Axes, points: pd.DataFrame) -> None:
+    """Limits that a few wild early values cannot set."""
+    top = min(1.3 * points[["estimate", "upper"]].max(axis=None), 2 * points["estimate"].quantile(0.95))
+    axes.set_ylim(min(0.0, 1.2 * points["estimate"].quantile(0.05)), top if top > 0 else None)
