@@ -1,0 +1,35 @@
+"""Check what the exact results are given."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Floats
+from bayes_epi.calls import number
+from bayes_epi.errors import InputError
+
+
+def amount(value: object, what: str, *, zero: bool = True) -> float:
+    """A number that is not negative, nor zero unless `zero` allows it."""
+    result = number(value, what)
+    if result < 0 or not (result or zero):
+        raise InputError(f"{what} must be {'at least' if zero else 'above'} 0, not {value!r}.")
+    return result
+
+
+def amounts(values: ArrayLike, what: str) -> Floats:
+    """One or more numbers that are not negative, as a flat array."""
+    return np.array([amount(value, what) for value in np.ravel(values).tolist()])
+
+
+def initial_state(N: float, infected: float, removed: float) -> tuple[float, float, float]:
+    """S, I and R on day 0."""
+    size, I0, R0 = amount(N, "N", zero=False), amount(infected, "infected", zero=False), amount(removed, "removed")
+    if size <= I0 + R0:
+        raise InputError(f"N is {size:g}, so {I0:g} infected and {R0:g} removed leave nobody susceptible. Raise N.")
+    return size - I0 - R0, I0, R0
+
+
+def states_frame(days: Floats, states: ArrayLike) -> pd.DataFrame:
+    """S, I and R by day."""
+    return pd.DataFrame(np.reshape(states, (-1, 3)), index=pd.Index(days, name="day"), columns=["S", "I", "R"])
