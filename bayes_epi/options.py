@@ -62,6 +62,7 @@ FIT_OPTIONS = (
     Option("normalize", "", "Divide each stream by its total on the first day.", kind=bool),
     Option("streams", "A,B", "The streams to fit. [default: all that the model and the data share]"),
     Option("weekday", "", "Fit a reporting factor for each day of the week.", kind=bool),
+    Option("outliers", "", "Let a fitted share of reports be wild, such as backlogs.", kind=bool),
     Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
     Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
     Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),

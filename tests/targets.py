@@ -12,6 +12,7 @@ class Correlated:
     """A Gaussian with strong correlation and scales that differ by a factor of 300,000."""
 
     size = SIZE
+    has_gradient = False
 
     def from_normal(self, z):
         return z @ ROOT.T

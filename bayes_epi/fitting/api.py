@@ -76,16 +76,19 @@ def fit(
     normalize: bool = False,
     streams: Sequence[str] | str | None = None,
     weekday: bool | None = None,
+    outliers: bool | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
-    `likelihood` is "negative-binomial", "poisson" or "least-squares". The next four options go to it, and all
+    `likelihood` is "negative-binomial", "poisson" or "least-squares". The next five options go to it, and all
     others to `sample`.
     """
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
-    noise = LIKELIHOODS[likelihood](model, data, on=on, normalize=normalize, streams=streams, weekday=weekday)
+    noise = LIKELIHOODS[likelihood](
+        model, data, on=on, normalize=normalize, streams=streams, weekday=weekday, outliers=outliers
+    )
     return sample(noise, **options)
 
 

@@ -101,7 +101,7 @@ def _saved_chain(path: Path) -> Chain:
 
 
 def _check_same_fit(saved: Chain, posterior: Posterior, settings: Settings, path: Path) -> None:
-    old, new = _identity(saved.posterior, saved.run.settings), _identity(posterior, settings)
+    old, new = identity(saved.posterior, saved.run.settings), identity(posterior, settings)
     differences = [part for part in new if old[part] != new[part]]
     if differences:
         raise InputError(
@@ -110,7 +110,7 @@ def _check_same_fit(saved: Chain, posterior: Posterior, settings: Settings, path
         )
 
 
-def _identity(posterior: Posterior, settings: Settings) -> Record:
+def identity(posterior: Posterior, settings: Settings) -> Record:
     """What makes two runs the same. Where the data's file lies, and what it is called, do not."""
     record = posterior.to_record()
     record["data"] = {key: record["data"][key] for key in ("start", "streams", "region", "population")}

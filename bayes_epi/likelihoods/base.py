@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.likelihoods.daily import DailyReading
 from bayes_epi.likelihoods.observations import Observations, Reading
 from bayes_epi.likelihoods.weekday import weekday_factors, weekday_parameters, with_weekdays
 from bayes_epi.models import Model, create
+from bayes_epi.models.differentiable import Differentiable, Slopes, added
 from bayes_epi.priors.parameter import Parameter, complete_values
 
 _FEWEST_REPORTS = 4
@@ -32,12 +34,15 @@ class Likelihood(ABC):
         normalize: Divide each stream by its total on day 0.
         streams: The streams to fit. By default, those of the model's that the data has.
         weekday: Fit a reporting factor for each day of the week, in each stream that has daily counts.
+        outliers: Let a fitted share of reports be wild, so that a backlog cannot drag the curve. It needs the negative
+            binomial. This and `weekday` are off by default, except for a model that follows every turn of new counts.
     """
 
     name: ClassVar[str]
     default_on: ClassVar[str] = "new"
     counts_only: ClassVar[bool] = True
     """Whether the noise needs reports and expectations that are not negative."""
+    takes_outliers: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -48,6 +53,7 @@ class Likelihood(ABC):
         normalize: bool = False,
         streams: Sequence[str] | str | None = None,
         weekday: bool | None = None,
+        outliers: bool | None = None,
     ) -> None:
         if not isinstance(data, Data):
             raise InputError(
@@ -63,12 +69,22 @@ class Likelihood(ABC):
         self._check_reports()
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
         self.model = model.bind(data, self.streams, units)
-        self.weekday_streams = self._daily_streams() if weekday else ()
+        careful = model.is_flexible and self.on == "new"
+        self.weekday_streams = self._daily_streams() if weekday or (careful and weekday is None) else ()
+        if weekday and not self.weekday_streams:
+            raise InputError("Weekday effects need counts reported on several days of the week. Leave out --weekday.")
+        self.outliers = careful and self.takes_outliers if outliers is None else outliers
+        if self.outliers and not self.takes_outliers:
+            raise InputError(
+                f"The {self.name} likelihood has no outliers. Use the negative binomial, or no --outliers."
+            )
 
         self._grid = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
         if self.weekday_streams:
             self._grid = np.arange(self._grid[0], self._grid[-1] + 1)
         self._readings = {name: Reading(reports, self._grid) for name, reports in self.observations.items()}
+        if isinstance(self.model, Differentiable):
+            self._daily = DailyReading(self.model, self.observations, self.weekday_streams)
         self.prepare()
 
     def _check_reports(self) -> None:
@@ -92,22 +108,19 @@ class Likelihood(ABC):
             )
 
     def _daily_streams(self) -> tuple[str, ...]:
-        daily = tuple(
+        return tuple(
             name
             for name, reports in self.observations.items()
             if not self.data[name].level and len(np.unique(reports.days % 7)) > 1
         )
-        if not daily:
-            raise InputError("Weekday effects need counts reported on several days of the week. Leave out --weekday.")
-        return daily
 
     def prepare(self) -> None:  # noqa: B027
         """Work out, once, whatever depends on the reports alone."""
 
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
-        weekday = bool(self.weekday_streams)
-        return {"on": self.on, "normalize": self.normalize, "streams": list(self.streams), "weekday": weekday}
+        noise = {"weekday": bool(self.weekday_streams), "outliers": self.outliers}
+        return {"on": self.on, "normalize": self.normalize, "streams": list(self.streams)} | noise
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then the weekday effects."""
@@ -123,8 +136,12 @@ class Likelihood(ABC):
 
     def expected(self, values: Values) -> Curves:
         """The expectation of each observation, a column each."""
+        if isinstance(self.model, Differentiable):
+            return self._usable(self._daily(values)[0])
         curves = self.reported(values, self._grid)
-        expected = {name: reading(curves[name]) for name, reading in self._readings.items()}
+        return self._usable({name: reading(curves[name]) for name, reading in self._readings.items()})
+
+    def _usable(self, expected: Curves) -> Curves:
         if self.counts_only:
             for name, mean in expected.items():
                 if not mean.min(initial=np.inf) >= _LEAST_MEAN:
@@ -134,6 +151,13 @@ class Likelihood(ABC):
     def total(self, values: Values, expected: Curves) -> Floats:
         """The log-likelihood of each walker, given what `expected` returned."""
         return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
+
+    def total_and_slopes(self, values: Values) -> tuple[Floats, Slopes]:
+        """For a differentiable model, the log-likelihood of each walker and its derivatives."""
+        expected, pull_back = self._daily(values)
+        parts = [self.stream_slopes(values, name, mean) for name, mean in self._usable(expected).items()]
+        totals, by_mean, by_noise = zip(*parts, strict=True)
+        return np.sum(totals, axis=0), added(pull_back(dict(zip(expected, by_mean, strict=True))), *by_noise)
 
     def pointwise(self, values: Values) -> Curves:
         """The log-likelihood of each observation, a column each."""
@@ -163,6 +187,10 @@ class Likelihood(ABC):
     @abstractmethod
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         """The sum of `log_density` over a stream's observations, by the fastest route."""
+
+    @abstractmethod
+    def stream_slopes(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Slopes]:
+        """`stream_total`, then its derivatives by each mean, and by the parameters of the noise."""
 
     @abstractmethod
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:

@@ -5,6 +5,7 @@ from scipy import special
 
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.models.differentiable import Slopes
 
 
 class Poisson(Likelihood):
@@ -24,6 +25,9 @@ class Poisson(Likelihood):
 
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         return np.log(mean) @ self.observations[stream].counts - mean @ self._ones[stream] - self._constants[stream]
+
+    def stream_slopes(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Slopes]:
+        return self.stream_total(values, stream, mean), self.observations[stream].counts / mean - 1, {}
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return mean

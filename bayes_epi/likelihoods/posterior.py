@@ -9,6 +9,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
+from bayes_epi.models.differentiable import Differentiable
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Priors
@@ -16,6 +17,8 @@ from bayes_epi.priors.space import Space, draw
 
 _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""
+_MOST_DIFFERENCES = 200
+"""How many are taken in one batch."""
 
 
 class Posterior:
@@ -28,6 +31,7 @@ class Posterior:
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
+        self.has_gradient = isinstance(self.model, Differentiable)
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
         self._is_noise = np.array([name in noise for name in self.space.names])
 
@@ -46,9 +50,26 @@ class Posterior:
             result[possible] = prior[possible] + self.likelihood.total(values, self.likelihood.expected(values))
         return result
 
+    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
+        assert isinstance(self.model, Differentiable)
+        points, log_jacobian = self.space.constrain(x)
+        values = self.space.values(points)
+        (fit, fit_slopes), (joint, joint_slopes) = (
+            self.likelihood.total_and_slopes(values),
+            self.model.log_prior_slopes(values),
+        )
+        slopes = np.zeros(x.shape[::-1])
+        for part in (fit_slopes, joint_slopes):
+            named = [row for row, name in enumerate(self.space.names) if name in part]
+            slopes[named] += [part[self.space.names[row]] for row in named] if named else 0
+        return fit + joint + self.space.log_prior(points) + log_jacobian, self.space.pull_back(x, points, slopes.T)
+
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""
         count, size = x.shape
+        if count > 1 and count * size > _MOST_DIFFERENCES:
+            gradients, bends = zip(*(self.curvature(half, own_units) for half in np.array_split(x, 2)), strict=True)
+            return np.concatenate(gradients), np.concatenate(bends)
         offsets = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         points, log_jacobian = self.space.constrain((x[:, None] + offsets).reshape(-1, size))
         values = self.space.values(points)
@@ -60,20 +81,25 @@ class Posterior:
             return (up - down) / (2 * _DIFFERENCE), (up - 2 * centre + down) / _DIFFERENCE**2
 
         fit_slope, fit_bend = differences(self.likelihood.total(values, expected))
-        log_prior = self.space.log_prior(points) + np.nan_to_num(self.model.log_prior(values), neginf=0.0)
-        prior_slope, prior_bend = differences(log_prior if own_units else log_prior + log_jacobian)
+        joint_slope, joint_bend = differences(
+            np.nan_to_num(self.model.log_prior(values), neginf=0.0) + 0 * log_jacobian
+        )
+        prior_slope, prior_bend = differences(self.space.log_prior(points) + (0 if own_units else log_jacobian))
+        penalties = self.model.penalties(values) if isinstance(self.model, Differentiable) else None
+        if penalties is None:
+            prior_bend += joint_bend
         # Against a prior's edge the likelihood is a slope, which the map to unconstrained coordinates bends.
         edge_bend = fit_slope * differences(log_jacobian)[0]
         diagonal = np.maximum(-prior_bend, 0) + np.where(self._is_noise, np.abs(fit_bend), np.maximum(-edge_bend, 0))
 
         information = diagonal[:, :, None] * np.eye(size)
         centres = {name: value[:: len(offsets)] for name, value in values.items()}
-        for stream, mean in expected.items():
-            grid = mean.reshape(count, len(offsets), -1)
-            spread = np.sqrt(self.likelihood.variance(centres, stream, grid[:, 0]))
+        squares = [(mean, self.likelihood.variance(centres, s, mean[:: len(offsets)])) for s, mean in expected.items()]
+        for terms, variance in squares if penalties is None else [*squares, (penalties, np.ones((count, 1)))]:
+            grid, spread = terms.reshape(count, len(offsets), -1), np.sqrt(variance)
             slopes = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
             information += slopes @ slopes.mT
-        return fit_slope + prior_slope, information
+        return fit_slope + prior_slope + joint_slope, information
 
     def starts(self, rng: np.random.Generator, count: int) -> Floats:
         """Random points from the default priors, improved by the model's guesses wherever the priors allow."""

@@ -32,6 +32,12 @@ def weekday_factors(values: Values, stream: str) -> Floats:
     return factors / factors.mean(axis=1, keepdims=True)
 
 
+def weekday_slopes(stream: str, factors: Floats, slopes: Floats) -> dict[str, Floats]:
+    """A function's derivatives by the log effects, from those by the seven factors."""
+    by_effect = (factors * (slopes - np.vecdot(slopes, factors)[:, None] / 7)).T
+    return {f"weekday_{stream}_{day}": row for day, row in zip(_DAYS, by_effect[:-1] - by_effect[-1], strict=True)}
+
+
 def with_weekdays(totals: Floats, days: Floats, start: dt.date, factors: Floats) -> Floats:
     """Running totals on consecutive `days`, with each day's new count multiplied by its weekday's factor."""
     reported = np.diff(totals, prepend=0.0)

@@ -7,6 +7,7 @@ from bayes_epi.models.logistic import Logistic
 from bayes_epi.models.richards import Richards
 from bayes_epi.models.shapes import Constant, Decay, Ramps, Steps
 from bayes_epi.models.si import SI
+from bayes_epi.models.spline import SIRSpline
 
 __all__ = [
     "SI",
@@ -17,6 +18,7 @@ __all__ = [
     "Model",
     "Ramps",
     "Richards",
+    "SIRSpline",
     "Steps",
     "create",
 ]

@@ -23,6 +23,7 @@ class Model(ABC):
     Attributes:
         name: The name on the command line and in chain files.
         reports: The streams that it can give.
+        is_flexible: Whether it follows every turn of the counts, and so needs weekday effects and outliers.
         data: The data that it is bound to.
         streams: The streams that it is fitted to.
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
@@ -30,6 +31,7 @@ class Model(ABC):
 
     name: str
     reports: tuple[str, ...] = ("cases", "deaths")
+    is_flexible: bool = False
     data: Data
     streams: tuple[str, ...]
     units: Mapping[str, float]
@@ -87,6 +89,10 @@ class Model(ABC):
     def log_prior(self, values: Values) -> Floats | float:
         """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
         return 0.0
+
+    def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
+        """Draws from each parameter's own prior, with those that `log_prior` ties together drawn again."""
+        return values
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Better starting values for some parameters, given random ones for all."""

@@ -10,8 +10,9 @@ from bayes_epi.models.gompertz import Gompertz
 from bayes_epi.models.logistic import Logistic
 from bayes_epi.models.richards import Richards
 from bayes_epi.models.si import SI
+from bayes_epi.models.spline import SIRSpline
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Gompertz, SI, Logistic, Richards)}
+MODELS: dict[str, type[Model]] = {model.name: model for model in (Gompertz, SI, Logistic, Richards, SIRSpline)}
 
 
 def create(name: str, /, **options: Any) -> Model:

@@ -76,6 +76,18 @@ class Space:
             total += family.family_log_density(points.T[rows], *numbers).sum(axis=0)
         return total
 
+    def pull_back(self, x: Floats, points: Floats, slopes: Floats) -> Floats:
+        """The gradient over `x` of a function, the log prior and the log Jacobian, from its own over `points`."""
+        rows, own = slopes.T.copy(), points.T
+        for family, members, numbers in self._families:
+            rows[members] += family.family_slope(own[members], *numbers)
+        rows[self._logged] = rows[self._logged] * own[self._logged] + 1
+        rows *= self._unit
+        fractions = 1 / (1 + np.exp(-x.T[self._two_ended]))
+        rows[self._two_ended] = rows[self._two_ended] * fractions * (1 - fractions) + 1 - 2 * fractions
+        rows[self._one_ended] = rows[self._one_ended] * np.exp(x.T[self._one_ended]) + 1
+        return rows.T
+
     def values(self, points: Floats) -> dict[str, Floats]:
         """Points as named values, with the fixed parameters filled in."""
         fixed = {name: np.full(len(points), value) for name, value in self.fixed.items()}

@@ -122,7 +122,7 @@ class Result:
         return pd.concat(frames, ignore_index=True)
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
-        """The model's derived time series, such as `beta` and `R_t`, with their bands: a row for each series and day."""
+        """The model's derived time series, such as `beta` and `R_t`, with bands: a row for each series and day."""
         days = np.arange(self.data.last_day + max(days_ahead, 0) + 1)
         frames = []
         for quantity, curves in in_batches(lambda values: self.model.series(values, days), self.values()).items():

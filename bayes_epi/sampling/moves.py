@@ -1,6 +1,7 @@
 """emcee moves that propose and accept for a whole ensemble in one array operation.
 
-They call the log density directly, as emcee's own wrapper unpacks its results walker by walker.
+The walkers of all ensembles are stacked, so that one call of the density serves them all. No move lets one ensemble
+see another. They call the log density directly, as emcee's own wrapper unpacks its results walker by walker.
 """
 
 from typing import Any
@@ -18,9 +19,11 @@ class CountingMove(Move):
 
     proposed = accepted = 0
 
-    def accept(self, model: Any, state: State, proposals: Floats, log_factors: Floats | float) -> tuple[State, Mask]:
+    def accept(
+        self, model: Any, state: State, proposals: Floats, log_factors: Floats | float, log_prob: Floats | None = None
+    ) -> tuple[State, Mask]:
         """Accept or reject each walker's proposal, given the log of its Hastings factor."""
-        log_prob = model.log_prob_fn(proposals)
+        log_prob = model.log_prob_fn(proposals) if log_prob is None else log_prob
         accepted = log_prob - state.log_prob + log_factors > -model.random.standard_exponential(len(proposals))
         self.proposed += len(accepted)
         self.accepted += int(np.count_nonzero(accepted))
@@ -71,19 +74,36 @@ class DifferentialMove(CountingMove):
     walker from one mode to another.
     """
 
+    def __init__(self, ensembles: int = 1) -> None:
+        self.ensembles = ensembles
+
     def propose(self, model: Any, state: State) -> tuple[State, Mask]:
         random, (count, size) = model.random, state.coords.shape
         coords, log_prob, accepted = state.coords.copy(), state.log_prob.copy(), np.zeros(count, dtype=bool)
-        order = random.permutation(count)
-        halves = order[: count // 2], order[count // 2 :]
-        for movers, others in (halves, halves[::-1]):
-            first = random.randint(len(others), size=len(movers))
-            second = (first + random.randint(1, len(others), size=len(movers))) % len(others)
+        members = np.arange(count).reshape(self.ensembles, -1)
+        halves = np.array_split(members[:, random.permutation(members.shape[1])], 2, axis=1)
+        for moving, others in (halves, halves[::-1]):
+            picks = random.randint(others.shape[1], size=moving.shape)
+            pairs = picks, (picks + random.randint(1, others.shape[1], size=moving.shape)) % others.shape[1]
+            movers, first, second = moving.ravel(), *(np.take_along_axis(others, pick, 1).ravel() for pick in pairs)
             lengths = 2.38 / np.sqrt(2 * size) * 10 ** random.uniform(-0.9, 0.1, len(movers))
             lengths[random.random_sample(len(movers)) < 0.1] = 1.0
-            proposals = coords[movers] + lengths[:, None] * (coords[others[first]] - coords[others[second]])
+            proposals = coords[movers] + lengths[:, None] * (coords[first] - coords[second])
             half, accepted[movers] = self.accept(
                 model, State(coords[movers], log_prob=log_prob[movers]), proposals, 0.0
             )
             coords[movers], log_prob[movers] = half.coords, half.log_prob
         return State(coords, log_prob=log_prob), accepted
+
+
+class EachEnsemble(Move):
+    """One of emcee's own moves, made in each ensemble in turn."""
+
+    def __init__(self, move: Move, ensembles: int) -> None:
+        self.move, self.ensembles = move, ensembles
+
+    def propose(self, model: Any, state: State) -> tuple[State, Mask]:
+        parts = zip(np.split(state.coords, self.ensembles), np.split(state.log_prob, self.ensembles), strict=True)
+        ends = [self.move.propose(model, State(coords, log_prob=log_prob, copy=True)) for coords, log_prob in parts]
+        coords, log_prob, accepted = zip(*((end.coords, end.log_prob, moved) for end, moved in ends), strict=True)
+        return State(np.concatenate(coords), log_prob=np.concatenate(log_prob)), np.concatenate(accepted)

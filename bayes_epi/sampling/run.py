@@ -12,6 +12,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
 from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.moves import EachEnsemble
 from bayes_epi.sampling.search import Modes, climb, find_modes
 from bayes_epi.sampling.settings import MAX_RHAT, Settings
 from bayes_epi.sampling.target import Tally, Target
@@ -81,8 +82,8 @@ def begin(target: Target, settings: Settings) -> Run:
         cloud = tuning.mixture
         if settings.sampler == "textbook":
             cloud = Mixture.around(modes.points[:1], 0.01 * modes.covariances[:1], np.ones(1))
-        seeds = [np.random.SeedSequence(settings.seed, spawn_key=(1, index)) for index in range(settings.ensembles)]
-        walkers = scatter(density, cloud, seeds, settings.walkers)
+        seed = np.random.SeedSequence(settings.seed, spawn_key=(1,))
+        walkers = scatter(density, cloud, seed, (settings.ensembles, settings.walkers))
         best = _highest(target, modes.points)
     draws, log_prob = np.empty((0, *walkers.coords.shape)), np.empty((0, *walkers.log_prob.shape))
     # Failures among the search's wild starting points say nothing of the posterior, so they are not counted.
@@ -111,15 +112,17 @@ def _generator(settings: Settings, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=key))
 
 
-def _moves(run: Run) -> list[tuple[emcee.moves.Move, float]]:
-    return [(emcee.moves.StretchMove(), 1.0)] if run.settings.sampler == "textbook" else list(run.tuning.moves())
+def _moves(density: Tally, run: Run) -> list[tuple[emcee.moves.Move, float]]:
+    if run.settings.sampler == "textbook":
+        return [(EachEnsemble(emcee.moves.StretchMove(), run.settings.ensembles), 1.0)]
+    return list(run.tuning.moves(density, run.settings.ensembles))
 
 
 def _warm_up(density: Tally, run: Run) -> Run:
     if run.settings.sampler == "textbook":
         left = math.ceil(_TEXTBOOK_WARMUP * (run.settings.steps or 0)) - run.warmup_steps
         steps, tuning = min(left, _TEXTBOOK_BLOCK), run.tuning
-        walkers, is_warm = step(density, run.walkers, _moves(run), steps)[0], steps == left
+        walkers, is_warm = step(density, run.walkers, _moves(density, run), steps)[0], steps == left
     else:
         rng = _generator(run.settings, 2, run.tuning.rounds)
         walkers, tuning, steps, is_warm = warm_up(density, run.walkers, run.tuning, rng)
@@ -146,7 +149,7 @@ def _block(run: Run) -> int:
 
 
 def _sample(density: Tally, run: Run, steps: int) -> Run:
-    walkers, coords, log_prob = step(density, run.walkers, _moves(run), steps)
+    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps)
     moved = np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0]) != 0
     kept = slice((-run.steps - 1) % run.thin, None, run.thin)
     points = coords[kept].reshape(-1, coords.shape[-1])

@@ -9,6 +9,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.sampling.target import Tally
 
 _STARTS = 12
+"""Starts for up to 20 parameters. Beyond that each step is dear, and there are fewer."""
 _TRIES = 24
 """Random points tried for each start."""
 _DAMPING = np.array([1e-3, 0.1, 1, 10, 1e3])
@@ -70,12 +71,13 @@ def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
 
 def _starts(density: Tally, rng: np.random.Generator) -> Floats:
     """The best point of each of several random groups."""
+    count = int(np.clip(_STARTS * 20 // density.target.size, 3, _STARTS))
     for _ in range(20):
-        points = density.target.starts(rng, _STARTS * _TRIES)
-        heights = density(points).reshape(_STARTS, _TRIES)
+        points = density.target.starts(rng, count * _TRIES)
+        heights = density(points).reshape(count, _TRIES)
         usable = np.isfinite(heights.max(axis=1))
         if usable.any():
-            return points.reshape(_STARTS, _TRIES, -1)[np.arange(_STARTS), heights.argmax(axis=1)][usable]
+            return points.reshape(count, _TRIES, -1)[np.arange(count), heights.argmax(axis=1)][usable]
     raise InputError(
         f"None of {density.evaluations:,} starting points had any probability; the model failed on "
         f"{density.failures:,}. Check that the priors and fixed values do not contradict each other or the data."

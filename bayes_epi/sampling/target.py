@@ -14,9 +14,13 @@ class Target(Protocol):
     """
 
     size: int
+    has_gradient: bool
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
         """The log density up to a constant: -inf where it is zero, and NaN where it could not be computed."""
+
+    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
+        """If it `has_gradient`: the log density and its exact gradient, at about the cost of two densities."""
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient, and a positive semi-definite stand-in for minus the Hessian, at each point."""
@@ -42,3 +46,9 @@ class Tally:
         self.evaluations += len(x)
         self.failures += int(np.count_nonzero(failed))
         return result
+
+    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
+        """The log density and its gradient. A failure here is a trajectory that flew off, and is not tallied."""
+        log_density, slope = self.target.gradient(x)
+        self.evaluations += len(x)
+        return np.where(log_density < np.inf, log_density, -np.inf), slope

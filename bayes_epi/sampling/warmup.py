@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.ensembles import Walkers, step
+from bayes_epi.sampling.hamiltonian import HamiltonianMove, corrected
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, CrankNicolsonMove, DifferentialMove, IndependenceMove
 from bayes_epi.sampling.search import Modes
@@ -18,6 +20,8 @@ _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
 _GOOD_ACCEPTANCE = 0.5
 _GAUSSIAN_ACCEPTANCE = 0.78
+_ROUND_TRAJECTORIES = (2, 3, 4, 6, 10, 16)
+_TRAJECTORY_ACCEPTANCE = 0.75
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,8 @@ class Tuning:
 
     Attributes:
         mixture: The stand-in for the posterior.
-        step: The Crank–Nicolson step.
-        acceptance: The share of independent draws from the mixture that were accepted in the last round.
+        step: The Crank–Nicolson step, or the leapfrog's.
+        acceptance: The share of independent draws from the mixture, or of trajectories, accepted in the last round.
         rounds: How many rounds there have been.
         is_learnt: Whether all that is left is for the walkers to settle.
     """
@@ -44,14 +48,16 @@ class Tuning:
         weights = np.maximum(np.exp(modes.log_masses - modes.log_masses.max()), 0.1)
         return cls(Mixture.around(modes.points, modes.covariances, weights))
 
-    def moves(self) -> list[tuple[CountingMove, float]]:
+    def moves(self, density: Tally, ensembles: int) -> list[tuple[CountingMove, float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
+        if density.target.has_gradient:
+            return [(HamiltonianMove(density.gradient, self.mixture, self.step), 1.0)]
         local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
         guarded = self.mixture.guarded()
         return [
             (IndependenceMove(guarded), 1 - local),
             (CrankNicolsonMove(guarded, self.step), 0.65 * local),
-            (DifferentialMove(), 0.35 * local),
+            (DifferentialMove(ensembles), 0.35 * local),
         ]
 
 
@@ -63,13 +69,14 @@ def warm_up(
     A plainly Gaussian posterior needs one round. Any other is learnt a little flattened, since walkers are slow to
     find the far ends of a thin ridge but quick to leave them. A last round, on the posterior itself, lets them settle.
     """
-    size = walkers.coords.shape[-1]
+    if density.target.has_gradient:
+        return _warm_up_trajectories(density, walkers, tuning, rng)
+    size, moves = walkers.coords.shape[-1], tuning.moves(density, len(walkers.coords))
     steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
     if tuning.is_learnt:
-        return step(density, walkers, tuning.moves(), max(steps // 2, 12))[0], tuning, max(steps // 2, 12), True
+        return step(density, walkers, moves, max(steps // 2, 12))[0], tuning, max(steps // 2, 12), True
 
     power = size / (size + _FLATTENING) if tuning.rounds else 1.0
-    moves = tuning.moves()
     flattened = replace(walkers, log_prob=power * walkers.log_prob)
     walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps)
     walkers = _without_strays(replace(walkers, log_prob=walkers.log_prob / power), rng)
@@ -95,6 +102,27 @@ def warm_up(
         mixture, float(np.clip(stride, 0.02, 0.95)), acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS)
     )
     return walkers, tuning, steps, bool(is_gaussian)
+
+
+def _warm_up_trajectories(
+    density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
+) -> tuple[Walkers, Tuning, int, bool]:
+    steps = _ROUND_TRAJECTORIES[min(tuning.rounds, len(_ROUND_TRAJECTORIES) - 1)]
+    move, start = HamiltonianMove(density.gradient, tuning.mixture, tuning.step), walkers
+    walkers, coords, log_prob = step(density, walkers, [(move, 1.0)], steps)
+    acceptance = (move.accepted + 1) / (move.proposed + 2)
+    # The error in energy grows as the step squared, and a Gaussian error gives this acceptance.
+    change = np.sqrt(special.ndtri(_TRAJECTORY_ACCEPTANCE / 2) / special.ndtri(acceptance / 2))
+
+    coords, log_prob = np.concatenate([start.coords[None], coords]), np.concatenate([start.log_prob[None], log_prob])
+    traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps + 1, walkers.log_prob.size, -1)
+    memory, drift = _memory_and_drift(traces)
+    walkers, mixture = _without_strays(walkers, rng), tuning.mixture
+    if acceptance > 0.4 and tuning.rounds:
+        mixture = corrected(mixture, traces[1:, :, :-1].reshape(-1, mixture.size), move.accepted / 2)
+    is_calm = tuning.rounds >= 2 and memory < 0.4 and drift < 4.5 and acceptance > 0.6
+    rounds, is_over = tuning.rounds + 1, is_calm or tuning.rounds + 1 >= _MOST_ROUNDS
+    return walkers, Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over), steps, is_over
 
 
 def _memory_and_drift(traces: Floats) -> tuple[float, float]:

@@ -104,7 +104,7 @@ def _write_ensemble(group: h5py.Group, run: Run, index: int) -> None:
     """One ensemble as emcee's HDFBackend would have it."""
     rows, _, walkers, size = run.draws.shape
     group.attrs.update(version=emcee.__version__, nwalkers=walkers, ndim=size, has_blobs=False, iteration=rows)
-    group.attrs.update({f"random_state_{i}": part for i, part in enumerate(run.walkers.random_state(index))})
+    group.attrs.update({f"random_state_{i}": part for i, part in enumerate(run.walkers.random_state)})
     group["chain"], group["log_prob"] = run.draws[:, index], run.log_prob[:, index]
     # emcee divides this by the rows kept to give the acceptance fraction.
     group["accepted"] = run.accepted[index] / run.thin

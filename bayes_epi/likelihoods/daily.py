@@ -1,0 +1,62 @@
+"""From a differentiable model's daily counts to the expected reports, and derivatives back again."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.likelihoods.observations import Observations
+from bayes_epi.likelihoods.weekday import weekday_factors, weekday_slopes
+from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes, added
+
+
+class DailyReading:
+    """Gives the expectation of each observation, with weekday effects on the `weekday_streams`."""
+
+    def __init__(
+        self, model: Differentiable, observations: Mapping[str, Observations], weekday_streams: Sequence[str]
+    ) -> None:
+        self._model, self._weekday_streams = model, weekday_streams
+        self._sums = {name: _Sums(reports, model, model.before[name]) for name, reports in observations.items()}
+        self._weekdays = np.eye(7)[:, (np.arange(model.first, model.last + 1) + model.data.start.weekday()) % 7]
+
+    def __call__(self, values: Values) -> tuple[Curves, PullBack]:
+        daily, pull_model = self._model.daily(values)
+        factors = {name: weekday_factors(values, name) for name in self._weekday_streams}
+        spread = {name: factors[name] @ self._weekdays for name in factors}
+        reported = daily | {name: daily[name] * spread[name] for name in factors}
+
+        def pull_back(slopes: Curves) -> Slopes:
+            by_day = {name: sums.pull_back(slopes[name]) for name, sums in self._sums.items()}
+            effects = [
+                weekday_slopes(name, factors[name], (by_day[name] * daily[name]) @ self._weekdays.T) for name in factors
+            ]
+            return added(pull_model(by_day | {name: by_day[name] * spread[name] for name in factors}), *effects)
+
+        return {name: sums(reported[name]) for name, sums in self._sums.items()}, pull_back
+
+
+class _Sums:
+    """The linear map from daily counts to one stream's observations."""
+
+    def __init__(self, reports: Observations, model: Differentiable, before: float) -> None:
+        self._is_total, self._before = reports.since is None, before / reports.unit
+        ends = reports.days.astype(int) + 1 - model.first
+        starts = np.append(0, ends[:-1]) if reports.since is None else reports.since.astype(int) + 1 - model.first
+        days = np.arange(model.last + 1 - model.first)
+        owners = ends.searchsorted(days, side="right")
+        covered = days >= np.append(starts, len(days))[owners]
+        entries = np.full(covered.sum(), 1 / reports.unit), (owners[covered], days[covered])
+        self._matrix = sparse.csr_array(entries, shape=(len(ends), len(days)))
+        self._transpose = self._matrix.T.tocsr()
+        self._is_plain = len(ends) == len(days) and reports.unit == 1
+
+    def __call__(self, daily: Floats) -> Floats:
+        counts = daily if self._is_plain else np.ascontiguousarray((self._matrix @ daily.T).T)
+        return self._before + np.cumsum(counts, axis=1) if self._is_total else counts
+
+    def pull_back(self, slopes: Floats) -> Floats:
+        if self._is_total:
+            slopes = np.cumsum(slopes[:, ::-1], axis=1)[:, ::-1]
+        return slopes if self._is_plain else np.ascontiguousarray((self._transpose @ slopes.T).T)

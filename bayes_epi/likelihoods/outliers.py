@@ -1,0 +1,48 @@
+"""Outliers: a share of reports, such as backlogs and missed days, says next to nothing about the curve.
+
+Such a report is at least y with probability μ / (μ + y). Its median is near μ, but its tail is so heavy that no
+count, however wild, pulls on the curve by more than a typical one does.
+"""
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.priors import Beta, Parameter, Uniform
+
+
+def outlier_parameter(stream: str) -> Parameter:
+    """The share of a stream's reports that are outliers."""
+    return Parameter(
+        f"outliers_{stream}",
+        f"share of reports of {stream} that are outliers",
+        default=Beta(2, 100),
+        flat=Uniform(0, 0.5),
+        domain=(0.0, 1.0),
+        nuisance=True,
+    )
+
+
+def with_outliers(log_density: Floats, share: Floats, counts: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """The log density of each count and the chance that it is an outlier. It overwrites that of an ordinary report."""
+    ordinary = np.exp(np.maximum(log_density, -600, out=log_density), out=log_density)
+    ordinary *= (1 - share)[:, None]
+    wild = mean + counts
+    wild *= wild + 1
+    np.divide(mean, wild, out=wild)
+    wild *= share[:, None]
+    ordinary += wild
+    wild /= ordinary
+    return np.log(ordinary, out=ordinary), wild
+
+
+def outlier_slopes(counts: Floats, mean: Floats) -> Floats:
+    """The derivative by its mean of an outlier's log density."""
+    both = mean + counts
+    return 1 / mean - (2 * both + 1) / (both * (both + 1))
+
+
+def draw_outliers(counts: Floats, share: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
+    """Ordinary random reports, with a share of them replaced by outliers."""
+    chance = rng.random(mean.shape)
+    wild = np.floor(np.maximum(mean, 0) * chance / (1 - chance))
+    return np.where(rng.random(mean.shape) < share[:, None], wild, counts)

@@ -1,0 +1,45 @@
+"""The delay from a case's report to a death's: the one part of `sir-spline` that steps through time."""
+
+import numba
+import numpy as np
+
+from bayes_epi.arrays import Floats
+
+
+@numba.njit(cache=True)
+def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
+    """Daily counts, a row a walker, passed through three geometric stages whose mean lags add up to `delay`.
+
+    `history` holds the counts of the days before, which all walkers share.
+    """
+    result = np.empty(counts.shape)
+    for walker in range(len(counts)):
+        share = 1 / (1 + delay[walker] / 3)
+        first = second = third = 0.0
+        for day in range(-len(history), counts.shape[1]):
+            first = (1 - share) * first + share * (history[day] if day < 0 else counts[walker, day])
+            second = (1 - share) * second + share * first
+            third = (1 - share) * third + share * second
+            if day >= 0:
+                result[walker, day] = third
+    return result
+
+
+@numba.njit(cache=True)
+def pulled_back(history: Floats, counts: Floats, delay: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """A function's derivatives by `counts` and by `delay`, from its `slopes` by what `delayed` returned."""
+    by_count, by_delay = np.empty(counts.shape), np.zeros(len(counts))
+    for walker in range(len(counts)):
+        share = 1 / (1 + delay[walker] / 3)
+        first = second = third = fourth = 0.0
+        for day in range(counts.shape[1] - 1, -len(history) - 1, -1):
+            first = (1 - share) * first + share * (slopes[walker, day] if day >= 0 else 0.0)
+            second = (1 - share) * second + share * first
+            third = (1 - share) * third + share * second
+            # A longer delay moves weight as one more stage would, in the change from one day to the next.
+            change = share * (fourth - third)
+            fourth -= change
+            by_delay[walker] += change * (history[day] if day < 0 else counts[walker, day])
+            if day >= 0:
+                by_count[walker, day] = third
+    return by_count, by_delay

@@ -1,0 +1,73 @@
+"""Hamiltonian Monte Carlo, for targets that have an exact gradient.
+
+A proposal's misfit adds up over the coordinates, so with dozens of them a fresh draw is rarely accepted, and walkers
+stick in the tails. Following the gradient for a quarter of an orbit gives a nearly independent draw at any size.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from emcee import State
+
+from bayes_epi.arrays import Floats, Mask
+from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.moves import CountingMove
+
+_DURATION = 1.9
+"""The mean length of a trajectory. A standard Gaussian forgets its start after π/2."""
+_MOST_LEAPS = 24
+
+
+class HamiltonianMove(CountingMove):
+    """Leapfrog trajectories for all walkers at once, where a Gaussian stand-in for the posterior is white.
+
+    Each walker's step is a random share of `step`, so that none is trapped where the density bends sharply.
+    """
+
+    def __init__(self, gradient: Callable[[Floats], tuple[Floats, Floats]], mixture: Mixture, step: float) -> None:
+        self.gradient, self.root, self.step = gradient, _even_root(mixture.moments[1])[0], step
+        self.leaps = min(math.ceil(_DURATION / step), _MOST_LEAPS)
+        self._coords = self._force = np.zeros(0)
+
+    def propose(self, model: Any, state: State) -> tuple[State, Mask]:
+        random, coords = model.random, state.coords
+        before = self._force if coords is self._coords else self._log_prob_and_force(coords)[1]
+        steps = self.step * random.uniform(0.6, 1.2, (len(coords), 1))
+        start = random.standard_normal(coords.shape)
+        momentum = start + 0.5 * steps * before
+        for leap in reversed(range(self.leaps)):
+            coords = coords + (steps * momentum) @ self.root
+            log_prob, force = self._log_prob_and_force(coords)
+            momentum += (1.0 if leap else 0.5) * steps * force
+        gain = 0.5 * (np.vecdot(start, start) - np.vecdot(momentum, momentum))
+        state, accepted = self.accept(model, state, coords, gain, log_prob)
+        self._coords, self._force = state.coords, np.where(accepted[:, None], force, before)
+        return state, accepted
+
+    def _log_prob_and_force(self, coords: Floats) -> tuple[Floats, Floats]:
+        log_prob, slope = self.gradient(coords)
+        return log_prob, slope @ self.root.T
+
+
+def corrected(mixture: Mixture, draws: Floats, worth: float) -> Mixture:
+    """The stand-in, corrected by draws that are `worth` so many independent ones.
+
+    They are too few to settle a whole covariance, so only departures that stand out from their noise are taken up.
+    """
+    root, whitener = _even_root(mixture.moments[1])
+    spread = np.atleast_2d(np.cov(draws @ whitener, rowvar=False))
+    noise = np.outer(spread.diagonal(), spread.diagonal()) / worth
+    trust = np.maximum(1 - 6 * noise / np.maximum(spread**2, 1e-300), np.eye(len(root)))
+    variances, axes = np.linalg.eigh(trust * spread)
+    root = np.sqrt(np.maximum(variances, 0.1))[:, None] * axes.T @ root
+    return Mixture.around(draws.mean(axis=0)[None], (root.T @ root)[None], np.ones(1))
+
+
+def _even_root(covariance: Floats) -> tuple[Floats, Floats]:
+    """The matrices that colour and whiten rows. Of all such pairs, this keeps each coordinate most like itself."""
+    spreads = np.sqrt(covariance.diagonal())
+    variances, axes = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    widths = np.sqrt(np.maximum(variances, 1e-14))
+    return (axes * widths) @ axes.T * spreads, (axes / widths) @ axes.T / spreads[:, None]
