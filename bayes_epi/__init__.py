@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bayes_epi.likelihoods import LeastSquares as LeastSquares
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
+    from bayes_epi.reports import report as report
 
 _MODULES = ("models", "plots", "priors")
 _HOMES = {
@@ -36,6 +37,7 @@ _HOMES = {
     "errors": ("FitWarning", "InputError"),
     "fitting": ("Fit", "fit", "load", "sample"),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
+    "reports": ("report",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

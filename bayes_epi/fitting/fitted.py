@@ -34,6 +34,17 @@ class Fit(Result):
 
         return plot_fit(self, interval, days_ahead)
 
+    def report(self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4) -> None:
+        """Write one self-contained HTML page: the answer, every figure, and a forecast so many `weeks` ahead."""
+        from bayes_epi.reports import write_report
+
+        write_report(self, path, interval=interval, weeks=weeks)
+
+    def _repr_html_(self) -> str:
+        from bayes_epi.reports import summary_html
+
+        return summary_html(self)
+
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """The draws for ArviZ, with ensembles as chains. `log_likelihood` adds that of each report, for LOO."""
         return to_arviz(self, log_likelihood)

@@ -1,6 +1,29 @@
-"""Figures. Each function returns a matplotlib figure and leaves your own matplotlib settings alone."""
+"""Figures. Each function returns a matplotlib figure and leaves your own matplotlib settings alone.
 
-from bayes_epi.plots.fitted import plot_fit
+A backtest, a comparison, a check or a batch draws itself with its own `plot` method.
+"""
+
+from bayes_epi.plots.bifurcation import plot_bifurcation
+from bayes_epi.plots.estimates import plot_estimates
+from bayes_epi.plots.fitted import plot_curves, plot_fit
+from bayes_epi.plots.forecast import plot_forecast
+from bayes_epi.plots.rates import plot_rates
+from bayes_epi.plots.residuals import plot_residuals
+from bayes_epi.plots.simulated import plot_simulation
+from bayes_epi.plots.style import styled
+from bayes_epi.plots.traces import plot_traces
 from bayes_epi.plots.triangle import plot_corner
 
-__all__ = ["plot_corner", "plot_fit"]
+__all__ = [
+    "plot_bifurcation",
+    "plot_corner",
+    "plot_curves",
+    "plot_estimates",
+    "plot_fit",
+    "plot_forecast",
+    "plot_rates",
+    "plot_residuals",
+    "plot_simulation",
+    "plot_traces",
+    "styled",
+]

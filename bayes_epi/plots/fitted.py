@@ -5,16 +5,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi.likelihoods.observations import Observations
-from bayes_epi.plots.style import COLOURS, INK, Figure, count_axis, date_axis, plain, styled, title
+from bayes_epi.plots.several import Fits, add_key, labelled, look
+from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, panels, plain, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.result import in_batches, interval_levels
+from bayes_epi.results.tables import date_text, rounded
 
 _TITLES = {"cumulative": "Total {}", "new": "New {} a day", "level": "Number {}"}
+_MARK = COLOURS[1]
 
 
 @styled()
 def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Figure:
-    """Each stream's reports and fitted curve, cumulative and daily.
+    """Each stream's reports and fitted curve, cumulative and daily, with the peak and the final size marked.
 
     The dark band holds the expected curve. The pale one, on the counts that were fitted, holds single reports.
     """
@@ -31,25 +34,110 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
                 axes.fill_between(
                     band.index, band["lower"], band["upper"], color=COLOURS[0], alpha=0.15, lw=0, label=words
                 )
-            _draw_curve(axes, curve, interval)
-            axes.set_title(_TITLES[kind].format(plain(stream)))
-    legend = {
-        words: mark for axes in figure.axes for mark, words in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=len(legend))
+            _draw_curve(axes, curve, 0, f"{100 * interval:g}% interval of the curve")
+            axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
+            _frame(axes, curve, _TITLES[kind].format(plain(stream)))
+            if kind == "cumulative":
+                _mark_final_size(axes, result, stream, interval)
+            else:
+                _mark_peak(axes, result, stream, curve, interval)
+    add_legend(figure)
     figure.suptitle(title(result))
     return figure
 
 
-def _draw_curve(axes: Axes, curve: pd.DataFrame, interval: float) -> None:
-    words = f"{100 * interval:g}% interval of the curve"
-    axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=COLOURS[0], alpha=0.4, lw=0, label=words)
-    axes.plot(curve["date"], curve["median"], color=COLOURS[0], label="median")
-    axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
-    # A band that runs away must not flatten the data.
-    axes.set_ylim(top=min(axes.get_ylim()[1], 2 * max(curve["observed"].max(), curve["median"].max(), 1)))
+@styled()
+def plot_curves(fits: Fits, *, interval: float = 0.95, days_ahead: int = 0) -> Figure:
+    """The curves of several fits, in a list or in a dict by label, overlaid on their reports.
+
+    Where their sizes differ more than twentyfold, the scale is logarithmic.
+    """
+    named = labelled(fits)
+    tables = [
+        fit.curves(interval, days_ahead).assign(fit=index, region=fit.data.region)
+        for index, fit in enumerate(named.values())
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    groups = sorted(table.groupby(["stream", "kind"], sort=False), key=lambda group: group[0][1] == "level")
+    figure, grid = panels(len(groups))
+    for axes, ((stream, kind), curves) in zip(grid, groups, strict=True):
+        is_one_region = curves["region"].nunique() == 1
+        for index, curve in curves.groupby("fit"):
+            _draw_curve(axes, curve, index, alpha=0.22)
+            if not is_one_region:
+                axes.plot(curve["date"], curve["observed"], ".", color=look(index)[0], markersize=2.5, alpha=0.6)
+        if is_one_region:
+            seen = curves.drop_duplicates(["date", "observed"])
+            axes.plot(seen["date"], seen["observed"], ".", color=INK, markersize=2.5, zorder=1.5)
+        _frame(axes, curves, _TITLES[kind].format(plain(stream)))
+        sizes = curves.groupby("fit")["observed"].max()
+        if sizes.max() > 20 * sizes.min() > 0:
+            axes.set(ylim=(max(sizes.min() / 100, 0.5), 2 * axes.get_ylim()[1]), yscale="log")
+    add_key(figure, named)
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, words: str = "", alpha: float = 0.4) -> None:
+    colour, dashes = look(index)
+    axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=alpha, lw=0, label=words)
+    axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median")
+
+
+def _frame(axes: Axes, curves: pd.DataFrame, heading: str) -> None:
+    """Limits such that a band that runs away, or one day's backlog, does not flatten the rest."""
+    observed, fitted = curves["observed"].dropna(), curves["median"].max()
+    usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else max(fitted, 1)
+    top = min(axes.get_ylim()[1], 2 * usual)
+    for date, count in curves.loc[curves["observed"] > top, ["date", "observed"]].drop_duplicates().to_numpy():
+        axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False)
+        if count == observed.max():
+            place = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "va": "top"}
+            axes.annotate(f"{count:,.0f}", (date, top), fontsize=8, color=INK, **place)
+    axes.set_ylim(top=top)
+    axes.set_title(heading)
     date_axis(axes)
     count_axis(axes)
+
+
+def _mark_final_size(axes: Axes, result: Result, stream: str, interval: float) -> None:
+    if f"final_{stream}" not in result.quantities:
+        return
+    lower, median, upper = _spread(result, f"final_{stream}", interval)
+    top = axes.get_ylim()[1]
+    is_in_reach = median < 2.5 * top
+    if is_in_reach:
+        axes.axhspan(lower, min(upper, 3 * top), color=_MARK, alpha=0.1, lw=0)
+        axes.axhline(median, color=_MARK, lw=1, ls="--")
+        axes.set_ylim(top=max(top, min(1.05 * upper, 1.3 * median)))
+    _note(axes, f"final size {rounded([median, lower, upper])[0]}" + ("" if is_in_reach else ", off the scale"))
+
+
+def _mark_peak(axes: Axes, result: Result, stream: str, curve: pd.DataFrame, interval: float) -> None:
+    name = peak_of(result, stream)
+    if name is None:
+        return
+    lower, median, upper = _spread(result, name, interval)
+    first, last = curve["day"].iloc[[0, -1]]
+    if first <= median <= last:
+        start, middle, end = result.data.dates(np.clip([lower, median, upper], first, last))
+        axes.axvspan(start, end, color=_MARK, alpha=0.1, lw=0)
+        axes.axvline(middle, color=_MARK, lw=1, ls="--")
+    _note(axes, f"peak {date_text(result, median)}")
+
+
+def peak_of(result: Result, stream: str) -> str | None:
+    """The quantity that dates the peak of a stream's new counts or level. A bare `peak_day` is the leading one's."""
+    leading = "active" if "peak_active" in result.quantities else "cases"
+    names = [f"peak_day_{stream}", *(["peak_day"] if stream == leading else [])]
+    return next((name for name in names if name in result.quantities), None)
+
+
+def _spread(result: Result, name: str, interval: float) -> list[float]:
+    return np.nanquantile(result.histories(name)[name], interval_levels(interval), method="nearest").tolist()
+
+
+def _note(axes: Axes, words: str) -> None:
+    axes.set_title(words, loc="right", size=9, color=_MARK)
 
 
 def _report_bands(result: Result, interval: float) -> dict[str, pd.DataFrame]:

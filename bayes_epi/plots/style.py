@@ -61,6 +61,20 @@ class Figure(mpl.figure.Figure):
         return image.getvalue()
 
 
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure of the usual width, with so many panels in rows of two."""
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(10, 2.9 * rows + 0.9), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend below the panels, for all that is labelled in any of them."""
+    marks = {words: mark for axes in figure.axes for mark, words in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=min(len(marks), 6))
+
+
 def file_type(path: str | os.PathLike[str]) -> str:
     """The kind of picture that a file's name asks for."""
     suffix = Path(path).suffix.lower().lstrip(".")

@@ -1,0 +1,125 @@
+"""A model's rates over time, against estimates that need no fit."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_epi import estimators
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.plots.several import Fits, add_key, labelled, look
+from bayes_epi.plots.style import INK, Figure, add_legend, date_axis, label, panels, plain, styled, title
+from bayes_epi.priors.parameter import Quantity
+from bayes_epi.results import Result
+
+_WEEK = 7
+_MOST_BY_DEFAULT = 6
+
+
+@styled()
+def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: float = 0.95) -> Figure:
+    """The model's time series with their bands: β(t) and R_t, or a growth curve's k(t) and Γ(t).
+
+    Points are quick estimates straight from the reports. Several fits are overlaid, without points.
+
+    Args:
+        fits: A fit; or several, in a list or in a dict by label.
+        names: Which of the series of `Fit.series` to draw.
+        interval: The share of the posterior in each band.
+    """
+    named = labelled(fits)
+    known = {name: quantity for fit in named.values() for name, quantity in time_series(fit).items()}
+    if not known:
+        raise InputError("This model has no rates over time to draw. See its curves with plot_fit.")
+    chosen = [names] if isinstance(names, str) else list(names or list(known)[:_MOST_BY_DEFAULT])
+    for name in chosen:
+        if name not in known:
+            raise unknown("series", name, known, "in this fit")
+    tables = [dict(list(fit.series(interval).groupby("series"))) for fit in named.values()]
+    first = next(iter(named.values()))
+    points = quick_estimates(first, tables[0]) if len(named) == 1 else {}
+
+    figure, grid = panels(len(chosen))
+    for axes, name in zip(grid, chosen, strict=True):
+        _draw(axes, [table.get(name) for table in tables], points.get(name), interval)
+        if name == "R_t":
+            axes.axhline(1, color=INK, lw=0.8, ls=":")
+        axes.set_title(f"{label(known[name])}: {plain(known[name].about)}".removesuffix(": "), size=9.5)
+    if len(named) > 1:
+        add_key(figure, named)
+    else:
+        add_legend(figure)
+        figure.suptitle(title(first))
+    return figure
+
+
+def time_series(fit: Result) -> dict[str, Quantity]:
+    """The model's derived time series that exist at the fitted values."""
+    with np.errstate(all="ignore"):
+        series = fit.model.series(fit.values(8), np.linspace(0, fit.data.last_day, 3))
+    return {quantity.name: quantity for quantity, values in series.items() if np.isfinite(values).any()}
+
+
+def quick_estimates(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Points for those of the series that the reports can estimate directly."""
+    with contextlib.suppress(InputError):
+        return _from_growth(fit) if "Gamma" in series else _from_active(fit, series)
+    return {}
+
+
+def _from_growth(fit: Result) -> dict[str, pd.DataFrame]:
+    """The weekly growth of the total is a Gompertz curve's rate. With the fitted final size it gives Γ too."""
+    name = "cases" if "cases" in fit.likelihood.streams else fit.likelihood.streams[0]
+    stream = fit.data[name].select((fit.data[name].days >= 0) & (fit.data[name].totals > 0))
+    weekly = np.unique(stream.days // _WEEK, return_index=True)[1]
+    days, totals = stream.days[weekly], stream.totals[weekly]
+    middles = pd.DataFrame({"date": fit.data.dates((days[1:] + days[:-1]) / 2)})
+    points = {"k": np.diff(np.log(totals))} if fit.model.name == "gompertz" else {}
+    if f"final_{name}" in fit.quantities:
+        left = np.nanmedian(fit.histories()[f"final_{name}"]) - totals
+        points["Gamma"] = np.diff(np.log(totals / np.where(left > 0, left, np.nan)))
+    return {key: middles.assign(estimate=steps / np.diff(days)) for key, steps in points.items()}
+
+
+def _from_active(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Daily rates, and R from the slope of active cases, where cases stop being active as fast as the fit says."""
+    transmission = next((name for name in ("beta_star", "beta") if name in series), None)
+    if transmission is None or "R_t" not in series:
+        return {}
+    leaving = series[transmission]["median"].to_numpy() / series["R_t"]["median"].to_numpy()
+    gamma, data = float(pd.Series(leaving).median()), fit.data
+    if not {"active", "removed", "recovered"} & set(fit.likelihood.streams):
+        data = replace(data, streams={name: data[name] for name in fit.likelihood.streams})
+    points = {}
+    with contextlib.suppress(InputError):
+        points = dict(list(estimators.daily_rates(data, gamma=gamma).groupby("series")))
+        if "beta" in points:
+            points[transmission] = points.pop("beta")
+    windows = estimators.window_reproduction(data, gamma=gamma, window=_WEEK).query("series == 'R_from_active'")
+    scale = gamma / np.interp(windows["day"], series["R_t"]["day"], leaving)
+    points["R_t"] = windows.assign(**{key: 1 + (windows[key] - 1) * scale for key in ("estimate", "lower", "upper")})
+    return points
+
+
+def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFrame | None, interval: float) -> None:
+    tops = []
+    for index, curve in enumerate(curves):
+        if curve is not None:
+            colour, dashes = look(index)
+            words = f"{100 * interval:g}% interval"
+            axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=0.3, lw=0, label=words)
+            axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median", zorder=3)
+            tops.append(min(1.05 * curve["upper"].max(), 1.6 * curve["median"].max(), 4 * curve["upper"].quantile(0.8)))
+    if points is not None:
+        if "lower" in points:
+            axes.vlines(points["date"], points["lower"], points["upper"], color=INK, alpha=0.15, lw=1)
+        size = 3 if len(points) > 60 else 5
+        axes.plot(points["date"], points["estimate"], ".", color=INK, markersize=size, label="quick estimate")
+        tops.append(1.2 * points["estimate"].quantile(0.95))
+    # A few wild early values must not flatten the rest.
+    axes.set_ylim(0, 1.1 * max([top for top in tops if 0 < top < np.inf], default=1))
+    axes.grid(axis="y", alpha=0.25)
+    date_axis(axes)

@@ -1,0 +1,231 @@
+"""A fit's answer in plain sentences."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.forecasts import Forecast
+from bayes_epi.results import Result
+from bayes_epi.results.tables import rounded
+
+_CENTURY = 36_525
+_UNSETTLED = 10
+"""The ratio of an interval's ends beyond which its median would mislead."""
+_PEAKS = {"peak_active": "active cases", "peak_rate": "new cases", "peak_rate_deaths": "new deaths"}
+_CARDS = ("peak_day", "final_cases", "final_deaths", "R0", "R_t", "doubling_time", "halving_time")
+_CONTRASTS = {
+    "peak_day": "The peak of {}",
+    "final_cases": "The final number of cases",
+    "final_deaths": "The final number of deaths",
+    "R_t": "Rₜ on the last day",
+}
+
+
+class Span(NamedTuple):
+    """A median and its interval, as text."""
+
+    median: str
+    lower: str
+    upper: str
+
+    @property
+    def ends(self) -> str:
+        return f"{self.lower} to {self.upper}"
+
+    def __str__(self) -> str:
+        return self.median if self.lower == self.upper else f"{self.median} ({self.ends})"
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a fit says, with intervals that hold `interval` of the posterior."""
+
+    fit: Result
+    interval: float = 0.95
+    forecast: Forecast | None = None
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The posterior table."""
+        return self.fit.summary(self.interval)
+
+    def paragraphs(self) -> list[str]:
+        """What was reported and where things stand; then the course of the wave, and what comes next."""
+        parts = [
+            [*self._reported(), *self._trend(), *self._reproduction()],
+            [*self._peak(), *self._end(), *self._next()],
+        ]
+        if not self.fit.converged:
+            parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
+        return [" ".join(sentences) for sentences in parts if sentences]
+
+    def headlines(self) -> dict[str, Span]:
+        """The few figures that most readers came for, by what they mean. A fit that has not converged has none."""
+        names = [name for name in _CARDS if name in self.summary.index and self.fit.converged]
+        return {self.heading(name): self.span(name) for name in names if not self._is_unsettled(name)}
+
+    def heading(self, name: str) -> str:
+        """A short heading for one of the main outcomes."""
+        last = f"{self.fit.data.end.day} {self.fit.data.end:%b}"
+        headings = {
+            "peak_day": f"Peak of {_PEAKS.get(self._peak_height, 'the wave')}",
+            "R0": "R₀",
+            "R_t": f"Rₜ on {last}",
+            "doubling_time": "Days to double",
+            "halving_time": "Days to halve",
+        }
+        return headings.get(name, name.replace("_", " ").capitalize())
+
+    def subject(self, name: str) -> str:
+        """One of the main outcomes as the subject of a sentence."""
+        return _CONTRASTS[name].format(_PEAKS.get(self._peak_height, "the wave"))
+
+    def on_calendar(self, name: str) -> pd.Series:
+        """A quantity's median and interval, with days counted from one origin for all fits."""
+        offset = self.fit.data.start.toordinal() * self.fit.quantities[name].is_day
+        return self.summary.loc[name, ["median", "lower", "upper"]] + offset
+
+    def span(self, name: str) -> Span:
+        """A quantity's median and interval: days as dates, and numbers rounded to their uncertainty."""
+        numbers = self.summary.loc[name, ["median", "lower", "upper"]].tolist()
+        if self.fit.quantities[name].is_day:
+            return Span(*(day_text(self.fit.data.date(x)) if abs(x) < _CENTURY else "far off" for x in numbers))
+        if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
+            return count_span(numbers)
+        return Span(*("no limit" if text == "inf" else text for text in rounded(numbers)))
+
+    def _reported(self) -> Iterator[str]:
+        data, streams = self.fit.data, self.fit.likelihood.streams
+        shown = [name for name in streams if name in ("cases", "deaths")] or streams[:3]
+        latest: dict[float, list[str]] = {}
+        for name in shown:
+            kind, _, region = name.partition(":")
+            noun = ("active cases" if kind == "active" else kind) + (f" in {region}" if region else "")
+            latest.setdefault(data[name].days[-1], []).append(f"{data[name].totals[-1]:,.0f} {noun}")
+        counts = [f"{in_words(parts)} as of {day_text(data.date(day))}" for day, parts in latest.items()]
+        subject = f"{data.region} reported" if data.region and len(data.regions) == 1 else "The data holds"
+        yield f"{subject} {in_words(counts)}."
+
+    def _trend(self) -> Iterator[str]:
+        if "growth_rate" not in self.summary.index:
+            return
+        streams = self.fit.likelihood.streams
+        counts = "new deaths" if streams == ("deaths",) else "new cases"
+        lower, upper = self.summary.loc["growth_rate", ["lower", "upper"]]
+        if lower <= 0 <= upper:
+            chance = self._chance("growth_rate", 0)
+            yield f"The fit cannot tell whether {counts} were then rising or falling ({chance} that they were rising)."
+            return
+        way, verb, name = (
+            ("rising", "doubling", "doubling_time") if lower > 0 else ("falling", "halving", "halving_time")
+        )
+        pace = f", {verb} every {self._with_unit(name, 'days')}" if name in self.summary.index else ""
+        yield f"By the fit, {counts} were then {way}{pace}."
+
+    def _reproduction(self) -> Iterator[str]:
+        if "R_t" in self.summary.index:
+            yield f"Each case led to {self._with_unit('R_t', 'more')}, with {self._chance('R_t', 1)} that this number, Rₜ, was above 1."
+
+    def _peak(self) -> Iterator[str]:
+        height = self._peak_height
+        name = "peak_day_deaths" if height == "peak_rate_deaths" else "peak_day"
+        if not height or name not in self.summary.index:
+            return
+        counts, last, when = _PEAKS[height], self.fit.data.last_day, self.span(name)
+        median, lower, upper = self.summary.loc[name, ["median", "lower", "upper"]]
+        if upper < 0 or upper == lower == 0:
+            yield f"{counts.capitalize()} were already at or past their peak on the first fitted day."
+            return
+        size = self._with_unit(height, "" if height == "peak_active" else "a day")
+        size = "" if self._is_unsettled(height) else f", at {size}"
+        if lower < last < upper:
+            yield (
+                f"The peak of {counts} is put at {when}{size}; there is {self._chance(name, last)} that it is "
+                "still to come."
+            )
+        else:
+            yield f"The fitted curve of {counts} {'peaked' if median <= last else 'peaks'} on {when}{size}."
+
+    def _end(self) -> Iterator[str]:
+        names = {stream: f"final_{stream}" for stream in ("cases", "deaths") if f"final_{stream}" in self.summary.index}
+        settled = [self._with_unit(name, stream) for stream, name in names.items() if not self._is_unsettled(name)]
+        if settled:
+            yield f"If nothing changes, the outbreak ends with {in_words(settled)}."
+        for stream, name in names.items():
+            if self._is_unsettled(name):
+                yield f"The data does not settle the final number of {stream}: it may be {self.span(name).ends}."
+            elif stream in self.fit.data and self.summary.loc[name, "upper"] < self.fit.data[stream].totals[-1]:
+                yield f"More {stream} than that are already reported, so the model falls short."
+
+    def _next(self) -> Iterator[str]:
+        if self.forecast is None:
+            return
+        rows = self.forecast.summary(self.interval).query("horizon == 1 and kind == 'new'")
+        rows = rows[rows["stream"].isin(["cases", "deaths"])]
+        spans = [(count_span([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
+        if spans:
+            counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
+            yield f"For the week to {day_text(rows['date'].iloc[0])} it forecasts {counts}."
+
+    @property
+    def _peak_height(self) -> str:
+        return next((name for name in _PEAKS if name in self.summary.index), "")
+
+    def _with_unit(self, name: str, unit: str) -> str:
+        span = self.span(name)
+        return " ".join(filter(None, [span.median, unit, f"({span.ends})"]))
+
+    def _is_unsettled(self, name: str) -> bool:
+        lower, upper = self.summary.loc[name, ["lower", "upper"]]
+        if self.fit.quantities[name].is_day:
+            return not upper - lower < max(365, self.fit.data.last_day)
+        return not upper <= _UNSETTLED * max(lower, 1)
+
+    def _chance(self, name: str, limit: float) -> str:
+        """Words for the posterior probability of a value above `limit`, which never claim certainty."""
+        draws = self.fit.histories(name)[name]
+        percent = round(100 * np.mean(draws[~np.isnan(draws)] > limit))
+        return "a chance of " + ("over 99%" if percent > 99 else "under 1%" if percent < 1 else f"{percent}%")
+
+
+def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
+    """Sentences on how far apart several fits lie on the main outcomes. Those that have not converged are left out."""
+    for name in _CONTRASTS:
+        groups: dict[str, dict[str, Answer]] = {}
+        for label, answer in answers.items():
+            if answer.fit.converged and name in answer.summary.index:
+                groups.setdefault(answer.subject(name), {})[label] = answer
+        for subject, group in groups.items():
+            if len(group) < 2:
+                continue
+            numbers = pd.DataFrame({label: answer.on_calendar(name) for label, answer in group.items()}).T
+            ends = [f"{group[label].span(name).median} ({label})" for label in numbers["median"].sort_values().index]
+            sentence = f"{subject} ranges from {ends[0]} to {ends[-1]}"
+            if len({answer.fit.data.region for answer in group.values()}) > 1:
+                yield f"{sentence}."
+            elif numbers["lower"].max() <= numbers["upper"].min():
+                yield f"{sentence}, and the intervals overlap."
+            else:
+                yield f"{sentence}: further apart than the intervals allow, so no one interval tells the whole doubt."
+
+
+def count_span(numbers: Sequence[float]) -> Span:
+    """A count's median and interval, rounded to their uncertainty but never to a fraction."""
+    texts = rounded(numbers)
+    whole = [f"{x:,.0f}" if "." in text and "e" not in text else text for x, text in zip(numbers, texts, strict=True)]
+    return Span(*("no limit" if text == "inf" else text for text in whole))
+
+
+def day_text(date: dt.date) -> str:
+    """A date as people write it, which no line break splits."""
+    return f"{date.day}\N{NO-BREAK SPACE}{date:%b}\N{NO-BREAK SPACE}{date.year}"
+
+
+def in_words(parts: Sequence[str]) -> str:
+    """A list with "and" before its last part."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

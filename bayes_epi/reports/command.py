@@ -1,0 +1,122 @@
+"""The command, or else the Python, that makes a fit again."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from bayes_epi.arrays import Record
+from bayes_epi.calls import exact_text
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError
+from bayes_epi.models.catalogue import MODELS
+from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
+from bayes_epi.priors import Fixed
+from bayes_epi.results import Result
+from bayes_epi.sampling import Settings
+
+
+def command_line(fit: Result) -> list[str] | None:
+    """The `fit` command that gives these draws, a phrase an option. None if the data or the model was made in Python."""
+    files, model = getattr(fit.data, "recipe", {}).get("files"), _model_options(fit)
+    if not files or None in files or model is None:
+        return None
+    return [
+        "bayes-epi fit",
+        *map(_quoted, files),
+        *_flags(DATA_OPTIONS, _data_options(fit.data)),
+        f"--model {fit.model.name}",
+        *_flags(MODEL_OPTIONS, model),
+        *_flags(FIT_OPTIONS, _likelihood_options(fit) | _prior_options(fit) | _run_options(fit)),
+    ]
+
+
+def python_lines(fit: Result) -> str:
+    """The Python that samples the posterior in a chain file afresh, and gives these draws."""
+    options = ", ".join(f"{name}={value!r}" for name, value in _run_options(fit).items())
+    return (
+        "import bayes_epi as be\n\n"
+        'saved = be.load("chain.h5")\n'
+        f"fit = be.sample(saved.likelihood, priors=saved.priors, {options})"
+    )
+
+
+def _data_options(data: Data) -> Record:
+    return dict(data.recipe["options"]) | {"start": data.start, "end": data.end}
+
+
+def _model_options(fit: Result) -> Record | None:
+    """Those that differ from the model's defaults."""
+    kind, options = type(fit.model), fit.model.options()
+    if MODELS.get(fit.model.name) is not kind:
+        return None
+    defaults = kind().options()
+    rates = {name: shape for name, shape in options.pop("rates", {}).items() if shape != defaults["rates"].get(name)}
+    return {"rates": rates, "option": {name: value for name, value in options.items() if value != defaults.get(name)}}
+
+
+def _likelihood_options(fit: Result) -> Record:
+    """Its name, and the fewest of its options that make it again."""
+    likelihood, options = fit.likelihood, fit.likelihood.options()
+    needed = dict(options)
+    for name in options:
+        fewer = {key: value for key, value in needed.items() if key != name}
+        try:
+            if type(likelihood)(fit.model, fit.data, **fewer).options() == options:
+                needed = fewer
+        except InputError:
+            continue
+    return {"likelihood": likelihood.name} | needed
+
+
+def _prior_options(fit: Result) -> Record:
+    """The set of priors that is nearest to the fit's, and the departures from it."""
+    departures = {
+        base: {
+            name: fit.priors[name]
+            for name, p in fit.posterior.parameters.items()
+            if p.replaces or fit.priors[name] != (p.flat if base == "flat" and p.flat else p.default)
+        }
+        for base in ("default", "flat")
+    }
+    base = min(departures, key=lambda name: len(departures[name]))
+    return {
+        "priors": None if base == "default" else base,
+        "prior": {name: prior for name, prior in departures[base].items() if not isinstance(prior, Fixed)},
+        "fix": {name: prior.value for name, prior in departures[base].items() if isinstance(prior, Fixed)},
+    }
+
+
+def _run_options(fit: Result) -> Record:
+    settings = fit.run.settings
+    usual = asdict(Settings.given(settings.sampler, seed=0)) | {"seed": None, "sampler": "tuned"}
+    return {name: value for name, value in asdict(settings).items() if value != usual[name]}
+
+
+def _flags(options: Sequence[Option], values: Mapping[str, Any]) -> Iterator[str]:
+    """The inverse of `options.arguments`."""
+    for option in options:
+        value, flag = values.get(option.argument or option.key), f"--{option.name}"
+        if value is None:
+            continue
+        if option.kind is bool:
+            yield flag if value else f"--no-{option.name}"
+            continue
+        if option.kind is dict:
+            value = [f"{name}={_text(setting)}" for name, setting in value.items()]
+        for part in value if option.kind in (dict, list) and isinstance(value, list | tuple) else [value]:
+            yield f"{flag} {_quoted(_text(part))}"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_text, value))
+    return exact_text(value) if isinstance(value, float) else str(value)
+
+
+def _quoted(word: str) -> str:
+    """Double quotes where they will do, as Windows takes those too."""
+    if shlex.quote(word) != word and re.fullmatch(r"[^\"$`!\\]+", word):
+        return f'"{word}"'
+    return shlex.quote(word)

@@ -1,0 +1,115 @@
+"""The tables and lists of a report, as plain text for a template."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_epi.forecasts import Forecast
+from bayes_epi.priors import Fixed
+from bayes_epi.priors.distributions import brief
+from bayes_epi.reports.answer import Answer, count_span, day_text, in_words
+from bayes_epi.results import Result
+from bayes_epi.results.tables import rounded
+from bayes_epi.sampling.settings import MAX_RHAT
+
+_MOST_IN_VIEW = 14
+
+
+class Row(NamedTuple):
+    """One quantity of the posterior table. A day has its dates too."""
+
+    name: str
+    about: str
+    median: str
+    ends: str
+    prior: str
+    date: str = ""
+    dates: str = ""
+    best: str = ""
+    ess: str = ""
+    rhat: str = ""
+    is_mixed: bool = True
+
+
+def posterior_rows(answer: Answer) -> dict[str, list[Row]]:
+    """The rows of the "main" parameters, the "derived" quantities, and the "minor" parameters of a long list."""
+    fit = answer.fit
+    parameters = fit.posterior.parameters
+    minor = {name for name, p in parameters.items() if p.nuisance and len(parameters) > _MOST_IN_VIEW}
+    return {
+        "main": [_row(answer, name) for name in parameters if name not in minor],
+        "derived": [_row(answer, name) for name in fit.quantities if name not in parameters],
+        "minor": [_row(answer, name) for name in parameters if name in minor],
+    }
+
+
+def _row(answer: Answer, name: str) -> Row:
+    fit, prior = answer.fit, answer.fit.priors.get(name)
+    if isinstance(prior, Fixed):
+        parameter = fit.posterior.parameters[name]
+        date = day_text(fit.data.date(prior.value)) if parameter.is_day else ""
+        return Row(name, parameter.about, f"{prior.value:,.10g}", "", "fixed", date)
+    row, quantity = answer.summary.loc[name], fit.quantities[name]
+    median, lower, upper, best = rounded(row[["median", "lower", "upper", "best"]].tolist())
+    dates = (answer.span(name).median, answer.span(name).ends) if quantity.is_day else ("", "")
+    ess, rhat = (
+        "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
+    )
+    is_mixed = prior is None or bool(row["ess"] >= fit.run.settings.ess and row["rhat"] <= MAX_RHAT)
+    words = "" if prior is None else brief(prior)
+    return Row(name, quantity.about, median, f"{lower} to {upper}", words, *dates, best, ess, rhat, is_mixed)
+
+
+def forecast_rows(forecast: Forecast, interval: float) -> list[list[str]]:
+    """A header, then a row a week with a column a stream."""
+    table = forecast.summary(interval)
+    headings = [f"New {name}" if forecast.kind(name) == "new" else name.capitalize() for name in forecast.streams]
+    return [["Week to", *headings]] + [
+        [day_text(date), *(str(count_span(row)) for row in week[["median", "lower", "upper"]].to_numpy().tolist())]
+        for date, week in table.groupby("date")
+    ]
+
+
+def heading(fit: Result) -> str:
+    """The place and the model."""
+    return f"{fit.data.region or 'An outbreak'}, by {fit.model.name}"
+
+
+def method(fit: Result) -> str:
+    """What was fitted to what, in a line."""
+    likelihood, data = fit.likelihood, fit.data
+    counts = in_words([name if data[name].level else f"{likelihood.on} {name}" for name in likelihood.streams])
+    return (
+        f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
+        f"from {day_text(data.start)} to {day_text(data.end)}."
+    )
+
+
+def run_facts(fit: Result) -> dict[str, str]:
+    """How the run went, against its targets."""
+    run, names = fit.run, fit.posterior.space.names
+    ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
+    return {
+        "Least ESS": f"{ess.min():,.0f} for {names[ess.argmin()]}; the target is at least {run.settings.ess:,}",
+        "Worst R-hat": f"{rhat.max():.3f} for {names[rhat.argmax()]}; the target is at most {MAX_RHAT}",
+        "Run": (
+            f"{run.settings.ensembles} independent ensembles of {run.settings.walkers} walkers; {run.steps:,} steps "
+            f"after {run.warmup_steps:,} of warm-up; {run.accepted.mean() / run.steps:.0%} of moves accepted"
+        ),
+    }
+
+
+def data_facts(fit: Result) -> dict[str, str]:
+    """Where the data came from, and how much of it was fitted."""
+    data = fit.data
+    reports = [f"{len(reports.days):,} of {name}" for name, reports in fit.likelihood.observations.items()]
+    facts = {
+        "Source": data.source,
+        "Credit": data.credit,
+        "Region": data.region,
+        "Population": f"{data.population:,.0f}" if data.population else "",
+        "Dates": f"{day_text(data.start)} (day 0) to {day_text(data.end)}",
+        "Reports fitted": in_words(reports),
+    }
+    return {name: words for name, words in facts.items() if words}
