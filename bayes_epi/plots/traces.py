@@ -35,11 +35,9 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
         trace = figure.add_subplot(grid[row, 2 * column])
         _draw(trace, figure.add_subplot(grid[row, 2 * column + 1], sharey=trace), history, fit.run.thin)
         ess, rhat = np.ravel(diagnose(history[..., None]))
-        is_fine = ess >= fit.run.settings.ess and rhat <= MAX_RHAT
+        colour = "0.4" if ess >= fit.run.settings.ess and rhat <= MAX_RHAT else COLOURS[1]
         trace.set_title(label(fit.quantities[name]))
-        trace.set_title(
-            f"ESS {ess:,.0f}, R-hat {rhat:.3f}", loc="right", size=9, color="0.4" if is_fine else COLOURS[1]
-        )
+        trace.set_title(f"ESS {ess:,.0f}, R-hat {rhat:.3f}", loc="right", size=9, color=colour)
         if index >= len(histories) - _COLUMNS:
             trace.set_xlabel("step")
     figure.suptitle(title(fit))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.forecasts import Forecast
+from bayes_epi.forecasts import Futures
 from bayes_epi.results import Result
 from bayes_epi.results.tables import rounded
 
@@ -47,7 +47,7 @@ class Answer:
 
     fit: Result
     interval: float = 0.95
-    forecast: Forecast | None = None
+    forecast: Futures | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -129,7 +129,8 @@ class Answer:
 
     def _reproduction(self) -> Iterator[str]:
         if "R_t" in self.summary.index:
-            yield f"Each case led to {self._with_unit('R_t', 'more')}, with {self._chance('R_t', 1)} that this number, Rₜ, was above 1."
+            chance = self._chance("R_t", 1)
+            yield f"Each case led to {self._with_unit('R_t', 'more')}, with {chance} that this, Rₜ, was above 1."
 
     def _peak(self) -> Iterator[str]:
         height = self._peak_height
@@ -195,6 +196,7 @@ class Answer:
 
 def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
     """Sentences on how far apart several fits lie on the main outcomes. Those that have not converged are left out."""
+    disagree = False
     for name in _CONTRASTS:
         groups: dict[str, dict[str, Answer]] = {}
         for label, answer in answers.items():
@@ -211,7 +213,10 @@ def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
             elif numbers["lower"].max() <= numbers["upper"].min():
                 yield f"{sentence}, and the intervals overlap."
             else:
-                yield f"{sentence}: further apart than the intervals allow, so no one interval tells the whole doubt."
+                disagree = True
+                yield f"{sentence}, and the intervals do not all overlap."
+    if disagree:
+        yield "So the choice of fit matters: no one interval tells the whole doubt."
 
 
 def count_span(numbers: Sequence[float]) -> Span:

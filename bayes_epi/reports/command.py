@@ -18,7 +18,7 @@ from bayes_epi.sampling import Settings
 
 
 def command_line(fit: Result) -> list[str] | None:
-    """The `fit` command that gives these draws, a phrase an option. None if the data or the model was made in Python."""
+    """The `fit` command that gives these draws, a phrase an option. None if data or model came from Python."""
     files, model = getattr(fit.data, "recipe", {}).get("files"), _model_options(fit)
     if not files or None in files or model is None:
         return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.forecasts import Forecast
+from bayes_epi.forecasts import Futures
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.distributions import brief
 from bayes_epi.reports.answer import Answer, count_span, day_text, in_words
@@ -61,7 +61,7 @@ def _row(answer: Answer, name: str) -> Row:
     return Row(name, quantity.about, median, f"{lower} to {upper}", words, *dates, best, ess, rhat, is_mixed)
 
 
-def forecast_rows(forecast: Forecast, interval: float) -> list[list[str]]:
+def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     """A header, then a row a week with a column a stream."""
     table = forecast.summary(interval)
     headings = [f"New {name}" if forecast.kind(name) == "new" else name.capitalize() for name in forecast.streams]

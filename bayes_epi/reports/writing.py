@@ -26,6 +26,7 @@ from bayes_epi.reports.command import command_line, python_lines
 from bayes_epi.reports.page import write_page
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
+from bayes_epi.storage import check_writable
 
 _MOST_COMPARED = 28
 """As many fits as have a colour and dashes of their own."""
@@ -56,6 +57,7 @@ def write_report(
         raise InputError(f"A report is an HTML page, so it cannot be written to {path}. End its name in .html.")
     if len(named) > _MOST_COMPARED:
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
+    check_writable(Path(path))
     interval = float(interval)
     parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
     if len(named) == 1:

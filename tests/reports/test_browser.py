@@ -1,0 +1,79 @@
+"""The pages in headless Chromium. Screenshots and PDFs are left in pytest's temporary folder, to be looked at."""
+
+import shutil
+
+import pytest
+from regions import write_job
+
+import bayes_epi as be
+
+pytestmark = pytest.mark.slow
+
+NAMES = ["<b>x</b>", "../x", "=1+1", "$a_{$"]
+PAGES = {"index.html": NAMES, "comparison.html": NAMES, "report.html": NAMES[:1]}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="needs playwright: pip install playwright")
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = be.batch(write_job(tmp_path_factory.mktemp("pages"), NAMES), workers=1).out
+    fits = {fit.data.region: fit for fit in map(be.load, sorted(out.glob("*.h5")))}
+    fits[NAMES[0]].report(out / "report.html")
+    be.report(list(fits.values()), out / "comparison.html")
+    return out
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a file with the network off: the page, and whatever it complains of or asks for beyond itself."""
+    context = browser.new_context(offline=True)
+
+    def open_file(path, width=1200):
+        page, troubles = context.new_page(), []
+        page.on("console", lambda message: troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("request", lambda request: request.url == path.as_uri() or troubles.append(request.url))
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto(path.as_uri())
+        return page, troubles
+
+    yield open_file
+    context.close()
+
+
+@pytest.mark.parametrize("width", [1200, 375])
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_opens_cleanly_and_fits_its_window(visit, folder, name, width):
+    page, troubles = visit(folder / name, width)
+    page.screenshot(path=folder / f"{name}-{width}.png", full_page=True)
+    assert troubles == []
+    assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.querySelectorAll('a[href^=\"#\"]')].every(a => document.querySelector(a.hash))")
+    assert all(region in page.inner_text("body") for region in PAGES[name])
+    assert "x" not in page.locator("b").all_inner_texts()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_nothing_is_cut_off_in_print(visit, folder, name):
+    a4_less_margins = round((210 - 2 * 15) / 25.4 * 96)
+    page, _ = visit(folder / name, a4_less_margins)
+    page.emulate_media(media="print")
+    page.pdf(path=folder / f"{name}.pdf", format="A4")
+    assert page.evaluate("document.documentElement.scrollWidth") <= a4_less_margins
+    assert page.evaluate("[...document.querySelectorAll('table')].every(table => table.checkVisibility())")
+
+
+def test_a_page_that_reaches_out_would_be_noticed(visit, tmp_path):
+    (tmp_path / "bad.html").write_text('<img src="missing.png"><script>console.error("oops")</script>')
+    _, troubles = visit(tmp_path / "bad.html")
+    assert {"oops", (tmp_path / "missing.png").as_uri()} <= set(troubles)
