@@ -33,16 +33,35 @@ class Option:
         return self.name.replace("-", "_")
 
 
-DATA_OPTIONS = (
-    Option("region", "NAME", "The region to read, where the file has several."),
+DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks")
+
+SERIES_OPTIONS = (
+    Option("region", "NAME", "The region to read, where the file has several. Repeatable.", kind=list),
+    Option("sum", "", "Add up the regions named, or else all of them.", kind=bool),
     Option("start", "DATE", "The first fitted day: a date, first-case or first-death. [default: the first count]"),
     Option("end", "DATE", "The last date to use."),
+    Option("population", "N", "The population; one for each --region. [default: from the file]", kind=list),
+    Option("repair", "PROBLEM=POLICY", "Such as backlogs=keep, incomplete=trim or all=keep. Repeatable.", kind=dict),
+)
+"""Which series to take from files that have been parsed."""
+
+FILE_OPTIONS = (
     Option(
         "column", "ROLE=HEADER", "The column for date, region or a stream. Repeatable.", kind=dict, argument="columns"
     ),
     Option("counts", "", "What the file's counts are. [default: told from the file]", choices=("cumulative", "new")),
-    Option("population", "N", "The region's population.", kind=float),
+    Option("level", "STREAM", "A stream that is a level, like active. Repeatable.", kind=list, argument="levels"),
+    Option("where", "HEADER=VALUE", "Read only the rows with this value. Repeatable.", kind=dict),
+    Option("dates", "", "How dates are written. [default: told from the file]", choices=DATE_STYLES),
+    Option("day-zero", "DATE", "The date of day 0, where the file numbers its days."),
+    Option("decimal", "", "The decimal mark. [default: told from the file]", choices=("point", "comma")),
+    Option("missing", "TEXT", "Another mark for a missing count, such as '<5'. Repeatable.", kind=list),
+    Option("sheet", "NAME", "The sheet of a workbook. [default: the first that holds a series]"),
+    Option("encoding", "NAME", "The text encoding, such as cp1250. [default: told from the file]"),
 )
+"""How to parse files."""
+
+DATA_OPTIONS = SERIES_OPTIONS + FILE_OPTIONS
 
 MODEL_OPTIONS = (
     Option(

@@ -1,7 +1,7 @@
 """Files of counts become `Data`: dated streams of reports, with their repairs listed."""
 
-from bayes_epi.data.reader import read
+from bayes_epi.data.reader import Dataset, is_local, read
 from bayes_epi.data.series import Data, Repair, Stream
 from bayes_epi.data.window import window
 
-__all__ = ["Data", "Repair", "Stream", "read", "window"]
+__all__ = ["Data", "Dataset", "Repair", "Stream", "is_local", "read", "window"]

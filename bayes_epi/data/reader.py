@@ -1,12 +1,13 @@
 """Read tables of counts: a row a date, or a column a date."""
 
 import datetime as dt
+import functools
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -29,7 +30,7 @@ _DATE_HEADER = re.compile(r"\d{1,2}/\d{1,2}/\d{2}")
 _ORIGIN = dt.date(2000, 1, 1)
 
 
-def read(
+def _one(
     source: Source | Sequence[Source],
     *,
     region: str | None = None,
@@ -79,11 +80,50 @@ def read(
     return window(data, start or data.date(min(firsts)), end)
 
 
+def is_local(source: str) -> bool:
+    """Whether a source is a path."""
+    return "://" not in source and source not in ("jhu", "owid", "italy")
+
+
+class Dataset:
+    """Files from which many series can be taken."""
+
+    def __init__(self, source: Any, **options: Any) -> None:
+        self._sources = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
+        self._options = options
+        table, roles = _tidy(_load(self._sources[0]), "the file", dict(options.get("columns") or {}))
+        self.regions = tuple(sorted(table[roles["region"]].dropna().unique())) if "region" in roles else ()
+
+    def take(self, region: Any = None, population: Any = None, repair: Any = None, **limits: Any) -> Data:
+        """One region, or several side by side."""
+        names = list(region) if isinstance(region, list | tuple) else [region]
+        sizes = list(population) if isinstance(population, list | tuple) else [population] * len(names)
+        each = [_one(self._sources, region=r, population=n, **self._options) for r, n in zip(names, sizes, strict=True)]
+        data = min(each, key=lambda one: one.start)
+        if len(each) > 1:
+            raw = {f"{k}:{one.region}": s for one in each for k, s in one.window(data.start).raw.items()}
+            known = {one.region: one.population for one in each}
+            data = Data(data.start, raw, listing(names), source=data.source, populations=known)
+        files = [None if isinstance(item, pd.DataFrame) else str(item) for item in self._sources]
+        recipe = {"files": files, "options": self._options | {"region": region, "population": population}}
+        return window(replace(data, policies=dict(repair or {}), recipe=recipe), **limits)
+
+
+def read(source: Any, *, columns: Any = None, counts: Any = None, **series: Any) -> Data:
+    """Read counts from CSV files or DataFrames."""
+    return Dataset(source, columns=columns, counts=counts).take(**series)
+
+
+@functools.lru_cache(8)
+def _csv(path: Any, stamp: int) -> pd.DataFrame:
+    return pd.read_csv(path)
+
+
 def _load(source: Source) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     try:
-        return pd.read_csv(source)
+        return _csv(source, Path(source).stat().st_mtime_ns)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {source}: {error}. Give the path of a CSV file.") from None
 

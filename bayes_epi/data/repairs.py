@@ -1,24 +1,163 @@
-"""Make new counts usable where totals fall."""
+"""Repair faults of reporting, starting from the raw values. The default policies keep each final total."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayes_epi.data.series import Data, Repair
+from bayes_epi.arrays import Floats, Ints
+from bayes_epi.data import symptoms
+from bayes_epi.data.policies import DEFAULTS
+from bayes_epi.data.series import Data, Repair, Stream, sibling
 
 
 def repair(data: Data) -> Data:
-    """Take each fall in a total back from the earlier new counts, in proportion, which keeps the final total."""
-    streams, repairs = dict(data.streams), []
-    for name, stream in data.streams.items():
-        if stream.level:
-            continue
-        new = np.diff(stream.totals, prepend=0.0)
-        for index in np.flatnonzero(new < 0):
-            fall, earlier = -new[index], new[:index].sum()
-            kept = np.round(np.cumsum(new[:index]) * max(1 - fall / earlier, 0) if earlier else np.zeros(index))
-            new[: index + 1] = np.append(np.diff(kept, prepend=0.0), 0.0)
-            date = data.date(stream.days[index]).isoformat()
-            repairs.append(Repair(name, date, -fall, "rescale", f"a fall of {fall:,.0f} was taken from earlier days"))
-        streams[name] = replace(stream, new=np.where(np.isnan(stream.since), np.nan, new))
-    return replace(data, streams=streams, repairs=tuple(repairs))
+    """The data with its streams, repairs and warnings worked out afresh from `data.raw`."""
+    streams, warnings = {}, []
+    repairs = [repair for repair in data.repairs if repair.policy.startswith("repeats=")]  # settled while reading
+    for name, stream in data.raw.items():
+        if not stream.level:
+            mender = _Mender(data, name)
+            stream = mender.mended()
+            repairs += mender.repairs
+            warnings += mender.warnings
+        if len(stream.days) and stream.days[-1] >= 0:
+            streams[name] = stream
+    repairs.sort(key=lambda repair: repair.date)
+    return replace(data, streams=streams, repairs=tuple(repairs), warnings=tuple(warnings))
+
+
+class _Mender:
+    """Applies each policy in turn to one stream, and keeps the list of what it did."""
+
+    def __init__(self, data: Data, name: str) -> None:
+        self.data, self.name = data, name
+        self.policy = DEFAULTS | dict(data.policies)
+        self.repairs: list[Repair] = []
+        self.warnings: list[str] = []
+        self.stream = self._trimmed(self._alive(data.raw[name]))
+        self.days, self.since, self.new = self.stream.days, self.stream.since.copy(), self.stream.new.copy()
+        self.whole = bool((self.stream.totals % 1 == 0).all())
+        # What was counted before the first interval is scaled along with the rest.
+        self.opening = float(self.stream.totals[-1:].sum() - np.nansum(self.new))
+
+    def mended(self) -> Stream:
+        if not len(self.days):
+            return self.stream
+        for problem, mend in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
+            if self.policy[problem] != "keep":
+                mend()
+        totals = self.opening + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
+        return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)
+
+    def _record(self, problem: str, day: float, size: float, description: str) -> None:
+        if day >= 0 or problem == "dead":
+            date, policy = self.data.date(day).isoformat(), f"{problem}={self.policy[problem]}"
+            self.repairs.append(Repair(self.name, date, float(size), policy, description))
+
+    def _alive(self, stream: Stream) -> Stream:
+        if self.policy["dead"] == "keep":
+            return stream
+        is_recovered = self.name.partition(":")[0] == "recovered"
+        cases = self.data.raw.get(sibling(self.name, "cases")) if is_recovered else None
+        if found := symptoms.death(stream, cases):
+            sound, fate = found
+            description = f"the total {fate} for good, so it is treated as missing from here on"
+            self._record("dead", stream.days[sound], stream.totals[sound - 1] if sound else 0, description)
+            stream = stream.select(np.arange(len(stream.days)) < sound)
+        if cases is not None and len(stream.days) and stream.days[-1] >= 0:
+            due = cases.total_on(stream.days[-1] - 60) if cases.days[0] <= stream.days[-1] - 60 else 0.0
+            if due >= 1000 and stream.totals[-1] < due / 10:
+                self.warnings.append(
+                    f"The {self.name} series reaches only {stream.totals[-1]:,.0f}, of {due:,.0f} cases reported 60 "
+                    "days earlier, so most recoveries seem to be missing. Leave it out with --streams."
+                )
+        return stream
+
+    def _trimmed(self, stream: Stream) -> Stream:
+        count = 0 if self.policy["incomplete"] == "keep" else symptoms.incomplete(stream)
+        if not count or stream.days[-1] < self.data.raw[self.name].days[-1]:
+            return stream
+        what = f"last {count} reports" if count > 1 else "last report"
+        if self.policy["incomplete"] == "trim":
+            size = stream.new[-count:].sum()
+            self._record("incomplete", stream.days[-count], size, f"the {what}, of {size:,.0f}, looked incomplete")
+            return stream.select(stream.days < stream.days[-count])
+        self.warnings.append(
+            f"The {what} of {self.name} may be incomplete: counts from {self.data.date(stream.days[-count])} are far "
+            f"below the weeks before. Trim with --repair incomplete=trim, or --end {self.data.date(stream.days[-count - 1])}."
+        )
+        return stream
+
+    def _falls(self) -> None:
+        """A falling total and a negative new count are one fault. The true count of that day is not known."""
+        rescaled = []
+        for at in np.flatnonzero(self.new < 0):
+            size = self.new[at]
+            if not size < 0:  # already merged into a neighbour
+                continue
+            if self.policy["falls"] == "missing":
+                self.new[at], done = np.nan, "was left out"
+            elif span := symptoms.slip(self.new, at):
+                self._merge(*span)
+                done = f"was set against the rise on {self.data.date(self.days[sum(span) - at])}"
+            else:
+                rescaled.append(at)
+                done = "was taken from earlier days, in proportion"
+            self._record("falls", self.days[at], size, f"a fall of {-size:,.10g} {done}")
+        falls = np.array(rescaled, dtype=np.int64)
+        self._move_back(falls, self.new[falls])
+        self.new[falls] = np.nan
+
+    def _batches(self) -> None:
+        for first, after in symptoms.silences(self.days, self.since, self.new):
+            zeros = f"{after - first} zeros" if after - first > 1 else "a zero"
+            if after == len(self.new):
+                self.new[first:] = np.nan
+                self._record("batches", self.days[first], 0, f"{zeros} at the end, taken as not yet reported")
+                continue
+            size, length = self.new[after], self.days[after] - self.since[first]
+            if self.policy["batches"] == "merge":
+                self._merge(first, after)
+            else:
+                running = size * (self.days[first : after + 1] - self.since[first]) / length
+                self.new[first : after + 1] = np.diff(self._rounded(running), prepend=0.0)
+            self._record("batches", self.days[after], size, f"{size:,.10g} after {zeros} counts for {length:g} days")
+
+    def _backlogs(self) -> None:
+        found, ordinary = symptoms.backlogs(self.days, self.since, self.new)
+        excess = self.new[found] - self._rounded(ordinary)
+        spread = self.policy["backlogs"] == "spread"
+        for at, size in zip(found, excess, strict=True):
+            done = "was spread over earlier days, in proportion" if spread else "was left out, with its day"
+            self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} {done}")
+            if at >= len(self.new) - 3:
+                self.warnings.append(
+                    f"The {self.new[at]:,.0f} {self.name} of {self.data.date(self.days[at])} were treated as a backlog, "
+                    "but it is too soon to be sure. If the surge is real, use --repair backlogs=keep."
+                )
+        if spread:
+            self._move_back(found, excess)
+        else:
+            self.new[found] = np.nan
+
+    def _merge(self, first: int, last: int) -> None:
+        """Make one interval of several."""
+        self.new[last], self.since[last] = np.nansum(self.new[first : last + 1]), self.since[first]
+        self.new[first:last] = np.nan
+
+    def _move_back(self, reports: Ints, amounts: Floats) -> None:
+        """Move an amount from each of some reports to all the counts before it, in proportion."""
+        if not len(reports):
+            return
+        unknown = np.isnan(self.new)
+        running = np.maximum(np.cumsum(np.append(self.opening, np.where(unknown, 0.0, self.new))), 0.0)
+        before = running[reports]
+        revised = np.maximum(before + amounts, 0.0)
+        counts, factors = np.diff(running, prepend=0.0), np.ones(len(running))
+        counts[reports + 1] = running[reports + 1] - revised
+        factors[reports] = np.divide(revised, before, out=np.ones(len(reports)), where=before > 0)
+        running = self._rounded(np.cumsum(counts * np.cumprod(factors[::-1])[::-1]))
+        self.opening, self.new = float(running[0]), np.where(unknown, np.nan, np.diff(running))
+
+    def _rounded(self, counts: Floats) -> Floats:
+        return np.round(counts) if self.whole else counts

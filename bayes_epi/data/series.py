@@ -1,6 +1,7 @@
 """The containers for what was reported."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
@@ -56,9 +57,7 @@ class Stream:
     def from_new(cls, days: ArrayLike, counts: ArrayLike) -> Self:
         """From new counts, each covering the usual gap between reports. A missing count stays unknown."""
         when, values = np.asarray(days, dtype=float), np.asarray(counts, dtype=float)
-        gaps = np.diff(when)
-        period = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) else 1.0
-        since = when - np.minimum(np.append(period, gaps), period)
+        since = when - _periods(when)
         known = ~np.isnan(values)
         return cls(when[known], np.cumsum(values[known]), since[known], values[known])
 
@@ -73,7 +72,13 @@ class Stream:
 
 @dataclass(frozen=True)
 class Repair:
-    """One change made to a stream's new counts."""
+    """One change made to a stream.
+
+    Attributes:
+        date: The date of the report that called for it, in ISO form.
+        size: The count that was moved or set aside; negative for a fall.
+        policy: The problem and what was done about it, as `--repair` takes them: "falls=rescale".
+    """
 
     stream: str
     date: str
@@ -87,16 +92,22 @@ class Repair:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """The reports of one region, as `read` returns them.
+    """The reports of one region, or of several side by side, as `read` returns them.
 
     Attributes:
         start: The date of day 0, the first fitted day.
-        streams: The reported series, by name.
+        streams: The series to fit, by name. With several regions, the names are like "cases:North".
         region: The region's name, or "" if the source had none.
         population: The population, if known.
         source: Where the reports came from.
         notes: What was decided while reading.
-        repairs: What was changed in the new counts. Totals stay as reported.
+        repairs: What was changed. Totals stay as reported, unless a policy says otherwise.
+        warnings: What looks wrong, and may mislead a fit.
+        credit: The publisher's credit, where it is known.
+        raw: The streams before any repair. By default, `streams`.
+        policies: The repair policies that differ from their defaults.
+        populations: The population of each region, or None where it is not known.
+        recipe: How it was read: the "files" (None for one that was not a file) and the "options" of `read`.
     """
 
     start: dt.date
@@ -106,6 +117,48 @@ class Data:
     source: str = ""
     notes: tuple[str, ...] = ()
     repairs: tuple[Repair, ...] = ()
+    warnings: tuple[str, ...] = ()
+    credit: str = ""
+    raw: Mapping[str, Stream] = field(default_factory=dict)
+    policies: Mapping[str, str] = field(default_factory=dict)
+    populations: Mapping[str, float | None] = field(default_factory=dict)
+    recipe: Record = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "raw", self.raw or self.streams)
+        regions = self.regions
+        known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
+        object.__setattr__(self, "populations", {region: known.get(region) for region in regions})
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The regions that have streams of their own."""
+        named = dict.fromkeys(name.partition(":")[2] for name in self.raw if ":" in name)
+        return tuple(named) or (self.region,)
+
+    def of(self, region: str) -> Self:
+        """One of several regions on its own, with the same day 0."""
+        if region not in self.regions:
+            raise unknown("region", region, self.regions, f"in {self.source or 'the data'}")
+        if len(self.regions) == 1:
+            return self
+        own = {name: name.partition(":")[0] for name in self.raw if name.partition(":")[2] == region}
+        return replace(
+            self,
+            streams={own[name]: stream for name, stream in self.streams.items() if name in own},
+            raw={own[name]: self.raw[name] for name in own},
+            repairs=tuple(
+                replace(repair, stream=own[repair.stream]) for repair in self.repairs if repair.stream in own
+            ),
+            region=region,
+            population=self.populations[region],
+        )
+
+    def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> "Data":
+        """The same data from `start` to `end`, repaired afresh, so that nothing after `end` leaves a trace."""
+        from bayes_epi.data.window import window
+
+        return window(self, start, end)
 
     @property
     def last_day(self) -> float:
@@ -143,15 +196,16 @@ class Data:
     def _find(self, name: str) -> Stream | None:
         if name in self.streams:
             return self.streams[name]
-        if name == "removed":
-            return _combine(self._find("recovered"), self._find("deaths"), 1.0, level=False)
-        if name == "active":
-            return _combine(self._find("cases"), self._find("removed"), -1.0, level=True)
+        kind = name.partition(":")[0]
+        if kind == "removed":
+            return _combine(self._find(sibling(name, "recovered")), self._find(sibling(name, "deaths")), 1.0, False)
+        if kind == "active":
+            return _combine(self._find(sibling(name, "cases")), self._find(sibling(name, "removed")), -1.0, True)
         return None
 
     def to_frame(self, earlier: bool = False) -> pd.DataFrame:
         """Totals and levels as reported, a column a stream, by date. `earlier` adds the reports before day 0."""
-        frame = pd.DataFrame({name: pd.Series(s.totals, index=s.days) for name, s in self.streams.items()}).sort_index()
+        frame = pd.DataFrame({name: pd.Series(s.totals, index=s.days) for name, s in self.raw.items()}).sort_index()
         frame = frame if earlier else frame[frame.index >= 0]
         return frame.set_axis(self.dates(frame.index).rename("date"))
 
@@ -161,13 +215,13 @@ class Data:
 
     def to_record(self) -> Record:
         """Everything, as plain data."""
-        streams = {
-            name: {"level": stream.level}
-            | {key: [None if np.isnan(x) else x for x in getattr(stream, key).tolist()] for key in _ARRAYS}
-            for name, stream in self.streams.items()
+        plain: Record = {
+            "start": self.start.isoformat(),
+            "streams": {name: _stream_record(stream) for name, stream in self.streams.items()},
+            "raw": {name: _stream_record(stream) for name, stream in self.raw.items()},
+            "repairs": [asdict(repair) for repair in self.repairs],
         }
-        repairs = [asdict(repair) for repair in self.repairs]
-        return vars(self) | {"start": self.start.isoformat(), "streams": streams, "repairs": repairs}
+        return vars(self) | plain
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
@@ -175,7 +229,9 @@ class Data:
         parsed: Record = {
             "start": dt.date.fromisoformat(record["start"]),
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
+            "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
             "notes": tuple(record["notes"]),
+            "warnings": tuple(record.get("warnings", ())),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
         }
         return cls(**record | parsed)
@@ -194,6 +250,32 @@ def parse_date(text: object) -> dt.date:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
 
 
+def sibling(name: str, kind: str) -> str:
+    """The name of another stream of the same region."""
+    return "".join([kind, *name.partition(":")[1:]])
+
+
+def _stream_record(stream: Stream) -> Record:
+    arrays = {key: [None if math.isnan(x) else x for x in getattr(stream, key).tolist()] for key in _ARRAYS}
+    return {"level": stream.level, **arrays}
+
+
+def _periods(days: Floats) -> Floats:
+    """The days that each new count covers.
+
+    A gap longer than usual is a missing report, unless it comes three weeks running, as a weekend off does.
+    """
+    gaps = np.diff(days)
+    if not len(gaps):
+        return np.ones(len(days))
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+    gaps = np.append(usual, gaps)
+    before, after = (np.searchsorted(days, days + shift).clip(max=len(days) - 1) for shift in (-7, 7))
+    habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
+    habit[np.append(before[habit], after[habit])] = True
+    return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
+
+
 def _combine(first: Stream | None, second: Stream | None, sign: float, level: bool) -> Stream | None:
     """The sum or difference of two streams, on the days when both were reported."""
     if first is None or second is None:
@@ -204,5 +286,19 @@ def _combine(first: Stream | None, second: Stream | None, sign: float, level: bo
     totals = first.totals[here] + sign * second.totals[there]
     if level:
         return Stream.from_totals(days, totals, level=True)
-    since = np.where(first.since[here] == second.since[there], first.since[here], np.nan)
-    return Stream(days, totals, since, np.where(np.isnan(since), np.nan, first.new[here] + sign * second.new[there]))
+    # A sum's new count is known between two days on which both streams close an interval, if neither has a hole there.
+    since, new = np.full(len(days), np.nan), np.full(len(days), np.nan)
+    closed = np.flatnonzero(~np.isnan(first.new[here] + second.new[there]))
+    shared = first.since[here[closed]] == second.since[there[closed]]
+    opens = np.where(shared, first.since[here[closed]], np.append(np.nan, days[closed])[:-1])
+    new[closed] = _between(first, opens, days[closed]) + sign * _between(second, opens, days[closed])
+    since[closed] = np.where(np.isnan(new[closed]), np.nan, opens)
+    return Stream(days, totals, since, new)
+
+
+def _between(stream: Stream, opens: Floats, closes: Floats) -> Floats:
+    """The new counts after each of `opens` up to each of `closes`; NaN where the reports do not fill the interval."""
+    known = stream.select(~np.isnan(stream.new))
+    first, last = np.searchsorted(known.days, opens, "right"), np.searchsorted(known.days, closes, "right")
+    counts, covered = (np.append(0.0, np.cumsum(each)) for each in (known.new, known.days - known.since))
+    return np.where(np.isclose(covered[last] - covered[first], closes - opens), counts[last] - counts[first], np.nan)

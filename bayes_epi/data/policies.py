@@ -1,0 +1,30 @@
+"""The problems that a series can have, and what may be done about each."""
+
+from collections.abc import Mapping
+
+from bayes_epi.errors import unknown
+
+POLICIES = {
+    "falls": ("rescale", "missing", "keep"),
+    "batches": ("merge", "spread", "keep"),
+    "backlogs": ("spread", "missing", "keep"),
+    "repeats": ("combine", "last", "sum", "refuse"),
+    "dead": ("missing", "keep"),
+    "incomplete": ("warn", "trim", "keep"),
+    "totals": ("keep", "repair"),
+}
+"""The choices for each problem. The first is the default."""
+
+DEFAULTS = {problem: choices[0] for problem, choices in POLICIES.items()}
+
+
+def chosen(given: Mapping[str, str]) -> dict[str, str]:
+    """Check a user's policies, and spell out ``all=keep``."""
+    allowed = POLICIES | {"all": ("keep",)}
+    for problem, policy in given.items():
+        if problem not in allowed:
+            raise unknown("problem", problem, allowed, "in --repair")
+        if policy not in allowed[problem]:
+            raise unknown("policy", policy, allowed[problem], f"for --repair {problem}")
+    kept = {problem: "keep" for problem, choices in POLICIES.items() if "all" in given and "keep" in choices}
+    return kept | {problem: policy for problem, policy in given.items() if problem != "all"}
