@@ -15,6 +15,9 @@ from typing import TYPE_CHECKING, Any
 from bayes_epi._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from bayes_epi import estimators as estimators
+    from bayes_epi import exact as exact
+    from bayes_epi import forecasts as forecasts
     from bayes_epi import models as models
     from bayes_epi import plots as plots
     from bayes_epi import priors as priors
@@ -22,7 +25,12 @@ if TYPE_CHECKING:
     from bayes_epi.data import read as read
     from bayes_epi.errors import FitWarning as FitWarning
     from bayes_epi.errors import InputError as InputError
+    from bayes_epi.evaluation.calibration import calibrate as calibrate
+    from bayes_epi.evaluation.comparison import compare as compare
+    from bayes_epi.evaluation.predictive import posterior_check as posterior_check
+    from bayes_epi.evaluation.predictive import prior_check as prior_check
     from bayes_epi.fitting import Fit as Fit
+    from bayes_epi.fitting import Forecast as Forecast
     from bayes_epi.fitting import fit as fit
     from bayes_epi.fitting import load as load
     from bayes_epi.fitting import sample as sample
@@ -30,14 +38,19 @@ if TYPE_CHECKING:
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
     from bayes_epi.reports import report as report
+    from bayes_epi.simulation import simulate as simulate
 
-_MODULES = ("models", "plots", "priors")
+_MODULES = ("estimators", "exact", "forecasts", "models", "plots", "priors")
 _HOMES = {
     "data": ("Data", "read"),
     "errors": ("FitWarning", "InputError"),
-    "fitting": ("Fit", "fit", "load", "sample"),
+    "evaluation.calibration": ("calibrate",),
+    "evaluation.comparison": ("compare",),
+    "evaluation.predictive": ("posterior_check", "prior_check"),
+    "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
     "reports": ("report",),
+    "simulation": ("simulate",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -27,6 +27,20 @@ picture_option = click.option("--out", required=True, type=PATH, help="The pictu
 text_option = click.option("--out", type=PATH, help="Write to this file instead of standard output.")
 
 
+def _picture_name(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    """Refuse a bad name before the work, not after it."""
+    if path:
+        from bayes_epi.plots.style import file_type
+
+        file_type(path)
+    return path
+
+
+def plot_option(what: str, name: str = "--plot") -> Callable[[Command], Command]:
+    """An option that names a picture to draw as well."""
+    return click.option(name, type=PATH, callback=_picture_name, help=f"Also draw {what}: .png, .pdf or .svg.")
+
+
 def format_option(*choices: str) -> Callable[[Command], Command]:
     """``--format``, whose first choice is its default."""
     return click.option("--format", "form", type=click.Choice(choices), default=choices[0], show_default=True)

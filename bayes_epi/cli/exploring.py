@@ -8,12 +8,27 @@ import click
 
 from bayes_epi.cli import common
 from bayes_epi.errors import InputError
-from bayes_epi.options import DATA_OPTIONS, Option, arguments
+from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, Option, arguments
 
 if TYPE_CHECKING:
     from bayes_epi.estimators import Survey
 
 _NUMBERS = ["estimate", "lower", "upper"]
+_SIMULATION_OPTIONS = (
+    Option(
+        "set", "NAME=VALUE", "A parameter's value; see: bayes-epi models. Repeatable.", kind=dict, argument="values"
+    ),
+    Option("days", "N", "How many days to give. [default: 100]", kind=int),
+    Option("streams", "A,B", "The streams to give. [default: all that the values allow]"),
+    Option(
+        "noise",
+        "",
+        "Scatter the counts. The first needs --set dispersion=…, and the last --set sigma=….",
+        choices=("negative-binomial", "poisson", "least-squares"),
+    ),
+    Option("seed", "N", "Makes the noise repeatable.", kind=int),
+    Option("series", "", "Add derived series, such as beta and R_t.", kind=bool),
+)
 _RATE_OPTIONS = (
     Option("gamma", "RATE", "The rate at which cases stop being active. [default: from recoveries]", kind=float),
     Option("window", "DAYS", "The length of the windows for R. [default: 6]", kind=int),
@@ -23,11 +38,44 @@ _RATE_OPTIONS = (
 
 
 @click.command()
+@click.argument("files", metavar="[FILE...]", nargs=-1)
+@common.model_option
+@common.with_options(_SIMULATION_OPTIONS, MODEL_OPTIONS)
+@common.text_option
+@common.plot_option("the curves")
+@common.with_options(DATA_OPTIONS)
+def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | None, **given: Any) -> None:
+    """Write a model's curves from given values, as CSV that the other commands read.
+
+    Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
+    """
+    from bayes_epi import simulation
+    from bayes_epi.fitting.recipes import data_from, model_from
+    from bayes_epi.results.tables import to_csv
+
+    chosen, options = model_from(model, given), {"values": {}} | arguments(_SIMULATION_OPTIONS, given)
+    if files:
+        options["data"] = data_from(files, given)
+        common.show_reading(options["data"])
+    else:
+        for name, value in arguments(DATA_OPTIONS, given).items():
+            if name not in ("start", "population") or (isinstance(value, tuple) and len(value) > 1):
+                raise InputError(f"With no FILE, the only data options are --start and one --population. Drop {name}.")
+            options[name] = value[0] if isinstance(value, tuple) else value
+    table = simulation.simulate(chosen, **options)
+    common.put(to_csv(table), out)
+    if plot:
+        from bayes_epi.plots.simulated import plot_simulation
+
+        common.put_figure(plot_simulation(table), plot)
+
+
+@click.command()
 @common.files_argument
 @common.with_options(_RATE_OPTIONS)
 @common.format_option("table", "csv", "json", "markdown", "latex")
 @common.text_option
-@click.option("--plot", type=common.PATH, help="Also draw the estimates: .png, .pdf or .svg.")
+@common.plot_option("the estimates")
 @common.with_options(DATA_OPTIONS)
 def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None, **given: Any) -> None:
     """Estimate rates and reproduction numbers at once, with no sampling.
@@ -85,4 +133,4 @@ def _survey_text(survey: "Survey", form: str) -> str:
     return text + "\n" + lay_out([list(months.columns), *months.to_numpy().tolist()], form, "Means of the daily rates")
 
 
-COMMANDS: tuple[click.Command, ...] = (rates,)
+COMMANDS: tuple[click.Command, ...] = (simulate, rates)

@@ -1,0 +1,1 @@
+"""Judging fits: comparison, predictive checks, calibration and backtests."""

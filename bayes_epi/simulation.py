@@ -1,0 +1,163 @@
+"""A model's curves from given values, and values from a prior."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.calls import number, whole_number
+from bayes_epi.data import Data
+from bayes_epi.data.series import LEVELS, Stream, parse_date
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.likelihoods import LIKELIHOODS
+from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.models import Model, create
+from bayes_epi.priors import Fixed
+from bayes_epi.priors.parameter import choose_priors, complete_values
+
+_START = dt.date(2020, 1, 1)
+_MOST_DAYS = 36_500
+_MOST_TRIES = 1_000_000
+
+
+def simulate(
+    model: Model | str,
+    values: Mapping[str, float | str | dt.date],
+    *,
+    days: int = 100,
+    start: dt.date | str | None = None,
+    data: Data | None = None,
+    population: float | None = None,
+    streams: Sequence[str] | str | None = None,
+    noise: str | None = None,
+    seed: int | None = None,
+    series: bool = False,
+) -> pd.DataFrame:
+    """A model's running totals and levels, a row a date and a column a stream. `read` takes the table as it is.
+
+    Args:
+        model: A model, or the name of a built-in one.
+        values: A number for each parameter that is not fixed by default. A day may be given as a date. The noise's
+            go here too: `dispersion` (or `dispersion_cases` and so on), or `sigma` for least squares.
+        days: How many days to give, from day 0.
+        start: The date of day 0: by default 2020-01-01.
+        data: Reports for a model that starts from them. They set day 0 and the population too.
+        population: The population, for a model that takes it from the data.
+        streams: By default, all that `values` allows. With noise, only those that count no report twice.
+        noise: "negative-binomial", "poisson" or "least-squares": scatter each day's new count, or its level.
+        seed: Makes the noise repeatable.
+        series: Add the model's derived series, such as `beta` and `R_t`.
+    """
+    model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2)
+    if count > _MOST_DAYS:
+        raise InputError(f"days must be at most {_MOST_DAYS:,}, not {count:,}. Ask for fewer.")
+    if noise is not None and noise not in LIKELIHOODS:
+        raise unknown("noise", noise, LIKELIHOODS)
+    setting = _setting(data, start, population)
+    own = {name: value for name, value in values.items() if not _is_noise(name)}
+    named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
+    bound = model.bind(setting, named or _streams(model, setting, own, noisy=noise is not None))
+    batch, grid = _batch(bound, own), np.arange(float(count))
+    with np.errstate(all="ignore"):
+        curves = bound.solve(batch, grid)
+        extras = {quantity.name: row[0] for quantity, row in bound.series(batch, grid).items()} if series else {}
+    for name, curve in curves.items():
+        if not np.isfinite(curve).all():
+            day = np.argmin(np.isfinite(curve[0]))
+            raise InputError(f"With these values {name} cannot be worked out on day {day}. Change them, or --days.")
+
+    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, bound.streams)
+    if noise is not None:
+        rng, draw = np.random.default_rng(seed and whole_number(seed, "seed", 0)), LIKELIHOODS[noise].draw
+        for name, curve in curves.items():
+            if _is_level(name):
+                curves[name] = draw(scatter, name, curve, rng)
+            else:
+                new = draw(scatter, name, np.maximum(np.diff(curve), 0), rng)
+                curves[name] = np.cumsum(np.hstack([np.round(curve[:, :1]), new]), axis=1)
+    is_whole = noise is not None and LIKELIHOODS[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
+    columns = {name: curve[0].astype(np.int64 if is_whole else float) for name, curve in curves.items()}
+    return pd.DataFrame({"date": setting.dates(grid)} | columns | extras)
+
+
+def prior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Draws of every parameter from the whole prior, the model's own conditions included."""
+    space, model, kept = posterior.space, posterior.model, []
+    size = max(count, 1000)
+    for _ in range(max(_MOST_TRIES // size, 20)):
+        values = model.draw_prior(space.values(space.draw(rng, size)), rng)
+        with np.errstate(all="ignore"):
+            kept.append(space.points(values)[np.broadcast_to(np.isfinite(model.log_prior(values)), size)])
+        if sum(map(len, kept)) >= count:
+            return space.values(np.vstack(kept)[:count])
+    raise InputError(
+        f"Almost no draw from the priors meets the conditions of {model.name}, such as change points that come in "
+        "order. Narrow the priors with --prior."
+    )
+
+
+def _setting(data: Data | None, start: dt.date | str | None, population: float | None) -> Data:
+    if data is None:
+        size = None if population is None else number(population, "The population")
+        return Data(_START if start is None else parse_date(start), population=size)
+    if start is not None or population is not None:
+        raise InputError("The data sets day 0 and the population. Give start and population to read instead.")
+    return data
+
+
+def _is_noise(name: str) -> bool:
+    return name in ("sigma", "dispersion") or name.startswith("dispersion_")
+
+
+def _is_level(stream: str) -> bool:
+    return stream.partition(":")[0] in LEVELS
+
+
+def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool) -> Sequence[str]:
+    """The streams whose parameters all have values; or every stream, so that what is amiss gets named."""
+    chosen: list[str] = []
+    used: set[str] = set()
+    for stream in model.reports:
+        try:
+            parameters = model.bind(data, [*chosen, stream]).parameters()
+            given = {p.name: 1.0 for p in parameters if p.name in values}
+            complete_values(parameters, given)
+        except InputError:
+            continue
+        chosen, used = [*chosen, stream], set(given)
+    if not chosen or used != set(values):
+        return model.reports if chosen else model.reports[:1]
+    stand_ins = {name: Stream.from_totals([0, 1], [1, 1], _is_level(name)) for name in chosen}
+    return model.default_streams(Data(data.start, stand_ins)) if noisy else chosen
+
+
+def _batch(model: Model, values: Mapping[str, float | str | dt.date]) -> Values:
+    parameters = model.parameters()
+    days = {parameter.name for parameter in parameters if parameter.is_day}
+    numbers = {
+        name: number(model.data.day(value) if name in days else value, f"The value of {name}")
+        for name, value in values.items()
+    }
+    choose_priors(parameters, given={name: Fixed(value) for name, value in numbers.items()})
+    batch = complete_values(parameters, numbers)
+    if not np.isfinite(model.log_prior(batch)).all():
+        raise InputError(f"These values contradict each other in {model.name}. Check that any days come in order.")
+    return batch
+
+
+def _noise_values(given: Mapping[str, object], noise: str | None, streams: Sequence[str]) -> Values:
+    dispersions = [f"dispersion_{stream}" for stream in streams]
+    needed = {"negative-binomial": dispersions, "least-squares": ["sigma"]}.get(noise or "", [])
+    numbers = {name: number(value, f"The value of {name}") for name, value in given.items()}
+    if needed == dispersions and "dispersion" in numbers:
+        numbers = dict.fromkeys(needed, numbers.pop("dispersion")) | numbers
+    if unused := [name for name in numbers if name not in needed]:
+        raise InputError(
+            f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change --noise."
+        )
+    if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
+        example = "sigma=5" if noise == "least-squares" else "dispersion=20"
+        raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as --set {example}.")
+    return {name: np.array([value]) for name, value in numbers.items()}
