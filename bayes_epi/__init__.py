@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from bayes_epi.data import read as read
     from bayes_epi.errors import FitWarning as FitWarning
     from bayes_epi.errors import InputError as InputError
+    from bayes_epi.evaluation.backtesting import Backtest as Backtest
+    from bayes_epi.evaluation.backtesting import backtest as backtest
     from bayes_epi.evaluation.calibration import calibrate as calibrate
     from bayes_epi.evaluation.comparison import compare as compare
     from bayes_epi.evaluation.predictive import posterior_check as posterior_check
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from bayes_epi.fitting import fit as fit
     from bayes_epi.fitting import load as load
     from bayes_epi.fitting import sample as sample
+    from bayes_epi.jobs import Batch as Batch
+    from bayes_epi.jobs import batch as batch
     from bayes_epi.likelihoods import LeastSquares as LeastSquares
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
@@ -48,6 +52,8 @@ _HOMES = {
     "evaluation.comparison": ("compare",),
     "evaluation.predictive": ("posterior_check", "prior_check"),
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
+    "evaluation.backtesting": ("Backtest", "backtest"),
+    "jobs": ("Batch", "batch"),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
     "reports": ("report",),
     "simulation": ("simulate",),

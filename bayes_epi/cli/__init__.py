@@ -67,7 +67,10 @@ def main(args: Sequence[str] | None = None) -> int:
             note(f"error: {error}")
             return BAD_INPUT
         except click.Abort:
-            note("Stopped. What was sampled is saved, and the same command carries on from there.")
+            note("Stopped.")
+            return FAILED
+        except OSError as error:
+            note(f"error: {error}")
             return FAILED
 
 

@@ -1,10 +1,13 @@
 """The commands that look ahead: `forecast` and `backtest`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from bayes_epi.cli import common
+from bayes_epi.cli.jobs import scheduler_option, workers_option
+from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 _weeks_option = click.option("--weeks", default=4, show_default=True, metavar="N", help="How far to look ahead.")
 _plot_option = click.option("--plot", type=common.PATH, help="Also draw a picture: .png, .pdf or .svg.")
@@ -34,18 +37,76 @@ def forecast(
     plot: Path | None,
 ) -> None:
     """Print what a fit expects to be reported next."""
-    from bayes_epi.forecasts import make_forecast
-
     if daily and form == "hub":
         raise click.UsageError("The hub format goes by week. Leave out --daily, or choose --format csv.")
     _check_picture(plot)
-    result = make_forecast(common.open_chain(chain), weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
+    result = common.open_chain(chain).forecast(weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
     common.warn(result.warnings)
     common.put(result.table(form, interval), out)
     if plot:
-        from bayes_epi.plots.forecast import plot_forecast
+        common.put_figure(result.plot(), plot)
 
-        common.put_figure(plot_forecast(result), plot)
+
+@click.command()
+@common.files_argument
+@common.model_option
+@click.option("--origins", required=True, metavar="DATE,DATE", help="The Saturdays up to which to fit.")
+@_weeks_option
+@click.option("--by", type=click.Choice(["horizon", "region", "origin"]), default="horizon", show_default=True)
+@common.format_option("table", "csv", "markdown", "latex")
+@common.text_option
+@click.option("--forecasts", type=common.PATH, help="Also write every forecast, in hub format.")
+@click.option("--scores", type=common.PATH, help="Also write every forecast's outcome and scores, as CSV.")
+@_plot_option
+@workers_option
+@scheduler_option
+@common.with_options(DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS)
+def backtest(
+    files: tuple[str, ...],
+    model: str,
+    origins: str,
+    weeks: int,
+    by: str,
+    form: str,
+    out: Path | None,
+    forecasts: Path | None,
+    scores: Path | None,
+    plot: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    **given: Any,
+) -> int:
+    """Refit at past dates, and score the forecasts.
+
+    Each --region is fitted on its own. The exit status is 3 if any fit failed or did not converge.
+    """
+    from bayes_epi.evaluation import backtesting
+    from bayes_epi.fitting.recipes import model_from
+    from bayes_epi.jobs.grid import each_region
+    from bayes_epi.results.tables import to_csv
+    from bayes_epi.storage import check_writable
+
+    _check_picture(plot)
+    for path in filter(None, [out, forecasts, scores, plot]):
+        check_writable(path)
+    chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
+    regions = each_region(files, given)
+    for line in dict.fromkeys(line for data in regions for line in data.notes):
+        common.note(f"note: {line}")
+    result = backtesting.backtest(
+        regions, chosen, origins, weeks=weeks, workers=workers, scheduler=scheduler, **options
+    )
+    common.put(result.table(form, by), out)
+    for fit in result.fits[result.fits["reason"] != ""].itertuples():
+        common.warn([f"{', '.join(filter(None, [fit.region, fit.origin]))}: {fit.status}. {fit.reason}"])
+    common.warn(result.warnings)
+    if forecasts:
+        common.put(to_csv(result.to_hub()), forecasts)
+    if scores:
+        common.put(to_csv(result.results), scores)
+    if plot:
+        common.put_figure(result.plot(), plot)
+    return 0 if result.converged else common.NOT_CONVERGED
 
 
 def _check_picture(path: Path | None) -> None:
@@ -56,4 +117,4 @@ def _check_picture(path: Path | None) -> None:
         file_type(path)
 
 
-COMMANDS: tuple[click.Command, ...] = (forecast,)
+COMMANDS: tuple[click.Command, ...] = (forecast, backtest)

@@ -2,5 +2,6 @@
 
 from bayes_epi.fitting.api import fit, load, sample
 from bayes_epi.fitting.fitted import Fit
+from bayes_epi.fitting.forecasting import Forecast
 
-__all__ = ["Fit", "fit", "load", "sample"]
+__all__ = ["Fit", "Forecast", "fit", "load", "sample"]

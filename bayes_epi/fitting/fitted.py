@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_epi.fitting.forecasting import Forecast
+from bayes_epi.forecasts import make_forecast
 from bayes_epi.results import Result
 from bayes_epi.results.tables import format_summary
 from bayes_epi.results.to_arviz import to_arviz
@@ -44,6 +46,29 @@ class Fit(Result):
         from bayes_epi.reports import summary_html
 
         return summary_html(self)
+
+    def forecast(
+        self,
+        weeks: int = 4,
+        *,
+        daily: bool = False,
+        cumulative: bool = False,
+        draws: int = 4000,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Draw what will be reported next, with the noise of reporting included.
+
+        Weeks end on Saturdays, and a week that the data ends within includes its reported days. Weekly data keeps its
+        own weeks.
+
+        Args:
+            weeks: How far to look ahead.
+            daily: Go by day, not by week.
+            cumulative: Give running totals, which carry on from the last reported, and not new counts.
+            draws: How many futures to draw, at most one for each draw in the chain.
+            seed: By default the fit's own, so that one fit always gives the same forecast.
+        """
+        return Forecast(**vars(make_forecast(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """The draws for ArviZ, with ensembles as chains. `log_likelihood` adds that of each report, for LOO."""

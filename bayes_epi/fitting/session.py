@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -17,10 +17,11 @@ from tqdm import tqdm
 
 from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError, listing
+from bayes_epi.fitting.stops import Stops
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.results.checks import check
 from bayes_epi.sampling import Run, Settings, advance, begin, is_finished
-from bayes_epi.storage import Chain, read_chain, sole_writer, write_chain
+from bayes_epi.storage import Chain, check_writable, read_chain, sole_writer, write_chain
 
 CHECKPOINT_SECONDS = 2.0
 
@@ -42,6 +43,7 @@ def run_to_end(
     )
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):
+        run = None
         if out and out.exists() and not overwrite:
             saved = _saved_chain(out)
             settings = replace(settings, seed=saved.run.settings.seed) if options["seed"] is None else settings
@@ -51,35 +53,52 @@ def run_to_end(
                 _log.info("%s already holds this fit, so nothing was sampled.", out)
                 return saved
             _log.info("Carrying on from step %d of %s.", run.warmup_steps + run.steps, out)
-        else:
-            run = begin(posterior, settings)
-        run = _drive(posterior, run, lambda run: write_chain(out, Chain(posterior, run)) if out else None, progress)
-        chain = Chain(posterior, run, tuple(check(posterior, run)))
         if out:
-            write_chain(out, chain)
+            check_writable(out)
+        with Stops().watched() as stops:
+            return _finish(posterior, run or begin(posterior, settings), out, stops, progress)
+
+
+def _finish(posterior: Posterior, run: Run, out: Path | None, stops: Stops, progress: bool | None) -> Chain:
+    """Sample to the end, and save: at checkpoints, at the end, and on the way out of a stop or an error."""
+
+    def save(chain: Chain) -> Chain:
+        if out:
+            with stops.held():
+                write_chain(out, chain)
         return chain
 
+    due, blocks = time.monotonic() + CHECKPOINT_SECONDS, _blocks(posterior, run, progress)
+    try:
+        with contextlib.closing(blocks):
+            for run in blocks:
+                if (now := time.monotonic()) >= due:
+                    save(Chain(posterior, run))
+                    due = time.monotonic() + CHECKPOINT_SECONDS * max(1, 10 * (time.monotonic() - now))
+                stops.heed()
+        warnings = tuple(check(posterior, run))
+    except BaseException as error:
+        if out and not isinstance(error, InputError):
+            save(Chain(posterior, run))
+            _log.info("Saved step %d in %s. The same command carries on from there.", run.warmup_steps + run.steps, out)
+        raise
+    return save(Chain(posterior, run, warnings))
 
-def _drive(posterior: Posterior, run: Run, save: Callable[[Run], None], progress: bool | None) -> Run:
-    started = time.monotonic()
-    deadline, due = started + (run.settings.time_limit or math.inf), started + CHECKPOINT_SECONDS
+
+def _blocks(posterior: Posterior, run: Run, progress: bool | None) -> Generator[Run]:
+    """The run after each block of steps, until it is finished or out of time."""
+    deadline = time.monotonic() + (run.settings.time_limit or math.inf)
     hidden = None if progress is None else not progress
     with tqdm(total=1.0, disable=hidden, leave=False, bar_format="{desc} |{bar:20}| {elapsed}") as bar:
-        try:
-            while not is_finished(run):
-                if not bar.disable:
-                    bar.n, bar.desc = _status(run)
-                    bar.refresh()
-                if time.monotonic() > deadline:
-                    return run if run.steps else advance(posterior, run, hurry=True)
-                run = advance(posterior, run)
-                if (now := time.monotonic()) >= due:
-                    save(run)
-                    due = time.monotonic() + CHECKPOINT_SECONDS * max(1, 10 * (time.monotonic() - now))
-        except (KeyboardInterrupt, SystemExit):
-            save(run)
-            raise
-    return run
+        while not is_finished(run):
+            if not bar.disable:
+                bar.n, bar.desc = _status(run)
+                bar.refresh()
+            is_late = time.monotonic() > deadline
+            if is_late and run.steps:
+                return
+            run = advance(posterior, run, hurry=is_late)
+            yield run
 
 
 def _status(run: Run) -> tuple[float, str]:

@@ -22,14 +22,14 @@ HUB_COLUMNS = (
     *("reference_date", "target", "horizon", "target_end_date"),
     *("location", "output_type", "output_type_id", "value"),
 )
-MOST_WEEKS = 260
 
+_MOST_WEEKS = 260
 _HUB_KINDS = {"new": "inc", "cumulative": "cum", "level": "level"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    """What a fit expects to be reported next, with the noise of reporting included.
+class Futures:
+    """The numbers of a forecast, with the noise of reporting included. `bayes_epi.Forecast` adds the figure.
 
     Attributes:
         fit: The fit that it comes from.
@@ -108,7 +108,7 @@ class Forecast:
             reference_date=weekly.reference_date.isoformat(),
             target=[f"wk {_HUB_KINDS[self.kind(name)]} {name}" for name in rows["stream"]],
             target_end_date=[date.date().isoformat() for date in rows["date"]],
-            location=self.fit.data.region or self.fit.data.source or "unnamed",
+            location=self.fit.data.region or "unnamed",
             output_type="quantile",
         )[list(HUB_COLUMNS)]
 
@@ -145,26 +145,12 @@ def make_forecast(
     cumulative: bool = False,
     draws: int = 4000,
     seed: int | None = None,
-) -> Forecast:
-    """Draw what will be reported next, from the posterior, the model's own future and the noise of reporting.
-
-    Weeks end on Saturdays, and a week that the data ends within includes its reported days. Weekly data keeps its
-    own weeks.
-
-    Args:
-        result: A fit.
-        weeks: How far to look ahead.
-        daily: Go by day, not by week.
-        cumulative: Give running totals, which carry on from the last reported, and not new counts.
-        draws: How many futures to draw, at most one for each draw in the chain.
-        seed: By default the fit's own, so that one fit always gives the same forecast.
-    """
-    weeks, data = whole_number(weeks, "weeks"), result.data
-    if weeks > MOST_WEEKS:
-        raise InputError(f"weeks must be at most {MOST_WEEKS}, not {weeks}. For the long run, see the fitted curves.")
+) -> Futures:
+    """Draw futures from the posterior, the model's own outlook and the noise. `Fit.forecast` has the options."""
+    weeks, data = checked_weeks(weeks), result.data
     streams = [data[name] for name in result.likelihood.streams]
     last = max(float(stream.days[-1]) for stream in streams)
-    own_weeks = all(reporting_period(stream) == 7 for stream in streams)
+    own_weeks = all(set(np.diff(stream.days[-4:]) % 7) == {0} for stream in streams)
     reference = last if daily or own_weeks else data.day(last_saturday(data.date(last)))
 
     days = np.arange(min(stream.days[-1] for stream in streams) - 6, last + 7 * weeks + 1)
@@ -175,7 +161,15 @@ def make_forecast(
         raise InputError(f"{result.model.name} cannot be solved {weeks} weeks past {data.end}. Ask for fewer --weeks.")
     paths = {name: path[solved] for name, path in paths.items()}
     cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
-    return Forecast(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions)
+    return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions)
+
+
+def checked_weeks(weeks: object) -> int:
+    """A number of weeks that can be forecast."""
+    count = whole_number(weeks, "weeks")
+    if count > _MOST_WEEKS:
+        raise InputError(f"weeks must be at most {_MOST_WEEKS}, not {weeks}. For the long run, see the fitted curves.")
+    return count
 
 
 def last_saturday(date: dt.date) -> dt.date:

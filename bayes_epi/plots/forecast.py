@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from bayes_epi.arrays import Ints
 from bayes_epi.data import Data
-from bayes_epi.forecasts import Forecast
+from bayes_epi.forecasts import Futures
 from bayes_epi.plots.style import COLOURS, INK, Figure, count_axis, date_axis, plain, styled, title
 
 _BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
@@ -14,7 +14,7 @@ _TITLES = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Number {}"}
 
 
 @styled()
-def plot_forecast(forecast: Forecast, later: Data | None = None) -> Figure:
+def plot_forecast(forecast: Futures, later: Data | None = None) -> Figure:
     """Each stream's recent reports, and then the forecast's median with its 50%, 80% and 95% intervals.
 
     Args:
@@ -34,7 +34,7 @@ def plot_forecast(forecast: Forecast, later: Data | None = None) -> Figure:
     return figure
 
 
-def _draw_fan(axes: Axes, forecast: Forecast, stream: str, later: Data | None) -> None:
+def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) -> None:
     data, draws = forecast.fit.data, forecast.draws(stream)
     back = max(12, 2 * forecast.weeks) * 7
     past = _reported(forecast, data, stream, np.arange(-back, 1, forecast.period))
@@ -61,7 +61,7 @@ def _draw_fan(axes: Axes, forecast: Forecast, stream: str, later: Data | None) -
     count_axis(axes)
 
 
-def _reported(forecast: Forecast, data: Data, name: str, offsets: Ints) -> pd.Series:
+def _reported(forecast: Futures, data: Data, name: str, offsets: Ints) -> pd.Series:
     """What `data` holds for periods that end so many days from the reference date, in the forecast's own terms."""
     stream = data[name]
     days = data.day(forecast.reference_date) + offsets

@@ -110,6 +110,7 @@ class LogUniform(Prior):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require(0 < self.low < self.high, "give two limits above 0, the lower first")
+        self._require(self.high / self.low < math.inf, "give limits less than 300 powers of ten apart")
 
     @property
     def support(self) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The chain file: one HDF5 file that holds a whole fit."""
 
 from bayes_epi.storage.chain_file import Chain, read_chain, write_chain
-from bayes_epi.storage.files import safe_name, sole_writer, whole_file
+from bayes_epi.storage.files import check_writable, safe_name, sole_writer, whole_file
 
-__all__ = ["Chain", "read_chain", "safe_name", "sole_writer", "whole_file", "write_chain"]
+__all__ = ["Chain", "check_writable", "read_chain", "safe_name", "sole_writer", "whole_file", "write_chain"]

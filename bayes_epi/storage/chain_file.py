@@ -65,12 +65,15 @@ def read_chain(path: Path) -> Chain:
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
-            return _read(file)
+            try:
+                return _read(file)
+            except InputError as error:
+                raise InputError(f"The fit in {path} cannot be set up again. {error}") from None
     except InputError:
         raise
     except PermissionError:
         raise InputError(f"You have no permission to read {path}. Change its permissions.") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not a chain file. Give the .h5 file that bayes-epi fit wrote.") from None
         raise InputError(f"{path} is cut short or damaged ({error}). Copy it again, or fit again.") from None
@@ -93,7 +96,10 @@ def _read(file: h5py.File) -> Chain:
     arrays = {field: np.stack([group[name][()] for group in groups], axis=1) for field, name in _IN_ENSEMBLES.items()}
     run = _read_fields(file["sampler"], Run, settings=settings, **arrays)
     warnings = None if description["warnings"] is None else tuple(description["warnings"])
-    return Chain(Posterior.from_record(description), run, warnings, description["versions"])
+    posterior = Posterior.from_record(description)
+    if list(posterior.space.names) != list(file["parameter_names"].asstr()):
+        raise ValueError("its draws are not those of its model's parameters")
+    return Chain(posterior, run, warnings, description["versions"])
 
 
 def _group(ensemble: int) -> str:

@@ -1,9 +1,12 @@
 """Write files so that a reader, a crash or a full disk never meets half of one."""
 
 import contextlib
+import errno
+import glob
 import hashlib
 import os
 import re
+import secrets
 import time
 import unicodedata
 from collections.abc import Iterator
@@ -13,47 +16,65 @@ import filelock
 
 from bayes_epi.errors import InputError
 
+_TRIAL_BYTES = 65_536
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 @contextlib.contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path to write, which then takes the place of `path` in one step."""
-    path = Path(path).resolve()
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        _make_room(path)
+    with _beside(Path(path)) as (target, partial):
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        _replace(partial, path)
-    except OSError as error:
-        raise _unwritable(path, error) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+        _replace(partial, target)
+
+
+def check_writable(path: Path) -> None:
+    """Find a full disk or an unwritable folder before the work, not after it. Any file at `path` is left alone."""
+    with _beside(path) as (_, partial):
+        partial.write_bytes(bytes(_TRIAL_BYTES))
 
 
 @contextlib.contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """Refuse other writers of `path`. The system frees the lock when the process ends, however it ends."""
-    path = path.resolve()
-    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+    with _beside(path) as (target, _):
+        lock = filelock.FileLock(target.with_name(f".{target.name}.lock"), timeout=0)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(f"Another run is writing {path}. Wait for it to end, or choose another --out.") from None
     try:
-        _make_room(path)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another run is writing {path}. Wait for it to end, or choose another --out.") from None
-    except OSError as error:
-        raise _unwritable(path, error) from error
-    try:
+        for left_by_a_kill in target.parent.glob(f".{glob.escape(target.name)}.{'?' * 8}.partial"):
+            with contextlib.suppress(OSError):
+                left_by_a_kill.unlink()
         yield
     finally:
         lock.release()
 
 
-def _make_room(path: Path) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not a plain file. Give the name of a file to write.")
-    path.parent.mkdir(parents=True, exist_ok=True)
+@contextlib.contextmanager
+def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """The file behind any links, and a temporary name next to it. Any failure to write is put in plain words."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a plain file. Give the name of a file to write.")
+        if blocking := [folder for folder in path.parents if folder.is_file()]:
+            raise InputError(f"Cannot write {path}, as {blocking[0]} is a file, not a folder. Choose another place.")
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+        try:
+            yield target, partial
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+    except OSError as error:
+        remedy = "Free some space, or choose" if error.errno in _NO_SPACE else "Choose"
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. {remedy} another place; any earlier file there is unharmed."
+        ) from error
 
 
 def _replace(source: Path, target: Path) -> None:
@@ -64,13 +85,6 @@ def _replace(source: Path, target: Path) -> None:
             return
         time.sleep(0.1)
     source.replace(target)
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"Cannot write {path}: {error.strerror or error}. Free some space or choose another place; "
-        "any earlier file there is unharmed."
-    )
 
 
 def safe_name(text: str) -> str:

@@ -48,11 +48,11 @@ def test_a_stopped_run_resumes_to_the_same_draws(outbreak, path, monkeypatch, bl
     options = {"seed": 3, "ess": 20_000, "streams": "cases"}
     straight, advance, taken = be.fit(outbreak, "richards", **options), session.advance, []
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **options):
         if len(taken) == blocks * 2:
             raise KeyboardInterrupt
         taken.append(1)
-        return advance(*arguments)
+        return advance(*arguments, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(session, "advance", interrupted)

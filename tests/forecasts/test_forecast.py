@@ -7,8 +7,7 @@ from outbreaks import TRUTH, gompertz, gompertz_table, noisy, table
 from scipy import stats
 
 import bayes_epi as be
-from bayes_epi.forecasts import LEVELS, make_forecast
-from bayes_epi.plots.forecast import plot_forecast
+from bayes_epi.forecasts import LEVELS
 
 CURVE = {name: TRUTH[name] for name in ("P_i", "k0", "k1")}
 
@@ -30,14 +29,14 @@ def matches(draws, distribution):
 
 
 def test_poisson_weeks_are_poisson_about_the_curve(outbreak):
-    draws = make_forecast(known(outbreak, likelihood="poisson")).draws()
+    draws = known(outbreak, likelihood="poisson").forecast().draws()
     assert [str(date.date()) for date in draws] == ["2021-06-05", "2021-06-12", "2021-06-19", "2021-06-26"]
     for week, date in enumerate(draws):
         assert matches(draws[date], stats.poisson(rise(89 + 7 * week, 96 + 7 * week)))
 
 
 def test_negative_binomial_days_have_the_fitted_dispersion(outbreak):
-    draws = make_forecast(known(outbreak, CURVE | {"dispersion_cases": 3}), 1, daily=True).draws()
+    draws = known(outbreak, CURVE | {"dispersion_cases": 3}).forecast(1, daily=True).draws()
     assert draws.shape == (4000, 7)
     assert matches(draws.iloc[:, 2], stats.nbinom(3, 3 / (3 + rise(91, 92))))
 
@@ -47,11 +46,11 @@ def test_weekly_data_has_the_noise_of_a_week_and_keeps_its_own_weeks():
     counts = noisy(rise(days - 7, days), np.random.default_rng(1))
     data = be.read(pd.DataFrame({"date": table(x=range(91))["date"][days], "new_cases": counts}))
     fit = known(data, CURVE | {"P_i": gompertz(6, 20), "k0": 0.25 * np.exp(-0.24), "dispersion_cases": 3})
-    forecast = make_forecast(fit)
+    forecast = fit.forecast()
     assert forecast.reference_date == data.end
     assert matches(forecast.draws().iloc[:, 1], stats.nbinom(3, 3 / (3 + rise(97, 104))))
     assert set(pd.to_datetime(forecast.to_hub()["target_end_date"]).dt.day_name()) == {"Saturday"}
-    by_day = make_forecast(fit, daily=True)
+    by_day = fit.forecast(daily=True)
     assert (by_day.draws().iloc[:, :7].sum(axis=1) == forecast.draws().iloc[:, 0]).all()
     assert "every 7 days" in by_day.warnings[-1]
 
@@ -60,7 +59,7 @@ def test_weekly_data_has_the_noise_of_a_week_and_keeps_its_own_weeks():
 def test_normalised_least_squares_is_in_reported_units(outbreak, on):
     unit, last = outbreak["cases"].totals[[0, -1]]
     fix = CURVE | {"P_i": 20 / unit, "sigma": 4 / unit}
-    forecast = make_forecast(known(outbreak, fix, likelihood="least-squares", on=on, normalize=True), cumulative=True)
+    forecast = known(outbreak, fix, likelihood="least-squares", on=on, normalize=True).forecast(cumulative=True)
     spread = 4 * np.sqrt(14) if on == "new" else 4
     assert matches(forecast.draws().iloc[:, 1], stats.norm(last + rise(89, 103), spread))
 
@@ -68,27 +67,27 @@ def test_normalised_least_squares_is_in_reported_units(outbreak, on):
 def test_a_normalised_cumulative_fit_forecasts_whole_reports(outbreak):
     fix = CURVE | {"P_i": 20 / outbreak["cases"].totals[0]}
     fit = known(outbreak, fix, likelihood="poisson", on="cumulative", normalize=True)
-    assert matches(make_forecast(fit).draws().iloc[:, 0], stats.poisson(rise(89, 96)))
+    assert matches(fit.forecast().draws().iloc[:, 0], stats.poisson(rise(89, 96)))
 
 
 def test_weekday_effects_fall_on_their_days(outbreak):
     effects = {f"weekday_cases_{day}": 0 for day in ("mon", "tue", "thu", "fri", "sat")} | {"weekday_cases_wed": 1}
     fit = known(outbreak, CURVE | effects, likelihood="poisson", weekday=True)
-    means = make_forecast(fit, 1, daily=True).draws().mean()
+    means = fit.forecast(1, daily=True).draws().mean()
     factors = np.exp(means.index.day_name().map({"Wednesday": 1, "Sunday": -1}).fillna(0).to_numpy())
     expected = rise(np.arange(89, 96), np.arange(90, 97)) * factors / factors.mean()
     np.testing.assert_allclose(means, expected, rtol=0.02)
 
 
 def test_totals_carry_on_from_the_last_report(fitted):
-    new, totals = (make_forecast(fitted, cumulative=flag).draws("deaths") for flag in (False, True))
+    new, totals = (fitted.forecast(cumulative=flag).draws("deaths") for flag in (False, True))
     pd.testing.assert_frame_equal(totals, new.cumsum(axis=1) + fitted.data["deaths"].totals[-1])
 
 
 def test_a_week_begun_in_the_data_includes_its_reported_days():
     counts = gompertz_table(days=93)
     counts.loc[90:, "new_cases"] = [1000, 2000, 3000]
-    forecast = make_forecast(known(be.read(counts), likelihood="poisson"))
+    forecast = known(be.read(counts), likelihood="poisson").forecast()
     assert str(forecast.reference_date) == "2021-05-29"
     assert matches(forecast.draws().iloc[:, 0] - 6000, stats.poisson(rise(92, 96)))
 
@@ -98,7 +97,7 @@ def test_intervals_hold_their_share_of_simulated_futures():
     for seed in range(12):
         counts = gompertz_table(days=83, seed=seed)
         fit = be.fit(be.read(counts[:55]), "gompertz", seed=seed, ess=200)
-        summary = make_forecast(fit, daily=True, draws=500).summary(0.8)
+        summary = fit.forecast(daily=True, draws=500).summary(0.8)
         outcomes = counts["new_cases"][55:].to_numpy()
         cases = summary[summary["stream"] == "cases"]
         inside.append((cases["lower"] <= outcomes) & (outcomes <= cases["upper"]))
@@ -113,7 +112,7 @@ def test_the_models_own_future_is_used_and_unsolved_draws_are_said(outbreak):
             return {"cases": cases}
 
     fit = be.fit(outbreak, Unsteady(), streams="cases", seed=1, ess=200)
-    forecast = make_forecast(fit)
+    forecast = fit.forecast()
     assert forecast.draws().iloc[:, 0].mean() == pytest.approx(2 * rise(89, 96), rel=0.15)
     assert forecast.warnings == ("25.00% of the draws overflow or cannot be solved this far ahead, and are left out.",)
 
@@ -129,7 +128,7 @@ def test_the_command_writes_the_hub_format(command, fitted, tmp_path):
     assert set(hub["target"]) == {"wk inc cases", "wk inc deaths"}
     assert hub["output_type_id"].tolist() == list(LEVELS) * 4
     assert (np.diff(hub["value"].to_numpy().reshape(4, 23)) >= 0).all()
-    assert hub["value"].tolist() == make_forecast(fitted, 2).to_hub()["value"].tolist()
+    assert hub["value"].tolist() == fitted.forecast(2).to_hub()["value"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -144,12 +143,12 @@ def test_the_command_refuses_bad_options(command, fitted, tmp_path, words):
 
 
 def test_an_unconverged_fit_is_flagged(outbreak):
-    assert "NOT CONVERGED" in make_forecast(be.fit(outbreak, "gompertz", seed=1, steps=8, walkers=16)).table()
+    assert "NOT CONVERGED" in be.fit(outbreak, "gompertz", seed=1, steps=8, walkers=16).forecast().table()
 
 
 def test_the_fan_chart_shows_reports_the_median_and_what_came_later(fitted):
-    counts, forecast = gompertz_table(days=118), make_forecast(fitted)
-    lines = {line.get_label(): line.get_ydata() for line in plot_forecast(forecast, be.read(counts)).axes[0].lines}
+    counts, forecast = gompertz_table(days=118), fitted.forecast()
+    lines = {line.get_label(): line.get_ydata() for line in forecast.plot(be.read(counts)).axes[0].lines}
     assert lines["reported"][-1] == fitted.data["cases"].new[-7:].sum()
     assert lines["median"].tolist() == forecast.draws().median().tolist()
     assert lines["reported later"].tolist() == counts["new_cases"][90:].to_numpy().reshape(4, 7).sum(axis=1).tolist()

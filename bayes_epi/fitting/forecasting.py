@@ -1,0 +1,19 @@
+"""The forecast that users hold."""
+
+from typing import TYPE_CHECKING
+
+from bayes_epi.data import Data
+from bayes_epi.forecasts import Futures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forecast(Futures):
+    """What a fit expects to be reported next, as draws, quantiles, tables and a fan chart."""
+
+    def plot(self, later: Data | None = None) -> "Figure":
+        """The fan chart. `later` is data that runs on past the fit, to show what then happened."""
+        from bayes_epi.plots.forecast import plot_forecast
+
+        return plot_forecast(self, later)

@@ -1,0 +1,128 @@
+"""`batch`."""
+
+import contextlib
+import logging
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.errors import FitWarning, InputError, listing, unknown
+from bayes_epi.jobs.folder import Folder, Outcome, fulfil
+from bayes_epi.jobs.grid import plan
+from bayes_epi.jobs.job_file import Job, read_job
+from bayes_epi.jobs.results import Batch
+from bayes_epi.jobs.tasks import FAILED, Task
+from bayes_epi.jobs.workers import Failure, check_workers, run_all
+from bayes_epi.storage import sole_writer
+
+_log = logging.getLogger(__name__)
+
+
+def batch(
+    job: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    dry_run: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Batch:
+    """Fit a grid of regions by models by date windows, into a folder of chains, tables and an index page.
+
+    The whole job is checked first. A fit that fails is listed with its reason and stops no other. The same call again
+    does only what is not yet done.
+
+    Args:
+        job: A TOML job file, or a dict with the same keys, in which data may be a DataFrame and a model an object.
+        out: The folder, in place of the job's own.
+        workers: How many processes to use: by default one a core. With one, the fits run in this process.
+        scheduler: The address of a Dask scheduler to run on instead.
+        dry_run: Only check the job and list its work. Nothing is sampled or written.
+        overwrite: Replace chains that hold another fit, as when the data has changed. Otherwise they stop the job.
+        progress: Show progress. By default it is shown on a terminal.
+    """
+    spec = read_job(job)
+    workers = spec.workers if workers is None and scheduler is None else workers
+    check_workers(workers, scheduler)
+    folder = Folder(_folder_path(spec, out), spec.interval)
+    tasks = plan(spec)
+    _check_quantities(spec, tasks)
+    with contextlib.nullcontext() if dry_run else sole_writer(folder.path / "summary.csv"):
+        outcomes = _survey(tasks, folder, overwrite)
+        waiting = [task for task, outcome in outcomes.items() if outcome.status != FAILED and not outcome.rows]
+        if dry_run:
+            return Batch({task: Outcome(o.status, o.warnings) for task, o in outcomes.items()}, folder.path, 0, [])
+
+        impossible = sum(outcome.status == FAILED for outcome in outcomes.values())
+        done = len(tasks) - len(waiting) - impossible
+        _log.info("Fits: %d to run, %d done before, %d that cannot be set up.", len(waiting), done, impossible)
+        orders = map(folder.order, waiting)
+        results = run_all(fulfil, orders, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
+        with contextlib.closing(results):
+            for order, delivery in results:
+                if isinstance(delivery, Failure):
+                    outcomes[order.task] = Outcome(FAILED, [delivery.reason])
+                else:
+                    folder.keep(order, delivery)
+                    outcomes[order.task] = delivery.outcome
+        result = Batch(outcomes, folder.path, spec.interval, spec.quantities)
+        result._write(folder.path.resolve().name)
+    if not result.converged:
+        warnings.warn(f"Not every fit converged. {result._tally}. Its status says why.", FitWarning, stacklevel=2)
+    return result
+
+
+def _folder_path(job: Job, out: str | os.PathLike[str] | None) -> Path:
+    path = job.out if out is None else Path(out)
+    if path is None:
+        raise InputError('The job has no folder for its results. Give one, such as out="results".')
+    try:
+        blocking = [place for place in (path, *path.parents) if place.exists() and not place.is_dir()]
+    except OSError as error:
+        raise InputError(f"Cannot use {path} for the results: {error.strerror}. Choose another out.") from None
+    if blocking:
+        raise InputError(f"{blocking[0]} is a file, and the results need a folder. Choose another out.")
+    return path
+
+
+def _survey(tasks: Sequence[Task], folder: Folder, overwrite: bool) -> dict[Task, Outcome]:
+    """Where each task stands before any is run."""
+    outcomes, others = {}, {}
+    for task in tasks:
+        if isinstance(task.data, Failure):
+            outcomes[task] = Outcome(FAILED, [task.data.reason])
+        elif outcome := folder.finished(task):
+            outcomes[task] = outcome
+        elif differences := folder.differences(task):
+            others[folder.chain(task).name], outcomes[task] = differences, Outcome("to replace")
+        else:
+            outcomes[task] = Outcome("to carry on" if folder.has_start(task) else "to fit")
+    if others and not overwrite:
+        parts = dict.fromkeys(part for differences in others.values() for part in differences)
+        raise InputError(
+            f"{folder.path} holds other fits under this job's names: {listing(others, 3)}. They differ in their "
+            f"{listing(parts)}. Choose another --out, or add --overwrite to replace just those."
+        )
+    return outcomes
+
+
+def _check_quantities(job: Job, tasks: Sequence[Task]) -> None:
+    """Derived quantities have no list of their own, so derive them from a few starting points."""
+    known = ["doubling_time", "halving_time"]
+    for task in tasks:
+        if set(job.quantities) <= set(known):
+            return
+        if not isinstance(task.data, Failure):
+            posterior = task.posterior()
+            with np.errstate(all="ignore"):
+                points = posterior.constrain(posterior.starts(np.random.default_rng(0), 4))[0]
+                derived = posterior.model.derive(posterior.space.values(points))
+            known += [*posterior.space.names, *(quantity.name for quantity in derived)]
+    for name in job.quantities:
+        if name not in known:
+            raise unknown("quantity", name, dict.fromkeys(known), f"in {job.name}")

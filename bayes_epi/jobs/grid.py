@@ -1,0 +1,121 @@
+"""Spread a job over its regions, models and windows."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+from bayes_epi.arrays import Record
+from bayes_epi.data import Data, Dataset
+from bayes_epi.data.series import parse_date
+from bayes_epi.data.window import FIRSTS
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.fitting.recipes import model_from
+from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job
+from bayes_epi.jobs.tasks import Task, checked
+from bayes_epi.jobs.workers import Failure, failure
+from bayes_epi.models import Model
+from bayes_epi.options import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_OPTIONS, arguments
+
+
+def plan(job: Job) -> list[Task]:
+    """Every fit of a job, checked."""
+    shelf = _Shelf(job)
+    in_file = shelf.dataset(job.settings).regions
+    if job.regions == [] and len(in_file) > 1 and not job.settings.get("sum"):
+        raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
+    regions = list((in_file if job.regions is None else job.regions) or (in_file if len(in_file) == 1 else [""]))
+    _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
+
+    tasks = []
+    for region, model, window in itertools.product(regions, job.models, job.windows):
+        key = (region, model.name, window.name)
+        overrides = [
+            override.settings
+            for override in job.overrides
+            if all(name in override.where.get(axis, [name]) for axis, name in zip(AXES, key, strict=True))
+        ]
+        given = _merged([job.settings, model.settings, window.settings, *overrides])
+        tasks.append(Task(key, shelf.data(region, given), shelf.model(model, given), arguments(FIT_OPTIONS, given)))
+    return checked(tasks)
+
+
+def each_region(files: Sequence[str], given: Record) -> list[Data]:
+    """The data of each region that a command names, on its own; or of their sum, if it asks for that."""
+    dataset, options = Dataset(list(files), **arguments(FILE_OPTIONS, given)), arguments(SERIES_OPTIONS, given)
+    names = list(dict.fromkeys(options.get("region", ())))
+    if names == ["all"] and "all" not in dataset.regions:
+        options["region"] = names = list(dataset.regions)
+    if len(names) < 2 or options.get("sum"):
+        return [dataset.take(**options)]
+    populations = dataset.take(**options).populations.values() if "population" in options else [None] * len(names)
+    pairs = zip(names, populations, strict=True)
+    return [dataset.take(**options | {"region": name, "population": size}) for name, size in pairs]
+
+
+def _check_overrides(job: Job, axes: Sequence[Sequence[str]]) -> None:
+    for override in job.overrides:
+        for axis, known in zip(AXES, axes, strict=True):
+            for name in override.where.get(axis, []):
+                if name not in known:
+                    raise unknown(axis.removesuffix("s"), name, filter(None, known), f"in an override of {job.name}")
+
+
+def _merged(layers: Iterable[Record]) -> Record:
+    """Later settings replace earlier ones, tables name by name. A prior and a fixed value replace each other."""
+    merged: Record = {}
+    for layer in layers:
+        for key, rival in (("prior", "fix"), ("fix", "prior")):
+            if rival in merged:
+                merged[rival] = {name: x for name, x in merged[rival].items() if name not in layer.get(key, {})}
+        for key, value in layer.items():
+            merged[key] = merged.get(key, {}) | value if SETTINGS[key].kind is dict else value
+    return merged
+
+
+class _Shelf:
+    """Parses the files, takes a region from them and makes a model once each, however many fits share them."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._datasets: dict[str, Dataset] = {}
+        self._data: dict[str, Data | Failure] = {}
+        self._models: dict[str, Model] = {}
+
+    def dataset(self, given: Record) -> Dataset:
+        options = arguments(FILE_OPTIONS, given)
+        if repr(options) not in self._datasets:
+            self._datasets[repr(options)] = Dataset(self._job.sources, **options)
+        return self._datasets[repr(options)]
+
+    def data(self, region: str, given: Record) -> Data | Failure:
+        dataset, options = self.dataset(given), arguments(SERIES_OPTIONS, given | {"region": region or None})
+        key = repr([id(dataset), options])
+        if key not in self._data:
+            self._check_dates(options)
+            try:
+                self._data[key] = dataset.take(**options)
+            except Exception as error:
+                self._data[key] = failure(error)
+        return self._data[key]
+
+    def _check_dates(self, options: Record) -> None:
+        try:
+            dates = [parse_date(options[key]) for key in ("start", "end") if options.get(key) not in (None, *FIRSTS)]
+        except InputError as error:
+            raise InputError(f"A start or end in {self._job.name}: {error}") from None
+        if dates != sorted(dates):
+            raise InputError(f"A start in {self._job.name}, {dates[0]}, comes after its end, {dates[1]}. Change one.")
+
+    def model(self, entry: Entry, given: Record) -> Model:
+        options = arguments(MODEL_OPTIONS, given)
+        if isinstance(entry.model, Model):
+            if any(options.values()):
+                raise InputError(f"{entry.model!r} is already made, so it takes no rate or option. Make it with them.")
+            return entry.model
+        key = repr([entry.name, options])
+        if key not in self._models:
+            name = str(self._job.folder / entry.model) if entry.model.endswith(".toml") else entry.model
+            try:
+                self._models[key] = model_from(name, given)
+            except InputError as error:
+                raise InputError(f"In the models of {self._job.name}: {error}") from None
+        return self._models[key]

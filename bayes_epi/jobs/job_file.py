@@ -1,0 +1,247 @@
+"""Read a job, from a TOML file or a dict, and check its keys and the kinds of their values."""
+
+import datetime as dt
+import numbers
+import os
+import re
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_epi.arrays import Record
+from bayes_epi.data import is_local
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.models import Model
+from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
+from bayes_epi.priors import Fixed, Prior
+from bayes_epi.results.result import interval_levels
+
+SETTINGS = {option.key: option for option in (*DATA_OPTIONS, *MODEL_OPTIONS, *FIT_OPTIONS) if option.key != "region"}
+"""The options that a job, a model, a window and an override can each set."""
+
+AXES = ("regions", "models", "windows")
+_JOB_KEYS = ("data", *AXES, "overrides", "out", "interval", "quantities", "workers")
+_SPELLINGS = {"region": "regions", "model": "models", "window": "windows", "override": "overrides"}
+_SPELLINGS |= {option.argument: key for key, option in SETTINGS.items() if option.argument}
+_COMMAND_ONLY = ("scheduler", "overwrite", "dry_run")
+_KINDS: dict[type, tuple[Any, str]] = {
+    str: ((str, dt.date), "text in quotes, or a date"),
+    int: (numbers.Real, "a whole number"),
+    float: (numbers.Real, "a number"),
+    list: ((str, numbers.Real), "a value or a list of values"),
+    dict: ((str, numbers.Real, dt.date, Prior, Fixed), "a table, such as {name = value}"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of a job's models or windows: its name in tables and file names, and the settings that come with it."""
+
+    name: str
+    settings: Record = field(default_factory=dict)
+    model: Model | str = ""
+
+
+@dataclass(frozen=True)
+class Override:
+    """Settings for some of the fits: those whose region, model and window are among any that `where` lists."""
+
+    where: dict[str, list[str]]
+    settings: Record
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job, with its keys checked. `regions` is None for all, and empty for data that has no regions to choose."""
+
+    name: str
+    folder: Path
+    sources: list[Any]
+    regions: list[str] | None
+    models: list[Entry]
+    windows: list[Entry]
+    overrides: list[Override]
+    settings: Record
+    out: Path | None
+    interval: float
+    quantities: list[str]
+    workers: int | None
+
+
+def read_job(job: str | os.PathLike[str] | Mapping[str, Any]) -> Job:
+    """The job in a file, whose paths are relative to it, or in a dict with the same keys."""
+    if isinstance(job, Mapping):
+        return _Reader(None, "").job(job)
+    if not isinstance(job, str | os.PathLike):
+        raise InputError(f"A job is the path of a TOML file, or a dict with its keys, not a {type(job).__name__}.")
+    path = Path(job)
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        table = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"Cannot read the job file {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Give a TOML job file, saved as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct it there; text needs quotes.") from None
+    return _Reader(path, text).job(table)
+
+
+class _Reader:
+    """Keeps the file's text, so that an error can give its line."""
+
+    def __init__(self, path: Path | None, text: str) -> None:
+        self.path, self.lines = path, text.split("\n")
+        self.name, self.folder = (str(path), path.parent) if path else ("the job", Path())
+
+    def job(self, table: Mapping[str, Any]) -> Job:
+        own, settings = self.split(table, _JOB_KEYS)
+        for key, example in (("data", '"cases.csv"'), ("models", '["gompertz"]')):
+            if key not in own:
+                raise InputError(f"There is no {key} key in {self.name}. Add one, such as: {key} = {example}")
+        interval = own.get("interval", 0.95)
+        interval_levels(self.value(Option("interval", "", "", kind=float), interval))
+        out = own.get("out", self.path.stem if self.path else None)
+        if out is not None and not (isinstance(out, str | os.PathLike) and str(out) and "\0" not in str(out)):
+            raise self.wrong("out", out, "the name of a folder, in quotes")
+        regions = own.get("regions")
+        return Job(
+            name=self.name,
+            folder=self.folder,
+            sources=[self.source(item) for item in self.items("data", own["data"])],
+            regions=[] if regions is None else None if _is_all(regions) else self.names("regions", regions),
+            models=self.distinct("models", [self.model(item) for item in self.items("models", own["models"])]),
+            windows=self.distinct("windows", list(map(self.window, self.items("windows", own.get("windows", {}))))),
+            overrides=[self.override(item) for item in self.items("overrides", own.get("overrides", []), True)],
+            settings=settings,
+            out=None if out is None else self.folder / os.path.expanduser(out),  # noqa: PTH111
+            interval=float(interval),
+            quantities=self.names("quantities", own["quantities"]) if "quantities" in own else [],
+            workers=self.value(Option("workers", "", "", kind=int), own["workers"]) if "workers" in own else None,
+        )
+
+    def split(self, table: Any, own_keys: Collection[str], within: str = "") -> tuple[Record, Record]:
+        """A table's own keys, and its settings, each under its one proper spelling."""
+        if not isinstance(table, Mapping):
+            raise self.wrong(within, table, "a list of tables, such as [{end = 2020-07-31}]")
+        own: Record = {}
+        settings: Record = {}
+        for written, value in table.items():
+            key = str(written).replace("-", "_")
+            key = key if key in own_keys else _SPELLINGS.get(key, key)
+            if key in own or key in settings:
+                raise InputError(f"{key} is given twice {self.place(written)}, in two spellings. Keep one.")
+            if value is None and (key in own_keys or key in SETTINGS):
+                continue
+            if key in own_keys:
+                own[key] = value
+            elif key in SETTINGS:
+                settings[key] = self.value(SETTINGS[key], value)
+            elif key in _COMMAND_ONLY:
+                flag = key.replace("_", "-")
+                raise InputError(f"{written} {self.place(written)} is not part of a job. Give --{flag} to the command.")
+            elif key in _JOB_KEYS:
+                raise InputError(f"{written} {self.place(written)} is inside {within}. Move it to the top of the job.")
+            else:
+                raise unknown("key", written, [*own_keys, *SETTINGS], self.place(written))
+        return own, settings
+
+    def value(self, option: Option, value: Any) -> Any:
+        """An option's value, if it is of the option's kind. A table may also be written as on the command line."""
+        if option.kind is bool:
+            if not isinstance(value, bool):
+                raise self.wrong(option.name, value, "true or false")
+            return value
+        if option.key == "streams":
+            return ",".join(self.names("streams", value))
+        kinds, words = _KINDS[option.kind]
+        parts = [value]
+        if option.kind is dict and isinstance(value, Mapping):
+            parts = [part for item in value.values() for part in (item if isinstance(item, list) else [item])]
+        elif option.kind is dict:
+            parts, kinds = self.items(option.name, value, True), str
+        elif option.kind is list:
+            parts = list(value.values()) if isinstance(value, Mapping) else self.items(option.name, value)
+        if not all(isinstance(part, kinds) and (option.kind is dict or type(part) is not bool) for part in parts):
+            raise self.wrong(option.name, value, words)
+        if option.choices and value not in option.choices:
+            raise unknown(f"value of {option.name}", value, option.choices, self.place(option.name))
+        if option.kind is dict:
+            return arguments([option], {option.key: value}).get(option.argument or option.key, {})
+        return value
+
+    def items(self, key: str, value: Any, may_be_empty: bool = False) -> list[Any]:
+        """A list, of which a single value is the shortest."""
+        is_many = isinstance(value, Sequence | pd.Index | pd.Series) and not isinstance(value, str)
+        items = list(value) if is_many else [value]
+        if not (items or may_be_empty):
+            raise InputError(f"{key} {self.place(key)} is empty. List at least one.")
+        return items
+
+    def names(self, key: str, value: Any) -> list[str]:
+        names = self.items(key, value)
+        if not all(isinstance(name, str) and name.strip() for name in names):
+            raise self.wrong(key, value, "a name in quotes, or a list of them")
+        return list(dict.fromkeys(names))
+
+    def source(self, item: Any) -> Any:
+        if isinstance(item, pd.DataFrame) or (isinstance(item, str) and not is_local(item)):
+            return item
+        if not isinstance(item, str | os.PathLike) or "\0" in str(item):
+            raise self.wrong("data", item, "the name of a file in quotes, or a list of them")
+        return self.folder / os.path.expanduser(item)  # noqa: PTH111
+
+    def model(self, item: Any) -> Entry:
+        own, settings = self.split(item if isinstance(item, Mapping) else {"model": item}, ("model", "name"), "models")
+        model = own.get("model", own.get("name"))
+        if not (isinstance(model, Model) or (isinstance(model, str) and model.strip())):
+            raise self.wrong("models", item, 'a list of names, or of tables such as {model = "sir", name = "mine"}')
+        default = model.name if isinstance(model, Model) else Path(model).stem
+        return Entry(self.label(own.get("name", default)), settings, model)
+
+    def window(self, item: Any) -> Entry:
+        own, settings = self.split(item, ("name",), "windows")
+        limits = [f"{word}-{settings[key]}" for key, word in (("start", "from"), ("end", "to")) if key in settings]
+        return Entry(self.label(own["name"]) if "name" in own else "-".join(limits), settings)
+
+    def label(self, name: Any) -> str:
+        if not (isinstance(name, str) and name.strip()):
+            raise self.wrong("name", name, "text in quotes")
+        return name
+
+    def distinct(self, key: str, entries: list[Entry]) -> list[Entry]:
+        names = [entry.name for entry in entries]
+        repeated = {name for name in names if names.count(name) > 1}
+        if repeated:
+            raise InputError(
+                f"{key} {self.place(key)} holds {listing(map(repr, sorted(repeated)))} twice. "
+                'Drop one, or make it a table with a name of its own: name = "..."'
+            )
+        return entries
+
+    def override(self, item: Any) -> Override:
+        own, settings = self.split(item, AXES, "overrides")
+        if not own:
+            raise InputError(
+                f"An override {self.place('overrides')} does not say which fits it is for. "
+                f"Give it one of: {listing(AXES)}."
+            )
+        return Override({key: self.names(key, names) for key, names in own.items() if not _is_all(names)}, settings)
+
+    def wrong(self, key: str, value: Any, wanted: str) -> InputError:
+        return InputError(f"{key} {self.place(key)} must be {wanted}, not {value!r}.")
+
+    def place(self, key: object) -> str:
+        """The file, and the lines on which a key is written."""
+        word = re.escape(str(key).replace("-", "_")).replace("_", "[-_]")
+        pattern = re.compile(rf"""^(?:[^#]*[{{,]|\s*\[*)\s*["']?{word}["']?\s*[=.\]]""")
+        lines = [number for number, line in enumerate(self.lines, start=1) if pattern.search(line)]
+        return f"in {self.name}" + (f", line {' or '.join(map(str, lines[:3]))}" if lines else "")
+
+
+def _is_all(value: object) -> bool:
+    return isinstance(value, str) and value == "all"

@@ -1,0 +1,127 @@
+"""One fit among many: what it is, whether it can be done, and the seed that is its own."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from bayes_epi.arrays import Record
+from bayes_epi.calls import whole_number
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.fitting import Fit, fit
+from bayes_epi.fitting.api import make_posterior
+from bayes_epi.jobs.workers import Failure, failure
+from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.models import Model
+from bayes_epi.sampling import Settings
+
+CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One fit, with all that a worker needs for it.
+
+    Attributes:
+        key: The names of its region, its model and its window, which are its identity.
+        data: Its data, or why there is none that can be fitted.
+        options: The arguments of `bayes_epi.fit`. Their `seed` is the whole job's.
+    """
+
+    key: tuple[str, str, str]
+    data: Data | Failure
+    model: Model
+    options: Record
+
+    @property
+    def seed(self) -> int:
+        """Its own seed, which depends on no other task, nor on when or where it is run."""
+        shared = whole_number(self.options.get("seed") or 0, "seed", 0)
+        return int(digest([shared, *self.key])[:8], 16)
+
+    @property
+    def settings(self) -> Settings:
+        """How it is to be sampled."""
+        given = {field.name: self.options.get(field.name) for field in fields(Settings)} | {"seed": self.seed}
+        return Settings.given(given.pop("sampler") or "tuned", **given)
+
+    def likelihood(self) -> Likelihood:
+        """Its model, its data and the noise between them."""
+        assert isinstance(self.data, Data)
+        name = self.options.get("likelihood", "negative-binomial")
+        if name not in LIKELIHOODS:
+            raise unknown("likelihood", name, LIKELIHOODS)
+        return LIKELIHOODS[name](self.model, self.data, **self._arguments_of(LIKELIHOODS[name]))
+
+    def posterior(self, likelihood: Likelihood | None = None) -> Posterior:
+        """What it is to sample."""
+        priors = {key: self.options[key] for key in ("priors", "prior", "fix") if key in self.options}
+        return make_posterior(likelihood or self.likelihood(), **priors)
+
+    def fit(self, **more: Any) -> Fit:
+        """Do it."""
+        assert isinstance(self.data, Data)
+        return fit(self.data, self.model, **self.options | more | {"seed": self.seed, "progress": False})
+
+    def failed(self, error: Exception) -> Self:
+        """This task, marked as one that cannot be done."""
+        return replace(self, data=failure(error))
+
+    def _arguments_of(self, kind: type) -> Record:
+        return {key: value for key, value in self.options.items() if key in inspect.signature(kind).parameters}
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, self.key))
+
+
+def checked(tasks: Sequence[Task]) -> list[Task]:
+    """Set up each fit without sampling. One that its own data rules out is marked as failed.
+
+    A fault of the options raises instead: settings or priors that suit none of the fits that they are for, or a
+    model that cannot be fitted anywhere.
+    """
+    results, usable = [], set()
+    faults: dict[str, InputError] = {}
+    for task in tasks:
+        group, likelihood = repr([task.key[1], task.model, task.options]), None
+        try:
+            _check_options(task)
+        except InputError as error:
+            raise InputError(f"In the fit of {task}: {error}") from None
+        if isinstance(task.data, Data):
+            try:
+                likelihood = task.likelihood()
+                task.posterior(likelihood)
+                usable |= {group, task.key[1]}
+            except Exception as error:
+                task = task.failed(error)
+        if isinstance(task.data, Failure):
+            faults.setdefault(group if likelihood else task.key[1], InputError(f"{task}: {task.data.reason}"))
+        results.append(task)
+    for group, fault in faults.items():
+        if group not in usable:
+            raise InputError(f"Nothing was sampled, as no fit with these settings can be set up. {fault}")
+    return results
+
+
+def _check_options(task: Task) -> None:
+    _ = task.settings
+    streams = task.options.get("streams") or []
+    for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
+        if stream.partition(":")[0] not in {name.partition(":")[0] for name in task.model.reports}:
+            raise unknown("stream", stream, task.model.reports, f"for the model {task.model.name}")
+
+
+def digest(record: object) -> str:
+    """A fingerprint of plain data, the same on every machine."""
+    return hashlib.sha256(json.dumps(record, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def verdict(result: Fit) -> tuple[str, list[str]]:
+    """A fit's status, and its own and its data's warnings. If it has not converged, the first says why."""
+    warnings = list(dict.fromkeys([*result.warnings, *result.data.warnings]))
+    return (CONVERGED if result.converged else NOT_CONVERGED), warnings

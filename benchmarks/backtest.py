@@ -1,0 +1,41 @@
+"""Score forecasts on the reporting panel: 14 countries, 13 origins four weeks apart, 1 to 4 weeks ahead."""
+
+import argparse
+import datetime as dt
+import sys
+import time
+import warnings
+
+from common import PANEL, jhu_files
+
+import bayes_epi as be
+from bayes_epi.data import Dataset
+from bayes_epi.results.tables import lay_out
+
+ORIGINS = [dt.date(2020, 5, 16) + dt.timedelta(weeks=4 * step) for step in range(13)]
+PUBLISHED = {"likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
+MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "published")
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--models", default=",".join(MODELS), help="'published' is the published procedure with gompertz")
+parser.add_argument("--regions", nargs="+", default=PANEL, help="other countries, each an argument of its own")
+parser.add_argument("--every", type=int, default=1, help="take only every so many origins")
+parser.add_argument("--workers", type=int)
+parser.add_argument("--seed", type=int, default=1)
+given = parser.parse_args()
+
+warnings.simplefilter("ignore", be.FitWarning)
+files = Dataset(jhu_files())
+measures = {"relative_wis": "relative WIS", "coverage_50": "50% coverage", "coverage_95": "95% coverage"}
+header = [f"{stream}: {words}" for stream in ("cases", "deaths") for words in measures.values()]
+rows = [["model", *header, "fits", "not converged", "failed", "minutes"]]
+for name in given.models.split(","):
+    started = time.perf_counter()
+    model, start, options = ("gompertz", "first-death", PUBLISHED) if name == "published" else (name, None, {})
+    data = [files.take(region=region, start=start) for region in given.regions]
+    result = be.backtest(data, model, ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
+    scores = result.scores(()).reindex(["cases", "deaths"])[list(measures)].to_numpy().ravel()
+    counts = [len(result.fits), *((result.fits["status"] == word).sum() for word in ("not converged", "failed"))]
+    rows.append([name, *(f"{x:.2f}" for x in scores), *map(str, counts), f"{(time.perf_counter() - started) / 60:.1f}"])
+    print(*rows[-1], *result.warnings, file=sys.stderr)
+print(lay_out(rows, "markdown"), end="")
