@@ -10,7 +10,6 @@ from bayes_epi.cli.jobs import scheduler_option, workers_option
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 _weeks_option = click.option("--weeks", default=4, show_default=True, metavar="N", help="How far to look ahead.")
-_plot_option = click.option("--plot", type=common.PATH, help="Also draw a picture: .png, .pdf or .svg.")
 
 
 @click.command()
@@ -23,7 +22,7 @@ _plot_option = click.option("--plot", type=common.PATH, help="Also draw a pictur
 @click.option("--draws", default=4000, show_default=True, metavar="N", help="How many futures to draw.")
 @click.option("--seed", type=int, metavar="N", help="[default: the fit's own]")
 @common.text_option
-@_plot_option
+@common.plot_option("the fan chart")
 def forecast(
     chain: Path,
     weeks: int,
@@ -39,7 +38,6 @@ def forecast(
     """Print what a fit expects to be reported next."""
     if daily and form == "hub":
         raise click.UsageError("The hub format goes by week. Leave out --daily, or choose --format csv.")
-    _check_picture(plot)
     result = common.open_chain(chain).forecast(weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
     common.warn(result.warnings)
     common.put(result.table(form, interval), out)
@@ -57,7 +55,7 @@ def forecast(
 @common.text_option
 @click.option("--forecasts", type=common.PATH, help="Also write every forecast, in hub format.")
 @click.option("--scores", type=common.PATH, help="Also write every forecast's outcome and scores, as CSV.")
-@_plot_option
+@common.plot_option("the scores")
 @workers_option
 @scheduler_option
 @common.with_options(DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS)
@@ -86,7 +84,6 @@ def backtest(
     from bayes_epi.results.tables import to_csv
     from bayes_epi.storage import check_writable
 
-    _check_picture(plot)
     for path in filter(None, [out, forecasts, scores, plot]):
         check_writable(path)
     chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
@@ -107,14 +104,6 @@ def backtest(
     if plot:
         common.put_figure(result.plot(), plot)
     return 0 if result.converged else common.NOT_CONVERGED
-
-
-def _check_picture(path: Path | None) -> None:
-    """Refuse a bad name before the work, not after it."""
-    if path:
-        from bayes_epi.plots.style import file_type
-
-        file_type(path)
 
 
 COMMANDS: tuple[click.Command, ...] = (forecast, backtest)

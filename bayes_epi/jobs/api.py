@@ -17,7 +17,7 @@ from bayes_epi.jobs.job_file import Job, read_job
 from bayes_epi.jobs.results import Batch
 from bayes_epi.jobs.tasks import FAILED, Task
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
-from bayes_epi.storage import sole_writer
+from bayes_epi.storage import check_writable, sole_writer
 
 _log = logging.getLogger(__name__)
 
@@ -61,15 +61,17 @@ def batch(
         impossible = sum(outcome.status == FAILED for outcome in outcomes.values())
         done = len(tasks) - len(waiting) - impossible
         _log.info("Fits: %d to run, %d done before, %d that cannot be set up.", len(waiting), done, impossible)
+        check_writable(folder.path / "summary.csv")
         orders = map(folder.order, waiting)
         results = run_all(fulfil, orders, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
-        with contextlib.closing(results):
+        try:
             for order, delivery in results:
-                if isinstance(delivery, Failure):
-                    outcomes[order.task] = Outcome(FAILED, [delivery.reason])
-                else:
-                    folder.keep(order, delivery)
-                    outcomes[order.task] = delivery.outcome
+                outcomes[order.task] = folder.keep(order, delivery)
+        except BaseException:
+            _log.info("The fits that finished are in %s. The same command does the rest.", folder.path)
+            raise
+        finally:
+            results.close()
         result = Batch(outcomes, folder.path, spec.interval, spec.quantities)
         result._write(folder.path.resolve().name)
     if not result.converged:

@@ -12,7 +12,8 @@ from bayes_epi._version import __version__
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.fitting.session import identity
-from bayes_epi.jobs.tasks import Task, digest, verdict
+from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict
+from bayes_epi.jobs.workers import Failure
 from bayes_epi.storage import read_chain, safe_name, sole_writer, whole_file
 
 _log = logging.getLogger(__name__)
@@ -126,8 +127,10 @@ class Folder:
         """What to send to a worker."""
         return Order(task, self.interval, self.chain(task).read_bytes() if self.has_start(task) else None)
 
-    def keep(self, order: Order, delivery: Delivery) -> None:
+    def keep(self, order: Order, delivery: Delivery | Failure) -> Outcome:
         """Write a finished fit. The chain goes first, since its table can be worked out again from it."""
+        if isinstance(delivery, Failure):
+            return Outcome(FAILED, [delivery.reason])
         path = self.chain(order.task)
         if delivery.chain != order.saved:
             with sole_writer(path), whole_file(path) as partial:
@@ -137,6 +140,7 @@ class Folder:
         note = asdict(delivery.outcome) | {"stamp": self._stamp(order.task, delivery.chain)}
         with whole_file(self._note(order.task)) as partial:
             partial.write_text(json.dumps(note), encoding="utf-8")
+        return delivery.outcome
 
     def _note(self, task: Task) -> Path:
         return self.path / ".tables" / self.chain(task).with_suffix(".json").name
@@ -144,7 +148,7 @@ class Folder:
     def _stamp(self, task: Task, chain: bytes) -> str:
         """Changes with anything that could change a task's outcome, and with the chain file itself."""
         assert isinstance(task.data, Data)
-        data = {key: value for key, value in task.data.to_record().items() if key not in ("source", "notes")}
+        data = {key: x for key, x in task.data.to_record().items() if key not in ("source", "notes", "recipe")}
         model = [task.model.name, task.model.options()]
         return digest([__version__, self.interval, data, model, task.options, hashlib.sha256(chain).hexdigest()])
 

@@ -1,7 +1,8 @@
 """Spread a job over its regions, models and windows."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from bayes_epi.arrays import Record
 from bayes_epi.data import Data, Dataset
@@ -19,10 +20,7 @@ from bayes_epi.options import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_O
 def plan(job: Job) -> list[Task]:
     """Every fit of a job, checked."""
     shelf = _Shelf(job)
-    in_file = shelf.dataset(job.settings).regions
-    if job.regions == [] and len(in_file) > 1 and not job.settings.get("sum"):
-        raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
-    regions = list((in_file if job.regions is None else job.regions) or (in_file if len(in_file) == 1 else [""]))
+    regions = [" + ".join(job.regions or [])] if job.sum else shelf.regions
     _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
 
     tasks = []
@@ -79,6 +77,10 @@ class _Shelf:
         self._datasets: dict[str, Dataset] = {}
         self._data: dict[str, Data | Failure] = {}
         self._models: dict[str, Model] = {}
+        in_file = self.dataset(job.settings).regions
+        if job.regions == [] and len(in_file) > 1 and not job.sum:
+            raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
+        self.regions = list(job.regions or in_file or [""])
 
     def dataset(self, given: Record) -> Dataset:
         options = arguments(FILE_OPTIONS, given)
@@ -87,7 +89,10 @@ class _Shelf:
         return self._datasets[repr(options)]
 
     def data(self, region: str, given: Record) -> Data | Failure:
-        dataset, options = self.dataset(given), arguments(SERIES_OPTIONS, given | {"region": region or None})
+        own: Record = {"region": self._job.regions or None, "sum": True}
+        if not self._job.sum:
+            own = {"region": region or None, "population": self._population(region, given.get("population"))}
+        dataset, options = self.dataset(given), arguments(SERIES_OPTIONS, given | own)
         key = repr([id(dataset), options])
         if key not in self._data:
             self._check_dates(options)
@@ -96,6 +101,17 @@ class _Shelf:
             except Exception as error:
                 self._data[key] = failure(error)
         return self._data[key]
+
+    def _population(self, region: str, given: Any) -> Any:
+        """A region's own, from one for all, a list in the order of the regions, or a table by name."""
+        if isinstance(given, list | tuple) and len(given) == len(self.regions):
+            given = dict(zip(self.regions, given, strict=True))
+        if not isinstance(given, Mapping):
+            return given
+        for name in given:
+            if name not in self.regions:
+                raise unknown("region", name, filter(None, self.regions), f"in the population of {self._job.name}")
+        return given.get(region)
 
     def _check_dates(self, options: Record) -> None:
         try:

@@ -20,11 +20,12 @@ from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, 
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.results.result import interval_levels
 
-SETTINGS = {option.key: option for option in (*DATA_OPTIONS, *MODEL_OPTIONS, *FIT_OPTIONS) if option.key != "region"}
+_OPTIONS = {option.key: option for option in (*DATA_OPTIONS, *MODEL_OPTIONS, *FIT_OPTIONS)}
+SETTINGS = {key: option for key, option in _OPTIONS.items() if key not in ("region", "sum")}
 """The options that a job, a model, a window and an override can each set."""
 
 AXES = ("regions", "models", "windows")
-_JOB_KEYS = ("data", *AXES, "overrides", "out", "interval", "quantities", "workers")
+_JOB_KEYS = ("data", *AXES, "sum", "overrides", "out", "interval", "quantities", "workers")
 _SPELLINGS = {"region": "regions", "model": "models", "window": "windows", "override": "overrides"}
 _SPELLINGS |= {option.argument: key for key, option in SETTINGS.items() if option.argument}
 _COMMAND_ONLY = ("scheduler", "overwrite", "dry_run")
@@ -62,6 +63,7 @@ class Job:
     folder: Path
     sources: list[Any]
     regions: list[str] | None
+    sum: bool
     models: list[Entry]
     windows: list[Entry]
     overrides: list[Override]
@@ -114,6 +116,7 @@ class _Reader:
             folder=self.folder,
             sources=[self.source(item) for item in self.items("data", own["data"])],
             regions=[] if regions is None else None if _is_all(regions) else self.names("regions", regions),
+            sum=self.value(_OPTIONS["sum"], own.get("sum", False)),
             models=self.distinct("models", [self.model(item) for item in self.items("models", own["models"])]),
             windows=self.distinct("windows", list(map(self.window, self.items("windows", own.get("windows", {}))))),
             overrides=[self.override(item) for item in self.items("overrides", own.get("overrides", []), True)],
@@ -165,7 +168,8 @@ class _Reader:
         elif option.kind is dict:
             parts, kinds = self.items(option.name, value, True), str
         elif option.kind is list:
-            parts = list(value.values()) if isinstance(value, Mapping) else self.items(option.name, value)
+            by_region = option.key == "population" and isinstance(value, Mapping)
+            parts = list(value.values()) if by_region else self.items(option.name, value)
         if not all(isinstance(part, kinds) and (option.kind is dict or type(part) is not bool) for part in parts):
             raise self.wrong(option.name, value, words)
         if option.choices and value not in option.choices:

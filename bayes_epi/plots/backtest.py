@@ -21,7 +21,7 @@ def plot_backtest(
     reported: Mapping[str, pd.Series],
     title: str,
 ) -> Figure:
-    """A row a stream: the forecasts over the `reported` weeks, or without those each region's score; then the scores."""
+    """A row a stream: forecasts over the `reported` weeks, or without those each region's score; then the scores."""
     streams, regions = by_horizon.index.unique("stream"), by_region.index.unique("region")
     height = max(2.9, 0.17 * len(regions) + 0.7) if len(regions) <= _MOST_NAMED else 2.9
     figure = Figure(figsize=(11, height * len(streams) + 0.5), layout="constrained")

@@ -73,7 +73,7 @@ def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
     except OSError as error:
         remedy = "Free some space, or choose" if error.errno in _NO_SPACE else "Choose"
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. {remedy} another place; any earlier file there is unharmed."
+            f"Cannot write {path}: {error.strerror or error}. {remedy} another place; any earlier file is unharmed."
         ) from error
 
 

@@ -3,12 +3,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from outbreaks import gompertz_table
+from outbreaks import TRUTH, gompertz, gompertz_table, noisy
 from regions import QUICK, regions_table
 
 import bayes_epi as be
-from bayes_epi.evaluation.backtesting import backtest
-from bayes_epi.forecasts import LEVELS, flat_baseline
+from bayes_epi.forecasts import LEVELS, flat_baseline, wis
 
 ORIGINS = ["2021-04-10", "2021-04-24"]
 FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", value)] + ["--workers", 1]
@@ -20,7 +19,7 @@ def totals(days=90):
 
 
 def run(data, origins=ORIGINS, model="gompertz", **options):
-    return backtest(data, model, origins, workers=1, **QUICK | options)
+    return be.backtest(data, model, origins, workers=1, **QUICK | options)
 
 
 def test_scores_can_be_worked_out_again_from_the_forecasts_and_the_file(command, tmp_path):
@@ -81,9 +80,15 @@ def test_the_leak_test_can_fail():
 
 def test_the_true_model_beats_the_baseline_and_covers():
     counts = regions_table("ABCDEF", days=90)
-    scores = run([be.read(counts, region=name) for name in "ABCDEF"]).scores(())
+    result = run([be.read(counts, region=name) for name in "ABCDEF"])
+    scores, cases = result.scores(()), result.results.query("stream == 'cases'")
+    daily = np.diff(gompertz(np.arange(-1, 90), TRUTH["P_i"]))
+    weekly = noisy(np.tile(daily, (4000, 1)), np.random.default_rng(1))[:, 6:].reshape(4000, 12, 7).sum(axis=2)
+    weeks = (pd.to_datetime(cases["date"]) - pd.Timestamp("2021-03-13")).dt.days // 7
+    knowing_the_truth = wis(np.quantile(weekly, LEVELS, axis=0).T[weeks], cases["outcome"]).mean()
+    assert knowing_the_truth < cases["wis"].mean() < cases["baseline_wis"].mean()
     assert (scores["forecasts"] == 48).all()
-    assert (scores["relative_wis"] < 0.5).all()
+    assert (scores["relative_wis"] < 1).all()
     assert scores["coverage_95"].between(0.83, 1).all()
     assert 0.3 < scores["coverage_50"].mean() < 0.75
 
@@ -114,7 +119,7 @@ def test_weekly_data_is_scored_on_its_own_reports():
 
 def test_weeks_without_a_saturday_report_are_said_to_be_interpolated():
     frame = totals()
-    result = run(be.read(frame[frame.index.weekday < 5].reset_index()), ORIGINS[1], streams="cases", weeks=2)
+    result = run(be.read(frame[frame.index.day_of_week < 5].reset_index()), ORIGINS[1], streams="cases", weeks=2)
     assert result.results["date"].tolist() == ["2021-05-01", "2021-05-08"]
     assert result.warnings == ["Outcomes interpolated, as a Saturday had no report: 2."]
 

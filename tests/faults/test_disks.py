@@ -98,7 +98,7 @@ def test_a_read_only_folder_is_reported_before_any_sampling(outbreak, fitted, no
             (folder / ".chain.h5.lock").touch()
             (folder / ".chain.h5.lock").chmod(0o666)
         folder.chmod(0o555)
-        with pytest.raises(be.InputError, match="Permission denied. Choose another place"), as_an_ordinary_user():
+        with pytest.raises(be.InputError, match=r"Permission denied\. Choose another place"), as_an_ordinary_user():
             be.fit(outbreak, "gompertz", out=folder / "chain.h5")
 
 

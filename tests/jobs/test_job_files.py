@@ -1,12 +1,14 @@
 import random
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
-from regions import write_job
+from regions import regions_table, write_job
 
 import bayes_epi as be
 from bayes_epi.jobs import batch
+from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import SETTINGS, read_job
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "chains").glob("*.toml"))
@@ -42,6 +44,7 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "chains").glob("*.toml"))
         ({"likelihood": "poison"}, "", "Did you mean 'poisson'"),
         ({"quantities": ["final_case"]}, "", "Did you mean 'final_cases'"),
         ({"interval": 95}, "", "between 0 and 1"),
+        ({}, "population = {Nort = 1e6}", "Did you mean 'North'"),
         ({"workers": 0}, "", "at least 1"),
         ({"out": "counts.csv"}, "", "is a file"),
     ],
@@ -66,14 +69,42 @@ def test_data_without_regions_needs_none(outbreak_file, tmp_path):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
-def test_the_example_jobs_are_sound(real, path):
-    job = read_job(path)
-    assert job.out == path.with_suffix("")
-    if job.regions:
-        assert "failed" not in set(batch(path, dry_run=True).status["status"])
+def test_the_example_jobs_are_sound(real, jhu, path, tmp_path):
+    assert read_job(path).out == path.with_suffix("")
+    job = tomllib.loads(path.read_text("utf-8"))
+    job["data"] = {"jhu": jhu, "owid": real / "owid/full_data.csv"}[job["data"]]
+    job["regions"] = ["Cuba", "Korea, South"] if job["regions"] == "all" else job["regions"]
+    assert set(batch(job, out=tmp_path, dry_run=True).status["status"]) == {"to fit"}
 
 
-KEYS = [*SETTINGS, "data", "regions", "models", "windows", "overrides", "out", "interval", "quantities", "name", '""']
+@pytest.mark.parametrize("population", [[5e6, 7e6], {"B": 7e6, "A": 5e6}])
+def test_each_region_has_its_own_population(population):
+    job = {"data": regions_table("AB"), "regions": ["A", "B"], "models": "gompertz", "population": population}
+    assert [task.data.population for task in plan(read_job(job))] == [5e6, 7e6]
+
+
+@pytest.mark.parametrize(("regions", "name", "added"), [(["A", "C"], "A + C", "AC"), (None, "", "ABC")])
+def test_a_sum_of_regions_is_one_fit(regions, name, added):
+    counts = regions_table("ABC")
+    (task,) = plan(read_job({"data": counts, "regions": regions, "sum": True, "models": "gompertz"}))
+    assert task.key[0] == name
+    assert task.data["cases"].totals[-1] == counts.loc[counts["region"].isin(list(added)), "new_cases"].sum()
+
+
+KEYS = [
+    *SETTINGS,
+    "data",
+    "regions",
+    "sum",
+    "models",
+    "windows",
+    "overrides",
+    "out",
+    "interval",
+    "quantities",
+    "name",
+    '""',
+]
 VALUES = [
     *("0", "-1", "3", "2.5", "1e400", "nan", "-inf", str(10**30), "true", "false", '""', '" "', '"all"', '"\\u0000"'),
     *('"North"', '"gompertz"', '"cases"', '"first-death"', '"k0=1"', '"counts.csv"', '"."', f'"{"x" * 400}"'),
