@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
+from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.priors.parameter import Parameter, Quantity
 
@@ -109,8 +110,18 @@ class Model(ABC):
             return 1.0, 1000.0
         return max(self.data[stream].total_on(0), 1.0), max(float(self.data[stream].totals.max()), 1.0)
 
+    def is_level(self, stream: str) -> bool:
+        """Whether a stream counts who is in a state now, and so does not accumulate."""
+        return self.data[stream].level if stream in self.data.streams else stream.partition(":")[0] in LEVELS
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.options().items())})"
 
 
 GROWTH_RATE = Quantity("growth_rate", "growth rate of new counts on the last day, per day", symbol="r_T")
+
+
+def growth_rate(curve: Floats, is_level: bool) -> Floats:
+    """That of a level, or of a total's new counts, from its values half a day before a day, on it and after it."""
+    before, now, after = curve.T
+    return np.log(after / before) if is_level else 2 * np.log((after - now) / (now - before))

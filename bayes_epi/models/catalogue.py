@@ -1,36 +1,53 @@
 """The built-in models by name, and models as plain data."""
 
 import inspect
+import os
+from functools import partial
 from typing import Any
 
 from bayes_epi.arrays import Record
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import Model
+from bayes_epi.models.declared import Declared
+from bayes_epi.models.function import Function, Remembered
 from bayes_epi.models.gompertz import Gompertz
 from bayes_epi.models.logistic import Logistic
 from bayes_epi.models.richards import Richards
 from bayes_epi.models.si import SI
+from bayes_epi.models.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.spline import SIRSpline
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Gompertz, SI, Logistic, Richards, SIRSpline)}
+_GROWTH_CURVES = (Gompertz, SI, Logistic, Richards)
+_SIR_FAMILY = (SIR, SEIR, SIRDelay, SIRSteps, SIRDecay, SIRPolicy, SIRWaves, SIRRegions, SIRSpline)
+MODELS: dict[str, type[Model]] = {model.name: model for model in _GROWTH_CURVES + _SIR_FAMILY}
+_USERS_OWN: dict[str, type[Model]] = {"declared": Declared, "function": Remembered}
 
 
-def create(name: str, /, **options: Any) -> Model:
-    """The model of this name, made with the options that its class takes."""
-    if name not in MODELS:
-        raise unknown("model", name, MODELS)
-    accepted = inspect.signature(MODELS[name]).parameters
+def create(name: str | os.PathLike[str], /, **options: Any) -> Model:
+    """The built-in model of this name, or the one declared in this .toml file, made with the options that it takes."""
+    name = os.fspath(name)
+    make = partial(Declared.from_toml, name) if name.lower().endswith(".toml") else _built_in(name)
+    accepted = inspect.signature(make).parameters
     for option in options:
         if option not in accepted:
             raise unknown("option", option, accepted, f"for the model {name}")
-    return MODELS[name](**options)
+    return make(**options)
 
 
 def model_record(model: Model) -> Record:
     """A model as plain data."""
-    return {"name": model.name, "options": model.options()}
+    kind = {"kind": "declared"} if isinstance(model, Declared) else {}
+    kind |= {"kind": "function"} if isinstance(model, Function) else {}
+    return {"name": model.name, "options": model.options()} | kind
 
 
 def model_from_record(record: Record) -> Model:
-    """The inverse of `model_record`."""
-    return create(record["name"], **record["options"])
+    """The inverse of `model_record`. It reads no file."""
+    make = _USERS_OWN[record["kind"]] if "kind" in record else _built_in(record["name"])
+    return make(**record["options"])
+
+
+def _built_in(name: str) -> type[Model]:
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    return MODELS[name]

@@ -1,7 +1,8 @@
 """The one numerical form that every rate shape takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,24 @@ class Pieces:
     slope: Floats
     amplitude: Floats
     decay: Floats
+
+    @classmethod
+    def constant(cls, level: Floats) -> Self:
+        """One level throughout, given as a column."""
+        zero = np.zeros_like(level)
+        return cls(zero, level, zero, zero, zero)
+
+    @classmethod
+    def through(cls, times: Floats, levels: Floats) -> Self:
+        """Straight lines through points, and level beyond them. Two points at one time make a step."""
+        gaps, zero = np.diff(times), np.zeros((len(levels), 1))
+        slopes = np.diff(levels) / np.where(gaps > 0, gaps, np.inf)
+        start, level = np.hstack([zero, zero + times]), np.hstack([levels[:, :1], levels])
+        return cls(start, level, np.hstack([zero, slopes, zero]), np.zeros_like(level), zero)
+
+    def delayed(self, days: Floats) -> Self:
+        """The same course, so many days later."""
+        return replace(self, start=self.start + days, amplitude=self.amplitude * np.exp(self.decay * days))
 
     @property
     def is_pure_decay(self) -> bool:

@@ -66,6 +66,23 @@ class Rate:
         levels = [p.name for p in self.parameters if p.name.removeprefix(f"{self.template.name}_").isdigit()]
         return guesses | {name: values[levels[0]] ** 0.8 * values[name] ** 0.2 for name in levels}
 
+    def following(self, values: Values, days: Floats, course: Floats, weights: Floats) -> dict[str, Floats]:
+        """Starting values under which the rate follows a `course`, which has a row a walker.
+
+        Given its times and its decay constant, every shape is linear in its other numbers. Those are fitted to the
+        course by weighted least squares, and are pulled a little towards its mean.
+        """
+        guesses, mean = self.guess(values), (course * weights).sum(axis=1) / weights.sum(axis=-1)
+        linear = [p.name for p in self.parameters if p.about.startswith(self.template.about)]
+        blank, one = {**values, **guesses} | dict.fromkeys(linear, 0 * mean), np.ones(len(mean))
+        basis = np.stack([self.pieces(blank | {name: one}).value(days) for name in linear], axis=1)
+        scaled = basis * (weights / weights.sum(axis=-1, keepdims=True) / course**2 * mean[:, None] ** 2)[:, None]
+        matrix, pulled = scaled @ basis.mT + 1e-4 * np.eye(len(linear)), scaled @ course[..., None]
+        levels = np.linalg.solve(
+            np.nan_to_num(matrix) + 1e-9 * np.eye(len(linear)), pulled + 1e-4 * mean[:, None, None]
+        )
+        return guesses | dict(zip(linear, np.maximum(levels[..., 0].T, 0.03 * course.min(axis=1)), strict=True))
+
     def part(self, suffix: str, about: str) -> Parameter:
         """A level of the rate, named with a suffix."""
         template = self.template
@@ -105,8 +122,7 @@ class Constant(Shape):
         return [rate.template]
 
     def pieces(self, rate: Rate, numbers: Floats) -> Pieces:
-        zero = np.zeros_like(numbers)
-        return Pieces(zero, numbers, zero, zero, zero)
+        return Pieces.constant(numbers)
 
     def __str__(self) -> str:
         return "constant"

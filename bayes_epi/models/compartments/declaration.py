@@ -1,0 +1,151 @@
+"""A compartment model as it is written down, and the checks on it."""
+
+import keyword
+import re
+from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple, Self
+
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.models.compartments.expressions import FUNCTIONS, Expression, depth, lags, names, parse
+
+Formulas = dict[str, str | float]
+
+_NAME = re.compile(r"[^\W\d_]\w*")
+_FLOW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*:(.*)", re.DOTALL)
+_RESERVED = {"t", "pi", *FUNCTIONS}
+_DEEPEST = 150
+
+
+class Flow(NamedTuple):
+    """So many a day from one compartment to another. A source or target of "" is the world outside."""
+
+    source: str
+    target: str
+    rate: Expression
+
+
+@dataclass
+class Text:
+    """Compartments, the flows between them, and what is reported of them, as they are written.
+
+    Attributes:
+        compartments: Each one's starting count, from parameters and the starting counts above it.
+        flows: Each as "FROM -> TO: RATE". In a later flow, a flow's name stands for its rate; in a report, a series
+            or a derived quantity, for its total so far.
+        reports: Each stream's running total or level.
+        definitions: Named formulas, each of which may use those above it.
+        series: Derived time series.
+        derived: Derived quantities, which are worked out on day 0.
+        start: The day of the starting counts, from parameters.
+    """
+
+    compartments: Formulas
+    flows: Formulas
+    reports: Formulas
+    _: KW_ONLY
+    definitions: Formulas = field(default_factory=dict)
+    series: Formulas = field(default_factory=dict)
+    derived: Formulas = field(default_factory=dict)
+    start: str | float = 0
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The same as `Text`, parsed."""
+
+    compartments: dict[str, Expression]
+    definitions: dict[str, Expression]
+    flows: dict[str, Flow]
+    reports: dict[str, Expression]
+    series: dict[str, Expression]
+    derived: dict[str, Expression]
+    start: Expression
+
+    @classmethod
+    def read(cls, text: Text, parameters: Collection[str]) -> Self:
+        """From text, with every name checked."""
+        compartments, definitions, flows = text.compartments, text.definitions, text.flows
+        check_names(parameter=parameters, compartment=compartments, definition=definitions, flow=flows)
+        declared = {*parameters, *compartments, *definitions, *flows, "t"}
+        depths: dict[str, int] = {}
+
+        def formula(given: object, place: str, allowed: Collection[str], rule: str = "", key: str = "") -> Expression:
+            expression = parse(given, place)
+            for name in names(expression):
+                if name not in declared:
+                    raise unknown("name", name, allowed, f"in {place[0].lower()}{place[1:]}")
+                if name not in allowed:
+                    raise InputError(f"{place} cannot use {name}. It may use {rule}.")
+            if lags(expression) and key not in flows:
+                raise InputError(f"{place} uses lag, which only a flow may. Move that part into a flow.")
+            depths[key] = depth(expression, depths)
+            if depths[key] > _DEEPEST:
+                raise InputError(f"{place} rests on formulas that are nested over {_DEEPEST} deep. Simplify them.")
+            return expression
+
+        result = cls({}, {}, {}, {}, {}, {}, formula(text.start, "The starting day", parameters, "parameters"))
+        for name, given in compartments.items():
+            above, rule = [*parameters, *result.compartments], "parameters, and the compartments above it"
+            result.compartments[name] = formula(given, f"The start of {name}", above, rule, name)
+        known = [*parameters, *compartments, "t"]
+        for name, given in definitions.items():
+            rule = "parameters, compartments, t, and the definitions above it"
+            result.definitions[name] = formula(given, f"The definition of {name}", known, rule, name)
+            known.append(name)
+        for name, given in flows.items():
+            source, target, rate = _split_flow(name, given, compartments)
+            rule = "parameters, compartments, definitions, t, and the flows above it"
+            result.flows[name] = Flow(source, target, formula(rate, f"The flow {name}", known, rule, name))
+            known.append(name)
+        for part, place in (("reports", "The report of"), ("series", "The series"), ("derived", "The quantity")):
+            for name, given in getattr(text, part).items():
+                getattr(result, part)[name] = formula(given, f"{place} {name}", known)
+        result._check_lags(parameters)
+        return result
+
+    @property
+    def rates(self) -> dict[str, Expression]:
+        """Every formula that is worked out at each moment: the definitions, then the flows."""
+        return self.definitions | {name: flow.rate for name, flow in self.flows.items()}
+
+    @property
+    def delays(self) -> list[tuple[Expression, ...]]:
+        """The distinct calls of `lag`."""
+        return list(dict.fromkeys(lag for flow in self.flows.values() for lag in lags(flow.rate)))
+
+    def _check_lags(self, parameters: Collection[str]) -> None:
+        for name, flow in self.flows.items():
+            for _, delayed, delay in lags(flow.rate):
+                if delayed not in self.compartments or not (delay in parameters or isinstance(delay, float)):
+                    raise InputError(
+                        f"In the flow {name}, lag takes a compartment, then a parameter or a number of days. "
+                        "Write it like lag(I, tau)."
+                    )
+
+
+def check_names(**kinds: Collection[str]) -> None:
+    """Refuse names that a formula could not hold, and any that is used twice."""
+    taken: dict[str, str] = {}
+    for kind, given in kinds.items():
+        for name in given:
+            if not (isinstance(name, str) and _NAME.fullmatch(name) and name.isidentifier()):
+                raise InputError(f"{name!r} cannot name a {kind}. Use a letter, then letters, digits and underscores.")
+            if name in _RESERVED or keyword.iskeyword(name) or parse(name, f"The {kind} {name}") != name:
+                raise InputError(f"{name!r} cannot name a {kind}, as formulas read it otherwise. Choose another name.")
+            if name in taken:
+                raise InputError(f"{name} names both a {taken[name]} and a {kind}. Rename one of them.")
+            taken[name] = kind
+
+
+def _split_flow(name: str, given: object, compartments: Collection[str]) -> tuple[str, str, str]:
+    match = _FLOW.fullmatch(given) if isinstance(given, str) else None
+    if match is None:
+        raise InputError(f'The flow {name} is {given!r}. Write it as "FROM -> TO: RATE", like "I -> R: gamma * I".')
+    source, target, text = match.groups()
+    for end in (source, target):
+        if end and end not in compartments:
+            raise unknown("compartment", end, compartments, f"in the flow {name}")
+    if source and source == target:
+        raise InputError(f"The flow {name} leads from {source} back to {source}. Change one of its ends.")
+    return source, target, text

@@ -1,0 +1,147 @@
+"""Arithmetic as plain data. Text is parsed against a whitelist, and is never run."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bayes_epi.errors import InputError, unknown
+
+Expression: TypeAlias = float | str | tuple[Any, ...]
+"""A number, a name, or an operation followed by its operands, such as ``("*", "gamma", "I")``."""
+
+_LONGEST, _DEEPEST = 4000, 100
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1) | {"min": 2, "max": 2, "lag": 2}
+"""The functions that text may call, and how many arguments each takes."""
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power,
+    "min": np.minimum, "max": np.maximum, "abs": np.abs,
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
+
+
+def parse(given: object, place: str) -> Expression:
+    """The expression in a text or a number. `place` says where it stands, for the error."""
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise InputError(f"{place} must be a number, or a formula in quotes, not {given!r}.")
+    if isinstance(given, int | float) and not abs(given) < 1e308:
+        raise InputError(f"{place} must be a finite number.")
+    text = " ".join(str(given).replace("^", "**").replace("−", "-").split())
+    if len(text) > _LONGEST:
+        raise InputError(f"{place} is over {_LONGEST:,} characters long. Split it into definitions.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.replace("#", "?"), mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        caret = " " * (min(getattr(error, "offset", None) or len(text) + 1, len(text) + 1) - 1) + "^"
+        raise InputError(
+            f"{place} is not a formula. Write it like beta * S * I / N, with every * and bracket:\n  {text}\n  {caret}"
+        ) from None
+    return _convert(tree.body, text, place, 0)
+
+
+def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
+    if depth > _DEEPEST:
+        raise InputError(f"{place} is nested over {_DEEPEST} deep. Split it into definitions.")
+
+    def inner(node: ast.expr) -> Expression:
+        return _convert(node, text, place, depth + 1)
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool) and value < 1e308:
+            return float(value)
+        case ast.Name(id=name):
+            return math.pi if name == "pi" else name
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
+            return ("-", 0.0, inner(operand)) if isinstance(sign, ast.USub) else inner(operand)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+            return _OPERATORS[type(operator)], inner(left), inner(right)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            if name not in FUNCTIONS:
+                raise unknown("function", name, FUNCTIONS, f"in {place[0].lower()}{place[1:]}")
+            if len(arguments) != FUNCTIONS[name]:
+                raise InputError(f"{place} gives {name} {len(arguments)} arguments. Give it {FUNCTIONS[name]}.")
+            return name, *map(inner, arguments)
+    raise InputError(
+        f"{place} has {ast.get_source_segment(text, node)!r}, which is not allowed. A formula is made of finite "
+        f"numbers, names, + - * / ^, brackets and the functions {', '.join(FUNCTIONS)}."
+    )
+
+
+def parts(expression: Expression) -> Iterator[Expression]:
+    """An expression and all that is inside it."""
+    yield expression
+    if isinstance(expression, tuple):
+        for operand in expression[1:]:
+            yield from parts(operand)
+
+
+def names(expression: Expression) -> list[str]:
+    """The names in an expression."""
+    return [part for part in parts(expression) if isinstance(part, str)]
+
+
+def lags(expression: Expression) -> list[tuple[Any, ...]]:
+    """The calls of `lag` in an expression."""
+    return [part for part in parts(expression) if isinstance(part, tuple) and part[0] == "lag"]
+
+
+def reach(wanted: Iterable[str], formulas: Mapping[str, Expression]) -> set[str]:
+    """Some names, and all on which their formulas depend."""
+    found, waiting = set(), list(wanted)
+    while waiting:
+        name = waiting.pop()
+        if name not in found:
+            found.add(name)
+            waiting += names(formulas.get(name, 0.0))
+    return found
+
+
+def depth(expression: Expression, depths: Mapping[str, int]) -> int:
+    """How deeply an expression is nested, given the same for the names that stand for formulas."""
+    if isinstance(expression, tuple):
+        return 1 + max(depth(operand, depths) for operand in expression[1:])
+    return 1 + depths.get(str(expression), 0)
+
+
+def is_linear(expression: Expression, states: Collection[str], varying: Collection[str]) -> bool:
+    """Whether an expression is a sum of `states`, each times a factor in which nothing is `varying`."""
+
+    def is_steady(factor: Expression) -> bool:
+        return not any(name in states or name in varying for name in names(factor))
+
+    match expression:
+        case ("+", left, right):
+            return is_linear(left, states, varying) and is_linear(right, states, varying)
+        case ("*", left, right) if is_steady(left):
+            return is_linear(right, states, varying)
+        case ("*" | "/", left, right):
+            return is_steady(right) and is_linear(left, states, varying)
+    return expression in states
+
+
+def substitute(expression: Expression, replacements: Mapping[Expression, Expression]) -> Expression:
+    """With some of its parts replaced."""
+    if expression in replacements or not isinstance(expression, tuple):
+        return replacements.get(expression, expression)
+    return expression[0], *(substitute(operand, replacements) for operand in expression[1:])
+
+
+def total(terms: list[Expression]) -> Expression:
+    """The sum of any number of terms."""
+    if len(terms) > 8:
+        return "+", total(terms[::2]), total(terms[1::2])
+    return reduce(lambda left, right: ("+", left, right), terms) if terms else 0.0
+
+
+def evaluate(expression: Expression, look_up: Callable[[str], Any]) -> Any:
+    """The value in NumPy, given a way to get that of each name."""
+    if isinstance(expression, tuple):
+        return _NUMPY[expression[0]](*[evaluate(operand, look_up) for operand in expression[1:]])
+    return look_up(expression) if isinstance(expression, str) else expression

@@ -1,0 +1,402 @@
+"""The compiled solver: Tsitouras's Runge–Kutta 5(4) pair (Comput. Math. Appl. 62, 770, 2011), with dense output.
+
+The equations arrive as a list of instructions, so one compilation serves every model. Walkers advance in blocks.
+The work array `r` has a row a register and a column, or lane, a walker, and each instruction is one loop over the
+lanes, which the processor does several at a time. Every lane has its own clock and step, so a walker's solution does
+not depend on its company.
+
+Everything that is compiled, constants included, is in this one file: numba notices changes to no other.
+"""
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints
+from bayes_epi.models.compiling import compiled, inlined, inner
+
+OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag")
+MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))
+
+# The first registers. The states of a stage follow from FIRST, then the constants, and then what the program uses.
+TIME, NOW, STEP, WISH, KINK, ERROR, GROWTH, FLOOR, SCRATCH, ZERO, FIRST = range(11)
+# What is counted for each lane.
+WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
+
+_LANES = 64
+_FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
+_MOST_TRIES, _MOST_PASSES = 100_000, 8
+_MEMORY = 4096
+"""The steps that a delay can reach back over."""
+_OVER = 1e-7
+"""An outbreak is over when its watched state has fallen to this share of its peak."""
+
+_NODES = np.array([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1])
+# fmt: off
+_WEIGHTS = np.array([
+    [0, 0, 0, 0, 0, 0, 0],
+    [0.161, 0, 0, 0, 0, 0, 0],
+    [-0.008480655492356989, 0.335480655492357, 0, 0, 0, 0, 0],
+    [2.8971530571054935, -6.359448489975075, 4.3622954328695815, 0, 0, 0, 0],
+    [5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525, 0, 0, 0],
+    [5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.028269050394068383, 0, 0],
+    [0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774, 0],
+    [-0.001780011052225777, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629, 0.5823571654525552,
+     -0.45808210592918697, 0.015151515151515152],
+    [-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5],
+])
+# fmt: on
+_ESTIMATE, _QUARTIC = 7, 8
+"""The rows of weights, after those of the stages, for the error and for the dense output's highest coefficient."""
+
+
+@inner
+def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats) -> None:
+    """Carry out the instructions. A negative target −1 − j stands for the slope of state j, in row `slopes` + j."""
+    for line in range(len(code)):
+        operation, target, a, b = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
+        c = target if target >= 0 else slopes - 1 - target
+        if operation == MUL:
+            for i in range(lanes):
+                r[c, i] = r[a, i] * r[b, i]
+        elif operation == ADD:
+            for i in range(lanes):
+                r[c, i] = r[a, i] + r[b, i]
+        elif operation == SUB:
+            for i in range(lanes):
+                r[c, i] = r[a, i] - r[b, i]
+        elif operation == DIV:
+            for i in range(lanes):
+                r[c, i] = r[a, i] / r[b, i]
+        elif operation == MAX:
+            for i in range(lanes):
+                r[c, i] = r[b, i] if r[b, i] > r[a, i] else r[a, i]
+        elif operation == LAG:
+            for i in range(lanes):
+                r[c, i] = _recall(past, counts, i, a, r[TIME, i] - r[b, i])
+        else:
+            for i in range(lanes):
+                r[c, i] = _function(operation, r[a, i], r[b, i])
+
+
+@inner
+def _function(operation: int, x: float, y: float) -> float:
+    if operation == MIN:
+        return y if y < x or y != y else x
+    if operation == ABOVE:
+        return 1.0 if x > y else 0.0
+    if operation == SQRT:
+        return np.sqrt(x)
+    if operation == EXP:
+        return np.exp(x)
+    if operation == LOG:
+        return np.log(x)
+    if operation == SIN:
+        return np.sin(x)
+    if operation == COS:
+        return np.cos(x)
+    return np.tanh(x) if operation == TANH else x**y
+
+
+@inlined
+def _recall(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
+    """A delayed state, from the polynomial of the step that held that time."""
+    slot, latest, step = counts[SLOT, i], counts[TAKEN, i], counts[CURSORS + lag, i]
+    while step > max(latest - _MEMORY, 0) and time < past[step % _MEMORY, slot, lag, 0]:
+        step -= 1
+    while step < latest and time > past[(step + 1) % _MEMORY, slot, lag, 0]:
+        step += 1
+    counts[CURSORS + lag, i], row = step, step % _MEMORY
+    x = max(time - past[row, slot, lag, 0], 0.0) * past[row, slot, lag, 1]
+    value = past[row, slot, lag, 6]
+    for power in range(5, 1, -1):
+        value = value * x + past[row, slot, lag, power]
+    return value if step > latest - _MEMORY else np.nan
+
+
+@inner
+def _blend(r: Floats, target: int, base: int, k: int, size: int, row: int, lanes: int) -> None:
+    """target = base + step × the weighted slopes of one state, which lie `size` rows apart from row `k`."""
+    w0, w1, w2, w3 = _WEIGHTS[row, 0], _WEIGHTS[row, 1], _WEIGHTS[row, 2], _WEIGHTS[row, 3]
+    w4, w5, w6 = _WEIGHTS[row, 4], _WEIGHTS[row, 5], _WEIGHTS[row, 6]
+    # Slopes that have no weight yet may hold anything, so the first is read in their place.
+    k1, k2, k3 = k + size * (row > 1), k + 2 * size * (row > 2), k + 3 * size
+    k4, k5, k6 = k + 4 * size * (row > 4), k + 5 * size * (row > 5), k + 6 * size * (row > 6)
+    if row <= 3:
+        for i in range(lanes):
+            r[target, i] = r[base, i] + r[STEP, i] * (w0 * r[k, i] + w1 * r[k1, i] + w2 * r[k2, i])
+    else:
+        for i in range(lanes):
+            early = w0 * r[k, i] + w1 * r[k1, i] + w2 * r[k2, i] + w3 * r[k3, i]
+            r[target, i] = r[base, i] + r[STEP, i] * (early + (w4 * r[k4, i] + w5 * r[k5, i] + w6 * r[k6, i]))
+
+
+@inner
+def _try_step(
+    code: Ints, r: Floats, y: int, size: int, live: int, lanes: int, counts: Ints, past: Floats, tolerance: float
+) -> None:
+    """One step in every lane: the new states, the squared error in tolerances, and the factor for the next step."""
+    k = y + size
+    for stage in range(1, 7):
+        for i in range(lanes):
+            r[TIME, i] = r[NOW, i] + _NODES[stage] * r[STEP, i]
+        for j in range(size if stage == 6 else live):
+            _blend(r, FIRST + j, y + j, k + j, size, stage, lanes)
+        _run(code, r, k + stage * size, lanes, counts, past)
+    for i in range(lanes):
+        r[ERROR, i] = 0.0
+    for j in range(size):
+        _blend(r, SCRATCH, ZERO, k + j, size, _ESTIMATE, lanes)
+        for i in range(lanes):
+            scale = tolerance * (0.5 * (abs(r[y + j, i]) + abs(r[FIRST + j, i])) + r[FLOOR, i])
+            r[ERROR, i] += (r[SCRATCH, i] / scale) ** 2
+    for i in range(lanes):
+        growth = 0.85 / np.sqrt(np.sqrt(np.sqrt(r[ERROR, i])))
+        r[GROWTH, i] = min(growth, 5.0) if growth > 0.1 else 0.1
+
+
+@inner
+def _interpolate(r: Floats, y: int, size: int, j: int, lanes: int) -> None:
+    """The quartic through the step for state j. Its four coefficients take the place of spent slopes 1 to 4."""
+    k = y + size + j
+    _blend(r, SCRATCH, ZERO, k, size, _QUARTIC, lanes)
+    for i in range(lanes):
+        r[k + size, i] = r[STEP, i] * r[k, i]
+        r[k + 4 * size, i] = r[SCRATCH, i]
+    for i in range(lanes):
+        rest = r[FIRST + j, i] - r[y + j, i] - r[k + size, i] - r[SCRATCH, i]
+        r[k + 3 * size, i] = r[STEP, i] * r[k + 6 * size, i] - r[k + size, i] - 2 * rest - 4 * r[SCRATCH, i]
+    for i in range(lanes):
+        r[k + 2 * size, i] = r[FIRST + j, i] - r[y + j, i] - r[k + size, i] - r[SCRATCH, i] - r[k + 3 * size, i]
+
+
+@inlined
+def _within(r: Floats, y: int, size: int, i: int, x: float) -> float:
+    """The state in row `y`, at the share `x` of the step."""
+    return r[y, i] + x * (
+        r[y + 2 * size, i] + x * (r[y + 3 * size, i] + x * (r[y + 4 * size, i] + x * r[y + 5 * size, i]))
+    )
+
+
+@inner
+def _pass_kinks(r: Floats, counts: Ints, i: int, cursors: int, tracks: Ints, times: Floats, levels: Floats) -> None:
+    """Give each track's register the level that is now due, and find the next kink."""
+    walker, kink = counts[WALKER, i], np.inf
+    for track in range(len(tracks)):
+        column, end = counts[cursors + track, i], tracks[track, 2]
+        while column < end and not times[walker, column] > r[NOW, i]:
+            r[tracks[track, 0], i] = levels[walker, column]
+            column += 1
+        counts[cursors + track, i] = column
+        if column < end:
+            kink = min(kink, times[walker, column])
+    r[KINK, i] = kink
+
+
+@inner
+def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats) -> None:
+    """Keep a step within a delay unless that is much shorter, and start its entry in the past as a level line."""
+    for lag in range(len(lags)):
+        for i in range(lanes):
+            if r[lags[lag, 1], i] < r[STEP, i] < 4 * r[lags[lag, 1], i]:
+                r[STEP, i] = r[lags[lag, 1], i]
+            if counts[PASSES, i] == 0:
+                row, slot = counts[TAKEN, i] % _MEMORY, counts[SLOT, i]
+                for entry in range(7):
+                    past[row, slot, lag, entry] = 0.0
+                past[row, slot, lag, 0], past[row, slot, lag, 2] = r[NOW, i], r[y + lags[lag, 0], i]
+
+
+@inner
+def _close_delays(
+    r: Floats, y: int, size: int, lanes: int, counts: Ints, lags: Ints, past: Floats, tolerance: float
+) -> None:
+    """Enter the step in the past. One that is longer than a delay needs itself, so it is repeated until it settles."""
+    for i in range(lanes):
+        row, slot, settled = counts[TAKEN, i] % _MEMORY, counts[SLOT, i], True
+        for lag in range(len(lags)):
+            j, assumed = lags[lag, 0], past[row, slot, lag, 2]
+            past[row, slot, lag, 1] = 1 / r[STEP, i]
+            for power in range(1, 5):
+                assumed += past[row, slot, lag, 2 + power]
+                past[row, slot, lag, 2 + power] = r[y + j + (power + 1) * size, i]
+            if r[STEP, i] > r[lags[lag, 1], i]:
+                settled &= abs(r[FIRST + j, i] - assumed) <= tolerance * (abs(assumed) + r[FLOOR, i])
+        counts[PASSES, i] = 0 if settled else (counts[PASSES, i] + 1) % _MOST_PASSES
+        if not settled and counts[PASSES, i] == 0:
+            r[ERROR, i], r[GROWTH, i] = r[ERROR, i] + 2, 0.4
+
+
+@inner
+def _before_start(r: Floats, y: int, size: int, i: int, time: float) -> float:
+    """The state in row `y` before the first step, had its slope always changed at the relative rate that it has there."""
+    slope, back = r[y + size, i], time - r[NOW, i]
+    rate = 2 * r[y + 3 * size, i] / (r[STEP, i] ** 2 * slope) if slope != 0 else 0.0
+    exponent = min(min(max(rate, -1.0), 1.0) * back, 3.0)
+    return r[y, i] + slope * back * (np.expm1(exponent) / exponent if exponent != 0 else 1.0)
+
+
+@inner
+def _watch(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints, peaks: Floats) -> None:
+    """Keep the time and the height of the highest point so far, for as many outputs as `peaks` has rows."""
+    for output in range(len(peaks)):
+        row = y + outputs[output]
+        for i in range(lanes):
+            if r[SCRATCH, i]:
+                low, high = 1.0 if r[row + size, i] > 0 else 0.0, 1.0
+                if r[row + size, i] > 0 >= r[row + 7 * size, i]:
+                    low = 0.0
+                    for _ in range(24):
+                        x = 0.5 * (low + high)
+                        rises = _within(r, row, size, i, x + 1e-5) > _within(r, row, size, i, x - 1e-5)
+                        low, high = (x, high) if rises else (low, x)
+                height, walker = _within(r, row, size, i, low), counts[WALKER, i]
+                if height > peaks[output, walker, 1]:
+                    peaks[output, walker, 0], peaks[output, walker, 1] = r[NOW, i] + low * r[STEP, i], height
+
+
+@inner
+def _write(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints, days: Floats, out: Floats) -> None:
+    """Write the outputs on the days that each lane's step has passed, if it was accepted."""
+    for i in range(lanes):
+        if r[SCRATCH, i]:
+            walker, day, now, scale = counts[WALKER, i], counts[DAY, i], r[NOW, i], 1 / r[STEP, i]
+            while day < len(days) and days[day] <= now + r[STEP, i]:
+                for output in range(len(outputs)):
+                    if days[day] < now and counts[TAKEN, i] == 0:
+                        value = _before_start(r, y + outputs[output], size, i, days[day])
+                    else:
+                        value = max(_within(r, y + outputs[output], size, i, (days[day] - now) * scale), 0.0)
+                    out[output, walker, day] = value
+                day += 1
+            counts[DAY, i] = day
+
+
+@inner
+def _accept(r: Floats, y: int, size: int, lanes: int) -> bool:
+    """Move the accepted lanes to the end of their step. Says whether a state had to be lifted to zero."""
+    lifted = 0
+    for j in range(size):
+        for i in range(lanes):
+            r[y + j, i] = max(r[FIRST + j, i], 0.0) if r[SCRATCH, i] else r[y + j, i]
+            lifted += r[FIRST + j, i] < 0
+        for i in range(lanes):
+            r[y + size + j, i] = r[y + 7 * size + j, i] if r[SCRATCH, i] else r[y + size + j, i]
+    return lifted > 0
+
+
+@inner
+def _retire(r: Floats, counts: Ints, i: int, last: int) -> None:
+    """Give a finished lane to the last one, so that those at work stay side by side."""
+    for row in range(len(r)):
+        r[row, i] = r[row, last]
+    for row in range(len(counts)):
+        counts[row, i] = counts[row, last]
+
+
+@compiled(
+    "(i8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8, f8, "
+    "f8[:, :, ::1], f8[:, :, ::1])"
+)
+def solve(
+    code: Ints,
+    layout: Ints,
+    lags: Ints,
+    tracks: Ints,
+    outputs: Ints,
+    given: Floats,
+    times: Floats,
+    levels: Floats,
+    days: Floats,
+    tolerance: float,
+    longest: float,
+    out: Floats,
+    peaks: Floats,
+) -> None:
+    """Solve for every walker. One that fails gets NaN.
+
+    Args:
+        code: An instruction a row: the operation, its target and its two operands.
+        layout: The numbers of registers, of states, and of those first states on which slopes depend.
+        lags: For each delay, its state and the register of its length.
+        tracks: For each register that changes at kinks: its number, and its range of columns in `times` and `levels`.
+        outputs: The states to write.
+        given: A column a walker: the starting time, the starting states and the constants.
+        times: When a track takes a level, a row a walker.
+        levels: Those levels.
+        days: When to write, rising.
+        tolerance: The relative error allowed in a step.
+        longest: The longest step.
+        out: Filled by (output, walker, day).
+        peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
+            solution is then held still once all of those have died away.
+    """
+    y, size, live = layout[0], layout[1], layout[2]
+    cursors = CURSORS + len(lags)
+    r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
+    past = np.empty((_MEMORY, _LANES, len(lags), 7))
+    for first in range(0, given.shape[1], _LANES):
+        lanes, stale = min(_LANES, given.shape[1] - first), True
+        for i in range(lanes):
+            for row in range(len(counts)):
+                counts[row, i] = tracks[row - cursors, 1] if row >= cursors else 0
+            counts[WALKER, i], counts[SLOT, i], least = first + i, i, 1.0
+            for row in range(1, len(given)):
+                value = r[FIRST + row - 1, i] = given[row, first + i]
+                if row <= size:
+                    r[y + row - 1, i], least = value, min(least, value) if value > 0 else least
+            r[NOW, i], r[WISH, i], r[FLOOR, i] = given[0, first + i], _FIRST_STEP, 0.01 * least
+            _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+        while lanes:
+            for i in range(lanes):
+                r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
+            if len(lags):
+                _open_delays(r, y, lanes, counts, lags, past)
+            # The last slope of a step serves as the first of the next, unless something has changed in between.
+            if stale or len(lags):
+                for i in range(lanes):
+                    r[TIME, i] = r[NOW, i]
+                for j in range(size):
+                    for i in range(lanes):
+                        r[FIRST + j, i] = r[y + j, i]
+                _run(code, r, y + size, lanes, counts, past)
+            _try_step(code, r, y, size, live, lanes, counts, past, tolerance)
+            for j in range(size):
+                wanted = False
+                for output in range(len(outputs)):
+                    wanted |= outputs[output] == j
+                for lag in range(len(lags)):
+                    wanted |= lags[lag, 0] == j
+                if wanted:
+                    _interpolate(r, y, size, j, lanes)
+            if len(lags):
+                _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
+            for i in range(lanes):
+                limit = 1.0 if r[STEP, i] > _LEAST_STEP else 1e300
+                r[SCRATCH, i] = (r[ERROR, i] <= limit) & (counts[PASSES, i] == 0)
+            _watch(r, y, size, lanes, counts, outputs, peaks)
+            _write(r, y, size, lanes, counts, outputs, days, out)
+            stale = _accept(r, y, size, lanes)
+
+            for i in range(lanes - 1, -1, -1):
+                walker, wish = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
+                counts[TRIES, i] += 1
+                failed, over = counts[TRIES, i] > _MOST_TRIES, False
+                if r[SCRATCH, i]:
+                    counts[TAKEN, i] += 1
+                    r[WISH, i] = max(wish, r[WISH, i]) if r[STEP, i] < r[WISH, i] and r[GROWTH, i] > 1 else wish
+                    if r[STEP, i] >= r[KINK, i] - r[NOW, i] or r[TIME, i] >= r[KINK, i]:
+                        r[NOW, i], stale = r[KINK, i], True
+                        _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+                    else:
+                        r[NOW, i] = r[TIME, i]
+                    over = len(peaks) > 0 and r[KINK, i] == np.inf
+                    for output in range(len(peaks)):
+                        row = y + outputs[output]
+                        over &= r[row + size, i] <= 0 and r[row, i] <= _OVER * peaks[output, walker, 1]
+                elif counts[PASSES, i] == 0:
+                    r[WISH, i], failed = wish, failed or not r[STEP, i] > _LEAST_STEP
+                if failed or over or counts[DAY, i] == len(days):
+                    for output in range(len(outputs)):
+                        for day in range(0 if failed else counts[DAY, i], len(days)):
+                            out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
+                    lanes -= 1
+                    _retire(r, counts, i, lanes)

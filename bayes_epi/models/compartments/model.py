@@ -1,0 +1,214 @@
+"""What every compartment model shares: from a declaration to streams, series and derived quantities."""
+
+import copy
+import datetime as dt
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.models.base import Model
+from bayes_epi.models.compartments import outcomes
+from bayes_epi.models.compartments.changes import Change
+from bayes_epi.models.compartments.declaration import Declaration, Text
+from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
+from bayes_epi.models.compartments.system import Inputs, System
+from bayes_epi.models.pieces import Pieces
+from bayes_epi.models.shapes import Constant, Rate, Shape, as_shape, choose_shapes
+from bayes_epi.priors import Fixed, Parameter
+from bayes_epi.priors.parameter import Quantity
+
+Shapes = Mapping[str, Shape | str]
+
+
+class CompartmentModel(Model):
+    """A model that is declared as compartments and flows, and solved by the one compiled solver.
+
+    Attributes:
+        rates: Once it is bound, each rate under its shape.
+    """
+
+    decay_names: Mapping[str, tuple[str, str]] = {}
+    _changes: tuple[Change, ...] = ()
+
+    def __init__(self, *, rates: Shapes | None = None) -> None:
+        if not isinstance(rates, Mapping | None):
+            raise InputError(f"rates must give a shape for each name, like {{'beta': 'decay'}}, not {rates!r}.")
+        self._given = {name: as_shape(shape) for name, shape in (rates or {}).items()}
+        self.rates: dict[str, Rate] = {}
+
+    @abstractmethod
+    def declare(self) -> tuple[list[Parameter], Text]:
+        """The parameters, with each rate as if it were constant, and the equations."""
+
+    @abstractmethod
+    def default_shapes(self) -> dict[str, Shape]:
+        """The parameters that may change over time, each with the shape that it has unless given another."""
+
+    def history(self, values: Values) -> dict[str, Pieces]:
+        """The course of delayed compartments before the start. By default they stood at their starting counts."""
+        return {}
+
+    def options(self) -> Record:
+        chosen = {name: rate.shape for name, rate in self.rates.items() if rate.shape != Constant()}
+        return {"rates": {name: str(shape) for name, shape in (chosen | self._given).items()}}
+
+    def prepare(self) -> None:
+        templates, text = self.declare()
+        self._templates = {parameter.name: parameter for parameter in templates}
+        self._declaration = Declaration.read(text, [parameter.name for parameter in templates])
+        self.rates = {
+            name: Rate(self._templates[name], shape, self.data, self.span, self.decay_names.get(name))
+            for name, shape in self._shapes().items()
+            if name in self._templates
+        }
+        self._assemble()
+        needed = set().union(*(self._system.needs(self._declaration.reports[stream]) for stream in self.streams))
+        self._used = [p.name for p in templates if p.name in needed or isinstance(p.default, Fixed)]
+        self.rates = {name: rate for name, rate in self.rates.items() if name in self._used}
+        taken = [parameter.name for parameter in self.parameters()]
+        if twice := [name for name in taken if taken.count(name) > 1]:
+            raise InputError(f"{twice[0]} names both a parameter and a number of a rate's shape. Rename the parameter.")
+        self._reports, self._series, self._derived, self._starts = (
+            {name: formula for name, formula in formulas.items() if self._is_known(formula)}
+            for formulas in (
+                self._declaration.reports,
+                self._declaration.series,
+                self._declaration.derived,
+                {name: name for name in self._declaration.compartments},
+            )
+        )
+
+    def parameters(self) -> list[Parameter]:
+        groups = [self.rates[name].parameters if name in self.rates else [self._templates[name]] for name in self._used]
+        return [parameter for group in groups for parameter in group]
+
+    def solve(self, values: Values, days: Floats) -> Curves:
+        return self._evaluate(values, days, {stream: self._reports[stream] for stream in self.streams})
+
+    def solve_all(self, values: Values, days: Floats) -> Curves:
+        """As `solve`, for every stream that these parameters settle, whether it was fitted or not."""
+        return self._evaluate(values, days, self._reports)
+
+    def compartments(self, values: Values, days: Floats) -> Curves:
+        """The count in each compartment that these parameters settle."""
+        return self._evaluate(values, days, self._starts)
+
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        curves = self._evaluate(values, days, self._series | {name: name for name in self._varying()})
+        return {self._describe(name): curve for name, curve in curves.items()}
+
+    @np.errstate(all="ignore")
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        last = {name: formula for name, formula in self._series.items() if name.startswith("R_t")}
+        days, wanted = (
+            outcomes.days_needed(self.span),
+            [*self._reports.values(), *self._derived.values(), *last.values()],
+        )
+        watched = [f"{name}.peak" for name in self._peaked if name in self._reports]
+        solution = self._system.solve(self._inputs(values), days, wanted, watched, until=self.span + 1)
+        derived = {self._describe(name): solution(formula)[:, 0] for name, formula in self._derived.items()}
+        for name, formula in last.items():
+            quantity = self._describe(name)
+            derived[replace(quantity, about=f"{quantity.about}, on the last day")] = solution(formula)[:, outcomes.LAST]
+        peaks = {name.removesuffix(".peak"): peak for name, peak in solution.peaks.items()}
+        curves = {name: solution(formula) for name, formula in self._reports.items()}
+        levels = {name for name in curves if self.is_level(name)}
+        return derived | outcomes.of(curves, levels, peaks, self.streams, days)
+
+    @np.errstate(all="ignore")
+    def log_prior(self, values: Values) -> Floats | float:
+        """Breaks and knots must come in order, and no compartment may start below zero."""
+        starting = self._system.starting(self._inputs(values, starts_only=True))
+        result = sum((rate.log_prior(values) for rate in self.rates.values()), np.zeros(starting.inputs.walkers))
+        for name in self._starts:
+            result[starting(name)[:, 0] < 0] = -np.inf
+        return result
+
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        return {name: guess for rate in self.rates.values() if rate.times for name, guess in rate.guess(values).items()}
+
+    def changed(
+        self,
+        rate: str,
+        day: dt.date | str | float,
+        *,
+        value: float | None = None,
+        factor: float | None = None,
+        over: float = 0.0,
+    ) -> Self:
+        """A copy of this bound model in which a rate changes, for a scenario. Changes can be chained.
+
+        Args:
+            rate: Its name, such as "beta".
+            day: When the change begins: a date or a day number.
+            value: What the rate becomes and stays at.
+            factor: Or else what its own course is multiplied by.
+            over: The days over which the change sets in, along a straight line.
+        """
+        if rate not in self.rates:
+            raise unknown("rate", rate, self.rates, f"for this fit of {self.name}")
+        model = copy.copy(self)
+        model._changes = (
+            *self._changes,
+            Change.checked(self._templates[rate], self.data.day(day), value, factor, over),
+        )
+        model._assemble()
+        return model
+
+    def _shapes(self) -> dict[str, Shape]:
+        return choose_shapes(self.default_shapes(), self._given)
+
+    def _assemble(self) -> None:
+        """The system, in which each changed rate is a formula of its own course and the changes."""
+        declaration, signed = self._declaration, [name for name, p in self._templates.items() if p.domain[0] < 0]
+        changed: dict[str, Expression] = {}
+        for index, change in enumerate(self._changes):
+            changed[change.rate] = change.formula(changed.get(change.rate, f"{change.rate}.own"), index)
+        signed += [f"{name}.own" for name in signed]
+        moving = {"t", *self._varying(), *declaration.rates}
+        self._peaked = [
+            name
+            for name, formula in declaration.reports.items()
+            if name.partition(":")[0] == "active" and is_linear(formula, declaration.compartments, moving)
+        ]
+        sums = {f"{name}.peak": declaration.reports[name] for name in self._peaked}
+        start = substitute(declaration.start, {name: f"{name}.own" for name in changed})
+        self._system = System(
+            replace(declaration, definitions=changed | declaration.definitions, start=start), signed, sums
+        )
+        self._at_start = set(names(total([declaration.start, *declaration.compartments.values()])))
+
+    def _varying(self) -> list[str]:
+        changed = {change.rate for change in self._changes}
+        return [name for name, rate in self.rates.items() if rate.shape != Constant() or name in changed]
+
+    def _is_known(self, formula: Expression) -> bool:
+        return all(name in self._used for name in self._system.needs(formula) if name in self._templates)
+
+    def _describe(self, name: str) -> Quantity:
+        return outcomes.describe(name, self._templates.get(name))
+
+    def _inputs(self, values: Values, starts_only: bool = False) -> Inputs:
+        constants, walkers = dict(values), len(next(iter(values.values())))
+        varying = {
+            name: rate.pieces(values)
+            for name, rate in self.rates.items()
+            if not isinstance(rate.shape, Constant) and (name in self._at_start or not starts_only)
+        }
+        for index, change in enumerate(self._changes):
+            varying |= change.inputs(index, walkers)
+            if change.rate in varying:
+                varying[f"{change.rate}.own"] = varying.pop(change.rate)
+            elif change.rate in constants:
+                constants[f"{change.rate}.own"] = constants[change.rate]
+        return Inputs(constants, varying, {} if starts_only else self.history(values))
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, values: Values, days: Floats, formulas: Mapping[str, Expression]) -> Curves:
+        solution = self._system.solve(self._inputs(values), days, list(formulas.values()))
+        return {name: solution(formula) for name, formula in formulas.items()}

@@ -1,0 +1,70 @@
+"""What is read off any compartment model's streams: peaks, final sizes and the growth rate."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats
+from bayes_epi.models.base import GROWTH_RATE, growth_rate
+from bayes_epi.priors.parameter import Quantity
+
+LAST = 2
+"""Where the last fitted day stands among `days_needed`."""
+
+_HORIZON = 30 * 365.0
+_SETTLED = 1e-4
+"""A total is final if it gains less than this share in the second half of the horizon."""
+_BOOKKEEPING = ("recovered", "removed")
+_KNOWN = {
+    "R0": ("basic reproduction number", "R_0"),
+    "R_t": ("reproduction number", "R_t"),
+    "beta_star": ("β S / N: new cases a day for each active case", r"\beta^*(t)"),
+    "herd_threshold": ("immune share at which R_t falls to 1", "h"),
+    "household_size": ("N over the active cases on day 0", "N/I_0"),
+    "kappa0": ("susceptibles below which cases would fall without control", r"\kappa_0"),
+    "gamma": ("rate of leaving I, per day", r"\gamma"),
+}
+
+
+def describe(name: str, parameter: Quantity | None) -> Quantity:
+    """A series or derived quantity with its meaning, if it is a parameter's course or has a well-known name."""
+    if parameter:
+        return Quantity(name, parameter.about, symbol=parameter.symbol and f"{{{parameter.symbol}}}(t)")
+    about, symbol = _KNOWN.get(name, ("", ""))
+    if kinds := [kind for kind in _KNOWN if name.startswith(f"{kind}_")]:
+        about = f"{_KNOWN[kinds[0]][0]} in {name.removeprefix(f'{kinds[0]}_')}"
+    return Quantity(name, about, symbol=symbol)
+
+
+def days_needed(last: float) -> Floats:
+    """Day 0, three days about the last, and two far beyond it."""
+    return np.array([0, last - 0.5, last, last + 0.5, last + _HORIZON / 2, last + _HORIZON])
+
+
+def of(
+    curves: Curves, levels: Collection[str], peaks: Curves, fitted: Sequence[str], days: Floats
+) -> dict[Quantity, Floats]:
+    """From each stream on `days_needed`, and the day and height of the peaks of active cases."""
+    derived: dict[Quantity, Floats] = {}
+    for name, peak in peaks.items():
+        suffix, place = _region(name)
+        day, height = np.where(peak[:, :1] < days[-2], peak, np.nan).T
+        symbols = ("", "") if suffix else (r"t_\mathrm{peak}", r"I_\mathrm{peak}")
+        about = f"day on which active cases peak{place}"
+        derived[Quantity(f"peak_day{suffix}", about, symbol=symbols[0], is_day=True)] = day
+        derived[Quantity(f"peak_active{suffix}", f"active cases at that peak{place}", symbol=symbols[1])] = height
+    for name, curve in curves.items():
+        kind, (suffix, place) = name.partition(":")[0], _region(name)
+        if name not in levels and kind not in _BOOKKEEPING:
+            symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
+            is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
+            quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol)
+            derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
+    lead = "cases" if "cases" in curves else fitted[0]
+    return derived | {GROWTH_RATE: growth_rate(curves[lead][:, LAST - 1 : LAST + 2], lead in levels)}
+
+
+def _region(stream: str) -> tuple[str, str]:
+    """What a stream's region adds to a name, and to a description."""
+    region = stream.partition(":")[2]
+    return (f"_{region}", f" in {region}") if region else ("", "")

@@ -1,0 +1,107 @@
+"""Equations as the instructions that the kernel carries out."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.models.compartments import kernel
+from bayes_epi.models.compartments.equations import Equations
+from bayes_epi.models.compartments.expressions import Expression, names, reach
+
+TOLERANCE = 1e-6
+"""The relative error allowed in one step."""
+
+Track = tuple[Floats, Floats]
+"""A number that changes at kinks: the times, rising, and the level from each on, with a row a walker."""
+
+
+class Program:
+    """The instructions for some states, and for those on which they depend.
+
+    Attributes:
+        states: The states that are solved for.
+        constants: The parts of formulas that hold still, which are worked out beforehand.
+        tracks: The names that change at kinks. Those that no formula uses only mark kinks.
+    """
+
+    def __init__(self, equations: Equations, outputs: Sequence[str], tracks: Sequence[str]) -> None:
+        needed = reach(outputs, equations.formulas | equations.slopes)
+        formulas = {name: formula for name, formula in equations.formulas.items() if name in needed}
+        slopes = {name: slope for name, slope in equations.slopes.items() if name in needed}
+        moving = {"t", *slopes, *tracks}
+        for name, formula in formulas.items():
+            if moving.intersection(names(formula)):
+                moving.add(name)
+        formulas = {name: formula for name, formula in formulas.items() if name in moving}
+        every = [*formulas.values(), *slopes.values()]
+        used = {name for expression in every for name in names(expression)}
+        self.states, self.tracks = sorted(slopes, key=lambda state: state not in used), list(tracks)
+        still = dict.fromkeys(part for formula in every for part in _still_parts(formula, moving))
+        self.constants = [part for part in still if part != 0.0]
+
+        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
+        for row, name in enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST):
+            self._rows[name] = row
+        self._size = kernel.FIRST + len(self.states) + len(self.constants) + len(self.tracks)
+        self._code: list[tuple[int, int, int, int]] = []
+        self._lags: list[tuple[int, int]] = []
+        for name, formula in formulas.items():
+            self._rows[name] = self._row(formula)
+        for index, state in enumerate(self.states):
+            slope = slopes[state]
+            self._emit(slope if isinstance(slope, tuple) and slope not in self._rows else ("+", slope, 0.0), -1 - index)
+        self._tables = (
+            np.array(self._code, dtype=np.int64).reshape(-1, 4),
+            np.array([self._size, len(self.states), len(used.intersection(slopes))], dtype=np.int64),
+            np.array(self._lags, dtype=np.int64).reshape(-1, 2),
+        )
+        self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
+
+    def run(
+        self, given: Floats, tracks: Mapping[str, Track], days: Floats, longest: float, watched: int
+    ) -> tuple[Floats, Floats]:
+        """The outputs by (output, walker, day), and the time and height of the first `watched` outputs' peaks.
+
+        `given` has a column a walker: the starting time, then `states`, then `constants`.
+        """
+        walkers, edges = given.shape[1], np.cumsum([0, *(tracks[name][0].shape[-1] for name in self.tracks)])
+        table = np.empty((len(self.tracks), 3), dtype=np.int64)
+        times, levels = np.empty((2, walkers, edges[-1]))
+        for index, name in enumerate(self.tracks):
+            first, last = edges[index : index + 2]
+            table[index] = self._rows[name], first, last
+            times[:, first:last], levels[:, first:last] = tracks[name]
+        out, peaks = np.empty((len(self._outputs), walkers, len(days))), np.full((watched, walkers, 2), -np.inf)
+        kernel.solve(*self._tables, table, self._outputs, given, times, levels, days, TOLERANCE, longest, out, peaks)
+        return out, peaks
+
+    def _row(self, expression: Expression) -> int:
+        """The register that holds an expression. Each is worked out once."""
+        if expression not in self._rows:
+            assert isinstance(expression, tuple)
+            self._rows[expression] = self._size
+            self._size += 1
+            self._emit(expression, self._rows[expression])
+        return self._rows[expression]
+
+    def _emit(self, expression: tuple[Expression, ...], target: int) -> None:
+        match expression:
+            case ("abs", operand):
+                expression = ("max", operand, ("-", 0.0, operand))
+            case ("**", operand, 2.0):
+                expression = ("*", operand, operand)
+        first, second = self._row(expression[1]), self._row(expression[-1])
+        if expression[0] == "lag":
+            self._lags.append((first - kernel.FIRST, second))
+            first = len(self._lags) - 1
+        self._code.append((kernel.OPERATIONS.index(str(expression[0])), target, first, second))
+
+
+def _still_parts(expression: Expression, moving: Collection[str]) -> Iterator[Expression]:
+    """The largest parts of an expression in which nothing moves."""
+    if not any(name in moving for name in names(expression)):
+        yield expression
+    elif isinstance(expression, tuple):
+        for operand in expression[1:]:
+            yield from _still_parts(operand, moving)

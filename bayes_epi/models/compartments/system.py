@@ -1,0 +1,187 @@
+"""A declaration, ready to be solved for batches of walkers."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.models.compartments.declaration import Declaration
+from bayes_epi.models.compartments.equations import equations
+from bayes_epi.models.compartments.expressions import Expression, evaluate, names, reach, substitute, total
+from bayes_epi.models.pieces import Pieces
+
+if TYPE_CHECKING:
+    from bayes_epi.models.compartments.program import Program, Track
+
+_LONGEST_FORCED_STEP = 4.0
+"""Where formulas use the time, a longer step could stride over what they do."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that differs between walkers.
+
+    Attributes:
+        constants: The numbers that hold still.
+        varying: Those that change over time.
+        history: A delayed compartment's course before the start. Without one it stood at its starting count.
+    """
+
+    constants: Values
+    varying: Mapping[str, Pieces]
+    history: Mapping[str, Pieces] = field(default_factory=dict)
+
+    @property
+    def walkers(self) -> int:
+        """How many there are."""
+        return len(next(iter(self.constants.values())))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Solved states, from which any formula can be worked out. Arrays have a row a walker and a column a day.
+
+    Attributes:
+        peaks: For each watched state, a column of the day and a column of the height of its highest point.
+    """
+
+    formulas: Mapping[str, Expression]
+    inputs: Inputs
+    days: Floats
+    known: dict[str, Any]
+    peaks: dict[str, Floats] = field(default_factory=dict)
+
+    def __call__(self, expression: Expression) -> Floats:
+        value, shape = evaluate(expression, self.look_up), (self.inputs.walkers, self.days.shape[-1])
+        return value if np.shape(value) == shape else np.broadcast_to(value, shape).copy()
+
+    def look_up(self, name: str) -> Any:
+        """The value of a name, in a shape that broadcasts."""
+        if name not in self.known:
+            if name in self.formulas:
+                self.known[name] = evaluate(self.formulas[name], self.look_up)
+            elif name in self.inputs.varying:
+                self.known[name] = self.inputs.varying[name].value(self.days)
+            else:
+                self.known[name] = self.days if name == "t" else self.inputs.constants[name][:, None]
+        return self.known[name]
+
+
+class System:
+    """The equations of a declaration, with a program for each set of states that has been asked for.
+
+    Args:
+        declaration: The model.
+        signed: The parameters that may be negative.
+        sums: Further states, each linear in the compartments, so that its peak can be found.
+    """
+
+    def __init__(self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression]) -> None:
+        self.declaration, self._equations = declaration, equations(declaration, signed)
+        slopes = self._equations.slopes
+        self._starts = dict.fromkeys(slopes, 0.0) | declaration.compartments | dict(sums)
+        changes: dict[Expression, Expression] = {name: slopes[name] for name in declaration.compartments}
+        slopes.update({name: substitute(formula, changes) for name, formula in sums.items()})
+        self._at_start = self._equations.formulas | self._starts
+        self._later = declaration.definitions | {str(flow): net for flow, net in self._equations.totals.items()}
+        self._lags = declaration.delays
+        self._longest = _LONGEST_FORCED_STEP if "t" in reach(declaration.flows, declaration.rates) else np.inf
+        self._outputs: dict[tuple[Expression, ...], list[str]] = {}
+        self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}
+
+    def needs(self, formula: Expression) -> set[str]:
+        """Every name on which the course of a formula depends."""
+        states = {name: ("+", slope, self._starts[name]) for name, slope in self._equations.slopes.items()}
+        direct = reach([*names(formula), *names(self.declaration.start)], self._later) - self.declaration.flows.keys()
+        return reach(direct, self._equations.formulas | states)
+
+    def starting(self, inputs: Inputs) -> Solution:
+        """The states at the start."""
+        day = Solution({}, inputs, np.zeros(1), {})(self.declaration.start)
+        return Solution(self._at_start, inputs, day, {})
+
+    def solve(
+        self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], watched: Sequence[str] = (), until: float = 0
+    ) -> Solution:
+        """Solve for what the `wanted` formulas need.
+
+        With `watched` states, find their peaks too, and hold everything still once they have died away after the
+        day `until`.
+        """
+        key = (*watched, *wanted)
+        if key not in self._outputs:
+            needed = reach([name for formula in wanted for name in names(formula)], self._later)
+            self._outputs[key] = list(dict.fromkeys([*watched, *filter(needed.__contains__, self._starts)]))
+        outputs, days = self._outputs[key], np.array(days, dtype=float)
+        if not (outputs and len(days)):
+            return Solution(self._later, inputs, days, dict.fromkeys(outputs, np.empty((inputs.walkers, 0))))
+
+        starting = self.starting(inputs)
+        tracks = self._tracks(inputs, starting)
+        if watched:
+            tracks["watch.until"] = np.array([float(until)]), np.zeros(1)
+        program = self._program(outputs, list(tracks))
+        given = np.empty((1 + len(program.states) + len(program.constants), inputs.walkers))
+        for row, part in enumerate(["t", *program.states, *program.constants]):
+            given[row, :, None] = evaluate(part, starting.look_up)
+        impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(program.states)] < 0).any(axis=0)
+        given[:, impossible] = np.nan
+        out, peaks = program.run(given, tracks, days, self._longest, len(watched))
+        out[:, impossible] = np.nan
+        peaks[:, np.isnan(out[0, :, -1])] = np.nan
+        known = dict(zip(outputs, out, strict=True))
+        return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
+
+    def _tracks(self, inputs: Inputs, starting: Solution) -> dict[str, "Track"]:
+        """The terms of each varying number, and each delay's history and kinks."""
+        tracks: dict[str, Track] = {}
+        for name, pieces in inputs.varying.items():
+            tracks |= _terms(name, pieces)
+        kinks = [pieces.start[:, 1:] for pieces in inputs.varying.values()]
+        start = starting.days
+        for index, (_, compartment, length) in enumerate(self._lags):
+            delay = starting(length)
+            history = inputs.history.get(str(compartment)) or Pieces.constant(starting(compartment))
+            tracks |= _terms(f"history.{index}", history.delayed(delay))
+            tracks[f"recalled.{index}"] = np.hstack([start, start + delay]), np.array([0.0, 1.0])
+            echoes = np.sort(np.hstack([start + delay, start + 2 * delay, *kinks]) + delay)
+            tracks[f"echoes.{index}"] = echoes, np.zeros(1)
+        return tracks
+
+    def _program(self, outputs: list[str], tracks: list[str]) -> "Program":
+        key = tuple(outputs), tuple(tracks)
+        if key not in self._programs:
+            from bayes_epi.models.compartments.program import Program
+
+            shaped = [track.removesuffix(".level") for track in tracks if track.endswith(".level")]
+            formulas = {name: _from_terms(name, tracks) for name in shaped}
+            delayed: dict[Expression, Expression] = {}
+            for index, lag in enumerate(self._lags):
+                before = ("*", ("-", 1.0, f"recalled.{index}"), f"history.{index}")
+                delayed[lag] = ("+", before, ("*", f"recalled.{index}", ("max", lag, 0.0)))
+            formulas |= {name: substitute(formula, delayed) for name, formula in self._equations.formulas.items()}
+            self._programs[key] = Program(self._equations._replace(formulas=formulas), outputs, tracks)
+        return self._programs[key]
+
+
+def _terms(name: str, pieces: Pieces) -> dict[str, "Track"]:
+    """A track for each term that the pieces use."""
+    times = pieces.start.copy()
+    times[:, 0] = -np.inf
+    terms = {"level": (times, pieces.level)}
+    if pieces.slope.any():
+        terms |= {"slope": (times, pieces.slope), "start": (times, pieces.start)}
+    if pieces.amplitude.any():
+        terms |= {"amplitude": (times, pieces.amplitude), "growth": (times, -pieces.decay * (pieces.amplitude != 0))}
+    return {f"{name}.{term}": track for term, track in terms.items()}
+
+
+def _from_terms(name: str, tracks: Collection[str]) -> Expression:
+    terms: list[Expression] = [f"{name}.level"]
+    if f"{name}.slope" in tracks:
+        terms.append(("*", f"{name}.slope", ("-", "t", f"{name}.start")))
+    if f"{name}.amplitude" in tracks:
+        terms.append(("*", f"{name}.amplitude", ("exp", ("*", f"{name}.growth", "t"))))
+    return total(terms)

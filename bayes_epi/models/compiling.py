@@ -1,0 +1,35 @@
+"""Compile loops with numba, once for all runs. Import this module only where a solve needs it: numba loads slowly.
+
+numba's cache notices changes to the file of an entry point and to no other. So everything that an entry point
+calls, and every constant that it reads, must stand in that same file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
+    """An entry point, from the cache on disk, or compiled afresh where that cannot be read or written."""
+    options = {"nogil": True, "error_model": "numpy"} | options
+
+    def decorate(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(signature, cache=True, **options)(function))
+        except Exception:  # A missing folder, a full disk and a damaged cache each raise something else.
+            return cast(Function, numba.njit(signature, **options)(function))
+
+    return decorate
+
+
+def inner(function: Function) -> Function:
+    """A function that only compiled code calls."""
+    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for one so small that a call would cost more than its work."""
+    return cast(Function, numba.njit(inline="always")(function))

@@ -1,0 +1,113 @@
+"""A user's own compartment model, from Python or TOML."""
+
+import inspect
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from bayes_epi.arrays import Record
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
+from bayes_epi.models.compartments.expressions import names
+from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.shapes import Constant, Shape, choose_shapes
+from bayes_epi.models.users import GivenParameters, checked_name, parameter_record, read_parameters, table
+from bayes_epi.priors import Parameter
+
+_REQUIRED = ("parameters", "compartments", "flows", "reports")
+
+
+class Declared(CompartmentModel):
+    """Your own compartment model. `docs/writing-a-model.md` has examples.
+
+    Formulas are made of numbers, names, the day `t`, + - * / ^, and exp, log, sqrt, sin, cos, tanh, abs, min and
+    max. In a flow, ``lag(I, tau)`` is a compartment's count some days ago. They are parsed, and never run as code.
+
+    Args:
+        parameters: Each one's prior, such as "lognormal(0.3, 1)", or fixed value; or a table of `prior`, `about`
+            and `limits`.
+        compartments: Each one's starting count, from parameters and the compartments above it.
+        flows: Each as "FROM -> TO: RATE". Leave out FROM for births, and TO for deaths.
+        reports: Each stream's running total or level. Here a flow's name stands for its total so far. With a
+            report of `active` cases, the model gives their peak.
+        name: Its name in tables and chain files.
+        definitions: Named formulas that flows and reports may use.
+        series: Time series to derive, such as R_t.
+        derived: Quantities to derive, such as R0. They are worked out on day 0.
+        start: The day of the starting counts: a number, or a formula of parameters.
+        rates: A shape for any parameter of the flows, such as ``{"beta": "steps(changes=1)"}``.
+    """
+
+    def __init__(
+        self,
+        *,
+        parameters: GivenParameters,
+        compartments: Mapping[str, str | float],
+        flows: Mapping[str, str],
+        reports: Mapping[str, str | float],
+        name: str = "declared",
+        definitions: Mapping[str, str | float] | None = None,
+        series: Mapping[str, str | float] | None = None,
+        derived: Mapping[str, str | float] | None = None,
+        start: str | float = 0,
+        rates: Shapes | None = None,
+    ) -> None:
+        super().__init__(rates=rates)
+        self.name, self._parameters = checked_name(name), read_parameters(parameters)
+        given = {"compartments": compartments, "flows": flows, "reports": reports}
+        extras = {"definitions": definitions, "series": series, "derived": derived}
+        parts: dict[str, Formulas] = {part: table(part, formulas) for part, formulas in given.items()}
+        parts |= {part: table(part, formulas) if formulas else {} for part, formulas in extras.items()}
+        self._text, self.reports = Text(**parts, start=start), tuple(reports)
+        self._shapeable = _shapeable(Declaration.read(self._text, list(parameters)), self._parameters)
+        choose_shapes(self.default_shapes(), self._given)
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str], *, rates: Shapes | None = None) -> Self:
+        """From a file whose keys are this class's arguments. `rates` are added to its own."""
+        try:
+            given: dict[str, Any] = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"Cannot read the model file {path}: {error.strerror}. Check the path.") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not TOML in UTF-8: {error}. Correct it; formulas need quotes.") from None
+        accepted = inspect.signature(cls).parameters
+        for key in given:
+            if key not in accepted:
+                raise unknown("key", key, accepted, f"in {path}")
+        if missing := [key for key in _REQUIRED if key not in given]:
+            raise InputError(f"{path} has no {listing(f'[{key}]' for key in missing)}. Add a table for each.")
+        try:
+            own = table("rates", given["rates"]) if given.get("rates") else {}
+            stem = re.sub(r"[\W_]+", "-", Path(path).stem).strip("-")[:60] or "declared"
+            return cls(**{"name": stem} | given | {"rates": own | dict(rates or {})})
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def options(self) -> Record:
+        parameters = {parameter.name: parameter_record(parameter) for parameter in self._parameters}
+        return {"name": self.name, "parameters": parameters} | vars(self._text) | super().options()
+
+    def declare(self) -> tuple[list[Parameter], Text]:
+        return self._parameters, self._text
+
+    def default_shapes(self) -> dict[str, Shape]:
+        return dict.fromkeys(self._shapeable, Constant())
+
+
+def _shapeable(declaration: Declaration, parameters: Sequence[Parameter]) -> list[str]:
+    """The parameters that may change over time: those of the flows, bar delays. One with no use at all is refused."""
+    in_rates = {name for formula in declaration.rates.values() for name in names(formula)}
+    others = (declaration.compartments, declaration.reports, {"": declaration.start})
+    used = in_rates | {name for part in others for formula in part.values() for name in names(formula)}
+    shown = {
+        name for formula in (*declaration.series.values(), *declaration.derived.values()) for name in names(formula)
+    }
+    for parameter in parameters:
+        if parameter.name not in used | shown:
+            raise InputError(f"The parameter {parameter.name} is in no formula. Use it, or remove it.")
+    steady = {delay for _, _, delay in declaration.delays} | set(names(declaration.start))
+    return [parameter.name for parameter in parameters if parameter.name in in_rates - steady]

@@ -1,0 +1,51 @@
+"""The ways in which an outbreak can start."""
+
+from typing import NamedTuple
+
+from bayes_epi.data import Data
+from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
+
+STARTS = ("one-case", "fitted", "reported")
+ANY_SIZE = Uniform(0, 1e10)
+
+
+class Beginning(NamedTuple):
+    """Parameters, and from them formulas for the starting day, the true counts of I and R, and the reported deaths."""
+
+    parameters: list[Parameter]
+    day: str
+    infected: str
+    removed: str
+    deaths: str
+
+
+def beginning(kind: str, data: Data, with_deaths: bool) -> Beginning:
+    """One of the `STARTS`. Where active cases are not reported on day 0, their number is always fitted."""
+    if kind == "one-case":
+        about = "days from the first true case to day 0"
+        lead = Parameter("lead", about, symbol="t_0", default=LogNormal(30, 1.2), flat=Uniform(0, 1000))
+        return Beginning([lead], "-lead", "1", "0", "0")
+
+    active, about = on_day_0(data, "active"), "active cases on day 0"
+    if kind == "reported" and active > 0:
+        parameters = [Parameter("active_0", about, symbol="I_0", default=Fixed(active))]
+    else:
+        prior = LogNormal(typical_active(data), 2)
+        parameters = [Parameter("active_0", about, symbol="I_0", default=prior, flat=ANY_SIZE)]
+    totals = {"cases": on_day_0(data, "cases") or active + on_day_0(data, "removed")}
+    totals |= {"deaths": on_day_0(data, "deaths")} if with_deaths else {}
+    parameters += [Parameter(f"{name}_0", f"total {name} on day 0", default=Fixed(n)) for name, n in totals.items()]
+    deaths = "deaths_0" if with_deaths else "0"
+    return Beginning(parameters, "0", "active_0 / detection", f"max(cases_0 - active_0, {deaths}) / detection", deaths)
+
+
+def on_day_0(data: Data, stream: str) -> float:
+    """A stream's total or level on day 0; or 0 if its reports do not reach that day."""
+    is_covered = stream in data and data[stream].days[0] <= 0 <= data[stream].days[-1]
+    return max(data[stream].total_on(0), 0.0) if is_covered else 0.0
+
+
+def typical_active(data: Data) -> float:
+    """Roughly how many cases are active on day 0: as reported, or else those of the two weeks around it."""
+    nearby = data["cases"].total_on(7) - data["cases"].total_on(-7) if "cases" in data else 0.0
+    return max(on_day_0(data, "active") or nearby, 1.0)

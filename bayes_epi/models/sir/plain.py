@@ -1,0 +1,143 @@
+"""The SIR model, which the rest of the family varies."""
+
+from collections.abc import Collection
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.data import Data
+from bayes_epi.errors import unknown
+from bayes_epi.models.compartments.declaration import Text
+from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.shapes import Constant, Shape
+from bayes_epi.models.sir.beginnings import ANY_SIZE, STARTS, Beginning, beginning
+from bayes_epi.models.sir.guessing import aligned_lead, starting_values
+from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
+from bayes_epi.priors.parameter import Quantity
+
+_ATTACK_RATE = Quantity("attack_rate", "share of N that is infected in the end", symbol="z")
+_FATALITY = Parameter("fatality", "share that dies", symbol="f", default=Beta(1, 4), flat=Uniform(0, 1), domain=(0, 1))
+_DETECTION = Parameter("detection", "share of true cases that is reported", symbol="k", default=Fixed(1), domain=(0, 1))
+
+
+def rate(name: str, about: str, symbol: str, median: float, spread: float) -> Parameter:
+    """A rate per day, with a log-normal prior."""
+    return Parameter(name, f"{about}, per day", symbol=symbol, default=LogNormal(median, spread), flat=Uniform(0, 10))
+
+
+def chosen(option: str, value: object, choices: Collection[str]) -> str:
+    """An option's value, which must be one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(f"value of {option},", value, choices)
+    return value
+
+
+class SIR(CompartmentModel):
+    """One wave in an effective population N, which is fitted.
+
+    S' = −β S I / N, I' = β S I / N − γ I and R' = γ I. Cases are I + R, active cases I, and deaths a share
+    `fatality` of R. Reports are a share `detection` of the true counts, in which N is given.
+
+    After Cabo Bizet and Mayorga Peña, on time-dependent and time-independent SIR models for five countries, and
+    Cabo Montes de Oca and Cabo Bizet, *On the dynamics of the contagious rate under isolation measures*.
+
+    Args:
+        start: "one-case": one true case, `lead` days before day 0. "fitted": a fitted number of active cases on
+            day 0. "reported": the counts reported on day 0.
+        deaths: What deaths are a share of: "removed" or "cases".
+        rates: A shape for any rate, such as ``{"beta": "steps(changes=2)"}``.
+    """
+
+    name = "sir"
+    reports: tuple[str, ...] = ("cases", "deaths", "recovered", "removed", "active")
+    decay_names: ClassVar = {"beta": ("beta0", "b0")}
+    has_whole_population: ClassVar[bool] = False
+    default_start: ClassVar[str] = "one-case"
+
+    def __init__(self, *, start: str | None = None, deaths: str = "removed", rates: Shapes | None = None) -> None:
+        super().__init__(rates=rates)
+        self.start = chosen("start", start or self.default_start, STARTS)
+        self.deaths = chosen("deaths", deaths, ("removed", "cases"))
+
+    def options(self) -> Record:
+        return {"start": self.start, "deaths": self.deaths} | super().options()
+
+    def default_streams(self, data: Data) -> tuple[str, ...]:
+        """Cases, and how they end: by deaths and recoveries, or else by removals, or else as active cases."""
+        have = [stream for stream in super().default_streams(data) if stream in data.streams]
+        if "removed" in have and not {"deaths", "recovered"} <= set(have):
+            have = [stream for stream in have if stream not in ("deaths", "recovered")]
+        elif "removed" in have:
+            have.remove("removed")
+        if "cases" in have and {"recovered", "removed"} & set(have):
+            have = [stream for stream in have if stream != "active"]
+        return tuple(have)
+
+    def default_shapes(self) -> dict[str, Shape]:
+        return dict.fromkeys(("beta", "gamma", "fatality"), Constant())
+
+    def declare(self) -> tuple[list[Parameter], Text]:
+        begun = self.beginning()
+        text = Text(
+            {"I": begun.infected, "R": begun.removed, "S": "N - I - R", "C": "detection * (I + R)"},
+            {
+                "infection": "S -> I: beta / N * S * I",
+                "removal": "I -> R: gamma * I",
+                "reporting": "-> C: detection * infection",
+            },
+            {"cases": "C", "recovered": "detection * R", "removed": "detection * R", "active": "detection * I"},
+            series={"beta": "beta", "R_t": "beta * S / (gamma * N)", "beta_star": "beta * S / N"},
+            derived={"R0": "beta / gamma", "herd_threshold": "max(1 - gamma / beta, 0)"},
+            start=begun.day,
+        )
+        parameters = [
+            rate("beta", "transmission rate", r"\beta", 0.2, 1.2),
+            rate("gamma", "rate of leaving I", r"\gamma", 0.1, 1),
+            self._population(),
+            *begun.parameters,
+            _DETECTION,
+        ]
+        if "deaths" in self.streams:
+            is_of_cases = self.deaths == "cases"
+            first = "fatality * C" if is_of_cases and self.start == "one-case" else begun.deaths
+            text.compartments["D"] = first
+            text.flows["dying"] = f"-> D: fatality * {'reporting' if is_of_cases else 'detection * removal'}"
+            recovered = "max(detection * R - D, 0)" if is_of_cases else "detection * R - D"
+            text.reports = {"cases": "C", "deaths": "D"} | text.reports | {"recovered": recovered}
+            parameters.append(_FATALITY)
+        return parameters, text
+
+    def beginning(self) -> Beginning:
+        """How the outbreak starts."""
+        return beginning(self.start, self.data, "deaths" in self.streams)
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        derived = super().derive(values)
+        final = next(column for quantity, column in derived.items() if quantity.name == "final_cases")
+        return derived | {_ATTACK_RATE: final / (values["detection"] * values["N"])}
+
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        grid = np.union1d(days - 14, days)
+        cases = np.maximum(self._evaluate(values, grid, {"cases": self._reports["cases"]})["cases"], 0)
+        fortnight = cases[:, grid.searchsorted(days)] - cases[:, grid.searchsorted(days - 14)]
+        about = "cases in 14 days per 100,000" + ("" if self.data.population else " of N")
+        incidence = 1e5 * fortnight / (self.data.population or values["N"][:, None])
+        return super().series(values, days) | {Quantity("incidence_14", about, symbol="C_{14}"): incidence}
+
+    @np.errstate(all="ignore")
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        if not all(stream in self.data for stream in self.streams):
+            return super().guess(values, rng)
+        guesses = {**super().guess(values, rng), **starting_values(self, values, rng)}
+        return guesses | (aligned_lead(self, {**values, **guesses}) if "lead" in values else {})
+
+    def _population(self) -> Parameter:
+        largest = max(self.first_and_last(stream)[1] for stream in self.streams or ("cases",))
+        largest *= 30 if self.streams == ("deaths",) else 1
+        if not self.has_whole_population:
+            return Parameter("N", "effective population", symbol="N", default=LogNormal(3 * largest, 2), flat=ANY_SIZE)
+        if self.data.population:
+            return Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population))
+        about = "whole population; fixed if --population gives it"
+        return Parameter("N", about, symbol="N", default=LogNormal(300 * largest, 1.5), flat=ANY_SIZE)

@@ -1,0 +1,177 @@
+"""SIR in several regions that exchange people."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.models.compartments.declaration import Formulas, Text
+from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.shapes import Constant, Shape
+from bayes_epi.models.sir.exchanges import EXCHANGES, exchange_between, travel_matrix
+from bayes_epi.models.sir.plain import SIR, chosen
+from bayes_epi.priors import Fixed, Parameter
+from bayes_epi.priors.parameter import Quantity
+
+_MOST_REGIONS = 20
+_RATES = ("beta", "gamma", "fatality")
+
+
+class SIRRegions(CompartmentModel):
+    """`sir` in several regions, each with its own β, γ and N, which exchange susceptibles and infectives.
+
+    One region gains what another loses, and a flow stops when its source is empty. A region's parameters end in
+    its name, as `beta_North` does, and its streams are like "cases:North". The plain streams, such as "cases", are
+    totals in which each region counts `weight_NAME` times.
+
+    After Sadurní and Luna-Acosta, *Exactly solvable SIR models, their extensions and their application to sensitive
+    pandemic forecasting*.
+
+    Args:
+        exchange: "travel": each person in S or I goes from A to B at the rate `travel_A_B`. Or, for each pair, with
+            x = (S_A − σ)(S_B − σ), a flow from B to A of λ x for "depletion", ω sign(x) √|x| for "harmonic" or
+            a cos(ω t) exp(−Γ t) for "forced"; and the same in I, with its own constants.
+        travel: Fixes the travel rates: a row for each region of origin, or text such as "0,0.01;0.02,0".
+        regions: Their names, where there is no data to give them: A and B by default.
+        start: "fitted" or "reported", as for `SIR`.
+        rates: Shapes, for one region's rate ("beta_North") or for every region's ("beta").
+    """
+
+    name = "sir-regions"
+
+    def __init__(
+        self,
+        *,
+        exchange: str = "travel",
+        travel: Sequence[Sequence[float]] | str | None = None,
+        regions: Sequence[str] | str = ("A", "B"),
+        start: str = "fitted",
+        rates: Shapes | None = None,
+    ) -> None:
+        super().__init__(rates=rates)
+        self.exchange, self.start = (
+            chosen("exchange", exchange, EXCHANGES),
+            chosen("start", start, ("fitted", "reported")),
+        )
+        self.travel = None if travel is None else travel_matrix(travel)
+        if self.travel and exchange != "travel":
+            raise InputError(f"A travel matrix has no use in the {exchange} exchange. Drop one of the two options.")
+        given = regions if isinstance(regions, list | tuple) else str(regions).split(",")
+        self._named = [str(name).strip() for name in given]
+        self._place(self._named)
+
+    def options(self) -> Record:
+        own = {"exchange": self.exchange, "regions": self._named, "start": self.start}
+        matrix = ";".join(",".join(map(repr, row)) for row in self.travel or ())
+        return own | ({"travel": matrix} if matrix else {}) | {"rates": {k: str(v) for k, v in self._given.items()}}
+
+    def default_streams(self, data: Data) -> tuple[str, ...]:
+        _require_several(data.regions)
+        return tuple(f"{name}:{region}" for region in data.regions for name in SIR().default_streams(data.of(region)))
+
+    def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
+        placed = type(self)(**self.options())
+        if data.streams:
+            placed._place(data.regions)
+        return super(SIRRegions, placed).bind(data, streams, units)
+
+    def default_shapes(self) -> dict[str, Shape]:
+        return {f"{rate}_{tag}": Constant() for tag in self._tags.values() for rate in _RATES}
+
+    def declare(self) -> tuple[list[Parameter], Text]:
+        self._parts = {region: self._part(region) for region in self.regions}
+        parameters, whole = [], Text({}, {}, {})
+        for region, tag in self._tags.items():
+            own, text = self._parts[region].declare()
+            pattern = re.compile(rf"\b({'|'.join([*(p.name for p in own), *text.compartments, *text.flows])})\b")
+
+            def tagged(formulas: Formulas, key: str, tag: str = tag, pattern: re.Pattern[str] = pattern) -> Formulas:
+                return {name + key: pattern.sub(rf"\1_{tag}", str(given)) for name, given in formulas.items()}
+
+            own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
+            parameters += [replace(p, name=f"{p.name}_{tag}", about=f"{p.about} in {region}", symbol="") for p in own]
+            whole.reports |= tagged(text.reports, f":{region}")
+            for part in ("compartments", "flows", "derived"):
+                getattr(whole, part).update(tagged(getattr(text, part), f"_{tag}"))
+            whole.series |= tagged({name: text.series[name] for name in ("beta", "R_t")}, f"_{tag}")
+
+        for stream in SIR.reports:
+            if all(f"{stream}:{region}" in whole.reports for region in self.regions):
+                terms = [
+                    f"weight_{tag} * ({whole.reports[f'{stream}:{region}']})" for region, tag in self._tags.items()
+                ]
+                whole.reports[stream] = " + ".join(terms)
+        infection, removal = (
+            " + ".join(f"weight_{tag} * {term.replace('#', tag)}" for tag in self._tags.values())
+            for term in ("beta_# * S_# / N_# * I_#", "gamma_# * I_#")
+        )
+        whole.series = {"R_t": f"({infection}) / ({removal})"} | whole.series
+        sizes = {self._tags[region]: part.first_and_last("cases")[1] for region, part in self._parts.items()}
+        constants, definitions, flows = exchange_between(sizes, self.exchange, self.travel)
+        whole.definitions |= definitions
+        whole.flows |= flows
+        return parameters + constants, whole
+
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        """Each region's guesses as if it were alone."""
+        guesses = dict(super().guess(values, rng))
+        for region, part in self._parts.items():
+            names = self._names_of(region)
+            if part.streams and all(name in values for name in names.values()):
+                own = part.guess({name: values[whole] for name, whole in names.items()}, rng)
+                guesses |= {names[name]: guess for name, guess in own.items()}
+        return guesses
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        derived = super().derive(values)
+        finals = {quantity.name: column for quantity, column in derived.items()}
+        for region, tag in self._tags.items():
+            share = finals[f"final_cases_{region}"] / (values[f"detection_{tag}"] * values[f"N_{tag}"])
+            derived[Quantity(f"attack_rate_{tag}", f"final true cases over N in {region}")] = share
+        return derived
+
+    def _place(self, regions: Sequence[str]) -> None:
+        """Settle the regions, and for each a tag that can end a name in a formula."""
+        _require_several(regions)
+        self.regions = tuple(regions)
+        tags = [re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", region)).strip("_") for region in regions]
+        is_usable = len(set(tags)) == len(tags) and all(tag and f"S_{tag}".isidentifier() for tag in tags)
+        self._tags = dict(zip(regions, tags if is_usable else map(str, range(1, len(tags) + 1)), strict=True))
+        self.reports = (*(f"{stream}:{region}" for region in regions for stream in SIR.reports), *SIR.reports)
+
+    def _shapes(self) -> dict[str, Shape]:
+        shapes = self.default_shapes()
+        for name in self._given:
+            if name not in shapes and name not in _RATES:
+                raise unknown("rate", name, [*_RATES, *shapes], "for this model")
+        return {name: self._given.get(name, self._given.get(name.split("_")[0], shapes[name])) for name in shapes}
+
+    def _part(self, region: str) -> SIR:
+        """One region as a model of its own."""
+        shapes, data = self._shapes(), self.data.of(region) if self.data.streams else Data(self.data.start)
+        streams = [stream for stream in SIR.reports if {stream, f"{stream}:{region}"} & set(self.streams)]
+        rates = {rate: shapes[f"{rate}_{self._tags[region]}"] for rate in _RATES}
+        return SIR(start=self.start, rates=rates).bind(data, streams)
+
+    def _names_of(self, region: str) -> dict[str, str]:
+        """This model's name for each parameter of a region's own model."""
+        part, tag = self._parts[region], self._tags[region]
+        names = {parameter.name: f"{parameter.name}_{tag}" for parameter in part.parameters()}
+        for name, rate in part.rates.items():
+            pairs = zip(rate.parameters, self.rates[f"{name}_{tag}"].parameters, strict=False)
+            names |= {own.name: whole.name for own, whole in pairs}
+        return names
+
+
+def _require_several(regions: Sequence[str]) -> None:
+    if not 2 <= len(regions) <= _MOST_REGIONS or len(set(regions)) < len(regions):
+        raise InputError(
+            f"sir-regions needs 2 to {_MOST_REGIONS} different regions, but has {listing(filter(None, regions)) or 'one'}. "
+            "Give --region once for each."
+        )
