@@ -87,7 +87,7 @@ def backtest(
     for path in filter(None, [out, forecasts, scores, plot]):
         check_writable(path)
     chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
-    regions = each_region(files, given)
+    regions = each_region(files, given, chosen)
     for line in dict.fromkeys(line for data in regions for line in data.notes):
         common.note(f"note: {line}")
     result = backtesting.backtest(

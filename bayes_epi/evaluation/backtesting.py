@@ -22,7 +22,7 @@ from bayes_epi.errors import FitWarning, InputError, listing, unknown
 from bayes_epi.fitting import fit, sample
 from bayes_epi.forecasts import covers, flat_baseline, make_forecast, relative_wis, wis
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks, last_saturday
-from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task, checked, verdict
+from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task, checked, joins_regions, verdict
 from bayes_epi.jobs.workers import Failure, check_workers, failure, run_all
 from bayes_epi.models import Model, create
 from bayes_epi.results.tables import lay_out, to_csv
@@ -168,7 +168,7 @@ def backtest(
     The data is cut and repaired afresh for each origin, so nothing later reaches a fit.
 
     Args:
-        data: One region's data, or a list with several regions'.
+        data: The data of one region or several, or a list of them. Each region is fitted on its own.
         model: A model, or the name of a built-in one.
         origins: The last dates of data to use. Weeks end on Saturdays, so another day stands for the Saturday before.
         weeks: How far to look ahead from each.
@@ -179,8 +179,8 @@ def backtest(
     """
     check_workers(workers, scheduler)
     _check_options(options)
-    weeks, regions = checked_weeks(weeks), _by_region(data)
     chosen = create(model) if isinstance(model, str) else model
+    weeks, regions = checked_weeks(weeks), _by_region(data, chosen)
     dates = _saturdays(origins, max(each.end for each in regions.values()))
     tasks = checked(
         [
@@ -209,13 +209,15 @@ def _check_options(options: Record) -> None:
             raise unknown("option", name, known, "of backtest")
 
 
-def _by_region(data: Data | Sequence[Data]) -> dict[str, Data]:
-    several = list(data) if isinstance(data, list | tuple) else [data]
+def _by_region(data: Data | Sequence[Data], model: Model) -> dict[str, Data]:
+    several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not several or not all(isinstance(each, Data) for each in several):
         raise InputError("backtest takes the data that bayes_epi.read returns, or a list of them. Read it first.")
-    regions = {each.region: each for each in several if isinstance(each, Data)}
+    if not joins_regions(model):
+        several = [each.of(region) for each in several for region in each.regions]
+    regions = {each.region: each for each in several}
     if len(regions) < len(several):
-        names = listing(repr(each.region) for each in several if isinstance(each, Data))
+        names = listing(repr(each.region) for each in several)
         raise InputError(f"Each data set needs a region of its own, but they are {names}. Give each region once.")
     return regions
 

@@ -1,9 +1,10 @@
-"""The forecast that users hold."""
+"""The forecasts and scenarios that users hold."""
 
 from typing import TYPE_CHECKING
 
 from bayes_epi.data import Data
 from bayes_epi.forecasts import Futures
+from bayes_epi.forecasts.scenarios import Outcomes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,3 +18,13 @@ class Forecast(Futures):
         from bayes_epi.plots.forecast import plot_forecast
 
         return plot_forecast(self, later)
+
+
+class Scenarios(Outcomes):
+    """What a fit expects if its rates change, set against no change, as draws, tables and a figure."""
+
+    def plot(self) -> "Figure":
+        """Each curve under each scenario, with its band."""
+        from bayes_epi.plots.scenarios import plot_scenarios
+
+        return plot_scenarios(self)

@@ -104,11 +104,12 @@ class Futures:
         saturday = self.fit.data.day(last_saturday(self.reference_date))
         weekly = replace(self, reference_day=saturday, daily=False)
         rows = weekly.quantiles().rename_axis(columns="output_type_id").stack().rename("value").reset_index()
+        names = [(name, *name.partition(":")[::2]) for name in rows["stream"]]
         return rows.assign(
             reference_date=weekly.reference_date.isoformat(),
-            target=[f"wk {_HUB_KINDS[self.kind(name)]} {name}" for name in rows["stream"]],
+            target=[f"wk {_HUB_KINDS[self.kind(name)]} {counted}" for name, counted, _ in names],
             target_end_date=[date.date().isoformat() for date in rows["date"]],
-            location=self.fit.data.region or "unnamed",
+            location=[region or self.fit.data.region or "unnamed" for *_, region in names],
             output_type="quantile",
         )[list(HUB_COLUMNS)]
 

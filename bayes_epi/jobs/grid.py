@@ -1,6 +1,7 @@
 """Spread a job over its regions, models and windows."""
 
 import itertools
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,10 +12,12 @@ from bayes_epi.data.window import FIRSTS
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.fitting.recipes import model_from
 from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job
-from bayes_epi.jobs.tasks import Task, checked
+from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.models import Model
 from bayes_epi.options import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_OPTIONS, arguments
+
+_log = logging.getLogger(__name__)
 
 
 def plan(job: Job) -> list[Task]:
@@ -36,17 +39,27 @@ def plan(job: Job) -> list[Task]:
     return checked(tasks)
 
 
-def each_region(files: Sequence[str], given: Record) -> list[Data]:
-    """The data of each region that a command names, on its own; or of their sum, if it asks for that."""
+def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]:
+    """The data of each region that a command names, on its own unless they are summed or the model joins them."""
     dataset, options = Dataset(list(files), **arguments(FILE_OPTIONS, given)), arguments(SERIES_OPTIONS, given)
     names = list(dict.fromkeys(options.get("region", ())))
-    if names == ["all"] and "all" not in dataset.regions:
+    is_all = names == ["all"] and "all" not in dataset.regions
+    if is_all:
         options["region"] = names = list(dataset.regions)
-    if len(names) < 2 or options.get("sum"):
+    if len(names) < 2 or options.get("sum") or joins_regions(model):
         return [dataset.take(**options)]
     populations = dataset.take(**options).populations.values() if "population" in options else [None] * len(names)
-    pairs = zip(names, populations, strict=True)
-    return [dataset.take(**options | {"region": name, "population": size}) for name, size in pairs]
+    taken, faults = [], {}
+    for name, population in zip(names, populations, strict=True):
+        try:
+            taken.append(dataset.take(**options | {"region": name, "population": population}))
+        except InputError as error:
+            faults[name] = error
+    for name, fault in faults.items():
+        if not (is_all and taken):
+            raise fault
+        _log.warning("warning: %s is left out. %s", name, fault)
+    return taken
 
 
 def _check_overrides(job: Job, axes: Sequence[Sequence[str]]) -> None:

@@ -116,6 +116,11 @@ def _check_options(task: Task) -> None:
             raise unknown("stream", stream, task.model.reports, f"for the model {task.model.name}")
 
 
+def joins_regions(model: Model) -> bool:
+    """Whether a model fits several regions at once."""
+    return any(":" in stream for stream in model.reports)
+
+
 def digest(record: object) -> str:
     """A fingerprint of plain data, the same on every machine."""
     return hashlib.sha256(json.dumps(record, sort_keys=True, default=str).encode()).hexdigest()

@@ -72,7 +72,7 @@ def _draw_scores(skill: Axes, coverage: Axes, scores: pd.DataFrame) -> None:
         line = scores[f"coverage_{share}"]
         coverage.plot(scores.index, line, marker=marker, color=colour, label=f"{share}%", clip_on=False)
         coverage.axhline(share / 100, color=colour, lw=0.8, ls="--")
-    coverage.set(title="Coverage (dashed is right)", ylim=(0, 1))
+    coverage.set(title="Coverage (dashed is right)", ylim=(0, 1.04))
     coverage.yaxis.set_major_formatter(mpl.ticker.PercentFormatter(1))
     for axes in (skill, coverage):
         axes.xaxis.set_major_locator(mpl.ticker.MaxNLocator(6, integer=True, min_n_ticks=1))

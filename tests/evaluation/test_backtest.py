@@ -104,6 +104,22 @@ def test_failed_and_unconverged_fits_are_counted_and_said(command, outbreak_file
     assert [line.split()[2] for line in text.splitlines() if " all " in line] == ["5", "5"]
 
 
+def test_regions_read_side_by_side_are_fitted_each_on_its_own():
+    counts = regions_table("AB")
+    together, apart = be.read(counts, region=["A", "B"]), [be.read(counts, region=name) for name in "AB"]
+    assert run(together, ORIGINS[0]).to_hub().equals(run(apart, ORIGINS[0]).to_hub())
+
+
+def test_of_all_regions_one_without_counts_is_left_out_and_named(command, tmp_path):
+    counts = regions_table("AB")
+    counts.loc[counts["region"] == "B", ["new_cases", "new_deaths"]] = 0
+    counts.to_csv(tmp_path / "counts.csv", index=False)
+    words = ["backtest", tmp_path / "counts.csv", "--model", "gompertz", "--origins", ORIGINS[0], *FLAGS]
+    _, text, notes = command(*words, "--region", "all")
+    assert ("gompertz in A " in text, "B is left out" in notes) == (True, True)
+    assert command(*words, "--region", "A", "--region", "B")[0] == 2
+
+
 def test_another_day_stands_for_the_saturday_before(outbreak, caplog):
     assert run(outbreak, "2021-04-14").to_hub().equals(run(outbreak, "2021-04-10").to_hub())
     assert "2021-04-14 is taken as 2021-04-10" in caplog.text

@@ -1,9 +1,12 @@
 import io
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from outbreaks import TRUTH, gompertz, gompertz_table, noisy, table
+from regions import regions_table
 from scipy import stats
 
 import bayes_epi as be
@@ -140,6 +143,15 @@ def test_the_command_refuses_bad_options(command, fitted, tmp_path, words):
     status, text, notes = command("forecast", tmp_path / "fit.h5", *words)
     assert (status, text) == (2, "")
     assert "error: " in notes
+
+
+def test_the_hub_format_gives_each_of_several_regions_its_location(fitted):
+    forecast = fitted.forecast(1)
+    both = be.read(regions_table("AB", days=90), region=["A", "B"])
+    paths = {"cases:A": forecast.paths["cases"], "cases:B": 2 * forecast.paths["cases"]}
+    hub = replace(forecast, fit=SimpleNamespace(data=both), paths=paths).to_hub().set_index("location")
+    assert set(hub["target"]) == {"wk inc cases"}
+    assert hub.loc["B", "value"].tolist() == (2 * hub.loc["A", "value"]).tolist()
 
 
 def test_an_unconverged_fit_is_flagged(outbreak):
