@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from bayes_epi.fitting import fit as fit
     from bayes_epi.fitting import load as load
     from bayes_epi.fitting import sample as sample
+    from bayes_epi.forecasts.changes import Change as Change
     from bayes_epi.jobs import Batch as Batch
     from bayes_epi.jobs import batch as batch
     from bayes_epi.likelihoods import LeastSquares as LeastSquares
@@ -54,6 +55,7 @@ _HOMES = {
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "evaluation.backtesting": ("Backtest", "backtest"),
     "jobs": ("Batch", "batch"),
+    "forecasts.changes": ("Change",),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
     "reports": ("report",),
     "simulation": ("simulate",),

@@ -1,7 +1,9 @@
 """A model's curves from given values, and values from a prior."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,12 @@ import pandas as pd
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data
-from bayes_epi.data.series import LEVELS, Stream, parse_date
+from bayes_epi.data.series import Stream, parse_date
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.likelihoods import LIKELIHOODS
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model, create
+from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import choose_priors, complete_values
 
@@ -55,7 +58,9 @@ def simulate(
         raise InputError(f"days must be at most {_MOST_DAYS:,}, not {count:,}. Ask for fewer.")
     if noise is not None and noise not in LIKELIHOODS:
         raise unknown("noise", noise, LIKELIHOODS)
-    setting = _setting(data, start, population)
+    setting = _setting(data, start, population, count)
+    if not isinstance(values, Mapping):
+        raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
     own = {name: value for name, value in values.items() if not _is_noise(name)}
     named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
     bound = model.bind(setting, named or _streams(model, setting, own, noisy=noise is not None))
@@ -72,7 +77,7 @@ def simulate(
     if noise is not None:
         rng, draw = np.random.default_rng(seed and whole_number(seed, "seed", 0)), LIKELIHOODS[noise].draw
         for name, curve in curves.items():
-            if _is_level(name):
+            if bound.is_level(name):
                 curves[name] = draw(scatter, name, curve, rng)
             else:
                 new = draw(scatter, name, np.maximum(np.diff(curve), 0), rng)
@@ -98,10 +103,23 @@ def prior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> d
     )
 
 
-def _setting(data: Data | None, start: dt.date | str | None, population: float | None) -> Data:
+@dataclass(frozen=True, eq=False, repr=False)
+class _Calendar(Data):
+    """Dates with no reports. Their span settles a shape's regular breaks, as that of data would."""
+
+    length: int = 0
+
+    @property
+    def last_day(self) -> float:
+        return self.length - 1.0
+
+
+def _setting(data: Data | None, start: dt.date | str | None, population: float | None, days: int) -> Data:
     if data is None:
         size = None if population is None else number(population, "The population")
-        return Data(_START if start is None else parse_date(start), population=size)
+        return _Calendar(_START if start is None else parse_date(start), population=size, length=days)
+    if not isinstance(data, Data):
+        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
     if start is not None or population is not None:
         raise InputError("The data sets day 0 and the population. Give start and population to read instead.")
     return data
@@ -111,25 +129,25 @@ def _is_noise(name: str) -> bool:
     return name in ("sigma", "dispersion") or name.startswith("dispersion_")
 
 
-def _is_level(stream: str) -> bool:
-    return stream.partition(":")[0] in LEVELS
-
-
 def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool) -> Sequence[str]:
-    """The streams whose parameters all have values; or every stream, so that what is amiss gets named."""
+    """The streams whose parameters all have values; or else streams under which what is amiss gets named."""
+    # Which regions a model reports on is settled only once it is bound.
+    model = model.bind(data, ()) if isinstance(model, CompartmentModel) else model
+    kinds: dict[str, list[str]] = {}
+    for stream in model.reports:
+        kinds.setdefault(stream.partition(":")[0], []).append(stream)
     chosen: list[str] = []
     used: set[str] = set()
-    for stream in model.reports:
-        try:
-            parameters = model.bind(data, [*chosen, stream]).parameters()
+    for streams in kinds.values():
+        with contextlib.suppress(InputError):
+            parameters = model.bind(data, chosen + streams).parameters()
             given = {p.name: 1.0 for p in parameters if p.name in values}
             complete_values(parameters, given)
-        except InputError:
-            continue
-        chosen, used = [*chosen, stream], set(given)
+            chosen, used = chosen + streams, set(given)
     if not chosen or used != set(values):
-        return model.reports if chosen else model.reports[:1]
-    stand_ins = {name: Stream.from_totals([0, 1], [1, 1], _is_level(name)) for name in chosen}
+        first = next(iter(kinds.values()))
+        return first if values.keys() <= {p.name for p in model.bind(data, first).parameters()} else model.reports
+    stand_ins = {name: Stream.from_totals([0, 1], [1, 1]) for name in chosen}
     return model.default_streams(Data(data.start, stand_ins)) if noisy else chosen
 
 

@@ -53,7 +53,7 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     from bayes_epi.fitting.recipes import data_from, model_from
     from bayes_epi.results.tables import to_csv
 
-    chosen, options = model_from(model, given), {"values": {}} | arguments(_SIMULATION_OPTIONS, given)
+    chosen, options = model_from(model, given), arguments(_SIMULATION_OPTIONS, given)
     if files:
         options["data"] = data_from(files, given)
         common.show_reading(options["data"])
@@ -62,7 +62,7 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
             if name not in ("start", "population") or (isinstance(value, tuple) and len(value) > 1):
                 raise InputError(f"With no FILE, the only data options are --start and one --population. Drop {name}.")
             options[name] = value[0] if isinstance(value, tuple) else value
-    table = simulation.simulate(chosen, **options)
+    table = simulation.simulate(chosen, options.pop("values", {}), **options)
     common.put(to_csv(table), out)
     if plot:
         from bayes_epi.plots.simulated import plot_simulation

@@ -73,4 +73,30 @@ def calibrate(chain: Path, form: str, out: Path | None, plot: Path | None, **opt
     _show(calibration.calibrate(load(chain), **options), form, out, plot)
 
 
-COMMANDS: tuple[click.Command, ...] = (compare, check, calibrate)
+@click.command()
+@common.chain_argument
+@click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
+@click.option("--until", metavar="DATE", help="The last date. [default: 180 days past the data, or a later change]")
+@click.option("--threshold", type=float, metavar="N", help="Find the date from which new cases a day stay below this.")
+@click.option("--per-100k", is_flag=True, help="Take the threshold as cases in 14 days per 100,000.")
+@common.interval_option
+@click.option("--draws", default=2000, show_default=True, metavar="N", help="How many draws to follow.")
+@_format_option
+@common.text_option
+@_plot_option
+def scenario(
+    chain: Path, scenarios: tuple[str, ...], form: str, out: Path | None, plot: Path | None, **options: Any
+) -> None:
+    """Change a fit's rates, and compare with no change.
+
+    Each SCENARIO is one change, or several with commas between them:
+
+    \b
+      'gamma=0.04'                               a new value, from the end of the data
+      'beta*0.5 from 2020-11-16'                 a factor, from a date
+      'beta*0.5 from 2020-11-16 over 14 days'    a ramp
+    """
+    _show(common.open_chain(chain).scenario(*scenarios, **options), form, out, plot)
+
+
+COMMANDS: tuple[click.Command, ...] = (scenario, compare, check, calibrate)

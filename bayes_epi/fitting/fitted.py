@@ -1,13 +1,16 @@
 """The object that users hold. Its figures import matplotlib only when they are asked for."""
 
+import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_epi.fitting.forecasting import Forecast
+from bayes_epi.fitting.forecasting import Forecast, Scenarios
 from bayes_epi.forecasts import make_forecast
+from bayes_epi.forecasts.changes import Given
+from bayes_epi.forecasts.scenarios import run_scenarios
 from bayes_epi.results import Result
 from bayes_epi.results.tables import format_summary
 from bayes_epi.results.to_arviz import to_arviz
@@ -69,6 +72,28 @@ class Fit(Result):
             seed: By default the fit's own, so that one fit always gives the same forecast.
         """
         return Forecast(**vars(make_forecast(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)))
+
+    def scenario(
+        self,
+        *scenarios: Given | Mapping[str, Given],
+        until: dt.date | str | float | None = None,
+        threshold: float | None = None,
+        per_100k: bool = False,
+        interval: float = 0.95,
+        draws: int = 2000,
+    ) -> Scenarios:
+        """Change rates of a compartment model, and set peaks, cases and deaths against no change, draw by draw.
+
+        Args:
+            scenarios: Each is a `Change`, a list of them, or text such as "beta*0.5 from 2020-11-16 over 14 days,
+                gamma=0.04". A mapping gives scenarios names.
+            until: The last date or day: by default 180 days past the data, or past a later change.
+            threshold: Also find the day from which new cases a day stay below this.
+            per_100k: Take the threshold as cases in 14 days per 100,000.
+            interval: The share of the posterior in each interval.
+            draws: How many draws of the posterior to follow.
+        """
+        return Scenarios(**vars(run_scenarios(self, scenarios, until, threshold, per_100k, interval, draws)))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """The draws for ArviZ, with ensembles as chains. `log_likelihood` adds that of each report, for LOO."""

@@ -102,7 +102,7 @@ class Model(ABC):
     @property
     def span(self) -> float:
         """The number of days fitted, which sets the scale of default priors."""
-        return max(self.data.last_day, 1.0) if self.data.streams else 100.0
+        return max(self.data.last_day, 1.0) if self.data.streams or self.data.last_day else 100.0
 
     def first_and_last(self, stream: str) -> tuple[float, float]:
         """A stream's total on day 0 and its largest, each at least 1. They set the scale of default priors."""

@@ -69,10 +69,10 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def add_legend(figure: Figure) -> None:
+def add_legend(figure: Figure, columns: int = 6) -> None:
     """One legend below the panels, for all that is labelled in any of them."""
     marks = {words: mark for axes in figure.axes for mark, words in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=min(len(marks), 6))
+    figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=min(len(marks), columns))
 
 
 def file_type(path: str | os.PathLike[str]) -> str:

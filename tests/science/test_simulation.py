@@ -76,3 +76,46 @@ def test_the_command_writes_what_the_others_read(command, tmp_path):
     assert be.read(path)["cases"].totals[-1] == pytest.approx(gompertz(99, 20), rel=0.04)
     assert pd.read_csv(io.StringIO(command(*words)[1])).iloc[0, :2].tolist() == ["2021-03-01", pytest.approx(20)]
     assert command(*words, "--end", "2021-04-01")[0] == 2
+
+
+SIR = {"N": 10_000, "beta": 0.3, "gamma": 0.1}
+
+
+def test_sir_is_the_exact_solution():
+    table = be.simulate("sir", SIR | {"lead": 5}, days=60)
+    exact = be.exact.sir([5, 34, 64], **SIR, infected=1)
+    assert list(table) == ["date", "cases", "recovered", "removed", "active"]
+    assert table.loc[[0, 29, 59], ["active", "removed"]].to_numpy() == pytest.approx(exact[["I", "R"]].to_numpy(), 1e-4)
+
+
+def test_noisy_streams_count_no_report_twice():
+    table = be.simulate("sir", SIR | {"lead": 5, "fatality": 0.1}, noise="poisson", seed=1)
+    assert list(table) == ["date", "cases", "deaths", "recovered"]
+
+
+def test_regular_steps_run_through_all_the_days():
+    model = be.models.SIRSteps(rates={"beta": "steps(every=100)"})
+    values = {"beta_1": 0.1, "beta_2": 0.12, "beta_3": 0.05, "gamma": 0.1, "active_0": 10}
+    table = be.simulate(model, values, days=301, population=1e9, series=True)
+    assert list(table["beta"][[50, 150, 250]]) == [0.1, 0.12, 0.05]
+    assert table["active"].iloc[-1] == pytest.approx(10 * np.exp(2 - 5), rel=1e-3)
+
+
+def test_regions_are_simulated():
+    own = SIR | {"active_0": 10}
+    values = {f"{name}_{region}": value for region in "AB" for name, value in own.items()}
+    model = be.models.SIRRegions(travel="0,0;0,0")
+    table = be.simulate(model, values, days=40)
+    assert table["active"].iloc[-1] == pytest.approx(2 * be.exact.sir(39, **SIR, infected=10)["I"].iloc[0], rel=1e-4)
+    noisy = be.simulate(model, values, days=40, noise="poisson", seed=1)
+    assert list(noisy) == ["date", "cases:A", "recovered:A", "cases:B", "recovered:B"]
+
+
+def test_a_model_of_ones_own_is_simulated():
+    model = be.models.Declared(
+        parameters={"alpha": "lognormal(1, 1)"},
+        compartments={"E": 1000},
+        flows={"onset": "E -> : alpha * E"},
+        reports={"cases": "onset"},
+    )
+    assert be.simulate(model, {"alpha": 0.1}, days=11)["cases"].iloc[-1] == pytest.approx(1000 * (1 - 1 / np.e), 1e-4)

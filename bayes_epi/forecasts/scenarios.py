@@ -1,0 +1,271 @@
+"""What a fit expects if its rates change, set against no change, draw by draw."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.calls import number, whole_number
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing
+from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
+from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.results import Result
+from bayes_epi.results.findings import Findings
+from bayes_epi.results.result import in_batches, interval_levels
+from bayes_epi.results.tables import lay_out, rounded
+
+_DAYS_AHEAD, _MOST_DAYS_AHEAD = 180, 3650
+_INCIDENCE = "incidence_14"
+_BOOKKEEPING = ("recovered", "removed")
+_ENDS = ["lower", "median", "upper"]
+_DIFFERENCES = ["difference_lower", "difference", "difference_upper"]
+_DAYS = ("peak_day_", "below_day_")
+
+
+class _Curve(NamedTuple):
+    """A curve's name, the stream that it is of, and its kind: "new", "level" or "series"."""
+
+    name: str
+    stream: str
+    kind: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(Findings):
+    """What comes of each scenario, and of "no change", in expected reported counts without the noise of reporting.
+
+    Attributes:
+        fit: The fit that they come from.
+        first_day: The day after which outcomes count: the last of the data, or that of an earlier change.
+        last_day: The day up to which they count.
+        interval: The share of the posterior in each interval and band.
+        draws: A row for each scenario and draw, and a column a quantity. A day that is not reached is infinite.
+        curves: The median and band of each curve, by scenario and day, with what was `observed`.
+        thresholds: The threshold of each curve that has one.
+        warnings: What should be known before they are trusted, beyond the fit's own warnings.
+    """
+
+    fit: Result
+    first_day: int
+    last_day: int
+    interval: float
+    draws: pd.DataFrame
+    curves: pd.DataFrame
+    thresholds: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        """The scenarios' names, "no change" first."""
+        return list(self.draws.index.unique("scenario"))
+
+    def summary(self) -> pd.DataFrame:
+        """Each quantity under each scenario, then its `difference` from no change and the chance that it is lower.
+
+        A difference between days is left out unless nearly every draw reaches both.
+        """
+        levels, usual, rows = interval_levels(self.interval), self.draws.loc[NO_CHANGE], {}
+        for name in self.names:
+            for quantity, values in self.draws.loc[name].items():
+                rows[name, quantity] = row = dict(zip(_ENDS, _quantiles(values, levels), strict=True))
+                if name != NO_CHANGE:
+                    gaps = (values - usual[quantity]).loc[np.isfinite]
+                    if len(gaps) >= levels[2] * len(values):
+                        row |= dict(zip(_DIFFERENCES, _quantiles(gaps, levels), strict=True))
+                    # The solver's steps differ between scenarios, which must not pass for an effect.
+                    row["chance_lower"] = (values < usual[quantity] * (1 - 1e-5)).mean()
+        columns = ["median", "lower", "upper", "difference", "difference_lower", "difference_upper", "chance_lower"]
+        index = pd.MultiIndex.from_tuples(rows, names=["scenario", "quantity"])
+        return pd.DataFrame(list(rows.values()), index, columns)
+
+    def _rows(self) -> pd.DataFrame:
+        return self.summary().reset_index().assign(converged=self.fit.converged)
+
+    def _facts(self) -> Record:
+        dates = {"day_0": 0, "after": self.first_day, "until": self.last_day}
+        facts = {"model": self.fit.model.name, "converged": self.fit.converged, "interval": self.interval}
+        return facts | {key: self.fit.data.date(day).isoformat() for key, day in dates.items()}
+
+    def _rounded(self, form: str) -> str:
+        data, summary, span = self.fit.data, self.summary(), f"{100 * self.interval:g}% interval"
+        subject = " on ".join(filter(None, [self.fit.model.name, data.region]))
+        flag = "" if self.fit.converged else "; NOT CONVERGED"
+        blocks = []
+        for name in self.names:
+            rows = [["quantity", "median", span, "difference", span, "chance it is lower"]]
+            for quantity, row in summary.loc[name].iterrows():
+                own, gaps = list(row[["median", "lower", "upper"]]), list(row.filter(like="difference"))
+                if quantity.startswith(_DAYS):
+                    texts = [str(data.date(day)) if day < math.inf else "not reached" for day in own]
+                    texts += ["" if math.isnan(gap) else f"{gap:+.0f}" for gap in gaps]
+                else:
+                    texts = [*rounded(own), *rounded(gaps)]
+                spans = [f"{low} to {high}" if low != high else "" for low, high in (texts[1:3], texts[4:])]
+                rows.append([quantity, texts[0], spans[0], texts[3], spans[1], f"{row['chance_lower']:.0%}"])
+            if name == NO_CHANGE:
+                name += f": {subject}, from {data.date(self.first_day + 1)} to {data.date(self.last_day)}{flag}"
+                rows = [row[:3] for row in rows]
+            blocks.append(lay_out(rows, form, name))
+        return "\n".join(blocks)
+
+
+def run_scenarios(
+    fit: Result,
+    given: Sequence[Given | Mapping[str, Given]],
+    until: dt.date | str | float | None,
+    threshold: float | None,
+    per_100k: bool,
+    interval: float,
+    draws: int,
+) -> Outcomes:
+    """What `Fit.scenario` returns, short of its figure."""
+    if not isinstance(fit.model, CompartmentModel):
+        raise InputError(
+            f"Scenarios change the rates of flows between compartments, and {fit.model.name} has no such rates. "
+            "Fit a model such as sir-steps or sir-waves."
+        )
+    data, levels, named = fit.data, interval_levels(interval), named_scenarios(given)
+    starts = {change: _start(change, data) for changes in named.values() for change in changes}
+    first, last = math.floor(min(data.last_day, *starts.values())), _last_day(data, until, max(starts.values()))
+    models = {name: _changed(fit.model, changes, starts) for name, changes in named.items()}
+    values, limit = fit.values(whole_number(draws, "draws")), _threshold(threshold, per_100k)
+
+    outcomes, bands, thresholds = {}, {}, {}
+    for name, model in models.items():
+        curves = in_batches(partial(_curves, model, np.arange(last + 1.0), per_100k), values)
+        thresholds = {} if limit is None else dict.fromkeys(_incidences(model, curves, per_100k), limit)
+        outcomes[name], bands[name] = _outcomes(curves, first, thresholds), _bands(curves, levels, data)
+    solved = np.all([frame.notna().all(axis=1) for frame in outcomes.values()], axis=0)
+    if not solved.any():
+        raise InputError(f"{fit.model.name} cannot be solved to {data.date(last)}. Make the changes less extreme.")
+    table = pd.concat({name: frame[solved] for name, frame in outcomes.items()}, names=["scenario", "draw"])
+    shown = pd.concat(bands, names=["scenario", None]).reset_index("scenario").reset_index(drop=True)
+    cautions = tuple(_cautions(fit, table, last, per_100k, float(np.mean(~solved))))
+    return Outcomes(fit, first, last, float(interval), table, shown, thresholds, cautions)
+
+
+def _start(change: Change, data: Data) -> float:
+    day = data.last_day if change.start is None else number(data.day(change.start), f"The start of {change}")
+    if not 0 <= day < data.last_day + _MOST_DAYS_AHEAD:
+        raise InputError(f"{change} must start from {data.start}, day 0, to ten years past the data. Move it.")
+    return day
+
+
+def _last_day(data: Data, until: dt.date | str | float | None, latest: float) -> int:
+    if until is None:
+        return math.ceil(max(data.last_day, latest)) + _DAYS_AHEAD
+    day = math.floor(number(data.day(until), "until"))
+    if not latest < day <= data.last_day + _MOST_DAYS_AHEAD:
+        raise InputError(
+            f"until is {until}, but must be after {data.date(latest)}, when the last change starts, and within ten "
+            f"years of the data. A number counts days from {data.start}."
+        )
+    return day
+
+
+def _threshold(threshold: float | None, per_100k: bool) -> float | None:
+    if threshold is None and per_100k:
+        raise InputError("--per-100k gives the threshold's units, but there is no threshold. Add --threshold.")
+    if threshold is not None and number(threshold, "The threshold") <= 0:
+        raise InputError(f"The threshold must be above 0, not {threshold}.")
+    return None if threshold is None else float(threshold)
+
+
+def _changed(model: CompartmentModel, changes: Sequence[Change], starts: Mapping[Change, float]) -> CompartmentModel:
+    for change in sorted(changes, key=starts.__getitem__):
+        model = model.changed(change.rate, starts[change], value=change.value, factor=change.factor, over=change.over)
+    return model
+
+
+def _curves(model: CompartmentModel, days: Floats, per_100k: bool, values: Values) -> dict[_Curve, Floats]:
+    """On each day: every level, every other stream's new count, and the series that are worth a look."""
+    streams = model.solve_all(values, np.append(-1.0, days))
+    curves = {}
+    for name in [name for name in streams if name.partition(":")[0] not in _BOOKKEEPING] or streams:
+        if model.is_level(name):
+            curves[_Curve(name, name, "level")] = streams[name][:, 1:]
+        else:
+            curves[_Curve(f"daily_{name}", name, "new")] = np.maximum(np.diff(streams[name]), 0)
+    series = {quantity.name: curve for quantity, curve in model.series(values, days).items()}
+    wanted = ["R_t", *[_INCIDENCE] * per_100k]
+    return curves | {_Curve(name, "", "series"): series[name] for name in wanted if name in series}
+
+
+def _incidences(model: CompartmentModel, curves: Collection[_Curve], per_100k: bool) -> list[str]:
+    """The curves that a threshold is for."""
+    if per_100k:
+        found = [curve.name for curve in curves if curve.name == _INCIDENCE]
+    else:
+        new = [curve for curve in curves if curve.kind == "new"]
+        found = [curve.name for curve in [c for c in new if c.stream.partition(":")[0] == "cases"] or new[:1]]
+    if not found:
+        lack, option = (f"series {_INCIDENCE}", "per-100k") if per_100k else ("new counts", "threshold")
+        raise InputError(f"{model.name} gives no {lack} to hold against the threshold. Leave out --{option}.")
+    return found
+
+
+def _outcomes(curves: Mapping[_Curve, Floats], first: int, thresholds: Mapping[str, float]) -> pd.DataFrame:
+    """Each draw's totals and peaks from the `first` day on, and the days from which it stays below thresholds."""
+    totals, peaks, falls = {}, {}, {}
+    for (name, stream, kind), whole in curves.items():
+        curve = whole[:, first:]
+        if kind == "new":
+            totals[f"new_{stream}"] = curve[:, 1:].sum(axis=1)
+        if kind != "series":
+            peaks |= {f"peak_{name}": curve.max(axis=1), f"peak_day_{name}": first + curve.argmax(axis=1)}
+        if name in thresholds:
+            above = curve >= thresholds[name]
+            day = first + (above * np.arange(1, above.shape[1] + 1)).max(axis=1)
+            falls[f"below_day_{name}"] = np.where(above[:, -1], np.inf, day)
+    return pd.DataFrame(totals | peaks | falls, dtype=float)
+
+
+def _bands(curves: Mapping[_Curve, Floats], levels: Sequence[float], data: Data) -> pd.DataFrame:
+    frames = []
+    for (name, stream, kind), curve in curves.items():
+        days, observed = np.arange(curve.shape[1]), pd.Series(dtype=float)
+        if stream in data:
+            reports = data[stream]
+            counts = reports.totals if kind == "level" else reports.new / (reports.days - reports.since)
+            observed = pd.Series(counts, reports.days)
+        keys = {"curve": name, "day": days, "date": data.dates(days), "observed": observed.reindex(days).to_numpy()}
+        usable = curve[~np.isnan(curve).any(axis=1)]
+        frames.append(pd.DataFrame(keys | dict(zip(_ENDS, _quantiles(usable, levels), strict=True))))
+    return pd.concat(frames)
+
+
+def _quantiles(draws: ArrayLike, levels: Sequence[float]) -> Floats:
+    """Each is one of the draws, so that days stay whole and may be infinite."""
+    return np.quantile(draws, levels, axis=0, method="nearest") if np.size(draws) else np.full(len(levels), np.nan)
+
+
+def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsolved: float) -> Iterator[str]:
+    yield (
+        f"The intervals hold only what is unsure in the parameters. They take it that {fit.model.name} goes on "
+        "holding, and that nothing else changes."
+    )
+    sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
+    if sizes and not getattr(fit.model, "has_whole_population", False):
+        yield (
+            f"The population ({listing(sizes)}) is fitted, so the model puts any slowing down to a lack of "
+            "susceptibles, and a relaxation can infect no more than are left. If control ended the wave, use "
+            "sir-steps or sir-waves with --population."
+        )
+    if per_100k and not fit.data.population and "N" in sizes:
+        yield "The data has no population, so incidence is per 100,000 of the fitted N. Refit with --population."
+    rising = (table.filter(like="peak_day_") == last).any(axis=1).groupby("scenario", sort=False).mean()
+    for name, share in rising[rising > 0.025].items():
+        yield (
+            f"Under {name}, counts still rise on {fit.data.date(last)} in {share:.0%} of draws, so their peak is "
+            "later and higher than shown. Give a later --until."
+        )
+    if unsolved:
+        yield f"{unsolved:.2%} of the draws cannot be solved in every scenario, and are left out of all."
