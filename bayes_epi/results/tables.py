@@ -78,6 +78,12 @@ def rounded(numbers: Sequence[float]) -> list[str]:
     return [_to_place(x, digit) for x, digit in zip(numbers, coarse, strict=True)]
 
 
+def rounded_counts(numbers: Sequence[float]) -> list[str]:
+    """As `rounded`, but never to a fraction."""
+    texts = zip(numbers, rounded(numbers), strict=True)
+    return [f"{x:,.0f}" if "." in text and "e" not in text else text for x, text in texts]
+
+
 def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
 
