@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayes_epi import plots as plots
     from bayes_epi import priors as priors
     from bayes_epi.data import Data as Data
+    from bayes_epi.data import Dataset as Dataset
     from bayes_epi.data import read as read
     from bayes_epi.errors import FitWarning as FitWarning
     from bayes_epi.errors import InputError as InputError
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
 
 _MODULES = ("estimators", "exact", "forecasts", "models", "plots", "priors")
 _HOMES = {
-    "data": ("Data", "read"),
+    "data": ("Data", "Dataset", "read"),
     "errors": ("FitWarning", "InputError"),
     "evaluation.calibration": ("calibrate",),
     "evaluation.comparison": ("compare",),

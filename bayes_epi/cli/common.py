@@ -76,10 +76,13 @@ def warn(warnings: Iterable[str]) -> None:
 
 def show_reading(data: "Data") -> None:
     """Say what was decided and repaired while reading."""
+    if data.credit:
+        note(f"data: {data.credit}")
     for line in data.notes:
         note(f"note: {line}")
     for repair in data.repairs:
         note(f"repair: {repair}")
+    warn(data.warnings)
 
 
 def open_chain(path: Path) -> "Fit":

@@ -1,34 +1,49 @@
 """The `data` command."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from bayes_epi.cli import common
-from bayes_epi.options import DATA_OPTIONS
+from bayes_epi.options import DATA_OPTIONS, FILE_OPTIONS, SERIES_OPTIONS, arguments
+
+if TYPE_CHECKING:
+    from bayes_epi import Data
 
 
 @click.command()
 @common.files_argument
 @common.format_option("table", "csv")
+@click.option("--regions", "is_listing", is_flag=True, help="Only list the regions that there are, one a line.")
 @common.with_options(DATA_OPTIONS)
-def data(files: tuple[str, ...], form: str, **given: Any) -> None:
+def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> None:
     """Show what is read from files of counts, and each repair.
+
+    FILE is a CSV, TSV or .xlsx file, an address, or one of the words jhu, owid and italy for real data.
 
     The CSV has running totals (and active cases as a level) as they were reported, before any repair.
     """
-    from bayes_epi.fitting.recipes import data_from
-    from bayes_epi.results.tables import lay_out
+    from bayes_epi.data import Dataset
 
-    read = data_from(files, given)
+    dataset = Dataset(list(files), **arguments(FILE_OPTIONS, given))
+    if is_listing:
+        common.put("".join(f"{region}\n" for region in dataset.regions))
+        return
+    read = dataset.take(**arguments(SERIES_OPTIONS, given))
     common.show_reading(read)
     if form == "csv":
         common.put(read.to_frame(earlier=not given["start"]).to_csv(float_format="%.15g", lineterminator="\n"))
-        return
+    else:
+        common.put(_overview(read))
+
+
+def _overview(read: "Data") -> str:
+    from bayes_epi.results.tables import lay_out
+
     rows = [["stream", "reports", "from", "to", "first", "last"]]
-    for name, column in read.to_frame().items():
-        if len(known := column.dropna()):
-            dates = [str(date.date()) for date in known.index[[0, -1]]]
-            rows.append([name, str(len(known)), *dates, *(f"{value:,.10g}" for value in known.iloc[[0, -1]])])
+    for name, stream in read.streams.items():
+        fitted = stream.select(stream.days >= 0)
+        dates, totals = map(read.date, fitted.days[[0, -1]]), (f"{total:,.10g}" for total in fitted.totals[[0, -1]])
+        rows.append([name, str(len(fitted.days)), *map(str, dates), *totals])
     population = f"; population {read.population:,.0f}" if read.population else ""
-    common.put(lay_out(rows, title=f"{read.region or read.source}: {read.start} (day 0) to {read.end}{population}"))
+    return lay_out(rows, title=f"{read.region or read.source}: {read.start} (day 0) to {read.end}{population}")

@@ -1,6 +1,8 @@
 """Files of counts become `Data`: dated streams of reports, with their repairs listed."""
 
-from bayes_epi.data.reader import Dataset, is_local, read
+from bayes_epi.data.dataset import Dataset
+from bayes_epi.data.files.sources import is_local
+from bayes_epi.data.reader import read
 from bayes_epi.data.series import Data, Repair, Stream
 from bayes_epi.data.window import window
 

@@ -9,6 +9,7 @@ POLICIES = {
     "batches": ("merge", "spread", "keep"),
     "backlogs": ("spread", "missing", "keep"),
     "repeats": ("combine", "last", "sum", "refuse"),
+    "gaps": ("missing", "zero"),
     "dead": ("missing", "keep"),
     "incomplete": ("warn", "trim", "keep"),
     "totals": ("keep", "repair"),

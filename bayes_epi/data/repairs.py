@@ -12,7 +12,7 @@ from bayes_epi.data.series import Data, Repair, Stream, sibling
 
 def repair(data: Data) -> Data:
     """The data with its streams, repairs and warnings worked out afresh from `data.raw`."""
-    streams, warnings = {}, []
+    streams, warnings = {}, list(data.doubts)
     repairs = [repair for repair in data.repairs if repair.policy.startswith("repeats=")]  # settled while reading
     for name, stream in data.raw.items():
         if not stream.level:

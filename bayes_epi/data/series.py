@@ -103,6 +103,7 @@ class Data:
         notes: What was decided while reading.
         repairs: What was changed. Totals stay as reported, unless a policy says otherwise.
         warnings: What looks wrong, and may mislead a fit.
+        doubts: The warnings that arose while reading, which hold for any window.
         credit: The publisher's credit, where it is known.
         raw: The streams before any repair. By default, `streams`.
         policies: The repair policies that differ from their defaults.
@@ -118,6 +119,7 @@ class Data:
     notes: tuple[str, ...] = ()
     repairs: tuple[Repair, ...] = ()
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     credit: str = ""
     raw: Mapping[str, Stream] = field(default_factory=dict)
     policies: Mapping[str, str] = field(default_factory=dict)
@@ -143,6 +145,7 @@ class Data:
         if len(self.regions) == 1:
             return self
         own = {name: name.partition(":")[0] for name in self.raw if name.partition(":")[2] == region}
+        alone = {"region": region, "population": self.populations[region]}
         return replace(
             self,
             streams={own[name]: stream for name, stream in self.streams.items() if name in own},
@@ -152,6 +155,7 @@ class Data:
             ),
             region=region,
             population=self.populations[region],
+            recipe=self.recipe and self.recipe | {"options": self.recipe["options"] | alone},
         )
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> "Data":
@@ -232,6 +236,7 @@ class Data:
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
             "notes": tuple(record["notes"]),
             "warnings": tuple(record.get("warnings", ())),
+            "doubts": tuple(record.get("doubts", ())),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
         }
         return cls(**record | parsed)

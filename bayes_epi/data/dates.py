@@ -1,0 +1,211 @@
+"""Read dates in any common form. What one cell cannot say, such as whether the day comes first, its column does."""
+
+import calendar
+import datetime as dt
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data.hints import DAY_ZERO, Hints
+from bayes_epi.data.limits import within
+from bayes_epi.data.vocabulary import MONTHS, TAGS
+from bayes_epi.data.words import Meaning, plain
+from bayes_epi.errors import InputError
+
+_TIME = re.compile(
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)? ?(?:z|utc|gmt|[a-z]{3,4})?(?: ?[+-]\d\d:?\d{0,2})?$"
+)
+_THREE = re.compile(r"x?(\d{1,4})[-/._年 ] ?(\d\d?)[-/._月 ] ?(\d{1,4})[.日]?", re.ASCII)
+_COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)([01]\d)([0-3]\d)(?:\.0+|t?\d{6}z?)?", re.ASCII)
+_WEEK = re.compile(
+    r"(\d{4})[-/_ ]?(?:w|wk|week|ew|kw|se?)[-_ ]?(\d\d?)|(?:w|wk|week|kw|se?) ?(\d\d?)[-/, ]+(\d{4})", re.ASCII
+)
+_PERIOD = re.compile(r"(\d{4})[-/_ m](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
+_NUMBER = re.compile(r"(?:([a-z]+)[ _]?)?(-?\d{1,13}(?:\.\d*)?(?:e\+?\d\d?)?)", re.ASCII)
+_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+_SPREADSHEET, _UNIX = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
+_SERIALS = (20_000, 80_000)
+"""The numbers that are taken for a spreadsheet's dates: from 1954 to 2119."""
+
+
+class Dates(NamedTuple):
+    """Ordinal days, with the time of day as a fraction and NaN for what is no date; and how they were read."""
+
+    days: Floats
+    how: str = ""
+
+
+class _Cell(NamedTuple):
+    """A date taken apart. Its form is "date", "unordered", "dotted", "week", "period", "number", or "" for none."""
+
+    form: str = ""
+    parts: tuple[float, ...] = ()
+    time: float = 0.0
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell is a date by its looks, which a plain number is not."""
+    return _cell(text).form not in ("", "number")
+
+
+def is_serial(text: str) -> bool:
+    """Whether a cell could be a spreadsheet's number for a date."""
+    return text.isdecimal() and len(text) == 5 and _SERIALS[0] <= int(text) <= _SERIALS[1]
+
+
+def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str) -> Dates:
+    """The different texts of a column as dates. A week, a month or a year is dated by its last day."""
+    within("different dates and times", len(texts), place)
+    cells = [_cell(text) for text in texts]
+    is_weekly = header.says("week") or (hints.dates or "").endswith("weeks")
+    if is_weekly or any(cell.form == "period" and cell.parts[1] > 12 for cell in cells):
+        cells = [_as_week(cell) for cell in cells]
+    days, hows = np.full(len(cells), np.nan), []
+
+    def read(forms: tuple[str, ...], reader: Callable[[list[_Cell]], tuple[list[float], str]]) -> None:
+        if chosen := [index for index, cell in enumerate(cells) if cell.form in forms]:
+            values, how = reader([cells[index] for index in chosen])
+            days[chosen] = np.add(values, [cells[index].time for index in chosen])
+            hows.append(how)
+
+    read(("date",), lambda some: ([_ordinal(*cell.parts) for cell in some], ""))
+    read(("unordered", "dotted"), lambda some: _in_order(some, hints.dates, place))
+    read(("week",), lambda some: _weeks(some, header, hints.dates))
+    read(("period",), lambda some: ([_month_end(*cell.parts) for cell in some], "months, each dated by its last day"))
+    dated = int(np.isfinite(days).sum())
+    read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, hints, dated))
+    steps = np.diff(np.unique(days[np.isfinite(days)]))
+    if header.says("start") and not header.says("onset") and dated and len(steps) and (steps % 7 == 0).all():
+        days += 6
+        hows.append("the starts of weeks, each dated by its last day")
+    days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
+    return Dates(days, ", ".join(filter(None, hows)))
+
+
+def _cell(text: str) -> _Cell:
+    if len(text) > 60:
+        return _Cell()
+    text, time = plain(text).lower().strip("* "), 0.0
+    if ":" in text and (clock := _TIME.search(text)):
+        hour = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * clock[4].startswith("p")
+        text, time = (
+            text[: clock.start()],
+            min((hour * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)) / 86400, 0.99999),
+        )
+    if match := _THREE.fullmatch(text) or _COMPACT.fullmatch(text):
+        parts = tuple(map(int, match.groups()))
+        if len(match[1]) == 4 and len(match[3]) <= 2:
+            return _Cell("date", parts, time)
+        is_sound = len(match[1]) <= 2 and len(match[3]) in (2, 4)
+        return _Cell("dotted" if "." in text and text[0] != "x" else "unordered", parts, time) if is_sound else _Cell()
+    for form, pattern in (("week", _WEEK), ("period", _PERIOD)):
+        if match := pattern.fullmatch(text):
+            return _Cell(form, (int(match[1] or match[4]), int(match[2] or match[3])))
+    if (match := _NUMBER.fullmatch(text)) and TAGS.get(match[1] or "day") in ("day", "week"):
+        return _Cell("number", (float(match[2]),))
+    return _spelt(text, time)
+
+
+def _spelt(text: str, time: float) -> _Cell:
+    """A date with its month's name, and perhaps a weekday's: "18-May-14", "lunes, 3 de mayo de 2021", "May 2021"."""
+    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    others = [word for word in words if word not in MONTHS and len(word) > 3 and word != "feira"]
+    if not months or len(others) > 1 or (others and not text.startswith(others[0])) or ":" in text:
+        return _Cell()
+    sizes = tuple(map(len, numbers))
+    if sizes == (4,):
+        return _Cell("period", (int(numbers[0]), months[-1]))
+    if sizes not in ((1, 2), (2, 2), (1, 4), (2, 4), (4, 1), (4, 2)):
+        return _Cell()
+    year, day = numbers if sizes[0] == 4 else numbers[::-1]
+    return _Cell("date", (int(year), months[-1], int(day)), time)
+
+
+def _as_week(cell: _Cell) -> _Cell:
+    """2020-10 and 202010 as weeks."""
+    if cell.form == "number" and 160_000 < cell.parts[0] < 220_000:
+        return _Cell("week", divmod(cell.parts[0], 100))
+    return cell._replace(form="week") if cell.form == "period" else cell
+
+
+def _ordinal(year: float, month: float, day: float) -> float:
+    century = 0 if year >= 100 else 1900 if year >= 69 else 2000
+    try:
+        return dt.date(century + int(year), int(month), int(day)).toordinal()
+    except ValueError:
+        return math.nan
+
+
+def _month_end(year: float, month: float) -> float:
+    first = _ordinal(year, month, 1)
+    return first if math.isnan(first) else first + calendar.monthrange(int(year), int(month))[1] - 1
+
+
+def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[float], str]:
+    """Dates such as 01/02/20, in the one order that reads the most of them and does not scatter them over years."""
+    readings = {
+        name: [_ordinal(*(cell.parts[at] for at in order)) for cell in cells] for name, order in _ORDERS.items()
+    }
+    if style in readings:
+        return readings[style], ""
+    valid = {name: np.array(days)[np.isfinite(days)] for name, days in readings.items()}
+    spans = {name: np.ptp(days) for name, days in valid.items() if len(days) == max(map(len, valid.values())) > 0}
+    left = [name for name, span in spans.items() if span <= max(366, 3 * min(spans.values()))] or ["day-first"]
+    left = [name for name in left if name != "year-first"] or left
+    if len(left) > 1 and any(cell.form != "dotted" for cell in cells):  # with dots, the day comes first everywhere
+        for one, other in zip(*(readings[name] for name in left), strict=True):
+            if one != other and math.isfinite(one + other):
+                raise InputError(
+                    f"{place}: the dates are ambiguous, as no day is past the 12th: one is either "
+                    f"{dt.date.fromordinal(int(one))} or {dt.date.fromordinal(int(other))}. "
+                    "Say which with --dates day-first or --dates month-first."
+                )
+    return readings[left[0]], left[0].replace("-", " ")
+
+
+def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list[float], str]:
+    """Weeks by the calendar whose years have a week 53 where these do; failing that, by the header."""
+    weeks = [(int(cell.parts[0]), int(cell.parts[1])) for cell in cells]
+    present = set(weeks)
+    short = [year for year, week in present if week == 52 and (year + 1, 1) in present and (year, 53) not in present]
+
+    def faults(name: str) -> int:
+        invalid = sum(math.isnan(_week_end(*week, name)) for week in present)
+        return 2 * invalid + sum(math.isfinite(_week_end(year, 53, name)) for year in short)
+
+    names = ["mmwr-weeks", "iso-weeks"] if header.says("mmwr") else ["iso-weeks", "mmwr-weeks"]
+    name = style if style in names else min(names, key=faults)
+    names.remove(name)
+    what = "ISO weeks, each dated by its Sunday" if name == "iso-weeks" else "MMWR weeks, each dated by its Saturday"
+    return [_week_end(*week, name) for week in weeks], f"{what} (--dates {names[0]} changes that)"
+
+
+def _week_end(year: int, week: int, style: str) -> float:
+    """In both calendars, week 1 is the one that holds 4 January."""
+    last_weekday = 0 if style == "iso-weeks" else 6  # as ordinals modulo 7: Sunday and Saturday
+    first, following = (day + (last_weekday - day) % 7 for day in (_ordinal(year, 1, 4), _ordinal(year + 1, 1, 4)))
+    end = first + 7 * (week - 1)
+    return end if first <= end < following else math.nan
+
+
+def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -> tuple[list[float], str]:
+    """Plain numbers, by their size. Among other dates, only a spreadsheet's make sense."""
+    middle = float(np.median(numbers))
+    if _SERIALS[0] <= middle <= _SERIALS[1] or dated >= len(numbers):
+        days = [_SPREADSHEET + n if _SERIALS[0] <= n <= _SERIALS[1] else math.nan for n in numbers]
+        return days, "spreadsheet dates" if np.isfinite(days).any() else ""
+    if middle > 1e8:
+        return [_UNIX + n / (86_400_000 if middle > 1e11 else 86_400) for n in numbers], "Unix times"
+    if header.says("year") and not header.says("day", "week") and 1000 < middle < 3000:
+        return [
+            _ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers
+        ], "years, each dated by its last day"
+    unit, length = ("week", 7) if header.says("week") else ("day", 1)
+    zero = f"day 0 as {hints.day_zero}" + " (--day-zero changes that)" * (hints.day_zero == DAY_ZERO)
+    days = [hints.day_zero.toordinal() + length * n if abs(middle) < _SERIALS[0] else math.nan for n in numbers]
+    return days, f"{unit} numbers, with {zero}"

@@ -1,0 +1,112 @@
+"""Text files: find the encoding and the separator, and split the cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.limits import within
+from bayes_epi.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")
+_WESTERN_LETTERS = frozenset("áàâãäçéèêëíìîïñóòôõöúùûüßœÁÉÍÓÚÑÄÖÜÇÃÕÎÈ’“”–—°ºª€\xa0")
+_SEPARATORS = "\t;,|"
+_SAMPLE_ROWS = 300
+
+
+def from_bytes(content: bytes, name: str, encoding: str | None) -> Grid:
+    """The cells of a text file."""
+    text, note = _decoded(content, name, encoding)
+    text = text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
+    if re.match(r"\s*(<(!doctype|html|\?xml)|\[?\s*\{\s*\")", text[:1000], re.IGNORECASE):
+        raise InputError(f"{name} is a web page, XML or JSON, not a table. Give the counts as CSV or .xlsx.")
+    within("rows", max(text.count("\n"), text.count("\r")), name)
+    separator = _separator(text[:1_000_000])
+    within("cells", text.count(separator), name)
+    grid = Grid.of(name, _records(text, separator, name))
+    return replace(grid, notes=[f"{name}: {note}"] if note else [], is_split=True)
+
+
+def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and a note if its encoding had to be inferred."""
+    stated = encoding or next((page for mark, page in _MARKS.items() if content.startswith(mark)), None)
+    odd, even = content[1:2000:2], content[0:2000:2]
+    if not stated and abs(odd.count(0) - even.count(0)) > len(even) / 2:
+        stated = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    try:
+        return content.decode(stated or "utf-8"), ""
+    except (LookupError, ValueError) as error:
+        if stated:
+            raise InputError(f"Cannot read {name} as {stated}: {error}. Name its encoding with --encoding.") from None
+    escaped = content.decode(errors="surrogateescape")
+    strays = len(escaped) - len(content.decode(errors="ignore"))
+    if len(content) - len(escaped) >= strays:
+        mended = re.sub(
+            "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), escaped
+        )
+        return mended, "read as UTF-8, with stray bytes as cp1252"
+    page = _code_page(content)
+    if page is None:
+        raise InputError(f"{name} does not look like text. Give a CSV or .xlsx file, or its encoding with --encoding.")
+    return content.decode(page, "replace"), f"not UTF-8, so read as {page} (--encoding changes that)"
+
+
+def _code_page(content: bytes) -> str | None:
+    """Western pages are tried first: a table has too few words for the statistics of a general detector."""
+    runs = [match[0] for match in itertools.islice(re.finditer(rb"[\x80-\xff]+", content), 2000)]
+    high = b"".join(runs)
+    shares = {
+        page: sum(c in _WESTERN_LETTERS for c in high.decode(page, "replace")) / len(high) for page in _WESTERN_PAGES
+    }
+    page = max(shares, key=shares.__getitem__)
+    if shares[page] >= 0.8 and len(high) <= 2 * len(runs):
+        return page
+    import charset_normalizer
+
+    lines = dict.fromkeys(line for line in content[:5_000_000].splitlines() if not line.isascii())
+    best = charset_normalizer.from_bytes(b"\n".join(itertools.islice(lines, 500))).best()
+    if best and not best.encoding.startswith("utf"):
+        return best.encoding
+    return page if len(high) < len(content) / 4 else None
+
+
+def _separator(text: str) -> str:
+    """The separator that splits the most rows alike. Spaces count only where no other does."""
+    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+        return declared[1] if declared[1] in _SEPARATORS else ","
+    lines = [line for line in text.splitlines() if line.strip()][:_SAMPLE_ROWS]
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+
+    def alike(separator: str) -> int:
+        counts = Counter(len(line.split(None if separator == " " else separator)) for line in bare)
+        return max((rows for cells, rows in counts.items() if cells > 1), default=0)
+
+    best = max(_SEPARATORS, key=alike)
+    return " " if 2 * alike(best) < alike(" ") and alike(" ") >= 0.9 * len(lines) else best
+
+
+def _records(text: str, separator: str, name: str) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    reader = csv.reader(
+        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
+    )
+    done = 0
+    try:
+        for record in reader:
+            if reader.line_num > done + 1 and any(re.search(f"[\r\n].*\\d[{separator}]-?\\d", cell) for cell in record):
+                raise csv.Error("a quote is not closed, and swallows the rows after it")
+            done = reader.line_num
+            yield record
+    except csv.Error as error:
+        raise InputError(f"{name}, line {done + 1}: {error}. Check the quotes on that line.") from None

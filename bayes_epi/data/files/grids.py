@@ -1,0 +1,67 @@
+"""Cells as text, whatever they came from."""
+
+import itertools
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.arrays import Ints
+from bayes_epi.data.limits import within
+
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\u200e\u200f\ufeff]")
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty. Each different text is held once, so that it is parsed once.
+
+    Attributes:
+        name: What to call it in messages.
+        texts: The different texts, trimmed. The first is the blank.
+        cells: The position in `texts` of each cell, by row and column.
+        rows: The number of each row, as a spreadsheet shows it.
+        lengths: How many cells each row was written with.
+        notes: What was decided on the way here.
+        is_split: Whether its cells were split at separators, which can go wrong.
+    """
+
+    name: str
+    texts: list[str]
+    cells: NDArray[np.int32]
+    rows: Ints
+    lengths: Ints
+    notes: list[str] = field(default_factory=list)
+    is_split: bool = False
+
+    @classmethod
+    def of(cls, name: str, records: Iterable[Sequence[str]]) -> Self:
+        """From rows of any lengths."""
+        seen: dict[str, int] = defaultdict(itertools.count().__next__)
+        flat, sizes, code = array("i"), array("q"), seen.__getitem__
+        for record in records:
+            flat.extend(map(code, record))
+            sizes.append(len(record))
+        trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+        recoded = np.array([trimmed[_trim(text)] for text in seen], dtype=np.int32)
+        lengths = np.array(sizes, dtype=np.int64)
+        rows = np.flatnonzero(lengths)
+        lengths, width = lengths[rows], int(lengths.max(initial=0))
+        within("cells", len(rows) * width, name)
+        cells = np.zeros((len(rows), width), dtype=np.int32)
+        cells[np.arange(width) < lengths[:, None]] = recoded[np.asarray(flat)]
+        filled = cells.any(axis=1)
+        return cls(name, list(trimmed), cells[filled], rows[filled] + 1, lengths[filled])
+
+    def row(self, index: int) -> list[str]:
+        """The texts of one row."""
+        return [self.texts[code] for code in self.cells[index].tolist()]
+
+
+def _trim(text: str) -> str:
+    return text.strip() if text.isprintable() else " ".join(_UNSEEN.sub("", text).split())

@@ -1,0 +1,142 @@
+"""Get hold of whatever a user gives as data, as grids of cells."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.data.files import delimited, typed
+from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.files.published import PUBLISHED
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.limits import LIMITS, within
+from bayes_epi.errors import InputError, listing
+
+_ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 file, such as a chain",
+    b"PAR1": "a Parquet file",
+}
+_PATIENCE = 30
+"""Seconds to wait for a server that has gone silent."""
+
+
+def is_local(source: str) -> bool:
+    """Whether a source is a path, and neither an address nor the word for a published data set."""
+    return not _ADDRESS.match(source) and (source not in PUBLISHED or Path(source).is_file())
+
+
+def each_source(source: Any) -> list[Any]:
+    """The sources in what `read` was given. Numbers, or a pair of dates and numbers, are one source."""
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise InputError("There is nothing to read. Give a file, an address or a DataFrame.")
+    is_source = [isinstance(item, str | os.PathLike | pd.DataFrame | Mapping | io.IOBase) for item in source]
+    return list(source) if any(is_source) or all(isinstance(item, pd.Series) for item in source) else [source]
+
+
+def grids(source: Any, hints: Hints) -> Iterator[Grid]:
+    """The cells of a source: one grid, or one for each sheet of a workbook."""
+    if isinstance(source, pd.DataFrame | pd.Series | Mapping | np.ndarray | list | tuple | range):
+        return iter([typed.from_arrays(source)])
+    if isinstance(source, io.IOBase):
+        name, content = Path(str(getattr(source, "name", "the open file"))).name, source.read(LIMITS["bytes"] + 1)
+        content = content.encode(errors="replace") if isinstance(content, str) else content
+    elif isinstance(source, str) and _ADDRESS.match(source):
+        name, content = _download(source)
+    elif isinstance(source, str | os.PathLike):
+        name, content = Path(source).name, _load(Path(source))
+    else:
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a file, an address, a DataFrame or arrays.")
+    within("bytes", len(content), name)
+    content = _unpacked(content, name)
+    if content.startswith(b"PK\x03\x04"):
+        return typed.from_workbook(content, name, hints.sheet)
+    for mark, what in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"{name} is {what}. Give the counts as CSV or as a plain .xlsx workbook.")
+    return iter([delimited.from_bytes(content, name, hints.encoding)])
+
+
+def _load(path: Path) -> bytes:
+    try:
+        with path.expanduser().open("rb") as file:
+            within("bytes", os.fstat(file.fileno()).st_size, str(path))
+            return _up_to("bytes", file)
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"Cannot read {path}: {reason}. Give the path of a file, or one of: {listing(PUBLISHED)}."
+        ) from None
+
+
+def _download(address: str) -> tuple[str, bytes]:
+    import http.client
+    import urllib.request
+
+    if not address.lower().startswith(("http://", "https://")):
+        raise InputError(f"Cannot fetch {address}: only http and https are read. Download it, and give its path.")
+    try:
+        with urllib.request.urlopen(
+            urllib.parse.quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_PATIENCE
+        ) as reply:
+            within("bytes", reply.length or 0, address)
+            content = _up_to("bytes", reply)
+            if reply.length:
+                raise OSError("the connection closed early")
+    except InputError:
+        raise
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        raise InputError(
+            f"Cannot fetch {address}: {error}. Check it, or download the file and give its path."
+        ) from None
+    parts = urllib.parse.urlsplit(address)
+    return urllib.parse.unquote(parts.path.rpartition("/")[2]) or parts.netloc, content
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    """The content of a compressed file, or of a zip archive of one file. A workbook stays as it is."""
+    try:
+        for mark, unpack in _PACKINGS.items():
+            if content.startswith(mark):
+                content = _up_to("bytes when unpacked", unpack(io.BytesIO(content)))
+                within("bytes when unpacked", len(content), name)
+        if not content.startswith(b"PK\x03\x04"):
+            return content
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        within("bytes when unpacked", sum(member.file_size for member in archive.infolist()), name)
+        members = [member for member in archive.namelist() if not (member.endswith("/") or "__MACOSX" in member)]
+        if "[Content_Types].xml" in members:
+            return content
+        if len(members) != 1:
+            raise InputError(f"{name} holds {len(members)} files: {listing(members, 5)}. Give one, as CSV or .xlsx.")
+        return _up_to("bytes when unpacked", archive.open(members[0]))
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"Cannot unpack {name}: {error}. It is damaged or cut short; get it again.") from None
+
+
+def _up_to(unit: str, file: IO[bytes]) -> bytes:
+    """All of a stream, or just enough to show that it is past a limit."""
+    content = io.BytesIO()
+    while content.tell() <= LIMITS[unit] and (chunk := file.read(1 << 22)):
+        content.write(chunk)
+    return content.getvalue()

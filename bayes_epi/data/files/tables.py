@@ -1,0 +1,192 @@
+"""Find the table in a grid: its header, under any titles, and its columns."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_epi.arrays import Ints, Mask
+from bayes_epi.data.dates import is_date, is_serial
+from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.numerals import is_number
+from bayes_epi.data.vocabulary import MISSING
+from bayes_epi.data.words import Meaning, fold, meaning
+from bayes_epi.errors import InputError
+
+_TOP = 100
+"""The rows among which the header is looked for."""
+
+
+class NotASeries(InputError):
+    """A grid has no rows, no dates or no counts, so that another sheet is worth trying."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column. Its cells are positions in `texts`."""
+
+    header: str
+    cells: NDArray[np.int32]
+    texts: list[str]
+
+    @property
+    def meaning(self) -> Meaning:
+        """What its header says."""
+        return meaning(self.header)
+
+    @cached_property
+    def distinct(self) -> tuple[Ints, list[str]]:
+        """Its different texts, and which of them each cell holds."""
+        which, codes = pd.factorize(self.cells)
+        return which, [self.texts[code] for code in codes.tolist()]
+
+    @cached_property
+    def content(self) -> str:
+        """What most of it holds: "date", "number", "text", or "" for nothing."""
+        values = [text for text in self.distinct[1] if text.casefold() not in MISSING]
+        sample = values[:: len(values) // 30 + 1]
+        if not sample:
+            return ""
+        numbers, dates = sum(map(is_number, sample)), sum(map(is_date, sample))
+        is_count = numbers >= dates and (self.meaning.stream or self.meaning.says("population", "id", "code"))
+        if dates >= len(sample) / 2 and not is_count:
+            return "date"
+        return "number" if numbers >= len(sample) / 2 else "text"
+
+    def __str__(self) -> str:
+        return repr(self.header)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns under their headers.
+
+    Attributes:
+        title: The text above the header.
+        rows: The number of each row, as a spreadsheet shows it.
+        dated: The columns whose headers are dates.
+    """
+
+    name: str
+    title: str
+    columns: list[Column]
+    rows: Ints
+    dated: list[Column]
+    notes: list[str]
+
+    def find(self, header: str) -> Column | None:
+        """The column with a header: exactly that one if there is one, or else the same but for case and accents."""
+        exact = (column for column in self.columns if column.header == header.strip())
+        return next(itertools.chain(exact, (c for c in self.columns if fold(c.header) == fold(header))), None)
+
+    def select(self, keep: Mask) -> Self:
+        """Only some rows."""
+        if keep.all():
+            return self
+        columns = {column: replace(column, cells=column.cells[keep]) for column in self.columns}
+        dated = [columns[column] for column in self.dated]
+        return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated)
+
+    def row(self, index: int) -> list[str]:
+        """The texts of one row."""
+        return [column.texts[column.cells[index]] for column in self.columns]
+
+
+def find_table(grid: Grid, hints: Hints) -> Table:
+    """The table that a grid holds."""
+    if not len(grid.cells):
+        raise NotASeries(f"{grid.name} is empty. Give a table with dates and counts.")
+    top = [grid.row(index) for index in range(min(_TOP, len(grid.cells)))]
+    at, notes = _header_row(top, hints), list(grid.notes)
+    if at is None:
+        headers, above, first = [f"column {number + 1}" for number in range(len(top[0]))], 0, 0
+        notes.append(f"{grid.name} has no header, so its columns are called 'column 1', 'column 2' and so on")
+    else:
+        headers, above, first = _headers(top, at)
+        if grid.is_split:
+            _check_widths(grid, at, first)
+    if first == len(grid.cells):
+        raise NotASeries(f"{grid.name} has a header but no rows below it. Give a table with dates and counts.")
+    body = grid.cells[first:]
+    is_used = body.any(axis=0)
+    columns = [Column(header, body[:, at], grid.texts) for at, header in enumerate(headers) if header or is_used[at]]
+    dates = set(_date_headers([column.header for column in columns]))
+    title = " ".join(filter(None, itertools.chain(*top[:above])))
+    return Table(grid.name, title, columns, grid.rows[first:], [c for c in columns if c.header in dates], notes)
+
+
+def _date_headers(cells: list[str]) -> list[str]:
+    """The dates in a row, if it heads a table with a column a date."""
+    numbers = [text for text in cells if is_number(text) and not is_date(text)]
+    if len(numbers) >= 3 and all(map(is_serial, numbers)) and set(np.diff([*map(int, numbers)])) in ({1}, {7}):
+        return numbers
+    for first in (0, 1) if len(numbers) >= 5 and not any(map(is_date, cells)) else ():
+        if numbers == [str(day) for day in range(first, first + len(numbers))]:
+            return numbers
+    dates = [] if numbers else [text for text in cells if is_date(text)]
+    return dates if len(dates) >= 2 else []
+
+
+def _is_wording(cells: list[str]) -> bool:
+    return not any(is_number(text) or is_date(text) for text in cells if text)
+
+
+def _header_row(top: list[list[str]], hints: Hints) -> int | None:
+    """The row, about as full as the data's, that has the most known words; or the first with dates across it."""
+    filled = [sum(map(bool, row)) for row in top]
+    usual, named = float(np.median(filled[len(filled) // 2 :])), {fold(header) for header in hints.columns.values()}
+    best, best_score, data_rows = None, (-1, 0), 0
+    for at, row in enumerate(top):
+        cells = [text for text in row if text]
+        if len(cells) < min(usual, max(2, usual / 3)):
+            continue
+        dates, numbers = set(_date_headers(cells)), [text for text in cells if is_number(text)]
+        beneath = [
+            text for below in top[at + 1 : at + 4] for head, text in zip(row, below, strict=True) if head in dates
+        ]
+        if 2 * sum(map(is_number, beneath)) > sum(text.casefold() not in MISSING for text in beneath) and not data_rows:
+            return at
+        meanings = [meaning(text) for text in cells if len(text) < 60 and not text.endswith(":")]
+        is_timed = any(said.known and said.says("date", "day", "week") for said in meanings)
+        if _is_wording(cells) or (is_timed and not data_rows and len(numbers) == len(cells) - 1 > 1):
+            score = sum(said.known + bool(said.tags) for said in meanings) + 3 * sum(fold(c) in named for c in cells)
+            if (score + 3 * is_timed, len(cells)) > best_score:
+                best, best_score = at, (score + 3 * is_timed, len(cells))
+        elif len(cells) >= max(usual, 3) and numbers and best is not None and (data_rows := data_rows + 1) > 10:
+            break
+    return best
+
+
+def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
+    """The headers, the first row that they take and the row after them. Two rows are joined where one will not do."""
+    own = top[at]
+    used = [index for index in range(len(own)) if any(row[index] for row in top[at + 1 :])]
+
+    def clashes(headers: list[str]) -> int:
+        return len(used) - len({headers[index] for index in used} - {""})
+
+    for upper in (at - 1, at) if clashes(own) else ():
+        if 0 <= upper < len(top) - 1 and _is_wording(top[upper] + top[upper + 1]) and sum(map(bool, top[upper])) > 1:
+            groups = itertools.accumulate(top[upper], lambda before, text: text or before)
+            joined = [f"{group} {name}".strip() for group, name in zip(groups, top[upper + 1], strict=True)]
+            is_row_numbers = clashes(own) == 1 and not own[used[0]]
+            if not clashes(joined) and not (is_row_numbers and upper == at):
+                return joined, upper, upper + 2
+    return own, at, at + 1
+
+
+def _check_widths(grid: Grid, header: int, first: int) -> None:
+    """A row with more cells than the header has had its values shifted, most often by a comma in a number."""
+    width = int(grid.lengths[header])
+    for index in first + np.flatnonzero(grid.cells[first:, width:].any(axis=1)):
+        cells = [text for text in grid.row(index) if text]
+        if sum(is_number(text) or is_date(text) for text in cells) >= 2:
+            raise InputError(
+                f"{grid.name}, row {grid.rows[index]} has {grid.lengths[index]} cells, but the header has {width}. "
+                "Put quotes around any value that holds the separator, or name every column."
+            )

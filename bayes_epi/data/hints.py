@@ -1,0 +1,72 @@
+"""What a user has said about the files, where they cannot speak for themselves."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_epi.data.series import LEVELS, parse_date
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.options import FILE_OPTIONS
+
+DAY_ZERO = dt.date(2000, 1, 1)
+"""The date that stands in for day 0 where days are only numbered."""
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The file options, checked. `bayes_epi.read` describes them."""
+
+    columns: dict[str, str]
+    where: dict[str, str]
+    levels: frozenset[str]
+    missing: frozenset[str]
+    day_zero: dt.date
+    counts: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def given(cls, options: Mapping[str, Any]) -> Self:
+        """From the arguments that are not None."""
+        known = {option.argument or option.key: option for option in FILE_OPTIONS}
+        values: dict[str, Any] = {}
+        for name, value in options.items():
+            if name not in known:
+                raise unknown("option", name, known, "for reading files")
+            if known[name].choices and value not in known[name].choices:
+                raise unknown(f"value of --{known[name].name}", value, known[name].choices)
+            if known[name].kind is dict and not isinstance(value, Mapping):
+                raise InputError(f"{name} takes a dict of {known[name].metavar}, not {value!r}.")
+            values[name] = value if known[name].kind is not str else str(value)
+        columns = {str(role).strip().lower(): str(header) for role, header in values.get("columns", {}).items()}
+        for role in columns:
+            if not re.fullmatch(r"[^\W\d][\w-]*", role):
+                raise InputError(
+                    f"{role!r} in --column is not a role. Use date, region or a stream's name: cases=HEADER."
+                )
+        parsed: dict[str, Any] = {
+            "columns": columns,
+            "where": {str(header): str(value) for header, value in values.get("where", {}).items()},
+            "levels": LEVELS | {str(name).lower() for name in several(values.get("levels"))},
+            "missing": frozenset(str(mark).strip().casefold() for mark in several(values.get("missing"))),
+            "day_zero": parse_date(options.get("day_zero", DAY_ZERO)),
+        }
+        return cls(**values | parsed)
+
+    @property
+    def streams(self) -> dict[str, str]:
+        """The header that the user gave for each stream."""
+        return {role: header for role, header in self.columns.items() if role not in ("date", "region", "population")}
+
+
+def several(value: Any) -> list[Any]:
+    """A repeatable option as a list, be it None, one value or many."""
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return np.ravel(value).tolist() if isinstance(value, np.ndarray) else list(value)
+    return [] if value is None else [value]

@@ -1,0 +1,78 @@
+"""Read counts written with either decimal mark, and any way of grouping thousands."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.vocabulary import MISSING
+from bayes_epi.data.words import plain
+from bayes_epi.errors import InputError
+
+_LARGEST = 1e15
+"""Past this, a float no longer holds every whole number."""
+
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+_STYLES = {
+    style: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for style, (mark, group) in _MARKS.items()
+}
+_SIGNS = str.maketrans("−–’", "--'")
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is a number in some style."""
+    text = _bare(text)
+    return any(style.fullmatch(text) for style in _STYLES.values())
+
+
+def parse_numbers(texts: Sequence[str], hints: Hints, place: str) -> tuple[Floats, str]:
+    """The different texts of a column as numbers, and how marks were read where that was not plain.
+
+    A missing value is NaN, and a text that is not a count is infinite.
+    """
+    values, marked = np.full(len(texts), np.nan), {}
+    for index, text in enumerate(texts):
+        if text.casefold() in hints.missing:
+            continue
+        if text.isdecimal():
+            values[index] = float(text)
+        elif text.casefold() not in MISSING:
+            marked[index] = _bare(text)
+    style, how = (hints.decimal, "") if hints.decimal else _style(list(marked.values()), values, place)
+    mark, group = _MARKS[style]
+    digits = str.maketrans({group: "", " ": "", "'": "", mark: "."})
+    for index, text in marked.items():
+        bare = text.translate(digits)
+        values[index] = float(bare) if _STYLES[style].fullmatch(text) and bare.count(".") < 2 else np.inf
+    return np.where(np.abs(values) > _LARGEST, np.inf, values), how
+
+
+def _bare(text: str) -> str:
+    """Without the mark of a footnote, or typographic signs and spaces."""
+    return plain(text.rstrip("*†‡¹²³ ")).translate(_SIGNS)
+
+
+def _style(texts: list[str], whole: Floats, place: str) -> tuple[str, str]:
+    """The decimal mark. Where only cells such as 1.234 could show it, counts are taken to be whole."""
+    fits = {style: [bool(pattern.fullmatch(text)) for text in texts] for style, pattern in _STYLES.items()}
+    points, commas = sum(fits["point"]), sum(fits["comma"])
+    either = [text for text, *both in zip(texts, *fits.values(), strict=True) if all(both) and re.search("[.,]", text)]
+    if points != commas or not either:
+        return "point" if points >= commas else "comma", ""
+    has_points, has_commas = (any(mark in text for text in either) for mark in ".,")
+    if has_points and (
+        has_commas or (whole >= 1000).any() or all(text.endswith(".000") for text in either) > (whole < 1000).any()
+    ):
+        raise InputError(
+            f"{place}: {either[0]!r} is ambiguous, as its mark may group thousands or start decimals. "
+            "Say which mark is the decimal one with --decimal point or --decimal comma."
+        )
+    style, other = ("comma", "point") if has_points else ("point", "comma")
+    return style, f"{either[0]} as {re.sub('[.,]', '', either[0])} (--decimal {other} changes that)"

@@ -1,0 +1,108 @@
+"""The counts of one table, from which any region's series can be taken."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.series import Stream
+from bayes_epi.data.tidy.panels import Account, Panel
+from bayes_epi.data.tidy.regions import Regions
+from bayes_epi.data.tidy.wholes import Sifter
+from bayes_epi.data.words import fold
+from bayes_epi.errors import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """What a table holds.
+
+    Attributes:
+        headers: All of its headers.
+        panels: Its streams. A table of populations has none.
+        spares: The new counts of streams that it has running totals of too.
+        populations: Of each unit, with NaN for unknown; or None.
+        default: The region to take if none is named.
+        is_guess: Whether its regions are only headers that might be anything.
+        settled: The headers, folded, by which the user has chosen rows.
+    """
+
+    name: str
+    headers: list[str]
+    regions: Regions
+    account: Account
+    panels: dict[str, Panel] = field(default_factory=dict)
+    spares: dict[str, Panel] = field(default_factory=dict)
+    populations: Floats | None = None
+    default: str = ""
+    is_guess: bool = False
+    settled: frozenset[str] = frozenset()
+
+    @property
+    def is_series(self) -> bool:
+        """Whether it has counts on several dates, and is more than a list of remarks or a summary."""
+        return any(len(np.unique(panel.times[:10_000])) >= (20 if panel.span else 3) for panel in self.panels.values())
+
+    def take(
+        self, chosen: Mask, suffix: str, summing: str, policies: dict[str, str], account: Account
+    ) -> tuple[dict[str, Stream], float | None]:
+        """The streams of some units, by ordinal day, and their population.
+
+        Args:
+            suffix: What to end the streams' names with.
+            summing: What the user asked to sum: "all", the regions "named", or "".
+        """
+        settled = set(self.settled)
+        settled |= {fold(label.header) for label in self.regions.defining if summing and label.role == "other"}
+        settled |= {
+            fold(label.header) for label in self.regions.defining if summing == "named" and label.role == "place"
+        }
+        streams, people = {}, None
+        for stream, panel in self.panels.items():
+            name, spare = stream + suffix, self.spares.get(stream)
+            units = panel.units(chosen)
+            if not len(units) and spare:
+                panel, spare, units = spare, None, spare.units(chosen)
+            if not len(units):
+                continue
+            if len(units) > 1 and not panel.span:
+                sifter = Sifter(self.regions, units, panel.table(units)[1], settled, self.name)
+                units = np.sort(units[sifter.kept()])
+                account.notes += sifter.notes + self._parts(units)
+            streams[name] = panel.series(units, name, policies, account)
+            if spare and not spare.faults:
+                streams[name] = _with_opening_zeros(streams[name], spare, units)
+            people = people or self._population(units)
+        return streams, people
+
+    def own_population(self, chosen: Mask) -> float | None:
+        """In a table of populations: that of a region's own row, or else of its largest parts."""
+        blanks = np.zeros(self.regions.size)
+        for label in self.regions.defining:
+            blanks += np.array([not name for name in label.names])[label.ids]
+        return self._population(np.flatnonzero(chosen & (blanks == blanks[chosen].max())))
+
+    def _parts(self, units: Ints) -> list[str]:
+        labels = [(label.header, label.among(units)) for label in self.regions.defining]
+        return [
+            f"summed over {header!r}: {listing((name or '(blank)' for name in names), 6)}"
+            for header, names in labels
+            if len(names) > 1
+        ]
+
+    def _population(self, units: Ints) -> float | None:
+        """A figure that is repeated for each age group or disease of a place counts once."""
+        if self.populations is None:
+            return None
+        places = [label.ids[units] for label in self.regions.defining if label.role == "place"]
+        sizes = np.unique(np.column_stack([*places, self.populations[units]]), axis=0)[:, -1]
+        return float(sizes.sum()) if sizes.sum() > 0 else None
+
+
+def _with_opening_zeros(totals: Stream, new: Panel, units: Ints) -> Stream:
+    """Totals that are left blank until the first case, with the zeros that the new counts show."""
+    own = np.isin(new.unit, units) & (new.times < totals.days[0]) & ~np.isnan(new.values)
+    if not own.any() or new.values[own].any():
+        return totals
+    days = np.unique(np.floor(new.times[own]))
+    return Stream.from_totals(np.append(days, totals.days), np.append(0 * days, totals.totals))

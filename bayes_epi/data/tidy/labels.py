@@ -1,0 +1,134 @@
+"""Find the columns that tell rows of one date apart: regions, their parts, age groups and so on."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Ints
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.tidy.regions import Label, Regions
+from bayes_epi.data.vocabulary import PLACES
+from bayes_epi.data.words import fold, meaning
+
+_PREFERENCE = (1, 2, 3, 4, 0)
+"""The depths of place, from the most likely to be what a user means by a region."""
+
+
+def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column]:
+    """The columns whose headers say that they name places, the likeliest to be "the region" first."""
+
+    def is_place(column: Column) -> bool:
+        said = column.meaning
+        is_plain = said.says(*PLACES) and not (said.stream or said.says("type", "population", "derived", "per"))
+        return is_plain and (column.content == "text" or (column.content == "number" and said.known))
+
+    def order(column: Column) -> tuple[bool, bool, int, int]:
+        size = len(column.distinct[1])
+        return size == 1, _is_code(column), _PREFERENCE.index(column.meaning.depth or 0), size
+
+    named = table.find(hints.columns["region"]) if "region" in hints.columns else None
+    found = sorted((column for column in free if column is not named and is_place(column)), key=order)
+    return [named, *found] if named else found
+
+
+def find_regions(free: list[Column], places: list[Column], moment: Ints | None, size: int) -> tuple[Regions, Ints]:
+    """The regions of a table, and the unit that each of its rows belongs to.
+
+    Args:
+        free: The columns that hold neither dates nor counts.
+        moment: What no two rows of one unit should share: their date and stream. None if rows are cases.
+    """
+    labels = {column: _label(column) for column in [*places, *free] if column in places or _may_divide(column)}
+    defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
+    for column in places[1:] if defining else ():
+        if _is_finer(column, places[0]) and not _follows(labels[column].ids, labels[places[0]].ids):
+            defining.append(column)
+    if moment is not None:
+        defining += _dividers(_together(moment, *(labels[c].ids for c in defining)), labels)
+    unit = _together(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))
+    first = np.unique(unit, return_index=True)[1]
+    main = next((c for c in [*defining, *places] if not c.meaning.says("stratum")), None)
+
+    def own(column: Column) -> Label:
+        role = _role(column, labels[column], labels[main] if main else None, column in places)
+        return labels[column]._replace(ids=labels[column].ids[first], role=role)
+
+    defining.sort(
+        key=lambda column: (own(column).role != "place", column.meaning.depth or 0, len(labels[column].names))
+    )
+    aliases = [
+        c
+        for c in labels
+        if c not in defining and (c.content == "text" or c in places) and _follows(labels[c].ids, unit)
+    ]
+    aliases = [c for c in aliases if c in places or len(labels[c].names) > 1]
+    made = {column: own(column) for column in [*defining, *aliases]}
+    return Regions(len(first), made.get(main), [made[c] for c in defining], [made[c] for c in aliases]), unit
+
+
+def _label(column: Column) -> Label:
+    """A column's values by row. Spellings that differ only in case, accents or spaces are one value."""
+    which, texts = column.distinct
+    same, _ = pd.factorize(np.array([fold(text) for text in texts], dtype=object))
+    names, ids = [texts[at] for at in np.unique(same, return_index=True)[1]], same[which]
+    named = np.flatnonzero(column.cells)
+    runs = np.diff(named, append=len(ids))
+    if len(named) == len(names) - 1 > 1 and named[0] == 0 and runs.min() >= 3:  # merged cells, each named at its top
+        ids = np.repeat(ids[named], runs)
+    return Label(column.header, names, ids)
+
+
+def _is_code(column: Column) -> bool:
+    return column.meaning.says("code", "id") or column.content == "number"
+
+
+def _is_finer(column: Column, main: Column) -> bool:
+    return not _is_code(column) and (column.meaning.depth or 0) >= (main.meaning.depth or 0)
+
+
+def _may_divide(column: Column) -> bool:
+    return column.content == "text" or (column.content == "number" and column.meaning.says("stratum", "code", "id"))
+
+
+def _together(*keys: Ints) -> Ints:
+    """One number for each combination of some numbers."""
+    joint = keys[0]
+    for key in keys[1:]:
+        joint = pd.factorize(joint * (key.max() + 1) + key)[0]
+    return joint
+
+
+def _follows(ids: Ints, key: Ints) -> bool:
+    """Whether rows with the same key have the same id."""
+    seen = np.zeros(key.max() + 1, dtype=ids.dtype)
+    seen[key] = ids
+    return bool((seen[key] == ids).all())
+
+
+def _dividers(key: Ints, labels: dict[Column, Label]) -> list[Column]:
+    """The further columns that it takes to tell rows apart. A remark beside the odd repeated date is not one."""
+    is_one_moment, found = not key.any(), list[Column]()
+    recurring = [
+        c for c, label in labels.items() if len(label.names) <= len(key) / 2 or (c.content == "text" and is_one_moment)
+    ]
+    while (apart := len(pd.unique(key))) < len(key) and recurring:
+        finer = {column: _together(key, labels[column].ids) for column in recurring}
+        best = max(recurring, key=lambda c: (finer[c].max(), not _is_code(c), max(map(len, labels[c].names))))
+        if finer[best].max() + 1 - apart < max(1 if is_one_moment else 2, apart / 10):
+            break
+        key = finer[best]
+        found.append(best)
+    return found
+
+
+def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> str:
+    said = column.meaning
+    if said.says("stratum"):
+        return "stratum"
+    kinds = [meaning(name) for name in label.names[:20] if name]
+    if not is_place and ((said.says("type") and said.says(*PLACES)) or all(k.known and k.says(*PLACES) for k in kinds)):
+        return "kind"
+    if is_place or main is None or main is label:
+        return "place" if is_place else "other"
+    parents = np.bincount(label.ids[np.unique(_together(label.ids, main.ids), return_index=True)[1]])
+    return "place" if np.mean(parents == 1) >= 0.6 else "other"  # parts belong to one region, diseases to all

@@ -1,0 +1,84 @@
+"""Tables with a row a case."""
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.limits import within
+from bayes_epi.data.tidy.measures import Layout
+from bayes_epi.data.tidy.panels import Account, Panel
+from bayes_epi.data.tidy.timeline import TIME_TAGS, read_timeline
+
+
+def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column], hints: Hints) -> bool:
+    """Whether rows are cases: no column counts anything, and dates come as often as they please."""
+    named = [column for header in hints.streams.values() if (column := table.find(header))]
+    if named:
+        return all(column.content == "date" for column in named)
+    counted = [column for measure in layout.measures for column in measure.columns if not layout.is_guess]
+    if any(column.content == "number" and not (_is_flag(column) or _is_serial(column)) for column in counted):
+        return False
+    is_personal = any(_is_personal(column) for column in table.columns)
+    numbers = [c for c in table.columns if c.content == "number" and c not in places and not _is_serial(c)]
+    unexplained = [c for c in numbers if not (c.meaning.known and c.meaning.says(*TIME_TAGS, "stratum", "code", "id"))]
+    if unexplained and not is_personal:
+        return False
+    moments = np.column_stack([np.floor(days), *(column.cells for column in places)])
+    if np.ptp(np.unique(moments, axis=0, return_counts=True)[1]):
+        return True
+    return not (counted or unexplained) and bool(
+        is_personal or np.ptp(np.unique(np.floor(days), return_counts=True)[1])
+    )
+
+
+def _is_flag(column: Column) -> bool:
+    return set(column.distinct[1]) <= {"", "0", "1"}
+
+
+def _is_serial(column: Column) -> bool:
+    """Whether it numbers the rows, as "Case no." does."""
+    texts = column.distinct[1]
+    if len(texts) < len(column.cells) or not all(text.isdecimal() and len(text) < 12 for text in texts):
+        return False
+    return np.ptp([int(text) for text in texts]) == len(texts) - 1
+
+
+def _is_personal(column: Column) -> bool:
+    """Whether it is something that only a list of people has."""
+    said, size = column.meaning, len(column.distinct[1])
+    is_identifier = (
+        said.says("id", "cases") and column.header.lower() not in ("index", "row") and size == len(column.cells)
+    )
+    is_age = said.known and said.says("stratum") and column.content == "number" and size > 3
+    return (
+        (is_identifier and not said.kind)
+        or is_age
+        or (said.says("onset") and column.content == "date" and size < len(column.cells))
+    )
+
+
+def case_panels(
+    table: Table, dating: list[Column], stream: str, unit: Ints, hints: Hints, account: Account
+) -> dict[str, Panel]:
+    """A stream for each event that is dated: falling ill, and perhaps dying or recovering."""
+    events = {stream: dating}
+    for column in table.columns:
+        if column.content == "date" and column not in dating and column.meaning.stream in ("deaths", "recovered"):
+            events.setdefault(column.meaning.stream, [column])
+    events |= {role: [column] for role, header in hints.streams.items() if (column := table.find(header))}
+    timelines = {name: read_timeline(table, columns, hints) for name, columns in events.items()}
+    every = np.floor(np.concatenate([timeline.days for timeline in timelines.values()]))
+    span = float(np.nanmin(every)), float(np.nanmax(every))
+    within("days from first to last", span[1] - span[0], table.name, "Look for a mistyped year.")
+    account.notes.append(f"{table.name} is read as a row a case (if a column holds counts, use --column cases=HEADER)")
+    panels = {}
+    for name, timeline in timelines.items():
+        dated = ~np.isnan(timeline.days)
+        account.notes.append(f"{name}: {dated.sum():,} rows, dated by {timeline.how}")
+        if name == stream and not dated.all():
+            account.doubts.append(
+                f"{(~dated).sum():,} of the {len(dated):,} rows of {table.name} have no date, and are not counted in {name}."
+            )
+        panels[name] = Panel(table.name, unit[dated], timeline.days[dated], np.ones(dated.sum()), span=span)
+    return panels

@@ -1,0 +1,185 @@
+"""Decide which cells hold which stream."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_epi.arrays import Mask
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.tidy.timeline import TIME_TAGS
+from bayes_epi.data.vocabulary import PLACES, STREAMS, WHOLES
+from bayes_epi.data.words import Meaning, fold, meaning
+
+WHOLE = "Total"
+"""The region of a header such as "Cases", where others such as "Cases_North" stand beside it."""
+
+_NOT_COUNTS = ("derived", "per", "level", "id", "code", "position", "population")
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Cells that hold one stream.
+
+    Attributes:
+        said: What their header says of them.
+        label: What to call them in messages.
+        rows: The rows that they are in, if not all.
+        place: The region that their header names, if any.
+    """
+
+    stream: str
+    columns: list[Column]
+    said: Meaning
+    label: str
+    rows: Mask | None = None
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's counts are.
+
+    Attributes:
+        key: The column that names each row's stream, if there is one.
+        is_guess: Whether headers that say nothing were taken for regions.
+    """
+
+    measures: list[Measure]
+    key: Column | None = None
+    is_guess: bool = False
+
+
+def find_layout(table: Table, free: list[Column], places: list[Column], stream: str, hints: Hints) -> Layout:
+    """The counts of a table.
+
+    Args:
+        free: The columns that have no other use.
+        places: The columns that name regions.
+        stream: The stream of any counts whose header names none.
+    """
+    named = {role: column for role, header in hints.streams.items() if (column := table.find(header))}
+    numeric = [c for c in free if c.content in ("number", "") and c not in named.values()]
+    headed = [
+        _measure(c.meaning.stream, c) for c in free if c not in named.values() and c.meaning.stream and _is_count(c)
+    ]
+    unknown = [c for c in numeric if not c.meaning.stream and _may_be_region(c)]
+    values = [c for c in numeric if _is_value(c, len(unknown))]
+
+    blocks = [table.dated] if table.dated else [[c] for c in list(named.values())[:1] or values]
+    if not blocks and len({measure.stream for measure in headed}) <= 1:
+        blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
+    if blocks and (key := _stream_column(free, 1 if table.dated or not (headed or named) else 2)):
+        return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.said.rest], key)
+    if table.dated:
+        return Layout([Measure(stream, table.dated, Meaning(), "a column a date")])
+
+    chosen = [_measure(role, column) for role, column in named.items()]
+    has_regions = any(len(column.distinct[1]) > 1 for column in places)
+    if not has_regions and not named and _headers_name_regions(headed, bool(places)):
+        return Layout([replace(measure, place=measure.said.rest or WHOLE) for measure in headed])
+    chosen += _unrivalled([measure for measure in headed if measure.stream not in named])
+    if values and not named and stream not in {measure.stream for measure in chosen}:
+        chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.says("count")]
+    if chosen or has_regions:
+        return Layout(chosen)
+    regions = [Measure(stream, [c], Meaning(), "a column a region", place=c.header) for c in unknown if c.header]
+    return Layout(regions if any(column.content for column in unknown) else [], is_guess=True)
+
+
+def implied_stream(table: Table, dating: list[Column], hints: Hints) -> str:
+    """The stream of counts whose header names none: by the names of the sheet and the file, the title or the dates."""
+    file, _, sheet = table.name.partition(", sheet ")
+    for role, header in hints.streams.items():
+        if names_file(header, table):
+            return role
+    for text in (sheet, file, table.title, *(column.header for column in dating)):
+        found = [stream for stream in STREAMS if meaning(text).says(stream)]
+        if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
+            return found[0]
+    return "cases"
+
+
+def names_file(header: str, table: Table) -> bool:
+    """Whether the HEADER of ``--column ROLE=HEADER`` is the file itself, as it may be for a wide table."""
+    file = table.name.partition(", sheet ")[0]
+    return not table.find(header) and header.replace("\\", "/").rpartition("/")[2] == file
+
+
+def ranked(measures: list[Measure], hints: Hints) -> list[Measure]:
+    """Rivals for one stream, the best first. Running totals are preferred, as they survive a missing day."""
+    order = ["cumulative", "total", None, "new", "period"]
+    order = order[3:] + order[2::-1] if hints.counts == "new" else order
+    return sorted(measures, key=lambda m: (not any(c.content for c in m.columns[:1]), order.index(m.said.kind)))
+
+
+def _measure(stream: str, column: Column) -> Measure:
+    return Measure(stream, [column], column.meaning, f"column {column}")
+
+
+def _is_count(column: Column) -> bool:
+    """Whether a column whose header names a stream holds it, and not a code, a date or a remark about it."""
+    return column.content != "date" and (
+        not column.meaning.rest or (column.content != "text" and not column.meaning.says(*_NOT_COUNTS))
+    )
+
+
+def _is_value(column: Column, unknown: int) -> bool:
+    """Whether a header says no more than "these are the counts". Beside regions, "Total" is their sum instead."""
+    said = column.meaning
+    if said.stream or said.rest or not (said.says("count") or said.kind) or not column.content:
+        return column.header == "column 2" and unknown == 1
+    return unknown < 3 or not (fold(column.header) in WHOLES or len(column.header) < 3)
+
+
+def _may_be_region(column: Column) -> bool:
+    said = column.meaning
+    is_other = said.says(*_NOT_COUNTS, *TIME_TAGS, "stratum") or (said.known and said.says(*PLACES))
+    return bool(column.header) and (
+        not is_other or (len(column.header) == 2 and column.header.isupper() and column.header != "ID")
+    )
+
+
+def _stream_column(columns: list[Column], least: int) -> Column | None:
+    """The column whose cells name streams, as "confirmed" and "deaths" do."""
+    for column in columns:
+        texts = [text for text in column.distinct[1] if text] if column.content == "text" else []
+        streams = [meaning(text).stream for text in texts[:100] if not meaning(text).rest and meaning(text).stream]
+        if len(set(streams)) >= (least if len(streams) * 2 >= len(texts) else 2):
+            return column
+    return None
+
+
+def _by_row(key: Column, block: list[Column]) -> list[Measure]:
+    which, texts = key.distinct
+    kind = block[0].meaning.kind if len(block) == 1 else None
+    spellings: dict[str, list[int]] = defaultdict(list)
+    for index, text in enumerate(texts):
+        spellings[fold(text)].append(index)
+    measures = []
+    for indices in spellings.values():
+        said = meaning(text := texts[indices[0]])
+        if said.stream:
+            said = said._replace(tags=said.tags | {kind}) if kind and not said.kind else said
+            label = f"the rows with {text!r}" + (f" in column {block[0]}" if len(block) == 1 else "")
+            measures.append(Measure(said.stream, block, said, label, np.isin(which, indices)))
+    return measures
+
+
+def _headers_name_regions(headed: list[Measure], has_place: bool) -> bool:
+    """Whether one stream has headers that differ in words that say nothing of counts, as "Cases_Guinea" has."""
+    rests: dict[str, set[str]] = defaultdict(set)
+    for measure in headed:
+        rests[measure.stream].add(measure.said.rest)
+    if has_place and any("" in own for own in rests.values()):
+        return False
+    return any(len(own - {""}) > 1 for own in rests.values())
+
+
+def _unrivalled(headed: list[Measure]) -> list[Measure]:
+    """The plain headers of each stream; or else those such as "lab cases", if none says otherwise."""
+    rests: dict[str, set[str]] = defaultdict(set)
+    for measure in headed:
+        rests[measure.stream].add(fold(measure.said.rest))
+    return [m for m in headed if not m.said.rest or (len(rests[m.stream]) == 1 and m.stream in ("cases", "deaths"))]

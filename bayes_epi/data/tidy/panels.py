@@ -1,0 +1,150 @@
+"""One stream's values for every unit of a table, and how those of several units become one series."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.limits import within
+from bayes_epi.data.series import Repair, Stream
+from bayes_epi.errors import InputError
+
+_NEGLIGIBLE = 0.02
+"""The share of a sum whose parts may be silent on a day, without the sum being missing."""
+
+
+@dataclass
+class Account:
+    """What was decided, doubted and repaired while a series was taken."""
+
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    repairs: list[Repair] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Values in order of unit and time. Each array has an entry a cell.
+
+    Attributes:
+        place: What to call it in messages.
+        times: Ordinal days, with the time of day as a fraction.
+        values: NaN where missing.
+        kind: "cumulative", "new" or "level".
+        faults: For each unit that has a cell that is not a count, the error to raise if it is asked for.
+        span: For a list of cases, its first and last day. Every day between without a case is a zero.
+    """
+
+    place: str
+    unit: Ints
+    times: Floats
+    values: Floats
+    kind: str = "new"
+    faults: dict[int, str] = field(default_factory=dict)
+    span: tuple[float, float] | None = None
+
+    def units(self, chosen: Mask) -> Ints:
+        """Those of some units that have any value."""
+        for unit, fault in self.faults.items():
+            if chosen[unit]:
+                raise InputError(fault)
+        return np.unique(self.unit[chosen[self.unit] & ~np.isnan(self.values)])
+
+    def table(self, units: Ints) -> tuple[Floats, Floats, Mask]:
+        """The days of some units; their last values by unit and day; and where they have a cell, even a blank one."""
+        own = np.isin(self.unit, units)
+        days, column = np.unique(np.floor(self.times[own]), return_inverse=True)
+        within("days from first to last", np.ptp(days), self.place, "Look for a mistyped year.")
+        within("cells", len(units) * len(days), self.place)
+        row, known = np.searchsorted(units, self.unit[own]), ~np.isnan(self.values[own])
+        values, listed = np.full((len(units), len(days)), np.nan), np.zeros((len(units), len(days)), dtype=bool)
+        values[row[known], column[known]], listed[row, column] = self.values[own][known], True
+        return days, values, listed
+
+    def series(self, units: Ints, name: str, policies: dict[str, str], account: Account) -> Stream:
+        """The sum of some units, by ordinal day."""
+        if self.span:
+            days = np.arange(self.span[0], self.span[1] + 1)
+            cases = self.times[np.isin(self.unit, units)] - days[0]
+            return Stream.from_new(days, np.bincount(cases.astype(int), minlength=len(days)))
+        days, values, listed = self.table(units)
+        self._settle_repeats(units, days, values, name, policies["repeats"], account)
+        if self.kind == "new" and policies["gaps"] == "zero":
+            days, values, listed = _with_zeros(days, values, name, account)
+        total, is_sound = self._added(values, listed, name, account)
+        if self.kind != "new":
+            return Stream.from_totals(days, np.where(is_sound, total, np.nan), self.kind == "level")
+        stream = Stream.from_new(days, total)
+        unlisted = int((stream.since[1:] > stream.days[:-1]).sum())
+        if unlisted > max(3, len(days) / 10) and stream.new.all():
+            account.doubts.append(
+                f"{name} has {unlisted} gaps and not one zero. Days without a count are taken as missing; "
+                "if they had none, use --repair gaps=zero."
+            )
+        return stream.select(is_sound[~np.isnan(total)])
+
+    def _settle_repeats(
+        self, units: Ints, days: Floats, values: Floats, name: str, policy: str, account: Account
+    ) -> None:
+        """Put one value in `values` for each day that a unit has several for."""
+        own = np.isin(self.unit, units) & ~np.isnan(self.values)
+        unit, times, cells = self.unit[own], self.times[own], self.values[own]
+        starts = np.flatnonzero(np.append(True, (np.diff(unit) != 0) | (np.diff(np.floor(times)) != 0)))
+        if len(starts) == len(cells):
+            return
+        sizes = np.diff(starts, append=len(cells))
+        is_repeated, last, sums = sizes > 1, cells[starts + sizes - 1], np.add.reduceat(cells, starts)
+        is_copy = np.maximum.reduceat(cells, starts) == np.minimum.reduceat(cells, starts)
+        is_timed = times[starts + sizes - 1] > times[starts]
+        unexplained = is_repeated & ~is_timed & ~(is_copy & (np.ptp(cells) > 0))
+        if policy == "refuse" or (policy == "combine" and unexplained.sum() > max(3, len(starts) / 3)):
+            raise InputError(
+                f"{self.place} has several rows for {dt.date.fromordinal(int(times[starts[is_repeated][0]]))}"
+                f" ({is_repeated.sum()} dates are repeated), and no column tells them apart. Name one with --column "
+                "region=HEADER or --where HEADER=VALUE, or use --repair repeats=sum or repeats=last."
+            )
+        is_summed = (policy == "sum") | ((policy == "combine" and self.kind == "new") & (~is_copy | is_timed))
+        settled, columns = np.where(is_summed, sums, last), np.searchsorted(days, np.floor(times[starts]))
+        values[np.searchsorted(units, unit[starts]), columns] = settled
+        repeats = pd.DataFrame({"rows": sizes, "size": np.where(is_summed, sums, sums - last), "summed": is_summed})
+        for (column, summed), rows, size in (
+            repeats[is_repeated].groupby([columns[is_repeated], "summed"]).sum().itertuples()
+        ):
+            done = f"were added up to {size:,.10g}" if summed else f"were cut to the last, leaving out {size:,.10g}"
+            date = dt.date.fromordinal(int(days[column])).isoformat()
+            account.repairs.append(
+                Repair(name, date, float(size), f"repeats={policy}", f"{rows} rows for one date {done}")
+            )
+
+    def _added(self, values: Floats, listed: Mask, name: str, account: Account) -> tuple[Floats, Mask]:
+        """The sum of parts by day, and the days on which enough of them reported for it to mean anything."""
+        known = ~np.isnan(values)
+        is_silent = np.logical_or.accumulate(known, axis=1) & ~known
+        if self.kind == "new":
+            filled, weights = np.nan_to_num(values), np.nanmean(np.abs(values), axis=1, keepdims=True)
+            is_silent &= listed | (values == 0).any()  # a table without zeros leaves out the rows that would have them
+        else:
+            filled = np.nan_to_num(pd.DataFrame(values.T).ffill().to_numpy().T)
+            weights = np.abs(filled)
+        is_reported = known.any(axis=0)
+        is_sound = is_reported & ((weights * is_silent).sum(axis=0) <= _NEGLIGIBLE * weights.sum(axis=0))
+        lost, instead = int((is_reported & ~is_sound).sum()), "none" if self.kind == "new" else "its last value"
+        if lost > is_sound.sum():
+            account.doubts.append(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
+            is_sound = is_reported
+        elif lost:
+            account.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report")
+        return np.where(is_reported, filled.sum(axis=0), np.nan), is_sound
+
+
+def _with_zeros(days: Floats, values: Floats, name: str, account: Account) -> tuple[Floats, Floats, Mask]:
+    """New counts with a zero for each day, or week, that has none."""
+    step = 7 if len(days) > 1 and not (np.diff(days) % 7).any() else 1
+    every = np.arange(days[0], days[-1] + 1, step)
+    filled = np.zeros((len(values), len(every)))
+    filled[:, np.searchsorted(every, days)] = np.nan_to_num(values)
+    gaps = len(every) - int((~np.isnan(values)).any(axis=0).sum())
+    account.notes.append(f"{name}: {gaps} dates without a count are taken as zero (gaps=zero)")
+    return every, filled, np.ones(filled.shape, dtype=bool)

@@ -1,0 +1,133 @@
+"""The regions of a table, and which of them a name means."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayes_epi.arrays import Ints, Mask
+from bayes_epi.data.words import fold
+from bayes_epi.errors import InputError, listing
+
+
+class Label(NamedTuple):
+    """A column that says something of each unit.
+
+    Attributes:
+        ids: The position in `names` of each unit's value.
+        role: "place"; "stratum", such as an age group; "kind" of area; or "other", such as a disease.
+    """
+
+    header: str
+    names: list[str]
+    ids: Ints
+    role: str = "place"
+
+    def among(self, units: Mask | Ints) -> list[str]:
+        """The values that some units have."""
+        return [self.names[at] for at in np.unique(self.ids[units]).tolist()]
+
+
+class Match(NamedTuple):
+    """The units that a name means, and the name as the table spells it."""
+
+    units: Mask
+    name: str
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """The units of a table. A unit is what has one value a date: a province, say, or an age group in it.
+
+    Attributes:
+        main: The label that lists the regions, if there is one.
+        defining: The labels that tell units apart, from the coarsest to the finest.
+        aliases: The labels that follow from those: codes, other spellings and larger areas.
+    """
+
+    size: int
+    main: Label | None = None
+    defining: list[Label] = field(default_factory=list)
+    aliases: list[Label] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """The regions to choose from."""
+        return list(filter(None, self.main.names)) if self.main else []
+
+    def times(self, places: list[str]) -> Self:
+        """Each unit in each of some places that headers name."""
+        main = Label("the headers", places, np.tile(np.arange(len(places)), self.size))
+        defining, aliases = (
+            [label._replace(ids=np.repeat(label.ids, len(places))) for label in labels]
+            for labels in (self.defining, self.aliases)
+        )
+        return type(self)(self.size * len(places), main, [main, *defining], aliases)
+
+    def find(self, name: str, place: str) -> Match | None:
+        """What a name means: a region, a part or a code; or "County, State", where a part's name is not enough."""
+        if self.main is None:
+            return None
+        for key in (fold, _short):
+            for label, units, spelling in self._matches(name, key):
+                parents = self.main.among(units)
+                is_part = label is not self.main and (self.main.ids[~units] == self.main.ids[units][0]).any()
+                if is_part and len(parents) > 1:
+                    raise InputError(
+                        f"In {place}, {listing(parents, 8)} each have a part called {spelling!r}. "
+                        f"Say which, as in --region '{spelling}, {parents[0]}'."
+                    )
+                is_plain = label is self.main and key is fold
+                note = "" if is_plain else f"region: {spelling!r} in column {label.header!r}"
+                return Match(units, spelling if is_part or len(parents) > 1 else parents[0] or spelling, note)
+        return self._qualified(name) or self._spelt_out(name)
+
+    def _matches(self, name: str, key: Callable[[str], str]) -> list[tuple[Label, Mask, str]]:
+        labels = [label for label in (*self.defining, *self.aliases) if label is not self.main]
+        found, wanted = [], key(name)
+        for label in filter(None, [self.main, *(label for label in labels if label.role in ("place", "other"))]):
+            same = [at for at, text in enumerate(label.names) if text and key(text) == wanted]
+            if len(same) == 1 and (units := label.ids == same[0]).any():
+                found.append((label, units, label.names[same[0]]))
+        return found
+
+    def _qualified(self, name: str) -> Match | None:
+        for comma in re.finditer(",", name):
+            inner, outer = (self._matches(part, fold) for part in (name[: comma.start()], name[comma.end() :]))
+            for label, units, part in inner:
+                for other, around, whole in outer:
+                    if label is not other and (units & around).any():
+                        return Match(units & around, f"{part}, {whole}")
+        return None
+
+    def _spelt_out(self, name: str) -> Match | None:
+        """A table of one region may have only its code: ITA for Italy."""
+        code = self.names[0] if len(self.names) == 1 else ""
+        is_its_code = re.fullmatch("[A-Z]{2,3}", code) and re.match(".*".join(code.lower()), fold(name)[:100])
+        return Match(np.ones(self.size, dtype=bool), name) if is_its_code else None
+
+
+def no_such_region(name: str, tables: Iterable[Regions], place: str) -> InputError:
+    """The error for a name that means nothing, with near misses: by spelling, by a part of the name, or by initials."""
+    tables = list(tables)
+    regions = sorted({region for table in tables for region in table.names})
+    parts = [part for table in tables for label in table.defining for part in label.names if part]
+    known, wanted = {fold(text): text for text in [*parts, *regions]}, fold(name)
+    close = [key for key, text in known.items() if _initials(text) == wanted or _initials(name) == key]
+    close += [key for key in known if min(len(key), len(wanted)) > 3 and (wanted in key or key in wanted)]
+    close += difflib.get_close_matches(wanted, known, cutoff=0.7)
+    hint = f" Did you mean {' or '.join(repr(known[key]) for key in list(dict.fromkeys(close))[:4])}?" if close else ""
+    return InputError(f"Unknown region {name!r} in {place}.{hint} Choose from: {listing(regions)}.")
+
+
+def _short(name: str) -> str:
+    """ "The United Kingdom" and "Bolivia (Plurinational State of)" without their formal parts."""
+    return fold(re.sub(r"(?i)^the\s|\([^()]*\)|\[[^][]*\]|<[^<>]*>", "", name))
+
+
+def _initials(name: str) -> str:
+    return "".join(word[0] for word in re.split(r"[\s_]+", name) if word[:1].isupper() and word != "The").lower()

@@ -1,0 +1,97 @@
+"""Compare names loosely, and work out what a header says."""
+
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+from bayes_epi.data.vocabulary import PHRASES, PLACES, STREAMS, TAGS
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
+_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+_DESCRIBING = frozenset({*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link"})
+_LONGEST_HEADER = 200
+
+
+class Meaning(NamedTuple):
+    """What a header says.
+
+    Attributes:
+        tags: The tags of its known words.
+        rest: What is left without the words that describe a count: "Guinea" in "Total_Cases_Guinea".
+        known: Whether every word is a known one.
+    """
+
+    tags: frozenset[str] = frozenset()
+    rest: str = ""
+    known: bool = False
+
+    def says(self, *tags: str) -> bool:
+        """Whether it has any of some tags."""
+        return not self.tags.isdisjoint(tags)
+
+    @property
+    def stream(self) -> str | None:
+        """The stream that it names. A rate or an average names none."""
+        return None if self.says("derived", "per") else next((s for s in STREAMS if s in self.tags), None)
+
+    @property
+    def kind(self) -> str | None:
+        """The strongest of its tags that say how counts add up."""
+        return next((kind for kind in ("cumulative", "new", "period", "total") if kind in self.tags), None)
+
+    @property
+    def depth(self) -> int | None:
+        """How small a kind of place it names, from 0 for a continent."""
+        return next((depth for depth, place in enumerate(PLACES) if place in self.tags), None)
+
+
+def plain(text: str) -> str:
+    """Text without accents or typographic forms."""
+    return text if text.isascii() else unicodedata.normalize("NFKD", text).translate(_ACCENTS)
+
+
+@functools.lru_cache(maxsize=50_000)
+def fold(name: str) -> str:
+    """A name without case, accents, spaces or punctuation, for comparing."""
+    return "".join(c for c in plain(name).casefold() if unicodedata.category(c)[0] not in "PZC") or name
+
+
+@functools.lru_cache(maxsize=10_000)
+def meaning(header: str) -> Meaning:
+    """What a header, or a file's name, says."""
+    header = unicodedata.normalize("NFC", header[:_LONGEST_HEADER])
+    stream, colon, region = header.partition(":")
+    if (
+        colon and stream in STREAMS and not region.startswith(" ")
+    ):  # as the package itself names several regions' streams
+        return Meaning(frozenset({stream}), region)
+    found = list(_WORD.finditer("".join(plain(character)[:1] or " " for character in header)))
+    words = [match[0].lower() for match in found]
+    if tuple(words) in PHRASES:
+        return Meaning(frozenset({PHRASES[tuple(words)]}), known=True)
+    tags = [set(_tags(word)) for word in words]
+    for at, (word, following) in enumerate(zip(words, [*words[1:], ""], strict=False)):
+        starts_name = found[at][0].istitle() and following and not tags[at + 1] and found[at + 1][0].istitle()
+        if tags[at] == {"per"} and TAGS.get(following) in ("day", "week", "month"):
+            tags[at], tags[at + 1] = {"new"}, {"filler"}
+        elif word in ("covid", "cov") and following.isdigit():
+            tags[at + 1] = {"filler"}
+        elif (tags[at] in ({"new"}, {"link"}) and starts_name) or (
+            at and not following and len(word) <= 2 and tags[at] & {"link", "count"}
+        ):
+            tags[at] = set()  # New York, La Paz, cases_de
+    others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]
+    rest = header[others[0].start() : others[-1].end()] if others else ""
+    return Meaning(frozenset().union(*tags), rest + ")" * (rest.count("(") > rest.count(")")), all(tags))
+
+
+@functools.lru_cache(maxsize=10_000)
+def _tags(word: str) -> tuple[str, ...]:
+    """The tag of a word; or those of its parts, if it is made of known words, as "newcases" and "Meldedatum" are."""
+    if word in TAGS:
+        return (TAGS[word],)
+    for cut in range(3, len(word) - 2):
+        if TAGS.get(word[:cut], "end") != "end" and (tail := _tags(word[cut:])):  # Finland is not "fin" and "land"
+            return (TAGS[word[:cut]], *tail)
+    return ()
