@@ -13,7 +13,7 @@ from bayes_epi.models.differentiable import Differentiable
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Priors
-from bayes_epi.priors.space import Space, draw
+from bayes_epi.priors.space import draw
 
 _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""
@@ -27,7 +27,7 @@ class Posterior:
     def __init__(self, likelihood: Likelihood, priors: Priors) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
-        self.space = Space(list(self.parameters.values()), priors)
+        self.space = self.model.space(list(self.parameters.values()), priors)
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
@@ -54,14 +54,11 @@ class Posterior:
         assert isinstance(self.model, Differentiable)
         points, log_jacobian = self.space.constrain(x)
         values = self.space.values(points)
-        (fit, fit_slopes), (joint, joint_slopes) = (
-            self.likelihood.total_and_slopes(values),
-            self.model.log_prior_slopes(values),
-        )
-        slopes = np.zeros(x.shape[::-1])
-        for part in (fit_slopes, joint_slopes):
-            named = [row for row, name in enumerate(self.space.names) if name in part]
-            slopes[named] += [part[self.space.names[row]] for row in named] if named else 0
+        fit, fit_slopes = self.likelihood.total_and_slopes(values)
+        joint, joint_slopes = self.model.log_prior_slopes(values)
+        zeros = np.zeros(len(x))
+        slopes = np.array([fit_slopes.get(name, zeros) for name in self.space.names])
+        slopes += np.array([joint_slopes.get(name, zeros) for name in self.space.names])
         return fit + joint + self.space.log_prior(points) + log_jacobian, self.space.pull_back(x, points, slopes.T)
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, unknown
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors.parameter import Parameter, Priors, Quantity
+from bayes_epi.priors.space import Space
 
 
 class Model(ABC):
@@ -94,6 +95,10 @@ class Model(ABC):
     def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
         """Draws from each parameter's own prior, with those that `log_prior` ties together drawn again."""
         return values
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        """The coordinates in which to sample its parameters and those of the noise."""
+        return Space(parameters, priors)
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Better starting values for some parameters, given random ones for all."""

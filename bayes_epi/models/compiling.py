@@ -26,10 +26,6 @@ def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
 
 
 def inner(function: Function) -> Function:
-    """A function that only compiled code calls."""
-    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
-
-
-def inlined(function: Function) -> Function:
-    """As `inner`, for one so small that a call would cost more than its work."""
-    return cast(Function, numba.njit(inline="always")(function))
+    """A function that only compiled code calls. It can make no array, which spares it from counting references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function))

@@ -48,6 +48,11 @@ class Rate:
         """Those of the parameters that are breaks or knots."""
         return [parameter for parameter in self.parameters if parameter.is_day]
 
+    @cached_property
+    def levels(self) -> list[str]:
+        """The names of those that are in the rate's own units: all but the times and the decay constant."""
+        return [parameter.name for parameter in self.parameters if parameter.about.startswith(self.template.about)]
+
     def pieces(self, values: Values) -> Pieces:
         """The rate over time, for each walker."""
         return self.shape.pieces(self, np.column_stack([values[parameter.name] for parameter in self.parameters]))
@@ -73,7 +78,7 @@ class Rate:
         course by weighted least squares, and are pulled a little towards its mean.
         """
         guesses, mean = self.guess(values), (course * weights).sum(axis=1) / weights.sum(axis=-1)
-        linear = [p.name for p in self.parameters if p.about.startswith(self.template.about)]
+        linear = self.levels
         blank, one = {**values, **guesses} | dict.fromkeys(linear, 0 * mean), np.ones(len(mean))
         basis = np.stack([self.pieces(blank | {name: one}).value(days) for name in linear], axis=1)
         scaled = basis * (weights / weights.sum(axis=-1, keepdims=True) / course**2 * mean[:, None] ** 2)[:, None]

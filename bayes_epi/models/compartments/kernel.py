@@ -11,7 +11,7 @@ Everything that is compiled, constants included, is in this one file: numba noti
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.models.compiling import compiled, inlined, inner
+from bayes_epi.models.compiling import compiled, inner
 
 OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag")
 MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))
@@ -96,7 +96,7 @@ def _function(operation: int, x: float, y: float) -> float:
     return np.tanh(x) if operation == TANH else x**y
 
 
-@inlined
+@inner
 def _recall(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
     """A delayed state, from the polynomial of the step that held that time."""
     slot, latest, step = counts[SLOT, i], counts[TAKEN, i], counts[CURSORS + lag, i]
@@ -168,12 +168,15 @@ def _interpolate(r: Floats, y: int, size: int, j: int, lanes: int) -> None:
         r[k + 2 * size, i] = r[FIRST + j, i] - r[y + j, i] - r[k + size, i] - r[SCRATCH, i] - r[k + 3 * size, i]
 
 
-@inlined
-def _within(r: Floats, y: int, size: int, i: int, x: float) -> float:
-    """The state in row `y`, at the share `x` of the step."""
-    return r[y, i] + x * (
-        r[y + 2 * size, i] + x * (r[y + 3 * size, i] + x * (r[y + 4 * size, i] + x * r[y + 5 * size, i]))
-    )
+@inner
+def _quartic(r: Floats, y: int, size: int, i: int) -> tuple[float, ...]:
+    """The coefficients of the state in row `y`, in powers of the share of the step."""
+    return r[y, i], r[y + 2 * size, i], r[y + 3 * size, i], r[y + 4 * size, i], r[y + 5 * size, i]
+
+
+@inner
+def _within(quartic: tuple[float, ...], x: float) -> float:
+    return quartic[0] + x * (quartic[1] + x * (quartic[2] + x * (quartic[3] + x * quartic[4])))
 
 
 @inner
@@ -227,7 +230,7 @@ def _close_delays(
 
 @inner
 def _before_start(r: Floats, y: int, size: int, i: int, time: float) -> float:
-    """The state in row `y` before the first step, had its slope always changed at the relative rate that it has there."""
+    """The state in row `y` before the first step, had its slope always changed at the same relative rate."""
     slope, back = r[y + size, i], time - r[NOW, i]
     rate = 2 * r[y + 3 * size, i] / (r[STEP, i] ** 2 * slope) if slope != 0 else 0.0
     exponent = min(min(max(rate, -1.0), 1.0) * back, 3.0)
@@ -241,14 +244,14 @@ def _watch(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints
         row = y + outputs[output]
         for i in range(lanes):
             if r[SCRATCH, i]:
-                low, high = 1.0 if r[row + size, i] > 0 else 0.0, 1.0
+                low, high, quartic = 1.0 if r[row + size, i] > 0 else 0.0, 1.0, _quartic(r, row, size, i)
                 if r[row + size, i] > 0 >= r[row + 7 * size, i]:
                     low = 0.0
                     for _ in range(24):
                         x = 0.5 * (low + high)
-                        rises = _within(r, row, size, i, x + 1e-5) > _within(r, row, size, i, x - 1e-5)
+                        rises = _within(quartic, x + 1e-5) > _within(quartic, x - 1e-5)
                         low, high = (x, high) if rises else (low, x)
-                height, walker = _within(r, row, size, i, low), counts[WALKER, i]
+                height, walker = _within(quartic, low), counts[WALKER, i]
                 if height > peaks[output, walker, 1]:
                     peaks[output, walker, 0], peaks[output, walker, 1] = r[NOW, i] + low * r[STEP, i], height
 
@@ -257,17 +260,21 @@ def _watch(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints
 def _write(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints, days: Floats, out: Floats) -> None:
     """Write the outputs on the days that each lane's step has passed, if it was accepted."""
     for i in range(lanes):
-        if r[SCRATCH, i]:
-            walker, day, now, scale = counts[WALKER, i], counts[DAY, i], r[NOW, i], 1 / r[STEP, i]
-            while day < len(days) and days[day] <= now + r[STEP, i]:
-                for output in range(len(outputs)):
-                    if days[day] < now and counts[TAKEN, i] == 0:
-                        value = _before_start(r, y + outputs[output], size, i, days[day])
-                    else:
-                        value = max(_within(r, y + outputs[output], size, i, (days[day] - now) * scale), 0.0)
-                    out[output, walker, day] = value
-                day += 1
-            counts[DAY, i] = day
+        if not r[SCRATCH, i]:
+            continue
+        walker, first, now, scale = counts[WALKER, i], counts[DAY, i], r[NOW, i], 1 / r[STEP, i]
+        while counts[TAKEN, i] == 0 and first < len(days) and days[first] < now:
+            for output in range(len(outputs)):
+                out[output, walker, first] = _before_start(r, y + outputs[output], size, i, days[first])
+            first += 1
+        last, end = first, now + r[STEP, i]
+        while last < len(days) and days[last] <= end:
+            last += 1
+        for output in range(len(outputs)):
+            quartic = _quartic(r, y + outputs[output], size, i)
+            for day in range(np.uint64(first), np.uint64(last)):
+                out[output, walker, day] = max(_within(quartic, (days[day] - now) * scale), 0.0)
+        counts[DAY, i] = last
 
 
 @inner
@@ -276,10 +283,12 @@ def _accept(r: Floats, y: int, size: int, lanes: int) -> bool:
     lifted = 0
     for j in range(size):
         for i in range(lanes):
-            r[y + j, i] = max(r[FIRST + j, i], 0.0) if r[SCRATCH, i] else r[y + j, i]
-            lifted += r[FIRST + j, i] < 0
+            old, new = r[y + j, i], r[FIRST + j, i]
+            r[y + j, i] = max(new, 0.0) if r[SCRATCH, i] else old
+            lifted += new < 0
         for i in range(lanes):
-            r[y + size + j, i] = r[y + 7 * size + j, i] if r[SCRATCH, i] else r[y + size + j, i]
+            old, new = r[y + size + j, i], r[y + 7 * size + j, i]
+            r[y + size + j, i] = new if r[SCRATCH, i] else old
     return lifted > 0
 
 
@@ -346,6 +355,7 @@ def solve(
             r[NOW, i], r[WISH, i], r[FLOOR, i] = given[0, first + i], _FIRST_STEP, 0.01 * least
             _pass_kinks(r, counts, i, cursors, tracks, times, levels)
         while lanes:
+            width = (lanes + 15) // 16 * 16  # Whole vectors: idle lanes cost less than a ragged end.
             for i in range(lanes):
                 r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
             if len(lags):
@@ -357,8 +367,8 @@ def solve(
                 for j in range(size):
                     for i in range(lanes):
                         r[FIRST + j, i] = r[y + j, i]
-                _run(code, r, y + size, lanes, counts, past)
-            _try_step(code, r, y, size, live, lanes, counts, past, tolerance)
+                _run(code, r, y + size, width, counts, past)
+            _try_step(code, r, y, size, live, width, counts, past, tolerance)
             for j in range(size):
                 wanted = False
                 for output in range(len(outputs)):
@@ -366,7 +376,7 @@ def solve(
                 for lag in range(len(lags)):
                     wanted |= lags[lag, 0] == j
                 if wanted:
-                    _interpolate(r, y, size, j, lanes)
+                    _interpolate(r, y, size, j, width)
             if len(lags):
                 _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
             for i in range(lanes):

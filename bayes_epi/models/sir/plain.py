@@ -1,6 +1,6 @@
 """The SIR model, which the rest of the family varies."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,11 +10,13 @@ from bayes_epi.data import Data
 from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.shapes import Constant, Shape
+from bayes_epi.models.shapes import Constant, Decay, Shape
 from bayes_epi.models.sir.beginnings import ANY_SIZE, STARTS, Beginning, beginning
+from bayes_epi.models.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.sir.guessing import aligned_lead, starting_values
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.space import Space
 
 _ATTACK_RATE = Quantity("attack_rate", "share of N that is infected in the end", symbol="z")
 _FATALITY = Parameter("fatality", "share that dies", symbol="f", default=Beta(1, 4), flat=Uniform(0, 1), domain=(0, 1))
@@ -131,6 +133,21 @@ class SIR(CompartmentModel):
             return super().guess(values, rng)
         guesses = {**super().guess(values, rng), **starting_values(self, values, rng)}
         return guesses | (aligned_lead(self, {**values, **guesses}) if "lead" in values else {})
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        return StraightSpace(parameters, priors, self.ridges())
+
+    def ridges(self) -> list[Ridge]:
+        """How β trades off against γ. Where β changes, reports of recoveries leave no ridge worth the name."""
+        beta, gamma = self.rates["beta"], "gamma" if "gamma" in self.rates else "gamma0"
+        onset = "onset" if "onset" in self.rates else ""
+        if beta.shape == Constant():
+            return [Ridge(gamma, ["beta"], onset, size="N", lead="lead", middle=self.span / 2)]
+        if {"recovered", "removed", "active"}.intersection(self.streams):
+            return []
+        if beta.shape == Decay():
+            return [Ridge(gamma, ["beta0"], onset, decay="b0")]
+        return [Ridge(gamma, [name for name in beta.levels if name != "beta0"] or ["beta0"], onset)]
 
     def _population(self) -> Parameter:
         largest = max(self.first_and_last(stream)[1] for stream in self.streams or ("cases",))

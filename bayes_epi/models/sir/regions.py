@@ -14,10 +14,12 @@ from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.models.compartments.declaration import Formulas, Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.shapes import Constant, Shape
+from bayes_epi.models.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.sir.exchanges import EXCHANGES, exchange_between, travel_matrix
 from bayes_epi.models.sir.plain import SIR, chosen
 from bayes_epi.priors import Fixed, Parameter
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.space import Space
 
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")
@@ -127,6 +129,15 @@ class SIRRegions(CompartmentModel):
                 own = part.guess({name: values[whole] for name, whole in names.items()}, rng)
                 guesses |= {names[name]: guess for name, guess in own.items()}
         return guesses
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        ridges = []
+        for region, part in self._parts.items():
+            names = self._names_of(region)
+            for ridge in part.ridges() if part.streams else ():
+                gamma, decay, size = (names.get(name, name) for name in (ridge.gamma, ridge.decay, ridge.size))
+                ridges.append(Ridge(gamma, [names[beta] for beta in ridge.betas], decay=decay, size=size))
+        return StraightSpace(parameters, priors, ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
