@@ -6,12 +6,22 @@ from matplotlib.axes import Axes
 
 from bayes_epi.likelihoods.observations import Observations
 from bayes_epi.plots.several import Fits, add_key, labelled, look
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, panels, plain, styled, title
+from bayes_epi.plots.style import (
+    COLOURS,
+    INK,
+    Figure,
+    add_legend,
+    count_axis,
+    date_axis,
+    heading,
+    panels,
+    styled,
+    title,
+)
 from bayes_epi.results import Result
 from bayes_epi.results.result import in_batches, interval_levels
-from bayes_epi.results.tables import date_text, rounded
+from bayes_epi.results.tables import date_text, rounded_counts
 
-_TITLES = {"cumulative": "Total {}", "new": "New {} a day", "level": "Number {}"}
 _MARK = COLOURS[1]
 
 
@@ -36,7 +46,7 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
                 )
             _draw_curve(axes, curve, 0, f"{100 * interval:g}% interval of the curve")
             axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
-            _frame(axes, curve, _TITLES[kind].format(plain(stream)))
+            _frame(axes, curve, heading(stream, kind))
             if kind == "cumulative":
                 _mark_final_size(axes, result, stream, interval)
             else:
@@ -69,7 +79,7 @@ def plot_curves(fits: Fits, *, interval: float = 0.95, days_ahead: int = 0) -> F
         if is_one_region:
             seen = curves.drop_duplicates(["date", "observed"])
             axes.plot(seen["date"], seen["observed"], ".", color=INK, markersize=2.5, zorder=1.5)
-        _frame(axes, curves, _TITLES[kind].format(plain(stream)))
+        _frame(axes, curves, heading(stream, kind))
         sizes = curves.groupby("fit")["observed"].max()
         if sizes.max() > 20 * sizes.min() > 0:
             axes.set(ylim=(max(sizes.min() / 100, 0.5), 2 * axes.get_ylim()[1]), yscale="log")
@@ -83,7 +93,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, words: str = "", al
     axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median")
 
 
-def _frame(axes: Axes, curves: pd.DataFrame, heading: str) -> None:
+def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
     """Limits such that a band that runs away, or one day's backlog, does not flatten the rest."""
     observed, fitted = curves["observed"].dropna(), curves["median"].max()
     usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else max(fitted, 1)
@@ -94,27 +104,28 @@ def _frame(axes: Axes, curves: pd.DataFrame, heading: str) -> None:
             place = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "va": "top"}
             axes.annotate(f"{count:,.0f}", (date, top), fontsize=8, color=INK, **place)
     axes.set_ylim(top=top)
-    axes.set_title(heading)
+    axes.set_title(words)
     date_axis(axes)
     count_axis(axes)
 
 
 def _mark_final_size(axes: Axes, result: Result, stream: str, interval: float) -> None:
-    if f"final_{stream}" not in result.quantities:
+    name = f"final_{stream.replace(':', '_', 1)}"
+    if name not in result.quantities:
         return
-    lower, median, upper = _spread(result, f"final_{stream}", interval)
+    lower, median, upper = _spread(result, name, interval)
     top = axes.get_ylim()[1]
     is_in_reach = median < 2.5 * top
     if is_in_reach:
         axes.axhspan(lower, min(upper, 3 * top), color=_MARK, alpha=0.1, lw=0)
         axes.axhline(median, color=_MARK, lw=1, ls="--")
         axes.set_ylim(top=max(top, min(1.05 * upper, 1.3 * median)))
-    _note(axes, f"final size {rounded([median, lower, upper])[0]}" + ("" if is_in_reach else ", off the scale"))
+    _note(axes, f"final size {rounded_counts([median, lower, upper])[0]}" + ("" if is_in_reach else ", off the scale"))
 
 
 def _mark_peak(axes: Axes, result: Result, stream: str, curve: pd.DataFrame, interval: float) -> None:
-    name = peak_of(result, stream)
-    if name is None:
+    name, words = _peak_of(result, stream)
+    if name not in result.quantities:
         return
     lower, median, upper = _spread(result, name, interval)
     first, last = curve["day"].iloc[[0, -1]]
@@ -122,14 +133,18 @@ def _mark_peak(axes: Axes, result: Result, stream: str, curve: pd.DataFrame, int
         start, middle, end = result.data.dates(np.clip([lower, median, upper], first, last))
         axes.axvspan(start, end, color=_MARK, alpha=0.1, lw=0)
         axes.axvline(middle, color=_MARK, lw=1, ls="--")
-    _note(axes, f"peak {date_text(result, median)}")
+    _note(axes, f"{words} {date_text(result, median)}")
 
 
-def peak_of(result: Result, stream: str) -> str | None:
-    """The quantity that dates the peak of a stream's new counts or level. A bare `peak_day` is the leading one's."""
-    leading = "active" if "peak_active" in result.quantities else "cases"
-    names = [f"peak_day_{stream}", *(["peak_day"] if stream == leading else [])]
-    return next((name for name in names if name in result.quantities), None)
+def _peak_of(result: Result, stream: str) -> tuple[str, str]:
+    """The name and the words of a stream's peak. That of active cases goes with new cases, unless it has a panel."""
+    kind, colon, region = stream.partition(":")
+    suffix = f"_{region}" if region else ""
+    if f"peak_active{suffix}" not in result.quantities:
+        return f"peak_day{suffix}" if kind == "cases" else f"peak_day_{kind}{suffix}", "peak"
+    if kind == "cases" and f"active{colon}{region}" not in result.likelihood.streams:
+        return f"peak_day{suffix}", "active peak"
+    return f"peak_day{suffix}" if kind == "active" else "", "peak"
 
 
 def _spread(result: Result, name: str, interval: float) -> list[float]:

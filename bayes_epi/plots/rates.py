@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi import estimators
+from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.plots.several import Fits, add_key, labelled, look
 from bayes_epi.plots.style import INK, Figure, add_legend, date_axis, label, panels, plain, styled, title
@@ -27,25 +28,25 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
 
     Args:
         fits: A fit; or several, in a list or in a dict by label.
-        names: Which of the series of `Fit.series` to draw.
+        names: Which of the series of `Fit.series` to draw: by default, up to six of those that change.
         interval: The share of the posterior in each band.
     """
     named = labelled(fits)
     known = {name: quantity for fit in named.values() for name, quantity in time_series(fit).items()}
     if not known:
         raise InputError("This model has no rates over time to draw. See its curves with plot_fit.")
-    chosen = [names] if isinstance(names, str) else list(names or list(known)[:_MOST_BY_DEFAULT])
+    tables = [dict(list(fit.series(interval).groupby("series"))) for fit in named.values()]
+    chosen = [names] if isinstance(names, str) else list(names or _changing(list(known), tables))
     for name in chosen:
         if name not in known:
             raise unknown("series", name, known, "in this fit")
-    tables = [dict(list(fit.series(interval).groupby("series"))) for fit in named.values()]
     first = next(iter(named.values()))
     points = quick_estimates(first, tables[0]) if len(named) == 1 else {}
 
     figure, grid = panels(len(chosen))
     for axes, name in zip(grid, chosen, strict=True):
         _draw(axes, [table.get(name) for table in tables], points.get(name), interval)
-        if name == "R_t":
+        if name.startswith("R_t"):
             axes.axhline(1, color=INK, lw=0.8, ls=":")
         axes.set_title(f"{label(known[name])}: {plain(known[name].about)}".removesuffix(": "), size=9.5)
     if len(named) > 1:
@@ -63,9 +64,16 @@ def time_series(fit: Result) -> dict[str, Quantity]:
     return {quantity.name: quantity for quantity, values in series.items() if np.isfinite(values).any()}
 
 
+def _changing(names: list[str], tables: Sequence[dict[str, pd.DataFrame]]) -> list[str]:
+    changing = [name for name in names if any(np.ptp(table[name]["median"]) for table in tables if name in table)]
+    return (changing or names)[:_MOST_BY_DEFAULT]
+
+
 def quick_estimates(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """Points for those of the series that the reports can estimate directly."""
     with contextlib.suppress(InputError):
+        if len(fit.data.regions) > 1:
+            return _by_region(fit, series)
         return _from_growth(fit) if "Gamma" in series else _from_active(fit, series)
     return {}
 
@@ -90,29 +98,53 @@ def _from_active(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.D
     if transmission is None or "R_t" not in series:
         return {}
     leaving = series[transmission]["median"].to_numpy() / series["R_t"]["median"].to_numpy()
-    gamma, data = float(pd.Series(leaving).median()), fit.data
-    if not {"active", "removed", "recovered"} & set(fit.likelihood.streams):
-        data = replace(data, streams={name: data[name] for name in fit.likelihood.streams})
+    gamma, data = float(pd.Series(leaving).median()), _as_fitted(fit.data, fit.likelihood.streams)
     points = {}
     with contextlib.suppress(InputError):
         points = dict(list(estimators.daily_rates(data, gamma=gamma).groupby("series")))
         if "beta" in points:
             points[transmission] = points.pop("beta")
-    windows = estimators.window_reproduction(data, gamma=gamma, window=_WEEK).query("series == 'R_from_active'")
+    if "tau" in fit.priors:
+        return points  # Where removal is delayed, the slope of active cases is not γ (R − 1).
+    windows = _from_slopes(data, gamma)
     scale = gamma / np.interp(windows["day"], series["R_t"]["day"], leaving)
     points["R_t"] = windows.assign(**{key: 1 + (windows[key] - 1) * scale for key in ("estimate", "lower", "upper")})
     return points
 
 
+def _by_region(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each region's R from the slope of its active cases, where its γ is a constant."""
+    points, values = {}, fit.values()
+    for region in fit.data.regions:
+        if f"R_t_{region}" in series and f"gamma_{region}" in values:
+            fitted = [name.partition(":")[0] for name in fit.likelihood.streams if name.partition(":")[2] == region]
+            gamma = float(np.median(values[f"gamma_{region}"]))
+            points[f"R_t_{region}"] = _from_slopes(_as_fitted(fit.data.of(region), fitted), gamma)
+    return points
+
+
+def _as_fitted(data: Data, streams: Sequence[str]) -> Data:
+    """Reported recoveries say who is active only if the fit heeded them too."""
+    if {"active", "removed", "recovered"} & set(streams):
+        return data
+    return replace(data, streams={name: data[name] for name in streams})
+
+
+def _from_slopes(data: Data, gamma: float) -> pd.DataFrame:
+    return estimators.window_reproduction(data, gamma=gamma, window=_WEEK).query("series == 'R_from_active'")
+
+
 def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFrame | None, interval: float) -> None:
-    tops = []
+    tops, bottom = [], 0.0
     for index, curve in enumerate(curves):
         if curve is not None:
             colour, dashes = look(index)
             words = f"{100 * interval:g}% interval"
             axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=0.3, lw=0, label=words)
             axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median", zorder=3)
-            tops.append(min(1.05 * curve["upper"].max(), 1.6 * curve["median"].max(), 4 * curve["upper"].quantile(0.8)))
+            usual = max(4 * curve["upper"].quantile(0.8), curve["upper"].iloc[len(curve) // 5 :].max())
+            tops.append(min(curve["upper"].max(), 1.6 * curve["median"].max(), usual))
+            bottom = min(bottom, curve["lower"].min())
     if points is not None:
         if "lower" in points:
             axes.vlines(points["date"], points["lower"], points["upper"], color=INK, alpha=0.15, lw=1)
@@ -120,6 +152,7 @@ def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFram
         axes.plot(points["date"], points["estimate"], ".", color=INK, markersize=size, label="quick estimate")
         tops.append(1.2 * points["estimate"].quantile(0.95))
     # A few wild early values must not flatten the rest.
-    axes.set_ylim(0, 1.1 * max([top for top in tops if 0 < top < np.inf], default=1))
+    axes.set_ylim(1.1 * bottom, 1.1 * max([top for top in tops if 0 < top < np.inf], default=1))
+    axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.grid(axis="y", alpha=0.25)
     date_axis(axes)

@@ -26,7 +26,7 @@ def plot_residuals(fit: Result) -> Figure:
     for (over_time, normal, lagged), (stream, residuals) in zip(grid, scores.items(), strict=True):
         dates = fit.data.dates(fit.likelihood.observations[stream].days)
         _draw_over_time(over_time, dates.to_numpy(), residuals)
-        over_time.set_title(f"Residuals of {plain(stream)}")
+        over_time.set_title(plain(f"Residuals of {stream.replace(':', ', ', 1)}"))
         _draw_against_normal(normal, residuals)
         _draw_autocorrelation(lagged, residuals)
     figure.suptitle(title(fit))

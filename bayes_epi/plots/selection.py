@@ -1,5 +1,6 @@
 """Which quantities a figure shows unless told, and on what scale."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +9,31 @@ from bayes_epi.arrays import Floats
 from bayes_epi.results import Result
 
 _MOST_BY_DEFAULT = 8
+_FEWEST = 3
 _MOST_SHARED = 5
 _OUTCOMES = ("final_cases", "final_deaths", "peak_day", "R0", "R_t", "growth_rate")
 
 
 def main_parameters(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
-    """The fitted parameters less those of little interest in themselves. Of a long list, an even spread."""
-    fitted = fit.posterior.space.names
-    return _spread([name for name in fitted if not fit.posterior.parameters[name].nuisance] or fitted, most)
+    """The fitted parameters less those of little interest in themselves.
+
+    Of a long list, those that stand alone come first, and then an even spread of the numbered steps or knots.
+    """
+    fitted = [fit.posterior.parameters[name] for name in fit.posterior.space.names]
+    main = [parameter for parameter in fitted if not parameter.nuisance] or fitted
+    numbered = [p.name for p in main if re.search(r"_[1-9]\d*$", p.name) and not p.is_day]
+    chosen = _spread([p.name for p in main if p.name not in numbered], most)
+    chosen += _spread(numbered, most - len(chosen))
+    return [p.name for p in main if p.name in chosen]
+
+
+def main_quantities(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
+    """The main parameters; and where nearly all are knots, what is derived from those too."""
+    main = [name for name in fit.posterior.space.names if not fit.posterior.parameters[name].nuisance]
+    if len(main) >= _FEWEST or fit.posterior.size <= 2 * most:
+        return main_parameters(fit, most)
+    derived = [name for name, draws in fit.histories().items() if name not in fit.priors and np.ptp(draws) < np.inf]
+    return [*main, *(name for name in derived if not name.endswith("_time"))][:most] or main_parameters(fit, most)
 
 
 def shared_quantities(fits: Sequence[Result]) -> list[str]:
@@ -24,16 +42,21 @@ def shared_quantities(fits: Sequence[Result]) -> list[str]:
     shared = [name for name in first.quantities if all(name in fit.quantities for fit in fits)]
     # A parameter such as an amplitude means something else under another model, first day or unit.
     if all(_terms(fit) == _terms(first) for fit in fits):
-        parameters = [name for name in main_parameters(first, len(first.quantities)) if name in shared]
-        if parameters:
-            return _spread(parameters, _MOST_SHARED)
-    return [name for name in _OUTCOMES if name in shared][:_MOST_SHARED]
+        main = [name for name in main_quantities(first, _MOST_SHARED) if name in shared]
+        if main:
+            return main
+    return [name for name in _OUTCOMES if name in shared and _agree_on(fits, name)][:_MOST_SHARED]
 
 
 def is_skewed(draws: Floats) -> bool:
     """Whether a tail is so long that only a logarithmic axis shows the bulk."""
     low, median, high = np.quantile(draws, [0.001, 0.5, 0.999])
     return bool(high - median > 15 * (median - low))
+
+
+def _agree_on(fits: Sequence[Result], name: str) -> bool:
+    """Whether a name means one thing: a growth curve's peak is of new cases, and a compartment model's of active."""
+    return name != "peak_day" or len({fit.quantities[name].about for fit in fits}) == 1
 
 
 def _terms(fit: Result) -> tuple[object, ...]:

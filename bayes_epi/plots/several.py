@@ -36,7 +36,7 @@ def labelled(fits: Fits, labels: Sequence[str] | None = None) -> dict[str, Resul
         names = [labels] if isinstance(labels, str) else [str(name) for name in labels]
         if not len(set(names)) == len(names) == len(listed):
             raise InputError(
-                f"Expected a different label for each of {len(listed)} fits, not the {len(names)} labels {listing(names)}."
+                f"Give each of the {len(listed)} fits its own label, not the {len(names)} labels {listing(names)}."
             )
     else:
         names = [str(name) for name in fits] if isinstance(fits, Mapping) else _distinctions(listed)

@@ -39,6 +39,7 @@ _STYLE = {
     "svg.hashsalt": "bayes_epi",
 }
 _FILE_TYPES = ("png", "pdf", "svg")
+_HEADINGS = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Number {}"}
 
 
 @contextlib.contextmanager
@@ -105,6 +106,12 @@ def title(result: Result) -> str:
     """The model and the region, with a flag if the fit has not converged."""
     words = ", ".join(filter(None, [result.data.region, result.model.name]))
     return plain(words) + ("" if result.converged else " (NOT CONVERGED)")
+
+
+def heading(stream: str, kind: str, period: str = "day") -> str:
+    """The title of a panel of one stream's "cumulative", "new" or "level" counts."""
+    name, _, region = stream.partition(":")
+    return plain(_HEADINGS[kind].format(name, period) + (f", {region}" if region else ""))
 
 
 def date_axis(axes: Axes) -> None:

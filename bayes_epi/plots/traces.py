@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_epi.arrays import Floats
-from bayes_epi.plots.selection import is_skewed, main_parameters
+from bayes_epi.plots.selection import is_skewed, main_quantities
 from bayes_epi.plots.several import look
 from bayes_epi.plots.style import COLOURS, Figure, label, styled, title
 from bayes_epi.results import Result
@@ -47,7 +47,7 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
 def _telling_parameters(fit: Result) -> list[str]:
     ess, rhat = np.nan_to_num(fit.run.diagnostics[0]), np.nan_to_num(fit.run.diagnostics[1], nan=np.inf)
     worst = fit.posterior.space.names[rhat.argmax() if rhat.max() > MAX_RHAT else ess.argmin()]
-    return list(dict.fromkeys([*main_parameters(fit), worst]))
+    return list(dict.fromkeys([*main_quantities(fit), worst]))
 
 
 def _draw(trace: Axes, side: Axes, history: Floats, thin: int) -> None:

@@ -8,7 +8,7 @@ from matplotlib.ticker import NullLocator
 
 from bayes_epi.arrays import Floats
 from bayes_epi.errors import InputError, listing
-from bayes_epi.plots.selection import is_skewed, main_parameters, shared_quantities
+from bayes_epi.plots.selection import is_skewed, main_quantities, shared_quantities
 from bayes_epi.plots.several import Fits, add_key, labelled, look
 from bayes_epi.plots.style import Figure, label, styled, title
 from bayes_epi.results import Result
@@ -33,7 +33,7 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
     chosen = list(first.histories(names)) if names else shared_quantities(listed) if is_overlay else None
     if chosen == []:
         raise InputError("These fits have no main quantity in common. Name some that all have, or plot each alone.")
-    chosen = chosen or main_parameters(first)
+    chosen = chosen or main_quantities(first)
     clouds = [_cloud(fit, chosen, first) for fit in listed]
 
     inches = _PANEL_INCHES * max(len(chosen), 3 if is_overlay else 2) + 1.5

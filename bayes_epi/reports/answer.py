@@ -1,6 +1,8 @@
 """A fit's answer in plain sentences."""
 
 import datetime as dt
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.series import Stream
 from bayes_epi.forecasts import Futures
 from bayes_epi.results import Result
-from bayes_epi.results.tables import rounded
+from bayes_epi.results.tables import rounded, rounded_counts
 
 _CENTURY = 36_525
 _UNSETTLED = 10
 """The ratio of an interval's ends beyond which its median would mislead."""
+_FAR = 5
+"""The final size over the cases so far, beyond which it owes more to the model than to the data."""
 _PEAKS = {"peak_active": "active cases", "peak_rate": "new cases", "peak_rate_deaths": "new deaths"}
 _CARDS = ("peak_day", "final_cases", "final_deaths", "R0", "R_t", "doubling_time", "halving_time")
 _CONTRASTS = {
@@ -35,7 +40,8 @@ class Span(NamedTuple):
 
     @property
     def ends(self) -> str:
-        return f"{self.lower} to {self.upper}"
+        year = re.search(r"\N{NO-BREAK SPACE}\d+$", self.upper)
+        return f"{self.lower.removesuffix(year[0] if year else '')} to {self.upper}"
 
     def __str__(self) -> str:
         return self.median if self.lower == self.upper else f"{self.median} ({self.ends})"
@@ -53,6 +59,12 @@ class Answer:
     def summary(self) -> pd.DataFrame:
         """The posterior table."""
         return self.fit.summary(self.interval)
+
+    @property
+    def is_far_reaching(self) -> bool:
+        """Whether most of the outbreak, by the fit, is still to come."""
+        reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()))
+        return bool(reported and self.summary["median"].get("final_cases", 0) > _FAR * reported)
 
     def paragraphs(self) -> list[str]:
         """What was reported and where things stand; then the course of the wave, and what comes next."""
@@ -100,22 +112,22 @@ class Answer:
         return Span(*("no limit" if text == "inf" else text for text in rounded(numbers)))
 
     def _reported(self) -> Iterator[str]:
-        data, streams = self.fit.data, self.fit.likelihood.streams
-        shown = [name for name in streams if name in ("cases", "deaths")] or streams[:3]
-        latest: dict[float, list[str]] = {}
-        for name in shown:
-            kind, _, region = name.partition(":")
-            noun = ("active cases" if kind == "active" else kind) + (f" in {region}" if region else "")
-            latest.setdefault(data[name].days[-1], []).append(f"{data[name].totals[-1]:,.0f} {noun}")
+        data, latest = self.fit.data, defaultdict(list)
+        for kind in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:3]:
+            day = min(stream.days[-1] for stream in self._streams[kind])
+            total = sum(stream.total_on(day) for stream in self._streams[kind])
+            latest[day].append(f"{total:,.0f} {'active cases' if kind == 'active' else kind}")
         counts = [f"{in_words(parts)} as of {day_text(data.date(day))}" for day, parts in latest.items()]
-        subject = f"{data.region} reported" if data.region and len(data.regions) == 1 else "The data holds"
-        yield f"{subject} {in_words(counts)}."
+        subject = f"{in_words(data.regions)}{' together' * (len(data.regions) > 1)} reported"
+        yield f"{subject if data.region else 'The data holds'} {in_words(counts)}."
 
     def _trend(self) -> Iterator[str]:
         if "growth_rate" not in self.summary.index:
             return
         streams = self.fit.likelihood.streams
-        counts = "new deaths" if streams == ("deaths",) else "new cases"
+        counts = (
+            "new deaths" if streams == ("deaths",) else "new cases" if "cases" in self.fit.model.reports else "counts"
+        )
         lower, upper = self.summary.loc["growth_rate", ["lower", "upper"]]
         if lower <= 0 <= upper:
             chance = self._chance("growth_rate", 0)
@@ -130,7 +142,7 @@ class Answer:
     def _reproduction(self) -> Iterator[str]:
         if "R_t" in self.summary.index:
             chance = self._chance("R_t", 1)
-            yield f"Each case led to {self._with_unit('R_t', 'more')}, with {chance} that this, Rₜ, was above 1."
+            yield f"The reproduction number Rₜ was {self.span('R_t')}, with {chance} that it was above 1."
 
     def _peak(self) -> Iterator[str]:
         height = self._peak_height
@@ -162,16 +174,27 @@ class Answer:
                 yield f"The data does not settle the final number of {stream}: it may be {self.span(name).ends}."
             elif stream in self.fit.data and self.summary.loc[name, "upper"] < self.fit.data[stream].totals[-1]:
                 yield f"More {stream} than that are already reported, so the model falls short."
+        if settled and self.is_far_reaching:
+            yield "That is far beyond anything reported, so it shows where the model leads and is no prediction."
 
     def _next(self) -> Iterator[str]:
         if self.forecast is None:
             return
         rows = self.forecast.summary(self.interval).query("horizon == 1 and kind == 'new'")
-        rows = rows[rows["stream"].isin(["cases", "deaths"])]
+        main = rows[rows["stream"].isin(["cases", "deaths"])]
+        rows = main if len(main) or len(self.fit.data.regions) > 1 else rows[:2]
         spans = [(count_span([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
         if spans:
             counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
             yield f"For the week to {day_text(rows['date'].iloc[0])} it forecasts {counts}."
+
+    @cached_property
+    def _streams(self) -> dict[str, list[Stream]]:
+        """The fitted streams of each kind: one a region."""
+        kinds: dict[str, list[Stream]] = {}
+        for name in self.fit.likelihood.streams:
+            kinds.setdefault(name.partition(":")[0], []).append(self.fit.data[name])
+        return kinds
 
     @property
     def _peak_height(self) -> str:
@@ -221,9 +244,7 @@ def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
 
 def count_span(numbers: Sequence[float]) -> Span:
     """A count's median and interval, rounded to their uncertainty but never to a fraction."""
-    texts = rounded(numbers)
-    whole = [f"{x:,.0f}" if "." in text and "e" not in text else text for x, text in zip(numbers, texts, strict=True)]
-    return Span(*("no limit" if text == "inf" else text for text in whole))
+    return Span(*("no limit" if text == "inf" else text for text in rounded_counts(numbers)))
 
 
 def day_text(date: dt.date) -> str:

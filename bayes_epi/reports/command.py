@@ -19,7 +19,7 @@ from bayes_epi.sampling import Settings
 
 def command_line(fit: Result) -> list[str] | None:
     """The `fit` command that gives these draws, a phrase an option. None if data or model came from Python."""
-    files, model = getattr(fit.data, "recipe", {}).get("files"), _model_options(fit)
+    files, model = fit.data.recipe.get("files"), _model_options(fit)
     if not files or None in files or model is None:
         return None
     return [
@@ -43,7 +43,7 @@ def python_lines(fit: Result) -> str:
 
 
 def _data_options(data: Data) -> Record:
-    return dict(data.recipe["options"]) | {"start": data.start, "end": data.end}
+    return dict(data.recipe["options"]) | {"start": data.start, "end": data.end, "repair": dict(data.policies)}
 
 
 def _model_options(fit: Result) -> Record | None:
@@ -90,7 +90,10 @@ def _prior_options(fit: Result) -> Record:
 
 def _run_options(fit: Result) -> Record:
     settings = fit.run.settings
-    usual = asdict(Settings.given(settings.sampler, seed=0)) | {"seed": None, "sampler": "tuned"}
+    usual = asdict(Settings.given(settings.sampler, fit.posterior.has_gradient, seed=0)) | {
+        "seed": None,
+        "sampler": "tuned",
+    }
     return {name: value for name, value in asdict(settings).items() if value != usual[name]}
 
 

@@ -36,7 +36,9 @@ def posterior_rows(answer: Answer) -> dict[str, list[Row]]:
     """The rows of the "main" parameters, the "derived" quantities, and the "minor" parameters of a long list."""
     fit = answer.fit
     parameters = fit.posterior.parameters
-    minor = {name for name, p in parameters.items() if p.nuisance and len(parameters) > _MOST_IN_VIEW}
+    minor = {name for name, p in parameters.items() if p.nuisance or (p.is_day and isinstance(fit.priors[name], Fixed))}
+    if len(parameters) <= _MOST_IN_VIEW:
+        minor.clear()
     return {
         "main": [_row(answer, name) for name in parameters if name not in minor],
         "derived": [_row(answer, name) for name in fit.quantities if name not in parameters],
@@ -64,7 +66,7 @@ def _row(answer: Answer, name: str) -> Row:
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     """A header, then a row a week with a column a stream."""
     table = forecast.summary(interval)
-    headings = [f"New {name}" if forecast.kind(name) == "new" else name.capitalize() for name in forecast.streams]
+    headings = [("New " if forecast.kind(name) == "new" else "Number ") + _named(name) for name in forecast.streams]
     return [["Week to", *headings]] + [
         [day_text(date), *(str(count_span(row)) for row in week[["median", "lower", "upper"]].to_numpy().tolist())]
         for date, week in table.groupby("date")
@@ -73,13 +75,14 @@ def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
 
 def heading(fit: Result) -> str:
     """The place and the model."""
-    return f"{fit.data.region or 'An outbreak'}, by {fit.model.name}"
+    return f"{in_words(fit.data.regions) or 'An outbreak'}, by {fit.model.name}"
 
 
 def method(fit: Result) -> str:
     """What was fitted to what, in a line."""
     likelihood, data = fit.likelihood, fit.data
-    counts = in_words([name if data[name].level else f"{likelihood.on} {name}" for name in likelihood.streams])
+    kinds = [("" if data[name].level else f"{likelihood.on} ") + name.partition(":")[0] for name in likelihood.streams]
+    counts = in_words(list(dict.fromkeys(kinds))) + " in each region" * (len(data.regions) > 1)
     return (
         f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
         f"from {day_text(data.start)} to {day_text(data.end)}."
@@ -103,7 +106,7 @@ def run_facts(fit: Result) -> dict[str, str]:
 def data_facts(fit: Result) -> dict[str, str]:
     """Where the data came from, and how much of it was fitted."""
     data = fit.data
-    reports = [f"{len(reports.days):,} of {name}" for name, reports in fit.likelihood.observations.items()]
+    reports = [f"{len(reports.days):,} of {_named(name)}" for name, reports in fit.likelihood.observations.items()]
     facts = {
         "Source": data.source,
         "Credit": data.credit,
@@ -113,3 +116,7 @@ def data_facts(fit: Result) -> dict[str, str]:
         "Reports fitted": in_words(reports),
     }
     return {name: words for name, words in facts.items() if words}
+
+
+def _named(stream: str) -> str:
+    return stream.replace(":", " in ", 1)

@@ -14,8 +14,8 @@ from bayes_epi.storage import whole_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LARGEST_DRAWING = 600_000
-"""The bytes of SVG beyond which a figure goes in as PNG, whose size does not grow with the data."""
+_LARGEST_PICTURE = 850_000
+"""The bytes beyond which a figure goes in as PNG, and then as coarser PNG. Six of them leave a page under 8 MB."""
 
 
 def render(template: str, /, **context: Any) -> str:
@@ -37,9 +37,11 @@ def data_address(figure: "Figure") -> str:
     image, kind = io.BytesIO(), "svg+xml"
     with styled():
         figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-        if image.tell() > _LARGEST_DRAWING:
+        dpi = min(180, 1800 / figure.get_figwidth(), 16_000 / figure.get_figheight())
+        while image.tell() > _LARGEST_PICTURE:
             image, kind = io.BytesIO(), "png"
-            figure.savefig(image, format="png", dpi=min(180, 1800 / figure.get_figwidth()))
+            figure.savefig(image, format="png", dpi=dpi)
+            dpi *= 0.9 * (_LARGEST_PICTURE / image.tell()) ** 0.8
     return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
 
 

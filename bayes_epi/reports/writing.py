@@ -15,7 +15,7 @@ from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
 from bayes_epi.plots.rates import plot_rates, time_series
 from bayes_epi.plots.residuals import plot_residuals
-from bayes_epi.plots.selection import main_parameters
+from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.several import Fits, labelled
 from bayes_epi.plots.style import Figure
 from bayes_epi.plots.traces import plot_traces
@@ -96,7 +96,7 @@ def _describe(fit: Result, interval: float, weeks: int) -> Record:
 
 def _figures(answer: Answer, weeks: int) -> Record:
     fit, interval = answer.fit, answer.interval
-    corner = main_parameters(fit, _MOST_IN_CORNER)
+    corner = main_quantities(fit, _MOST_IN_CORNER)
     return {
         "fit": _attempt(plot_fit, fit, interval, _days_ahead(answer, weeks)),
         "forecast": _attempt(plot_forecast, answer.forecast) if answer.forecast else None,
@@ -120,9 +120,9 @@ def _attempt(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> Fi
 
 
 def _days_ahead(answer: Answer, weeks: int) -> int:
-    """The forecast's reach, or on past a peak that is still to come, but never much beyond the span of the data."""
+    """The forecast's reach, or on past a peak that is still to come, unless the data would then be dwarfed."""
     last = answer.fit.data.last_day
-    to_peak = answer.summary["median"].get("peak_day", 0.0) - last
+    to_peak = 0.0 if answer.is_far_reaching else answer.summary["median"].get("peak_day", 0.0) - last
     return int(max(min(7 * weeks, last / 2), np.clip(np.nan_to_num(1.5 * to_peak), 0, 1.5 * last)))
 
 
