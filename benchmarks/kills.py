@@ -1,7 +1,8 @@
 """Kill a checkpointing run at random moments, and carry it on each time.
 
-The run saves after every block of steps, so that many kills land in the middle of a write. The exit status is 1 if
-any file is unreadable, any finished checkpoint is lost or sampled again, or any draw differs from an unbroken run's.
+The run saves after every block of steps. Writes are brief, so every fourth kill waits from its moment for the next.
+The exit status is 1 if any file is unreadable, any finished checkpoint is lost or sampled again, or any draw differs
+from an unbroken run's.
 """
 
 import argparse
@@ -56,7 +57,7 @@ def victim(model, path, saved):
         fit(model, path)
 
 
-def one_round(context, model, path, delay, unbroken):
+def one_round(context, model, path, delay, in_a_write, unbroken):
     """What came of one kill: where it landed, and any faults. Nothing, if the run ended first."""
     saved = context.RawValue("q", -1)
     child = context.Process(target=victim, args=(model, path, saved))
@@ -64,6 +65,8 @@ def one_round(context, model, path, delay, unbroken):
     while saved.value < 0 and child.is_alive():
         time.sleep(0.001)
     child.join(delay)
+    while in_a_write and child.is_alive() and not any(path.parent.glob("*.partial")):
+        pass
     child.kill()
     child.join()
     if child.exitcode in (0, 1):
@@ -103,7 +106,8 @@ def main():
         seconds = time.perf_counter() - started
     while counts["kills"] < given.kills:
         with tempfile.TemporaryDirectory() as scratch:
-            counts.update(one_round(context, given.model, Path(scratch, "chain.h5"), rng.uniform(0, seconds), unbroken))
+            path, delay, in_a_write = Path(scratch, "chain.h5"), rng.uniform(0, seconds), counts["kills"] % 4 == 3
+            counts.update(one_round(context, given.model, path, delay, in_a_write, unbroken))
     for name in [*sorted(set(counts) - set(FAULTS)), *FAULTS]:
         print(f"{name}: {counts[name]}")
     return any(counts[name] for name in FAULTS)

@@ -224,7 +224,7 @@ def _by_region(data: Data | Sequence[Data], model: Model) -> dict[str, Data]:
 
 def _saturdays(origins: Iterable[dt.date | str] | str, end: dt.date) -> list[dt.date]:
     if isinstance(origins, str | dt.date):
-        origins = list(filter(str.strip, origins.split(","))) if isinstance(origins, str) else [origins]
+        origins = origins.replace(",", " ").split() if isinstance(origins, str) else [origins]
     dates = sorted({parse_date(origin) for origin in origins})
     if not dates:
         raise InputError("There are no origins. Give dates, such as --origins 2020-05-16,2020-06-13.")

@@ -38,9 +38,8 @@ def run_to_end(
     progress: bool | None,
 ) -> Chain:
     """The finished chain, which is also in `out` if that is given."""
-    settings = Settings.given(
-        sampler, **options | {"seed": secrets.randbelow(2**32) if options["seed"] is None else options["seed"]}
-    )
+    seed = secrets.randbelow(2**32) if options["seed"] is None else options["seed"]
+    settings = Settings.given(sampler, posterior.has_gradient, **options | {"seed": seed})
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):
         run = None

@@ -113,7 +113,9 @@ class Folder:
             saved = read_chain(self.chain(task))
         except InputError:
             return []
-        old, new = identity(saved.posterior, saved.run.settings), identity(task.posterior(), task.settings)
+        posterior = task.posterior()
+        old = identity(saved.posterior, saved.run.settings)
+        new = identity(posterior, task.settings(posterior.has_gradient))
         parts = [part for part in new if old[part] != new[part]]
         if not parts:
             self._resumable.add(task)

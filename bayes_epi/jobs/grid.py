@@ -51,8 +51,9 @@ def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]
     populations = dataset.take(**options).populations.values() if "population" in options else [None] * len(names)
     taken, faults = [], {}
     for name, population in zip(names, populations, strict=True):
+        options.update(region=name, population=population)
         try:
-            taken.append(dataset.take(**options | {"region": name, "population": population}))
+            taken.append(dataset.take(**options))
         except InputError as error:
             faults[name] = error
     for name, fault in faults.items():

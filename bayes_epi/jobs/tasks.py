@@ -43,11 +43,10 @@ class Task:
         shared = whole_number(self.options.get("seed") or 0, "seed", 0)
         return int(digest([shared, *self.key])[:8], 16)
 
-    @property
-    def settings(self) -> Settings:
+    def settings(self, has_gradient: bool) -> Settings:
         """How it is to be sampled."""
-        given = {field.name: self.options.get(field.name) for field in fields(Settings)} | {"seed": self.seed}
-        return Settings.given(given.pop("sampler") or "tuned", **given)
+        given: Record = {field.name: self.options.get(field.name) for field in fields(Settings)} | {"seed": self.seed}
+        return Settings.given(given.pop("sampler") or "tuned", has_gradient, **given)
 
     def likelihood(self) -> Likelihood:
         """Its model, its data and the noise between them."""
@@ -65,7 +64,8 @@ class Task:
     def fit(self, **more: Any) -> Fit:
         """Do it."""
         assert isinstance(self.data, Data)
-        return fit(self.data, self.model, **self.options | more | {"seed": self.seed, "progress": False})
+        own: Record = {"seed": self.seed, "progress": False}
+        return fit(self.data, self.model, **self.options | more | own)
 
     def failed(self, error: Exception) -> Self:
         """This task, marked as one that cannot be done."""
@@ -109,7 +109,7 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 
 
 def _check_options(task: Task) -> None:
-    _ = task.settings
+    task.settings(has_gradient=False)
     streams = task.options.get("streams") or []
     for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
         if stream.partition(":")[0] not in {name.partition(":")[0] for name in task.model.reports}:

@@ -161,6 +161,7 @@ def _serve(lifeline: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which a killed worker would leave behind
     threading.Thread(target=watch, daemon=True).start()
 
 

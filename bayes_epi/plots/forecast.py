@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi.arrays import Ints
+from bayes_epi.arrays import Ints, Record
 from bayes_epi.data import Data
 from bayes_epi.forecasts import Futures
 from bayes_epi.plots.style import COLOURS, INK, Figure, count_axis, date_axis, plain, styled, title
@@ -38,7 +38,7 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
     data, draws = forecast.fit.data, forecast.draws(stream)
     back = max(12, 2 * forecast.weeks) * 7
     past = _reported(forecast, data, stream, np.arange(-back, 1, forecast.period))
-    style = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
+    style: Record = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
     axes.plot(past.index, past, lw=0.8, label="reported", **style)
 
     # A single horizon gets a little width, or it would not show.

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_epi.arrays import Floats
+from bayes_epi.arrays import Floats, Record
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 
 _MARKERS = "osD^vP"
@@ -93,7 +93,7 @@ def _limits(numbers: Floats, least: float) -> Floats:
     return np.array([low - margin, high + margin])
 
 
-def _style(kind: int) -> dict[str, object]:
+def _style(kind: int) -> Record:
     return {"color": COLOURS[kind % len(COLOURS)], "marker": _MARKERS[kind % len(_MARKERS)], "markersize": 3.5}
 
 

@@ -7,7 +7,11 @@ from outbreaks import TRUTH, gompertz, gompertz_table, noisy
 from regions import QUICK, regions_table
 
 import bayes_epi as be
+from bayes_epi.data import Dataset
+from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.session import identity
 from bayes_epi.forecasts import LEVELS, flat_baseline, wis
+from bayes_epi.sampling import Settings
 
 ORIGINS = ["2021-04-10", "2021-04-24"]
 FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", value)] + ["--workers", 1]
@@ -69,6 +73,20 @@ def test_nothing_after_an_origin_reaches_its_forecast(command, tmp_path, change)
         texts.append((status, (tmp_path / "hub.csv").read_text(), scores))
     assert texts[0][:2] == texts[1][:2]
     assert texts[0][2] != texts[1][2]
+
+
+@pytest.mark.parametrize("origin", ["2020-03-14", "2020-05-16", "2020-11-28"])
+def test_real_files_cut_at_an_origin_give_the_same_posterior_as_a_backtest_samples(jhu, tmp_path, origin):
+    """Later on, each of these countries has a fall, a backlog, or a stream that starts or stops."""
+    for path in jhu:
+        frame = pd.read_csv(path)
+        later = frame.columns[4:][pd.to_datetime(frame.columns[4:], format="%m/%d/%y") > origin]
+        frame.drop(columns=later).to_csv(tmp_path / path.name, index=False)
+    whole, cut = Dataset(jhu), Dataset([tmp_path / path.name for path in jhu])
+    for region in ("US", "Spain", "France", "Belgium", "Mexico", "Vietnam", "Sweden", "China"):
+        both = whole.take(region=region).window(end=origin), cut.take(region=region)
+        first, second = (identity(make_posterior(be.NegativeBinomial("sir", data)), Settings(1)) for data in both)
+        assert first == second, region
 
 
 def test_the_leak_test_can_fail():

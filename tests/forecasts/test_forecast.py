@@ -99,7 +99,7 @@ def test_intervals_hold_their_share_of_simulated_futures():
     inside = []
     for seed in range(12):
         counts = gompertz_table(days=83, seed=seed)
-        fit = be.fit(be.read(counts[:55]), "gompertz", seed=seed, ess=200)
+        fit = be.fit(be.read(counts[:55]), "gompertz", seed=seed, ess=200, walkers=32, ensembles=2)
         summary = fit.forecast(daily=True, draws=500).summary(0.8)
         outcomes = counts["new_cases"][55:].to_numpy()
         cases = summary[summary["stream"] == "cases"]

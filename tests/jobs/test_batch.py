@@ -61,7 +61,7 @@ def test_bad_regions_are_listed_and_stop_no_other(command, tmp_path, monkeypatch
     fits = pd.read_csv(tmp_path / "out/status.csv", index_col="region")
     assert status == 3
     assert fits["status"].tolist() == ["failed", "failed", "failed", "converged"]
-    for region, words in {"Short": "Too few reports", "Atlantis": "Unknown region", "Broken": "ZeroDivision"}.items():
+    for region, words in {"Short": "too few", "Atlantis": "Unknown region", "Broken": "ZeroDivision"}.items():
         assert words in fits.loc[region, "reason"]
         for text in (notes, *((tmp_path / "out" / name).read_text("utf-8") for name in ("index.html", "summary.csv"))):
             assert words in text

@@ -112,18 +112,27 @@ VALUES = [
     *('["North", 3]', '["k0=1", "k0=2"]', "[{}]", "{k0 = 0.2}", "{k0 = [1]}", "{k0 = {a = 1}}", "{t_D = 2021-03-09}"),
     *('{k = "steps("}', "{k = 3}", "{cases = 3}", "{North = true}", "[{end = 1}]", '[{model = "si", name = 3}]'),
 ]
+OPENINGS = {bool: ("true", "false"), int: tuple("-0123n"), float: tuple("-0123n"), dict: ("{", '"k0', '["k0')}
+
+
+def value_for(key, rng):
+    """Mostly one of the right kind, which gets past the first checks."""
+    kind = SETTINGS[key].kind if key in SETTINGS else str
+    plausible = [value for value in VALUES if value.startswith(OPENINGS.get(kind, ('"', "2021", "[")))]
+    choices = [f'"{choice}"' for choice in SETTINGS[key].choices] if key in SETTINGS else []
+    return rng.choice(choices or plausible if rng.random() < 0.6 else VALUES)
 
 
 def test_no_mangled_job_gives_anything_but_a_plan_or_a_plain_error(tmp_path):
     job, rng, ends = write_job(tmp_path), random.Random(1), []
     sound = job.read_text().splitlines()
-    for _ in range(400):
+    for _ in range(300):
         lines, key = list(sound), rng.choice(KEYS)
         if rng.random() < 0.3:
             lines += [f"[[{rng.choice(['windows', 'overrides'])}]]", rng.choice(['region = "North"', 'name = "a"'])]
         else:
             lines = [line for line in lines if not line.startswith(f"{key} ")]
-        text = "\n".join([*lines, f"{key} = {rng.choice(VALUES)}"]).encode()
+        text = "\n".join([*lines, f"{key} = {value_for(key, rng)}"]).encode()
         if rng.random() < 0.1:
             cut = rng.randrange(len(text))
             text = text[:cut] + rng.randbytes(rng.randrange(3)) + text[cut + 1 :]
@@ -135,4 +144,4 @@ def test_no_mangled_job_gives_anything_but_a_plan_or_a_plain_error(tmp_path):
         except Exception as error:
             pytest.fail(f"{error!r} from:\n{text}")
         assert not re.search(r"\b[A-Z]\w+Error: ", ends[-1]), text
-    assert 20 < sum(end.startswith("plan:") for end in ends) < 380
+    assert 20 < sum(end.startswith("plan:") for end in ends) < 280

@@ -16,12 +16,15 @@ from bayes_epi.jobs.workers import Failure, run_all
 NAMES = [f"Region {letter}" for letter in "ABCDEFGHIJKL"]
 
 
-def test_a_dead_worker_costs_only_its_own_task(tmp_path):
+def test_workers_have_one_thread_and_a_dead_one_costs_only_its_own_task(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+
     def work(name):
         with (tmp_path / name).open("a") as tries:
             tries.write("x")
         if name == "fatal" or (name == "unlucky" and (tmp_path / name).read_text() == "x"):
             os._exit(1)
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
         return 1 / 0 if name == "faulty" else name.upper()
 
     names = ["a", "unlucky", "fatal", "faulty", "b"]
@@ -30,12 +33,6 @@ def test_a_dead_worker_costs_only_its_own_task(tmp_path):
     assert results["faulty"] == Failure("ZeroDivisionError: division by zero")
     assert "worker died" in results["fatal"].reason
     assert [len((tmp_path / name).read_text()) for name in names] == [1, 2, 3, 1, 1]
-
-
-def test_each_worker_has_one_thread(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
-    results = run_all(lambda _: {pool["num_threads"] for pool in threadpool_info()}, [1, 2], 2, workers=2)
-    assert dict(results) == {1: {1}, 2: {1}}
 
 
 def test_a_script_with_no_main_guard_gets_the_table_of_one_worker(tmp_path):
