@@ -15,22 +15,30 @@ from bayes_epi.options import MODEL_OPTIONS
 def models(names: tuple[str, ...], **given: Any) -> None:
     """List the models, with their parameters and default priors.
 
-    Name a model to see its equations too.
+    Name a model to see its equations and options too, or a .toml file to check a model of your own.
     """
     import datetime as dt
 
     from bayes_epi.data import Data
     from bayes_epi.fitting.recipes import model_from
+    from bayes_epi.models import Declared
     from bayes_epi.models.catalogue import MODELS
+    from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
     from bayes_epi.results.tables import lay_out
 
     for name in names or MODELS:
         model = model_from(name, given)
-        description = inspect.getdoc(model) or ""
+        description = model.describe() if isinstance(model, Declared) else inspect.getdoc(model) or ""
+        description = description.replace(
+            "\nArgs:", "\nOptions, as --option NAME=VALUE or, for rates, --rate NAME=SHAPE:"
+        )
         common.put(f"{model.name}: {description if names else description.splitlines()[0]}\n\n")
         rows = [["parameter", "meaning", "default prior", "--priors flat"]]
-        for p in model.bind(Data(dt.date(2020, 1, 1)), model.reports).parameters():
+        bound = model.bind(Data(dt.date(2020, 1, 1)), model.reports)
+        for p in bound.parameters():
+            if p.is_day and isinstance(p.default, Fixed) and not names:
+                continue
             priors = (
                 [f"if set, replaces {p.replaces}", ""] if p.replaces else [brief(p.default), brief(p.flat or p.default)]
             )

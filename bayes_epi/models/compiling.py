@@ -14,18 +14,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
     """An entry point, from the cache on disk, or compiled afresh where that cannot be read or written."""
-    options = {"nogil": True, "error_model": "numpy"} | options
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def decorate(function: Function) -> Function:
         try:
-            return cast(Function, numba.njit(signature, cache=True, **options)(function))
+            return cast(Function, numba.njit(signature, cache=True, **settings)(function))
         except Exception:  # A missing folder, a full disk and a damaged cache each raise something else.
-            return cast(Function, numba.njit(signature, **options)(function))
+            return cast(Function, numba.njit(signature, **settings)(function))
 
     return decorate
 
 
 def inner(function: Function) -> Function:
     """A function that only compiled code calls. It can make no array, which spares it from counting references."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function))

@@ -11,13 +11,14 @@ from typing import Any, Self
 from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
-from bayes_epi.models.compartments.expressions import names
+from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.shapes import Constant, Shape, choose_shapes
 from bayes_epi.models.users import GivenParameters, checked_name, parameter_record, read_parameters, table
 from bayes_epi.priors import Parameter
 
 _REQUIRED = ("parameters", "compartments", "flows", "reports")
+_ACCUMULATING = ("cases", "deaths", "recovered", "removed")
 
 
 class Declared(CompartmentModel):
@@ -62,7 +63,9 @@ class Declared(CompartmentModel):
         parts: dict[str, Formulas] = {part: table(part, formulas) for part, formulas in given.items()}
         parts |= {part: table(part, formulas) if formulas else {} for part, formulas in extras.items()}
         self._text, self.reports = Text(**parts, start=start), tuple(reports)
-        self._shapeable = _shapeable(Declaration.read(self._text, list(parameters)), self._parameters)
+        declaration = Declaration.read(self._text, list(parameters))
+        self._shapeable = _shapeable(declaration, self._parameters)
+        self._levels = {stream for stream in self.reports if _is_level(declaration, stream)}
         choose_shapes(self.default_shapes(), self._given)
 
     @classmethod
@@ -83,13 +86,33 @@ class Declared(CompartmentModel):
         try:
             own = table("rates", given["rates"]) if given.get("rates") else {}
             stem = re.sub(r"[\W_]+", "-", Path(path).stem).strip("-")[:60] or "declared"
-            return cls(**{"name": stem} | given | {"rates": own | dict(rates or {})})
+            given.setdefault("name", stem)
+            given["rates"] = own | dict(rates or {})
+            return cls(**given)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def options(self) -> Record:
         parameters = {parameter.name: parameter_record(parameter) for parameter in self._parameters}
         return {"name": self.name, "parameters": parameters} | vars(self._text) | super().options()
+
+    def describe(self) -> str:
+        """The declaration in a few lines."""
+        parts = {part: given for part, given in vars(self._text).items() if given and isinstance(given, dict)}
+        lines = [f"  {part}: {name} = {formula}" for part, given in parts.items() for name, formula in given.items()]
+        return "\n".join([f"a declared model that starts on day {self._text.start}", "", *lines])
+
+    def is_level(self, stream: str) -> bool:
+        return stream in self._levels or super().is_level(stream)
+
+    def prepare(self) -> None:
+        for stream in self._levels.intersection(self.streams, self.data.streams):
+            if not self.data[stream].level:
+                raise InputError(
+                    f"{self.name} reports {stream} as a level, which rises and falls, but it was read as counts that "
+                    f"add up. Add --level {stream}, or report a flow instead."
+                )
+        super().prepare()
 
     def declare(self) -> tuple[list[Parameter], Text]:
         return self._parameters, self._text
@@ -111,3 +134,12 @@ def _shapeable(declaration: Declaration, parameters: Sequence[Parameter]) -> lis
             raise InputError(f"The parameter {parameter.name} is in no formula. Use it, or remove it.")
     steady = {delay for _, _, delay in declaration.delays} | set(names(declaration.start))
     return [parameter.name for parameter in parameters if parameter.name in in_rates - steady]
+
+
+def _is_level(declaration: Declaration, stream: str) -> bool:
+    """Whether a stream of the user's own adds up compartments that people leave again."""
+    formula, compartments = declaration.reports[stream], declaration.compartments
+    if stream in _ACCUMULATING or not is_linear(formula, compartments, declaration.rates):
+        return False
+    counted = names(formula)
+    return any(flow.source in counted and flow.target not in counted for flow in declaration.flows.values())

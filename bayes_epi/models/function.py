@@ -78,7 +78,13 @@ class Function(Model):
         distinct = {parameter.name: column for parameter, column in zip(self._parameters, points.T, strict=True)}
         with np.errstate(all="ignore"):
             growth, curves = self.derive(distinct)[GROWTH_RATE], np.array(list(self.solve(some, days).values()))
-        return dict(points=points, growth_rate=growth, days=days, curve_points=self._points(some), curves=curves)
+        return {
+            "points": points,
+            "growth_rate": growth,
+            "days": days,
+            "curve_points": self._points(some),
+            "curves": curves,
+        }
 
     def _points(self, values: Values) -> Floats:
         return np.column_stack([values[parameter.name] for parameter in self._parameters])
@@ -121,9 +127,13 @@ class Remembered(Function):
         rows = self._rows(values, "points")
         return {GROWTH_RATE: self.memory["growth_rate"][rows]}
 
+    def remember(self, every: Values, some: Values) -> dict[str, Floats]:
+        return self.memory
+
     def _rows(self, values: Values, among: str) -> Ints:
-        index = {point.tobytes(): row for row, point in enumerate(self.memory.get(among, ()))}
-        rows = [index.get(point.tobytes()) for point in self._points(values)]
+        # Single precision, as the last digits of the best point can differ between machines.
+        index = {point.astype("f4").tobytes(): row for row, point in enumerate(self.memory.get(among, ()))}
+        rows = [index.get(point.tobytes()) for point in self._points(values).astype("f4")]
         return self._refuse() if None in rows else np.array(rows)
 
     def _refuse(self) -> NoReturn:

@@ -13,9 +13,10 @@ import h5py
 import numpy as np
 
 from bayes_epi._version import __version__
-from bayes_epi.arrays import Record
+from bayes_epi.arrays import Floats, Record
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.models.function import Function, Remembered
 from bayes_epi.sampling import Run, Settings
 from bayes_epi.storage.files import whole_file
 
@@ -23,6 +24,7 @@ FORMAT = "bayes_epi chain"
 FORMAT_VERSION = 1
 
 _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
+_REMEMBERED = 4000
 _IN_ENSEMBLES = {"draws": "chain", "log_prob": "log_prob"}
 
 
@@ -54,6 +56,8 @@ def write_chain(path: Path, chain: Chain) -> None:
         for index in range(run.settings.ensembles):
             _write_ensemble(file.create_group(_group(index)), run, index)
         _write_fields(file.create_group("sampler"), run, skip={"settings", *_IN_ENSEMBLES})
+        if isinstance(chain.posterior.model, Function) and chain.warnings is not None:
+            file.create_group("function").update(_memory(chain.posterior.model, chain))
     with whole_file(path) as partial:
         partial.write_bytes(image.getbuffer())
 
@@ -99,7 +103,17 @@ def _read(file: h5py.File) -> Chain:
     posterior = Posterior.from_record(description)
     if list(posterior.space.names) != list(file["parameter_names"].asstr()):
         raise ValueError("its draws are not those of its model's parameters")
+    if isinstance(posterior.model, Remembered):
+        posterior.model.memory = {name: dataset[()] for name, dataset in file.get("function", {}).items()}
     return Chain(posterior, run, warnings, description["versions"])
+
+
+def _memory(model: Function, chain: Chain) -> dict[str, Floats]:
+    """What stands in for a user's function: its results at the best point, and at the draws that a fit shows."""
+    space, run = chain.posterior.space, chain.run
+    best, draws = space.constrain(run.best[None])[0], run.draws.reshape(-1, chain.posterior.size)
+    shown = draws[np.random.default_rng(run.settings.seed).permutation(len(draws))[:_REMEMBERED]]
+    return model.remember(space.values(np.vstack([best, draws])), space.values(np.vstack([best, shown])))
 
 
 def _group(ensemble: int) -> str:

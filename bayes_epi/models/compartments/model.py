@@ -5,7 +5,7 @@ import datetime as dt
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class CompartmentModel(Model):
         rates: Once it is bound, each rate under its shape.
     """
 
-    decay_names: Mapping[str, tuple[str, str]] = {}
+    decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
     _changes: tuple[Change, ...] = ()
 
     def __init__(self, *, rates: Shapes | None = None) -> None:
@@ -124,7 +124,7 @@ class CompartmentModel(Model):
     def log_prior(self, values: Values) -> Floats | float:
         """Breaks and knots must come in order, and no compartment may start below zero."""
         starting = self._system.starting(self._inputs(values, starts_only=True))
-        result = sum((rate.log_prior(values) for rate in self.rates.values()), np.zeros(starting.inputs.walkers))
+        result = np.zeros(starting.inputs.walkers) + sum(rate.log_prior(values) for rate in self.rates.values())
         for name in self._starts:
             result[starting(name)[:, 0] < 0] = -np.inf
         return result

@@ -41,8 +41,8 @@ class Program:
         self.constants = [part for part in still if part != 0.0]
 
         self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
-        for row, name in enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST):
-            self._rows[name] = row
+        for row, part in enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST):
+            self._rows[part] = row
         self._size = kernel.FIRST + len(self.states) + len(self.constants) + len(self.tracks)
         self._code: list[tuple[int, int, int, int]] = []
         self._lags: list[tuple[int, int]] = []

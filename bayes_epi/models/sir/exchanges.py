@@ -13,7 +13,7 @@ EXCHANGES = ("travel", "depletion", "harmonic", "forced")
 
 _ANY_NUMBER = (-math.inf, math.inf)
 _ROUNDING = 1e-4
-"""sign(x) √|x| is taken as x / (x² + this)^¼, whose slope is finite. They differ only within a hundredth of a person."""
+"""sign(x) √|x| is taken as x / (x² + this)^¼, whose slope is finite."""
 
 
 def travel_matrix(given: Sequence[Sequence[float]] | str) -> list[list[float]]:

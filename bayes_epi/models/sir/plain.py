@@ -25,7 +25,7 @@ _DETECTION = Parameter("detection", "share of true cases that is reported", symb
 
 def rate(name: str, about: str, symbol: str, median: float, spread: float) -> Parameter:
     """A rate per day, with a log-normal prior."""
-    return Parameter(name, f"{about}, per day", symbol=symbol, default=LogNormal(median, spread), flat=Uniform(0, 10))
+    return Parameter(name, f"{about} per day", symbol=symbol, default=LogNormal(median, spread), flat=Uniform(0, 10))
 
 
 def chosen(option: str, value: object, choices: Collection[str]) -> str:

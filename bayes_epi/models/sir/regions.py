@@ -97,7 +97,7 @@ class SIRRegions(CompartmentModel):
                 return {name + key: pattern.sub(rf"\1_{tag}", str(given)) for name, given in formulas.items()}
 
             own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
-            parameters += [replace(p, name=f"{p.name}_{tag}", about=f"{p.about} in {region}", symbol="") for p in own]
+            parameters += [replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="") for p in own]
             whole.reports |= tagged(text.reports, f":{region}")
             for part in ("compartments", "flows", "derived"):
                 getattr(whole, part).update(tagged(getattr(text, part), f"_{tag}"))
@@ -182,7 +182,5 @@ class SIRRegions(CompartmentModel):
 
 def _require_several(regions: Sequence[str]) -> None:
     if not 2 <= len(regions) <= _MOST_REGIONS or len(set(regions)) < len(regions):
-        raise InputError(
-            f"sir-regions needs 2 to {_MOST_REGIONS} different regions, but has {listing(filter(None, regions)) or 'one'}. "
-            "Give --region once for each."
-        )
+        found = listing(filter(None, regions)) or "one"
+        raise InputError(f"sir-regions needs 2 to {_MOST_REGIONS} regions, but has {found}. Give --region for each.")
