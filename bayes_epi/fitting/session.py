@@ -50,7 +50,7 @@ def run_to_end(
             run = replace(saved.run, settings=settings)
             if is_finished(run) and saved.warnings is not None and run.converged == saved.run.converged:
                 _log.info("%s already holds this fit, so nothing was sampled.", out)
-                return saved
+                return replace(saved, posterior=posterior)
             _log.info("Carrying on from step %d of %s.", run.warmup_steps + run.steps, out)
         if out:
             check_writable(out)

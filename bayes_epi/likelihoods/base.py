@@ -64,6 +64,8 @@ class Likelihood(ABC):
         if self.on not in ("new", "cumulative"):
             raise unknown("kind of counts", on, ("new", "cumulative"))
         named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
+        if named and len(data.regions) > 1:
+            named = [name if ":" in name else f"{name}:{region}" for region in data.regions for name in named]
         self.streams = tuple(dict.fromkeys(named)) if named else model.default_streams(data)
         self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
         self._check_reports()

@@ -21,6 +21,7 @@ Key = TypeVar("Key")
 _BATCH = 2048
 _CURVE_DRAWS = 2000
 _DOUBLING = Quantity("doubling_time", "days in which new counts double, on the last day", symbol="T_2")
+_CHANCE = Quantity("chance_R_t_above_1", "chance that R_t is above 1 on the last day", symbol="P(R_t > 1)")
 _HALVING = Quantity("halving_time", "days in which new counts halve, on the last day", symbol="T_{1/2}")
 
 
@@ -149,6 +150,8 @@ class Result:
             sign = 1 if np.median(np.nan_to_num(derived[GROWTH_RATE])) > 0 else -1
             with np.errstate(divide="ignore", over="ignore"):
                 derived[_DOUBLING if sign > 0 else _HALVING] = np.log(2) / np.maximum(sign * derived[GROWTH_RATE], 0)
+        for reproduction in [column for quantity, column in derived.items() if quantity.name == "R_t"]:
+            derived[_CHANCE] = np.full(len(reproduction), np.mean(reproduction[source[1:]] > 1))
         exists = {q: values for q, values in derived.items() if np.isfinite(values).mean() >= 0.5}
         return columns | {q: values[source] for q, values in exists.items() if q.name not in self.priors}
 
