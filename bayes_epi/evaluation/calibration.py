@@ -141,7 +141,7 @@ def calibrate(
     for name in sampling.keys() - {"walkers", "ensembles", "max_steps"}:
         raise unknown("option", name, ("walkers", "ensembles", "max_steps"), "for calibrate")
     posterior, count = posterior_of(subject, priors, prior, fix), whole_number(outbreaks, "outbreaks", 2)
-    settings = Settings.given("tuned", seed=seed, ess=ess, **sampling)
+    settings = Settings.given("tuned", posterior.has_gradient, seed=seed, ess=ess, **sampling)
     rng = np.random.default_rng(settings.seed)
     values = prior_draws(posterior, count, rng)
     trials = _trials(posterior, values, settings, rng)
@@ -223,6 +223,8 @@ def _continued(stream: Stream, reports: Observations) -> Stream:
 def _rank(trial: _Trial) -> _Ranked:
     if not all(np.isfinite(reports.counts).all() for reports in trial.observations.values()):
         raise InputError("The model overflows or cannot be solved at their values. Narrow the priors.")
+    if not any(reports.counts.any() for reports in trial.observations.values()):
+        raise InputError("Their reports are all zero. State priors under which outbreaks take off.")
     likelihood = trial.kind(trial.model, trial.data, **trial.options)
     # The data keeps day 0's total for the model to start from, but the report to be fitted is the simulated one.
     likelihood.observations = dict(trial.observations)

@@ -49,14 +49,18 @@ class _Sums:
         covered = days >= np.append(starts, len(days))[owners]
         entries = np.full(covered.sum(), 1 / reports.unit), (owners[covered], days[covered])
         self._matrix = sparse.csr_array(entries, shape=(len(ends), len(days)))
-        self._transpose = self._matrix.T.tocsr()
-        self._is_plain = len(ends) == len(days) and reports.unit == 1
+        self._owners, self._weights = owners, covered / reports.unit
+        self._own_days = days[covered] if covered.sum() == len(ends) and reports.unit == 1 else None
+        self._is_plain = self._own_days is not None and covered.all()
 
     def __call__(self, daily: Floats) -> Floats:
-        counts = daily if self._is_plain else np.ascontiguousarray((self._matrix @ daily.T).T)
+        if self._own_days is None:
+            counts = np.ascontiguousarray((self._matrix @ daily.T).T)
+        else:
+            counts = daily if self._is_plain else daily.take(self._own_days, axis=1)
         return self._before + np.cumsum(counts, axis=1) if self._is_total else counts
 
     def pull_back(self, slopes: Floats) -> Floats:
         if self._is_total:
             slopes = np.cumsum(slopes[:, ::-1], axis=1)[:, ::-1]
-        return slopes if self._is_plain else np.ascontiguousarray((self._transpose @ slopes.T).T)
+        return slopes if self._is_plain else slopes.take(self._owners, axis=1, mode="clip") * self._weights

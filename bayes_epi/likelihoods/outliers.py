@@ -22,23 +22,10 @@ def outlier_parameter(stream: str) -> Parameter:
     )
 
 
-def with_outliers(log_density: Floats, share: Floats, counts: Floats, mean: Floats) -> tuple[Floats, Floats]:
-    """The log density of each count and the chance that it is an outlier. It overwrites that of an ordinary report."""
-    ordinary = np.exp(np.maximum(log_density, -600, out=log_density), out=log_density)
-    ordinary *= (1 - share)[:, None]
-    wild = mean + counts
-    wild *= wild + 1
-    np.divide(mean, wild, out=wild)
-    wild *= share[:, None]
-    ordinary += wild
-    wild /= ordinary
-    return np.log(ordinary, out=ordinary), wild
-
-
-def outlier_slopes(counts: Floats, mean: Floats) -> Floats:
-    """The derivative by its mean of an outlier's log density."""
-    both = mean + counts
-    return 1 / mean - (2 * both + 1) / (both * (both + 1))
+def with_outliers(log_density: Floats, share: Floats, counts: Floats, mean: Floats) -> Floats:
+    """The log density of each count, from what it would be as an ordinary report."""
+    wild = mean / ((mean + counts) * (mean + counts + 1))
+    return np.log((1 - share[:, None]) * np.exp(log_density) + share[:, None] * wild)
 
 
 def draw_outliers(counts: Floats, share: Floats, mean: Floats, rng: np.random.Generator) -> Floats:

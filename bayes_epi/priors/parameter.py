@@ -46,6 +46,7 @@ class Parameter(Quantity):
         domain: The values that make sense. Any prior is cut to them.
         replaces: It is used only if the user gives it a prior, and then in place of this other parameter.
         nuisance: Whether it is of little interest in itself. Plots and warnings pass over it unless asked.
+        is_informed: Whether its default prior is knowledge from elsewhere, on which a fit may lean with no warning.
     """
 
     default: Prior | Fixed
@@ -53,6 +54,7 @@ class Parameter(Quantity):
     domain: tuple[float, float] = (0.0, math.inf)
     replaces: str = ""
     nuisance: bool = False
+    is_informed: bool = False
 
     def limits(self, prior: Prior) -> tuple[float, float]:
         """The range that a prior leaves to this parameter."""

@@ -76,7 +76,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
     quantiles = np.quantile(run.draws.reshape(-1, posterior.size), [0.05, 0.5, 0.95], axis=0).T
     for (name, prior), values in zip(space.priors.items(), quantiles, strict=True):
         parameter, limits = posterior.parameters[name], space.limits[name]
-        if parameter.nuisance:
+        if parameter.nuisance or (parameter.is_informed and prior == parameter.default):
             continue
         ends = prior.cdf(np.array(limits, dtype=float))
         low, middle, high = (prior.cdf(values) - ends[0]) / (ends[1] - ends[0])

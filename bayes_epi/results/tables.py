@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -12,6 +13,7 @@ from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
 
+_MOST_NUISANCES = 20
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
@@ -31,7 +33,10 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
         context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
         return json.dumps(facts | {"quantities": rows} | context, indent=2) + "\n"
-    return lay_out(rounded_summary(result, summary, interval), form, caption(result))
+    rows = rounded_summary(result, summary, interval)
+    left_out = len(summary) + 1 - len(rows)
+    more = f"; {left_out} more parameters are in the csv and json formats" if left_out else ""
+    return lay_out(rows, form, caption(result) + more)
 
 
 def caption(result: Result) -> str:
@@ -46,9 +51,9 @@ def caption(result: Result) -> str:
 
 
 def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> list[list[str]]:
-    """A header and a row a quantity, as text. Days have their dates beside them."""
+    """A header and a row a quantity, as text. Days have their dates beside them. Crowds are left out."""
     rows = [["quantity", "median", f"{100 * interval:g}% interval", "best", "ESS", "R-hat", "date"]]
-    for name, row in summary.iterrows():
+    for name, row in summary.drop(index=_crowds(result), errors="ignore").iterrows():
         median, lower, upper, best = rounded([row["median"], row["lower"], row["upper"], row["best"]])
         dates = [date_text(result, row[key]) for key in ("median", "lower", "upper")]
         when = "{} ({} to {})".format(*dates) if result.quantities[name].is_day else ""
@@ -57,6 +62,13 @@ def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> l
         ]
         rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+
+
+def _crowds(result: Result) -> list[str]:
+    """In a fit with dozens of them, the nuisances that come in sets, such as a spline's coefficients."""
+    nuisances = [name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance]
+    sets = Counter(name.rpartition("_")[0] for name in nuisances)
+    return [name for name in nuisances if sets[name.rpartition("_")[0]] > 3] if len(nuisances) > _MOST_NUISANCES else []
 
 
 def date_text(result: Result, day: float) -> str:

@@ -5,13 +5,13 @@ stick in the tails. Following the gradient for a quarter of an orbit gives a nea
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from emcee import State
 
 from bayes_epi.arrays import Floats, Mask
+from bayes_epi.sampling.bend import Bend, Gradient
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove
 
@@ -21,13 +21,13 @@ _MOST_LEAPS = 24
 
 
 class HamiltonianMove(CountingMove):
-    """Leapfrog trajectories for all walkers at once, where a Gaussian stand-in for the posterior is white.
+    """Leapfrog trajectories for all walkers at once, where a Gaussian stand-in for the straightened posterior is white.
 
     Each walker's step is a random share of `step`, so that none is trapped where the density bends sharply.
     """
 
-    def __init__(self, gradient: Callable[[Floats], tuple[Floats, Floats]], mixture: Mixture, step: float) -> None:
-        self.gradient, self.root, self.step = gradient, _even_root(mixture.moments[1])[0], step
+    def __init__(self, gradient: Gradient, mixture: Mixture, bend: Bend, step: float) -> None:
+        self.gradient, self.bend, self.root, self.step = gradient, bend, _even_root(mixture.moments[1])[0], step
         self.leaps = min(math.ceil(_DURATION / step), _MOST_LEAPS)
         self._coords = self._force = np.zeros(0)
 
@@ -36,9 +36,10 @@ class HamiltonianMove(CountingMove):
         before = self._force if coords is self._coords else self._log_prob_and_force(coords)[1]
         steps = self.step * random.uniform(0.6, 1.2, (len(coords), 1))
         start = random.standard_normal(coords.shape)
-        momentum = start + 0.5 * steps * before
+        straight, momentum = self.bend.straightened(coords), start + 0.5 * steps * before
         for leap in reversed(range(self.leaps)):
-            coords = coords + (steps * momentum) @ self.root
+            straight += (steps * momentum) @ self.root
+            coords = self.bend.bent(straight)
             log_prob, force = self._log_prob_and_force(coords)
             momentum += (1.0 if leap else 0.5) * steps * force
         gain = 0.5 * (np.vecdot(start, start) - np.vecdot(momentum, momentum))
@@ -48,7 +49,7 @@ class HamiltonianMove(CountingMove):
 
     def _log_prob_and_force(self, coords: Floats) -> tuple[Floats, Floats]:
         log_prob, slope = self.gradient(coords)
-        return log_prob, slope @ self.root.T
+        return log_prob, self.bend.pull_back(coords, slope) @ self.root.T
 
 
 def corrected(mixture: Mixture, draws: Floats, worth: float) -> Mixture:

@@ -76,6 +76,7 @@ def begin(target: Target, settings: Settings) -> Run:
     if settings.sampler == "textbook" and settings.walkers < 2 * target.size:
         raise InputError(f"The stretch move needs two walkers a parameter. Raise --walkers to {2 * target.size}.")
     density = Tally(target)
+    _keep_memory()
     with np.errstate(all="ignore"):
         modes = find_modes(density, _generator(settings, 0))
         tuning = Tuning.from_modes(modes)
@@ -106,6 +107,11 @@ def advance(target: Target, run: Run, hurry: bool = False) -> Run:
         else:
             run = _warm_up(density, run)
     return replace(run, evaluations=run.evaluations + density.evaluations, failures=run.failures + density.failures)
+
+
+def _keep_memory() -> None:
+    """Free one large block, never touched. Some allocators then keep smaller ones, and spare each step page faults."""
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _generator(settings: Settings, *key: int) -> np.random.Generator:

@@ -11,6 +11,8 @@ _DEFAULTS: dict[str, dict[str, int]] = {
     "tuned": {"walkers": 128, "ensembles": 4},
     "textbook": {"walkers": 100, "ensembles": 2, "steps": 20_000},
 }
+_FEW_WALKERS = 32
+"""Enough where each step follows a gradient, and so is dear but gives a nearly independent draw."""
 _LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
 
 
@@ -35,11 +37,12 @@ class Settings:
             raise InputError(f"time_limit must be a number of seconds above 0, not {self.time_limit!r}.")
 
     @classmethod
-    def given(cls, sampler: str, **options: float | None) -> "Settings":
+    def given(cls, sampler: str, has_gradient: bool = False, /, **options: float | None) -> "Settings":
         """Settings from a user's options, with the sampler's own defaults for those that are None."""
         if sampler not in _DEFAULTS:
             raise unknown("sampler", sampler, _DEFAULTS)
-        chosen = _DEFAULTS[sampler] | {name: value for name, value in options.items() if value is not None}
+        chosen = _DEFAULTS[sampler] | ({"walkers": _FEW_WALKERS} if has_gradient and sampler == "tuned" else {})
+        chosen |= {name: value for name, value in options.items() if value is not None}  # type: ignore[arg-type]
         return cls(sampler=sampler, **chosen)  # type: ignore[arg-type]
 
     @property

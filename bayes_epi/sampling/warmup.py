@@ -1,11 +1,12 @@
 """Warm-up: rounds of steps, after each of which the proposals are refitted to the walkers. Then they are frozen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
+from bayes_epi.sampling.bend import Bend
 from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.hamiltonian import HamiltonianMove, corrected
 from bayes_epi.sampling.mixture import Mixture
@@ -34,6 +35,7 @@ class Tuning:
         acceptance: The share of independent draws from the mixture, or of trajectories, accepted in the last round.
         rounds: How many rounds there have been.
         is_learnt: Whether all that is left is for the walkers to settle.
+        bend: For trajectories, the shear that straightens the posterior. The mixture stands in for the result.
     """
 
     mixture: Mixture
@@ -41,6 +43,7 @@ class Tuning:
     acceptance: float = 0.7
     rounds: int = 0
     is_learnt: bool = False
+    bend: Bend = field(default_factory=Bend)
 
     @classmethod
     def from_modes(cls, modes: Modes) -> "Tuning":
@@ -51,7 +54,7 @@ class Tuning:
     def moves(self, density: Tally, ensembles: int) -> list[tuple[CountingMove, float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
         if density.target.has_gradient:
-            return [(HamiltonianMove(density.gradient, self.mixture, self.step), 1.0)]
+            return [(HamiltonianMove(density.gradient, self.mixture, self.bend, self.step), 1.0)]
         local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
         guarded = self.mixture.guarded()
         return [
@@ -108,7 +111,9 @@ def _warm_up_trajectories(
     density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
 ) -> tuple[Walkers, Tuning, int, bool]:
     steps = _ROUND_TRAJECTORIES[min(tuning.rounds, len(_ROUND_TRAJECTORIES) - 1)]
-    move, start = HamiltonianMove(density.gradient, tuning.mixture, tuning.step), walkers
+    if not tuning.rounds:
+        walkers, tuning = _onto_ridge(density, walkers, tuning)
+    move, start = tuning.moves(density, len(walkers.coords))[0][0], walkers
     walkers, coords, log_prob = step(density, walkers, [(move, 1.0)], steps)
     acceptance = (move.accepted + 1) / (move.proposed + 2)
     # The error in energy grows as the step squared, and a Gaussian error gives this acceptance.
@@ -119,10 +124,21 @@ def _warm_up_trajectories(
     memory, drift = _memory_and_drift(traces)
     walkers, mixture = _without_strays(walkers, rng), tuning.mixture
     if acceptance > 0.4 and tuning.rounds:
-        mixture = corrected(mixture, traces[1:, :, :-1].reshape(-1, mixture.size), move.accepted / 2)
+        draws = tuning.bend.straightened(traces[1:, :, :-1].reshape(-1, mixture.size))
+        mixture = corrected(mixture, draws, move.accepted / 2)
     is_calm = tuning.rounds >= 2 and memory < 0.4 and drift < 4.5 and acceptance > 0.6
     rounds, is_over = tuning.rounds + 1, is_calm or tuning.rounds + 1 >= _MOST_ROUNDS
-    return walkers, Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over), steps, is_over
+    tuning = Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over, tuning.bend)
+    return walkers, tuning, steps, is_over
+
+
+def _onto_ridge(density: Tally, walkers: Walkers, tuning: Tuning) -> tuple[Walkers, Tuning]:
+    """Trace the bend of the highest mode, and bend the scattered walkers with it wherever that lifts them."""
+    bend = Bend.traced(density.gradient, tuning.mixture.means[0], tuning.mixture.covariances[0])
+    bent = bend.bent(walkers.coords.reshape(-1, tuning.mixture.size))
+    log_prob = np.maximum(density(bent).reshape(walkers.log_prob.shape), walkers.log_prob)
+    coords = np.where((log_prob > walkers.log_prob)[..., None], bent.reshape(walkers.coords.shape), walkers.coords)
+    return replace(walkers, coords=coords, log_prob=log_prob), replace(tuning, bend=bend)
 
 
 def _memory_and_drift(traces: Floats) -> tuple[float, float]:

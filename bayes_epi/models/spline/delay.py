@@ -1,12 +1,12 @@
 """The delay from a case's report to a death's: the one part of `sir-spline` that steps through time."""
 
-import numba
 import numpy as np
 
 from bayes_epi.arrays import Floats
+from bayes_epi.models.compiling import compiled
 
 
-@numba.njit(cache=True)
+@compiled("(f8[::1], f8[:, ::1], f8[::1])")
 def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
     """Daily counts, a row a walker, passed through three geometric stages whose mean lags add up to `delay`.
 
@@ -25,7 +25,7 @@ def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
     return result
 
 
-@numba.njit(cache=True)
+@compiled("(f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])")
 def pulled_back(history: Floats, counts: Floats, delay: Floats, slopes: Floats) -> tuple[Floats, Floats]:
     """A function's derivatives by `counts` and by `delay`, from its `slopes` by what `delayed` returned."""
     by_count, by_delay = np.empty(counts.shape), np.zeros(len(counts))

@@ -6,15 +6,23 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.calls import whole_number
+from bayes_epi.models.base import GROWTH_RATE
+from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes
-from bayes_epi.models.spline import reports
+from bayes_epi.models.spline import epidemic, outlook, reports
 from bayes_epi.models.spline.curve import Spline
-from bayes_epi.models.spline.outlook import Outlook
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
+from bayes_epi.priors.parameter import Quantity
 
-TUNE = {"rough": 0.1, "persist": 0.75, "frough": 0.02, "fpersist": 0.7, "fspacing": 21, "delay": 12, "dsd": 0.5}
-_INCIDENCE_AHEAD = Outlook(7, 0.6, 0.008)
-_FATALITY_AHEAD = Outlook(7, 0.5, 0.003)
+_PERSISTENCE = 0.75
+_FATALITY_PERSISTENCE = 0.7
+_FATALITY_SPACING = 14
+_BOUNDLESS = 1e12
+"""The population where none is known: so large that it never runs short."""
+
+_R_T = describe("R_t", None)
+_BETA = Quantity("beta", "transmission rate, per day", symbol=r"\beta(t)")
+_FATALITY = Quantity("fatality", "deaths for each case reported a delay before", symbol="f(t)")
 
 
 class SIRSpline(Differentiable):
@@ -43,44 +51,31 @@ class SIRSpline(Differentiable):
         self.first, self.last = int(min(starts, default=-1)) + 1, math.ceil(self.span)
         period = np.median(np.diff(self.data[self.lead].days)) if reported else 1
         spacing = self.spacing or max(7, 2 * round(period))
-        self._history = reports.history(self.data[self.lead], self.first) if reported else np.zeros(1)
+        self._history = reports.history(self.data[self.lead], self.first) if reported else np.zeros(14)
         self.before = {
             name: self.data[name].total_on(self.first - 1) if name in self.data else 0.0 for name in self.streams
         }
         level = Normal(np.log(self._history[-7:].mean() + 1), 3)
-        self.incidence = Spline(
-            "log_incidence", f"log of daily {self.lead}", self.first, self.last, spacing, level, TUNE["persist"]
-        )
+        days, about = (self.first, self.last), f"log of daily {self.lead}"
+        self.incidence = Spline("log_incidence", about, *days, spacing, level, _PERSISTENCE)
         self.splines = {"roughness": self.incidence}
         if len(self.streams) > 1:
-            self.fatality = Spline(
-                "log_fatality",
-                "log of deaths a case",
-                self.first,
-                self.last,
-                max(TUNE["fspacing"], spacing),
-                Normal(-4, 2),
-                TUNE["fpersist"],
-            )
+            spacing, about = max(_FATALITY_SPACING, spacing), "log of deaths a case"
+            self.fatality = Spline("log_fatality", about, *days, spacing, Normal(-4, 2), _FATALITY_PERSISTENCE)
             self.splines["fatality_roughness"] = self.fatality
 
     def parameters(self) -> list[Parameter]:
         parameters = [
             Parameter("gamma", "rate of leaving I: one over the generation time", symbol=r"\gamma", default=Fixed(0.2)),
-            Parameter(
-                "roughness", "scale of the weekly shocks to the growth of incidence", default=Fixed(TUNE["rough"])
-            ),
+            Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or _BOUNDLESS)),
+            Parameter("detection", "share of true cases that is reported", symbol="k", default=Fixed(1), domain=(0, 1)),
+            Parameter("roughness", "scale of the weekly shocks to the growth of incidence", default=Fixed(0.1)),
         ]
         if len(self.streams) > 1:
+            about, delay = "mean days from a case's report to a death's", LogNormal(14, 0.3)
             parameters += [
-                Parameter(
-                    "delay",
-                    "mean days from a case's report to a death's",
-                    symbol=r"\tau_D",
-                    default=LogNormal(TUNE["delay"], TUNE["dsd"]),
-                    flat=Uniform(0, 60),
-                ),
-                Parameter("fatality_roughness", "the same scale for the fatality ratio", default=Fixed(TUNE["frough"])),
+                Parameter("delay", about, symbol=r"\tau_D", default=delay, flat=Uniform(0, 60), is_informed=True),
+                Parameter("fatality_roughness", "the same scale for the fatality ratio", default=Fixed(0.06)),
             ]
         return parameters + [parameter for spline in self.splines.values() for parameter in spline.parameters()]
 
@@ -124,7 +119,7 @@ class SIRSpline(Differentiable):
             return {self.lead: incidence}, lambda slopes: self.incidence.pull_back(slopes[self.lead] * incidence)
         from bayes_epi.models.spline.delay import delayed, pulled_back
 
-        fatality, lag = np.exp(self.fatality(values)), (self._history, incidence, np.ascontiguousarray(values["delay"]))
+        fatality, lag = np.exp(self.fatality(values)), (self._history, incidence, values["delay"].copy())
         deaths = delayed(*lag) * fatality
 
         def pull_back(slopes: Curves) -> Slopes:
@@ -140,16 +135,52 @@ class SIRSpline(Differentiable):
     def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
         return self._totals(self._daily(values, days[-1], rng), days)
 
-    def _daily(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Curves:
-        """Each stream's expected new count on each day from the first to `until` at least."""
-        ahead = max(math.ceil(until) - self.last, 0)
-        daily = {self.lead: np.exp(_extended(self.incidence(values), _INCIDENCE_AHEAD, ahead, rng))}
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        logs = self.incidence(values)
+        incidence = np.exp(logs)
+        levels = epidemic.active(incidence, values["gamma"])
+        ratio = epidemic.reproduction(incidence[:, -1:], levels[:, -2:])[:, 0]
+        derived = {Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio}
         if len(self.streams) > 1:
-            from bayes_epi.models.spline.delay import delayed
+            last = Quantity("fatality", "deaths for each case, on the last day", symbol="f")
+            derived[last] = np.exp(self.fatality(values)[:, -1])
+        return derived | {GROWTH_RATE: logs[:, -1] - logs[:, -2]}
 
-            daily["deaths"] = delayed(self._history, daily["cases"], np.ascontiguousarray(values["delay"]))
-            daily["deaths"] *= np.exp(_extended(self.fatality(values), _FATALITY_AHEAD, ahead, rng))
-        return daily
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        incidence, fatality = self._courses(values, days[-1])
+        gamma = values["gamma"][:, None]
+        ratio = epidemic.reproduction(incidence, epidemic.active(incidence, values["gamma"]))
+        daily = {_R_T: ratio, describe("beta_star", None): gamma * ratio}
+        if self.lead == "cases":
+            cases = self.before["cases"] + incidence.cumsum(axis=1)
+            susceptible = 1 - cases / (values["detection"] * values["N"])[:, None]
+            daily = {_BETA: gamma * ratio / np.where(susceptible > 0, susceptible, np.nan)} | daily
+        if fatality is not None:
+            daily[_FATALITY] = fatality
+        if self.lead == "cases" and self.data.population:
+            totals = np.hstack([np.tile(self._history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
+            quantity = Quantity("incidence_14", "cases in 14 days per 100,000", symbol="C_{14}")
+            daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
+        return {quantity: _on_days(curve, self.first, days) for quantity, curve in daily.items()}
+
+    def _courses(
+        self, values: Values, until: float, rng: np.random.Generator | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """Incidence, and the fatality ratio if there is one, on each day from the first to `until` at least."""
+        ahead = max(math.ceil(until) - self.last, 0)
+        incidence = np.exp(outlook.INCIDENCE.extend(self.incidence(values), ahead, rng))
+        if len(self.streams) == 1:
+            return incidence, None
+        return incidence, np.exp(outlook.FATALITY.extend(self.fatality(values), ahead, rng))
+
+    def _daily(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Curves:
+        """Each stream's expected new count on those days."""
+        incidence, fatality = self._courses(values, until, rng)
+        if fatality is None:
+            return {self.lead: incidence}
+        from bayes_epi.models.spline.delay import delayed
+
+        return {"cases": incidence, "deaths": fatality * delayed(self._history, incidence, values["delay"].copy())}
 
     def _totals(self, daily: Curves, days: Floats) -> Curves:
         curves = {}
@@ -158,10 +189,6 @@ class SIRSpline(Differentiable):
             totals[:, 0], totals[:, 1:] = self.before[name], daily[name]
             curves[name] = _on_days(np.cumsum(totals, axis=1, out=totals), self.first - 1, days)
         return curves
-
-
-def _extended(curve: Floats, outlook: Outlook, days: int, rng: np.random.Generator | None) -> Floats:
-    return np.hstack([curve, outlook(curve, days, rng)]) if days else curve
 
 
 def _on_days(curves: Floats, first: int, days: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The future of a spline."""
+"""The future of a spline. Its own prior would carry the last slope on, and lose to "as last week"."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,63 @@ import numpy as np
 
 from bayes_epi.arrays import Floats
 
+_RECENT_DAYS = 3
+_MEMORY = 40.0
+"""The days over which a curve's usual level is averaged."""
+_WEEKS_OF_VOLATILITY = 10
+_USUAL_VOLATILITY = 0.12
+"""The mean change in weekly growth, from one week to the next, of a typical country's reports."""
+_UNEVENNESS = 0.3
+"""The spread, between futures, of the log of the shocks' size."""
+
 
 @dataclass(frozen=True)
 class Outlook:
-    """How a log curve goes on past the data: its recent growth fades, and shocks keep coming."""
+    """How a log curve goes on past the data: growth fades, waves turn, and shocks keep coming. Rates are per week.
 
-    memory: int
-    damping: float
+    Attributes:
+        persistence: The share of growth that lasts another week.
+        pull: How much growth falls for each unit by which the curve stands above its usual level.
+        drift: How much it falls regardless, which keeps the mean from rising as the spread widens.
+        shocks: The size of each day's shock to growth.
+        sensitivity: The power of the curve's own recent volatility that scales the shocks.
+        offset: The spread of a shift in level that lasts the whole forecast.
+        brake: A rise x becomes x / (1 + brake x), since people react to a surge.
+    """
+
+    persistence: float
+    pull: float
+    drift: float
     shocks: float
+    sensitivity: float
+    offset: float
+    brake: float
 
-    def __call__(self, curve: Floats, days: int, rng: np.random.Generator | None) -> Floats:
-        back = min(self.memory, curve.shape[1] - 1)
-        growth = (curve[:, -1] - curve[:, -1 - back]) / back
-        path = np.empty((len(curve), days))
+    def extend(self, curve: Floats, days: int, rng: np.random.Generator | None) -> Floats:
+        """A curve, a row a walker, with more days. Without `rng` there are no shocks."""
+        if not days:
+            return curve
+        count, back = len(curve), min(_RECENT_DAYS, curve.shape[1] - 1)
+        weights = np.exp(np.arange(-curve.shape[1], 0) / _MEMORY)
+        excess = curve[:, -1] - curve @ weights / weights.sum()
+        growth = (curve[:, -1] - curve[:, -1 - back]) * 7 / back
+        rise, shocks = np.zeros(count), np.zeros((days, count))
+        if rng:
+            size = self.shocks * _volatility(curve) ** self.sensitivity * rng.lognormal(0, _UNEVENNESS, count)
+            rise, shocks = rng.normal(0, self.offset, count), size * rng.standard_normal((days, count))
+        path = np.empty((count, days))
         for day in range(days):
-            growth = growth * self.damping ** (1 / 7) + (rng.normal(0, self.shocks, len(curve)) if rng else 0)
-            path[:, day] = growth
-        return curve[:, -1:] + np.cumsum(path, axis=1)
+            growth = self.persistence ** (1 / 7) * growth - (self.pull * excess + self.drift) / 7 + shocks[day]
+            excess = (excess + growth / 7) * np.exp(-1 / _MEMORY)
+            path[:, day] = rise = rise + growth / 7
+        return np.hstack([curve, curve[:, -1:] + path / (1 + self.brake * np.maximum(path, 0))])
+
+
+INCIDENCE = Outlook(persistence=0.7, pull=0.09, drift=0.03, shocks=0.11, sensitivity=0.5, offset=0.05, brake=0.2)
+FATALITY = Outlook(persistence=0.3, pull=0.06, drift=0.035, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
+
+
+def _volatility(curve: Floats) -> Floats:
+    """How much weekly growth has lately changed, against what is usual. Weeks before the data count as usual."""
+    changes = np.abs(np.diff(curve[:, ::-7][:, : _WEEKS_OF_VOLATILITY + 2], 2)) / _USUAL_VOLATILITY
+    return 1 + (changes - 1).sum(axis=1) / _WEEKS_OF_VOLATILITY

@@ -1,0 +1,80 @@
+"""A shear that straightens a curved ridge, so that long leapfrog steps stay on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+
+Gradient: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+
+_REACH = 4.0
+"""How far the ridge is followed each way, in standard deviations."""
+_STATIONS = 8
+_POWERS = np.arange(1, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Bend:
+    """Moves every other coordinate by a polynomial in one of them, the pivot. So it keeps volumes.
+
+    Attributes:
+        pivot: The coordinate that the ridge runs along.
+        centre: Where it is at the ridge's top.
+        width: Its standard deviation.
+        terms: The polynomials' coefficients, by (power, coordinate).
+    """
+
+    pivot: int = 0
+    centre: float = 0.0
+    width: float = 1.0
+    terms: Floats = field(default_factory=lambda: np.zeros((len(_POWERS), 1)))
+
+    @classmethod
+    def traced(cls, gradient: Gradient, top: Floats, covariance: Floats) -> Self:
+        """The bend of the ridge through a maximum, along the coordinate for which it curves most."""
+        widths = np.sqrt(covariance.diagonal())
+        lines = covariance / widths[:, None]
+        pulls = gradient(top + 2 * lines)[1] + gradient(top - 2 * lines)[1]
+        pulls -= np.diag(np.vecdot(pulls, lines) / widths)
+        pivot = int(np.argmax(np.nan_to_num(np.vecdot(pulls @ covariance, pulls), posinf=0.0)))
+
+        # Walk out both ways, and at each station climb back onto the ridge with the pivot held.
+        across = covariance - np.outer(lines[pivot], lines[pivot])
+        lowest = gradient(top[None])[0][0] - _REACH**2
+        stations = np.outer(np.linspace(0, _REACH, _STATIONS + 1), [1, -1])
+        shifts, is_on = np.zeros((*stations.shape, len(top))), np.zeros(stations.shape, dtype=bool)
+        for row in range(1, len(stations)):
+            shifts[row] = 2 * shifts[row - 1] - shifts[max(row - 2, 0)]
+            for _ in range(4):
+                heights, slopes = gradient(top + stations[row, :, None] * lines[pivot] + shifts[row])
+                shifts[row] += 0.6 * slopes @ across
+            is_on[row] = (heights > lowest) & (np.vecdot(slopes @ across, slopes) < 4)
+        if is_on.sum(axis=0).min() < _STATIONS // 2:
+            return cls()
+        terms = np.linalg.lstsq(stations[is_on, None] ** _POWERS, shifts[is_on])[0]
+        terms[:, pivot] = 0
+        return cls(pivot, float(top[pivot]), float(widths[pivot]), terms)
+
+    def bent(self, straight: Floats) -> Floats:
+        """The target's own coordinates, from those in which the ridge is straight."""
+        return straight + self._shift(straight)
+
+    def straightened(self, x: Floats) -> Floats:
+        """The inverse of `bent`."""
+        return x - self._shift(x)
+
+    def pull_back(self, x: Floats, slopes: Floats) -> Floats:
+        """Turn a gradient over the target's coordinates into one over the straight ones, in place."""
+        place = self._place(x)
+        rates = _POWERS * place ** (_POWERS - 1) * (np.abs(place) < _REACH) / self.width
+        slopes[:, self.pivot] += np.vecdot(rates, slopes[:, : self.terms.shape[1]] @ self.terms.T)
+        return slopes
+
+    def _shift(self, x: Floats) -> Floats:
+        return self._place(x) ** _POWERS @ self.terms
+
+    def _place(self, x: Floats) -> Floats:
+        return np.clip((x[:, self.pivot, None] - self.centre) / self.width, -_REACH, _REACH)
