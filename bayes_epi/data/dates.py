@@ -17,7 +17,8 @@ from bayes_epi.data.words import Meaning, plain
 from bayes_epi.errors import InputError
 
 _TIME = re.compile(
-    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)? ?(?:z|utc|gmt|[a-z]{3,4})?(?: ?[+-]\d\d:?\d{0,2})?$"
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)?"
+    r" ?(?:z|utc|gmt|[a-z]{3,4})?(?: ?[+-]\d\d:?\d{0,2})?$"
 )
 _THREE = re.compile(r"x?(\d{1,4})[-/._年 ] ?(\d\d?)[-/._月 ] ?(\d{1,4})[.日]?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)([01]\d)([0-3]\d)(?:\.0+|t?\d{6}z?)?", re.ASCII)
@@ -117,10 +118,10 @@ def _spelt(text: str, time: float) -> _Cell:
     others = [word for word in words if word not in MONTHS and len(word) > 3 and word != "feira"]
     if not months or len(others) > 1 or (others and not text.startswith(others[0])) or ":" in text:
         return _Cell()
-    sizes = tuple(map(len, numbers))
-    if sizes == (4,):
+    sizes = [len(number) for number in numbers]
+    if sizes == [4]:
         return _Cell("period", (int(numbers[0]), months[-1]))
-    if sizes not in ((1, 2), (2, 2), (1, 4), (2, 4), (4, 1), (4, 2)):
+    if tuple(sizes) not in ((1, 2), (2, 2), (1, 4), (2, 4), (4, 1), (4, 2)):
         return _Cell()
     year, day = numbers if sizes[0] == 4 else numbers[::-1]
     return _Cell("date", (int(year), months[-1], int(day)), time)

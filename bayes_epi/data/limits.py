@@ -6,6 +6,7 @@ LIMITS = {
     "bytes": 300_000_000,
     "bytes when unpacked": 300_000_000,
     "rows": 10_000_000,
+    "columns": 100_000,
     "cells": 100_000_000,
     "different dates and times": 300_000,
     "days from first to last": 100_000,

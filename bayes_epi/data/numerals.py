@@ -15,11 +15,10 @@ _LARGEST = 1e15
 """Past this, a float no longer holds every whole number."""
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
+_WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:[GROUP ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})"  # the last is the Indian grouping
 _STYLES = {
     style: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?",
-        re.ASCII,
+        rf"[+-]?(?:{_WHOLE.replace('GROUP', group)}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
     )
     for style, (mark, group) in _MARKS.items()
 }
@@ -67,9 +66,8 @@ def _style(texts: list[str], whole: Floats, place: str) -> tuple[str, str]:
     if points != commas or not either:
         return "point" if points >= commas else "comma", ""
     has_points, has_commas = (any(mark in text for text in either) for mark in ".,")
-    if has_points and (
-        has_commas or (whole >= 1000).any() or all(text.endswith(".000") for text in either) > (whole < 1000).any()
-    ):
+    is_padded = all(text.endswith(".000") for text in either) and not (whole < 1000).any()
+    if has_points and (has_commas or is_padded or (whole >= 1000).any()):
         raise InputError(
             f"{place}: {either[0]!r} is ambiguous, as its mark may group thousands or start decimals. "
             "Say which mark is the decimal one with --decimal point or --decimal comma."

@@ -82,16 +82,17 @@ class _Mender:
             size = stream.new[-count:].sum()
             self._record("incomplete", stream.days[-count], size, f"the {what}, of {size:,.0f}, looked incomplete")
             return stream.select(stream.days < stream.days[-count])
+        sound, low = (self.data.date(stream.days[at]) for at in (-count - 1, -count))
         self.warnings.append(
-            f"The {what} of {self.name} may be incomplete: counts from {self.data.date(stream.days[-count])} are far "
-            f"below the weeks before. Trim with --repair incomplete=trim, or --end {self.data.date(stream.days[-count - 1])}."
+            f"The {what} of {self.name} may be incomplete: counts from {low} are far below the weeks before. "
+            f"Trim with --repair incomplete=trim, or --end {sound}."
         )
         return stream
 
     def _falls(self) -> None:
         """A falling total and a negative new count are one fault. The true count of that day is not known."""
         rescaled = []
-        for at in np.flatnonzero(self.new < 0):
+        for at in np.flatnonzero(self.new < 0).tolist():
             size = self.new[at]
             if not size < 0:  # already merged into a neighbour
                 continue
@@ -132,7 +133,7 @@ class _Mender:
             self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} {done}")
             if at >= len(self.new) - 3:
                 self.warnings.append(
-                    f"The {self.new[at]:,.0f} {self.name} of {self.data.date(self.days[at])} were treated as a backlog, "
+                    f"The {self.new[at]:,.0f} {self.name} of {self.data.date(self.days[at])} were taken for a backlog, "
                     "but it is too soon to be sure. If the surge is real, use --repair backlogs=keep."
                 )
         if spread:

@@ -19,7 +19,7 @@ _WORDS = {
     # What kind of count
     "cumulative": """cumulative cumulated cum cumul accumulated acumulado acumulados acumulada acumuladas acum
         cumulativo cumulativi cumulati cumule cumules cumulatif kumulativ kumuliert kumulierte""",
-    "total": "total totals tot totales totais totale totali totaux gesamt insgesamt summe",
+    "total": "total totals sum tot totales totais totale totali totaux gesamt insgesamt summe",
     "new": """new daily incident increase nuevo nuevos nuevas diario diarios diarias novo novos novas nuovi nuove
         giornalieri nouveau nouveaux nouvelles quotidien quotidiens neu neue taglich tagliche""",
     "period": "weekly monthly semanal semanales semanais settimanali hebdomadaires wochentlich",
@@ -28,8 +28,8 @@ _WORDS = {
     "level": """bed beds convalescent current currently hospitalized hospitalised icu hospitalizados uci uti internados
         ricoverati ospedalizzati terapia isolamento hospitalises reanimation hospitalisiert""",
     "derived": """% pct percent percentage rate rates ratio million thousand capita smoothed average avg mean rolling
-        moving biweekly change excess density growth cfr tasa taxa media promedio porcentaje variazione tasso taux moyenne inzidenz
-        anteil mittelwert test tests tested testing pruebas testes tamponi testati""",
+        moving biweekly change excess density growth cfr tasa taxa media promedio porcentaje variazione tasso taux
+        moyenne inzidenz anteil mittelwert test tests tested testing pruebas testes tamponi testati""",
     "per": "per por par pour pro je",
     # Time
     "date": "date dates datetime timestamp time dt fecha data datum",
@@ -59,7 +59,8 @@ _WORDS = {
     # Other ways to divide rows
     "stratum": """age ages agegroup sex gender edad sexo genero idade etaria eta sesso sexe alter altersgruppe
         geschlecht""",
-    "type": "type kind tipo nivel livello niveau typ ebene",
+    "type": "type kind tipo typ",
+    "tier": "level tier granularity nivel livello niveau ebene",
     # Words that add nothing
     "filler": "reported report rep covid corona coronavirus sars cov notificados reportados melde gemeldete name exp",
     "link": "of in and the by no de del en da do dos em di dei du des d le la der",
@@ -71,17 +72,28 @@ STREAMS = ("deaths", "recovered", "removed", "admissions", "active", "cases")
 
 PLACES = ("continent", "country", "state", "district", "town")
 
+ABBREVIATIONS = {"se": ("mmwr", "week"), "ew": ("mmwr", "week")}
+"""Short words that stand for two."""
+
 PHRASES = {("totale", "positivi"): "active", ("totale", "attualmente", "positivi"): "active"}
 """Headers that do not mean what their words do."""
 
-WHOLES = frozenset(
-    ["total", "totals", "grandtotal", "subtotal", "sum", "all", "overall", "both", "world", "worldwide", "global", "national", "nationwide", "allregions", "allareas", "allcountries", "allstates", "allages", "todos", "todas", "ambos", "nacional", "totalnacional", "totalgeneral", "mundo", "totale", "tutti", "nazionale", "mondo", "tous", "toutes", "ensemble", "monde", "gesamt", "insgesamt", "summe", "alle", "bundesweit", "welt"]
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+WHOLES = _set(
+    """total totals grandtotal subtotal sum all overall both world worldwide global national nationwide allregions
+    allareas allcountries allstates allages todos todas ambos nacional totalnacional totalgeneral mundo totale tutti
+    nazionale mondo tous toutes ensemble monde gesamt insgesamt summe alle bundesweit welt"""
 )
 """Labels of a row or column that holds the sum of others."""
 
-MISSING = frozenset(
-    ["", *["na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "x", "-", "--", "–", "—", ".", "..", "...", "…", ":", "?", "*", "nd", "n.d.", "n/d", "s/d", "nr", "k.a.", "missing"]]
-)
+NEW_PLACES = _set("york jersey hampshire zealand caledonia brunswick delhi leon scotia aquitaine")
+"""Words before which "new" is part of a place's name."""
+
+MISSING = _set("na n/a n.a. #n/a <na> nan nat null none x - -- – — . .. ... … : ? * nd n.d. n/d s/d nr k.a.") | {""}
 """Cells that hold no value."""
 
 _MONTHS = (

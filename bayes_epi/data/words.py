@@ -5,9 +5,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from bayes_epi.data.vocabulary import PHRASES, PLACES, STREAMS, TAGS
+from bayes_epi.data.vocabulary import ABBREVIATIONS, NEW_PLACES, PHRASES, PLACES, STREAMS, TAGS
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
+_MARKUP = re.compile(r"</?[a-z][^<>]*>")
 _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _DESCRIBING = frozenset({*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link"})
 _LONGEST_HEADER = 200
@@ -53,8 +54,10 @@ def plain(text: str) -> str:
 
 @functools.lru_cache(maxsize=50_000)
 def fold(name: str) -> str:
-    """A name without case, accents, spaces or punctuation, for comparing."""
-    return "".join(c for c in plain(name).casefold() if unicodedata.category(c)[0] not in "PZC") or name
+    """A name without case, accents, spaces, punctuation or markup, for comparing."""
+    return (
+        "".join(c for c in _MARKUP.sub("", plain(name).casefold()) if unicodedata.category(c)[0] not in "PZC") or name
+    )
 
 
 @functools.lru_cache(maxsize=10_000)
@@ -72,18 +75,26 @@ def meaning(header: str) -> Meaning:
         return Meaning(frozenset({PHRASES[tuple(words)]}), known=True)
     tags = [set(_tags(word)) for word in words]
     for at, (word, following) in enumerate(zip(words, [*words[1:], ""], strict=False)):
-        starts_name = found[at][0].istitle() and following and not tags[at + 1] and found[at + 1][0].istitle()
         if tags[at] == {"per"} and TAGS.get(following) in ("day", "week", "month"):
             tags[at], tags[at + 1] = {"new"}, {"filler"}
         elif word in ("covid", "cov") and following.isdigit():
             tags[at + 1] = {"filler"}
-        elif (tags[at] in ({"new"}, {"link"}) and starts_name) or (
-            at and not following and len(word) <= 2 and tags[at] & {"link", "count"}
-        ):
-            tags[at] = set()  # New York, La Paz, cases_de
+        elif _is_of_name(found, tags, at):
+            tags[at] = set()
     others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]
     rest = header[others[0].start() : others[-1].end()] if others else ""
     return Meaning(frozenset().union(*tags), rest + ")" * (rest.count("(") > rest.count(")")), all(tags))
+
+
+def _is_of_name(words: list[re.Match[str]], tags: list[set[str]], at: int) -> bool:
+    """Whether a small known word is part of a place's name, as in "New York", "La Paz" and "cases_de"."""
+    if at == len(words) - 1:
+        return at > 0 and len(words[at][0]) <= 2 and tags[at] <= {"link", "count"}
+    if tags[at] not in ({"new"}, {"link"}) or tags[at + 1]:
+        return False
+    word, following = words[at], words[at + 1]
+    stands_apart = not at or words[at - 1].end() < word.start()
+    return (stands_apart and word[0].istitle() and following[0].istitle()) or following[0].lower() in NEW_PLACES
 
 
 @functools.lru_cache(maxsize=10_000)
@@ -91,6 +102,8 @@ def _tags(word: str) -> tuple[str, ...]:
     """The tag of a word; or those of its parts, if it is made of known words, as "newcases" and "Meldedatum" are."""
     if word in TAGS:
         return (TAGS[word],)
+    if word in ABBREVIATIONS:
+        return ABBREVIATIONS[word]
     for cut in range(3, len(word) - 2):
         if TAGS.get(word[:cut], "end") != "end" and (tail := _tags(word[cut:])):  # Finland is not "fin" and "land"
             return (TAGS[word[:cut]], *tail)

@@ -53,7 +53,8 @@ def test_rates_averages_tests_and_codes_are_not_counts(totals):
             part("deaths", "0,0", "1,1", "0,1"),
         ),
         f"Series,{A},{B},{C}|Total cases,5,14,17|Tests,50,90,130|Total deaths,0,1,1",
-        f"Report of the ministry|Date:,2021-03-16||date,new cases,new deaths|,people,people|{A},5,0|,,|{B},9,1|{C},3,0|Total,17,1|* provisional|Source: ministry, 2021",
+        f"Report of the ministry|Date:,2021-03-16||date,new cases,new deaths|,people,people|"
+        f"{A},5,0|,,|{B},9,1|{C},3,0|Total,17,1|* provisional|Source: ministry, 2021",
         f"date,Cases,,Deaths,|,new,total,new,total|{A},5,5,0,0|{B},9,14,1,1|{C},3,17,0,1",
         f"date,new cases,new deaths|{A},5,0|date,new cases,new deaths|{B},9,1|{C},3,0",
         "year,month,day,new cases,new deaths|2021,3,13,5,0|2021,3,14,9,1|2021,3,15,3,0",
@@ -136,7 +137,7 @@ def test_with_several_regions_and_none_named_they_are_listed_and_can_be_summed(t
 
 def test_a_nation_among_its_regions_is_asked_about(totals):
     text = rows("date,region,new cases", part("Norte", 4, 4, 1), part("Sur", 1, 5, 2), part("España"))
-    with pytest.raises(be.InputError, match="'España'.* looks like a total of Norte, Sur"):
+    with pytest.raises(be.InputError, match=r"'España'.* looks like a total of Norte, Sur"):
         totals(text, sum=True)
     assert totals(text, region=["Norte", "Sur"], sum=True) == totals(text, region="espana") == CASES
 
@@ -146,9 +147,24 @@ def test_nested_kinds_of_area_are_asked_about(totals):
         "date,areaType,areaName,newCases", part("utla,Leeds"), part("ltla,Leeds"), part("nation,England", 50, 90, 31)
     )
     for options in ({"region": "Leeds"}, {"sum": True}):
-        with pytest.raises(be.InputError, match="--where 'areaType=.*twice"):
+        with pytest.raises(be.InputError, match=r"--where 'areaType=.*twice"):
             totals(text, **options)
     assert totals(text, region="Leeds", where={"areatype": "utla"}) == CASES
+
+
+@pytest.mark.parametrize(("header", "whole", "own"), [("level", "national", "regional"), ("admin_level", 0, 1)])
+def test_tiers_of_area_are_not_added_up(totals, header, whole, own):
+    text = rows(f"date,{header},name,cases", part(f"{whole},Peru", 50, 90, 30), part(f"{own},N"), part(f"{own},S"))
+    with pytest.raises(be.InputError, match=f"--where '{header}="):
+        totals(text, sum=True)
+
+
+def test_a_blank_part_that_may_be_a_total_is_asked_about(totals):
+    text = rows("date,country,state,new cases", part("Z,", 6, 10, 4), part("Z,P"), part("Y,Q"))
+    with pytest.raises(be.InputError, match="--where 'state=blank'"):
+        totals(text, region="Z")
+    assert totals(text, region="Z", where={"state": "blank"}) == {"cases": [6, 16, 20]}
+    assert totals(text, region="Z", where={"state": "blank,P"}) == {"cases": [11, 30, 37]}
 
 
 def test_diseases_are_not_added_up_unless_that_is_asked_for(totals):
@@ -193,7 +209,7 @@ def test_several_files_are_named_for_their_streams(write):
     nameless = write(rows("date,total", [0, 1, 1]), "b.csv")
     for data in (be.read([cases, deaths]), be.read([cases, nameless], columns={"deaths": "b.csv"})):
         assert data.to_frame().to_dict("list") == BOTH
-    with pytest.raises(be.InputError, match="Both casos.csv and b.csv seem to hold cases"):
+    with pytest.raises(be.InputError, match=r"Both casos.csv and b.csv seem to hold cases"):
         be.read([cases, nameless])
 
 
@@ -209,7 +225,8 @@ def test_regions_side_by_side_keep_their_populations_and_read_back(write):
 @pytest.mark.parametrize(
     "text",
     [
-        f"Case no.,Age,Date of report,Date of onset,Date of death|1,30,{C},{A},|2,41,{C},{C},{C}|3,7,{C},{A},|4,9,{C},NA,",
+        f"Case no.,Age,Date of report,Date of onset,Date of death|"
+        f"1,30,{C},{A},|2,41,{C},{C},{C}|3,7,{C},{A},|4,9,{C},NA,",
         f"sexo,fecha_diagnostico,fecha_defuncion|f,{A},|m,{C},{C}|f,{A},",
     ],
 )

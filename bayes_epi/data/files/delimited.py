@@ -101,12 +101,15 @@ def _records(text: str, separator: str, name: str) -> Iterator[list[str]]:
     reader = csv.reader(
         map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
     )
-    done = 0
+    done, width = 0, 2
     try:
         for record in reader:
-            if reader.line_num > done + 1 and any(re.search(f"[\r\n].*\\d[{separator}]-?\\d", cell) for cell in record):
+            inner = [line for cell in record for line in cell.splitlines()[1:]] if reader.line_num > done + 1 else ()
+            if inner and any(
+                line.count(separator) >= width - 1 and re.search(rf"\d[{separator}]-?\d", line) for line in inner
+            ):
                 raise csv.Error("a quote is not closed, and swallows the rows after it")
-            done = reader.line_num
+            done, width = reader.line_num, len(record) or width
             yield record
     except csv.Error as error:
         raise InputError(f"{name}, line {done + 1}: {error}. Check the quotes on that line.") from None

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bayes_epi.arrays import Ints
 from bayes_epi.data.limits import within
 
-_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\u200e\u200f\ufeff]")
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 
 
 @dataclass
@@ -52,6 +52,7 @@ class Grid:
         lengths = np.array(sizes, dtype=np.int64)
         rows = np.flatnonzero(lengths)
         lengths, width = lengths[rows], int(lengths.max(initial=0))
+        within("columns", width, name, "Check that its lines end where they should.")
         within("cells", len(rows) * width, name)
         cells = np.zeros((len(rows), width), dtype=np.int32)
         cells[np.arange(width) < lengths[:, None]] = recoded[np.asarray(flat)]

@@ -10,7 +10,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
+from urllib.parse import quote, unquote, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,8 @@ def grids(source: Any, hints: Hints) -> Iterator[Grid]:
     if isinstance(source, pd.DataFrame | pd.Series | Mapping | np.ndarray | list | tuple | range):
         return iter([typed.from_arrays(source)])
     if isinstance(source, io.IOBase):
-        name, content = Path(str(getattr(source, "name", "the open file"))).name, source.read(LIMITS["bytes"] + 1)
+        name = Path(str(getattr(source, "name", "the open file"))).name
+        content = cast(IO[Any], source).read(LIMITS["bytes"] + 1)
         content = content.encode(errors="replace") if isinstance(content, str) else content
     elif isinstance(source, str) and _ADDRESS.match(source):
         name, content = _download(source)
@@ -94,9 +96,7 @@ def _download(address: str) -> tuple[str, bytes]:
     if not address.lower().startswith(("http://", "https://")):
         raise InputError(f"Cannot fetch {address}: only http and https are read. Download it, and give its path.")
     try:
-        with urllib.request.urlopen(
-            urllib.parse.quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_PATIENCE
-        ) as reply:
+        with urllib.request.urlopen(quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_PATIENCE) as reply:
             within("bytes", reply.length or 0, address)
             content = _up_to("bytes", reply)
             if reply.length:
@@ -107,8 +107,8 @@ def _download(address: str) -> tuple[str, bytes]:
         raise InputError(
             f"Cannot fetch {address}: {error}. Check it, or download the file and give its path."
         ) from None
-    parts = urllib.parse.urlsplit(address)
-    return urllib.parse.unquote(parts.path.rpartition("/")[2]) or parts.netloc, content
+    parts = urlsplit(address)
+    return unquote(parts.path.rpartition("/")[2]) or parts.netloc, content
 
 
 def _unpacked(content: bytes, name: str) -> bytes:

@@ -113,11 +113,16 @@ def find_table(grid: Grid, hints: Hints) -> Table:
     if first == len(grid.cells):
         raise NotASeries(f"{grid.name} has a header but no rows below it. Give a table with dates and counts.")
     body = grid.cells[first:]
-    is_used = body.any(axis=0)
+    is_used = np.asarray(body.any(axis=0))
     columns = [Column(header, body[:, at], grid.texts) for at, header in enumerate(headers) if header or is_used[at]]
     dates = set(_date_headers([column.header for column in columns]))
     title = " ".join(filter(None, itertools.chain(*top[:above])))
     return Table(grid.name, title, columns, grid.rows[first:], [c for c in columns if c.header in dates], notes)
+
+
+def is_file(header: str, name: str) -> bool:
+    """Whether the HEADER of ``--column ROLE=HEADER`` is a table's file itself, as it may be for a wide table."""
+    return header.replace("\\", "/").rpartition("/")[2] == name.partition(", sheet ")[0]
 
 
 def _date_headers(cells: list[str]) -> list[str]:
@@ -146,10 +151,7 @@ def _header_row(top: list[list[str]], hints: Hints) -> int | None:
         if len(cells) < min(usual, max(2, usual / 3)):
             continue
         dates, numbers = set(_date_headers(cells)), [text for text in cells if is_number(text)]
-        beneath = [
-            text for below in top[at + 1 : at + 4] for head, text in zip(row, below, strict=True) if head in dates
-        ]
-        if 2 * sum(map(is_number, beneath)) > sum(text.casefold() not in MISSING for text in beneath) and not data_rows:
+        if dates and not data_rows and _has_counts_beneath(top[at : at + 4], dates):
             return at
         meanings = [meaning(text) for text in cells if len(text) < 60 and not text.endswith(":")]
         is_timed = any(said.known and said.says("date", "day", "week") for said in meanings)
@@ -162,6 +164,11 @@ def _header_row(top: list[list[str]], hints: Hints) -> int | None:
     return best
 
 
+def _has_counts_beneath(rows: list[list[str]], heads: set[str]) -> bool:
+    cells = [text for row in rows[1:] for head, text in zip(rows[0], row, strict=True) if head in heads]
+    return 2 * sum(map(is_number, cells)) > sum(text.casefold() not in MISSING for text in cells)
+
+
 def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
     """The headers, the first row that they take and the row after them. Two rows are joined where one will not do."""
     own = top[at]
@@ -172,7 +179,7 @@ def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
 
     for upper in (at - 1, at) if clashes(own) else ():
         if 0 <= upper < len(top) - 1 and _is_wording(top[upper] + top[upper + 1]) and sum(map(bool, top[upper])) > 1:
-            groups = itertools.accumulate(top[upper], lambda before, text: text or before)
+            groups = itertools.accumulate(top[upper], _carried)
             joined = [f"{group} {name}".strip() for group, name in zip(groups, top[upper + 1], strict=True)]
             is_row_numbers = clashes(own) == 1 and not own[used[0]]
             if not clashes(joined) and not (is_row_numbers and upper == at):
@@ -180,10 +187,14 @@ def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
     return own, at, at + 1
 
 
+def _carried(before: str, text: str) -> str:
+    return text or before
+
+
 def _check_widths(grid: Grid, header: int, first: int) -> None:
     """A row with more cells than the header has had its values shifted, most often by a comma in a number."""
     width = int(grid.lengths[header])
-    for index in first + np.flatnonzero(grid.cells[first:, width:].any(axis=1)):
+    for index in (first + np.flatnonzero(grid.cells[first:, width:].any(axis=1))).tolist():
         cells = [text for text in grid.row(index) if text]
         if sum(is_number(text) or is_date(text) for text in cells) >= 2:
             raise InputError(

@@ -5,20 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number, parse_numbers
-from bayes_epi.data.tidy import kinds
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.labels import find_regions, place_columns
 from bayes_epi.data.tidy.line_lists import case_panels, is_line_list
-from bayes_epi.data.tidy.measures import WHOLE, Layout, Measure, find_layout, implied_stream, ranked
-from bayes_epi.data.tidy.panels import Account, Panel
+from bayes_epi.data.tidy.measures import WHOLE, find_layout, implied_stream
+from bayes_epi.data.tidy.melting import Melter
+from bayes_epi.data.tidy.panels import Account
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.data.tidy.wholes import BLANK
+from bayes_epi.data.vocabulary import STREAMS
 from bayes_epi.data.words import fold, meaning
 from bayes_epi.errors import InputError, listing, unknown
 
@@ -37,9 +38,8 @@ def _filtered(table: Table, hints: Hints) -> Table:
             wanted = [value] if fold(value or BLANK) in keys else value.split(",")
             for part in wanted:
                 if fold(part or BLANK) not in keys:
-                    raise unknown(
-                        "value", part, sorted(text or BLANK for text in texts), f"in column {column} of {table.name}"
-                    )
+                    known = sorted(text or BLANK for text in texts)
+                    raise unknown("value", part, known, f"in column {column} of {table.name}")
             table = table.select(np.isin(keys, [fold(part or BLANK) for part in wanted])[which])
     return table
 
@@ -67,38 +67,31 @@ class _Assembly:
         if not table.dated and is_line_list(table, layout, times[:, 0], places, hints):
             return self._cases(whole)
         if not layout.measures:
-            raise NotASeries(
-                f"{table.name} has no header that names counts among {self._headers()}. Name one with --column cases=HEADER."
-            )
+            remedy = "Name one with --column cases=HEADER."
+            raise NotASeries(f"{table.name} has no header that names counts among {self._headers()}. {remedy}")
         if len(undated):
-            self.account.doubts.append(
-                f"In {table.name}, these rows have no date and are left out: {listing(undated, 8)}."
-            )
+            self.account.doubts.append(f"{table.name}: rows without a date are left out: {listing(undated, 8)}.")
 
         moment = np.zeros(len(table.rows), dtype=np.int64) if table.dated else pd.factorize(np.floor(times[:, 0]))[0]
         moment = moment * len(table.rows) + layout.key.distinct[0] if layout.key else moment
         used = {layout.key, *(column for measure in layout.measures for column in measure.columns)}
         regions, unit = find_regions([c for c in free if c not in used], places, moment, len(table.rows))
-        headed = list({fold(m.place): m.place for m in reversed(layout.measures) if m.place}.values())[::-1]
-        panels, spares = self._panels(layout, unit, times, [fold(place) for place in headed])
-        for column in free:
-            if (
-                (stream := column.meaning.stream) in ("cases", "deaths")
-                and stream not in panels
-                and not layout.key
-                and column.content == "number"
-                and column.header not in hints.columns.values()
-            ):
-                self.account.notes.append(
-                    f"column {column} is not read; --column '{stream}={column.header}' would read it"
-                )
-        return replace(
-            self._bare(regions.times(headed) if headed else regions, None if headed else unit),
-            panels=panels,
-            spares=spares,
-            default=WHOLE if WHOLE in headed and not layout.is_guess else "",
-            is_guess=layout.is_guess,
-        )
+        melter = Melter(table, layout.measures, unit, times, hints, self.account)
+        panels, spares = melter.panels()
+        if not layout.key:
+            self._note_unread([column for column in free if column not in used], set(panels))
+        headed = list(melter.places.values())
+        counts = self._bare(regions.times(headed), None) if headed else self._bare(regions, unit)
+        default = WHOLE if WHOLE in headed and not layout.is_guess else ""
+        return replace(counts, panels=panels, spares=spares, default=default, is_guess=layout.is_guess)
+
+    def _note_unread(self, columns: list[Column], read: set[str]) -> None:
+        for column in columns:
+            said = column.meaning
+            stream = said.stream or ("cases" if said.kind and not said.rest else None)
+            if stream in {"cases", "deaths"} - read and column.content == "number":
+                remedy = f"--column '{stream}={column.header}' would read it"
+                self.account.notes.append(f"column {column} of {self.table.name} is not read; {remedy}")
 
     def _free(self) -> list[Column]:
         taken = {column.header for column in (*self.dating, *self.table.dated)}
@@ -137,7 +130,7 @@ class _Assembly:
         self._keep(is_data, ~is_data)
         return dates.days[None, :], table.rows[:0]
 
-    def _keep(self, keep: np.ndarray, aside: np.ndarray) -> None:
+    def _keep(self, keep: Mask, aside: Mask) -> None:
         if aside.any():
             rows = listing(self.table.rows[aside], 8)
             self.account.notes.append(f"{self.table.name}: left out as headings, totals or footnotes: row {rows}")
@@ -176,67 +169,5 @@ class _Assembly:
         if "population" in self.hints.columns:
             return self.table.find(self.hints.columns["population"])
         found = [column for column in self._free() if column.meaning.says("population") and column.content == "number"]
-        found = [
-            c for c in found if not (c.meaning.stream or c.meaning.says("derived", "per", "year", "stratum", "code"))
-        ]
+        found = [c for c in found if not c.meaning.says(*STREAMS, "derived", "per", "year", "stratum", "code")]
         return min(found, key=lambda column: len(column.header), default=None)
-
-    def _panels(
-        self, layout: Layout, unit: Ints, times: Floats, headed: list[str]
-    ) -> tuple[dict[str, Panel], dict[str, Panel]]:
-        """The best cells for each stream, and for those that are running totals, any new counts beside them."""
-        best, spare = {}, {}
-        for stream in dict.fromkeys(measure.stream for measure in layout.measures):
-            rivals = ranked([measure for measure in layout.measures if measure.stream == stream], self.hints)
-            for found, said in ((best, rivals[0].said.kind), (spare, "new")):
-                found[stream] = list({fold(m.place): m for m in reversed(rivals) if m.said.kind == said}.values())[::-1]
-        panels = {stream: self._panel(measures, unit, times, headed) for stream, measures in best.items()}
-        shapes = {stream: kinds.Shape.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
-        spares = {}
-        for stream, (measure, *_) in best.items():
-            peers = [
-                shapes[s] for s in best if best[s][0].said.kind == measure.said.kind and s not in self.hints.levels
-            ]
-            kind, ground, doubt = kinds.decide(
-                stream, measure.said, shapes[stream], peers, meaning(self.table.name), self.hints
-            )
-            panels[stream], place = replace(panels[stream], kind=kind), panels[stream].place
-            self.account.notes.append(
-                f"{stream}: {place}, read as " + (f"{kind} counts {ground}" if ground else "a level")
-            )
-            if doubt:
-                other = "new" if kind == "cumulative" else "cumulative"
-                self.account.doubts.append(
-                    f"{stream} is read as {kind} counts, but {doubt}. If that is wrong, use --counts {other}."
-                )
-            if kind == "cumulative" and spare[stream] and measure.said.kind != "new":
-                spares[stream] = self._panel(spare[stream], unit, times, headed)
-        return panels, spares
-
-    def _panel(self, measures: list[Measure], unit: Ints, times: Floats, headed: list[str]) -> Panel:
-        """Melt the cells of some measures, which differ only in their place, into one long series."""
-        table, first = self.table, measures[0]
-        columns = [column for measure in measures for column in measure.columns]
-        offsets = [headed.index(fold(m.place)) if headed else 0 for m in measures for _ in m.columns]
-        rows = np.arange(len(unit)) if first.rows is None else np.flatnonzero(first.rows)
-        cells = np.column_stack([column.cells[rows] for column in columns])
-        units = (unit[rows, None] * max(len(headed), 1) + np.array(offsets)).ravel()
-        when = np.broadcast_to(times if table.dated else times[rows], cells.shape).ravel()
-        label = f"columns such as {columns[0]}" if len(measures) > 1 and first.said.tags else first.label
-        place = f"{table.name}, {label}"
-
-        which, codes = pd.factorize(cells.ravel())
-        texts = [columns[0].texts[code] for code in codes.tolist()]
-        numbers, how = parse_numbers(texts, self.hints, place)
-        self.account.notes += [f"{first.stream}: read {how}"] * bool(how)
-        values, faults = numbers[which], {}
-        bad = np.flatnonzero(np.isinf(values))
-        for at in bad[np.unique(units[bad], return_index=True)[1]].tolist():
-            row, column = divmod(at, len(columns))
-            faults[int(units[at])] = (
-                f"{table.name}, row {table.rows[rows[row]]}, column {columns[column]}: {texts[which[at]][:60]!r} is not "
-                "a count. Correct it, leave it blank, or name it with --missing."
-            )
-        is_newest_first = np.sign(np.diff(when[:: 1 if table.dated else len(columns)])).sum() < 0
-        order = np.lexsort((np.arange(len(when)) * (-1 if is_newest_first else 1), when, units))
-        return Panel(place, units[order], when[order], values[order], faults=faults)

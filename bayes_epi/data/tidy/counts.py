@@ -12,6 +12,9 @@ from bayes_epi.data.tidy.wholes import Sifter
 from bayes_epi.data.words import fold
 from bayes_epi.errors import listing
 
+FEWEST = 3
+"""The dates that make a series."""
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:
@@ -41,34 +44,35 @@ class Counts:
     @property
     def is_series(self) -> bool:
         """Whether it has counts on several dates, and is more than a list of remarks or a summary."""
-        return any(len(np.unique(panel.times[:10_000])) >= (20 if panel.span else 3) for panel in self.panels.values())
+        return any(
+            len(np.unique(panel.times[:10_000])) >= (20 if panel.span else FEWEST) for panel in self.panels.values()
+        )
 
     def take(
-        self, chosen: Mask, suffix: str, summing: str, policies: dict[str, str], account: Account
+        self, chosen: Mask, suffix: str, summed: set[str], policies: dict[str, str], account: Account
     ) -> tuple[dict[str, Stream], float | None]:
         """The streams of some units, by ordinal day, and their population.
 
         Args:
             suffix: What to end the streams' names with.
-            summing: What the user asked to sum: "all", the regions "named", or "".
+            summed: The headers whose values the user means to add up.
         """
-        settled = set(self.settled)
-        settled |= {fold(label.header) for label in self.regions.defining if summing and label.role == "other"}
-        settled |= {
-            fold(label.header) for label in self.regions.defining if summing == "named" and label.role == "place"
-        }
         streams, people = {}, None
-        for stream, panel in self.panels.items():
-            name, spare = stream + suffix, self.spares.get(stream)
+        sifted: dict[bytes, Ints] = {}  # cases, being the most, show best what is a total
+        for stream in sorted(self.panels, key=lambda stream: stream != "cases"):
+            name, panel, spare = stream + suffix, self.panels[stream], self.spares.get(stream)
             units = panel.units(chosen)
-            if not len(units) and spare:
-                panel, spare, units = spare, None, spare.units(chosen)
+            if spare and not len(units):
+                panel, units, spare = spare, spare.units(chosen), None
             if not len(units):
                 continue
             if len(units) > 1 and not panel.span:
-                sifter = Sifter(self.regions, units, panel.table(units)[1], settled, self.name)
-                units = np.sort(units[sifter.kept()])
-                account.notes += sifter.notes + self._parts(units)
+                if units.tobytes() not in sifted:
+                    settled = self.settled | set(map(fold, summed))
+                    sifter = Sifter(self.regions, units, panel.table(units)[1], settled, self.name, account)
+                    sifted[units.tobytes()] = sifter.kept()
+                units = sifted[units.tobytes()]
+                account.notes += self._parts(units)
             streams[name] = panel.series(units, name, policies, account)
             if spare and not spare.faults:
                 streams[name] = _with_opening_zeros(streams[name], spare, units)

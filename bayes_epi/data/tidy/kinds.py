@@ -72,9 +72,9 @@ def decide(stream: str, said: Meaning, shape: Shape, peers: list[Shape], file: M
     stated = _BY_WORD.get(said.kind or "")
     # A "total" may be one over places or ages, which only its shape shows.
     if stated and not (said.kind == "total" and shape.is_plain and shape.kind == "new"):
-        is_contrary = stated == "cumulative" and shape.is_plain and shape.kind == "new"
+        is_contrary = stated == "cumulative" and shape.kind == "new" and (shape.is_plain or shape.falls > 1)
         is_contrary |= stated == "new" and not shape.falls and shape.rises >= 60
-        return Decision(stated, "by the header", f"the values look like {shape.kind} counts" * bool(is_contrary))
+        return Decision(stated, "by the header", f"they look like {shape.kind} counts" * bool(is_contrary))
     if shape.is_plain:
         return Decision(shape.kind, "by the shape")
     if file.kind in ("cumulative", "total"):
@@ -82,4 +82,4 @@ def decide(stream: str, said: Meaning, shape: Shape, peers: list[Shape], file: M
     if not shape.falls:
         shape = Shape(*np.sum(peers, axis=0))
     is_clear = shape.is_plain or (shape.kind == "new" and shape.fallen >= shape.risen / 2) or not shape.risen
-    return Decision(shape.kind, "by the shape", "" if is_clear else "the values are too few or too mixed to be sure")
+    return Decision(shape.kind, "by the shape", "" if is_clear else "they are too few or too mixed to be sure")

@@ -19,7 +19,7 @@ def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column
 
     def is_place(column: Column) -> bool:
         said = column.meaning
-        is_plain = said.says(*PLACES) and not (said.stream or said.says("type", "population", "derived", "per"))
+        is_plain = said.says(*PLACES) and not (said.stream or said.says("type", "tier", "population", "derived", "per"))
         return is_plain and (column.content == "text" or (column.content == "number" and said.known))
 
     def order(column: Column) -> tuple[bool, bool, int, int]:
@@ -56,14 +56,12 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
     defining.sort(
         key=lambda column: (own(column).role != "place", column.meaning.depth or 0, len(labels[column].names))
     )
-    aliases = [
-        c
-        for c in labels
-        if c not in defining and (c.content == "text" or c in places) and _follows(labels[c].ids, unit)
-    ]
-    aliases = [c for c in aliases if c in places or len(labels[c].names) > 1]
+    aliases = [c for c in labels if c in places or (len(labels[c].names) > 1 and not c.meaning.says("stratum"))]
+    aliases = [c for c in aliases if c not in defining and _follows(labels[c].ids, unit)]
     made = {column: own(column) for column in [*defining, *aliases]}
-    return Regions(len(first), made.get(main), [made[c] for c in defining], [made[c] for c in aliases]), unit
+    return Regions(
+        len(first), made[main] if main else None, [made[c] for c in defining], [made[c] for c in aliases]
+    ), unit
 
 
 def _label(column: Column) -> Label:
@@ -87,7 +85,9 @@ def _is_finer(column: Column, main: Column) -> bool:
 
 
 def _may_divide(column: Column) -> bool:
-    return column.content == "text" or (column.content == "number" and column.meaning.says("stratum", "code", "id"))
+    return column.content == "text" or (
+        column.content == "number" and column.meaning.says("stratum", "tier", "code", "id")
+    )
 
 
 def _together(*keys: Ints) -> Ints:
@@ -126,7 +126,8 @@ def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> s
     if said.says("stratum"):
         return "stratum"
     kinds = [meaning(name) for name in label.names[:20] if name]
-    if not is_place and ((said.says("type") and said.says(*PLACES)) or all(k.known and k.says(*PLACES) for k in kinds)):
+    is_headed_so = said.says("tier") or (said.says("type") and said.says(*PLACES))
+    if not is_place and (is_headed_so or all(kind.known and kind.says(*PLACES) for kind in kinds)):
         return "kind"
     if is_place or main is None or main is label:
         return "place" if is_place else "other"

@@ -1,5 +1,7 @@
 """Tables with a row a case."""
 
+import re
+
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
@@ -9,6 +11,7 @@ from bayes_epi.data.limits import within
 from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Account, Panel
 from bayes_epi.data.tidy.timeline import TIME_TAGS, read_timeline
+from bayes_epi.data.words import fold
 
 
 def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column], hints: Hints) -> bool:
@@ -17,45 +20,39 @@ def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column
     if named:
         return all(column.content == "date" for column in named)
     counted = [column for measure in layout.measures for column in measure.columns if not layout.is_guess]
-    if any(column.content == "number" and not (_is_flag(column) or _is_serial(column)) for column in counted):
+    if any(column.content == "number" and not (_is_outcome(column) or _is_identifier(column)) for column in counted):
         return False
     is_personal = any(_is_personal(column) for column in table.columns)
-    numbers = [c for c in table.columns if c.content == "number" and c not in places and not _is_serial(c)]
+    numbers = [c for c in table.columns if c.content == "number" and c not in places and not _is_identifier(c)]
     unexplained = [c for c in numbers if not (c.meaning.known and c.meaning.says(*TIME_TAGS, "stratum", "code", "id"))]
     if unexplained and not is_personal:
         return False
     moments = np.column_stack([np.floor(days), *(column.cells for column in places)])
     if np.ptp(np.unique(moments, axis=0, return_counts=True)[1]):
         return True
-    return not (counted or unexplained) and bool(
-        is_personal or np.ptp(np.unique(np.floor(days), return_counts=True)[1])
-    )
+    is_uneven = np.ptp(np.unique(np.floor(days), return_counts=True)[1]) > 0
+    return not (counted or unexplained) and bool(is_personal or is_uneven)
 
 
-def _is_flag(column: Column) -> bool:
-    return set(column.distinct[1]) <= {"", "0", "1"}
+def _is_outcome(column: Column) -> bool:
+    """Whether it only says yes or no of each case, as "died" may."""
+    return set(column.distinct[1]) <= ({"1"} if column.meaning.stream == "cases" else {"", "0", "1"})
 
 
-def _is_serial(column: Column) -> bool:
-    """Whether it numbers the rows, as "Case no." does."""
-    texts = column.distinct[1]
-    if len(texts) < len(column.cells) or not all(text.isdecimal() and len(text) < 12 for text in texts):
-        return False
-    return np.ptp([int(text) for text in texts]) == len(texts) - 1
+def _is_identifier(column: Column) -> bool:
+    """Whether it names each row, as "ID" and "Case no." do."""
+    is_named_so = column.meaning.says("id") or re.fullmatch("((case|caso|fall)(no|nr|number)?)?", fold(column.header))
+    return bool(is_named_so) and len(column.distinct[1]) == len(column.cells)
 
 
 def _is_personal(column: Column) -> bool:
-    """Whether it is something that only a list of people has."""
+    """Whether it is something that only a list of people has: an identifier, an age, or a shared date of onset."""
     said, size = column.meaning, len(column.distinct[1])
-    is_identifier = (
-        said.says("id", "cases") and column.header.lower() not in ("index", "row") and size == len(column.cells)
-    )
-    is_age = said.known and said.says("stratum") and column.content == "number" and size > 3
-    return (
-        (is_identifier and not said.kind)
-        or is_age
-        or (said.says("onset") and column.content == "date" and size < len(column.cells))
-    )
+    if column.content == "date":
+        return said.says("onset") and size < len(column.cells)
+    if said.says("stratum"):
+        return said.known and column.content == "number" and size > 3
+    return _is_identifier(column) and column.header.lower() not in ("", "index", "row")
 
 
 def case_panels(
@@ -66,7 +63,7 @@ def case_panels(
     for column in table.columns:
         if column.content == "date" and column not in dating and column.meaning.stream in ("deaths", "recovered"):
             events.setdefault(column.meaning.stream, [column])
-    events |= {role: [column] for role, header in hints.streams.items() if (column := table.find(header))}
+    events |= {role: [named] for role, header in hints.streams.items() if (named := table.find(header))}
     timelines = {name: read_timeline(table, columns, hints) for name, columns in events.items()}
     every = np.floor(np.concatenate([timeline.days for timeline in timelines.values()]))
     span = float(np.nanmin(every)), float(np.nanmax(every))
@@ -77,8 +74,7 @@ def case_panels(
         dated = ~np.isnan(timeline.days)
         account.notes.append(f"{name}: {dated.sum():,} rows, dated by {timeline.how}")
         if name == stream and not dated.all():
-            account.doubts.append(
-                f"{(~dated).sum():,} of the {len(dated):,} rows of {table.name} have no date, and are not counted in {name}."
-            )
+            lost = f"{(~dated).sum():,} of the {len(dated):,} rows of {table.name}"
+            account.doubts.append(f"{lost} have no date, and are not counted in {name}.")
         panels[name] = Panel(table.name, unit[dated], timeline.days[dated], np.ones(dated.sum()), span=span)
     return panels

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_epi.arrays import Mask
-from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.files.tables import Column, Table, is_file
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.timeline import TIME_TAGS
 from bayes_epi.data.vocabulary import PLACES, STREAMS, WHOLES
@@ -78,7 +78,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     chosen = [_measure(role, column) for role, column in named.items()]
     has_regions = any(len(column.distinct[1]) > 1 for column in places)
     if not has_regions and not named and _headers_name_regions(headed, bool(places)):
-        return Layout([replace(measure, place=measure.said.rest or WHOLE) for measure in headed])
+        return Layout([_placed(measure) for measure in headed])
     chosen += _unrivalled([measure for measure in headed if measure.stream not in named])
     if values and not named and stream not in {measure.stream for measure in chosen}:
         chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.says("count")]
@@ -92,26 +92,13 @@ def implied_stream(table: Table, dating: list[Column], hints: Hints) -> str:
     """The stream of counts whose header names none: by the names of the sheet and the file, the title or the dates."""
     file, _, sheet = table.name.partition(", sheet ")
     for role, header in hints.streams.items():
-        if names_file(header, table):
+        if is_file(header, table.name) and not table.find(header):
             return role
     for text in (sheet, file, table.title, *(column.header for column in dating)):
         found = [stream for stream in STREAMS if meaning(text).says(stream)]
         if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
             return found[0]
     return "cases"
-
-
-def names_file(header: str, table: Table) -> bool:
-    """Whether the HEADER of ``--column ROLE=HEADER`` is the file itself, as it may be for a wide table."""
-    file = table.name.partition(", sheet ")[0]
-    return not table.find(header) and header.replace("\\", "/").rpartition("/")[2] == file
-
-
-def ranked(measures: list[Measure], hints: Hints) -> list[Measure]:
-    """Rivals for one stream, the best first. Running totals are preferred, as they survive a missing day."""
-    order = ["cumulative", "total", None, "new", "period"]
-    order = order[3:] + order[2::-1] if hints.counts == "new" else order
-    return sorted(measures, key=lambda m: (not any(c.content for c in m.columns[:1]), order.index(m.said.kind)))
 
 
 def _measure(stream: str, column: Column) -> Measure:
@@ -160,10 +147,10 @@ def _by_row(key: Column, block: list[Column]) -> list[Measure]:
     measures = []
     for indices in spellings.values():
         said = meaning(text := texts[indices[0]])
-        if said.stream:
+        if stream := said.stream:
             said = said._replace(tags=said.tags | {kind}) if kind and not said.kind else said
             label = f"the rows with {text!r}" + (f" in column {block[0]}" if len(block) == 1 else "")
-            measures.append(Measure(said.stream, block, said, label, np.isin(which, indices)))
+            measures.append(Measure(stream, block, said, label, np.isin(which, indices)))
     return measures
 
 
@@ -175,6 +162,14 @@ def _headers_name_regions(headed: list[Measure], has_place: bool) -> bool:
     if has_place and any("" in own for own in rests.values()):
         return False
     return any(len(own - {""}) > 1 for own in rests.values())
+
+
+def _placed(measure: Measure) -> Measure:
+    """With the region that its header names. In "Cases_Total", the last word is that, and not a kind of count."""
+    said = measure.said
+    if said.kind == "total" and not said.rest and fold(measure.columns[0].header).endswith(tuple(WHOLES)):
+        said = said._replace(tags=said.tags - {"total"})
+    return replace(measure, said=said, place=said.rest or WHOLE)
 
 
 def _unrivalled(headed: list[Measure]) -> list[Measure]:

@@ -126,7 +126,7 @@ def no_such_region(name: str, tables: Iterable[Regions], place: str) -> InputErr
 
 def _short(name: str) -> str:
     """ "The United Kingdom" and "Bolivia (Plurinational State of)" without their formal parts."""
-    return fold(re.sub(r"(?i)^the\s|\([^()]*\)|\[[^][]*\]|<[^<>]*>", "", name))
+    return fold(re.sub(r"(?i)^the\s|\([^()]*\)|\[[^][]*\]", "", name))
 
 
 def _initials(name: str) -> str:

@@ -35,8 +35,8 @@ class Timeline(NamedTuple):
 
 def date_columns(table: Table, hints: Hints) -> list[Column]:
     """The column that dates the rows, or the several that do together: year and week, say. Empty if there is none."""
-    others = {table.find(header) for role, header in hints.columns.items() if role != "date"}
-    columns = [column for column in table.columns if column not in others and column not in table.dated]
+    others = {table.find(header) for role, header in hints.columns.items() if role != "date"} | set(table.dated)
+    columns = [column for column in table.columns if column not in others]
     timed = [
         c for c in columns if c.content and not (c.meaning.stream or c.meaning.says("population", "per", "stratum"))
     ]

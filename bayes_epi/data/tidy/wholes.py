@@ -1,11 +1,14 @@
 """Count nothing twice: where a table holds a total beside its parts, take one or the other, or ask."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
+from bayes_epi.data.tidy.panels import Account
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.vocabulary import WHOLES
-from bayes_epi.data.words import fold
+from bayes_epi.data.words import fold, meaning
 from bayes_epi.errors import InputError, listing
 
 BLANK = "blank"
@@ -15,82 +18,86 @@ _CLOSE = 0.05
 """How far a total may be from the sum of its parts, as a share of it, when cases have yet to be assigned."""
 
 
+@dataclass(frozen=True)
 class Sifter:
     """Chooses the units to add up.
 
-    Args:
+    Attributes:
         units: Those that were asked for.
         values: Theirs, by unit and day.
-        settled: The labels, folded, whose values the user has chosen or asked to sum.
+        settled: The headers, folded, whose values the user has chosen or asked to sum.
     """
 
-    def __init__(self, regions: Regions, units: Ints, values: Floats, settled: set[str], place: str) -> None:
-        self._regions, self._units, self._values, self._settled, self._place = regions, units, values, settled, place
-        self.notes: list[str] = []
+    regions: Regions
+    units: Ints
+    values: Floats
+    settled: frozenset[str]
+    place: str
+    account: Account
 
     def kept(self) -> Ints:
-        """Their positions among `units`."""
-        kept = self._sift(np.arange(len(self._units)), self._regions.defining, set())
-        for label in [*self._regions.defining, *self._regions.aliases]:
-            names = label.among(self._units[kept])
-            is_open = label.role == "kind" or (
-                label.role == "other" and any(label is d for d in self._regions.defining)
-            )
-            if is_open and len(names) > 1 and fold(label.header) not in self._settled:
-                remedy = (
-                    "as adding them could count cases twice" if label.role == "kind" else "or add them up with --sum"
-                )
+        """Those that count each case once."""
+        defining = self.regions.defining
+        kept = self.units[np.sort(self._sift(np.arange(len(self.units)), defining, set()))]
+        remedies = {"kind": "as adding them could count cases twice", "other": "or add them up with --region and --sum"}
+        for label in [*defining, *(alias for alias in self.regions.aliases if alias.role == "kind")]:
+            names = label.among(kept)
+            if label.role in remedies and len(names) > 1 and fold(label.header) not in self.settled:
                 raise InputError(
-                    f"The rows of {self._place} differ in column {label.header!r}: {listing(names, 8)}. "
-                    f"Choose with --where '{label.header}={names[0] or BLANK}', {remedy}."
+                    f"The rows of {self.place} differ in column {label.header!r}: {listing(names, 8)}. "
+                    f"Choose with --where '{label.header}={names[0] or BLANK}', {remedies[label.role]}."
                 )
         return kept
 
     def _sift(self, chosen: Ints, labels: list[Label], parents: set[str]) -> Ints:
+        """Of some positions in `units`, those to keep: the finest labels are settled first."""
         if len(chosen) == 1 or not labels:
             return chosen
-        label, ids = labels[0], labels[0].ids[self._units[chosen]]
-        order = np.argsort(ids, kind="stable")
-        groups = {}
+        label, ids = labels[0], labels[0].ids[self.units[chosen]]
+        order, groups = np.argsort(ids, kind="stable"), {}
         for members in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
             name = label.names[ids[members[0]]]
             groups[name] = self._sift(chosen[members], labels[1:], parents | {fold(name)})
         whole = self._whole(label, groups, parents) if len(groups) > 1 else None
         if whole is None:
             return np.concatenate(list(groups.values()))
-        note = f"{whole or BLANK!r} in column {label.header!r} of {self._place} is a total, so its parts are not added to it"
-        self.notes += [note] * (note not in self.notes)
+        self.account.notes.append(f"{self._called(whole, label)} is a total, so its parts are not added to it")
         return groups[whole]
 
     def _whole(self, label: Label, groups: dict[str, Ints], parents: set[str]) -> str | None:
-        """The value that stands for all the others, if one does."""
-        sums = {name: np.nansum(self._values[members], axis=0) for name, members in groups.items()}
-        by_size = sorted(groups, key=lambda name: -sums[name].sum())
+        """The value that stands for all the others, if one does: by its name, or by a likely name and its counts."""
+        sums = {name: np.nansum(self.values[members], axis=0) for name, members in groups.items()}
+        by_size, everything = sorted(groups, key=lambda name: -sums[name].sum()), np.sum(list(sums.values()), axis=0)
         if named := [name for name in by_size if fold(name) in WHOLES]:
             return named[0]
-        everything = np.sum(list(sums.values()), axis=0)
-        for name in dict.fromkeys([by_size[0], *(name for name in groups if not name or fold(name) in parents)]):
-            days = ~np.isnan(self._values[groups[name]]).all(axis=0)
-            own, others = sums[name][days], (everything - sums[name])[days]
-            size = np.abs(own).sum()
-            if not size:
-                continue
-            is_likely = not name or fold(name) in parents or (label.role == "stratum" and name.upper() in ("T", "0"))
-            if is_likely and np.abs(own - others).sum() <= _CLOSE * size:
-                return name
-            # A blank may be a total with some parts left out, and a nation may stand among one or two tiers of its parts.
-            is_doubtful = not name and 0.5 <= others.sum() / size <= 1 + _CLOSE
-            tiers = [tier for tier in (1, 2) if len(groups) > 3 * tier - (not parents)]
-            is_doubtful |= any(np.abs(tier * own - others).sum() <= _CLOSE / 5 * size for tier in tiers)
-            if is_doubtful and fold(label.header) not in self._settled:
-                parts = [other for other in groups if other != name]
-                choice = (
-                    f"--region '{name}'"
-                    if label is self._regions.main and name
-                    else f"--where '{label.header}={name or BLANK}'"
-                )
-                raise InputError(
-                    f"{name or BLANK!r} in column {label.header!r} of {self._place} looks like a total of "
-                    f"{listing(parts, 5)}. Take it alone with {choice}, or name each part with --region and add --sum."
-                )
+
+        def misfit(name: str, tiers: int = 1) -> float:
+            days = ~np.isnan(self.values[groups[name]]).all(axis=0)
+            own, size = sums[name][days], np.abs(sums[name]).sum()
+            return np.abs((tiers + 1) * own - everything[days]).sum() / size if size else np.inf
+
+        signs = parents | {""} | ({"t", "0"} if label.role == "stratum" else set())
+        likely = [name for name in by_size if fold(name) in signs or meaning(name).says("total")]
+        if close := [name for name in likely if misfit(name) <= _CLOSE]:
+            return close[0]
+        if fold(label.header) in self.settled:
+            return None
+        if near := [name for name in likely if misfit(name) <= 5 * _CLOSE]:  # a total, with some parts left out?
+            raise self._doubt(near[0], label, by_size)
+        # A nation may stand among one or two tiers of its parts. The more parts, the less likely is a chance match.
+        others = sum(total.any() for total in sums.values()) - 1 - bool(parents)
+        slack = _CLOSE / 5 if parents else min(3 * _CLOSE, 0.02 * others)
+        if any(others >= 2 * tiers and misfit(by_size[0], tiers) <= slack for tiers in (1, 2)):
+            raise self._doubt(by_size[0], label, by_size)
         return None
+
+    def _doubt(self, name: str, label: Label, names: list[str]) -> InputError:
+        if label is self.regions.main and name:
+            remedy = f"--region '{name}', or name each region to add with --region, and give --sum"
+        else:
+            remedy = f"--where '{label.header}={name or BLANK}', or list there the values to add, with commas between"
+        parts = listing((other or BLANK for other in names if other != name), 5)
+        return InputError(f"{self._called(name, label)} looks like a total of {parts}. Take it alone with {remedy}.")
+
+    def _called(self, name: str, label: Label) -> str:
+        return f"{name or BLANK!r} in column {label.header!r} of {self.place}"

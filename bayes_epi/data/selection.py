@@ -1,0 +1,124 @@
+"""Which units of which tables a user's regions mean, and their streams."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_epi.arrays import Mask
+from bayes_epi.data.series import Stream
+from bayes_epi.data.tidy.counts import Counts
+from bayes_epi.data.tidy.panels import Account
+from bayes_epi.data.tidy.regions import no_such_region
+from bayes_epi.data.words import fold, meaning
+from bayes_epi.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some regions, to be taken together.
+
+    Attributes:
+        name: What to call them.
+        spellings: Each one's name in the files. There are none if everything is taken.
+        units: Theirs in each table that has them.
+        is_sum: Whether the user asked for a sum.
+    """
+
+    name: str
+    spellings: list[str]
+    units: dict[Counts, Mask]
+    is_sum: bool
+
+    def take(self, suffix: str, policies: dict[str, str], account: Account) -> tuple[dict[str, Stream], float | None]:
+        """Their streams by ordinal day, with `suffix` after each name, and their population."""
+        streams: dict[str, Stream] = {}
+        homes: dict[str, str] = {}
+        population = None
+        for table, units in self.units.items():
+            own, people = table.take(units, suffix, self._summed(table), policies, account)
+            for stream in own.keys() & streams.keys():
+                raise InputError(
+                    f"Both {homes[stream]} and {table.name} seem to hold {stream}. Drop one, "
+                    f"or say what it holds: --column deaths=HEADER, or --column 'deaths={table.name}'."
+                )
+            streams, homes, population = streams | own, homes | dict.fromkeys(own, table.name), population or people
+        if not streams:
+            raise InputError(
+                f"{listing(table.name for table in self.units)} has no counts{self.name and f' for {self.name}'}: "
+                "every value is missing. Choose another --region, or another column with --column cases=HEADER."
+            )
+        return streams, population
+
+    def _summed(self, table: Counts) -> set[str]:
+        """The headers whose values the user means to add up: named regions, or what divides the one region."""
+        labels = table.regions.defining if self.is_sum else []
+        if len(self.spellings) > 1:
+            return {label.header for label in labels if label.role == "place" or label is table.regions.main}
+        is_one = bool(self.spellings)
+        return {label.header for label in labels if label.role == "other" and (is_one or label is table.regions.main)}
+
+
+class Shelf:
+    """The tables of counts, and the regions that they have between them."""
+
+    def __init__(self, tables: Sequence[Counts]) -> None:
+        self.tables, self.name = tables, listing(table.name for table in tables)
+        spellings = {fold(name): name for table in reversed(tables) for name in table.regions.names}
+        self.regions = tuple(sorted(spellings.values()))
+
+    def select(self, names: list[str], is_sum: bool, account: Account) -> Selection:
+        """The regions named; or with none named, the only one, or all for a sum."""
+        if not (names or is_sum):
+            names = self._default()
+        if not names:
+            everything = {table: np.ones(table.regions.size, dtype=bool) for table in self.tables}
+            return Selection("All regions" if len(self.regions) > 1 else "".join(self.regions), [], everything, is_sum)
+        units: dict[Counts, Mask] = {}
+        spellings = []
+        for name in names:
+            matches = {table: match for table in self.tables if (match := table.regions.find(name, table.name))}
+            if self.regions and not matches:
+                error = no_such_region(name, [table.regions for table in self.tables], self.name)
+                raise InputError(" ".join([str(error), *(f"({n}.)" for n in account.notes if "--encoding" in n)]))
+            spellings.append(next((match.name for match in matches.values()), name))
+            account.notes += [match.note for match in matches.values() if match.note]
+            for table in self.tables:
+                if table in matches:
+                    units[table] = matches[table].units | units.get(table, False)
+                elif table.regions.names:
+                    account.notes.append(f"{table.name} has no {spellings[-1]}")
+                else:
+                    units[table] = self._all_of(table, name, account)
+        spellings = list(dict.fromkeys(spellings))
+        return Selection(" + ".join(spellings), spellings, units, is_sum)
+
+    def _default(self) -> list[str]:
+        for table in self.tables:
+            if table.default:
+                return [table.default]
+            if table.is_guess:
+                raise InputError(
+                    f"The headers of {table.name} do not say what its columns hold: {listing(table.regions.names)}. "
+                    "If they are regions, choose with --region, or add them up with --sum. "
+                    "If not, name the counts with --column cases=HEADER."
+                )
+        if len(self.regions) > 1:
+            raise InputError(
+                f"{self.name} has {len(self.regions)} regions: {listing(self.regions)}. Choose with --region, or add "
+                "them up with --sum." + " To see them all: bayes-epi data FILE --regions" * (len(self.regions) > 20)
+            )
+        return []
+
+    def _all_of(self, table: Counts, name: str, account: Account) -> Mask:
+        """A table that names no region is of the one asked for, unless there is a sign that it is not."""
+        if len(self.regions) > 1:
+            raise InputError(
+                f"{table.name} names no region, unlike the files beside it. Name its column: --column region=HEADER."
+            )
+        for header in table.headers:
+            is_read = any(repr(header) in panel.place for panel in table.panels.values())
+            if fold(meaning(header).rest) == fold(name) and not is_read:
+                raise InputError(f"{table.name} has no column of regions. For {name}, use --column 'cases={header}'.")
+        account.notes.append(f"{table.name} names no region, so all of it is taken as {name}")
+        return np.ones(table.regions.size, dtype=bool)

@@ -1,0 +1,108 @@
+"""Turn the cells that a layout points at into one long run of numbers for each stream."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Ints
+from bayes_epi.data.files.tables import Table
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.numerals import parse_numbers
+from bayes_epi.data.tidy.kinds import Shape, decide
+from bayes_epi.data.tidy.measures import WHOLE, Measure
+from bayes_epi.data.tidy.panels import Account, Panel
+from bayes_epi.data.words import fold, meaning
+
+_TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
+"""Running totals are preferred, as they survive a missing day."""
+
+_NEW_FIRST = ("new", "period", None, "total", "cumulative")
+
+
+@dataclass(frozen=True)
+class Melter:
+    """Makes the panels of one table.
+
+    Attributes:
+        unit: That of each row, before any place that a header names.
+        times: Those of the rows, as a column; or those of the dated columns, as a row.
+    """
+
+    table: Table
+    measures: list[Measure]
+    unit: Ints
+    times: Floats
+    hints: Hints
+    account: Account
+
+    @cached_property
+    def places(self) -> dict[str, str]:
+        """The regions that headers name, by their folded names."""
+        return {fold(measure.place): measure.place for measure in self.measures if measure.place}
+
+    def panels(self) -> tuple[dict[str, Panel], dict[str, Panel]]:
+        """The best cells for each stream; and for those that are running totals, any new counts beside them."""
+        rivals = {stream: self._rivals(stream) for stream in dict.fromkeys(m.stream for m in self.measures)}
+        best = {stream: next(iter(kinds.values())) for stream, kinds in rivals.items()}
+        panels = {stream: self._melt(measures) for stream, measures in best.items()}
+        shapes = {stream: Shape.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
+        spares = {}
+        for stream, panel in panels.items():
+            said = best[stream][0].said
+            peers = [shapes[s] for s in best if best[s][0].said.kind == said.kind and s not in self.hints.levels]
+            kind, ground, doubt = decide(stream, said, shapes[stream], peers, meaning(self.table.name), self.hints)
+            panels[stream], read_as = replace(panel, kind=kind), f"{kind} counts {ground}" if ground else "a level"
+            self.account.notes.append(f"{stream}: {panel.place}, read as {read_as}")
+            if doubt:
+                remedy = f"If that is wrong, use --counts {'new' if kind == 'cumulative' else 'cumulative'}."
+                self.account.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
+            if kind == "cumulative" and said.kind != "new" and "new" in rivals[stream]:
+                spares[stream] = self._melt(rivals[stream]["new"])
+        return panels, spares
+
+    def _rivals(self, stream: str) -> dict[str | None, list[Measure]]:
+        """A stream's measures by the kind that their headers state, the best kind first, and one for each place."""
+        kinds: dict[str | None, dict[str, Measure]] = defaultdict(dict)
+        for measure in self.measures:
+            if measure.stream == stream:
+                kinds[measure.said.kind].setdefault(fold(measure.place), measure)
+        order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
+
+        def rank(kind: str | None) -> tuple[bool, bool, int, int]:
+            is_empty = not any(column.cells.any() for measure in kinds[kind].values() for column in measure.columns)
+            return is_empty, fold(WHOLE) not in kinds[kind], -len(kinds[kind]), order.index(kind)
+
+        return {kind: list(kinds[kind].values()) for kind in sorted(kinds, key=rank)}
+
+    def _melt(self, measures: list[Measure]) -> Panel:
+        """The cells of measures that differ only in their place."""
+        table, first, positions = self.table, measures[0], {place: at for at, place in enumerate(self.places)}
+        columns = [column for measure in measures for column in measure.columns]
+        offsets = np.array([positions.get(fold(measure.place), 0) for measure in measures for _ in measure.columns])
+        rows = np.arange(len(self.unit)) if first.rows is None else np.flatnonzero(first.rows)
+        cells = np.column_stack([column.cells[rows] for column in columns])
+        units = (self.unit[rows, None] * max(len(positions), 1) + offsets).ravel()
+        times = self.times if table.dated else self.times[rows]
+        label = f"columns such as {columns[0]}" if len(measures) > 1 and first.said.tags else first.label
+        place = f"{table.name}, {label}"
+
+        which, codes = pd.factorize(cells.ravel())
+        texts = [columns[0].texts[code] for code in codes.tolist()]
+        numbers, how = parse_numbers(texts, self.hints, place)
+        if how:
+            self.account.notes.append(f"{first.stream}: read {how}")
+        values, faults = numbers[which], {}
+        bad = np.flatnonzero(np.isinf(values))
+        for at in bad[np.unique(units[bad], return_index=True)[1]].tolist():
+            row, column = divmod(at, len(columns))
+            faults[int(units[at])] = (
+                f"{table.name}, row {table.rows[rows[row]]}, column {columns[column]}: {texts[which[at]][:60]!r} is "
+                "not a count. Correct it, leave it blank, or name it with --missing."
+            )
+        direction = -1 if np.sign(np.diff(times.ravel())).sum() < 0 else 1  # which of two rows for a date is the later
+        times = np.broadcast_to(times, cells.shape).ravel()
+        order = np.lexsort((direction * np.arange(len(times)), times, units))
+        return Panel(place, units[order], times[order], values[order], faults=faults)
