@@ -99,9 +99,7 @@ def compare(model, data, fix, solvers, steps):
     for solve in solvers:
         slow, theirs = speed(plain, solve, data, fit, steps)
         gap = np.max(np.abs(theirs.mean(axis=0) - draws.mean(axis=0)) / draws.std(axis=0))
-        print(
-            f"  {solve.__name__}: {slow:,.1f} ESS/s; bayes_epi is {fast / slow:,.0f} times as fast; means within {gap:.2f} sd"
-        )
+        print(f"  {solve.__name__}: {slow:,.1f} ESS/s, {fast / slow:,.0f} times slower; means within {gap:.2f} sd")
 
 
 if __name__ == "__main__":

@@ -187,7 +187,7 @@ def test_regions_exchange_as_stated(exchange, constants, flow):
     found = counts(bound("sir-regions", exchange=exchange), DAYS[:31], **PAIR, **constants)
     expected = scipy_solution(slopes, [9950, 9950, 50, 50], DAYS[:31], "LSODA")
     for name, curve in zip(["S_A", "S_B", "I_A", "I_B"], expected, strict=True):
-        assert_close(found[name][0], curve, 3e-5)
+        assert_close(found[name][0], curve)
 
 
 def test_a_forced_flow_stops_when_its_source_is_empty():

@@ -9,9 +9,6 @@ from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, names, reach
 
-TOLERANCE = 1e-6
-"""The relative error allowed in one step."""
-
 Track = tuple[Floats, Floats]
 """A number that changes at kinks: the times, rising, and the level from each on, with a row a walker."""
 
@@ -59,11 +56,12 @@ class Program:
         self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
 
     def run(
-        self, given: Floats, tracks: Mapping[str, Track], days: Floats, longest: float, watched: int
+        self, given: Floats, tracks: Mapping[str, Track], days: Floats, limits: tuple[float, float], watched: int
     ) -> tuple[Floats, Floats]:
         """The outputs by (output, walker, day), and the time and height of the first `watched` outputs' peaks.
 
-        `given` has a column a walker: the starting time, then `states`, then `constants`.
+        `given` has a column a walker: the starting time, then `states`, then `constants`. `limits` are the
+        relative error allowed in a step, and the longest step.
         """
         walkers, edges = given.shape[1], np.cumsum([0, *(tracks[name][0].shape[-1] for name in self.tracks)])
         table = np.empty((len(self.tracks), 3), dtype=np.int64)
@@ -73,7 +71,7 @@ class Program:
             table[index] = self._rows[name], first, last
             times[:, first:last], levels[:, first:last] = tracks[name]
         out, peaks = np.empty((len(self._outputs), walkers, len(days))), np.full((watched, walkers, 2), -np.inf)
-        kernel.solve(*self._tables, table, self._outputs, given, times, levels, days, TOLERANCE, longest, out, peaks)
+        kernel.solve(*self._tables, table, self._outputs, given, times, levels, days, *limits, out, peaks)
         return out, peaks
 
     def _row(self, expression: Expression) -> int:

@@ -9,12 +9,15 @@ import numpy as np
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.equations import equations
-from bayes_epi.models.compartments.expressions import Expression, evaluate, names, reach, substitute, total
+from bayes_epi.models.compartments.expressions import Expression, evaluate, names, parts, reach, substitute, total
 from bayes_epi.models.pieces import Pieces
 
 if TYPE_CHECKING:
     from bayes_epi.models.compartments.program import Program, Track
 
+_TOLERANCE, _CAREFUL_TOLERANCE = 1e-6, 3e-8
+"""The relative error allowed in a step. Its estimate runs low at corners that the solver is not told of."""
+_WITH_CORNERS = {"abs", "min", "max", "sqrt"}
 _LONGEST_FORCED_STEP = 4.0
 """Where formulas use the time, a longer step could stride over what they do."""
 
@@ -87,7 +90,13 @@ class System:
         self._at_start = self._equations.formulas | self._starts
         self._later = declaration.definitions | {str(flow): net for flow, net in self._equations.totals.items()}
         self._lags = declaration.delays
-        self._longest = _LONGEST_FORCED_STEP if "t" in reach(declaration.flows, declaration.rates) else np.inf
+        used = reach(declaration.flows, declaration.rates)
+        inside = [part for name, rate in declaration.rates.items() if name in used for part in parts(rate)]
+        has_corners = any(isinstance(part, tuple) and part[0] in _WITH_CORNERS for part in inside)
+        self._limits = (
+            _CAREFUL_TOLERANCE if has_corners else _TOLERANCE,
+            _LONGEST_FORCED_STEP if "t" in used else np.inf,
+        )
         self._outputs: dict[tuple[Expression, ...], list[str]] = {}
         self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}
 
@@ -128,7 +137,7 @@ class System:
             given[row, :, None] = evaluate(part, starting.look_up)
         impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(program.states)] < 0).any(axis=0)
         given[:, impossible] = np.nan
-        out, peaks = program.run(given, tracks, days, self._longest, len(watched))
+        out, peaks = program.run(given, tracks, days, self._limits, len(watched))
         out[:, impossible] = np.nan
         peaks[:, np.isnan(out[0, :, -1])] = np.nan
         known = dict(zip(outputs, out, strict=True))
