@@ -39,7 +39,7 @@ _STYLE = {
     "svg.hashsalt": "bayes_epi",
 }
 _FILE_TYPES = ("png", "pdf", "svg")
-_HEADINGS = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Number {}"}
+_HEADINGS = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Current {}"}
 
 
 @contextlib.contextmanager
@@ -111,7 +111,9 @@ def title(result: Result) -> str:
 def heading(stream: str, kind: str, period: str = "day") -> str:
     """The title of a panel of one stream's "cumulative", "new" or "level" counts."""
     name, _, region = stream.partition(":")
-    return plain(_HEADINGS[kind].format(name, period) + (f", {region}" if region else ""))
+    return plain(
+        _HEADINGS[kind].format("active cases" if name == "active" else name, period) + (f", {region}" if region else "")
+    )
 
 
 def date_axis(axes: Axes) -> None:

@@ -79,6 +79,8 @@ class Answer:
     def headlines(self) -> dict[str, Span]:
         """The few figures that most readers came for, by what they mean. A fit that has not converged has none."""
         names = [name for name in _CARDS if name in self.summary.index and self.fit.converged]
+        if self.is_far_reaching:
+            names = [name for name in names if not name.startswith(("final_", "peak_"))]
         return {self.heading(name): self.span(name) for name in names if not self._is_unsettled(name)}
 
     def heading(self, name: str) -> str:
@@ -165,7 +167,8 @@ class Answer:
             yield f"The fitted curve of {counts} {'peaked' if median <= last else 'peaks'} on {when}{size}."
 
     def _end(self) -> Iterator[str]:
-        names = {stream: f"final_{stream}" for stream in ("cases", "deaths") if f"final_{stream}" in self.summary.index}
+        streams = dict.fromkeys(["cases", "deaths", *self._streams])
+        names = {stream: f"final_{stream}" for stream in streams if f"final_{stream}" in self.summary.index}
         settled = [self._with_unit(name, stream) for stream, name in names.items() if not self._is_unsettled(name)]
         if settled:
             yield f"If nothing changes, the outbreak ends with {in_words(settled)}."

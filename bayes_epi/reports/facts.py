@@ -66,7 +66,7 @@ def _row(answer: Answer, name: str) -> Row:
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     """A header, then a row a week with a column a stream."""
     table = forecast.summary(interval)
-    headings = [("New " if forecast.kind(name) == "new" else "Number ") + _named(name) for name in forecast.streams]
+    headings = [("New " if forecast.kind(name) == "new" else "Current ") + _named(name) for name in forecast.streams]
     return [["Week to", *headings]] + [
         [day_text(date), *(str(count_span(row)) for row in week[["median", "lower", "upper"]].to_numpy().tolist())]
         for date, week in table.groupby("date")

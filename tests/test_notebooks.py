@@ -1,0 +1,106 @@
+"""Each notebook runs from top to bottom, and a last cell then checks what its text claims."""
+
+import json
+import shutil
+import textwrap
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+SIMULATED = ("quick-start", "own-model")
+
+PRELUDE = """
+def ratios(table):
+    numbers = table.select_dtypes("number")
+    return numbers.xs("ours", level=-1) / numbers.xs("published", level=-1)
+
+def within(values, low, high):
+    return bool(values.gt(low).all(axis=None) and values.lt(high).all(axis=None))
+"""
+CLAIMS = {
+    "quick-start": """
+        assert table.eval("lower < truth < upper").all()
+        assert be.compare([fit, logistic]).table().startswith("gompertz predicts best")
+    """,
+    "own-model": """
+        assert fit.converged and table.eval("lower < truth < upper").all()
+    """,
+    "forecasting": """
+        assert fit.converged
+        ours, theirs = spline.scores().mean(), gompertz.scores().mean()
+        assert ours["relative_wis"] < theirs["relative_wis"] > 1
+        assert ours["coverage_95"] > 0.8 and theirs["coverage_95"] < 0.5
+    """,
+    "study-growth-curves": """
+        for model in fits:
+            for name, fit in fits[model].items():
+                assert fit.converged, (model, name)
+                for key in ("final_cases", "final_deaths"):
+                    (median, minus, plus), ours = published[model][name][key], fit.draws(key)[key].median()
+                    assert (-minus < ours - median < plus) == (name != "Mexico"), (model, name, key)
+            assert abs(fits[model]["Mexico"].draws()["final_cases"].median() - 920_000) < 6000
+        assert (later.iloc[:, 1] > later.iloc[:, 0]).sum() == 6
+    """,
+    "study-exact-sir": """
+        assert all(fit.converged for fit in fits.values())
+        assert be.exact.has_second_peak(**steps, **outbreak)
+        sizes = ratios(table)["K"]
+        assert within(sizes.filter(like="-"), 1.06, 1.18) and within(sizes.filter(like="+"), 0.9, 1.1)
+        for span in ("I", "II", "III", "IV"):
+            assert ours[f"{span}-"]["rms"] < ours[f"{span}+"]["rms"] / 2
+            assert 3 <= ours[f"{span}-"]["peak_day"] - published[f"{span}-"]["peak_day"] <= 9
+    """,
+    "study-delay": """
+        assert all(fit.converged for fit in [*fits.values(), *undelayed.values()])
+        for name in ("Iceland", "New Zealand", "Cuba"):
+            assert within(ratios(table).loc[name, ["N", "beta", "gamma"]], 0.95, 1.05)
+            assert abs(ours[name]["tau"] - published[name]["tau"]) < 1
+            assert ours[name]["rms"] < 2 / 3 * ours[name]["rms with no delay"]
+        assert ours["United States"]["tau"] < 0.1 and 0.95 < ratios(peaks).loc["United States"].item() < 1.05
+        assert any("does not bound N" in warning for warning in fits["Mexico"].warnings)
+    """,
+    "study-decay": """
+        assert all(fit.converged for fit in [*constant.values(), *decaying.values()])
+        assert within(ratios(parameters)[["beta", "gamma"]], 0.89, 1.11)
+        assert within(ratios(parameters)["N"].drop("Argentina"), 0.39, 1.21)
+        assert any("does not bound N" in warning for warning in constant["Argentina"].warnings)
+        assert all(gap < 0.05 if source == "cases" else 0.075 < gap < 0.22 for (_, source), gap in gaps.items())
+        assert within(ratios(decays).loc["Mexico"], 0.88, 1.12)
+        assert within(ratios(decays).drop("Mexico")["gamma"], 0.6, 0.7)
+        for name, fit in decaying.items():
+            ratio = fit.best["final_cases"] / published["outcomes"][name]["decay_from_cases"]["final_cases"]
+            assert abs(ratio - 1) < 0.1 if name == "Mexico" else ratio > 10
+    """,
+    "study-waves": """
+        assert all(fit.converged for fit in fits.values())
+        assert within(ratios(floors), 0.55, 0.8)
+        assert within(ratios(monthly).loc["Italy"].dropna(), 0.98, 1.02)
+        assert within(ratios(monthly).loc["USA"].drop("Apr"), 0.25, 0.6)
+        assert all(0.8 < deaths[name] / theirs[name][0] < 0.95 for name in changes)
+        assert str(ours["fast recovery"][1]) < "2021-01-15" and str(ours["slow recovery"][1]) > "2021-05-01"
+        assert 850 < usa.loc["2021-01-31", "daily_deaths"] < 1150 and usa.loc["2021-03-31", "incidence_14"] > 150
+    """,
+}
+
+
+def test_every_notebook_is_checked_and_holds_no_outputs():
+    paths = list(FOLDER.glob("*.ipynb"))
+    assert {path.stem for path in paths} == set(CLAIMS)
+    for path in paths:
+        assert not any(cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"]), path.name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_notebook_runs_and_its_text_is_true(name, tmp_path, request):
+    nbclient = pytest.importorskip("nbclient", reason="needs the package's notebooks extra")
+    nbformat = pytest.importorskip("nbformat")
+    if name not in SIMULATED:
+        request.getfixturevalue("monkeypatch").setenv("BAYES_EPI_DATA", str(request.getfixturevalue("real").resolve()))
+    folder = shutil.copytree(FOLDER, tmp_path / "notebooks")
+    notebook = nbformat.read(folder / f"{name}.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(PRELUDE + textwrap.dedent(CLAIMS[name])))
+    nbclient.NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
