@@ -31,24 +31,26 @@ PRIORS = {
         "fatality": "lognormal(0.03, 0.4)",
     },
     "sir": SIR | {"lead": "lognormal(12, 0.3)"},
-    "sir-delay": SIR | {"tau": "lognormal(4, 0.4)"},
+    "sir-delay": SIR | {"tau": "lognormal(4, 0.4)", "active_0": 50},
 }
+# A fit of sir-delay costs four times one of sir, so it gets a quarter of the walkers. Its targets are the same.
+SAMPLING = {"sir-delay": {"ensembles": 2, "walkers": 64}}
 
 
 def calibration(model, **options):
-    streams = ["cases", "removed" if model.startswith("sir") else "deaths"]
-    # Only the dates and day 0's counts are kept: 50 active cases, from which sir-delay starts.
+    streams = ["cases", "recovered" if model.startswith("sir") else "deaths"]
+    # Only the dates and day 0's totals are kept. Every later count is simulated.
     totals = {"date": pd.date_range("2021-03-01", periods=DAYS), "cases": range(50, 50 + 2 * DAYS, 2)}
     data = be.read(pd.DataFrame(totals | {streams[1]: range(DAYS)}), counts="cumulative")
     prior = PRIORS[model] | {f"dispersion_{stream}": DISPERSION for stream in streams}
-    return be.calibrate(be.NegativeBinomial(model, data, streams=streams), prior=prior, **options)
+    likelihood = be.NegativeBinomial(model, data, streams=streams)
+    return be.calibrate(likelihood, prior=prior, **SAMPLING.get(model, {}), **options)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=PRIORS, default=list(PRIORS))
     parser.add_argument("--outbreaks", type=int, default=400)
-    parser.add_argument("--walkers", type=int, help="in each ensemble; by default the sampler's own number")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plots", type=Path, help="a folder for the rank plots")
@@ -62,10 +64,8 @@ def main():
         seconds, summary = time.perf_counter() - started, result.summary()
         shares = summary["coverage_90"]
         missed += [f"{name} of {model}" for name in shares.index[~shares.between(*BOUNDS)]]
-        counts = [len(result.ranks), (~result.converged).sum(), round(seconds)]
-        rows.append(
-            [model, f"{shares.min():.1%} to {shares.max():.1%}", f"{summary['p'].min():.3f}", *map(str, counts)]
-        )
+        counts = map(str, [len(result.ranks), (~result.converged).sum(), round(seconds)])
+        rows.append([model, f"{shares.min():.1%} to {shares.max():.1%}", f"{summary['p'].min():.3f}", *counts])
         print(result, file=sys.stderr, end="\n\n")
         if plots:
             plots.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.calls import number, whole_number
@@ -77,11 +76,11 @@ class Outcomes(Findings):
             for quantity, values in self.draws.loc[name].items():
                 rows[name, quantity] = row = dict(zip(_ENDS, _quantiles(values, levels), strict=True))
                 if name != NO_CHANGE:
-                    gaps = (values - usual[quantity]).loc[np.isfinite]
-                    if len(gaps) >= levels[2] * len(values):
-                        row |= dict(zip(_DIFFERENCES, _quantiles(gaps, levels), strict=True))
                     # The solver's steps differ between scenarios, which must not pass for an effect.
-                    row["chance_lower"] = (values < usual[quantity] * (1 - 1e-5)).mean()
+                    gaps = (values - usual[quantity]).mask(np.isclose(values, usual[quantity], rtol=1e-5), 0.0)
+                    if np.isfinite([values, usual[quantity]]).all(axis=0).mean() >= levels[2]:
+                        row |= dict(zip(_DIFFERENCES, _quantiles(gaps, levels), strict=True))
+                    row["chance_lower"] = (gaps < 0).mean()
         columns = ["median", "lower", "upper", "difference", "difference_lower", "difference_upper", "chance_lower"]
         index = pd.MultiIndex.from_tuples(rows, names=["scenario", "quantity"])
         return pd.DataFrame(list(rows.values()), index, columns)
@@ -107,7 +106,7 @@ class Outcomes(Findings):
                     texts = [str(data.date(day)) if day < math.inf else "not reached" for day in own]
                     texts += ["" if math.isnan(gap) else f"{gap:+.0f}" for gap in gaps]
                 else:
-                    texts = [*rounded(own), *rounded(gaps)]
+                    texts = [*rounded(own), *(rounded(gaps) if any(gaps) else ["0"] * 3)]
                 spans = [f"{low} to {high}" if low != high else "" for low, high in (texts[1:3], texts[4:])]
                 rows.append([quantity, texts[0], spans[0], texts[3], spans[1], f"{row['chance_lower']:.0%}"])
             if name == NO_CHANGE:
@@ -220,7 +219,7 @@ def _outcomes(curves: Mapping[_Curve, Floats], first: int, thresholds: Mapping[s
         if kind == "new":
             totals[f"new_{stream}"] = curve[:, 1:].sum(axis=1)
         if kind != "series":
-            peaks |= {f"peak_{name}": curve.max(axis=1), f"peak_day_{name}": first + curve.argmax(axis=1)}
+            peaks[f"peak_{name}"], peaks[f"peak_day_{name}"] = curve.max(axis=1), first + curve.argmax(axis=1)
         if name in thresholds:
             above = curve >= thresholds[name]
             day = first + (above * np.arange(1, above.shape[1] + 1)).max(axis=1)
@@ -236,13 +235,14 @@ def _bands(curves: Mapping[_Curve, Floats], levels: Sequence[float], data: Data)
             reports = data[stream]
             counts = reports.totals if kind == "level" else reports.new / (reports.days - reports.since)
             observed = pd.Series(counts, reports.days)
-        keys = {"curve": name, "day": days, "date": data.dates(days), "observed": observed.reindex(days).to_numpy()}
+        keys = {"curve": name, "kind": kind, "day": days, "date": data.dates(days)}
+        keys["observed"] = observed.reindex(days).to_numpy()
         usable = curve[~np.isnan(curve).any(axis=1)]
         frames.append(pd.DataFrame(keys | dict(zip(_ENDS, _quantiles(usable, levels), strict=True))))
     return pd.concat(frames)
 
 
-def _quantiles(draws: ArrayLike, levels: Sequence[float]) -> Floats:
+def _quantiles(draws: Floats, levels: Sequence[float]) -> Floats:
     """Each is one of the draws, so that days stay whole and may be infinite."""
     return np.quantile(draws, levels, axis=0, method="nearest") if np.size(draws) else np.full(len(levels), np.nan)
 

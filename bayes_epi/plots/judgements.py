@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, panels, plain, styled
-
-_TITLES = {"cumulative": "Total {}", "new": "New {} a day", "level": "Number {}"}
+from bayes_epi.plots.style import (
+    COLOURS,
+    INK,
+    Figure,
+    add_legend,
+    count_axis,
+    date_axis,
+    heading,
+    panels,
+    plain,
+    styled,
+)
 
 
 @styled()
@@ -39,7 +48,7 @@ def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False) 
             axes.fill_between(band["date"], *ends, color=COLOURS[0], alpha=alpha, lw=0, label=words)
         axes.plot(band["date"], band["median"], color=COLOURS[0], label="median")
         axes.plot(band["date"], band["observed"], ".", color=INK, markersize=3.5, label="reported")
-        axes.set_title(_TITLES[band["kind"].iloc[0]].format(plain(stream)))
+        axes.set_title(heading(stream, band["kind"].iloc[0]))
         date_axis(axes)
         if logarithmic:
             axes.set_yscale("symlog", linthresh=1, linscale=0.5)

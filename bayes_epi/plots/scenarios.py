@@ -1,13 +1,24 @@
 """Scenarios side by side."""
 
 import itertools
-import re
 
 from bayes_epi.forecasts.changes import NO_CHANGE
 from bayes_epi.forecasts.scenarios import Outcomes
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, panels, plain, styled, title
+from bayes_epi.plots.style import (
+    COLOURS,
+    INK,
+    Figure,
+    add_legend,
+    count_axis,
+    date_axis,
+    heading,
+    panels,
+    plain,
+    styled,
+    title,
+)
 
-_TITLES = {"active": "Number active", "R_t": "$R_t$", "incidence_14": "Cases in 14 days per 100,000"}
+_TITLES = {"R_t": "$R_t$", "incidence_14": "Cases in 14 days per 100,000"}
 _LINEAR_UP_TO = 5
 """If one scenario rises this many times higher than another, the scale is logarithmic."""
 _MOST_PANELS = 10
@@ -38,7 +49,7 @@ def plot_scenarios(scenarios: Outcomes) -> Figure:
         if curve == "R_t":
             axes.axhline(1, color=INK, lw=0.6)
         axes.axvline(scenarios.fit.data.dates([scenarios.fit.data.last_day])[0], color=INK, lw=0.6, ls=":")
-        axes.set_title(_TITLES.get(curve) or plain(re.sub("^daily_(.*)", r"New \1 a day", curve)))
+        axes.set_title(_TITLES.get(curve) or heading(curve.removeprefix("daily_"), bands["kind"].iloc[0]))
         date_axis(axes)
         count_axis(axes)
         tops = bands.groupby("scenario")["median"].max()

@@ -93,10 +93,19 @@ def test_outbreaks_with_no_cases_are_counted_and_a_seed_repeats(cases):
     first, second = (calibrate(be.Poisson("gompertz", cases), **options) for _ in range(2))
     assert first.ranks.equals(second.ranks)
     assert len(first.ranks) + len(first.failures) == 8
-    assert "are left out: All new counts of cases are zero" in first.warnings[-1]
+    assert "are left out: Their reports are all zero" in first.warnings[-1]
 
 
 def test_the_calibrate_command(command, tmp_path, cases):
     be.fit(cases, "gompertz", likelihood="poisson", prior=PRIOR, seed=1, ess=100, out=tmp_path / "fit.h5")
     status, out, _ = command("calibrate", tmp_path / "fit.h5", "--outbreaks", 3, "--workers", 1, "--format", "json")
     assert (status, [row["parameter"] for row in json.loads(out)["rows"]]) == (0, list(PRIOR))
+
+
+def test_a_compartment_model_is_calibrated():
+    data = be.read(table(new_cases=[5] * 30, new_recovered=[1] * 30), counts="new")
+    prior = {"beta": "lognormal(0.3, 0.1)", "gamma": "lognormal(0.07, 0.1)", "tau": "lognormal(3, 0.3)"}
+    fix = {"N": 5000, "active_0": 50}
+    result = calibrate(be.Poisson("sir-delay", data), prior=prior, fix=fix, outbreaks=25, seed=1, **SMALL)
+    assert result.summary()["coverage_90"].ge(0.72).all()
+    assert not any("not calibrated" in warning for warning in result.warnings)

@@ -95,3 +95,13 @@ def test_the_compare_command(command, tmp_path, fitted, logistic):
     assert "backtest" in err
     assert "\n'=a," in command("compare", *paths, "--format", "csv")[1]
     assert command("compare", paths[0])[0] == 2
+
+
+@pytest.mark.parametrize(("tau", "ahead"), [(6, True), (0, False)])
+def test_a_delay_is_preferred_only_if_there_is_one(tau, ahead):
+    values = {"N": 9000, "beta": 0.25, "gamma": 0.06, "tau": tau, "active_0": 100}
+    data = be.read(be.simulate("sir-delay", values, days=35, noise="poisson", seed=1))
+    options = {"likelihood": "poisson", "seed": 1, "ess": 200, "walkers": 32}
+    fixed = {"delay": {"active_0": 100}, "none": {"active_0": 100, "tau": 0}}
+    verdict = compare({name: be.fit(data, "sir-delay", fix=fix, **options) for name, fix in fixed.items()}).verdict
+    assert verdict.startswith("delay predicts best" if ahead else "none")

@@ -2,7 +2,6 @@ import io
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import optimize
 
@@ -74,7 +73,7 @@ def test_the_day_below_a_threshold(known, options, days, cases):
 def test_differences_are_taken_draw_by_draw(unsure):
     result = unsure.scenario({"same": "beta*1", "slight": "beta*0.99"}, until=40, draws=300)
     cases = result.summary().xs("new_cases", level="quantity")
-    assert cases.loc["same", "chance_lower"] == 0
+    assert not cases.loc["same", "difference":"chance_lower"].any()
     assert cases.loc["slight", "upper"] > cases.loc["no change", "median"]
     assert cases.loc["slight", "difference_upper"] < 0
     assert any("population (N) is fitted" in warning for warning in result.warnings)
@@ -103,9 +102,7 @@ def test_regions_and_models_of_ones_own():
     values = {f"{name}_{region}": TRUTH[name] for region in "AB" for name in ("N", "beta", "gamma", "active_0")}
     model = be.models.SIRRegions(travel="0,0;0,0")
     table = be.simulate(model, values, days=PAST, noise="poisson", seed=1)
-    wide = {region: table.filter(regex=f"^date|:{region}").rename(columns=lambda c: c.split(":")[0]) for region in "AB"}
-    long = pd.concat(wide, names=["region"]).reset_index("region")
-    chances = known_fit(model, long, values, region=["A", "B"]).scenario("beta_A*0.5").summary()["chance_lower"]
+    chances = known_fit(model, table, values, region=["A", "B"]).scenario("beta_A*0.5").summary()["chance_lower"]
     assert list(chances["beta_A*0.5"][["new_cases:A", "new_cases:B", "new_cases"]]) == [1, 0, 1]
 
     model = be.models.Declared(

@@ -101,14 +101,15 @@ def test_regular_steps_run_through_all_the_days():
     assert table["active"].iloc[-1] == pytest.approx(10 * np.exp(2 - 5), rel=1e-3)
 
 
-def test_regions_are_simulated():
+def test_regions_are_simulated_and_read_back():
     own = SIR | {"active_0": 10}
     values = {f"{name}_{region}": value for region in "AB" for name, value in own.items()}
     model = be.models.SIRRegions(travel="0,0;0,0")
     table = be.simulate(model, values, days=40)
     assert table["active"].iloc[-1] == pytest.approx(2 * be.exact.sir(39, **SIR, infected=10)["I"].iloc[0], rel=1e-4)
     noisy = be.simulate(model, values, days=40, noise="poisson", seed=1)
-    assert list(noisy) == ["date", "cases:A", "recovered:A", "cases:B", "recovered:B"]
+    assert list(noisy) == ["date", "cases:A", "removed:A", "cases:B", "removed:B"]
+    assert be.read(noisy, region=["A", "B"])["cases:B"].totals[-1] == noisy["cases:B"].iloc[-1]
 
 
 def test_a_model_of_ones_own_is_simulated():
