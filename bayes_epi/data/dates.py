@@ -196,17 +196,17 @@ def _week_end(year: int, week: int, style: str) -> float:
 
 def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -> tuple[list[float], str]:
     """Plain numbers, by their size. Among other dates, only a spreadsheet's make sense."""
-    middle = float(np.median(numbers))
-    if _SERIALS[0] <= middle <= _SERIALS[1] or dated >= len(numbers):
+    low = float(np.quantile(numbers, 0.05, method="higher"))
+    if _SERIALS[0] <= low <= _SERIALS[1] or dated >= len(numbers):
         days = [_SPREADSHEET + n if _SERIALS[0] <= n <= _SERIALS[1] else math.nan for n in numbers]
         return days, "spreadsheet dates" if np.isfinite(days).any() else ""
-    if middle > 1e8:
-        return [_UNIX + n / (86_400_000 if middle > 1e11 else 86_400) for n in numbers], "Unix times"
-    if header.says("year") and not header.says("day", "week") and 1000 < middle < 3000:
+    if low > 1e8:
+        return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], "Unix times"
+    if header.says("year") and not header.says("day", "week") and 1000 < low < 3000:
         return [
             _ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers
         ], "years, each dated by its last day"
     unit, length = ("week", 7) if header.says("week") else ("day", 1)
     zero = f"day 0 as {hints.day_zero}" + " (--day-zero changes that)" * (hints.day_zero == DAY_ZERO)
-    days = [hints.day_zero.toordinal() + length * n if abs(middle) < _SERIALS[0] else math.nan for n in numbers]
+    days = [hints.day_zero.toordinal() + length * n if abs(low) < _SERIALS[0] else math.nan for n in numbers]
     return days, f"{unit} numbers, with {zero}"

@@ -104,12 +104,15 @@ def _records(text: str, separator: str, name: str) -> Iterator[list[str]]:
     done, width = 0, 2
     try:
         for record in reader:
-            inner = [line for cell in record for line in cell.splitlines()[1:]] if reader.line_num > done + 1 else ()
-            if inner and any(
-                line.count(separator) >= width - 1 and re.search(rf"\d[{separator}]-?\d", line) for line in inner
-            ):
+            if (line := reader.line_num) > done + 1 and _swallows_rows(record, separator, width):
                 raise csv.Error("a quote is not closed, and swallows the rows after it")
-            done, width = reader.line_num, len(record) or width
+            done, width = line, len(record) or width
             yield record
     except csv.Error as error:
         raise InputError(f"{name}, line {done + 1}: {error}. Check the quotes on that line.") from None
+
+
+def _swallows_rows(record: list[str], separator: str, width: int) -> bool:
+    """Whether the further lines of a quoted cell look like rows of the table."""
+    lines = [line for cell in record for line in cell.splitlines()[1:]]
+    return any(line.count(separator) >= width - 1 and re.search(rf"\d[{separator}]-?\d", line) for line in lines)

@@ -44,9 +44,10 @@ class Grid:
         """From rows of any lengths."""
         seen: dict[str, int] = defaultdict(itertools.count().__next__)
         flat, sizes, code = array("i"), array("q"), seen.__getitem__
-        for record in records:
-            flat.extend(map(code, record))
-            sizes.append(len(record))
+        remaining = iter(records)
+        while batch := list(itertools.islice(remaining, 200)):
+            flat.fromlist(list(map(code, itertools.chain.from_iterable(batch))))
+            sizes.fromlist(list(map(len, batch)))
         trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
         recoded = np.array([trimmed[_trim(text)] for text in seen], dtype=np.int32)
         lengths = np.array(sizes, dtype=np.int64)

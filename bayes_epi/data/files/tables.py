@@ -48,8 +48,9 @@ class Column:
     @cached_property
     def content(self) -> str:
         """What most of it holds: "date", "number", "text", or "" for nothing."""
-        values = [text for text in self.distinct[1] if text.casefold() not in MISSING]
-        sample = values[:: len(values) // 30 + 1]
+        codes = pd.unique(self.cells)
+        spread = (self.texts[code] for code in codes[:: len(codes) // 40 + 1].tolist())
+        sample = [text for text in spread if text.casefold() not in MISSING]
         if not sample:
             return ""
         numbers, dates = sum(map(is_number, sample)), sum(map(is_date, sample))
