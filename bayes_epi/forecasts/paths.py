@@ -5,7 +5,6 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
-from bayes_epi.likelihoods.weekday import weekday_factors, with_weekdays
 from bayes_epi.results.result import in_batches
 
 _RECENT_REPORTS = 9
@@ -26,8 +25,8 @@ def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.ran
         curves, paths = likelihood.model.project(some, grid, rng), {}
         for name, stream in streams.items():
             curve = curves[name]
-            if name in likelihood.weekday_streams:
-                curve = with_weekdays(curve, grid, likelihood.data.start, weekday_factors(some, name))
+            if name in likelihood.weekdays:
+                curve = likelihood.weekdays[name].applied(some, curve, grid)
             ahead = _reports(likelihood, some, name, curve[:, grid >= stream.days[-1]], rng)
             known = np.interp(days[days <= stream.days[-1]], stream.days, stream.totals)
             paths[name] = np.hstack([np.tile(known, (len(curve), 1)), ahead])[:, : len(days)]

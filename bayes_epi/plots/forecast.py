@@ -7,10 +7,20 @@ from matplotlib.axes import Axes
 from bayes_epi.arrays import Ints, Record
 from bayes_epi.data import Data
 from bayes_epi.forecasts import Futures
-from bayes_epi.plots.style import COLOURS, INK, Figure, count_axis, date_axis, plain, styled, title
+from bayes_epi.plots.style import (
+    COLOURS,
+    INK,
+    Figure,
+    add_legend,
+    count_axis,
+    date_axis,
+    heading,
+    panels,
+    styled,
+    title,
+)
 
 _BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
-_TITLES = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Number {}"}
 
 
 @styled()
@@ -21,15 +31,11 @@ def plot_forecast(forecast: Futures, later: Data | None = None) -> Figure:
         forecast: What `Fit.forecast` returned.
         later: Data that runs on past the fit, to show what then happened.
     """
-    columns = min(len(forecast.streams), 2)
-    rows = -(-len(forecast.streams) // columns)
-    figure = Figure(figsize=(10, 3.1 * rows + 0.9), layout="constrained")
-    for index, stream in enumerate(forecast.streams, start=1):
-        axes = figure.add_subplot(rows, columns, index)
+    figure, places = panels(len(forecast.streams))
+    for axes, stream in zip(places, forecast.streams, strict=True):
         _draw_fan(axes, forecast, stream, later)
-        axes.set_title(_TITLES[forecast.kind(stream)].format(plain(stream), "day" if forecast.daily else "week"))
-    marks, words = figure.axes[0].get_legend_handles_labels()
-    figure.legend(marks, words, loc="outside lower center", ncols=len(words))
+        axes.set_title(heading(stream, forecast.kind(stream), "day" if forecast.daily else "week"))
+    add_legend(figure)
     figure.suptitle(f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
     return figure
 

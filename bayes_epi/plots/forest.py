@@ -23,7 +23,8 @@ _CENTURY = 36_525
 def plot_forest(summary: pd.DataFrame, quantities: Sequence[str], interval: float = 0.95) -> Figure:
     """Medians and intervals from a batch's summary: a row a region and window, a colour a model, a panel a quantity.
 
-    A fit that has not converged has a hollow mark. An interval that runs far past all the medians is cut short.
+    A fit that has not converged has a hollow mark. What lies far from most medians is cut short at the axis's
+    edge, where an arrowhead stands for a median beyond it.
     """
     summary = summary[summary["quantity"].isin(quantities)]
     rows, places = pd.MultiIndex.from_frame(summary[["region", "window"]]).factorize()
@@ -64,8 +65,9 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
         limits = _limits(numbers, least=30 if is_day else 0)
     median, lower, upper = np.clip(numbers, *limits).T
 
-    for (kind, status), group in rows.reset_index(drop=True).groupby(["kind", "status"]):
-        style, at = _style(kind), group.index
+    arrows = np.select([numbers[:, 0] < median, numbers[:, 0] > median], ["<", ">"], "")
+    for (kind, status, arrow), group in rows.reset_index().assign(arrow=arrows).groupby(["kind", "status", "arrow"]):
+        style, at = _style(kind) | ({"marker": arrow, "markersize": 5} if arrow else {}), group.index
         axes.hlines(group["y"], lower[at], upper[at], color=style["color"], lw=1.2)
         face = style["color"] if status == "converged" else "white"
         axes.plot(median[at], group["y"], **style, lw=0, mfc=face, clip_on=False, in_layout=False)
@@ -75,7 +77,7 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
         locator = mpl.dates.AutoDateLocator(minticks=2, maxticks=5)
         axes.xaxis.set(major_locator=locator, major_formatter=mpl.dates.ConciseDateFormatter(locator))
     else:
-        axes.xaxis.set_major_locator(mpl.ticker.LogLocator(numticks=6) if is_log else mpl.ticker.MaxNLocator(4))
+        axes.xaxis.set_major_locator(mpl.ticker.LogLocator(numticks=5) if is_log else mpl.ticker.MaxNLocator(4))
         axes.xaxis.set_major_formatter(lambda value, _: _number(value))
         axes.xaxis.set_minor_locator(mpl.ticker.NullLocator())
 
@@ -85,9 +87,9 @@ def _limits(numbers: Floats, least: float) -> Floats:
     finite, medians = numbers[np.isfinite(numbers)], numbers[np.isfinite(numbers[:, 0]), 0]
     if not len(medians):
         return np.array([0.0, 1.0])
-    low, high = np.quantile(medians, [0.05, 0.95], method="nearest")
+    low, high = np.quantile(medians, 0.2, method="lower"), np.quantile(medians, 0.8, method="higher")
     widths = numbers[:, 2] - numbers[:, 1]
-    reach = max(high - low, np.median(np.nan_to_num(widths, posinf=0)), least)
+    reach = max(1.2 * (high - low), np.median(np.nan_to_num(widths, posinf=0)), least)
     low, high = max(finite.min(), low - reach), min(finite.max(), high + reach)
     margin = 0.05 * (high - low) or 0.05 * abs(high) or 1
     return np.array([low - margin, high + margin])

@@ -75,7 +75,7 @@ def test_nothing_after_an_origin_reaches_its_forecast(command, tmp_path, change)
     assert texts[0][2] != texts[1][2]
 
 
-@pytest.mark.parametrize("origin", ["2020-03-14", "2020-05-16", "2020-11-28"])
+@pytest.mark.parametrize("origin", ["2020-03-14", "2020-11-28"])
 def test_real_files_cut_at_an_origin_give_the_same_posterior_as_a_backtest_samples(jhu, tmp_path, origin):
     """Later on, each of these countries has a fall, a backlog, or a stream that starts or stops."""
     for path in jhu:

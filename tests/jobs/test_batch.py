@@ -13,6 +13,7 @@ import bayes_epi as be
 from bayes_epi.jobs import batch
 from bayes_epi.jobs.folder import chain_name
 from bayes_epi.jobs.tasks import Task
+from bayes_epi.plots.forest import plot_forest
 from bayes_epi.storage import sole_writer
 
 
@@ -158,6 +159,16 @@ def test_awkward_names_stay_text(tmp_path):
     panel = result.plot().axes[0]
     assert {label.get_text() for label in panel.get_yticklabels()} == {*names[:3], r"\$a_{\$"}
     assert panel.lines[0].get_xdata().tolist() == result.summary().query("quantity == 'k0'")["median"].tolist()
+
+
+def test_a_wild_median_is_an_arrow_at_the_edge_of_the_forest_plot():
+    medians = np.array([1e20, *np.geomspace(100, 1e5, 9)])
+    fits = {"region": list("ABCDEFGHIJ"), "window": "", "model": "gompertz", "status": "converged", "date": ""}
+    summary = pd.DataFrame(fits | {"quantity": "K", "median": medians, "lower": medians / 2, "upper": medians * 2})
+    panel = plot_forest(summary, ["K"]).axes[0]
+    marks = {line.get_marker(): line.get_xdata().tolist() for line in panel.lines}
+    assert marks == {"o": medians[1:].tolist(), ">": [panel.get_xlim()[1]]}
+    assert panel.get_xlim()[1] < 1e10
 
 
 _names = st.text("aA -_./é", max_size=4) | st.text(max_size=300)

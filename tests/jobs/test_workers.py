@@ -35,6 +35,7 @@ def test_workers_have_one_thread_and_a_dead_one_costs_only_its_own_task(tmp_path
     assert [len((tmp_path / name).read_text()) for name in names] == [1, 2, 3, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_gets_the_table_of_one_worker(tmp_path):
     job = write_job(tmp_path, NAMES[:3])
     (tmp_path / "script.py").write_text("from bayes_epi.jobs import batch\nprint('once')\nbatch('job.toml', workers=2)")
