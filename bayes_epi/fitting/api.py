@@ -52,7 +52,7 @@ def sample(
         walkers: Walkers in each ensemble.
         ensembles: Independent ensembles, at least two.
         steps: Take exactly this many steps, converged or not.
-        max_steps: Give up after this many steps: 4,000 by default.
+        max_steps: Give up after this many steps: 4,000 by default, or 1,000 where each follows a gradient.
         time_limit: Give up after about this many seconds. Such a run cannot be repeated exactly.
         progress: Show progress. By default it is shown on a terminal.
     """

@@ -12,7 +12,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.likelihoods.daily import DailyReading
 from bayes_epi.likelihoods.observations import Observations, Reading
-from bayes_epi.likelihoods.weekday import weekday_factors, weekday_parameters, with_weekdays
+from bayes_epi.likelihoods.weekday import Weekdays
 from bayes_epi.models import Model, create
 from bayes_epi.models.differentiable import Differentiable, Slopes, added
 from bayes_epi.priors.parameter import Parameter, complete_values
@@ -72,8 +72,9 @@ class Likelihood(ABC):
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
         self.model = model.bind(data, self.streams, units)
         careful = model.is_flexible and self.on == "new"
-        self.weekday_streams = self._daily_streams() if weekday or (careful and weekday is None) else ()
-        if weekday and not self.weekday_streams:
+        daily_streams = self._daily_streams() if weekday or (careful and weekday is None) else ()
+        self.weekdays = {name: Weekdays(name, data.start, data.last_day * model.is_flexible) for name in daily_streams}
+        if weekday and not self.weekdays:
             raise InputError("Weekday effects need counts reported on several days of the week. Leave out --weekday.")
         self.outliers = careful and self.takes_outliers if outliers is None else outliers
         if self.outliers and not self.takes_outliers:
@@ -82,11 +83,11 @@ class Likelihood(ABC):
             )
 
         self._grid = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
-        if self.weekday_streams:
+        if self.weekdays:
             self._grid = np.arange(self._grid[0], self._grid[-1] + 1)
         self._readings = {name: Reading(reports, self._grid) for name, reports in self.observations.items()}
         if isinstance(self.model, Differentiable):
-            self._daily = DailyReading(self.model, self.observations, self.weekday_streams)
+            self._daily = DailyReading(self.model, self.observations, self.weekdays)
         self.prepare()
 
     def _check_reports(self) -> None:
@@ -121,20 +122,18 @@ class Likelihood(ABC):
 
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
-        noise = {"weekday": bool(self.weekday_streams), "outliers": self.outliers}
+        noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
         return {"on": self.on, "normalize": self.normalize, "streams": list(self.streams)} | noise
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then the weekday effects."""
-        weekdays = [parameter for stream in self.weekday_streams for parameter in weekday_parameters(stream)]
+        weekdays = [parameter for effects in self.weekdays.values() for parameter in effects.parameters()]
         return self.model.parameters() + self.noise_parameters() + weekdays
 
     def reported(self, values: Values, days: Floats) -> Curves:
         """Expected totals and levels on consecutive days, in the data's units, weekday effects included."""
         curves = self.model.solve(values, days)
-        for stream in self.weekday_streams:
-            curves[stream] = with_weekdays(curves[stream], days, self.data.start, weekday_factors(values, stream))
-        return curves
+        return curves | {name: effects.applied(values, curves[name], days) for name, effects in self.weekdays.items()}
 
     def expected(self, values: Values) -> Curves:
         """The expectation of each observation, a column each."""

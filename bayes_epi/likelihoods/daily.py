@@ -1,36 +1,37 @@
 """From a differentiable model's daily counts to the expected reports, and derivatives back again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.likelihoods.observations import Observations
-from bayes_epi.likelihoods.weekday import weekday_factors, weekday_slopes
+from bayes_epi.likelihoods.weekday import Weekdays
 from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes, added
 
 
 class DailyReading:
-    """Gives the expectation of each observation, with weekday effects on the `weekday_streams`."""
+    """Gives the expectation of each observation, with weekday effects on the streams that have them."""
 
     def __init__(
-        self, model: Differentiable, observations: Mapping[str, Observations], weekday_streams: Sequence[str]
+        self, model: Differentiable, observations: Mapping[str, Observations], weekdays: Mapping[str, Weekdays]
     ) -> None:
-        self._model, self._weekday_streams = model, weekday_streams
+        self._model, self._weekdays = model, weekdays
         self._sums = {name: _Sums(reports, model, model.before[name]) for name, reports in observations.items()}
-        self._weekdays = np.eye(7)[:, (np.arange(model.first, model.last + 1) + model.data.start.weekday()) % 7]
+        self._designs = {name: weekdays[name].design(np.arange(model.first, model.last + 1.0)) for name in weekdays}
 
     def __call__(self, values: Values) -> tuple[Curves, PullBack]:
         daily, pull_model = self._model.daily(values)
-        factors = {name: weekday_factors(values, name) for name in self._weekday_streams}
-        spread = {name: factors[name] @ self._weekdays for name in factors}
+        factors = {name: weekdays.factors(values) for name, weekdays in self._weekdays.items()}
+        spread = {name: np.concatenate(factors[name]).T @ self._designs[name] for name in factors}
         reported = daily | {name: daily[name] * spread[name] for name in factors}
 
         def pull_back(slopes: Curves) -> Slopes:
             by_day = {name: sums.pull_back(slopes[name]) for name, sums in self._sums.items()}
             effects = [
-                weekday_slopes(name, factors[name], (by_day[name] * daily[name]) @ self._weekdays.T) for name in factors
+                weekdays.pull_back(factors[name], self._designs[name] @ (by_day[name] * daily[name]).T)
+                for name, weekdays in self._weekdays.items()
             ]
             return added(pull_model(by_day | {name: by_day[name] * spread[name] for name in factors}), *effects)
 

@@ -116,6 +116,9 @@ class Posterior:
                 if isinstance(p.default, Prior) and self.priors[name] == p.flat
             }
         )
+        # A weekday that starts far from its reports can have them all written off as outliers.
+        effects = [parameter for weekdays in self.likelihood.weekdays.values() for parameter in weekdays.parameters()]
+        adopt({parameter.name: np.zeros(count) for parameter in effects})
         adopt(dict(self.model.guess(space.values(points), rng)))
         if self._is_noise.any():
             adopt(dict(self.likelihood.guess_noise(self.likelihood.expected(space.values(points)))))

@@ -13,13 +13,14 @@ from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import EachEnsemble
-from bayes_epi.sampling.search import Modes, climb, find_modes
+from bayes_epi.sampling.search import Modes, climb, find_modes, modes_from
 from bayes_epi.sampling.settings import MAX_RHAT, Settings
 from bayes_epi.sampling.target import Tally, Target
 from bayes_epi.sampling.warmup import Tuning, warm_up
 
 _FEWEST_STEPS = 24
 _LONGEST_BLOCK = 128
+_OVERTOPPING = 5.0
 _TEXTBOOK_BLOCK = 500
 _TEXTBOOK_WARMUP = 0.1
 """The share of a textbook run's steps that is dropped."""
@@ -78,14 +79,17 @@ def begin(target: Target, settings: Settings) -> Run:
     density = Tally(target)
     _keep_memory()
     with np.errstate(all="ignore"):
-        modes = find_modes(density, _generator(settings, 0))
-        tuning = Tuning.from_modes(modes)
-        cloud = tuning.mixture
-        if settings.sampler == "textbook":
-            cloud = Mixture.around(modes.points[:1], 0.01 * modes.covariances[:1], np.ones(1))
-        seed = np.random.SeedSequence(settings.seed, spawn_key=(1,))
-        walkers = scatter(density, cloud, seed, (settings.ensembles, settings.walkers))
-        best = _highest(target, modes.points)
+        return _around(density, settings, find_modes(density, _generator(settings, 0)))
+
+
+def _around(density: Tally, settings: Settings, modes: Modes) -> Run:
+    tuning = Tuning.from_modes(modes)
+    cloud = tuning.mixture
+    if settings.sampler == "textbook":
+        cloud = Mixture.around(modes.points[:1], 0.01 * modes.covariances[:1], np.ones(1))
+    seed = np.random.SeedSequence(settings.seed, spawn_key=(1,))
+    walkers = scatter(density, cloud, seed, (settings.ensembles, settings.walkers))
+    best = _highest(density.target, modes.points)
     draws, log_prob = np.empty((0, *walkers.coords.shape)), np.empty((0, *walkers.log_prob.shape))
     # Failures among the search's wild starting points say nothing of the posterior, so they are not counted.
     return Run(settings, modes, tuning, walkers, best, draws, log_prob, np.zeros_like(walkers.log_prob))
@@ -102,11 +106,25 @@ def advance(target: Target, run: Run, hurry: bool = False) -> Run:
     """The run after one more block of steps. With `hurry`, warm-up ends and the block is as short as can be."""
     density = Tally(target)
     with np.errstate(all="ignore"):
-        if run.is_warm or hurry:
+        if not hurry and (restarted := _restarted(target, run)):
+            run = restarted
+        elif run.is_warm or hurry:
             run = _sample(density, replace(run, is_warm=True), 8 if hurry else _block(run))
         else:
             run = _warm_up(density, run)
     return replace(run, evaluations=run.evaluations + density.evaluations, failures=run.failures + density.failures)
+
+
+def _restarted(target: Target, run: Run) -> Run | None:
+    """A fresh start, if a slow run's walkers have strayed onto a peak that is far above any that the search found."""
+    if run.settings.steps is not None or run.steps < _LONGEST_BLOCK:
+        return None
+    density, heights = Tally(target), run.walkers.log_prob.ravel()
+    leader = run.walkers.coords.reshape(len(heights), -1)[[heights.argmax()]]
+    if climb(density, leader, tolerance=0.1, most=20)[1][0] < run.modes.heights[0] + _OVERTOPPING:
+        return None
+    fresh = _around(density, run.settings, modes_from(density, np.vstack([leader, run.modes.points])))
+    return replace(fresh, warmup_steps=run.warmup_steps + run.steps, evaluations=run.evaluations, failures=run.failures)
 
 
 def _keep_memory() -> None:

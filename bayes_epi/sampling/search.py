@@ -34,8 +34,13 @@ class Modes:
 
 
 def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
-    """Climb from scattered starts, and keep the distinct maxima that hold a share of the probability."""
-    points, heights, information = climb(density, _starts(density, rng), tolerance=1e-2)
+    """The maxima that are reached from scattered starts."""
+    return modes_from(density, _starts(density, rng))
+
+
+def modes_from(density: Tally, starts: Floats) -> Modes:
+    """Climb from each start, and keep the distinct maxima that hold a share of the probability."""
+    points, heights, information = climb(density, starts, tolerance=1e-2)
     bends, axes = np.linalg.eigh(information)
     covariances = (axes / np.maximum(bends, _WIDEST**-2)[:, None]) @ axes.mT
     masses = Modes(points, heights, covariances).log_masses

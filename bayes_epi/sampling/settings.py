@@ -11,7 +11,7 @@ _DEFAULTS: dict[str, dict[str, int]] = {
     "tuned": {"walkers": 128, "ensembles": 4},
     "textbook": {"walkers": 100, "ensembles": 2, "steps": 20_000},
 }
-_FEW_WALKERS = 32
+_WITH_GRADIENT = {"walkers": 32, "max_steps": 1000}
 """Enough where each step follows a gradient, and so is dear but gives a nearly independent draw."""
 _LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
 
@@ -41,7 +41,7 @@ class Settings:
         """Settings from a user's options, with the sampler's own defaults for those that are None."""
         if sampler not in _DEFAULTS:
             raise unknown("sampler", sampler, _DEFAULTS)
-        chosen = _DEFAULTS[sampler] | ({"walkers": _FEW_WALKERS} if has_gradient and sampler == "tuned" else {})
+        chosen = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
         chosen |= {name: value for name, value in options.items() if value is not None}  # type: ignore[arg-type]
         return cls(sampler=sampler, **chosen)  # type: ignore[arg-type]
 

@@ -9,7 +9,7 @@ from scipy import integrate, interpolate, stats
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
 
-DAYS = 140
+DAYS = 210
 
 
 def true_beta(t):
