@@ -51,7 +51,12 @@ class Rate:
     @cached_property
     def levels(self) -> list[str]:
         """The names of those that are in the rate's own units: all but the times and the decay constant."""
-        return [parameter.name for parameter in self.parameters if parameter.about.startswith(self.template.about)]
+        return [p.name for p in self.parameters if not p.is_day and p.name != self.names_in_decay[1]]
+
+    @property
+    def names_in_decay(self) -> tuple[str, str]:
+        """What the starting value and the decay constant are called."""
+        return self.decay_names or (f"{self.template.name}0", f"{self.template.name}_decay")
 
     def pieces(self, values: Values) -> Pieces:
         """The rate over time, for each walker."""
@@ -92,7 +97,8 @@ class Rate:
         """A level of the rate, named with a suffix."""
         template = self.template
         symbol = template.symbol and rf"{{{template.symbol}}}_\mathrm{{{suffix}}}"
-        return replace(template, name=f"{template.name}_{suffix}", about=f"{template.about}, {about}", symbol=symbol)
+        about = f"{template.about or template.name}, {about}"
+        return replace(template, name=f"{template.name}_{suffix}", about=about, symbol=symbol)
 
     def time(self, index: int, prior: Prior | Fixed) -> Parameter:
         """A break or a knot."""
@@ -141,7 +147,7 @@ class Decay(Shape):
 
     def parameters(self, rate: Rate) -> list[Parameter]:
         template = rate.template
-        first, constant = rate.decay_names or (f"{template.name}0", f"{template.name}_decay")
+        first, constant = rate.names_in_decay
         symbol = f"{constant[0]}_{constant[1:]}" if rate.decay_names else template.symbol and f"b_{{{template.symbol}}}"
         parameters = [
             replace(rate.part("0", "on day 0"), name=first),

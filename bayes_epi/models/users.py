@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.compartments.declaration import check_names
@@ -62,11 +64,19 @@ def _parameter(name: str, entry: Mapping[str, Any]) -> Parameter:
     except InputError as error:
         raise InputError(f"The parameter {name}: {error}") from None
     limits = _limits(name, entry["limits"]) if "limits" in entry else _usual_limits(prior)
-    low, high = prior.support if isinstance(prior, Uniform) else limits
-    flat = None if isinstance(prior, Fixed) else Uniform(max(low, -1e10), min(high, max(1e10, 2 * low)))
-    parameter = Parameter(name, str(entry.get("about", "")), default=prior, flat=flat, domain=limits)
+    parameter = Parameter(name, str(entry.get("about", "")), default=prior, flat=_flat(prior), domain=limits)
     choose_priors([parameter], given={name: prior})
     return parameter
+
+
+def _flat(prior: Prior | Fixed) -> Uniform | None:
+    """A flat prior that reaches ten times the width of this one beyond it."""
+    if isinstance(prior, Fixed):
+        return None
+    with np.errstate(all="ignore"):
+        low, high = prior.quantile(np.array([0.001, 0.999]))
+        low, high = np.clip([low - 10 * (high - low), high + 10 * (high - low)], *prior.support)
+        return Uniform(low, high) if 0 < high - low < math.inf else None
 
 
 def _usual_limits(prior: Prior | Fixed) -> tuple[float, float]:

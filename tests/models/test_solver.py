@@ -87,6 +87,14 @@ def test_series_and_the_last_day_are_their_definitions():
     assert last["growth_rate"] == pytest.approx(0.2 * (susceptible[-1] - infected[-1]) - 0.1, rel=2e-3)
 
 
+def test_the_first_fortnights_incidence_rests_on_earlier_reports():
+    earlier = be.data.Stream.from_totals(np.arange(-20, 9), 10 * np.arange(29))
+    model = be.models.SIR(start="fitted").bind(be.Data(BLANK.start, {"cases": earlier}, population=1e5), ["cases"])
+    values = complete_values(model.parameters(), {"beta": 0, "gamma": 0.1, "N": 1e5, "active_0": 50})
+    series = {q.name: row[0] for q, row in model.series(values, np.array([0.0, 4, 14])).items()}
+    np.testing.assert_allclose(series["incidence_14"], [140, 100, 0], atol=1e-9)
+
+
 def test_a_walker_does_not_depend_on_its_company():
     model, betas = bound("sir-delay"), np.random.default_rng(1).uniform(0.1, 3, 150)
     together = counts(model, **DELAYED | {"beta": betas, "tau": betas * 3})["I"]
@@ -206,6 +214,7 @@ def test_totals_over_any_regions_are_weighted():
     curves = model.solve_all(complete_values(model.parameters(), values | {"weight_C": 0.5}), DAYS)
     expected = curves["cases:New York"] + curves["cases:Côte d'Ivoire"] + 0.5 * curves["cases:C"]
     np.testing.assert_allclose(curves["cases"], expected)
+    assert {"R0_New_York", "R_t_C", "final_cases_Côte_d_Ivoire", "peak_day"} <= derived(model, **values).keys()
 
 
 def test_changes_of_a_rate_can_be_chained():

@@ -34,8 +34,11 @@ def test_school_influenza_from_active_cases_alone(real):
     assert_best(fit, beta=1.6692, gamma=0.44345, sigma=17.16)
 
 
-def test_argentina_does_not_bound_its_population(jhu):
-    fit = be.fit(be.read(jhu, region="Argentina", end="2020-06-05"), "sir", **THREE, **LEAST_SQUARES)
+@pytest.mark.parametrize("priors", ["flat", "default"])
+def test_argentina_does_not_bound_its_population(jhu, priors):
+    fit = be.fit(
+        be.read(jhu, region="Argentina", end="2020-06-05"), "sir", **THREE, **LEAST_SQUARES | {"priors": priors}
+    )
     assert any("does not bound N" in warning for warning in fit.warnings)
 
 

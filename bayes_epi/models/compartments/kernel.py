@@ -85,14 +85,10 @@ def _function(operation: int, x: float, y: float) -> float:
         return 1.0 if x > y else 0.0
     if operation == SQRT:
         return np.sqrt(x)
-    if operation == EXP:
-        return np.exp(x)
-    if operation == LOG:
-        return np.log(x)
-    if operation == SIN:
-        return np.sin(x)
-    if operation == COS:
-        return np.cos(x)
+    if operation == EXP or operation == LOG:
+        return np.exp(x) if operation == EXP else np.log(x)
+    if operation == SIN or operation == COS:
+        return np.sin(x) if operation == SIN else np.cos(x)
     return np.tanh(x) if operation == TANH else x**y
 
 
@@ -329,17 +325,14 @@ def solve(
         tracks: For each register that changes at kinks: its number, and its range of columns in `times` and `levels`.
         outputs: The states to write.
         given: A column a walker: the starting time, the starting states and the constants.
-        times: When a track takes a level, a row a walker.
-        levels: Those levels.
-        days: When to write, rising.
-        tolerance: The relative error allowed in a step.
-        longest: The longest step.
-        out: Filled by (output, walker, day).
+        times, levels: When a track takes a level, and that level, a row a walker.
+        tolerance, longest: The relative error allowed in a step, and the longest step.
+        days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
     """
     y, size, live = layout[0], layout[1], layout[2]
-    cursors = CURSORS + len(lags)
+    cursors, delayed = CURSORS + len(lags), lags[:, 0]
     r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
     past = np.empty((_MEMORY, _LANES, len(lags), 7))
     for first in range(0, given.shape[1], _LANES):
@@ -370,12 +363,7 @@ def solve(
                 _run(code, r, y + size, width, counts, past)
             _try_step(code, r, y, size, live, width, counts, past, tolerance)
             for j in range(size):
-                wanted = False
-                for output in range(len(outputs)):
-                    wanted |= outputs[output] == j
-                for lag in range(len(lags)):
-                    wanted |= lags[lag, 0] == j
-                if wanted:
+                if j in outputs or j in delayed:
                     _interpolate(r, y, size, j, width)
             if len(lags):
                 _close_delays(r, y, size, lanes, counts, lags, past, tolerance)

@@ -31,8 +31,6 @@ def describe(name: str, parameter: Quantity | None) -> Quantity:
     if parameter:
         return Quantity(name, parameter.about, symbol=parameter.symbol and f"{{{parameter.symbol}}}(t)")
     about, symbol = _KNOWN.get(name, ("", ""))
-    if kinds := [kind for kind in _KNOWN if name.startswith(f"{kind}_")]:
-        about = f"{_KNOWN[kinds[0]][0]} in {name.removeprefix(f'{kinds[0]}_')}"
     return Quantity(name, about, symbol=symbol)
 
 

@@ -7,6 +7,8 @@ from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
 
 STARTS = ("one-case", "fitted", "reported")
 ANY_SIZE = Uniform(0, 1e10)
+_FEW = 100
+"""Fewer reported cases than this say little about how many there were."""
 
 
 class Beginning(NamedTuple):
@@ -30,7 +32,8 @@ def beginning(kind: str, data: Data, with_deaths: bool) -> Beginning:
     if kind == "reported" and active > 0:
         parameters = [Parameter("active_0", about, symbol="I_0", default=Fixed(active))]
     else:
-        prior = LogNormal(typical_active(data), 2)
+        typical = typical_active(data)
+        prior = LogNormal(typical, 2 if typical < _FEW else 1)
         parameters = [Parameter("active_0", about, symbol="I_0", default=prior, flat=ANY_SIZE)]
     totals = {"cases": on_day_0(data, "cases") or active + on_day_0(data, "removed")}
     totals |= {"deaths": on_day_0(data, "deaths")} if with_deaths else {}

@@ -4,19 +4,23 @@ As in the quick estimators, each rate is a stream's daily count over the active 
 they are built up from new cases, under each walker's own γ.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import ndimage
 
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.data import Stream
-from bayes_epi.models.compartments.model import CompartmentModel
+
+if TYPE_CHECKING:
+    from bayes_epi.models.sir.plain import SIR
 
 _MOST_POINTS = 150
 _SMOOTHING = 1 / 40
 """The width over which daily counts are averaged, as a share of the days fitted; but 3.5 days at most."""
 
 
-def starting_values(model: CompartmentModel, values: Values, rng: np.random.Generator) -> dict[str, Floats]:
+def starting_values(model: "SIR", values: Values, rng: np.random.Generator) -> dict[str, Floats]:
     """Values of the rates, N, the fatality and the active cases on day 0, given random ones."""
     guessed, data, days = dict(values), model.data, np.linspace(0, model.span, min(int(model.span) + 1, _MOST_POINTS))
     walkers, removal = len(values["N"]), next(name for name in model.rates if name.startswith("gamma"))
@@ -57,17 +61,17 @@ def starting_values(model: CompartmentModel, values: Values, rng: np.random.Gene
     infected = (before + np.cumsum(cases, axis=1) * days[1]) / values["detection"][:, None]
 
     offer({"active_0": active[:, 0], "exposed_0": active[:, 0] / 2})
-    if not getattr(model, "has_whole_population", False):
+    if not model.has_whole_population:
         offer({"N": infected[:, -1] * (1.03 + rng.lognormal(0, 1.7, walkers))})
     follow("beta", cases, active * np.maximum(1 - infected / guessed["N"][:, None], 0.02))
     if "mortality" in model.rates:
         follow("mortality", daily["deaths"], active)
     elif "fatality" in model.rates and len(model.streams) > 1:
-        follow("fatality", daily["deaths"], cases if getattr(model, "deaths", "") == "cases" else gamma * active)
+        follow("fatality", daily["deaths"], cases if model.deaths == "cases" else gamma * active)
     return guessed
 
 
-def aligned_lead(model: CompartmentModel, values: Values) -> dict[str, Floats]:
+def aligned_lead(model: "SIR", values: Values) -> dict[str, Floats]:
     """The lead under which the model reaches a quarter of the first stream's largest count when the reports do."""
     name, days = model.streams[0], np.linspace(0, 2 * model.span + 300, 200)
     reports = model.data[name]

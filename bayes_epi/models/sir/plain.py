@@ -120,8 +120,13 @@ class SIR(CompartmentModel):
         return derived | {_ATTACK_RATE: final / (values["detection"] * values["N"])}
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        grid = np.union1d(days - 14, days)
+        grid = np.unique(np.hstack([days - 14, 0, days]))
         cases = np.maximum(self._evaluate(values, grid, {"cases": self._reports["cases"]})["cases"], 0)
+        if self.start != "one-case" and "cases" in self.data and self.data["cases"].days[0] < 0:
+            # The model knows nothing of the days before it starts, and the reports do.
+            reports, earlier = self.data["cases"], grid < 0
+            since = reports.total_on(0) - np.interp(grid[earlier], reports.days, reports.totals)
+            cases[:, earlier] = cases[:, grid == 0] - since
         fortnight = cases[:, grid.searchsorted(days)] - cases[:, grid.searchsorted(days - 14)]
         about = "cases in 14 days per 100,000" + ("" if self.data.population else " of N")
         incidence = 1e5 * fortnight / (self.data.population or values["N"][:, None])

@@ -23,6 +23,7 @@ from bayes_epi.priors.space import Space
 
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")
+_OF_A_REGION = ("R0", "R_t", "herd_threshold")
 
 
 class SIRRegions(CompartmentModel):
@@ -140,12 +141,25 @@ class SIRRegions(CompartmentModel):
         return StraightSpace(parameters, priors, ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        derived = super().derive(values)
+        derived = {self._tagged(quantity): column for quantity, column in super().derive(values).items()}
         finals = {quantity.name: column for quantity, column in derived.items()}
         for region, tag in self._tags.items():
-            share = finals[f"final_cases_{region}"] / (values[f"detection_{tag}"] * values[f"N_{tag}"])
+            share = finals[f"final_cases_{tag}"] / (values[f"detection_{tag}"] * values[f"N_{tag}"])
             derived[Quantity(f"attack_rate_{tag}", f"final true cases over N in {region}")] = share
         return derived
+
+    def _tagged(self, quantity: Quantity) -> Quantity:
+        """A quantity that is named after a region's stream, under the region's tag."""
+        for region, tag in self._tags.items():
+            if quantity.about.endswith(f" in {region}") and quantity.name.endswith(f"_{region}"):
+                return replace(quantity, name=quantity.name.removesuffix(region) + tag)
+        return quantity
+
+    def _describe(self, name: str) -> Quantity:
+        for region, tag in self._tags.items():
+            if name not in self._templates and (own := name.removesuffix(f"_{tag}")) in _OF_A_REGION:
+                return Quantity(name, f"{region}: {super()._describe(own).about}")
+        return super()._describe(name)
 
     def _place(self, regions: Sequence[str]) -> None:
         """Settle the regions, and for each a tag that can end a name in a formula."""
