@@ -95,6 +95,8 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
             )
         elif min(middle, 1 - middle) < 1e-3:
             yield f"{name} is about {values[1]:.4g}, far out in the tail of its prior, {brief(prior)}. Widen the prior."
+        elif not has_edge:
+            unbounded.append(f"{name} from {('below', 'above')[side]}")
     if unbounded:
         yield (
             f"The data does not bound {listing(unbounded, 6)}. The prior sets those limits, and those of whatever "
