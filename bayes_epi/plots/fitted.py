@@ -101,8 +101,7 @@ def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
     for date, count in curves.loc[curves["observed"] > top, ["date", "observed"]].drop_duplicates().to_numpy():
         axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False)
         if count == observed.max():
-            place = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "va": "top"}
-            axes.annotate(f"{count:,.0f}", (date, top), fontsize=8, color=INK, **place)
+            axes.text(date, top, f"{count:,.0f}  ", ha="right", va="top", size=8, color=INK)
     axes.set_ylim(top=top)
     axes.set_title(words)
     date_axis(axes)

@@ -71,7 +71,7 @@ def _draw_against_normal(axes: Axes, residuals: Floats) -> None:
 def _draw_autocorrelation(axes: Axes, residuals: Floats) -> None:
     lags = np.arange(1, min(_MOST_LAGS, max(len(residuals) // 3, 1)) + 1)
     # Taken about zero, so that a steady bias shows too.
-    correlation = [residuals[lag:] @ residuals[:-lag] / max(residuals @ residuals, 1e-12) for lag in lags]
+    correlation = [residuals[lag:] @ residuals[:-lag] / (residuals @ residuals + 1e-12) for lag in lags]
     chance = 1.96 / np.sqrt(len(residuals))
     axes.axhspan(-chance, chance, color=COLOURS[0], alpha=0.1, lw=0)
     axes.axhline(0, color=COLOURS[0], lw=1)

@@ -32,7 +32,7 @@ def main_quantities(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
     main = [name for name in fit.posterior.space.names if not fit.posterior.parameters[name].nuisance]
     if len(main) >= _FEWEST or fit.posterior.size <= 2 * most:
         return main_parameters(fit, most)
-    derived = [name for name, draws in fit.histories().items() if name not in fit.priors and np.ptp(draws) < np.inf]
+    derived = [name for name, draws in fit.histories().items() if name not in fit.priors and 0 < np.ptp(draws) < np.inf]
     return [*main, *(name for name in derived if not name.endswith("_time"))][:most] or main_parameters(fit, most)
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from matplotlib.lines import Line2D
 
@@ -11,6 +11,7 @@ from bayes_epi.plots.style import COLOURS, Figure, plain
 from bayes_epi.results import Result
 
 Fits: TypeAlias = Result | Iterable[Result] | Mapping[str, Result]
+_Place: TypeAlias = Literal["outside lower center", "upper right"]
 
 _TRAITS: tuple[Callable[[Result], str], ...] = (
     lambda fit: fit.data.region,
@@ -26,7 +27,7 @@ _DASHES = ("-", "--", ":", "-.")
 def labelled(fits: Fits, labels: Sequence[str] | None = None) -> dict[str, Result]:
     """Fits by label: those given, or the keys of a mapping, or else the fewest words that tell them apart."""
     given = fits.values() if isinstance(fits, Mapping) else fits
-    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    listed: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not listed:
         raise InputError("No fits were given. Give a fit, or a list of them.")
     for fit in listed:
@@ -61,7 +62,7 @@ def look(index: int) -> tuple[str, str]:
     return COLOURS[index % len(COLOURS)], _DASHES[index // len(COLOURS) % len(_DASHES)]
 
 
-def add_key(figure: Figure, fits: Mapping[str, Result], place: str = "outside lower center") -> None:
+def add_key(figure: Figure, fits: Mapping[str, Result], place: _Place = "outside lower center") -> None:
     """A legend of the fits, which flags any that has not converged."""
     lines = [Line2D([], [], color=colour, ls=dashes, lw=2.5) for colour, dashes in map(look, range(len(fits)))]
     words = [plain(name) + ("" if fit.converged else " (NOT CONVERGED)") for name, fit in fits.items()]

@@ -60,7 +60,8 @@ def _row(answer: Answer, name: str) -> Row:
     )
     is_mixed = prior is None or bool(row["ess"] >= fit.run.settings.ess and row["rhat"] <= MAX_RHAT)
     words = "" if prior is None else brief(prior)
-    return Row(name, quantity.about, median, f"{lower} to {upper}", words, *dates, best, ess, rhat, is_mixed)
+    ends = "" if lower == upper else f"{lower} to {upper}"
+    return Row(name, quantity.about, median, ends, words, *dates, best, ess, rhat, is_mixed)
 
 
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
