@@ -85,9 +85,9 @@ def _function(operation: int, x: float, y: float) -> float:
         return 1.0 if x > y else 0.0
     if operation == SQRT:
         return np.sqrt(x)
-    if operation == EXP or operation == LOG:
+    if operation in (EXP, LOG):
         return np.exp(x) if operation == EXP else np.log(x)
-    if operation == SIN or operation == COS:
+    if operation in (SIN, COS):
         return np.sin(x) if operation == SIN else np.cos(x)
     return np.tanh(x) if operation == TANH else x**y
 
