@@ -75,7 +75,8 @@ class Dataset:
         for name, selection in selections.items():
             streams, size = selection.take(f":{name}" if len(selections) > 1 else "", DEFAULTS | policies, account)
             raw |= sorted(streams.items(), key=lambda item: _USUAL_ORDER.get(item[0].partition(":")[0], math.inf))
-            sizes[name] = sizes.get(name) or size or populations.looked_up(selection.spellings, self._censuses, account)
+            members = selection.spellings or [name]
+            sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._censuses, account)
         known = [size for name in selections if (size := sizes[name])]
         first = _first_day(raw, listing(filter(None, [self._shelf.name, *selections])), account)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bayes_epi.errors import unknown
+from bayes_epi.errors import InputError, unknown
 
 POLICIES = {
     "falls": ("rescale", "missing", "keep"),
@@ -21,6 +21,8 @@ DEFAULTS = {problem: choices[0] for problem, choices in POLICIES.items()}
 
 def chosen(given: Mapping[str, str]) -> dict[str, str]:
     """Check a user's policies, and spell out ``all=keep``."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"repair takes a dict of PROBLEM=POLICY, such as {{'backlogs': 'keep'}}, not {given!r}.")
     allowed = POLICIES | {"all": ("keep",)}
     for problem, policy in given.items():
         if problem not in allowed:

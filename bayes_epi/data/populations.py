@@ -32,7 +32,7 @@ def given(option: Any, regions: Sequence[str]) -> dict[str, float]:
 
 def looked_up(names: Sequence[str], tables: Sequence[Counts], account: Account) -> float | None:
     """That of some regions together, from the first table that has them all."""
-    if not names or (len(names) > 1 and WHOLES.intersection(map(fold, names))):
+    if len(names) > 1 and WHOLES.intersection(map(fold, names)):
         return None
     for table in tables:
         with contextlib.suppress(InputError):  # the name is ambiguous there

@@ -87,7 +87,7 @@ class Melter:
         units = (self.unit[rows, None] * max(len(positions), 1) + offsets).ravel()
         times = self.times if table.dated else self.times[rows]
         label = f"columns such as {columns[0]}" if len(measures) > 1 and first.said.tags else first.label
-        place = f"{table.name}, {label}"
+        place = f"{table.name} ({label})"
 
         which, codes = pd.factorize(cells.ravel())
         texts = [columns[0].texts[code] for code in codes.tolist()]

@@ -121,7 +121,10 @@ class Panel:
     def _added(self, values: Floats, listed: Mask, name: str, account: Account) -> tuple[Floats, Mask]:
         """The sum of parts by day, and the days on which enough of them reported for it to mean anything."""
         known = ~np.isnan(values)
-        is_silent = np.logical_or.accumulate(known, axis=1) & ~known
+        has_begun = np.logical_or.accumulate(known, axis=1)
+        is_silent = has_begun & ~known
+        if (listed & ~has_begun)[:, known.any(axis=0)].any():
+            account.notes.append(f"{name}: a part that is blank until its first report counts as zero until then")
         if self.kind == "new":
             filled, weights = np.nan_to_num(values), np.nanmean(np.abs(values), axis=1, keepdims=True)
             is_silent &= listed | (values == 0).any()  # a table without zeros leaves out the rows that would have them
