@@ -9,7 +9,7 @@ from bayes_epi.data.hints import several
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.panels import Account
 from bayes_epi.data.vocabulary import WHOLES
-from bayes_epi.data.words import fold
+from bayes_epi.data.words import fold, spelling
 from bayes_epi.errors import InputError, unknown
 
 
@@ -21,8 +21,10 @@ def given(option: Any, regions: Sequence[str]) -> dict[str, float]:
         if len(pairs) != len(regions):
             raise InputError(f"Got {len(pairs)} populations for {len(regions)} series. Give one for each --region.")
         pairs = [(name or region, size) for (name, size), region in zip(pairs, regions, strict=True)]
-    named = {fold(region): region for region in regions}
-    sizes = {named[key]: number(size, "The population") for name, size in pairs if (key := fold(str(name))) in named}
+    named = {spelling(region): region for region in regions}
+    sizes = {
+        named[key]: number(size, "The population") for name, size in pairs if (key := spelling(str(name))) in named
+    }
     if pairs and not sizes:
         raise unknown("region", pairs[0][0], regions, "in --population")
     if min(sizes.values(), default=1) <= 0:

@@ -64,8 +64,11 @@ class Shelf:
 
     def __init__(self, tables: Sequence[Counts]) -> None:
         self.tables, self.name = tables, listing(table.name for table in tables)
-        spellings = {fold(name): name for table in reversed(tables) for name in table.regions.names}
-        self.regions = tuple(sorted(spellings.values()))
+        names: list[str] = []
+        for table in tables:
+            known = set(map(fold, names))
+            names += [name for name in table.regions.names if fold(name) not in known]
+        self.regions = tuple(sorted(names))
 
     def select(self, names: list[str], is_sum: bool, account: Account) -> Selection:
         """The regions named; or with none named, the only one, or all for a sum."""

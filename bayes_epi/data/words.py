@@ -52,6 +52,11 @@ def plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKD", text).translate(_ACCENTS)
 
 
+def spelling(name: str) -> str:
+    """A name without case, accents, spaces or underscores. Unlike `fold`, it keeps "A+B" and "A/B" apart."""
+    return re.sub(r"[\s_]", "", plain(name).casefold())
+
+
 @functools.lru_cache(maxsize=50_000)
 def fold(name: str) -> str:
     """A name without case, accents, spaces, punctuation or markup, for comparing."""

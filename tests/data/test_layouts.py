@@ -167,6 +167,13 @@ def test_a_blank_part_that_may_be_a_total_is_asked_about(totals):
     assert totals(text, region="Z", where={"state": "blank,P"}) == {"cases": [11, 30, 37]}
 
 
+def test_names_that_differ_in_punctuation_are_two_regions_only_if_they_share_dates(totals, write):
+    text = rows("date,region,new cases", part("<b>x</b>", 1, 1, 1), part("../x"))
+    assert be.Dataset(write(text)).regions == ("../x", "<b>x</b>")
+    assert totals(text, region="../x") == CASES
+    assert totals(f"date,region,new cases|{A},St. Kitts,5|{B},St Kitts,9|{C},ST-KITTS,3") == CASES
+
+
 def test_diseases_are_not_added_up_unless_that_is_asked_for(totals):
     text = rows("date,region,disease,new cases", part("N,flu"), part("N,rsv", 1, 1, 1), part("S,flu"), part("S,rsv"))
     with pytest.raises(be.InputError, match="--where 'disease=flu'"):

@@ -8,7 +8,7 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.vocabulary import PLACES
-from bayes_epi.data.words import fold, meaning
+from bayes_epi.data.words import fold, meaning, spelling
 
 _PREFERENCE = (1, 2, 3, 4, 0)
 """The depths of place, from the most likely to be what a user means by a region."""
@@ -38,7 +38,7 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
         free: The columns that hold neither dates nor counts.
         moment: What no two rows of one unit should share: their date and stream. None if rows are cases.
     """
-    labels = {column: _label(column) for column in [*places, *free] if column in places or _may_divide(column)}
+    labels = {column: _label(column, moment) for column in [*places, *free] if column in places or _may_divide(column)}
     defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
     for column in places[1:] if defining else ():
         if _is_finer(column, places[0]) and not _follows(labels[column].ids, labels[places[0]].ids):
@@ -64,10 +64,12 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
     ), unit
 
 
-def _label(column: Column) -> Label:
-    """A column's values by row. Spellings that differ only in case, accents or spaces are one value."""
+def _label(column: Column, moment: Ints | None) -> Label:
+    """A column's values by row. Names that fold alike are one value, unless they look like two by sharing a date."""
     which, texts = column.distinct
     same, _ = pd.factorize(np.array([fold(text) for text in texts], dtype=object))
+    if moment is not None and same.max() + 1 < len(texts) and not _follows(which, _together(moment, same[which])):
+        same, _ = pd.factorize(np.array([spelling(text) for text in texts], dtype=object))
     names, ids = [texts[at] for at in np.unique(same, return_index=True)[1]], same[which]
     named = np.flatnonzero(column.cells)
     runs = np.diff(named, append=len(ids))

@@ -14,7 +14,7 @@ from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.kinds import Shape, decide
 from bayes_epi.data.tidy.measures import WHOLE, Measure
 from bayes_epi.data.tidy.panels import Account, Panel
-from bayes_epi.data.words import fold, meaning
+from bayes_epi.data.words import meaning, spelling
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
 """Running totals are preferred, as they survive a missing day."""
@@ -40,8 +40,8 @@ class Melter:
 
     @cached_property
     def places(self) -> dict[str, str]:
-        """The regions that headers name, by their folded names."""
-        return {fold(measure.place): measure.place for measure in self.measures if measure.place}
+        """The regions that headers name, by their plain spellings."""
+        return {spelling(measure.place): measure.place for measure in self.measures if measure.place}
 
     def panels(self) -> tuple[dict[str, Panel], dict[str, Panel]]:
         """The best cells for each stream; and for those that are running totals, any new counts beside them."""
@@ -68,12 +68,12 @@ class Melter:
         kinds: dict[str | None, dict[str, Measure]] = defaultdict(dict)
         for measure in self.measures:
             if measure.stream == stream:
-                kinds[measure.said.kind].setdefault(fold(measure.place), measure)
+                kinds[measure.said.kind].setdefault(spelling(measure.place), measure)
         order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
 
         def rank(kind: str | None) -> tuple[bool, bool, int, int]:
             is_empty = not any(column.cells.any() for measure in kinds[kind].values() for column in measure.columns)
-            return is_empty, fold(WHOLE) not in kinds[kind], -len(kinds[kind]), order.index(kind)
+            return is_empty, spelling(WHOLE) not in kinds[kind], -len(kinds[kind]), order.index(kind)
 
         return {kind: list(kinds[kind].values()) for kind in sorted(kinds, key=rank)}
 
@@ -81,7 +81,7 @@ class Melter:
         """The cells of measures that differ only in their place."""
         table, first, positions = self.table, measures[0], {place: at for at, place in enumerate(self.places)}
         columns = [column for measure in measures for column in measure.columns]
-        offsets = np.array([positions.get(fold(measure.place), 0) for measure in measures for _ in measure.columns])
+        offsets = np.array([positions.get(spelling(measure.place), 0) for measure in measures for _ in measure.columns])
         rows = np.arange(len(self.unit)) if first.rows is None else np.flatnonzero(first.rows)
         cells = np.column_stack([column.cells[rows] for column in columns])
         units = (self.unit[rows, None] * max(len(positions), 1) + offsets).ravel()

@@ -91,6 +91,7 @@ class Regions:
         found, wanted = [], key(name)
         for label in filter(None, [self.main, *(label for label in labels if label.role in ("place", "other"))]):
             same = [at for at, text in enumerate(label.names) if text and key(text) == wanted]
+            same = [at for at in same if label.names[at] == name] or same
             if len(same) == 1 and (units := label.ids == same[0]).any():
                 found.append((label, units, label.names[same[0]]))
         return found
