@@ -65,7 +65,11 @@ DATA_OPTIONS = SERIES_OPTIONS + FILE_OPTIONS
 
 MODEL_OPTIONS = (
     Option(
-        "rate", "NAME=SHAPE", "A rate's shape, such as 'beta=steps(changes=2)'. Repeatable.", kind=dict, argument="rates"
+        "rate",
+        "NAME=SHAPE",
+        "A rate's shape, such as 'beta=steps(changes=2)'. Repeatable.",
+        kind=dict,
+        argument="rates",
     ),
     Option("option", "NAME=VALUE", "An option of the model; see: bayes-epi models. Repeatable.", kind=dict),
 )

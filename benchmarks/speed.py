@@ -1,54 +1,105 @@
-"""Effective samples a second on Gompertz for Bolivia: bayes_epi beside a plain emcee script."""
+"""The time to a smallest bulk effective sample size of 10,000: bayes_epi and its peers, on the same posteriors.
 
-import statistics
-import time
+bayes_epi's time is a whole fit, search and any overshoot included. A peer's is its warm-up, plus its sampling time
+scaled to exactly that size. The peers need the `peers` extra.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
 import warnings
+from pathlib import Path
 
-import emcee
 import numpy as np
-from common import data_folder, smallest_ess
-from scipy import optimize
+import peers
+import posteriors
+from common import data_folder, jhu_files, smallest_ess
+from scipy import special
 
 import bayes_epi as be
+from bayes_epi.results.tables import lay_out
+
+TOOLS = ("bayes_epi", "plain", "numpyro", "nutpie")
+PUBLISHED = {"model": "gompertz", "likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
+SQUARES = {"model": "sir", "likelihood": "least-squares", "streams": "cases,removed,active", "priors": "flat"}
+
+
+def read(name):
+    """A posterior's data, and the options of its fit."""
+    if name == "gompertz":
+        file = data_folder() / "owid/full_data.csv"
+        return be.read(file, region="Bolivia", start="first-death", end="2020-10-05"), PUBLISHED
+    if name == "sir":
+        return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
+    return be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20"), {"model": "sir-spline"}
+
+
+def arrays(fit):
+    """What the peers need to write the same posterior, and its best point."""
+    space, model, reports = fit.posterior.space, fit.model, fit.likelihood.observations
+    problem = {name: each.counts for name, each in reports.items()}
+    best = np.array([fit.best[name] for name in space.names])
+    if model.name != "sir-spline":
+        limits = np.array([prior.high for prior in space.priors.values()])
+        return problem | {"limits": limits, "best": special.logit(best / limits)}
+    for name, (scale, curve) in zip(("incidence", "fatality"), model.splines.items(), strict=True):
+        problem[f"{name}_basis"] = curve(dict(zip(curve.names, np.eye(len(curve.names)), strict=True))).T
+        shocks = curve.widening * space.fixed[scale]
+        problem[f"{name}_prior"] = [curve.level.mean, curve.level.sd, curve.first_rise, curve.kept, shocks]
+    for name, each in reports.items():
+        problem[f"{name}_days"], problem[f"{name}_factorials"] = each.days.astype(int), special.gammaln(each.counts + 1)
+    for index, name in enumerate(space.names):
+        if name.startswith(("delay", "dispersion", "outliers")):
+            best[index] = (special.logit if name.startswith("outliers") else np.log)(best[index])
+    weekdays = fit.likelihood.weekdays["cases"].design(np.arange(model.last + 1.0))
+    return problem | {"weekdays": weekdays, "history": model.history, "best": best}
+
+
+def measure(tool, name, folder, seeds):
+    """Seconds without and with imports and compilation, peak megabytes, the smallest ESS and the draws."""
+    command = [sys.executable, peers.__file__, tool, name, str(folder)]
+    for count in (int(tool == "bayes_epi"), seeds):  # the first run fills whatever caches the tool keeps
+        subprocess.run([*command, str(count)], check=True, stdout=subprocess.DEVNULL)
+    result = np.load(folder / "result.npz")
+    draws = [result[f"draws_{seed}"] for seed in range(seeds)]
+    sizes = np.array([smallest_ess(each) for each in draws])
+    seconds = result["seconds"][:, 0] + result["seconds"][:, 1] * peers.ESS / sizes
+    # bayes_epi imports and loads its compiled code during its first fit.
+    cold = result["ready"] + (seconds[0] if tool == "bayes_epi" else np.median(seconds))
+    return np.median(seconds), cold, result["peak"], sizes.sum(), np.concatenate(draws).reshape(-1, draws[0].shape[-1])
+
+
+def compare(name, tools, folder, seeds):
+    data, options = read(name)
+    fit = be.fit(data, seed=0, ess=peers.ESS, **options)
+    np.savez(folder / f"{name}.npz", data=json.dumps(data.to_record()), options=json.dumps(options), **arrays(fit))
+    problem, xp = dict(np.load(folder / f"{name}.npz")), peers.numpy_library()
+    low, median, high = np.quantile(fit.run.draws.reshape(-1, fit.posterior.size), [0.16, 0.5, 0.84], axis=0)
+    for tool in tools:
+        warm, cold, peak, size, draws = measure(tool, name, folder, 1 if tool == "plain" else seeds)
+        if tool != "bayes_epi":
+            draws = draws[np.random.default_rng(0).permutation(len(draws))[:8000]]
+            draws = np.array([getattr(posteriors, name)(problem, xp, x)[1] for x in draws])
+        below, middle, above = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
+        shift, widening = np.abs(2 * (middle - median) / (high - low)).max(), np.abs((above - below) / (high - low) - 1)
+        verdict = "yes" if shift < 0.15 and widening.max() < 0.1 else "NO"
+        agreement = f"{verdict}: {shift:.2f} sd, {widening.max():.0%}, at ESS {size:,.0f}"
+        row = [name, tool, f"{warm:,.3f}", f"{cold:,.1f}", f"{peak:,.0f}", agreement]
+        print(*row, file=sys.stderr)
+        yield row
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--posteriors", default="gompertz,sir,spline")
+parser.add_argument("--tools", default=",".join(TOOLS))
+parser.add_argument("--seeds", type=int, default=3)
+given = parser.parse_args()
 
 warnings.simplefilter("ignore", be.FitWarning)
-data = be.read(data_folder() / "owid/full_data.csv", region="Bolivia", start="first-death", end="2020-10-05")
-cases, deaths = (column.to_numpy() / column.iloc[0] for _, column in data.to_frame().items())
-days, limits = np.arange(len(cases)), np.array([20, 100, 100, 3, 3])
-
-
-def log_prob(theta):
-    if (theta <= 0).any() or (theta >= limits).any():
-        return -np.inf
-    p, d, delay, k0, k1 = theta
-    mean_cases = p * np.exp(k0 / k1 * (1 - np.exp(-k1 * days)))
-    mean_deaths = d * np.exp(k0 / k1 * (1 - np.exp(-k1 * (days - delay))))
-    return np.sum(cases * np.log(mean_cases) - mean_cases + deaths * np.log(mean_deaths) - mean_deaths)
-
-
-def plain(seed):
-    random = np.random.RandomState(seed)
-    best = optimize.minimize(lambda x: -log_prob(x), [1, 1, 10, 0.1, 0.015], method="Nelder-Mead").x
-    sampler = emcee.EnsembleSampler(100, 5, log_prob)
-    sampler.run_mcmc(emcee.State(best * (1 + 1e-3 * random.randn(100, 5)), random_state=random.get_state()), 6000)
-    return sampler.get_chain(discard=300)
-
-
-def ours(seed, ess):
-    likelihood = be.Poisson("gompertz", data, on="cumulative", normalize=True)
-    draws = be.sample(likelihood, priors="flat", seed=seed, ess=ess).run.draws
-    return draws.reshape(len(draws), -1, 5)
-
-
-def speed(run, *arguments):
-    started = time.perf_counter()
-    chain = run(*arguments)
-    seconds = time.perf_counter() - started
-    return smallest_ess(chain) / seconds
-
-
-slow = speed(plain, 1)
-print(f"plain emcee: {slow:,.0f} ESS/s")
-for ess in (2000, 10_000):
-    fast = statistics.median(speed(ours, seed, ess) for seed in range(9))
-    print(f"bayes_epi to an ESS of {ess:,}: {fast:,.0f} ESS/s, {fast / slow:.0f} times as fast")
+rows = [["posterior", "tool", "seconds", "with imports and compilation", "peak MB", "medians and widths agree"]]
+with tempfile.TemporaryDirectory() as temporary:
+    for posterior in given.posteriors.split(","):
+        rows += compare(posterior, given.tools.split(","), Path(temporary), given.seeds)
+print(lay_out(rows, "markdown", left=2), end="")

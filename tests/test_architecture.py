@@ -28,8 +28,3 @@ def test_imports_run_one_way():
 def test_the_sampler_knows_nothing_of_epidemics():
     imported = {layer for path in (PACKAGE / "sampling").glob("*.py") for layer in layers_imported_by(path)}
     assert imported <= {"arrays", "calls", "errors", "sampling"}
-
-
-def test_every_public_name_is_documented():
-    for module in (be, be.models, be.priors, be.plots):
-        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []

@@ -58,11 +58,16 @@ class Reading:
         self._unit = observations.unit
 
     def __call__(self, totals: Floats) -> Floats:
-        expected = totals[:, self._ends]
+        expected = _take(totals, self._ends)
         if self._starts is not None:
-            before = totals[:, self._starts] * -(1 - _TRICKLE)
+            before = _take(totals, self._starts) * -(1 - _TRICKLE)
             expected = np.add(expected, before, out=before)
         return expected if self._unit == 1 else expected * (1 / self._unit)
+
+
+def _take(curves: Floats, columns: Ints | slice) -> Floats:
+    """Indexing by an array would turn the result on its side in memory, which slows all that follows."""
+    return curves[:, columns] if isinstance(columns, slice) else curves.take(columns, axis=1)
 
 
 def _columns(grid: Floats, days: Floats) -> Ints | slice:

@@ -19,6 +19,9 @@ _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""
 _MOST_DIFFERENCES = 200
 """How many are taken in one batch."""
+_CACHED_NUMBERS = 40_000
+"""The most in one array for a batch's work to stay in the processor's cache."""
+_LEAST_BATCH = 64
 
 
 class Posterior:
@@ -32,10 +35,13 @@ class Posterior:
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
         self.has_gradient = isinstance(self.model, Differentiable)
+        self._batch = _CACHED_NUMBERS // max(len(reports.counts) for reports in likelihood.observations.values())
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
         self._is_noise = np.array([name in noise for name in self.space.names])
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
+        if len(x) > max(self._batch, _LEAST_BATCH):
+            return np.concatenate([self.log_density(half, own_units) for half in np.array_split(x, 2)])
         points, log_jacobian = self.space.constrain(x)
         values = self.space.values(points)
         prior = self.space.log_prior(points) + self.model.log_prior(values)

@@ -4,12 +4,28 @@ numba's cache notices changes to the file of an entry point and to no other. So 
 calls, and every constant that it reads, must stand in that same file.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Says once why there is a wait. Loading from the cache is no compilation, and says nothing."""
+
+    is_given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not _Notice.is_given:
+            _Notice.is_given = True
+            logging.getLogger(__name__).info("Compiling, which takes some seconds. Later runs use the result.")
+
+    def on_end(self, _: event.Event) -> None:
+        """Nothing more needs saying."""
 
 
 def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
@@ -17,10 +33,11 @@ def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def decorate(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(signature, cache=True, **settings)(function))
-        except Exception:  # A missing folder, a full disk and a damaged cache each raise something else.
-            return cast(Function, numba.njit(signature, **settings)(function))
+        with event.install_listener("numba:compile", _Notice()):
+            try:
+                return cast(Function, numba.njit(signature, cache=True, **settings)(function))
+            except Exception:  # A missing folder, a full disk and a damaged cache each raise something else.
+                return cast(Function, numba.njit(signature, **settings)(function))
 
     return decorate
 

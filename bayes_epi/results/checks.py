@@ -106,7 +106,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
 
 def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
     likelihood, data = posterior.likelihood, posterior.likelihood.data
-    values = posterior.space.values(posterior.constrain(run.best[None])[0])
+    values, misses = posterior.space.values(posterior.constrain(run.best[None])[0]), False
     for name in likelihood.streams:
         reports = Observations.of(data, name, "new")
         if len(reports.days) < 8:
@@ -121,7 +121,7 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
         totals = np.array([[counts[block].sum(), expected[block].sum()] for block in blocks])
         errors = np.abs(totals[:, 0] - totals[:, 1])
         if errors.sum() > 0.2 * counts.sum() and _chance_of_pattern(counts, expected, blocks) < 1e-4:
-            worst = blocks[errors.argmax()]
+            worst, misses = blocks[errors.argmax()], True
             seen, fitted = totals[errors.argmax()] / (len(worst) if reports.since is None else 1)
             yield (
                 f"The model plainly misses the data for {name}. From {data.date(reports.days[worst[0]])} to "
@@ -134,6 +134,12 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
                 f"The variance of {name} about the curve is {scatter:,.0f} times what the Poisson likelihood allows, "
                 "so the intervals are too narrow. Use the negative binomial."
             )
+    derived = posterior.model.derive(values) if misses else {}
+    if any(quantity.name == "peak_day" and day[0] > data.last_day for quantity, day in derived.items()):
+        yield (
+            f"The data does not bound {'N or ' * ('N' in posterior.space.names)}the final size. The fitted peak is "
+            "still to come, so only the model's shape sets that limit, and the shape does not fit."
+        )
 
 
 def _chance_of_pattern(counts: Floats, expected: Floats, blocks: list[np.ndarray]) -> float:

@@ -60,7 +60,10 @@ def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> l
         checks = [
             "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
         ]
-        rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
+        if row["sd"] <= 1e-12 * abs(row["median"]):
+            rows.append([name, median if abs(row["median"]) > 1 else f"{row['median']:.3f}", "", "", "", "", when])
+        else:
+            rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 

@@ -77,7 +77,7 @@ class Spline:
     def shocks(self, values: Values) -> Floats:
         """The shocks, scaled to those of a week, with a row a knot."""
         rises = np.diff(self._coefficients(values), axis=0)
-        return (rises[1:] - self._kept * rises[:-1]) / self._widening
+        return (rises[1:] - self.kept * rises[:-1]) / self.widening
 
     def penalties(self, values: Values, roughness: Floats) -> Floats:
         """Roots of minus twice the log prior, up to a constant, given the scale of weekly shocks."""
@@ -96,9 +96,9 @@ class Spline:
         costs = (sizes + 2 * np.log(1 + tails)).sum(axis=0) + 0.5 * (first**2 + rise**2)
 
         by_rise = np.zeros((len(self.knots) + 1, len(roughness)))
-        by_rise[2:-1] = pulls / -(self._widening * roughness)
-        by_rise[1:-2] -= self._kept * by_rise[2:-1]
-        by_rise[1] -= rise / self._first_rise
+        by_rise[2:-1] = pulls / -(self.widening * roughness)
+        by_rise[1:-2] -= self.kept * by_rise[2:-1]
+        by_rise[1] -= rise / self.first_rise
         rows = -np.diff(by_rise, axis=0)
         rows[0] -= first / self.level.sd
         by_roughness = ((pulls * shocks).sum(axis=0) - len(shocks)) / roughness
@@ -107,29 +107,31 @@ class Spline:
     def draw(self, roughness: Floats, rng: np.random.Generator) -> dict[str, Floats]:
         """Coefficients from the prior."""
         rows = [rng.normal(self.level.mean, self.level.sd, len(roughness))]
-        rise = rng.normal(0, self._first_rise, len(roughness))
+        rise = rng.normal(0, self.first_rise, len(roughness))
         for _ in self.names[1:]:
             rows.append(rows[-1] + rise)
-            rise = self._kept * rise + self._widening * rng.logistic(0, roughness)
+            rise = self.kept * rise + self.widening * rng.logistic(0, roughness)
         return dict(zip(self.names, rows, strict=True))
 
     def _start(self, values: Values) -> tuple[Floats, Floats]:
         """The first coefficient and the first rise, in standard deviations of their priors."""
         first, second = values[self.names[0]], values[self.names[1]]
-        return (first - self.level.mean) / self.level.sd, (second - first) / self._first_rise
+        return (first - self.level.mean) / self.level.sd, (second - first) / self.first_rise
 
     def _coefficients(self, values: Values) -> Floats:
         return np.array([values[name] for name in self.names])
 
     @property
-    def _kept(self) -> float:
+    def kept(self) -> float:
+        """The share of a rise that is expected to last to the next knot."""
         return self.persistence ** (self.spacing / 7)
 
     @property
-    def _widening(self) -> float:
+    def widening(self) -> float:
         """How much larger the shocks are than with weekly knots, for rises that vary as much over a month."""
-        return self.spacing / 7 * math.sqrt((1 - self._kept**2) / (1 - self.persistence**2))
+        return self.spacing / 7 * math.sqrt((1 - self.kept**2) / (1 - self.persistence**2))
 
     @property
-    def _first_rise(self) -> float:
+    def first_rise(self) -> float:
+        """The standard deviation of the first rise."""
         return self.spacing / 7

@@ -51,11 +51,11 @@ class SIRSpline(Differentiable):
         self.first, self.last = int(min(starts, default=-1)) + 1, math.ceil(self.span)
         period = np.median(np.diff(self.data[self.lead].days)) if reported else 1
         spacing = self.spacing or max(7, 2 * round(period))
-        self._history = reports.history(self.data[self.lead], self.first) if reported else np.zeros(14)
+        self.history = reports.history(self.data[self.lead], self.first) if reported else np.zeros(14)
         self.before = {
             name: self.data[name].total_on(self.first - 1) if name in self.data else 0.0 for name in self.streams
         }
-        level = Normal(np.log(self._history[-7:].mean() + 1), 3)
+        level = Normal(np.log(self.history[-7:].mean() + 1), 3)
         days, about = (self.first, self.last), f"log of daily {self.lead}"
         self.incidence = Spline("log_incidence", about, *days, spacing, level, _PERSISTENCE)
         self.splines = {"roughness": self.incidence}
@@ -119,7 +119,7 @@ class SIRSpline(Differentiable):
             return {self.lead: incidence}, lambda slopes: self.incidence.pull_back(slopes[self.lead] * incidence)
         from bayes_epi.models.spline.delay import delayed, pulled_back
 
-        fatality, lag = np.exp(self.fatality(values)), (self._history, incidence, values["delay"].copy())
+        fatality, lag = np.exp(self.fatality(values)), (self.history, incidence, values["delay"].copy())
         deaths = delayed(*lag) * fatality
 
         def pull_back(slopes: Curves) -> Slopes:
@@ -158,7 +158,7 @@ class SIRSpline(Differentiable):
         if fatality is not None:
             daily[_FATALITY] = fatality
         if self.lead == "cases" and self.data.population:
-            totals = np.hstack([np.tile(self._history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
+            totals = np.hstack([np.tile(self.history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
             quantity = Quantity("incidence_14", "cases in 14 days per 100,000", symbol="C_{14}")
             daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
         return {quantity: _on_days(curve, self.first, days) for quantity, curve in daily.items()}
@@ -180,7 +180,7 @@ class SIRSpline(Differentiable):
             return {self.lead: incidence}
         from bayes_epi.models.spline.delay import delayed
 
-        return {"cases": incidence, "deaths": fatality * delayed(self._history, incidence, values["delay"].copy())}
+        return {"cases": incidence, "deaths": fatality * delayed(self.history, incidence, values["delay"].copy())}
 
     def _totals(self, daily: Curves, days: Floats) -> Curves:
         curves = {}

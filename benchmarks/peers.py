@@ -1,0 +1,156 @@
+"""The samplers of `speed.py`, each run in a process of its own: python peers.py TOOL POSTERIOR FOLDER SEEDS.
+
+Each imports and compiles, and returns a function of a seed that gives draws by (step, chain, parameter), the seconds
+of warm-up and the seconds of sampling. The peers are handed the best point, and NUTS runs a chain on each of two cores.
+"""
+
+import time
+
+STARTED = time.perf_counter()
+
+import json  # noqa: E402
+import os  # noqa: E402
+import sys  # noqa: E402
+from pathlib import Path  # noqa: E402
+from types import SimpleNamespace  # noqa: E402
+
+import numpy as np  # noqa: E402
+import posteriors  # noqa: E402
+
+ESS = 10_000
+CHAINS = 2
+WARM_UP = {"gompertz": 500, "sir": 500, "spline": 1000}
+DRAWS = {"gompertz": 5000, "sir": 2500, "spline": 1500}
+PLAIN_STEPS = {"gompertz": 3000, "sir": 1000, "spline": 300}
+
+
+def library(base, **more):
+    names = ("concatenate", "dot", "exp", "log", "log1p", "logaddexp", "sum", "where")
+    return SimpleNamespace(**{name: getattr(base, name) for name in names}, **more)
+
+
+def numpy_library():
+    from scipy.special import gammaln
+
+    def scan(step, state, inputs):
+        return np.array([state := step(each, *state) for each in inputs.tolist()]).T
+
+    return library(np, gammaln=gammaln, convolve=np.convolve, scan=scan)
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - started
+
+
+def bayes_epi(name, problem):
+    import warnings
+
+    import bayes_epi as be
+
+    warnings.simplefilter("ignore", be.FitWarning)
+    data, options = be.Data.from_record(json.loads(str(problem["data"]))), json.loads(str(problem["options"]))
+
+    def sample(seed):
+        fit, seconds = timed(be.fit, data, seed=seed, ess=ESS, **options)
+        return fit.run.draws.reshape(len(fit.run.draws), -1, fit.posterior.size), seconds, 0.0
+
+    return sample
+
+
+def plain(name, problem):
+    """emcee's stretch move, with a NumPy function a walker. A tenth of its steps are warm-up."""
+    import emcee
+
+    xp, size, steps = numpy_library(), len(problem["best"]), PLAIN_STEPS[name]
+    walkers = 32 if name == "sir" else max(100, 2 * size + 2)
+
+    def sample(seed):
+        random = np.random.RandomState(seed)
+        start = emcee.State(problem["best"] + 1e-3 * random.randn(walkers, size), random_state=random.get_state())
+        sampler = emcee.EnsembleSampler(walkers, size, lambda x: getattr(posteriors, name)(problem, xp, x)[0])
+        seconds = timed(sampler.run_mcmc, start, steps)[1]
+        return sampler.get_chain(discard=steps // 10), 0.1 * seconds, 0.9 * seconds
+
+    return sample
+
+
+def numpyro(name, problem):
+    """NUTS with a dense mass matrix. Warm-up and sampling are each one compiled loop."""
+    os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={CHAINS}"
+    import jax
+    from numpyro.infer import NUTS
+
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_compilation_cache_dir", str(FOLDER / "jax"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+    def scan(step, state, inputs):
+        return jax.lax.scan(lambda state, each: (step(each, *state),) * 2, state, inputs)[1]
+
+    xp = library(jax.numpy, gammaln=jax.scipy.special.gammaln, convolve=jax.numpy.convolve, scan=scan)
+    kernel = NUTS(potential_fn=lambda x: -getattr(posteriors, name)(problem, xp, x)[0], dense_mass=True)
+
+    def run(state, steps):
+        return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
+
+    def keys(seed):
+        return jax.random.split(jax.random.PRNGKey(seed), CHAINS)
+
+    warm = jax.pmap(lambda key: run(kernel.init(key, WARM_UP[name], problem["best"], (), {}), WARM_UP[name])[0])
+    warm = warm.lower(keys(0)).compile()
+    draw = jax.pmap(lambda state: run(state, DRAWS[name])[1]).lower(warm.out_info).compile()
+
+    def sample(seed):
+        state, warming = timed(lambda: jax.block_until_ready(warm(keys(seed))))
+        draws, sampling = timed(lambda: np.asarray(draw(state)))
+        return draws.swapaxes(0, 1), warming, sampling
+
+    return sample
+
+
+def nutpie(name, problem):
+    """PyMC's model, compiled by numba, under nutpie's NUTS with low-rank adaptation and its own length of warm-up."""
+    import nutpie
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.tensor.signal import convolve1d
+
+    def scan(step, state, inputs):
+        return pytensor.scan(step, sequences=[inputs], outputs_info=list(state), return_updates=False)
+
+    xp = library(pt, gammaln=pt.gammaln, convolve=convolve1d, scan=scan)
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=len(problem["best"]))
+        pm.Potential("density", getattr(posteriors, name)(problem, xp, x)[0])
+    compiled = nutpie.compile_pymc_model(model, initial_points={x: problem["best"]}, jitter_rvs=set())
+
+    def sample(seed):
+        options = {"chains": CHAINS, "seed": seed, "low_rank_modified_mass_matrix": True, "progress_bar": False}
+        warming = timed(nutpie.sample, compiled, draws=1, return_raw_trace=True, **options)[1]
+        whole = timed(nutpie.sample, compiled, draws=DRAWS[name], return_raw_trace=True, **options)[1]
+        trace = nutpie.sample(compiled, draws=DRAWS[name], **options)
+        return np.asarray(trace.posterior["x"]).swapaxes(0, 1), warming, whole - warming
+
+    return sample
+
+
+def peak_megabytes():
+    import psutil
+
+    memory = psutil.Process().memory_info()
+    if hasattr(memory, "peak_wset"):
+        return memory.peak_wset / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+if __name__ == "__main__":
+    tool, posterior, FOLDER, seeds = sys.argv[1], sys.argv[2], Path(sys.argv[3]), int(sys.argv[4])
+    sampler = globals()[tool](posterior, dict(np.load(FOLDER / f"{posterior}.npz")))
+    ready = time.perf_counter() - STARTED
+    runs = [sampler(seed) for seed in range(1, seeds + 1)]
+    results = {f"draws_{seed}": run[0] for seed, run in enumerate(runs)}
+    np.savez(FOLDER / "result.npz", seconds=[run[1:] for run in runs], ready=ready, peak=peak_megabytes(), **results)
