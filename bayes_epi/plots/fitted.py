@@ -147,7 +147,10 @@ def _peak_of(result: Result, stream: str) -> tuple[str, str]:
 
 
 def _spread(result: Result, name: str, interval: float) -> list[float]:
-    return np.nanquantile(result.histories(name)[name], interval_levels(interval), method="nearest").tolist()
+    draws = result.histories(name)[name]
+    return np.nanquantile(
+        draws, interval_levels(interval), method="nearest" if np.isinf(draws).any() else "linear"
+    ).tolist()
 
 
 def _note(axes: Axes, words: str) -> None:

@@ -51,6 +51,10 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
         _add_titles(figure, first, chosen, clouds[0])
         figure.suptitle(title(first), x=1 - 0.3 / inches, y=1 - 0.1 / inches, ha="right")
     figure.subplots_adjust(left=1.25 / inches, bottom=1.25 / inches, right=1 - 0.3 / inches, top=1 - 0.9 / inches)
+    for axes in figure.axes:
+        place = -0.8 / (axes.get_position().height * inches)
+        axes.xaxis.set_label_coords(0.5, place)
+        axes.yaxis.set_label_coords(place, 0.5)
     return figure
 
 
@@ -99,7 +103,6 @@ def _draw(figure: Figure, clouds: Sequence[Floats], labels: Sequence[str]) -> No
             contour_kwargs={"linewidths": 1.0, "linestyles": dashes},
             hist_kwargs={"linewidth": 1.3, "linestyle": dashes},
             max_n_ticks=3,
-            labelpad=0.2,
             label_kwargs={"fontsize": 13},
             quiet=True,
         )

@@ -156,6 +156,9 @@ class Answer:
         if upper < 0 or upper == lower == 0:
             yield f"{counts.capitalize()} were already at or past their peak on the first fitted day."
             return
+        if self._is_unsettled(name):
+            yield f"The data does not settle when {counts} peak: it may be {when.ends}."
+            return
         size = self._with_unit(height, "" if height == "peak_active" else "a day")
         size = "" if self._is_unsettled(height) else f", at {size}"
         if lower < last < upper:

@@ -176,6 +176,14 @@ def test_the_printed_command_and_python_give_the_same_draws(command, tmp_path, m
     pd.testing.assert_frame_equal(names["fit"].draws(), fit.draws())
 
 
+def test_the_python_for_a_function_asks_for_its_code(outbreak, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = be.models.Function(lambda days, rate: rate * (days + 1), {"rate": "lognormal(100, 1)"}, vectorized=True)
+    fit, names = be.fit(outbreak, model, **QUICK, out="chain.h5"), {"model": model}
+    exec(python_lines(be.load("chain.h5")), names)
+    pd.testing.assert_frame_equal(names["fit"].draws(), fit.draws())
+
+
 def test_data_from_python_has_no_command(fitted):
     assert command_line(fitted) is None
 
