@@ -52,7 +52,7 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
         figure.suptitle(title(first), x=1 - 0.3 / inches, y=1 - 0.1 / inches, ha="right")
     figure.subplots_adjust(left=1.25 / inches, bottom=1.25 / inches, right=1 - 0.3 / inches, top=1 - 0.9 / inches)
     for axes in figure.axes:
-        place = -0.8 / (axes.get_position().height * inches)
+        place = -0.68 / (axes.get_position().height * inches)
         axes.xaxis.set_label_coords(0.5, place)
         axes.yaxis.set_label_coords(place, 0.5)
     return figure

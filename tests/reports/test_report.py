@@ -85,8 +85,8 @@ def test_the_answer_holds_the_truth(fitted):
     assert lower < TRUTH["P_i"] * np.exp(TRUTH["k0"] / TRUTH["k1"]) < upper
     assert median == pytest.approx(fitted.summary().loc["final_cases", "median"], rel=0.005)
 
-    dates = re.search(r"peaked on .*? \((.*?) to (.*?)\)", text).groups()
-    first, last = (dt.datetime.strptime(date, "%d %b %Y") for date in dates)
+    dates = re.search(r"peaked on .*? \((.*?) to (.*?) 2021\)", text).groups()
+    first, last = (dt.datetime.strptime(f"{date} 2021", "%d %b %Y") for date in dates)
     peak = dt.datetime(2021, 3, 1) + dt.timedelta(round(np.log(TRUTH["k0"] / TRUTH["k1"]) / TRUTH["k1"]))
     assert first <= peak <= last
     assert "For the week to 5 Jun 2021 it forecasts" in text
