@@ -20,7 +20,7 @@ import posteriors  # noqa: E402
 ESS = 10_000
 CHAINS = 2
 WARM_UP = {"gompertz": 500, "sir": 500, "spline": 1000}
-DRAWS = {"gompertz": 5000, "sir": 2500, "spline": 1500}
+DRAWS = {"gompertz": 5000, "sir": 1500, "spline": 1000}
 PLAIN_STEPS = {"gompertz": 3000, "sir": 1000, "spline": 300}
 
 
@@ -32,8 +32,8 @@ def library(base, **more):
 def numpy_library():
     from scipy.special import gammaln
 
-    def scan(step, state, inputs):
-        return np.array([state := step(each, *state) for each in inputs.tolist()]).T
+    def scan(step, state, inputs, constants):
+        return np.array([state := step(each, *state, *constants) for each in inputs.tolist()]).T
 
     return library(np, gammaln=gammaln, convolve=np.convolve, scan=scan)
 
@@ -85,11 +85,13 @@ def numpyro(name, problem):
     jax.config.update("jax_compilation_cache_dir", str(FOLDER / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
-    def scan(step, state, inputs):
-        return jax.lax.scan(lambda state, each: (step(each, *state),) * 2, state, inputs)[1]
+    def scan(step, state, inputs, constants):
+        return jax.lax.scan(lambda state, each: (step(each, *state, *constants),) * 2, state, inputs)[1]
 
     xp = library(jax.numpy, gammaln=jax.scipy.special.gammaln, convolve=jax.numpy.convolve, scan=scan)
-    kernel = NUTS(potential_fn=lambda x: -getattr(posteriors, name)(problem, xp, x)[0], dense_mass=True)
+    # By default the mass matrix is shrunk towards a fixed scale, which is far too wide for a narrow posterior.
+    options = {"dense_mass": True, "regularize_mass_matrix": name == "spline"}
+    kernel = NUTS(potential_fn=lambda x: -getattr(posteriors, name)(problem, xp, x)[0], **options)
 
     def run(state, steps):
         return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
@@ -117,8 +119,8 @@ def nutpie(name, problem):
     import pytensor.tensor as pt
     from pytensor.tensor.signal import convolve1d
 
-    def scan(step, state, inputs):
-        return pytensor.scan(step, sequences=[inputs], outputs_info=list(state), return_updates=False)
+    def scan(step, state, inputs, constants):
+        return pytensor.scan(step, [inputs], list(state), list(constants), return_updates=False)
 
     xp = library(pt, gammaln=pt.gammaln, convolve=convolve1d, scan=scan)
     with pm.Model() as model:

@@ -30,7 +30,7 @@ def sir(problem, xp, x):
     theta, total = _bounded(xp, x, problem["limits"])
     beta, gamma, size, lead, sigma = (theta[index] for index in range(5))
 
-    def step(h, cases, active):
+    def step(h, cases, active, beta, gamma, size):
         def slopes(c, i):
             new = beta * (1 - c / size) * i
             return h * new, h * (new - gamma * i)
@@ -42,7 +42,9 @@ def sir(problem, xp, x):
         return cases + (c1 + 2 * c2 + 2 * c3 + c4) / 6, active + (i1 + 2 * i2 + 2 * i3 + i4) / 6
 
     is_before = np.arange(LEAD_STEPS + len(problem["cases"]) - 1) < LEAD_STEPS
-    curves = xp.scan(step, (1 + 0 * lead, 1 + 0 * lead), xp.where(is_before, lead / LEAD_STEPS, 1.0))
+    curves = xp.scan(
+        step, (1 + 0 * lead, 1 + 0 * lead), xp.where(is_before, lead / LEAD_STEPS, 1.0), (beta, gamma, size)
+    )
     cases, active = (curve[LEAD_STEPS - 1 :] for curve in curves)
     for name, curve in (("cases", cases), ("removed", cases - active), ("active", active)):
         total -= 0.5 * xp.sum((curve - problem[name]) ** 2) / sigma**2 + len(problem[name]) * xp.log(sigma)

@@ -43,7 +43,8 @@ def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, r
 
     def noisy(mean: Floats) -> Floats:
         usable = np.isfinite(mean)
-        return np.where(usable, unit * likelihood.draw(values, name, np.where(usable, mean, 0) / unit, rng), np.nan)
+        drawn = likelihood.draw_ahead(values, name, np.where(usable, mean, 0) / unit, rng)
+        return np.where(usable, unit * drawn, np.nan)
 
     if stream.level:
         return noisy(np.maximum(curve[:, 1:], 0))

@@ -202,5 +202,9 @@ class Likelihood(ABC):
     def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
         """A random report about each mean."""
 
+    def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        """The same, for a forecast."""
+        return self.draw(values, stream, mean, rng)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name} on {self.on} {listing(self.streams)}>"

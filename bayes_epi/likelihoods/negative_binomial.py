@@ -93,11 +93,14 @@ class NegativeBinomial(Likelihood):
         return mean + mean**2 / _dispersion(values, stream)
 
     @staticmethod
-    def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+    def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
         dispersion = _dispersion(values, stream)
         counts = poisson_draws(mean * rng.gamma(dispersion, 1 / dispersion, mean.shape), rng)
         share = values.get(f"outliers_{stream}")
-        return counts if share is None else draw_outliers(counts, share, mean, rng)
+        return counts if share is None else draw_outliers(counts, share, mean, rng, ahead)
+
+    def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        return self.draw(values, stream, mean, rng, ahead=True)
 
 
 def _dispersion(values: Values, stream: str) -> Floats:

@@ -28,8 +28,12 @@ def with_outliers(log_density: Floats, share: Floats, counts: Floats, mean: Floa
     return np.log((1 - share[:, None]) * np.exp(log_density) + share[:, None] * wild)
 
 
-def draw_outliers(counts: Floats, share: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
-    """Ordinary random reports, with a share of them replaced by outliers."""
+def draw_outliers(counts: Floats, share: Floats, mean: Floats, rng: np.random.Generator, ahead: bool) -> Floats:
+    """Ordinary random reports, with a share of them replaced by outliers.
+
+    That tail is there to shield the fit, and is far heavier than that of real reports. So in a forecast, `ahead`, an
+    outlier's ratio to its mean is the square root of what it would be.
+    """
     chance = rng.random(mean.shape)
-    wild = np.floor(np.maximum(mean, 0) * chance / (1 - chance))
+    wild = np.floor(np.maximum(mean, 0) * (chance / (1 - chance)) ** (0.5 if ahead else 1))
     return np.where(rng.random(mean.shape) < share[:, None], wild, counts)

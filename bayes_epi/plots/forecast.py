@@ -58,7 +58,8 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
     if later is not None and stream in later:
         outcomes = _reported(forecast, later, stream, np.arange(0, 7 * forecast.weeks + 1, forecast.period))
         outcomes = outcomes[outcomes.index >= draws.columns[0]]
-        axes.plot(outcomes.index, outcomes, lw=0, label="reported later", **style | {"color": COLOURS[1]})
+        style["color"] = COLOURS[1]
+        axes.plot(outcomes.index, outcomes, lw=0, label="reported later", **style)
         shown.append(outcomes.max())
     axes.axvline(data.dates([data.last_day])[0], color=INK, lw=0.6, ls=":")
     # A band that runs away must not flatten the data.

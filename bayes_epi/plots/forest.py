@@ -67,7 +67,9 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
 
     arrows = np.select([numbers[:, 0] < median, numbers[:, 0] > median], ["<", ">"], "")
     for (kind, status, arrow), group in rows.reset_index().assign(arrow=arrows).groupby(["kind", "status", "arrow"]):
-        style, at = _style(kind) | ({"marker": arrow, "markersize": 5} if arrow else {}), group.index
+        style, at = _style(kind), group.index
+        if arrow:
+            style.update(marker=arrow, markersize=5)
         axes.hlines(group["y"], lower[at], upper[at], color=style["color"], lw=1.2)
         face = style["color"] if status == "converged" else "white"
         axes.plot(median[at], group["y"], **style, lw=0, mfc=face, clip_on=False, in_layout=False)

@@ -27,12 +27,12 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
     if form == "csv":
         return to_csv(summary.reset_index().assign(converged=result.converged))
     if form == "json":
-        rows = {
+        full = {
             name: {key: x if math.isfinite(x) else None for key, x in row.items()} for name, row in summary.iterrows()
         }
         facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
         context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
-        return json.dumps(facts | {"quantities": rows} | context, indent=2) + "\n"
+        return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
     rows = rounded_summary(result, summary, interval)
     left_out = len(summary) + 1 - len(rows)
     more = f"; {left_out} more parameters are in the csv and json formats" if left_out else ""

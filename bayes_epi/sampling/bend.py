@@ -56,7 +56,7 @@ class Bend:
             return cls()
         terms = np.linalg.lstsq(stations[is_on, None] ** _POWERS, shifts[is_on])[0]
         terms[:, pivot] = 0
-        return cls(pivot, float(top[pivot]), float(widths[pivot]), terms)
+        return cls(pivot, float(top[pivot]), float(widths[pivot]), terms.astype(float))
 
     def bent(self, straight: Floats) -> Floats:
         """The target's own coordinates, from those in which the ridge is straight."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from bayes_epi.arrays import Record
 from bayes_epi.calls import number, whole_number
 from bayes_epi.errors import InputError, unknown
 
@@ -41,9 +42,9 @@ class Settings:
         """Settings from a user's options, with the sampler's own defaults for those that are None."""
         if sampler not in _DEFAULTS:
             raise unknown("sampler", sampler, _DEFAULTS)
-        chosen = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
-        chosen |= {name: value for name, value in options.items() if value is not None}  # type: ignore[arg-type]
-        return cls(sampler=sampler, **chosen)  # type: ignore[arg-type]
+        chosen: Record = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
+        chosen |= {name: value for name, value in options.items() if value is not None}
+        return cls(sampler=sampler, **chosen)
 
     @property
     def stream(self) -> dict[str, object]:

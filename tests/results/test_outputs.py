@@ -78,9 +78,9 @@ def test_figures_draw_any_region_name_and_leave_matplotlibs_settings_alone(outbr
 
 
 def test_arviz_gets_ensembles_as_chains_and_its_ess_is_not_inflated(outbreak):
-    fit = be.fit(outbreak, "gompertz", streams="cases", sampler="textbook", steps=1200, walkers=16, seed=1)
+    fit = be.fit(outbreak, "gompertz", streams="cases", sampler="textbook", steps=5000, walkers=16, seed=1)
     arviz, tree = import_arviz(), fit.to_arviz(log_likelihood=True)
-    assert dict(tree.posterior.sizes) == {"chain": 2, "draw": 1080 * 16}
+    assert dict(tree.posterior.sizes) == {"chain": 2, "draw": 4500 * 16}
     assert float(arviz.ess(tree, var_names=["k0"])["k0"]) == pytest.approx(fit.summary().loc["k0", "ess"], rel=0.3)
     first = fit.draws().iloc[0][fit.posterior.space.names].to_dict()
     assert float(tree.log_likelihood["cases"][0, 0].sum()) == pytest.approx(fit.likelihood(first), abs=1e-4)

@@ -83,7 +83,8 @@ class SIRSpline(Differentiable):
         return self.log_prior_slopes(values)[0]
 
     def log_prior_slopes(self, values: Values) -> tuple[Floats, Slopes]:
-        total, slopes = np.zeros(1), {}
+        total = np.zeros(1)
+        slopes: Slopes = {}
         for scale, spline in self.splines.items():
             log_prior, by_coefficient, by_scale = spline.log_prior(values, values[scale])
             total = total + log_prior

@@ -12,7 +12,7 @@ _MEMORY = 40.0
 _WEEKS_OF_VOLATILITY = 10
 _USUAL_VOLATILITY = 0.12
 """The mean change in weekly growth, from one week to the next, of a typical country's reports."""
-_UNEVENNESS = 0.3
+_UNEVENNESS = 0.45
 """The spread, between futures, of the log of the shocks' size."""
 
 
@@ -58,8 +58,8 @@ class Outlook:
         return np.hstack([curve, curve[:, -1:] + path / (1 + self.brake * np.maximum(path, 0))])
 
 
-INCIDENCE = Outlook(persistence=0.7, pull=0.09, drift=0.03, shocks=0.11, sensitivity=0.5, offset=0.05, brake=0.2)
-FATALITY = Outlook(persistence=0.3, pull=0.06, drift=0.035, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
+INCIDENCE = Outlook(persistence=0.8, pull=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, brake=0.25)
+FATALITY = Outlook(persistence=0.3, pull=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
 
 
 def _volatility(curve: Floats) -> Floats:
