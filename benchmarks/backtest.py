@@ -6,15 +6,16 @@ import sys
 import time
 import warnings
 
-from common import PANEL, jhu_files
+from common import PANEL, PUBLISHED, jhu_files
 
 import bayes_epi as be
 from bayes_epi.data import Dataset
 from bayes_epi.results.tables import lay_out
 
 ORIGINS = [dt.date(2020, 5, 16) + dt.timedelta(weeks=4 * step) for step in range(13)]
-PUBLISHED = {"likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
-MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "published")
+LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
+"""Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
+MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "sir-steps", "published")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--models", default=",".join(MODELS), help="'published' is the published procedure with gompertz")
@@ -31,9 +32,10 @@ header = [f"{stream}: {words}" for stream in ("cases", "deaths") for words in me
 rows = [["model", *header, "fits", "not converged", "failed", "minutes"]]
 for name in given.models.split(","):
     started = time.perf_counter()
-    model, start, options = ("gompertz", "first-death", PUBLISHED) if name == "published" else (name, None, {})
+    start, options = ("first-death", PUBLISHED) if name == "published" else (None, {"model": name})
+    options = options if name == "sir-spline" else options | LIGHT
     data = [files.take(region=region, start=start) for region in given.regions]
-    result = be.backtest(data, model, ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
+    result = be.backtest(data, origins=ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
     scores = result.scores(()).reindex(["cases", "deaths"])[list(measures)].to_numpy().ravel()
     counts = [len(result.fits), *((result.fits["status"] == word).sum() for word in ("not converged", "failed"))]
     rows.append([name, *(f"{x:.2f}" for x in scores), *map(str, counts), f"{(time.perf_counter() - started) / 60:.1f}"])

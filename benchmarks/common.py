@@ -6,12 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+import bayes_epi as be
 from bayes_epi.sampling.diagnostics import diagnose
 
 PANEL = (
     *("Mexico", "Peru", "Belgium", "Bolivia", "Brazil", "Chile", "Ecuador", "US", "United Kingdom"),
     *("Argentina", "Colombia", "South Africa", "Italy", "Spain"),
 )
+POSTERIORS = ("gompertz", "sir", "spline")
+PUBLISHED = {"model": "gompertz", "likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
+SQUARES = {"model": "sir", "likelihood": "least-squares", "streams": "cases,removed,active", "priors": "flat"}
 
 
 def data_folder():
@@ -23,6 +27,16 @@ def data_folder():
 
 def jhu_files(streams=("confirmed", "deaths")):
     return [data_folder() / f"jhu/time_series_covid19_{stream}_global.csv" for stream in streams]
+
+
+def read_posterior(name):
+    """A posterior's data, and the options of its fit."""
+    if name == "gompertz":
+        file = data_folder() / "owid/full_data.csv"
+        return be.read(file, region="Bolivia", start="first-death", end="2020-10-05"), PUBLISHED
+    if name == "sir":
+        return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
+    return be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20"), {"model": "sir-spline"}
 
 
 def smallest_ess(chain):

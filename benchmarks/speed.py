@@ -15,25 +15,13 @@ from pathlib import Path
 import numpy as np
 import peers
 import posteriors
-from common import data_folder, jhu_files, smallest_ess
+from common import POSTERIORS, read_posterior, smallest_ess
 from scipy import special
 
 import bayes_epi as be
 from bayes_epi.results.tables import lay_out
 
 TOOLS = ("bayes_epi", "plain", "numpyro", "nutpie")
-PUBLISHED = {"model": "gompertz", "likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
-SQUARES = {"model": "sir", "likelihood": "least-squares", "streams": "cases,removed,active", "priors": "flat"}
-
-
-def read(name):
-    """A posterior's data, and the options of its fit."""
-    if name == "gompertz":
-        file = data_folder() / "owid/full_data.csv"
-        return be.read(file, region="Bolivia", start="first-death", end="2020-10-05"), PUBLISHED
-    if name == "sir":
-        return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
-    return be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20"), {"model": "sir-spline"}
 
 
 def arrays(fit):
@@ -72,7 +60,7 @@ def measure(tool, name, folder, seeds):
 
 
 def compare(name, tools, folder, seeds):
-    data, options = read(name)
+    data, options = read_posterior(name)
     fit = be.fit(data, seed=0, ess=peers.ESS, **options)
     np.savez(folder / f"{name}.npz", data=json.dumps(data.to_record()), options=json.dumps(options), **arrays(fit))
     problem, xp = dict(np.load(folder / f"{name}.npz")), peers.numpy_library()
@@ -92,7 +80,7 @@ def compare(name, tools, folder, seeds):
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--posteriors", default="gompertz,sir,spline")
+parser.add_argument("--posteriors", default=",".join(POSTERIORS))
 parser.add_argument("--tools", default=",".join(TOOLS))
 parser.add_argument("--seeds", type=int, default=3)
 given = parser.parse_args()

@@ -1,10 +1,11 @@
 """A likelihood under its priors, as the log density that the sampler sees."""
 
+import math
 from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
@@ -19,7 +20,7 @@ _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""
 _MOST_DIFFERENCES = 200
 """How many are taken in one batch."""
-_CACHED_NUMBERS = 40_000
+_CACHED_NUMBERS = 50_000
 """The most in one array for a batch's work to stay in the processor's cache."""
 _LEAST_BATCH = 64
 
@@ -40,8 +41,6 @@ class Posterior:
         self._is_noise = np.array([name in noise for name in self.space.names])
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
-        if len(x) > max(self._batch, _LEAST_BATCH):
-            return np.concatenate([self.log_density(half, own_units) for half in np.array_split(x, 2)])
         points, log_jacobian = self.space.constrain(x)
         values = self.space.values(points)
         prior = self.space.log_prior(points) + self.model.log_prior(values)
@@ -49,12 +48,17 @@ class Posterior:
             prior += log_jacobian
         possible = np.isfinite(prior)
         if possible.all():
-            return prior + self.likelihood.total(values, self.likelihood.expected(values))
+            return prior + self._log_likelihood(values, len(x))
         result = np.full(len(x), -np.inf)
         if possible.any():
             values = self.space.values(points[possible])
-            result[possible] = prior[possible] + self.likelihood.total(values, self.likelihood.expected(values))
+            result[possible] = prior[possible] + self._log_likelihood(values, int(possible.sum()))
         return result
+
+    def _log_likelihood(self, values: Values, count: int) -> Floats:
+        size = math.ceil(count / math.ceil(count / max(self._batch, _LEAST_BATCH)))
+        batches = ({name: row[start : start + size] for name, row in values.items()} for start in range(0, count, size))
+        return np.concatenate([self.likelihood.total(batch, self.likelihood.expected(batch)) for batch in batches])
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         assert isinstance(self.model, Differentiable)

@@ -168,7 +168,7 @@ def _block(run: Run) -> int:
         needed = max(needed, run.steps / 8, 4 * run.thin)
     else:
         acceptance = max(run.tuning.acceptance, 0.3)
-        needed = max(1.1 * settings.ess * (2 / acceptance - 1) / run.accepted.size, _FEWEST_STEPS)
+        needed = max(0.95 * settings.ess * (2 / acceptance - 1) / run.accepted.size, _FEWEST_STEPS)
     return min(2 * math.ceil(needed / 2), _LONGEST_BLOCK, _steps_left(run))
 
 
