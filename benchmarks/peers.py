@@ -50,6 +50,7 @@ def bayes_epi(name, problem):
 
     warnings.simplefilter("ignore", be.FitWarning)
     data, options = be.Data.from_record(json.loads(str(problem["data"]))), json.loads(str(problem["options"]))
+    be.fit(data, seed=0, walkers=8, ensembles=2, steps=8, **options)  # imports the rest, and loads compiled code
 
     def sample(seed):
         fit, seconds = timed(be.fit, data, seed=seed, ess=ESS, **options)
@@ -139,6 +140,9 @@ def nutpie(name, problem):
 
 
 def peak_megabytes():
+    """This process's own peak. On Linux, `resource` would give its parent's, if that was higher."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     import psutil
 
     memory = psutil.Process().memory_info()
@@ -146,7 +150,7 @@ def peak_megabytes():
         return memory.peak_wset / 1e6
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 if __name__ == "__main__":

@@ -48,14 +48,13 @@ def arrays(fit):
 def measure(tool, name, folder, seeds):
     """Seconds without and with imports and compilation, peak megabytes, the smallest ESS and the draws."""
     command = [sys.executable, peers.__file__, tool, name, str(folder)]
-    for count in (int(tool == "bayes_epi"), seeds):  # the first run fills whatever caches the tool keeps
+    for count in (0, seeds):  # the first run fills whatever caches the tool keeps
         subprocess.run([*command, str(count)], check=True, stdout=subprocess.DEVNULL)
     result = np.load(folder / "result.npz")
     draws = [result[f"draws_{seed}"] for seed in range(seeds)]
     sizes = np.array([smallest_ess(each) for each in draws])
     seconds = result["seconds"][:, 0] + result["seconds"][:, 1] * peers.ESS / sizes
-    # bayes_epi imports and loads its compiled code during its first fit.
-    cold = result["ready"] + (seconds[0] if tool == "bayes_epi" else np.median(seconds))
+    cold = result["ready"] + np.median(seconds)
     return np.median(seconds), cold, result["peak"], sizes.sum(), np.concatenate(draws).reshape(-1, draws[0].shape[-1])
 
 

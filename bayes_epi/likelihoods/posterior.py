@@ -22,7 +22,7 @@ _MOST_DIFFERENCES = 200
 """How many are taken in one batch."""
 _CACHED_NUMBERS = 50_000
 """The most in one array for a batch's work to stay in the processor's cache."""
-_LEAST_BATCH = 64
+_LEAST_BATCH = 16
 
 
 class Posterior:
@@ -36,7 +36,8 @@ class Posterior:
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
         self.has_gradient = isinstance(self.model, Differentiable)
-        self._batch = _CACHED_NUMBERS // max(len(reports.counts) for reports in likelihood.observations.values())
+        longest = max(len(reports.counts) for reports in likelihood.observations.values())
+        self._batch = max(_CACHED_NUMBERS // longest, _LEAST_BATCH, self.size // 8)  # each costs a step a parameter
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
         self._is_noise = np.array([name in noise for name in self.space.names])
 
@@ -56,7 +57,7 @@ class Posterior:
         return result
 
     def _log_likelihood(self, values: Values, count: int) -> Floats:
-        size = math.ceil(count / math.ceil(count / max(self._batch, _LEAST_BATCH)))
+        size = math.ceil(count / math.ceil(count / self._batch))
         batches = ({name: row[start : start + size] for name, row in values.items()} for start in range(0, count, size))
         return np.concatenate([self.likelihood.total(batch, self.likelihood.expected(batch)) for batch in batches])
 

@@ -15,9 +15,11 @@ from bayes_epi.sampling.bend import Bend, Gradient
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove
 
-_DURATION = 1.9
-"""The mean length of a trajectory. A standard Gaussian forgets its start after π/2."""
+_DURATION = 2.2
+"""The length of a trajectory at the full step. A standard Gaussian forgets its start after π/2."""
 _MOST_LEAPS = 24
+_STEP_SHARES = (0.0, 0.12, 1.0), (0.2, 0.65, 1.2)
+"""Quantiles of the share of the step that a walker takes."""
 
 
 class HamiltonianMove(CountingMove):
@@ -34,7 +36,7 @@ class HamiltonianMove(CountingMove):
     def propose(self, model: Any, state: State) -> tuple[State, Mask]:
         random, coords = model.random, state.coords
         before = self._force if coords is self._coords else self._log_prob_and_force(coords)[1]
-        steps = self.step * random.uniform(0.6, 1.2, (len(coords), 1))
+        steps = self.step * np.interp(random.random_sample((len(coords), 1)), *_STEP_SHARES)
         start = random.standard_normal(coords.shape)
         straight, momentum = self.bend.straightened(coords), start + 0.5 * steps * before
         for leap in reversed(range(self.leaps)):
