@@ -203,7 +203,7 @@ class Likelihood(ABC):
         """A random report about each mean."""
 
     def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
-        """The same, for a forecast."""
+        """The same, for a forecast or a band."""
         return self.draw(values, stream, mean, rng)
 
     def __repr__(self) -> str:
