@@ -163,8 +163,8 @@ def _report_bands(result: Result, interval: float) -> dict[str, pd.DataFrame]:
     bands = {}
     for stream, mean in in_batches(likelihood.expected, values).items():
         reports: Observations = likelihood.observations[stream]
-        reports = likelihood.draw_ahead(values, stream, mean, rng)
-        lower, _, upper = np.quantile(reports, interval_levels(interval), axis=0)
+        drawn = likelihood.draw_ahead(values, stream, mean, rng)
+        lower, _, upper = np.quantile(drawn, interval_levels(interval), axis=0)
         scale = reports.unit / (1 if reports.since is None else reports.days - reports.since)
         bands[stream] = pd.DataFrame({"lower": lower * scale, "upper": upper * scale}, result.data.dates(reports.days))
     return bands
