@@ -15,7 +15,7 @@ from bayes_epi.results.tables import lay_out
 ORIGINS = [dt.date(2020, 5, 16) + dt.timedelta(weeks=4 * step) for step in range(13)]
 LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
 """Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
-MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "sir-steps", "published")
+MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "published")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--models", default=",".join(MODELS), help="'published' is the published procedure with gompertz")

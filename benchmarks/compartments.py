@@ -3,7 +3,7 @@
 Each pair samples one posterior: least squares on cases, removed and active, with flat priors. The plain scripts are
 handed the best point to start from, while bayes_epi's time includes its search. Imports and compilation are left out.
 
-    python benchmarks/compartments.py [STEPS]      # the plain scripts' steps: 3,000 by default
+    python benchmarks/compartments.py [STEPS]      # the plain scripts' steps: 1,000 by default
 """
 
 import statistics
@@ -104,7 +104,7 @@ def compare(model, data, fix, solvers, steps):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", be.FitWarning)
-    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 3000
+    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     brazil = be.read(FILES, region="Brazil", start="first-case", end="2020-06-05")
     iceland = be.read(FILES, region="Iceland", start="2020-03-22", end="2020-05-06")
     compare("sir", brazil, {}, [sir_by_solve_ivp, sir_by_odeint], steps)

@@ -54,7 +54,8 @@ def bayes_epi(name, problem):
 
     def sample(seed):
         fit, seconds = timed(be.fit, data, seed=seed, ess=ESS, **options)
-        return fit.run.draws.reshape(len(fit.run.draws), -1, fit.posterior.size), seconds, 0.0
+        draws = fit.run.draws.reshape(len(fit.run.draws), -1, fit.posterior.size)
+        return (draws, seconds, 0.0) if fit.converged else (draws, 0.0, seconds)  # a shortfall is scaled up
 
     return sample
 

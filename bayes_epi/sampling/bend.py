@@ -10,9 +10,9 @@ from bayes_epi.arrays import Floats
 
 Gradient: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
-_REACH = 4.0
-"""How far the ridge is followed each way, in standard deviations."""
-_STATIONS = 8
+_REACH = 6.0
+"""How far the ridge is followed each way, in standard deviations at its top. Beyond that, walkers stick."""
+_STATIONS = 12
 _POWERS = np.arange(1, 5)
 
 
@@ -52,7 +52,7 @@ class Bend:
                 heights, slopes = gradient(top + stations[row, :, None] * lines[pivot] + shifts[row])
                 shifts[row] += 0.6 * slopes @ across
             is_on[row] = (heights > lowest) & (np.vecdot(slopes @ across, slopes) < 4)
-        if is_on.sum(axis=0).min() < _STATIONS // 2:
+        if is_on.sum(axis=0).min() < _STATIONS // 3:
             return cls()
         terms = np.linalg.lstsq(stations[is_on, None] ** _POWERS, shifts[is_on])[0]
         terms[:, pivot] = 0
