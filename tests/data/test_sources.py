@@ -166,7 +166,7 @@ def test_each_limit_refuses(write, monkeypatch, unit, pack):
         (TEXT.replace(b",9", b",1,234"), [], "row 3 has 3 cells, but the header has 2. Put quotes"),
         (TEXT.replace(b",5", b',"5'), [], "line 2: a quote is not closed"),
         (TEXT, ["--column", "deaths=new case"], "Did you mean 'new cases'"),
-        (gzip.compress(TEXT)[:-12], [], "damaged or cut short"),
+        (gzip.compress(TEXT, mtime=0)[:-12], [], "damaged or cut short"),
         (b"", [], "is empty"),
     ],
 )
