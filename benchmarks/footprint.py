@@ -13,6 +13,7 @@ from peers import peak_megabytes
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
+from bayes_epi.sampling.run import keep_memory
 
 
 def footprint(name):
@@ -39,7 +40,7 @@ if len(sys.argv) > 1:
 else:
     for name in POSTERIORS:
         subprocess.run([sys.executable, "-W", "ignore", __file__, name], check=True)
-    np.empty(30 * 2**20, dtype=np.uint8)  # as a run does, so that the allocator keeps its memory between calls
+    keep_memory()  # as a run does
     for model in ("gompertz", "sir", "sir-spline"):
         short, long = seconds_a_call(model, 200), seconds_a_call(model, 2000)
         print(f"{model}: {short * 1e3:.2f} ms a call for 200 days, and {long / short:.1f} times that for 2,000")

@@ -14,7 +14,7 @@ from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.fitting import Fit, load
 from bayes_epi.jobs.folder import Outcome, chain_name
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task
-from bayes_epi.results.tables import lay_out, rounded, to_csv
+from bayes_epi.results.tables import CENTURY, lay_out, rounded, to_csv
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:
@@ -166,4 +166,4 @@ def _cell(task: Task, outcome: Outcome, name: str) -> tuple[str, str]:
 
 
 def _date(start: str, day: float) -> str:
-    return str(dt.date.fromisoformat(start) + dt.timedelta(round(day))) if abs(day) < 36_525 else "far off"
+    return str(dt.date.fromisoformat(start) + dt.timedelta(round(day))) if abs(day) < CENTURY else "far off"

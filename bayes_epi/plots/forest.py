@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
+from bayes_epi.results.tables import CENTURY
 
 _MARKERS = "osD^vP"
 _LONGEST_LABEL = 34
 _TALLEST = 200
-_CENTURY = 36_525
 
 
 @styled()
@@ -53,7 +53,7 @@ def plot_forest(summary: pd.DataFrame, quantities: Sequence[str], interval: floa
 def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
     numbers, is_day = rows[["median", "lower", "upper"]].to_numpy(float), (rows["date"] != "").any()
     if is_day:
-        numbers = np.clip(numbers, -_CENTURY, _CENTURY)
+        numbers = np.clip(numbers, -CENTURY, CENTURY)
         numbers += mpl.dates.date2num(rows["start"].to_numpy("datetime64[D]"))[:, None]
     medians = numbers[np.isfinite(numbers[:, 0]), 0]
     is_log = not is_day and len(medians) and medians.min() >= 0 and medians.max() > 30 * medians.min()

@@ -14,9 +14,8 @@ import pandas as pd
 from bayes_epi.data.series import Stream
 from bayes_epi.forecasts import Futures
 from bayes_epi.results import Result
-from bayes_epi.results.tables import rounded, rounded_counts
+from bayes_epi.results.tables import CENTURY, rounded, rounded_counts
 
-_CENTURY = 36_525
 _UNSETTLED = 10
 """The ratio of an interval's ends beyond which its median would mislead."""
 _FAR = 5
@@ -108,7 +107,7 @@ class Answer:
         """A quantity's median and interval: days as dates, and numbers rounded to their uncertainty."""
         numbers = self.summary.loc[name, ["median", "lower", "upper"]].tolist()
         if self.fit.quantities[name].is_day:
-            return Span(*(day_text(self.fit.data.date(x)) if abs(x) < _CENTURY else "far off" for x in numbers))
+            return Span(*(day_text(self.fit.data.date(x)) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
             return count_span(numbers)
         return Span(*("no limit" if text == "inf" else text for text in rounded(numbers)))

@@ -12,6 +12,8 @@ from bayes_epi.errors import unknown
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
+CENTURY = 36_525
+"""A day that is further off than this gets no date."""
 
 _MOST_NUISANCES = 20
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -76,7 +78,7 @@ def _crowds(result: Result) -> list[str]:
 
 def date_text(result: Result, day: float) -> str:
     """The date of a day, or a word for one that is more than a century off."""
-    return str(result.data.date(day)) if abs(day) < 36_525 else "far off"
+    return str(result.data.date(day)) if abs(day) < CENTURY else "far off"
 
 
 def rounded(numbers: Sequence[float]) -> list[str]:

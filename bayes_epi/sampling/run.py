@@ -77,7 +77,7 @@ def begin(target: Target, settings: Settings) -> Run:
     if settings.sampler == "textbook" and settings.walkers < 2 * target.size:
         raise InputError(f"The stretch move needs two walkers a parameter. Raise --walkers to {2 * target.size}.")
     density = Tally(target)
-    _keep_memory()
+    keep_memory()
     with np.errstate(all="ignore"):
         return _around(density, settings, find_modes(density, _generator(settings, 0)))
 
@@ -127,7 +127,7 @@ def _restarted(target: Target, run: Run) -> Run | None:
     return replace(fresh, warmup_steps=run.warmup_steps + run.steps, evaluations=run.evaluations, failures=run.failures)
 
 
-def _keep_memory() -> None:
+def keep_memory() -> None:
     """Free one large block, never touched. Some allocators then keep smaller ones, and spare each step page faults."""
     np.empty(30 * 2**20, dtype=np.uint8)
 

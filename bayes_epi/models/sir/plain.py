@@ -20,7 +20,7 @@ from bayes_epi.priors.space import Space
 
 _ATTACK_RATE = Quantity("attack_rate", "share of N that is infected in the end", symbol="z")
 _FATALITY = Parameter("fatality", "share that dies", symbol="f", default=Beta(1, 4), flat=Uniform(0, 1), domain=(0, 1))
-_DETECTION = Parameter("detection", "share of true cases that is reported", symbol="k", default=Fixed(1), domain=(0, 1))
+DETECTION = Parameter("detection", "share of true cases that is reported", symbol="k", default=Fixed(1), domain=(0, 1))
 
 
 def rate(name: str, about: str, symbol: str, median: float, spread: float) -> Parameter:
@@ -98,7 +98,7 @@ class SIR(CompartmentModel):
             rate("gamma", "rate of leaving I", r"\gamma", 0.1, 1),
             self._population(),
             *begun.parameters,
-            _DETECTION,
+            DETECTION,
         ]
         if "deaths" in self.streams:
             is_of_cases = self.deaths == "cases"

@@ -9,6 +9,7 @@ from bayes_epi.calls import whole_number
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes
+from bayes_epi.models.sir.plain import DETECTION
 from bayes_epi.models.spline import epidemic, outlook, reports
 from bayes_epi.models.spline.curve import Spline
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
@@ -68,7 +69,7 @@ class SIRSpline(Differentiable):
         parameters = [
             Parameter("gamma", "rate of leaving I: one over the generation time", symbol=r"\gamma", default=Fixed(0.2)),
             Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or _BOUNDLESS)),
-            Parameter("detection", "share of true cases that is reported", symbol="k", default=Fixed(1), domain=(0, 1)),
+            DETECTION,
             Parameter("roughness", "scale of the weekly shocks to the growth of incidence", default=Fixed(0.1)),
         ]
         if len(self.streams) > 1:
