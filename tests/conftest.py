@@ -1,4 +1,5 @@
 import os
+import random
 from pathlib import Path
 
 import hypothesis
@@ -10,6 +11,12 @@ from bayes_epi.cli import main
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(monkeypatch):
+    """A fit that is given no seed draws one. In every test it draws from the same sequence."""
+    monkeypatch.setattr("secrets.randbelow", random.Random(0).randrange)
 
 
 @pytest.fixture(scope="session")

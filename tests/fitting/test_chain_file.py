@@ -63,6 +63,14 @@ def test_a_stopped_run_resumes_to_the_same_draws(outbreak, path, monkeypatch, bl
     assert resumed.run.evaluations == straight.run.evaluations
 
 
+def assert_carried_on(first, longer):
+    """The longer run opens with every draw of the first that falls on a step which it keeps."""
+    stride = longer.thin // first.thin
+    kept = first.draws[stride - 1 :: stride]
+    assert 0 < len(kept) < len(longer.draws)
+    np.testing.assert_array_equal(longer.draws[: len(kept)], kept)
+
+
 def test_a_finished_run_is_left_alone_and_a_stricter_target_extends_it(outbreak, path):
     first = be.fit(outbreak, "gompertz", out=path)
     written = path.stat().st_mtime_ns
@@ -70,7 +78,14 @@ def test_a_finished_run_is_left_alone_and_a_stricter_target_extends_it(outbreak,
     assert path.stat().st_mtime_ns == written
     longer = be.fit(outbreak, "gompertz", out=path, ess=15_000)
     assert be.load(path).summary()["ess"].iloc[:7].min() >= 15_000
-    np.testing.assert_array_equal(longer.run.draws[: len(first.run.draws)], first.run.draws)
+    assert_carried_on(first.run, longer.run)
+
+
+def test_an_extension_that_outgrows_the_file_thins_the_earlier_draws_too(outbreak, path):
+    options = {"seed": 1, "ess": 10, "out": path}
+    first, longer = be.fit(outbreak, "gompertz", **options), be.fit(outbreak, "gompertz", **options, steps=800)
+    assert (first.run.thin, longer.run.thin) == (1, 2)
+    assert_carried_on(first.run, longer.run)
 
 
 @pytest.mark.parametrize(
