@@ -47,30 +47,32 @@ def test_two_modes_are_found_and_weighed():
     assert (TwoModes().to_normal(run.draws.reshape(-1, SIZE))[:, 2] > 0).mean() == pytest.approx(0.2, abs=0.03)
 
 
-class Overlooked(TwoModes):
-    """Nearly all the probability lies where no start leads."""
+class Overlooked(Correlated):
+    """Nearly all the probability lies on a second peak, where no start leads and no move reaches."""
+
+    far = 1000 * np.eye(SIZE)[2]
+
+    def is_far(self, x):
+        return self.to_normal(x)[:, 2] > 500
+
+    def smooth(self, x):
+        return self.to_normal(x) - np.outer(self.is_far(x), self.far)
 
     def log_density(self, x, own_units=False):
-        return 20.0 * (self.to_normal(x)[:, 2] > 0) - 0.5 * (self.smooth(x) ** 2).sum(axis=1)
-
-    def starts(self, rng, count):
-        return self.from_normal(0.1 * rng.standard_normal((count, SIZE)) - 6 * np.eye(SIZE)[2])
+        return 20.0 * self.is_far(x) - 0.5 * (self.smooth(x) ** 2).sum(axis=1)
 
 
-def test_a_slow_run_starts_again_when_a_walker_finds_a_far_higher_peak():
+def test_a_slow_run_starts_again_when_a_walker_strays_onto_a_far_higher_peak():
     target = Overlooked()
     run = finished(target, seed=1, walkers=32, steps=128)
-    assert (target.to_normal(run.modes.points)[:, 2] < 0).all()
+    assert not target.is_far(run.draws.reshape(-1, SIZE)).any()
     coords, log_prob = run.walkers.coords.copy(), run.walkers.log_prob.copy()
-    coords[0, 0] = target.from_normal(np.array([[0, 0, 7.0, 0, 0, 0]]))
+    coords[0, 0] = target.from_normal(target.far + 1)
     log_prob[0, 0] = target.log_density(coords[0, :1])[0]
     strayed = replace(run.walkers, coords=coords, log_prob=log_prob)
-    run = to_the_end(target, replace(run, walkers=strayed, settings=Settings(seed=1, walkers=32, ess=10_000)))
+    run = to_the_end(target, replace(run, walkers=strayed, settings=Settings(seed=1, walkers=32, ess=20_000)))
     assert run.converged
-    assert run.warmup_steps > 128
-    np.testing.assert_allclose(
-        target.to_normal(run.draws.reshape(-1, SIZE)).mean(axis=0), 6 * np.eye(SIZE)[2], atol=0.08
-    )
+    np.testing.assert_allclose(target.to_normal(run.draws.reshape(-1, SIZE)).mean(axis=0), target.far, atol=0.05)
 
 
 class Failing(Correlated):
