@@ -100,6 +100,11 @@ class Shelf:
         for table in self.tables:
             if table.default:
                 return [table.default]
+            if table.is_guess and len(names := table.regions.names) == 1:
+                raise InputError(
+                    f"The header {names[0]!r} in {table.name} does not say what its column holds. "
+                    "If it holds cases, say so with --column cases=HEADER."
+                )
             if table.is_guess:
                 raise InputError(
                     f"The headers of {table.name} do not say what its columns hold: {listing(table.regions.names)}. "

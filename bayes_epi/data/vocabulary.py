@@ -7,10 +7,11 @@ _WORDS = {
     # Streams
     "cases": """case cases confirmed infected infections positive positives incidence caso casos confirmado confirmados
         positivos contagios contagiados infectados casi positivi confermati contagi contagiati cas confirmes positifs
-        conf fall falle faelle fallzahl fallzahlen infektionen infizierte bestatigt bestatigte bestaetigte""",
-    "deaths": """death deaths dead died deceased fatalities muerte muertes muertos fallecido fallecidos fallecimientos
-        defuncion defunciones decesos obito obitos morte mortes mortos deceduti decesso decessi morti deces decedes
-        morts dc tote todesfall todesfalle todesfaelle verstorben verstorbene gestorben gestorbene sterbefalle""",
+        conf confirm fall falle faelle fallzahl fallzahlen infektionen infizierte bestatigt bestatigte bestaetigte""",
+    "deaths": """death deaths dead died deceased fatal fatalities muerte muertes muertos fallecido fallecidos
+        fallecimientos def defuncion defunciones decesos obito obitos morte mortes mortos deceduti decesso decessi morti
+        deces decedes morts dc tote todesfall todesfalle todesfaelle verstorben verstorbene gestorben gestorbene
+        sterbefalle""",
     "recovered": """recovered recoveries recovery cured discharged recuperado recuperados recuperacion curados altas
         guariti dimessi gueris guerisons retablis genesen genesene geheilt""",
     "removed": "removed",
@@ -29,7 +30,8 @@ _WORDS = {
         ricoverati ospedalizzati terapia isolamento hospitalises reanimation hospitalisiert""",
     "derived": """% pct percent percentage rate rates ratio million thousand capita smoothed average avg mean rolling
         moving biweekly change excess density growth cfr tasa taxa media promedio porcentaje variazione tasso taux
-        moyenne inzidenz anteil mittelwert test tests tested testing pruebas testes tamponi testati""",
+        moyenne inzidenz anteil mittelwert test tests tested testing pruebas testes tamponi testati negative negatives
+        negativos descartados negativi negatifs negativ""",
     "per": "per por par pour pro je",
     # Time
     "date": "date dates datetime timestamp time dt fecha data datum",
@@ -48,7 +50,7 @@ _WORDS = {
     "state": """region regions state states province provinces location place area territory territories entity
         jurisdiction geo zone estado provincia comunidad ccaa departamento entidad lugar regiao uf local regione
         departement dep canton lieu bundesland kanton gebiet""",
-    "district": "district county distrito condado distretto arrondissement kreis landkreis bezirk admin",
+    "district": "district county distrito condado distretto arrondissement kreis landkreis bezirk adm admin",
     "town": """city town municipality chiefdom village ciudad municipio comuna localidad cidade concelho comune citta
         ville commune stadt gemeinde ort""",
     "code": "code codes iso fips cod codigo codice sigla",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bayes_epi.data.vocabulary import ABBREVIATIONS, NEW_PLACES, PHRASES, PLACES, STREAMS, TAGS
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
+_OVER = re.compile(r"/|[ _]by[ _]", re.IGNORECASE)
 _MARKUP = re.compile(r"</?[a-z][^<>]*>")
 _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _DESCRIBING = frozenset({*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link"})
@@ -70,10 +71,11 @@ def meaning(header: str) -> Meaning:
     """What a header, or a file's name, says."""
     header = unicodedata.normalize("NFC", header[:_LONGEST_HEADER])
     stream, colon, region = header.partition(":")
-    if (
-        colon and stream in STREAMS and not region.startswith(" ")
-    ):  # as the package itself names several regions' streams
+    # The package itself names several regions' streams like "cases:North".
+    if colon and stream in STREAMS and not region.startswith(" "):
         return Meaning(frozenset({stream}), region)
+    if _is_ratio(header):
+        return Meaning(frozenset({"derived"}), header)
     found = list(_WORD.finditer("".join(plain(character)[:1] or " " for character in header)))
     words = [match[0].lower() for match in found]
     if tuple(words) in PHRASES:
@@ -89,6 +91,13 @@ def meaning(header: str) -> Meaning:
     others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]
     rest = header[others[0].start() : others[-1].end()] if others else ""
     return Meaning(frozenset().union(*tags), rest + ")" * (rest.count("(") > rest.count(")")), all(tags))
+
+
+def _is_ratio(header: str) -> bool:
+    """Whether a header divides one stream by another, as "deaths_by_cases" and "Deaths/Cases" do."""
+    sides = _OVER.split(header, maxsplit=1)
+    streams = {meaning(side).stream for side in sides} if len(sides) == 2 else set()
+    return len(streams - {None}) == 2
 
 
 def _is_of_name(words: list[re.Match[str]], tags: list[set[str]], at: int) -> bool:

@@ -37,6 +37,25 @@ def test_headers_in_six_languages(totals, header):
     assert totals(rows(header, ["5,0", "9,1", "3,1"])) == BOTH
 
 
+@pytest.mark.parametrize("ratio", ["deaths_by_totalCases", "Deaths/Cases", "Confirmed Negative"])
+def test_a_ratio_of_streams_and_negative_tests_are_not_counts(totals, ratio):
+    assert totals(rows(f"date,{ratio},new cases,deaths", ["90,5,0", "95,9,1", "99,3,1"])) == BOTH
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_of_two_headers_that_say_the_same_the_larger_is_read_with_a_warning(order):
+    both = pd.DataFrame({"Infected": [5, 11, 12], "Confirmed": CASES["cases"]}, pd.Index([A, B, C], name="date"))
+    data = be.read(both.iloc[:, order].assign(Fatal=BOTH["deaths"]), counts="cumulative")
+    assert {name: stream.totals.tolist() for name, stream in data.raw.items()} == BOTH
+    assert "in column 'Confirmed', and smaller counts in column 'Infected'" in data.warnings[0]
+    assert not be.read(both, counts="cumulative", columns={"cases": "Infected"}).warnings
+
+
+def test_one_column_whose_header_says_nothing_is_asked_about(totals):
+    with pytest.raises(be.InputError, match=r"The header 'I' .* --column cases=HEADER"):
+        totals(rows("dates,I", [5, 9, 3]))
+
+
 def test_rates_averages_tests_and_codes_are_not_counts(totals):
     header = "date,cases_7d_avg,cases per 100000,case_id,positive tests,new cases,diabetes_prevalence"
     assert totals(rows(header, ["1.5,2,7,90,5,4", "2.5,3,7,80,9,4", "2.1,1,7,70,3,4"])) == CASES

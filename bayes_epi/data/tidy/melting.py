@@ -15,6 +15,7 @@ from bayes_epi.data.tidy.kinds import Shape, decide
 from bayes_epi.data.tidy.measures import WHOLE, Measure
 from bayes_epi.data.tidy.panels import Account, Panel
 from bayes_epi.data.words import meaning, spelling
+from bayes_epi.errors import listing
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
 """Running totals are preferred, as they survive a missing day."""
@@ -46,7 +47,7 @@ class Melter:
     def panels(self) -> tuple[dict[str, Panel], dict[str, Panel]]:
         """The best cells for each stream; and for those that are running totals, any new counts beside them."""
         rivals = {stream: self._rivals(stream) for stream in dict.fromkeys(m.stream for m in self.measures)}
-        best = {stream: next(iter(kinds.values())) for stream, kinds in rivals.items()}
+        best = {stream: self._one_a_place(next(iter(kinds.values())), warn=True) for stream, kinds in rivals.items()}
         panels = {stream: self._melt(measures) for stream, measures in best.items()}
         shapes = {stream: Shape.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
         spares = {}
@@ -60,22 +61,44 @@ class Melter:
                 remedy = f"If that is wrong, use --counts {'new' if kind == 'cumulative' else 'cumulative'}."
                 self.account.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
             if kind == "cumulative" and said.kind != "new" and "new" in rivals[stream]:
-                spares[stream] = self._melt(rivals[stream]["new"])
+                spares[stream] = self._melt(self._one_a_place(rivals[stream]["new"], warn=False))
         return panels, spares
 
     def _rivals(self, stream: str) -> dict[str | None, list[Measure]]:
-        """A stream's measures by the kind that their headers state, the best kind first, and one for each place."""
-        kinds: dict[str | None, dict[str, Measure]] = defaultdict(dict)
+        """A stream's measures by the kind that their headers state, the best kind first."""
+        kinds: dict[str | None, list[Measure]] = defaultdict(list)
         for measure in self.measures:
             if measure.stream == stream:
-                kinds[measure.said.kind].setdefault(spelling(measure.place), measure)
+                kinds[measure.said.kind].append(measure)
         order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
 
         def rank(kind: str | None) -> tuple[bool, bool, int, int]:
-            is_empty = not any(column.cells.any() for measure in kinds[kind].values() for column in measure.columns)
-            return is_empty, spelling(WHOLE) not in kinds[kind], -len(kinds[kind]), order.index(kind)
+            is_empty = not any(column.cells.any() for measure in kinds[kind] for column in measure.columns)
+            places = {spelling(measure.place) for measure in kinds[kind]}
+            return is_empty, spelling(WHOLE) not in places, -len(places), order.index(kind)
 
-        return {kind: list(kinds[kind].values()) for kind in sorted(kinds, key=rank)}
+        return {kind: kinds[kind] for kind in sorted(kinds, key=rank)}
+
+    def _one_a_place(self, measures: list[Measure], warn: bool) -> list[Measure]:
+        """Where headers say the same, as "Confirmed" and "Infected" do, the largest counts are likeliest to be all."""
+        by_place: dict[str, list[Measure]] = defaultdict(list)
+        for measure in measures:
+            by_place[spelling(measure.place)].append(measure)
+        for alike in by_place.values():
+            sizes = {measure: self._size(measure) for measure in alike} if len(alike) > 1 else {}
+            alike.sort(key=lambda measure: -sizes.get(measure, 0))
+            if warn and (others := [m.label for m in sizes if 0 < sizes[m] < sizes[alike[0]]]):
+                stream = alike[0].stream
+                remedy = f"--column {stream}=HEADER" if alike[0].rows is None else "--where HEADER=VALUE"
+                self.account.doubts.append(
+                    f"{self.table.name} has {stream} in {alike[0].label}, and smaller counts in {listing(others)}. "
+                    f"The larger are read. To read others, use {remedy}."
+                )
+        return [alike[0] for alike in by_place.values()]
+
+    def _size(self, measure: Measure) -> float:
+        values = replace(self, account=Account())._melt([measure]).values
+        return float(values[np.isfinite(values)].sum())
 
     def _melt(self, measures: list[Measure]) -> Panel:
         """The cells of measures that differ only in their place."""
