@@ -109,7 +109,7 @@ def _to_place(value: float, place: int) -> str:
     """A number rounded to the digit that stands for 10 ** place."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
-    value = round(float(value), -place) + 0.0
+    value = round(float(value), -place) + 0.0 if abs(value) < 1e308 else value  # the largest would round to infinity
     if value and not 1e-5 <= abs(value) < 1e10:
         return f"{value:.{max(_magnitude(value) - place, 0)}e}"
     return f"{value:,.{max(-place, 0)}f}"

@@ -44,6 +44,7 @@ def test_a_day_is_shown_with_its_date(fitted):
         ([0.0004, -0.52, 0.49], ["0.00", "-0.52", "0.49"]),
         ([3.3e14, 4.1e8, 1.46e20], ["3.3e+14", "410,000,000", "1.46e+20"]),
         ([41.26, 20.11, np.inf], ["41", "20", "inf"]),
+        ([1.5e308, 1e300, 1.797e308], ["1.50e+308", "1.0e+300", "1.80e+308"]),
     ],
 )
 def test_numbers_are_rounded_to_their_uncertainty(numbers, texts):
