@@ -1,7 +1,9 @@
-"""Six-dimensional targets whose exact draws are known. Each maps to independent standard normals."""
+"""Targets whose exact draws are known, and runs on them. Each maps to independent standard normals."""
 
 import numpy as np
 from scipy import special
+
+from bayes_epi.sampling import Settings, advance, begin, is_finished
 
 SIZE = 6
 SCALES = np.array([1e-3, 0.1, 1, 1, 10, 300])
@@ -11,7 +13,7 @@ ROOT = np.linalg.cholesky(0.9 ** np.abs(np.subtract.outer(range(SIZE), range(SIZ
 class Correlated:
     """A Gaussian with strong correlation and scales that differ by a factor of 300,000."""
 
-    size = SIZE
+    size, scales = SIZE, SCALES
     has_gradient = False
 
     def from_normal(self, z):
@@ -24,13 +26,13 @@ class Correlated:
         return -0.5 * (self.to_normal(x) ** 2).sum(axis=1)
 
     def starts(self, rng, count):
-        return self.from_normal(3 * rng.standard_normal((count, SIZE)))
+        return self.from_normal(3 * rng.standard_normal((count, self.size)))
 
     def constrain(self, x):
         return x, np.zeros(len(x))
 
     def curvature(self, x, own_units=False):
-        steps = 1e-6 * np.diag(SCALES)
+        steps = 1e-6 * np.diag(self.scales)
         slopes = np.stack([(self.smooth(x + h) - self.smooth(x - h)) / (2 * h.sum()) for h in steps], axis=1)
         return -np.einsum("nij,nj->ni", slopes, self.smooth(x)), slopes @ slopes.mT
 
@@ -66,4 +68,35 @@ class Edge(Correlated):
         return np.where(x[:, 0] > 0, -0.5 * (self.smooth(x) ** 2).sum(axis=1), -np.inf)
 
 
+class Sheet(Correlated):
+    """The logarithms of twelve loosely known rates, and of twelve more that each lie near the mean of two."""
+
+    size, scales = 24, np.ones(24)
+
+    def from_normal(self, z):
+        loose = 2 - 2 * np.sinh(np.arcsinh(1) - z[:, :12] / 4)
+        return np.hstack([loose, self.means(loose) + 0.05 * z[:, 12:]])
+
+    def to_normal(self, x):
+        loose, tight = np.hsplit(x, 2)
+        return np.hstack([4 * (np.arcsinh(1) - np.arcsinh(1 - loose / 2)), 20 * (tight - self.means(loose))])
+
+    def log_density(self, x, own_units=False):
+        return super().log_density(x) - np.log(np.hypot(1, 1 - x[:, :12] / 2)).sum(axis=1)
+
+    def means(self, loose):
+        return np.logaddexp(loose, np.roll(loose, 1, axis=1)) - np.log(2)
+
+
 TARGETS = [Correlated(), Ridge(), Edge()]
+"""Those of `SIZE` dimensions."""
+
+
+def to_the_end(target, run):
+    while not is_finished(run):
+        run = advance(target, run)
+    return run
+
+
+def finished(target, **options):
+    return to_the_end(target, begin(target, Settings(**options)))

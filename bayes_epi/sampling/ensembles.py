@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import emcee
 import numpy as np
@@ -9,6 +10,10 @@ import numpy as np
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.target import Tally
+from bayes_epi.sampling.warp import Warp
+
+Density: TypeAlias = Callable[[Floats], Floats]
+Moves: TypeAlias = Sequence[tuple[emcee.moves.Move, float]]
 
 _KEY = 624
 """Words in the key of NumPy's legacy generator, which emcee uses."""
@@ -54,9 +59,26 @@ def scatter(density: Tally, mixture: Mixture, seed: np.random.SeedSequence, shap
 
 
 def step(
-    density: Callable[[Floats], Floats], walkers: Walkers, moves: Sequence[tuple[emcee.moves.Move, float]], steps: int
+    density: Density, walkers: Walkers, moves: Moves, steps: int, warp: Warp | None = None
 ) -> tuple[Walkers, Floats, Floats]:
-    """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker)."""
+    """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker).
+
+    The moves see the straight coordinates of `warp`. What goes in and what comes out is in the density's own.
+    """
+    if not warp:
+        return _step(density, walkers, moves, steps)
+    shape = walkers.coords.shape
+    straight = warp.straightened(walkers.coords.reshape(-1, shape[-1]))
+    heights = walkers.log_prob + warp.log_jacobian(straight).reshape(shape[:2])
+    start = Walkers(straight.reshape(shape), heights, walkers.random)
+    end, coords, log_prob = _step(lambda z: density(warp.bent(z)) + warp.log_jacobian(z), start, moves, steps)
+    for points, heights in zip(coords.reshape(steps, -1, shape[-1]), log_prob.reshape(steps, -1), strict=True):
+        heights -= warp.log_jacobian(points)
+        points[:] = warp.bent(points)
+    return Walkers(coords[-1].copy(), log_prob[-1].copy(), end.random), coords, log_prob
+
+
+def _step(density: Density, walkers: Walkers, moves: Moves, steps: int) -> tuple[Walkers, Floats, Floats]:
     shape, count = walkers.coords.shape, walkers.log_prob.size
     coords, log_prob = np.empty((steps, count, shape[-1])), np.empty((steps, count))
     sampler = emcee.EnsembleSampler(count, shape[-1], density, moves=list(moves), vectorize=True)

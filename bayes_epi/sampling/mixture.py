@@ -26,6 +26,12 @@ class Mixture:
         """Nearly Gaussian components."""
         return cls(weights / weights.sum(), means, covariances, np.full(len(means), _lightest_tails(means.shape[1])))
 
+    @classmethod
+    def shared_out(cls, x: Floats, shares: Floats, worth: float) -> "Mixture":
+        """Components with these shares of each draw, by (component, draw). Slight ones are shaped like the whole."""
+        whole = np.broadcast_to(np.atleast_2d(np.cov(x.T)), (len(shares), x.shape[1], x.shape[1]))
+        return cls.around(np.zeros(whole.shape[:2]), whole, np.ones(len(shares)))._updated(x, shares, worth, whole)[0]
+
     @property
     def size(self) -> int:
         return self.means.shape[1]
@@ -103,25 +109,28 @@ class Mixture:
 
         Each covariance is shrunk towards its last value, so that a few draws cannot make it collapse.
         """
-        mixture, anchors, columns = self, self.covariances, np.ascontiguousarray(x.T)
+        mixture, anchors = self, self.covariances
         for _ in range(iterations if len(self.weights) > 1 else 1):
-            shares = mixture.assess(mixture.distances(x))[1]
-            alive = shares.mean(axis=1) > 0.002
-            shares, anchors = shares[alive], anchors[alive]
-            weights = shares.mean(axis=1)
-            shares /= len(x) * weights[:, None]
-            means = shares @ x
-            centred = columns - means[:, :, None]
-            trust = (worth * weights / (worth * weights + self.size / 2))[:, None, None]
-            covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * anchors
-            mixture = Mixture(weights / weights.sum(), means, covariances, mixture.dofs[alive])
+            mixture, shares, anchors = mixture._updated(x, mixture.assess(mixture.distances(x))[1], worth, anchors)
 
         # A Student-t's Mardia kurtosis exceeds a Gaussian's by the factor 1 + 2 / (dof - 4).
         distances = mixture.distances(x)
         excess = np.vecdot(shares, distances**2) / np.vecdot(shares, distances) ** 2 / (1 + 2 / self.size) - 1
-        lightest = _lightest_tails(self.size) / (1 if len(weights) == 1 else 3)
+        lightest = _lightest_tails(self.size) / (1 if len(shares) == 1 else 3)
         dofs = np.minimum(4 + 2 / np.maximum(excess, 1e-9), lightest)
         return Mixture(mixture.weights, mixture.means, mixture.covariances, dofs)
+
+    def _updated(self, x: Floats, shares: Floats, worth: float, anchors: Floats) -> tuple["Mixture", Floats, Floats]:
+        """The maximisation step, with the shares and anchors of the components that survive it."""
+        alive = shares.mean(axis=1) > 0.002
+        shares, anchors = shares[alive], anchors[alive]
+        weights = shares.mean(axis=1)
+        shares /= len(x) * weights[:, None]
+        means = shares @ x
+        centred = np.ascontiguousarray(x.T) - means[:, :, None]
+        trust = (worth * weights / (worth * weights + self.size / 2))[:, None, None]
+        covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * anchors
+        return Mixture(weights / weights.sum(), means, covariances, self.dofs[alive]), shares, anchors
 
 
 def _lightest_tails(size: int) -> float:

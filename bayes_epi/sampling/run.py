@@ -21,6 +21,8 @@ from bayes_epi.sampling.warmup import Tuning, warm_up
 _FEWEST_STEPS = 24
 _LONGEST_BLOCK = 128
 _OVERTOPPING = 5.0
+_ROUNDING = 1e-12
+"""How far a walker that stays put may be shifted by a warp and its inverse."""
 _TEXTBOOK_BLOCK = 500
 _TEXTBOOK_WARMUP = 0.1
 """The share of a textbook run's steps that is dropped."""
@@ -173,8 +175,8 @@ def _block(run: Run) -> int:
 
 
 def _sample(density: Tally, run: Run, steps: int) -> Run:
-    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps)
-    moved = np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0]) != 0
+    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps, run.tuning.warp)
+    moved = np.abs(np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0])) > _ROUNDING
     kept = slice((-run.steps - 1) % run.thin, None, run.thin)
     points = coords[kept].reshape(-1, coords.shape[-1])
     draws, log_jacobian = density.target.constrain(points)

@@ -13,12 +13,15 @@ from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, CrankNicolsonMove, DifferentialMove, IndependenceMove
 from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.target import Tally
+from bayes_epi.sampling.warp import Warp
 
 _ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
 _MOST_ROUNDS = 12
 _FLATTENING = 3.0
 _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
+_LEAST_WORTH = 5
+"""The independent draws for each parameter that a warp needs."""
 _GOOD_ACCEPTANCE = 0.5
 _GAUSSIAN_ACCEPTANCE = 0.78
 _ROUND_TRAJECTORIES = (2, 3, 4, 6, 10, 16)
@@ -36,6 +39,7 @@ class Tuning:
         rounds: How many rounds there have been.
         is_learnt: Whether all that is left is for the walkers to settle.
         bend: For trajectories, the shear that straightens the posterior. The mixture stands in for the result.
+        warp: The same for the other moves, where the mixture alone has done badly.
     """
 
     mixture: Mixture
@@ -44,12 +48,18 @@ class Tuning:
     rounds: int = 0
     is_learnt: bool = False
     bend: Bend = field(default_factory=Bend)
+    warp: Warp = field(default_factory=Warp)
 
     @classmethod
     def from_modes(cls, modes: Modes) -> "Tuning":
         """A component at each mode. Even a slight one gets some walkers, as its mass is only roughly known."""
         weights = np.maximum(np.exp(modes.log_masses - modes.log_masses.max()), 0.1)
         return cls(Mixture.around(modes.points, modes.covariances, weights))
+
+    def is_outgrown_by(self, draws: Floats) -> bool:
+        """Whether draws spread wider than the stand-in. A warp learns a long tail slowly, so less counts there."""
+        limits = 1.05 * self.warp.variances if self.warp else 1.12 * self.mixture.moments[1].diagonal()
+        return bool((draws.var(axis=0) > limits).any())
 
     def moves(self, density: Tally, ensembles: int) -> list[tuple[CountingMove, float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
@@ -70,18 +80,19 @@ def warm_up(
     """One round: the walkers and tuning after it, the steps that it took, and whether warm-up is over.
 
     A plainly Gaussian posterior needs one round. Any other is learnt a little flattened, since walkers are slow to
-    find the far ends of a thin ridge but quick to leave them. A last round, on the posterior itself, lets them settle.
+    find the far ends of a thin ridge but quick to leave them. Learning goes on while they still spread, or intervals
+    would come out too narrow. A last round, on the posterior itself, lets them settle.
     """
     if density.target.has_gradient:
         return _warm_up_trajectories(density, walkers, tuning, rng)
     size, moves = walkers.coords.shape[-1], tuning.moves(density, len(walkers.coords))
     steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
     if tuning.is_learnt:
-        return step(density, walkers, moves, max(steps // 2, 12))[0], tuning, max(steps // 2, 12), True
+        return step(density, walkers, moves, max(steps // 2, 12), tuning.warp)[0], tuning, max(steps // 2, 12), True
 
     power = size / (size + _FLATTENING) if tuning.rounds else 1.0
     flattened = replace(walkers, log_prob=power * walkers.log_prob)
-    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps)
+    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps, tuning.warp)
     walkers = _without_strays(replace(walkers, log_prob=walkers.log_prob / power), rng)
     independent, local = moves[0][0], moves[1][0]
     acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
@@ -90,7 +101,7 @@ def warm_up(
     traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps, walkers.log_prob.size, -1)
     later = traces[steps // 3 :].reshape(-1, size + 1)
     memory, drift = _memory_and_drift(traces)
-    is_spreading = (later[:, :-1].var(axis=0) > 1.12 * tuning.mixture.moments[1].diagonal()).any()
+    is_spreading = tuning.is_outgrown_by(later[:, :-1])
     is_calm = memory < 0.15 and drift < 3.5 and not is_spreading
     is_gaussian = tuning.rounds == 0 and is_calm and acceptance > _GAUSSIAN_ACCEPTANCE
     has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
@@ -98,13 +109,23 @@ def warm_up(
 
     worth = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
     later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
-    mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, later, worth, rng)
-    mixture = mixture.refitted(later[:, :-1], worth, iterations=2 if is_gaussian else 8)
-    rounds = tuning.rounds + 1
-    tuning = Tuning(
-        mixture, float(np.clip(stride, 0.02, 0.95)), acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS)
-    )
+    needs_warp = tuning.warp or (tuning.rounds >= 2 and acceptance < _GOOD_ACCEPTANCE)
+    if needs_warp and worth > _LEAST_WORTH * size:
+        tuning = _rewarped(tuning, later[:, :-1], worth)
+    points = tuning.warp.straightened(later[:, :-1])
+    heights = later[:, -1] + tuning.warp.log_jacobian(points)
+    mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, points, heights, worth, rng)
+    mixture = mixture.refitted(points, worth, iterations=2 if is_gaussian else 8)
+    rounds, stride = tuning.rounds + 1, float(np.clip(stride, 0.02, 0.95))
+    tuning = Tuning(mixture, stride, acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS), warp=tuning.warp)
     return walkers, tuning, steps, bool(is_gaussian)
+
+
+def _rewarped(tuning: Tuning, draws: Floats, worth: float) -> Tuning:
+    """With the warp fitted afresh, and the mixture carried over to its coordinates."""
+    shares = tuning.mixture.assess(tuning.mixture.distances(tuning.warp.straightened(draws)))[1]
+    warp = Warp.fitted(draws, worth)
+    return replace(tuning, warp=warp, mixture=Mixture.shared_out(warp.straightened(draws), shares, worth))
 
 
 def _warm_up_trajectories(
@@ -156,13 +177,12 @@ def _memory_and_drift(traces: Floats) -> tuple[float, float]:
     return float(np.max(np.mean(scores[0] * scores[-1], axis=0))), float(drift.max())
 
 
-def _grown(mixture: Mixture, draws: Floats, worth: float, rng: np.random.Generator) -> Mixture:
+def _grown(mixture: Mixture, points: Floats, heights: Floats, worth: float, rng: np.random.Generator) -> Mixture:
     """With new components where the posterior most exceeds the mixture, if there are draws enough to fit them."""
     room = min(_MOST_COMPONENTS, int(worth / (mixture.size * (mixture.size + 3) / 2))) - len(mixture.weights)
     if room <= 0:
         return mixture
-    points = draws[:, :-1]
-    shortfall = draws[:, -1] - mixture.assess(mixture.distances(points))[0]
+    shortfall = heights - mixture.assess(mixture.distances(points))[0]
     neediest = np.argsort(-shortfall)[: len(points) // 10]
     return mixture.grown(points[rng.choice(neediest, min(room, 4))])
 

@@ -143,9 +143,12 @@ def _write_fields(group: h5py.Group, value: Any, skip: set[str]) -> None:
 def _read_fields(group: h5py.Group, kind: Any, **known: Any) -> Any:
     """The inverse of `_write_fields`. The classes come from the code, never from the file."""
     hints = get_type_hints(kind)
-    for name, item in group.items():
-        known[name] = _read_fields(item, hints[name]) if isinstance(item, h5py.Group) else item[()]
-    return kind(**known, **{name: value.item() for name, value in group.attrs.items()})
+    for name in [field.name for field in fields(kind) if field.name not in known]:
+        if name in group.attrs:
+            known[name] = group.attrs[name].item()
+        else:
+            known[name] = _read_fields(group[name], hints[name]) if is_dataclass(hints[name]) else group[name][()]
+    return kind(**known)
 
 
 def _versions() -> Record:

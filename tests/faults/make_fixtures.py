@@ -29,8 +29,9 @@ DECLARED = be.models.Declared(
 if __name__ == "__main__":
     warnings.simplefilter("ignore", be.FitWarning)
     folder, data, medians = Path(__file__).with_name(f"format_{FORMAT_VERSION}"), be.read(gompertz_table(42)), {}
-    for name, model in {"gompertz": "gompertz", "sir": "sir", "declared": DECLARED, "sir-spline": "sir-spline"}.items():
-        fit = be.fit(data, model, seed=1, walkers=16, ensembles=2, steps=8)
+    for name in ("gompertz", "sir", "declared", "sir-spline", "sir-steps"):
+        walkers = 64 if name == "sir-steps" else 16  # enough to learn a warp
+        fit = be.fit(data, DECLARED if name == "declared" else name, seed=1, walkers=walkers, ensembles=2, steps=8)
         write_chain(folder / f"{name}.h5", fit.chain)
         medians[name] = fit.summary()["median"].to_dict()
     (folder / "medians.json").write_text(json.dumps(medians, indent=1) + "\n", encoding="utf-8")

@@ -21,6 +21,7 @@ def test_every_format_has_its_files():
     for version in range(1, FORMAT_VERSION + 1):
         names = {path.stem for path in HERE.glob(f"format_{version}/*.h5")}
         assert names >= {"gompertz", "sir", "declared", "sir-spline"}
+        assert be.load(HERE / f"format_{version}/sir-steps.h5").run.tuning.warp
 
 
 @each_file
@@ -42,6 +43,7 @@ def test_its_model_and_priors_still_mean_the_same(path):
 @each_file
 def test_its_run_can_be_carried_on(path, tmp_path):
     old, copy = be.load(path), shutil.copy(path, tmp_path)
-    longer = be.sample(old.likelihood, priors=old.priors, out=copy, walkers=16, ensembles=2, steps=12)
+    walkers = old.run.settings.walkers
+    longer = be.sample(old.likelihood, priors=old.priors, out=copy, walkers=walkers, ensembles=2, steps=12)
     assert len(longer.run.draws) == 12
     np.testing.assert_array_equal(longer.run.draws[:8], old.run.draws)

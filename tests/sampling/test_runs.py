@@ -3,21 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from targets import SIZE, TARGETS, Correlated
+from targets import SIZE, TARGETS, Correlated, finished, to_the_end
 
 from bayes_epi.results.to_arviz import import_arviz
-from bayes_epi.sampling import Settings, advance, begin, is_finished
+from bayes_epi.sampling import Settings
 from bayes_epi.sampling.diagnostics import diagnose
-
-
-def to_the_end(target, run):
-    while not is_finished(run):
-        run = advance(target, run)
-    return run
-
-
-def finished(target, **options):
-    return to_the_end(target, begin(target, Settings(**options)))
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
