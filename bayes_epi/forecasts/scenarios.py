@@ -16,6 +16,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
 from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.models.compartments.outcomes import BOOKKEEPING
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches, interval_levels
@@ -23,7 +24,6 @@ from bayes_epi.results.tables import lay_out, rounded
 
 _DAYS_AHEAD, _MOST_DAYS_AHEAD = 180, 3650
 _INCIDENCE = "incidence_14"
-_BOOKKEEPING = ("recovered", "removed")
 _ENDS = ["lower", "median", "upper"]
 _DIFFERENCES = ["difference_lower", "difference", "difference_upper"]
 _DAYS = ("peak_day_", "below_day_")
@@ -188,7 +188,7 @@ def _curves(model: CompartmentModel, days: Floats, per_100k: bool, values: Value
     """On each day: every level, every other stream's new count, and the series that are worth a look."""
     streams = model.solve_all(values, np.append(-1.0, days))
     curves = {}
-    for name in [name for name in streams if name.partition(":")[0] not in _BOOKKEEPING] or streams:
+    for name in [name for name in streams if name.partition(":")[0] not in BOOKKEEPING] or streams:
         if model.is_level(name):
             curves[_Curve(name, name, "level")] = streams[name][:, 1:]
         else:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from targets import SIZE, TARGETS, Ridge, Sheet, finished
+from targets import SIZE, TARGETS, Ridge, Sheet, finished, to_the_end
 
 from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.mixture import Mixture
@@ -75,11 +75,11 @@ def test_a_default_run_on_a_sheet_is_short_and_reaches_its_tails(seed):
 
 
 def test_only_real_moves_count_as_accepted():
-    run = finished(Sheet(), seed=1, steps=16)
-    moves = (np.abs(np.diff(run.draws, axis=0)).max(axis=-1) > 1e-6).sum(axis=0)
-    assert run.tuning.warp
-    assert set((run.accepted - moves).ravel()) == {0, 1}
-    assert (run.accepted - moves).mean() < 0.8
+    before = finished(Sheet(), seed=1, steps=8)
+    after = to_the_end(Sheet(), replace(before, settings=replace(before.settings, steps=16)))
+    assert after.tuning.warp
+    moves = np.abs(np.diff(after.draws[7:], axis=0)).max(axis=-1) > 1e-6
+    np.testing.assert_array_equal(after.accepted - before.accepted, moves.sum(axis=0))
 
 
 def test_too_few_walkers_for_a_warp_do_without():

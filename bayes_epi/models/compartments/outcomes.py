@@ -10,15 +10,17 @@ from bayes_epi.priors.parameter import Quantity
 
 LAST = 2
 """Where the last fitted day stands among `days_needed`."""
+BOOKKEEPING = ("recovered", "removed")
+"""Streams that follow from the others, and so have no outcomes of their own."""
 
 _HORIZON = 30 * 365.0
 _SETTLED = 1e-4
 """A total is final if it gains less than this share in the second half of the horizon."""
-_BOOKKEEPING = ("recovered", "removed")
 _KNOWN = {
     "R0": ("basic reproduction number", "R_0"),
     "R_t": ("reproduction number", "R_t"),
     "beta_star": ("β S / N: new cases a day for each active case", r"\beta^*(t)"),
+    "incidence_14": ("cases in 14 days per 100,000", "C_{14}"),
     "herd_threshold": ("immune share at which R_t falls to 1", "h"),
     "household_size": ("N over the active cases on day 0", "N/I_0"),
     "kappa0": ("susceptibles below which cases would fall without control", r"\kappa_0"),
@@ -53,7 +55,7 @@ def of(
         derived[Quantity(f"peak_active{suffix}", f"active cases at that peak{place}", symbol=symbols[1])] = height
     for name, curve in curves.items():
         kind, (suffix, place) = name.partition(":")[0], _region(name)
-        if name not in levels and kind not in _BOOKKEEPING:
+        if name not in levels and kind not in BOOKKEEPING:
             symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
             is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
             quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol)

@@ -1,6 +1,7 @@
 """The SIR model, which the rest of the family varies."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.shapes import Constant, Decay, Shape
 from bayes_epi.models.sir.beginnings import ANY_SIZE, STARTS, Beginning, beginning
 from bayes_epi.models.sir.coordinates import Ridge, StraightSpace
@@ -128,9 +130,10 @@ class SIR(CompartmentModel):
             since = reports.total_on(0) - np.interp(grid[earlier], reports.days, reports.totals)
             cases[:, earlier] = cases[:, grid == 0] - since
         fortnight = cases[:, grid.searchsorted(days)] - cases[:, grid.searchsorted(days - 14)]
-        about = "cases in 14 days per 100,000" + ("" if self.data.population else " of N")
+        quantity = describe("incidence_14", None)
+        quantity = quantity if self.data.population else replace(quantity, about=f"{quantity.about} of N")
         incidence = 1e5 * fortnight / (self.data.population or values["N"][:, None])
-        return super().series(values, days) | {Quantity("incidence_14", about, symbol="C_{14}"): incidence}
+        return super().series(values, days) | {quantity: incidence}
 
     @np.errstate(all="ignore")
     def guess(self, values: Values, rng: np.random.Generator) -> Values:

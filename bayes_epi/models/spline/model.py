@@ -161,7 +161,7 @@ class SIRSpline(Differentiable):
             daily[_FATALITY] = fatality
         if self.lead == "cases" and self.data.population:
             totals = np.hstack([np.tile(self.history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
-            quantity = Quantity("incidence_14", "cases in 14 days per 100,000", symbol="C_{14}")
+            quantity = describe("incidence_14", None)
             daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
         return {quantity: _on_days(curve, self.first, days) for quantity, curve in daily.items()}
 
