@@ -42,7 +42,7 @@ def fit(model, path):
     days = np.arange(60)
     counts = np.random.default_rng(1).negative_binomial(30, 30 / (35 + 400 * np.exp(-(((days - 35) / 15) ** 2))))
     data = be.read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=len(days)), "new_cases": counts}))
-    return be.fit(data, model, seed=1, walkers=32, ensembles=2, steps=264, out=path, progress=False)
+    return be.fit(data, model, seed=1, walkers=32, ensembles=2, steps=520, out=path, progress=False)
 
 
 def victim(model, path, saved):
@@ -57,13 +57,19 @@ def victim(model, path, saved):
         fit(model, path)
 
 
-def one_round(context, model, path, delay, in_a_write, unbroken):
-    """What came of one kill: where it landed, and any faults. Nothing, if the run ended first."""
+def started(context, model, path):
+    """A child that has just begun its fit, and the step of its last checkpoint."""
     saved = context.RawValue("q", -1)
     child = context.Process(target=victim, args=(model, path, saved))
     child.start()
     while saved.value < 0 and child.is_alive():
         time.sleep(0.001)
+    return child, saved
+
+
+def one_round(context, model, path, delay, in_a_write, unbroken):
+    """What came of one kill: where it landed, and any faults. Nothing, if the run ended first."""
+    child, saved = started(context, model, path)
     child.join(delay)
     while in_a_write and child.is_alive() and not any(path.parent.glob("*.partial")):
         pass
@@ -101,9 +107,10 @@ def main():
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     rng, counts = random.Random(given.seed), Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        unbroken, started = fit(given.model, None).run, time.perf_counter()
-        fit(given.model, Path(scratch, "timed.h5"))
-        seconds = time.perf_counter() - started
+        unbroken = fit(given.model, None).run
+        child, since = started(context, given.model, Path(scratch, "timed.h5"))[0], time.perf_counter()
+        child.join()
+        seconds = time.perf_counter() - since
     while counts["kills"] < given.kills:
         with tempfile.TemporaryDirectory() as scratch:
             path, delay, in_a_write = Path(scratch, "chain.h5"), rng.uniform(0, seconds), counts["kills"] % 4 == 3
