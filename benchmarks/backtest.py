@@ -13,6 +13,11 @@ from bayes_epi.data import Dataset
 from bayes_epi.results.tables import lay_out
 
 ORIGINS = [dt.date(2020, 5, 16) + dt.timedelta(weeks=4 * step) for step in range(13)]
+FURTHER = (
+    *("Lithuania", "Uruguay", "Ethiopia", "Costa Rica", "Dominican Republic", "West Bank and Gaza", "Algeria", "Kenya"),
+    *("Kazakhstan", "Burma", "Libya", "Afghanistan", "Belarus", "Malaysia", "Sudan", "Venezuela", "Denmark", "Albania"),
+    *("Latvia", "Oman", "Kosovo", "El Salvador", "Nigeria", "Korea, South"),
+)
 LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
 """Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
 MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "published")
@@ -20,6 +25,7 @@ MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir",
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--models", default=",".join(MODELS), help="'published' is the published procedure with gompertz")
 parser.add_argument("--regions", nargs="+", default=PANEL, help="other countries, each an argument of its own")
+parser.add_argument("--further", dest="regions", action="store_const", const=FURTHER, help="24 other countries")
 parser.add_argument("--every", type=int, default=1, help="take only every so many origins")
 parser.add_argument("--workers", type=int)
 parser.add_argument("--seed", type=int, default=1)

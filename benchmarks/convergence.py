@@ -13,7 +13,7 @@ from common import PANEL, jhu_files
 import bayes_epi as be
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--models", default="gompertz,si,logistic,richards")
+parser.add_argument("--models", default="gompertz,si,logistic,richards,sir,sir-steps")
 parser.add_argument("--start")
 parser.add_argument("--end", default="2020-07-31")
 parser.add_argument("--longer", type=int, metavar="STEPS")
