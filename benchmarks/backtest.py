@@ -20,7 +20,10 @@ FURTHER = (
 )
 LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
 """Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
-MODELS = ("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir", "sir-decay", "published")
+MODELS = (
+    *("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir"),
+    *("sir-delay", "sir-policy", "sir-decay", "sir-steps", "sir-waves", "published"),
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--models", default=",".join(MODELS), help="'published' is the published procedure with gompertz")
