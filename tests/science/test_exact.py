@@ -101,8 +101,8 @@ def test_the_reference_policy():
     days = [10, 20, 30, 50, 100]
     found = exact.policy(days, **POLICY)
     assert list(found["S"]) == pytest.approx([93812.6808, 34101.2097, 20306.5742, 19995.1122, 19995.0078], 1e-8)
-    assert list(found["I"][:4]) == pytest.approx([4966.92064, 27311.1955, 1224.6642, 0.418396564], 1e-7)
-    assert exact.policy_time(found["S"][:4], **POLICY) == pytest.approx(days[:4])
+    assert list(found["I"].iloc[:4]) == pytest.approx([4966.92064, 27311.1955, 1224.6642, 0.418396564], 1e-7)
+    assert exact.policy_time(found["S"].iloc[:4], **POLICY) == pytest.approx(days[:4])
     assert exact.policy_time(100, **POLICY) == np.inf
 
 
