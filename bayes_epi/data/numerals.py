@@ -16,10 +16,10 @@ _LARGEST = 1e15
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:[GROUP ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})"  # the last is the Indian grouping
+_UNGROUPED = r"(?:\d+(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][+-]?\d+)?"  # only these take an exponent
+_NUMBER = rf"[+-]?(?:{_WHOLE}(?:[MARK]\d*)?|{_UNGROUPED})"
 _STYLES = {
-    style: re.compile(
-        rf"[+-]?(?:{_WHOLE.replace('GROUP', group)}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
-    )
+    style: re.compile(_NUMBER.replace("GROUP", group).replace("MARK", mark), re.ASCII)
     for style, (mark, group) in _MARKS.items()
 }
 _SIGNS = str.maketrans("−–’", "--'")

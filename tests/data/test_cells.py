@@ -86,5 +86,11 @@ def test_a_mark_that_could_be_either_is_asked_about():
     assert [be.read(source, decimal=mark)["cases"].totals[-1] for mark in ("point", "comma")] == [5, 5000]
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_the_mark_before_an_exponent_is_decimal(mark):
+    cells = [text.replace(".", mark) for text in ("1.201E+03", "2.382E+03", "3.500e3")]
+    assert be.read({"total cases": cells})["cases"].totals.tolist() == [1201, 2382, 3500]
+
+
 def test_further_marks_for_missing():
     assert be.read({"new cases": [7, "<5", -999, 8, 9]}, missing=["<5", -999])["cases"].totals.tolist() == [7, 15, 24]
