@@ -1,7 +1,15 @@
 """What the package raises, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable
+import json
+import shlex
+from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+"""Whether messages are for a user of the command line, and so name flags and not Python arguments."""
+
+_FLAGS = {"columns": "column", "covariates": "covariate", "levels": "level", "rates": "rate", "values": "set"}
 
 
 class InputError(ValueError):
@@ -10,6 +18,18 @@ class InputError(ValueError):
 
 class FitWarning(UserWarning):
     """A fit finished, but something about it should be known before it is trusted."""
+
+
+def option(argument: str, value: object = None) -> str:
+    """An option as the caller writes it, for a message: ``start="first-death"``, or ``--start first-death``."""
+    if not ON_COMMAND_LINE.get():
+        text = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
+        return f"`{argument}`" if value is None else f"{argument}={text}"
+    flag = _FLAGS.get(argument, argument).replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return f"--no-{flag}" if value is False else f"--{flag}"
+    texts = [f"{name}={x}" for name, x in value.items()] if isinstance(value, Mapping) else [str(value)]
+    return " ".join(f"--{flag} {shlex.quote(text)}" for text in texts)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

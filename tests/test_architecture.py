@@ -6,7 +6,8 @@ import bayes_epi as be
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
     "_version", "arrays", "errors", "calls", "options",
-    "data", "priors", "exact", "estimators", "models", "likelihoods", "simulation", "sampling", "storage", "results",
+    "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
+    "sampling", "storage", "results",
     "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "cli",
     "__init__", "__main__",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ import click
 from bayes_epi._version import __version__
 from bayes_epi.cli import chains, demo, exploring, fitting, forecasts, jobs, judging, model_list, reading, reports
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
-from bayes_epi.errors import FitWarning, InputError
+from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
 _COMMANDS = (
     demo.demo,
@@ -88,11 +88,12 @@ def _as_a_program() -> Iterator[None]:
     log, handler = logging.getLogger("bayes_epi"), _Notes()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous, wording = signal.signal(signal.SIGTERM, signal.default_int_handler), ON_COMMAND_LINE.set(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             yield
     finally:
+        ON_COMMAND_LINE.reset(wording)
         signal.signal(signal.SIGTERM, previous)
         log.removeHandler(handler)

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Floats, Mask, Record
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
 
 LEVELS = frozenset({"active"})
@@ -127,7 +128,8 @@ class Data:
     recipe: Record = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "raw", self.raw or self.streams)
+        for name, given in (("raw", self.raw or self.streams), ("streams", self.streams)):
+            object.__setattr__(self, name, {StreamKey.of(key): stream for key, stream in given.items()})
         regions = self.regions
         known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
         object.__setattr__(self, "populations", {region: known.get(region) for region in regions})

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.models.compiling import compiled, inner
+from bayes_epi.blocks.jit import compiled, inner
 
 _LN2 = math.log(2)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))

@@ -2,15 +2,15 @@
 
 from bayes_epi.models.base import Model
 from bayes_epi.models.catalogue import create
-from bayes_epi.models.declared import Declared
-from bayes_epi.models.function import Function
-from bayes_epi.models.gompertz import Gompertz
-from bayes_epi.models.logistic import Logistic
-from bayes_epi.models.richards import Richards
-from bayes_epi.models.shapes import Constant, Decay, Ramps, Steps
-from bayes_epi.models.si import SI
-from bayes_epi.models.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
-from bayes_epi.models.spline import SIRSpline
+from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
+from bayes_epi.models.custom.declared import Declared
+from bayes_epi.models.custom.function import Function
+from bayes_epi.models.growth.gompertz import Gompertz
+from bayes_epi.models.growth.logistic import Logistic
+from bayes_epi.models.growth.richards import Richards
+from bayes_epi.models.growth.si import SI
+from bayes_epi.models.incidence.spline import SIRSpline
+from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
 
 __all__ = [
     "SEIR",

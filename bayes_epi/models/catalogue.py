@@ -8,14 +8,14 @@ from typing import Any
 from bayes_epi.arrays import Record
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import Model
-from bayes_epi.models.declared import Declared
-from bayes_epi.models.function import Function, Remembered
-from bayes_epi.models.gompertz import Gompertz
-from bayes_epi.models.logistic import Logistic
-from bayes_epi.models.richards import Richards
-from bayes_epi.models.si import SI
-from bayes_epi.models.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
-from bayes_epi.models.spline import SIRSpline
+from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
+from bayes_epi.models.custom.declared import Declared
+from bayes_epi.models.custom.function import Function, Remembered
+from bayes_epi.models.growth.gompertz import Gompertz
+from bayes_epi.models.growth.logistic import Logistic
+from bayes_epi.models.growth.richards import Richards
+from bayes_epi.models.growth.si import SI
+from bayes_epi.models.incidence.spline import SIRSpline
 
 _GROWTH_CURVES = (Gompertz, SI, Logistic, Richards)
 _SIR_FAMILY = (SIR, SEIR, SIRDelay, SIRSteps, SIRDecay, SIRPolicy, SIRWaves, SIRRegions, SIRSpline)

@@ -11,7 +11,7 @@ from bayes_epi.calls import exact_text
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.models.function import Function
+from bayes_epi.models.custom.function import Function
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
 from bayes_epi.priors import Fixed
 from bayes_epi.results import Result

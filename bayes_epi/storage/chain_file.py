@@ -16,7 +16,7 @@ from bayes_epi._version import __version__
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods.posterior import Posterior
-from bayes_epi.models.function import Function, Remembered
+from bayes_epi.models.custom.function import Function, Remembered
 from bayes_epi.sampling import Run, Settings
 from bayes_epi.storage.files import whole_file
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_epi.calls import number
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.expressions import Expression
-from bayes_epi.models.pieces import Pieces
+from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Parameter
 
 

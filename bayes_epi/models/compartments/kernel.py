@@ -11,7 +11,7 @@ Everything that is compiled, constants included, is in this one file: numba noti
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.models.compiling import compiled, inner
+from bayes_epi.blocks.jit import compiled, inner
 
 OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag")
 MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))

@@ -17,8 +17,8 @@ from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
 from bayes_epi.models.compartments.system import Inputs, System
-from bayes_epi.models.pieces import Pieces
-from bayes_epi.models.shapes import Constant, Rate, Shape, as_shape, choose_shapes
+from bayes_epi.models.rates.pieces import Pieces
+from bayes_epi.models.rates.shapes import Constant, Rate, Shape, as_shape, choose_shapes
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Quantity
 

@@ -10,7 +10,7 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.equations import equations
 from bayes_epi.models.compartments.expressions import Expression, evaluate, names, parts, reach, substitute, total
-from bayes_epi.models.pieces import Pieces
+from bayes_epi.models.rates.pieces import Pieces
 
 if TYPE_CHECKING:
     from bayes_epi.models.compartments.program import Program, Track

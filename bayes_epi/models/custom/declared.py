@@ -13,8 +13,8 @@ from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.shapes import Constant, Shape, choose_shapes
-from bayes_epi.models.users import GivenParameters, checked_name, parameter_record, read_parameters, table
+from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters, table
+from bayes_epi.models.rates.shapes import Constant, Shape, choose_shapes
 from bayes_epi.priors import Parameter
 
 _REQUIRED = ("parameters", "compartments", "flows", "reports")

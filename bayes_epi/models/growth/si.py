@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_epi.arrays import Floats, Values
-from bayes_epi.models.growth import ANY_NUMBER, Curve, ShapedGrowthCurve
+from bayes_epi.models.growth.curve import ANY_NUMBER, Curve, ShapedGrowthCurve
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 

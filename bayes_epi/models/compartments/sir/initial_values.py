@@ -13,7 +13,7 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.data import Stream
 
 if TYPE_CHECKING:
-    from bayes_epi.models.sir.plain import SIR
+    from bayes_epi.models.compartments.sir.basic import SIR
 
 _MOST_POINTS = 150
 _SMOOTHING = 1 / 40

@@ -15,7 +15,7 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import parse_call, whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
-from bayes_epi.models.pieces import Pieces
+from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Prior, Uniform
 
 When: TypeAlias = dt.date | str | float

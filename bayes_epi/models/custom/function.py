@@ -10,7 +10,7 @@ from scipy import interpolate
 from bayes_epi.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
-from bayes_epi.models.users import GivenParameters, checked_name, parameter_record, read_parameters
+from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters
 from bayes_epi.priors import Parameter
 from bayes_epi.priors.parameter import Quantity
 

@@ -7,8 +7,8 @@ from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.expressions import names, parse
 from bayes_epi.models.compartments.model import Shapes
-from bayes_epi.models.shapes import Constant, Shape
-from bayes_epi.models.sir.plain import SIR
+from bayes_epi.models.compartments.sir.basic import SIR
+from bayes_epi.models.rates.shapes import Constant, Shape
 from bayes_epi.priors import LogNormal, Parameter, Uniform
 
 _ALLOWED = ("T", "S", "S0", "I", "N", "t", "strength")

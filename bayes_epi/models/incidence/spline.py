@@ -8,10 +8,10 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.calls import whole_number
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
+from bayes_epi.models.compartments.sir.basic import DETECTION
 from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes
-from bayes_epi.models.sir.plain import DETECTION
-from bayes_epi.models.spline import epidemic, outlook, reports
-from bayes_epi.models.spline.curve import Spline
+from bayes_epi.models.incidence import epidemic, extrapolation, reports
+from bayes_epi.models.incidence.curve import Spline
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
@@ -119,7 +119,7 @@ class SIRSpline(Differentiable):
         incidence = np.exp(self.incidence(values))
         if len(self.streams) == 1:
             return {self.lead: incidence}, lambda slopes: self.incidence.pull_back(slopes[self.lead] * incidence)
-        from bayes_epi.models.spline.delay import delayed, pulled_back
+        from bayes_epi.models.incidence.delay import delayed, pulled_back
 
         fatality, lag = np.exp(self.fatality(values)), (self.history, incidence, values["delay"].copy())
         deaths = delayed(*lag) * fatality
@@ -170,17 +170,17 @@ class SIRSpline(Differentiable):
     ) -> tuple[Floats, Floats | None]:
         """Incidence, and the fatality ratio if there is one, on each day from the first to `until` at least."""
         ahead = max(math.ceil(until) - self.last, 0)
-        incidence = np.exp(outlook.INCIDENCE.extend(self.incidence(values), ahead, rng))
+        incidence = np.exp(extrapolation.INCIDENCE.extend(self.incidence(values), ahead, rng))
         if len(self.streams) == 1:
             return incidence, None
-        return incidence, np.exp(outlook.FATALITY.extend(self.fatality(values), ahead, rng))
+        return incidence, np.exp(extrapolation.FATALITY.extend(self.fatality(values), ahead, rng))
 
     def _daily(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Curves:
         """Each stream's expected new count on those days."""
         incidence, fatality = self._courses(values, until, rng)
         if fatality is None:
             return {self.lead: incidence}
-        from bayes_epi.models.spline.delay import delayed
+        from bayes_epi.models.incidence.delay import delayed
 
         return {"cases": incidence, "deaths": fatality * delayed(self.history, incidence, values["delay"].copy())}
 

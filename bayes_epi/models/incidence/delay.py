@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_epi.arrays import Floats
-from bayes_epi.models.compiling import compiled
+from bayes_epi.blocks.jit import compiled
 
 
 @compiled("(f8[::1], f8[:, ::1], f8[::1])")

@@ -2,8 +2,8 @@
 
 import math
 
-from bayes_epi.models.shapes import Decay, Shape, Steps
-from bayes_epi.models.sir.plain import SIR
+from bayes_epi.models.compartments.sir.basic import SIR
+from bayes_epi.models.rates.shapes import Decay, Shape, Steps
 
 _MOST_STEPS = 20
 

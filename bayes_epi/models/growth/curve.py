@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.pieces import HORIZON, Pieces, bisect
-from bayes_epi.models.shapes import Decay, Rate, Shape, choose_shapes
+from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
+from bayes_epi.models.rates.shapes import Decay, Rate, Shape, choose_shapes
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.growth import ANY_NUMBER, GAMMA, milestones
+from bayes_epi.models.growth.curve import ANY_NUMBER, GAMMA, milestones
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 

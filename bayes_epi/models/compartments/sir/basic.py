@@ -12,10 +12,10 @@ from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.outcomes import describe
-from bayes_epi.models.shapes import Constant, Decay, Shape
-from bayes_epi.models.sir.beginnings import ANY_SIZE, STARTS, Beginning, beginning
-from bayes_epi.models.sir.coordinates import Ridge, StraightSpace
-from bayes_epi.models.sir.guessing import aligned_lead, starting_values
+from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
+from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, Beginning, beginning
+from bayes_epi.models.compartments.sir.initial_values import aligned_lead, starting_values
+from bayes_epi.models.rates.shapes import Constant, Decay, Shape
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space

@@ -13,10 +13,10 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.models.compartments.declaration import Formulas, Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.shapes import Constant, Shape
-from bayes_epi.models.sir.coordinates import Ridge, StraightSpace
-from bayes_epi.models.sir.exchanges import EXCHANGES, exchange_between, travel_matrix
-from bayes_epi.models.sir.plain import SIR, chosen
+from bayes_epi.models.compartments.sir.basic import SIR, chosen
+from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
+from bayes_epi.models.compartments.sir.coupling import EXCHANGES, exchange_between, travel_matrix
+from bayes_epi.models.rates.shapes import Constant, Shape
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space

@@ -1,6 +1,6 @@
 """The Gompertz curve."""
 
-from bayes_epi.models.growth import ShapedGrowthCurve
+from bayes_epi.models.growth.curve import ShapedGrowthCurve
 
 
 class Gompertz(ShapedGrowthCurve):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_epi.arrays import Values
-from bayes_epi.models.growth import ANY_NUMBER, Curve, GrowthCurve
-from bayes_epi.models.pieces import Pieces
+from bayes_epi.models.growth.curve import ANY_NUMBER, Curve, GrowthCurve
+from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Normal, Parameter, Uniform
 
 _MIDPOINTS = {"cases": "t_P", "deaths": "t_D"}

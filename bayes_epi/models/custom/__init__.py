@@ -1,0 +1,1 @@
+"""Models that users write: declared compartments, or a Python function."""

@@ -1,0 +1,1 @@
+"""Growth curves: running totals in closed form."""

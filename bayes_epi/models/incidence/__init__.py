@@ -1,0 +1,1 @@
+"""Models of daily new counts, whose posteriors have a gradient."""

@@ -1,0 +1,1 @@
+"""How a rate changes over time: the shapes that users choose from, and their numerical form."""
