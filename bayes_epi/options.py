@@ -51,6 +51,7 @@ FILE_OPTIONS = (
     ),
     Option("counts", "", "What the file's counts are. [default: told from the file]", choices=("cumulative", "new")),
     Option("level", "STREAM", "A stream that is a level, like active. Repeatable.", kind=list, argument="levels"),
+    Option("covariate", "HEADER", "A column that a rate may depend on. Repeatable.", kind=list, argument="covariates"),
     Option("where", "HEADER=VALUE", "Read only the rows with this value. Repeatable.", kind=dict),
     Option("dates", "", "How dates are written. [default: told from the file]", choices=DATE_STYLES),
     Option("day-zero", "DATE", "The date of day 0, where the file numbers its days."),

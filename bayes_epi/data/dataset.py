@@ -1,11 +1,12 @@
 """Files that are parsed once, so that many series can be taken from them."""
 
 import datetime as dt
+import itertools
 import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from bayes_epi.data.files.published import PUBLISHED, fetch
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
 from bayes_epi.data.hints import Hints, several
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.policies import DEFAULTS, chosen
 from bayes_epi.data.selection import Selection, Shelf
-from bayes_epi.data.series import Data, Stream
-from bayes_epi.data.tidy.assembly import tidy
+from bayes_epi.data.series import Covariate, Data, Stream
+from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
+from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.panels import Account
 from bayes_epi.data.window import window
 from bayes_epi.data.words import fold
@@ -40,14 +43,19 @@ class Dataset:
     def __init__(self, source: Any, **options: Any) -> None:
         options = {name: value for name, value in options.items() if value is not None}
         self._hints, sources = Hints.given(options), each_source(source)
-        tables, credits = [], []
+        parsed, credits = [], []
         for item in sources:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
-                tables += [_counts_in(file, self._hints) for file in fetch(item)]
+                parsed += [_parse(file, self._hints) for file in fetch(item)]
                 credits.append(PUBLISHED[item].credit)
             else:
-                tables.append(_counts_in(item, self._hints))
-        _check_tables(tables, self._hints)
+                parsed.append(_parse(item, self._hints))
+        # In a second file of covariates, the other columns are not guessed to be counts.
+        tables = [counts for counts, covariates in parsed if counts and not (covariates and counts.is_inferred)]
+        if not any(table.panels for table in tables):
+            tables = [counts for counts, _ in parsed if counts]
+        self._covariates = [covariates for _, found in parsed for covariates in found]
+        _check_tables(tables, self._covariates, self._hints)
         self._shelf = Shelf([table for table in tables if table.panels])
         self._censuses = [table for table in tables if not table.panels]
         self._credit, self._options = " ".join(credits), options
@@ -79,6 +87,7 @@ class Dataset:
             sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._censuses, account)
         known = [size for name in selections if (size := sizes[name])]
         first = _first_day(raw, listing(filter(None, [self._shelf.name, *selections])), account)
+        covariates = self._covariates_of(selections, account)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
         data = Data(
@@ -94,8 +103,21 @@ class Dataset:
             policies=policies,
             populations=sizes,
             recipe={"files": self._files, "options": _plain(self._options | asked)},
+            covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
         )
         return window(data, self._dated(start, data), self._dated(end, data))
+
+    def _covariates_of(self, selections: dict[str, Selection], account: Account) -> dict[StreamKey, Covariate]:
+        """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
+        found: dict[StreamKey, Covariate] = {}
+        for (region, selection), name in itertools.product(selections.items(), self._hints.covariates):
+            first, *others = (table for table in self._covariates if name in table.columns)
+            members = selection.spellings or list(self.regions if len(self.regions) == 1 else ())
+            own = found[StreamKey(name, region if len(selections) > 1 else "")] = first.take(name, members, account)
+            for table in others:
+                if not np.array_equal(astuple(own), astuple(table.take(name, members, Account()))):
+                    raise InputError(f"{first.name} and {table.name} differ in the covariate {name!r}. Keep it in one.")
+        return found
 
     def _select(self, names: list[str], is_sum: bool, account: Account) -> dict[str, Selection]:
         if len(set(names)) > 1 and not self.regions:
@@ -111,32 +133,38 @@ class Dataset:
         return zero + dt.timedelta(int(limit)) if is_numbered else limit
 
 
-def _counts_in(source: Any, hints: Hints) -> Counts:
-    """The first sheet that holds a series; or else the first that might; or else the fault of the fullest."""
-    faults, makeshifts = [], []
+def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTable]]:
+    """The counts and covariates of a file, from the first sheet that holds a series, or else the first that might."""
+    faults, candidates, covariates = [], [], []
     for grid in grids(source, hints):
         try:
-            counts = tidy(find_table(grid, hints), hints)
+            table = filtered(find_table(grid, hints), hints)
+            if columns := {name: column for name in hints.covariates if (column := table.find(name))}:
+                covariates.append(CovariateTable(table, columns, hints))
+            candidates.append(tidy(table.without(columns.values()), hints))
         except NotASeries as fault:
             faults.append((grid.cells.size, fault))
-            continue
-        if counts.is_series:
-            return counts
-        makeshifts.append(counts)
-    if makeshifts:
-        return max(makeshifts, key=lambda counts: bool(counts.panels))
-    raise max(faults, key=lambda fault: fault[0])[1]
+        if candidates and candidates[-1].is_series and (covariates or not hints.covariates):
+            break
+    if not (candidates or covariates):
+        raise max(faults, key=lambda fault: fault[0])[1]
+    return max(candidates, key=lambda counts: (counts.is_series, bool(counts.panels)), default=None), covariates
 
 
-def _check_tables(tables: list[Counts], hints: Hints) -> None:
+def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints: Hints) -> None:
     """Some table must have counts, and each header that the user named must be in one."""
-    place = listing(table.name for table in tables)
+    every: list[Counts | CovariateTable] = [*tables, *covariates]
+    place = listing(dict.fromkeys(table.name for table in every))
     if not any(table.panels for table in tables):
-        raise InputError(f"{place} has populations, but no date column. Give it beside a file of counts.")
-    headers = {fold(header): header for table in tables for header in table.headers}
+        holds = "covariates, but no counts" if covariates else "populations, but no date column"
+        raise InputError(f"{place} has {holds}. Give it beside a file of counts.")
+    headers = {fold(header): header for table in every for header in table.headers}
     for header in [*hints.columns.values(), *hints.where]:
         if fold(header.strip()) not in headers and not any(is_file(header, table.name) for table in tables):
             raise unknown("column", header, headers.values(), f"in {place}")
+    for name in hints.covariates:
+        if not any(name in table.columns for table in covariates):
+            raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 
 def _first_day(raw: dict[str, Stream], place: str, account: Account) -> int:

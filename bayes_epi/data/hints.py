@@ -25,6 +25,7 @@ class Hints:
     levels: frozenset[str]
     missing: frozenset[str]
     day_zero: dt.date
+    covariates: tuple[str, ...]
     counts: str | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -55,6 +56,7 @@ class Hints:
             "where": {str(header): str(value) for header, value in values.get("where", {}).items()},
             "levels": LEVELS | {str(name).lower() for name in several(values.get("levels"))},
             "missing": frozenset(str(mark).strip().casefold() for mark in several(values.get("missing"))),
+            "covariates": tuple(dict.fromkeys(str(name).strip() for name in several(values.get("covariates")))),
             "day_zero": parse_date(options.get("day_zero", DAY_ZERO)),
         }
         return cls(**values | parsed)

@@ -31,10 +31,10 @@ def is_number(text: str) -> bool:
     return any(style.fullmatch(text) for style in _STYLES.values())
 
 
-def parse_numbers(texts: Sequence[str], hints: Hints, place: str) -> tuple[Floats, str]:
+def parse_numbers(texts: Sequence[str], hints: Hints, place: str, whole: bool = True) -> tuple[Floats, str]:
     """The different texts of a column as numbers, and how marks were read where that was not plain.
 
-    A missing value is NaN, and a text that is not a count is infinite.
+    A missing value is NaN, and a text that is not a count is infinite. `whole` says that they are counts.
     """
     values, marked = np.full(len(texts), np.nan), {}
     for index, text in enumerate(texts):
@@ -44,7 +44,9 @@ def parse_numbers(texts: Sequence[str], hints: Hints, place: str) -> tuple[Float
             values[index] = float(text)
         elif text.casefold() not in MISSING:
             marked[index] = _bare(text)
-    style, how = (hints.decimal, "") if hints.decimal else _style(list(marked.values()), values, place)
+    style, how = (
+        (hints.decimal, "") if hints.decimal else _style(list(marked.values()), values if whole else None, place)
+    )
     mark, group = _MARKS[style]
     digits = str.maketrans({group: "", " ": "", "'": "", mark: "."})
     for index, text in marked.items():
@@ -58,12 +60,12 @@ def _bare(text: str) -> str:
     return plain(text.rstrip("*†‡¹²³ ")).translate(_SIGNS)
 
 
-def _style(texts: list[str], whole: Floats, place: str) -> tuple[str, str]:
+def _style(texts: list[str], whole: Floats | None, place: str) -> tuple[str, str]:
     """The decimal mark. Where only cells such as 1.234 could show it, counts are taken to be whole."""
     fits = {style: [bool(pattern.fullmatch(text)) for text in texts] for style, pattern in _STYLES.items()}
     points, commas = sum(fits["point"]), sum(fits["comma"])
     either = [text for text, *both in zip(texts, *fits.values(), strict=True) if all(both) and re.search("[.,]", text)]
-    if points != commas or not either:
+    if points != commas or not either or whole is None:
         return "point" if points >= commas else "comma", ""
     has_points, has_commas = (any(mark in text for text in either) for mark in ".,")
     is_padded = all(text.endswith(".000") for text in either) and not (whole < 1000).any()

@@ -27,6 +27,7 @@ def read(
     missing: str | Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    covariates: str | Sequence[str] | None = None,
 ) -> Data:
     """Read counts from a table in any common layout. The result's `notes`, `repairs` and `warnings` say what was done.
 
@@ -51,6 +52,7 @@ def read(
         missing: Further texts that stand for a missing count.
         sheet: The sheet of a workbook. By default, the first that holds a series.
         encoding: The encoding of a text file.
+        covariates: Headers of columns of numbers or flags that a rate may depend on, in any of the files.
     """
     dataset = Dataset(
         source,
@@ -64,5 +66,6 @@ def read(
         missing=missing,
         sheet=sheet,
         encoding=encoding,
+        covariates=covariates,
     )
     return dataset.take(region=region, sum=sum, start=start, end=end, population=population, repair=repair)

@@ -39,10 +39,7 @@ class Stream:
     level: bool = False
 
     def __post_init__(self) -> None:
-        for name in _ARRAYS:
-            array = np.array(getattr(self, name), dtype=float)
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        _freeze(self, _ARRAYS)
 
     @classmethod
     def from_totals(cls, days: ArrayLike, totals: ArrayLike, level: bool = False) -> Self:
@@ -69,6 +66,29 @@ class Stream:
     def total_on(self, day: float) -> float:
         """The total or level on a day, interpolated between reports and held beyond them."""
         return float(np.interp(day, self.days, self.totals))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A dated series that a rate may depend on, such as mobility. `days` rise, and each has an entry in `values`."""
+
+    days: Floats
+    values: Floats
+
+    def __post_init__(self) -> None:
+        _freeze(self, ("days", "values"))
+
+    def on(self, days: ArrayLike) -> Floats:
+        """The latest value on or before each day. Before the first day, it is the first value."""
+        return self.values[np.maximum(np.searchsorted(self.days, np.asarray(days), "right") - 1, 0)]
+
+
+def _freeze(instance: object, names: tuple[str, ...]) -> None:
+    """Replace some fields by read-only copies."""
+    for name in names:
+        array = np.array(getattr(instance, name), dtype=float)
+        array.flags.writeable = False
+        object.__setattr__(instance, name, array)
 
 
 @dataclass(frozen=True)
@@ -110,6 +130,7 @@ class Data:
         policies: The repair policies that differ from their defaults.
         populations: The population of each region, or None where it is not known.
         recipe: How it was read: the "files" (None for one that was not a file) and the "options" of `read`.
+        covariates: The columns that a rate may depend on, by header. With several regions, like "mobility:North".
     """
 
     start: dt.date
@@ -126,10 +147,12 @@ class Data:
     policies: Mapping[str, str] = field(default_factory=dict)
     populations: Mapping[str, float | None] = field(default_factory=dict)
     recipe: Record = field(default_factory=dict)
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, given in (("raw", self.raw or self.streams), ("streams", self.streams)):
             object.__setattr__(self, name, {StreamKey.of(key): stream for key, stream in given.items()})
+        object.__setattr__(self, "covariates", {StreamKey.of(key): each for key, each in self.covariates.items()})
         regions = self.regions
         known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
         object.__setattr__(self, "populations", {region: known.get(region) for region in regions})
@@ -158,6 +181,11 @@ class Data:
             region=region,
             population=self.populations[region],
             recipe=self.recipe and self.recipe | {"options": self.recipe["options"] | alone},
+            covariates={
+                StreamKey(key.measure): self.covariates[key]
+                for key in map(StreamKey.of, self.covariates)
+                if key.region in (region, "")
+            },
         )
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> "Data":
@@ -227,7 +255,11 @@ class Data:
             "raw": {name: _stream_record(stream) for name, stream in self.raw.items()},
             "repairs": [asdict(repair) for repair in self.repairs],
         }
-        return vars(self) | plain
+        covariates = [
+            {"name": k.measure, "region": k.region, "days": c.days.tolist(), "values": c.values.tolist()}
+            for k, c in zip(map(StreamKey.of, self.covariates), self.covariates.values(), strict=True)
+        ]
+        return vars(self) | plain | {"covariates": covariates}
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
@@ -240,6 +272,10 @@ class Data:
             "warnings": tuple(record.get("warnings", ())),
             "doubts": tuple(record.get("doubts", ())),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
+            "covariates": {
+                StreamKey(each["name"], each["region"]): Covariate(each["days"], each["values"])
+                for each in record.get("covariates", ())
+            },
         }
         return cls(**record | parsed)
 

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import replace
 
 from bayes_epi.data.repairs import repair
-from bayes_epi.data.series import Data, parse_date
+from bayes_epi.data.series import Covariate, Data, parse_date
 from bayes_epi.errors import InputError
 
 FIRSTS = {"first-case": "cases", "first-death": "deaths"}
@@ -30,7 +30,13 @@ def window(data: Data, start: dt.date | str | None = None, end: dt.date | str | 
     if first > data.last_day:
         raise InputError(f"{empty}. {span}: change --start or --end.")
     raw = {name: replace(s, days=s.days - first, since=s.since - first) for name, s in raw.items()}
-    data = repair(replace(data, start=data.date(first), raw=raw))
+    covariates = {}
+    for name, covariate in data.covariates.items():
+        known = covariate.days <= data.last_day
+        if not known.any():
+            raise InputError(f"The covariate {name!r} has no value up to {data.end}. Give it an earlier one.")
+        covariates[name] = Covariate(covariate.days[known] - first, covariate.values[known])
+    data = repair(replace(data, start=data.date(first), raw=raw, covariates=covariates))
     if not data.streams:
         raise InputError(f"{empty} that can be used. Give an earlier --start, or --repair all=keep.")
     return data

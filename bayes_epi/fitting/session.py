@@ -131,5 +131,6 @@ def _check_same_fit(saved: Chain, posterior: Posterior, settings: Settings, path
 def identity(posterior: Posterior, settings: Settings) -> Record:
     """What makes two runs the same. Where the data's file lies, and what it is called, do not."""
     record = posterior.to_record()
-    record["data"] = {key: record["data"][key] for key in ("start", "streams", "region", "population")}
+    parts = ["start", "streams", "region", "population"] + ["covariates"] * bool(record["data"].get("covariates"))
+    record["data"] = {key: record["data"][key] for key in parts}
     return json.loads(json.dumps(record | settings.stream))

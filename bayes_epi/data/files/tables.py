@@ -1,6 +1,7 @@
 """Find the table in a grid: its header, under any titles, and its columns."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -92,6 +93,10 @@ class Table:
         columns = {column: replace(column, cells=column.cells[keep]) for column in self.columns}
         dated = [columns[column] for column in self.dated]
         return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated)
+
+    def without(self, columns: Collection[Column]) -> Self:
+        """All but some columns."""
+        return replace(self, columns=[column for column in self.columns if column not in columns])
 
     def row(self, index: int) -> list[str]:
         """The texts of one row."""

@@ -26,10 +26,10 @@ from bayes_epi.errors import InputError, listing, unknown
 
 def tidy(table: Table, hints: Hints) -> Counts:
     """The counts in a table, or the populations in one that has nothing else."""
-    return _Assembly(_filtered(table, hints), hints).counts()
+    return _Assembly(table, hints).counts()
 
 
-def _filtered(table: Table, hints: Hints) -> Table:
+def filtered(table: Table, hints: Hints) -> Table:
     """Only the rows that ``--where`` asks for. Its value may be several, with commas between."""
     for header, value in hints.where.items():
         if column := table.find(header):

@@ -48,6 +48,11 @@ class Counts:
             len(np.unique(panel.times[:10_000])) >= (20 if panel.span else FEWEST) for panel in self.panels.values()
         )
 
+    @property
+    def is_inferred(self) -> bool:
+        """Whether no header names its counts: they are rows taken for cases, or columns taken for regions."""
+        return self.is_guess or any(panel.span for panel in self.panels.values())
+
     def take(
         self, chosen: Mask, suffix: str, summed: set[str], policies: dict[str, str], account: Account
     ) -> tuple[dict[str, Stream], float | None]:

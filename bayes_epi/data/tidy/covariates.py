@@ -1,0 +1,86 @@
+"""Read covariates: columns of dated numbers or flags, which are never taken as counts."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Mask
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.hints import Hints
+from bayes_epi.data.numerals import parse_numbers
+from bayes_epi.data.series import Covariate
+from bayes_epi.data.tidy.labels import find_regions, place_columns
+from bayes_epi.data.tidy.panels import Account
+from bayes_epi.data.tidy.regions import no_such_region
+from bayes_epi.data.tidy.timeline import date_columns, read_timeline
+from bayes_epi.data.vocabulary import WHOLES
+from bayes_epi.data.words import fold
+from bayes_epi.errors import InputError, option
+
+_FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+
+
+class CovariateTable:
+    """The covariate columns of one table, with the date and region of each row.
+
+    Attributes:
+        columns: Those columns, by the names that the user gave.
+    """
+
+    def __init__(self, table: Table, columns: dict[str, Column], hints: Hints) -> None:
+        self.name, self.columns, self._rows, self._hints = table.name, columns, table.rows, hints
+        self.headers = [column.header for column in table.columns]
+        table = table.without(columns.values())
+        dating = date_columns(table, hints)
+        self._days = np.floor(read_timeline(table, dating, hints).days) if dating else np.array([np.nan])
+        if np.isnan(self._days).all():
+            raise InputError(
+                f"{table.name} has the covariate {next(iter(columns))!r}, but no date column. "
+                f"Give it a row a date, and name that column with {option('columns', {'date': 'HEADER'})}."
+            )
+        free, moment = table.without(dating).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
+        self._regions, self._unit = find_regions(free, place_columns(table, free, hints), moment, len(moment))
+
+    def take(self, name: str, regions: list[str], account: Account) -> Covariate:
+        """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none."""
+        rows = self._units(regions)[self._unit] & ~np.isnan(self._days)
+        place = f"covariate {name!r} in {self.name}" + (f" for {' + '.join(regions)}" if regions else "")
+        by_day = pd.Series(self._numbers(self.columns[name], rows)).groupby(self._days[rows]).agg(["min", "max"])
+        known = by_day.dropna()
+        if known.empty:
+            raise InputError(f"The {place} has no values. Fill them in, or leave it out of {option('covariates')}.")
+        for day, low, high in known[known["min"] < known["max"]].itertuples():
+            raise InputError(
+                f"The {place} is both {low:g} and {high:g} on {dt.date.fromordinal(int(day))}, and is never added up. "
+                f"Choose rows with {option('region')} or {option('where')}, or give a file with one value a date."
+            )
+        steps = np.diff(known.index)
+        if len(known) < len(by_day) or steps.max(initial=0) > 1.12 * steps.min(initial=np.inf):  # months differ by 11%
+            account.notes.append(f"{place} has gaps, in which its latest value holds")
+        return Covariate(known.index.to_numpy(), known["min"].to_numpy())
+
+    def _units(self, names: list[str]) -> Mask:
+        """The units of some regions. Where a region has a row of its own or a total, its parts are left out."""
+        regions, chosen = self._regions, np.zeros(self._regions.size, dtype=bool)
+        is_total = np.zeros(regions.size)
+        for label in regions.defining:
+            is_total += np.array([not text or fold(text) in WHOLES for text in label.names])[label.ids]
+        for name in names or [""]:
+            match = regions.find(name, self.name) if name else None
+            if name and not match and regions.main and regions.main.role == "place":
+                raise no_such_region(name, [regions], self.name)
+            units = match.units if match else np.ones(regions.size, dtype=bool)
+            chosen |= units & (is_total == is_total[units].max())
+        return chosen
+
+    def _numbers(self, column: Column, rows: Mask) -> Floats:
+        which, texts = column.distinct
+        numerals = [_FLAGS.get(text.casefold(), text) for text in texts]
+        values = parse_numbers(numerals, self._hints, self.name, whole=False)[0][which]
+        for at in np.flatnonzero(np.isinf(values) & rows):
+            raise InputError(
+                f"{self.name}, row {self._rows[at]}, column {column}: {texts[which[at]][:60]!r} is neither a number "
+                f"nor a flag such as yes or no. Correct it, leave it blank, or name it with {option('missing')}."
+            )
+        return values[rows]
