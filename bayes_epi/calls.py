@@ -21,7 +21,7 @@ class Call(NamedTuple):
 def parse_call(text: str, example: str) -> Call:
     """Split ``name(a, b, key=c)``; the brackets may be left out. `example` goes into the error."""
     match = _CALL.fullmatch(text.strip())
-    parts = _split(match[2] or "") if match else None
+    parts = split_outside_brackets(match[2] or "") if match else None
     if match is None or parts is None:
         raise InputError(f"Cannot read {text!r}. Write it like {example}.")
     call = Call(match[1].lower(), [], {})
@@ -33,14 +33,14 @@ def parse_call(text: str, example: str) -> Call:
     return call
 
 
-def _split(text: str) -> list[str] | None:
-    """Split at the commas outside brackets; None if the brackets do not pair up."""
+def split_outside_brackets(text: str, separator: str = ",") -> list[str] | None:
+    """Split at the separators outside brackets; None if the brackets do not pair up."""
     parts, depth, start = [], 0, 0
     for position, character in enumerate(text):
         depth += (character == "(") - (character == ")")
         if depth < 0:
             return None
-        if character == "," and depth == 0:
+        if character == separator and depth == 0:
             parts.append(text[start:position].strip())
             start = position + 1
     last = text[start:].strip()

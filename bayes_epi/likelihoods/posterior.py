@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.autodiff import value_and_grad
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
@@ -63,14 +64,20 @@ class Posterior:
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         assert isinstance(self.model, Differentiable)
-        points, log_jacobian = self.space.constrain(x)
+        points = self.space.constrain(x)[0]
         values = self.space.values(points)
         fit, fit_slopes = self.likelihood.total_and_slopes(values)
         joint, joint_slopes = self.model.log_prior_slopes(values)
         zeros = np.zeros(len(x))
         slopes = np.array([fit_slopes.get(name, zeros) for name in self.space.names])
         slopes += np.array([joint_slopes.get(name, zeros) for name in self.space.names])
-        return fit + joint + self.space.log_prior(points) + log_jacobian, self.space.pull_back(x, points, slopes.T)
+        fit = fit + joint - np.vecdot(slopes.T, points)
+
+        def linear(x: Floats) -> Floats:
+            points, log_jacobian = self.space.constrain(x)
+            return fit + np.vecdot(slopes.T, points) + self.space.log_prior(points) + log_jacobian
+
+        return value_and_grad(linear, x)
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""

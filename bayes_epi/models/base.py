@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
-from bayes_epi.data import Data
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
@@ -42,6 +42,11 @@ class Model(ABC):
         """The arguments that make this model again, as plain data. Chain files store them."""
         return {}
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns of the user's file that it needs beside the counts."""
+        return ()
+
     def default_streams(self, data: Data) -> tuple[str, ...]:
         """The streams to fit unless the user names them. No report may count twice."""
         streams = tuple(stream for stream in self.reports if stream in data)
@@ -58,7 +63,7 @@ class Model(ABC):
             if stream not in self.reports:
                 raise unknown("stream", stream, self.reports, f"for the model {self.name}")
         bound = copy.copy(self)
-        bound.data, bound.streams, bound.units = data, tuple(streams), dict(units or {})
+        bound.data, bound.streams, bound.units = data, tuple(map(StreamKey.of, streams)), dict(units or {})
         bound.prepare()
         return bound
 
@@ -117,7 +122,7 @@ class Model(ABC):
 
     def is_level(self, stream: str) -> bool:
         """Whether a stream counts who is in a state now, and so does not accumulate."""
-        return self.data[stream].level if stream in self.data.streams else stream.partition(":")[0] in LEVELS
+        return self.data[stream].level if stream in self.data.streams else StreamKey.of(stream).measure in LEVELS
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.options().items())})"

@@ -1,14 +1,14 @@
 """Named quantities, and the choice of a prior for each parameter."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats
+from bayes_epi.arrays import Floats, Values
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.priors.distributions import Fixed, Prior, as_prior
 
@@ -27,6 +27,8 @@ class Quantity:
         about: What it means, in a few words.
         symbol: Its mathematical label, in TeX without dollar signs. Without one, the name is shown as plain text.
         is_day: Whether it counts days from the first fitted day, so that it has a date too.
+        vector: The vector that it is an entry of, if any. That name then stands for all the entries.
+        period: For a phase, such as the day of a yearly peak, the length of its cycle.
     """
 
     name: str
@@ -34,6 +36,8 @@ class Quantity:
     _: KW_ONLY
     symbol: str = ""
     is_day: bool = False
+    vector: str = ""
+    period: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +65,37 @@ class Parameter(Quantity):
         return max(prior.support[0], self.domain[0]), min(prior.support[1], self.domain[1])
 
 
+def vectors(quantities: Iterable[Quantity]) -> dict[str, list[str]]:
+    """The names of each vector's entries. A vector whose name is also that of a quantity yields to it."""
+    found: dict[str, list[str]] = {}
+    for quantity in quantities:
+        found.setdefault(quantity.vector, []).append(quantity.name)
+    taken = {"", *(name for names in found.values() for name in names)}
+    return {vector: names for vector, names in found.items() if vector not in taken}
+
+
+def entries(values: Values, vector: str, names: Sequence[str]) -> Floats:
+    """A vector's values, a row a walker and a column for each of its entries' `names`."""
+    return values[vector] if vector in values else np.column_stack([values[name] for name in names])
+
+
+def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """What a user gave by name, with a vector's spread over its entries: one thing for all, or a list of one each."""
+    known, spread = vectors(parameters), {}
+    for vector in filter(known.__contains__, given):
+        names, value = known[vector], given[vector]
+        each = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(names)
+        if len(each) != len(names):
+            raise InputError(f"{vector} has {len(names)} entries, but {len(each)} were given. Give one, or one each.")
+        spread |= zip(names, each, strict=True)
+    return spread | {name: value for name, value in given.items() if name not in known}
+
+
 def choose_priors(parameters: Sequence[Parameter], base: str = "default", given: GivenPriors | None = None) -> Priors:
     """A prior for each parameter in use: the one given, or else that of the `base` set."""
     if base not in PRIOR_SETS:
         raise unknown("set of priors", base, PRIOR_SETS)
-    given = given or {}
+    given = by_entry(parameters, given or {})
     return {
         p.name: _checked(p, given[p.name]) if p.name in given else p.flat if base == "flat" and p.flat else p.default
         for p in _in_use(parameters, given)
@@ -74,6 +104,7 @@ def choose_priors(parameters: Sequence[Parameter], base: str = "default", given:
 
 def complete_values(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     """A user's values as a batch, with those that are fixed by default filled in."""
+    given = by_entry(parameters, given)
     used = _in_use(parameters, given)
     missing = [p.name for p in used if p.name not in given and not isinstance(p.default, Fixed)]
     if missing:
@@ -88,7 +119,7 @@ def _in_use(parameters: Sequence[Parameter], named: Collection[str]) -> list[Par
     known = {parameter.name: parameter for parameter in parameters}
     for name in named:
         if name not in known:
-            raise unknown("parameter", name, known, "for this model and these streams")
+            raise unknown("parameter", name, [*vectors(parameters), *known], "for this model and these streams")
         if known[name].replaces in named:
             raise InputError(f"{name} takes the place of {known[name].replaces}, so only one can be set. Drop one.")
     replaced = {known[name].replaces for name in named}

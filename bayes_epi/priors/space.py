@@ -1,13 +1,15 @@
 """The map between parameters in their own units and the sampler's unconstrained coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats, Ints, Values
+from bayes_epi.autodiff import block
 from bayes_epi.priors.distributions import Fixed, LogUniform, Normal, Prior
-from bayes_epi.priors.parameter import Parameter, Priors
+from bayes_epi.priors.parameter import Parameter, Priors, vectors
 
 
 class Space:
@@ -24,6 +26,13 @@ class Space:
         self.names = list(self.priors)
         by_name = {parameter.name: parameter for parameter in parameters}
         self.limits = {name: by_name[name].limits(prior) for name, prior in self.priors.items()}
+
+        columns = {name: column for column, name in enumerate(self.names)}
+        self._columns_of: dict[str, int | slice] = dict(columns)
+        for vector, names in vectors(parameters).items():
+            first = columns.get(names[0], 0)
+            if self.names[first : first + len(names)] == names:
+                self._columns_of[vector] = slice(first, first + len(names))
 
         free = list(self.priors.values())
         self._low, self._high = np.array(list(self.limits.values()), dtype=float).reshape(-1, 2).T
@@ -42,22 +51,8 @@ class Space:
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         """Points in the parameters' own units, and the log Jacobian of the map at each."""
-        rows = x.T.copy()
-        log_jacobian = np.full(len(x), self._log_units)
-        if len(self._two_ended):
-            logits = rows[self._two_ended]
-            rows[self._two_ended] = fractions = 1 / (1 + np.exp(-logits))
-            log_jacobian += (2 * np.log(fractions) - logits).sum(axis=0)
-        if len(self._one_ended):
-            logs = rows[self._one_ended]
-            rows[self._one_ended] = np.exp(logs)
-            log_jacobian += logs.sum(axis=0)
-        rows *= self._unit
-        rows += self._origin
-        if len(self._logged):
-            log_jacobian += rows[self._logged].sum(axis=0)
-            rows[self._logged] = np.exp(rows[self._logged])
-        return rows.T, log_jacobian
+        rows = _constrained(x, self)
+        return rows[:-1].T, rows[-1]
 
     def unconstrain(self, points: Floats) -> Floats:
         """The inverse of `constrain`. Points on or beyond a limit come out as infinite or NaN."""
@@ -71,22 +66,14 @@ class Space:
 
     def log_prior(self, points: Floats) -> Floats:
         """The log prior density in the parameters' own units, for points within the limits."""
-        total = np.zeros(len(points))
+        table, total = points.T, np.zeros(len(points))
         for family, rows, numbers in self._families:
-            total += family.family_log_density(points.T[rows], *numbers).sum(axis=0)
+            total = total + family.family_log_density(table[rows], *numbers).sum(axis=0)
         return total
 
-    def pull_back(self, x: Floats, points: Floats, slopes: Floats) -> Floats:
-        """The gradient over `x` of a function, the log prior and the log Jacobian, from its own over `points`."""
-        rows, own = slopes.T.copy(), points.T
-        for family, members, numbers in self._families:
-            rows[members] += family.family_slope(own[members], *numbers)
-        rows[self._logged] = rows[self._logged] * own[self._logged] + 1
-        rows *= self._unit
-        fractions = 1 / (1 + np.exp(-x.T[self._two_ended]))
-        rows[self._two_ended] = rows[self._two_ended] * fractions * (1 - fractions) + 1 - 2 * fractions
-        rows[self._one_ended] = rows[self._one_ended] * np.exp(x.T[self._one_ended]) + 1
-        return rows.T
+    def views(self, points: Floats) -> Values:
+        """As `values`, but each is taken only when it is asked for, and a vector can be asked for whole."""
+        return _Views(points, self._columns_of, self.fixed)
 
     def values(self, points: Floats) -> dict[str, Floats]:
         """Points as named values, with the fixed parameters filled in."""
@@ -100,6 +87,56 @@ class Space:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Points drawn from the priors."""
         return np.column_stack([draw(self.priors[name], self.limits[name], rng, count) for name in self.names])
+
+
+class _Views(Values):
+    def __init__(self, points: Floats, columns: Mapping[str, int | slice], fixed: Mapping[str, float]) -> None:
+        self._points, self._columns, self._fixed = points, columns, fixed
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in self._fixed:
+            return np.full(len(self._points), self._fixed[name])
+        return self._points[:, self._columns[name]]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns or name in self._fixed
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*(name for name, column in self._columns.items() if isinstance(column, int)), *self._fixed])
+
+    def __len__(self) -> int:
+        return self._points.shape[1] + len(self._fixed)
+
+
+@block
+def _constrained(x: Floats, space: Space) -> tuple[Any, ...]:
+    """A row for each parameter in its own units, and a last row for the log Jacobian."""
+    table = np.empty((x.shape[1] + 1, len(x)))
+    table[:-1], table[-1] = x.T, space._log_units
+    rows, log_jacobian, two, one, logged = table[:-1], table[-1], space._two_ended, space._one_ended, space._logged
+    if len(two):
+        logits = rows[two]
+        rows[two] = fractions = 1 / (1 + np.exp(-logits))
+        log_jacobian += (2 * np.log(fractions) - logits).sum(axis=0)
+    if len(one):
+        logs = rows[one]
+        rows[one] = np.exp(logs)
+        log_jacobian += logs.sum(axis=0)
+    rows *= space._unit
+    rows += space._origin
+    if len(logged):
+        log_jacobian += rows[logged].sum(axis=0)
+        rows[logged] = np.exp(rows[logged])
+
+    def by_x(g: Floats) -> Floats:
+        grad, fractions = g[:-1].copy(), 1 / (1 + np.exp(-x.T[two]))
+        grad[logged] = grad[logged] * rows[logged] + g[-1]
+        grad *= space._unit
+        grad[two] = grad[two] * fractions * (1 - fractions) + (1 - 2 * fractions) * g[-1]
+        grad[one] = grad[one] * np.exp(x.T[one]) + g[-1]
+        return grad.T
+
+    return table, by_x
 
 
 def draw(prior: Prior, limits: tuple[float, float], rng: np.random.Generator, count: int) -> Floats:
