@@ -132,7 +132,7 @@ def test_no_report_is_fitted_twice(present, fitted):
         ("sir", {"history": "reported"}, "Unknown option 'history'"),
         ("sir-policy", {"control": "exp(U)"}, "Unknown name 'U' in the option control"),
         ("sir-regions", {"travel": "0,1"}, "square matrix"),
-        ("sir-regions", {}, "Give --region for each"),
+        ("sir-regions", {}, "Give `region` for each"),
     ],
 )
 def test_a_bad_option_is_explained(name, options, message):

@@ -22,7 +22,7 @@ class Change(NamedTuple):
 
     @classmethod
     def checked(cls, rate: Parameter, day: float, value: float | None, factor: float | None, over: float) -> Self:
-        """From what a user gave."""
+        """A validated change, from what a user gave."""
         name, (low, high) = rate.name, rate.domain
         if (value is None) == (factor is None):
             raise InputError(f"A change of {name} needs either a value or a factor. Give exactly one.")

@@ -64,7 +64,7 @@ class Declaration:
 
     @classmethod
     def read(cls, text: Text, parameters: Collection[str]) -> Self:
-        """From text, with every name checked."""
+        """Parse a model's text, and check every name in it."""
         compartments, definitions, flows = text.compartments, text.definitions, text.flows
         check_names(parameter=parameters, compartment=compartments, definition=definitions, flow=flows)
         declared = {*parameters, *compartments, *definitions, *flows, "t"}

@@ -1,4 +1,4 @@
-"""From flows to differential equations under which no compartment goes below zero."""
+"""The differential equations of a model's flows, written so that no compartment goes below zero."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -10,46 +10,46 @@ _EMPTY = 1e-12
 
 
 class Equations(NamedTuple):
-    """Named formulas, each after those that it uses, and the slope of each state.
+    """Named formulas, each after those that it uses, and the time derivative of each state.
 
     The states are the compartments, and what has passed along each flow in each direction. From those, `totals` gives
     each flow's net total so far.
     """
 
     formulas: dict[str, Expression]
-    slopes: dict[str, Expression]
+    derivatives: dict[str, Expression]
     totals: dict[Expression, Expression]
 
 
 def equations(declaration: Declaration, signed: Collection[str]) -> Equations:
     """The equations of a declaration, in which the parameters `signed` may be negative.
 
-    A flow that may be negative is split into its two directions. One that does not dwindle with its source is cut,
+    A flow that may be negative is split into its two directions. One that is not proportional to its source is cut,
     while that is empty, to what flows in. A flow from outside that counts other flows sees them after that cut.
     """
     formulas = dict(declaration.definitions)
-    doubtful = {"t", *signed}
+    signed_names = {"t", *signed}
     for name, formula in declaration.rates.items():
-        if _may_be_negative(formula, doubtful):
-            doubtful.add(name)
+        if _may_be_negative(formula, signed_names):
+            signed_names.add(name)
 
-    legs: dict[str, Flow] = {}
+    one_way: dict[str, Flow] = {}
     for name, (source, target, rate) in declaration.flows.items():
         formulas[name] = rate
-        if name in doubtful:
-            legs[f"{name}.forth"] = Flow(source, target, ("max", name, 0.0))
-            legs[f"{name}.back"] = Flow(target, source, ("max", ("-", 0.0, name), 0.0))
+        if name in signed_names:
+            one_way[f"{name}.forth"] = Flow(source, target, ("max", name, 0.0))
+            one_way[f"{name}.back"] = Flow(target, source, ("max", ("-", 0.0, name), 0.0))
         else:
-            legs[f"{name}.forth"] = Flow(source, target, name)
-    moved = {name: leg.rate for name, leg in legs.items()}
+            one_way[f"{name}.forth"] = Flow(source, target, name)
+    moved = {name: leg.rate for name, leg in one_way.items()}
     for compartment in declaration.compartments:
-        leaving = [name for name, leg in legs.items() if leg.source == compartment]
-        blind = [name for name in leaving if not _dwindles(formulas[name.partition(".")[0]], compartment)]
-        if blind:
-            inflow = total([leg.rate for leg in legs.values() if leg.target == compartment])
-            share = ("/", inflow, ("+", total([legs[name].rate for name in blind]), 1e-300))
+        leaving = [name for name, leg in one_way.items() if leg.source == compartment]
+        unlimited = [name for name in leaving if not _is_proportional(formulas[name.partition(".")[0]], compartment)]
+        if unlimited:
+            inflow = total([leg.rate for leg in one_way.values() if leg.target == compartment])
+            share = ("/", inflow, ("+", total([one_way[name].rate for name in unlimited]), 1e-300))
             formulas[f"{compartment}.open"] = ("max", ("above", compartment, _EMPTY), ("min", share, 1.0))
-            moved |= {name: ("*", moved[name], f"{compartment}.open") for name in blind}
+            moved |= {name: ("*", moved[name], f"{compartment}.open") for name in unlimited}
 
     cut: dict[Expression, Expression] = {}
     for name, flow in declaration.flows.items():
@@ -61,33 +61,33 @@ def equations(declaration: Declaration, signed: Collection[str]) -> Equations:
             formulas[f"{name}.net"] = ("-", moved[forth], moved[back]) if back in moved else moved[forth]
             cut[name] = f"{name}.net"
 
-    slopes = dict(moved)
+    derivatives = dict(moved)
     for compartment in declaration.compartments:
-        gains = [moved[name] for name, leg in legs.items() if leg.target == compartment]
-        losses = [moved[name] for name, leg in legs.items() if leg.source == compartment]
-        slopes[compartment] = ("-", total(gains), total(losses)) if losses else total(gains)
+        gains = [moved[name] for name, leg in one_way.items() if leg.target == compartment]
+        losses = [moved[name] for name, leg in one_way.items() if leg.source == compartment]
+        derivatives[compartment] = ("-", total(gains), total(losses)) if losses else total(gains)
     totals: dict[Expression, Expression] = {
-        name: ("-", f"{name}.forth", f"{name}.back") if name in doubtful else f"{name}.forth"
+        name: ("-", f"{name}.forth", f"{name}.back") if name in signed_names else f"{name}.forth"
         for name in declaration.flows
     }
-    return Equations(formulas, slopes, totals)
+    return Equations(formulas, derivatives, totals)
 
 
-def _may_be_negative(expression: Expression, doubtful: Collection[str]) -> bool:
+def _may_be_negative(expression: Expression, signed_names: Collection[str]) -> bool:
     if not isinstance(expression, tuple):
-        return expression in doubtful
+        return expression in signed_names
     operation, *operands = expression
     if operation in ("exp", "sqrt", "abs", "lag"):
         return False
-    signs = [_may_be_negative(operand, doubtful) for operand in operands]
+    signs = [_may_be_negative(operand, signed_names) for operand in operands]
     return all(signs) if operation == "max" else any(signs) or operation in ("-", "log", "sin", "cos")
 
 
-def _dwindles(expression: Expression, compartment: str) -> bool:
+def _is_proportional(expression: Expression, compartment: str) -> bool:
     """Whether the compartment is a factor of the expression."""
     match expression:
         case ("*", left, right):
-            return _dwindles(left, compartment) or _dwindles(right, compartment)
+            return _is_proportional(left, compartment) or _is_proportional(right, compartment)
         case ("/", left, _):
-            return _dwindles(left, compartment)
+            return _is_proportional(left, compartment)
     return expression == compartment

@@ -1,4 +1,4 @@
-"""Arithmetic as plain data. Text is parsed against a whitelist, and is never run."""
+"""Arithmetic expressions as trees. Text is parsed against a whitelist, and is never run."""
 
 import ast
 import math
@@ -133,7 +133,7 @@ def is_linear(expression: Expression, states: Collection[str], varying: Collecti
 
 
 def substitute(expression: Expression, replacements: Mapping[Expression, Expression]) -> Expression:
-    """With some of its parts replaced."""
+    """An expression with some of its parts replaced."""
     if expression in replacements or not isinstance(expression, tuple):
         return replacements.get(expression, expression)
     return expression[0], *(substitute(operand, replacements) for operand in expression[1:])

@@ -1,15 +1,17 @@
-"""What every compartment model shares: from a declaration to streams, series and derived quantities."""
+"""The base class of compartment models: streams, series and derived quantities from a declaration."""
 
 import copy
 import datetime as dt
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import ClassVar, Self
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import Model
 from bayes_epi.models.compartments import outcomes
@@ -18,7 +20,7 @@ from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
 from bayes_epi.models.compartments.system import Inputs, System
 from bayes_epi.models.rates.pieces import Pieces
-from bayes_epi.models.rates.shapes import Constant, Rate, Shape, as_shape, choose_shapes
+from bayes_epi.models.rates.shapes import Constant, Rate, Shape, as_shapes, choose_shapes
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Quantity
 
@@ -34,11 +36,10 @@ class CompartmentModel(Model):
 
     decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
     _changes: tuple[Change, ...] = ()
+    _tags: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, *, rates: Shapes | None = None) -> None:
-        if not isinstance(rates, Mapping | None):
-            raise InputError(f"rates must give a shape for each name, like {{'beta': 'decay'}}, not {rates!r}.")
-        self._given = {name: as_shape(shape) for name, shape in (rates or {}).items()}
+        self._given = as_shapes(rates)
         self.rates: dict[str, Rate] = {}
 
     @abstractmethod
@@ -91,11 +92,11 @@ class CompartmentModel(Model):
         return self._evaluate(values, days, {stream: self._reports[stream] for stream in self.streams})
 
     def solve_all(self, values: Values, days: Floats) -> Curves:
-        """As `solve`, for every stream that these parameters settle, whether it was fitted or not."""
+        """As `solve`, for every stream that these parameters determine, whether it was fitted or not."""
         return self._evaluate(values, days, self._reports)
 
     def compartments(self, values: Values, days: Floats) -> Curves:
-        """The count in each compartment that these parameters settle."""
+        """The count in each compartment that these parameters determine."""
         return self._evaluate(values, days, self._starts)
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
@@ -105,10 +106,8 @@ class CompartmentModel(Model):
     @np.errstate(all="ignore")
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         last = {name: formula for name, formula in self._series.items() if name.startswith("R_t")}
-        days, wanted = (
-            outcomes.days_needed(self.span),
-            [*self._reports.values(), *self._derived.values(), *last.values()],
-        )
+        days = outcomes.days_needed(self.span)
+        wanted = [*self._reports.values(), *self._derived.values(), *last.values()]
         watched = [f"{name}.peak" for name in self._peaked if name in self._reports]
         solution = self._system.solve(self._inputs(values), days, wanted, watched, until=self.span + 1)
         derived = {self._describe(name): solution(formula)[:, 0] for name, formula in self._derived.items()}
@@ -118,7 +117,7 @@ class CompartmentModel(Model):
         peaks = {name.removesuffix(".peak"): peak for name, peak in solution.peaks.items()}
         curves = {name: solution(formula) for name, formula in self._reports.items()}
         levels = {name for name in curves if self.is_level(name)}
-        return derived | outcomes.of(curves, levels, peaks, self.streams, days)
+        return derived | outcomes.of(curves, levels, peaks, self.streams, days, self._tags)
 
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Floats | float:
@@ -153,10 +152,7 @@ class CompartmentModel(Model):
         if rate not in self.rates:
             raise unknown("rate", rate, self.rates, f"for this fit of {self.name}")
         model = copy.copy(self)
-        model._changes = (
-            *self._changes,
-            Change.checked(self._templates[rate], self.data.day(day), value, factor, over),
-        )
+        model._changes += (Change.checked(self._templates[rate], self.data.day(day), value, factor, over),)
         model._assemble()
         return model
 
@@ -174,7 +170,7 @@ class CompartmentModel(Model):
         self._peaked = [
             name
             for name, formula in declaration.reports.items()
-            if name.partition(":")[0] == "active" and is_linear(formula, declaration.compartments, moving)
+            if StreamKey.of(name).measure == "active" and is_linear(formula, declaration.compartments, moving)
         ]
         sums = {f"{name}.peak": declaration.reports[name] for name in self._peaked}
         start = substitute(declaration.start, {name: f"{name}.own" for name in changed})

@@ -1,10 +1,11 @@
-"""What is read off any compartment model's streams: peaks, final sizes and the growth rate."""
+"""Derived quantities of any compartment model: peaks, final sizes and the growth rate."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.models.base import GROWTH_RATE, growth_rate
 from bayes_epi.priors.parameter import Quantity
 
@@ -42,19 +43,24 @@ def days_needed(last: float) -> Floats:
 
 
 def of(
-    curves: Curves, levels: Collection[str], peaks: Curves, fitted: Sequence[str], days: Floats
+    curves: Curves, levels: Collection[str], peaks: Curves, fitted: Sequence[str], days: Floats, tags: Mapping[str, str]
 ) -> dict[Quantity, Floats]:
-    """From each stream on `days_needed`, and the day and height of the peaks of active cases."""
+    """The outcomes, from each stream on `days_needed` and the peaks of active cases. Regions' `tags` end the names."""
+
+    def endings(stream: str) -> tuple[str, str]:
+        region = StreamKey.of(stream).region
+        return (f"_{tags.get(region, region)}", f" in {region}") if region else ("", "")
+
     derived: dict[Quantity, Floats] = {}
     for name, peak in peaks.items():
-        suffix, place = _region(name)
+        suffix, place = endings(name)
         day, height = np.where(peak[:, :1] < days[-2], peak, np.nan).T
         symbols = ("", "") if suffix else (r"t_\mathrm{peak}", r"I_\mathrm{peak}")
         about = f"day on which active cases peak{place}"
         derived[Quantity(f"peak_day{suffix}", about, symbol=symbols[0], is_day=True)] = day
         derived[Quantity(f"peak_active{suffix}", f"active cases at that peak{place}", symbol=symbols[1])] = height
     for name, curve in curves.items():
-        kind, (suffix, place) = name.partition(":")[0], _region(name)
+        kind, (suffix, place) = StreamKey.of(name).measure, endings(name)
         if name not in levels and kind not in BOOKKEEPING:
             symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
             is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
@@ -62,9 +68,3 @@ def of(
             derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
     lead = "cases" if "cases" in curves else fitted[0]
     return derived | {GROWTH_RATE: growth_rate(curves[lead][:, LAST - 1 : LAST + 2], lead in levels)}
-
-
-def _region(stream: str) -> tuple[str, str]:
-    """What a stream's region adds to a name, and to a description."""
-    region = stream.partition(":")[2]
-    return (f"_{region}", f" in {region}") if region else ("", "")

@@ -1,4 +1,4 @@
-"""Equations as the instructions that the kernel carries out."""
+"""The translation of differential equations into instructions for the compiled solver."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -10,7 +10,7 @@ from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, names, reach
 
 Track = tuple[Floats, Floats]
-"""A number that changes at kinks: the times, rising, and the level from each on, with a row a walker."""
+"""A piecewise-constant input: the times, rising, and the level from each on, with a row a walker."""
 
 
 class Program:
@@ -18,24 +18,24 @@ class Program:
 
     Attributes:
         states: The states that are solved for.
-        constants: The parts of formulas that hold still, which are worked out beforehand.
+        constants: The parts of formulas that are constant in time, which are worked out beforehand.
         tracks: The names that change at kinks. Those that no formula uses only mark kinks.
     """
 
     def __init__(self, equations: Equations, outputs: Sequence[str], tracks: Sequence[str]) -> None:
-        needed = reach(outputs, equations.formulas | equations.slopes)
+        needed = reach(outputs, equations.formulas | equations.derivatives)
         formulas = {name: formula for name, formula in equations.formulas.items() if name in needed}
-        slopes = {name: slope for name, slope in equations.slopes.items() if name in needed}
-        moving = {"t", *slopes, *tracks}
+        derivatives = {name: derivative for name, derivative in equations.derivatives.items() if name in needed}
+        moving = {"t", *derivatives, *tracks}
         for name, formula in formulas.items():
             if moving.intersection(names(formula)):
                 moving.add(name)
         formulas = {name: formula for name, formula in formulas.items() if name in moving}
-        every = [*formulas.values(), *slopes.values()]
+        every = [*formulas.values(), *derivatives.values()]
         used = {name for expression in every for name in names(expression)}
-        self.states, self.tracks = sorted(slopes, key=lambda state: state not in used), list(tracks)
-        still = dict.fromkeys(part for formula in every for part in _still_parts(formula, moving))
-        self.constants = [part for part in still if part != 0.0]
+        self.states, self.tracks = sorted(derivatives, key=lambda state: state not in used), list(tracks)
+        constant = dict.fromkeys(part for formula in every for part in _constant_parts(formula, moving))
+        self.constants = [part for part in constant if part != 0.0]
 
         self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
         for row, part in enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST):
@@ -46,11 +46,16 @@ class Program:
         for name, formula in formulas.items():
             self._rows[name] = self._row(formula)
         for index, state in enumerate(self.states):
-            slope = slopes[state]
-            self._emit(slope if isinstance(slope, tuple) and slope not in self._rows else ("+", slope, 0.0), -1 - index)
+            derivative = derivatives[state]
+            self._emit(
+                derivative
+                if isinstance(derivative, tuple) and derivative not in self._rows
+                else ("+", derivative, 0.0),
+                -1 - index,
+            )
         self._tables = (
             np.array(self._code, dtype=np.int64).reshape(-1, 4),
-            np.array([self._size, len(self.states), len(used.intersection(slopes))], dtype=np.int64),
+            np.array([self._size, len(self.states), len(used.intersection(derivatives))], dtype=np.int64),
             np.array(self._lags, dtype=np.int64).reshape(-1, 2),
         )
         self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
@@ -96,10 +101,10 @@ class Program:
         self._code.append((kernel.OPERATIONS.index(str(expression[0])), target, first, second))
 
 
-def _still_parts(expression: Expression, moving: Collection[str]) -> Iterator[Expression]:
-    """The largest parts of an expression in which nothing moves."""
+def _constant_parts(expression: Expression, moving: Collection[str]) -> Iterator[Expression]:
+    """The largest parts of an expression that are constant in time."""
     if not any(name in moving for name in names(expression)):
         yield expression
     elif isinstance(expression, tuple):
         for operand in expression[1:]:
-            yield from _still_parts(operand, moving)
+            yield from _constant_parts(operand, moving)

@@ -1,4 +1,4 @@
-"""A declaration, ready to be solved for batches of walkers."""
+"""The initial-value problem of a compartment model, solved for a batch of walkers at once."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,10 +24,10 @@ _LONGEST_FORCED_STEP = 4.0
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that differs between walkers.
+    """The parameter values of a batch of walkers.
 
     Attributes:
-        constants: The numbers that hold still.
+        constants: Those that are constant in time.
         varying: Those that change over time.
         history: A delayed compartment's course before the start. Without one it stood at its starting count.
     """
@@ -38,7 +38,7 @@ class Inputs:
 
     @property
     def walkers(self) -> int:
-        """How many there are."""
+        """The number of walkers."""
         return len(next(iter(self.constants.values())))
 
 
@@ -83,10 +83,10 @@ class System:
 
     def __init__(self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression]) -> None:
         self.declaration, self._equations = declaration, equations(declaration, signed)
-        slopes = self._equations.slopes
-        self._starts = dict.fromkeys(slopes, 0.0) | declaration.compartments | dict(sums)
-        changes: dict[Expression, Expression] = {name: slopes[name] for name in declaration.compartments}
-        slopes.update({name: substitute(formula, changes) for name, formula in sums.items()})
+        derivatives = self._equations.derivatives
+        self._starts = dict.fromkeys(derivatives, 0.0) | declaration.compartments | dict(sums)
+        changes: dict[Expression, Expression] = {name: derivatives[name] for name in declaration.compartments}
+        derivatives.update({name: substitute(formula, changes) for name, formula in sums.items()})
         self._at_start = self._equations.formulas | self._starts
         self._later = declaration.definitions | {str(flow): net for flow, net in self._equations.totals.items()}
         self._lags = declaration.delays
@@ -102,7 +102,7 @@ class System:
 
     def needs(self, formula: Expression) -> set[str]:
         """Every name on which the course of a formula depends."""
-        states = {name: ("+", slope, self._starts[name]) for name, slope in self._equations.slopes.items()}
+        states = {name: ("+", rate, self._starts[name]) for name, rate in self._equations.derivatives.items()}
         direct = reach([*names(formula), *names(self.declaration.start)], self._later) - self.declaration.flows.keys()
         return reach(direct, self._equations.formulas | states)
 

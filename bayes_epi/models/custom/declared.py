@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bayes_epi.arrays import Record
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
@@ -110,7 +110,7 @@ class Declared(CompartmentModel):
             if not self.data[stream].level:
                 raise InputError(
                     f"{self.name} reports {stream} as a level, which rises and falls, but it was read as counts that "
-                    f"add up. Add --level {stream}, or report a flow instead."
+                    f"add up. Add {option('levels', stream)}, or report a flow instead."
                 )
         super().prepare()
 

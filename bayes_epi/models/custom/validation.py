@@ -1,4 +1,4 @@
-"""The checks on what users give for a model of their own: its name, its tables and its parameters."""
+"""Validation of a user's own model: its name, its tables and its parameters."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""What the growth curves share: a count that is a fixed function of the integrated transmission rate."""
+"""The base of the growth curves: a running total as a function of the integrated transmission rate."""
 
 from abc import abstractmethod
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The logistic curve."""
 
-import numpy as np
-
 from bayes_epi.arrays import Values
 from bayes_epi.models.growth.curve import ANY_NUMBER, Curve, GrowthCurve
 from bayes_epi.models.rates.pieces import Pieces
@@ -39,6 +37,5 @@ class Logistic(GrowthCurve):
 
     def curves(self, values: Values) -> dict[str, Curve]:
         k0 = values["k0"][:, None]
-        zero = np.zeros_like(k0)
-        rate = Pieces(zero, k0, zero, zero, zero)
+        rate = Pieces.constant(k0)
         return {s: Curve(rate, self.size(values, s), u0=k0 * values[_MIDPOINTS[s]][:, None]) for s in self.streams}

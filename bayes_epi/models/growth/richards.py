@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.growth.curve import ANY_NUMBER, GAMMA, milestones
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
@@ -25,7 +25,7 @@ class Richards(Model):
 
     def prepare(self) -> None:
         if "cases" not in self.streams:
-            raise InputError("richards takes deaths as a fraction of cases, so it needs cases. Add them to --streams.")
+            raise InputError(f"richards takes deaths as a fraction of cases. Add cases to {option('streams')}.")
 
     def parameters(self) -> list[Parameter]:
         first, largest = self.first_and_last("cases")

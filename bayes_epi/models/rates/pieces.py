@@ -1,4 +1,4 @@
-"""The one numerical form that every rate shape takes."""
+"""A rate as a piecewise function of time, with its derivative and integral in closed form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

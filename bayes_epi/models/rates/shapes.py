@@ -76,7 +76,7 @@ class Rate:
         levels = [p.name for p in self.parameters if p.name.removeprefix(f"{self.template.name}_").isdigit()]
         return guesses | {name: values[levels[0]] ** 0.8 * values[name] ** 0.2 for name in levels}
 
-    def following(self, values: Values, days: Floats, course: Floats, weights: Floats) -> dict[str, Floats]:
+    def fitted_to(self, values: Values, days: Floats, course: Floats, weights: Floats) -> dict[str, Floats]:
         """Starting values under which the rate follows a `course`, which has a row a walker.
 
         Given its times and its decay constant, every shape is linear in its other numbers. Those are fitted to the
@@ -302,9 +302,17 @@ def as_shape(given: Shape | str) -> Shape:
     )
 
 
+def as_shapes(given: Mapping[str, Shape | str] | None) -> dict[str, Shape]:
+    """The shapes in a model's option `rates`."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"rates must give a shape for each name, like {{'beta': 'decay'}}, not {given!r}.")
+    return {name: as_shape(shape) for name, shape in (given or {}).items()}
+
+
 def choose_shapes(defaults: Mapping[str, Shape], given: Mapping[str, Shape | str] | None) -> dict[str, Shape]:
     """A shape for each of a model's rates: the one given, or else its default."""
-    for name in given or {}:
+    shapes = as_shapes(given)
+    for name in shapes:
         if name not in defaults:
             raise unknown("rate", name, defaults, "for this model")
-    return {name: as_shape((given or {}).get(name, shape)) for name, shape in defaults.items()}
+    return {**defaults, **shapes}

@@ -1,4 +1,4 @@
-"""The SIR family. `plain` is the model that the others vary; `beginnings` and `guessing` serve them all."""
+"""The SIR family. `basic` is the model that the others vary."""
 
 from bayes_epi.models.compartments.sir.basic import SIR
 from bayes_epi.models.compartments.sir.delay import SIRDelay

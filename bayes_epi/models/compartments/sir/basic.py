@@ -13,8 +13,8 @@ from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
-from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, Beginning, beginning
-from bayes_epi.models.compartments.sir.initial_values import aligned_lead, starting_values
+from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
+from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
 from bayes_epi.models.rates.shapes import Constant, Decay, Shape
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
@@ -30,10 +30,10 @@ def rate(name: str, about: str, symbol: str, median: float, spread: float) -> Pa
     return Parameter(name, f"{about} per day", symbol=symbol, default=LogNormal(median, spread), flat=Uniform(0, 10))
 
 
-def chosen(option: str, value: object, choices: Collection[str]) -> str:
+def chosen(name: str, value: object, choices: Collection[str]) -> str:
     """An option's value, which must be one of its choices."""
     if not isinstance(value, str) or value not in choices:
-        raise unknown(f"value of {option},", value, choices)
+        raise unknown(f"value of {name},", value, choices)
     return value
 
 
@@ -82,9 +82,9 @@ class SIR(CompartmentModel):
         return dict.fromkeys(("beta", "gamma", "fatality"), Constant())
 
     def declare(self) -> tuple[list[Parameter], Text]:
-        begun = self.beginning()
+        initial = self.beginning()
         text = Text(
-            {"I": begun.infected, "R": begun.removed, "S": "N - I - R", "C": "detection * (I + R)"},
+            {"I": initial.infected, "R": initial.removed, "S": "N - I - R", "C": "detection * (I + R)"},
             {
                 "infection": "S -> I: beta / N * S * I",
                 "removal": "I -> R: gamma * I",
@@ -93,18 +93,18 @@ class SIR(CompartmentModel):
             {"cases": "C", "recovered": "detection * R", "removed": "detection * R", "active": "detection * I"},
             series={"beta": "beta", "R_t": "beta * S / (gamma * N)", "beta_star": "beta * S / N"},
             derived={"R0": "beta / gamma", "herd_threshold": "max(1 - gamma / beta, 0)"},
-            start=begun.day,
+            start=initial.day,
         )
         parameters = [
             rate("beta", "transmission rate", r"\beta", 0.2, 1.2),
             rate("gamma", "rate of leaving I", r"\gamma", 0.1, 1),
             self._population(),
-            *begun.parameters,
+            *initial.parameters,
             DETECTION,
         ]
         if "deaths" in self.streams:
             is_of_cases = self.deaths == "cases"
-            first = "fatality * C" if is_of_cases and self.start == "one-case" else begun.deaths
+            first = "fatality * C" if is_of_cases and self.start == "one-case" else initial.deaths
             text.compartments["D"] = first
             text.flows["dying"] = f"-> D: fatality * {'reporting' if is_of_cases else 'detection * removal'}"
             recovered = "max(detection * R - D, 0)" if is_of_cases else "detection * R - D"
@@ -112,9 +112,9 @@ class SIR(CompartmentModel):
             parameters.append(_FATALITY)
         return parameters, text
 
-    def beginning(self) -> Beginning:
-        """How the outbreak starts."""
-        return beginning(self.start, self.data, "deaths" in self.streams)
+    def beginning(self) -> InitialConditions:
+        """The initial conditions: the starting day and counts, as formulas of their own parameters."""
+        return initial_conditions(self.start, self.data, "deaths" in self.streams)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
@@ -139,14 +139,14 @@ class SIR(CompartmentModel):
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         if not all(stream in self.data for stream in self.streams):
             return super().guess(values, rng)
-        guesses = {**super().guess(values, rng), **starting_values(self, values, rng)}
+        guesses = initial_values(self, values, rng, whole_population=self.has_whole_population, deaths_of=self.deaths)
         return guesses | (aligned_lead(self, {**values, **guesses}) if "lead" in values else {})
 
     def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
         return StraightSpace(parameters, priors, self.ridges())
 
     def ridges(self) -> list[Ridge]:
-        """How β trades off against γ. Where β changes, reports of recoveries leave no ridge worth the name."""
+        """The posterior's ridges between β and γ. Under a changing β, reports of recoveries remove them."""
         beta, gamma = self.rates["beta"], "gamma" if "gamma" in self.rates else "gamma0"
         onset = "onset" if "onset" in self.rates else ""
         if beta.shape == Constant():
@@ -164,5 +164,5 @@ class SIR(CompartmentModel):
             return Parameter("N", "effective population", symbol="N", default=LogNormal(3 * largest, 2), flat=ANY_SIZE)
         if self.data.population:
             return Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population))
-        about = "whole population; fixed if --population gives it"
+        about = "whole population; fixed if the population is given"
         return Parameter("N", about, symbol="N", default=LogNormal(300 * largest, 1.5), flat=ANY_SIZE)

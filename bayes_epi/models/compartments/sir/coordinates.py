@@ -40,7 +40,7 @@ class Ridge(NamedTuple):
 
 
 class StraightSpace(Space):
-    """A `Space` with some `ridges` straightened.
+    """A reparameterisation of `Space` that straightens the posterior's `ridges`.
 
     Each step replaces one coordinate, given those before it, so the Jacobian is a product. The steps act on the
     exponential of a coordinate of `Space`, scaled to be the parameter itself, or nearly so under an upper limit.
@@ -58,38 +58,38 @@ class StraightSpace(Space):
 
     @np.errstate(all="ignore")
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
-        plain, log_jacobian = x.copy(order="F"), np.zeros(len(x))
+        base, log_jacobian = x.copy(order="F"), np.zeros(len(x))
         for ridge in self._ridges:
-            gamma, stretch = self._line(ridge, plain)
+            gamma, stretch = self._beta_line(ridge, base)
             for column, unit in self._free(*ridge.betas):
                 growth = _SLOW * np.sinh(x[:, column])
                 log_beta = np.arcsinh((gamma + stretch * growth) / (2 * _LEAST_BETA))
-                plain[:, column] = log_beta + np.log(_LEAST_BETA / unit)
+                base[:, column] = log_beta + np.log(_LEAST_BETA / unit)
                 log_jacobian += np.log(stretch * np.hypot(growth, _SLOW) / (2 * _LEAST_BETA * np.cosh(log_beta)))
-            beta, pace, shifts = self._wave(ridge, plain)
+            beta, pace, shifts = self._wave(ridge, base)
             for column, shift in shifts.items():
-                plain[:, column] -= shift
+                base[:, column] -= shift
             for column, unit in self._free(ridge.lead):
-                foldings, scale = np.exp(x[:, column]), min(ridge.middle / 40, 1)
-                line = ((foldings - np.log1p(150 * beta)) / pace - ridge.middle) / scale
+                e_folds, scale = np.exp(x[:, column]), min(ridge.middle / 40, 1)
+                line = ((e_folds - np.log1p(150 * beta)) / pace - ridge.middle) / scale
                 lead = scale * np.logaddexp(line, 0)
-                plain[:, column] = np.log(lead / unit)
-                log_jacobian += special.log_expit(line) + np.log(foldings / (pace * lead))
-        points, inner = super().constrain(plain)
+                base[:, column] = np.log(lead / unit)
+                log_jacobian += special.log_expit(line) + np.log(e_folds / (pace * lead))
+        points, inner = super().constrain(base)
         return points, log_jacobian + inner
 
     @np.errstate(all="ignore")
     def unconstrain(self, points: Floats) -> Floats:
-        plain = super().unconstrain(points)
-        x = plain.copy()
+        base = super().unconstrain(points)
+        x = base.copy()
         for ridge in self._ridges:
             for name in filter(self._columns.__contains__, ridge.betas):
-                x[:, self._columns[name][0]] = np.arcsinh(self._growth(ridge, name, plain) / _SLOW)
-            beta, pace, shifts = self._wave(ridge, plain)
+                x[:, self._columns[name][0]] = np.arcsinh(self._growth(ridge, name, base) / _SLOW)
+            beta, pace, shifts = self._wave(ridge, base)
             for column, shift in shifts.items():
                 x[:, column] += shift
             for column, _ in self._free(ridge.lead):
-                lead, scale = self._value(ridge.lead, plain), min(ridge.middle / 40, 1)
+                lead, scale = self._value(ridge.lead, base), min(ridge.middle / 40, 1)
                 days = lead + scale * np.log(-np.expm1(-lead / scale)) + ridge.middle
                 x[:, column] = np.log(pace * days + np.log1p(150 * beta))
         return x
@@ -97,25 +97,25 @@ class StraightSpace(Space):
     def _free(self, *names: str) -> list[tuple[int, float]]:
         return [self._columns[name] for name in names if name in self._columns]
 
-    def _value(self, name: str, plain: Floats) -> Floats:
+    def _value(self, name: str, base: Floats) -> Floats:
         if name in self.fixed:
-            return np.full(len(plain), self.fixed[name])
+            return np.full(len(base), self.fixed[name])
         column, unit = self._columns[name]
-        return unit * np.exp(plain[:, column])
+        return unit * np.exp(base[:, column])
 
-    def _line(self, ridge: Ridge, plain: Floats) -> tuple[Floats, Floats | float]:
+    def _beta_line(self, ridge: Ridge, base: Floats) -> tuple[Floats, Floats | float]:
         """β at no growth, and its slope against the growth rate, which a latent stage steepens."""
-        gamma = self._value(ridge.gamma, plain)
-        return gamma, 1 + (gamma + 0.1) / (self._value(ridge.onset, plain) + 1e-3) if ridge.onset else 1.0
+        gamma = self._value(ridge.gamma, base)
+        return gamma, 1 + (gamma + 0.1) / (self._value(ridge.onset, base) + 1e-3) if ridge.onset else 1.0
 
-    def _growth(self, ridge: Ridge, name: str, plain: Floats) -> Floats:
-        beta, (gamma, stretch) = self._value(name, plain) + 1e-100, self._line(ridge, plain)
+    def _growth(self, ridge: Ridge, name: str, base: Floats) -> Floats:
+        beta, (gamma, stretch) = self._value(name, base) + 1e-100, self._beta_line(ridge, base)
         return (beta - _LEAST_BETA**2 / beta - gamma) / stretch
 
-    def _wave(self, ridge: Ridge, plain: Floats) -> tuple[Floats, Floats, dict[int, Floats]]:
+    def _wave(self, ridge: Ridge, base: Floats) -> tuple[Floats, Floats, dict[int, Floats]]:
         """The first β; the pace of the wave; and what turns N into the final size, and b0 into β's first slope."""
-        beta, gamma = self._value(ridge.betas[0], plain), self._value(ridge.gamma, plain)
-        growth = np.maximum(self._growth(ridge, ridge.betas[0], plain), -gamma - 1)
+        beta, gamma = self._value(ridge.betas[0], base), self._value(ridge.gamma, base)
+        growth = np.maximum(self._growth(ridge, ridge.betas[0], base), -gamma - 1)
         pace, excess = np.hypot(growth, _SLOW), np.hypot(beta - gamma, _SLOW)
         shifts = {column: np.log1p(-((gamma / (gamma + excess)) ** 2)) for column, _ in self._free(ridge.size)}
         return beta, pace, shifts | {column: np.log(beta + _LEAST_BETA) for column, _ in self._free(ridge.decay)}

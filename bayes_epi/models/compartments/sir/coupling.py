@@ -1,4 +1,4 @@
-"""The ways in which regions exchange susceptibles and infectives."""
+"""Coupling between regions: the flows of susceptibles and infectives from one to another."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Formulas
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 
-EXCHANGES = ("travel", "depletion", "harmonic", "forced")
+COUPLINGS = ("travel", "depletion", "harmonic", "forced")
 
 _ANY_NUMBER = (-math.inf, math.inf)
 _ROUNDING = 1e-4
@@ -28,10 +28,10 @@ def travel_matrix(given: Sequence[Sequence[float]] | str) -> list[list[float]]:
     return matrix
 
 
-def exchange_between(
+def coupling(
     sizes: Mapping[str, float], kind: str, travel: list[list[float]] | None
 ) -> tuple[list[Parameter], Formulas, Formulas]:
-    """The parameters, definitions and flows of an exchange. `sizes` has each region's tag and its rough case count."""
+    """The parameters, definitions and flows that couple regions. `sizes` has a rough case count by region's tag."""
     if kind == "travel":
         return _travel(list(sizes), travel)
     parameters: list[Parameter] = []

@@ -1,4 +1,4 @@
-"""The ways in which an outbreak can start."""
+"""Initial conditions of the SIR family: the day on which an outbreak starts, and the counts on that day."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _FEW = 100
 """Fewer reported cases than this say little about how many there were."""
 
 
-class Beginning(NamedTuple):
+class InitialConditions(NamedTuple):
     """Parameters, and from them formulas for the starting day, the true counts of I and R, and the reported deaths."""
 
     parameters: list[Parameter]
@@ -21,12 +21,12 @@ class Beginning(NamedTuple):
     deaths: str
 
 
-def beginning(kind: str, data: Data, with_deaths: bool) -> Beginning:
-    """One of the `STARTS`. Where active cases are not reported on day 0, their number is always fitted."""
+def initial_conditions(kind: str, data: Data, with_deaths: bool) -> InitialConditions:
+    """The initial conditions for one of the `STARTS`. Active cases that are not reported on day 0 are fitted."""
     if kind == "one-case":
         about = "days from the first true case to day 0"
         lead = Parameter("lead", about, symbol="t_0", default=LogNormal(30, 1.2), flat=Uniform(0, 1000))
-        return Beginning([lead], "-lead", "1", "0", "0")
+        return InitialConditions([lead], "-lead", "1", "0", "0")
 
     active, about = on_day_0(data, "active"), "active cases on day 0"
     if kind == "reported" and active > 0:
@@ -39,7 +39,8 @@ def beginning(kind: str, data: Data, with_deaths: bool) -> Beginning:
     totals |= {"deaths": on_day_0(data, "deaths")} if with_deaths else {}
     parameters += [Parameter(f"{name}_0", f"total {name} on day 0", default=Fixed(n)) for name, n in totals.items()]
     deaths = "deaths_0" if with_deaths else "0"
-    return Beginning(parameters, "0", "active_0 / detection", f"max(cases_0 - active_0, {deaths}) / detection", deaths)
+    removed = f"max(cases_0 - active_0, {deaths}) / detection"
+    return InitialConditions(parameters, "0", "active_0 / detection", removed, deaths)
 
 
 def on_day_0(data: Data, stream: str) -> float:

@@ -1,4 +1,4 @@
-"""SIR under control that tightens."""
+"""SIR with a removal rate that rises as infections accumulate."""
 
 from dataclasses import replace
 
@@ -52,9 +52,9 @@ class SIRPolicy(SIR):
         if "strength" in self._names:
             about = "the constant in the formula for control"
             parameters.append(Parameter("strength", about, default=LogNormal(1, 1), flat=Uniform(0, 100)))
-        begun = self.beginning()
+        initial = self.beginning()
         text.definitions = {
-            "S0": f"N - {begun.infected} - {begun.removed}",
+            "S0": f"N - {initial.infected} - {initial.removed}",
             "T": "max(log(S0 / S), 0)",
             "tightening": self.control,
             "gamma": "gamma0 * tightening",

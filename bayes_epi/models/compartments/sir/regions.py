@@ -1,21 +1,23 @@
 """SIR in several regions that exchange people."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, unknown
-from bayes_epi.models.compartments.declaration import Formulas, Text
+from bayes_epi.data.keys import StreamKey
+from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, chosen
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
-from bayes_epi.models.compartments.sir.coupling import EXCHANGES, exchange_between, travel_matrix
+from bayes_epi.models.compartments.sir.coupling import COUPLINGS, coupling, travel_matrix
+from bayes_epi.models.naming import name_tags
 from bayes_epi.models.rates.shapes import Constant, Shape
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Priors, Quantity
@@ -58,10 +60,8 @@ class SIRRegions(CompartmentModel):
         rates: Shapes | None = None,
     ) -> None:
         super().__init__(rates=rates)
-        self.exchange, self.start = (
-            chosen("exchange", exchange, EXCHANGES),
-            chosen("start", start, ("fitted", "reported")),
-        )
+        self.exchange = chosen("exchange", exchange, COUPLINGS)
+        self.start = chosen("start", start, ("fitted", "reported"))
         self.travel = None if travel is None else travel_matrix(travel)
         if self.travel and exchange != "travel":
             raise InputError(f"A travel matrix has no use in the {exchange} exchange. Drop one of the two options.")
@@ -76,7 +76,7 @@ class SIRRegions(CompartmentModel):
 
     def default_streams(self, data: Data) -> tuple[str, ...]:
         _require_several(data.regions)
-        return tuple(f"{name}:{region}" for region in data.regions for name in SIR().default_streams(data.of(region)))
+        return tuple(StreamKey(name, place) for place in data.regions for name in SIR().default_streams(data.of(place)))
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         placed = type(self)(**self.options())
@@ -93,36 +93,31 @@ class SIRRegions(CompartmentModel):
         for region, tag in self._tags.items():
             own, text = self._parts[region].declare()
             pattern = re.compile(rf"\b({'|'.join([*(p.name for p in own), *text.compartments, *text.flows])})\b")
-
-            def tagged(formulas: Formulas, key: str, tag: str = tag, pattern: re.Pattern[str] = pattern) -> Formulas:
-                return {name + key: pattern.sub(rf"\1_{tag}", str(given)) for name, given in formulas.items()}
-
+            tagged = partial(pattern.sub, rf"\1_{tag}")
+            text.series = {name: text.series[name] for name in ("beta", "R_t")}
             own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
             parameters += [replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="") for p in own]
-            whole.reports |= tagged(text.reports, f":{region}")
-            for part in ("compartments", "flows", "derived"):
-                getattr(whole, part).update(tagged(getattr(text, part), f"_{tag}"))
-            whole.series |= tagged({name: text.series[name] for name in ("beta", "R_t")}, f"_{tag}")
+            whole.reports |= {StreamKey(name, region): tagged(str(given)) for name, given in text.reports.items()}
+            for part in ("compartments", "flows", "derived", "series"):
+                getattr(whole, part).update({f"{k}_{tag}": tagged(str(v)) for k, v in getattr(text, part).items()})
 
         for stream in SIR.reports:
-            if all(f"{stream}:{region}" in whole.reports for region in self.regions):
-                terms = [
-                    f"weight_{tag} * ({whole.reports[f'{stream}:{region}']})" for region, tag in self._tags.items()
-                ]
-                whole.reports[stream] = " + ".join(terms)
+            terms = {tag: whole.reports.get(StreamKey(stream, region)) for region, tag in self._tags.items()}
+            if all(terms.values()):
+                whole.reports[stream] = " + ".join(f"weight_{tag} * ({term})" for tag, term in terms.items())
         infection, removal = (
             " + ".join(f"weight_{tag} * {term.replace('#', tag)}" for tag in self._tags.values())
             for term in ("beta_# * S_# / N_# * I_#", "gamma_# * I_#")
         )
         whole.series = {"R_t": f"({infection}) / ({removal})"} | whole.series
         sizes = {self._tags[region]: part.first_and_last("cases")[1] for region, part in self._parts.items()}
-        constants, definitions, flows = exchange_between(sizes, self.exchange, self.travel)
+        constants, definitions, flows = coupling(sizes, self.exchange, self.travel)
         whole.definitions |= definitions
         whole.flows |= flows
         return parameters + constants, whole
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        """Each region's guesses as if it were alone."""
+        """Each region's starting values, as if it were alone."""
         guesses = dict(super().guess(values, rng))
         for region, part in self._parts.items():
             names = self._names_of(region)
@@ -141,19 +136,12 @@ class SIRRegions(CompartmentModel):
         return StraightSpace(parameters, priors, ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        derived = {self._tagged(quantity): column for quantity, column in super().derive(values).items()}
+        derived = super().derive(values)
         finals = {quantity.name: column for quantity, column in derived.items()}
         for region, tag in self._tags.items():
             share = finals[f"final_cases_{tag}"] / (values[f"detection_{tag}"] * values[f"N_{tag}"])
             derived[Quantity(f"attack_rate_{tag}", f"final true cases over N in {region}")] = share
         return derived
-
-    def _tagged(self, quantity: Quantity) -> Quantity:
-        """A quantity that is named after a region's stream, under the region's tag."""
-        for region, tag in self._tags.items():
-            if quantity.about.endswith(f" in {region}") and quantity.name.endswith(f"_{region}"):
-                return replace(quantity, name=quantity.name.removesuffix(region) + tag)
-        return quantity
 
     def _describe(self, name: str) -> Quantity:
         for region, tag in self._tags.items():
@@ -164,11 +152,8 @@ class SIRRegions(CompartmentModel):
     def _place(self, regions: Sequence[str]) -> None:
         """Settle the regions, and for each a tag that can end a name in a formula."""
         _require_several(regions)
-        self.regions = tuple(regions)
-        tags = [re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", region)).strip("_") for region in regions]
-        is_usable = len(set(tags)) == len(tags) and all(tag and f"S_{tag}".isidentifier() for tag in tags)
-        self._tags = dict(zip(regions, tags if is_usable else map(str, range(1, len(tags) + 1)), strict=True))
-        self.reports = (*(f"{stream}:{region}" for region in regions for stream in SIR.reports), *SIR.reports)
+        self.regions, self._tags = tuple(regions), name_tags(regions)
+        self.reports = (*(StreamKey(stream, region) for region in regions for stream in SIR.reports), *SIR.reports)
 
     def _shapes(self) -> dict[str, Shape]:
         shapes = self.default_shapes()
@@ -180,7 +165,7 @@ class SIRRegions(CompartmentModel):
     def _part(self, region: str) -> SIR:
         """One region as a model of its own."""
         shapes, data = self._shapes(), self.data.of(region) if self.data.streams else Data(self.data.start)
-        streams = [stream for stream in SIR.reports if {stream, f"{stream}:{region}"} & set(self.streams)]
+        streams = [stream for stream in SIR.reports if {stream, StreamKey(stream, region)} & set(self.streams)]
         rates = {rate: shapes[f"{rate}_{self._tags[region]}"] for rate in _RATES}
         return SIR(start=self.start, rates=rates).bind(data, streams)
 
@@ -197,4 +182,5 @@ class SIRRegions(CompartmentModel):
 def _require_several(regions: Sequence[str]) -> None:
     if not 2 <= len(regions) <= _MOST_REGIONS or len(set(regions)) < len(regions):
         found = listing(filter(None, regions)) or "one"
-        raise InputError(f"sir-regions needs 2 to {_MOST_REGIONS} regions, but has {found}. Give --region for each.")
+        remedy = f"Give {option('region')} for each."
+        raise InputError(f"sir-regions needs 2 to {_MOST_REGIONS} regions, but has {found}. {remedy}")
