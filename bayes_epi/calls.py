@@ -8,6 +8,8 @@ from bayes_epi.errors import InputError
 
 _CALL = re.compile(r"([A-Za-z][\w-]*)\s*(?:\((.*)\))?", re.DOTALL)
 _KEYWORD = re.compile(r"([A-Za-z_]\w*)\s*=(.*)", re.DOTALL)
+_TOKEN = re.compile(r"""["](?:\\.|[^"\\])*"|(?<!\w)'[^']*'|.""", re.DOTALL)
+"""Text in quotes, or else one character."""
 
 
 class Call(NamedTuple):
@@ -34,9 +36,10 @@ def parse_call(text: str, example: str) -> Call:
 
 
 def split_outside_brackets(text: str, separator: str = ",") -> list[str] | None:
-    """Split at the separators outside brackets; None if the brackets do not pair up."""
+    """Split at the separators outside brackets and quotes; None if the brackets do not pair up."""
     parts, depth, start = [], 0, 0
-    for position, character in enumerate(text):
+    for token in _TOKEN.finditer(text):
+        position, character = token.start(), token[0]
         depth += (character == "(") - (character == ")")
         if depth < 0:
             return None

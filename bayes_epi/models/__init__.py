@@ -10,6 +10,7 @@ from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
 from bayes_epi.models.growth.si import SI
 from bayes_epi.models.incidence.spline import SIRSpline
+from bayes_epi.models.rates.factors import Regression, Yearly
 from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Logistic",
     "Model",
     "Ramps",
+    "Regression",
     "Richards",
     "SIRDecay",
     "SIRDelay",
@@ -33,5 +35,6 @@ __all__ = [
     "SIRSteps",
     "SIRWaves",
     "Steps",
+    "Yearly",
     "create",
 ]

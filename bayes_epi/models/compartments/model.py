@@ -3,7 +3,7 @@
 import copy
 import datetime as dt
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import ClassVar, Self
@@ -11,6 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import Model
@@ -19,10 +20,13 @@ from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
 from bayes_epi.models.compartments.system import Inputs, System
+from bayes_epi.models.rates.base import Rate, Shape, as_shapes, choose_shapes, covariates_of
+from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
-from bayes_epi.models.rates.shapes import Constant, Rate, Shape, as_shapes, choose_shapes
+from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.space import Space
 
 Shapes = Mapping[str, Shape | str]
 
@@ -54,6 +58,10 @@ class CompartmentModel(Model):
         """The course of delayed compartments before the start. By default they stood at their starting counts."""
         return {}
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return covariates_of(self._given.values())
+
     def options(self) -> Record:
         chosen = {name: rate.shape for name, rate in self.rates.items() if rate.shape != Constant()}
         return {"rates": {name: str(shape) for name, shape in (chosen | self._given).items()}}
@@ -63,7 +71,7 @@ class CompartmentModel(Model):
         self._templates = {parameter.name: parameter for parameter in templates}
         self._declaration = Declaration.read(text, [parameter.name for parameter in templates])
         self.rates = {
-            name: Rate(self._templates[name], shape, self.data, self.span, self.decay_names.get(name))
+            name: Rate(self._templates[name], shape, self._data_of(name), self.span, self.decay_names.get(name))
             for name, shape in self._shapes().items()
             if name in self._templates
         }
@@ -114,6 +122,8 @@ class CompartmentModel(Model):
         for name, formula in last.items():
             quantity = self._describe(name)
             derived[replace(quantity, about=f"{quantity.about}, on the last day")] = solution(formula)[:, outcomes.LAST]
+        for rate in self.rates.values():
+            derived |= rate.shape.derive(rate, values)
         peaks = {name.removesuffix(".peak"): peak for name, peak in solution.peaks.items()}
         curves = {name: solution(formula) for name, formula in self._reports.items()}
         levels = {name for name in curves if self.is_level(name)}
@@ -129,7 +139,10 @@ class CompartmentModel(Model):
         return result
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        return {name: guess for rate in self.rates.values() if rate.times for name, guess in rate.guess(values).items()}
+        return {name: guess for rate in self.rates.values() for name, guess in rate.guess(values).items()}
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        return CentredSpace(parameters, priors, self.rates.values())
 
     def changed(
         self,
@@ -155,6 +168,10 @@ class CompartmentModel(Model):
         model._changes += (Change.checked(self._templates[rate], self.data.day(day), value, factor, over),)
         model._assemble()
         return model
+
+    def _data_of(self, rate: str) -> Data:
+        """The data that holds a rate's covariates."""
+        return self.data
 
     def _shapes(self) -> dict[str, Shape]:
         return choose_shapes(self.default_shapes(), self._given)

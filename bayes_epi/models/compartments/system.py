@@ -10,7 +10,7 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.equations import equations
 from bayes_epi.models.compartments.expressions import Expression, evaluate, names, parts, reach, substitute, total
-from bayes_epi.models.rates.pieces import Pieces
+from bayes_epi.models.rates.pieces import OMEGA, Pieces
 
 if TYPE_CHECKING:
     from bayes_epi.models.compartments.program import Program, Track
@@ -184,6 +184,8 @@ def _terms(name: str, pieces: Pieces) -> dict[str, "Track"]:
         terms |= {"slope": (times, pieces.slope), "start": (times, pieces.start)}
     if pieces.amplitude.any():
         terms |= {"amplitude": (times, pieces.amplitude), "growth": (times, -pieces.decay * (pieces.amplitude != 0))}
+    if pieces.cycle:
+        terms |= {"cycle": (times[:, :1], pieces.cycle.amplitude), "phase": (times[:, :1], pieces.cycle.peak)}
     return {f"{name}.{term}": track for term, track in terms.items()}
 
 
@@ -193,4 +195,7 @@ def _from_terms(name: str, tracks: Collection[str]) -> Expression:
         terms.append(("*", f"{name}.slope", ("-", "t", f"{name}.start")))
     if f"{name}.amplitude" in tracks:
         terms.append(("*", f"{name}.amplitude", ("exp", ("*", f"{name}.growth", "t"))))
+    if f"{name}.cycle" in tracks:
+        cosine = ("cos", ("*", OMEGA, ("-", "t", f"{name}.phase")))
+        return "*", total(terms), ("+", 1.0, ("*", f"{name}.cycle", cosine))
     return total(terms)

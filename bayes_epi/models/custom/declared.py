@@ -14,7 +14,8 @@ from bayes_epi.models.compartments.declaration import Declaration, Formulas, Tex
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters, table
-from bayes_epi.models.rates.shapes import Constant, Shape, choose_shapes
+from bayes_epi.models.rates.base import Shape, choose_shapes
+from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Parameter
 
 _REQUIRED = ("parameters", "compartments", "flows", "reports")

@@ -1,20 +1,27 @@
 """The base of the growth curves: a running total as a function of the integrated transmission rate."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
+from bayes_epi.models.rates.base import Rate, Shape, choose_shapes
+from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
-from bayes_epi.models.rates.shapes import Decay, Rate, Shape, choose_shapes
+from bayes_epi.models.rates.shapes import Decay
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.space import Space
 
 ANY_NUMBER = (-np.inf, np.inf)
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
+_SEASONS = np.arange(-400.0, 4000, 20)
+"""Days between which the daily count under a yearly cycle has one peak at most."""
+_CANDIDATES = 30
+"""The number of stretches, those with the highest daily count, in which a peak is sought."""
 GAMMA = Quantity("Gamma", "I' / (I (1 − I/I∞)) per day, which is constant for a logistic", symbol=r"\Gamma(t)")
 
 
@@ -92,7 +99,7 @@ class Curve(NamedTuple):
 
     def _growth(self, t: Floats) -> Floats:
         rate = self.rate.value(t)
-        return self.rate.change(t) / rate + rate * (2 * self._susceptible(t) - 1)
+        return self.rate.derivative(t) / rate + rate * (2 * self._susceptible(t) - 1)
 
     def _peak(self) -> Floats:
         """When the daily count is highest: the best of each piece's own highest point."""
@@ -101,7 +108,18 @@ class Curve(NamedTuple):
             return np.log(rate.amplitude / rate.decay) / rate.decay
         far = np.minimum(HORIZON, 300 / rate.decay)
         breaks = rate.start[:, 1:]
-        low, high = np.hstack([-far, breaks]), np.hstack([breaks, far + rate.start[:, -1:]])
+        if rate.cycle:
+            breaks = np.sort(np.hstack([breaks, np.tile(_SEASONS, (len(far), 1))]))
+        last = breaks[:, -1:] if breaks.size else rate.start
+        low, high = (
+            np.hstack([np.minimum(-far, breaks[:, :1] if breaks.size else 0), breaks]),
+            np.hstack([breaks, far + last]),
+        )
+        if breaks.shape[1] > _CANDIDATES:
+            height = np.nan_to_num(np.fmax(self._daily(low), self._daily(high - 1e-6)))
+            height[:, [0, -1]] = np.inf
+            best = np.argsort(height)[:, -_CANDIDATES:]
+            low, high = np.take_along_axis(low, best, axis=1), np.take_along_axis(high, best, axis=1)
         tops = bisect(lambda t: self._growth(t) > 0, low, high)
         return np.take_along_axis(tops, np.nan_to_num(self._daily(tops)).argmax(axis=1)[:, None], axis=1)
 
@@ -166,6 +184,13 @@ class ShapedGrowthCurve(GrowthCurve):
     def options(self) -> Record:
         return {"rates": {"k": str(self.shape)}}
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.shape.covariates
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        return CentredSpace(parameters, priors, [self.rate])
+
     def prepare(self) -> None:
         self.rate = Rate(self.transmission("k", "k"), self.shape, self.data, self.span, ("k0", "k1"))
 
@@ -187,7 +212,7 @@ class ShapedGrowthCurve(GrowthCurve):
         }
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        derived = super().derive(values)
+        derived = super().derive(values) | self.shape.derive(self.rate, values)
         if "k1" in values:
             half_life = Quantity("half_life", "days in which the transmission rate halves", symbol="t_{1/2}")
             derived[half_life] = np.log(2) / values["k1"]

@@ -2,19 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Mask
+from bayes_epi.blocks.regression import YEAR
 
 HORIZON = 1e5
 """Days beyond which nothing is searched for."""
+OMEGA = 2 * np.pi / YEAR
+"""The angular frequency of a yearly cycle, per day."""
+
+_FEW = 24
+"""Up to this many pieces, comparing times with every break is faster than a binary search for each walker."""
+
+
+class Cycle(NamedTuple):
+    """The yearly factor 1 + amplitude cos(ω (t − peak))."""
+
+    amplitude: Floats
+    peak: Floats
+
+    def phasor(self, t: Floats) -> Any:
+        """amplitude exp(i ω (t − peak)), whose real part is the factor less 1."""
+        return self.amplitude * np.exp(1j * OMEGA * (t - self.peak))
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """A rate over time: on each piece, level + slope (t − start) + amplitude exp(−decay t).
+    """A rate over time: on each piece, level + slope (t − start) + amplitude exp(−decay t); times any `cycle`.
 
     Arrays have a row a walker and a column a piece; `decay` has one column. The first piece reaches back, and the
     last forward, without end; neither has a slope. Times are one row for all walkers, or a row each.
@@ -25,6 +43,7 @@ class Pieces:
     slope: Floats
     amplitude: Floats
     decay: Floats
+    cycle: Cycle | None = None
 
     @classmethod
     def constant(cls, level: Floats) -> Self:
@@ -42,22 +61,42 @@ class Pieces:
 
     def delayed(self, days: Floats) -> Self:
         """The same course, so many days later."""
-        return replace(self, start=self.start + days, amplitude=self.amplitude * np.exp(self.decay * days))
+        cycle = self.cycle and self.cycle._replace(peak=self.cycle.peak + days)
+        return replace(self, start=self.start + days, amplitude=self.amplitude * np.exp(self.decay * days), cycle=cycle)
+
+    def scaled(self, breaks: Floats, factors: Floats) -> Self:
+        """The rate times a step function, with `breaks` for all walkers and `factors` by (walker, step)."""
+        first = self.start[:, :1]
+        if self.start.shape[1] == 1:
+            start, terms = np.hstack([first, 0 * first + breaks]), [self.level, self.slope, self.amplitude]
+        else:
+            start = np.hstack([first - np.inf, np.sort(np.hstack([self.start[:, 1:], 0 * first + breaks]))])
+            factors = np.take_along_axis(factors, breaks.searchsorted(start, "right"), axis=1)
+            since, *terms = self._at(start, *self._terms)
+            start[:, :1] = first
+            terms[0] = terms[0] + terms[1] * (start - since)
+        level, slope, amplitude = (term * factors for term in terms)
+        return replace(self, start=start, level=level, slope=slope, amplitude=amplitude)
 
     @property
     def is_pure_decay(self) -> bool:
         """Whether the rate is a single exponential, for which much is known in closed form."""
-        return self.start.shape[1] == 1 and not self.level.any() and bool(self.decay.all())
+        return self.start.shape[1] == 1 and not (self.cycle or self.level.any()) and bool(self.decay.all())
 
     def value(self, t: Floats) -> Floats:
         """The rate at times `t`."""
         start, level, slope, amplitude = self._at(t, self.start, self.level, self.slope, self.amplitude)
-        return level + slope * (t - start) + amplitude * np.exp(-self.decay * t)
+        value = level + slope * (t - start) + amplitude * np.exp(-self.decay * t)
+        return value * (1 + self.cycle.phasor(t).real) if self.cycle else value
 
-    def change(self, t: Floats) -> Floats:
+    def derivative(self, t: Floats) -> Floats:
         """The rate's derivative at times `t`, leaving out its jumps."""
         slope, amplitude = self._at(t, self.slope, self.amplitude)
-        return slope - self.decay * amplitude * np.exp(-self.decay * t)
+        derivative = slope - self.decay * amplitude * np.exp(-self.decay * t)
+        if self.cycle:
+            phasor = self.cycle.phasor(t)
+            return derivative * (1 + phasor.real) - replace(self, cycle=None).value(t) * OMEGA * phasor.imag
+        return derivative
 
     def integral(self, t: Floats) -> Floats:
         """The integral of the rate from 0 to `t`."""
@@ -66,11 +105,9 @@ class Pieces:
             np.expm1(result, out=result)
             result *= -self.amplitude / self.decay
             return result
-        whole = self._within(np.diff(self.start), *(a[:, :-1] for a in self._terms))
-        before = np.cumsum(np.pad(whole, ((0, 0), (1, 0))), axis=1)
 
         def from_first_start(t: Floats) -> Floats:
-            earlier, start, *terms = self._at(t, before, *self._terms)
+            earlier, start, *terms = self._at(t, self._before, *self._terms)
             return earlier + self._within(t - start, start, *terms)
 
         return from_first_start(t) - from_first_start(np.zeros(1))
@@ -79,6 +116,7 @@ class Pieces:
         """The integral from 0 on, as a column: infinite unless the rate dies away."""
         start, amplitude = np.maximum(self.start[:, -1:], 0), self.amplitude[:, -1:]
         rest = np.where(amplitude == 0, 0.0, amplitude * np.exp(-self.decay * start) / self.decay)
+        rest -= self._cyclic_part(start, start, 0 * start, 0 * start, amplitude)
         return np.where(self.level[:, -1:] > 0, np.inf, self.integral(start) + rest)
 
     def time_of(self, integral: Floats) -> Floats:
@@ -93,12 +131,30 @@ class Pieces:
     def _terms(self) -> tuple[Floats, ...]:
         return self.start, self.level, self.slope, self.amplitude
 
+    @cached_property
+    def _before(self) -> Floats:
+        """The integral from the first piece's start to each piece's."""
+        whole = self._within(np.diff(self.start), *(a[:, :-1] for a in self._terms))
+        return np.cumsum(np.pad(whole, ((0, 0), (1, 0))), axis=1)
+
+    def _cyclic_part(self, t: Floats, start: Floats, level: Floats, slope: Floats, amplitude: Floats) -> Floats | float:
+        """An antiderivative of what the cycle adds to a piece. It tends to 0 if the piece decays to 0."""
+        if not self.cycle:
+            return 0.0
+        envelope = (level + slope * (t - start)) / (1j * OMEGA) + slope / OMEGA**2
+        if self.amplitude.any():
+            envelope += amplitude * np.exp(-self.decay * t) / (1j * OMEGA - self.decay)
+        return (self.cycle.phasor(t) * envelope).real
+
     def _within(self, length: Floats, start: Floats, level: Floats, slope: Floats, amplitude: Floats) -> Floats:
         """The integral over the first `length` days of a piece."""
         result = length * (level + 0.5 * slope * length)
         if self.amplitude.any():
             decay = np.maximum(self.decay, 1e-100)
             result -= amplitude * np.exp(-decay * start) * np.expm1(-decay * length) / decay
+        if self.cycle:
+            terms = start, level, slope, amplitude
+            result += self._cyclic_part(start + length, *terms) - self._cyclic_part(start, *terms)
         return result
 
     def _at(self, t: Floats, *arrays: Floats) -> list[Floats]:
@@ -107,8 +163,14 @@ class Pieces:
         if count == 1:
             return list(arrays)
         index = count * np.arange(walkers)[:, None] + np.zeros(t.shape, dtype=int)
-        for piece in range(1, count):
-            index += t >= self.start[:, piece, None]
+        if count <= _FEW:
+            for piece in range(1, count):
+                index += t >= self.start[:, piece, None]
+        elif (self.start == self.start[0]).all():
+            index += self.start[0, 1:].searchsorted(t, "right")
+        else:
+            for row, times in enumerate(np.broadcast_to(t, index.shape)):
+                index[row] += self.start[row, 1:].searchsorted(times, "right")
         return [array.take(index) for array in arrays]
 
 

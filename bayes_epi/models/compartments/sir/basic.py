@@ -15,7 +15,8 @@ from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
-from bayes_epi.models.rates.shapes import Constant, Decay, Shape
+from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.shapes import Constant, Decay
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
@@ -143,7 +144,7 @@ class SIR(CompartmentModel):
         return guesses | (aligned_lead(self, {**values, **guesses}) if "lead" in values else {})
 
     def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
-        return StraightSpace(parameters, priors, self.ridges())
+        return StraightSpace(parameters, priors, self.rates.values(), self.ridges())
 
     def ridges(self) -> list[Ridge]:
         """The posterior's ridges between β and γ. Under a changing β, reports of recoveries remove them."""
@@ -153,7 +154,7 @@ class SIR(CompartmentModel):
             return [Ridge(gamma, ["beta"], onset, size="N", lead="lead", middle=self.span / 2)]
         if {"recovered", "removed", "active"}.intersection(self.streams):
             return []
-        if beta.shape == Decay():
+        if beta.shape.baseline == Decay():
             return [Ridge(gamma, ["beta0"], onset, decay="b0")]
         return [Ridge(gamma, [name for name in beta.levels if name != "beta0"] or ["beta0"], onset)]
 

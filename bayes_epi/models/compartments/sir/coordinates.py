@@ -5,16 +5,17 @@ those parameters the posterior is therefore a thin, curved ridge, which is slow 
 modes. The sampler moves in the former instead. Priors, tables and chain files keep the parameters as named.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
+from bayes_epi.models.rates.base import Rate
+from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.priors import LogUniform, Parameter
 from bayes_epi.priors.parameter import Priors
-from bayes_epi.priors.space import Space
 
 _SLOW = 0.02
 """Above this growth rate its coordinate is a logarithm, and below it a straight line through zero."""
@@ -39,15 +40,17 @@ class Ridge(NamedTuple):
     middle: float = 0.0
 
 
-class StraightSpace(Space):
+class StraightSpace(CentredSpace):
     """A reparameterisation of `Space` that straightens the posterior's `ridges`.
 
     Each step replaces one coordinate, given those before it, so the Jacobian is a product. The steps act on the
     exponential of a coordinate of `Space`, scaled to be the parameter itself, or nearly so under an upper limit.
     """
 
-    def __init__(self, parameters: Sequence[Parameter], priors: Priors, ridges: Sequence[Ridge]) -> None:
-        super().__init__(parameters, priors)
+    def __init__(
+        self, parameters: Sequence[Parameter], priors: Priors, rates: Iterable[Rate], ridges: Sequence[Ridge]
+    ) -> None:
+        super().__init__(parameters, priors, rates)
         self._columns = {
             name: (self.names.index(name), high if np.isfinite(high) else 1.0)
             for name, (low, high) in self.limits.items()

@@ -18,7 +18,8 @@ from bayes_epi.models.compartments.sir.basic import SIR, chosen
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
-from bayes_epi.models.rates.shapes import Constant, Shape
+from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
@@ -96,7 +97,9 @@ class SIRRegions(CompartmentModel):
             tagged = partial(pattern.sub, rf"\1_{tag}")
             text.series = {name: text.series[name] for name in ("beta", "R_t")}
             own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
-            parameters += [replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="") for p in own]
+            parameters += [
+                replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="", vector=p.name) for p in own
+            ]
             whole.reports |= {StreamKey(name, region): tagged(str(given)) for name, given in text.reports.items()}
             for part in ("compartments", "flows", "derived", "series"):
                 getattr(whole, part).update({f"{k}_{tag}": tagged(str(v)) for k, v in getattr(text, part).items()})
@@ -133,7 +136,7 @@ class SIRRegions(CompartmentModel):
             for ridge in part.ridges() if part.streams else ():
                 gamma, decay, size = (names.get(name, name) for name in (ridge.gamma, ridge.decay, ridge.size))
                 ridges.append(Ridge(gamma, [names[beta] for beta in ridge.betas], decay=decay, size=size))
-        return StraightSpace(parameters, priors, ridges)
+        return StraightSpace(parameters, priors, self.rates.values(), ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
@@ -154,6 +157,10 @@ class SIRRegions(CompartmentModel):
         _require_several(regions)
         self.regions, self._tags = tuple(regions), name_tags(regions)
         self.reports = (*(StreamKey(stream, region) for region in regions for stream in SIR.reports), *SIR.reports)
+
+    def _data_of(self, rate: str) -> Data:
+        region = next(region for region, tag in self._tags.items() if rate in [f"{own}_{tag}" for own in _RATES])
+        return self._parts[region].data
 
     def _shapes(self) -> dict[str, Shape]:
         shapes = self.default_shapes()

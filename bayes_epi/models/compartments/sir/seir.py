@@ -3,7 +3,8 @@
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.sir.basic import SIR, rate
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, typical_active
-from bayes_epi.models.rates.shapes import Constant, Shape
+from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import LogNormal, Parameter
 
 

@@ -3,7 +3,8 @@
 import math
 
 from bayes_epi.models.compartments.sir.basic import SIR
-from bayes_epi.models.rates.shapes import Decay, Shape, Steps
+from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.shapes import Decay, Steps
 
 _MOST_STEPS = 20
 

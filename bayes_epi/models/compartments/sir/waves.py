@@ -8,7 +8,8 @@ from bayes_epi.arrays import Record
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, rate
-from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Shape, Steps
+from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
 from bayes_epi.priors import Fixed, Parameter
 
 _FIRST_KNOT, _KNOT_SPACING, _MOST_KNOTS = 60, 21, 14

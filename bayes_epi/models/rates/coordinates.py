@@ -1,0 +1,39 @@
+"""Sampling coordinates in which a rate's level does not trade off against the effects of its covariates."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.models.rates.base import Rate
+from bayes_epi.priors.parameter import Parameter, Priors
+from bayes_epi.priors.space import Space
+
+
+class CentredSpace(Space):
+    """A `Space` in which a rate's levels are sampled at the means of its covariates, and not where those are 0.
+
+    That shears the logarithm of each level by the effects, which leaves the Jacobian as it is.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter], priors: Priors, rates: Iterable[Rate]) -> None:
+        super().__init__(parameters, priors)
+        positive = [name for name, (low, _) in self.limits.items() if low == 0]
+        self._shears = [
+            ([self.names.index(name) for name in rate.levels if name in positive], rate.effect_means)
+            for rate in rates
+            if rate.effect_means
+        ]
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        return super().constrain(x - self._shift(super().constrain(x)[0]) if self._shears else x)
+
+    def unconstrain(self, points: Floats) -> Floats:
+        x = super().unconstrain(points)
+        return x + self._shift(points) if self._shears else x
+
+    def _shift(self, points: Floats) -> Floats:
+        shift, values = np.zeros_like(points), self.values(points)
+        for columns, means in self._shears:
+            shift[:, columns] = sum(values[name][:, None] * mean for name, mean in means.items())
+        return shift
