@@ -122,6 +122,13 @@ def test_a_flag_that_turns_on_is_a_step():
     np.testing.assert_allclose(flagged, cases("steps(2020-02-10)", beta_1=0.3, beta_2=0.12), rtol=1e-9)
 
 
+def test_a_covariates_jump_on_the_last_day_is_not_taken_for_growth():
+    model = be.models.SIR(rates={"beta": "regression(mobility)"}).bind(DATA, ["cases"])
+    numbers = {"beta": 0.12, "beta_effect_mobility": 0.5, "gamma": 0.1, "N": 1e10, "lead": 0}
+    found = {q.name: column[0] for q, column in model.derive(complete_values(model.parameters(), numbers)).items()}
+    assert found["growth_rate"] == pytest.approx(0.12 * np.exp(0.5 * MOBILITY[-1]) - 0.1, rel=1e-3)
+
+
 def test_each_region_has_its_own_covariate():
     streams = {StreamKey("cases", region): CASES for region in "AB"}
     flags = {StreamKey("flag", region): Covariate([0, day], [0, 1]) for region, day in (("A", 20), ("B", 60))}

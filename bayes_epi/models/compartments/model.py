@@ -14,7 +14,7 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
-from bayes_epi.models.base import Model
+from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
@@ -127,7 +127,10 @@ class CompartmentModel(Model):
         peaks = {name.removesuffix(".peak"): peak for name, peak in solution.peaks.items()}
         curves = {name: solution(formula) for name, formula in self._reports.items()}
         levels = {name for name in curves if self.is_level(name)}
-        return derived | outcomes.of(curves, levels, peaks, self.streams, days, self._tags)
+        # A covariate may jump on the last day, and that is no growth, so the day after it is used instead.
+        lead, middle = "cases" if "cases" in curves else self.streams[0], outcomes.LAST + bool(self.covariates)
+        growth = growth_rate(curves[lead][:, middle - 1 : middle + 2], lead in levels)
+        return derived | outcomes.of(curves, levels, peaks, days, self._tags) | {GROWTH_RATE: growth}
 
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Floats | float:

@@ -1,12 +1,11 @@
-"""Derived quantities of any compartment model: peaks, final sizes and the growth rate."""
+"""Derived quantities of any compartment model: peaks and final sizes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.models.base import GROWTH_RATE, growth_rate
 from bayes_epi.priors.parameter import Quantity
 
 LAST = 2
@@ -38,12 +37,12 @@ def describe(name: str, parameter: Quantity | None) -> Quantity:
 
 
 def days_needed(last: float) -> Floats:
-    """Day 0, three days about the last, and two far beyond it."""
-    return np.array([0, last - 0.5, last, last + 0.5, last + _HORIZON / 2, last + _HORIZON])
+    """Day 0, four days about the last, and two far beyond it."""
+    return np.array([0, last - 0.5, last, last + 0.5, last + 1, last + _HORIZON / 2, last + _HORIZON])
 
 
 def of(
-    curves: Curves, levels: Collection[str], peaks: Curves, fitted: Sequence[str], days: Floats, tags: Mapping[str, str]
+    curves: Curves, levels: Collection[str], peaks: Curves, days: Floats, tags: Mapping[str, str]
 ) -> dict[Quantity, Floats]:
     """The outcomes, from each stream on `days_needed` and the peaks of active cases. Regions' `tags` end the names."""
 
@@ -66,5 +65,4 @@ def of(
             is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
             quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol)
             derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
-    lead = "cases" if "cases" in curves else fitted[0]
-    return derived | {GROWTH_RATE: growth_rate(curves[lead][:, LAST - 1 : LAST + 2], lead in levels)}
+    return derived
