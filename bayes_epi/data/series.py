@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,20 @@ LEVELS = frozenset({"active"})
 """Streams that count who is in a state now. All others accumulate."""
 
 _ARRAYS = ("days", "totals", "since", "new")
+_REPAIR = ("stream", "date", "size", "policy", "description")
+_PLAIN = (
+    "region",
+    "population",
+    "source",
+    "notes",
+    "warnings",
+    "doubts",
+    "credit",
+    "policies",
+    "populations",
+    "recipe",
+)
+"""With the two above, the names under which chain files store a `Data`. To rename one takes a migration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,13 +267,13 @@ class Data:
             "start": self.start.isoformat(),
             "streams": {name: _stream_record(stream) for name, stream in self.streams.items()},
             "raw": {name: _stream_record(stream) for name, stream in self.raw.items()},
-            "repairs": [asdict(repair) for repair in self.repairs],
+            "repairs": [{name: getattr(repair, name) for name in _REPAIR} for repair in self.repairs],
         }
         covariates = [
             {"name": k.measure, "region": k.region, "days": c.days.tolist(), "values": c.values.tolist()}
             for k, c in zip(map(StreamKey.of, self.covariates), self.covariates.values(), strict=True)
         ]
-        return vars(self) | plain | {"covariates": covariates}
+        return {name: getattr(self, name) for name in _PLAIN} | plain | {"covariates": covariates}
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
@@ -277,7 +291,7 @@ class Data:
                 for each in record.get("covariates", ())
             },
         }
-        return cls(**record | parsed)
+        return cls(**{name: record[name] for name in _PLAIN if name in record} | parsed)
 
     def __repr__(self) -> str:
         return f"<Data {self.region or self.source}: {', '.join(self.streams)}, {self.start} to {self.end}>"

@@ -4,18 +4,16 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from bayes_epi.calls import number
 from bayes_epi.data import Data
 from bayes_epi.errors import FitWarning, InputError, unknown
 from bayes_epi.fitting.fitted import Fit
+from bayes_epi.fitting.request import Request
+from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
-from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
-from bayes_epi.priors import Fixed
-from bayes_epi.priors.parameter import GivenPriors, choose_priors
+from bayes_epi.priors.parameter import GivenPriors
 from bayes_epi.storage import read_chain
 
 
@@ -59,9 +57,9 @@ def sample(
     if not isinstance(likelihood, Likelihood):
         raise InputError(f"sample takes a likelihood such as Poisson(model, data), not a {type(likelihood).__name__}.")
     limits = {"ess": ess, "steps": steps, "max_steps": max_steps, "time_limit": time_limit}
-    options = {"seed": seed, "walkers": walkers, "ensembles": ensembles} | limits
-    posterior = make_posterior(likelihood, priors, prior, fix)
-    result = Fit(run_to_end(posterior, sampler, options, None if out is None else Path(out), overwrite, progress))
+    options = {"priors": priors, "prior": prior, "fix": fix, "seed": seed, "sampler": sampler}
+    request = Request.of(likelihood, options | {"walkers": walkers, "ensembles": ensembles} | limits)
+    result = Fit(run_to_end(request, None if out is None else Path(out), overwrite, progress))
     for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return result
@@ -77,7 +75,20 @@ def fit(
     streams: Sequence[str] | str | None = None,
     weekday: bool | None = None,
     outliers: bool | None = None,
-    **options: Any,
+    priors: str | GivenPriors = "default",
+    prior: GivenPriors | None = None,
+    fix: Mapping[str, float | str] | None = None,
+    seed: int | None = None,
+    ess: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    sampler: str = "tuned",
+    walkers: int | None = None,
+    ensembles: int | None = None,
+    steps: int | None = None,
+    max_steps: int | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
 ) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
@@ -89,7 +100,23 @@ def fit(
     noise = LIKELIHOODS[likelihood](
         model, data, on=on, normalize=normalize, streams=streams, weekday=weekday, outliers=outliers
     )
-    return sample(noise, **options)
+    return sample(
+        noise,
+        priors=priors,
+        prior=prior,
+        fix=fix,
+        seed=seed,
+        ess=ess,
+        out=out,
+        overwrite=overwrite,
+        sampler=sampler,
+        walkers=walkers,
+        ensembles=ensembles,
+        steps=steps,
+        max_steps=max_steps,
+        time_limit=time_limit,
+        progress=progress,
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -98,20 +125,3 @@ def load(path: str | os.PathLike[str]) -> Fit:
     if not len(chain.run.draws):
         raise InputError(f"{path} has no draws yet, as its run is still warming up. Wait, or run the same fit again.")
     return Fit(chain)
-
-
-def make_posterior(
-    likelihood: Likelihood,
-    priors: str | GivenPriors = "default",
-    prior: GivenPriors | None = None,
-    fix: Mapping[str, float | str] | None = None,
-) -> Posterior:
-    """A likelihood under the priors that the options of `sample` ask for."""
-    parameters = likelihood.parameters()
-    base, given = (priors, dict(prior or {})) if isinstance(priors, str) else ("default", {**priors, **(prior or {})})
-    days = {parameter.name for parameter in parameters if parameter.is_day}
-    for name, value in (fix or {}).items():
-        if name in given:
-            raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
-        given[name] = Fixed(number(likelihood.data.day(value) if name in days else value, f"The fixed value of {name}"))
-    return Posterior(likelihood, choose_priors(parameters, base, given))

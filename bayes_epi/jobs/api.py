@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.errors import FitWarning, InputError, listing, unknown
+from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
 from bayes_epi.jobs.folder import Folder, Outcome, fulfil
 from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import Job, read_job
@@ -82,13 +82,13 @@ def batch(
 def _folder_path(job: Job, out: str | os.PathLike[str] | None) -> Path:
     path = job.out if out is None else Path(out)
     if path is None:
-        raise InputError('The job has no folder for its results. Give one, such as out="results".')
+        raise InputError(f"The job has no folder for its results. Give one, such as {option('out', 'results')}.")
     try:
         blocking = [place for place in (path, *path.parents) if place.exists() and not place.is_dir()]
     except OSError as error:
-        raise InputError(f"Cannot use {path} for the results: {error.strerror}. Choose another out.") from None
+        raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another {option('out')}.") from None
     if blocking:
-        raise InputError(f"{blocking[0]} is a file, and the results need a folder. Choose another out.")
+        raise InputError(f"{blocking[0]} is a file, and the results need a folder. Choose another {option('out')}.")
     return path
 
 
@@ -108,7 +108,7 @@ def _survey(tasks: Sequence[Task], folder: Folder, overwrite: bool) -> dict[Task
         parts = dict.fromkeys(part for differences in others.values() for part in differences)
         raise InputError(
             f"{folder.path} holds other fits under this job's names: {listing(others, 3)}. They differ in their "
-            f"{listing(parts)}. Choose another --out, or add --overwrite to replace just those."
+            f"{listing(parts)}. Choose another {option('out')}, or add {option('overwrite', True)} to replace them."
         )
     return outcomes
 
@@ -120,7 +120,7 @@ def _check_quantities(job: Job, tasks: Sequence[Task]) -> None:
         if set(job.quantities) <= set(known):
             return
         if not isinstance(task.data, Failure):
-            posterior = task.posterior()
+            posterior = task.request().posterior
             with np.errstate(all="ignore"):
                 points = posterior.constrain(posterior.starts(np.random.default_rng(0), 4))[0]
                 derived = posterior.model.derive(posterior.space.values(points))

@@ -11,7 +11,6 @@ from pathlib import Path
 from bayes_epi._version import __version__
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
-from bayes_epi.fitting.session import identity
 from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict
 from bayes_epi.jobs.workers import Failure
 from bayes_epi.storage import read_chain, safe_name, sole_writer, whole_file
@@ -113,10 +112,7 @@ class Folder:
             saved = read_chain(self.chain(task))
         except InputError:
             return []
-        posterior = task.posterior()
-        old = identity(saved.posterior, saved.run.settings)
-        new = identity(posterior, task.settings(posterior.has_gradient))
-        parts = [part for part in new if old[part] != new[part]]
+        parts = task.request().differences(saved)
         if not parts:
             self._resumable.add(task)
         return parts

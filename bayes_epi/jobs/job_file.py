@@ -15,6 +15,7 @@ import pandas as pd
 from bayes_epi.arrays import Record
 from bayes_epi.data import is_local
 from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
 from bayes_epi.priors import Fixed, Prior
@@ -145,8 +146,8 @@ class _Reader:
             elif key in SETTINGS:
                 settings[key] = self.value(SETTINGS[key], value)
             elif key in _COMMAND_ONLY:
-                flag = key.replace("_", "-")
-                raise InputError(f"{written} {self.place(written)} is not part of a job. Give --{flag} to the command.")
+                remedy = f"Give {as_written(key)} to batch itself."
+                raise InputError(f"{written} {self.place(written)} is not part of a job. {remedy}")
             elif key in _JOB_KEYS:
                 raise InputError(f"{written} {self.place(written)} is inside {within}. Move it to the top of the job.")
             else:

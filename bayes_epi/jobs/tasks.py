@@ -4,18 +4,18 @@ import hashlib
 import inspect
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from bayes_epi.arrays import Record
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data.keys import StreamKey
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.fitting import Fit, fit
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import SETTINGS, Request
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
-from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
 from bayes_epi.sampling import Settings
 
@@ -40,13 +40,8 @@ class Task:
     @property
     def seed(self) -> int:
         """Its own seed, which depends on no other task, nor on when or where it is run."""
-        shared = whole_number(self.options.get("seed") or 0, "seed", 0)
+        shared = whole_number(self.options.get("seed") or 0, option("seed"), 0)
         return int(digest([shared, *self.key])[:8], 16)
-
-    def settings(self, has_gradient: bool) -> Settings:
-        """How it is to be sampled."""
-        given: Record = {field.name: self.options.get(field.name) for field in fields(Settings)} | {"seed": self.seed}
-        return Settings.given(given.pop("sampler") or "tuned", has_gradient, **given)
 
     def likelihood(self) -> Likelihood:
         """Its model, its data and the noise between them."""
@@ -56,10 +51,9 @@ class Task:
             raise unknown("likelihood", name, LIKELIHOODS)
         return LIKELIHOODS[name](self.model, self.data, **self._arguments_of(LIKELIHOODS[name]))
 
-    def posterior(self, likelihood: Likelihood | None = None) -> Posterior:
-        """What it is to sample."""
-        priors = {key: self.options[key] for key in ("priors", "prior", "fix") if key in self.options}
-        return make_posterior(likelihood or self.likelihood(), **priors)
+    def request(self, likelihood: Likelihood | None = None) -> Request:
+        """What it is to sample, and how."""
+        return Request.of(likelihood or self.likelihood(), self.options | {"seed": self.seed})
 
     def fit(self, **more: Any) -> Fit:
         """Do it."""
@@ -95,7 +89,7 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
         if isinstance(task.data, Data):
             try:
                 likelihood = task.likelihood()
-                task.posterior(likelihood)
+                task.request(likelihood)
                 usable |= {group, task.key[1]}
             except Exception as error:
                 task = task.failed(error)
@@ -109,16 +103,17 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 
 
 def _check_options(task: Task) -> None:
-    task.settings(has_gradient=False)
+    given: Record = {name: task.options.get(name) for name in SETTINGS} | {"seed": task.seed}
+    Settings.given(given.pop("sampler") or "tuned", **given)
     streams = task.options.get("streams") or []
     for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
-        if stream.partition(":")[0] not in {name.partition(":")[0] for name in task.model.reports}:
+        if StreamKey.of(stream).measure not in {StreamKey.of(name).measure for name in task.model.reports}:
             raise unknown("stream", stream, task.model.reports, f"for the model {task.model.name}")
 
 
 def joins_regions(model: Model) -> bool:
     """Whether a model fits several regions at once."""
-    return any(":" in stream for stream in model.reports)
+    return any(StreamKey.of(stream).region for stream in model.reports)
 
 
 def digest(record: object) -> str:

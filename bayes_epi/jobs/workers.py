@@ -22,7 +22,7 @@ from tqdm import tqdm
 
 from bayes_epi._version import __version__
 from bayes_epi.calls import whole_number
-from bayes_epi.errors import FitWarning, InputError
+from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError, option
 
 Task = TypeVar("Task")
 Value = TypeVar("Value")
@@ -44,17 +44,20 @@ class Failure:
     reason: str
 
 
-_DIED = Failure("Its worker died each time that it was tried, perhaps for want of memory. Try fewer --workers.")
+def _died() -> Failure:
+    return Failure(f"Its worker died each time, perhaps for want of memory. Try fewer {option('workers')}.")
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     """Refuse a place to run that makes no sense, before any work is done."""
     if workers is not None:
-        whole_number(workers, "workers")
+        whole_number(workers, option("workers"))
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"The scheduler must be an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")
     if workers is not None and scheduler is not None:
-        raise InputError("A cluster brings its own workers. Give --workers or --scheduler, not both.")
+        raise InputError(
+            f"A cluster brings its own workers. Give {option('workers')} or {option('scheduler')}, not both."
+        )
 
 
 def run_all(
@@ -77,7 +80,7 @@ def run_all(
 
     if not count:
         return
-    attempt = functools.partial(_attempt, function, __version__)
+    attempt = functools.partial(_attempt, function, __version__, ON_COMMAND_LINE.get())
     processes = min(int(workers or loky.cpu_count()), count)
     if scheduler is not None:
         results = _on_cluster(attempt, iter(tasks), scheduler)
@@ -94,9 +97,10 @@ def run_all(
                 _log.info("[%d/%d] %s: %s", done, count, task, getattr(result, "status", "failed"))
 
 
-def _attempt(function: Callable[[Task], Value], version: str, task: Task) -> Value | Failure:
+def _attempt(function: Callable[[Task], Value], version: str, on_command_line: bool, task: Task) -> Value | Failure:
     if version != __version__:
         return Failure(f"Its worker has bayes_epi {__version__}, and the client {version}. Install the same on both.")
+    ON_COMMAND_LINE.set(on_command_line)  # another process or thread does not inherit it
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
@@ -142,7 +146,7 @@ def _on_processes(attempt: Callable[[Task], Any], tasks: Iterator[Task], count: 
                 for following in itertools.islice(tasks, 1):
                     start(place, following)
                 if error:
-                    yield task, _DIED if isinstance(error, BrokenExecutor) else failure(error)
+                    yield task, _died() if isinstance(error, BrokenExecutor) else failure(error)
                 else:
                     yield task, future.result()
     finally:
@@ -170,13 +174,13 @@ def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: 
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "bayes-epi[cluster]"') from None
+        raise InputError(f'{option("scheduler")} needs Dask. Install it: pip install "bayes-epi[cluster]"') from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with: dask scheduler. "
-            "Or leave out --scheduler, to use this machine."
+            f"Or leave out {option('scheduler')}, to use this machine."
         ) from None
     with client:
         if not client.nthreads():
@@ -194,7 +198,7 @@ def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: 
             try:
                 result = future.result()
             except distributed.KilledWorker:
-                result = _DIED
+                result = _died()
             except Exception as error:
                 if client.status != "running" or future.cancelled():
                     raise ConnectionError(

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_epi.arguments import RemembersArguments
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
@@ -21,7 +22,7 @@ _FEWEST_REPORTS = 4
 _LEAST_MEAN = 1e-100
 
 
-class Likelihood(ABC):
+class Likelihood(RemembersArguments, ABC):
     """A model, its data, and the noise between them. Call it with parameter values for the log-likelihood.
 
     Each report is compared with the model summed over the interval that the report covers, so missing days and
@@ -117,7 +118,7 @@ class Likelihood(ABC):
             if not self.data[name].level and len(np.unique(reports.days % 7)) > 1
         )
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self) -> None:
         """Work out, once, whatever depends on the reports alone."""
 
     def options(self) -> Record:

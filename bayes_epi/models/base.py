@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_epi.arguments import RemembersArguments
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
@@ -15,7 +16,7 @@ from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 from bayes_epi.priors.space import Space
 
 
-class Model(ABC):
+class Model(RemembersArguments, ABC):
     """Maps parameter values to expected streams, for a whole batch of walkers at once.
 
     A model is made from plain options and knows nothing of noise, samplers or files. `bind` gives a copy that knows
@@ -67,7 +68,7 @@ class Model(ABC):
         bound.prepare()
         return bound
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self) -> None:
         """Work out, once, whatever depends on the data alone."""
 
     @abstractmethod

@@ -83,7 +83,7 @@ def date_text(result: Result, day: float) -> str:
 
 def rounded(numbers: Sequence[float]) -> list[str]:
     """A median, its interval's ends and any more values, to the second digit of the interval's shorter side."""
-    median, lower, upper = numbers[:3]
+    median, lower, upper = map(float, numbers[:3])
     sides = [side for side in (median - lower, upper - median) if 1e-12 * abs(median) < side < math.inf]
     if not sides:
         return [_to_place(x, _magnitude(x) - 5) for x in numbers]

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.target import Tally
-from bayes_epi.sampling.warp import Warp
+from bayes_epi.sampling.transport import TransportMap
 
 Density: TypeAlias = Callable[[Floats], Floats]
 Moves: TypeAlias = Sequence[tuple[emcee.moves.Move, float]]
@@ -59,22 +59,24 @@ def scatter(density: Tally, mixture: Mixture, seed: np.random.SeedSequence, shap
 
 
 def step(
-    density: Density, walkers: Walkers, moves: Moves, steps: int, warp: Warp | None = None
+    density: Density, walkers: Walkers, moves: Moves, steps: int, transport: TransportMap | None = None
 ) -> tuple[Walkers, Floats, Floats]:
     """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker).
 
-    The moves see the straight coordinates of `warp`. What goes in and what comes out is in the density's own.
+    The moves see the straight coordinates of `transport`. What goes in and what comes out is in the density's own.
     """
-    if not warp:
+    if not transport:
         return _step(density, walkers, moves, steps)
     shape = walkers.coords.shape
-    straight = warp.straightened(walkers.coords.reshape(-1, shape[-1]))
-    heights = walkers.log_prob + warp.log_jacobian(straight).reshape(shape[:2])
+    straight = transport.inverse(walkers.coords.reshape(-1, shape[-1]))
+    heights = walkers.log_prob + transport.log_jacobian(straight).reshape(shape[:2])
     start = Walkers(straight.reshape(shape), heights, walkers.random)
-    end, coords, log_prob = _step(lambda z: density(warp.bent(z)) + warp.log_jacobian(z), start, moves, steps)
+    end, coords, log_prob = _step(
+        lambda z: density(transport.forward(z)) + transport.log_jacobian(z), start, moves, steps
+    )
     for points, heights in zip(coords.reshape(steps, -1, shape[-1]), log_prob.reshape(steps, -1), strict=True):
-        heights -= warp.log_jacobian(points)
-        points[:] = warp.bent(points)
+        heights -= transport.log_jacobian(points)
+        points[:] = transport.forward(points)
     return Walkers(coords[-1].copy(), log_prob[-1].copy(), end.random), coords, log_prob
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from emcee import State
 
 from bayes_epi.arrays import Floats, Mask
-from bayes_epi.sampling.bend import Bend, Gradient
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove
+from bayes_epi.sampling.shear import Gradient, RidgeShear
 
 _DURATION = 2.2
 """The length of a trajectory at the full step. A standard Gaussian forgets its start after π/2."""
@@ -23,13 +23,13 @@ _STEP_SHARES = (0.0, 0.12, 1.0), (0.2, 0.65, 1.2)
 
 
 class HamiltonianMove(CountingMove):
-    """Leapfrog trajectories for all walkers at once, where a Gaussian stand-in for the straightened posterior is white.
+    """Leapfrog trajectories for all walkers at once, with the mixture's covariance as the inverse mass matrix.
 
     Each walker's step is a random share of `step`, so that none is trapped where the density bends sharply.
     """
 
-    def __init__(self, gradient: Gradient, mixture: Mixture, bend: Bend, step: float) -> None:
-        self.gradient, self.bend, self.root, self.step = gradient, bend, _even_root(mixture.moments[1])[0], step
+    def __init__(self, gradient: Gradient, mixture: Mixture, shear: RidgeShear, step: float) -> None:
+        self.gradient, self.shear, self.root, self.step = gradient, shear, _even_root(mixture.moments[1])[0], step
         self.leaps = min(math.ceil(_DURATION / step), _MOST_LEAPS)
         self._coords = self._force = np.zeros(0)
 
@@ -38,10 +38,10 @@ class HamiltonianMove(CountingMove):
         before = self._force if coords is self._coords else self._log_prob_and_force(coords)[1]
         steps = self.step * np.interp(random.random_sample((len(coords), 1)), *_STEP_SHARES)
         start = random.standard_normal(coords.shape)
-        straight, momentum = self.bend.straightened(coords), start + 0.5 * steps * before
+        straight, momentum = self.shear.inverse(coords), start + 0.5 * steps * before
         for leap in reversed(range(self.leaps)):
             straight += (steps * momentum) @ self.root
-            coords = self.bend.bent(straight)
+            coords = self.shear.forward(straight)
             log_prob, force = self._log_prob_and_force(coords)
             momentum += (1.0 if leap else 0.5) * steps * force
         gain = 0.5 * (np.vecdot(start, start) - np.vecdot(momentum, momentum))
@@ -50,18 +50,18 @@ class HamiltonianMove(CountingMove):
         return state, accepted
 
     def _log_prob_and_force(self, coords: Floats) -> tuple[Floats, Floats]:
-        log_prob, slope = self.gradient(coords)
-        return log_prob, self.bend.pull_back(coords, slope) @ self.root.T
+        log_prob, gradients = self.gradient(coords)
+        return log_prob, self.shear.vjp(coords, gradients) @ self.root.T
 
 
-def corrected(mixture: Mixture, draws: Floats, worth: float) -> Mixture:
-    """The stand-in, corrected by draws that are `worth` so many independent ones.
+def corrected(mixture: Mixture, draws: Floats, ess: float) -> Mixture:
+    """A Gaussian approximation, corrected by draws whose effective sample size is `ess`.
 
     They are too few to settle a whole covariance, so only departures that stand out from their noise are taken up.
     """
     root, whitener = _even_root(mixture.moments[1])
     spread = np.atleast_2d(np.cov(draws @ whitener, rowvar=False))
-    noise = np.outer(spread.diagonal(), spread.diagonal()) / worth
+    noise = np.outer(spread.diagonal(), spread.diagonal()) / ess
     trust = np.maximum(1 - 6 * noise / np.maximum(spread**2, 1e-300), np.eye(len(root)))
     variances, axes = np.linalg.eigh(trust * spread)
     root = np.sqrt(np.maximum(variances, 0.1))[:, None] * axes.T @ root

@@ -1,4 +1,4 @@
-"""A mixture of Student-t distributions: the stand-in for the posterior from which proposals come."""
+"""A mixture of Student-t distributions: the approximation to the posterior from which proposals are drawn."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,10 +27,10 @@ class Mixture:
         return cls(weights / weights.sum(), means, covariances, np.full(len(means), _lightest_tails(means.shape[1])))
 
     @classmethod
-    def shared_out(cls, x: Floats, shares: Floats, worth: float) -> "Mixture":
+    def shared_out(cls, x: Floats, shares: Floats, ess: float) -> "Mixture":
         """Components with these shares of each draw, by (component, draw). Slight ones are shaped like the whole."""
         whole = np.broadcast_to(np.atleast_2d(np.cov(x.T)), (len(shares), x.shape[1], x.shape[1]))
-        return cls.around(np.zeros(whole.shape[:2]), whole, np.ones(len(shares)))._updated(x, shares, worth, whole)[0]
+        return cls.around(np.zeros(whole.shape[:2]), whole, np.ones(len(shares)))._updated(x, shares, ess, whole)[0]
 
     @property
     def size(self) -> int:
@@ -104,14 +104,14 @@ class Mixture:
         old = (self.weights * (1 - weights.sum()), self.means, self.covariances, self.dofs)
         return Mixture(*(np.concatenate(pair) for pair in zip(old, (weights, *rest), strict=True)))
 
-    def refitted(self, x: Floats, worth: float, iterations: int) -> "Mixture":
-        """Fitted to draws that are `worth` so many independent ones, by expectation–maximisation from here.
+    def refitted(self, x: Floats, ess: float, iterations: int) -> "Mixture":
+        """Fitted to draws whose effective sample size is `ess`, by expectation–maximisation from here.
 
         Each covariance is shrunk towards its last value, so that a few draws cannot make it collapse.
         """
         mixture, anchors = self, self.covariances
         for _ in range(iterations if len(self.weights) > 1 else 1):
-            mixture, shares, anchors = mixture._updated(x, mixture.assess(mixture.distances(x))[1], worth, anchors)
+            mixture, shares, anchors = mixture._updated(x, mixture.assess(mixture.distances(x))[1], ess, anchors)
 
         # A Student-t's Mardia kurtosis exceeds a Gaussian's by the factor 1 + 2 / (dof - 4).
         distances = mixture.distances(x)
@@ -120,7 +120,7 @@ class Mixture:
         dofs = np.minimum(4 + 2 / np.maximum(excess, 1e-9), lightest)
         return Mixture(mixture.weights, mixture.means, mixture.covariances, dofs)
 
-    def _updated(self, x: Floats, shares: Floats, worth: float, anchors: Floats) -> tuple["Mixture", Floats, Floats]:
+    def _updated(self, x: Floats, shares: Floats, ess: float, anchors: Floats) -> tuple["Mixture", Floats, Floats]:
         """The maximisation step, with the shares and anchors of the components that survive it."""
         alive = shares.mean(axis=1) > 0.002
         shares, anchors = shares[alive], anchors[alive]
@@ -128,7 +128,7 @@ class Mixture:
         shares /= len(x) * weights[:, None]
         means = shares @ x
         centred = np.ascontiguousarray(x.T) - means[:, :, None]
-        trust = (worth * weights / (worth * weights + self.size / 2))[:, None, None]
+        trust = (ess * weights / (ess * weights + self.size / 2))[:, None, None]
         covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * anchors
         return Mixture(weights / weights.sum(), means, covariances, self.dofs[alive]), shares, anchors
 

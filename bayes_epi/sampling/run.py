@@ -8,7 +8,7 @@ import emcee
 import numpy as np
 
 from bayes_epi.arrays import Floats
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
 from bayes_epi.sampling.mixture import Mixture
@@ -22,7 +22,7 @@ _FEWEST_STEPS = 24
 _LONGEST_BLOCK = 128
 _OVERTOPPING = 5.0
 _ROUNDING = 1e-12
-"""How far a walker that stays put may be shifted by a warp and its inverse."""
+"""How far a walker that stays put may be shifted by a transport map and its inverse."""
 _TEXTBOOK_BLOCK = 500
 _TEXTBOOK_WARMUP = 0.1
 """The share of a textbook run's steps that is dropped."""
@@ -77,7 +77,7 @@ class Run:
 def begin(target: Target, settings: Settings) -> Run:
     """Search for the maxima, and scatter the walkers around them."""
     if settings.sampler == "textbook" and settings.walkers < 2 * target.size:
-        raise InputError(f"The stretch move needs two walkers a parameter. Raise --walkers to {2 * target.size}.")
+        raise InputError(f"The stretch move needs two walkers a parameter. Give {option('walkers', 2 * target.size)}.")
     density = Tally(target)
     keep_memory()
     with np.errstate(all="ignore"):
@@ -175,7 +175,7 @@ def _block(run: Run) -> int:
 
 
 def _sample(density: Tally, run: Run, steps: int) -> Run:
-    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps, run.tuning.warp)
+    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps, run.tuning.transport)
     moved = np.abs(np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0])) > _ROUNDING
     kept = slice((-run.steps - 1) % run.thin, None, run.thin)
     points = coords[kept].reshape(-1, coords.shape[-1])

@@ -41,8 +41,8 @@ def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
 def modes_from(density: Tally, starts: Floats) -> Modes:
     """Climb from each start, and keep the distinct maxima that hold a share of the probability."""
     points, heights, information = climb(density, starts, tolerance=1e-2)
-    bends, axes = np.linalg.eigh(information)
-    covariances = (axes / np.maximum(bends, _WIDEST**-2)[:, None]) @ axes.mT
+    eigenvalues, axes = np.linalg.eigh(information)
+    covariances = (axes / np.maximum(eigenvalues, _WIDEST**-2)[:, None]) @ axes.mT
     masses = Modes(points, heights, covariances).log_masses
     kept: list[int] = []
     for index in np.argsort(-heights):
@@ -70,8 +70,8 @@ def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
     hessian = (drops - own - own[:, None]) / 2
     if not np.isfinite(hessian).all():
         return covariance
-    bends, turns = np.linalg.eigh(hessian)
-    return axes.T @ (turns / np.clip(bends, 0.1, 100)) @ turns.T @ axes
+    eigenvalues, turns = np.linalg.eigh(hessian)
+    return axes.T @ (turns / np.clip(eigenvalues, 0.1, 100)) @ turns.T @ axes
 
 
 def _starts(density: Tally, rng: np.random.Generator) -> Floats:
@@ -100,16 +100,18 @@ def _joined(density: Tally, pair: Floats, information: Floats) -> bool:
     for _ in range(4):
         if heights.min() > heights[-1] - 0.5:
             return True
-        slope, bend = _curvature(density, line)
-        trials = line + _steps(slope, bend + 1e6 * np.outer(gap, gap) / (gap @ gap), np.ones((len(line), 1)))[:, 0]
+        gradient, curvature = _curvature(density, line)
+        trials = (
+            line + _steps(gradient, curvature + 1e6 * np.outer(gap, gap) / (gap @ gap), np.ones((len(line), 1)))[:, 0]
+        )
         reached = density(trials)
         line, heights = np.where((reached > heights)[:, None], trials, line), np.maximum(reached, heights)
     return bool(heights.min() > heights[-1] - 0.5)
 
 
 def _curvature(density: Tally, points: Floats) -> tuple[Floats, Floats]:
-    slope, bend = density.target.curvature(points, density.own_units)
-    return np.where(np.isfinite(slope), slope, 0), np.where(np.isfinite(bend), bend, 0)
+    gradient, curvature = density.target.curvature(points, density.own_units)
+    return np.where(np.isfinite(gradient), gradient, 0), np.where(np.isfinite(curvature), curvature, 0)
 
 
 def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> tuple[Floats, Floats, Floats]:
@@ -125,10 +127,10 @@ def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> 
     for iteration in range(most):
         if not len(active):
             break
-        slope, bend = _curvature(density, points[active])
-        information[active] = bend
+        gradient, curvature = _curvature(density, points[active])
+        information[active] = curvature
         dampings = damping[active, None] * _DAMPING
-        steps = _steps(slope, bend, dampings)
+        steps = _steps(gradient, curvature, dampings)
         trials = points[active, None] + steps
         reached = density(trials.reshape(-1, points.shape[1])).reshape(len(active), -1)
         rows, choice = np.arange(len(active)), reached.argmax(axis=1)
@@ -142,22 +144,26 @@ def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> 
         pace[active] = np.maximum(gain, 0.7 * pace[active])
 
         # Along a curved ridge each step gains little, so the least damped step's promise counts too.
-        promise = np.maximum(gain, 0.2 * np.vecdot(slope, steps[:, 0]))
+        promise = np.maximum(gain, 0.2 * np.vecdot(gradient, steps[:, 0]))
         stalled = np.where(
             moved,
             (promise < tolerance) | (gain < 0.01 * tolerance),
-            np.vecdot(slope, slope) < tolerance * dampings[:, -1],
+            np.vecdot(gradient, gradient) < tolerance * dampings[:, -1],
         )
         hopeless = heights[active] + pace[active] * (most - iteration) < heights.max() - 30
         gaps = points[active, None] - points
-        met = (np.vecdot(gaps @ bend, gaps) < 1) & (np.abs(gaps).max(axis=2) < 0.5) & (heights > heights[active, None])
+        met = (
+            (np.vecdot(gaps @ curvature, gaps) < 1)
+            & (np.abs(gaps).max(axis=2) < 0.5)
+            & (heights > heights[active, None])
+        )
         active = active[~(stalled | hopeless | met.any(axis=1))]
     return points, heights, information
 
 
-def _steps(slope: Floats, bend: Floats, dampings: Floats) -> Floats:
+def _steps(gradient: Floats, curvature: Floats, dampings: Floats) -> Floats:
     """A Newton step for each damping, and the first of them twice as long, by (start, trial, coordinate)."""
-    bends, axes = np.linalg.eigh(bend)
-    steps = ((slope[:, None] @ axes) / (np.maximum(bends, 0)[:, None] + dampings[:, :, None])) @ axes.mT
+    eigenvalues, axes = np.linalg.eigh(curvature)
+    steps = ((gradient[:, None] @ axes) / (np.maximum(eigenvalues, 0)[:, None] + dampings[:, :, None])) @ axes.mT
     steps = np.concatenate([steps, 2 * steps[:, :1]], axis=1)
     return steps / np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayes_epi.arrays import Record
 from bayes_epi.calls import number, whole_number
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, option, unknown
 
 MAX_RHAT = 1.01
 
@@ -33,9 +33,9 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in _LEAST.items():
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
-        if self.time_limit is not None and number(self.time_limit, "time_limit") <= 0:
-            raise InputError(f"time_limit must be a number of seconds above 0, not {self.time_limit!r}.")
+                object.__setattr__(self, name, whole_number(getattr(self, name), option(name), least))
+        if self.time_limit is not None and number(self.time_limit, option("time_limit")) <= 0:
+            raise InputError(f"{option('time_limit')} must be above 0 seconds, not {self.time_limit!r}.")
 
     @classmethod
     def given(cls, sampler: str, has_gradient: bool = False, /, **options: float | None) -> "Settings":
@@ -45,8 +45,3 @@ class Settings:
         chosen: Record = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
         chosen |= {name: value for name, value in options.items() if value is not None}
         return cls(sampler=sampler, **chosen)
-
-    @property
-    def stream(self) -> dict[str, object]:
-        """The options that settle which draws come. The others only say when to stop."""
-        return {name: getattr(self, name) for name in ("seed", "sampler", "walkers", "ensembles")}

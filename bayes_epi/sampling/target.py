@@ -49,6 +49,6 @@ class Tally:
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient. A failure here is a trajectory that flew off, and is not tallied."""
-        log_density, slope = self.target.gradient(x)
+        log_density, gradients = self.target.gradient(x)
         self.evaluations += len(x)
-        return np.where(log_density < np.inf, log_density, -np.inf), slope
+        return np.where(log_density < np.inf, log_density, -np.inf), gradients

@@ -6,22 +6,22 @@ import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
-from bayes_epi.sampling.bend import Bend
 from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.hamiltonian import HamiltonianMove, corrected
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, CrankNicolsonMove, DifferentialMove, IndependenceMove
 from bayes_epi.sampling.search import Modes
+from bayes_epi.sampling.shear import RidgeShear
 from bayes_epi.sampling.target import Tally
-from bayes_epi.sampling.warp import Warp
+from bayes_epi.sampling.transport import TransportMap
 
 _ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
 _MOST_ROUNDS = 12
 _FLATTENING = 3.0
 _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
-_LEAST_WORTH = 5
-"""The independent draws for each parameter that a warp needs."""
+_LEAST_ESS = 5
+"""The independent draws for each parameter that a transport map needs."""
 _GOOD_ACCEPTANCE = 0.5
 _GAUSSIAN_ACCEPTANCE = 0.78
 _ROUND_TRAJECTORIES = (2, 3, 4, 6, 10, 16)
@@ -33,13 +33,13 @@ class Tuning:
     """What warm-up has learnt.
 
     Attributes:
-        mixture: The stand-in for the posterior.
+        mixture: The approximation to the posterior.
         step: The Crank–Nicolson step, or the leapfrog's.
         acceptance: The share of independent draws from the mixture, or of trajectories, accepted in the last round.
         rounds: How many rounds there have been.
         is_learnt: Whether all that is left is for the walkers to settle.
-        bend: For trajectories, the shear that straightens the posterior. The mixture stands in for the result.
-        warp: The same for the other moves, where the mixture alone has done badly.
+        shear: For trajectories, the shear that straightens the posterior. The mixture approximates the result.
+        transport: The same for the other moves, where the mixture alone has done badly.
     """
 
     mixture: Mixture
@@ -47,8 +47,8 @@ class Tuning:
     acceptance: float = 0.7
     rounds: int = 0
     is_learnt: bool = False
-    bend: Bend = field(default_factory=Bend)
-    warp: Warp = field(default_factory=Warp)
+    shear: RidgeShear = field(default_factory=RidgeShear)
+    transport: TransportMap = field(default_factory=TransportMap)
 
     @classmethod
     def from_modes(cls, modes: Modes) -> "Tuning":
@@ -57,14 +57,14 @@ class Tuning:
         return cls(Mixture.around(modes.points, modes.covariances, weights))
 
     def is_outgrown_by(self, draws: Floats) -> bool:
-        """Whether draws spread wider than the stand-in. A warp learns a long tail slowly, so less counts there."""
-        limits = 1.05 * self.warp.variances if self.warp else 1.12 * self.mixture.moments[1].diagonal()
+        """Whether draws spread wider than the mixture, or a little wider than a slowly learning transport map."""
+        limits = 1.05 * self.transport.variances if self.transport else 1.12 * self.mixture.moments[1].diagonal()
         return bool((draws.var(axis=0) > limits).any())
 
     def moves(self, density: Tally, ensembles: int) -> list[tuple[CountingMove, float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
         if density.target.has_gradient:
-            return [(HamiltonianMove(density.gradient, self.mixture, self.bend, self.step), 1.0)]
+            return [(HamiltonianMove(density.gradient, self.mixture, self.shear, self.step), 1.0)]
         local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
         guarded = self.mixture.guarded()
         return [
@@ -88,11 +88,16 @@ def warm_up(
     size, moves = walkers.coords.shape[-1], tuning.moves(density, len(walkers.coords))
     steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
     if tuning.is_learnt:
-        return step(density, walkers, moves, max(steps // 2, 12), tuning.warp)[0], tuning, max(steps // 2, 12), True
+        return (
+            step(density, walkers, moves, max(steps // 2, 12), tuning.transport)[0],
+            tuning,
+            max(steps // 2, 12),
+            True,
+        )
 
     power = size / (size + _FLATTENING) if tuning.rounds else 1.0
     flattened = replace(walkers, log_prob=power * walkers.log_prob)
-    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps, tuning.warp)
+    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps, tuning.transport)
     walkers = _without_strays(replace(walkers, log_prob=walkers.log_prob / power), rng)
     independent, local = moves[0][0], moves[1][0]
     acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
@@ -107,25 +112,27 @@ def warm_up(
     has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
     is_learnt = tuning.rounds >= 2 and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
 
-    worth = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
+    ess = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
     later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
-    needs_warp = tuning.warp or (tuning.rounds >= 2 and acceptance < _GOOD_ACCEPTANCE)
-    if needs_warp and worth > _LEAST_WORTH * size:
-        tuning = _rewarped(tuning, later[:, :-1], worth)
-    points = tuning.warp.straightened(later[:, :-1])
-    heights = later[:, -1] + tuning.warp.log_jacobian(points)
-    mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, points, heights, worth, rng)
-    mixture = mixture.refitted(points, worth, iterations=2 if is_gaussian else 8)
+    needs_transport = tuning.transport or (tuning.rounds >= 2 and acceptance < _GOOD_ACCEPTANCE)
+    if needs_transport and ess > _LEAST_ESS * size:
+        tuning = _with_new_transport(tuning, later[:, :-1], ess)
+    points = tuning.transport.inverse(later[:, :-1])
+    heights = later[:, -1] + tuning.transport.log_jacobian(points)
+    mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, points, heights, ess, rng)
+    mixture = mixture.refitted(points, ess, iterations=2 if is_gaussian else 8)
     rounds, stride = tuning.rounds + 1, float(np.clip(stride, 0.02, 0.95))
-    tuning = Tuning(mixture, stride, acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS), warp=tuning.warp)
+    tuning = Tuning(
+        mixture, stride, acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS), transport=tuning.transport
+    )
     return walkers, tuning, steps, bool(is_gaussian)
 
 
-def _rewarped(tuning: Tuning, draws: Floats, worth: float) -> Tuning:
-    """With the warp fitted afresh, and the mixture carried over to its coordinates."""
-    shares = tuning.mixture.assess(tuning.mixture.distances(tuning.warp.straightened(draws)))[1]
-    warp = Warp.fitted(draws, worth)
-    return replace(tuning, warp=warp, mixture=Mixture.shared_out(warp.straightened(draws), shares, worth))
+def _with_new_transport(tuning: Tuning, draws: Floats, ess: float) -> Tuning:
+    """With the transport map fitted afresh, and the mixture carried over to its coordinates."""
+    shares = tuning.mixture.assess(tuning.mixture.distances(tuning.transport.inverse(draws)))[1]
+    transport = TransportMap.fitted(draws, ess)
+    return replace(tuning, transport=transport, mixture=Mixture.shared_out(transport.inverse(draws), shares, ess))
 
 
 def _warm_up_trajectories(
@@ -145,21 +152,21 @@ def _warm_up_trajectories(
     memory, drift = _memory_and_drift(traces)
     walkers, mixture = _without_strays(walkers, rng), tuning.mixture
     if acceptance > 0.4 and tuning.rounds:
-        draws = tuning.bend.straightened(traces[1:, :, :-1].reshape(-1, mixture.size))
+        draws = tuning.shear.inverse(traces[1:, :, :-1].reshape(-1, mixture.size))
         mixture = corrected(mixture, draws, move.accepted / 2)
     is_calm = tuning.rounds >= 2 and memory < 0.4 and drift < 4.5 and acceptance > 0.6
     rounds, is_over = tuning.rounds + 1, is_calm or tuning.rounds + 1 >= _MOST_ROUNDS
-    tuning = Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over, tuning.bend)
+    tuning = Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over, tuning.shear)
     return walkers, tuning, steps, is_over
 
 
 def _onto_ridge(density: Tally, walkers: Walkers, tuning: Tuning) -> tuple[Walkers, Tuning]:
-    """Trace the bend of the highest mode, and bend the scattered walkers with it wherever that lifts them."""
-    bend = Bend.traced(density.gradient, tuning.mixture.means[0], tuning.mixture.covariances[0])
-    bent = bend.bent(walkers.coords.reshape(-1, tuning.mixture.size))
+    """Trace the shear of the highest mode, and shear the scattered walkers with it wherever that lifts them."""
+    shear = RidgeShear.traced(density.gradient, tuning.mixture.means[0], tuning.mixture.covariances[0])
+    bent = shear.forward(walkers.coords.reshape(-1, tuning.mixture.size))
     log_prob = np.maximum(density(bent).reshape(walkers.log_prob.shape), walkers.log_prob)
     coords = np.where((log_prob > walkers.log_prob)[..., None], bent.reshape(walkers.coords.shape), walkers.coords)
-    return replace(walkers, coords=coords, log_prob=log_prob), replace(tuning, bend=bend)
+    return replace(walkers, coords=coords, log_prob=log_prob), replace(tuning, shear=shear)
 
 
 def _memory_and_drift(traces: Floats) -> tuple[float, float]:
@@ -177,9 +184,9 @@ def _memory_and_drift(traces: Floats) -> tuple[float, float]:
     return float(np.max(np.mean(scores[0] * scores[-1], axis=0))), float(drift.max())
 
 
-def _grown(mixture: Mixture, points: Floats, heights: Floats, worth: float, rng: np.random.Generator) -> Mixture:
+def _grown(mixture: Mixture, points: Floats, heights: Floats, ess: float, rng: np.random.Generator) -> Mixture:
     """With new components where the posterior most exceeds the mixture, if there are draws enough to fit them."""
-    room = min(_MOST_COMPONENTS, int(worth / (mixture.size * (mixture.size + 3) / 2))) - len(mixture.weights)
+    room = min(_MOST_COMPONENTS, int(ess / (mixture.size * (mixture.size + 3) / 2))) - len(mixture.weights)
     if room <= 0:
         return mixture
     shortfall = heights - mixture.assess(mixture.distances(points))[0]

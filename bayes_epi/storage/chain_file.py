@@ -4,9 +4,9 @@ import io
 import json
 import platform
 import sys
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 import emcee
 import h5py
@@ -18,31 +18,55 @@ from bayes_epi.errors import InputError
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.custom.function import Function, Remembered
 from bayes_epi.sampling import Run, Settings
+from bayes_epi.sampling.ensembles import Walkers
+from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.search import Modes
+from bayes_epi.sampling.shear import RidgeShear
+from bayes_epi.sampling.transport import TransportMap
+from bayes_epi.sampling.warmup import Tuning
 from bayes_epi.storage.files import whole_file
+from bayes_epi.storage.migrations import MIGRATIONS
 
 FORMAT = "bayes_epi chain"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
 _REMEMBERED = 4000
-_IN_ENSEMBLES = {"draws": "chain", "log_prob": "log_prob"}
+_SETTINGS = "seed sampler walkers ensembles ess steps max_steps time_limit"
+_STATE: dict[str, tuple[type, str]] = {
+    "sampler": (Run, "modes tuning walkers best accepted is_warm warmup_steps steps thin evaluations failures"),
+    "sampler/modes": (Modes, "points heights covariances"),
+    "sampler/walkers": (Walkers, "coords log_prob random"),
+    "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt"),
+    "sampler/tuning/mixture": (Mixture, "weights means covariances dofs"),
+    "sampler/tuning/shear": (RidgeShear, "pivot centre width terms"),
+    "sampler/tuning/transport": (TransportMap, "order frame lines terms weights noise"),
+}
+"""The sampler's state: what each group is read into, and the names in it. A change here takes a migration."""
 
 
 @dataclass(frozen=True)
 class Chain:
-    """What a chain file holds. `warnings` is None in a checkpoint, as they are worked out when a run ends."""
+    """What a chain file holds.
+
+    Attributes:
+        warnings: None in a checkpoint, as they are worked out when a run ends.
+        request: What the user chose, as `bayes_epi.fitting.request` records it. None stands for everything.
+    """
 
     posterior: Posterior
     run: Run
     warnings: tuple[str, ...] | None = None
     versions: Record | None = None
+    request: Record | None = None
 
 
 def write_chain(path: Path, chain: Chain) -> None:
     """Write a whole new file, and put it in the old one's place."""
     run = chain.run
     description = chain.posterior.to_record() | {
-        "settings": asdict(run.settings),
+        "settings": {name: getattr(run.settings, name) for name in _SETTINGS.split()},
+        "request": chain.request,
         "warnings": chain.warnings,
         "versions": chain.versions or _versions(),
     }
@@ -55,7 +79,7 @@ def write_chain(path: Path, chain: Chain) -> None:
             file[f"fit/{name}"] = json.dumps(record)
         for index in range(run.settings.ensembles):
             _write_ensemble(file.create_group(_group(index)), run, index)
-        _write_fields(file.create_group("sampler"), run, skip={"settings", *_IN_ENSEMBLES})
+        _write_state(file, "sampler", run)
         if isinstance(chain.posterior.model, Function) and chain.warnings is not None:
             file.create_group("function").update(_memory(chain.posterior.model, chain))
     with whole_file(path) as partial:
@@ -94,18 +118,42 @@ def _check_format(file: h5py.File, path: Path) -> None:
 
 
 def _read(file: h5py.File) -> Chain:
-    description = {name: json.loads(dataset[()]) for name, dataset in file["fit"].items()}
-    settings = Settings(**description["settings"])
-    groups = [file[_group(index)] for index in range(settings.ensembles)]
-    arrays = {field: np.stack([group[name][()] for group in groups], axis=1) for field, name in _IN_ENSEMBLES.items()}
-    run = _read_fields(file["sampler"], Run, settings=settings, **arrays)
-    warnings = None if description["warnings"] is None else tuple(description["warnings"])
-    posterior = Posterior.from_record(description)
-    if list(posterior.space.names) != list(file["parameter_names"].asstr()):
+    contents = _contents(file)
+    for version in range(file.attrs["format_version"], FORMAT_VERSION):
+        MIGRATIONS[version](contents)
+    settings = Settings(**{name: contents["fit/settings"][name] for name in _SETTINGS.split()})
+    draws, log_prob = (
+        np.stack([contents[f"{_group(index)}/{name}"] for index in range(settings.ensembles)], axis=1)
+        for name in ("chain", "log_prob")
+    )
+    run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob)
+    posterior = Posterior.from_record(_within(contents, "fit/"))
+    if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
         raise ValueError("its draws are not those of its model's parameters")
     if isinstance(posterior.model, Remembered):
-        posterior.model.memory = {name: dataset[()] for name, dataset in file.get("function", {}).items()}
-    return Chain(posterior, run, warnings, description["versions"])
+        posterior.model.memory = _within(contents, "function/")
+    warnings, request = contents["fit/warnings"], contents["fit/request"]
+    if request is not None:
+        request = {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}
+    return Chain(posterior, run, None if warnings is None else tuple(warnings), contents["fit/versions"], request)
+
+
+def _contents(file: h5py.File) -> Record:
+    """Every dataset, and every attribute of the sampler's state, by its path. JSON is parsed."""
+    contents: Record = {}
+
+    def take(path: str, item: h5py.Group | h5py.Dataset) -> None:
+        if isinstance(item, h5py.Dataset):
+            contents[path] = json.loads(item[()]) if path.startswith("fit/") else item[()]
+        elif path.startswith("sampler"):
+            contents.update({f"{path}/{name}": value.item() for name, value in item.attrs.items()})
+
+    file.visititems(take)
+    return contents
+
+
+def _within(contents: Record, group: str) -> Record:
+    return {path.removeprefix(group): value for path, value in contents.items() if path.startswith(group)}
 
 
 def _memory(model: Function, chain: Chain) -> dict[str, Floats]:
@@ -130,25 +178,23 @@ def _write_ensemble(group: h5py.Group, run: Run, index: int) -> None:
     group["accepted"] = run.accepted[index] / run.thin
 
 
-def _write_fields(group: h5py.Group, value: Any, skip: set[str]) -> None:
-    """A dataclass as a group: arrays as datasets, numbers as attributes, and dataclasses as groups."""
-    for name in (field.name for field in fields(value) if field.name not in skip):
+def _write_state(file: h5py.File, path: str, value: Any) -> None:
+    """Arrays become datasets, and numbers attributes."""
+    group = file.create_group(path)
+    for name in _STATE[path][1].split():
         part = getattr(value, name)
-        if is_dataclass(part):
-            _write_fields(group.create_group(name), part, set())
+        if f"{path}/{name}" in _STATE:
+            _write_state(file, f"{path}/{name}", part)
         else:
             (group if isinstance(part, np.ndarray) else group.attrs)[name] = part
 
 
-def _read_fields(group: h5py.Group, kind: Any, **known: Any) -> Any:
-    """The inverse of `_write_fields`. The classes come from the code, never from the file."""
-    hints = get_type_hints(kind)
-    for name in [field.name for field in fields(kind) if field.name not in known]:
-        if name in group.attrs:
-            known[name] = group.attrs[name].item()
-        else:
-            known[name] = _read_fields(group[name], hints[name]) if is_dataclass(hints[name]) else group[name][()]
-    return kind(**known)
+def _read_state(contents: Record, path: str, **parts: Any) -> Any:
+    kind, names = _STATE[path]
+    for name in names.split():
+        inner = f"{path}/{name}"
+        parts[name] = _read_state(contents, inner) if inner in _STATE else contents[inner]
+    return kind(**parts)
 
 
 def _versions() -> Record:

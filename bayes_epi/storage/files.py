@@ -14,7 +14,7 @@ from pathlib import Path
 
 import filelock
 
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 
 _TRIAL_BYTES = 65_536
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -44,7 +44,8 @@ def sole_writer(path: Path) -> Iterator[None]:
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise InputError(f"Another run is writing {path}. Wait for it to end, or choose another --out.") from None
+            remedy = f"Wait for it to end, or choose another {option('out')}."
+            raise InputError(f"Another run is writing {path}. {remedy}") from None
     try:
         for left_by_a_kill in target.parent.glob(f".{glob.escape(target.name)}.{'?' * 8}.partial"):
             with contextlib.suppress(OSError):

@@ -9,9 +9,8 @@ from regions import QUICK, regions_table
 import bayes_epi as be
 from bayes_epi.data import Dataset
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.fitting.session import identity
+from bayes_epi.fitting.request import identity
 from bayes_epi.forecasts import LEVELS, flat_baseline, wis
-from bayes_epi.sampling import Settings
 
 ORIGINS = ["2021-04-10", "2021-04-24"]
 FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", value)] + ["--workers", 1]
@@ -85,7 +84,7 @@ def test_real_files_cut_at_an_origin_give_the_same_posterior_as_a_backtest_sampl
     whole, cut = Dataset(jhu), Dataset([tmp_path / path.name for path in jhu])
     for region in ("US", "Spain", "France", "Belgium", "Mexico", "Vietnam", "Sweden", "China"):
         both = whole.take(region=region).window(end=origin), cut.take(region=region)
-        first, second = (identity(make_posterior(be.NegativeBinomial("sir", data)), Settings(1)) for data in both)
+        first, second = (identity(make_posterior(be.NegativeBinomial("sir", data))) for data in both)
         assert first == second, region
 
 

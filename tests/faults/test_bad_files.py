@@ -39,7 +39,7 @@ def plain_emcee(path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
         del file["sampler"]
 
 
@@ -50,7 +50,7 @@ def newer(path):
         (emptied, "is not a chain file"),
         (text, "is not a chain file"),
         (plain_emcee, "is another program's HDF5 file"),
-        (newer, "has chain format 2"),
+        (newer, "has chain format 99"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_explained_and_left_alone(command, outbreak_file, path, spoil, message):

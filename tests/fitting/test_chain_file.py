@@ -101,7 +101,7 @@ def test_an_extension_that_outgrows_the_file_thins_the_earlier_draws_too(outbrea
 def test_another_fit_is_refused_unless_told_to_overwrite(outbreak, fitted, path, change, part):
     fitted.save(path)
     before, options = path.read_bytes(), {"data": outbreak, "model": "gompertz", "seed": 1, "out": path} | change
-    with pytest.raises(be.InputError, match=f"differs in its .*{part}.*--overwrite"):
+    with pytest.raises(be.InputError, match=f"differs in its .*{part}.*overwrite=True"):
         be.fit(**options)
     assert path.read_bytes() == before
     be.fit(**options, overwrite=True)

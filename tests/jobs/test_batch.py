@@ -98,7 +98,7 @@ def test_chains_of_other_data_are_neither_reused_nor_lost(tmp_path):
     batch(job, workers=1)
     before = stamps(out)
     write_job(tmp_path, extra='[[overrides]]\nregion = "South"\nend = 2021-04-20')
-    with pytest.raises(be.InputError, match=r"south--gompertz\.h5. They differ in their .*data.*--overwrite"):
+    with pytest.raises(be.InputError, match=r"south--gompertz\.h5. They differ in their .*data.*overwrite=True"):
         batch(job, workers=1)
     assert stamps(out) == before
     assert str(batch(job, workers=1, overwrite=True).load("South").data.end) == "2021-04-20"

@@ -1,4 +1,4 @@
-"""The Hamiltonian move keeps its target, however wrong its stand-in and bend are."""
+"""The Hamiltonian move keeps its target, however wrong its stand-in and shear are."""
 
 import emcee
 import numpy as np
@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from targets import ROOT, SCALES, SIZE, TARGETS, Ridge
 
-from bayes_epi.sampling.bend import Bend
 from bayes_epi.sampling.hamiltonian import HamiltonianMove
 from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.shear import RidgeShear
 
 
 def gradient_of(target):
@@ -26,8 +26,8 @@ def test_trajectories_keep_their_target(target, seed):
     rng = np.random.default_rng(seed)
     start = target.from_normal(rng.standard_normal((5000, SIZE)))
     mixture = Mixture.around(start.mean(axis=0)[None], 1.5 * np.cov(start.T)[None], np.ones(1))
-    bend = Bend(2, 0.3, 0.8, np.outer([0.1, 0.1, 0, 0], SCALES * (np.arange(SIZE) != 2)))
-    move = HamiltonianMove(gradient_of(target), mixture, bend, 0.4)
+    shear = RidgeShear(2, 0.3, 0.8, np.outer([0.1, 0.1, 0, 0], SCALES * (np.arange(SIZE) != 2)))
+    move = HamiltonianMove(gradient_of(target), mixture, shear, 0.4)
     sampler = emcee.EnsembleSampler(len(start), SIZE, target.log_density, moves=move, vectorize=True)
     state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
     with np.errstate(all="ignore"):
@@ -38,8 +38,8 @@ def test_trajectories_keep_their_target(target, seed):
     assert (end != start).any(axis=1).mean() > 0.8
 
 
-def test_the_bend_of_a_parabola_is_found():
+def test_the_shear_of_a_parabola_is_found():
     ridge = Ridge()
-    bend = Bend.traced(gradient_of(ridge), np.zeros(SIZE), ROOT @ ROOT.T)
+    shear = RidgeShear.traced(gradient_of(ridge), np.zeros(SIZE), ROOT @ ROOT.T)
     z = np.random.default_rng(1).standard_normal((200, SIZE))
-    np.testing.assert_allclose(np.linalg.solve(ROOT, bend.straightened(ridge.from_normal(z)).T).T, z, atol=0.05)
+    np.testing.assert_allclose(np.linalg.solve(ROOT, shear.inverse(ridge.from_normal(z)).T).T, z, atol=0.05)

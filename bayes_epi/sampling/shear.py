@@ -17,8 +17,8 @@ _POWERS = np.arange(1, 5)
 
 
 @dataclass(frozen=True, eq=False)
-class Bend:
-    """Moves every other coordinate by a polynomial in one of them, the pivot. So it keeps volumes.
+class RidgeShear:
+    """A volume-preserving map that shifts every other coordinate by a polynomial in one of them, the pivot.
 
     Attributes:
         pivot: The coordinate that the ridge runs along.
@@ -34,7 +34,7 @@ class Bend:
 
     @classmethod
     def traced(cls, gradient: Gradient, top: Floats, covariance: Floats) -> Self:
-        """The bend of the ridge through a maximum, along the coordinate for which it curves most."""
+        """The shear of the ridge through a maximum, along the coordinate for which it curves most."""
         widths = np.sqrt(covariance.diagonal())
         lines = covariance / widths[:, None]
         pulls = gradient(top + 2 * lines)[1] + gradient(top - 2 * lines)[1]
@@ -49,29 +49,29 @@ class Bend:
         for row in range(1, len(stations)):
             shifts[row] = 2 * shifts[row - 1] - shifts[max(row - 2, 0)]
             for _ in range(4):
-                heights, slopes = gradient(top + stations[row, :, None] * lines[pivot] + shifts[row])
-                shifts[row] += 0.6 * slopes @ across
-            is_on[row] = (heights > lowest) & (np.vecdot(slopes @ across, slopes) < 4)
+                heights, gradients = gradient(top + stations[row, :, None] * lines[pivot] + shifts[row])
+                shifts[row] += 0.6 * gradients @ across
+            is_on[row] = (heights > lowest) & (np.vecdot(gradients @ across, gradients) < 4)
         if is_on.sum(axis=0).min() < _STATIONS // 3:
             return cls()
         terms = np.linalg.lstsq(stations[is_on, None] ** _POWERS, shifts[is_on])[0]
         terms[:, pivot] = 0
         return cls(pivot, float(top[pivot]), float(widths[pivot]), terms.astype(float))
 
-    def bent(self, straight: Floats) -> Floats:
+    def forward(self, straight: Floats) -> Floats:
         """The target's own coordinates, from those in which the ridge is straight."""
         return straight + self._shift(straight)
 
-    def straightened(self, x: Floats) -> Floats:
-        """The inverse of `bent`."""
+    def inverse(self, x: Floats) -> Floats:
+        """The inverse of `forward`."""
         return x - self._shift(x)
 
-    def pull_back(self, x: Floats, slopes: Floats) -> Floats:
-        """Turn a gradient over the target's coordinates into one over the straight ones, in place."""
+    def vjp(self, x: Floats, gradients: Floats) -> Floats:
+        """The vector–Jacobian product of `forward`, in place: the gradient over the straight coordinates."""
         place = self._place(x)
         rates = _POWERS * place ** (_POWERS - 1) * (np.abs(place) < _REACH) / self.width
-        slopes[:, self.pivot] += np.vecdot(rates, slopes[:, : self.terms.shape[1]] @ self.terms.T)
-        return slopes
+        gradients[:, self.pivot] += np.vecdot(rates, gradients[:, : self.terms.shape[1]] @ self.terms.T)
+        return gradients
 
     def _shift(self, x: Floats) -> Floats:
         return self._place(x) ** _POWERS @ self.terms

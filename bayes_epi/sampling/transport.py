@@ -1,4 +1,4 @@
-"""A change of coordinates, learnt from draws, after which a curved and skewed posterior is nearly Gaussian.
+"""A triangular transport map, learnt from draws, under which a curved and skewed posterior is nearly Gaussian.
 
 With dozens of parameters there are draws enough for only one or two components of a mixture, and those cannot follow a
 thin, curved sheet. Yet each parameter's curve needs only a few terms in the others, and regression finds those cheaply.
@@ -27,11 +27,11 @@ _MOST_SKEW = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Warp:
+class TransportMap:
     """Each coordinate, widest first, is a curve in those before it, plus skewed noise.
 
     The straight coordinates are that noise, made symmetric. A curve is a straight line and a few squares, cubes,
-    products and exponentials: most coordinates are logarithms. `Warp()` is false, and changes nothing.
+    products and exponentials: most coordinates are logarithms. `TransportMap()` is false, and changes nothing.
 
     Attributes:
         order: The coordinates, widest first. The other arrays follow this order, and act on standardised coordinates.
@@ -53,8 +53,8 @@ class Warp:
         return bool(len(self.order))
 
     @classmethod
-    def fitted(cls, x: Floats, worth: float) -> Self:
-        """The warp of draws that are `worth` so many independent ones."""
+    def fitted(cls, x: Floats, ess: float) -> Self:
+        """The transport map of draws whose effective sample size is `ess`."""
         size, order = x.shape[1], np.argsort(-x.std(axis=0))
         means, widths = x.mean(axis=0), x.std(axis=0)
         reach = (x.min(axis=0) - means) / widths - _BEYOND, (x.max(axis=0) - means) / widths + _BEYOND
@@ -70,7 +70,7 @@ class Warp:
         terms, weights = np.zeros((size, _MOST_TERMS, 3), dtype=int), np.zeros((size, _MOST_TERMS))
         for place in range(size):
             row = place + 1
-            chosen = _chosen(gram, row, len(rows) + np.flatnonzero(candidates.max(axis=1) < 2 * row), worth)
+            chosen = _chosen(gram, row, len(rows) + np.flatnonzero(candidates.max(axis=1) < 2 * row), ess)
             coefficients = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], gram[chosen, row])[0]
             scale, lean = fit_noise @ np.sort(rows[row] - coefficients @ table[chosen])
             skew = np.clip(lean / scale, -_MOST_SKEW, _MOST_SKEW)
@@ -82,10 +82,10 @@ class Warp:
 
     @property
     def variances(self) -> Floats:
-        """Those of the draws that it was fitted to."""
+        """The variances of the draws that it was fitted to."""
         return self.frame[1, np.argsort(self.order)] ** 2
 
-    def bent(self, straight: Floats) -> Floats:
+    def forward(self, straight: Floats) -> Floats:
         """The target's own coordinates, from straight ones."""
         if not self:
             return straight
@@ -97,8 +97,8 @@ class Warp:
             factors[2 * place + 2 : 2 * place + 4] = _factors(row, *self.frame[1:, place])
         return (means + widths * rows[1:].T)[:, np.argsort(self.order)]
 
-    def straightened(self, x: Floats) -> Floats:
-        """The inverse of `bent`."""
+    def inverse(self, x: Floats) -> Floats:
+        """The inverse of `forward`."""
         if not self:
             return x
         (rows, factors), (scales, skews) = _standardised(x[:, self.order], self.frame), self.noise
@@ -106,7 +106,7 @@ class Warp:
         return (noise - skews * np.sqrt(noise**2 + (1 - skews**2) * _KNEE**2)) / (1 - skews**2)
 
     def log_jacobian(self, straight: Floats) -> Floats:
-        """That of `bent`, up to a constant."""
+        """The log determinant of the Jacobian of `forward`, up to a constant."""
         if not self:
             return np.zeros(len(straight))
         return np.log1p(self.noise[1] * straight / _hyperbola(straight)).sum(axis=1)
@@ -141,7 +141,7 @@ def _candidates(size: int) -> Ints:
     return np.array(own + [(0, *pair) for pair in itertools.islice(itertools.combinations(plain, 2), _MOST_PRODUCTS)])
 
 
-def _chosen(gram: Floats, row: int, candidates: Ints, worth: float) -> Ints:
+def _chosen(gram: Floats, row: int, candidates: Ints, ess: float) -> Ints:
     """The rows of a table that explain one: all before it, and then the best candidates, by forward selection."""
     members = np.concatenate([np.arange(row), candidates, [row]])
     left, shared = gram[members, members], gram[row, members]
@@ -149,7 +149,7 @@ def _chosen(gram: Floats, row: int, candidates: Ints, worth: float) -> Ints:
     for turn in range(row + _MOST_TERMS):
         gains = shared[:-1] ** 2 / (left[:-1] + 1e-9)
         best = turn if turn < row else int(gains.argmax())
-        if turn >= row and gains[best] * worth <= _LEAST_GAIN * left[-1]:
+        if turn >= row and gains[best] * ess <= _LEAST_GAIN * left[-1]:
             break
         axis = (gram[members[best], members] - basis[:, best] @ basis) / np.sqrt(max(left[best], 0) + 1e-15)
         left, shared, basis = left - axis**2, shared - axis[-1] * axis, np.vstack([basis, axis])

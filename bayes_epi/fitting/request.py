@@ -1,0 +1,141 @@
+"""What a call asks for, and whether a chain file holds that fit, even if defaults have changed since it was written."""
+
+import json
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from bayes_epi.arrays import Record
+from bayes_epi.calls import number
+from bayes_epi.errors import InputError
+from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.priors import Fixed
+from bayes_epi.priors.parameter import GivenPriors, choose_priors
+from bayes_epi.sampling import Settings
+from bayes_epi.storage import Chain
+from bayes_epi.storage.migrations import choices
+
+_SETTLE_THE_DRAWS = ("seed", "sampler", "walkers", "ensembles")
+_SAY_WHEN_TO_STOP = ("ess", "steps", "max_steps", "time_limit")
+SETTINGS = _SETTLE_THE_DRAWS + _SAY_WHEN_TO_STOP
+
+
+@dataclass(frozen=True)
+class Request:
+    """A fit under today's defaults, and what its user chose.
+
+    Attributes:
+        chosen: The keys of what was not left to a default, such as "walkers", "model/start" and "priors/N".
+        prior_set: "default" or "flat".
+    """
+
+    posterior: Posterior
+    settings: Settings
+    chosen: list[str]
+    prior_set: str
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, options: Record) -> Self:
+        """From the arguments of `sample`. Those that are missing or None are left to their defaults."""
+        priors, prior, fix = options.get("priors", "default"), options.get("prior"), options.get("fix")
+        posterior = make_posterior(likelihood, priors, prior, fix)
+        given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
+        chosen = [*given, *(f"priors/{n}" for each in (priors, prior, fix) if isinstance(each, Mapping) for n in each)]
+        keys = _choices(identity(posterior))
+        arguments = [f"likelihood/{name}" for name in likelihood._arguments if name not in ("model", "data")]
+        for key in arguments + [f"model/{name}" for name in likelihood.model._arguments]:
+            # An argument that is not stored under its own name may have settled any of its neighbours.
+            while "/" in key and not any(_is_among(stored, [key]) for stored in keys):
+                key = key.rpartition("/")[0]
+            chosen.append(key)
+        if "seed" not in given:
+            given["seed"] = secrets.randbelow(2**32)
+        settings = Settings.given(given.pop("sampler", "tuned"), posterior.has_gradient, **given)
+        return cls(posterior, settings, sorted(set(chosen)), priors if isinstance(priors, str) else "default")
+
+    def to_record(self) -> Record:
+        """What a chain file keeps of it."""
+        return {"chosen": self.chosen, "prior_set": self.prior_set}
+
+    def merged_with(self, saved: Chain) -> Record | None:
+        """The record for a saved fit that it carries on: as before, with any targets that this one sets."""
+        if saved.request is None:
+            return None
+        chosen = {*saved.request["chosen"], *(name for name in _SAY_WHEN_TO_STOP if name in self.chosen)}
+        return saved.request | {"chosen": sorted(chosen)}
+
+    def differences(self, saved: Chain) -> list[str]:
+        """The parts in which a saved fit is another. What both left to a default makes no difference."""
+        old, new = identity(saved.posterior), identity(self.posterior)
+        chosen = self._chosen_by_either(saved)
+        parts = [part for part in ("model", "likelihood") if _without_options(old[part]) != _without_options(new[part])]
+        parts += [key.partition("/")[0] for key in _changed(old, new) if _is_among(key, chosen)]
+        parts += ["data"] * (old["data"] != new["data"])
+        settings = self._settings_for(saved)
+        parts += [name for name in _SETTLE_THE_DRAWS if getattr(settings, name) != getattr(saved.run.settings, name)]
+        return list(dict.fromkeys(parts))
+
+    def resumed(self, saved: Chain) -> tuple[Chain, list[str]]:
+        """A saved fit with no `differences`, under this request's targets; and the keys of its outdated defaults."""
+        posterior, old, new = self.posterior, identity(saved.posterior), identity(self.posterior)
+        if outdated := _changed(old, new):
+            posterior, stored = saved.posterior, saved.posterior.likelihood
+            if old["model"] == new["model"]:  # the caller's own, since a file cannot hold a function's code
+                likelihood = type(stored)(self.posterior.model, self.posterior.likelihood.data, **stored.options())
+                posterior = Posterior(likelihood, saved.posterior.priors)
+        return replace(saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))), outdated
+
+    def _chosen_by_either(self, saved: Chain) -> list[str]:
+        if saved.request is None:
+            return ["model", "likelihood", "priors", *SETTINGS]
+        is_other_set = saved.request["prior_set"] not in (None, self.prior_set)
+        return self.chosen + saved.request["chosen"] + ["priors"] * is_other_set
+
+    def _settings_for(self, saved: Chain) -> Settings:
+        """Its settings, with the saved value of each that both left to a default, and the saved seed if it has none."""
+        chosen = self._chosen_by_either(saved)
+        kept = [name for name in SETTINGS if name not in (self.chosen if name == "seed" else [*chosen, "sampler"])]
+        return replace(self.settings, **{name: getattr(saved.run.settings, name) for name in kept})
+
+
+def make_posterior(
+    likelihood: Likelihood,
+    priors: str | GivenPriors = "default",
+    prior: GivenPriors | None = None,
+    fix: Mapping[str, float | str] | None = None,
+) -> Posterior:
+    """A likelihood under the priors that the options of `sample` ask for."""
+    parameters = likelihood.parameters()
+    base, given = (priors, dict(prior or {})) if isinstance(priors, str) else ("default", {**priors, **(prior or {})})
+    days = {parameter.name for parameter in parameters if parameter.is_day}
+    for name, value in (fix or {}).items():
+        if name in given:
+            raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
+        given[name] = Fixed(number(likelihood.data.day(value) if name in days else value, f"The fixed value of {name}"))
+    return Posterior(likelihood, choose_priors(parameters, base, given))
+
+
+def identity(posterior: Posterior) -> Record:
+    """What makes two posteriors the same. Where the data's file lies, and what it is called, do not."""
+    record = posterior.to_record()
+    record["data"] = {key: record["data"][key] for key in ("start", "streams", "region", "population", "covariates")}
+    return json.loads(json.dumps(record))
+
+
+def _choices(record: Record) -> Record:
+    return choices(record["model"], record["likelihood"], record["priors"])
+
+
+def _changed(old: Record, new: Record) -> list[str]:
+    before, now = _choices(old), _choices(new)
+    return [key for key in before | now if before.get(key) != now.get(key)]
+
+
+def _without_options(record: Record) -> Record:
+    return record | {"options": None}
+
+
+def _is_among(key: str, chosen: Iterable[str]) -> bool:
+    return any(f"{key}/".startswith(f"{each}/") for each in chosen)

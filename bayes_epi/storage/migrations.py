@@ -1,0 +1,53 @@
+"""One step for each format version, from a file's contents by path to those that the next version would have written.
+
+A step also supplies whatever the next version added, with the value under which the old file means what it meant:
+``contents["fit/likelihood"]["options"].setdefault("new_option", old_behaviour)``.
+"""
+
+from collections.abc import Callable, Mapping
+from fnmatch import fnmatchcase
+
+from bayes_epi.arrays import Record
+
+_DEFAULTS_OF_1 = {
+    "*": ("ensembles=4", "ess=2000", "max_steps=4000", "steps=None", "time_limit=None", "walkers=128"),
+    "s*ir*": ("priors/N=lognormal(*, 2)", "priors/N_*=lognormal(*, 2)", "priors/N=lognormal(*, 1.5)"),
+    "sir-spline": (
+        "likelihood/weekday=True",
+        "max_steps=1000",
+        "priors/fatality_roughness=fixed(0.06)",
+        "priors/roughness=fixed(0.1)",
+        "priors/weekday_*=normal(0, 0.5)",
+        "priors/weekday_*=uniform(-5, 5)",
+        "walkers=32",
+    ),
+}
+"""Format 1 does not say what its user chose. So all counts as chosen, but for these defaults of its time, by model.
+
+When a default changes, add its old value here. Until then, the test of the same command on each old file fails.
+"""
+
+
+def _from_1(contents: Record) -> None:
+    for path in [path for path in contents if path.startswith("sampler/tuning/")]:
+        contents[path.replace("/bend/", "/shear/").replace("/warp/", "/transport/")] = contents.pop(path)
+    model = contents["fit/model"]
+    defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
+    values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]
+    chosen = [key for key, value in values.items() if not any(fnmatchcase(f"{key}={value}", d) for d in defaults)]
+    contents["fit/request"] = {"chosen": chosen, "prior_set": None}
+
+
+MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1}
+
+
+def choices(model: Record, likelihood: Record, priors: Record) -> Record:
+    """A fit's options and priors, under the keys by which a request names them: "model/rates/beta", "priors/N"."""
+    return _leaves({"model": model["options"], "likelihood": likelihood["options"], "priors": priors})
+
+
+def _leaves(tree: Mapping[str, object], prefix: str = "") -> Record:
+    leaves: Record = {}
+    for name, value in tree.items():
+        leaves |= _leaves(value, f"{prefix}{name}/") if isinstance(value, Mapping) else {f"{prefix}{name}": value}
+    return leaves
