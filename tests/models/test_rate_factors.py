@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.mathtext import MathTextParser
 from scipy import integrate
 
 import bayes_epi as be
@@ -168,7 +169,8 @@ def test_any_header_survives_the_text_form(header):
     assert as_shape(str(shape)) == shape
     assert model.covariates == (header, "flag")
     effects = [p for p in model.bind(data, ["cases"]).parameters() if p.vector == "beta_effect"]
-    assert [(p.name.isidentifier(), p.symbol) for p in effects] == [(True, "")] * 2
+    assert [p.name.isidentifier() for p in effects] == [True, True]
+    assert MathTextParser("path").parse(f"${effects[0].symbol}$").width > 0
     assert header in effects[0].about
 
 

@@ -88,9 +88,9 @@ def parts(expression: Expression) -> Iterator[Expression]:
             yield from parts(operand)
 
 
-def names(expression: Expression) -> list[str]:
-    """The names in an expression."""
-    return [part for part in parts(expression) if isinstance(part, str)]
+def names(*expressions: Expression) -> list[str]:
+    """The names in some expressions."""
+    return [part for expression in expressions for part in parts(expression) if isinstance(part, str)]
 
 
 def lags(expression: Expression) -> list[tuple[Any, ...]]:

@@ -18,7 +18,7 @@ from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
-from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
+from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute
 from bayes_epi.models.compartments.system import Inputs, System
 from bayes_epi.models.rates.base import Rate, Shape, as_shapes, choose_shapes, covariates_of
 from bayes_epi.models.rates.coordinates import CentredSpace
@@ -82,15 +82,9 @@ class CompartmentModel(Model):
         taken = [parameter.name for parameter in self.parameters()]
         if twice := [name for name in taken if taken.count(name) > 1]:
             raise InputError(f"{twice[0]} names both a parameter and a number of a rate's shape. Rename the parameter.")
-        self._reports, self._series, self._derived, self._starts = (
-            {name: formula for name, formula in formulas.items() if self._is_known(formula)}
-            for formulas in (
-                self._declaration.reports,
-                self._declaration.series,
-                self._declaration.derived,
-                {name: name for name in self._declaration.compartments},
-            )
-        )
+        self._reports, self._series = self._known(self._declaration.reports), self._known(self._declaration.series)
+        self._derived = self._known(self._declaration.derived)
+        self._starts = self._known({name: name for name in self._declaration.compartments})
 
     def parameters(self) -> list[Parameter]:
         groups = [self.rates[name].parameters if name in self.rates else [self._templates[name]] for name in self._used]
@@ -197,14 +191,15 @@ class CompartmentModel(Model):
         self._system = System(
             replace(declaration, definitions=changed | declaration.definitions, start=start), signed, sums
         )
-        self._at_start = set(names(total([declaration.start, *declaration.compartments.values()])))
+        self._at_start = set(names(declaration.start, *declaration.compartments.values()))
 
     def _varying(self) -> list[str]:
         changed = {change.rate for change in self._changes}
         return [name for name, rate in self.rates.items() if rate.shape != Constant() or name in changed]
 
-    def _is_known(self, formula: Expression) -> bool:
-        return all(name in self._used for name in self._system.needs(formula) if name in self._templates)
+    def _known(self, formulas: Mapping[str, Expression]) -> dict[str, Expression]:
+        unused = self._templates.keys() - self._used
+        return {name: formula for name, formula in formulas.items() if not unused & self._system.needs(formula)}
 
     def _describe(self, name: str) -> Quantity:
         return outcomes.describe(name, self._templates.get(name))

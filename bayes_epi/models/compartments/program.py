@@ -32,7 +32,7 @@ class Program:
                 moving.add(name)
         formulas = {name: formula for name, formula in formulas.items() if name in moving}
         every = [*formulas.values(), *derivatives.values()]
-        used = {name for expression in every for name in names(expression)}
+        used = set(names(*every))
         self.states, self.tracks = sorted(derivatives, key=lambda state: state not in used), list(tracks)
         constant = dict.fromkeys(part for formula in every for part in _constant_parts(formula, moving))
         self.constants = [part for part in constant if part != 0.0]

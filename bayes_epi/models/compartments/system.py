@@ -103,7 +103,7 @@ class System:
     def needs(self, formula: Expression) -> set[str]:
         """Every name on which the course of a formula depends."""
         states = {name: ("+", rate, self._starts[name]) for name, rate in self._equations.derivatives.items()}
-        direct = reach([*names(formula), *names(self.declaration.start)], self._later) - self.declaration.flows.keys()
+        direct = reach(names(formula, self.declaration.start), self._later) - self.declaration.flows.keys()
         return reach(direct, self._equations.formulas | states)
 
     def starting(self, inputs: Inputs) -> Solution:
@@ -121,7 +121,7 @@ class System:
         """
         key = (*watched, *wanted)
         if key not in self._outputs:
-            needed = reach([name for formula in wanted for name in names(formula)], self._later)
+            needed = reach(names(*wanted), self._later)
             self._outputs[key] = list(dict.fromkeys([*watched, *filter(needed.__contains__, self._starts)]))
         outputs, days = self._outputs[key], np.array(days, dtype=float)
         if not (outputs and len(days)):

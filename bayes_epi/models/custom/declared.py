@@ -124,14 +124,11 @@ class Declared(CompartmentModel):
 
 def _shapeable(declaration: Declaration, parameters: Sequence[Parameter]) -> list[str]:
     """The parameters that may change over time: those of the flows, bar delays. One with no use at all is refused."""
-    in_rates = {name for formula in declaration.rates.values() for name in names(formula)}
-    others = (declaration.compartments, declaration.reports, {"": declaration.start})
-    used = in_rates | {name for part in others for formula in part.values() for name in names(formula)}
-    shown = {
-        name for formula in (*declaration.series.values(), *declaration.derived.values()) for name in names(formula)
-    }
+    in_rates = set(names(*declaration.rates.values()))
+    others = (declaration.compartments, declaration.reports, declaration.series, declaration.derived)
+    used = in_rates.union(names(declaration.start), *(names(*part.values()) for part in others))
     for parameter in parameters:
-        if parameter.name not in used | shown:
+        if parameter.name not in used:
             raise InputError(f"The parameter {parameter.name} is in no formula. Use it, or remove it.")
     steady = {delay for _, _, delay in declaration.delays} | set(names(declaration.start))
     return [parameter.name for parameter in parameters if parameter.name in in_rates - steady]

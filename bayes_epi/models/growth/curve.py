@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.rates.base import Rate, Shape, choose_shapes
+from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
 from bayes_epi.models.rates.shapes import Decay
@@ -16,7 +16,6 @@ from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
 
-ANY_NUMBER = (-np.inf, np.inf)
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
 _SEASONS = np.arange(-400.0, 4000, 20)
 """Days between which the daily count under a yearly cycle has one peak at most."""

@@ -1,7 +1,8 @@
 """The logistic curve."""
 
 from bayes_epi.arrays import Values
-from bayes_epi.models.growth.curve import ANY_NUMBER, Curve, GrowthCurve
+from bayes_epi.models.growth.curve import Curve, GrowthCurve
+from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Normal, Parameter, Uniform
 

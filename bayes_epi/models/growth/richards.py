@@ -5,7 +5,8 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.growth.curve import ANY_NUMBER, GAMMA, milestones
+from bayes_epi.models.growth.curve import GAMMA, milestones
+from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
@@ -29,14 +30,10 @@ class Richards(Model):
 
     def parameters(self) -> list[Parameter]:
         first, largest = self.first_and_last("cases")
-        size, rate = Uniform(0, 1e10), LogNormal(4 / self.span, 1.5)
+        size, speed, skew, rate = Uniform(0, 1e10), Uniform(0, 10), Normal(0.3, 1), LogNormal(4 / self.span, 1.5)
         parameters = [
-            Parameter(
-                "a", "skew of the wave", symbol="a", default=Normal(0.3, 1), flat=Uniform(-1, 10), domain=(-1, np.inf)
-            ),
-            Parameter(
-                "c", "a times r: how fast the tail decays, per day", symbol="c", default=rate, flat=Uniform(0, 10)
-            ),
+            Parameter("a", "skew of the wave", symbol="a", default=skew, flat=Uniform(-1, 10), domain=(-1, np.inf)),
+            Parameter("c", "a times r: how fast the tail decays, per day", symbol="c", default=rate, flat=speed),
             Parameter("r", "growth constant, per day", symbol="r", default=rate, domain=ANY_NUMBER, replaces="c"),
             Parameter("K", "final number of cases", symbol="K", default=LogNormal(2 * largest, 2), flat=size),
             Parameter("A_0", "cases on day 0", symbol="A_0", default=LogNormal(first, 5), flat=size),

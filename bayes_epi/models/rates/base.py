@@ -19,6 +19,7 @@ from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, Parameter, Prior
 from bayes_epi.priors.parameter import Quantity
 
+ANY_NUMBER = (-math.inf, math.inf)
 _SHAPES: dict[str, type["Shape"]] = {}
 """The shapes by the name in their text form. A subclass of `Shape` enters itself by giving a `name`."""
 
@@ -133,7 +134,7 @@ class Rate:
             symbol=symbol and f"t_{{{symbol},{index}}}",
             is_day=True,
             default=prior,
-            domain=(-math.inf, math.inf),
+            domain=ANY_NUMBER,
         )
 
 

@@ -13,14 +13,12 @@ from bayes_epi.arrays import Floats, Mask, Values
 from bayes_epi.blocks.regression import YEAR, regression
 from bayes_epi.calls import Call, number
 from bayes_epi.errors import InputError
-from bayes_epi.models.rates.base import Rate, Shape, as_shape
+from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, as_shape
 from bayes_epi.models.rates.design import missing_covariates
 from bayes_epi.models.rates.pieces import OMEGA, Cycle, Pieces
 from bayes_epi.models.rates.shapes import Constant, When, when_text
 from bayes_epi.priors import Beta, Fixed, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
-
-_ANY_NUMBER = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -85,15 +83,20 @@ class Yearly(_Factor, name="yearly"):
         if self.peak is None:
             prior: dict[str, Any] = {"default": Normal(0, 0.25), "flat": Uniform(-1, 1), "domain": (-1, 1)}
             own = [
-                Parameter(f"{name}_{term}", f"{term} coefficient of the yearly cycle in {name}", **prior)
+                Parameter(
+                    f"{name}_{term}",
+                    f"{term} coefficient of the yearly cycle in {name}",
+                    symbol=_symbol(rate, "a", term),
+                    **prior,
+                )
                 for term in ("cos", "sin")
             ]
         else:
-            amplitude, peak = map(vars, self._quantities(name))
+            amplitude, peak = map(vars, self._quantities(rate))
             day = Fixed(number(rate.data.day(self.peak), f"The peak of the yearly cycle in {name}"))
             own = [
                 Parameter(**amplitude, default=Beta(1, 3), flat=Uniform(0, 1), domain=(0, 1)),
-                Parameter(**peak, default=day, domain=_ANY_NUMBER),
+                Parameter(**peak, default=day, domain=ANY_NUMBER),
             ]
         return self._base.parameters(rate) + own
 
@@ -108,7 +111,7 @@ class Yearly(_Factor, name="yearly"):
     def derive(self, rate: Rate, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(rate, values)
         if self.peak is None:
-            amplitude, peak = self._quantities(rate.template.name)
+            amplitude, peak = self._quantities(rate)
             derived[amplitude], derived[replace(peak, period=YEAR)] = self._fitted_cycle(rate, values)
         return derived
 
@@ -122,10 +125,11 @@ class Yearly(_Factor, name="yearly"):
         return self._cycle(values[f"{rate.template.name}_cos"], values[f"{rate.template.name}_sin"])
 
     @staticmethod
-    def _quantities(name: str) -> tuple[Quantity, Quantity]:
+    def _quantities(rate: Rate) -> tuple[Quantity, Quantity]:
+        name, cycle = rate.template.name, f"the yearly cycle in {rate.template.name}"
         return (
-            Quantity(f"{name}_amplitude", f"relative amplitude of the yearly cycle in {name}"),
-            Quantity(f"{name}_peak_day", f"day on which the yearly cycle in {name} peaks", is_day=True),
+            Quantity(f"{name}_amplitude", f"relative amplitude of {cycle}", symbol=_symbol(rate, "a", "year")),
+            Quantity(f"{name}_peak_day", f"day on which {cycle} peaks", symbol=_symbol(rate, "t", "peak"), is_day=True),
         )
 
     def __str__(self) -> str:
@@ -166,10 +170,11 @@ class Regression(_Factor, name="regression"):
             Parameter(
                 effect,
                 f"change in log {name} for each unit of {column}",
+                symbol=_symbol(rate, "b", effect.removeprefix(f"{name}_effect_")),
                 vector=f"{name}_effect",
                 default=Normal(0, 1 / width),
                 flat=Uniform(-10 / width, 10 / width),
-                domain=_ANY_NUMBER,
+                domain=ANY_NUMBER,
             )
             for effect, column, width in zip(rate.effect_means, self.columns, rate.design.ranges, strict=True)
         ]
@@ -186,6 +191,14 @@ class Regression(_Factor, name="regression"):
 
     def __str__(self) -> str:
         return self._text([c if c.isidentifier() else json.dumps(c, ensure_ascii=False) for c in self.columns])
+
+
+def _symbol(rate: Rate, letter: str, tag: str) -> str:
+    """A TeX label, if the rate has one and the tag, made of letters, digits and underscores, is safe in TeX."""
+    subscript = tag.replace("_", r"\,")
+    return (
+        rf"{letter}^{{{rate.template.symbol}}}_\mathrm{{{subscript}}}" if rate.template.symbol and tag.isascii() else ""
+    )
 
 
 def _unquoted(header: str) -> str:

@@ -1,17 +1,16 @@
 """Coupling between regions: the flows of susceptibles and infectives from one to another."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 
 from bayes_epi.calls import number
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Formulas
+from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 
 COUPLINGS = ("travel", "depletion", "harmonic", "forced")
 
-_ANY_NUMBER = (-math.inf, math.inf)
 _ROUNDING = 1e-4
 """sign(x) √|x| is taken as x / (x² + this)^¼, whose slope is finite."""
 
@@ -80,4 +79,4 @@ def _positive(name: str, about: str, median: float) -> Parameter:
 
 
 def _signed(name: str, about: str, scale: float, limit: float) -> Parameter:
-    return Parameter(name, about, default=Normal(0, scale), flat=Uniform(-limit, limit), domain=_ANY_NUMBER)
+    return Parameter(name, about, default=Normal(0, scale), flat=Uniform(-limit, limit), domain=ANY_NUMBER)

@@ -1,13 +1,12 @@
 """SIR with delayed removal."""
 
-import math
-
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, chosen
+from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
 
@@ -54,8 +53,8 @@ class SIRDelay(SIR):
         about, flat = "days by which removal lags", Uniform(0, _LONGEST_DELAY)
         parameters.insert(2, Parameter("tau", about, symbol=r"\tau", default=LogNormal(5, 1), flat=flat))
         if self.start != "one-case" and (self._history == "exponential" or len(self._days) < 2):
-            about, anywhere = "growth rate of I before day 0, per day", (-math.inf, math.inf)
-            parameters.append(Parameter("growth_before", about, default=Fixed(self._trend()), domain=anywhere))
+            about = "growth rate of I before day 0, per day"
+            parameters.append(Parameter("growth_before", about, default=Fixed(self._trend()), domain=ANY_NUMBER))
         text.flows["removal"] = "I -> R: gamma * lag(I, tau)"
         text.derived["household_size"] = "N / I"
         return parameters, text

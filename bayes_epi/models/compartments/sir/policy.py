@@ -47,9 +47,8 @@ class SIRPolicy(SIR):
 
     def declare(self) -> tuple[list[Parameter], Text]:
         parameters, text = super().declare()
-        parameters[1] = replace(
-            parameters[1], name="gamma0", about="rate of leaving I before any control, per day", symbol=r"\gamma_0"
-        )
+        about = "rate of leaving I before any control, per day"
+        parameters[1] = replace(parameters[1], name="gamma0", about=about, symbol=r"\gamma_0")
         if "strength" in self._names:
             about = "the constant in the formula for control"
             parameters.append(Parameter("strength", about, default=LogNormal(1, 1), flat=Uniform(0, 100)))
