@@ -112,12 +112,18 @@ def damaged(content, rng):
     return content[: rng.choice([None, None, rng.randrange(300)])]
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_damaged_file_gives_a_result_or_a_clear_error(seed):
-    rng = random.Random(seed)
+def damaged_files_read(seed):
+    """How many of 40 gave a result. The rest must give a clear error."""
+    rng, read = random.Random(seed), 0
     for content, _ in (any_form(rng) for _ in range(5)):
         for _ in range(8):
             with contextlib.suppress(be.InputError):
                 data = be.read(io.BytesIO(damaged(content, rng)), **rng.choice(OPTIONS))
                 assert len(data.to_frame())
                 assert all(np.isfinite(s.totals).all() and (np.diff(s.days) > 0).all() for s in data.streams.values())
+                read += 1
+    return read
+
+
+def test_a_damaged_file_gives_a_result_or_a_clear_error():
+    assert 40 < sum(map(damaged_files_read, range(20))) < 760

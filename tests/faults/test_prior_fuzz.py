@@ -1,4 +1,3 @@
-import contextlib
 import random
 
 import numpy as np
@@ -26,18 +25,28 @@ PIECES = [
 ]
 
 
-@settings(max_examples=150)
-@given(
-    st.text(max_size=20)
-    | st.lists(st.sampled_from(PIECES), max_size=10).map("".join)
-    | st.builds("{}({},{})".format, st.sampled_from(FAMILIES), st.sampled_from(PIECES), st.sampled_from(PIECES))
-)
-@example("normal(" + "(" * 5000 + ")" * 5000 + ", 1)")
-def test_any_text_is_a_prior_that_reads_back_or_a_plain_error(text):
-    with contextlib.suppress(be.InputError):
-        prior = as_prior(text)
+def test_any_text_is_a_prior_that_reads_back_or_a_plain_error():
+    read = set()
+
+    @settings(max_examples=150)
+    @given(
+        st.text(max_size=20)
+        | st.lists(st.sampled_from(PIECES), max_size=10).map("".join)
+        | st.builds("{}({},{})".format, st.sampled_from(FAMILIES), st.sampled_from(PIECES), st.sampled_from(PIECES))
+        | st.builds("{}({},{})".format, st.sampled_from(FAMILIES), st.sampled_from(NUMBERS), st.sampled_from(NUMBERS))
+    )
+    @example("normal(" + "(" * 5000 + ")" * 5000 + ", 1)")
+    def attempt(text):
+        try:
+            prior = as_prior(text)
+        except be.InputError:
+            return
         assert as_prior(str(prior)) == prior
         assert np.isfinite(prior.numbers).all()
+        read.add(type(prior))
+
+    attempt()
+    assert len(read) >= 3
 
 
 @pytest.mark.parametrize("form", ["{}", "normal({}, 1)", "normal(0, sd={})"])

@@ -10,6 +10,7 @@ from regions import program, stamps, wait_for, write_job
 from threadpoolctl import threadpool_info
 
 import bayes_epi as be
+from bayes_epi.errors import ON_COMMAND_LINE, option
 from bayes_epi.jobs import batch, workers
 from bayes_epi.jobs.workers import Failure, run_all
 
@@ -127,3 +128,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path):
         on_cluster = command(*words, "--scheduler", address)[:2]
     assert on_cluster == (0, command(*words, "--workers", 1)[1])
     assert (out / "summary.csv").read_text() == batch(job, out=tmp_path / "local", workers=2).table("csv")
+
+
+@pytest.mark.parametrize(("on_command_line", "named"), [(True, "--max-steps"), (False, "`max_steps`")])
+def test_a_worker_names_options_as_its_client_does(on_command_line, named):
+    token = ON_COMMAND_LINE.set(on_command_line)
+    try:
+        results = dict(workers.run_all(option, ["max_steps", "seed"], 2, workers=2, progress=False))
+    finally:
+        ON_COMMAND_LINE.reset(token)
+    assert results["max_steps"] == named

@@ -1,6 +1,5 @@
 """Users' own models: declared in Python or TOML, or given as a function."""
 
-import contextlib
 import datetime as dt
 import json
 import tomllib
@@ -174,8 +173,8 @@ JUNK = st.recursive(
 
 
 def try_out(declaration):
-    """A declaration gives curves, in which NaN marks a failure, or a clear error."""
-    with contextlib.suppress(be.InputError):
+    """Whether a declaration gives curves, in which NaN marks a failure. If not, it must give a clear error."""
+    try:
         model = Declared(**declaration)
         bound = model.bind(BLANK, model.reports)
         values = batch(**dict.fromkeys((parameter.name for parameter in bound.parameters()), 0.3))
@@ -183,19 +182,34 @@ def try_out(declaration):
         if "start" not in declaration:
             assert not any((curve < 0).any() for curve in bound.compartments(values, DAYS[:5]).values())
         json.dumps(model.options())
+    except be.InputError:
+        return False
+    return True
 
 
-@settings(max_examples=150)
-@given(st.sampled_from([*WARD, "definitions", "series", "rates", "start", "name"]), st.data())
-def test_any_declaration_gives_curves_or_a_clear_error(part, data):
-    key, junk = data.draw(st.sampled_from([None, "beta", "x", "", "é", *WARD.get(part, ())])), data.draw(JUNK)
-    try_out(WARD | {part: junk} if key is None else edited(part, **{key: junk}))
+def test_any_declaration_gives_curves_or_a_clear_error():
+    solved = []
+
+    @settings(max_examples=150)
+    @given(st.sampled_from([*WARD, "definitions", "series", "rates", "start", "name"]), st.data())
+    def attempt(part, data):
+        key, junk = data.draw(st.sampled_from([None, "beta", "x", "", "é", *WARD.get(part, ())])), data.draw(JUNK)
+        solved.append(try_out(WARD | {part: junk} if key is None else edited(part, **{key: junk})))
+
+    attempt()
+    assert 3 <= sum(solved) < len(solved)
 
 
-@settings(max_examples=80)
-@given(st.sampled_from(["S -> I", "-> H", "I ->", "->"]), FORMULAS | SCRAPS.map("".join))
-def test_any_flow_gives_curves_or_a_clear_error(ends, rate):
-    try_out(edited("flows", extra=f"{ends}: {rate}"))
+def test_any_flow_gives_curves_or_a_clear_error():
+    solved = []
+
+    @settings(max_examples=80)
+    @given(st.sampled_from(["S -> I", "-> H", "I ->", "->"]), FORMULAS | SCRAPS.map("".join))
+    def attempt(ends, rate):
+        solved.append(try_out(edited("flows", extra=f"{ends}: {rate}")))
+
+    attempt()
+    assert 15 <= sum(solved) < len(solved)
 
 
 @given(FORMULAS.filter(lambda text: "lag" not in text and "1e300" not in text))
