@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayes_epi.arrays import Record
 from bayes_epi.data import is_local
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
@@ -146,7 +146,7 @@ class _Reader:
             elif key in SETTINGS:
                 settings[key] = self.value(SETTINGS[key], value)
             elif key in _COMMAND_ONLY:
-                remedy = f"Give {as_written(key)} to batch itself."
+                remedy = f"Give {as_written(key)} to {'the command' if ON_COMMAND_LINE.get() else 'batch'}."
                 raise InputError(f"{written} {self.place(written)} is not part of a job. {remedy}")
             elif key in _JOB_KEYS:
                 raise InputError(f"{written} {self.place(written)} is inside {within}. Move it to the top of the job.")
