@@ -32,6 +32,11 @@ def option(argument: str, value: object = None) -> str:
     return " ".join(f"--{flag} {shlex.quote(text)}" for text in texts)
 
 
+def phrased(python: str, command_line: str) -> str:
+    """Whichever of two wordings suits the caller, where they differ by more than an option's name."""
+    return command_line if ON_COMMAND_LINE.get() else python
+
+
 def listing(names: Iterable[object], most: int = 20) -> str:
     """Join names with commas, cutting a long list short."""
     texts = [str(name) for name in names]

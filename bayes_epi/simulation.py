@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import number, whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.series import Stream, parse_date
+from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.likelihoods import LIKELIHOODS
 from bayes_epi.likelihoods.posterior import Posterior
@@ -147,7 +147,7 @@ def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool
     if not chosen or used != set(values):
         first = next(iter(kinds.values()))
         return first if values.keys() <= {p.name for p in model.bind(data, first).parameters()} else model.reports
-    stand_ins = {name: Stream.from_totals([0, 1], [1, 1]) for name in chosen}
+    stand_ins = {StreamKey.of(name): Stream.from_totals([0, 1], [1, 1]) for name in chosen}
     return model.default_streams(Data(data.start, stand_ins)) if noisy else chosen
 
 

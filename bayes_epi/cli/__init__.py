@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import click
 
 from bayes_epi._version import __version__
-from bayes_epi.cli import chains, demo, exploring, fitting, forecasts, jobs, judging, model_list, reading, reports
+from bayes_epi.cli import calculators, chains, demo, evaluation, fitting, forecasts, jobs, model_list, reading, reports
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
@@ -25,11 +25,16 @@ _COMMANDS = (
     chains.plot,
     chains.draws,
     chains.curves,
-    *reports.COMMANDS,
-    *exploring.COMMANDS,
-    *forecasts.COMMANDS,
-    *judging.COMMANDS,
-    *jobs.COMMANDS,
+    reports.report,
+    calculators.simulate,
+    calculators.rates,
+    forecasts.forecast,
+    forecasts.backtest,
+    evaluation.scenario,
+    evaluation.compare,
+    evaluation.check,
+    evaluation.calibrate,
+    jobs.batch,
 )
 
 

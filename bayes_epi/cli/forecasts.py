@@ -104,6 +104,3 @@ def backtest(
     if plot:
         common.put_figure(result.plot(), plot)
     return 0 if result.converged else common.NOT_CONVERGED
-
-
-COMMANDS: tuple[click.Command, ...] = (forecast, backtest)

@@ -39,6 +39,3 @@ def batch(
         common.warn([f"{warned} of the converged fits have warnings. Read them in the index before you rely on them."])
     common.note(f"The results are in {result.out}; start with {result.out / 'index.html'}.")
     return 0 if result.converged else common.NOT_CONVERGED
-
-
-COMMANDS: tuple[click.Command, ...] = (batch,)

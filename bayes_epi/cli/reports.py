@@ -20,6 +20,3 @@ def report(chains: tuple[Path, ...], out: Path, labels: tuple[str, ...], interva
     fits = [common.open_chain(chain) for chain in chains]
     write_report(fits, out, interval=interval, weeks=weeks, labels=labels)
     common.note(f"Wrote {out}.")
-
-
-COMMANDS: tuple[click.Command, ...] = (report,)

@@ -4,7 +4,9 @@ from bayes_epi.data.dataset import Dataset
 from bayes_epi.data.files.sources import is_local
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.reader import read
-from bayes_epi.data.series import Covariate, Data, Repair, Stream
-from bayes_epi.data.window import window
+from bayes_epi.data.series import Data
+from bayes_epi.data.streams import Covariate, Repair, Stream
+
+window = Data.window
 
 __all__ = ["Covariate", "Data", "Dataset", "Repair", "Stream", "StreamKey", "is_local", "read", "window"]

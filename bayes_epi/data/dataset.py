@@ -16,19 +16,19 @@ from bayes_epi.data import populations
 from bayes_epi.data.files.published import PUBLISHED, fetch
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
-from bayes_epi.data.hints import Hints, several
+from bayes_epi.data.headers import fold
+from bayes_epi.data.hints import Hints, column_option, several
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.policies import DEFAULTS, chosen
-from bayes_epi.data.selection import Selection, Shelf
-from bayes_epi.data.series import Covariate, Data, Stream
+from bayes_epi.data.selection import Selection, TableSet
+from bayes_epi.data.series import Data
+from bayes_epi.data.streams import Covariate, Stream
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
-from bayes_epi.data.tidy.panels import Account
-from bayes_epi.data.window import window
-from bayes_epi.data.words import fold
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.errors import InputError, listing, option, unknown
 
 _USUAL_ORDER = {name: at for at, name in enumerate(("cases", "deaths", "recovered", "removed", "active"))}
 
@@ -56,11 +56,11 @@ class Dataset:
             tables = [counts for counts, _ in parsed if counts]
         self._covariates = [covariates for _, found in parsed for covariates in found]
         _check_tables(tables, self._covariates, self._hints)
-        self._shelf = Shelf([table for table in tables if table.panels])
-        self._censuses = [table for table in tables if not table.panels]
+        self._table_set = TableSet([table for table in tables if table.panels])
+        self._population_tables = [table for table in tables if not table.panels]
         self._credit, self._options = " ".join(credits), options
         self._files = [os.fspath(item) if isinstance(item, str | os.PathLike) else None for item in sources]
-        self.regions = self._shelf.regions
+        self.regions = self._table_set.regions
 
     def take(
         self,
@@ -73,57 +73,59 @@ class Dataset:
         repair: Mapping[str, str] | None = None,
     ) -> Data:
         """One region's data, the sum of several, or several side by side."""
-        names, policies, account = [str(name) for name in several(region)], chosen(repair or {}), Account()
-        for table in self._shelf.tables:
-            account.notes += table.account.notes
-            account.doubts += table.account.doubts
-        selections = self._select(names, bool(sum), account)
+        names, policies, log = [str(name) for name in several(region)], chosen(repair or {}), ReadLog()
+        for table in self._table_set.tables:
+            log.notes += table.log.notes
+            log.doubts += table.log.doubts
+        selections = self._select(names, bool(sum), log)
         sizes: dict[str, float | None] = dict(populations.given(population, list(selections)))
-        raw: dict[str, Stream] = {}
+        raw: dict[StreamKey, Stream] = {}
         for name, selection in selections.items():
-            streams, size = selection.take(f":{name}" if len(selections) > 1 else "", DEFAULTS | policies, account)
-            raw |= sorted(streams.items(), key=lambda item: _USUAL_ORDER.get(item[0].partition(":")[0], math.inf))
+            streams, size = selection.take(name if len(selections) > 1 else "", DEFAULTS | policies, log)
+            raw |= sorted(streams.items(), key=lambda item: _USUAL_ORDER.get(item[0].measure, math.inf))
             members = selection.spellings or [name]
-            sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._censuses, account)
+            sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._population_tables, log)
         known = [size for name in selections if (size := sizes[name])]
-        first = _first_day(raw, listing(filter(None, [self._shelf.name, *selections])), account)
-        covariates = self._covariates_of(selections, account)
+        first = _first_day(raw, listing(filter(None, [self._table_set.name, *selections])), log)
+        covariates = self._covariates_of(selections, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
         data = Data(
             dt.date.fromordinal(first),
-            {name: replace(s, days=s.days - first, since=s.since - first) for name, s in raw.items()},
+            {key: stream.shifted(-first) for key, stream in raw.items()},
             region=", ".join(selections),
             population=math.fsum(known) if len(known) == len(selections) else None,
-            source=self._shelf.name,
-            notes=tuple(dict.fromkeys(account.notes)),
-            repairs=tuple(account.repairs),
-            doubts=tuple(dict.fromkeys(account.doubts)),
+            source=self._table_set.name,
+            notes=tuple(dict.fromkeys(log.notes)),
+            repairs=tuple(log.repairs),
+            doubts=tuple(dict.fromkeys(log.doubts)),
             credit=self._credit,
             policies=policies,
             populations=sizes,
             recipe={"files": self._files, "options": _plain(self._options | asked)},
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
         )
-        return window(data, self._dated(start, data), self._dated(end, data))
+        return data.window(self._dated(start, data), self._dated(end, data))
 
-    def _covariates_of(self, selections: dict[str, Selection], account: Account) -> dict[StreamKey, Covariate]:
+    def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
         """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
         found: dict[StreamKey, Covariate] = {}
         for (region, selection), name in itertools.product(selections.items(), self._hints.covariates):
             first, *others = (table for table in self._covariates if name in table.columns)
             members = selection.spellings or list(self.regions if len(self.regions) == 1 else ())
-            own = found[StreamKey(name, region if len(selections) > 1 else "")] = first.take(name, members, account)
+            own = found[StreamKey(name, region if len(selections) > 1 else "")] = first.take(name, members, log)
             for table in others:
-                if not np.array_equal(astuple(own), astuple(table.take(name, members, Account()))):
+                if not np.array_equal(astuple(own), astuple(table.take(name, members, ReadLog()))):
                     raise InputError(f"{first.name} and {table.name} differ in the covariate {name!r}. Keep it in one.")
         return found
 
-    def _select(self, names: list[str], is_sum: bool, account: Account) -> dict[str, Selection]:
+    def _select(self, names: list[str], is_sum: bool, log: ReadLog) -> dict[str, Selection]:
         if len(set(names)) > 1 and not self.regions:
-            raise InputError(f"{self._shelf.name} names no regions. Name their column with --column region=HEADER.")
+            raise InputError(
+                f"{self._table_set.name} names no regions. Name their column with {column_option('region')}."
+            )
         groups = [names] if is_sum or not names else [[name] for name in names]
-        selections = [self._shelf.select(group, is_sum, account) for group in groups]
+        selections = [self._table_set.select(group, is_sum, log) for group in groups]
         return {selection.name: selection for selection in selections}
 
     def _dated(self, limit: Any, data: Data) -> Any:
@@ -167,14 +169,14 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 
-def _first_day(raw: dict[str, Stream], place: str, account: Account) -> int:
+def _first_day(raw: dict[StreamKey, Stream], place: str, log: ReadLog) -> int:
     """The day of the first count above zero, if the streams make a series at all."""
     days = np.unique(np.concatenate([stream.days for stream in raw.values()]))
     firsts = [day for stream in raw.values() for day in stream.days[stream.totals > 0][:1]]
     if not firsts:
         raise InputError(
             f"{place}: there are no counts above zero in {listing(raw)}. "
-            "Choose another --region, or another column with --column cases=HEADER."
+            f"Choose another {option('region')}, or another column with {column_option('cases')}."
         )
     if len(days) < FEWEST:
         raise InputError(f"{place}: too few dates have a count, only {len(days)}. Give at least {FEWEST}.")
@@ -182,7 +184,7 @@ def _first_day(raw: dict[str, Stream], place: str, account: Account) -> int:
     gaps = np.diff(days)
     if gaps.max() > max(300, 5 * np.median(gaps)) and min(gaps.argmax() + 1, len(gaps) - gaps.argmax()) <= 2:
         before, after = (dt.date.fromordinal(int(day)) for day in days[gaps.argmax() :][:2])
-        account.doubts.append(f"There is no report between {before} and {after}. Is a year mistyped?")
+        log.doubts.append(f"There is no report between {before} and {after}. Is a year mistyped?")
     return int(min(firsts))
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.arrays import Floats
+from bayes_epi.data.headers import Meaning, plain
 from bayes_epi.data.hints import DAY_ZERO, Hints
 from bayes_epi.data.limits import within
 from bayes_epi.data.vocabulary import MONTHS, TAGS
-from bayes_epi.data.words import Meaning, plain
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 
 _TIME = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)?"
@@ -62,7 +62,7 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
     """The different texts of a column as dates. A week, a month or a year is dated by its last day."""
     within("different dates and times", len(texts), place)
     cells = [_cell(text) for text in texts]
-    is_weekly = header.says("week") or (hints.dates or "").endswith("weeks")
+    is_weekly = header.has("week") or (hints.dates or "").endswith("weeks")
     if is_weekly or any(cell.form == "period" and cell.parts[1] > 12 for cell in cells):
         cells = [_as_week(cell) for cell in cells]
     days, hows = np.full(len(cells), np.nan), []
@@ -80,7 +80,7 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
     dated = int(np.isfinite(days).sum())
     read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, hints, dated))
     steps = np.diff(np.unique(days[np.isfinite(days)]))
-    if header.says("start") and not header.says("onset") and dated and len(steps) and (steps % 7 == 0).all():
+    if header.has("start") and not header.has("onset") and dated and len(steps) and (steps % 7 == 0).all():
         days += 6
         hows.append("the starts of weeks, each dated by its last day")
     days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
@@ -164,7 +164,7 @@ def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[f
                 raise InputError(
                     f"{place}: the dates are ambiguous, as no day is past the 12th: one is either "
                     f"{dt.date.fromordinal(int(one))} or {dt.date.fromordinal(int(other))}. "
-                    "Say which with --dates day-first or --dates month-first."
+                    f"Say which with {option('dates', 'day-first')} or {option('dates', 'month-first')}."
                 )
     return readings[left[0]], left[0].replace("-", " ")
 
@@ -179,11 +179,11 @@ def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list
         invalid = sum(math.isnan(_week_end(*week, name)) for week in present)
         return 2 * invalid + sum(math.isfinite(_week_end(year, 53, name)) for year in short)
 
-    names = ["mmwr-weeks", "iso-weeks"] if header.says("mmwr") else ["iso-weeks", "mmwr-weeks"]
+    names = ["mmwr-weeks", "iso-weeks"] if header.has("mmwr") else ["iso-weeks", "mmwr-weeks"]
     name = style if style in names else min(names, key=faults)
     names.remove(name)
     what = "ISO weeks, each dated by its Sunday" if name == "iso-weeks" else "MMWR weeks, each dated by its Saturday"
-    return [_week_end(*week, name) for week in weeks], f"{what} (--dates {names[0]} changes that)"
+    return [_week_end(*week, name) for week in weeks], f"{what} ({option('dates', names[0])} changes that)"
 
 
 def _week_end(year: int, week: int, style: str) -> float:
@@ -202,11 +202,11 @@ def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -
         return days, "spreadsheet dates" if np.isfinite(days).any() else ""
     if low > 1e8:
         return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], "Unix times"
-    if header.says("year") and not header.says("day", "week") and 1000 < low < 3000:
+    if header.has("year") and not header.has("day", "week") and 1000 < low < 3000:
         return [
             _ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers
         ], "years, each dated by its last day"
-    unit, length = ("week", 7) if header.says("week") else ("day", 1)
-    zero = f"day 0 as {hints.day_zero}" + " (--day-zero changes that)" * (hints.day_zero == DAY_ZERO)
+    unit, length = ("week", 7) if header.has("week") else ("day", 1)
+    zero = f"day 0 as {hints.day_zero}" + f" ({option('day_zero')} changes that)" * (hints.day_zero == DAY_ZERO)
     days = [hints.day_zero.toordinal() + length * n if abs(low) < _SERIALS[0] else math.nan for n in numbers]
     return days, f"{unit} numbers, with {zero}"

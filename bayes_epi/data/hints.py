@@ -1,4 +1,4 @@
-"""What a user has said about the files, where they cannot speak for themselves."""
+"""The options that tell the reader how to parse files, validated."""
 
 import datetime as dt
 import re
@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_epi.data.series import LEVELS, parse_date
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.options import FILE_OPTIONS
 
 DAY_ZERO = dt.date(2000, 1, 1)
@@ -35,13 +35,13 @@ class Hints:
     @classmethod
     def given(cls, options: Mapping[str, Any]) -> Self:
         """From the arguments that are not None."""
-        known = {option.argument or option.key: option for option in FILE_OPTIONS}
+        known = {each.argument or each.key: each for each in FILE_OPTIONS}
         values: dict[str, Any] = {}
         for name, value in options.items():
             if name not in known:
                 raise unknown("option", name, known, "for reading files")
             if known[name].choices and value not in known[name].choices:
-                raise unknown(f"value of --{known[name].name}", value, known[name].choices)
+                raise unknown(f"value of {option(name)}", value, known[name].choices)
             if known[name].kind is dict and not isinstance(value, Mapping):
                 raise InputError(f"{name} takes a dict of {known[name].metavar}, not {value!r}.")
             values[name] = value if known[name].kind is not str else str(value)
@@ -49,7 +49,7 @@ class Hints:
         for role in columns:
             if not re.fullmatch(r"[^\W\d][\w-]*", role):
                 raise InputError(
-                    f"{role!r} in --column is not a role. Use date, region or a stream's name: cases=HEADER."
+                    f"{role!r} in {option('columns')} is not a role. Use date, region or a name such as cases."
                 )
         parsed: dict[str, Any] = {
             "columns": columns,
@@ -65,6 +65,11 @@ class Hints:
     def streams(self) -> dict[str, str]:
         """The header that the user gave for each stream."""
         return {role: header for role, header in self.columns.items() if role not in ("date", "region", "population")}
+
+
+def column_option(role: str, header: str = "HEADER") -> str:
+    """How the caller names the column for a role, for a message."""
+    return option("columns", {role: header})
 
 
 def several(value: Any) -> list[Any]:

@@ -24,6 +24,15 @@ class StreamKey(str):
         """The key that a user typed or a file stores. A key is returned as it is."""
         return text if isinstance(text, cls) else cls(*text.split(":", 1))
 
+    @property
+    def suffix(self) -> str:
+        """What ends the names of its region's quantities: "_North", or "" without a region."""
+        return f"_{self.region}" if self.region else ""
+
+    def label(self, joint: str = ", ") -> str:
+        """The key as words, such as "cases, North"."""
+        return joint.join(filter(None, [self.measure, self.region]))
+
     def sibling(self, measure: str) -> Self:
         """Another stream of the same region."""
         return type(self)(measure, self.region)

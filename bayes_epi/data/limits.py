@@ -1,4 +1,4 @@
-"""How much the reader takes. Each limit is far above real use, and is checked before the work that it guards."""
+"""Limits on the size of input. Each is far above real use, and is checked before the work that it guards."""
 
 from bayes_epi.errors import InputError
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_epi.arrays import Floats
+from bayes_epi.data.headers import plain
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.vocabulary import MISSING
-from bayes_epi.data.words import plain
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 
 _LARGEST = 1e15
 """Past this, a float no longer holds every whole number."""
@@ -72,7 +72,7 @@ def _style(texts: list[str], whole: Floats | None, place: str) -> tuple[str, str
     if has_points and (has_commas or is_padded or (whole >= 1000).any()):
         raise InputError(
             f"{place}: {either[0]!r} is ambiguous, as its mark may group thousands or start decimals. "
-            "Say which mark is the decimal one with --decimal point or --decimal comma."
+            f"Say which mark is the decimal one with {option('decimal', 'point')} or {option('decimal', 'comma')}."
         )
     style, other = ("comma", "point") if has_points else ("point", "comma")
-    return style, f"{either[0]} as {re.sub('[.,]', '', either[0])} (--decimal {other} changes that)"
+    return style, f"{either[0]} as {re.sub('[.,]', '', either[0])} ({option('decimal', other)} changes that)"

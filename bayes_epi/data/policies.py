@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, option, unknown
 
 POLICIES = {
     "falls": ("rescale", "missing", "keep"),
@@ -26,8 +26,8 @@ def chosen(given: Mapping[str, str]) -> dict[str, str]:
     allowed = POLICIES | {"all": ("keep",)}
     for problem, policy in given.items():
         if problem not in allowed:
-            raise unknown("problem", problem, allowed, "in --repair")
+            raise unknown("problem", problem, allowed, f"in {option('repair')}")
         if policy not in allowed[problem]:
-            raise unknown("policy", policy, allowed[problem], f"for --repair {problem}")
+            raise unknown("policy", policy, allowed[problem], f"for {problem} in {option('repair')}")
     kept = {problem: "keep" for problem, choices in POLICIES.items() if "all" in given and "keep" in choices}
     return kept | {problem: policy for problem, policy in given.items() if problem != "all"}

@@ -1,4 +1,4 @@
-"""`read`, the way in."""
+"""`read`: the one call that turns files of counts into `Data`."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence

@@ -1,65 +1,69 @@
 """Repair faults of reporting, starting from the raw values. The default policies keep each final total."""
 
-from dataclasses import replace
+import datetime as dt
+from collections.abc import Mapping
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.data import symptoms
+from bayes_epi.data import anomalies
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.policies import DEFAULTS
-from bayes_epi.data.series import Data, Repair, Stream, sibling
+from bayes_epi.data.streams import Repair, Stream
+from bayes_epi.errors import option
 
 
-def repair(data: Data) -> Data:
-    """The data with its streams, repairs and warnings worked out afresh from `data.raw`."""
-    streams, warnings = {}, list(data.doubts)
-    repairs = [repair for repair in data.repairs if repair.policy.startswith("repeats=")]  # settled while reading
-    for name, stream in data.raw.items():
+def repair_streams(
+    raw: Mapping[StreamKey, Stream], start: dt.date, policies: Mapping[str, str]
+) -> tuple[dict[StreamKey, Stream], list[Repair], list[str]]:
+    """The repaired streams that reach day 0, whose date is `start`; the repairs made; and warnings."""
+    streams, repairs, warnings = {}, [], []
+    for key, stream in raw.items():
         if not stream.level:
-            mender = _Mender(data, name)
-            stream = mender.mended()
-            repairs += mender.repairs
-            warnings += mender.warnings
+            repairer = _Repairer(raw, key, start, policies)
+            stream = repairer.repaired()
+            repairs += repairer.repairs
+            warnings += repairer.warnings
         if len(stream.days) and stream.days[-1] >= 0:
-            streams[name] = stream
-    repairs.sort(key=lambda repair: repair.date)
-    return replace(data, streams=streams, repairs=tuple(repairs), warnings=tuple(warnings))
+            streams[key] = stream
+    return streams, repairs, warnings
 
 
-class _Mender:
+class _Repairer:
     """Applies each policy in turn to one stream, and keeps the list of what it did."""
 
-    def __init__(self, data: Data, name: str) -> None:
-        self.data, self.name = data, name
-        self.policy = DEFAULTS | dict(data.policies)
+    def __init__(self, raw: Mapping[StreamKey, Stream], name: StreamKey, start: dt.date, policies: Mapping[str, str]):
+        self.raw, self.name, self.start, self.policy = raw, name, start, DEFAULTS | dict(policies)
         self.repairs: list[Repair] = []
         self.warnings: list[str] = []
-        self.stream = self._trimmed(self._alive(data.raw[name]))
+        self.stream = self._trimmed(self._until_discontinued(raw[name]))
         self.days, self.since, self.new = self.stream.days, self.stream.since.copy(), self.stream.new.copy()
         self.whole = bool((self.stream.totals % 1 == 0).all())
         # What was counted before the first interval is scaled along with the rest.
         self.opening = float(self.stream.totals[-1:].sum() - np.nansum(self.new))
 
-    def mended(self) -> Stream:
+    def repaired(self) -> Stream:
         if not len(self.days):
             return self.stream
-        for problem, mend in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
+        for problem, fix in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
             if self.policy[problem] != "keep":
-                mend()
+                fix()
         totals = self.opening + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
         return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)
 
+    def _date(self, day: float) -> dt.date:
+        return self.start + dt.timedelta(days=round(day))
+
     def _record(self, problem: str, day: float, size: float, description: str) -> None:
         if day >= 0 or problem == "dead":
-            date, policy = self.data.date(day).isoformat(), f"{problem}={self.policy[problem]}"
+            date, policy = self._date(day).isoformat(), f"{problem}={self.policy[problem]}"
             self.repairs.append(Repair(self.name, date, float(size), policy, description))
 
-    def _alive(self, stream: Stream) -> Stream:
+    def _until_discontinued(self, stream: Stream) -> Stream:
         if self.policy["dead"] == "keep":
             return stream
-        is_recovered = self.name.partition(":")[0] == "recovered"
-        cases = self.data.raw.get(sibling(self.name, "cases")) if is_recovered else None
-        if found := symptoms.death(stream, cases):
+        cases = self.raw.get(self.name.sibling("cases")) if self.name.measure == "recovered" else None
+        if found := anomalies.discontinuation(stream, cases):
             sound, fate = found
             description = f"the total {fate} for good, so it is treated as missing from here on"
             self._record("dead", stream.days[sound], stream.totals[sound - 1] if sound else 0, description)
@@ -69,23 +73,23 @@ class _Mender:
             if due >= 1000 and stream.totals[-1] < due / 10:
                 self.warnings.append(
                     f"The {self.name} series reaches only {stream.totals[-1]:,.0f}, of {due:,.0f} cases reported 60 "
-                    "days earlier, so most recoveries seem to be missing. Leave it out with --streams."
+                    f"days earlier, so most recoveries seem to be missing. Leave it out with {option('streams')}."
                 )
         return stream
 
     def _trimmed(self, stream: Stream) -> Stream:
-        count = 0 if self.policy["incomplete"] == "keep" else symptoms.incomplete(stream)
-        if not count or stream.days[-1] < self.data.raw[self.name].days[-1]:
+        count = 0 if self.policy["incomplete"] == "keep" else anomalies.incomplete(stream)
+        if not count or stream.days[-1] < self.raw[self.name].days[-1]:
             return stream
         what = f"last {count} reports" if count > 1 else "last report"
         if self.policy["incomplete"] == "trim":
             size = stream.new[-count:].sum()
             self._record("incomplete", stream.days[-count], size, f"the {what}, of {size:,.0f}, looked incomplete")
             return stream.select(stream.days < stream.days[-count])
-        sound, low = (self.data.date(stream.days[at]) for at in (-count - 1, -count))
+        sound, low = (self._date(stream.days[at]) for at in (-count - 1, -count))
         self.warnings.append(
             f"The {what} of {self.name} may be incomplete: counts from {low} are far below the weeks before. "
-            f"Trim with --repair incomplete=trim, or --end {sound}."
+            f"Trim with {option('repair', {'incomplete': 'trim'})}, or {option('end', sound)}."
         )
         return stream
 
@@ -98,9 +102,9 @@ class _Mender:
                 continue
             if self.policy["falls"] == "missing":
                 self.new[at], done = np.nan, "was left out"
-            elif span := symptoms.slip(self.new, at):
+            elif span := anomalies.corrected_total(self.new, at):
                 self._merge(*span)
-                done = f"was set against the rise on {self.data.date(self.days[sum(span) - at])}"
+                done = f"was set against the rise on {self._date(self.days[sum(span) - at])}"
             else:
                 rescaled.append(at)
                 done = "was taken from earlier days, in proportion"
@@ -110,7 +114,7 @@ class _Mender:
         self.new[falls] = np.nan
 
     def _batches(self) -> None:
-        for first, after in symptoms.silences(self.days, self.since, self.new):
+        for first, after in anomalies.batches(self.days, self.since, self.new):
             zeros = f"{after - first} zeros" if after - first > 1 else "a zero"
             if after == len(self.new):
                 self.new[first:] = np.nan
@@ -125,7 +129,7 @@ class _Mender:
             self._record("batches", self.days[after], size, f"{size:,.10g} after {zeros} counts for {length:g} days")
 
     def _backlogs(self) -> None:
-        found, ordinary = symptoms.backlogs(self.days, self.since, self.new)
+        found, ordinary = anomalies.backlogs(self.days, self.since, self.new)
         excess = self.new[found] - self._rounded(ordinary)
         spread = self.policy["backlogs"] == "spread"
         for at, size in zip(found, excess, strict=True):
@@ -133,8 +137,8 @@ class _Mender:
             self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} {done}")
             if at >= len(self.new) - 3:
                 self.warnings.append(
-                    f"The {self.new[at]:,.0f} {self.name} of {self.data.date(self.days[at])} were taken for a backlog, "
-                    "but it is too soon to be sure. If the surge is real, use --repair backlogs=keep."
+                    f"The {self.new[at]:,.0f} {self.name} of {self._date(self.days[at])} were taken for a backlog, "
+                    f"but it is too soon to be sure. If it is real, use {option('repair', {'backlogs': 'keep'})}."
                 )
         if spread:
             self._move_back(found, excess)

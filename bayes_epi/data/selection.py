@@ -1,4 +1,4 @@
-"""Which units of which tables a user's regions mean, and their streams."""
+"""Select regions by name across several tables, and take their streams."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_epi.arrays import Mask
-from bayes_epi.data.series import Stream
+from bayes_epi.data.headers import fold, meaning
+from bayes_epi.data.hints import column_option
+from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.counts import Counts
-from bayes_epi.data.tidy.panels import Account
+from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import no_such_region
-from bayes_epi.data.words import fold, meaning
-from bayes_epi.errors import InputError, listing
+from bayes_epi.errors import InputError, listing, option, phrased
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Selection:
     Attributes:
         name: What to call them.
         spellings: Each one's name in the files. There are none if everything is taken.
-        units: Theirs in each table that has them.
+        units: A mask of their units, in each table that has them.
         is_sum: Whether the user asked for a sum.
     """
 
@@ -30,23 +32,24 @@ class Selection:
     units: dict[Counts, Mask]
     is_sum: bool
 
-    def take(self, suffix: str, policies: dict[str, str], account: Account) -> tuple[dict[str, Stream], float | None]:
-        """Their streams by ordinal day, with `suffix` after each name, and their population."""
-        streams: dict[str, Stream] = {}
-        homes: dict[str, str] = {}
+    def take(self, region: str, policies: dict[str, str], log: ReadLog) -> tuple[dict[StreamKey, Stream], float | None]:
+        """Their streams by ordinal day, with `region` in each key, and their population."""
+        streams: dict[StreamKey, Stream] = {}
+        files: dict[str, str] = {}
         population = None
         for table, units in self.units.items():
-            own, people = table.take(units, suffix, self._summed(table), policies, account)
+            own, people = table.take(units, region, self._summed(table), policies, log)
             for stream in own.keys() & streams.keys():
                 raise InputError(
-                    f"Both {homes[stream]} and {table.name} seem to hold {stream}. Drop one, "
-                    f"or say what it holds: --column deaths=HEADER, or --column 'deaths={table.name}'."
+                    f"Both {files[stream]} and {table.name} seem to hold {stream}. Drop one, "
+                    f"or say what it holds: {column_option('deaths')}, or {column_option('deaths', table.name)}."
                 )
-            streams, homes, population = streams | own, homes | dict.fromkeys(own, table.name), population or people
+            streams, files, population = streams | own, files | dict.fromkeys(own, table.name), population or people
         if not streams:
             raise InputError(
                 f"{listing(table.name for table in self.units)} has no counts{self.name and f' for {self.name}'}: "
-                "every value is missing. Choose another --region, or another column with --column cases=HEADER."
+                f"every value is missing. Choose another {option('region')}, "
+                f"or another column with {column_option('cases')}."
             )
         return streams, population
 
@@ -59,7 +62,7 @@ class Selection:
         return {label.header for label in labels if label.role == "other" and (is_one or label is table.regions.main)}
 
 
-class Shelf:
+class TableSet:
     """The tables of counts, and the regions that they have between them."""
 
     def __init__(self, tables: Sequence[Counts]) -> None:
@@ -70,7 +73,7 @@ class Shelf:
             names += [name for name in table.regions.names if fold(name) not in known]
         self.regions = tuple(sorted(names))
 
-    def select(self, names: list[str], is_sum: bool, account: Account) -> Selection:
+    def select(self, names: list[str], is_sum: bool, log: ReadLog) -> Selection:
         """The regions named; or with none named, the only one, or all for a sum."""
         if not (names or is_sum):
             names = self._default()
@@ -83,16 +86,16 @@ class Shelf:
             matches = {table: match for table in self.tables if (match := table.regions.find(name, table.name))}
             if self.regions and not matches:
                 error = no_such_region(name, [table.regions for table in self.tables], self.name)
-                raise InputError(" ".join([str(error), *(f"({n}.)" for n in account.notes if "--encoding" in n)]))
+                raise InputError(" ".join([str(error), *(f"({n}.)" for n in log.notes if option("encoding") in n)]))
             spellings.append(next((match.name for match in matches.values()), name))
-            account.notes += [match.note for match in matches.values() if match.note]
+            log.notes += [match.note for match in matches.values() if match.note]
             for table in self.tables:
                 if table in matches:
                     units[table] = matches[table].units | units.get(table, False)
                 elif table.regions.names:
-                    account.notes.append(f"{table.name} has no {spellings[-1]}")
+                    log.notes.append(f"{table.name} has no {spellings[-1]}")
                 else:
-                    units[table] = self._all_of(table, name, account)
+                    units[table] = self._all_of(table, name, log)
         spellings = list(dict.fromkeys(spellings))
         return Selection(" + ".join(spellings), spellings, units, is_sum)
 
@@ -103,30 +106,34 @@ class Shelf:
             if table.is_guess and len(names := table.regions.names) == 1:
                 raise InputError(
                     f"The header {names[0]!r} in {table.name} does not say what its column holds. "
-                    "If it holds cases, say so with --column cases=HEADER."
+                    f"If it holds cases, say so with {column_option('cases')}."
                 )
             if table.is_guess:
                 raise InputError(
                     f"The headers of {table.name} do not say what its columns hold: {listing(table.regions.names)}. "
-                    "If they are regions, choose with --region, or add them up with --sum. "
-                    "If not, name the counts with --column cases=HEADER."
+                    f"If they are regions, choose with {option('region')}, or add them up with {option('sum', True)}. "
+                    f"If not, name the counts with {column_option('cases')}."
                 )
         if len(self.regions) > 1:
+            lister = phrased("Dataset(source).regions", "bayes-epi data FILE --regions")
             raise InputError(
-                f"{self.name} has {len(self.regions)} regions: {listing(self.regions)}. Choose with --region, or add "
-                "them up with --sum." + " To see them all: bayes-epi data FILE --regions" * (len(self.regions) > 20)
+                f"{self.name} has {len(self.regions)} regions: {listing(self.regions)}. "
+                f"Choose with {option('region')}, or add "
+                f"them up with {option('sum', True)}." + f" To see them all: {lister}" * (len(self.regions) > 20)
             )
         return []
 
-    def _all_of(self, table: Counts, name: str, account: Account) -> Mask:
+    def _all_of(self, table: Counts, name: str, log: ReadLog) -> Mask:
         """A table that names no region is of the one asked for, unless there is a sign that it is not."""
         if len(self.regions) > 1:
             raise InputError(
-                f"{table.name} names no region, unlike the files beside it. Name its column: --column region=HEADER."
+                f"{table.name} names no region, unlike the files beside it. Name its column: {column_option('region')}."
             )
         for header in table.headers:
             is_read = any(repr(header) in panel.place for panel in table.panels.values())
             if fold(meaning(header).rest) == fold(name) and not is_read:
-                raise InputError(f"{table.name} has no column of regions. For {name}, use --column 'cases={header}'.")
-        account.notes.append(f"{table.name} names no region, so all of it is taken as {name}")
+                raise InputError(
+                    f"{table.name} has no column of regions. For {name}, use {column_option('cases', header)}."
+                )
+        log.notes.append(f"{table.name} names no region, so all of it is taken as {name}")
         return np.ones(table.regions.size, dtype=bool)

@@ -1,21 +1,26 @@
-"""The containers for what was reported."""
+"""`Data`: the streams and covariates of one or several regions, on one axis of days."""
 
 import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats, Mask, Record
+from bayes_epi.arrays import Record
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data.repairs import repair_streams
+from bayes_epi.data.streams import Covariate, Repair, Stream, combine
+from bayes_epi.errors import InputError, option, unknown
 
 LEVELS = frozenset({"active"})
 """Streams that count who is in a state now. All others accumulate."""
+
+FIRSTS = {"first-case": "cases", "first-death": "deaths"}
+"""The words that may stand for a start date, and the stream whose first count each means."""
 
 _ARRAYS = ("days", "totals", "since", "new")
 _REPAIR = ("stream", "date", "size", "policy", "description")
@@ -32,97 +37,6 @@ _PLAIN = (
     "recipe",
 )
 """With the two above, the names under which chain files store a `Data`. To rename one takes a migration."""
-
-
-@dataclass(frozen=True, eq=False)
-class Stream:
-    """One reported series. Each array has an entry a report; a missing report has none.
-
-    Attributes:
-        days: The day of each report, rising. Reports from before the first fitted day have negative days.
-        totals: The running total, or the level, exactly as reported.
-        since: A report's new count covers the days after `since`, up to its own. NaN where that is not known.
-        new: The new count in that interval, after repairs. NaN where it is not known, and for a level.
-        level: Whether the series is a level, such as active cases, which never accumulates.
-    """
-
-    days: Floats
-    totals: Floats
-    since: Floats
-    new: Floats
-    level: bool = False
-
-    def __post_init__(self) -> None:
-        _freeze(self, _ARRAYS)
-
-    @classmethod
-    def from_totals(cls, days: ArrayLike, totals: ArrayLike, level: bool = False) -> Self:
-        """From running totals or levels. After a missing total, the next report covers the gap too."""
-        values = np.asarray(totals, dtype=float)
-        known = ~np.isnan(values)
-        when, values = np.asarray(days, dtype=float)[known], values[known]
-        if level:
-            return cls(when, values, np.full(len(when), np.nan), np.full(len(when), np.nan), level=True)
-        return cls(when, values, np.append(np.nan, when)[:-1], np.diff(values, prepend=np.nan))
-
-    @classmethod
-    def from_new(cls, days: ArrayLike, counts: ArrayLike) -> Self:
-        """From new counts, each covering the usual gap between reports. A missing count stays unknown."""
-        when, values = np.asarray(days, dtype=float), np.asarray(counts, dtype=float)
-        since = when - _periods(when)
-        known = ~np.isnan(values)
-        return cls(when[known], np.cumsum(values[known]), since[known], values[known])
-
-    def select(self, keep: Mask) -> Self:
-        """Only the reports that `keep` marks."""
-        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
-
-    def total_on(self, day: float) -> float:
-        """The total or level on a day, interpolated between reports and held beyond them."""
-        return float(np.interp(day, self.days, self.totals))
-
-
-@dataclass(frozen=True, eq=False)
-class Covariate:
-    """A dated series that a rate may depend on, such as mobility. `days` rise, and each has an entry in `values`."""
-
-    days: Floats
-    values: Floats
-
-    def __post_init__(self) -> None:
-        _freeze(self, ("days", "values"))
-
-    def on(self, days: ArrayLike) -> Floats:
-        """The latest value on or before each day. Before the first day, it is the first value."""
-        return self.values[np.maximum(np.searchsorted(self.days, np.asarray(days), "right") - 1, 0)]
-
-
-def _freeze(instance: object, names: tuple[str, ...]) -> None:
-    """Replace some fields by read-only copies."""
-    for name in names:
-        array = np.array(getattr(instance, name), dtype=float)
-        array.flags.writeable = False
-        object.__setattr__(instance, name, array)
-
-
-@dataclass(frozen=True)
-class Repair:
-    """One change made to a stream.
-
-    Attributes:
-        date: The date of the report that called for it, in ISO form.
-        size: The count that was moved or set aside; negative for a fall.
-        policy: The problem and what was done about it, as `--repair` takes them: "falls=rescale".
-    """
-
-    stream: str
-    date: str
-    size: float
-    policy: str
-    description: str
-
-    def __str__(self) -> str:
-        return f"{self.date}, {self.stream}: {self.description} ({self.policy})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +62,7 @@ class Data:
     """
 
     start: dt.date
-    streams: Mapping[str, Stream] = field(default_factory=dict)
+    streams: Mapping[StreamKey, Stream] = field(default_factory=dict)
     region: str = ""
     population: float | None = None
     source: str = ""
@@ -157,7 +71,7 @@ class Data:
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     credit: str = ""
-    raw: Mapping[str, Stream] = field(default_factory=dict)
+    raw: Mapping[StreamKey, Stream] = field(default_factory=dict)
     policies: Mapping[str, str] = field(default_factory=dict)
     populations: Mapping[str, float | None] = field(default_factory=dict)
     recipe: Record = field(default_factory=dict)
@@ -174,7 +88,7 @@ class Data:
     @property
     def regions(self) -> tuple[str, ...]:
         """The regions that have streams of their own."""
-        named = dict.fromkeys(name.partition(":")[2] for name in self.raw if ":" in name)
+        named = dict.fromkeys(key.region for key in self.raw if key.region)
         return tuple(named) or (self.region,)
 
     def of(self, region: str) -> Self:
@@ -183,30 +97,75 @@ class Data:
             raise unknown("region", region, self.regions, f"in {self.source or 'the data'}")
         if len(self.regions) == 1:
             return self
-        own = {name: name.partition(":")[0] for name in self.raw if name.partition(":")[2] == region}
-        alone = {"region": region, "population": self.populations[region]}
+
+        def own(series: Mapping[Any, Any]) -> dict[Any, Any]:
+            return {
+                StreamKey(key.measure): series[key] for key in map(StreamKey.of, series) if key.region in (region, "")
+            }
+
+        alone: Record = {"region": region, "population": self.populations[region]}
+        repairs = [(StreamKey.of(repair.stream), repair) for repair in self.repairs]
         return replace(
             self,
-            streams={own[name]: stream for name, stream in self.streams.items() if name in own},
-            raw={own[name]: self.raw[name] for name in own},
-            repairs=tuple(
-                replace(repair, stream=own[repair.stream]) for repair in self.repairs if repair.stream in own
-            ),
-            region=region,
-            population=self.populations[region],
+            streams=own(self.streams),
+            raw=own(self.raw),
+            repairs=tuple(replace(repair, stream=key.measure) for key, repair in repairs if key.region == region),
             recipe=self.recipe and self.recipe | {"options": self.recipe["options"] | alone},
-            covariates={
-                StreamKey(key.measure): self.covariates[key]
-                for key in map(StreamKey.of, self.covariates)
-                if key.region in (region, "")
-            },
+            covariates=own(self.covariates),
+            **alone,
         )
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> "Data":
-        """The same data from `start` to `end`, repaired afresh, so that nothing after `end` leaves a trace."""
-        from bayes_epi.data.window import window
+        """The same data from `start` to `end`, repaired afresh, so that nothing after `end` leaves a trace.
 
-        return window(self, start, end)
+        Day 0 moves to `start`, and earlier reports are kept with negative days. A limit that is not given stays.
+        """
+        earliest = min(stream.days[0] for stream in self.raw.values())
+        latest = max(stream.days[-1] for stream in self.raw.values())
+        span = f"{self.source or 'The data'} runs from {self.date(earliest)} to {self.date(latest)}"
+        last = latest if end is None else self.day(parse_date(end))
+        raw = {key: s.select(s.days <= last) for key, s in self.raw.items() if s.days[0] <= last}
+        if not any(stream.totals.any() for stream in raw.values()):
+            raise InputError(
+                f"There are no counts above zero up to {self.date(last)}. {span}: give a later {option('end')}."
+            )
+        cut = replace(self, streams=raw, raw=raw)
+        first = 0.0 if start is None else max(cut._start_day(start), earliest)
+        empty = f"There are no reports from {self.date(first)} to {end or 'the end'}"
+        if first > cut.last_day:
+            raise InputError(f"{empty}. {span}: change {option('start')} or {option('end')}.")
+        covariates = {}
+        for name, covariate in self.covariates.items():
+            if not (known := covariate.days <= cut.last_day).any():
+                raise InputError(f"The covariate {name!r} has no value up to {cut.end}. Give it an earlier one.")
+            covariates[name] = Covariate(covariate.days[known] - first, covariate.values[known])
+        raw = {key: stream.shifted(-first) for key, stream in raw.items()}
+        streams, repairs, warnings = repair_streams(raw, self.date(first), self.policies)
+        if not streams:
+            remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
+            raise InputError(f"{empty} that can be used. {remedy}")
+        # Repeated dates were settled while reading, and cannot be seen in the raw streams.
+        repeats = [r for r in self.repairs if r.policy.startswith("repeats=") and self.day(r.date) <= last]
+        return replace(
+            self,
+            start=self.date(first),
+            streams=streams,
+            raw=raw,
+            covariates=covariates,
+            repairs=tuple(sorted(repeats + repairs, key=lambda repair: repair.date)),
+            warnings=(*self.doubts, *warnings),
+        )
+
+    def _start_day(self, start: dt.date | str) -> float:
+        if not isinstance(start, str) or start not in FIRSTS:
+            return self.day(parse_date(start))
+        measure = FIRSTS[start]
+        days = [day for key, s in self.raw.items() if key.measure == measure for day in s.days[s.totals > 0][:1]]
+        if not days:
+            raise InputError(
+                f"{option('start', start)} needs {measure}, but {self.source} has none up to {self.end}. Give a date."
+            )
+        return float(min(days))
 
     @property
     def last_day(self) -> float:
@@ -242,13 +201,13 @@ class Data:
         return stream
 
     def _find(self, name: str) -> Stream | None:
-        if name in self.streams:
-            return self.streams[name]
-        kind = name.partition(":")[0]
-        if kind == "removed":
-            return _combine(self._find(sibling(name, "recovered")), self._find(sibling(name, "deaths")), 1.0, False)
-        if kind == "active":
-            return _combine(self._find(sibling(name, "cases")), self._find(sibling(name, "removed")), -1.0, True)
+        key = StreamKey.of(name)
+        if key in self.streams:
+            return self.streams[key]
+        if key.measure == "removed":
+            return combine(self._find(key.sibling("recovered")), self._find(key.sibling("deaths")), 1.0, False)
+        if key.measure == "active":
+            return combine(self._find(key.sibling("cases")), self._find(key.sibling("removed")), -1.0, True)
         return None
 
     def to_frame(self, earlier: bool = False) -> pd.DataFrame:
@@ -307,55 +266,6 @@ def parse_date(text: object) -> dt.date:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
 
 
-def sibling(name: str, kind: str) -> str:
-    """The name of another stream of the same region."""
-    return "".join([kind, *name.partition(":")[1:]])
-
-
 def _stream_record(stream: Stream) -> Record:
     arrays = {key: [None if math.isnan(x) else x for x in getattr(stream, key).tolist()] for key in _ARRAYS}
     return {"level": stream.level, **arrays}
-
-
-def _periods(days: Floats) -> Floats:
-    """The days that each new count covers.
-
-    A gap longer than usual is a missing report, unless it comes three weeks running, as a weekend off does.
-    """
-    gaps = np.diff(days)
-    if not len(gaps):
-        return np.ones(len(days))
-    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
-    gaps = np.append(usual, gaps)
-    before, after = (np.searchsorted(days, days + shift).clip(max=len(days) - 1) for shift in (-7, 7))
-    habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
-    habit[np.append(before[habit], after[habit])] = True
-    return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
-
-
-def _combine(first: Stream | None, second: Stream | None, sign: float, level: bool) -> Stream | None:
-    """The sum or difference of two streams, on the days when both were reported."""
-    if first is None or second is None:
-        return None
-    days, here, there = np.intersect1d(first.days, second.days, return_indices=True)
-    if not len(days):
-        return None
-    totals = first.totals[here] + sign * second.totals[there]
-    if level:
-        return Stream.from_totals(days, totals, level=True)
-    # A sum's new count is known between two days on which both streams close an interval, if neither has a hole there.
-    since, new = np.full(len(days), np.nan), np.full(len(days), np.nan)
-    closed = np.flatnonzero(~np.isnan(first.new[here] + second.new[there]))
-    shared = first.since[here[closed]] == second.since[there[closed]]
-    opens = np.where(shared, first.since[here[closed]], np.append(np.nan, days[closed])[:-1])
-    new[closed] = _between(first, opens, days[closed]) + sign * _between(second, opens, days[closed])
-    since[closed] = np.where(np.isnan(new[closed]), np.nan, opens)
-    return Stream(days, totals, since, new)
-
-
-def _between(stream: Stream, opens: Floats, closes: Floats) -> Floats:
-    """The new counts after each of `opens` up to each of `closes`; NaN where the reports do not fill the interval."""
-    known = stream.select(~np.isnan(stream.new))
-    first, last = np.searchsorted(known.days, opens, "right"), np.searchsorted(known.days, closes, "right")
-    counts, covered = (np.append(0.0, np.cumsum(each)) for each in (known.new, known.days - known.since))
-    return np.where(np.isclose(covered[last] - covered[first], closes - opens), counts[last] - counts[first], np.nan)

@@ -85,7 +85,7 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-WHOLES = _set(
+AGGREGATES = _set(
     """total totals grandtotal subtotal sum all overall both world worldwide global national nationwide allregions
     allareas allcountries allstates allages todos todas ambos nacional totalnacional totalgeneral mundo totale tutti
     nazionale mondo tous toutes ensemble monde gesamt insgesamt summe alle bundesweit welt"""

@@ -1,4 +1,4 @@
-"""What the estimators take from the reports, and the form in which they give series back."""
+"""Counts, overdispersion and result tables, as all the estimators use them."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from scipy import special
 from bayes_epi.arrays import Floats
 from bayes_epi.calls import number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.estimators.regression import TAILS
 
 COLUMNS = ["series", "day", "date", "estimate", "lower", "upper"]
@@ -15,10 +15,15 @@ COLUMNS = ["series", "day", "date", "estimate", "lower", "upper"]
 _NEIGHBOURS = 21
 
 
-def totals(data: Data, stream: str) -> pd.Series:
-    """A stream's totals or levels from day 0 on, as reported, by day."""
+def check_data(data: object) -> None:
+    """Refuse anything but a `Data`."""
     if not isinstance(data, Data):
         raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
+
+
+def totals(data: Data, stream: str) -> pd.Series:
+    """A stream's totals or levels from day 0 on, as reported, by day."""
+    check_data(data)
     if stream not in data:
         needs = "active cases, or else recoveries and deaths" if stream == "active" else stream
         raise InputError(f"This estimate needs {needs}, but the data has only {listing(data.streams)}.")
@@ -28,11 +33,13 @@ def totals(data: Data, stream: str) -> pd.Series:
 def active_cases(data: Data, gamma: float | None = None) -> pd.Series:
     """The active cases from day 0 on. Where their reports end, they go on from new cases that leave at `gamma`."""
     if gamma is None and isinstance(data, Data) and "active" not in data:
-        raise InputError(f"This estimate needs active cases or a value of gamma; the data has {listing(data.streams)}.")
+        raise InputError(
+            f"This estimate needs active cases or {option('gamma')}; the data has {listing(data.streams)}."
+        )
     reported = totals(data, "active") if gamma is None or "active" in data else pd.Series(dtype=float)
     if gamma is None or "cases" not in data:
         return reported
-    rate, cases = positive(gamma, "gamma"), data["cases"]
+    rate, cases = positive(gamma, option("gamma")), data["cases"]
     if "active" in data:
         day, level = data["active"].days[-1], data["active"].totals[-1]
     else:

@@ -12,9 +12,9 @@ from scipy import special
 from bayes_epi.arrays import Floats
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators.counts import COLUMNS, active_cases, positive, totals
-from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line
+from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
 
 Windows: TypeAlias = int | Sequence[dt.date | str | float]
 
@@ -34,7 +34,7 @@ def window_reproduction(data: Data, *, gamma: float, window: Windows = 6) -> pd.
         window: The days in each window, or the dates or days of the windows' ends. Neighbours share an end.
             A length is stretched where reports are sparse, so that a window holds at least four.
     """
-    rate, rows = positive(gamma, "gamma"), []
+    rate, rows = positive(gamma, option("gamma")), []
     for source in SOURCES:
         if source == "cases" and source not in data:
             continue
@@ -46,7 +46,9 @@ def window_reproduction(data: Data, *, gamma: float, window: Windows = 6) -> pd.
                 middle, number = (first + last) / 2, slope.mapped(lambda slope: 1 + slope / rate)
                 rows.append([f"R_from_{source}", middle, pd.Timestamp(data.date(middle)), *number, first, last])
     if not rows:
-        raise InputError(f"No window holds {_FEWEST} counts above zero. Give a longer --window, or more dates.")
+        raise InputError(
+            f"No window holds {_FEWEST} counts above zero. Give a longer {option('window')}, or more dates."
+        )
     return pd.DataFrame(rows, columns=[*COLUMNS, "first", "last"])
 
 
@@ -85,7 +87,7 @@ def _logistic(counts: pd.Series, name: str) -> Regression:
     """The rate, the inflection and the logarithm of the final size."""
     days, values = counts.index.to_numpy(), counts.to_numpy()
     if not len(values) or values.max() <= max(values[0], 0):
-        raise InputError(f"This estimate needs {name} that rise. Widen --start and --end.")
+        raise InputError(f"This estimate needs {name} that rise. {wider_window()}")
     shares = values / values.max()
     start = [8 / max(np.ptp(days), 1), days[np.argmax(shares > 0.6)], 0.2]
 

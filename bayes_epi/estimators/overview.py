@@ -9,9 +9,9 @@ import pandas as pd
 from bayes_epi.arrays import Floats
 from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators import growth, rates
-from bayes_epi.estimators.counts import COLUMNS, positive
+from bayes_epi.estimators.counts import COLUMNS, check_data, positive
 from bayes_epi.estimators.regression import Estimate
 from bayes_epi.estimators.renewal import renewal_reproduction
 
@@ -26,7 +26,7 @@ _METHODS = {
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What `survey` found.
+    """The estimates that `survey` returns.
 
     Attributes:
         data: The data that was used.
@@ -62,9 +62,8 @@ def survey(
         floors: The daily rates to fit as a decay, each with its floor, such as ``{"beta": 0.009}``.
         generation: The generation interval, for `renewal_reproduction`.
     """
-    if not isinstance(data, Data):
-        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
-    given, window = None if gamma is None else positive(gamma, "gamma"), whole_number(window, "The window", 3)
+    check_data(data)
+    given, window = None if gamma is None else positive(gamma, option("gamma")), whole_number(window, "The window", 3)
     levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}
     for name in levels.keys() - rates.RATES.keys():
         raise unknown("daily rate", name, rates.RATES)
@@ -95,7 +94,9 @@ def survey(
 
     used = given or (found["gamma"].estimate if "gamma" in found and found["gamma"].estimate > 0 else None)
     if used is None:
-        notes.append("No R over windows. Give --gamma, which also stands in for recoveries in the daily rates.")
+        notes.append(
+            f"No R over windows. Give {option('gamma')}, which also stands in for recoveries in the daily rates."
+        )
     else:
         if "cases" in data and ("active" not in data or data["active"].days[-1] < data["cases"].days[-1]):
             notes.append(f"Where active cases are not reported, they are new cases that leave at gamma = {used:.3g}.")
@@ -109,7 +110,7 @@ def survey(
                         name = f"{part}_from_{source}"
                         found[name], methods[name] = value, f"beta0 exp(-b0 t) through {used:.3g} R_from_{source}"
     if generation is None:
-        notes.append("No R_t by the renewal equation. State the generation interval with --generation MEAN,SD.")
+        notes.append(f"No R_t by the renewal equation. State the generation interval with {option('generation')}.")
     else:
         frames.append(renewal_reproduction(data, generation))
     frames = [frame for frame in frames if len(frame)]

@@ -10,7 +10,7 @@ from bayes_epi.calls import number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.estimators.counts import COLUMNS, active_cases, gamma_interval, overdispersion, series_frame, totals
-from bayes_epi.estimators.regression import Estimate, line
+from bayes_epi.estimators.regression import Estimate, line, wider_window
 
 RATES = {"beta": "cases", "gamma": "recovered", "mortality": "deaths"}
 """Each daily rate, and the stream whose new counts it measures."""
@@ -35,9 +35,7 @@ def daily_rates(data: Data, *, gamma: float | None = None) -> pd.DataFrame:
         lower, upper = gamma_interval(np.where(counts < 0, np.nan, counts / scatter + 0.5), exposure / scatter)
         frames.append(series_frame(data, name, days, counts / exposure, np.where(counts == 0, 0.0, lower), upper))
     if not frames:
-        raise InputError(
-            "This estimate needs new counts that follow a report with active cases. Widen --start and --end."
-        )
+        raise InputError(f"This estimate needs new counts that follow a report with active cases. {wider_window()}")
     return pd.concat(frames, ignore_index=True)
 
 

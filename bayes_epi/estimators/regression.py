@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 
 TAILS = np.array([0.025, 0.975])
 
@@ -54,7 +54,7 @@ def line(x: Floats, y: Floats, what: str, *, intercept: bool = True, accumulates
     design = np.column_stack([x, np.ones_like(x)] if intercept else [x])
     _require_points(len(x), design.shape[1], what)
     if np.linalg.matrix_rank(design) < design.shape[1]:
-        raise InputError(f"No line can be fitted to {what}, which never change. Widen --start and --end.")
+        raise InputError(f"No line can be fitted to {what}, which never change. {wider_window()}")
     coefficients = np.linalg.lstsq(design, y)[0]
     return _regression(coefficients, design, y - design @ coefficients, accumulates)
 
@@ -70,13 +70,20 @@ def curve(
         found = optimize.least_squares(lambda c: function(c) - y, start, jac="3-point", x_scale="jac")
     lengths = np.linalg.norm(found.jac, axis=0)
     if not found.success or not lengths.all() or np.linalg.cond(found.jac / lengths) > 1e6:
-        raise InputError(f"The curve is not settled by {what}. Try other dates with --start and --end.")
+        raise InputError(
+            f"The curve is not settled by {what}. Try other dates with {option('start')} and {option('end')}."
+        )
     return _regression(found.x, found.jac, -found.fun, accumulates)
+
+
+def wider_window() -> str:
+    """The remedy for too few reports."""
+    return f"Widen {option('start')} and {option('end')}."
 
 
 def _require_points(count: int, coefficients: int, what: str) -> None:
     if count < coefficients + 2:
-        raise InputError(f"Too few {what}: {count}, where {coefficients + 2} are needed. Widen --start and --end.")
+        raise InputError(f"Too few {what}: {count}, where {coefficients + 2} are needed. {wider_window()}")
 
 
 def _regression(coefficients: Floats, design: Floats, residuals: Floats, accumulates: bool) -> Regression:

@@ -9,8 +9,9 @@ from scipy import special
 from bayes_epi.arrays import Floats
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 from bayes_epi.estimators.counts import gamma_interval, overdispersion, positive, series_frame, totals
+from bayes_epi.estimators.regression import wider_window
 
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2
 _FEWEST_CASES = 12
@@ -35,7 +36,7 @@ def generation_interval(mean: float, sd: float) -> Floats:
 def renewal_reproduction(
     data: Data, generation: Sequence[float] | Floats, *, window: int = 7, poisson: bool = False
 ) -> pd.DataFrame:
-    """The series `R_t`: new cases over those that earlier cases would bring if each had one successor.
+    """The series `R_t`: new cases divided by earlier cases, weighted by the generation interval.
 
     It begins once 12 cases are known, and enough days to hold 95% of the generation interval. It is dated by
     reports, so it lags transmission. A report that covers several days is spread evenly over them.
@@ -57,7 +58,7 @@ def renewal_reproduction(
         )
     reports = data["cases"].select(~np.isnan(data["cases"].new))
     if not len(reports.days):
-        raise InputError("This estimate needs new counts of cases. Widen --start and --end.")
+        raise InputError(f"This estimate needs new counts of cases. {wider_window()}")
     widths, days = reports.days - reports.since, np.arange(reports.since[0] + 1, reports.days[-1] + 1)
     covering = np.searchsorted(reports.days, days)
     new = np.maximum(reports.new / widths, 0)[covering]
@@ -69,7 +70,8 @@ def renewal_reproduction(
     keep &= (np.cumsum(new) >= _FEWEST_CASES) & (expected > 1e-3)
     if not keep.any():
         raise InputError(
-            f"This estimate needs {_FEWEST_CASES} cases, and over {history} days of reports. Give a later --end."
+            f"This estimate needs {_FEWEST_CASES} cases, and over {history} days of reports. "
+            f"Give a later {option('end')}."
         )
     scatter = 1.0 if poisson else overdispersion(reports.new, widths)[covering][keep]
     shape, rate = _PRIOR_SHAPE + cases[keep] / scatter, _PRIOR_RATE + expected[keep] / scatter

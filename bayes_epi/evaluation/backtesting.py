@@ -18,7 +18,7 @@ import pandas as pd
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.data import Data, Stream
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import FitWarning, InputError, listing, unknown
+from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
 from bayes_epi.fitting import fit, sample
 from bayes_epi.forecasts import covers, flat_baseline, make_forecast, relative_wis, wis
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks, last_saturday
@@ -41,7 +41,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Prediction:
-    """What a worker makes of the data up to one origin."""
+    """The forecast and its baseline, from the data up to one origin."""
 
     status: str
     warnings: list[str]
@@ -70,7 +70,7 @@ class Backtest:
         self.results = known[list(_RESULTS)].reset_index(drop=True)
         counts = Counter(self.fits["status"])
         sums = known.groupby(["region", "stream"])[["wis", "baseline_wis"]].sum(min_count=1)
-        cautions = {
+        tallies = {
             "Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED],
             "Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED],
             "Forecasts for weeks past the data, which cannot be scored": len(every) - len(known),
@@ -78,7 +78,7 @@ class Backtest:
             "Forecasts from too few weeks for a baseline, left out of relative WIS": known["baseline_wis"].isna().sum(),
             "Series with a score of zero, left out of relative WIS": (sums == 0).any(axis=1).sum(),
         }
-        self.warnings = [f"{words}: {count}." for words, count in cautions.items() if count]
+        self.warnings = [f"{words}: {count}." for words, count in tallies.items() if count]
 
     @property
     def converged(self) -> bool:
@@ -227,7 +227,7 @@ def _saturdays(origins: Iterable[dt.date | str] | str, end: dt.date) -> list[dt.
         origins = origins.replace(",", " ").split() if isinstance(origins, str) else [origins]
     dates = sorted({parse_date(origin) for origin in origins})
     if not dates:
-        raise InputError("There are no origins. Give dates, such as --origins 2020-05-16,2020-06-13.")
+        raise InputError(f"There are no origins. Give dates, such as {option('origins', '2020-05-16,2020-06-13')}.")
     for date in dates:
         if (last_saturday(date) - end).days >= 7:
             raise InputError(f"The origin {date} is after the data, which ends on {end}. Give an earlier one.")
@@ -240,7 +240,7 @@ def _until(data: Data, origin: dt.date) -> Data | Failure:
     try:
         return data.window(end=origin)
     except InputError as error:
-        return failure(InputError(str(error).replace("--end", "origin")))
+        return failure(InputError(str(error).replace(option("end"), "origin")))
 
 
 def _predict(weeks: int, task: Task) -> _Prediction:

@@ -13,9 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.calls import whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.series import Stream
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.likelihoods import Likelihood
@@ -58,7 +57,7 @@ class Calibration(Findings):
     warnings: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(self._cautions()))
+        object.__setattr__(self, "warnings", tuple(self._warnings()))
 
     def summary(self) -> pd.DataFrame:
         """How often each parameter's 50%, 90% and 95% intervals held the truth, and `p` for uniform ranks.
@@ -71,7 +70,7 @@ class Calibration(Findings):
 
     def plot(self) -> "Figure":
         """A histogram of each parameter's ranks, against what chance allows."""
-        from bayes_epi.plots.judgements import plot_ranks
+        from bayes_epi.plots.evaluation import plot_ranks
 
         return plot_ranks(self.ranks, self._title)
 
@@ -91,7 +90,7 @@ class Calibration(Findings):
             rows.append([name, *(f"{share:.1%}" for share in shares), f"{p:.3f}"])
         return lay_out(rows, form, self._title)
 
-    def _cautions(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         count = len(self.ranks)
         for name, row in self.summary().iterrows():
             tails = stats.binomtest(round(row["coverage_90"] * count), count, 0.9).pvalue
@@ -140,7 +139,7 @@ def calibrate(
     check_workers(workers, scheduler)
     for name in sampling.keys() - {"walkers", "ensembles", "max_steps"}:
         raise unknown("option", name, ("walkers", "ensembles", "max_steps"), "for calibrate")
-    posterior, count = posterior_of(subject, priors, prior, fix), whole_number(outbreaks, "outbreaks", 2)
+    posterior, count = posterior_of(subject, priors, prior, fix), whole_number(outbreaks, option("outbreaks"), 2)
     settings = Settings.given("tuned", posterior.has_gradient, seed=seed, ess=ess, **sampling)
     rng = np.random.default_rng(settings.seed)
     values = prior_draws(posterior, count, rng)
@@ -195,7 +194,9 @@ def _trials(
 ) -> Iterator[_Trial]:
     likelihood, data = posterior.likelihood, posterior.likelihood.data
     if likelihood.normalize:
-        raise InputError("Normalised counts are not whole, so they cannot be simulated. Leave out --normalize.")
+        raise InputError(
+            f"Normalised counts are not whole, so they cannot be simulated. Leave out {option('normalize')}."
+        )
     with np.errstate(all="ignore"):
         means = in_batches(likelihood.expected, values)
         counts = {name: likelihood.draw(values, name, mean, rng) for name, mean in means.items()}
@@ -203,7 +204,7 @@ def _trials(
     recipe = type(likelihood), likelihood.model, likelihood.options(), posterior.priors
     for number, truth in enumerate(posterior.space.points(values)):
         reports = {name: replace(old, counts=counts[name][number]) for name, old in likelihood.observations.items()}
-        streams = earlier | {name: _continued(data[name], simulated) for name, simulated in reports.items()}
+        streams = earlier | {StreamKey.of(name): _continued(data[name], new) for name, new in reports.items()}
         made = replace(data, streams=streams, raw=streams, repairs=(), warnings=())
         yield _Trial(number, *recipe, made, reports, truth, replace(settings, seed=int(rng.integers(2**32))))
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.arrays import Floats, Record
-from bayes_epi.errors import InputError, listing
+from bayes_epi.errors import InputError, listing, option, phrased
 from bayes_epi.fitting import load
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
@@ -77,7 +77,7 @@ class Comparison(Findings):
 
     def plot(self) -> "Figure":
         """Each fit's shortfall, and the dates on which it builds up."""
-        from bayes_epi.plots.judgements import plot_comparison
+        from bayes_epi.plots.evaluation import plot_comparison
 
         return plot_comparison(self.ranking, self.pointwise)
 
@@ -97,7 +97,7 @@ def compare(*fits: FitOrFile | Iterable[FitOrFile] | Mapping[str, FitOrFile]) ->
         if difference := _difference(named[first], named[name]):
             raise InputError(
                 f"{first} and {name} cannot be compared, as {difference}. Fit both to the same reports, "
-                "or compare their forecasts with: bayes-epi backtest."
+                f"or compare their forecasts with: {_backtest()}."
             )
     pointwise = pd.concat({name: _leave_one_out(fit) for name, fit in named.items()}, names=["fit"])
     scores = pd.DataFrame({name: pointwise.loc[name]["elpd"] for name in named})
@@ -113,7 +113,11 @@ def compare(*fits: FitOrFile | Iterable[FitOrFile] | Mapping[str, FitOrFile]) ->
         "converged": pd.Series({name: fit.converged for name, fit in named.items()}),
     }
     ranking = pd.DataFrame(columns, index=scores.columns.rename("fit"))
-    return Comparison(ranking, pointwise.drop(columns="p_loo").reset_index(), tuple(_cautions(named, pointwise)))
+    return Comparison(ranking, pointwise.drop(columns="p_loo").reset_index(), tuple(_warnings(named, pointwise)))
+
+
+def _backtest() -> str:
+    return phrased("bayes_epi.backtest", "bayes-epi backtest")
 
 
 def _named(fits: object) -> dict[str, Result]:
@@ -137,14 +141,16 @@ def _difference(one: Result, other: Result) -> str:
     """Why two fits' likelihoods are not of the same numbers; empty if they are."""
     ours, theirs = one.likelihood.observations, other.likelihood.observations
     if ours.keys() != theirs.keys():
-        return f"one is of {listing(ours)} and the other of {listing(theirs)} (see --streams)"
+        return f"one is of {listing(ours)} and the other of {listing(theirs)} (see {option('streams')})"
     offset = one.data.day(other.data.start)
     for name, a in ours.items():
         b = theirs[name]
         if (a.since is None) != (b.since is None):
-            return f"one is of {one.likelihood.on} counts and the other of {other.likelihood.on} ones (see --on)"
+            return (
+                f"one is of {one.likelihood.on} counts and the other of {other.likelihood.on} ones (see {option('on')})"
+            )
         if a.unit != b.unit:
-            return f"their {name} are on different scales (see --normalize)"
+            return f"their {name} are on different scales (see {option('normalize')})"
         if not np.array_equal(a.days, b.days + offset):
             spans = [f"{len(r.days)} from {fit.data.start} to {fit.data.end}" for r, fit in ((a, one), (b, other))]
             return f"their reports of {name} differ in date: {spans[0]}, against {spans[1]}"
@@ -184,29 +190,29 @@ def _psis(log_density: Floats, efficiency: float) -> tuple[Floats, Floats]:
     tree = xr.DataTree.from_dict({"posterior": reports.isel(report=0, drop=True), "log_likelihood": reports})
     is_old = arviz.__version__.startswith("0.")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # Its warnings are about Pareto k, which `_cautions` puts in our own words.
+        warnings.simplefilter("ignore")  # Its warnings are about Pareto k, which `_warnings` puts in our own words.
         loo = arviz.loo(arviz.from_datatree(tree) if is_old else tree, pointwise=True, reff=efficiency)
     return np.asarray(loo.loo_i if is_old else loo.elpd_i), np.nan_to_num(np.asarray(loo.pareto_k), nan=np.inf)
 
 
-def _cautions(fits: Mapping[str, Result], pointwise: pd.DataFrame) -> Iterator[str]:
+def _warnings(fits: Mapping[str, Result], pointwise: pd.DataFrame) -> Iterator[str]:
     likelihoods = [fit.likelihood for fit in fits.values()]
     if carried := [name for name, reports in likelihoods[0].observations.items() if reports.since is None]:
         yield (
             f"The fits are of cumulative counts or levels ({listing(carried)}), in which each report nearly gives "
             "away its neighbours. Leaving one out then tests little, and the differences are overstated. "
-            "Refit new counts with --on new, or use: bayes-epi backtest."
+            f"Refit new counts with {option('on', 'new')}, or use: {_backtest()}."
         )
     if len({likelihood.counts_only for likelihood in likelihoods}) > 1:
         yield "Least squares gives a density and the others a probability, which agree only if counts are large."
     for name, fit in fits.items():
         if not fit.converged:
-            yield f"{name} has not converged, so its score cannot be trusted. Run it again with more --max-steps."
+            yield f"{name} has not converged, so its score cannot be trusted. Run it with more {option('max_steps')}."
         shapes = pointwise.loc[name]["pareto_k"]
         if count := (shapes > _HIGHEST_K).sum():
             stream, date = shapes.idxmax()
             yield (
                 f"The score of {name} is unreliable: {count} of {len(shapes)} reports sway the fit too much to be "
                 f"left out by reweighting (Pareto k above {_HIGHEST_K}), most of all {stream} on {date.date()}. "
-                "Look at those reports, or use: bayes-epi backtest."
+                f"Look at those reports, or use: {_backtest()}."
             )

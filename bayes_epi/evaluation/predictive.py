@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.calls import whole_number
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.observations import Observations
@@ -26,11 +26,6 @@ if TYPE_CHECKING:
 
 _RARE = 0.005
 _BAND = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
-_ADVICE = {
-    "scatter": "The noise does not suit them: see --likelihood.",
-    "lag_1": "The curve misses part of their shape: try a freer model, or a --rate that changes.",
-    "weekday": "They follow the days of the week: try --weekday.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +70,7 @@ class PredictiveCheck(Findings):
 
     def plot(self) -> "Figure":
         """The reports over the bands of the simulations."""
-        from bayes_epi.plots.judgements import plot_predictive
+        from bayes_epi.plots.evaluation import plot_predictive
 
         return plot_predictive(self.bands, self.title, logarithmic=self.kind == "prior")
 
@@ -89,7 +84,7 @@ def posterior_check(fit: Result, *, draws: int = 2000, seed: int | None = None) 
     """
     if not isinstance(fit, Result):
         raise InputError(f"posterior_check takes a fit, not a {type(fit).__name__}. Fit it first, or use prior_check.")
-    rng = np.random.default_rng(fit.seed if seed is None else whole_number(seed, "seed", 0))
+    rng = np.random.default_rng(fit.seed if seed is None else whole_number(seed, option("seed"), 0))
     flag = "" if fit.converged else " (NOT CONVERGED)"
     return _check("posterior", fit.likelihood, fit.values(whole_number(draws, "draws", 200)), rng, flag)
 
@@ -107,7 +102,10 @@ def prior_check(
 
     `subject` is a likelihood, with priors as `sample` takes them, or a fit, which brings its own.
     """
-    posterior, rng = posterior_of(subject, priors, prior, fix), np.random.default_rng(whole_number(seed, "seed", 0))
+    posterior, rng = (
+        posterior_of(subject, priors, prior, fix),
+        np.random.default_rng(whole_number(seed, option("seed"), 0)),
+    )
     return _check("prior", posterior.likelihood, prior_draws(posterior, whole_number(draws, "draws", 200), rng), rng)
 
 
@@ -152,7 +150,7 @@ def _check(
         bands.append(pd.DataFrame(keys | dict(zip(_BAND, quantiles, strict=True))))
     index = pd.MultiIndex.from_tuples(rows, names=["stream", "statistic"])
     statistics = pd.DataFrame(list(rows.values()), index, ["observed", "median", "lower", "upper", "p"])
-    cautions = list(_surprises(kind, statistics))
+    cautions = list(_extreme_statistics(kind, statistics))
     if not solved.all():
         cautions.append(f"{np.mean(~solved):.1%} of the {kind}'s draws overflow or cannot be solved, and are left out.")
     subject = " on ".join(filter(None, [likelihood.model.name, data.region]))
@@ -179,11 +177,16 @@ def _statistics(reports: Observations, counts: Floats, mean: Floats, spread: Flo
     return found
 
 
-def _surprises(kind: str, statistics: pd.DataFrame) -> Iterator[str]:
+def _extreme_statistics(kind: str, statistics: pd.DataFrame) -> Iterator[str]:
+    remedies = {
+        "scatter": f"The noise does not suit them: see {option('likelihood')}.",
+        "lag_1": f"The curve misses part of their shape: try a freer model, or a changing rate: {option('rates')}.",
+        "weekday": f"They follow the days of the week: try {option('weekday', True)}.",
+    }
     rare = statistics[(statistics["p"] < _RARE) | (statistics["p"] > 1 - _RARE)].reset_index()
     rare["side"] = np.where(rare["p"] < 0.5, "higher", "lower")
     for (name, side), rows in rare.groupby(["statistic", "side"], sort=False):
-        advice = _ADVICE.get(name, "") if side == "higher" or name == "scatter" else ""
+        advice = remedies.get(name, "") if side == "higher" or name == "scatter" else ""
         remedy = "Widen or move the priors." if kind == "prior" else advice or "See the residuals."
         yield f"{name} is {side} in the real {' and '.join(rows['stream'])} than in nearly all simulations. {remedy}"
 

@@ -1,4 +1,4 @@
-"""Check what the exact results are given."""
+"""Validate the arguments of the exact solutions."""
 
 import numpy as np
 import pandas as pd

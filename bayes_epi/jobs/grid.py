@@ -7,8 +7,7 @@ from typing import Any
 
 from bayes_epi.arrays import Record
 from bayes_epi.data import Data, Dataset
-from bayes_epi.data.series import parse_date
-from bayes_epi.data.window import FIRSTS
+from bayes_epi.data.series import FIRSTS, parse_date
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.fitting.recipes import model_from
 from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job

@@ -4,6 +4,7 @@ A backtest, a comparison, a check or a batch draws itself with its own `plot` me
 """
 
 from bayes_epi.plots.bifurcation import plot_bifurcation
+from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.estimates import plot_estimates
 from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
@@ -12,7 +13,6 @@ from bayes_epi.plots.residuals import plot_residuals
 from bayes_epi.plots.simulated import plot_simulation
 from bayes_epi.plots.style import styled
 from bayes_epi.plots.traces import plot_traces
-from bayes_epi.plots.triangle import plot_corner
 
 __all__ = [
     "plot_bifurcation",

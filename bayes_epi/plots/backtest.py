@@ -1,4 +1,4 @@
-"""How past forecasts did."""
+"""Plot a backtest's forecasts, scores and coverage."""
 
 from collections.abc import Mapping
 

@@ -1,10 +1,10 @@
-"""The quick estimates."""
+"""Plot the rates and reproduction numbers of `estimators.survey`."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 from bayes_epi.estimators import Survey
 from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled
 
@@ -23,7 +23,9 @@ def plot_estimates(survey: Survey) -> Figure:
     windows = [name for name in ("R_from_cases", "R_from_active") if name in series]
     panels = [name for name in _RATES if name in series] + ["windows"] * bool(windows) + ["R_t"] * ("R_t" in series)
     if not panels:
-        raise InputError("This data gives no rates over time to draw. Give --gamma, or --generation.")
+        raise InputError(
+            f"This data gives no rates over time to draw. Give {option('gamma')}, or {option('generation')}."
+        )
     figure = Figure(figsize=(9, 2.3 * len(panels) + 0.7), layout="constrained")
     for name, axes in zip(panels, figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], strict=True):
         if name in _RATES:

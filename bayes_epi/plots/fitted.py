@@ -1,11 +1,11 @@
-"""The fit over the data."""
+"""Plot fitted curves over the reports."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi.likelihoods.observations import Observations
-from bayes_epi.plots.several import Fits, add_key, labelled, look
+from bayes_epi.data import StreamKey
+from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.style import (
     COLOURS,
     INK,
@@ -34,7 +34,7 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
     curves, streams = result.curves(interval, days_ahead), result.likelihood.streams
     figure = Figure(figsize=(10, 2.9 * len(streams) + 0.9), layout="constrained")
     grid, reports = figure.add_gridspec(len(streams), 2), _report_bands(result, interval)
-    for row, stream in enumerate(streams):
+    for row, stream in enumerate(map(StreamKey.of, streams)):
         kinds = curves[curves["stream"] == stream].groupby("kind")
         for column, (kind, curve) in enumerate(kinds):
             axes = figure.add_subplot(grid[row, column] if len(kinds) > 1 else grid[row, :])
@@ -75,7 +75,7 @@ def plot_curves(fits: Fits, *, interval: float = 0.95, days_ahead: int = 0) -> F
         for index, curve in curves.groupby("fit"):
             _draw_curve(axes, curve, index, alpha=0.22)
             if not is_one_region:
-                axes.plot(curve["date"], curve["observed"], ".", color=look(index)[0], markersize=2.5, alpha=0.6)
+                axes.plot(curve["date"], curve["observed"], ".", color=line_style(index)[0], markersize=2.5, alpha=0.6)
         if is_one_region:
             seen = curves.drop_duplicates(["date", "observed"])
             axes.plot(seen["date"], seen["observed"], ".", color=INK, markersize=2.5, zorder=1.5)
@@ -88,7 +88,7 @@ def plot_curves(fits: Fits, *, interval: float = 0.95, days_ahead: int = 0) -> F
 
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, words: str = "", alpha: float = 0.4) -> None:
-    colour, dashes = look(index)
+    colour, dashes = line_style(index)
     axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=alpha, lw=0, label=words)
     axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median")
 
@@ -108,8 +108,8 @@ def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
     count_axis(axes)
 
 
-def _mark_final_size(axes: Axes, result: Result, stream: str, interval: float) -> None:
-    name = f"final_{stream.replace(':', '_', 1)}"
+def _mark_final_size(axes: Axes, result: Result, stream: StreamKey, interval: float) -> None:
+    name = f"final_{stream.measure}{stream.suffix}"
     if name not in result.quantities:
         return
     lower, median, upper = _spread(result, name, interval)
@@ -122,7 +122,7 @@ def _mark_final_size(axes: Axes, result: Result, stream: str, interval: float) -
     _note(axes, f"final size {rounded_counts([median, lower, upper])[0]}" + ("" if is_in_reach else ", off the scale"))
 
 
-def _mark_peak(axes: Axes, result: Result, stream: str, curve: pd.DataFrame, interval: float) -> None:
+def _mark_peak(axes: Axes, result: Result, stream: StreamKey, curve: pd.DataFrame, interval: float) -> None:
     name, words = _peak_of(result, stream)
     if name not in result.quantities:
         return
@@ -135,13 +135,12 @@ def _mark_peak(axes: Axes, result: Result, stream: str, curve: pd.DataFrame, int
     _note(axes, f"{words} {date_text(result, median)}")
 
 
-def _peak_of(result: Result, stream: str) -> tuple[str, str]:
+def _peak_of(result: Result, stream: StreamKey) -> tuple[str, str]:
     """The name and the words of a stream's peak. That of active cases goes with new cases, unless it has a panel."""
-    kind, colon, region = stream.partition(":")
-    suffix = f"_{region}" if region else ""
+    kind, suffix = stream.measure, stream.suffix
     if f"peak_active{suffix}" not in result.quantities:
         return f"peak_day{suffix}" if kind == "cases" else f"peak_day_{kind}{suffix}", "peak"
-    if kind == "cases" and f"active{colon}{region}" not in result.likelihood.streams:
+    if kind == "cases" and stream.sibling("active") not in result.likelihood.streams:
         return f"peak_day{suffix}", "active peak"
     return f"peak_day{suffix}" if kind == "active" else "", "peak"
 
@@ -162,7 +161,7 @@ def _report_bands(result: Result, interval: float) -> dict[str, pd.DataFrame]:
     likelihood, values, rng = result.likelihood, result.values(), np.random.default_rng(result.seed)
     bands = {}
     for stream, mean in in_batches(likelihood.expected, values).items():
-        reports: Observations = likelihood.observations[stream]
+        reports = likelihood.observations[stream]
         drawn = likelihood.draw_ahead(values, stream, mean, rng)
         lower, _, upper = np.quantile(drawn, interval_levels(interval), axis=0)
         scale = reports.unit / (1 if reports.since is None else reports.days - reports.since)

@@ -1,4 +1,4 @@
-"""The fan chart."""
+"""Plot a forecast as a fan chart."""
 
 import numpy as np
 import pandas as pd

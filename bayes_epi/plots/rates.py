@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi import estimators
-from bayes_epi.data import Data
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, unknown
-from bayes_epi.plots.several import Fits, add_key, labelled, look
-from bayes_epi.plots.style import INK, Figure, add_legend, date_axis, label, panels, plain, styled, title
+from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
+from bayes_epi.plots.style import INK, Figure, add_legend, count_axis, date_axis, label, panels, plain, styled, title
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results import Result
 
@@ -117,7 +117,7 @@ def _by_region(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.Dat
     points, values = {}, fit.values()
     for region in fit.data.regions:
         if f"R_t_{region}" in series and f"gamma_{region}" in values:
-            fitted = [name.partition(":")[0] for name in fit.likelihood.streams if name.partition(":")[2] == region]
+            fitted = [key.measure for key in map(StreamKey.of, fit.likelihood.streams) if key.region == region]
             gamma = float(np.median(values[f"gamma_{region}"]))
             points[f"R_t_{region}"] = _from_slopes(_as_fitted(fit.data.of(region), fitted), gamma)
     return points
@@ -127,7 +127,7 @@ def _as_fitted(data: Data, streams: Sequence[str]) -> Data:
     """Reported recoveries say who is active only if the fit heeded them too."""
     if {"active", "removed", "recovered"} & set(streams):
         return data
-    return replace(data, streams={name: data[name] for name in streams})
+    return replace(data, streams={StreamKey.of(name): data[name] for name in streams})
 
 
 def _from_slopes(data: Data, gamma: float) -> pd.DataFrame:
@@ -138,7 +138,7 @@ def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFram
     tops, bottom = [], 0.0
     for index, curve in enumerate(curves):
         if curve is not None:
-            colour, dashes = look(index)
+            colour, dashes = line_style(index)
             words = f"{100 * interval:g}% interval"
             axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=0.3, lw=0, label=words)
             axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median", zorder=3)
@@ -153,6 +153,5 @@ def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFram
         tops.append(1.2 * points["estimate"].quantile(0.95))
     # A few wild early values must not flatten the rest.
     axes.set_ylim(1.1 * bottom, 1.1 * max([top for top in tops if 0 < top < np.inf], default=1))
-    axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.grid(axis="y", alpha=0.25)
+    count_axis(axes, from_zero=False)
     date_axis(axes)

@@ -1,10 +1,11 @@
-"""How the reports stray from the fit."""
+"""Plot a fit's quantile residuals."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_epi.arrays import Floats
+from bayes_epi.data import StreamKey
 from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.result import in_batches
@@ -26,7 +27,7 @@ def plot_residuals(fit: Result) -> Figure:
     for (over_time, normal, lagged), (stream, residuals) in zip(grid, scores.items(), strict=True):
         dates = fit.data.dates(fit.likelihood.observations[stream].days)
         _draw_over_time(over_time, dates.to_numpy(), residuals)
-        over_time.set_title(plain(f"Residuals of {stream.replace(':', ', ', 1)}"))
+        over_time.set_title(plain(f"Residuals of {StreamKey.of(stream).label()}"))
         _draw_against_normal(normal, residuals)
         _draw_autocorrelation(lagged, residuals)
     figure.suptitle(title(fit))

@@ -1,7 +1,8 @@
-"""Scenarios side by side."""
+"""Plot projections under several scenarios."""
 
 import itertools
 
+from bayes_epi.data import StreamKey
 from bayes_epi.forecasts.changes import NO_CHANGE
 from bayes_epi.forecasts.scenarios import Outcomes
 from bayes_epi.plots.style import (
@@ -29,7 +30,7 @@ _MOST_PANELS = 10
 def plot_scenarios(scenarios: Outcomes) -> Figure:
     """Each curve under each scenario, with its band, after the reports that were fitted."""
     shown = scenarios.curves
-    is_regional = shown["curve"].str.contains(":")
+    is_regional = shown["curve"].map(lambda curve: bool(StreamKey.of(curve).region))
     if shown["curve"].nunique() > _MOST_PANELS and not is_regional.all():
         shown = shown[~is_regional]
     curves = shown.groupby("curve", sort=False)

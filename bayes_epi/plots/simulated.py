@@ -1,8 +1,8 @@
-"""A simulated outbreak."""
+"""Plot a simulated outbreak."""
 
 import pandas as pd
 
-from bayes_epi.plots.style import Figure, date_axis, panels, plain, styled
+from bayes_epi.plots.style import Figure, count_axis, date_axis, panels, plain, styled
 
 
 @styled()
@@ -13,8 +13,7 @@ def plot_simulation(table: pd.DataFrame) -> Figure:
     for axes, (name, curve) in zip(grid, curves.items(), strict=True):
         axes.plot(curve.index, curve)
         axes.set_title(plain(name))
-        axes.yaxis.set_major_formatter("{x:,.10g}")
-        axes.grid(axis="y", alpha=0.25)
+        count_axis(axes, from_zero=False)
         date_axis(axes)
     figure.suptitle("A simulated outbreak")
     return figure

@@ -1,4 +1,4 @@
-"""The one look of all figures, and how they are saved."""
+"""The shared style of all figures, and how they are saved."""
 
 import contextlib
 import io
@@ -12,9 +12,9 @@ import matplotlib.dates
 import matplotlib.figure
 import matplotlib.rcsetup
 import matplotlib.style
-import matplotlib.ticker
 from matplotlib.axes import Axes
 
+from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results import Result
@@ -110,10 +110,9 @@ def title(result: Result) -> str:
 
 def heading(stream: str, kind: str, period: str = "day") -> str:
     """The title of a panel of one stream's "cumulative", "new" or "level" counts."""
-    name, _, region = stream.partition(":")
-    return plain(
-        _HEADINGS[kind].format("active cases" if name == "active" else name, period) + (f", {region}" if region else "")
-    )
+    key = StreamKey.of(stream)
+    words = _HEADINGS[kind].format("active cases" if key.measure == "active" else key.measure, period)
+    return plain(key.sibling(words).label())
 
 
 def date_axis(axes: Axes) -> None:
@@ -125,8 +124,9 @@ def date_axis(axes: Axes) -> None:
     )
 
 
-def count_axis(axes: Axes) -> None:
-    """Counts from zero, with thousands separated."""
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(mpl.ticker.StrMethodFormatter("{x:,.10g}"))
+def count_axis(axes: Axes, from_zero: bool = True) -> None:
+    """A gridded vertical axis, with thousands separated."""
+    if from_zero:
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.grid(axis="y", alpha=0.25)

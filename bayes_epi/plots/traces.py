@@ -1,4 +1,4 @@
-"""The walkers' histories."""
+"""Trace plots of the sampler's chains."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_epi.arrays import Floats
+from bayes_epi.plots.overlays import line_style
 from bayes_epi.plots.selection import is_skewed, main_quantities
-from bayes_epi.plots.several import look
 from bayes_epi.plots.style import COLOURS, Figure, label, styled, title
 from bayes_epi.results import Result
 from bayes_epi.sampling.diagnostics import diagnose
@@ -26,7 +26,7 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
     converged run the bands are level and the histograms agree. By default it shows the main parameters, and the one
     that mixed worst.
     """
-    histories = fit.histories(names or _telling_parameters(fit))
+    histories = fit.histories(names or _default_quantities(fit))
     rows = -(-len(histories) // _COLUMNS)
     figure = Figure(figsize=(10, 1.55 * rows + 0.8), layout="constrained")
     grid = figure.add_gridspec(rows, 2 * _COLUMNS, width_ratios=[5, 1] * _COLUMNS)
@@ -44,7 +44,7 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
     return figure
 
 
-def _telling_parameters(fit: Result) -> list[str]:
+def _default_quantities(fit: Result) -> list[str]:
     ess, rhat = np.nan_to_num(fit.run.diagnostics[0]), np.nan_to_num(fit.run.diagnostics[1], nan=np.inf)
     worst = fit.posterior.space.names[rhat.argmax() if rhat.max() > MAX_RHAT else ess.argmin()]
     return list(dict.fromkeys([*main_quantities(fit), worst]))
@@ -59,7 +59,7 @@ def _draw(trace: Axes, side: Axes, history: Floats, thin: int) -> None:
     shown = np.arange(0, len(history), -(-len(history) // _MOST_STEPS))
     steps = (shown + 1) * thin
     for ensemble in range(history.shape[1]):
-        colour, walkers = look(ensemble)[0], history[shown, ensemble]
+        colour, walkers = line_style(ensemble)[0], history[shown, ensemble]
         band = np.quantile(walkers, [0.05, 0.95], axis=1, method="nearest")
         trace.fill_between(steps, *band, color=colour, alpha=0.1, lw=0)
         trace.plot(steps, walkers[:, 0], color=colour, lw=0.7)

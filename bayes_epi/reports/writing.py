@@ -11,18 +11,18 @@ from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks
+from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
+from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import plot_rates, time_series
 from bayes_epi.plots.residuals import plot_residuals
 from bayes_epi.plots.selection import main_quantities
-from bayes_epi.plots.several import Fits, labelled
 from bayes_epi.plots.style import Figure
 from bayes_epi.plots.traces import plot_traces
-from bayes_epi.plots.triangle import plot_corner
-from bayes_epi.reports import facts
-from bayes_epi.reports.answer import Answer, contrast, in_words
+from bayes_epi.reports import tables
 from bayes_epi.reports.command import command_line, python_lines
+from bayes_epi.reports.narrative import Narrative, contrast, in_words
 from bayes_epi.reports.page import write_page
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
@@ -62,10 +62,10 @@ def write_report(
     parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
     if len(named) == 1:
         ((label, part),) = parts.items()
-        heading = label if labels or isinstance(fits, Mapping) else facts.heading(part["fit"])
+        heading = label if labels or isinstance(fits, Mapping) else tables.heading(part["fit"])
         template, context = (
             "report.html",
-            {"heading": heading, "part": part, "figures": _figures(part["answer"], weeks)},
+            {"heading": heading, "part": part, "figures": _figures(part["narrative"], weeks)},
         )
     else:
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
@@ -78,28 +78,28 @@ def _describe(fit: Result, interval: float, weeks: int) -> Record:
         forecast, cautions = make_forecast(fit, weeks), []
     except InputError as error:
         forecast, cautions = None, [str(error)]
-    answer = Answer(fit, interval, forecast)
+    narrative = Narrative(fit, interval, forecast)
     return {
         "fit": fit,
-        "answer": answer,
-        "method": facts.method(fit),
+        "narrative": narrative,
+        "method": tables.method(fit),
         "warnings": list(dict.fromkeys([*fit.warnings, *fit.data.warnings])),
-        "forecast": facts.forecast_rows(forecast, interval) if forecast else [],
+        "forecast": tables.forecast_rows(forecast, interval) if forecast else [],
         "cautions": forecast.warnings if forecast else cautions,
-        "posterior": facts.posterior_rows(answer),
-        "run": facts.run_facts(fit),
-        "data": facts.data_facts(fit),
+        "posterior": tables.posterior_rows(narrative),
+        "run": tables.run_facts(fit),
+        "data": tables.data_facts(fit),
         "command": command_line(fit),
         "python": python_lines(fit),
     }
 
 
-def _figures(answer: Answer, weeks: int) -> Record:
-    fit, interval = answer.fit, answer.interval
+def _figures(narrative: Narrative, weeks: int) -> Record:
+    fit, interval = narrative.fit, narrative.interval
     corner = main_quantities(fit, _MOST_IN_CORNER)
     return {
-        "fit": _attempt(plot_fit, fit, interval, _days_ahead(answer, weeks)),
-        "forecast": _attempt(plot_forecast, answer.forecast) if answer.forecast else None,
+        "fit": _attempt(plot_fit, fit, interval, _days_ahead(narrative, weeks)),
+        "forecast": _attempt(plot_forecast, narrative.forecast) if narrative.forecast else None,
         "rates": _attempt(plot_rates, fit, interval=interval) if time_series(fit) else None,
         "corner": _attempt(plot_corner, fit, corner),
         "corner_names": corner,
@@ -119,29 +119,29 @@ def _attempt(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> Fi
     return figure
 
 
-def _days_ahead(answer: Answer, weeks: int) -> int:
+def _days_ahead(narrative: Narrative, weeks: int) -> int:
     """The forecast's reach, or on past a peak that is still to come, unless the data would then be dwarfed."""
-    last = answer.fit.data.last_day
-    to_peak = 0.0 if answer.is_far_reaching else answer.summary["median"].get("peak_day", 0.0) - last
+    last = narrative.fit.data.last_day
+    to_peak = 0.0 if narrative.is_extrapolated else narrative.summary["median"].get("peak_day", 0.0) - last
     return int(max(min(7 * weeks, last / 2), np.clip(np.nan_to_num(1.5 * to_peak), 0, 1.5 * last)))
 
 
 def _comparison(fits: Mapping[str, Result], parts: Mapping[str, Record], interval: float, weeks: int) -> Record:
-    answers: dict[str, Answer] = {name: part["answer"] for name, part in parts.items()}
+    narratives: dict[str, Narrative] = {name: part["narrative"] for name, part in parts.items()}
     regions = list(dict.fromkeys(fit.data.region for fit in fits.values()))
     outcomes: dict[str, dict[str, Any]] = {}
     for name in _OUTCOMES:
-        for label, answer in answers.items():
-            if name in answer.summary.index:
-                outcomes.setdefault(answer.heading(name), {})[label] = answer.span(name)
-    ahead = min(_days_ahead(answer, weeks) for answer in answers.values())
+        for label, narrative in narratives.items():
+            if name in narrative.summary.index:
+                outcomes.setdefault(narrative.heading(name), {})[label] = narrative.span(name)
+    ahead = min(_days_ahead(narrative, weeks) for narrative in narratives.values())
     has_rates = any(time_series(fit) for fit in fits.values())
     return {
         "heading": f"{len(fits)} fits" + (f" for {in_words(regions)}" if all(regions) and len(regions) <= 3 else ""),
         "parts": parts,
         "outcomes": outcomes,
         "unconverged": [name for name, fit in fits.items() if not fit.converged],
-        "sentences": list(contrast(answers)),
+        "sentences": list(contrast(narratives)),
         "figures": {
             "curves": _attempt(plot_curves, fits, interval=interval, days_ahead=ahead),
             "rates": _attempt(plot_rates, fits, interval=interval) if has_rates else None,

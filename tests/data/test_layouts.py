@@ -52,7 +52,7 @@ def test_of_two_headers_that_say_the_same_the_larger_is_read_with_a_warning(orde
 
 
 def test_one_column_whose_header_says_nothing_is_asked_about(totals):
-    with pytest.raises(be.InputError, match=r"The header 'I' .* --column cases=HEADER"):
+    with pytest.raises(be.InputError, match=r"""The header 'I' .* columns={"cases": "HEADER"}"""):
         totals(rows("dates,I", [5, 9, 3]))
 
 
@@ -166,7 +166,7 @@ def test_nested_kinds_of_area_are_asked_about(totals):
         "date,areaType,areaName,newCases", part("utla,Leeds"), part("ltla,Leeds"), part("nation,England", 50, 90, 31)
     )
     for options in ({"region": "Leeds"}, {"sum": True}):
-        with pytest.raises(be.InputError, match=r"--where 'areaType=.*twice"):
+        with pytest.raises(be.InputError, match=r'where={"areaType": .*twice'):
             totals(text, **options)
     assert totals(text, region="Leeds", where={"areatype": "utla"}) == CASES
 
@@ -174,13 +174,13 @@ def test_nested_kinds_of_area_are_asked_about(totals):
 @pytest.mark.parametrize(("header", "whole", "own"), [("level", "national", "regional"), ("admin_level", 0, 1)])
 def test_tiers_of_area_are_not_added_up(totals, header, whole, own):
     text = rows(f"date,{header},name,cases", part(f"{whole},Peru", 50, 90, 30), part(f"{own},N"), part(f"{own},S"))
-    with pytest.raises(be.InputError, match=f"--where '{header}="):
+    with pytest.raises(be.InputError, match=f'where={{"{header}": '):
         totals(text, sum=True)
 
 
 def test_a_blank_part_that_may_be_a_total_is_asked_about(totals):
     text = rows("date,country,state,new cases", part("Z,", 6, 10, 4), part("Z,P"), part("Y,Q"))
-    with pytest.raises(be.InputError, match="--where 'state=blank'"):
+    with pytest.raises(be.InputError, match='where={"state": "blank"}'):
         totals(text, region="Z")
     assert totals(text, region="Z", where={"state": "blank"}) == {"cases": [6, 16, 20]}
     assert totals(text, region="Z", where={"state": "blank,P"}) == {"cases": [11, 30, 37]}
@@ -195,7 +195,7 @@ def test_names_that_differ_in_punctuation_are_two_regions_only_if_they_share_dat
 
 def test_diseases_are_not_added_up_unless_that_is_asked_for(totals):
     text = rows("date,region,disease,new cases", part("N,flu"), part("N,rsv", 1, 1, 1), part("S,flu"), part("S,rsv"))
-    with pytest.raises(be.InputError, match="--where 'disease=flu'"):
+    with pytest.raises(be.InputError, match='where={"disease": "flu"}'):
         totals(text, region="N")
     assert totals(text, region="N", where={"disease": "Flu"}) == CASES
     assert totals(text, region="N", sum=True) == {"cases": [6, 16, 20]}
@@ -209,7 +209,7 @@ def test_a_part_with_a_common_name_needs_its_region(totals):
         part("Utah,Lake", 1, 1, 1),
         part("Utah,Iron"),
     )
-    with pytest.raises(be.InputError, match="--region 'Lake, Ohio'"):
+    with pytest.raises(be.InputError, match='region="Lake, Ohio"'):
         totals(text, region="Lake")
     assert totals(text, region="Lake, Ohio") == totals(text, region="Erie") == CASES
 
@@ -269,7 +269,7 @@ def test_a_row_a_case(totals, text):
     ],
 )
 def test_a_table_of_unknown_counts_is_not_taken_for_a_list_of_cases(totals, text):
-    with pytest.raises(be.InputError, match="--column cases=HEADER"):
+    with pytest.raises(be.InputError, match='columns={"cases": "HEADER"}'):
         totals(text)
 
 
@@ -291,7 +291,7 @@ def test_new_and_cumulative_counts_are_told_apart_and_the_decision_shown(header,
 
 
 def test_a_shape_that_could_be_either_is_warned_of():
-    assert "--counts new" in be.read({"cases": [1, 2, 4, 8]}).warnings[0]
+    assert 'counts="new"' in be.read({"cases": [1, 2, 4, 8]}).warnings[0]
     assert not be.read({"cases": [1, 2, 4, 8]}, counts="new").warnings
 
 

@@ -79,7 +79,7 @@ def test_days_without_a_row_can_be_zeros():
 
 def test_last_days_that_look_incomplete_are_warned_of_and_can_be_trimmed():
     counts = [*STEADY, *STEADY, 35, 8]
-    assert "--repair incomplete=trim" in read(counts).warnings[0]
+    assert 'repair={"incomplete": "trim"}' in read(counts).warnings[0]
     assert listed(trimmed := read(counts, incomplete="trim")) == [("2021-04-12", 43, "incomplete=trim")]
     assert str(trimmed.end) == "2021-04-11"
     assert not read(STEADY * 2).warnings

@@ -11,8 +11,8 @@ from scipy import integrate
 
 import bayes_epi as be
 from bayes_epi.plots.selection import main_quantities
-from bayes_epi.reports.answer import Answer
 from bayes_epi.reports.command import command_line
+from bayes_epi.reports.narrative import Narrative
 from bayes_epi.reports.page import data_address
 
 QUICK = {"ess": 100, "walkers": 32, "ensembles": 2, "seed": 1}
@@ -50,15 +50,15 @@ def test_R_t_and_its_quick_estimates_follow_the_truth(sir):
 def test_the_peak_of_active_cases_is_told_and_marked(sir):
     peak = sir.data.date(sir.summary().loc["peak_day", "median"])
     assert sir.data.day(peak) == pytest.approx(sir_table()[2].argmax(), abs=2)
-    assert f"active cases peaked on {peak.day} {peak:%b %Y}" in " ".join(Answer(sir).paragraphs()[1].split())
+    assert f"active cases peaked on {peak.day} {peak:%b %Y}" in " ".join(Narrative(sir).paragraphs()[1].split())
     assert be.plots.plot_fit(sir).axes[1].get_title("right") == f"active peak {peak}"
 
 
 def test_an_end_far_beyond_the_data_is_called_no_prediction(sir):
     early = be.fit(be.read(sir_table(days=15)[0]), "sir", fix={"N": N, "gamma": GAMMA}, **QUICK)
     for fit, is_far in ((early, True), (sir, False)):
-        assert ("is no prediction" in Answer(fit).paragraphs()[-1]) == is_far
-        assert ("Final cases" not in Answer(fit).headlines()) == is_far
+        assert ("is no prediction" in Narrative(fit).paragraphs()[-1]) == is_far
+        assert ("Final cases" not in Narrative(fit).headlines()) == is_far
 
 
 def test_a_spline_shows_its_outcomes_and_not_its_knots():

@@ -12,8 +12,8 @@ from outbreaks import TRUTH, gompertz_table, noisy, table
 
 import bayes_epi as be
 from bayes_epi.forecasts import make_forecast
-from bayes_epi.reports.answer import Answer, contrast
 from bayes_epi.reports.command import command_line, python_lines
+from bayes_epi.reports.narrative import Narrative, contrast
 
 QUICK = {"ess": 100, "walkers": 32, "ensembles": 2, "seed": 1}
 HOSTILE = "<b>x</b> ../x =1+1 $a_{$"
@@ -25,7 +25,7 @@ def text_of(page):
 
 
 def words_of(fit, **options):
-    return " ".join(" ".join(Answer(fit, **options).paragraphs()).split())
+    return " ".join(" ".join(Narrative(fit, **options).paragraphs()).split())
 
 
 def numbers_in(pattern, text):
@@ -100,23 +100,23 @@ def test_a_final_size_that_the_data_cannot_tell_is_not_headlined():
     assert lower < np.log(2) / 0.12 * 1.3 and np.log(2) / 0.12 < upper
     assert "does not settle the final number of cases" in text
     assert "ends with" not in text
-    assert "Final cases" not in Answer(fit).headlines()
+    assert "Final cases" not in Narrative(fit).headlines()
 
 
 def test_an_unconverged_fit_says_so_first_and_has_no_headlines(unconverged):
     assert words_of(unconverged).startswith("This fit has not converged")
-    assert Answer(unconverged).headlines() == {}
+    assert Narrative(unconverged).headlines() == {}
     assert "NOT CONVERGED" in unconverged._repr_html_()
 
 
 def test_fits_are_contrasted_by_date_whatever_their_day_0(outbreak, fitted, unconverged):
     later = be.fit(outbreak.window(start="2021-03-21"), "gompertz", **QUICK)
-    peak = next(contrast({"all": Answer(fitted), "later": Answer(later), "bad": Answer(unconverged)}))
+    peak = next(contrast({"all": Narrative(fitted), "later": Narrative(later), "bad": Narrative(unconverged)}))
     assert peak.startswith("The peak of new cases") and peak.endswith("and the intervals overlap.")
     assert "(bad)" not in peak
 
     larger = be.fit(be.read(gompertz_table().eval("new_cases = 3 * new_cases")), "gompertz", **QUICK)
-    sentences = list(contrast({"large": Answer(larger), "small": Answer(fitted)}))
+    sentences = list(contrast({"large": Narrative(larger), "small": Narrative(fitted)}))
     assert re.match(r"The final number of cases .*\(small\) to .*\(large\), .* do not all overlap", sentences[1])
 
 

@@ -55,7 +55,7 @@ def test_equal_fits_are_not_told_apart(fitted, outbreak):
     ("reading", "options", "message"),
     [
         ({}, {"on": "cumulative"}, "cumulative ones"),
-        ({}, {"streams": "cases"}, "--streams"),
+        ({}, {"streams": "cases"}, "`streams`"),
         ({"end": "2021-05-01"}, {}, "differ in date"),
         ({"source": gompertz_table(seed=8)}, {}, "cases differ, first on 2021-03-0"),
     ],

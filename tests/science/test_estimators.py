@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import bayes_epi as be
 from bayes_epi import estimators
-from bayes_epi.data.series import Stream
+from bayes_epi.data.streams import Stream
 
 
 def as_data(every=1, **totals):

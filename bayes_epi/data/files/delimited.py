@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.limits import within
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -48,7 +48,9 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]
         return content.decode(stated or "utf-8"), ""
     except (LookupError, ValueError) as error:
         if stated:
-            raise InputError(f"Cannot read {name} as {stated}: {error}. Name its encoding with --encoding.") from None
+            raise InputError(
+                f"Cannot read {name} as {stated}: {error}. Name its encoding with {option('encoding')}."
+            ) from None
     escaped = content.decode(errors="surrogateescape")
     strays = len(escaped) - len(content.decode(errors="ignore"))
     if len(content) - len(escaped) >= strays:
@@ -58,8 +60,10 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]
         return mended, "read as UTF-8, with stray bytes as cp1252"
     page = _code_page(content)
     if page is None:
-        raise InputError(f"{name} does not look like text. Give a CSV or .xlsx file, or its encoding with --encoding.")
-    return content.decode(page, "replace"), f"not UTF-8, so read as {page} (--encoding changes that)"
+        raise InputError(
+            f"{name} does not look like text. Give a CSV or .xlsx file, or its encoding with {option('encoding')}."
+        )
+    return content.decode(page, "replace"), f"not UTF-8, so read as {page} ({option('encoding')} changes that)"
 
 
 def _code_page(content: bytes) -> str | None:

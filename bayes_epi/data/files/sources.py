@@ -24,7 +24,7 @@ from bayes_epi.data.limits import LIMITS, within
 from bayes_epi.errors import InputError, listing
 
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -32,7 +32,7 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file, such as a chain",
     b"PAR1": "a Parquet file",
 }
-_PATIENCE = 30
+_TIMEOUT = 30
 """Seconds to wait for a server that has gone silent."""
 
 
@@ -96,7 +96,7 @@ def _download(address: str) -> tuple[str, bytes]:
     if not address.lower().startswith(("http://", "https://")):
         raise InputError(f"Cannot fetch {address}: only http and https are read. Download it, and give its path.")
     try:
-        with urllib.request.urlopen(quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_PATIENCE) as reply:
+        with urllib.request.urlopen(quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_TIMEOUT) as reply:
             within("bytes", reply.length or 0, address)
             content = _up_to("bytes", reply)
             if reply.length:
@@ -114,7 +114,7 @@ def _download(address: str) -> tuple[str, bytes]:
 def _unpacked(content: bytes, name: str) -> bytes:
     """The content of a compressed file, or of a zip archive of one file. A workbook stays as it is."""
     try:
-        for mark, unpack in _PACKINGS.items():
+        for mark, unpack in _COMPRESSIONS.items():
             if content.startswith(mark):
                 content = _up_to("bytes when unpacked", unpack(io.BytesIO(content)))
                 within("bytes when unpacked", len(content), name)

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from bayes_epi.arrays import Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.headers import Meaning, fold, meaning
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.vocabulary import MISSING
-from bayes_epi.data.words import Meaning, fold, meaning
 from bayes_epi.errors import InputError
 
 _TOP = 100
@@ -55,7 +55,7 @@ class Column:
         if not sample:
             return ""
         numbers, dates = sum(map(is_number, sample)), sum(map(is_date, sample))
-        is_count = numbers >= dates and (self.meaning.stream or self.meaning.says("population", "id", "code"))
+        is_count = numbers >= dates and (self.meaning.stream or self.meaning.has("population", "id", "code"))
         if dates >= len(sample) / 2 and not is_count:
             return "date"
         return "number" if numbers >= len(sample) / 2 else "text"
@@ -127,7 +127,7 @@ def find_table(grid: Grid, hints: Hints) -> Table:
 
 
 def is_file(header: str, name: str) -> bool:
-    """Whether the HEADER of ``--column ROLE=HEADER`` is a table's file itself, as it may be for a wide table."""
+    """Whether a header given in `columns` is a table's file itself, as it may be for a wide table."""
     return header.replace("\\", "/").rpartition("/")[2] == name.partition(", sheet ")[0]
 
 
@@ -160,9 +160,9 @@ def _header_row(top: list[list[str]], hints: Hints) -> int | None:
         if dates and not data_rows and _has_counts_beneath(top[at : at + 4], dates):
             return at
         meanings = [meaning(text) for text in cells if len(text) < 60 and not text.endswith(":")]
-        is_timed = any(said.known and said.says("date", "day", "week") for said in meanings)
+        is_timed = any(info.known and info.has("date", "day", "week") for info in meanings)
         if _is_wording(cells) or (is_timed and not data_rows and len(numbers) == len(cells) - 1 > 1):
-            score = sum(said.known + bool(said.tags) for said in meanings) + 3 * sum(fold(c) in named for c in cells)
+            score = sum(info.known + bool(info.tags) for info in meanings) + 3 * sum(fold(c) in named for c in cells)
             if (score + 3 * is_timed, len(cells)) > best_score:
                 best, best_score = at, (score + 3 * is_timed, len(cells))
         elif len(cells) >= max(usual, 3) and numbers and best is not None and (data_rows := data_rows + 1) > 10:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.limits import within
-from bayes_epi.data.words import fold, meaning
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, option, unknown
 
 
 def from_workbook(content: bytes, name: str, sheet: str | None) -> Iterator[Grid]:
@@ -35,7 +35,7 @@ def from_workbook(content: bytes, name: str, sheet: str | None) -> Iterator[Grid
             with warnings.catch_warnings(action="ignore"):
                 grid = Grid.of(f"{name}, sheet {page.title!r}" if len(sheets) > 1 else name, _rows(page, name))
             if len(chosen) > 1:
-                grid.notes.append(f"{grid.name} is the first that holds a series (--sheet chooses another)")
+                grid.notes.append(f"{grid.name} is the first that holds a series ({option('sheet')} chooses another)")
             yield grid
     except InputError:
         raise
@@ -77,7 +77,7 @@ def _frame(source: Any) -> pd.DataFrame:
         return frame.rename_axis(frame.index.name or "day")
     if isinstance(source, Mapping) or getattr(getattr(source, "dtype", None), "names", None):
         frame = pd.DataFrame(dict(source) if isinstance(source, Mapping) else source)
-        is_dated = any(meaning(str(header)).says("date", "day", "week", "year") for header in frame)
+        is_dated = any(meaning(str(header)).has("date", "day", "week", "year") for header in frame)
         return frame if is_dated else frame.rename_axis(frame.index.name or "day")
     if np.ndim(source[0] if len(source) else 0) == 0:
         return _frame(pd.Series(source))

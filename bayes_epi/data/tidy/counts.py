@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints, Mask
-from bayes_epi.data.series import Stream
-from bayes_epi.data.tidy.panels import Account, Panel
+from bayes_epi.data.headers import fold
+from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.streams import Stream
+from bayes_epi.data.tidy.aggregates import AggregateFilter
+from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.regions import Regions
-from bayes_epi.data.tidy.wholes import Sifter
-from bayes_epi.data.words import fold
 from bayes_epi.errors import listing
 
 FEWEST = 3
@@ -18,12 +19,12 @@ FEWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """What a table holds.
+    """One table's counts, by stream, region and day.
 
     Attributes:
         headers: All of its headers.
         panels: Its streams. A table of populations has none.
-        spares: The new counts of streams that it has running totals of too.
+        incident_panels: The new counts of streams that it has running totals of too.
         populations: Of each unit, with NaN for unknown; or None.
         default: The region to take if none is named.
         is_guess: Whether its regions are only headers that might be anything.
@@ -33,9 +34,9 @@ class Counts:
     name: str
     headers: list[str]
     regions: Regions
-    account: Account
+    log: ReadLog
     panels: dict[str, Panel] = field(default_factory=dict)
-    spares: dict[str, Panel] = field(default_factory=dict)
+    incident_panels: dict[str, Panel] = field(default_factory=dict)
     populations: Floats | None = None
     default: str = ""
     is_guess: bool = False
@@ -54,33 +55,33 @@ class Counts:
         return self.is_guess or any(panel.span for panel in self.panels.values())
 
     def take(
-        self, chosen: Mask, suffix: str, summed: set[str], policies: dict[str, str], account: Account
-    ) -> tuple[dict[str, Stream], float | None]:
+        self, chosen: Mask, region: str, summed: set[str], policies: dict[str, str], log: ReadLog
+    ) -> tuple[dict[StreamKey, Stream], float | None]:
         """The streams of some units, by ordinal day, and their population.
 
         Args:
-            suffix: What to end the streams' names with.
+            region: The region in the streams' keys, or "".
             summed: The headers whose values the user means to add up.
         """
         streams, people = {}, None
-        sifted: dict[bytes, Ints] = {}  # cases, being the most, show best what is a total
+        kept: dict[bytes, Ints] = {}  # cases, being the most, show best what is a total
         for stream in sorted(self.panels, key=lambda stream: stream != "cases"):
-            name, panel, spare = stream + suffix, self.panels[stream], self.spares.get(stream)
+            name, panel, incident = StreamKey(stream, region), self.panels[stream], self.incident_panels.get(stream)
             units = panel.units(chosen)
-            if spare and not len(units):
-                panel, units, spare = spare, spare.units(chosen), None
+            if incident and not len(units):
+                panel, units, incident = incident, incident.units(chosen), None
             if not len(units):
                 continue
             if len(units) > 1 and not panel.span:
-                if units.tobytes() not in sifted:
+                if units.tobytes() not in kept:
                     settled = self.settled | set(map(fold, summed))
-                    sifter = Sifter(self.regions, units, panel.table(units)[1], settled, self.name, account)
-                    sifted[units.tobytes()] = sifter.kept()
-                units = sifted[units.tobytes()]
-                account.notes += self._parts(units)
-            streams[name] = panel.series(units, name, policies, account)
-            if spare and not spare.faults:
-                streams[name] = _with_opening_zeros(streams[name], spare, units)
+                    aggregates = AggregateFilter(self.regions, units, panel.table(units)[1], settled, self.name, log)
+                    kept[units.tobytes()] = aggregates.kept()
+                units = kept[units.tobytes()]
+                log.notes += self._parts(units)
+            streams[name] = panel.series(units, name, policies, log)
+            if incident and not incident.faults:
+                streams[name] = _with_opening_zeros(streams[name], incident, units)
             people = people or self._population(units)
         return streams, people
 

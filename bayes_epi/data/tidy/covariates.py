@@ -7,15 +7,15 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Mask
 from bayes_epi.data.files.tables import Column, Table
-from bayes_epi.data.hints import Hints
+from bayes_epi.data.headers import fold
+from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import parse_numbers
-from bayes_epi.data.series import Covariate
+from bayes_epi.data.streams import Covariate
 from bayes_epi.data.tidy.labels import find_regions, place_columns
-from bayes_epi.data.tidy.panels import Account
+from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import no_such_region
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
-from bayes_epi.data.vocabulary import WHOLES
-from bayes_epi.data.words import fold
+from bayes_epi.data.vocabulary import AGGREGATES
 from bayes_epi.errors import InputError, option
 
 _FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
@@ -32,17 +32,17 @@ class CovariateTable:
         self.name, self.columns, self._rows, self._hints = table.name, columns, table.rows, hints
         self.headers = [column.header for column in table.columns]
         table = table.without(columns.values())
-        dating = date_columns(table, hints)
-        self._days = np.floor(read_timeline(table, dating, hints).days) if dating else np.array([np.nan])
+        date_parts = date_columns(table, hints)
+        self._days = np.floor(read_timeline(table, date_parts, hints).days) if date_parts else np.array([np.nan])
         if np.isnan(self._days).all():
             raise InputError(
                 f"{table.name} has the covariate {next(iter(columns))!r}, but no date column. "
-                f"Give it a row a date, and name that column with {option('columns', {'date': 'HEADER'})}."
+                f"Give it a row a date, and name that column with {column_option('date')}."
             )
-        free, moment = table.without(dating).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
+        free, moment = table.without(date_parts).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
         self._regions, self._unit = find_regions(free, place_columns(table, free, hints), moment, len(moment))
 
-    def take(self, name: str, regions: list[str], account: Account) -> Covariate:
+    def take(self, name: str, regions: list[str], log: ReadLog) -> Covariate:
         """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none."""
         rows = self._units(regions)[self._unit] & ~np.isnan(self._days)
         place = f"covariate {name!r} in {self.name}" + (f" for {' + '.join(regions)}" if regions else "")
@@ -57,7 +57,7 @@ class CovariateTable:
             )
         steps = np.diff(known.index)
         if len(known) < len(by_day) or steps.max(initial=0) > 1.12 * steps.min(initial=np.inf):  # months differ by 11%
-            account.notes.append(f"{place} has gaps, in which its latest value holds")
+            log.notes.append(f"{place} has gaps, in which its latest value holds")
         return Covariate(known.index.to_numpy(), known["min"].to_numpy())
 
     def _units(self, names: list[str]) -> Mask:
@@ -65,7 +65,7 @@ class CovariateTable:
         regions, chosen = self._regions, np.zeros(self._regions.size, dtype=bool)
         is_total = np.zeros(regions.size)
         for label in regions.defining:
-            is_total += np.array([not text or fold(text) in WHOLES for text in label.names])[label.ids]
+            is_total += np.array([not text or fold(text) in AGGREGATES for text in label.names])[label.ids]
         for name in names or [""]:
             match = regions.find(name, self.name) if name else None
             if name and not match and regions.main and regions.main.role == "place":

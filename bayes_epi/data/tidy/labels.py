@@ -5,10 +5,10 @@ import pandas as pd
 
 from bayes_epi.arrays import Ints
 from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.headers import fold, meaning, spelling
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.vocabulary import PLACES
-from bayes_epi.data.words import fold, meaning, spelling
 
 _PREFERENCE = (1, 2, 3, 4, 0)
 """The depths of place, from the most likely to be what a user means by a region."""
@@ -18,9 +18,9 @@ def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column
     """The columns whose headers say that they name places, the likeliest to be "the region" first."""
 
     def is_place(column: Column) -> bool:
-        said = column.meaning
-        is_plain = said.says(*PLACES) and not (said.stream or said.says("type", "tier", "population", "derived", "per"))
-        return is_plain and (column.content == "text" or (column.content == "number" and said.known))
+        info = column.meaning
+        is_plain = info.has(*PLACES) and not (info.stream or info.has("type", "tier", "population", "derived", "per"))
+        return is_plain and (column.content == "text" or (column.content == "number" and info.known))
 
     def order(column: Column) -> tuple[bool, bool, int, int]:
         size = len(column.distinct[1])
@@ -47,7 +47,7 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
         defining += _dividers(_together(moment, *(labels[c].ids for c in defining)), labels)
     unit = _together(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))
     first = np.unique(unit, return_index=True)[1]
-    main = next((c for c in [*defining, *places] if not c.meaning.says("stratum")), None)
+    main = next((c for c in [*defining, *places] if not c.meaning.has("stratum")), None)
 
     def own(column: Column) -> Label:
         role = _role(column, labels[column], labels[main] if main else None, column in places)
@@ -56,7 +56,7 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
     defining.sort(
         key=lambda column: (own(column).role != "place", column.meaning.depth or 0, len(labels[column].names))
     )
-    aliases = [c for c in labels if c in places or (len(labels[c].names) > 1 and not c.meaning.says("stratum"))]
+    aliases = [c for c in labels if c in places or (len(labels[c].names) > 1 and not c.meaning.has("stratum"))]
     aliases = [c for c in aliases if c not in defining and _follows(labels[c].ids, unit)]
     made = {column: own(column) for column in [*defining, *aliases]}
     return Regions(
@@ -79,7 +79,7 @@ def _label(column: Column, moment: Ints | None) -> Label:
 
 
 def _is_code(column: Column) -> bool:
-    return column.meaning.says("code", "id") or column.content == "number"
+    return column.meaning.has("code", "id") or column.content == "number"
 
 
 def _is_finer(column: Column, main: Column) -> bool:
@@ -88,7 +88,7 @@ def _is_finer(column: Column, main: Column) -> bool:
 
 def _may_divide(column: Column) -> bool:
     return column.content == "text" or (
-        column.content == "number" and column.meaning.says("stratum", "tier", "code", "id")
+        column.content == "number" and column.meaning.has("stratum", "tier", "code", "id")
     )
 
 
@@ -124,12 +124,12 @@ def _dividers(key: Ints, labels: dict[Column, Label]) -> list[Column]:
 
 
 def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> str:
-    said = column.meaning
-    if said.says("stratum"):
+    info = column.meaning
+    if info.has("stratum"):
         return "stratum"
     kinds = [meaning(name) for name in label.names[:20] if name]
-    is_headed_so = said.says("tier") or (said.says("type") and said.says(*PLACES))
-    if not is_place and (is_headed_so or all(kind.known and kind.says(*PLACES) for kind in kinds)):
+    is_headed_so = info.has("tier") or (info.has("type") and info.has(*PLACES))
+    if not is_place and (is_headed_so or all(kind.known and kind.has(*PLACES) for kind in kinds)):
         return "kind"
     if is_place or main is None or main is label:
         return "place" if is_place else "other"

@@ -7,12 +7,12 @@ import numpy as np
 
 from bayes_epi.arrays import Mask
 from bayes_epi.data.files.tables import Column, Table, is_file
+from bayes_epi.data.headers import Meaning, fold, meaning
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.timeline import TIME_TAGS
-from bayes_epi.data.vocabulary import PLACES, STREAMS, WHOLES
-from bayes_epi.data.words import Meaning, fold, meaning
+from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS
 
-WHOLE = "Total"
+TOTAL = "Total"
 """The region of a header such as "Cases", where others such as "Cases_North" stand beside it."""
 
 _NOT_COUNTS = ("derived", "per", "level", "id", "code", "position", "population")
@@ -23,7 +23,7 @@ class Measure:
     """Cells that hold one stream.
 
     Attributes:
-        said: What their header says of them.
+        info: What their header says of them.
         label: What to call them in messages.
         rows: The rows that they are in, if not all.
         place: The region that their header names, if any.
@@ -31,7 +31,7 @@ class Measure:
 
     stream: str
     columns: list[Column]
-    said: Meaning
+    info: Meaning
     label: str
     rows: Mask | None = None
     place: str = ""
@@ -71,7 +71,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
     if blocks and (key := _stream_column(free, 1 if table.dated or not (headed or named) else 2)):
-        return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.said.rest], key)
+        return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.info.rest], key)
     if table.dated:
         return Layout([Measure(stream, table.dated, Meaning(), "a column a date")])
 
@@ -79,23 +79,23 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     has_regions = any(len(column.distinct[1]) > 1 for column in places)
     if not has_regions and not named and _headers_name_regions(headed, bool(places)):
         return Layout([_placed(measure) for measure in headed])
-    chosen += _unrivalled([measure for measure in headed if measure.stream not in named])
+    chosen += _unambiguous([measure for measure in headed if measure.stream not in named])
     if values and not named and stream not in {measure.stream for measure in chosen}:
-        chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.says("count")]
+        chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.has("count")]
     if chosen or has_regions:
         return Layout(chosen)
     regions = [Measure(stream, [c], Meaning(), "a column a region", place=c.header) for c in unknown if c.header]
     return Layout(regions if any(column.content for column in unknown) else [], is_guess=True)
 
 
-def implied_stream(table: Table, dating: list[Column], hints: Hints) -> str:
+def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
     """The stream of counts whose header names none: by the names of the sheet and the file, the title or the dates."""
     file, _, sheet = table.name.partition(", sheet ")
     for role, header in hints.streams.items():
         if is_file(header, table.name) and not table.find(header):
             return role
-    for text in (sheet, file, table.title, *(column.header for column in dating)):
-        found = [stream for stream in STREAMS if meaning(text).says(stream)]
+    for text in (sheet, file, table.title, *(column.header for column in date_parts)):
+        found = [stream for stream in STREAMS if meaning(text).has(stream)]
         if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
             return found[0]
     return "cases"
@@ -108,21 +108,21 @@ def _measure(stream: str, column: Column) -> Measure:
 def _is_count(column: Column) -> bool:
     """Whether a column whose header names a stream holds it, and not a code, a date or a remark about it."""
     return column.content != "date" and (
-        not column.meaning.rest or (column.content != "text" and not column.meaning.says(*_NOT_COUNTS))
+        not column.meaning.rest or (column.content != "text" and not column.meaning.has(*_NOT_COUNTS))
     )
 
 
 def _is_value(column: Column, unknown: int) -> bool:
     """Whether a header says no more than "these are the counts". Beside regions, "Total" is their sum instead."""
-    said = column.meaning
-    if said.stream or said.rest or not (said.says("count") or said.kind) or not column.content:
+    info = column.meaning
+    if info.stream or info.rest or not (info.has("count") or info.kind) or not column.content:
         return column.header == "column 2" and unknown == 1
-    return unknown < 3 or not (fold(column.header) in WHOLES or len(column.header) < 3)
+    return unknown < 3 or not (fold(column.header) in AGGREGATES or len(column.header) < 3)
 
 
 def _may_be_region(column: Column) -> bool:
-    said = column.meaning
-    is_other = said.says(*_NOT_COUNTS, *TIME_TAGS, "stratum") or (said.known and said.says(*PLACES))
+    info = column.meaning
+    is_other = info.has(*_NOT_COUNTS, *TIME_TAGS, "stratum") or (info.known and info.has(*PLACES))
     return bool(column.header) and (
         not is_other or (len(column.header) == 2 and column.header.isupper() and column.header != "ID")
     )
@@ -146,11 +146,11 @@ def _by_row(key: Column, block: list[Column]) -> list[Measure]:
         spellings[fold(text)].append(index)
     measures = []
     for indices in spellings.values():
-        said = meaning(text := texts[indices[0]])
-        if stream := said.stream:
-            said = said._replace(tags=said.tags | {kind}) if kind and not said.kind else said
+        info = meaning(text := texts[indices[0]])
+        if stream := info.stream:
+            info = info._replace(tags=info.tags | {kind}) if kind and not info.kind else info
             label = f"the rows with {text!r}" + (f" in column {block[0]}" if len(block) == 1 else "")
-            measures.append(Measure(stream, block, said, label, np.isin(which, indices)))
+            measures.append(Measure(stream, block, info, label, np.isin(which, indices)))
     return measures
 
 
@@ -158,7 +158,7 @@ def _headers_name_regions(headed: list[Measure], has_place: bool) -> bool:
     """Whether one stream has headers that differ in words that say nothing of counts, as "Cases_Guinea" has."""
     rests: dict[str, set[str]] = defaultdict(set)
     for measure in headed:
-        rests[measure.stream].add(measure.said.rest)
+        rests[measure.stream].add(measure.info.rest)
     if has_place and any("" in own for own in rests.values()):
         return False
     return any(len(own - {""}) > 1 for own in rests.values())
@@ -166,15 +166,15 @@ def _headers_name_regions(headed: list[Measure], has_place: bool) -> bool:
 
 def _placed(measure: Measure) -> Measure:
     """With the region that its header names. In "Cases_Total", the last word is that, and not a kind of count."""
-    said = measure.said
-    if said.kind == "total" and not said.rest and fold(measure.columns[0].header).endswith(tuple(WHOLES)):
-        said = said._replace(tags=said.tags - {"total"})
-    return replace(measure, said=said, place=said.rest or WHOLE)
+    info = measure.info
+    if info.kind == "total" and not info.rest and fold(measure.columns[0].header).endswith(tuple(AGGREGATES)):
+        info = info._replace(tags=info.tags - {"total"})
+    return replace(measure, info=info, place=info.rest or TOTAL)
 
 
-def _unrivalled(headed: list[Measure]) -> list[Measure]:
+def _unambiguous(headed: list[Measure]) -> list[Measure]:
     """The plain headers of each stream; or else those such as "lab cases", if none says otherwise."""
     rests: dict[str, set[str]] = defaultdict(set)
     for measure in headed:
-        rests[measure.stream].add(fold(measure.said.rest))
-    return [m for m in headed if not m.said.rest or (len(rests[m.stream]) == 1 and m.stream in ("cases", "deaths"))]
+        rests[measure.stream].add(fold(measure.info.rest))
+    return [m for m in headed if not m.info.rest or (len(rests[m.stream]) == 1 and m.stream in ("cases", "deaths"))]

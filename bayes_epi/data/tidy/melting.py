@@ -1,4 +1,4 @@
-"""Turn the cells that a layout points at into one long run of numbers for each stream."""
+"""Reshape a table's count columns to long form: one `Panel` for each stream."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -9,13 +9,13 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Ints
 from bayes_epi.data.files.tables import Table
-from bayes_epi.data.hints import Hints
+from bayes_epi.data.headers import meaning, spelling
+from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import parse_numbers
-from bayes_epi.data.tidy.kinds import Shape, decide
-from bayes_epi.data.tidy.measures import WHOLE, Measure
-from bayes_epi.data.tidy.panels import Account, Panel
-from bayes_epi.data.words import meaning, spelling
-from bayes_epi.errors import listing
+from bayes_epi.data.tidy.count_types import Increments, classify
+from bayes_epi.data.tidy.measures import TOTAL, Measure
+from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.errors import listing, option
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
 """Running totals are preferred, as they survive a missing day."""
@@ -28,8 +28,8 @@ class Melter:
     """Makes the panels of one table.
 
     Attributes:
-        unit: That of each row, before any place that a header names.
-        times: Those of the rows, as a column; or those of the dated columns, as a row.
+        unit: The unit of each row, before any place that a header names.
+        times: The dates of the rows, as a column; or of the dated columns, as a row.
     """
 
     table: Table
@@ -37,7 +37,7 @@ class Melter:
     unit: Ints
     times: Floats
     hints: Hints
-    account: Account
+    log: ReadLog
 
     @cached_property
     def places(self) -> dict[str, str]:
@@ -46,40 +46,43 @@ class Melter:
 
     def panels(self) -> tuple[dict[str, Panel], dict[str, Panel]]:
         """The best cells for each stream; and for those that are running totals, any new counts beside them."""
-        rivals = {stream: self._rivals(stream) for stream in dict.fromkeys(m.stream for m in self.measures)}
-        best = {stream: self._one_a_place(next(iter(kinds.values())), warn=True) for stream, kinds in rivals.items()}
+        candidates = {stream: self._candidates(stream) for stream in dict.fromkeys(m.stream for m in self.measures)}
+        best = {
+            stream: self._largest_by_place(next(iter(kinds.values())), warn=True)
+            for stream, kinds in candidates.items()
+        }
         panels = {stream: self._melt(measures) for stream, measures in best.items()}
-        shapes = {stream: Shape.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
-        spares = {}
+        shapes = {stream: Increments.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
+        incident_panels = {}
         for stream, panel in panels.items():
-            said = best[stream][0].said
-            peers = [shapes[s] for s in best if best[s][0].said.kind == said.kind and s not in self.hints.levels]
-            kind, ground, doubt = decide(stream, said, shapes[stream], peers, meaning(self.table.name), self.hints)
-            panels[stream], read_as = replace(panel, kind=kind), f"{kind} counts {ground}" if ground else "a level"
-            self.account.notes.append(f"{stream}: {panel.place}, read as {read_as}")
+            info = best[stream][0].info
+            peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in self.hints.levels]
+            kind, reason, doubt = classify(stream, info, shapes[stream], peers, meaning(self.table.name), self.hints)
+            panels[stream], read_as = replace(panel, kind=kind), f"{kind} counts {reason}" if reason else "a level"
+            self.log.notes.append(f"{stream}: {panel.place}, read as {read_as}")
             if doubt:
-                remedy = f"If that is wrong, use --counts {'new' if kind == 'cumulative' else 'cumulative'}."
-                self.account.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
-            if kind == "cumulative" and said.kind != "new" and "new" in rivals[stream]:
-                spares[stream] = self._melt(self._one_a_place(rivals[stream]["new"], warn=False))
-        return panels, spares
+                remedy = f"If that is wrong, use {option('counts', 'new' if kind == 'cumulative' else 'cumulative')}."
+                self.log.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
+            if kind == "cumulative" and info.kind != "new" and "new" in candidates[stream]:
+                incident_panels[stream] = self._melt(self._largest_by_place(candidates[stream]["new"], warn=False))
+        return panels, incident_panels
 
-    def _rivals(self, stream: str) -> dict[str | None, list[Measure]]:
+    def _candidates(self, stream: str) -> dict[str | None, list[Measure]]:
         """A stream's measures by the kind that their headers state, the best kind first."""
         kinds: dict[str | None, list[Measure]] = defaultdict(list)
         for measure in self.measures:
             if measure.stream == stream:
-                kinds[measure.said.kind].append(measure)
+                kinds[measure.info.kind].append(measure)
         order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
 
         def rank(kind: str | None) -> tuple[bool, bool, int, int]:
             is_empty = not any(column.cells.any() for measure in kinds[kind] for column in measure.columns)
             places = {spelling(measure.place) for measure in kinds[kind]}
-            return is_empty, spelling(WHOLE) not in places, -len(places), order.index(kind)
+            return is_empty, spelling(TOTAL) not in places, -len(places), order.index(kind)
 
         return {kind: kinds[kind] for kind in sorted(kinds, key=rank)}
 
-    def _one_a_place(self, measures: list[Measure], warn: bool) -> list[Measure]:
+    def _largest_by_place(self, measures: list[Measure], warn: bool) -> list[Measure]:
         """Where headers say the same, as "Confirmed" and "Infected" do, the largest counts are likeliest to be all."""
         by_place: dict[str, list[Measure]] = defaultdict(list)
         for measure in measures:
@@ -89,15 +92,15 @@ class Melter:
             alike.sort(key=lambda measure: -sizes.get(measure, 0))
             if warn and (others := [m.label for m in sizes if 0 < sizes[m] < sizes[alike[0]]]):
                 stream = alike[0].stream
-                remedy = f"--column {stream}=HEADER" if alike[0].rows is None else "--where HEADER=VALUE"
-                self.account.doubts.append(
+                remedy = column_option(stream) if alike[0].rows is None else option("where", {"HEADER": "VALUE"})
+                self.log.doubts.append(
                     f"{self.table.name} has {stream} in {alike[0].label}, and smaller counts in {listing(others)}. "
                     f"The larger are read. To read others, use {remedy}."
                 )
         return [alike[0] for alike in by_place.values()]
 
     def _size(self, measure: Measure) -> float:
-        values = replace(self, account=Account())._melt([measure]).values
+        values = replace(self, log=ReadLog())._melt([measure]).values
         return float(values[np.isfinite(values)].sum())
 
     def _melt(self, measures: list[Measure]) -> Panel:
@@ -109,21 +112,21 @@ class Melter:
         cells = np.column_stack([column.cells[rows] for column in columns])
         units = (self.unit[rows, None] * max(len(positions), 1) + offsets).ravel()
         times = self.times if table.dated else self.times[rows]
-        label = f"columns such as {columns[0]}" if len(measures) > 1 and first.said.tags else first.label
+        label = f"columns such as {columns[0]}" if len(measures) > 1 and first.info.tags else first.label
         place = f"{table.name} ({label})"
 
         which, codes = pd.factorize(cells.ravel())
         texts = [columns[0].texts[code] for code in codes.tolist()]
         numbers, how = parse_numbers(texts, self.hints, place)
         if how:
-            self.account.notes.append(f"{first.stream}: read {how}")
+            self.log.notes.append(f"{first.stream}: read {how}")
         values, faults = numbers[which], {}
         bad = np.flatnonzero(np.isinf(values))
         for at in bad[np.unique(units[bad], return_index=True)[1]].tolist():
             row, column = divmod(at, len(columns))
             faults[int(units[at])] = (
                 f"{table.name}, row {table.rows[rows[row]]}, column {columns[column]}: {texts[which[at]][:60]!r} is "
-                "not a count. Correct it, leave it blank, or name it with --missing."
+                f"not a count. Correct it, leave it blank, or name it with {option('missing')}."
             )
         direction = -1 if np.sign(np.diff(times.ravel())).sum() < 0 else 1  # which of two rows for a date is the later
         times = np.broadcast_to(times, cells.shape).ravel()

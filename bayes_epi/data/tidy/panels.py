@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.hints import column_option
 from bayes_epi.data.limits import within
-from bayes_epi.data.series import Repair, Stream
-from bayes_epi.errors import InputError
+from bayes_epi.data.streams import Repair, Stream
+from bayes_epi.errors import InputError, option
 
 _NEGLIGIBLE = 0.02
 """The share of a sum whose parts may be silent on a day, without the sum being missing."""
 
 
 @dataclass
-class Account:
-    """What was decided, doubted and repaired while a series was taken."""
+class ReadLog:
+    """The notes, warnings and repairs that are collected while reading."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -46,7 +47,7 @@ class Panel:
     span: tuple[float, float] | None = None
 
     def units(self, chosen: Mask) -> Ints:
-        """Those of some units that have any value."""
+        """The chosen units that have any value. One with a cell that is not a count raises its error."""
         for unit, fault in self.faults.items():
             if chosen[unit]:
                 raise InputError(fault)
@@ -63,31 +64,29 @@ class Panel:
         values[row[known], column[known]], listed[row, column] = self.values[own][known], True
         return days, values, listed
 
-    def series(self, units: Ints, name: str, policies: dict[str, str], account: Account) -> Stream:
+    def series(self, units: Ints, name: str, policies: dict[str, str], log: ReadLog) -> Stream:
         """The sum of some units, by ordinal day."""
         if self.span:
             days = np.arange(self.span[0], self.span[1] + 1)
             cases = self.times[np.isin(self.unit, units)] - days[0]
             return Stream.from_new(days, np.bincount(cases.astype(int), minlength=len(days)))
         days, values, listed = self.table(units)
-        self._settle_repeats(units, days, values, name, policies["repeats"], account)
+        self._settle_repeats(units, days, values, name, policies["repeats"], log)
         if self.kind == "new" and policies["gaps"] == "zero":
-            days, values, listed = _with_zeros(days, values, name, account)
-        total, is_sound = self._added(values, listed, name, account)
+            days, values, listed = _with_zeros(days, values, name, log)
+        total, is_sound = self._added(values, listed, name, log)
         if self.kind != "new":
             return Stream.from_totals(days, np.where(is_sound, total, np.nan), self.kind == "level")
         stream = Stream.from_new(days, total)
         unlisted = int((stream.since[1:] > stream.days[:-1]).sum())
         if unlisted > max(3, len(days) / 10) and stream.new.all():
-            account.doubts.append(
+            log.doubts.append(
                 f"{name} has {unlisted} gaps and not one zero. Days without a count are taken as missing; "
-                "if they had none, use --repair gaps=zero."
+                f"if they had none, use {option('repair', {'gaps': 'zero'})}."
             )
         return stream.select(is_sound[~np.isnan(total)])
 
-    def _settle_repeats(
-        self, units: Ints, days: Floats, values: Floats, name: str, policy: str, account: Account
-    ) -> None:
+    def _settle_repeats(self, units: Ints, days: Floats, values: Floats, name: str, policy: str, log: ReadLog) -> None:
         """Put one value in `values` for each day that a unit has several for."""
         own = np.isin(self.unit, units) & ~np.isnan(self.values)
         unit, times, cells = self.unit[own], self.times[own], self.values[own]
@@ -102,8 +101,9 @@ class Panel:
         if policy == "refuse" or (policy == "combine" and unexplained.sum() > max(3, len(starts) / 3)):
             raise InputError(
                 f"{self.place} has several rows for {dt.date.fromordinal(int(times[starts[is_repeated][0]]))}"
-                f" ({is_repeated.sum()} dates are repeated), and no column tells them apart. Name one with --column "
-                "region=HEADER or --where HEADER=VALUE, or use --repair repeats=sum or repeats=last."
+                f" ({is_repeated.sum()} dates are repeated), and no column tells them apart. Name one with "
+                f"{column_option('region')} or {option('where', {'HEADER': 'VALUE'})}, "
+                f"or use {option('repair', {'repeats': 'sum'})} or {option('repair', {'repeats': 'last'})}."
             )
         is_summed = (policy == "sum") | ((policy == "combine" and self.kind == "new") & (~is_copy | is_timed))
         settled, columns = np.where(is_summed, sums, last), np.searchsorted(days, np.floor(times[starts]))
@@ -114,17 +114,15 @@ class Panel:
         ):
             done = f"were added up to {size:,.10g}" if summed else f"were cut to the last, leaving out {size:,.10g}"
             date = dt.date.fromordinal(int(days[column])).isoformat()
-            account.repairs.append(
-                Repair(name, date, float(size), f"repeats={policy}", f"{rows} rows for one date {done}")
-            )
+            log.repairs.append(Repair(name, date, float(size), f"repeats={policy}", f"{rows} rows for one date {done}"))
 
-    def _added(self, values: Floats, listed: Mask, name: str, account: Account) -> tuple[Floats, Mask]:
+    def _added(self, values: Floats, listed: Mask, name: str, log: ReadLog) -> tuple[Floats, Mask]:
         """The sum of parts by day, and the days on which enough of them reported for it to mean anything."""
         known = ~np.isnan(values)
         has_begun = np.logical_or.accumulate(known, axis=1)
         is_silent = has_begun & ~known
         if (listed & ~has_begun)[:, known.any(axis=0)].any():
-            account.notes.append(f"{name}: a part that is blank until its first report counts as zero until then")
+            log.notes.append(f"{name}: a part that is blank until its first report counts as zero until then")
         if self.kind == "new":
             filled, weights = np.nan_to_num(values), np.nanmean(np.abs(values), axis=1, keepdims=True)
             is_silent &= listed | (values == 0).any()  # a table without zeros leaves out the rows that would have them
@@ -135,19 +133,19 @@ class Panel:
         is_sound = is_reported & ((weights * is_silent).sum(axis=0) <= _NEGLIGIBLE * weights.sum(axis=0))
         lost, instead = int((is_reported & ~is_sound).sum()), "none" if self.kind == "new" else "its last value"
         if lost > is_sound.sum():
-            account.doubts.append(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
+            log.doubts.append(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
             is_sound = is_reported
         elif lost:
-            account.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report")
+            log.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report")
         return np.where(is_reported, filled.sum(axis=0), np.nan), is_sound
 
 
-def _with_zeros(days: Floats, values: Floats, name: str, account: Account) -> tuple[Floats, Floats, Mask]:
+def _with_zeros(days: Floats, values: Floats, name: str, log: ReadLog) -> tuple[Floats, Floats, Mask]:
     """New counts with a zero for each day, or week, that has none."""
     step = 7 if len(days) > 1 and not (np.diff(days) % 7).any() else 1
     every = np.arange(days[0], days[-1] + 1, step)
     filled = np.zeros((len(values), len(every)))
     filled[:, np.searchsorted(every, days)] = np.nan_to_num(values)
     gaps = len(every) - int((~np.isnan(values)).any(axis=0).sum())
-    account.notes.append(f"{name}: {gaps} dates without a count are taken as zero (gaps=zero)")
+    log.notes.append(f"{name}: {gaps} dates without a count are taken as zero (gaps=zero)")
     return every, filled, np.ones(filled.shape, dtype=bool)

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayes_epi.arrays import Ints, Mask
-from bayes_epi.data.words import fold
-from bayes_epi.errors import InputError, listing
+from bayes_epi.data.headers import fold
+from bayes_epi.errors import InputError, listing, option
 
 
 class Label(NamedTuple):
@@ -69,7 +69,7 @@ class Regions:
         return type(self)(self.size * len(places), main, [main, *defining], aliases)
 
     def find(self, name: str, place: str) -> Match | None:
-        """What a name means: a region, a part or a code; or "County, State", where a part's name is not enough."""
+        """The units that a name selects. It may be a region, a part, a code, or "County, State"."""
         if self.main is None:
             return None
         for key in (fold, _short):
@@ -79,7 +79,7 @@ class Regions:
                 if is_part and len(parents) > 1:
                     raise InputError(
                         f"In {place}, {listing(parents, 8)} each have a part called {spelling!r}. "
-                        f"Say which, as in --region '{spelling}, {parents[0]}'."
+                        f"Say which, as in {option('region', f'{spelling}, {parents[0]}')}."
                     )
                 is_plain = label is self.main and key is fold
                 note = "" if is_plain else f"region: {spelling!r} in column {label.header!r}"

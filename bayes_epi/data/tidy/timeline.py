@@ -1,4 +1,4 @@
-"""Find when each row is, and set aside the rows that are not data."""
+"""Find the date of each row, and set aside the rows that are not data."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,10 +10,10 @@ import pandas as pd
 from bayes_epi.arrays import Floats, Mask
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table
-from bayes_epi.data.hints import Hints
+from bayes_epi.data.headers import fold, meaning
+from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import is_number
-from bayes_epi.data.vocabulary import MISSING, WHOLES
-from bayes_epi.data.words import fold, meaning
+from bayes_epi.data.vocabulary import AGGREGATES, MISSING
 from bayes_epi.errors import InputError, listing
 
 TIME_TAGS = ("date", "day", "week", "month", "year")
@@ -38,15 +38,15 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
     others = {table.find(header) for role, header in hints.columns.items() if role != "date"} | set(table.dated)
     columns = [column for column in table.columns if column not in others]
     timed = [
-        c for c in columns if c.content and not (c.meaning.stream or c.meaning.says("population", "per", "stratum"))
+        c for c in columns if c.content and not (c.meaning.stream or c.meaning.has("population", "per", "stratum"))
     ]
     timed.sort(key=lambda column: not column.meaning.known)
-    date, day, week, month, year = (next((c for c in timed if c.meaning.says(tag)), None) for tag in TIME_TAGS)
+    date, day, week, month, year = (next((c for c in timed if c.meaning.has(tag)), None) for tag in TIME_TAGS)
     if named := "date" in hints.columns and table.find(hints.columns["date"]):
-        if named.content == "date" or not named.meaning.says(*TIME_TAGS[1:]):
+        if named.content == "date" or not named.meaning.has(*TIME_TAGS[1:]):
             return [named]
     elif whole := [column for column in columns if column.content == "date"]:
-        return [max(whole, key=_fitness)]
+        return [max(whole, key=_preference)]
     choices = ([year, month, day], [date], [year, week], [day], [week], [year, month], [month], [year])
     for parts in choices:
         found = [part for part in dict.fromkeys(parts) if part]
@@ -55,17 +55,17 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
     return [named] if named else []
 
 
-def _fitness(column: Column) -> tuple[bool, ...]:
-    said = column.meaning
-    is_of_cases = said.stream in (None, "cases") and not said.says("aside")
-    is_daily = said.says("date", "day") or not said.says(*TIME_TAGS)
+def _preference(column: Column) -> tuple[bool, ...]:
+    info = column.meaning
+    is_of_cases = info.stream in (None, "cases") and not info.has("aside")
+    is_daily = info.has("date", "day") or not info.has(*TIME_TAGS)
     return (
         len(column.distinct[1]) > 1,
         is_of_cases,
-        said.says("onset"),
+        info.has("onset"),
         is_daily,
-        said.says("end"),
-        said.says(*TIME_TAGS),
+        info.has("end"),
+        info.has(*TIME_TAGS),
     )
 
 
@@ -88,7 +88,7 @@ def read_timeline(table: Table, columns: Sequence[Column], hints: Hints) -> Time
             raise (InputError if len(dated) > 1 else NotASeries)(
                 f"{table.name}, row {rest.rows[wrong[0]]}, {where}: {cells[wrong[0]][:60]!r} is not a date"
                 f"{f' (the column is read as {dates.how})' if dates.how else ''}. "
-                "Write it like 2020-03-31, or name another column with --column date=HEADER."
+                f"Write it like 2020-03-31, or name another column with {column_option('date')}."
             )
         undated[lost] = is_data
     return Timeline(days, undated, f"{where} of {table.name}" + (f", read as {dates.how}" if dates.how else ""))
@@ -99,7 +99,7 @@ def _joined(columns: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
     if len(columns) == 1:
         return columns[0].distinct
     which, combinations = pd.MultiIndex.from_arrays([column.cells for column in columns]).factorize()
-    joint = "-W" if columns[-1].meaning.says("week") else "-"
+    joint = "-W" if columns[-1].meaning.has("week") else "-"
     texts = []
     for codes in combinations:
         parts = [columns[0].texts[code].removesuffix(".0") for code in codes]
@@ -109,7 +109,7 @@ def _joined(columns: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
     return which, texts
 
 
-def _is_data(rows: Table, dating: list[int], dates: np.ndarray, is_above: Mask, is_below: Mask) -> Mask:
+def _is_data(rows: Table, date_parts: list[int], dates: np.ndarray, is_above: Mask, is_below: Mask) -> Mask:
     """Which of some rows that have no date are meant as data, and not as a total, a footnote or a row of units."""
 
     def cells_that(test: Callable[[str], object], skip: Sequence[int] = ()) -> np.ndarray:
@@ -117,10 +117,10 @@ def _is_data(rows: Table, dating: list[int], dates: np.ndarray, is_above: Mask, 
         counts = np.zeros(len(dates), dtype=int)
         return sum((np.array([bool(test(text)) for text in texts])[which] for which, texts in columns), counts)
 
-    has_numbers, filled = cells_that(is_number, dating) > 0, cells_that(bool)
+    has_numbers, filled = cells_that(is_number, date_parts) > 0, cells_that(bool)
     is_blank = dates == ""
-    is_total = np.array([bool(text) and fold(text.split()[0]) in WHOLES for text in dates])
-    is_total |= is_blank & (cells_that(lambda text: fold(text) in WHOLES) > 0)
+    is_total = np.array([bool(text) and fold(text.split()[0]) in AGGREGATES for text in dates])
+    is_total |= is_blank & (cells_that(lambda text: fold(text) in AGGREGATES) > 0)
     is_attempt = np.array([bool(re.fullmatch(r"\d[\w./: -]{4,20}", text)) and text.count(" ") < 3 for text in dates])
     is_prose = np.array([len(text) > 25 or ":" in text or text[:1] in ("*", "#", "(", "©") for text in dates])
     is_footnote = is_below & (is_blank | is_prose) & ~is_attempt

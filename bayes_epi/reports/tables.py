@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_epi.data import StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.distributions import brief
-from bayes_epi.reports.answer import Answer, count_span, day_text, in_words
+from bayes_epi.reports.narrative import Narrative, count_interval, day_text, in_words
 from bayes_epi.results import Result
 from bayes_epi.results.tables import rounded
 from bayes_epi.sampling.settings import MAX_RHAT
@@ -32,29 +33,29 @@ class Row(NamedTuple):
     is_mixed: bool = True
 
 
-def posterior_rows(answer: Answer) -> dict[str, list[Row]]:
+def posterior_rows(narrative: Narrative) -> dict[str, list[Row]]:
     """The rows of the "main" parameters, the "derived" quantities, and the "minor" parameters of a long list."""
-    fit = answer.fit
+    fit = narrative.fit
     parameters = fit.posterior.parameters
     minor = {name for name, p in parameters.items() if p.nuisance or (p.is_day and isinstance(fit.priors[name], Fixed))}
     if len(parameters) <= _MOST_IN_VIEW:
         minor.clear()
     return {
-        "main": [_row(answer, name) for name in parameters if name not in minor],
-        "derived": [_row(answer, name) for name in fit.quantities if name not in parameters],
-        "minor": [_row(answer, name) for name in parameters if name in minor],
+        "main": [_row(narrative, name) for name in parameters if name not in minor],
+        "derived": [_row(narrative, name) for name in fit.quantities if name not in parameters],
+        "minor": [_row(narrative, name) for name in parameters if name in minor],
     }
 
 
-def _row(answer: Answer, name: str) -> Row:
-    fit, prior = answer.fit, answer.fit.priors.get(name)
+def _row(narrative: Narrative, name: str) -> Row:
+    fit, prior = narrative.fit, narrative.fit.priors.get(name)
     if isinstance(prior, Fixed):
         parameter = fit.posterior.parameters[name]
         date = day_text(fit.data.date(prior.value)) if parameter.is_day else ""
         return Row(name, parameter.about, f"{prior.value:,.10g}", "", "fixed", date)
-    row, quantity = answer.summary.loc[name], fit.quantities[name]
+    row, quantity = narrative.summary.loc[name], fit.quantities[name]
     median, lower, upper, best = rounded(row[["median", "lower", "upper", "best"]].tolist())
-    dates = (answer.span(name).median, answer.span(name).ends) if quantity.is_day else ("", "")
+    dates = (narrative.span(name).median, narrative.span(name).ends) if quantity.is_day else ("", "")
     ess, rhat = (
         "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
     )
@@ -69,7 +70,7 @@ def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     table = forecast.summary(interval)
     headings = [("New " if forecast.kind(name) == "new" else "Current ") + _named(name) for name in forecast.streams]
     return [["Week to", *headings]] + [
-        [day_text(date), *(str(count_span(row)) for row in week[["median", "lower", "upper"]].to_numpy().tolist())]
+        [day_text(date), *(str(count_interval(row)) for row in week[["median", "lower", "upper"]].to_numpy().tolist())]
         for date, week in table.groupby("date")
     ]
 
@@ -82,7 +83,8 @@ def heading(fit: Result) -> str:
 def method(fit: Result) -> str:
     """What was fitted to what, in a line."""
     likelihood, data = fit.likelihood, fit.data
-    kinds = [("" if data[name].level else f"{likelihood.on} ") + name.partition(":")[0] for name in likelihood.streams]
+    keys = map(StreamKey.of, likelihood.streams)
+    kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     counts = in_words(list(dict.fromkeys(kinds))) + " in each region" * (len(data.regions) > 1)
     return (
         f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
@@ -120,4 +122,4 @@ def data_facts(fit: Result) -> dict[str, str]:
 
 
 def _named(stream: str) -> str:
-    return stream.replace(":", " in ", 1)
+    return StreamKey.of(stream).label(" in ")

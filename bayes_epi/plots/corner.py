@@ -8,8 +8,8 @@ from matplotlib.ticker import NullLocator
 
 from bayes_epi.arrays import Floats
 from bayes_epi.errors import InputError, listing
+from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.selection import is_skewed, main_quantities, shared_quantities
-from bayes_epi.plots.several import Fits, add_key, labelled, look
 from bayes_epi.plots.style import Figure, label, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.tables import date_text, rounded
@@ -34,7 +34,7 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
     if chosen == []:
         raise InputError("These fits have no main quantity in common. Name some that all have, or plot each alone.")
     chosen = chosen or main_quantities(first)
-    clouds = [_cloud(fit, chosen, first) for fit in listed]
+    samples = [_sample(fit, chosen, first) for fit in listed]
 
     inches = _PANEL_INCHES * max(len(chosen), 3 if is_overlay else 2) + 1.5
     figure = Figure(figsize=(inches, inches))
@@ -44,11 +44,11 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
             f"{words}, days from\n{first.data.start}" if first.quantities[name].is_day else words
             for name, words in zip(chosen, labels, strict=True)
         ]
-    _draw(figure, clouds, labels)
+    _draw(figure, samples, labels)
     if is_overlay:
         add_key(figure, named, "upper right")
     else:
-        _add_titles(figure, first, chosen, clouds[0])
+        _add_titles(figure, first, chosen, samples[0])
         figure.suptitle(title(first), x=1 - 0.3 / inches, y=1 - 0.1 / inches, ha="right")
     figure.subplots_adjust(left=1.25 / inches, bottom=1.25 / inches, right=1 - 0.3 / inches, top=1 - 0.9 / inches)
     for axes in figure.axes:
@@ -58,7 +58,7 @@ def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
     return figure
 
 
-def _cloud(fit: Result, names: Sequence[str], first: Result) -> Floats:
+def _sample(fit: Result, names: Sequence[str], first: Result) -> Floats:
     """A column of draws for each name. Days are counted from day 0 of the first fit."""
     offset = first.data.day(fit.data.start)
     draws = np.column_stack(
@@ -71,17 +71,17 @@ def _cloud(fit: Result, names: Sequence[str], first: Result) -> Floats:
     return draws
 
 
-def _draw(figure: Figure, clouds: Sequence[Floats], labels: Sequence[str]) -> None:
+def _draw(figure: Figure, samples: Sequence[Floats], labels: Sequence[str]) -> None:
     import_arviz()  # corner would import it anyway, with a notice that is no concern of our users
     import corner
 
-    ranges = np.array([_ranges(draws) for draws in clouds])
+    ranges = np.array([_ranges(draws) for draws in samples])
     lows, highs = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
     scales = [
-        "log" if low > 0 and _needs_log([draws[:, i] for draws in clouds]) else "linear" for i, low in enumerate(lows)
+        "log" if low > 0 and _needs_log([draws[:, i] for draws in samples]) else "linear" for i, low in enumerate(lows)
     ]
-    for index, (draws, own) in enumerate(zip(clouds, ranges, strict=True)):
-        colour, dashes = look(index)
+    for index, (draws, own) in enumerate(zip(samples, ranges, strict=True)):
+        colour, dashes = line_style(index)
         thinned = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
         # Each fit is binned over its own range, so that a narrow posterior beside a wide one keeps its shape.
         corner.corner(
@@ -94,7 +94,7 @@ def _draw(figure: Figure, clouds: Sequence[Floats], labels: Sequence[str]) -> No
             smooth=1.0,
             color=colour,
             levels=(0.68, 0.95),
-            quantiles=(0.16, 0.5, 0.84) if len(clouds) == 1 else (),
+            quantiles=(0.16, 0.5, 0.84) if len(samples) == 1 else (),
             plot_datapoints=False,
             plot_density=False,
             fill_contours=True,

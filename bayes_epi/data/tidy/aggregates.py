@@ -1,30 +1,30 @@
-"""Count nothing twice: where a table holds a total beside its parts, take one or the other, or ask."""
+"""Find aggregate rows, so that a total is never added to its own parts."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.data.tidy.panels import Account
+from bayes_epi.data.headers import fold, meaning
+from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.vocabulary import WHOLES
-from bayes_epi.data.words import fold, meaning
-from bayes_epi.errors import InputError, listing
+from bayes_epi.data.vocabulary import AGGREGATES
+from bayes_epi.errors import InputError, listing, option
 
 BLANK = "blank"
-"""How ``--where`` names an empty cell."""
+"""How the option `where` names an empty cell."""
 
 _CLOSE = 0.05
 """How far a total may be from the sum of its parts, as a share of it, when cases have yet to be assigned."""
 
 
 @dataclass(frozen=True)
-class Sifter:
-    """Chooses the units to add up.
+class AggregateFilter:
+    """Chooses the units (rows of one date) to add up, so that each case counts once.
 
     Attributes:
-        units: Those that were asked for.
-        values: Theirs, by unit and day.
+        units: The units that the user selected.
+        values: Their counts, by unit and day.
         settled: The headers, folded, whose values the user has chosen or asked to sum.
     """
 
@@ -33,23 +33,26 @@ class Sifter:
     values: Floats
     settled: frozenset[str]
     place: str
-    account: Account
+    log: ReadLog
 
     def kept(self) -> Ints:
-        """Those that count each case once."""
+        """The selected units, less the parts of any aggregate among them."""
         defining = self.regions.defining
-        kept = self.units[np.sort(self._sift(np.arange(len(self.units)), defining, set()))]
-        remedies = {"kind": "as adding them could count cases twice", "other": "or add them up with --region and --sum"}
+        kept = self.units[np.sort(self._filter(np.arange(len(self.units)), defining, set()))]
+        remedies = {
+            "kind": "as adding them could count cases twice",
+            "other": f"or add them up with {option('region')} and {option('sum', True)}",
+        }
         for label in [*defining, *(alias for alias in self.regions.aliases if alias.role == "kind")]:
             names = label.among(kept)
             if label.role in remedies and len(names) > 1 and fold(label.header) not in self.settled:
                 raise InputError(
                     f"The rows of {self.place} differ in column {label.header!r}: {listing(names, 8)}. "
-                    f"Choose with --where '{label.header}={names[0] or BLANK}', {remedies[label.role]}."
+                    f"Choose with {option('where', {label.header: names[0] or BLANK})}, {remedies[label.role]}."
                 )
         return kept
 
-    def _sift(self, chosen: Ints, labels: list[Label], parents: set[str]) -> Ints:
+    def _filter(self, chosen: Ints, labels: list[Label], parents: set[str]) -> Ints:
         """Of some positions in `units`, those to keep: the finest labels are settled first."""
         if len(chosen) == 1 or not labels:
             return chosen
@@ -57,18 +60,18 @@ class Sifter:
         order, groups = np.argsort(ids, kind="stable"), {}
         for members in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
             name = label.names[ids[members[0]]]
-            groups[name] = self._sift(chosen[members], labels[1:], parents | {fold(name)})
-        whole = self._whole(label, groups, parents) if len(groups) > 1 else None
-        if whole is None:
+            groups[name] = self._filter(chosen[members], labels[1:], parents | {fold(name)})
+        total = self._aggregate(label, groups, parents) if len(groups) > 1 else None
+        if total is None:
             return np.concatenate(list(groups.values()))
-        self.account.notes.append(f"{self._called(whole, label)} is a total, so its parts are not added to it")
-        return groups[whole]
+        self.log.notes.append(f"{self._called(total, label)} is a total, so its parts are not added to it")
+        return groups[total]
 
-    def _whole(self, label: Label, groups: dict[str, Ints], parents: set[str]) -> str | None:
-        """The value that stands for all the others, if one does: by its name, or by a likely name and its counts."""
+    def _aggregate(self, label: Label, groups: dict[str, Ints], parents: set[str]) -> str | None:
+        """The label of the aggregate row, if there is one: known by its name, or by a likely name and its counts."""
         sums = {name: np.nansum(self.values[members], axis=0) for name, members in groups.items()}
         by_size, everything = sorted(groups, key=lambda name: -sums[name].sum()), np.sum(list(sums.values()), axis=0)
-        if named := [name for name in by_size if fold(name) in WHOLES]:
+        if named := [name for name in by_size if fold(name) in AGGREGATES]:
             return named[0]
 
         def misfit(name: str, tiers: int = 1) -> float:
@@ -77,25 +80,25 @@ class Sifter:
             return np.abs((tiers + 1) * own - everything[days]).sum() / size if size else np.inf
 
         signs = parents | {""} | ({"t", "0"} if label.role == "stratum" else set())
-        likely = [name for name in by_size if fold(name) in signs or meaning(name).says("total")]
+        likely = [name for name in by_size if fold(name) in signs or meaning(name).has("total")]
         if close := [name for name in likely if misfit(name) <= _CLOSE]:
             return close[0]
         if fold(label.header) in self.settled:
             return None
         if near := [name for name in likely if misfit(name) <= 5 * _CLOSE]:  # a total, with some parts left out?
-            raise self._doubt(near[0], label, by_size)
+            raise self._ambiguity(near[0], label, by_size)
         # A nation may stand among one or two tiers of its parts. The more parts, the less likely is a chance match.
         others = sum(total.any() for total in sums.values()) - 1 - bool(parents)
         slack = _CLOSE / 5 if parents else min(3 * _CLOSE, 0.02 * others)
         if any(others >= 2 * tiers and misfit(by_size[0], tiers) <= slack for tiers in (1, 2)):
-            raise self._doubt(by_size[0], label, by_size)
+            raise self._ambiguity(by_size[0], label, by_size)
         return None
 
-    def _doubt(self, name: str, label: Label, names: list[str]) -> InputError:
+    def _ambiguity(self, name: str, label: Label, names: list[str]) -> InputError:
         if label is self.regions.main and name:
-            remedy = f"--region '{name}', or name each region to add with --region, and give --sum"
+            remedy = f"{option('region', name)}, or name each region to add, and give {option('sum', True)}"
         else:
-            remedy = f"--where '{label.header}={name or BLANK}', or list there the values to add, with commas between"
+            remedy = f"{option('where', {label.header: name or BLANK})}, or list the values to add, between commas"
         parts = listing((other or BLANK for other in names if other != name), 5)
         return InputError(f"{self._called(name, label)} looks like a total of {parts}. Take it alone with {remedy}.")
 

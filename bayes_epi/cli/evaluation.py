@@ -1,4 +1,4 @@
-"""The commands that judge fits, and ask what would happen: `compare`, `check`, `calibrate` and `scenario`."""
+"""The `scenario`, `compare`, `check` and `calibrate` commands."""
 
 from pathlib import Path
 from typing import Any
@@ -97,6 +97,3 @@ def scenario(
       'beta*0.5 from 2020-11-16 over 14 days'    a ramp
     """
     _show(common.open_chain(chain).scenario(*scenarios, **options), form, out, plot)
-
-
-COMMANDS: tuple[click.Command, ...] = (scenario, compare, check, calibrate)

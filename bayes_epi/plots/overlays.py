@@ -1,4 +1,4 @@
-"""Telling several fits apart in one figure."""
+"""Labels, line styles and legends for several fits in one figure."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -40,7 +40,7 @@ def labelled(fits: Fits, labels: Sequence[str] | None = None) -> dict[str, Resul
                 f"Give each of the {len(listed)} fits its own label, not the {len(names)} labels {listing(names)}."
             )
     else:
-        names = [str(name) for name in fits] if isinstance(fits, Mapping) else _distinctions(listed)
+        names = [str(name) for name in fits] if isinstance(fits, Mapping) else _distinct_labels(listed)
     counts = Counter(names)
     return {
         f"{name} ({number})" if counts[name] > 1 else name: fit
@@ -48,7 +48,7 @@ def labelled(fits: Fits, labels: Sequence[str] | None = None) -> dict[str, Resul
     }
 
 
-def _distinctions(fits: list[Result]) -> list[str]:
+def _distinct_labels(fits: list[Result]) -> list[str]:
     words: list[tuple[str, ...]] = [()] * len(fits)
     for trait in _TRAITS:
         longer = [(*known, trait(fit)) for known, fit in zip(words, fits, strict=True)]
@@ -57,14 +57,14 @@ def _distinctions(fits: list[Result]) -> list[str]:
     return [", ".join(filter(None, known)) or fit.model.name for known, fit in zip(words, fits, strict=True)]
 
 
-def look(index: int) -> tuple[str, str]:
-    """The colour and the dashes of one fit among several."""
+def line_style(index: int) -> tuple[str, str]:
+    """The colour and dash pattern of one fit among several."""
     return COLOURS[index % len(COLOURS)], _DASHES[index // len(COLOURS) % len(_DASHES)]
 
 
 def add_key(figure: Figure, fits: Mapping[str, Result], place: _Place = "outside lower center") -> None:
     """A legend of the fits, which flags any that has not converged."""
-    lines = [Line2D([], [], color=colour, ls=dashes, lw=2.5) for colour, dashes in map(look, range(len(fits)))]
+    lines = [Line2D([], [], color=colour, ls=dashes, lw=2.5) for colour, dashes in map(line_style, range(len(fits)))]
     words = [plain(name) + ("" if fit.converged else " (NOT CONVERGED)") for name, fit in fits.items()]
     columns = max(1, min(len(words), 110 // (max(map(len, words)) + 8))) if place.endswith("center") else 1
     figure.legend(lines, words, loc=place, ncols=columns, fontsize=10)

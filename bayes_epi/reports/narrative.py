@@ -1,4 +1,4 @@
-"""A fit's answer in plain sentences."""
+"""Summarise a fit's main results in plain sentences."""
 
 import datetime as dt
 import re
@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.series import Stream
+from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.results import Result
 from bayes_epi.results.tables import CENTURY, rounded, rounded_counts
 
-_UNSETTLED = 10
+_UNCERTAIN = 10
 """The ratio of an interval's ends beyond which its median would mislead."""
 _FAR = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
@@ -30,7 +30,7 @@ _CONTRASTS = {
 }
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     """A median and its interval, as text."""
 
     median: str
@@ -47,8 +47,8 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
-    """What a fit says, with intervals that hold `interval` of the posterior."""
+class Narrative:
+    """A fit's main results as text, with intervals that hold `interval` of the posterior."""
 
     fit: Result
     interval: float = 0.95
@@ -60,7 +60,7 @@ class Answer:
         return self.fit.summary(self.interval)
 
     @property
-    def is_far_reaching(self) -> bool:
+    def is_extrapolated(self) -> bool:
         """Whether most of the outbreak, by the fit, is still to come."""
         reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()))
         return bool(reported and self.summary["median"].get("final_cases", 0) > _FAR * reported)
@@ -75,12 +75,12 @@ class Answer:
             parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
         return [" ".join(sentences) for sentences in parts if sentences]
 
-    def headlines(self) -> dict[str, Span]:
+    def headlines(self) -> dict[str, Interval]:
         """The few figures that most readers came for, by what they mean. A fit that has not converged has none."""
         names = [name for name in _CARDS if name in self.summary.index and self.fit.converged]
-        if self.is_far_reaching:
+        if self.is_extrapolated:
             names = [name for name in names if not name.startswith(("final_", "peak_"))]
-        return {self.heading(name): self.span(name) for name in names if not self._is_unsettled(name)}
+        return {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
 
     def heading(self, name: str) -> str:
         """A short heading for one of the main outcomes."""
@@ -103,14 +103,14 @@ class Answer:
         offset = self.fit.data.start.toordinal() * self.fit.quantities[name].is_day
         return self.summary.loc[name, ["median", "lower", "upper"]] + offset
 
-    def span(self, name: str) -> Span:
+    def span(self, name: str) -> Interval:
         """A quantity's median and interval: days as dates, and numbers rounded to their uncertainty."""
         numbers = self.summary.loc[name, ["median", "lower", "upper"]].tolist()
         if self.fit.quantities[name].is_day:
-            return Span(*(day_text(self.fit.data.date(x)) if abs(x) < CENTURY else "far off" for x in numbers))
+            return Interval(*(day_text(self.fit.data.date(x)) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
-            return count_span(numbers)
-        return Span(*("no limit" if text == "inf" else text for text in rounded(numbers)))
+            return count_interval(numbers)
+        return Interval(*("no limit" if text == "inf" else text for text in rounded(numbers)))
 
     def _reported(self) -> Iterator[str]:
         data, latest = self.fit.data, defaultdict(list)
@@ -155,11 +155,11 @@ class Answer:
         if upper < 0 or upper == lower == 0:
             yield f"{counts.capitalize()} were already at or past their peak on the first fitted day."
             return
-        if self._is_unsettled(name):
+        if self._is_uncertain(name):
             yield f"The data does not settle when {counts} peak: it may be {when.ends}."
             return
         size = self._with_unit(height, "" if height == "peak_active" else "a day")
-        size = "" if self._is_unsettled(height) else f", at {size}"
+        size = "" if self._is_uncertain(height) else f", at {size}"
         if lower < last < upper:
             yield (
                 f"The peak of {counts} is put at {when}{size}; there is {self._chance(name, last)} that it is "
@@ -171,15 +171,15 @@ class Answer:
     def _end(self) -> Iterator[str]:
         streams = dict.fromkeys(["cases", "deaths", *self._streams])
         names = {stream: f"final_{stream}" for stream in streams if f"final_{stream}" in self.summary.index}
-        settled = [self._with_unit(name, stream) for stream, name in names.items() if not self._is_unsettled(name)]
+        settled = [self._with_unit(name, stream) for stream, name in names.items() if not self._is_uncertain(name)]
         if settled:
             yield f"If nothing changes, the outbreak ends with {in_words(settled)}."
         for stream, name in names.items():
-            if self._is_unsettled(name):
+            if self._is_uncertain(name):
                 yield f"The data does not settle the final number of {stream}: it may be {self.span(name).ends}."
             elif stream in self.fit.data and self.summary.loc[name, "upper"] < self.fit.data[stream].totals[-1]:
                 yield f"More {stream} than that are already reported, so the model falls short."
-        if settled and self.is_far_reaching:
+        if settled and self.is_extrapolated:
             yield "That is far beyond anything reported, so it shows where the model leads and is no prediction."
 
     def _next(self) -> Iterator[str]:
@@ -188,7 +188,7 @@ class Answer:
         rows = self.forecast.summary(self.interval).query("horizon == 1 and kind == 'new'")
         main = rows[rows["stream"].isin(["cases", "deaths"])]
         rows = main if len(main) or len(self.fit.data.regions) > 1 else rows[:2]
-        spans = [(count_span([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
+        spans = [(count_interval([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
         if spans:
             counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
             yield f"For the week to {day_text(rows['date'].iloc[0])} it forecasts {counts}."
@@ -198,7 +198,7 @@ class Answer:
         """The fitted streams of each kind: one a region."""
         kinds: dict[str, list[Stream]] = {}
         for name in self.fit.likelihood.streams:
-            kinds.setdefault(name.partition(":")[0], []).append(self.fit.data[name])
+            kinds.setdefault(StreamKey.of(name).measure, []).append(self.fit.data[name])
         return kinds
 
     @property
@@ -209,11 +209,11 @@ class Answer:
         span = self.span(name)
         return " ".join(filter(None, [span.median, unit, f"({span.ends})"]))
 
-    def _is_unsettled(self, name: str) -> bool:
+    def _is_uncertain(self, name: str) -> bool:
         lower, upper = self.summary.loc[name, ["lower", "upper"]]
         if self.fit.quantities[name].is_day:
             return not upper - lower < max(365, self.fit.data.last_day)
-        return not upper <= _UNSETTLED * max(lower, 1)
+        return not upper <= _UNCERTAIN * max(lower, 1)
 
     def _chance(self, name: str, limit: float) -> str:
         """Words for the posterior probability of a value above `limit`, which never claim certainty."""
@@ -222,21 +222,21 @@ class Answer:
         return "a chance of " + ("over 99%" if percent > 99 else "under 1%" if percent < 1 else f"{percent}%")
 
 
-def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
+def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
     """Sentences on how far apart several fits lie on the main outcomes. Those that have not converged are left out."""
     disagree = False
     for name in _CONTRASTS:
-        groups: dict[str, dict[str, Answer]] = {}
-        for label, answer in answers.items():
-            if answer.fit.converged and name in answer.summary.index:
-                groups.setdefault(answer.subject(name), {})[label] = answer
+        groups: dict[str, dict[str, Narrative]] = {}
+        for label, narrative in narratives.items():
+            if narrative.fit.converged and name in narrative.summary.index:
+                groups.setdefault(narrative.subject(name), {})[label] = narrative
         for subject, group in groups.items():
             if len(group) < 2:
                 continue
-            numbers = pd.DataFrame({label: answer.on_calendar(name) for label, answer in group.items()}).T
+            numbers = pd.DataFrame({label: narrative.on_calendar(name) for label, narrative in group.items()}).T
             ends = [f"{group[label].span(name).median} ({label})" for label in numbers["median"].sort_values().index]
             sentence = f"{subject} ranges from {ends[0]} to {ends[-1]}"
-            if len({answer.fit.data.region for answer in group.values()}) > 1:
+            if len({narrative.fit.data.region for narrative in group.values()}) > 1:
                 yield f"{sentence}."
             elif numbers["lower"].max() <= numbers["upper"].min():
                 yield f"{sentence}, and the intervals overlap."
@@ -247,9 +247,9 @@ def contrast(answers: Mapping[str, Answer]) -> Iterator[str]:
         yield "So the choice of fit matters: no one interval tells the whole doubt."
 
 
-def count_span(numbers: Sequence[float]) -> Span:
+def count_interval(numbers: Sequence[float]) -> Interval:
     """A count's median and interval, rounded to their uncertainty but never to a fraction."""
-    return Span(*("no limit" if text == "inf" else text for text in rounded_counts(numbers)))
+    return Interval(*("no limit" if text == "inf" else text for text in rounded_counts(numbers)))
 
 
 def day_text(date: dt.date) -> str:

@@ -1,10 +1,11 @@
-"""Compare names loosely, and work out what a header says."""
+"""Parse column headers into tags, and normalise names so that they compare loosely."""
 
 import functools
 import re
 import unicodedata
 from typing import NamedTuple
 
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.vocabulary import ABBREVIATIONS, NEW_PLACES, PHRASES, PLACES, STREAMS, TAGS
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
@@ -16,7 +17,7 @@ _LONGEST_HEADER = 200
 
 
 class Meaning(NamedTuple):
-    """What a header says.
+    """A parsed header.
 
     Attributes:
         tags: The tags of its known words.
@@ -28,14 +29,14 @@ class Meaning(NamedTuple):
     rest: str = ""
     known: bool = False
 
-    def says(self, *tags: str) -> bool:
+    def has(self, *tags: str) -> bool:
         """Whether it has any of some tags."""
         return not self.tags.isdisjoint(tags)
 
     @property
     def stream(self) -> str | None:
         """The stream that it names. A rate or an average names none."""
-        return None if self.says("derived", "per") else next((s for s in STREAMS if s in self.tags), None)
+        return None if self.has("derived", "per") else next((s for s in STREAMS if s in self.tags), None)
 
     @property
     def kind(self) -> str | None:
@@ -68,12 +69,12 @@ def fold(name: str) -> str:
 
 @functools.lru_cache(maxsize=10_000)
 def meaning(header: str) -> Meaning:
-    """What a header, or a file's name, says."""
+    """Parse a header, or a file's name, into tags."""
     header = unicodedata.normalize("NFC", header[:_LONGEST_HEADER])
-    stream, colon, region = header.partition(":")
+    key = StreamKey.of(header)
     # The package itself names several regions' streams like "cases:North".
-    if colon and stream in STREAMS and not region.startswith(" "):
-        return Meaning(frozenset({stream}), region)
+    if key.region and key.measure in STREAMS and not key.region.startswith(" "):
+        return Meaning(frozenset({key.measure}), key.region)
     if _is_ratio(header):
         return Meaning(frozenset({"derived"}), header)
     found = list(_WORD.finditer("".join(plain(character)[:1] or " " for character in header)))

@@ -131,6 +131,3 @@ def _survey_text(survey: "Survey", form: str) -> str:
     )
     months = means.pivot(index="month", columns="series", values="text").fillna("").reset_index()
     return text + "\n" + lay_out([list(months.columns), *months.to_numpy().tolist()], form, "Means of the daily rates")
-
-
-COMMANDS: tuple[click.Command, ...] = (simulate, rates)

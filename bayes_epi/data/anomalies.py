@@ -1,21 +1,21 @@
-"""Recognise faults of reporting in a series. Each test errs towards leaving the series alone."""
+"""Detect reporting anomalies in a series. Each test errs towards leaving the series alone."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.data.series import Stream
+from bayes_epi.data.streams import Stream
 
 IMPLAUSIBLE = 10.0
 """An expected count at which a report of zero is no longer put down to chance."""
 
 _FORTNIGHT = 14
 _NEIGHBOURS = 8  # reports on each side, which takes in the same weekday
-_TOWERS = 4.0  # how many times every neighbour a backlog is
+_BACKLOG_RATIO = 4.0  # how many times every neighbour a backlog is
 _LEAST_BACKLOG = 50.0
 
 
-def death(stream: Stream, cases: Stream | None) -> tuple[int, str] | None:
+def discontinuation(stream: Stream, cases: Stream | None) -> tuple[int, str] | None:
     """Where a running total stops being kept up: the number of sound reports, and what became of it.
 
     Args:
@@ -37,7 +37,7 @@ def death(stream: Stream, cases: Stream | None) -> tuple[int, str] | None:
     return (sound, "drops to zero") if sound < len(totals) else None
 
 
-def slip(new: Floats, fall: int) -> tuple[int, int] | None:
+def corrected_total(new: Floats, fall: int) -> tuple[int, int] | None:
     """The first and last report of a wrong total that was put right at once, if the fall at `fall` is part of one."""
     size = -new[fall]
     earlier = new[max(fall - 9, 0) : max(fall - 1, 0)]
@@ -49,7 +49,7 @@ def slip(new: Floats, fall: int) -> tuple[int, int] | None:
     return (fall, int(later[0])) if len(later) and new[later[0]] >= size else None
 
 
-def silences(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
+def batches(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
     """Runs of zeros that stand for "reported later": the first zero of each, and the report that ends it.
 
     A run at the very end, whose batch has yet to come, ends one past the last report.
@@ -73,7 +73,7 @@ def silences(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
 
 
 def backlogs(days: Floats, since: Floats, new: Floats) -> tuple[Ints, Floats]:
-    """The one-day reports that tower over an established series, and the count that each would ordinarily have had."""
+    """The one-day reports far above their neighbours in an established series, and the usual count for each."""
     known = np.flatnonzero(~np.isnan(new))
     spans = (days - since)[known]
     rates = new[known] / spans
@@ -82,12 +82,14 @@ def backlogs(days: Floats, since: Floats, new: Floats) -> tuple[Ints, Floats]:
     around = sliding_window_view(np.pad(rates, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
     highest = np.maximum(around[:, :_NEIGHBOURS].max(axis=1), around[:, _NEIGHBOURS + 1 :].max(axis=1))
     found, ordinary = [], []
-    for at in np.flatnonzero((rates > _TOWERS * highest) & (rates >= highest + _LEAST_BACKLOG) & (spans <= 1)):
+    for at in np.flatnonzero((rates > _BACKLOG_RATIO * highest) & (rates >= highest + _LEAST_BACKLOG) & (spans <= 1)):
         before, after = rates[max(at - _FORTNIGHT, 0) : at], rates[at + 1 : at + 8]
         if len(before) < _FORTNIGHT or np.median(before) <= 0:
             continue
         growth = max(before[7:].sum() / max(before[:7].sum(), 1.0), 1.0)
-        if len(after) >= 3 or rates[at] > _TOWERS * highest[at] * growth:  # with little after it, allow for the trend
+        if (
+            len(after) >= 3 or rates[at] > _BACKLOG_RATIO * highest[at] * growth
+        ):  # with little after it, allow for the trend
             found.append(known[at])
             ordinary.append(np.median(np.append(before[7:], after)))
     return np.array(found, dtype=np.int64), np.array(ordinary)

@@ -1,0 +1,150 @@
+"""Single dated series: a stream of reports, a covariate, and the record of a repair."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Floats, Mask
+
+_ARRAYS = ("days", "totals", "since", "new")
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One reported series. Each array has an entry a report; a missing report has none.
+
+    Attributes:
+        days: The day of each report, rising. Reports from before the first fitted day have negative days.
+        totals: The running total, or the level, exactly as reported.
+        since: A report's new count covers the days after `since`, up to its own. NaN where that is not known.
+        new: The new count in that interval, after repairs. NaN where it is not known, and for a level.
+        level: Whether the series is a level, such as active cases, which never accumulates.
+    """
+
+    days: Floats
+    totals: Floats
+    since: Floats
+    new: Floats
+    level: bool = False
+
+    def __post_init__(self) -> None:
+        _freeze(self, _ARRAYS)
+
+    @classmethod
+    def from_totals(cls, days: ArrayLike, totals: ArrayLike, level: bool = False) -> Self:
+        """From running totals or levels. After a missing total, the next report covers the gap too."""
+        values = np.asarray(totals, dtype=float)
+        known = ~np.isnan(values)
+        when, values = np.asarray(days, dtype=float)[known], values[known]
+        if level:
+            return cls(when, values, np.full(len(when), np.nan), np.full(len(when), np.nan), level=True)
+        return cls(when, values, np.append(np.nan, when)[:-1], np.diff(values, prepend=np.nan))
+
+    @classmethod
+    def from_new(cls, days: ArrayLike, counts: ArrayLike) -> Self:
+        """From new counts, each covering the usual gap between reports. A missing count stays unknown."""
+        when, values = np.asarray(days, dtype=float), np.asarray(counts, dtype=float)
+        since = when - _periods(when)
+        known = ~np.isnan(values)
+        return cls(when[known], np.cumsum(values[known]), since[known], values[known])
+
+    def select(self, keep: Mask) -> Self:
+        """Only the reports that `keep` marks."""
+        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
+
+    def shifted(self, days: float) -> Self:
+        """The same reports, so many days later."""
+        return replace(self, days=self.days + days, since=self.since + days)
+
+    def total_on(self, day: float) -> float:
+        """The total or level on a day, interpolated between reports and held beyond them."""
+        return float(np.interp(day, self.days, self.totals))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A dated series that a rate may depend on, such as mobility. `days` rise, and each has an entry in `values`."""
+
+    days: Floats
+    values: Floats
+
+    def __post_init__(self) -> None:
+        _freeze(self, ("days", "values"))
+
+    def on(self, days: ArrayLike) -> Floats:
+        """The latest value on or before each day. Before the first day, it is the first value."""
+        return self.values[np.maximum(np.searchsorted(self.days, np.asarray(days), "right") - 1, 0)]
+
+
+def _freeze(instance: object, names: tuple[str, ...]) -> None:
+    """Replace some fields by read-only copies."""
+    for name in names:
+        array = np.array(getattr(instance, name), dtype=float)
+        array.flags.writeable = False
+        object.__setattr__(instance, name, array)
+
+
+@dataclass(frozen=True)
+class Repair:
+    """One change made to a stream.
+
+    Attributes:
+        date: The date of the report that called for it, in ISO form.
+        size: The count that was moved or set aside; negative for a fall.
+        policy: The problem and what was done about it, as `read` takes them: "falls=rescale".
+    """
+
+    stream: str
+    date: str
+    size: float
+    policy: str
+    description: str
+
+    def __str__(self) -> str:
+        return f"{self.date}, {self.stream}: {self.description} ({self.policy})"
+
+
+def _periods(days: Floats) -> Floats:
+    """The days that each new count covers.
+
+    A gap longer than usual is a missing report, unless it comes three weeks running, as a weekend off does.
+    """
+    gaps = np.diff(days)
+    if not len(gaps):
+        return np.ones(len(days))
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+    gaps = np.append(usual, gaps)
+    before, after = (np.searchsorted(days, days + shift).clip(max=len(days) - 1) for shift in (-7, 7))
+    habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
+    habit[np.append(before[habit], after[habit])] = True
+    return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
+
+
+def combine(first: Stream | None, second: Stream | None, sign: float, level: bool) -> Stream | None:
+    """The sum or difference of two streams, on the days when both were reported."""
+    if first is None or second is None:
+        return None
+    days, here, there = np.intersect1d(first.days, second.days, return_indices=True)
+    if not len(days):
+        return None
+    totals = first.totals[here] + sign * second.totals[there]
+    if level:
+        return Stream.from_totals(days, totals, level=True)
+    # A sum's new count is known between two days on which both streams close an interval, if neither has a hole there.
+    since, new = np.full(len(days), np.nan), np.full(len(days), np.nan)
+    closed = np.flatnonzero(~np.isnan(first.new[here] + second.new[there]))
+    shared = first.since[here[closed]] == second.since[there[closed]]
+    opens = np.where(shared, first.since[here[closed]], np.append(np.nan, days[closed])[:-1])
+    new[closed] = _between(first, opens, days[closed]) + sign * _between(second, opens, days[closed])
+    since[closed] = np.where(np.isnan(new[closed]), np.nan, opens)
+    return Stream(days, totals, since, new)
+
+
+def _between(stream: Stream, opens: Floats, closes: Floats) -> Floats:
+    """The new counts after each of `opens` up to each of `closes`; NaN where the reports do not fill the interval."""
+    known = stream.select(~np.isnan(stream.new))
+    first, last = np.searchsorted(known.days, opens, "right"), np.searchsorted(known.days, closes, "right")
+    counts, covered = (np.append(0.0, np.cumsum(each)) for each in (known.new, known.days - known.since))
+    return np.where(np.isclose(covered[last] - covered[first], closes - opens), counts[last] - counts[first], np.nan)
