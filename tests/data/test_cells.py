@@ -56,7 +56,7 @@ def test_day_or_month_first_is_decided_by_the_whole_column_or_asked():
     texts = ["01/02/2020", "02/02/2020", "03/02/2020"]
     assert dates_of(*texts, "13/02/2020")[0] == dates_of(*texts, dates="day-first")[0] == "2020-02-01"
     assert dates_of(*texts, "03/13/2020")[0] == dates_of(*texts, dates="month-first")[0] == "2020-01-02"
-    with pytest.raises(be.InputError, match=r"ambiguous.*--dates day-first"):
+    with pytest.raises(be.InputError, match=r"ambiguous.*dates=.day-first"):
         dates_of(*texts)
     with pytest.raises(be.InputError, match=r"row 7.*'02/15/2020' is not a date .*day first"):
         dates_of(*texts, "13/02/2020", "14/02/2020", "02/15/2020")
@@ -81,7 +81,7 @@ def test_forms_of_number(texts, values):
 
 def test_a_mark_that_could_be_either_is_asked_about():
     source = {"total cases": ["1.000", "2.000", "5.000"]}
-    with pytest.raises(be.InputError, match=r"'1.000' is ambiguous.*--decimal"):
+    with pytest.raises(be.InputError, match=r"'1.000' is ambiguous.*decimal=.point"):
         be.read(source)
     assert [be.read(source, decimal=mark)["cases"].totals[-1] for mark in ("point", "comma")] == [5, 5000]
 

@@ -149,7 +149,7 @@ def test_layouts_of_several_regions(totals, text):
 
 def test_with_several_regions_and_none_named_they_are_listed_and_can_be_summed(totals):
     text = rows("date,region,new cases", part("North", 4, 4, 1), part("South", 1, 5, 2))
-    with pytest.raises(be.InputError, match=r"2 regions: North, South.*--sum"):
+    with pytest.raises(be.InputError, match=r"2 regions: North, South.*sum=True"):
         totals(text)
     assert totals(text, sum=True) == totals(f"{text}|{A},Total,5|{B},Total,9|{C},Total,3", sum=True) == CASES
 
@@ -180,7 +180,7 @@ def test_tiers_of_area_are_not_added_up(totals, header, whole, own):
 
 def test_a_blank_part_that_may_be_a_total_is_asked_about(totals):
     text = rows("date,country,state,new cases", part("Z,", 6, 10, 4), part("Z,P"), part("Y,Q"))
-    with pytest.raises(be.InputError, match='where={"state": "blank"}'):
+    with pytest.raises(be.InputError, match=r'where={"state": "blank"}'):
         totals(text, region="Z")
     assert totals(text, region="Z", where={"state": "blank"}) == {"cases": [6, 16, 20]}
     assert totals(text, region="Z", where={"state": "blank,P"}) == {"cases": [11, 30, 37]}
@@ -195,7 +195,7 @@ def test_names_that_differ_in_punctuation_are_two_regions_only_if_they_share_dat
 
 def test_diseases_are_not_added_up_unless_that_is_asked_for(totals):
     text = rows("date,region,disease,new cases", part("N,flu"), part("N,rsv", 1, 1, 1), part("S,flu"), part("S,rsv"))
-    with pytest.raises(be.InputError, match='where={"disease": "flu"}'):
+    with pytest.raises(be.InputError, match=r'where={"disease": "flu"}'):
         totals(text, region="N")
     assert totals(text, region="N", where={"disease": "Flu"}) == CASES
     assert totals(text, region="N", sum=True) == {"cases": [6, 16, 20]}
@@ -269,7 +269,7 @@ def test_a_row_a_case(totals, text):
     ],
 )
 def test_a_table_of_unknown_counts_is_not_taken_for_a_list_of_cases(totals, text):
-    with pytest.raises(be.InputError, match='columns={"cases": "HEADER"}'):
+    with pytest.raises(be.InputError, match=r'columns={"cases": "HEADER"}'):
         totals(text)
 
 

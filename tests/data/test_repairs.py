@@ -73,7 +73,7 @@ def test_repeated_dates(header, values, policy, totals):
 
 def test_days_without_a_row_can_be_zeros():
     frame = table(new_cases=[2, 0, 1, 3, 1] * 6).query("new_cases > 0")
-    assert "gaps=zero" in be.read(frame).warnings[0]
+    assert 'repair={"gaps": "zero"}' in be.read(frame).warnings[0]
     assert be.read(frame, repair={"gaps": "zero"})["cases"].new.tolist() == [2, 0, 1, 3, 1] * 6
 
 

@@ -114,7 +114,7 @@ def test_gamma_stands_in_for_recoveries_that_are_missing_or_stop():
         beta = estimators.daily_rates(data, gamma=0.05)["estimate"]
         assert len(beta) == 59
         assert beta.iloc[-1] == pytest.approx(1.5 * np.expm1(0.1), rel=1e-3)
-    with pytest.raises(be.InputError, match="a value of gamma"):
+    with pytest.raises(be.InputError, match="active cases or `gamma`"):
         estimators.daily_rates(as_data(cases=cases))
 
 
