@@ -85,6 +85,10 @@ def test_imports_run_one_way(graph):
     assert upward(graph) == []
 
 
+def test_no_modules_import_each_other_in_a_circle(graph):
+    assert circle(graph) == []
+
+
 def test_the_sampler_knows_nothing_of_epidemics(graph):
     imported = {layer(other) for module, others in graph.items() if layer(module) == "sampling" for other in others}
     assert {"sampling"} <= imported <= {"arrays", "calls", "errors", "sampling"}
