@@ -23,22 +23,11 @@ _weeks_option = click.option("--weeks", default=4, show_default=True, metavar="N
 @click.option("--seed", type=int, metavar="N", help="[default: the fit's own]")
 @common.text_option
 @common.plot_option("the fan chart")
-def forecast(
-    chain: Path,
-    weeks: int,
-    daily: bool,
-    cumulative: bool,
-    interval: float,
-    form: str,
-    draws: int,
-    seed: int | None,
-    out: Path | None,
-    plot: Path | None,
-) -> None:
+def forecast(chain: Path, interval: float, form: str, out: Path | None, plot: Path | None, **options: Any) -> None:
     """Print what a fit expects to be reported next."""
-    if daily and form == "hub":
+    if options["daily"] and form == "hub":
         raise click.UsageError("The hub format goes by week. Leave out --daily, or choose --format csv.")
-    result = common.open_chain(chain).forecast(weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
+    result = common.open_chain(chain).forecast(**options)
     common.warn(result.warnings)
     common.put(result.table(form, interval), out)
     if plot:
