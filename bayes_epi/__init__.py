@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_epi._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from bayes_epi import blocks as blocks
     from bayes_epi import estimators as estimators
     from bayes_epi import exact as exact
     from bayes_epi import forecasts as forecasts
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
     from bayes_epi.reports import report as report
     from bayes_epi.simulation import simulate as simulate
 
-_MODULES = ("estimators", "exact", "forecasts", "models", "plots", "priors")
+_MODULES = ("blocks", "estimators", "exact", "forecasts", "models", "plots", "priors")
 _HOMES = {
     "data": ("Data", "Dataset", "read"),
     "errors": ("FitWarning", "InputError"),

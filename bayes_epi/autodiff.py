@@ -91,7 +91,7 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         _refuse("Turning a parameter into a plain array or number")
 
     __float__ = __bool__ = __array__
-    __iadd__, __isub__, __imul__, __itruediv__ = (  # type: ignore[assignment]
+    __iadd__, __isub__, __imul__, __itruediv__ = (
         lambda self, other, ufunc=ufunc: ufunc(self, other) for ufunc in (np.add, np.subtract, np.multiply, np.divide)
     )
 
@@ -183,8 +183,8 @@ def _record(value: Floats, sources: Sequence[Any], products: Sequence[Any]) -> A
 
 def _may_repeat(index: Any) -> bool:
     """Whether an index can pick one entry twice: it holds a list that is not strictly rising from 0 or more."""
-    lists = [np.ravel(p) for p in (index if isinstance(index, tuple) else [index]) if isinstance(p, list | np.ndarray)]
-    return any(p.dtype != bool and len(p) > 1 and not (p[0] >= 0 and (p[1:] > p[:-1]).all()) for p in lists)
+    lists = [np.ravel(p) for p in (index if type(index) is tuple else (index,)) if type(p) in (list, np.ndarray)]
+    return bool(lists) and any(p.dtype != bool and (np.diff(p, prepend=-1) <= 0).any() for p in lists)
 
 
 def _refuse(what: str) -> NoReturn:

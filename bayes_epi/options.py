@@ -17,6 +17,7 @@ class Option:
     Attributes:
         kind: The type of its value. A `dict` is given as repeated NAME=VALUE, and a `list` as repeated values.
         argument: Its name in Python, where that is not simply its own with underscores.
+        is_by_stream: Whether it is a `dict` whose NAME may be left out, for the first stream.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Option:
     kind: type = str
     choices: tuple[str, ...] = ()
     argument: str = ""
+    is_by_stream: bool = False
 
     @property
     def key(self) -> str:
@@ -75,6 +77,17 @@ MODEL_OPTIONS = (
     Option("option", "NAME=VALUE", "An option of the model; see: bayes-epi models. Repeatable.", kind=dict),
 )
 
+REPORTING_OPTIONS = tuple(
+    Option(name, f"[STREAM=]{metavar}", f"{about} Repeatable.", kind=dict, is_by_stream=True)
+    for name, metavar, about in (
+        ("delay", "DELAY", "Days from the model's event to the count's date, such as 'gamma(mean=5, sd=3)'."),
+        ("ascertainment", "SHARE", "The share of events that is counted: a number, or a prior."),
+        ("reporting-delay", "DELAY", "Days until a date's count is known, which leave the last days incomplete."),
+        ("follows", "SERIES", "The model's series behind a stream that it lacks. [default: cases, or active]"),
+    )
+)
+"""How a model's series become reports."""
+
 FIT_OPTIONS = (
     Option(
         "likelihood",
@@ -87,6 +100,7 @@ FIT_OPTIONS = (
     Option("streams", "A,B", "The streams to fit. [default: all that the model and the data share]"),
     Option("weekday", "", "Fit a reporting factor for each day of the week.", kind=bool),
     Option("outliers", "", "Let a fitted share of reports be wild, such as backlogs.", kind=bool),
+    *REPORTING_OPTIONS,
     Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
     Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
     Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),
@@ -114,12 +128,16 @@ def arguments(options: Sequence[Option], given: Mapping[str, Any]) -> dict[str, 
 def _pairs(option: Option, value: Mapping[str, Any] | Sequence[str] | str) -> dict[str, Any]:
     if isinstance(value, Mapping):
         return dict(value)
-    pairs = {}
-    for text in [value] if isinstance(value, str) else value:
+    pairs: dict[str, Any] = {}
+    for text in value if isinstance(value, list | tuple) else [value]:
         name, sign, setting = (part.strip() for part in str(text).partition("="))
-        if not (name and sign and setting):
+        if option.is_by_stream and (not sign or "(" in name):
+            name, setting = "", str(text).strip()
+        elif not (name and sign and setting):
             raise InputError(f"--{option.name} takes {option.metavar}, not {text!r}.")
-        if name in pairs:
-            raise InputError(f"--{option.name} names {name} twice. Give it once.")
+        if name in pairs and option.metavar.endswith("DELAY"):
+            setting = f"{pairs[name]} + {setting}"
+        elif name in pairs:
+            raise InputError(f"--{option.name} names {name or 'the first stream'} twice. Give it once.")
         pairs[name] = setting
     return pairs

@@ -4,6 +4,7 @@ import contextlib
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.likelihoods import LIKELIHOODS
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model, create
-from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.observation.assembly import Delays, Reporting, Shares
+from bayes_epi.observation.model import ObservationModel
 from bayes_epi.priors import Fixed
-from bayes_epi.priors.parameter import choose_priors, complete_values
+from bayes_epi.priors.parameter import Parameter, by_entry, choose_priors, complete_values
 
 _START = dt.date(2020, 1, 1)
 _MOST_DAYS = 36_500
@@ -27,7 +29,7 @@ _MOST_TRIES = 1_000_000
 
 def simulate(
     model: Model | str,
-    values: Mapping[str, float | str | dt.date],
+    values: Mapping[str, Any],
     *,
     days: int = 100,
     start: dt.date | str | None = None,
@@ -37,13 +39,17 @@ def simulate(
     noise: str | None = None,
     seed: int | None = None,
     series: bool = False,
+    delay: Delays | None = None,
+    ascertainment: Shares | None = None,
+    reporting_delay: Delays | None = None,
+    follows: Mapping[str, str] | str | None = None,
 ) -> pd.DataFrame:
     """A model's running totals and levels, a row a date and a column a stream. `read` takes the table as it is.
 
     Args:
         model: A model, or the name of a built-in one.
-        values: A number for each parameter that is not fixed by default. A day may be given as a date. The noise's
-            go here too: `dispersion` (or `dispersion_cases` and so on), or `sigma` for least squares.
+        values: A number for each parameter that is not fixed by default. A day may be a date, and a vector a list.
+            The noise's go here too: `dispersion` (or `dispersion_cases`, …), or `sigma` for least squares.
         days: How many days to give, from day 0.
         start: The date of day 0: by default 2020-01-01.
         data: Reports for a model that starts from them. They set day 0 and the population too.
@@ -52,6 +58,7 @@ def simulate(
         noise: "negative-binomial", "poisson" or "least-squares": scatter each day's new count, or its level.
         seed: Makes the noise repeatable.
         series: Add the model's derived series, such as `beta` and `R_t`.
+        delay: As for a likelihood, as are the three options after it. For weekday effects, give their values.
     """
     model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2)
     if count > _MOST_DAYS:
@@ -62,22 +69,33 @@ def simulate(
     if not isinstance(values, Mapping):
         raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
     own = {name: value for name, value in values.items() if not _is_noise(name)}
+    reporting = Reporting.given(
+        delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
+    )
     named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
-    bound = model.bind(setting, named or _streams(model, setting, own, noisy=noise is not None))
-    batch, grid = _batch(bound, own), np.arange(float(count))
+    if not named:
+        of_model = {name: x for name, x in own.items() if not name.startswith("weekday_")}
+        named = [*_streams(model, setting, of_model, noisy=noise is not None), *reporting.names(model)]
+    keys = list(dict.fromkeys(map(StreamKey.of, named)))
+    weekdays = [key for key in keys if any(name.startswith(f"weekday_{key}") for name in own)]
+    observation = ObservationModel(model, setting, keys, reporting, weekdays)
+    bound, grid = observation.model, np.arange(float(count))
+    batch = _batch(bound, bound.parameters() + observation.parameters(), own)
     with np.errstate(all="ignore"):
-        curves = bound.solve(batch, grid)
+        curves = observation.totals(batch, grid)
         extras = {quantity.name: row[0] for quantity, row in bound.series(batch, grid).items()} if series else {}
     for name, curve in curves.items():
         if not np.isfinite(curve).all():
             day = np.argmin(np.isfinite(curve[0]))
-            raise InputError(f"With these values {name} cannot be worked out on day {day}. Change them, or --days.")
+            raise InputError(
+                f"With these values {name} cannot be worked out on day {day}. Change them, or {option('days')}."
+            )
 
-    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, bound.streams)
+    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, keys)
     if noise is not None:
         rng, draw = np.random.default_rng(seed and whole_number(seed, "seed", 0)), LIKELIHOODS[noise].draw
         for name, curve in curves.items():
-            if bound.is_level(name):
+            if observation.chains[name].to_level:
                 curves[name] = draw(scatter, name, curve, rng)
             else:
                 new = draw(scatter, name, np.maximum(np.diff(curve), 0), rng)
@@ -99,7 +117,7 @@ def prior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> d
             return space.values(np.vstack(kept)[:count])
     raise InputError(
         f"Almost no draw from the priors meets the conditions of {model.name}, such as change points that come in "
-        "order. Narrow the priors with --prior."
+        f"order. Narrow the priors with {option('prior')}."
     )
 
 
@@ -132,16 +150,16 @@ def _is_noise(name: str) -> bool:
 def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool) -> Sequence[str]:
     """The streams whose parameters all have values; or else streams under which what is amiss gets named."""
     # Which regions a model reports on is settled only once it is bound.
-    model = model.bind(data, ()) if isinstance(model, CompartmentModel) else model
+    model = model.bind(data, ()) if any(StreamKey.of(name).region for name in model.reports) else model
     kinds: dict[str, list[str]] = {}
     for stream in model.reports:
-        kinds.setdefault(stream.partition(":")[0], []).append(stream)
+        kinds.setdefault(StreamKey.of(stream).measure, []).append(stream)
     chosen: list[str] = []
     used: set[str] = set()
     for streams in kinds.values():
         with contextlib.suppress(InputError):
             parameters = model.bind(data, chosen + streams).parameters()
-            given = {p.name: 1.0 for p in parameters if p.name in values}
+            given = {name: 1.0 for p in parameters for name in (p.name, p.vector) if name in values}
             complete_values(parameters, given)
             chosen, used = chosen + streams, set(given)
     if not chosen or used != set(values):
@@ -151,12 +169,11 @@ def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool
     return model.default_streams(Data(data.start, stand_ins)) if noisy else chosen
 
 
-def _batch(model: Model, values: Mapping[str, float | str | dt.date]) -> Values:
-    parameters = model.parameters()
+def _batch(model: Model, parameters: Sequence[Parameter], values: Mapping[str, Any]) -> Values:
     days = {parameter.name for parameter in parameters if parameter.is_day}
     numbers = {
         name: number(model.data.day(value) if name in days else value, f"The value of {name}")
-        for name, value in values.items()
+        for name, value in by_entry(parameters, values).items()
     }
     choose_priors(parameters, given={name: Fixed(value) for name, value in numbers.items()})
     batch = complete_values(parameters, numbers)
@@ -173,9 +190,9 @@ def _noise_values(given: Mapping[str, object], noise: str | None, streams: Seque
         numbers = dict.fromkeys(needed, numbers.pop("dispersion")) | numbers
     if unused := [name for name in numbers if name not in needed]:
         raise InputError(
-            f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change --noise."
+            f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change {option('noise')}."
         )
     if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
-        example = "sigma=5" if noise == "least-squares" else "dispersion=20"
-        raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as --set {example}.")
+        example = option("values", {"sigma": 5} if noise == "least-squares" else {"dispersion": 20})
+        raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as {example}.")
     return {name: np.array([value]) for name, value in numbers.items()}

@@ -1,1 +1,11 @@
-"""Small functions of a whole batch of walkers, each with its vector–Jacobian product."""
+"""The parts that models with a gradient are built from: small functions of a whole batch of walkers.
+
+Each has its vector–Jacobian products, so any composition of them and of plain NumPy has an exact gradient.
+"""
+
+from bayes_epi.autodiff import block
+from bayes_epi.blocks.convolution import convolve
+from bayes_epi.blocks.delays import Delay
+from bayes_epi.blocks.splines import Spline
+
+__all__ = ["Delay", "Spline", "block", "convolve"]

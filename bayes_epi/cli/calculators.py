@@ -8,7 +8,7 @@ import click
 
 from bayes_epi.cli import common
 from bayes_epi.errors import InputError
-from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, Option, arguments
+from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, REPORTING_OPTIONS, Option, arguments
 
 if TYPE_CHECKING:
     from bayes_epi.estimators import Survey
@@ -28,6 +28,7 @@ _SIMULATION_OPTIONS = (
     ),
     Option("seed", "N", "Makes the noise repeatable.", kind=int),
     Option("series", "", "Add derived series, such as beta and R_t.", kind=bool),
+    *REPORTING_OPTIONS,
 )
 _RATE_OPTIONS = (
     Option("gamma", "RATE", "The rate at which cases stop being active. [default: from recoveries]", kind=float),
@@ -50,12 +51,12 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
     """
     from bayes_epi import simulation
-    from bayes_epi.fitting.recipes import data_from, model_from
+    from bayes_epi.fitting.recipes import data_from, model_from, with_covariates
     from bayes_epi.results.tables import to_csv
 
     chosen, options = model_from(model, given), arguments(_SIMULATION_OPTIONS, given)
     if files:
-        options["data"] = data_from(files, given)
+        options["data"] = data_from(files, with_covariates(given, chosen))
         common.show_reading(options["data"])
     else:
         for name, value in arguments(DATA_OPTIONS, given).items():

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bayes_epi.cli import common
+from bayes_epi.errors import listing
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 
@@ -21,15 +22,24 @@ def fit(files: tuple[str, ...], model: str, out: Path | None, overwrite: bool, *
     The same command again resumes a run that was stopped, and extends one for a higher --ess.
     """
     from bayes_epi import fitting
-    from bayes_epi.fitting.recipes import data_from, model_from
+    from bayes_epi.data import StreamKey
+    from bayes_epi.fitting.recipes import data_from, model_from, with_covariates
+    from bayes_epi.models import SIR
     from bayes_epi.storage import safe_name
 
     chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
-    data = data_from(files, given)
+    data = data_from(files, with_covariates(given, chosen))
     common.show_reading(data)
     out = out or Path("chains", f"{safe_name(data.region or Path(files[0]).stem.title())}-{chosen.name}.h5")
     result = fitting.fit(data, chosen, out=out, overwrite=overwrite, **options)
     common.put(result.table())
+    unused = [
+        name
+        for name in data.streams
+        if name not in result.likelihood.streams and StreamKey.of(name).measure not in SIR.reports
+    ]
+    if unused and not options.get("streams"):
+        common.note(f"note: not fitted: {listing(unused)}. To fit them too, name all the streams in --streams.")
     common.warn(result.warnings)
     common.note(f"The fit is in {out} (seed {result.seed}).")
     return 0 if result.converged else common.NOT_CONVERGED

@@ -1,6 +1,5 @@
 """The `models` command."""
 
-import inspect
 from typing import Any
 
 import click
@@ -21,7 +20,6 @@ def models(names: tuple[str, ...], **given: Any) -> None:
 
     from bayes_epi.data import Data
     from bayes_epi.fitting.recipes import model_from
-    from bayes_epi.models import Declared
     from bayes_epi.models.catalogue import MODELS
     from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
@@ -29,7 +27,7 @@ def models(names: tuple[str, ...], **given: Any) -> None:
 
     for name in names or MODELS:
         model = model_from(name, given)
-        description = model.describe() if isinstance(model, Declared) else inspect.getdoc(model) or ""
+        description = model.describe()
         description = description.replace(
             "\nArgs:", "\nOptions, as --option NAME=VALUE or, for rates, --rate NAME=SHAPE:"
         )

@@ -18,9 +18,9 @@ from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.likelihoods import Likelihood
-from bayes_epi.likelihoods.observations import Observations
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
+from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import GivenPriors, Priors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings

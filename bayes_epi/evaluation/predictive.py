@@ -12,8 +12,8 @@ from bayes_epi.calls import whole_number
 from bayes_epi.errors import InputError, option
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods import Likelihood
-from bayes_epi.likelihoods.observations import Observations
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import GivenPriors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings

@@ -13,6 +13,7 @@ from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
 from bayes_epi.models import Model
+from bayes_epi.observation.assembly import Delays, Shares
 from bayes_epi.priors.parameter import GivenPriors
 from bayes_epi.storage import read_chain
 
@@ -75,6 +76,10 @@ def fit(
     streams: Sequence[str] | str | None = None,
     weekday: bool | None = None,
     outliers: bool | None = None,
+    delay: Delays | None = None,
+    ascertainment: Shares | None = None,
+    reporting_delay: Delays | None = None,
+    follows: Mapping[str, str] | str | None = None,
     priors: str | GivenPriors = "default",
     prior: GivenPriors | None = None,
     fix: Mapping[str, float | str] | None = None,
@@ -92,13 +97,23 @@ def fit(
 ) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
-    `likelihood` is "negative-binomial", "poisson" or "least-squares". The next five options go to it, and all
-    others to `sample`.
+    `likelihood` is "negative-binomial", "poisson" or "least-squares". The options from `on` to `follows` go to it,
+    and the rest to `sample`.
     """
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
     noise = LIKELIHOODS[likelihood](
-        model, data, on=on, normalize=normalize, streams=streams, weekday=weekday, outliers=outliers
+        model,
+        data,
+        on=on,
+        normalize=normalize,
+        streams=streams,
+        weekday=weekday,
+        outliers=outliers,
+        delay=delay,
+        ascertainment=ascertainment,
+        reporting_delay=reporting_delay,
+        follows=follows,
     )
     return sample(
         noise,

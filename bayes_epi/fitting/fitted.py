@@ -95,9 +95,12 @@ class Fit(Result):
         """
         return Scenarios(**vars(run_scenarios(self, scenarios, until, threshold, per_100k, interval, draws)))
 
-    def to_arviz(self, log_likelihood: bool = False) -> Any:
-        """The draws for ArviZ, with ensembles as chains. `log_likelihood` adds that of each report, for LOO."""
-        return to_arviz(self, log_likelihood)
+    def to_arviz(self, log_likelihood: bool = False, *, vectors: bool = False) -> Any:
+        """The draws for ArviZ, with ensembles as chains.
+
+        `log_likelihood` adds that of each report, for LOO. With `vectors`, each vector is one labelled variable.
+        """
+        return to_arviz(self, log_likelihood, vectors)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chain file, in place of any file of that name."""

@@ -12,7 +12,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors import Fixed
-from bayes_epi.priors.parameter import GivenPriors, choose_priors
+from bayes_epi.priors.parameter import GivenPriors, by_entry, choose_priors
 from bayes_epi.sampling import Settings
 from bayes_epi.storage import Chain
 from bayes_epi.storage.migrations import choices
@@ -42,7 +42,8 @@ class Request:
         priors, prior, fix = options.get("priors", "default"), options.get("prior"), options.get("fix")
         posterior = make_posterior(likelihood, priors, prior, fix)
         given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
-        chosen = [*given, *(f"priors/{n}" for each in (priors, prior, fix) if isinstance(each, Mapping) for n in each)]
+        named = dict.fromkeys(name for each in (priors, prior, fix) if isinstance(each, Mapping) for name in each)
+        chosen = [*given, *(f"priors/{name}" for name in by_entry(likelihood.parameters(), named))]
         keys = _choices(identity(posterior))
         arguments = [f"likelihood/{name}" for name in likelihood._arguments if name not in ("model", "data")]
         for key in arguments + [f"model/{name}" for name in likelihood.model._arguments]:
@@ -110,7 +111,7 @@ def make_posterior(
     parameters = likelihood.parameters()
     base, given = (priors, dict(prior or {})) if isinstance(priors, str) else ("default", {**priors, **(prior or {})})
     days = {parameter.name for parameter in parameters if parameter.is_day}
-    for name, value in (fix or {}).items():
+    for name, value in by_entry(parameters, fix or {}).items():
         if name in given:
             raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
         given[name] = Fixed(number(likelihood.data.day(value) if name in days else value, f"The fixed value of {name}"))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_epi.arrays import Curves, Floats
 from bayes_epi.calls import number, whole_number
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data import StreamKey
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
-from bayes_epi.models import Model
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
 from bayes_epi.results.tables import lay_out, to_csv
@@ -104,12 +104,12 @@ class Futures:
         saturday = self.fit.data.day(last_saturday(self.reference_date))
         weekly = replace(self, reference_day=saturday, daily=False)
         rows = weekly.quantiles().rename_axis(columns="output_type_id").stack().rename("value").reset_index()
-        names = [(name, *name.partition(":")[::2]) for name in rows["stream"]]
+        names = [StreamKey.of(name) for name in rows["stream"]]
         return rows.assign(
             reference_date=weekly.reference_date.isoformat(),
-            target=[f"wk {_HUB_KINDS[self.kind(name)]} {counted}" for name, counted, _ in names],
+            target=[f"wk {_HUB_KINDS[self.kind(name)]} {name.measure}" for name in names],
             target_end_date=[date.date().isoformat() for date in rows["date"]],
-            location=[region or self.fit.data.region or "unnamed" for *_, region in names],
+            location=[name.region or self.fit.data.region or "unnamed" for name in names],
             output_type="quantile",
         )[list(HUB_COLUMNS)]
 
@@ -147,7 +147,7 @@ def make_forecast(
     draws: int = 4000,
     seed: int | None = None,
 ) -> Futures:
-    """Draw futures from the posterior, the model's own outlook and the noise. `Fit.forecast` has the options."""
+    """Draw futures from the posterior, the model's own extrapolation and the noise. `Fit.forecast` has the options."""
     weeks, data = checked_weeks(weeks), result.data
     streams = [data[name] for name in result.likelihood.streams]
     last = max(float(stream.days[-1]) for stream in streams)
@@ -159,7 +159,9 @@ def make_forecast(
     paths = draw_paths(result.likelihood, result.values(whole_number(draws, "draws")), days, rng)
     solved = np.all([np.isfinite(path).all(axis=1) for path in paths.values()], axis=0)
     if not solved.any():
-        raise InputError(f"{result.model.name} cannot be solved {weeks} weeks past {data.end}. Ask for fewer --weeks.")
+        raise InputError(
+            f"{result.model.name} cannot be solved {weeks} weeks past {data.end}. Ask for fewer {option('weeks')}."
+        )
     paths = {name: path[solved] for name, path in paths.items()}
     cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
     return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions)
@@ -184,7 +186,7 @@ def count_text(count: float) -> str:
 
 
 def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[str]:
-    if type(result.model).project is Model.project:
+    if not result.model.has_random_future:
         yield (
             f"The forecast takes it that {result.model.name} goes on holding, with no new wave or change in "
             "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest."

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
+from bayes_epi.observation.steps import Step
 from bayes_epi.results.result import in_batches
 
 _RECENT_REPORTS = 9
@@ -17,22 +18,35 @@ def reporting_period(stream: Stream) -> int:
 
 
 def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
-    """Each stream's total or level on consecutive `days`: as reported up to its last report, and drawn after it."""
+    """Each stream's total or level on consecutive `days`: as reported, and with draws of what is still to come."""
     streams = {name: likelihood.data[name] for name in likelihood.streams}
     grid = np.arange(-1.0, days[-1] + max(map(reporting_period, streams.values())))
 
     def batch(some: Values) -> Curves:
-        curves, paths = likelihood.model.project(some, grid, rng), {}
+        curves, paths = likelihood.observation.totals(some, grid, ["reporting_delay"], rng), {}
         for name, stream in streams.items():
-            curve = curves[name]
-            if name in likelihood.weekdays:
-                curve = likelihood.weekdays[name].applied(some, curve, grid)
+            curve, is_known = curves[name], days <= stream.days[-1]
             ahead = _reports(likelihood, some, name, curve[:, grid >= stream.days[-1]], rng)
-            known = np.interp(days[days <= stream.days[-1]], stream.days, stream.totals)
-            paths[name] = np.hstack([np.tile(known, (len(curve), 1)), ahead])[:, : len(days)]
+            known = np.tile(np.interp(days[is_known], stream.days, stream.totals), (len(curve), 1))
+            if truncation := likelihood.observation.chains[name].steps.get("reporting_delay"):
+                late = _late_reports(likelihood, some, name, truncation, curve, grid, rng)
+                known += late[:, grid.searchsorted(days[is_known])]
+                ahead += 0 if stream.level else known[:, -1:] - stream.totals[-1]
+            paths[name] = np.hstack([known, ahead])[:, : len(days)]
         return paths
 
     return in_batches(batch, values)
+
+
+def _late_reports(
+    likelihood: Likelihood, values: Values, name: str, step: Step, curve: Floats, days: Floats, rng: np.random.Generator
+) -> Floats:
+    """What is still to be reported for past days, as a running total or a level, given the complete curve."""
+    is_level = likelihood.data[name].level
+    expected = curve if is_level else np.diff(curve, prepend=curve[:, :1])
+    late = np.maximum(expected - step(values, expected, days), 0)
+    drawn = np.where(late > 1e-9 * expected, likelihood.draw_ahead(values, name, late, rng), 0)
+    return drawn if is_level else drawn.cumsum(axis=1)
 
 
 def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, rng: np.random.Generator) -> Floats:

@@ -12,11 +12,12 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.calls import number, whole_number
-from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
-from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.models import Model
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
+from bayes_epi.observation.model import TREND, ObservationModel
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches, interval_levels
@@ -126,11 +127,6 @@ def run_scenarios(
     draws: int,
 ) -> Outcomes:
     """What `Fit.scenario` returns, short of its figure."""
-    if not isinstance(fit.model, CompartmentModel):
-        raise InputError(
-            f"Scenarios change the rates of flows between compartments, and {fit.model.name} has no such rates. "
-            "Fit a model such as sir-steps or sir-waves."
-        )
     data, levels, named = fit.data, interval_levels(interval), named_scenarios(given)
     starts = {change: _start(change, data) for changes in named.values() for change in changes}
     first, last = math.floor(min(data.last_day, *starts.values())), _last_day(data, until, max(starts.values()))
@@ -139,7 +135,9 @@ def run_scenarios(
 
     outcomes, bands, thresholds = {}, {}, {}
     for name, model in models.items():
-        curves = in_batches(partial(_curves, model, np.arange(last + 1.0), per_100k), values)
+        curves = in_batches(
+            partial(_curves, fit.likelihood.observation.with_model(model), np.arange(last + 1.0), per_100k), values
+        )
         thresholds = {} if limit is None else dict.fromkeys(_incidences(model, curves, per_100k), limit)
         outcomes[name], bands[name] = _outcomes(curves, first, thresholds), _bands(curves, levels, data)
     solved = np.all([frame.notna().all(axis=1) for frame in outcomes.values()], axis=0)
@@ -172,24 +170,29 @@ def _last_day(data: Data, until: dt.date | str | float | None, latest: float) ->
 
 def _threshold(threshold: float | None, per_100k: bool) -> float | None:
     if threshold is None and per_100k:
-        raise InputError("--per-100k gives the threshold's units, but there is no threshold. Add --threshold.")
+        raise InputError(
+            f"{option('per_100k')} gives the threshold's units, but there is no threshold. Add {option('threshold')}."
+        )
     if threshold is not None and number(threshold, "The threshold") <= 0:
         raise InputError(f"The threshold must be above 0, not {threshold}.")
     return None if threshold is None else float(threshold)
 
 
-def _changed(model: CompartmentModel, changes: Sequence[Change], starts: Mapping[Change, float]) -> CompartmentModel:
+def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, float]) -> Model:
     for change in sorted(changes, key=starts.__getitem__):
         model = model.changed(change.rate, starts[change], value=change.value, factor=change.factor, over=change.over)
     return model
 
 
-def _curves(model: CompartmentModel, days: Floats, per_100k: bool, values: Values) -> dict[_Curve, Floats]:
+def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values: Values) -> dict[_Curve, Floats]:
     """On each day: every level, every other stream's new count, and the series that are worth a look."""
-    streams = model.solve_all(values, np.append(-1.0, days))
+    model, edges = observation.model, np.append(-1.0, days)
+    streams = model.solve_all(values, edges)
+    if observation.assumptions():
+        streams |= observation.totals(values, edges, TREND)
     curves = {}
-    for name in [name for name in streams if name.partition(":")[0] not in BOOKKEEPING] or streams:
-        if model.is_level(name):
+    for name in [name for name in streams if StreamKey.of(name).measure not in BOOKKEEPING] or streams:
+        if observation.chains[name].to_level if name in observation.chains else model.is_level(name):
             curves[_Curve(name, name, "level")] = streams[name][:, 1:]
         else:
             curves[_Curve(f"daily_{name}", name, "new")] = np.maximum(np.diff(streams[name]), 0)
@@ -198,16 +201,16 @@ def _curves(model: CompartmentModel, days: Floats, per_100k: bool, values: Value
     return curves | {_Curve(name, "", "series"): series[name] for name in wanted if name in series}
 
 
-def _incidences(model: CompartmentModel, curves: Collection[_Curve], per_100k: bool) -> list[str]:
+def _incidences(model: Model, curves: Collection[_Curve], per_100k: bool) -> list[str]:
     """The curves that a threshold is for."""
     if per_100k:
         found = [curve.name for curve in curves if curve.name == _INCIDENCE]
     else:
         new = [curve for curve in curves if curve.kind == "new"]
-        found = [curve.name for curve in [c for c in new if c.stream.partition(":")[0] == "cases"] or new[:1]]
+        found = [curve.name for curve in [c for c in new if StreamKey.of(c.stream).measure == "cases"] or new[:1]]
     if not found:
-        lack, option = (f"series {_INCIDENCE}", "per-100k") if per_100k else ("new counts", "threshold")
-        raise InputError(f"{model.name} gives no {lack} to hold against the threshold. Leave out --{option}.")
+        lack, name = (f"series {_INCIDENCE}", "per_100k") if per_100k else ("new counts", "threshold")
+        raise InputError(f"{model.name} gives no {lack} to hold against the threshold. Leave out {option(name)}.")
     return found
 
 
@@ -257,15 +260,15 @@ def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsol
         yield (
             f"The population ({listing(sizes)}) is fitted, so the model puts any slowing down to a lack of "
             "susceptibles, and a relaxation can infect no more than are left. If control ended the wave, use "
-            "sir-steps or sir-waves with --population."
+            f"sir-steps or sir-waves with {option('population')}."
         )
     if per_100k and not fit.data.population and "N" in sizes:
-        yield "The data has no population, so incidence is per 100,000 of the fitted N. Refit with --population."
+        yield f"With no population, incidence is per 100,000 of the fitted N. Refit with {option('population')}."
     rising = (table.filter(like="peak_day_") == last).any(axis=1).groupby("scenario", sort=False).mean()
     for name, share in rising[rising > 0.025].items():
         yield (
             f"Under {name}, counts still rise on {fit.data.date(last)} in {share:.0%} of draws, so their peak is "
-            "later and higher than shown. Give a later --until."
+            f"later and higher than shown. Give a later {option('until')}."
         )
     if unsolved:
         yield f"{unsolved:.2%} of the draws cannot be solved in every scenario, and are left out of all."

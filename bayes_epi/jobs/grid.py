@@ -9,7 +9,7 @@ from bayes_epi.arrays import Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.series import FIRSTS, parse_date
 from bayes_epi.errors import InputError, listing, unknown
-from bayes_epi.fitting.recipes import model_from
+from bayes_epi.fitting.recipes import model_from, with_covariates
 from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
@@ -34,12 +34,14 @@ def plan(job: Job) -> list[Task]:
             if all(name in override.where.get(axis, [name]) for axis, name in zip(AXES, key, strict=True))
         ]
         given = _merged([job.settings, model.settings, window.settings, *overrides])
-        tasks.append(Task(key, shelf.data(region, given), shelf.model(model, given), arguments(FIT_OPTIONS, given)))
+        made = shelf.model(model, given)
+        tasks.append(Task(key, shelf.data(region, with_covariates(given, made)), made, arguments(FIT_OPTIONS, given)))
     return checked(tasks)
 
 
 def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]:
     """The data of each region that a command names, on its own unless they are summed or the model joins them."""
+    given = with_covariates(given, model)
     dataset, options = Dataset(list(files), **arguments(FILE_OPTIONS, given)), arguments(SERIES_OPTIONS, given)
     names = list(dict.fromkeys(options.get("region", ())))
     is_all = names == ["all"] and "all" not in dataset.regions

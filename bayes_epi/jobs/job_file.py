@@ -167,7 +167,7 @@ class _Reader:
         if option.kind is dict and isinstance(value, Mapping):
             parts = [part for item in value.values() for part in (item if isinstance(item, list) else [item])]
         elif option.kind is dict:
-            parts, kinds = self.items(option.name, value, True), str
+            parts, kinds = self.items(option.name, value, True), kinds if option.is_by_stream else str
         elif option.kind is list:
             by_region = option.key == "population" and isinstance(value, Mapping)
             parts = list(value.values()) if by_region else self.items(option.name, value)

@@ -105,10 +105,6 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 def _check_options(task: Task) -> None:
     given: Record = {name: task.options.get(name) for name in SETTINGS} | {"seed": task.seed}
     Settings.given(given.pop("sampler") or "tuned", **given)
-    streams = task.options.get("streams") or []
-    for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
-        if StreamKey.of(stream).measure not in {StreamKey.of(name).measure for name in task.model.reports}:
-            raise unknown("stream", stream, task.model.reports, f"for the model {task.model.name}")
 
 
 def joins_regions(model: Model) -> bool:

@@ -1,9 +1,25 @@
-"""Likelihoods: a model, its data, and the noise between them."""
+"""Likelihoods: a model, its data, and the observation model between them."""
 
 from bayes_epi.likelihoods.base import Likelihood
-from bayes_epi.likelihoods.least_squares import LeastSquares
-from bayes_epi.likelihoods.negative_binomial import NegativeBinomial
-from bayes_epi.likelihoods.poisson import Poisson
+from bayes_epi.observation.noise.least_squares import GaussianNoise
+from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
+from bayes_epi.observation.noise.poisson import PoissonNoise
+
+
+class NegativeBinomial(NegativeBinomialNoise, Likelihood):
+    """Counts with variance μ + μ²/φ about their mean μ. Each stream has its own φ, such as `dispersion_cases`."""
+
+
+class Poisson(PoissonNoise, Likelihood):
+    """Counts whose variance equals their mean. Real reports nearly always scatter more: see `NegativeBinomial`."""
+
+
+class LeastSquares(GaussianNoise, Likelihood):
+    """Gaussian noise with one unknown standard deviation, `sigma`, for all streams.
+
+    With flat priors the best point is the ordinary least-squares fit, and the best `sigma` is its rms residual.
+    """
+
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {kind.name: kind for kind in (NegativeBinomial, Poisson, LeastSquares)}
 

@@ -11,7 +11,6 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
-from bayes_epi.models.differentiable import Differentiable
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Priors
@@ -36,7 +35,7 @@ class Posterior:
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
-        self.has_gradient = isinstance(self.model, Differentiable)
+        self.has_gradient = self.model.has_gradient
         longest = max(len(reports.counts) for reports in likelihood.observations.values())
         self._batch = max(_CACHED_NUMBERS // longest, _LEAST_BATCH, self.size // 8)  # each costs a step a parameter
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
@@ -63,28 +62,20 @@ class Posterior:
         return np.concatenate([self.likelihood.total(batch, self.likelihood.expected(batch)) for batch in batches])
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        assert isinstance(self.model, Differentiable)
-        points = self.space.constrain(x)[0]
-        values = self.space.values(points)
-        fit, fit_slopes = self.likelihood.total_and_slopes(values)
-        joint, joint_slopes = self.model.log_prior_slopes(values)
-        zeros = np.zeros(len(x))
-        slopes = np.array([fit_slopes.get(name, zeros) for name in self.space.names])
-        slopes += np.array([joint_slopes.get(name, zeros) for name in self.space.names])
-        fit = fit + joint - np.vecdot(slopes.T, points)
+        return value_and_grad(self._traceable_density, x)
 
-        def linear(x: Floats) -> Floats:
-            points, log_jacobian = self.space.constrain(x)
-            return fit + np.vecdot(slopes.T, points) + self.space.log_prior(points) + log_jacobian
-
-        return value_and_grad(linear, x)
+    def _traceable_density(self, x: Floats) -> Floats:
+        points, log_jacobian = self.space.constrain(x)
+        values = self.space.views(points)
+        prior = self.space.log_prior(points) + self.model.log_prior(values) + log_jacobian
+        return prior + self.likelihood.total(values, self.likelihood.expected(values))
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""
         count, size = x.shape
         if count > 1 and count * size > _MOST_DIFFERENCES:
-            gradients, bends = zip(*(self.curvature(half, own_units) for half in np.array_split(x, 2)), strict=True)
-            return np.concatenate(gradients), np.concatenate(bends)
+            gradients, matrices = zip(*(self.curvature(half, own_units) for half in np.array_split(x, 2)), strict=True)
+            return np.concatenate(gradients), np.concatenate(matrices)
         offsets = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         points, log_jacobian = self.space.constrain((x[:, None] + offsets).reshape(-1, size))
         values = self.space.values(points)
@@ -95,26 +86,28 @@ class Posterior:
             centre, up, down = grid[:, :1], grid[:, 1 : size + 1], grid[:, size + 1 :]
             return (up - down) / (2 * _DIFFERENCE), (up - 2 * centre + down) / _DIFFERENCE**2
 
-        fit_slope, fit_bend = differences(self.likelihood.total(values, expected))
-        joint_slope, joint_bend = differences(
+        fit_grad, fit_second = differences(self.likelihood.total(values, expected))
+        joint_grad, joint_second = differences(
             np.nan_to_num(self.model.log_prior(values), neginf=0.0) + 0 * log_jacobian
         )
-        prior_slope, prior_bend = differences(self.space.log_prior(points) + (0 if own_units else log_jacobian))
-        penalties = self.model.penalties(values) if isinstance(self.model, Differentiable) else None
+        prior_grad, prior_second = differences(self.space.log_prior(points) + (0 if own_units else log_jacobian))
+        penalties = self.model.penalties(values)
         if penalties is None:
-            prior_bend += joint_bend
+            prior_second += joint_second
         # Against a prior's edge the likelihood is a slope, which the map to unconstrained coordinates bends.
-        edge_bend = fit_slope * differences(log_jacobian)[0]
-        diagonal = np.maximum(-prior_bend, 0) + np.where(self._is_noise, np.abs(fit_bend), np.maximum(-edge_bend, 0))
+        edge_second = fit_grad * differences(log_jacobian)[0]
+        diagonal = np.maximum(-prior_second, 0) + np.where(
+            self._is_noise, np.abs(fit_second), np.maximum(-edge_second, 0)
+        )
 
         information = diagonal[:, :, None] * np.eye(size)
         centres = {name: value[:: len(offsets)] for name, value in values.items()}
         squares = [(mean, self.likelihood.variance(centres, s, mean[:: len(offsets)])) for s, mean in expected.items()]
         for terms, variance in squares if penalties is None else [*squares, (penalties, np.ones((count, 1)))]:
             grid, spread = terms.reshape(count, len(offsets), -1), np.sqrt(variance)
-            slopes = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
-            information += slopes @ slopes.mT
-        return fit_slope + prior_slope + joint_slope, information
+            jacobian = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
+            information += jacobian @ jacobian.mT
+        return fit_grad + prior_grad + joint_grad, information
 
     def starts(self, rng: np.random.Generator, count: int) -> Floats:
         """Random points from the default priors, improved by the model's guesses wherever the priors allow."""
@@ -134,9 +127,8 @@ class Posterior:
                 if isinstance(p.default, Prior) and self.priors[name] == p.flat
             }
         )
-        # A weekday that starts far from its reports can have them all written off as outliers.
-        effects = [parameter for weekdays in self.likelihood.weekdays.values() for parameter in weekdays.parameters()]
-        adopt({parameter.name: np.zeros(count) for parameter in effects})
+        for step in self.likelihood.observation.steps:
+            adopt({name: np.full(count, value) for name, value in step.guess().items()})
         adopt(dict(self.model.guess(space.values(points), rng)))
         if self._is_noise.any():
             adopt(dict(self.likelihood.guess_noise(self.likelihood.expected(space.values(points)))))

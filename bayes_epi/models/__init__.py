@@ -9,6 +9,7 @@ from bayes_epi.models.growth.gompertz import Gompertz
 from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
 from bayes_epi.models.growth.si import SI
+from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.incidence.spline import SIRSpline
 from bayes_epi.models.rates.factors import Regression, Yearly
 from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
@@ -22,6 +23,7 @@ __all__ = [
     "Declared",
     "Function",
     "Gompertz",
+    "IncidenceModel",
     "Logistic",
     "Model",
     "Ramps",

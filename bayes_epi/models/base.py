@@ -1,6 +1,8 @@
 """What every model offers."""
 
 import copy
+import datetime as dt
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Self
@@ -11,37 +13,60 @@ from bayes_epi.arguments import RemembersArguments
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 from bayes_epi.priors.space import Space
 
+SUBCLASSES: dict[str, type["Model"]] = {}
+"""Every model class that has a name of its own, so that a chain file of a user's class can be opened."""
+
 
 class Model(RemembersArguments, ABC):
-    """Maps parameter values to expected streams, for a whole batch of walkers at once.
+    """Maps parameter values to what happens in a population, for a whole batch of walkers at once.
 
-    A model is made from plain options and knows nothing of noise, samplers or files. `bind` gives a copy that knows
+    A model is made from plain options and knows nothing of reporting, samplers or files. `bind` gives a copy that knows
     the data and the streams to fit, which settle its parameters and their default priors. The methods below it
     are for a bound model.
 
     Attributes:
         name: The name on the command line and in chain files.
+        kind: "declared" or "function", for a model whose name the user chooses.
         reports: The streams that it can give.
-        is_flexible: Whether it follows every turn of the counts, and so needs weekday effects and outliers.
+        is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
+        has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
+        has_random_future: Whether `project` allows for change that the fit has not seen.
+        origin: For a model that steps day by day, the day before its first.
+        lookback: How many days before the first report it is needed, to allow for delays.
         data: The data that it is bound to.
         streams: The streams that it is fitted to.
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
     """
 
     name: str
+    kind: str = ""
     reports: tuple[str, ...] = ("cases", "deaths")
     is_flexible: bool = False
+    has_gradient: bool = False
+    has_random_future: bool = False
+    origin: int | None = None
+    lookback: int = 0
     data: Data
     streams: tuple[str, ...]
     units: Mapping[str, float]
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls):
+            SUBCLASSES[cls.name] = cls
+
     def options(self) -> Record:
         """The arguments that make this model again, as plain data. Chain files store them."""
         return {}
+
+    def describe(self) -> str:
+        """Its equations and options, in words."""
+        return inspect.getdoc(self) or ""
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -54,17 +79,23 @@ class Model(RemembersArguments, ABC):
         if not streams:
             raise InputError(
                 f"{self.name} fits {listing(self.reports)}, but the data has only {listing(data.streams)}. "
-                f"Choose another model, or say which column to fit with --column {self.reports[0]}=HEADER."
+                f"Choose another model, or say which to fit with {option('streams')}."
             )
         return streams
+
+    def for_data(self, data: Data, lookback: int = 0) -> Self:
+        """A copy of this model that knows the data, but not yet which streams are fitted."""
+        model = copy.copy(self)
+        model.data, model.lookback = data, lookback
+        return model
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         """A copy of this model for these streams of this data."""
         for stream in streams:
             if stream not in self.reports:
                 raise unknown("stream", stream, self.reports, f"for the model {self.name}")
-        bound = copy.copy(self)
-        bound.data, bound.streams, bound.units = data, tuple(map(StreamKey.of, streams)), dict(units or {})
+        bound = self.for_data(data, self.lookback)
+        bound.streams, bound.units = tuple(map(StreamKey.of, streams)), dict(units or {})
         bound.prepare()
         return bound
 
@@ -77,10 +108,34 @@ class Model(RemembersArguments, ABC):
 
     @abstractmethod
     def solve(self, values: Values, days: Floats) -> Curves:
-        """Each fitted stream's expected running total or level at the end of `days`, in reported units.
+        """Each fitted stream's expected running total or level at the end of `days`.
 
         The days rise, and may be negative or lie beyond the data. A walker that cannot be solved gets NaN.
         """
+
+    def latent(self, values: Values, days: Floats, rng: np.random.Generator | None = None) -> dict[str, Series]:
+        """The series that the observation chains start from. With an `origin`, the `days` run on from it."""
+        curves = self.project(values, days, rng) if rng else self.solve(values, days)
+        return {name: Series(curve) for name, curve in curves.items()}
+
+    def solve_all(self, values: Values, days: Floats) -> Curves:
+        """As `solve`, for every stream that these parameters settle, whether it was fitted or not."""
+        return self.solve(values, days)
+
+    def changed(
+        self,
+        rate: str,
+        day: dt.date | str | float,
+        *,
+        value: float | None = None,
+        factor: float | None = None,
+        over: float = 0.0,
+    ) -> Self:
+        """A copy of this bound model in which a rate changes from a day on, for a scenario."""
+        raise InputError(
+            f"Scenarios change the rates of flows between compartments, and {self.name} has no such rates. "
+            "Fit a model such as sir-steps or sir-waves."
+        )
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         """Derived quantities, NaN where one does not exist. `growth_rate` is that of new cases on the last day."""
@@ -97,6 +152,13 @@ class Model(RemembersArguments, ABC):
     def log_prior(self, values: Values) -> Floats | float:
         """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
         return 0.0
+
+    def penalties(self, values: Values) -> Floats | None:
+        """Terms, a column each, whose squares add up to minus twice `log_prior`, if it has that form.
+
+        They give the search its curvature across parameters.
+        """
+        return None
 
     def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
         """Draws from each parameter's own prior, with those that `log_prior` ties together drawn again."""

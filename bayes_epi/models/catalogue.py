@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from bayes_epi.arrays import Record
-from bayes_epi.errors import unknown
-from bayes_epi.models.base import Model
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.models.base import SUBCLASSES, Model
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.custom.declared import Declared
-from bayes_epi.models.custom.function import Function, Remembered
+from bayes_epi.models.custom.function import Remembered
 from bayes_epi.models.growth.gompertz import Gompertz
 from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
@@ -36,15 +36,23 @@ def create(name: str | os.PathLike[str], /, **options: Any) -> Model:
 
 def model_record(model: Model) -> Record:
     """A model as plain data."""
-    kind = {"kind": "declared"} if isinstance(model, Declared) else {}
-    kind |= {"kind": "function"} if isinstance(model, Function) else {}
-    return {"name": model.name, "options": model.options()} | kind
+    return {"name": model.name, "options": model.options()} | ({"kind": model.kind} if model.kind else {})
 
 
 def model_from_record(record: Record) -> Model:
     """The inverse of `model_record`. It reads no file."""
-    make = _USERS_OWN[record["kind"]] if "kind" in record else _built_in(record["name"])
+    make = _USERS_OWN[record["kind"]] if "kind" in record else _defined(record["name"])
     return make(**record["options"])
+
+
+def _defined(name: str) -> type[Model]:
+    """The built-in model of this name, or else the latest subclass of `Model` that the running program has defined."""
+    if name in MODELS or name in SUBCLASSES:
+        return MODELS.get(name) or SUBCLASSES[name]
+    raise InputError(
+        f"Its model, {name!r}, is not built in. In Python, import the file that defines it first; "
+        "or upgrade bayes_epi, if a later version wrote it."
+    )
 
 
 def _built_in(name: str) -> type[Model]:

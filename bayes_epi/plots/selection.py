@@ -1,6 +1,5 @@
 """Which quantities a figure shows unless told, and on what scale."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,13 +16,13 @@ _OUTCOMES = ("final_cases", "final_deaths", "peak_day", "R0", "R_t", "growth_rat
 def main_parameters(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
     """The fitted parameters less those of little interest in themselves.
 
-    Of a long list, those that stand alone come first, and then an even spread of the numbered steps or knots.
+    Of a long list, those that stand alone come first, and then an even spread of the entries of vectors.
     """
     fitted = [fit.posterior.parameters[name] for name in fit.posterior.space.names]
     main = [parameter for parameter in fitted if not parameter.nuisance] or fitted
-    numbered = [p.name for p in main if re.search(r"_[1-9]\d*$", p.name) and not p.is_day]
-    chosen = _spread([p.name for p in main if p.name not in numbered], most)
-    chosen += _spread(numbered, most - len(chosen))
+    entries = [p.name for p in main if len(fit.vectors.get(p.vector, ())) > 2]
+    chosen = _spread([p.name for p in main if p.name not in entries], most)
+    chosen += _spread(entries, most - len(chosen))
     return [p.name for p in main if p.name in chosen]
 
 

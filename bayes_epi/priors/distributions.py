@@ -52,6 +52,11 @@ class Prior(_Named, ABC):
     def family_log_density(x: Floats, a: Floats, b: Floats, /) -> Floats:
         """The log density inside the support, for many members of the family at once."""
 
+    @staticmethod
+    @abstractmethod
+    def family_gradient(x: Floats, a: Floats, b: Floats, /) -> Floats:
+        """The derivative of `family_log_density`."""
+
     @abstractmethod
     def cdf(self, x: Floats) -> Floats:
         """The probability below each `x` of the support."""
@@ -84,6 +89,10 @@ class Uniform(Prior):
     def family_log_density(x: Floats, low: Floats, high: Floats, /) -> Floats:
         return np.zeros_like(x) - np.log(high - low)
 
+    @staticmethod
+    def family_gradient(x: Floats, low: Floats, high: Floats, /) -> Floats:
+        return np.zeros_like(x)
+
     def cdf(self, x: Floats) -> Floats:
         return (x - self.low) / (self.high - self.low)
 
@@ -111,6 +120,10 @@ class LogUniform(Prior):
     def family_log_density(x: Floats, low: Floats, high: Floats, /) -> Floats:
         return -np.log(x * np.log(high / low))
 
+    @staticmethod
+    def family_gradient(x: Floats, low: Floats, high: Floats, /) -> Floats:
+        return -1 / x
+
     def cdf(self, x: Floats) -> Floats:
         return np.log(x / self.low) / math.log(self.high / self.low)
 
@@ -137,6 +150,10 @@ class Normal(Prior):
     def family_log_density(x: Floats, mean: Floats, sd: Floats, /) -> Floats:
         return np.square(x - mean) * (-0.5 / sd**2) - (np.log(sd) + _HALF_LOG_2PI)
 
+    @staticmethod
+    def family_gradient(x: Floats, mean: Floats, sd: Floats, /) -> Floats:
+        return (mean - x) / sd**2
+
     def cdf(self, x: Floats) -> Floats:
         return special.ndtr((x - self.mean) / self.sd)
 
@@ -159,6 +176,10 @@ class LogNormal(Prior):
     def family_log_density(x: Floats, median: Floats, sd: Floats, /) -> Floats:
         logs = np.log(x)
         return Normal.family_log_density(logs, np.log(median), sd) - logs
+
+    @staticmethod
+    def family_gradient(x: Floats, median: Floats, sd: Floats, /) -> Floats:
+        return (np.log(median / x) / sd**2 - 1) / x
 
     def cdf(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -187,6 +208,10 @@ class Beta(Prior):
     def family_log_density(x: Floats, a: Floats, b: Floats, /) -> Floats:
         return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
 
+    @staticmethod
+    def family_gradient(x: Floats, a: Floats, b: Floats, /) -> Floats:
+        return (a - 1) / x - (b - 1) / (1 - x)
+
     def cdf(self, x: Floats) -> Floats:
         return special.betainc(self.a, self.b, x)
 
@@ -208,6 +233,10 @@ class Gamma(Prior):
     @staticmethod
     def family_log_density(x: Floats, shape: Floats, rate: Floats, /) -> Floats:
         return special.xlogy(shape - 1, x) - rate * x + (shape * np.log(rate) - special.gammaln(shape))
+
+    @staticmethod
+    def family_gradient(x: Floats, shape: Floats, rate: Floats, /) -> Floats:
+        return (shape - 1) / x - rate
 
     def cdf(self, x: Floats) -> Floats:
         return special.gammainc(self.shape, self.rate * x)

@@ -81,7 +81,8 @@ def entries(values: Values, vector: str, names: Sequence[str]) -> Floats:
 
 def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
     """What a user gave by name, with a vector's spread over its entries: one thing for all, or a list of one each."""
-    known, spread = vectors(parameters), {}
+    known = vectors(parameters)
+    spread: dict[str, Any] = {}
     for vector in filter(known.__contains__, given):
         names, value = known[vector], given[vector]
         each = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(names)

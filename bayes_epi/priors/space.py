@@ -51,7 +51,7 @@ class Space:
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         """Points in the parameters' own units, and the log Jacobian of the map at each."""
-        rows = _constrained(x, self)
+        rows = constrained(x, self)
         return rows[:-1].T, rows[-1]
 
     def unconstrain(self, points: Floats) -> Floats:
@@ -66,10 +66,7 @@ class Space:
 
     def log_prior(self, points: Floats) -> Floats:
         """The log prior density in the parameters' own units, for points within the limits."""
-        table, total = points.T, np.zeros(len(points))
-        for family, rows, numbers in self._families:
-            total = total + family.family_log_density(table[rows], *numbers).sum(axis=0)
-        return total
+        return prior_log_density(points, self._families)
 
     def views(self, points: Floats) -> Values:
         """As `values`, but each is taken only when it is asked for, and a vector can be asked for whole."""
@@ -109,7 +106,7 @@ class _Views(Values):
 
 
 @block
-def _constrained(x: Floats, space: Space) -> tuple[Any, ...]:
+def constrained(x: Floats, space: Space) -> tuple[Any, ...]:
     """A row for each parameter in its own units, and a last row for the log Jacobian."""
     table = np.empty((x.shape[1] + 1, len(x)))
     table[:-1], table[-1] = x.T, space._log_units
@@ -137,6 +134,22 @@ def _constrained(x: Floats, space: Space) -> tuple[Any, ...]:
         return grad.T
 
     return table, by_x
+
+
+@block
+def prior_log_density(points: Floats, families: Sequence[tuple[type[Prior], Ints, Floats]]) -> tuple[Any, ...]:
+    """The sum of the parameters' log densities. Each family comes with its parameters' columns and their numbers."""
+    total, groups = np.zeros(len(points)), [(family, rows, (points.T[rows], *ab)) for family, rows, ab in families]
+    for family, _, arguments in groups:
+        total += family.family_log_density(*arguments).sum(axis=0)
+
+    def by_point(g: Floats) -> Floats:
+        grad = np.empty(points.T.shape)
+        for family, rows, arguments in groups:
+            grad[rows] = g * family.family_gradient(*arguments)
+        return grad.T
+
+    return total, by_point
 
 
 def draw(prior: Prior, limits: tuple[float, float], rng: np.random.Generator, count: int) -> Floats:

@@ -11,7 +11,6 @@ from bayes_epi.calls import exact_text
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.models.custom.function import Function
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
 from bayes_epi.priors import Fixed
 from bayes_epi.results import Result
@@ -37,7 +36,7 @@ def python_lines(fit: Result) -> str:
     """The Python that samples the posterior in a chain file afresh, and gives these draws."""
     options = ", ".join(f"{name}={value!r}" for name, value in _run_options(fit).items())
     lines, likelihood = ["import bayes_epi as be", "", 'saved = be.load("chain.h5")'], "saved.likelihood"
-    if isinstance(fit.model, Function):
+    if fit.model.kind == "function":
         lines.append("# A chain file holds no code: `model` is your own be.models.Function.")
         likelihood = f"be.{type(fit.likelihood).__name__}(model, saved.data, **saved.likelihood.options())"
     return "\n".join([*lines, f"fit = be.sample({likelihood}, priors=saved.priors, {options})"])

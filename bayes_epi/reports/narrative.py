@@ -86,7 +86,7 @@ class Narrative:
         """A short heading for one of the main outcomes."""
         last = f"{self.fit.data.end.day} {self.fit.data.end:%b}"
         headings = {
-            "peak_day": f"Peak of {_PEAKS.get(self._peak_height, 'the wave')}",
+            "peak_day": f"Peak of {self._peaking}",
             "R0": "R₀",
             "R_t": f"Rₜ on {last}",
             "doubling_time": "Days to double",
@@ -96,7 +96,7 @@ class Narrative:
 
     def subject(self, name: str) -> str:
         """One of the main outcomes as the subject of a sentence."""
-        return _CONTRASTS[name].format(_PEAKS.get(self._peak_height, "the wave"))
+        return _CONTRASTS[name].format(self._peaking)
 
     def on_calendar(self, name: str) -> pd.Series:
         """A quantity's median and interval, with days counted from one origin for all fits."""
@@ -129,6 +129,8 @@ class Narrative:
         counts = (
             "new deaths" if streams == ("deaths",) else "new cases" if "cases" in self.fit.model.reports else "counts"
         )
+        if alias := self.fit.likelihood.observation.aliases.get("cases"):
+            counts = f"new {alias}"
         lower, upper = self.summary.loc["growth_rate", ["lower", "upper"]]
         if lower <= 0 <= upper:
             chance = self._chance("growth_rate", 0)
@@ -150,7 +152,7 @@ class Narrative:
         name = "peak_day_deaths" if height == "peak_rate_deaths" else "peak_day"
         if not height or name not in self.summary.index:
             return
-        counts, last, when = _PEAKS[height], self.fit.data.last_day, self.span(name)
+        counts, last, when = self._peaking, self.fit.data.last_day, self.span(name)
         median, lower, upper = self.summary.loc[name, ["median", "lower", "upper"]]
         if upper < 0 or upper == lower == 0:
             yield f"{counts.capitalize()} were already at or past their peak on the first fitted day."
@@ -204,6 +206,14 @@ class Narrative:
     @property
     def _peak_height(self) -> str:
         return next((name for name in _PEAKS if name in self.summary.index), "")
+
+    @property
+    def _peaking(self) -> str:
+        """What `peak_day` is the peak of."""
+        alias = self.fit.likelihood.observation.aliases.get("cases")
+        return (
+            f"new {alias}" if alias and self._peak_height == "peak_rate" else _PEAKS.get(self._peak_height, "the wave")
+        )
 
     def _with_unit(self, name: str, unit: str) -> str:
         span = self.span(name)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
-from bayes_epi.errors import listing
+from bayes_epi.errors import listing, option
 from bayes_epi.likelihoods import Poisson
-from bayes_epi.likelihoods.observations import Observations
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform
 from bayes_epi.priors.distributions import brief
 from bayes_epi.sampling import Run, is_finished
@@ -38,7 +38,7 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     if rhat.max() > MAX_RHAT:
         reasons.append(f"the ensembles disagree on {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above {MAX_RHAT})")
     reason = ", and ".join(reasons)
-    limit = "--max-steps" if run.settings.steps is None else "--steps"
+    limit = option("max_steps" if run.settings.steps is None else "steps")
     remedy = (
         f"Run it again with a higher {limit}, or narrow the priors of parameters that the data cannot settle."
         if is_finished(run)

@@ -11,7 +11,8 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import number
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import GROWTH_RATE
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.observation.model import TREND
+from bayes_epi.priors.parameter import Quantity, vectors
 from bayes_epi.results.checks import check
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.storage import Chain
@@ -65,6 +66,11 @@ class Result:
         """The fitted parameters, then the derived quantities, with their meanings and labels."""
         return {quantity.name: quantity for quantity in self._columns}
 
+    @cached_property
+    def vectors(self) -> dict[str, list[str]]:
+        """The entries of each vector among the quantities. Its name selects them all, wherever names are taken."""
+        return vectors(self._columns)
+
     def draws(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """The draws after warm-up, a column a parameter or derived quantity, indexed by step, ensemble and walker."""
         levels = [range(size) for size in self.run.log_prob.shape]
@@ -75,9 +81,10 @@ class Result:
         """The same draws as arrays by (step, ensemble, walker)."""
         columns = {quantity.name: values for quantity, values in self._columns.items()}
         chosen = [names] if isinstance(names, str) else list(columns if names is None else names)
+        chosen = [entry for name in chosen for entry in self.vectors.get(name, [name])]
         for name in chosen:
             if name not in columns:
-                raise unknown("fitted quantity", name, columns, "in this fit")
+                raise unknown("fitted quantity", name, [*self.vectors, *columns], "in this fit")
         return {name: columns[name][1:].reshape(self.run.log_prob.shape) for name in chosen}
 
     def values(self, count: int = _CURVE_DRAWS) -> dict[str, Floats]:
@@ -102,11 +109,11 @@ class Result:
     def curves(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
         """The fitted curves, a row for each stream, kind ("cumulative", "new" or "level") and day.
 
-        `lower` and `upper` bound the expected curve, without the noise of reporting. `observed` is the data; a count
-        that covers several days is given per day.
+        `lower` and `upper` bound the expected curve, without noise or weekday effects, once all reports are in.
+        `observed` is the data; a count that covers several days is given per day.
         """
         days = np.arange(-1.0, self.data.last_day + max(days_ahead, 0) + 1)
-        solved = in_batches(lambda values: self.model.solve(values, days), self.values())
+        solved = in_batches(lambda values: self.likelihood.observation.totals(values, days, TREND), self.values())
         levels, frames = interval_levels(interval), []
         for name, totals in solved.items():
             stream = self.data[name]
@@ -145,13 +152,16 @@ class Result:
         is_new = np.append(True, (np.diff(draws, axis=0, prepend=np.nan) != 0).any(axis=-1))
         order = np.where(is_new, np.cumsum(is_new) - 1, 0)[1:].reshape(len(draws), -1)
         source = np.append(0, np.maximum.accumulate(order, axis=0))
-        derived = in_batches(self.model.derive, space.values(points[is_new]))
+        derived = in_batches(self.likelihood.observation.derive, space.values(points[is_new]))
         if GROWTH_RATE in derived:
             sign = 1 if np.median(np.nan_to_num(derived[GROWTH_RATE])) > 0 else -1
             with np.errstate(divide="ignore", over="ignore"):
                 derived[_DOUBLING if sign > 0 else _HALVING] = np.log(2) / np.maximum(sign * derived[GROWTH_RATE], 0)
         for reproduction in [column for quantity, column in derived.items() if quantity.name == "R_t"]:
             derived[_CHANCE] = np.full(len(reproduction), np.mean(reproduction[source[1:]] > 1))
+        for quantity, phases in derived.items():
+            if quantity.period:
+                derived[quantity] = phases - quantity.period * np.round((phases - phases[0]) / quantity.period)
         exists = {q: values for q, values in derived.items() if np.isfinite(values).mean() >= 0.5}
         return columns | {q: values[source] for q, values in exists.items() if q.name not in self.priors}
 

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -35,10 +34,8 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
         context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
-    rows = rounded_summary(result, summary, interval)
-    left_out = len(summary) + 1 - len(rows)
-    more = f"; {left_out} more parameters are in the csv and json formats" if left_out else ""
-    return lay_out(rows, form, caption(result) + more)
+    more = "; the csv and json formats have each entry of a vector" if _folded(result) else ""
+    return lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
 
 
 def caption(result: Result) -> str:
@@ -46,16 +43,19 @@ def caption(result: Result) -> str:
     data, likelihood = result.data, result.likelihood
     place = f"{data.region}, " if data.region else ""
     verdict = "converged" if result.converged else "NOT CONVERGED"
+    reporting = "".join(f"{words}; " for words in likelihood.observation.assumptions())
     return (
         f"{result.model.name} on {place}{data.start} (day 0) to {data.end}; {likelihood.name} on {likelihood.on} "
-        f"{', '.join(likelihood.streams)}; {verdict}"
+        f"{', '.join(likelihood.streams)}; {reporting}{verdict}"
     )
 
 
 def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> list[list[str]]:
-    """A header and a row a quantity, as text. Days have their dates beside them. Crowds are left out."""
+    """A header and a row a quantity, as text. Days have their dates beside them. Long vectors get one row each."""
     rows = [["quantity", "median", f"{100 * interval:g}% interval", "best", "ESS", "R-hat", "date"]]
-    for name, row in summary.drop(index=_crowds(result), errors="ignore").iterrows():
+    folded = _folded(result)
+    hidden = [name for names in folded.values() for name in names]
+    for name, row in summary.drop(index=hidden, errors="ignore").iterrows():
         median, lower, upper, best = rounded([row["median"], row["lower"], row["upper"], row["best"]])
         dates = [date_text(result, row[key]) for key in ("median", "lower", "upper")]
         when = "{} ({} to {})".format(*dates) if result.quantities[name].is_day else ""
@@ -66,14 +66,18 @@ def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> l
             rows.append([name, median if abs(row["median"]) > 1 else f"{row['median']:.3f}", "", "", "", "", when])
         else:
             rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
+    for vector, names in folded.items():
+        if len(part := summary[summary.index.isin(names)]):
+            worst = f"{part['ess'].min():,.0f}", f"{part['rhat'].max():.3f}"
+            rows.append([vector, "", f"{len(part)} entries", "", *worst, ""])
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
-def _crowds(result: Result) -> list[str]:
-    """In a fit with dozens of them, the nuisances that come in sets, such as a spline's coefficients."""
-    nuisances = [name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance]
-    sets = Counter(name.rpartition("_")[0] for name in nuisances)
-    return [name for name in nuisances if sets[name.rpartition("_")[0]] > 3] if len(nuisances) > _MOST_NUISANCES else []
+def _folded(result: Result) -> dict[str, list[str]]:
+    """In a fit with dozens of nuisance parameters, the vectors of them, such as a spline's coefficients."""
+    nuisances = {name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance}
+    found = {vector: names for vector, names in result.vectors.items() if len(names) > 3 and nuisances >= set(names)}
+    return found if len(nuisances) > _MOST_NUISANCES else {}
 
 
 def date_text(result: Result, day: float) -> str:

@@ -19,7 +19,7 @@ def import_arviz() -> ModuleType:
     return arviz
 
 
-def to_arviz(result: Result, log_likelihood: bool = False) -> Any:
+def to_arviz(result: Result, log_likelihood: bool = False, vectors: bool = False) -> Any:
     """Each ensemble is a chain, in which one walker's whole history follows another's.
 
     ArviZ then sees each walker's autocorrelation. Laid out step by step, the draws would look independent.
@@ -30,14 +30,19 @@ def to_arviz(result: Result, log_likelihood: bool = False) -> Any:
         return np.moveaxis(history, 0, 2).reshape(history.shape[1], -1, *history.shape[3:])
 
     def dataset(histories: dict[str, Floats]) -> xr.Dataset:
-        variables = {n: (["chain", "draw", f"{n}_day"][: h.ndim - 1], as_chains(h)) for n, h in histories.items()}
+        last = {name: f"{name}_day" if f"{name}_day" in days else f"{name}_entry" for name in histories}
+        variables = {n: (["chain", "draw", last[n]][: h.ndim - 1], as_chains(h)) for n, h in histories.items()}
         made = xr.Dataset(variables, attrs={"inference_library": "bayes_epi", "inference_library_version": __version__})
-        return made.assign_coords({dim: days.get(dim, np.arange(size)) for dim, size in made.sizes.items()})
+        return made.assign_coords({dim: (days | labels).get(dim, np.arange(size)) for dim, size in made.sizes.items()})
 
     run, observations = result.run, result.likelihood.observations
     days = {f"{name}_day": reports.days for name, reports in observations.items()}
+    histories = result.histories()
+    labels: dict[str, Any] = {}
+    for vector, names in result.vectors.items() if vectors else ():
+        histories[vector], labels[f"{vector}_entry"] = np.stack([histories.pop(name) for name in names], -1), names
     groups = {
-        "posterior": dataset(result.histories()).assign_attrs(converged=int(result.converged)),
+        "posterior": dataset(histories).assign_attrs(converged=int(result.converged)),
         "sample_stats": dataset({"lp": run.log_prob}),
         "observed_data": xr.Dataset({name: (f"{name}_day", r.counts) for name, r in observations.items()}, days),
     }

@@ -6,7 +6,7 @@ import platform
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import emcee
 import h5py
@@ -80,8 +80,8 @@ def write_chain(path: Path, chain: Chain) -> None:
         for index in range(run.settings.ensembles):
             _write_ensemble(file.create_group(_group(index)), run, index)
         _write_state(file, "sampler", run)
-        if isinstance(chain.posterior.model, Function) and chain.warnings is not None:
-            file.create_group("function").update(_memory(chain.posterior.model, chain))
+        if chain.posterior.model.kind == "function" and chain.warnings is not None:
+            file.create_group("function").update(_memory(cast(Function, chain.posterior.model), chain))
     with whole_file(path) as partial:
         partial.write_bytes(image.getbuffer())
 
@@ -130,8 +130,8 @@ def _read(file: h5py.File) -> Chain:
     posterior = Posterior.from_record(_within(contents, "fit/"))
     if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
         raise ValueError("its draws are not those of its model's parameters")
-    if isinstance(posterior.model, Remembered):
-        posterior.model.memory = _within(contents, "function/")
+    if posterior.model.kind == "function":
+        cast(Remembered, posterior.model).memory = _within(contents, "function/")
     warnings, request = contents["fit/warnings"], contents["fit/request"]
     if request is not None:
         request = {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}

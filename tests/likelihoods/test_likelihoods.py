@@ -68,7 +68,7 @@ def test_weekday_effects_are_recovered():
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (gompertz_table(), {"normalize": True}, "--start first-death"),
+        (gompertz_table(), {"normalize": True}, 'start="first-death"'),
         (gompertz_table(), {"streams": "cases,death"}, "Did you mean 'deaths'"),
         (gompertz_table(), {"on": "daily"}, "new, cumulative"),
         (gompertz_table().iloc[:3], {}, "Too few reports"),

@@ -43,6 +43,8 @@ class Declared(CompartmentModel):
         rates: A shape for any parameter of the flows, such as ``{"beta": "steps(changes=1)"}``.
     """
 
+    kind = "declared"
+
     def __init__(
         self,
         *,

@@ -37,6 +37,8 @@ class Function(Model):
             walker, so NumPy arithmetic on it and `days` needs no change.
     """
 
+    kind = "function"
+
     def __init__(
         self,
         forward: Forward,
@@ -74,7 +76,10 @@ class Function(Model):
     def remember(self, every: Values, some: Values) -> dict[str, Floats]:
         """The `memory` of a `Remembered` model: growth rates at `every` draw, and curves at `some`."""
         gap = max(np.diff(stream.days).max(initial=1) for stream in self.data.streams.values())
-        days, points = np.arange(-gap - 1, self.span + _DAYS_AHEAD + gap), np.unique(self._points(every), axis=0)
+        days, points = (
+            np.arange(-gap - 1 - self.lookback, self.span + _DAYS_AHEAD + gap),
+            np.unique(self._points(every), axis=0),
+        )
         distinct = {parameter.name: column for parameter, column in zip(self._parameters, points.T, strict=True)}
         with np.errstate(all="ignore"):
             growth, curves = self.derive(distinct)[GROWTH_RATE], np.array(list(self.solve(some, days).values()))

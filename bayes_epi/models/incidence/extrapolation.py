@@ -1,4 +1,7 @@
-"""The future of a spline. Its own prior would carry the last slope on, and lose to "as last week"."""
+"""Extrapolation of a log curve past the data by a damped, mean-reverting trend with random shocks.
+
+A spline's own prior would carry the last slope on, and forecast worse than "as last week".
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +20,7 @@ _UNEVENNESS = 0.45
 
 
 @dataclass(frozen=True)
-class Outlook:
+class DampedTrend:
     """How a log curve goes on past the data: growth fades, waves turn, and shocks keep coming. Rates are per week.
 
     Attributes:
@@ -58,8 +61,8 @@ class Outlook:
         return np.hstack([curve, curve[:, -1:] + path / (1 + self.brake * np.maximum(path, 0))])
 
 
-INCIDENCE = Outlook(persistence=0.8, pull=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, brake=0.25)
-FATALITY = Outlook(persistence=0.3, pull=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
+INCIDENCE = DampedTrend(persistence=0.8, pull=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, brake=0.25)
+FATALITY = DampedTrend(persistence=0.3, pull=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
 
 
 def _volatility(curve: Floats) -> Floats:

@@ -1,17 +1,18 @@
-"""The model itself. `docs/spline.md` gives its equations."""
+"""`sir-spline`: the model for many waves, and for forecasts. `docs/spline.md` gives its equations."""
 
 import math
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.blocks import Spline
+from bayes_epi.blocks.convolution import geometric_stages
 from bayes_epi.calls import whole_number
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.basic import DETECTION
-from bayes_epi.models.differentiable import Differentiable, PullBack, Slopes
-from bayes_epi.models.incidence import epidemic, extrapolation, reports
-from bayes_epi.models.incidence.curve import Spline
+from bayes_epi.models.incidence import extrapolation, initial_values, prevalence
+from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
@@ -26,7 +27,7 @@ _BETA = Quantity("beta", "transmission rate, per day", symbol=r"\beta(t)")
 _FATALITY = Quantity("fatality", "deaths for each case reported a delay before", symbol="f(t)")
 
 
-class SIRSpline(Differentiable):
+class SIRSpline(IncidenceModel):
     """SIR with a free, smooth transmission rate: for series with many waves, and for forecasts.
 
     Log incidence is a spline, from which I, S, β(t) and R_t follow. Deaths trail cases by a fitted delay, at a
@@ -37,7 +38,7 @@ class SIRSpline(Differentiable):
     """
 
     name = "sir-spline"
-    is_flexible = True
+    is_flexible = has_random_future = True
 
     def __init__(self, *, spacing: int | None = None) -> None:
         self.spacing = None if spacing is None else whole_number(spacing, "spacing", 2)
@@ -46,16 +47,12 @@ class SIRSpline(Differentiable):
         return {} if self.spacing is None else {"spacing": self.spacing}
 
     def prepare(self) -> None:
+        super().prepare()
         self.lead = "cases" if "cases" in self.streams else "deaths"
-        reported = [self.data[name] for name in self.streams if name in self.data]
-        starts = [start for stream in reported for start in stream.since[stream.days >= 0][:1] if start < 0]
-        self.first, self.last = int(min(starts, default=-1)) + 1, math.ceil(self.span)
+        reported = self.lead in self.data
         period = np.median(np.diff(self.data[self.lead].days)) if reported else 1
         spacing = self.spacing or max(7, 2 * round(period))
-        self.history = reports.history(self.data[self.lead], self.first) if reported else np.zeros(14)
-        self.before = {
-            name: self.data[name].total_on(self.first - 1) if name in self.data else 0.0 for name in self.streams
-        }
+        self.history = initial_values.history(self.data[self.lead], self.first) if reported else np.zeros(14)
         level = Normal(np.log(self.history[-7:].mean() + 1), 3)
         days, about = (self.first, self.last), f"log of daily {self.lead}"
         self.incidence = Spline("log_incidence", about, *days, spacing, level, _PERSISTENCE)
@@ -80,31 +77,10 @@ class SIRSpline(Differentiable):
             ]
         return parameters + [parameter for spline in self.splines.values() for parameter in spline.parameters()]
 
-    def log_prior(self, values: Values) -> Floats | float:
-        return self.log_prior_slopes(values)[0]
-
-    def log_prior_slopes(self, values: Values) -> tuple[Floats, Slopes]:
-        total = np.zeros(1)
-        slopes: Slopes = {}
-        for scale, spline in self.splines.items():
-            log_prior, by_coefficient, by_scale = spline.log_prior(values, values[scale])
-            total = total + log_prior
-            slopes |= by_coefficient | {scale: by_scale}
-        return total, slopes
-
-    def penalties(self, values: Values) -> Floats:
-        return np.hstack([spline.penalties(values, values[scale]) for scale, spline in self.splines.items()])
-
-    def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
-        drawn = dict(values)
-        for scale, spline in self.splines.items():
-            drawn |= spline.draw(values[scale], rng)
-        return drawn
-
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         days, count = np.arange(self.first, self.last + 1.0), len(values["roughness"])
-        counts = {name: reports.daily_counts(self.data[name], days) for name in self.streams}
-        levels = {self.incidence: reports.log_levels(counts[self.lead], days, self.incidence.knots)}
+        counts = {name: initial_values.daily_counts(self.data[name], days) for name in self.streams}
+        levels = {self.incidence: initial_values.log_levels(counts[self.lead], days, self.incidence.knots)}
         if len(self.streams) > 1:
             nearby = np.exp(-np.abs(self.fatality.knots[:, None] - days) / 14)
             lagged = np.interp(days - 10, days, counts["cases"])
@@ -115,33 +91,17 @@ class SIRSpline(Differentiable):
             for name, level in zip(spline.names, row, strict=True)
         }
 
-    def daily(self, values: Values) -> tuple[Curves, PullBack]:
-        incidence = np.exp(self.incidence(values))
-        if len(self.streams) == 1:
-            return {self.lead: incidence}, lambda slopes: self.incidence.pull_back(slopes[self.lead] * incidence)
-        from bayes_epi.models.incidence.delay import delayed, pulled_back
-
-        fatality, lag = np.exp(self.fatality(values)), (self.history, incidence, values["delay"].copy())
-        deaths = delayed(*lag) * fatality
-
-        def pull_back(slopes: Curves) -> Slopes:
-            by_case, by_delay = pulled_back(*lag, slopes["deaths"] * fatality)
-            by_incidence = self.incidence.pull_back((by_case + slopes["cases"]) * incidence)
-            return by_incidence | self.fatality.pull_back(slopes["deaths"] * deaths) | {"delay": by_delay}
-
-        return {"cases": incidence, "deaths": deaths}, pull_back
-
-    def solve(self, values: Values, days: Floats) -> Curves:
-        return self._totals(self._daily(values, days[-1]), days)
-
-    def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
-        return self._totals(self._daily(values, days[-1], rng), days)
+    def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
+        incidence, fatality = self._courses(values, days[-1], rng)
+        if fatality is None:
+            return {self.lead: incidence}
+        return {"cases": incidence, "deaths": fatality * geometric_stages(incidence, values["delay"], self.history)}
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         logs = self.incidence(values)
         incidence = np.exp(logs)
-        levels = epidemic.active(incidence, values["gamma"])
-        ratio = epidemic.reproduction(incidence[:, -1:], levels[:, -2:])[:, 0]
+        levels = prevalence.active(incidence, values["gamma"])
+        ratio = prevalence.reproduction(incidence[:, -1:], levels[:, -2:])[:, 0]
         derived = {Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio}
         if len(self.streams) > 1:
             last = Quantity("fatality", "deaths for each case, on the last day", symbol="f")
@@ -151,7 +111,7 @@ class SIRSpline(Differentiable):
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         incidence, fatality = self._courses(values, days[-1])
         gamma = values["gamma"][:, None]
-        ratio = epidemic.reproduction(incidence, epidemic.active(incidence, values["gamma"]))
+        ratio = prevalence.reproduction(incidence, prevalence.active(incidence, values["gamma"]))
         daily = {_R_T: ratio, describe("beta_star", None): gamma * ratio}
         if self.lead == "cases":
             cases = self.before["cases"] + incidence.cumsum(axis=1)
@@ -163,7 +123,7 @@ class SIRSpline(Differentiable):
             totals = np.hstack([np.tile(self.history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
             quantity = describe("incidence_14", None)
             daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
-        return {quantity: _on_days(curve, self.first, days) for quantity, curve in daily.items()}
+        return {quantity: on_days(curve, self.first, days) for quantity, curve in daily.items()}
 
     def _courses(
         self, values: Values, until: float, rng: np.random.Generator | None = None
@@ -174,29 +134,3 @@ class SIRSpline(Differentiable):
         if len(self.streams) == 1:
             return incidence, None
         return incidence, np.exp(extrapolation.FATALITY.extend(self.fatality(values), ahead, rng))
-
-    def _daily(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Curves:
-        """Each stream's expected new count on those days."""
-        incidence, fatality = self._courses(values, until, rng)
-        if fatality is None:
-            return {self.lead: incidence}
-        from bayes_epi.models.incidence.delay import delayed
-
-        return {"cases": incidence, "deaths": fatality * delayed(self.history, incidence, values["delay"].copy())}
-
-    def _totals(self, daily: Curves, days: Floats) -> Curves:
-        curves = {}
-        for name in self.streams:
-            totals = np.empty((len(daily[name]), daily[name].shape[1] + 1))
-            totals[:, 0], totals[:, 1:] = self.before[name], daily[name]
-            curves[name] = _on_days(np.cumsum(totals, axis=1, out=totals), self.first - 1, days)
-        return curves
-
-
-def _on_days(curves: Floats, first: int, days: Floats) -> Floats:
-    """Curves on consecutive days from `first`, read off on any days. They are held level before the first."""
-    places = np.clip(days - first, 0, curves.shape[1] - 1)
-    if len(days) == curves.shape[1] and (places == np.arange(len(days))).all():
-        return curves
-    below = np.minimum(places.astype(int), curves.shape[1] - 2)
-    return curves[:, below] * (below + 1 - places) + curves[:, below + 1] * (places - below)

@@ -3,16 +3,12 @@
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
-from bayes_epi.likelihoods.base import Likelihood
-from bayes_epi.models.differentiable import Slopes
+from bayes_epi.observation.noise.base import Noise
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 
 
-class LeastSquares(Likelihood):
-    """Gaussian noise with one unknown standard deviation, `sigma`, for all streams.
-
-    With flat priors the best point is the ordinary least-squares fit, and the best `sigma` is its rms residual.
-    """
+class GaussianNoise(Noise):
+    """One standard deviation, `sigma`, for all streams."""
 
     name = "least-squares"
     default_on = "cumulative"
@@ -33,12 +29,6 @@ class LeastSquares(Likelihood):
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         residuals, variance = mean - self.observations[stream].counts, values["sigma"] ** 2
         return -0.5 * (np.vecdot(residuals, residuals) / variance + mean.shape[1] * np.log(2 * np.pi * variance))
-
-    def stream_slopes(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Slopes]:
-        sigma = values["sigma"]
-        scores = (self.observations[stream].counts - mean) / sigma[:, None]
-        by_sigma = (np.vecdot(scores, scores) - mean.shape[1]) / sigma
-        return self.stream_total(values, stream, mean), scores / sigma[:, None], {"sigma": by_sigma}
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return np.broadcast_to(values["sigma"][:, None] ** 2, mean.shape)

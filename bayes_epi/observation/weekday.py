@@ -1,20 +1,24 @@
-"""Weekday effects: more is reported on some days of the week than on others."""
+"""Day-of-week effects: more is reported on some days of the week than on others."""
 
 import datetime as dt
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Values
+from bayes_epi.autodiff import block
+from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Normal, Parameter, Uniform
+from bayes_epi.priors.parameter import entries
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat")
 _HALF_YEAR = 182
 
 
 @dataclass(frozen=True)
-class Weekdays:
+class Weekdays(Step):
     """One stream's reporting factors. The seven average 1, so a week's count barely changes.
 
     Habits of reporting change. So for each half-year in `drifting_days` there is one more, earlier pattern, and the
@@ -40,15 +44,14 @@ class Weekdays:
                 flat=Uniform(-5, 5),
                 domain=(-np.inf, np.inf),
                 nuisance=True,
+                vector=f"weekday_{self.stream}",
             )
             for name in self._names
         ]
 
-    def factors(self, values: Values) -> Floats:
-        """By (pattern, weekday from Monday, walker)."""
-        effects = np.array([values[name] for name in self._names]).reshape(len(self._names) // 6, 6, -1)
-        factors = np.exp(np.concatenate([effects, -effects.sum(axis=1, keepdims=True)], axis=1))
-        return 7 * factors / factors.sum(axis=1, keepdims=True)
+    def guess(self) -> dict[str, float]:
+        """No effect: a weekday that starts far from its reports can have them all written off as outliers."""
+        return dict.fromkeys(self._names, 0.0)
 
     def design(self, days: Floats) -> Floats:
         """The weight of each factor on each day, by (pattern and weekday, day)."""
@@ -57,16 +60,29 @@ class Weekdays:
         weights = np.maximum(1 - np.abs(places - np.arange(count)[:, None]), 0)
         return (weights[:, None] * np.eye(7)[:, (days.astype(int) + self.start.weekday()) % 7]).reshape(7 * count, -1)
 
-    def pull_back(self, factors: Floats, slopes: Floats) -> dict[str, Floats]:
-        """A function's derivatives by the log effects, from those by the factors."""
-        weighted = factors * slopes.reshape(factors.shape)
-        by_effect = weighted - factors * weighted.sum(axis=1, keepdims=True) / 7
-        return dict(
-            zip(self._names, (by_effect[:, :-1] - by_effect[:, -1:]).reshape(len(self._names), -1), strict=True)
-        )
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        effects = entries(values, f"weekday_{self.stream}", self._names)
+        return weekday_effects(counts, effects, _design(self, days[0], days[-1]))
 
-    def applied(self, values: Values, totals: Floats, days: Floats) -> Floats:
-        """Running totals on consecutive `days`, with each day's new count multiplied by its factor."""
-        reported = np.diff(totals, prepend=0.0)
-        reported[:, 1:] *= np.concatenate(self.factors(values)).T @ self.design(days[1:])
-        return np.cumsum(reported, axis=1, out=reported)
+
+@block
+def weekday_effects(counts: Floats, effects: Floats, design: Floats) -> tuple[Any, ...]:
+    """Counts times each day's factor, from six log effects a pattern and a `Weekdays.design`."""
+    logs = effects.T.reshape(-1, 6, len(effects))
+    factors = np.exp(np.concatenate([logs, -logs.sum(axis=1, keepdims=True)], axis=1))
+    factors *= 7 / factors.sum(axis=1, keepdims=True)
+    daily = factors.reshape(len(design), -1).T @ design
+
+    def by_effect(g: Floats) -> Floats:
+        weighted = factors * (design @ (g * counts).T).reshape(factors.shape)
+        by_log = weighted - factors * weighted.sum(axis=1, keepdims=True) / 7
+        return (by_log[:, :-1] - by_log[:, -1:]).reshape(-1, len(g)).T
+
+    return counts * daily, lambda g: g * daily, by_effect
+
+
+@lru_cache(maxsize=64)
+def _design(weekdays: Weekdays, first: float, last: float) -> Floats:
+    design = weekdays.design(np.arange(first, last + 1))
+    design[:, 0] = 1 / len(design)  # the first column is of all earlier days
+    return design

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.data import Data
-from bayes_epi.errors import InputError
+from bayes_epi.blocks.convolution import sparse_product
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError, option
+from bayes_epi.models.series import Series
 
 _TRICKLE = 1e-9
 """The share of the total so far that is added to each new count. Below it, a difference of totals is rounding noise."""
@@ -35,7 +38,11 @@ class Observations:
         stream = data[name]
         unit = stream.total_on(0) if normalize else 1.0
         if normalize and (unit <= 0 or stream.days[0] > 0):
-            remedy = "--start first-death" if name == "deaths" else "a later --start"
+            remedy = (
+                option("start", "first-death")
+                if StreamKey.of(name).measure == "deaths"
+                else f"a later {option('start')}"
+            )
             raise InputError(f"Cannot normalise {name}: there are none on {data.start}, the first day. Use {remedy}.")
         if stream.level or on == "cumulative":
             keep = stream.days >= 0
@@ -49,19 +56,30 @@ class Observations:
         return self.days if self.since is None else np.union1d(self.days, self.since)
 
 
-class Reading:
-    """Reads the expected value of each report off curves that were solved on a grid of days."""
+class IntervalSum:
+    """Gives the expectation of each report from a series on a grid of days: its sum over the report's interval."""
 
     def __init__(self, observations: Observations, grid: Floats) -> None:
-        self._ends = _columns(grid, observations.days)
-        self._starts = None if observations.since is None else _columns(grid, observations.since)
-        self._unit = observations.unit
+        self._ends, self._unit = _columns(grid, observations.days), observations.unit
+        self._starts = self._matrix = None
+        if observations.since is not None:
+            self._starts = _columns(grid, observations.since)
+            starts, ends = grid.searchsorted(observations.since), grid.searchsorted(observations.days)
+            if not (isinstance(self._ends, slice) and (ends - starts == 1).all()):
+                rows = np.repeat(np.arange(len(ends)), ends - starts)
+                columns = np.arange(len(rows)) + (ends + 1 - np.cumsum(ends - starts))[rows]
+                self._matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(ends), len(grid)))
 
-    def __call__(self, totals: Floats) -> Floats:
-        expected = _take(totals, self._ends)
-        if self._starts is not None:
-            before = _take(totals, self._starts) * -(1 - _TRICKLE)
-            expected = np.add(expected, before, out=before)
+    def __call__(self, series: Series) -> Floats:
+        if self._starts is None:
+            expected = _take(series.totals, self._ends)
+        elif series.is_total:
+            expected = _take(series.counts, self._starts) * -(1 - _TRICKLE)
+            expected += _take(series.counts, self._ends)
+        elif self._matrix is None:
+            expected = series.counts[:, self._ends]
+        else:
+            expected = sparse_product(series.counts, self._matrix)
         return expected if self._unit == 1 else expected * (1 / self._unit)
 
 

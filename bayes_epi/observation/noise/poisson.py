@@ -4,15 +4,11 @@ import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats, Values
-from bayes_epi.likelihoods.base import Likelihood
-from bayes_epi.models.differentiable import Slopes
+from bayes_epi.observation.noise.base import Noise
 
 
-class Poisson(Likelihood):
-    """Counts whose variance equals their mean. Real reports nearly always scatter more: see `NegativeBinomial`.
-
-    Counts that are not whole, as normalised ones, take the same formula with Γ(y + 1) for y!.
-    """
+class PoissonNoise(Noise):
+    """Variance μ about the mean μ. Counts that are not whole, as normalised ones, take Γ(y + 1) for y!."""
 
     name = "poisson"
 
@@ -25,9 +21,6 @@ class Poisson(Likelihood):
 
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         return np.log(mean) @ self.observations[stream].counts - mean @ self._ones[stream] - self._constants[stream]
-
-    def stream_slopes(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Slopes]:
-        return self.stream_total(values, stream, mean), self.observations[stream].counts / mean - 1, {}
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return mean

@@ -1,4 +1,4 @@
-"""The delay from a case's report to a death's: the one part of `sir-spline` that steps through time."""
+"""The compiled loops of `geometric_stages`."""
 
 import numpy as np
 
@@ -26,14 +26,14 @@ def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
 
 
 @compiled("(f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])")
-def pulled_back(history: Floats, counts: Floats, delay: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """A function's derivatives by `counts` and by `delay`, from its `slopes` by what `delayed` returned."""
+def products(history: Floats, counts: Floats, delay: Floats, grad: Floats) -> tuple[Floats, Floats]:
+    """The gradients by `counts` and by `delay`, from the gradient `grad` by what `delayed` returned."""
     by_count, by_delay = np.empty(counts.shape), np.zeros(len(counts))
     for walker in range(len(counts)):
         share = 1 / (1 + delay[walker] / 3)
         first = second = third = fourth = 0.0
         for day in range(counts.shape[1] - 1, -len(history) - 1, -1):
-            first = (1 - share) * first + share * (slopes[walker, day] if day >= 0 else 0.0)
+            first = (1 - share) * first + share * (grad[walker, day] if day >= 0 else 0.0)
             second = (1 - share) * second + share * first
             third = (1 - share) * third + share * second
             # A longer delay moves weight as one more stage would, in the change from one day to the next.

@@ -54,8 +54,8 @@ def robust_terms(
     totals, by_dispersion, by_share = np.empty(len(means)), np.empty(len(means)), np.empty(len(means))
     for walker in range(len(means)):
         phi, share, h, cubic = dispersions[walker], shares[walker], offsets[walker], cubics[pieces[walker]]
-        a, b, c, d, mean, slope = cubic[0], cubic[1], cubic[2], cubic[3], means[walker], by_mean[walker]
-        total = tame_slope = wild_count = 0.0
+        a, b, c, d, mean, grad = cubic[0], cubic[1], cubic[2], cubic[3], means[walker], by_mean[walker]
+        total = dispersion_grad = wild_count = 0.0
         for i in range(len(counts)):
             y, mu = counts[i], mean[i]
             ratio = (y + phi) / (mu + phi)
@@ -65,9 +65,9 @@ def robust_terms(
             density = (1 - share) * _exp(min(max(ordinary, -600.0), 600.0)) + share * mu * wild
             chance = share * mu * wild / density
             total += _log(density) + 0 * chance  # an overflow must give NaN, which `_log` would hide
-            slope[i] = (y + chance * (1 - y)) / mu - (1 - chance) * ratio - chance * (2 * (mu + y) + 1) * wild
-            tame_slope += (1 - chance) * (((3 * a[i] * h + 2 * b[i]) * h + c[i]) / phi + log_ratio + 1 - ratio)
+            grad[i] = (y + chance * (1 - y)) / mu - (1 - chance) * ratio - chance * (2 * (mu + y) + 1) * wild
+            dispersion_grad += (1 - chance) * (((3 * a[i] * h + 2 * b[i]) * h + c[i]) / phi + log_ratio + 1 - ratio)
             wild_count += chance
-        totals[walker], by_dispersion[walker] = total, tame_slope
+        totals[walker], by_dispersion[walker] = total, dispersion_grad
         by_share[walker] = (wild_count / share - len(counts)) / (1 - share)
     return totals, by_mean, by_dispersion, by_share

@@ -1,21 +1,23 @@
 """Negative binomial noise."""
 
+from typing import Any
+
 import numpy as np
 from scipy import interpolate, special
 
 from bayes_epi.arrays import Curves, Floats, Values
-from bayes_epi.likelihoods.base import Likelihood
-from bayes_epi.likelihoods.outliers import draw_outliers, outlier_parameter, with_outliers
-from bayes_epi.likelihoods.poisson import poisson_draws
-from bayes_epi.models.differentiable import Slopes
+from bayes_epi.autodiff import block
+from bayes_epi.observation.noise.base import Noise
+from bayes_epi.observation.noise.outliers import draw_outliers, outlier_parameter, with_outliers
+from bayes_epi.observation.noise.poisson import poisson_draws
 from bayes_epi.priors import LogNormal, Parameter, Uniform
 
 _LOG_DISPERSIONS = np.linspace(-12, 20, 257)
 _LEAST, _MOST = np.exp(_LOG_DISPERSIONS[[0, -1]])
 
 
-class NegativeBinomial(Likelihood):
-    """Counts with variance μ + μ²/φ about their mean μ. Each stream has its own φ, such as `dispersion_cases`."""
+class NegativeBinomialNoise(Noise):
+    """Variance μ + μ²/φ about the mean μ, with a dispersion φ for each stream."""
 
     name = "negative-binomial"
     takes_outliers = True
@@ -43,9 +45,9 @@ class NegativeBinomial(Likelihood):
                 flat=Uniform(0, 1e4),
                 nuisance=True,
             )
-            for stream in self.streams
+            for stream in self.observations
         ]
-        return dispersions + [outlier_parameter(stream) for stream in self.streams if self.outliers]
+        return dispersions + [outlier_parameter(stream) for stream in self.observations if self.outliers]
 
     def guess_noise(self, expected: Curves) -> Values:
         guesses = {}
@@ -60,34 +62,10 @@ class NegativeBinomial(Likelihood):
         return with_outliers(ordinary, values[f"outliers_{stream}"], counts, mean) if self.outliers else ordinary
 
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
-        return (self._robust if self.outliers else self._terms)(values, stream, mean)[0]
-
-    def stream_slopes(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Slopes]:
+        counts, dispersion = self.observations[stream].counts, values[f"dispersion_{stream}"]
         if self.outliers:
-            total, by_mean, by_dispersion, by_share = self._robust(values, stream, mean)
-            return total, by_mean, {f"dispersion_{stream}": by_dispersion, f"outliers_{stream}": by_share}
-        total, ratios, logs = self._terms(values, stream, mean)
-        dispersion, inverses = _dispersion(values, stream)[:, 0], 1 / ratios
-        by_dispersion = self._perfect[stream](np.log(dispersion), 1) / dispersion - (logs + inverses - 1).sum(axis=1)
-        return total, self.observations[stream].counts / mean - inverses, {f"dispersion_{stream}": by_dispersion}
-
-    def _terms(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Floats]:
-        """Without outliers: the total, then for each count (μ + φ) / (y + φ), and its logarithm."""
-        counts, dispersion = self.observations[stream].counts, _dispersion(values, stream)
-        weights, ratios = counts + dispersion, mean + dispersion
-        ratios /= weights
-        logs, perfect = np.log(ratios), self._perfect[stream](np.log(dispersion[:, 0]))
-        return perfect - np.vecdot(weights, logs) + np.log(mean, out=weights) @ counts, ratios, logs
-
-    def _robust(self, values: Values, stream: str, mean: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        from bayes_epi.likelihoods.robust import robust_terms
-
-        dispersion, share = _dispersion(values, stream)[:, 0], values[f"outliers_{stream}"].copy()
-        logs = np.log(dispersion)
-        pieces = _LOG_DISPERSIONS[1:-1].searchsorted(logs)
-        table = self._cubics[stream], pieces, logs - _LOG_DISPERSIONS[pieces]
-        counts = self.observations[stream].counts.copy()
-        return robust_terms(counts, np.ascontiguousarray(mean), dispersion, share, *table)
+            return mixture_total(mean, dispersion, values[f"outliers_{stream}"], counts, self._cubics[stream])
+        return negative_binomial_total(mean, dispersion, counts, self._perfect[stream])
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return mean + mean**2 / _dispersion(values, stream)
@@ -103,8 +81,38 @@ class NegativeBinomial(Likelihood):
         return self.draw(values, stream, mean, rng, ahead=True)
 
 
+@block
+def negative_binomial_total(mean: Floats, dispersion: Floats, counts: Floats, perfect: Any) -> tuple[Any, ...]:
+    """The log-likelihood of all counts. `perfect` gives its log-gamma terms from the log dispersion."""
+    phi = _limited(dispersion)
+    weights, ratios = counts + phi[:, None], mean + phi[:, None]
+    ratios /= weights
+    logs = np.log(ratios)
+    return (
+        perfect(np.log(phi)) - np.vecdot(weights, logs) + np.log(mean, out=weights) @ counts,
+        lambda g: g[:, None] * (counts / mean - 1 / ratios),
+        lambda g: g * (perfect(np.log(phi), 1) / phi - (logs + 1 / ratios - 1).sum(axis=1)),
+    )
+
+
+@block
+def mixture_total(mean: Floats, dispersion: Floats, share: Floats, counts: Floats, cubics: Floats) -> tuple[Any, ...]:
+    """The log-likelihood of all counts, of which a `share` are outliers. `cubics` give each one's log-gamma terms."""
+    from bayes_epi.observation.noise.robust import robust_terms
+
+    phi = _limited(dispersion)
+    pieces = _LOG_DISPERSIONS[1:-1].searchsorted(np.log(phi))
+    arrays = counts.copy(), np.ascontiguousarray(mean), phi, share.copy()
+    total, by_mean, by_phi, by_share = robust_terms(*arrays, cubics, pieces, np.log(phi) - _LOG_DISPERSIONS[pieces])
+    return total, lambda g: g[:, None] * by_mean, lambda g: g * by_phi, lambda g: g * by_share
+
+
+def _limited(dispersion: Floats) -> Floats:
+    return np.minimum(np.maximum(dispersion, _LEAST), _MOST)
+
+
 def _dispersion(values: Values, stream: str) -> Floats:
-    return np.minimum(np.maximum(values[f"dispersion_{stream}"], _LEAST), _MOST)[:, None]
+    return _limited(values[f"dispersion_{stream}"])[:, None]
 
 
 def _log_density(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:

@@ -1,0 +1,199 @@
+"""Delay distributions in whole days: generation times, incubation periods and reporting delays."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, sparse, special
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.autodiff import block, untraced
+from bayes_epi.blocks.convolution import convolve, sparse_product
+from bayes_epi.calls import exact_text, number, parse_call, split_outside_brackets
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.priors import Fixed, Parameter, Prior
+from bayes_epi.priors.distributions import as_prior
+
+LONGEST = 365
+"""The most days that a delay can take."""
+
+_FIXED_TAIL, _FITTED_TAIL = 1e-4, 1e-3
+"""The probability that is cut off. For a fitted delay it is the average over the priors."""
+_EXAMPLES = "gamma(mean=8, sd=5.7), gamma(mean=normal(8, 1), sd=5.7), fixed(3) or pmf(0, 0.2, 0.5, 0.3)"
+
+
+class Delay:
+    """The days from one event to another, when each is known only to the day.
+
+    A continuous delay with distribution function F takes k days with probability ∫₀¹ [F(k + 1 − u) − F(k − u)] du.
+
+    Args:
+        given: Text, in days: ``gamma(mean=8, sd=5.7)``, `lognormal` or `weibull` likewise, ``fixed(3)``, or
+            ``pmf(0, 0.2, 0.5, 0.3)``, whose first entry is the same day. A mean or sd may be a prior, and is then a
+            parameter. Delays in a row are a list, or are joined by "+".
+        name: What its parameters' names begin with, as in `delay_mean`.
+    """
+
+    def __init__(self, given: "str | Delay | Sequence[str | Delay]", name: str = "delay") -> None:
+        whole = " + ".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+        texts = split_outside_brackets(whole, "+") or [whole]
+        names = [name] if len(texts) == 1 else [f"{name}_{place + 1}" for place in range(len(texts))]
+        self._parts = [_Part(text, own) for text, own in zip(texts, names, strict=True)]
+
+    @property
+    def longest(self) -> int:
+        """The most days that it takes."""
+        return sum(part.longest for part in self._parts)
+
+    def parameters(self) -> list[Parameter]:
+        """Each mean and standard deviation that was given as a prior."""
+        return [parameter for part in self._parts for parameter in part.parameters.values()]
+
+    def pmf(self, values: Values | None = None) -> Floats:
+        """The probability of 0 to `longest` days: one row, or a row a walker if it has parameters."""
+        total, *others = (part.pmf(values or {}) for part in self._parts)
+        for pmf in others:
+            total = convolve(np.concatenate([total, np.zeros((len(total), pmf.shape[1] - 1))], axis=1), pmf)
+        return total
+
+    def generation_interval(self, values: Values | None = None) -> Floats:
+        """As `pmf`, with day 0 given no probability: nobody infects on the day of their own infection."""
+        later = self.pmf(values) * (np.arange(self.longest + 1) > 0)
+        return later / later.sum(axis=1, keepdims=True)
+
+    def __str__(self) -> str:
+        return " + ".join(part.text for part in self._parts)
+
+    def __repr__(self) -> str:
+        return f"Delay({str(self)!r})"
+
+
+class _Part:
+    """One distribution of a row of delays."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self._family, arguments, keywords = parse_call(text, _EXAMPLES)
+        self.parameters: dict[str, Parameter] = {}
+        if self._family not in (*_LOG_DENSITIES, "fixed", "pmf"):
+            raise unknown("delay", self._family, (*_LOG_DENSITIES, "fixed", "pmf"), f"in {text!r}")
+        if self._family == "pmf" and arguments and not keywords:
+            self._set_table(text, np.array([number(x, f"Each probability in {text!r}") for x in arguments]))
+            return
+        if self._family == "fixed" and len(arguments) == 1 and not keywords:
+            keywords = {"mean": arguments[0]}
+        elif arguments or keywords.keys() != {"mean", "sd"} or self._family not in _LOG_DENSITIES:
+            raise InputError(f"The delay {text!r} has the wrong arguments. Write it like {_EXAMPLES}.")
+        self._numbers = {key: _number_or_prior(keywords[key], key, text) for key in sorted(keywords)}
+        for key, prior in self._numbers.items():
+            if isinstance(prior, Prior):
+                about = f"{key} of the {name.replace('_', ' ')}, in days"
+                self.parameters[key] = Parameter(f"{name}_{key}", about, default=prior, is_informed=True)
+        shown = {key: exact_text(x.value) if isinstance(x, Fixed) else str(x) for key, x in self._numbers.items()}
+        inside = shown["mean"] if self._family == "fixed" else f"mean={shown['mean']}, sd={shown['sd']}"
+        self.text = f"{self._family}({inside})"
+        self._set_range(text)
+
+    def pmf(self, values: Values) -> Floats:
+        if not self.parameters:
+            return self._table[None]
+        mean, *sd = (
+            values[self.parameters[key].name][:, None] if isinstance(x, Prior) else np.array([[x.value]])
+            for key, x in self._numbers.items()
+        )
+        return self._discretised(self.longest, mean, *sd)
+
+    def _set_table(self, text: str, shares: Floats) -> None:
+        if (shares < 0).any() or abs(shares.sum() - 1) > 0.02 or len(shares) > LONGEST + 1:
+            raise InputError(
+                f"{text!r} is no distribution: its {len(shares)} entries add up to {shares.sum():g}. Give up to "
+                f"{LONGEST + 1} probabilities that add up to 1, the first for the same day."
+            )
+        self.text = f"pmf({', '.join(map(exact_text, shares))})"
+        self._table, self.longest = shares / shares.sum(), len(shares) - 1
+
+    def _set_range(self, text: str) -> None:
+        """Cut the tail off the average over a grid of the priors' quantiles."""
+        grid = np.array(list(itertools.product(*map(_quantiles, self._numbers.values())))).T[:, :, None]
+        self._nodes = int(np.clip(math.ceil(2 / grid[1].min()), 4, 100)) if len(grid) > 1 else 0
+        with np.errstate(all="ignore"):
+            average = self._discretised(2 * LONGEST, *grid).mean(axis=0)
+        beyond = 1 - average.cumsum()
+        if not beyond[LONGEST] < 0.01:
+            raise InputError(f"The delay {text!r} often takes over {LONGEST} days, which is the most. Shorten it.")
+        self.longest = min(int((beyond > (_FITTED_TAIL if self.parameters else _FIXED_TAIL)).sum()), LONGEST)
+        self._table = average[: self.longest + 1] / (1 - beyond[self.longest])
+
+    def _discretised(self, longest: int, mean: Floats, sd: Floats | None = None) -> Floats:
+        if sd is None:
+            return np.maximum(1 - np.abs(np.arange(longest + 1) - np.minimum(mean, longest)), 0)
+        times, weights = _quadrature(longest, self._nodes)
+        logs = _LOG_DENSITIES[self._family](times, mean, sd / mean)
+        shares = sparse_product(np.exp(logs - untraced(logs).max(axis=1, keepdims=True)), weights)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _number_or_prior(given: str, key: str, text: str) -> Prior | Fixed:
+    prior = as_prior(given) if "(" in given else Fixed(number(given, f"The {key} in {text!r}"))
+    highest = prior.value if isinstance(prior, Fixed) else _quantiles(prior)[-1]
+    if not (0 < highest < math.inf or (highest == 0 and text.lower().startswith("fixed"))):
+        raise InputError(f"The {key} in {text!r} must be above 0. For a delay with no spread, write fixed(3).")
+    return prior
+
+
+def _quantiles(prior: Prior | Fixed) -> Floats:
+    """Values that stand for equal shares of a prior, cut at zero."""
+    if isinstance(prior, Fixed):
+        return np.array([prior.value])
+    below = prior.cdf(np.array(max(prior.support[0], 0.0)))
+    return prior.quantile(below + (1 - below) * (np.arange(20) + 0.5) / 20)
+
+
+@lru_cache(maxsize=16)
+def _quadrature(longest: int, nodes: int) -> tuple[Floats, Any]:
+    """Gauss–Legendre times, and the matrix that takes a density at them to the probability of each whole day.
+
+    A time counts towards the days on either side, by nearness. The first day's times crowd towards zero, where a
+    density may be infinite.
+    """
+    (first, first_weights), (later, weights) = (special.roots_sh_legendre(n) for n in (4 * nodes + 16, nodes))
+    times = np.append(first**4, np.arange(1, longest + 1)[:, None] + later)
+    weights = np.append(4 * first**3 * first_weights, np.tile(weights, longest))
+    days, places = times.astype(int), np.tile(np.arange(len(times)), 2)
+    shares = np.append(weights * (days + 1 - times), weights * (times - days))
+    return times, sparse.csr_array((shares, (np.append(days, days + 1), places)))[: longest + 1]
+
+
+def _gamma(times: Floats, mean: Floats, cv: Floats) -> Floats:
+    return (np.log(times) - times / mean) / np.square(cv) - np.log(times)
+
+
+def _lognormal(times: Floats, mean: Floats, cv: Floats) -> Floats:
+    variance = np.log1p(np.square(cv))
+    return np.square(np.log(times) - np.log(mean) + variance / 2) / (-2 * variance) - np.log(times)
+
+
+def _weibull(times: Floats, mean: Floats, cv: Floats) -> Floats:
+    shape = np.exp(interpolated(np.clip(np.log(cv), -6.0, 5.0), _weibull_shapes()))
+    z = np.minimum(shape * (np.log(times) - np.log(mean) + special.gammaln(1 + 1 / shape)), 50.0)
+    return z - np.exp(z) - np.log(times)
+
+
+_LOG_DENSITIES: dict[str, Callable[..., Floats]] = {"gamma": _gamma, "lognormal": _lognormal, "weibull": _weibull}
+"""Each family's log density up to a constant, from its mean and its coefficient of variation."""
+
+
+@cache
+def _weibull_shapes() -> interpolate.CubicSpline:
+    """The log of a Weibull distribution's shape, against the log of its coefficient of variation."""
+    shapes = np.geomspace(1000, 0.09, 200)
+    squares = np.expm1(special.gammaln(1 + 2 / shapes) - 2 * special.gammaln(1 + 1 / shapes))
+    return interpolate.CubicSpline(np.log(squares) / 2, np.log(shapes))
+
+
+@block
+def interpolated(x: Floats, spline: interpolate.CubicSpline) -> tuple[Any, ...]:
+    """A tabulated function at `x`."""
+    return spline(x), lambda g: g * spline(x, 1)

@@ -1,0 +1,207 @@
+"""From the user's options to each stream's observation chain, and to the data as the model should see it."""
+
+import contextlib
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from bayes_epi.arrays import Record
+from bayes_epi.blocks import Delay
+from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.models import Model
+from bayes_epi.observation.chain import ObservationChain
+from bayes_epi.observation.steps import Ascertained, Delayed, RightTruncated, Step
+from bayes_epi.priors import Fixed, LogNormal, Parameter, Prior
+from bayes_epi.priors.distributions import as_prior
+from bayes_epi.priors.parameter import choose_priors
+
+OneDelay: TypeAlias = str | Delay | Sequence[str | Delay]
+Delays: TypeAlias = OneDelay | Mapping[str, OneDelay]
+Shares: TypeAlias = Prior | Fixed | str | float | Mapping[str, Prior | Fixed | str | float]
+
+_UNKNOWN_DELAY = "gamma(mean=lognormal(7, 0.7), sd=lognormal(4, 0.5))"
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """What the user has said of how streams are reported. Each option goes by stream, or by measure for all regions.
+
+    The empty name stands for the first stream. `bayes_epi.NegativeBinomial` describes the options.
+    """
+
+    delay: Record
+    ascertainment: Record
+    reporting_delay: Record
+    follows: Record
+
+    @classmethod
+    def given(cls, **options: Any) -> Self:
+        """From options that are each None, a mapping, or one value for the first stream."""
+        values = [options.get(field.name) for field in fields(cls)]
+        return cls(*({} if x is None else dict(x) if isinstance(x, Mapping) else {"": x} for x in values))
+
+    def names(self, model: Model) -> list[str]:
+        """The streams that the options name, and that the model lacks."""
+        named = [name for each in vars(self).values() for name in each if name]
+        return [name for name in named if StreamKey.of(name).measure not in _measures(model)]
+
+    def streams(self, model: Model, data: Data, named: Sequence[str] | str | None) -> tuple[StreamKey, ...]:
+        """The streams to fit: those named; or else the model's own, and any others that an option names."""
+        names = [name.strip() for name in named.split(",")] if isinstance(named, str) else list(named or ())
+        if not names:
+            names = self.names(model)
+            present = list(dict.fromkeys(StreamKey.of(name).measure for name in data.streams))
+            if _measures(model) & {*present, *(m for m in _measures(model) if m in data)}:
+                names = [*model.default_streams(data), *names]
+            elif not names and len(present) > 1:
+                raise InputError(
+                    f"{model.name} gives {listing(model.reports)}, but the data has only {listing(present)}. "
+                    f"Say which to fit, as with {option('streams', present[0])}."
+                )
+        keys = [StreamKey.of(name) for name in names or present]
+        regions = data.regions if len(data.regions) > 1 else [""]
+        spread = (StreamKey(key.measure, key.region or region) for region in regions for key in keys)
+        return tuple(dict.fromkeys(spread))
+
+    def completed(self, model: Model, data: Data, streams: Sequence[StreamKey]) -> Self:
+        """With every name checked, and with the source, delay and ascertainment of streams that the model lacks.
+
+        The first stream to follow a series stands for it. Others lag it by a fitted delay, at a fitted ratio.
+        """
+        known = [*dict.fromkeys(key.measure for key in streams), *(key for key in streams if key.region)]
+        done = type(self)(*({name or known[0]: x for name, x in each.items()} for each in vars(self).values()))
+        for argument, each in vars(done).items():
+            for name in each.keys() - known:
+                raise unknown("stream", name, known, f"in {option(argument)}, among those in use")
+        for key in streams:
+            if key.measure not in _measures(model) and not _name_in(done.follows, key):
+                done.follows[key.measure] = _default_source(model, data, key)
+        for name, source in done.follows.items():
+            if source not in _measures(model):
+                raise unknown("series", source, sorted(_measures(model)), f"for {name} to follow")
+        leaders = done._leaders(streams)
+        for key in streams:
+            if (leader := leaders[done._source(key)]) != key and key in data:
+                if not _name_in(done.delay, key):
+                    done.delay[key.measure] = _UNKNOWN_DELAY
+                if not _name_in(done.ascertainment, key):
+                    ratio = _size(data[key]) / _size(data[leader]) * done._typical_share(leader)
+                    done.ascertainment[key] = LogNormal(float(f"{ratio:.2g}"), 1.5)
+        return done
+
+    def chains(self, model: Model, data: Data, streams: Sequence[StreamKey]) -> dict[str, ObservationChain]:
+        """Each stream's chain. Streams that share an option's name share its parameters."""
+        made: dict[str, dict[str, Step]] = {
+            "delay": {name: Delayed(Delay(x, f"delay_{name}")) for name, x in self.delay.items()},
+            "ascertainment": {name: Ascertained(self._share(name)) for name in self.ascertainment},
+            "reporting_delay": {
+                name: RightTruncated(Delay(x, f"reporting_delay_{name}"), data.last_day)
+                for name, x in self.reporting_delay.items()
+            },
+        }
+        chains: dict[str, ObservationChain] = {}
+        for key in streams:
+            source, is_level = self._source(key), _is_level(model, data, key)
+            steps = {step: each[name] for step, each in made.items() if (name := _name_in(each, key))}
+            chains[key] = ObservationChain(source, _is_level(model, data, source), is_level, steps)
+        return chains
+
+    def as_latent(self, data: Data, chains: Mapping[str, ObservationChain]) -> Data:
+        """The reports under their sources' names and on their scale, for the model's priors and starting values."""
+        leaders = self._leaders([StreamKey.of(name) for name in chains])
+        if not data.streams or all(key == source and self._typical_share(key) == 1 for source, key in leaders.items()):
+            return data
+        streams: dict[str, Stream] = {}
+        for source, key in leaders.items():
+            stream, chain, share = data[key], chains[key], self._typical_share(key)
+            if chain.from_level != chain.to_level:
+                daily = stream.totals if chain.to_level else stream.new / (stream.days - stream.since)
+                stream = (
+                    Stream.from_new(stream.days, daily)
+                    if chain.to_level
+                    else Stream.from_totals(stream.days, daily, True)
+                )
+            streams[source] = replace(stream, totals=stream.totals / share, new=stream.new / share)
+        return replace(data, streams=streams, raw=streams)
+
+    def aliases(self, streams: Sequence[StreamKey]) -> dict[str, str]:
+        """The model's measures that another stream stands for, count for count, and that stream's measure."""
+        pairs = self._leaders(streams).items()
+        return {s.measure: key.measure for s, key in pairs if key != s and not _name_in(self.ascertainment, key)}
+
+    def to_record(self) -> Record:
+        """The options in use, as text."""
+        texts = {
+            "delay": {name: str(Delay(x)) for name, x in self.delay.items()},
+            "ascertainment": {name: str(self._share(name).default) for name in self.ascertainment},
+            "reporting_delay": {name: str(Delay(x)) for name, x in self.reporting_delay.items()},
+            "follows": dict(self.follows),
+        }
+        return {argument: each for argument, each in texts.items() if each}
+
+    def _source(self, key: StreamKey) -> StreamKey:
+        return key.sibling(self.follows.get(_name_in(self.follows, key), key.measure))
+
+    def _leaders(self, streams: Sequence[StreamKey]) -> dict[StreamKey, StreamKey]:
+        """For each source, the stream that sets its clock and scale: itself, or else the first to follow it."""
+        leaders: dict[StreamKey, StreamKey] = {}
+        for key in streams:
+            leaders.setdefault(self._source(key), self._source(key) if self._source(key) in streams else key)
+        return leaders
+
+    def _share(self, name: str) -> Parameter:
+        given, key = self.ascertainment[name], StreamKey.of(name)
+        with contextlib.suppress(ValueError, TypeError):
+            given = float(given)
+        source = self._source(key).measure
+        about = f"share of {name} that is reported" if source == key.measure else f"ratio of {name} to {source}"
+        domain = (0.0, 1.0 if source == key.measure else math.inf)
+        share = Parameter(f"ascertainment_{name}", about, default=as_prior(given), domain=domain, is_informed=True)
+        if choose_priors([share], given={share.name: share.default})[share.name] == Fixed(0):
+            raise InputError(f"{share.name} is 0, so nothing would be reported. Give a share above 0.")
+        return share
+
+    def _typical_share(self, key: StreamKey) -> float:
+        if not (name := _name_in(self.ascertainment, key)):
+            return 1.0
+        share = self._share(name)
+        if isinstance(share.default, Fixed):
+            return share.default.value
+        return float(share.default.quantile(share.default.cdf(np.array(share.limits(share.default))).mean()))
+
+
+def _name_in(names: Collection[str], key: StreamKey) -> str:
+    """The name under which an option covers a stream, or "" if it does not."""
+    return key if key in names else key.measure if key.measure in names else ""
+
+
+def _measures(model: Model) -> set[str]:
+    return {StreamKey.of(name).measure for name in model.reports}
+
+
+def _is_level(model: Model, data: Data, key: StreamKey) -> bool:
+    return model.for_data(data).is_level(key)
+
+
+def _default_source(model: Model, data: Data, key: StreamKey) -> str:
+    """Counts follow the model's cases, and a level its active cases; or else its first series of that kind."""
+    if data.streams and key not in data:
+        raise unknown("stream", key, dict.fromkeys([*data.streams, *model.reports]), f"for {model.name} on this data")
+    is_level, measures = _is_level(model, data, key), [StreamKey.of(name).measure for name in model.reports]
+    for measure in sorted(measures, key=lambda measure: measure not in ("cases", "active")):
+        if _is_level(model, data, key.sibling(measure)) == is_level:
+            return measure
+    raise InputError(
+        f"{key} is {'a level' if is_level else 'a count'}, and {model.name} gives none. Choose another model, or fit "
+        f"it in proportion to a series with {option('follows', {key.measure: measures[0]})}."
+    )
+
+
+def _size(stream: Stream) -> float:
+    """A stream's mean level, or its mean count a day."""
+    daily = stream.totals if stream.level else stream.new / (stream.days - stream.since)
+    return max(float(np.nansum(daily)), 1.0) / len(daily)

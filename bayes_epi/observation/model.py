@@ -1,0 +1,121 @@
+"""A model together with the observation chain of each stream."""
+
+import copy
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError
+from bayes_epi.models import Model
+from bayes_epi.models.series import Series
+from bayes_epi.observation.assembly import Reporting
+from bayes_epi.observation.steps import Step
+from bayes_epi.observation.weekday import Weekdays
+from bayes_epi.priors.parameter import Parameter, Quantity
+
+TREND = ("weekday", "reporting_delay")
+"""The steps to skip for the smooth course of what will in the end be reported."""
+
+
+class ObservationModel:
+    """Gives the expected course of each reported stream. Likelihoods, bands, forecasts and simulations all use it.
+
+    Args:
+        weekdays: The streams that have day-of-week effects.
+        units: What one unit of each stream is, if they are normalised.
+        first_day: The earliest day on which a report opens.
+
+    Attributes:
+        model: The model, bound to the latent series that the streams follow.
+        chains: Each stream's chain.
+        aliases: The model's measures that a stream of another name stands for, and that name.
+        reporting: The options that made them, with the defaults filled in.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Data,
+        streams: Sequence[str],
+        reporting: Reporting,
+        weekdays: Collection[str] = (),
+        units: Mapping[str, float] | None = None,
+        first_day: float = 0.0,
+    ) -> None:
+        keys = [StreamKey.of(name) for name in streams]
+        self.reporting = reporting.completed(model, data, keys)
+        self.chains, self.aliases = self.reporting.chains(model, data, keys), self.reporting.aliases(keys)
+        for name in weekdays:
+            self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
+        self._lookback = max(chain.lookback for chain in self.chains.values())
+        sources = list(dict.fromkeys(chain.source for chain in self.chains.values()))
+        units = units and {self.chains[name].source: unit for name, unit in reversed(list(units.items()))}
+        latent = self.reporting.as_latent(data, self.chains)
+        self.model, self._first_day = model.for_data(latent, self._lookback).bind(latent, sources, units), first_day
+        for name in {p.name for p in self.parameters()} & {p.name for p in self.model.parameters()}:
+            raise InputError(f"{name} names both a parameter of {model.name} and one of reporting. Rename the model's.")
+
+    @property
+    def steps(self) -> list[Step]:
+        """The distinct steps of all chains."""
+        return list(dict.fromkeys(step for chain in self.chains.values() for step in chain.steps.values()))
+
+    def parameters(self) -> list[Parameter]:
+        """The parameters of the steps."""
+        return [parameter for step in self.steps for parameter in step.parameters()]
+
+    def with_model(self, model: Model) -> Self:
+        """The same chains on a changed copy of the bound model."""
+        other = copy.copy(self)
+        other.model = model
+        return other
+
+    def grid(self, days: Floats) -> Floats:
+        """The days on which to run the chains, for results on these whole, rising `days`."""
+        if self.model.origin is not None:
+            return np.arange(self.model.origin, max(days[-1], self.model.origin) + 1.0)
+        if all(chain.is_direct for chain in self.chains.values()):
+            return days
+        return np.arange(min(days[0], self._first_day) - self._lookback, days[-1] + 1)
+
+    def run(
+        self, values: Values, grid: Floats, skip: Collection[str] = (), rng: np.random.Generator | None = None
+    ) -> dict[str, Series]:
+        """Each stream's expected course on a `grid`, leaving out the steps in `skip`. `rng` makes the future random."""
+        latent = self.model.latent(values, grid, rng)
+        return {name: chain(values, latent[chain.source], grid, skip) for name, chain in self.chains.items()}
+
+    def totals(
+        self, values: Values, days: Floats, skip: Collection[str] = (), rng: np.random.Generator | None = None
+    ) -> Curves:
+        """The same as running totals and levels, on whole, rising `days`."""
+        grid = self.grid(days)
+        columns = grid.searchsorted(days)
+        return {name: series.totals.take(columns, axis=1) for name, series in self.run(values, grid, skip, rng).items()}
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        """The model's derived quantities. Where admissions stand for its cases, `final_cases` is `final_admissions`."""
+        derived = self.model.derive(values)
+        for measure, alias in self.aliases.items():
+            word = re.compile(rf"(?<![^\W_])(?<!active ){re.escape(measure)}(?![^\W_])")
+            derived = {
+                replace(q, name=alias.join(word.split(q.name)), about=alias.join(word.split(q.about))): column
+                for q, column in derived.items()
+            }
+        return derived
+
+    def assumptions(self) -> list[str]:
+        """What it takes of reporting, in words."""
+        words = {
+            "follows": "{} follow the model's {}",
+            "delay": "{} lag by {}",
+            "ascertainment": "{} have the ascertainment {}",
+            "reporting_delay": "{} are reported late by {}",
+        }
+        record = self.reporting.to_record()
+        return [text.format(*item) for step, text in words.items() for item in record.get(step, {}).items()]

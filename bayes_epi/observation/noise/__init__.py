@@ -1,0 +1,1 @@
+"""The scatter of reports about their expectation."""

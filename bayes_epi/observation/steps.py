@@ -1,0 +1,79 @@
+"""The steps between a latent series and its reports."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.blocks import Delay, convolve
+from bayes_epi.priors import Parameter
+
+
+class Step(ABC):
+    """One step of a stream's observation chain."""
+
+    @property
+    def lookback(self) -> int:
+        """How many earlier days a day's result depends on."""
+        return 0
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """What it fits or fixes."""
+
+    @abstractmethod
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        """New counts or levels by (walker, day) after this step, on consecutive `days`."""
+
+    def guess(self) -> dict[str, float]:
+        """Starting values, where a draw from the prior will not do."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Delayed(Step):
+    """Each event is counted a random number of days after it happens."""
+
+    delay: Delay
+
+    @property
+    def lookback(self) -> int:
+        return self.delay.longest
+
+    def parameters(self) -> list[Parameter]:
+        return self.delay.parameters()
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        return convolve(counts, self.delay.pmf(values))
+
+
+@dataclass(frozen=True)
+class Ascertained(Step):
+    """Only a share of events is ever counted."""
+
+    share: Parameter
+
+    def parameters(self) -> list[Parameter]:
+        return [self.share]
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        return counts * values[self.share.name][:, None]
+
+
+@dataclass(frozen=True)
+class RightTruncated(Step):
+    """A day's count grows as late reports come in, and is seen as it stood on the day `as_of`."""
+
+    delay: Delay
+    as_of: float
+
+    def parameters(self) -> list[Parameter]:
+        return self.delay.parameters()
+
+    def shares(self, values: Values, days: Floats) -> Floats:
+        """The share of each day's count that has been reported, by (walker, day)."""
+        return self.delay.pmf(values) @ (np.arange(self.delay.longest + 1)[:, None] <= self.as_of - days).astype(float)
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        return counts * self.shares(values, days)

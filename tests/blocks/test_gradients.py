@@ -1,0 +1,140 @@
+"""Every vector–Jacobian product against finite differences. A new block fails here until it has a case."""
+
+import datetime as dt
+import importlib
+import pkgutil
+
+import numpy as np
+import pytest
+from outbreaks import gompertz_table
+from scipy import interpolate, sparse, special
+
+import bayes_epi as be
+from bayes_epi import autodiff
+from bayes_epi.autodiff import MissingDerivative, value_and_grad
+from bayes_epi.blocks import Delay, Spline, convolution, delays, splines
+from bayes_epi.blocks.regression import regression
+from bayes_epi.observation import weekday
+from bayes_epi.observation.noise import negative_binomial
+from bayes_epi.priors import space
+
+SIZE = 24
+MATRIX = np.random.default_rng(0).normal(size=(SIZE, 5))
+SPLINE = Spline("s", "", 0, 59, 5, be.priors.Normal(1, 2), 0.7)
+PRIORS = ["uniform(0, 3)", "loguniform(0.1, 9)", "normal(1, 2)", "lognormal(2, 0.5)", "beta(2, 3)", "gamma(3, 2)"]
+
+
+def each_prior():
+    priors = {str(i): be.priors.distributions.as_prior(text) for i, text in enumerate(PRIORS)}
+    domains = [(-np.inf, np.inf)] * len(PRIORS)
+    return space.Space(
+        [be.priors.Parameter(n, default=priors[n], domain=d) for n, d in zip(priors, domains, strict=True)], priors
+    )
+
+
+def noise(outliers):
+    return be.NegativeBinomial("gompertz", be.read(gompertz_table(20)), streams="cases", outliers=outliers)
+
+
+def total(outliers):
+    values = lambda x: {"dispersion_cases": 9 * x[:, 20], "outliers_cases": x[:, 21] / 9}  # noqa: E731
+    return lambda x: noise(outliers).stream_total(values(x), "cases", 60 * x[:, :20])
+
+
+BLOCK_CASES = {
+    convolution.convolve: lambda x: convolution.convolve(x[:, :18], x[:, 18:]),
+    convolution.geometric_stages: lambda x: convolution.geometric_stages(x[:, 1:], 9 * x[:, 0], np.arange(6.0)),
+    convolution.sparse_product: lambda x: convolution.sparse_product(x, sparse.csr_array(MATRIX.T)),
+    delays.interpolated: lambda x: delays.interpolated(x, interpolate.CubicSpline([0, 0.5, 1, 2], [1, 3, 2, 5])),
+    splines.b_spline: lambda x: splines.b_spline(x[:, :15], 5, 57),
+    splines.random_walk_log_density: lambda x: splines.random_walk_log_density(x[:, :15], x[:, 15], SPLINE),
+    space.constrained: lambda x: space.constrained(x[:, :6], each_prior()),
+    space.prior_log_density: lambda x: each_prior().log_prior(x[:, :6]),
+    weekday.weekday_effects: lambda x: weekday.weekday_effects(
+        x[:, 12:], x[:, :12], weekday.Weekdays("cases", dt.date(2021, 1, 1), 200).design(np.arange(0, 204.0, 17))
+    ),
+    negative_binomial.negative_binomial_total: total(outliers=False),
+    negative_binomial.mixture_total: total(outliers=True),
+}
+FUNCTION_CASES = {
+    np.concatenate: lambda x: np.concatenate([x[:, 3:], np.ones((len(x), 2)), x], axis=1),
+    np.hstack: lambda x: np.hstack([x, x[:, :2]]),
+    np.column_stack: lambda x: np.column_stack([x[:, 0], x[:, 2:5]]),
+    np.where: lambda x: np.where(x > 0.5, x**2, x[:, :1]),
+    np.clip: lambda x: np.clip(x, 0.3, 0.7),
+    np.diff: np.diff,
+    np.sum: lambda x: np.sum(x, axis=1, keepdims=True) * x + np.sum(x, -1)[:, None],
+    np.cumsum: lambda x: np.cumsum(x, axis=1),
+    np.zeros_like: lambda x: np.zeros_like(x) + x,
+}
+SHAPED = {np.matmul: lambda x: (x @ MATRIX) * (x @ MATRIX[:, 0])[:, None] + (MATRIX.T @ x.T).T}
+COMPOSITIONS = {
+    "repeated index": lambda x: x[:, [0, 3, 3, -1, SIZE - 1]] * x.take([1, 2, 4, 5, 7], axis=1),
+    "reshape": lambda x: x.reshape(len(x), 4, 6).sum(axis=1),
+    "regression": lambda x: regression(x, MATRIX),
+    "one pmf for all": lambda x: convolution.convolve(x, np.array([[0.2, 0.8]])),
+    **{
+        text: lambda x, text=text: Delay(text).generation_interval(
+            {f"delay_{key}": 3 + 4 * x[:, i] for i, key in enumerate(["mean", "sd", "1_mean", "2_sd"])}
+        )
+        for text in [
+            *(f"{family}(mean=normal(5, 1), sd=lognormal(4, 0.3))" for family in ("gamma", "lognormal", "weibull")),
+            "fixed(uniform(0, 9)) + gamma(mean=4, sd=uniform(2, 8))",
+        ]
+    },
+}
+
+
+def check(function):
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0.1, 0.9, (3, SIZE))
+    weights = rng.normal(size=function(x).shape)
+
+    def scalar(x):
+        weighted = function(x) * weights
+        return weighted if weighted.ndim == 1 else weighted.sum(axis=int(len(weighted) == len(x)))
+
+    value, grad = value_and_grad(scalar, x)
+    differences = np.transpose([(scalar(x + step) - scalar(x - step)) / 2e-6 for step in 1e-6 * np.eye(SIZE)])
+    np.testing.assert_allclose(value, scalar(x))
+    assert np.abs(differences).max() > 1e-4
+    np.testing.assert_allclose(grad, differences, rtol=1e-5, atol=1e-6 * np.abs(differences).max())
+
+
+def test_every_block_and_function_has_a_case():
+    for module in pkgutil.walk_packages(be.__path__, "bayes_epi."):
+        importlib.import_module(module.name)
+    own = {block for block in autodiff.BLOCKS if block.__module__.startswith("bayes_epi")}
+    assert own == set(BLOCK_CASES)
+    assert set(autodiff.FUNCTIONS) == set(FUNCTION_CASES)
+
+
+@pytest.mark.parametrize(
+    "case", [*BLOCK_CASES, *FUNCTION_CASES, *COMPOSITIONS], ids=lambda x: getattr(x, "__name__", x)
+)
+def test_a_block_has_the_gradient_of_its_value(case):
+    check((BLOCK_CASES | FUNCTION_CASES | COMPOSITIONS)[case])
+
+
+@pytest.mark.parametrize("ufunc", autodiff.UFUNCS, ids=lambda ufunc: ufunc.__name__)
+def test_a_numpy_operation_has_the_gradient_of_its_value(ufunc):
+    check(SHAPED.get(ufunc) or (lambda x: ufunc(*[x[:, :12], x[:, 12:]][: ufunc.nin])))
+    if ufunc.nin == 2 and not ufunc.signature:
+        check(lambda x: ufunc(x[:, :1], x[:, 1:]))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.floor,
+        special.erfi,
+        np.sort,
+        np.asarray,
+        lambda x: np.exp(x, out=x),
+        lambda x: np.ones((3, 2)),
+        lambda x: convolution.geometric_stages(x, x[:, 0], x[0]),
+    ],
+)
+def test_a_missing_derivative_is_an_error_and_never_a_zero(function):
+    with pytest.raises(MissingDerivative, match="has no derivative"):
+        value_and_grad(lambda x: function(x).sum(axis=1), np.ones((3, 2)))
