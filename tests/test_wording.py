@@ -13,7 +13,7 @@ WRITERS_OF_FLAGS = ("cli/", "options.py", "errors.py", "reports/command.py")
 
 
 def bare_flags(source):
-    """The flags in string literals, apart from docstrings and the command line's half of `phrased`. Dask's are allowed."""
+    """The flags in string literals, bar docstrings, Dask's, and the command line's half of `phrased`."""
     nodes = list(ast.walk(ast.parse(source)))
     exempt = {node.value for node in nodes if isinstance(node, ast.Expr)}
     for node in nodes:

@@ -13,10 +13,10 @@ from bayes_epi.data.vocabulary import AGGREGATES
 from bayes_epi.errors import InputError, unknown
 
 
-def given(option: Any, regions: Sequence[str]) -> dict[str, float]:
+def given(stated: Any, regions: Sequence[str]) -> dict[str, float]:
     """The populations that a user gave: one for each region in order, or by name, as a dict or as "North=2e6"."""
-    pairs = [str(item).rpartition("=")[::2] for item in several(option)]
-    pairs = list(option.items()) if isinstance(option, Mapping) else pairs
+    pairs = [str(item).rpartition("=")[::2] for item in several(stated)]
+    pairs = list(stated.items()) if isinstance(stated, Mapping) else pairs
     if not all(name for name, _ in pairs):
         if len(pairs) != len(regions):
             raise InputError(

@@ -105,6 +105,10 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 def _check_options(task: Task) -> None:
     given: Record = {name: task.options.get(name) for name in SETTINGS} | {"seed": task.seed}
     Settings.given(given.pop("sampler") or "tuned", **given)
+    streams, known = task.options.get("streams") or [], [*task.model.reports, *getattr(task.data, "streams", ())]
+    for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
+        if isinstance(task.data, Data) and StreamKey.of(stream).measure not in {StreamKey.of(n).measure for n in known}:
+            raise unknown("stream", stream, dict.fromkeys(known), f"for the model {task.model.name}")
 
 
 def joins_regions(model: Model) -> bool:

@@ -35,7 +35,6 @@ class Model(RemembersArguments, ABC):
         reports: The streams that it can give.
         is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
         has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
-        has_random_future: Whether `project` allows for change that the fit has not seen.
         origin: For a model that steps day by day, the day before its first.
         lookback: How many days before the first report it is needed, to allow for delays.
         data: The data that it is bound to.
@@ -48,7 +47,6 @@ class Model(RemembersArguments, ABC):
     reports: tuple[str, ...] = ("cases", "deaths")
     is_flexible: bool = False
     has_gradient: bool = False
-    has_random_future: bool = False
     origin: int | None = None
     lookback: int = 0
     data: Data
@@ -67,6 +65,11 @@ class Model(RemembersArguments, ABC):
     def describe(self) -> str:
         """Its equations and options, in words."""
         return inspect.getdoc(self) or ""
+
+    @property
+    def has_random_future(self) -> bool:
+        """Whether `project` allows for change that the fit has not seen."""
+        return type(self).project is not Model.project
 
     @property
     def covariates(self) -> tuple[str, ...]:

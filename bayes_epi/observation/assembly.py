@@ -115,7 +115,7 @@ class Reporting:
         leaders = self._leaders([StreamKey.of(name) for name in chains])
         if not data.streams or all(key == source and self._typical_share(key) == 1 for source, key in leaders.items()):
             return data
-        streams: dict[str, Stream] = {}
+        streams: dict[StreamKey, Stream] = {}
         for source, key in leaders.items():
             stream, chain, share = data[key], chains[key], self._typical_share(key)
             if chain.from_level != chain.to_level:

@@ -130,7 +130,7 @@ def test_regions_and_models_of_ones_own():
         (["beta*0.5 from 50"], {"until": 40}, "must be after 2021-04-20"),
         (["beta*0.5", "beta * 0.5"], {}, "already a scenario"),
         ([0.5], {}, "one change or several"),
-        (["beta*0.5"], {"per_100k": True}, "Add --threshold"),
+        (["beta*0.5"], {"per_100k": True}, "Add `threshold`"),
         (["beta*0.5"], {"threshold": 0}, "above 0"),
     ],
 )

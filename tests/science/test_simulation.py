@@ -58,7 +58,7 @@ def test_noise_has_its_variance_and_a_seed_repeats_it(noise, values, variance):
         (CASES | {"k0": -1}, {}, "k0 must lie between"),
         (CASES | {"k0": "fast"}, {}, "k0 must be a finite number"),
         (CASES | {"k0": 3, "k1": 1e-5}, {"days": 400}, "cannot be worked out on day 236"),
-        (CASES, {"noise": "negative-binomial"}, "dispersion=20"),
+        (CASES, {"noise": "negative-binomial"}, '"dispersion": 20'),
         (CASES | {"sigma": 2}, {}, "sigma plays no part"),
         (CASES, {"noise": "normal"}, "Unknown noise"),
         (CASES, {"days": 1}, "days must be"),

@@ -24,7 +24,7 @@ class IncidenceModel(Model):
         splines: Its smooth curves, each under the name of the parameter that is its roughness. They bring their prior.
     """
 
-    has_gradient = True
+    has_gradient, has_random_future = True, False
 
     @abstractmethod
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
