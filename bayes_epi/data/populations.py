@@ -10,7 +10,7 @@ from bayes_epi.data.hints import several
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.vocabulary import AGGREGATES
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, option, unknown
 
 
 def given(stated: Any, regions: Sequence[str]) -> dict[str, float]:
