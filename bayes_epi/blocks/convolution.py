@@ -1,4 +1,4 @@
-"""Linear maps along time: convolution with a delay distribution, and sums over days."""
+"""Linear maps along time: convolution with a delay distribution, and sparse matrices."""
 
 from typing import Any
 

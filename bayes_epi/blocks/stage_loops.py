@@ -6,7 +6,7 @@ from bayes_epi.arrays import Floats
 from bayes_epi.blocks.jit import compiled
 
 
-@compiled("(f8[::1], f8[:, ::1], f8[::1])")
+@compiled("(f8[::1], f8[:, ::1], f8[::1])", fastmath={"contract"})
 def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
     """Daily counts, a row a walker, passed through three geometric stages whose mean lags add up to `delay`.
 
@@ -25,21 +25,22 @@ def delayed(history: Floats, counts: Floats, delay: Floats) -> Floats:
     return result
 
 
-@compiled("(f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])")
+@compiled("(f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])", fastmath={"contract"})
 def products(history: Floats, counts: Floats, delay: Floats, grad: Floats) -> tuple[Floats, Floats]:
     """The gradients by `counts` and by `delay`, from the gradient `grad` by what `delayed` returned."""
     by_count, by_delay = np.empty(counts.shape), np.zeros(len(counts))
     for walker in range(len(counts)):
         share = 1 / (1 + delay[walker] / 3)
-        first = second = third = fourth = 0.0
+        first = second = third = fourth = total = 0.0
         for day in range(counts.shape[1] - 1, -len(history) - 1, -1):
             first = (1 - share) * first + share * (grad[walker, day] if day >= 0 else 0.0)
             second = (1 - share) * second + share * first
             third = (1 - share) * third + share * second
             # A longer delay moves weight as one more stage would, in the change from one day to the next.
             change = share * (fourth - third)
-            fourth -= change
-            by_delay[walker] += change * (history[day] if day < 0 else counts[walker, day])
+            fourth = (1 - share) * fourth + share * third
+            total += change * (history[day] if day < 0 else counts[walker, day])
             if day >= 0:
                 by_count[walker, day] = third
+        by_delay[walker] = total
     return by_count, by_delay

@@ -1,13 +1,12 @@
 """The numbers that a likelihood compares with a model, and the intervals that they cover."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.blocks.convolution import sparse_product
+from bayes_epi.autodiff import block
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.series import Series
@@ -61,14 +60,10 @@ class IntervalSum:
 
     def __init__(self, observations: Observations, grid: Floats) -> None:
         self._ends, self._unit = _columns(grid, observations.days), observations.unit
-        self._starts = self._matrix = None
+        self._starts = None if observations.since is None else _columns(grid, observations.since)
         if observations.since is not None:
-            self._starts = _columns(grid, observations.since)
-            starts, ends = grid.searchsorted(observations.since), grid.searchsorted(observations.days)
-            if not (isinstance(self._ends, slice) and (ends - starts == 1).all()):
-                rows = np.repeat(np.arange(len(ends)), ends - starts)
-                columns = np.arange(len(rows)) + (ends + 1 - np.cumsum(ends - starts))[rows]
-                self._matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(ends), len(grid)))
+            owners = observations.days.searchsorted(grid)
+            self._owners = np.where(grid > np.append(observations.since, np.inf)[owners], owners, -1)
 
     def __call__(self, series: Series) -> Floats:
         if self._starts is None:
@@ -76,11 +71,23 @@ class IntervalSum:
         elif series.is_total:
             expected = _take(series.counts, self._starts) * -(1 - _TRICKLE)
             expected += _take(series.counts, self._ends)
-        elif self._matrix is None:
-            expected = series.counts[:, self._ends]
         else:
-            expected = sparse_product(series.counts, self._matrix)
+            expected = interval_sums(series.counts, self._owners)
         return expected if self._unit == 1 else expected * (1 / self._unit)
+
+
+@block
+def interval_sums(counts: Floats, owners: Ints) -> tuple[Any, ...]:
+    """Daily counts added up by report. `owners` has the number of each day's report, rising, or −1 if it has none."""
+    covered = np.flatnonzero(owners >= 0)
+    sums, firsts = counts.take(covered, axis=1), np.flatnonzero(np.diff(owners[covered], prepend=-1))
+
+    def by_count(g: Floats) -> Floats:
+        grad = g.take(owners, axis=1) if len(covered) else np.zeros(counts.shape)
+        grad[:, owners < 0] = 0
+        return grad
+
+    return sums if len(firsts) == len(covered) else np.add.reduceat(sums, firsts, axis=1), by_count
 
 
 def _take(curves: Floats, columns: Ints | slice) -> Floats:

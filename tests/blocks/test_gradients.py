@@ -14,7 +14,7 @@ from bayes_epi import autodiff
 from bayes_epi.autodiff import MissingDerivative, value_and_grad
 from bayes_epi.blocks import Delay, Spline, convolution, delays, splines
 from bayes_epi.blocks.regression import regression
-from bayes_epi.observation import weekday
+from bayes_epi.observation import observations, weekday
 from bayes_epi.observation.noise import negative_binomial
 from bayes_epi.priors import space
 
@@ -48,6 +48,7 @@ BLOCK_CASES = {
     delays.interpolated: lambda x: delays.interpolated(x, interpolate.CubicSpline([0, 0.5, 1, 2], [1, 3, 2, 5])),
     splines.b_spline: lambda x: splines.b_spline(x[:, :15], 5, 57),
     splines.random_walk_log_density: lambda x: splines.random_walk_log_density(x[:, :15], x[:, 15], SPLINE),
+    observations.interval_sums: lambda x: observations.interval_sums(x[:, :8], np.array([-1, 0, 0, 1, -1, 2, 2, -1])),
     space.constrained: lambda x: space.constrained(x[:, :6], each_prior()),
     space.prior_log_density: lambda x: each_prior().log_prior(x[:, :6]),
     weekday.weekday_effects: lambda x: weekday.weekday_effects(

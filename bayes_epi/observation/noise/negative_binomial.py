@@ -104,7 +104,12 @@ def mixture_total(mean: Floats, dispersion: Floats, share: Floats, counts: Float
     pieces = _LOG_DISPERSIONS[1:-1].searchsorted(np.log(phi))
     arrays = counts.copy(), np.ascontiguousarray(mean), phi, share.copy()
     total, by_mean, by_phi, by_share = robust_terms(*arrays, cubics, pieces, np.log(phi) - _LOG_DISPERSIONS[pieces])
-    return total, lambda g: g[:, None] * by_mean, lambda g: g * by_phi, lambda g: g * by_share
+    return (
+        total,
+        lambda g: by_mean if (g == 1).all() else g[:, None] * by_mean,
+        lambda g: g * by_phi,
+        lambda g: g * by_share,
+    )
 
 
 def _limited(dispersion: Floats) -> Floats:
