@@ -16,7 +16,7 @@ from bayes_epi.data import populations
 from bayes_epi.data.files.published import PUBLISHED, fetch
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
-from bayes_epi.data.headers import fold
+from bayes_epi.data.headers import addends, fold
 from bayes_epi.data.hints import Hints, column_option, several
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
@@ -163,7 +163,10 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
     headers = {fold(header): header for table in every for header in table.headers}
     for header in [*hints.columns.values(), *hints.where]:
         if fold(header.strip()) not in headers and not any(is_file(header, table.name) for table in tables):
-            raise unknown("column", header, headers.values(), f"in {place}")
+            parts = addends(header) if header in hints.streams.values() else [header]
+            if not any(set(map(fold, parts)) <= set(map(fold, table.headers)) for table in tables):
+                absent = next((part for part in parts if fold(part) not in headers), header)
+                raise unknown("column", absent, headers.values(), f"in {place}")
     for name in hints.covariates:
         if not any(name in table.columns for table in covariates):
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")

@@ -12,7 +12,9 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
 _OVER = re.compile(r"/|[ _]by[ _]", re.IGNORECASE)
 _MARKUP = re.compile(r"</?[a-z][^<>]*>")
 _ACCENTS = dict.fromkeys(range(0x300, 0x370))
-_DESCRIBING = frozenset({*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link"})
+_DESCRIBING = frozenset(
+    {*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link", "local", "imported"}
+)
 _LONGEST_HEADER = 200
 
 
@@ -36,12 +38,19 @@ class Meaning(NamedTuple):
     @property
     def stream(self) -> str | None:
         """The stream that it names. A rate or an average names none."""
-        return None if self.has("derived", "per") else next((s for s in STREAMS if s in self.tags), None)
+        bare = "cases" if self.has("local", "imported") and not self.rest else None
+        return None if self.has("derived", "per") else next((s for s in STREAMS if s in self.tags), bare)
 
     @property
     def kind(self) -> str | None:
         """The strongest of its tags that say how counts add up."""
         return next((kind for kind in ("cumulative", "new", "period", "total") if kind in self.tags), None)
+
+    @property
+    def origin(self) -> str:
+        """Whether it says "local" or "imported", and not both."""
+        found = self.tags & {"local", "imported"}
+        return min(found) if len(found) == 1 else ""
 
     @property
     def depth(self) -> int | None:
@@ -59,6 +68,11 @@ def spelling(name: str) -> str:
     return re.sub(r"[\s_]", "", plain(name).casefold())
 
 
+def addends(headers: str) -> list[str]:
+    """The headers in a sum such as "confirmed+probable". The plus that ends "65+" belongs to its header."""
+    return [part.strip() for part in re.split(r"\+(?!\s*(?:\+|$))", headers)]
+
+
 @functools.lru_cache(maxsize=50_000)
 def fold(name: str) -> str:
     """A name without case, accents, spaces, punctuation or markup, for comparing."""
@@ -73,8 +87,8 @@ def meaning(header: str) -> Meaning:
     header = unicodedata.normalize("NFC", header[:_LONGEST_HEADER])
     key = StreamKey.of(header)
     # The package itself names several regions' streams like "cases:North".
-    if key.region and key.measure in STREAMS and not key.region.startswith(" "):
-        return Meaning(frozenset({key.measure}), key.region)
+    if key.region and key.measure in (*STREAMS, "imported") and not key.region.startswith(" "):
+        return Meaning(frozenset({key.measure, "cases"} if key.measure == "imported" else {key.measure}), key.region)
     if _is_ratio(header):
         return Meaning(frozenset({"derived"}), header)
     found = list(_WORD.finditer("".join(plain(character)[:1] or " " for character in header)))

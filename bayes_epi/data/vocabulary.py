@@ -17,6 +17,11 @@ _WORDS = {
     "removed": "removed",
     "active": "active actives prevalence activos ativos attivi attualmente actifs aktiv aktive",
     "admissions": "admissions",
+    # Where cases were infected
+    "local": """local locals locally locales locais locali locaux lokal lokale domestic indigenous autochthonous
+        autoctono autoctonos autoctones autoctoni autochtone autochtones autochthon autochthone""",
+    "imported": """imported imports importations importado importados importato importati importe importes importiert
+        importierte overseas abroad""",
     # What kind of count
     "cumulative": """cumulative cumulated cum cumul accumulated acumulado acumulados acumulada acumuladas acum
         cumulativo cumulativi cumulati cumule cumules cumulatif kumulativ kumuliert kumulierte""",
@@ -25,7 +30,7 @@ _WORDS = {
         giornalieri nouveau nouveaux nouvelles quotidien quotidiens neu neue taglich tagliche""",
     "period": "weekly monthly semanal semanales semanais settimanali hebdomadaires wochentlich",
     "count": """count counts value values number num n numero valor cantidad quantidade valore conteggio nombre nb
-        valeur anzahl zahl wert""",
+        valeur anzahl zahl wert observation""",
     "level": """bed beds convalescent current currently hospitalized hospitalised icu hospitalizados uci uti internados
         ricoverati ospedalizzati terapia isolamento hospitalises reanimation hospitalisiert""",
     "derived": """% pct percent percentage rate rates ratio million thousand capita smoothed average avg mean rolling
@@ -48,7 +53,7 @@ _WORDS = {
     "continent": "continent continente kontinent",
     "country": "country countries nation pais paises paese stato nazione pays land staat",
     "state": """region regions state states province provinces location place area territory territories entity
-        jurisdiction geo zone estado provincia comunidad ccaa departamento entidad lugar regiao uf local regione
+        jurisdiction geo zone estado provincia comunidad ccaa departamento entidad lugar regiao uf regione
         departement dep canton lieu bundesland kanton gebiet""",
     "district": "district county distrito condado distretto arrondissement kreis landkreis bezirk adm admin",
     "town": """city town municipality chiefdom village ciudad municipio comuna localidad cidade concelho comune citta
@@ -64,7 +69,8 @@ _WORDS = {
     "type": "type kind tipo typ",
     "tier": "level tier granularity nivel livello niveau ebene",
     # Words that add nothing
-    "filler": "reported report rep covid corona coronavirus sars cov notificados reportados melde gemeldete name exp",
+    "filler": "reported report rep covid corona coronavirus sars cov notificados reportados melde gemeldete name exp "
+    "acquired",
     "link": "of in and the by no de del en da do dos em di dei du des d le la der",
 }
 TAGS = {word: tag for tag, words in _WORDS.items() for word in words.split()}

@@ -60,6 +60,18 @@ class Grid:
         filled = cells.any(axis=1)
         return cls(name, list(trimmed), cells[filled], rows[filled] + 1, lengths[filled])
 
+    @classmethod
+    def of_columns(cls, name: str, headers: list[str], columns: list[tuple[Ints, list[str]]]) -> Self:
+        """From headers, and for each column the positions of its cells among some texts."""
+        within("columns", len(columns), name)
+        trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+        cells = np.zeros((1 + len(columns[0][0]) if columns else 0, len(columns)), dtype=np.int32)
+        for at, (header, (which, texts)) in enumerate(zip(headers, columns, strict=True)):
+            cells[0, at] = trimmed[_trim(header)]
+            cells[1:, at] = np.array([trimmed[_trim(text)] for text in texts])[which]
+        rows = np.flatnonzero(cells.any(axis=1))
+        return cls(name, list(trimmed), cells[rows], rows + 1, np.full(len(rows), len(columns)))
+
     def row(self, index: int) -> list[str]:
         """The texts of one row."""
         return [self.texts[code] for code in self.cells[index].tolist()]

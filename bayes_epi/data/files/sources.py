@@ -16,7 +16,7 @@ from urllib.parse import quote, unquote, urlsplit
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.files import delimited, typed
+from bayes_epi.data.files import delimited, frames, typed
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.files.published import PUBLISHED
 from bayes_epi.data.hints import Hints
@@ -30,7 +30,6 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF",
     b"\x89HDF": "an HDF5 file, such as a chain",
-    b"PAR1": "a Parquet file",
 }
 _TIMEOUT = 30
 """Seconds to wait for a server that has gone silent."""
@@ -69,6 +68,8 @@ def grids(source: Any, hints: Hints) -> Iterator[Grid]:
     content = _unpacked(content, name)
     if content.startswith(b"PK\x03\x04"):
         return typed.from_workbook(content, name, hints.sheet)
+    if content.startswith(b"PAR1"):
+        return (typed.from_frame(frame, name) for _, frame in frames.from_parquet(content, name))
     for mark, what in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"{name} is {what}. Give the counts as CSV or as a plain .xlsx workbook.")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bayes_epi.arrays import Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.files.grids import Grid
-from bayes_epi.data.headers import Meaning, fold, meaning
+from bayes_epi.data.headers import Meaning, addends, fold, meaning, spelling
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.vocabulary import MISSING
@@ -37,8 +37,11 @@ class Column:
 
     @property
     def meaning(self) -> Meaning:
-        """What its header says."""
-        return meaning(self.header)
+        """What its header says. Over text, "local" is a word for a place, as in "local authority"."""
+        info = meaning(self.header)
+        if info.has("local") and self.content == "text":
+            return info._replace(tags=info.tags - {"local"} | {"state"}, rest=self.header)
+        return info
 
     @cached_property
     def distinct(self) -> tuple[Ints, list[str]]:
@@ -55,7 +58,8 @@ class Column:
         if not sample:
             return ""
         numbers, dates = sum(map(is_number, sample)), sum(map(is_date, sample))
-        is_count = numbers >= dates and (self.meaning.stream or self.meaning.has("population", "id", "code"))
+        info = meaning(self.header)
+        is_count = numbers >= dates and (info.stream or info.has("population", "id", "code"))
         if dates >= len(sample) / 2 and not is_count:
             return "date"
         return "number" if numbers >= len(sample) / 2 else "text"
@@ -85,6 +89,12 @@ class Table:
         """The column with a header: exactly that one if there is one, or else the same but for case and accents."""
         exact = (column for column in self.columns if column.header == header.strip())
         return next(itertools.chain(exact, (c for c in self.columns if fold(c.header) == fold(header))), None)
+
+    def find_sum(self, headers: str) -> list[Column]:
+        """The columns that "a+b" adds up, or the one with that very header. Empty unless all are there."""
+        whole = next((column for column in self.columns if spelling(column.header) == spelling(headers)), None)
+        found = [self.find(part) for part in ([headers] if whole else addends(headers))]
+        return [column for column in found if column] if all(found) else []
 
     def select(self, keep: Mask) -> Self:
         """Only some rows."""

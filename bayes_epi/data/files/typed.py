@@ -2,7 +2,6 @@
 
 import datetime as dt
 import io
-import itertools
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_epi.arrays import Ints
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.limits import within
@@ -59,14 +59,18 @@ def from_arrays(source: Any) -> Grid:
         frame = _frame(source)
     except (ValueError, TypeError) as error:
         raise InputError(f"Cannot make a table of {name}: {error}. Give columns of equal length.") from None
+    return from_frame(frame, name)
+
+
+def from_frame(frame: pd.DataFrame, name: str) -> Grid:
+    """The cells of a DataFrame, with its index if that says anything. Text, such as the code "01", stays as it is."""
     within("cells", frame.size, name)
     within("rows", len(frame), name)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
     levels = [header if isinstance(header, tuple) else (header,) for header in frame.columns]
     headers = [" ".join(map(_text, parts)) for parts in levels]
-    columns = [_texts(frame.iloc[:, index]) for index in range(len(headers))]
-    return Grid.of(name, itertools.chain([headers], zip(*columns, strict=True)))
+    return Grid.of_columns(name, headers, [_texts(frame.iloc[:, index]) for index in range(len(headers))])
 
 
 def _frame(source: Any) -> pd.DataFrame:
@@ -85,12 +89,13 @@ def _frame(source: Any) -> pd.DataFrame:
     return pd.DataFrame({"date": list(dates), "count": list(counts)})
 
 
-def _texts(column: pd.Series) -> list[str]:
+def _texts(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Which of a column's different texts each cell holds, and those texts. The last is the blank."""
     try:
-        codes, values = pd.factorize(column)
+        which, values = pd.factorize(column)
     except TypeError:  # cells that hold lists
-        return [str(value) for value in column]
-    return np.array([*map(_text, values), ""], dtype=object)[codes].tolist()
+        which, values = pd.factorize(column.map(str))
+    return which, [*map(_text, values), ""]
 
 
 def _text(value: object) -> str:

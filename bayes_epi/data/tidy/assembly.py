@@ -17,6 +17,7 @@ from bayes_epi.data.tidy.labels import find_regions, place_columns
 from bayes_epi.data.tidy.line_lists import case_panels, is_line_list
 from bayes_epi.data.tidy.measures import TOTAL, find_layout, implied_stream
 from bayes_epi.data.tidy.melting import Melter
+from bayes_epi.data.tidy.origins import with_origins
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
@@ -74,9 +75,10 @@ class _Assembly:
 
         moment = np.zeros(len(table.rows), dtype=np.int64) if table.dated else pd.factorize(np.floor(times[:, 0]))[0]
         moment = moment * len(table.rows) + layout.key.distinct[0] if layout.key else moment
-        used = {layout.key, *(column for measure in layout.measures for column in measure.columns)}
+        measures = with_origins(layout.measures)
+        used = {layout.key, *(c for m in [*layout.measures, *measures] for part in (m, *m.added) for c in part.columns)}
         regions, unit = find_regions([c for c in free if c not in used], places, moment, len(table.rows))
-        melter = Melter(table, layout.measures, unit, times, hints, self.log)
+        melter = Melter(table, measures, unit, times, hints, self.log)
         panels, incident_panels = melter.panels()
         if not layout.key:
             self._note_unread([column for column in free if column not in used], set(panels))

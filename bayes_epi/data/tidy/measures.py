@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Measure:
         label: What to call them in messages.
         rows: The rows that they are in, if not all.
         place: The region that their header names, if any.
+        origin: "local" or "imported", if they hold only cases of that kind.
+        added: Further cells of the same rows, which are added to them.
     """
 
     stream: str
@@ -35,6 +38,13 @@ class Measure:
     label: str
     rows: Mask | None = None
     place: str = ""
+    origin: str = ""
+    added: tuple["Measure", ...] = ()
+
+    def plus(self, other: "Measure") -> "Measure":
+        """The sum of two measures."""
+        info = self.info if self.info.kind else other.info
+        return replace(self, info=info, label=f"{self.label} plus {other.label}", origin="", added=(*self.added, other))
 
 
 @dataclass(frozen=True)
@@ -59,15 +69,14 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
         places: The columns that name regions.
         stream: The stream of any counts whose header names none.
     """
-    named = {role: column for role, header in hints.streams.items() if (column := table.find(header))}
-    numeric = [c for c in free if c.content in ("number", "") and c not in named.values()]
-    headed = [
-        _measure(c.meaning.stream, c) for c in free if c not in named.values() and c.meaning.stream and _is_count(c)
-    ]
+    named = {role: columns for role, header in hints.streams.items() if (columns := table.find_sum(header))}
+    taken = [column for columns in named.values() for column in columns]
+    numeric = [c for c in free if c.content in ("number", "") and c not in taken]
+    headed = [_headed(c.meaning.stream, c) for c in free if c not in taken and c.meaning.stream and _is_count(c)]
     unknown = [c for c in numeric if not c.meaning.stream and _may_be_region(c)]
     values = [c for c in numeric if _is_value(c, len(unknown))]
 
-    blocks = [table.dated] if table.dated else [[c] for c in list(named.values())[:1] or values]
+    blocks = [table.dated] if table.dated else [[c] for c in taken[:1] or values]
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
     if blocks and (key := _stream_column(free, 1 if table.dated or not (headed or named) else 2)):
@@ -75,7 +84,12 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     if table.dated:
         return Layout([Measure(stream, table.dated, Meaning(), "a column a date")])
 
-    chosen = [_measure(role, column) for role, column in named.items()]
+    chosen = [reduce(Measure.plus, (_measure(role, c) for c in columns)) for role, columns in named.items()]
+    if "cases" not in named and {"local", "imported"} <= named.keys():
+        named["cases"] = named.pop("local") + named["imported"]
+        chosen.append(reduce(Measure.plus, (_measure("cases", column) for column in named["cases"])))
+    elif "cases" not in named and "imported" in named:
+        headed = [m.plus(chosen[list(named).index("imported")]) if m.origin == "local" else m for m in headed]
     has_regions = any(len(column.distinct[1]) > 1 for column in places)
     if not has_regions and not named and _headers_name_regions(headed, bool(places)):
         return Layout([_placed(measure) for measure in headed])
@@ -103,6 +117,10 @@ def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
 
 def _measure(stream: str, column: Column) -> Measure:
     return Measure(stream, [column], column.meaning, f"column {column}")
+
+
+def _headed(stream: str, column: Column) -> Measure:
+    return replace(_measure(stream, column), origin=column.meaning.origin)
 
 
 def _is_count(column: Column) -> bool:

@@ -104,7 +104,25 @@ class Melter:
         return float(values[np.isfinite(values)].sum())
 
     def _melt(self, measures: list[Measure]) -> Panel:
-        """The cells of measures that differ only in their place."""
+        """The values of measures that differ only in their place, each with what is added to it."""
+        panel = self._cells(measures)
+        for addends in zip(*(measure.added for measure in measures), strict=False):
+            other = self._cells([replace(a, place=m.place) for a, m in zip(addends, measures, strict=True)])
+            panel = replace(panel, values=self._sum(panel, other, measures[0]), faults=other.faults | panel.faults)
+        return panel
+
+    def _sum(self, first: Panel, second: Panel, measure: Measure) -> Floats:
+        """Two columns added up. Beside a count, a blank is no new cases."""
+        both = pd.DataFrame({"first": first.values, "second": second.values})
+        is_blank = both.isna().all(axis=1)
+        if both[~is_blank].isna().any(axis=None):
+            self.log.notes.append(f"{measure.stream}: in {measure.label}, a blank beside a count adds no new cases")
+            shape = Increments.of(first.unit, first.times, both.sum(axis=1, skipna=False).to_numpy())
+            if classify(measure.stream, measure.info, shape, [shape], meaning(""), self.hints).kind != "new":
+                both = both.groupby(first.unit).ffill()
+        return both.sum(axis=1).mask(is_blank).to_numpy()
+
+    def _cells(self, measures: list[Measure]) -> Panel:
         table, first, positions = self.table, measures[0], {place: at for at, place in enumerate(self.places)}
         columns = [column for measure in measures for column in measure.columns]
         offsets = np.array([positions.get(spelling(measure.place), 0) for measure in measures for _ in measure.columns])
