@@ -48,8 +48,13 @@ SERIES_OPTIONS = (
 """Which series to take from files that have been parsed."""
 
 FILE_OPTIONS = (
+    Option("as-of", "DATE", "Read only what had been reported by this date."),
     Option(
-        "column", "ROLE=HEADER", "The column for date, region or a stream. Repeatable.", kind=dict, argument="columns"
+        "column",
+        "ROLE=HEADER",
+        "The column for date, region, a stream, report_date, delay or as_of. Repeatable.",
+        kind=dict,
+        argument="columns",
     ),
     Option("counts", "", "What the file's counts are. [default: told from the file]", choices=("cumulative", "new")),
     Option("level", "STREAM", "A stream that is a level, like active. Repeatable.", kind=list, argument="levels"),

@@ -28,6 +28,7 @@ from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.tidy.report_dates import known_rows
 from bayes_epi.errors import InputError, listing, option, unknown
 
 _USUAL_ORDER = {name: at for at, name in enumerate(("cases", "deaths", "recovered", "removed", "active"))}
@@ -104,7 +105,10 @@ class Dataset:
             populations=sizes,
             recipe={"files": self._files, "options": _plain(self._options | asked)},
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
+            history={key: each.shifted(-first) for key, each in log.history.items()},
         )
+        if self._hints.as_of and data.end > self._hints.as_of:
+            data = data.window(end=self._hints.as_of)
         return data.window(self._dated(start, data), self._dated(end, data))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
@@ -140,10 +144,10 @@ def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTabl
     faults, candidates, covariates = [], [], []
     for grid in grids(source, hints):
         try:
-            table = filtered(find_table(grid, hints), hints)
+            table, reports = known_rows(filtered(find_table(grid, hints), hints), hints)
             if columns := {name: column for name in hints.covariates if (column := table.find(name))}:
                 covariates.append(CovariateTable(table, columns, hints))
-            candidates.append(tidy(table.without(columns.values()), hints))
+            candidates.append(tidy(table.without(columns.values()), hints, reports))
         except NotASeries as fault:
             faults.append((grid.cells.size, fault))
         if candidates and candidates[-1].is_series and (covariates or not hints.covariates):

@@ -15,6 +15,9 @@ from bayes_epi.options import FILE_OPTIONS
 DAY_ZERO = dt.date(2000, 1, 1)
 """The date that stands in for day 0 where days are only numbered."""
 
+REPORT_ROLES = ("as_of", "report_date", "delay")
+"""The roles of a column that says when each row became known."""
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -31,6 +34,7 @@ class Hints:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    as_of: dt.date | None = None
 
     @classmethod
     def given(cls, options: Mapping[str, Any]) -> Self:
@@ -58,13 +62,15 @@ class Hints:
             "missing": frozenset(str(mark).strip().casefold() for mark in several(values.get("missing"))),
             "covariates": tuple(dict.fromkeys(str(name).strip() for name in several(values.get("covariates")))),
             "day_zero": parse_date(options.get("day_zero", DAY_ZERO)),
+            "as_of": parse_date(options["as_of"]) if "as_of" in options else None,
         }
         return cls(**values | parsed)
 
     @property
     def streams(self) -> dict[str, str]:
         """The header that the user gave for each stream."""
-        return {role: header for role, header in self.columns.items() if role not in ("date", "region", "population")}
+        others = ("date", "region", "population", *REPORT_ROLES)
+        return {role: header for role, header in self.columns.items() if role not in others}
 
 
 def column_option(role: str, header: str = "HEADER") -> str:

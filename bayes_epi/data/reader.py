@@ -28,6 +28,7 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     covariates: str | Sequence[str] | None = None,
+    as_of: dt.date | str | None = None,
 ) -> Data:
     """Read counts from a table in any common layout. The result's `notes`, `repairs` and `warnings` say what was done.
 
@@ -42,7 +43,8 @@ def read(
         end: The last date to keep.
         population: The population; for several regions, one for each. By default it comes from the files.
         repair: Policies that replace the defaults, such as ``{"backlogs": "keep"}`` or ``{"all": "keep"}``.
-        columns: The header that holds each role: "date", "region", "population" or a stream.
+        columns: The header that holds each role: "date", "region", "population" or a stream. For when a row
+            became known: "report_date" or "delay" (rows add up), or "as_of" (each edition replaces the last).
         counts: "cumulative" or "new".
         levels: Streams that count who is in a state now, as "active" does.
         where: Read only the rows with these values, such as ``{"disease": "Measles"}``.
@@ -53,6 +55,7 @@ def read(
         sheet: The sheet of a workbook. By default, the first that holds a series.
         encoding: The encoding of a text file.
         covariates: Headers of columns of numbers or flags that a rate may depend on, in any of the files.
+        as_of: Read only what had been reported by this date.
     """
     dataset = Dataset(
         source,
@@ -67,5 +70,6 @@ def read(
         sheet=sheet,
         encoding=encoding,
         covariates=covariates,
+        as_of=as_of,
     )
     return dataset.take(region=region, sum=sum, start=start, end=end, population=population, repair=repair)

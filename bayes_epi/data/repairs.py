@@ -1,7 +1,7 @@
 """Repair faults of reporting, starting from the raw values. The default policies keep each final total."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from bayes_epi.data.policies import DEFAULTS
 from bayes_epi.data.streams import Repair, Stream
 from bayes_epi.errors import option
 
+_AS_REPORTED = {"batches": "keep", "backlogs": "keep", "dead": "keep"}
+_WHOLE = {"incomplete": "keep"}
+
 
 def repair_streams(
-    raw: Mapping[StreamKey, Stream], start: dt.date, policies: Mapping[str, str]
+    raw: Mapping[StreamKey, Stream], start: dt.date, policies: Mapping[str, str], dated: Collection[str] = ()
 ) -> tuple[dict[StreamKey, Stream], list[Repair], list[str]]:
-    """The repaired streams that reach day 0, whose date is `start`; the repairs made; and warnings."""
+    """The repaired streams that reach day 0, whose date is `start`; the repairs made; and warnings.
+
+    Args:
+        dated: The streams with a history, whose zeros, peaks and low last days are what had really been reported.
+    """
     streams, repairs, warnings = {}, [], []
     for key, stream in raw.items():
         if not stream.level:
-            repairer = _Repairer(raw, key, start, policies)
+            repairer = _Repairer(raw, key, start, _AS_REPORTED | dict(policies) | _WHOLE if key in dated else policies)
             stream = repairer.repaired()
             repairs += repairer.repairs
             warnings += repairer.warnings

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Record
+from bayes_epi.data.history import History
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine
@@ -59,6 +60,7 @@ class Data:
         populations: The population of each region, or None where it is not known.
         recipe: How it was read: the "files" (None for one that was not a file) and the "options" of `read`.
         covariates: The columns that a rate may depend on, by header. With several regions, like "mobility:North".
+        history: When each count became known, for the streams whose file says so.
     """
 
     start: dt.date
@@ -76,11 +78,13 @@ class Data:
     populations: Mapping[str, float | None] = field(default_factory=dict)
     recipe: Record = field(default_factory=dict)
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    history: Mapping[StreamKey, History] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, given in (("raw", self.raw or self.streams), ("streams", self.streams)):
             object.__setattr__(self, name, {StreamKey.of(key): stream for key, stream in given.items()})
         object.__setattr__(self, "covariates", {StreamKey.of(key): each for key, each in self.covariates.items()})
+        object.__setattr__(self, "history", {StreamKey.of(key): each for key, each in self.history.items()})
         regions = self.regions
         known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
         object.__setattr__(self, "populations", {region: known.get(region) for region in regions})
@@ -112,6 +116,7 @@ class Data:
             repairs=tuple(replace(repair, stream=key.measure) for key, repair in repairs if key.region == region),
             recipe=self.recipe and self.recipe | {"options": self.recipe["options"] | alone},
             covariates=own(self.covariates),
+            history=own(self.history),
             **alone,
         )
 
@@ -140,7 +145,7 @@ class Data:
                 raise InputError(f"The covariate {name!r} has no value up to {cut.end}. Give it an earlier one.")
             covariates[name] = Covariate(covariate.days[known] - first, covariate.values[known])
         raw = {key: stream.shifted(-first) for key, stream in raw.items()}
-        streams, repairs, warnings = repair_streams(raw, self.date(first), self.policies)
+        streams, repairs, warnings = repair_streams(raw, self.date(first), self.policies, self.history)
         if not streams:
             remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
             raise InputError(f"{empty} that can be used. {remedy}")
@@ -152,9 +157,28 @@ class Data:
             streams=streams,
             raw=raw,
             covariates=covariates,
+            history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
             repairs=tuple(sorted(repeats + repairs, key=lambda repair: repair.date)),
             warnings=(*self.doubts, *warnings),
         )
+
+    def as_of(self, date: dt.date | str) -> "Data":
+        """Exactly what had been reported by a date, repaired afresh. A stream without a history ends there.
+
+        If day 0 was that of the first count, it becomes that of the first count known by then.
+        """
+        when = parse_date(date)
+        history = {key: each.until(self.day(when)) for key, each in self.history.items()}
+        first = min((each.days.min(initial=np.inf) for each in history.values()), default=np.inf)
+        raw = {key: history[key].restated(s, first) if key in history else s for key, s in self.raw.items()}
+        raw = {key: stream for key, stream in raw.items() if len(stream.days)}
+        if (opening := _first_count(raw)) > self.day(when):
+            raise InputError(
+                f"{self.source or 'The data'} had no count above zero by {when}. Give a later {option('as_of')}."
+            )
+        recipe = self.recipe and self.recipe | {"options": self.recipe["options"] | {"as_of": when.isoformat()}}
+        known = replace(self, streams=raw, raw=raw, history=history, recipe=recipe)
+        return known.window(self.date(opening) if _first_count(self.raw) == 0 else None, when)
 
     def _start_day(self, start: dt.date | str) -> float:
         if not isinstance(start, str) or start not in FIRSTS:
@@ -232,6 +256,8 @@ class Data:
             {"name": k.measure, "region": k.region, "days": c.days.tolist(), "values": c.values.tolist()}
             for k, c in zip(map(StreamKey.of, self.covariates), self.covariates.values(), strict=True)
         ]
+        if self.history:
+            plain["history"] = {name: each.to_record() for name, each in self.history.items()}
         return {name: getattr(self, name) for name in _PLAIN} | plain | {"covariates": covariates}
 
     @classmethod
@@ -241,6 +267,7 @@ class Data:
             "start": dt.date.fromisoformat(record["start"]),
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
+            "history": {name: History(**each) for name, each in record.get("history", {}).items()},
             "notes": tuple(record["notes"]),
             "warnings": tuple(record.get("warnings", ())),
             "doubts": tuple(record.get("doubts", ())),
@@ -264,6 +291,10 @@ def parse_date(text: object) -> dt.date:
         return dt.date.fromisoformat(str(text).strip())
     except ValueError:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
+
+
+def _first_count(streams: Mapping[StreamKey, Stream]) -> float:
+    return min((float(day) for s in streams.values() for day in s.days[s.totals > 0][:1]), default=np.inf)
 
 
 def _stream_record(stream: Stream) -> Record:

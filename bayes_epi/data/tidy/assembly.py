@@ -20,14 +20,15 @@ from bayes_epi.data.tidy.melting import Melter
 from bayes_epi.data.tidy.origins import with_origins
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Regions
+from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.data.vocabulary import STREAMS
 from bayes_epi.errors import InputError, listing, unknown
 
 
-def tidy(table: Table, hints: Hints) -> Counts:
+def tidy(table: Table, hints: Hints, reports: ReportDates | None = None) -> Counts:
     """The counts in a table, or the populations in one that has nothing else."""
-    return _Assembly(table, hints).counts()
+    return _Assembly(table, hints, reports).counts()
 
 
 def filtered(table: Table, hints: Hints) -> Table:
@@ -48,7 +49,8 @@ def filtered(table: Table, hints: Hints) -> Table:
 class _Assembly:
     """Holds a table while its rows are narrowed to the data, with the log of what was decided."""
 
-    def __init__(self, table: Table, hints: Hints) -> None:
+    def __init__(self, table: Table, hints: Hints, reports: ReportDates | None) -> None:
+        self.reports = reports
         self.table, self.hints, self.log = table, hints, ReadLog(list(table.notes))
         self.date_parts = date_columns(table, hints)
         is_dated_twice = any(column.content == "date" and not column.meaning.has("aside") for column in self.date_parts)
@@ -76,9 +78,10 @@ class _Assembly:
         moment = np.zeros(len(table.rows), dtype=np.int64) if table.dated else pd.factorize(np.floor(times[:, 0]))[0]
         moment = moment * len(table.rows) + layout.key.distinct[0] if layout.key else moment
         measures = with_origins(layout.measures)
+        moment = self.reports.moments(table, moment) if self.reports else moment
         used = {layout.key, *(c for m in [*layout.measures, *measures] for part in (m, *m.added) for c in part.columns)}
         regions, unit = find_regions([c for c in free if c not in used], places, moment, len(table.rows))
-        melter = Melter(table, measures, unit, times, hints, self.log)
+        melter = Melter(table, measures, unit, times, hints, self.log, self.reports)
         panels, incident_panels = melter.panels()
         if not layout.key:
             self._note_unread([column for column in free if column not in used], set(panels))
@@ -148,7 +151,7 @@ class _Assembly:
             if self.date_parts[0].meaning.stream in ("deaths", "recovered")
             else "cases"
         )
-        panels = case_panels(whole, self.date_parts, stream, unit, self.hints, self.log)
+        panels = case_panels(whole, self.date_parts, stream, unit, self.hints, self.log, self.reports)
         return replace(self._without_streams(regions, unit), panels=panels)
 
     def _populations_only(self) -> Counts:
@@ -167,7 +170,7 @@ class _Assembly:
             sizes = parse_numbers(texts, self.hints, f"{self.table.name}, column {column}")[0][which]
             populations = np.full(regions.size, np.nan)
             populations[unit[np.isfinite(sizes)]] = sizes[np.isfinite(sizes)]
-        headers = [column.header for column in self.table.columns]
+        headers = [column.header for column in self.table.columns] + (self.reports.headers if self.reports else [])
         settled = frozenset(map(fold, self.hints.where))
         return Counts(self.table.name, headers, regions, self.log, populations=populations, settled=settled)
 

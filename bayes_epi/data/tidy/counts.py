@@ -80,7 +80,9 @@ class Counts:
                 units = kept[units.tobytes()]
                 log.notes += self._parts(units)
             streams[name] = panel.series(units, name, policies, log)
-            if incident and not incident.faults:
+            if panel.revisions:
+                log.history[name] = panel.revisions.of(units, panel.kind == "cumulative")
+            elif incident and not incident.faults:
                 streams[name] = _with_opening_zeros(streams[name], incident, units)
             people = people or self._population(units)
         return streams, people

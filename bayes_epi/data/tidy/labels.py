@@ -47,7 +47,7 @@ def find_regions(free: list[Column], places: list[Column], moment: Ints | None, 
         defining += _dividers(_together(moment, *(labels[c].ids for c in defining)), labels)
     unit = _together(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))
     first = np.unique(unit, return_index=True)[1]
-    main = next((c for c in [*defining, *places] if not c.meaning.has("stratum")), None)
+    main = next((c for c in [*defining, *places] if c in places[:1] or not c.meaning.has("stratum")), None)
 
     def own(column: Column) -> Label:
         role = _role(column, labels[column], labels[main] if main else None, column in places)

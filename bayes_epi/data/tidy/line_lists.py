@@ -11,6 +11,8 @@ from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.limits import within
 from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.report_dates import ReportDates
+from bayes_epi.data.tidy.revisions import reported_cases
 from bayes_epi.data.tidy.timeline import TIME_TAGS, read_timeline
 
 
@@ -56,7 +58,13 @@ def _is_personal(column: Column) -> bool:
 
 
 def case_panels(
-    table: Table, date_parts: list[Column], stream: str, unit: Ints, hints: Hints, log: ReadLog
+    table: Table,
+    date_parts: list[Column],
+    stream: str,
+    unit: Ints,
+    hints: Hints,
+    log: ReadLog,
+    reports: ReportDates | None,
 ) -> dict[str, Panel]:
     """A stream for each event that is dated: falling ill, and perhaps dying or recovering."""
     events = {stream: date_parts}
@@ -77,4 +85,7 @@ def case_panels(
             lost = f"{(~dated).sum():,} of the {len(dated):,} rows of {table.name}"
             log.doubts.append(f"{lost} have no date, and are not counted in {name}.")
         panels[name] = Panel(table.name, unit[dated], timeline.days[dated], np.ones(dated.sum()), span=span)
+    if reports:
+        reported = {name: reports.of(table)[~np.isnan(timeline.days)] for name, timeline in timelines.items()}
+        return reported_cases(panels, reported, reports, log)
     return panels

@@ -15,6 +15,8 @@ from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.count_types import Increments, classify
 from bayes_epi.data.tidy.measures import TOTAL, Measure
 from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.report_dates import ReportDates
+from bayes_epi.data.tidy.revisions import latest_counts
 from bayes_epi.errors import listing, option
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
@@ -38,6 +40,7 @@ class Melter:
     times: Floats
     hints: Hints
     log: ReadLog
+    reports: ReportDates | None = None
 
     @cached_property
     def places(self) -> dict[str, str]:
@@ -58,6 +61,8 @@ class Melter:
             info = best[stream][0].info
             peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in self.hints.levels]
             kind, reason, doubt = classify(stream, info, shapes[stream], peers, meaning(self.table.name), self.hints)
+            if panel.revisions and not panel.revisions.cells.has_editions:
+                kind, reason, doubt = "new", "by date of report", ""
             panels[stream], read_as = replace(panel, kind=kind), f"{kind} counts {reason}" if reason else "a level"
             self.log.notes.append(f"{stream}: {panel.place}, read as {read_as}")
             if doubt:
@@ -149,4 +154,8 @@ class Melter:
         direction = -1 if np.sign(np.diff(times.ravel())).sum() < 0 else 1  # which of two rows for a date is the later
         times = np.broadcast_to(times, cells.shape).ravel()
         order = np.lexsort((direction * np.arange(len(times)), times, units))
-        return Panel(place, units[order], times[order], values[order], faults=faults)
+        panel = Panel(place, units[order], times[order], values[order], faults=faults)
+        if not self.reports:
+            return panel
+        reported = np.repeat(self.reports.of(table)[rows], len(columns))
+        return latest_counts(panel, reported[order], self.reports, self.log)

@@ -8,6 +8,8 @@ import pandas as pd
 
 from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.hints import column_option
+from bayes_epi.data.history import History, Revisions
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.streams import Repair, Stream
 from bayes_epi.errors import InputError, option
@@ -18,11 +20,12 @@ _NEGLIGIBLE = 0.02
 
 @dataclass
 class ReadLog:
-    """The notes, warnings and repairs that are collected while reading."""
+    """The notes, warnings, repairs and histories that are collected while reading."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
+    history: dict[StreamKey, History] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Panel:
         kind: "cumulative", "new" or "level".
         faults: For each unit that has a cell that is not a count, the error to raise if it is asked for.
         span: For a list of cases, its first and last day. Every day between without a case is a zero.
+        revisions: The reports that built up the values, where the table dates them.
     """
 
     place: str
@@ -45,6 +49,7 @@ class Panel:
     kind: str = "new"
     faults: dict[int, str] = field(default_factory=dict)
     span: tuple[float, float] | None = None
+    revisions: Revisions | None = None
 
     def units(self, chosen: Mask) -> Ints:
         """The chosen units that have any value. One with a cell that is not a count raises its error."""

@@ -1,0 +1,107 @@
+"""When each count became known."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_epi.arrays import Floats, Ints, Mask, Record
+from bayes_epi.data.limits import within
+from bayes_epi.data.streams import Stream
+
+_ARRAYS = ("days", "reported", "counts")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One stream's counts by the day of the event and the day of the report. Each array has an entry a cell.
+
+    Attributes:
+        days: The day of the event; for weekly counts, the last day of its week.
+        reported: The day on which the cell became known, which is never before the event's.
+        counts: What that report added. It is negative for a downward revision, and cells of zero may be absent.
+        as_of: The last day of knowledge. With editions, it is the day of the last one.
+        first_report: The first day on which the file could show a report. What a first edition holds arrived at
+            unknown times up to then.
+        has_editions: Whether it comes from editions, so that a day without a cell is unknown rather than zero.
+    """
+
+    days: Floats
+    reported: Floats
+    counts: Floats
+    as_of: float
+    first_report: float
+    has_editions: bool = False
+
+    def __post_init__(self) -> None:
+        for name in _ARRAYS:
+            array = np.array(getattr(self, name), dtype=float)
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    def select(self, keep: Mask | Ints) -> Self:
+        """Only the cells that `keep` marks."""
+        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
+
+    def shifted(self, days: float) -> Self:
+        """The same cells, so many days later."""
+        moved = {name: getattr(self, name) + days for name in ("days", "reported", "as_of", "first_report")}
+        return replace(self, **moved)
+
+    def until(self, day: float) -> Self:
+        """What had been reported by the end of a day."""
+        known = self.select(self.reported <= day)
+        last = known.reported.max() if self.has_editions and len(known.days) else day
+        return replace(known, as_of=float(min(last, self.as_of)))
+
+    def sums(self, days: ArrayLike, max_delay: float = np.inf) -> Floats:
+        """The count of each of some rising days that was reported within `max_delay` days of the event."""
+        wanted = np.asarray(days, dtype=float)
+        own = np.isin(self.days, wanted) & (self.reported - self.days <= max_delay)
+        return np.bincount(np.searchsorted(wanted, self.days[own]), self.counts[own], len(wanted)).astype(float)
+
+    def restated(self, stream: Stream, first: float) -> Stream:
+        """A stream from the day `first` on, with this history's sums in place of its own counts."""
+        is_known = np.isin(stream.days, self.days) if self.has_editions else stream.days <= self.as_of
+        days = stream.days[is_known & (stream.days >= first)]
+        if stream.level:
+            return Stream.from_totals(days, self.sums(days), level=True)
+        if np.isnan(stream.new[0]):
+            return Stream.from_totals(days, np.cumsum(self.sums(days)))
+        return Stream.from_new(days, self.sums(days))
+
+    def to_record(self) -> Record:
+        """Everything, as plain data from which `History(**record)` builds it again."""
+        arrays = {name: getattr(self, name).tolist() for name in _ARRAYS}
+        return arrays | {"as_of": self.as_of, "first_report": self.first_report, "has_editions": self.has_editions}
+
+
+@dataclass(frozen=True, eq=False)
+class Revisions:
+    """The histories of all the units of a table. `unit` rises, and has an entry for each of the `cells`."""
+
+    unit: Ints
+    cells: History
+
+    def of(self, units: Ints, are_totals: bool) -> History:
+        """The history of the sum of some units. Editions of running totals become those of new counts."""
+        bounds = zip(np.searchsorted(self.unit, units), np.searchsorted(self.unit, units, "right"), strict=True)
+        own = self.cells.select(np.concatenate([np.arange(*pair) for pair in bounds]))
+        pairs, cell = np.unique(own.days + 1j * own.reported, return_inverse=True)
+        own = replace(own, days=pairs.real, reported=pairs.imag, counts=np.bincount(cell, own.counts))
+        return _differenced(own) if are_totals else own
+
+
+def _differenced(totals: History) -> History:
+    days, column = np.unique(totals.days, return_inverse=True)
+    editions, row = np.unique(totals.reported, return_inverse=True)
+    within("cells", len(editions) * len(days), "The table of editions")
+    changes, is_listed = np.zeros((len(editions), len(days))), np.zeros((len(editions), len(days)), dtype=bool)
+    changes[row, column], is_listed[row, column] = totals.counts, True
+    # A date that is not yet known takes the total of the last that is, and so adds nothing.
+    latest = np.maximum.accumulate(np.logical_or.accumulate(is_listed) * np.arange(len(days)), axis=1)
+    new = np.diff(np.take_along_axis(changes.cumsum(axis=0), latest, axis=1), axis=1, prepend=0.0)
+    changes = np.diff(new, axis=0, prepend=0.0)
+    column, row = np.nonzero((is_listed | (changes != 0)).T)
+    return replace(totals, days=days[column], reported=editions[row], counts=changes[row, column])

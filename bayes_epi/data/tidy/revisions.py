@@ -1,0 +1,220 @@
+"""Turn values by event date and report date into the latest counts, and the reports that built them up."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.hints import column_option
+from bayes_epi.data.history import History, Revisions
+from bayes_epi.data.limits import within
+from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.report_dates import ReportDates
+from bayes_epi.errors import InputError, option
+
+_DONORS = 200
+"""A row without a report date borrows the delay of one among so many of the latest reports before its event."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """Values in order of unit, day and report."""
+
+    unit: Ints
+    days: Floats
+    reported: Floats
+    values: Floats
+
+    def __getitem__(self, which: Mask | Ints) -> "_Cells":
+        return _Cells(self.unit[which], self.days[which], self.reported[which], self.values[which])
+
+    def sorted(self) -> "_Cells":
+        return self[np.lexsort((self.reported, self.days, self.unit))]
+
+    @property
+    def opens(self) -> Mask:
+        """The first report of each unit and day."""
+        return (np.diff(self.unit, prepend=-1) != 0) | (np.diff(self.days, prepend=np.nan) != 0)
+
+
+def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: ReadLog) -> Panel:
+    """A panel with one value for each unit and day, from one with a value for each report of them."""
+    cells = _Cells(panel.unit, np.floor(panel.times), reported, panel.values)
+    cells = cells[np.isfinite(cells.values)].sorted()
+    is_meant = reports.is_stated or reports.role == "as_of" or not cells.opens.all()
+    if not (is_meant and np.isfinite(cells.reported).any()):
+        return panel
+    looks = _looks(cells)
+    if reports.role == "as_of" or (looks == "editions" and not reports.is_stated):
+        return _last_edition(panel, cells, reports, log)
+    adding, replacing = (column_option(role, reports.header) for role in (reports.role, "as_of"))
+    if not (looks or reports.is_stated):
+        raise InputError(
+            f"{panel.place} has several rows for a date, which differ in column {reports.header!r}. If they add up, "
+            f"use {adding}. If each replaces the one before, use {replacing}."
+        )
+    if looks == "editions":
+        log.doubts.append(
+            f"The rows of {panel.place} are added up over {reports.header!r}, but they look like editions, which "
+            f"repeat the count so far. If so, use {replacing}."
+        )
+    log.notes.append(f"{panel.place}: the reports of each date, by column {reports.header!r}, are added up")
+    cells, as_of = _dated(cells, reports, panel.place, log)
+    dates = np.unique(cells.days)
+    step = 7 if len(dates) > 1 and not (np.diff(dates) % 7).any() else 1
+    within("days from first to last", as_of - dates[0], panel.place, "Look for a mistyped year.")
+    every = dates if step == 1 and np.diff(dates).min(initial=99) > 7 else np.arange(dates[0], as_of + 1, step)
+    units = np.unique(cells.unit)
+    within("cells", len(units) * len(every), panel.place)
+    position = np.searchsorted(units, cells.unit) * len(every) + np.searchsorted(every, cells.days)
+    return replace(
+        panel,
+        unit=np.repeat(units, len(every)),
+        times=np.tile(every, len(units)),
+        values=np.bincount(position, cells.values, len(units) * len(every)),
+        revisions=_revisions(cells[(cells.values != 0) | cells.opens], as_of, False),
+    )
+
+
+def reported_cases(
+    panels: dict[str, Panel], reported: dict[str, Floats], reports: ReportDates, log: ReadLog
+) -> dict[str, Panel]:
+    """The panels of a list of cases with their histories. The first holds the event that is reported.
+
+    A later event, such as a death, is known from its own date or from the case's report, whichever is later.
+    """
+    main, *others = panels
+    cells = {name: _Cells(p.unit, np.floor(p.times), reported[name], p.values) for name, p in panels.items()}
+    if reports.role == "as_of":
+        raise InputError(
+            f"{panels[main].place} is a list of cases, which has no editions. If {reports.header!r} says when each "
+            f"case was reported, use {column_option('report_date', reports.header)}; or else choose one edition with "
+            f"{option('where', {reports.header: 'DATE'})}."
+        )
+    if not np.isfinite(cells[main].reported).any():
+        return panels
+    end = max((cells[name].days.max(initial=0) for name in others), default=0.0)
+    cells[main], as_of = _dated(cells[main], reports, panels[main].place, log, min(end, reports.as_of or end))
+    for name in others:
+        own = replace(cells[name], reported=np.fmax(cells[name].days, np.floor(cells[name].reported)))
+        cells[name] = own[own.reported <= as_of]
+    span = min(own.days.min(initial=as_of) for own in cells.values()), as_of
+    within("days from first to last", as_of - span[0], panels[main].place, "Look for a mistyped year.")
+    log.notes.append(f"{main}: each became known on the date in column {reports.header!r}")
+    return {
+        name: replace(
+            panels[name], unit=c.unit, times=c.days, values=c.values, span=span, revisions=_revisions(c, as_of, False)
+        )
+        for name, c in ((name, own.sorted()) for name, own in cells.items())
+    }
+
+
+def _looks(cells: _Cells) -> str:
+    """Whether the values of one date look like "editions" of a count or "parts" of it; or "" if it is not clear.
+
+    Editions end near their largest value, and a date is in each in turn unless only changes are listed.
+    """
+    is_later = ~cells.opens
+    if not is_later.any():
+        return "parts"
+    starts = np.flatnonzero(cells.opens)
+    ends = np.append(starts[1:], len(is_later)) - 1
+    largest = np.maximum.reduceat(cells.values, starts)[ends > starts].sum()
+    kept = cells.values[ends[ends > starts]].sum() / largest if largest > 0 else 0.0
+    turns = np.diff(np.unique(cells.reported, return_inverse=True)[1], prepend=0)[is_later]
+    repeats = (np.diff(cells.values, prepend=np.nan)[is_later] == 0).mean()
+    if kept < 0.75 or (turns == 0).mean() > 0.1 or ((turns > 1).mean() > 0.2 and repeats > 0.1):
+        return "parts"
+    return "editions" if kept >= 0.9 else ""
+
+
+def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLog) -> Panel:
+    """A date that an edition leaves out, or leaves blank, keeps its value from the one before."""
+    if (undated := np.isnan(cells.reported)).any():
+        log.doubts.append(
+            f"{panel.place}: {undated.sum():,} values, which add up to {cells.values[undated].sum():,.10g}, have no "
+            f"date in column {reports.header!r}, and are left out."
+        )
+    cells = cells[~undated & ~(cells.days > (reports.as_of or np.inf))]
+    steps = np.where(cells.opens, cells.values, np.diff(cells.values, prepend=0.0))
+    if (clash := ~cells.opens & (np.diff(cells.reported, prepend=0.0) == 0) & (steps != 0)).any():
+        day, edition = (dt.date.fromordinal(int(days[clash.argmax()])) for days in (cells.days, cells.reported))
+        raise InputError(
+            f"{panel.place} has different values for {day} in the edition of {edition}, and no column tells them "
+            f"apart. Name one with {column_option('region')} or {option('where', {'HEADER': 'VALUE'})}."
+        )
+    editions = np.unique(np.floor(cells.reported))
+    log.notes.append(
+        f"{panel.place}: each date in column {reports.header!r} is an edition that replaces the one before, so the "
+        f"last of {len(editions):,} is read, of {dt.date.fromordinal(int(editions[-1]))}"
+    )
+    last = cells[np.roll(cells.opens, -1)]
+    changes = replace(cells, reported=np.maximum(np.floor(cells.reported), cells.days), values=steps)
+    # An edition that changed nothing keeps a cell, to show that it came out.
+    is_newest = cells.days == pd.Series(cells.days).groupby([cells.unit, changes.reported]).transform("max").to_numpy()
+    revisions = _revisions(changes[(steps != 0) | cells.opens | is_newest], changes.reported.max(), True)
+    return replace(panel, unit=last.unit, times=last.days, values=last.values, revisions=revisions)
+
+
+def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: float = 0.0) -> tuple[_Cells, float]:
+    """The cells known by the last day of knowledge, each with a report on or after its event; and that day.
+
+    Args:
+        end: A day up to which the file is known to have been kept.
+    """
+    reported = np.floor(cells.reported)
+    last = float(np.nanmax(reported))
+    as_of, column = reports.as_of or max(last, end), f"column {reports.header!r}"
+    if as_of - max(last, end) > 14:
+        log.doubts.append(
+            f"The last report in {place} is of {dt.date.fromordinal(int(last))}, so the {as_of - last:.0f} days since "
+            f"count as having had none. If the file ends there, give that date as {option('as_of')}."
+        )
+    is_weekly = not (np.diff(np.unique(cells.days)) % 7).any()
+    if (early := (reported < cells.days - 6 * is_weekly) & (cells.values != 0)).any():
+        worst = np.where(early, cells.days - reported, 0).argmax()
+        day, report = (dt.date.fromordinal(int(days[worst])) for days in (cells.days, reported))
+        beyond = cells.values[early & (cells.days > as_of)].sum()
+        log.doubts.append(
+            f"{place}: {cells.values[early].sum():,.10g} of the counts are dated after their own report in {column}, "
+            f"as {day} is after {report}. They are taken as reported on their own date"
+            + (f", which leaves out {beyond:,.10g} that are dated after the last report." if beyond else ".")
+        )
+    cells = replace(cells, reported=np.maximum(reported, cells.days))
+    if (undated := np.isnan(reported)).any():
+        borrowed = cells.days[undated] + _borrowed_delays(cells[~undated], cells.days[undated])
+        # Whatever a file holds was known by its end.
+        cells.reported[undated] = borrowed if reports.as_of else np.clip(as_of, cells.days[undated], borrowed)
+        log.doubts.append(
+            f"{place}: {cells.values[undated].sum():,.10g} of the counts have nothing in {column}. Each is given "
+            "the delay of a report that came in shortly before its own date."
+        )
+    if not (known := cells.reported <= as_of).any():
+        raise InputError(f"{place}: every date is after the last report in {column}. Are the two columns swapped?")
+    return cells[known], as_of
+
+
+def _borrowed_delays(dated: _Cells, days: Floats) -> Floats:
+    """For events on some days, delays spread evenly over those of the latest reports by then."""
+    donors = dated[dated.values > 0]
+    donors = donors[np.lexsort((donors.days, donors.reported))]
+    running = np.append(0.0, np.cumsum(donors.values))
+    before = running[np.searchsorted(donors.reported, days, "right")]
+    turn = days + pd.Series(days).groupby(days).cumcount().to_numpy() * np.sqrt(2)
+    drawn = before - np.minimum(before, _DONORS) * (turn * (np.sqrt(5) - 1) / 2 % 1)
+    return np.append(0.0, donors.reported - donors.days)[np.searchsorted(running, drawn)]
+
+
+def _revisions(cells: _Cells, as_of: float, has_editions: bool) -> Revisions:
+    first = (cells.reported if has_editions else cells.days).min(initial=as_of)
+    # A file that was begun late holds no report from before it was.
+    first = max(first, cells.reported.min(initial=as_of)) if not has_editions and _opens_with_backlog(cells) else first
+    history = History(cells.days, cells.reported, cells.values, float(as_of), float(first), has_editions)
+    return Revisions(cells.unit, history)
+
+
+def _opens_with_backlog(cells: _Cells) -> bool:
+    """Whether the first day of reports holds events from over a week's worth of dates."""
+    return len(np.unique(cells.days[cells.reported == cells.reported.min(initial=np.inf)])) > 7
