@@ -89,7 +89,7 @@ class Revisions:
         bounds = zip(np.searchsorted(self.unit, units), np.searchsorted(self.unit, units, "right"), strict=True)
         own = self.cells.select(np.concatenate([np.arange(*pair) for pair in bounds]))
         pairs, cell = np.unique(own.days + 1j * own.reported, return_inverse=True)
-        own = replace(own, days=pairs.real, reported=pairs.imag, counts=np.bincount(cell, own.counts))
+        own = replace(own, days=pairs.real, reported=pairs.imag, counts=np.bincount(cell, own.counts).astype(float))
         return _differenced(own) if are_totals else own
 
 

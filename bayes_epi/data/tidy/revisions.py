@@ -73,7 +73,7 @@ def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: Rea
         panel,
         unit=np.repeat(units, len(every)),
         times=np.tile(every, len(units)),
-        values=np.bincount(position, cells.values, len(units) * len(every)),
+        values=np.bincount(position, cells.values, len(units) * len(every)).astype(float),
         revisions=_revisions(cells[(cells.values != 0) | cells.opens], as_of, False),
     )
 
