@@ -82,7 +82,7 @@ class Fit(Result):
         interval: float = 0.95,
         draws: int = 2000,
     ) -> Scenarios:
-        """Change rates of a compartment model, and set peaks, cases and deaths against no change, draw by draw.
+        """Change a model's rates, and set peaks, cases and deaths against no change, draw by draw.
 
         Args:
             scenarios: Each is a `Change`, a list of them, or text such as "beta*0.5 from 2020-11-16 over 14 days,

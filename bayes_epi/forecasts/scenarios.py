@@ -255,6 +255,7 @@ def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsol
         f"The intervals hold only what is unsure in the parameters. They take it that {fit.model.name} goes on "
         "holding, and that nothing else changes."
     )
+    yield from fit.model.scenario_cautions()
     sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
     if sizes and not getattr(fit.model, "has_whole_population", False):
         yield (

@@ -125,6 +125,10 @@ class Model(RemembersArguments, ABC):
         """As `solve`, for every stream that these parameters settle, whether it was fitted or not."""
         return self.solve(values, days)
 
+    def compartments(self, values: Values, days: Floats) -> Curves:
+        """The count in each compartment that these parameters settle, detected or not, if it has compartments."""
+        return {}
+
     def changed(
         self,
         rate: str,
@@ -136,9 +140,13 @@ class Model(RemembersArguments, ABC):
     ) -> Self:
         """A copy of this bound model in which a rate changes from a day on, for a scenario."""
         raise InputError(
-            f"Scenarios change the rates of flows between compartments, and {self.name} has no such rates. "
-            "Fit a model such as sir-steps or sir-waves."
+            f"Scenarios change rates such as transmission and recovery, and {self.name} has no such rates. "
+            "Fit a model such as sir-spline or sir-steps."
         )
+
+    def scenario_cautions(self) -> list[str]:
+        """What its scenarios rest on, in words, beyond what those of every model do."""
+        return []
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         """Derived quantities, NaN where one does not exist. `growth_rate` is that of new cases on the last day."""

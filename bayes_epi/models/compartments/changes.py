@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayes_epi.arrays import Floats
 from bayes_epi.calls import number
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.expressions import Expression
@@ -33,6 +34,11 @@ class Change(NamedTuple):
         if value is not None and not low <= change.value <= high:
             raise InputError(f"{name} must lie between {low:g} and {high:g}, so it cannot become {value}. Change it.")
         return change
+
+    def applied(self, before: Floats, days: Floats) -> Floats:
+        """A rate's mean over each of these whole `days` under this change, given what it was without."""
+        done = np.clip((days - 0.5 - self.day - self.over / 2) / max(self.over, 1) + 0.5, 0, 1)
+        return before + done * ((self.factor - 1) * before + self.value)
 
     def formula(self, before: Expression, index: int) -> Expression:
         """The rate under this change, which is number `index` of a model's."""

@@ -1,15 +1,20 @@
 """What the models of daily new counts share."""
 
+import copy
+import datetime as dt
 import math
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.blocks import Spline
+from bayes_epi.errors import unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
+from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.series import Series
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Parameter, Quantity
 
 
 class IncidenceModel(Model):
@@ -22,9 +27,12 @@ class IncidenceModel(Model):
         last: The last fitted day.
         before: Each stream's total before the first day.
         splines: Its smooth curves, each under the name of the parameter that is its roughness. They bring their prior.
+        changes: What a scenario does to its rates. To take scenarios, a subclass lists those rates in `changeable`,
+            and passes the course of each through `under_changes`.
     """
 
     has_gradient, has_random_future = True, False
+    changes: tuple[Change, ...] = ()
 
     @abstractmethod
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
@@ -54,6 +62,33 @@ class IncidenceModel(Model):
     def project(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
         grid = np.arange(self.first - 1, max(days[-1], self.first) + 1.0)
         return {name: on_days(series.totals, grid[0], days) for name, series in self.latent(values, grid, rng).items()}
+
+    def changeable(self) -> list[Parameter]:
+        """The rates that a scenario may change, each with the values that it can take."""
+        return []
+
+    def changed(
+        self,
+        rate: str,
+        day: dt.date | str | float,
+        *,
+        value: float | None = None,
+        factor: float | None = None,
+        over: float = 0.0,
+    ) -> Self:
+        rates = {parameter.name: parameter for parameter in self.changeable()}
+        if rate not in rates:
+            raise unknown("rate", rate, rates, f"for this fit of {self.name}")
+        model = copy.copy(self)
+        model.changes += (Change.checked(rates[rate], self.data.day(day), value, factor, over),)
+        return model
+
+    def under_changes(self, rate: str, course: Floats, days: Floats) -> Floats:
+        """A rate by (walker, day) in this scenario, given its own course on those `days`."""
+        for change in self.changes:
+            if change.rate == rate:
+                course = change.applied(course, days)
+        return course
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         counts = self.daily_counts(values, np.arange(self.first, self.last + 1.0), None)[self.streams[0]]

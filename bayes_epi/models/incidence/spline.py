@@ -8,6 +8,7 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Spline
 from bayes_epi.blocks.convolution import geometric_stages
 from bayes_epi.calls import whole_number
+from bayes_epi.errors import option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.basic import DETECTION
@@ -110,8 +111,8 @@ class SIRSpline(IncidenceModel):
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         incidence, fatality = self._courses(values, days[-1])
-        gamma = values["gamma"][:, None]
-        ratio = prevalence.reproduction(incidence, prevalence.active(incidence, values["gamma"]))
+        gamma = self.under_changes("gamma", values["gamma"][:, None], self._days_of(incidence))
+        ratio = prevalence.reproduction(incidence, prevalence.active(incidence, gamma))
         daily = {_R_T: ratio, describe("beta_star", None): gamma * ratio}
         if self.lead == "cases":
             cases = self.before["cases"] + incidence.cumsum(axis=1)
@@ -125,12 +126,57 @@ class SIRSpline(IncidenceModel):
             daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
         return {quantity: on_days(curve, self.first, days) for quantity, curve in daily.items()}
 
+    def compartments(self, values: Values, days: Floats) -> Curves:
+        if self.lead != "cases":
+            return {}
+        incidence = self._courses(values, days[-1])[0] / values["detection"][:, None]
+        ever = (self.before["cases"] / values["detection"])[:, None] + incidence.cumsum(axis=1)
+        gamma = self.under_changes("gamma", values["gamma"][:, None], self._days_of(incidence))
+        infected = np.minimum(prevalence.active(incidence, gamma)[:, 1:], ever)
+        counts = {"I": infected, "R": ever - infected}
+        if (values["N"] < _BOUNDLESS).all():
+            counts = {"S": np.maximum(values["N"][:, None] - ever, 0)} | counts
+        return {name: on_days(curve, self.first, days) for name, curve in counts.items()}
+
+    def changeable(self) -> list[Parameter]:
+        rates = [Parameter(name, "", default=Fixed(1)) for name in ("beta", "gamma", "R_t")]
+        return rates + [Parameter("fatality", "", default=Fixed(1), domain=(0, 1))] * (len(self.streams) > 1)
+
+    def scenario_cautions(self) -> list[str]:
+        cautions = [
+            "With no change, incidence follows the forecast's central trend, without its random shocks, so these "
+            "intervals are narrower than a forecast's. The effect of a change rests on the generation time 1/gamma, "
+            "which the counts do not tell. A change is dated by when it shows in reports."
+        ]
+        if self.lead != "cases" or not self.data.population:
+            cautions.append(
+                "Unless N is set, the susceptibles never run short, and a rise goes on without end. Fit cases, with "
+                f"{option('population')}."
+            )
+        return cautions
+
+    def _days_of(self, course: Floats) -> Floats:
+        return self.first + np.arange(float(course.shape[1]))
+
+    def _rerun(self, values: Values, incidence: Floats) -> Floats:
+        """The incidence under a scenario's changes. Deaths alone do not tell how many are still susceptible."""
+        days, size = self._days_of(incidence), values["detection"] * values["N"]
+        size = size if self.lead == "cases" else np.full_like(size, _BOUNDLESS)
+
+        def change(rate: str, course: Floats, columns: slice | int) -> Floats:
+            return self.under_changes(rate, course, days[columns])
+
+        return prevalence.rerun(incidence, values["gamma"], size - self.before[self.lead], size, change)
+
     def _courses(
         self, values: Values, until: float, rng: np.random.Generator | None = None
     ) -> tuple[Floats, Floats | None]:
         """Incidence, and the fatality ratio if there is one, on each day from the first to `until` at least."""
         ahead = max(math.ceil(until) - self.last, 0)
         incidence = np.exp(extrapolation.INCIDENCE.extend(self.incidence(values), ahead, rng))
+        if self.changes:
+            incidence = self._rerun(values, incidence)
         if len(self.streams) == 1:
             return incidence, None
-        return incidence, np.exp(extrapolation.FATALITY.extend(self.fatality(values), ahead, rng))
+        fatality = np.exp(extrapolation.FATALITY.extend(self.fatality(values), ahead, rng))
+        return incidence, self.under_changes("fatality", fatality, self._days_of(fatality))
