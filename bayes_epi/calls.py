@@ -61,11 +61,13 @@ def number(value: object, what: str) -> float:
     return result
 
 
-def whole_number(value: object, what: str, least: int = 1) -> int:
-    """A whole number of at least `least`, from a number or its text."""
+def whole_number(value: object, what: str, least: int = 1, most: float = math.inf) -> int:
+    """A whole number from `least` to `most`, from a number or its text."""
     result = value if isinstance(value, int) else number(value, what)
     if result != int(result) or result < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    if result > most:
+        raise InputError(f"{what} must be at most {most:,}, not {value}. Give a smaller number.")
     return int(result)
 
 

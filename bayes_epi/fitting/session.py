@@ -41,7 +41,7 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
             if is_finished(chain.run) and saved.warnings is not None and chain.run.converged == saved.run.converged:
                 _log.info("%s already holds this fit, so nothing was sampled.", out)
                 return replace(saved, posterior=chain.posterior)
-            _log.info("Carrying on from step %d of %s.", chain.run.warmup_steps + chain.run.steps, out)
+            _log.info("Carrying on from step %d of %s.", _step(chain.run), out)
             chain = replace(chain, warnings=None, versions=None, request=request.merged_with(saved))
         if out:
             check_writable(out)
@@ -74,7 +74,7 @@ def _finish(start: Chain, out: Path | None, signals: StopSignals, progress: bool
     except BaseException as error:
         if out and not isinstance(error, InputError):
             save(replace(start, run=run))
-            _log.info("Saved step %d in %s. The same command carries on from there.", run.warmup_steps + run.steps, out)
+            _log.info("Saved step %d in %s. The same command carries on from there.", _step(run), out)
         raise
     return save(replace(start, run=run, warnings=warnings))
 
@@ -84,20 +84,25 @@ def _blocks(posterior: Posterior, run: Run, progress: bool | None) -> Generator[
     deadline = time.monotonic() + (run.settings.time_limit or math.inf)
     hidden = None if progress is None else not progress
     with tqdm(total=1.0, disable=hidden, leave=False, bar_format="{desc} |{bar:20}| {elapsed}") as bar:
+        is_stalled = bool(run.steps) and not run.is_warm  # however short the limit, a rerun gets further
         while not is_finished(run):
             if not bar.disable:
                 bar.n, bar.desc = _status(run)
                 bar.refresh()
-            is_late = time.monotonic() > deadline
+            is_late, is_stalled = time.monotonic() > deadline and not is_stalled, False
             if is_late and run.steps:
                 return
             run = advance(posterior, run, hurry=is_late)
             yield run
 
 
+def _step(run: Run) -> int:
+    return run.warmup_steps + run.steps * run.is_warm
+
+
 def _status(run: Run) -> tuple[float, str]:
     """The share of the work that is done, and words for it."""
-    if not run.steps:
+    if not (run.is_warm and run.steps):
         return 0.0, f"Warming up: step {run.warmup_steps:,}"
     if run.settings.steps is not None:
         return run.steps / run.settings.steps, f"Sampling: step {run.steps:,}"

@@ -156,6 +156,14 @@ class Model(RemembersArguments, ABC):
         """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
         return {}
 
+    def assumptions(self, priors: Priors) -> list[str]:
+        """What its headline numbers rest on that the data cannot settle, as clauses for tables and reports.
+
+        Each can follow "It takes it that", as "the generation time is 5 days" can.
+        `priors` has each parameter's prior or fixed value.
+        """
+        return []
+
     def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
         """As `solve`, on consecutive days that run past the data, with a random future if the model has one."""
         return self.solve(values, days)

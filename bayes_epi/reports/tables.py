@@ -86,7 +86,7 @@ def method(fit: Result) -> str:
     keys = map(StreamKey.of, likelihood.streams)
     kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     counts = in_words(list(dict.fromkeys(kinds))) + " in each region" * (len(data.regions) > 1)
-    assumed = likelihood.observation.assumptions()
+    assumed = fit.assumptions
     return (
         f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
         f"from {day_text(data.start)} to {day_text(data.end)}."
@@ -100,6 +100,10 @@ def run_facts(fit: Result) -> dict[str, str]:
     return {
         "Least ESS": f"{ess.min():,.0f} for {names[ess.argmin()]}; the target is at least {run.settings.ess:,}",
         "Worst R-hat": f"{rhat.max():.3f} for {names[rhat.argmax()]}; the target is at most {MAX_RHAT}",
+        "Least tail ESS": f"{run.tail_ess.min():,.0f} for {names[run.tail_ess.argmin()]}"
+        + f"; the target is at least {run.tail_ess_needed:,}" * bool(run.tail_ess_needed),
+        **({} if fit.diagnostics["divergences"] is None else {"Divergent trajectories": f"{run.divergences:,}"}),
+        "Solver failures": f"{run.failures:,} of {run.evaluations:,} points",
         "Run": (
             f"{run.settings.ensembles} independent ensembles of {run.settings.walkers} walkers; {run.steps:,} steps "
             f"after {run.warmup_steps:,} of warm-up; {run.accepted.mean() / run.steps:.0%} of moves accepted"

@@ -13,7 +13,7 @@ from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform
 from bayes_epi.priors.distributions import brief
 from bayes_epi.sampling import Run, is_finished
-from bayes_epi.sampling.settings import MAX_RHAT
+from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
 _RIVAL_ODDS = 100
 _PRESSING = 0.17
@@ -31,10 +31,24 @@ def check(posterior: Posterior, run: Run) -> list[str]:
 def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     if run.converged:
         return
+    if not run.is_warm:
+        yield (
+            "The fit has not converged, so do not rely on it. Time ran out during warm-up, so its draws are "
+            f"provisional and its intervals may be far too narrow. Run it again without {option('time_limit')}."
+        )
+        return
     ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
     names, reasons = posterior.space.names, []
     if ess.min() < run.settings.ess:
         reasons.append(f"{names[ess.argmin()]} has {ess.min():,.0f} of {run.settings.ess:,} effective samples")
+    elif (tails := run.tail_ess).min() < run.tail_ess_needed:
+        reasons.append(
+            f"{names[tails.argmin()]} has {tails.min():,.0f} of {run.tail_ess_needed:,} effective samples in its tails"
+        )
+    if run.divergent_share > MAX_DIVERGENT:
+        reasons.append(
+            f"{run.divergences:,} trajectories diverged ({run.divergent_share:.1%}, above {MAX_DIVERGENT:.0%})"
+        )
     if rhat.max() > MAX_RHAT:
         reasons.append(f"the ensembles disagree on {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above {MAX_RHAT})")
     reason = ", and ".join(reasons)
@@ -44,6 +58,8 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
         if is_finished(run)
         else "The run has not finished: the same command carries on with it."
     )
+    if run.is_mixed and is_finished(run):
+        remedy = "Part of the posterior may have been missed. Narrow the priors, or fix what the data cannot settle."
     yield f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}"
 
 

@@ -48,8 +48,31 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether every parameter met the targets for R-hat and effective sample size."""
+        """Whether warm-up ended, R-hat and the bulk and tail ESS met their targets, and few trajectories diverged."""
         return self.run.converged
+
+    @property
+    def diagnostics(self) -> dict[str, float | None]:
+        """The worst `ess`, `tail_ess` and `rhat`; the `divergences`; and the solver's `failures` among `evaluations`.
+
+        `divergences` is None where they were not counted, as when no gradient is used.
+        """
+        run = self.run
+        ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf)
+        is_counted = self.posterior.has_gradient and run.settings.sampler != "textbook" and run.tail_target > 0
+        return {
+            "ess": float(ess.min()),
+            "tail_ess": float(run.tail_ess.min()),
+            "rhat": float(rhat.max()),
+            "divergences": run.divergences if is_counted else None,
+            "failures": run.failures,
+            "evaluations": run.evaluations,
+        }
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the headline numbers rest on that the data cannot settle: the model's part, then that of reporting."""
+        return self.model.assumptions(self.priors) + self.likelihood.observation.assumptions()
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -33,6 +33,8 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         }
         facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
         context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
+        checks = {key: x if x is None or math.isfinite(x) else None for key, x in result.diagnostics.items()}
+        context |= {"assumptions": result.assumptions, "diagnostics": checks}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
     more = "; the csv and json formats have each entry of a vector" if _folded(result) else ""
     return lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
@@ -43,11 +45,18 @@ def caption(result: Result) -> str:
     data, likelihood = result.data, result.likelihood
     place = f"{data.region}, " if data.region else ""
     verdict = "converged" if result.converged else "NOT CONVERGED"
-    reporting = "".join(f"{words}; " for words in likelihood.observation.assumptions())
+    reporting = "".join(f"{words}; " for words in result.assumptions)
     return (
         f"{result.model.name} on {place}{data.start} (day 0) to {data.end}; {likelihood.name} on {likelihood.on} "
-        f"{', '.join(likelihood.streams)}; {reporting}{verdict}"
+        f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_mishaps(result)}"
     )
+
+
+def _mishaps(result: Result) -> str:
+    run = result.run
+    divergences = f"; {run.divergences:,} of {run.steps * run.accepted.size:,} trajectories diverged"
+    failures = f"; the model could not be solved at {run.failures:,} of {run.evaluations:,} points"
+    return divergences * bool(run.divergences) + failures * bool(run.failures)
 
 
 def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> list[list[str]]:

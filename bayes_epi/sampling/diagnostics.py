@@ -30,6 +30,18 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
     return ess, rhat
 
 
+def tail_ess(draws: Floats) -> Floats:
+    """Each quantity's effective sample size for its 5% or its 95% quantile, whichever is smaller."""
+    half = len(draws) // 2
+    ess = np.full(draws.shape[-1], np.nan)
+    for index in range(draws.shape[-1] if half >= 2 else 0):
+        chains = draws[len(draws) - 2 * half :, ..., index].reshape(2, half, -1).swapaxes(0, 1).reshape(half, -1)
+        low, high = np.quantile(chains, [0.05, 0.95])
+        if low < high:
+            ess[index] = min(_ess(1.0 * (chains <= low)), _ess(1.0 * (chains >= high)))
+    return ess
+
+
 def _normal_scores(series: Floats) -> tuple[Floats, float]:
     """Each value replaced by the normal quantile of its rank, with ties sharing theirs; and the median."""
     flat = series.ravel()

@@ -18,6 +18,8 @@ from bayes_epi.sampling.shear import Gradient, RidgeShear
 _DURATION = 2.2
 """The length of a trajectory at the full step. A standard Gaussian forgets its start after π/2."""
 _MOST_LEAPS = 24
+_DIVERGENCE = 1000.0
+"""The error in energy beyond which a trajectory has diverged, as in Stan."""
 _STEP_SHARES = (0.0, 0.12, 1.0), (0.2, 0.65, 1.2)
 """Quantiles of the share of the step that a walker takes."""
 
@@ -45,6 +47,7 @@ class HamiltonianMove(CountingMove):
             log_prob, force = self._log_prob_and_force(coords)
             momentum += (1.0 if leap else 0.5) * steps * force
         gain = 0.5 * (np.vecdot(start, start) - np.vecdot(momentum, momentum))
+        self.diverged += int(np.count_nonzero(~(state.log_prob - log_prob - gain < _DIVERGENCE)))
         state, accepted = self.accept(model, state, coords, gain, log_prob)
         self._coords, self._force = state.coords, np.where(accepted[:, None], force, before)
         return state, accepted

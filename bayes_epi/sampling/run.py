@@ -8,18 +8,20 @@ import emcee
 import numpy as np
 
 from bayes_epi.arrays import Floats
-from bayes_epi.errors import InputError, option
-from bayes_epi.sampling.diagnostics import diagnose
+from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
 from bayes_epi.sampling.mixture import Mixture
-from bayes_epi.sampling.moves import EachEnsemble
+from bayes_epi.sampling.moves import CountingMove, EachEnsemble
 from bayes_epi.sampling.search import Modes, climb, find_modes, modes_from
-from bayes_epi.sampling.settings import MAX_RHAT, Settings
+from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT, TAIL_ESS, Settings
 from bayes_epi.sampling.target import Tally, Target
 from bayes_epi.sampling.warmup import Tuning, warm_up
 
 _FEWEST_STEPS = 24
+_HURRIED_STEPS = 8
 _LONGEST_BLOCK = 128
+_SHORTEST_LEAP = 0.03
+"""The leapfrog step below which divergences are no longer met by a shorter one."""
 _OVERTOPPING = 5.0
 _ROUNDING = 1e-12
 """How far a walker that stays put may be shifted by a transport map and its inverse."""
@@ -40,11 +42,13 @@ class Run:
         draws: Draws after warm-up in the target's own units, by (step, ensemble, walker, parameter).
         log_prob: Their log density in those units.
         accepted: How often each walker has moved since warm-up.
-        is_warm: Whether warm-up is over.
+        is_warm: Whether warm-up is over. Any draws before then are provisional: see `advance`.
         warmup_steps: The steps that it took.
         steps: The steps since, of which every `thin`-th is kept.
         evaluations: How many points the density was asked for.
         failures: How many of them it could not compute.
+        divergences: How many trajectories have diverged since warm-up.
+        tail_target: The tail effective sample size to reach, unless the settings ask for less in the bulk.
     """
 
     settings: Settings
@@ -61,23 +65,45 @@ class Run:
     thin: int = 1
     evaluations: int = 0
     failures: int = 0
+    divergences: int = 0
+    tail_target: int = TAIL_ESS
 
     @cached_property
     def diagnostics(self) -> tuple[Floats, Floats]:
         """Each parameter's bulk effective sample size and R-hat; NaN while there are too few draws."""
         return diagnose(self.draws)
 
+    @cached_property
+    def tail_ess(self) -> Floats:
+        """Each parameter's tail effective sample size; 0 while there are too few draws."""
+        return np.nan_to_num(tail_ess(self.draws))
+
+    @property
+    def tail_ess_needed(self) -> int:
+        """The target for that."""
+        return min(self.tail_target, self.settings.ess)
+
+    @property
+    def divergent_share(self) -> float:
+        """The share of the trajectories since warm-up that diverged."""
+        return self.divergences / max(self.steps * self.accepted.size, 1)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether warm-up is over, and every parameter meets the targets for bulk and tail ESS and for R-hat."""
+        ess, rhat = self.diagnostics
+        in_bulk = self.is_warm and (ess >= self.settings.ess).all() and (rhat <= MAX_RHAT).all()
+        return bool(in_bulk and (self.tail_ess >= self.tail_ess_needed).all())
+
     @property
     def converged(self) -> bool:
-        """Whether every parameter meets the targets for effective sample size and R-hat."""
-        ess, rhat = self.diagnostics
-        return bool((ess >= self.settings.ess).all() and (rhat <= MAX_RHAT).all())
+        """Whether it has mixed, with few enough divergent trajectories."""
+        return self.is_mixed and self.divergent_share <= MAX_DIVERGENT
 
 
 def begin(target: Target, settings: Settings) -> Run:
     """Search for the maxima, and scatter the walkers around them."""
-    if settings.sampler == "textbook" and settings.walkers < 2 * target.size:
-        raise InputError(f"The stretch move needs two walkers a parameter. Give {option('walkers', 2 * target.size)}.")
+    settings.check_size(target.size)
     density = Tally(target)
     keep_memory()
     with np.errstate(all="ignore"):
@@ -98,23 +124,45 @@ def _around(density: Tally, settings: Settings, modes: Modes) -> Run:
 
 
 def is_finished(run: Run) -> bool:
-    """Whether the run has met its targets or used up its steps."""
+    """Whether the run has met its targets or used up its steps, or more steps could not mend its divergences."""
     if run.settings.steps is not None:
         return run.is_warm and _steps_left(run) <= 0
-    return run.is_warm and (_steps_left(run) <= 0 or run.converged)
+    return run.is_warm and (_steps_left(run) <= 0 or (run.is_mixed and not _needs_shorter_leaps(run)))
 
 
 def advance(target: Target, run: Run, hurry: bool = False) -> Run:
-    """The run after one more block of steps. With `hurry`, warm-up ends and the block is as short as can be."""
+    """The run after one more block of steps. With `hurry`, the block is as short as can be, and gives draws.
+
+    Draws that are hurried out of an unfinished warm-up are provisional. They leave the walkers where they stood, so
+    the next block drops them and carries on as an unbroken run would have.
+    """
     density = Tally(target)
     with np.errstate(all="ignore"):
-        if not hurry and (restarted := _restarted(target, run)):
+        if hurry and not run.is_warm:
+            return replace(_sample(density, _without_draws(run), _HURRIED_STEPS), walkers=run.walkers, best=run.best)
+        if hurry:
+            run = _sample(density, run, _HURRIED_STEPS)
+        elif not run.is_warm:
+            run = _warm_up(density, _without_draws(run))
+        elif restarted := _restarted(target, run):
             run = restarted
-        elif run.is_warm or hurry:
-            run = _sample(density, replace(run, is_warm=True), 8 if hurry else _block(run))
+        elif _needs_shorter_leaps(run):
+            tuning = replace(run.tuning, step=0.7 * run.tuning.step)
+            run = replace(_without_draws(run), tuning=tuning, warmup_steps=run.warmup_steps + run.steps)
         else:
-            run = _warm_up(density, run)
+            run = _sample(density, run, _block(run))
     return replace(run, evaluations=run.evaluations + density.evaluations, failures=run.failures + density.failures)
+
+
+def _without_draws(run: Run) -> Run:
+    accepted = np.zeros_like(run.accepted)
+    return replace(
+        run, draws=run.draws[:0], log_prob=run.log_prob[:0], accepted=accepted, steps=0, thin=1, divergences=0
+    )
+
+
+def _needs_shorter_leaps(run: Run) -> bool:
+    return run.settings.steps is None and run.divergent_share > MAX_DIVERGENT and run.tuning.step > _SHORTEST_LEAP
 
 
 def _restarted(target: Target, run: Run) -> Run | None:
@@ -175,7 +223,8 @@ def _block(run: Run) -> int:
 
 
 def _sample(density: Tally, run: Run, steps: int) -> Run:
-    walkers, coords, log_prob = step(density, run.walkers, _moves(density, run), steps, run.tuning.transport)
+    moves = _moves(density, run)
+    walkers, coords, log_prob = step(density, run.walkers, moves, steps, run.tuning.transport)
     moved = np.abs(np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0])) > _ROUNDING
     kept = slice((-run.steps - 1) % run.thin, None, run.thin)
     points = coords[kept].reshape(-1, coords.shape[-1])
@@ -199,6 +248,8 @@ def _sample(density: Tally, run: Run, steps: int) -> Run:
         accepted=accepted,
         steps=run.steps + steps,
         thin=thin,
+        divergences=run.divergences + sum(move.diverged for move, _ in moves if isinstance(move, CountingMove)),
+        tail_target=TAIL_ESS,
     )
 
 

@@ -7,6 +7,10 @@ from bayes_epi.calls import number, whole_number
 from bayes_epi.errors import InputError, option, unknown
 
 MAX_RHAT = 1.01
+TAIL_ESS = 400
+"""The tail effective sample size that Vehtari et al. (2021) ask for."""
+MAX_DIVERGENT = 0.01
+"""The share of trajectories that may diverge. Steps vary in length on purpose, so a few of the longest do."""
 
 _DEFAULTS: dict[str, dict[str, int]] = {
     "tuned": {"walkers": 128, "ensembles": 4},
@@ -15,6 +19,10 @@ _DEFAULTS: dict[str, dict[str, int]] = {
 _WITH_GRADIENT = {"walkers": 32, "max_steps": 1000}
 """Enough where each step follows a gradient, and so is dear but gives a nearly independent draw."""
 _LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
+_MOST = {"ess": 10**7, "walkers": 50_000, "ensembles": 1000, "steps": 10**8, "max_steps": 10**12}
+_MOST_PARAMETERS = 2000
+_MOST_COORDINATES = 500_000
+"""Walkers times parameters. A block of steps then takes half a gigabyte."""
 
 
 @dataclass(frozen=True)
@@ -44,4 +52,24 @@ class Settings:
             raise unknown("sampler", sampler, _DEFAULTS)
         chosen: Record = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
         chosen |= {name: value for name, value in options.items() if value is not None}
+        for name, most in _MOST.items():
+            if name in chosen:
+                whole_number(chosen[name], option(name), _LEAST[name], most)
         return cls(sampler=sampler, **chosen)
+
+    def check_size(self, parameters: int) -> None:
+        """Refuse a run that has too few walkers for so many parameters, or that would not fit in memory."""
+        if parameters > _MOST_PARAMETERS:
+            raise InputError(
+                f"A fit takes at most {_MOST_PARAMETERS:,} parameters, not {parameters:,}. Fit a shorter window."
+            )
+        if self.sampler == "textbook" and self.walkers < 2 * parameters:
+            raise InputError(
+                f"The stretch move needs two walkers a parameter. Give {option('walkers', 2 * parameters)}."
+            )
+        if self.walkers * self.ensembles * parameters > _MOST_COORDINATES:
+            raise InputError(
+                f"With {parameters:,} parameters there can be at most {_MOST_COORDINATES // parameters:,} walkers in "
+                f"all, not {self.ensembles:,} ensembles of {self.walkers:,}. "
+                f"Lower {option('walkers')} or {option('ensembles')}."
+            )

@@ -48,7 +48,7 @@ class Tally:
         return result
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        """The log density and its gradient. A failure here is a trajectory that flew off, and is not tallied."""
+        """The log density and its gradient. A failure here is a divergent trajectory, which its move counts."""
         log_density, gradients = self.target.gradient(x)
         self.evaluations += len(x)
         return np.where(log_density < np.inf, log_density, -np.inf), gradients

@@ -34,7 +34,11 @@ _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
 _REMEMBERED = 4000
 _SETTINGS = "seed sampler walkers ensembles ess steps max_steps time_limit"
 _STATE: dict[str, tuple[type, str]] = {
-    "sampler": (Run, "modes tuning walkers best accepted is_warm warmup_steps steps thin evaluations failures"),
+    "sampler": (
+        Run,
+        "modes tuning walkers best accepted is_warm warmup_steps steps thin evaluations failures "
+        "divergences tail_target",
+    ),
     "sampler/modes": (Modes, "points heights covariances"),
     "sampler/walkers": (Walkers, "coords log_prob random"),
     "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt"),

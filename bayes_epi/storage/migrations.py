@@ -31,11 +31,20 @@ When a default changes, add its old value here. Until then, the test of the same
 def _from_1(contents: Record) -> None:
     for path in [path for path in contents if path.startswith("sampler/tuning/")]:
         contents[path.replace("/bend/", "/shear/").replace("/warp/", "/transport/")] = contents.pop(path)
+    contents["sampler/divergences"] = contents["sampler/tail_target"] = 0
+    if contents["sampler/is_warm"] and _was_hurried(contents):
+        contents["sampler/is_warm"], contents["fit/warnings"] = False, None
     model = contents["fit/model"]
     defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
     values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]
     chosen = [key for key, value in values.items() if not any(fnmatchcase(f"{key}={value}", d) for d in defaults)]
     contents["fit/request"] = {"chosen": chosen, "prior_set": None}
+
+
+def _was_hurried(contents: Record) -> bool:
+    """Whether a time limit ended warm-up, which format 1 marks as over. Only a good first round ends it unlearnt."""
+    rounds, acceptance, is_learnt = (contents[f"sampler/tuning/{x}"] for x in ("rounds", "acceptance", "is_learnt"))
+    return contents["fit/settings"]["sampler"] == "tuned" and not (is_learnt or (rounds == 1 and acceptance > 0.78))
 
 
 MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1}
