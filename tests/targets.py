@@ -14,7 +14,7 @@ class Correlated:
     """A Gaussian with strong correlation and scales that differ by a factor of 300,000."""
 
     size, scales = SIZE, SCALES
-    has_gradient = False
+    has_gradient, hyperparameters = False, ()
 
     def from_normal(self, z):
         return z @ ROOT.T

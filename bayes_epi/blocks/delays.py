@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,10 @@ class Delay:
         for pmf in others:
             total = convolve(np.concatenate([total, np.zeros((len(total), pmf.shape[1] - 1))], axis=1), pmf)
         return total
+
+    def typical(self) -> Floats:
+        """The probability of 0 to `longest` days, averaged over any priors."""
+        return reduce(np.convolve, (part._table for part in self._parts))
 
     def generation_interval(self, values: Values | None = None) -> Floats:
         """As `pmf`, with day 0 given no probability: nobody infects on the day of their own infection."""

@@ -36,6 +36,9 @@ class Posterior:
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
         self.has_gradient = self.model.has_gradient
+        free = [name for name in self.model.hyperparameters if name in self.space.names]
+        has_scale = free[:1] == list(self.model.hyperparameters[:1])
+        self.hyperparameters = tuple(map(self.space.names.index, free)) if has_scale else ()
         longest = max(len(reports.counts) for reports in likelihood.observations.values())
         self._batch = max(_CACHED_NUMBERS // longest, _LEAST_BATCH, self.size // 8)  # each costs a step a parameter
         noise = {parameter.name for parameter in likelihood.noise_parameters()}

@@ -10,6 +10,7 @@ from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
 from bayes_epi.models.growth.si import SI
 from bayes_epi.models.incidence.base import IncidenceModel
+from bayes_epi.models.incidence.renewal import Renewal
 from bayes_epi.models.incidence.spline import SIRSpline
 from bayes_epi.models.rates.factors import Regression, Yearly
 from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
@@ -28,6 +29,7 @@ __all__ = [
     "Model",
     "Ramps",
     "Regression",
+    "Renewal",
     "Richards",
     "SIRDecay",
     "SIRDelay",

@@ -37,6 +37,10 @@ class Model(RemembersArguments, ABC):
         has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
         origin: For a model that steps day by day, the day before its first.
         lookback: How many days before the first report it is needed, to allow for delays.
+        lag: The mean delay of the stream that sets its clock, in days.
+        delays: The delay of each stream for which the likelihood is given none. The empty name is the first stream.
+        has_drifting_ratios: Whether, in a long series, the ratio of one stream to another that it follows drifts.
+        hyperparameters: Parameters of the prior of many others, the scale of that prior first.
         data: The data that it is bound to.
         streams: The streams that it is fitted to.
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
@@ -49,6 +53,10 @@ class Model(RemembersArguments, ABC):
     has_gradient: bool = False
     origin: int | None = None
     lookback: int = 0
+    lag: float = 0.0
+    delays: Mapping[str, str] = {}
+    has_drifting_ratios: bool = False
+    hyperparameters: tuple[str, ...] = ()
     data: Data
     streams: tuple[str, ...]
     units: Mapping[str, float]

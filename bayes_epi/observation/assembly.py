@@ -46,7 +46,7 @@ class Reporting:
 
     def names(self, model: Model) -> list[str]:
         """The streams that the options name, and that the model lacks."""
-        named = [name for each in vars(self).values() for name in each if name]
+        named = [name for each in (model.delays, *vars(self).values()) for name in each if name]
         return [name for name in named if StreamKey.of(name).measure not in _measures(model)]
 
     def streams(self, model: Model, data: Data, named: Sequence[str] | str | None) -> tuple[StreamKey, ...]:
@@ -74,6 +74,8 @@ class Reporting:
         """
         known = [*dict.fromkeys(key.measure for key in streams), *(key for key in streams if key.region)]
         done = type(self)(*({name or known[0]: x for name, x in each.items()} for each in vars(self).values()))
+        for name, delay in model.delays.items():
+            done.delay.setdefault(name or known[0], delay)
         for argument, each in vars(done).items():
             for name in each.keys() - known:
                 raise unknown("stream", name, known, f"in {option(argument)}, among those in use")
@@ -126,7 +128,16 @@ class Reporting:
                     else Stream.from_totals(stream.days, daily, True)
                 )
             streams[source] = replace(stream, totals=stream.totals / share, new=stream.new / share)
+            if (imported := key.sibling("imported")) in data.streams and key.measure == "cases":
+                stream = data[imported]
+                streams[imported] = replace(stream, totals=stream.totals / share, new=stream.new / share)
         return replace(data, streams=streams, raw=streams)
+
+    def lag(self, streams: Sequence[StreamKey]) -> float:
+        """The mean delay of the first stream that stands for one of the model's series."""
+        name = _name_in(self.delay, next(iter(self._leaders(streams).values())))
+        shares = Delay(self.delay[name]).typical() if name else np.ones(1)
+        return float(shares @ np.arange(len(shares)))
 
     def aliases(self, streams: Sequence[StreamKey]) -> dict[str, str]:
         """The model's measures that another stream stands for, count for count, and that stream's measure."""

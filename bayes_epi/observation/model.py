@@ -56,7 +56,9 @@ class ObservationModel:
         sources = list(dict.fromkeys(chain.source for chain in self.chains.values()))
         units = units and {self.chains[name].source: unit for name, unit in reversed(list(units.items()))}
         latent = self.reporting.as_latent(data, self.chains)
-        self.model, self._first_day = model.for_data(latent, self._lookback).bind(latent, sources, units), first_day
+        model = model.for_data(latent, self._lookback)
+        model.lag = self.reporting.lag(keys)
+        self.model, self._first_day = model.bind(latent, sources, units), first_day
         for name in {p.name for p in self.parameters()} & {p.name for p in self.model.parameters()}:
             raise InputError(f"{name} names both a parameter of {model.name} and one of reporting. Rename the model's.")
 

@@ -11,10 +11,15 @@ class Target(Protocol):
     """A log density over `size` unconstrained coordinates. Arrays of points have a row each.
 
     With `own_units`, the density is the one over the target's own units: the Jacobian of `constrain` is left out.
+
+    Attributes:
+        hyperparameters: If it `has_gradient`, the coordinates that govern the prior of many others, with the log of
+            that prior's scale first. Each start has them at typical values.
     """
 
     size: int
     has_gradient: bool
+    hyperparameters: tuple[int, ...]
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
         """The log density up to a constant: -inf where it is zero, and NaN where it could not be computed."""

@@ -17,6 +17,9 @@ _USUAL_VOLATILITY = 0.12
 """The mean change in weekly growth, from one week to the next, of a typical country's reports."""
 _UNEVENNESS = 0.45
 """The spread, between futures, of the log of the shocks' size."""
+_RECENT_SHOCKS = 20
+_KEPT_RISE, _KEPT_ABOVE, _KEPT_BELOW = 0.6, 0.75, 0.9
+"""The shares that last a generation: of a rise in log R_t, and of log R_t itself above zero and below it."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,23 @@ class DampedTrend:
 
 INCIDENCE = DampedTrend(persistence=0.8, pull=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, brake=0.25)
 FATALITY = DampedTrend(persistence=0.3, pull=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
+
+
+def later_reproduction(
+    levels: Floats, count: int, scale: Floats, persistence: Floats, generations: float, rng: np.random.Generator | None
+) -> Floats:
+    """So many more knots of log R_t, each so many `generations` after the last. Without `rng` there are no shocks.
+
+    The walk goes on, with shocks as large as its latest ones and lighter tails, while R_t is drawn towards 1.
+    """
+    rises = np.diff(levels)
+    recent = (rises[:, 1:] - persistence[:, None] * rises[:, :-1])[:, -_RECENT_SHOCKS:]
+    size = np.sqrt(np.square(scale) + np.mean(np.square(recent), axis=1) / 2)
+    level, rise, later = levels[:, -1], rises[:, -1], np.empty((len(levels), count))
+    for knot in range(count):
+        rise = _KEPT_RISE**generations * persistence * rise + (rng.normal(0, size) if rng else 0)
+        later[:, knot] = level = np.where(level > 0, _KEPT_ABOVE, _KEPT_BELOW) ** generations * level + rise
+    return later
 
 
 def _volatility(curve: Floats) -> Floats:

@@ -1,0 +1,90 @@
+"""The compiled loops of `renew`. Arrays have a row a day and a column a walker, so that walkers share each step."""
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.blocks.jit import compiled
+
+_TABLE = "f8[:, ::1]"
+
+
+@compiled(f"({', '.join([_TABLE] * 5)}, f8[::1], f8[::1], i8, f8)", fastmath={"contract"})
+def forward(
+    knots: Floats,
+    factors: Floats,
+    seeds: Floats,
+    interval: Floats,
+    imported: Floats,
+    susceptible: Floats,
+    population: Floats,
+    spacing: int,
+    feedback: float,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Infections (the seeds first), infectiousness, R before its factors, susceptibles, and log R at the knots."""
+    (days, walkers), lead = factors.shape, len(seeds)
+    infections, pressure = np.empty((lead + days, walkers)), np.zeros((days, walkers))
+    ratios, left, logs = np.empty((days, walkers)), np.empty((days + 1, walkers)), knots.copy()
+    infections[:lead], left[0], growth = seeds, susceptible, np.ones(walkers)
+    for day in range(days):
+        total = pressure[day]
+        for lag in range(1, len(interval)):
+            weights, earlier = interval[lag], infections[lead + day - lag]
+            for w in range(walkers):
+                total[w] += weights[w] * earlier[w]
+        knot = (day + spacing - 1) // spacing
+        if day == 0 or (day - 1) % spacing == 0:
+            for w in range(walkers):
+                logs[knot, w] -= feedback * np.log(total[w]) if feedback else 0.0
+                growth[w] = np.exp((logs[knot, w] - logs[knot - 1, w]) / spacing if day else logs[0, w])
+        for w in range(walkers):
+            ratios[day, w] = growth[w] * (ratios[day - 1, w] if day else 1.0)
+            local = ratios[day, w] * factors[day, w] * total[w]
+            left[day + 1, w] = left[day, w]
+            if population[w] < np.inf:
+                local = -left[day, w] * np.expm1(-local / population[w])
+                left[day + 1, w] -= local
+            infections[lead + day, w] = local + imported[day, w]
+    return infections, pressure, ratios, left, logs
+
+
+@compiled(f"({', '.join([_TABLE] * 7)}, f8[::1], i8, f8)", fastmath={"contract"})
+def backward(
+    by_infection: Floats,
+    by_knot: Floats,
+    pressure: Floats,
+    ratios: Floats,
+    left: Floats,
+    factors: Floats,
+    interval: Floats,
+    population: Floats,
+    spacing: int,
+    feedback: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Carry the first two gradients back through the days, in place.
+
+    It returns those by infectiousness, by the factors, by the first susceptibles and by the population.
+    """
+    days, walkers = factors.shape
+    lead, by_left, by_population = len(by_infection) - days, np.zeros(walkers), np.zeros(walkers)
+    by_pressure, by_factor = np.empty((days, walkers)), np.empty((days, walkers))
+    for day in range(days - 1, -1, -1):
+        knot, total = (day + spacing - 1) // spacing, by_pressure[day]
+        behind = (knot * spacing - day) / spacing
+        for w in range(walkers):
+            g, contacts = by_infection[lead + day, w], ratios[day, w] * factors[day, w] * pressure[day, w]
+            if population[w] < np.inf:
+                g, risk = g - by_left[w], -np.expm1(-contacts / population[w])
+                by_left[w] += g * risk
+                g *= left[day, w] * (1 - risk) / population[w]
+                by_population[w] -= g * contacts / population[w]
+            total[w], by_factor[day, w] = g * ratios[day, w] * factors[day, w], g * ratios[day, w] * pressure[day, w]
+            by_knot[knot, w] += (1 - behind) * g * contacts
+            by_knot[max(knot - 1, 0), w] += behind * g * contacts
+        if feedback and (day == 0 or (day - 1) % spacing == 0):
+            for w in range(walkers):
+                total[w] -= feedback * by_knot[knot, w] / pressure[day, w]
+        for lag in range(1, len(interval)):
+            weights, earlier = interval[lag], by_infection[lead + day - lag]
+            for w in range(walkers):
+                earlier[w] += weights[w] * total[w]
+    return by_pressure, by_factor, by_left, by_population

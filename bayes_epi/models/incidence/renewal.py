@@ -1,0 +1,272 @@
+"""`renewal`: R_t and infections by date of infection. `docs/rt.md` gives its equations."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.blocks import Delay, convolve
+from bayes_epi.blocks.random_walk import draw_walk, walk_log_density, walk_penalties
+from bayes_epi.blocks.renewal import growth_rates, renew
+from bayes_epi.calls import number, whole_number
+from bayes_epi.data import StreamKey
+from bayes_epi.data.hints import several
+from bayes_epi.errors import InputError, option
+from bayes_epi.models.base import GROWTH_RATE
+from bayes_epi.models.compartments.outcomes import describe
+from bayes_epi.models.incidence import initial_values
+from bayes_epi.models.incidence.base import IncidenceModel, on_days
+from bayes_epi.models.incidence.effects import Effects
+from bayes_epi.models.incidence.extrapolation import later_reproduction
+from bayes_epi.models.incidence.feedback import FeedbackSpace
+from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
+from bayes_epi.priors.parameter import Priors, Quantity, entries
+from bayes_epi.priors.space import Space
+
+_FIRST_LEVEL = Normal(0.2, 0.6)
+"""The prior of log R_t at the first knot."""
+_VAGUE = Normal(0, 100)
+_ROUGHNESS_A_DAY = 0.005
+_MOST_KNOTS = 300
+_FEEDBACK = 0.25
+"""The share of an error in log infections that the sampler's coordinates take back from one knot to the next."""
+
+_R_T = describe("R_t", None)
+_INFECTIONS = Quantity("infections", "new infections a day, by date of infection", symbol="I(t)")
+_GROWTH = Quantity("growth_rate", "growth rate that R_t implies, per day", symbol="r(t)")
+_SUSCEPTIBLE = Quantity("susceptible", "share of the population that is susceptible", symbol="S/N")
+
+
+class Renewal(IncidenceModel):
+    """The renewal equation with a free R_t, dated by infection: is it growing now?
+
+    Each day's local infections are R_t times the earlier ones, weighted by the generation time. Log R_t is a random
+    walk of learnt roughness, whose heavy tails let a sudden change through.
+
+    Args:
+        generation_time: The days from one infection to those that it causes, such as "gamma(mean=5, sd=2)". It has no
+            default. A mean or sd that is given as a prior is fitted.
+        delay: The days from infection to the date that a count stands under: one for the first stream, or one by
+            stream. It is the default of the likelihood's `delay`.
+        steps: Dates or days from which R_t is multiplied by a fitted factor.
+        covariates: Columns of the data on which log R_t depends.
+        susceptible: The share of the population that can be infected at the start. If it is given, they run out.
+        spacing: Days between the knots of log R_t. By default half the generation time, within limits.
+    """
+
+    name, reports = "renewal", ("cases",)
+    is_flexible = has_random_future = has_drifting_ratios = True
+    hyperparameters = ("roughness", "persistence")
+
+    def __init__(
+        self,
+        *,
+        generation_time: str | Delay | Sequence[str | Delay] | None = None,
+        delay: str | Delay | Sequence[str | Delay] | Mapping[str, Any] | None = None,
+        steps: Sequence[dt.date | str | float] | dt.date | str | float = (),
+        covariates: Sequence[str] | str = (),
+        susceptible: float | None = None,
+        spacing: int | None = None,
+    ) -> None:
+        self._generation = None if generation_time is None else Delay(generation_time, "generation_time")
+        if self._generation and not self._generation.typical()[1:].sum() > 0.5:
+            raise InputError(f"The generation time {self._generation} is mostly under a day. Give a longer one.")
+        by_stream = delay if isinstance(delay, Mapping) else {} if delay is None else {"": delay}
+        self.delays = {stream: str(Delay(each)) for stream, each in by_stream.items()}
+        self.steps, self._columns = _texts(steps), tuple(several(covariates))
+        self.susceptible = None if susceptible is None else number(susceptible, "The susceptible share")
+        if self.susceptible is not None and not 0 < self.susceptible <= 1:
+            raise InputError(f"The susceptible share must be above 0 and at most 1, not {susceptible}.")
+        self.spacing = None if spacing is None else whole_number(spacing, "spacing", 1)
+
+    def options(self) -> Record:
+        given = {"generation_time": self._generation and str(self._generation), "delay": dict(self.delays)}
+        given |= {"steps": self.steps, "covariates": list(self._columns)}  # type: ignore[dict-item]
+        return {k: x for k, x in (given | {"susceptible": self.susceptible, "spacing": self.spacing}).items() if x}
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self._columns
+
+    @property
+    def generation_time(self) -> Delay:
+        """The generation time, without which nothing can be computed."""
+        if self._generation is None:
+            raise InputError(
+                "R_t depends on the generation time, the days from one infection to those that it causes, and the "
+                f"counts cannot tell it. Give your disease's, as in {option('generation_time', 'gamma(mean=5, sd=2)')}"
+                "; or, if its mean is unsure, 'gamma(mean=normal(5, 0.5), sd=2)'."
+            )
+        return self._generation
+
+    def prepare(self) -> None:
+        super().prepare()
+        is_needed = self._generation or self.data.streams  # parameters can be listed without it
+        interval = self.generation_time.typical()[1:] if is_needed else np.ones(9)
+        self._mean_interval = float(np.average(np.arange(1, len(interval) + 1), weights=interval))
+        start = self.first + self.lookback
+        period = np.median(np.diff(self.data["cases"].days)) if "cases" in self.data else 1
+        usual = max(min(self._mean_interval / 2, 7), 2, min(period, 28), self.last / _MOST_KNOTS)
+        self._spacing = self.spacing or round(usual)
+        self.knots = self.last - self._spacing * np.arange(max(math.ceil((self.last - start) / self._spacing), 2), -1, -1)
+        self._names = [f"log_R_{index}" for index in range(len(self.knots))]
+        self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
+        self._effects = Effects(self.data, self.span, self.steps, self._columns)
+        if self.susceptible and self.data.streams and not self.data.population:
+            raise InputError(f"Susceptibles can run out only in a known population. Give {option('population')}.")
+
+    def parameters(self) -> list[Parameter]:
+        real: dict[str, Any] = {"domain": (-np.inf, np.inf), "nuisance": True}
+        level = Normal(round(math.log(self._counts("cases", self.knots[0] + np.arange(7.0)).mean() + 1), 1), 3)
+        growth = Normal(0, round(min(0.25, 1.5 / self._mean_interval), 2))
+        walk = [
+            Parameter(
+                "roughness",
+                f"scale of the shocks to log R_t, every {self._spacing} days",
+                symbol=r"\sigma",
+                default=LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.8),
+                is_informed=True,
+            ),
+            Parameter(
+                "persistence",
+                "share of each rise in log R_t that carries on to the next knot",
+                symbol=r"\rho",
+                default=Uniform(0, 1),
+                domain=(0, 1),
+                is_informed=True,
+            ),
+        ]
+        start = [
+            Parameter("log_seeds", f"log of infections on day {self.knots[0] - 1}", default=level, **real),
+            Parameter("seed_growth", "their growth rate until then, per day", default=growth, **real),
+            Parameter("introductions", "infections a day that come unnoticed from elsewhere", default=Fixed(0.01)),
+        ]
+        if self.susceptible:
+            share = Fixed(self.susceptible)
+            start += [
+                Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or 1e6)),
+                Parameter("susceptible", "share of it that can be infected at the start", default=share, domain=(0, 1)),
+            ]
+        levels = [
+            Parameter(name, f"random walk of log R_t on day {day}", default=_VAGUE, vector="log_R", **real)
+            for name, day in zip(self._names, self.knots, strict=True)
+        ]
+        generation = self._generation.parameters() if self._generation else []
+        return generation + self._effects.parameters() + walk + start + levels
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        if any(priors[name] != _VAGUE for name in self._names):
+            return Space(parameters, priors)
+        gain = _FEEDBACK * self._mean_interval / self._spacing
+        return FeedbackSpace(parameters, priors, self._names, gain, self._renewed, self._log_pressures)
+
+    def log_prior(self, values: Values) -> Floats:
+        levels = self._levels(values)
+        first = np.square((levels[:, 0] - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd)
+        return walk_log_density(levels, values["roughness"], values["persistence"]) - 0.5 * first
+
+    def penalties(self, values: Values) -> Floats:
+        levels = self._levels(values)
+        first = (levels[:, :1] - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd
+        return np.hstack([first, walk_penalties(levels, values["roughness"], values["persistence"])])
+
+    def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
+        first = rng.normal(_FIRST_LEVEL.mean, _FIRST_LEVEL.sd, len(values["roughness"]))
+        levels = draw_walk(first, len(self._names), values["roughness"], values["persistence"], rng)
+        return {**values, **dict(zip(self._names, levels.T, strict=True))}
+
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        """Steer the renewal equation along the smoothed counts, moved back by their delay."""
+        days, count = np.arange(self.knots[0], self.last + 1.0), len(values["roughness"])
+        logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float))
+        start = {"roughness": 2 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.6, "seed_growth": 0.0}
+        start |= {"log_seeds": logs[0]} | {p.name: 0.0 for p in self._effects.parameters()}
+        guesses = {name: np.full(count, value) for name, value in start.items()}
+        gain = _FEEDBACK * self._mean_interval / self._spacing
+        aims = gain * np.interp(self.knots + self._spacing / _FEEDBACK / 2, self.knots, logs)
+        levels = self._renewed({**values, **guesses}, aims + rng.normal(0, 0.002, (count, len(logs))), gain)
+        return guesses | dict(zip(self._names, levels[:, -len(logs) :].T, strict=True))
+
+    def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
+        skipped = int(self.first - self.knots[0] - self._seeded[0])
+        return {"cases": self._infections(values, days[-1], rng)[:, skipped : skipped + len(days)]}
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        infections = self._infections(values, self.last)
+        ratio = self._reproduction(values, infections, np.array([float(self.last)]))
+        return self._effects.derive(values) | {
+            Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio[:, 0],
+            Quantity("infections", "new infections on the last day", symbol="I"): infections[:, -1],
+            GROWTH_RATE: growth_rates(ratio, self.generation_time.generation_interval(values))[:, 0],
+        }
+
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        infections, first = self._infections(values, days[-1]), self.knots[0] + self._seeded[0]
+        ratio = self._reproduction(values, infections, days)
+        series = {_R_T: ratio, _INFECTIONS: on_days(infections, first, days)}
+        series[_GROWTH] = growth_rates(ratio, self.generation_time.generation_interval(values))
+        if self.susceptible:
+            infected = self._local(values, infections).cumsum(axis=1) / values["N"][:, None]
+            series[_SUSCEPTIBLE] = values["susceptible"][:, None] - on_days(infected, self.knots[0], days)
+        return series
+
+    def _levels(self, values: Values) -> Floats:
+        return entries(values, "log_R", self._names)
+
+    def _infections(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Floats:
+        """On each day from the first seed to `until` at least."""
+        levels, ahead = self._levels(values), math.ceil((until - self.last) / self._spacing)
+        if ahead > 0:
+            walk = values["roughness"], values["persistence"], self._spacing / self._mean_interval
+            level = np.log(self._effects(values, np.array([float(self.last)]))[:, 0])
+            levels = np.hstack([levels, later_reproduction(levels + level[:, None], ahead, *walk, rng) - level[:, None]])
+        return self._renewed(values, levels)[:, : -levels.shape[1]]
+
+    def _renewed(self, values: Values, levels: Floats, feedback: float = 0.0) -> Floats:
+        """What `renew` makes of these knots."""
+        days = self.knots[0] + np.arange(self._spacing * (levels.shape[1] - 1) + 1.0)
+        seeds = np.exp(values["log_seeds"][:, None] + values["seed_growth"][:, None] * (self._seeded + 1))
+        population = values["N"] if self.susceptible else np.full(len(levels), np.inf)
+        susceptible = population * values["susceptible"] if self.susceptible else population
+        interval, factors = self.generation_time.generation_interval(values), self._effects(values, days)
+        imported = self._imported(values, days)
+        return renew(levels, factors, seeds, interval, imported, susceptible, population, self._spacing, feedback)
+
+    def _counts(self, measure: str, days: Floats) -> Floats:
+        """The counts that were reported a typical delay after each day."""
+        key = StreamKey.of(self.streams[0]).sibling(measure)
+        if key not in self.data:
+            return np.zeros(len(days))
+        stream, later = self.data[key], days + round(self.lag)
+        recent = initial_values.daily_counts(stream, stream.days[-1] - np.arange(7.0)).mean()
+        return np.where(later > stream.days[-1], recent, initial_values.daily_counts(stream, later))
+
+    def _imported(self, values: Values, days: Floats) -> Floats:
+        return self._counts("imported", days) + values["introductions"][:, None]
+
+    def _local(self, values: Values, infections: Floats) -> Floats:
+        """Local infections from the first knot on."""
+        later = infections[:, len(self._seeded) :]
+        return np.maximum(later - self._imported(values, self.knots[0] + np.arange(float(later.shape[1]))), 0)
+
+    def _reproduction(self, values: Values, infections: Floats, days: Floats) -> Floats:
+        """R_t on these days: local infections over the infectiousness of those before."""
+        return on_days(self._local(values, infections) / self._pressure(values, infections), self.knots[0], days)
+
+    def _pressure(self, values: Values, infections: Floats) -> Floats:
+        """Infectiousness from the first knot on."""
+        return convolve(infections, self.generation_time.generation_interval(values))[:, len(self._seeded) :]
+
+    def _log_pressures(self, values: Values) -> Floats:
+        """Its log on the first day that each knot bears on."""
+        pressure = self._pressure(values, self._infections(values, self.last))
+        return np.log(np.hstack([pressure[:, :1], pressure[:, 1 :: self._spacing]]))
+
+
+def _texts(steps: Sequence[dt.date | str | float] | dt.date | str | float) -> list[str]:
+    """Dates or days as text, from a list or from text with commas."""
+    given = [f"{step:%Y-%m-%d}" if isinstance(step, dt.date) else str(step) for step in several(steps)]
+    return [part.strip() for text in given for part in text.split(",")]

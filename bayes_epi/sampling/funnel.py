@@ -1,0 +1,163 @@
+"""Coordinates that open the funnel of a hierarchical prior.
+
+Where a fitted scale governs many coordinates, those that the data cannot see shrink with it, and those that it can see
+do not. No one step suits both ends of that funnel. Near the posterior, the curvature is H + Q / scale², from the data
+and from the prior. One basis makes both diagonal, so each direction's width and centre are known at every scale.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from bayes_epi.arrays import Floats
+from bayes_epi.sampling.target import Target
+
+_NO_PRIOR = 12.0
+"""A rise in the log scale after which its prior no longer holds the other coordinates."""
+_LEAST_CURVATURE = 0.1
+_NUDGE = 1e-3
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Funnel:
+    """A map from coordinates in which the posterior is nearly a standard normal. An empty one changes nothing.
+
+    Attributes:
+        pivot: The coordinate that is the log scale.
+        width: Its standard deviation.
+        centre: The point that zero is mapped to.
+        axes: The directions, a row each, as long as the posterior is wide at the centre.
+        shares: The prior's share of the curvature along each.
+        pulls: The prior's gradient along each, at the centre.
+    """
+
+    pivot: int = 0
+    width: float = 1.0
+    centre: Floats = field(default_factory=_nothing)
+    axes: Floats = field(default_factory=_nothing)
+    shares: Floats = field(default_factory=_nothing)
+    pulls: Floats = field(default_factory=_nothing)
+
+    def __bool__(self) -> bool:
+        return bool(len(self.centre))
+
+    @classmethod
+    def fitted(cls, target: Target, centre: Floats, width: float, points: Floats) -> Self:
+        """The funnel about a `centre`, from the mean curvature at some typical `points`."""
+        pivot, unit = target.hyperparameters[0], np.eye(target.size)
+        others = np.delete(unit, pivot, axis=0)
+        whole, data = (
+            others @ np.nan_to_num(target.curvature(points + rise * unit[pivot])[1], posinf=0.0).mean(axis=0) @ others.T
+            for rise in (0.0, _NO_PRIOR)
+        )
+        ridge = np.diag(_LEAST_CURVATURE + 1e-10 * whole.diagonal())
+        shares, axes = linalg.eigh(whole - data, whole + ridge)
+        axes = np.insert(axes.T @ others, pivot, 0.0, axis=0)
+        below, above = target.gradient(centre + np.outer([-_NUDGE, _NUDGE], unit[pivot]))[1]
+        pulls = np.nan_to_num(axes @ (below - above) / (4 * _NUDGE))
+        return cls(pivot, width, centre, axes, np.insert(np.clip(shares, 0, 1), pivot, 0.0), pulls)
+
+    def forward(self, straight: Floats) -> tuple[Floats, Floats]:
+        """The target's own coordinates, and the log Jacobian up to a constant."""
+        if not self:
+            return straight, np.zeros(len(straight))
+        return self._placed(straight, *self._shape(straight[:, self.pivot]))
+
+    def inverse(self, x: Floats) -> Floats:
+        """The straight coordinates of the target's own."""
+        if not self:
+            return x
+        place = (x[:, self.pivot] - self.centre[self.pivot]) / self.width
+        excess, widths = self._shape(place)
+        basis = self.axes.copy()
+        basis[self.pivot, self.pivot] = 1.0
+        straight = np.linalg.solve(basis.T, (x - self.centre).T).T / widths - excess * self.pulls * widths
+        straight[:, self.pivot] = place
+        return straight.astype(float)
+
+    def gradient(self, target: Target, straight: Floats) -> tuple[Floats, Floats]:
+        """A target's log density over the straight coordinates, and its gradient."""
+        excess, widths = self._shape(straight[:, self.pivot])
+        x, log_jacobian = self._placed(straight, excess, widths)
+        log_density, by_x = target.gradient(x)
+        gradients, variances = (by_x @ self.axes.T) * widths, np.square(widths)
+        shifts = variances * (self.shares * straight - 2 * self.pulls * widths)
+        by_scale = (1 + excess[:, 0]) * (np.vecdot(gradients, shifts) + variances @ self.shares)
+        gradients[:, self.pivot] = self.width * (by_x[:, self.pivot] + by_scale)
+        return log_density + log_jacobian, gradients
+
+    def over(self, target: Target) -> Target:
+        """The same target in the straight coordinates."""
+        return _Straightened(target, self) if self else target
+
+    def _shape(self, place: Floats) -> tuple[Floats, Floats]:
+        """How much stiffer the prior is than at the centre, and each direction's width relative to that there."""
+        excess = np.expm1(-2 * self.width * place)[:, None]
+        return excess, 1 / np.sqrt(1 + excess * self.shares)
+
+    def _placed(self, straight: Floats, excess: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        x = self.centre + (widths * (straight + excess * self.pulls * widths)) @ self.axes
+        x[:, self.pivot] += self.width * straight[:, self.pivot]
+        return x, np.log(widths).sum(axis=1)
+
+
+class _Wrapped:
+    """A target that passes everything on to another."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.size, self.has_gradient = target, target.size, target.has_gradient
+        self.hyperparameters = target.hyperparameters
+
+    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
+        return self.target.log_density(x, own_units)
+
+    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.target.gradient(x)
+
+    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
+        return self.target.curvature(x, own_units)
+
+    def starts(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.target.starts(rng, count)
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.target.constrain(x)
+
+
+class _Straightened(_Wrapped):
+    """A target for stepping in a funnel's straight coordinates. It is not for searching."""
+
+    def __init__(self, target: Target, funnel: Funnel) -> None:
+        super().__init__(target)
+        self.funnel = funnel
+
+    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
+        points, log_jacobian = self.funnel.forward(x)
+        return self.target.log_density(points, own_units) + (0 if own_units else log_jacobian)
+
+    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.funnel.gradient(self.target, x)
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        points, outer = self.funnel.forward(x)
+        points, inner = self.target.constrain(points)
+        return points, inner + outer
+
+
+class Conditional(_Wrapped):
+    """A target on which a climb leaves the hyperparameters where they are.
+
+    The joint maximum lies deep in the funnel's neck, where there is next to no probability.
+    """
+
+    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
+        (gradient, curvature), held = self.target.curvature(x, own_units), list(self.hyperparameters)
+        gradient[:, held] = curvature[:, held] = curvature[:, :, held] = 0.0
+        curvature[:, held, held] = 1.0
+        return gradient, curvature
