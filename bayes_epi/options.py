@@ -79,6 +79,7 @@ MODEL_OPTIONS = (
         kind=dict,
         argument="rates",
     ),
+    Option("generation-time", "DELAY", "For renewal: days between infections, such as 'gamma(mean=5, sd=2)'."),
     Option("option", "NAME=VALUE", "An option of the model; see: bayes-epi models. Repeatable.", kind=dict),
 )
 

@@ -55,7 +55,9 @@ def renew(
     def by_interval(g: Floats) -> Floats:
         by_pressure = np.zeros(infections.T.shape)
         by_pressure[:, lead:] = products(g)[2]
-        return convolution_loops.correlated(by_pressure, infections.T.copy(), len(weights)) * np.sign(range(len(weights)))
+        return convolution_loops.correlated(by_pressure, infections.T.copy(), len(weights)) * np.sign(
+            range(len(weights))
+        )
 
     return (
         np.concatenate([infections, logs]).T,

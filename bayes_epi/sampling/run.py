@@ -1,7 +1,7 @@
 """A run, as a value that advances one block of steps at a time. Any block's end can be saved and resumed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import emcee
@@ -10,6 +10,8 @@ import numpy as np
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
+from bayes_epi.sampling.funnel import Conditional, Funnel
+from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, EachEnsemble
 from bayes_epi.sampling.search import Modes, climb, find_modes, modes_from
@@ -45,6 +47,7 @@ class Run:
         is_warm: Whether warm-up is over. Any draws before then are provisional: see `advance`.
         warmup_steps: The steps that it took.
         steps: The steps since, of which every `thin`-th is kept.
+        funnel: For a target with hyperparameters, the coordinates of `walkers` and `tuning`.
         evaluations: How many points the density was asked for.
         failures: How many of them it could not compute.
         divergences: How many trajectories have diverged since warm-up.
@@ -65,6 +68,7 @@ class Run:
     thin: int = 1
     evaluations: int = 0
     failures: int = 0
+    funnel: Funnel = field(default_factory=Funnel)
     divergences: int = 0
     tail_target: int = TAIL_ESS
 
@@ -104,7 +108,7 @@ class Run:
 def begin(target: Target, settings: Settings) -> Run:
     """Search for the maxima, and scatter the walkers around them."""
     settings.check_size(target.size)
-    density = Tally(target)
+    density = Tally(Conditional(target))
     keep_memory()
     with np.errstate(all="ignore"):
         return _around(density, settings, find_modes(density, _generator(settings, 0)))
@@ -112,15 +116,19 @@ def begin(target: Target, settings: Settings) -> Run:
 
 def _around(density: Tally, settings: Settings, modes: Modes) -> Run:
     tuning = Tuning.from_modes(modes)
-    cloud = tuning.mixture
+    target, cloud, funnel = density.target, tuning.mixture, Funnel()
     if settings.sampler == "textbook":
         cloud = Mixture.around(modes.points[:1], 0.01 * modes.covariances[:1], np.ones(1))
+    elif isinstance(target, Conditional) and target.hyperparameters:
+        modes = Modes(modes.points[:1], modes.heights[:1], modes.covariances[:1])
+        funnel, tuning = first_funnel(target.target, modes.points[0])
+        cloud = tuning.mixture
     seed = np.random.SeedSequence(settings.seed, spawn_key=(1,))
-    walkers = scatter(density, cloud, seed, (settings.ensembles, settings.walkers))
+    walkers = scatter(Tally(funnel.over(target)), cloud, seed, (settings.ensembles, settings.walkers))
     best = _highest(density.target, modes.points)
     draws, log_prob = np.empty((0, *walkers.coords.shape)), np.empty((0, *walkers.log_prob.shape))
     # Failures among the search's wild starting points say nothing of the posterior, so they are not counted.
-    return Run(settings, modes, tuning, walkers, best, draws, log_prob, np.zeros_like(walkers.log_prob))
+    return Run(settings, modes, tuning, walkers, best, draws, log_prob, np.zeros_like(walkers.log_prob), funnel=funnel)
 
 
 def is_finished(run: Run) -> bool:
@@ -136,14 +144,14 @@ def advance(target: Target, run: Run, hurry: bool = False) -> Run:
     Draws that are hurried out of an unfinished warm-up are provisional. They leave the walkers where they stood, so
     the next block drops them and carries on as an unbroken run would have.
     """
-    density = Tally(target)
+    density = Tally(run.funnel.over(target))
     with np.errstate(all="ignore"):
         if hurry and not run.is_warm:
             return replace(_sample(density, _without_draws(run), _HURRIED_STEPS), walkers=run.walkers, best=run.best)
         if hurry:
             run = _sample(density, run, _HURRIED_STEPS)
         elif not run.is_warm:
-            run = _warm_up(density, _without_draws(run))
+            run = _warm_up(target, density, _without_draws(run))
         elif restarted := _restarted(target, run):
             run = restarted
         elif _needs_shorter_leaps(run):
@@ -167,7 +175,7 @@ def _needs_shorter_leaps(run: Run) -> bool:
 
 def _restarted(target: Target, run: Run) -> Run | None:
     """A fresh start, if a slow run's walkers have strayed onto a peak that is far above any that the search found."""
-    if run.settings.steps is not None or run.steps < _LONGEST_BLOCK:
+    if run.settings.steps is not None or run.steps < _LONGEST_BLOCK or target.hyperparameters:
         return None
     density, heights = Tally(target), run.walkers.log_prob.ravel()
     leader = run.walkers.coords.reshape(len(heights), -1)[[heights.argmax()]]
@@ -192,7 +200,7 @@ def _moves(density: Tally, run: Run) -> list[tuple[emcee.moves.Move, float]]:
     return list(run.tuning.moves(density, run.settings.ensembles))
 
 
-def _warm_up(density: Tally, run: Run) -> Run:
+def _warm_up(target: Target, density: Tally, run: Run) -> Run:
     if run.settings.sampler == "textbook":
         left = math.ceil(_TEXTBOOK_WARMUP * (run.settings.steps or 0)) - run.warmup_steps
         steps, tuning = min(left, _TEXTBOOK_BLOCK), run.tuning
@@ -200,6 +208,9 @@ def _warm_up(density: Tally, run: Run) -> Run:
     else:
         rng = _generator(run.settings, 2, run.tuning.rounds)
         walkers, tuning, steps, is_warm = warm_up(density, run.walkers, run.tuning, rng)
+        if run.funnel and tuning.rounds <= FUNNEL_ROUNDS:
+            funnel, walkers, tuning = refitted(target, run.funnel, walkers, tuning)
+            run, is_warm = replace(run, funnel=funnel, best=_highest(target, funnel.centre[None])), False
     return replace(run, walkers=walkers, tuning=tuning, warmup_steps=run.warmup_steps + steps, is_warm=is_warm)
 
 
@@ -232,7 +243,7 @@ def _sample(density: Tally, run: Run, steps: int) -> Run:
     heights = log_prob[kept].ravel() - log_jacobian
 
     best = run.best
-    if len(heights) and heights.max() > density.target.log_density(best[None], True)[0]:
+    if len(heights) and not run.funnel and heights.max() > density.target.log_density(best[None], True)[0]:
         best = _highest(density.target, points[[heights.argmax()]])
     draws = np.concatenate([run.draws, draws.reshape(coords[kept].shape)])
     heights, thin = np.concatenate([run.log_prob, heights.reshape(log_prob[kept].shape)]), run.thin
@@ -260,5 +271,5 @@ def _most_rows(run: Run) -> int:
 
 
 def _highest(target: Target, starts: Floats) -> Floats:
-    points, heights, _ = climb(Tally(target, own_units=True), starts, tolerance=1e-4)
+    points, heights, _ = climb(Tally(Conditional(target), own_units=True), starts, tolerance=1e-4)
     return points[heights.argmax()]

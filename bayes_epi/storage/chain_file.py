@@ -19,6 +19,7 @@ from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.custom.function import Function, Remembered
 from bayes_epi.sampling import Run, Settings
 from bayes_epi.sampling.ensembles import Walkers
+from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.shear import RidgeShear
@@ -36,9 +37,10 @@ _SETTINGS = "seed sampler walkers ensembles ess steps max_steps time_limit"
 _STATE: dict[str, tuple[type, str]] = {
     "sampler": (
         Run,
-        "modes tuning walkers best accepted is_warm warmup_steps steps thin evaluations failures "
+        "modes tuning funnel walkers best accepted is_warm warmup_steps steps thin evaluations failures "
         "divergences tail_target",
     ),
+    "sampler/funnel": (Funnel, "pivot width centre axes shares pulls"),
     "sampler/modes": (Modes, "points heights covariances"),
     "sampler/walkers": (Walkers, "coords log_prob random"),
     "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt"),

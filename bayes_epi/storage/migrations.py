@@ -7,6 +7,8 @@ A step also supplies whatever the next version added, with the value under which
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from bayes_epi.arrays import Record
 
 _DEFAULTS_OF_1 = {
@@ -34,6 +36,8 @@ def _from_1(contents: Record) -> None:
     contents["sampler/divergences"] = contents["sampler/tail_target"] = 0
     if contents["sampler/is_warm"] and _was_hurried(contents):
         contents["sampler/is_warm"], contents["fit/warnings"] = False, None
+    contents |= {f"sampler/funnel/{name}": np.zeros(0) for name in ("centre", "axes", "shares", "pulls")}
+    contents |= {"sampler/funnel/pivot": 0, "sampler/funnel/width": 1.0}
     model = contents["fit/model"]
     defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
     values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]

@@ -12,7 +12,7 @@ from scipy import interpolate, sparse, special
 import bayes_epi as be
 from bayes_epi import autodiff
 from bayes_epi.autodiff import MissingDerivative, value_and_grad
-from bayes_epi.blocks import Delay, Spline, convolution, delays, splines
+from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, renewal, splines
 from bayes_epi.blocks.regression import regression
 from bayes_epi.observation import observations, weekday
 from bayes_epi.observation.noise import negative_binomial
@@ -41,7 +41,15 @@ def total(outliers):
     return lambda x: noise(outliers).stream_total(values(x), "cases", 60 * x[:, :20])
 
 
+def renewed(x):
+    """With susceptibles that run out and with none, side by side."""
+    shared = x[:, :3], x[:, 3:10], 9 * x[:, 10:14], x[:, 14:18], x[:, 15:22], 50 * x[:, 22]
+    return np.hstack([renewal.renew(*shared, size, 3, 0.3) for size in (60 * x[:, 23], np.full(len(x), np.inf))])
+
+
 BLOCK_CASES = {
+    renewal.renew: renewed,
+    random_walk.walk_log_density: lambda x: random_walk.walk_log_density(x[:, :15], x[:, 15] / 3, x[:, 16]),
     convolution.convolve: lambda x: convolution.convolve(x[:, :18], x[:, 18:]),
     convolution.geometric_stages: lambda x: convolution.geometric_stages(x[:, 1:], 9 * x[:, 0], np.arange(6.0)),
     convolution.sparse_product: lambda x: convolution.sparse_product(x, sparse.csr_array(MATRIX.T)),

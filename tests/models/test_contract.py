@@ -41,6 +41,11 @@ OPTIONS = {
 START, DAYS = dt.date(2021, 3, 1), np.arange(-1.0, 70)
 
 
+def made(name):
+    """A model with its defaults, and with what has none."""
+    return be.models.create(name, **{"renewal": {"generation_time": "gamma(mean=6, sd=3)"}}.get(name, {}))
+
+
 def outbreak(name, seed=3):
     """Negative binomial reports about a model's own curves. One without a truth gets those of `sir`."""
     source = name if name in TRUTHS else "sir"
@@ -57,7 +62,7 @@ def outbreak(name, seed=3):
 @pytest.mark.parametrize("streams", [None, "cases"])
 def test_the_contract(name, streams):
     data = outbreak(name)
-    posterior = make_posterior(be.NegativeBinomial(name, data, streams=streams))
+    posterior = make_posterior(be.NegativeBinomial(made(name), data, streams=streams))
     model, space, rng = posterior.model, posterior.space, np.random.default_rng(1)
     with np.errstate(all="ignore"):
         x = posterior.starts(rng, 40)
@@ -86,7 +91,7 @@ def test_the_contract(name, streams):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("priors", ["default", "flat"])
 def test_the_coordinates_have_the_jacobian_that_they_claim(name, priors):
-    posterior = make_posterior(be.NegativeBinomial(name, outbreak(name), streams="cases"), priors)
+    posterior = make_posterior(be.NegativeBinomial(made(name), outbreak(name), streams="cases"), priors)
     with np.errstate(all="ignore"):
         starts = posterior.starts(np.random.default_rng(2), 12)
     for x in starts[np.isfinite(starts).all(axis=1)][:4]:

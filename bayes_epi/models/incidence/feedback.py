@@ -10,7 +10,7 @@ from bayes_epi.priors.space import Space
 
 
 class FeedbackSpace(Space):
-    """A `Space` in which each knot of log R_t is sampled as itself plus `gain` times the log of infectiousness before it.
+    """A `Space` that samples each knot of log R_t as itself plus `gain` times the log of infectiousness before it.
 
     Such a coordinate is a level that infections are steered towards, which is what the counts tell. Each knot is
     shifted by a function of earlier ones, so the Jacobian stays as it is.

@@ -111,7 +111,9 @@ class Renewal(IncidenceModel):
         period = np.median(np.diff(self.data["cases"].days)) if "cases" in self.data else 1
         usual = max(min(self._mean_interval / 2, 7), 2, min(period, 28), self.last / _MOST_KNOTS)
         self._spacing = self.spacing or round(usual)
-        self.knots = self.last - self._spacing * np.arange(max(math.ceil((self.last - start) / self._spacing), 2), -1, -1)
+        self.knots = self.last - self._spacing * np.arange(
+            max(math.ceil((self.last - start) / self._spacing), 2), -1, -1
+        )
         self._names = [f"log_R_{index}" for index in range(len(self.knots))]
         self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
         self._effects = Effects(self.data, self.span, self.steps, self._columns)
@@ -190,6 +192,22 @@ class Renewal(IncidenceModel):
         levels = self._renewed({**values, **guesses}, aims + rng.normal(0, 0.002, (count, len(logs))), gain)
         return guesses | dict(zip(self._names, levels[:, -len(logs) :].T, strict=True))
 
+    def changeable(self) -> list[Parameter]:
+        return [Parameter("R_t", default=Fixed(1))]
+
+    def scenario_cautions(self) -> list[str]:
+        return [
+            "With no change, R_t follows the forecast's central trend, without its random shocks, so these intervals "
+            "are narrower than a forecast's. A change is dated by infection, and shows in the counts a delay later.",
+            "Changes are to R_t as it would be with everyone susceptible."
+            if self.susceptible
+            else "The susceptibles never run short, so a rise goes on without end, unless `susceptible` is given.",
+        ]
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        clauses = [f"the generation time is {self.generation_time} days"]
+        return clauses + ["counts are dated by infection, as no delay is given"] * (not self.lag)
+
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
         skipped = int(self.first - self.knots[0] - self._seeded[0])
         return {"cases": self._infections(values, days[-1], rng)[:, skipped : skipped + len(days)]}
@@ -222,7 +240,9 @@ class Renewal(IncidenceModel):
         if ahead > 0:
             walk = values["roughness"], values["persistence"], self._spacing / self._mean_interval
             level = np.log(self._effects(values, np.array([float(self.last)]))[:, 0])
-            levels = np.hstack([levels, later_reproduction(levels + level[:, None], ahead, *walk, rng) - level[:, None]])
+            levels = np.hstack(
+                [levels, later_reproduction(levels + level[:, None], ahead, *walk, rng) - level[:, None]]
+            )
         return self._renewed(values, levels)[:, : -levels.shape[1]]
 
     def _renewed(self, values: Values, levels: Floats, feedback: float = 0.0) -> Floats:
@@ -232,6 +252,9 @@ class Renewal(IncidenceModel):
         population = values["N"] if self.susceptible else np.full(len(levels), np.inf)
         susceptible = population * values["susceptible"] if self.susceptible else population
         interval, factors = self.generation_time.generation_interval(values), self._effects(values, days)
+        if self.changes:
+            walk = np.exp(on_days(levels, 0, (days - days[0]) / self._spacing))
+            factors = self.under_changes("R_t", walk * factors, days) / walk
         imported = self._imported(values, days)
         return renew(levels, factors, seeds, interval, imported, susceptible, population, self._spacing, feedback)
 
