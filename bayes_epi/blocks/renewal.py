@@ -40,16 +40,18 @@ def renew(
         return table
 
     scaled, weights, size, lead = by_day(factors), by_day(interval), population.copy(), seeds.shape[1]
-    infections, *states, logs = renewal_loops.forward(
+    infections, pressure, ratios, left, logs = renewal_loops.forward(
         by_day(knots), scaled, by_day(seeds), weights, by_day(imported), susceptible.copy(), size, spacing, feedback
     )
     last: dict[str, Any] = {}
 
     def products(g: Floats) -> list[Floats]:
         if last.get("g") is not g:
-            both = np.split(by_day(g), [len(infections)])
-            rest = renewal_loops.backward(*both, *states, scaled, weights, size, spacing, feedback)
-            last.update(g=g, products=[product.T for product in (*both, *rest)])
+            by_infection, by_knot = np.split(by_day(g), [len(infections)])
+            rest = renewal_loops.backward(
+                by_infection, by_knot, pressure, ratios, left, scaled, weights, size, spacing, feedback
+            )
+            last.update(g=g, products=[product.T for product in (by_infection, by_knot, *rest)])
         return last["products"]
 
     def by_interval(g: Floats) -> Floats:

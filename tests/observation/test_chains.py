@@ -88,8 +88,9 @@ def test_sir_recovers_a_known_delay_and_share(hospital, tmp_path):
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "sir-regions"])
 def test_every_model_takes_a_lone_stream_of_any_name_as_it_takes_cases(name, hospital):
     reports = hospital[["date", "new_admissions"]]
+    model = be.models.Renewal(generation_time=TEXT) if name == "renewal" else name
     posteriors = [
-        make_posterior(be.NegativeBinomial(name, be.read(frame), delay=TEXT, ascertainment="beta(4, 4)"))
+        make_posterior(be.NegativeBinomial(model, be.read(frame), delay=TEXT, ascertainment="beta(4, 4)"))
         for frame in (reports, reports.rename(columns={"new_admissions": "new_cases"}))
     ]
     with np.errstate(all="ignore"):
