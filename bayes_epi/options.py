@@ -107,6 +107,7 @@ FIT_OPTIONS = (
     Option("weekday", "", "Fit a reporting factor for each day of the week.", kind=bool),
     Option("outliers", "", "Let a fitted share of reports be wild, such as backlogs.", kind=bool),
     *REPORTING_OPTIONS,
+    Option("late-reports", "", "Allow for reports still to come. [default: if the data dates its reports]", kind=bool),
     Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
     Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
     Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),

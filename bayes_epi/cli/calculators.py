@@ -84,6 +84,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     The table has the single numbers, the latest value of each series and monthly means. CSV and JSON have every value.
     """
     from bayes_epi import estimators
+    from bayes_epi.data.tails import incomplete_tail
     from bayes_epi.fitting.recipes import data_from
 
     options = arguments(_RATE_OPTIONS, given)
@@ -94,6 +95,12 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     data = data_from(files, given)
     common.show_reading(data)
     survey = estimators.survey(data, **options)
+    common.warn(
+        f"THE LAST DAYS LOOK INCOMPLETE: {sign}. These estimates take the counts as they stand, so the latest may be "
+        "far too low. Stop at the last complete day with --end, or allow for late reports with: bayes-epi rt."
+        for name in data.streams
+        if (sign := incomplete_tail(data, name))
+    )
     for line in survey.notes:
         common.note(f"note: {line}")
     common.put(_survey_text(survey, form), out)

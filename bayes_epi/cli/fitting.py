@@ -33,6 +33,8 @@ def fit(files: tuple[str, ...], model: str, out: Path | None, overwrite: bool, *
     out = out or Path("chains", f"{safe_name(data.region or Path(files[0]).stem.title())}-{chosen.name}.h5")
     result = fitting.fit(data, chosen, out=out, overwrite=overwrite, **options)
     common.put(result.table())
+    for line in result.likelihood.observation.allowances():
+        common.note(f"note: {line}. To take the counts as they stand, use --no-late-reports.")
     unused = [
         name
         for name in data.streams

@@ -28,7 +28,7 @@ from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.panels import ReadLog
-from bayes_epi.data.tidy.report_dates import known_rows
+from bayes_epi.data.tidy.report_dates import event_header, known_rows
 from bayes_epi.errors import InputError, listing, option, unknown
 
 _USUAL_ORDER = {name: at for at, name in enumerate(("cases", "deaths", "recovered", "removed", "active"))}
@@ -106,6 +106,7 @@ class Dataset:
             recipe={"files": self._files, "options": _plain(self._options | asked)},
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
+            dated_by=max(table.dated_by for table in self._table_set.tables),
         )
         if self._hints.as_of and data.end > self._hints.as_of:
             data = data.window(end=self._hints.as_of)
@@ -147,7 +148,8 @@ def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTabl
             table, reports = known_rows(filtered(find_table(grid, hints), hints), hints)
             if columns := {name: column for name in hints.covariates if (column := table.find(name))}:
                 covariates.append(CovariateTable(table, columns, hints))
-            candidates.append(tidy(table.without(columns.values()), hints, reports))
+            counts = tidy(table.without(columns.values()), hints, reports)
+            candidates.append(replace(counts, dated_by=event_header(table, hints)))
         except NotASeries as fault:
             faults.append((grid.cells.size, fault))
         if candidates and candidates[-1].is_series and (covariates or not hints.covariates):

@@ -61,6 +61,18 @@ class History:
         own = np.isin(self.days, wanted) & (self.reported - self.days <= max_delay)
         return np.bincount(np.searchsorted(wanted, self.days[own]), self.counts[own], len(wanted)).astype(float)
 
+    def triangle(self, days: ArrayLike, max_delay: int) -> Floats:
+        """The count known for each of some rising days, after each delay from 0 to `max_delay`. NaN where unknown."""
+        wanted, delays = np.asarray(days, dtype=float), np.arange(max_delay + 1)
+        own = self.select(np.isin(self.days, wanted) & (self.reported - self.days <= max_delay))
+        cells = np.searchsorted(wanted, own.days), (own.reported - own.days).astype(int)
+        added, is_listed = np.zeros((len(wanted), len(delays))), np.zeros((len(wanted), len(delays)), dtype=bool)
+        np.add.at(added, cells, own.counts)
+        is_listed[cells] = True
+        reported = wanted[:, None] + delays
+        is_known = np.logical_or.accumulate(is_listed, axis=1) if self.has_editions else reported >= self.first_report
+        return np.where(is_known & (reported <= self.as_of), added.cumsum(axis=1), np.nan)
+
     def restated(self, stream: Stream, first: float) -> Stream:
         """A stream from the day `first` on, with this history's sums in place of its own counts."""
         is_known = np.isin(stream.days, self.days) if self.has_editions else stream.days <= self.as_of

@@ -23,6 +23,9 @@ LEVELS = frozenset({"active"})
 FIRSTS = {"first-case": "cases", "first-death": "deaths"}
 """The words that may stand for a start date, and the stream whose first count each means."""
 
+_SETTLED = 14
+"""The days before the end of a file by which counts without a history are taken to be complete."""
+
 _ARRAYS = ("days", "totals", "since", "new")
 _REPAIR = ("stream", "date", "size", "policy", "description")
 _PLAIN = (
@@ -61,6 +64,8 @@ class Data:
         recipe: How it was read: the "files" (None for one that was not a file) and the "options" of `read`.
         covariates: The columns that a rate may depend on, by header. With several regions, like "mobility:North".
         history: When each count became known, for the streams whose file says so.
+        dated_by: The header of its dates, if they are of events that get reported later, such as onsets, and its last
+            days are near the file's.
     """
 
     start: dt.date
@@ -79,6 +84,7 @@ class Data:
     recipe: Record = field(default_factory=dict)
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     history: Mapping[StreamKey, History] = field(default_factory=dict)
+    dated_by: str = ""
 
     def __post_init__(self) -> None:
         for name, given in (("raw", self.raw or self.streams), ("streams", self.streams)):
@@ -157,6 +163,7 @@ class Data:
             streams=streams,
             raw=raw,
             covariates=covariates,
+            dated_by=self.dated_by if latest - last < _SETTLED else "",
             history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
             repairs=tuple(sorted(repeats + repairs, key=lambda repair: repair.date)),
             warnings=(*self.doubts, *warnings),
@@ -256,6 +263,8 @@ class Data:
             {"name": k.measure, "region": k.region, "days": c.days.tolist(), "values": c.values.tolist()}
             for k, c in zip(map(StreamKey.of, self.covariates), self.covariates.values(), strict=True)
         ]
+        if self.dated_by:
+            plain["dated_by"] = self.dated_by
         if self.history:
             plain["history"] = {name: each.to_record() for name, each in self.history.items()}
         return {name: getattr(self, name) for name in _PLAIN} | plain | {"covariates": covariates}
@@ -268,6 +277,7 @@ class Data:
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
             "history": {name: History(**each) for name, each in record.get("history", {}).items()},
+            "dated_by": record.get("dated_by", ""),
             "notes": tuple(record["notes"]),
             "warnings": tuple(record.get("warnings", ())),
             "doubts": tuple(record.get("doubts", ())),

@@ -80,6 +80,7 @@ def fit(
     ascertainment: Shares | None = None,
     reporting_delay: Delays | None = None,
     follows: Mapping[str, str] | str | None = None,
+    late_reports: bool | None = None,
     priors: str | GivenPriors = "default",
     prior: GivenPriors | None = None,
     fix: Mapping[str, float | str] | None = None,
@@ -97,8 +98,8 @@ def fit(
 ) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
-    `likelihood` is "negative-binomial", "poisson" or "least-squares". The options from `on` to `follows` go to it,
-    and the rest to `sample`.
+    `likelihood` is "negative-binomial", "poisson" or "least-squares". The options from `on` to `late_reports` go to
+    it, and the rest to `sample`.
     """
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
@@ -114,6 +115,7 @@ def fit(
         ascertainment=ascertainment,
         reporting_delay=reporting_delay,
         follows=follows,
+        late_reports=late_reports,
     )
     return sample(
         noise,

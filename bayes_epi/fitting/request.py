@@ -121,7 +121,8 @@ def make_posterior(
 def identity(posterior: Posterior) -> Record:
     """What makes two posteriors the same. Where the data's file lies, and what it is called, do not."""
     record = posterior.to_record()
-    record["data"] = {key: record["data"][key] for key in ("start", "streams", "region", "population", "covariates")}
+    keys = ("start", "streams", "region", "population", "covariates", "history")
+    record["data"] = {key: record["data"].get(key) for key in keys}
     return json.loads(json.dumps(record))
 
 

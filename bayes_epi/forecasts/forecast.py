@@ -132,7 +132,8 @@ class Futures:
     def _caption(self) -> str:
         data, verdict = self.fit.data, "" if self.fit.converged else "; NOT CONVERGED"
         place = f" for {data.region}" if data.region else ""
-        return f"Forecast by {self.fit.model.name}{place}, from data to {data.end}{verdict}"
+        late = "".join(f"; {words}" for words in self.fit.likelihood.observation.on_late_reports())
+        return f"Forecast by {self.fit.model.name}{place}, from data to {data.end}{late}{verdict}"
 
     def __repr__(self) -> str:
         return self.table().rstrip()

@@ -41,11 +41,13 @@ def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.ran
 def _late_reports(
     likelihood: Likelihood, values: Values, name: str, step: Step, curve: Floats, days: Floats, rng: np.random.Generator
 ) -> Floats:
-    """What is still to be reported for past days, as a running total or a level, given the complete curve."""
+    """What is still to be added to past days, or taken off, as a running total or a level, given the complete curve."""
     is_level = likelihood.data[name].level
     expected = curve if is_level else np.diff(curve, prepend=curve[:, :1])
-    late = np.maximum(expected - step(values, expected, days), 0)
-    drawn = np.where(late > 1e-9 * expected, likelihood.draw_ahead(values, name, late, rng), 0)
+    expected = np.maximum(expected, 0)
+    late = expected - step(values, expected, days)
+    drawn = np.sign(late) * likelihood.draw_ahead(values, name, np.abs(late), rng)
+    drawn = np.where(np.abs(late) > 1e-9 * expected, drawn, 0)
     return drawn if is_level else drawn.cumsum(axis=1)
 
 

@@ -26,7 +26,8 @@ class Likelihood(RemembersArguments, Noise):
     """A model, its data, and how the one becomes the other. Call it with parameter values for the log-likelihood.
 
     Each report is compared with the model summed over the interval that the report covers, so missing days and
-    weekly totals need no care. The last four options take a mapping by stream, or one value for the first stream.
+    weekly totals need no care. The options from `delay` to `follows` take a mapping by stream, or one value for the
+    first stream.
 
     Args:
         model: A model, or the name of a built-in one.
@@ -42,6 +43,7 @@ class Likelihood(RemembersArguments, Noise):
         ascertainment: The share of the model's events that is counted: a number, or a prior.
         reporting_delay: The days from that date until the count is known, which leave the last days incomplete.
         follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
+        late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
 
     Attributes:
         observation: The bound model with each stream's observation chain.
@@ -61,6 +63,7 @@ class Likelihood(RemembersArguments, Noise):
         ascertainment: Shares | None = None,
         reporting_delay: Delays | None = None,
         follows: Mapping[str, str] | str | None = None,
+        late_reports: bool | None = None,
     ) -> None:
         if not isinstance(data, Data):
             raise InputError(
@@ -89,10 +92,19 @@ class Likelihood(RemembersArguments, Noise):
                 f"Weekday effects need counts reported on several days of the week. Leave out {option('weekday')}."
             )
 
+        self.late_reports = late_reports is None or bool(late_reports)
+        if late_reports and not data.history:
+            raise InputError(
+                f"The data does not say when its counts were reported. Name the column that does, with "
+                f"{option('columns', {'report_date': 'HEADER'})}, or state the delay with {option('reporting_delay')}."
+            )
+
         edges = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
         weekdays = daily if (careful if weekday is None else weekday) else ()
-        self.observation = ObservationModel(model, data, self.streams, reporting, weekdays, units, edges[0])
+        self.observation = ObservationModel(
+            model, data, self.streams, reporting, weekdays, units, edges[0], self.late_reports
+        )
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
         self.prepare()
@@ -125,7 +137,8 @@ class Likelihood(RemembersArguments, Noise):
         """The arguments that make this likelihood again, as plain data."""
         counts = {"on": self.on, "normalize": self.normalize, "streams": list(map(str, self.streams))}
         noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
-        return counts | noise | self.observation.reporting.to_record()
+        late = {"late_reports": self.late_reports} if self.data.history else {}
+        return counts | noise | late | self.observation.reporting.to_record()
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""

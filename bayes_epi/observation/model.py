@@ -10,10 +10,12 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError
+from bayes_epi.data.tails import incomplete_tail
+from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
 from bayes_epi.models.series import Series
 from bayes_epi.observation.assembly import Reporting
+from bayes_epi.observation.late_reports import PartlyReported
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
 from bayes_epi.priors.parameter import Parameter, Quantity
@@ -29,12 +31,14 @@ class ObservationModel:
         weekdays: The streams that have day-of-week effects.
         units: What one unit of each stream is, if they are normalised.
         first_day: The earliest day on which a report opens.
+        late_reports: Whether to allow for late reports in the streams that have a history and no stated delay.
 
     Attributes:
         model: The model, bound to the latent series that the streams follow.
         chains: Each stream's chain.
         aliases: The model's measures that a stream of another name stands for, and that name.
         reporting: The options that made them, with the defaults filled in.
+        incomplete: For each stream whose last counts seem incomplete, with nothing to allow for it, the evidence.
     """
 
     def __init__(
@@ -46,12 +50,18 @@ class ObservationModel:
         weekdays: Collection[str] = (),
         units: Mapping[str, float] | None = None,
         first_day: float = 0.0,
+        late_reports: bool = False,
     ) -> None:
         keys = [StreamKey.of(name) for name in streams]
         self.reporting = reporting.completed(model, data, keys)
         self.chains, self.aliases = self.reporting.chains(model, data, keys), self.reporting.aliases(keys)
         for name in weekdays:
             self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
+        unstated = [name for name, chain in self.chains.items() if "reporting_delay" not in chain.steps]
+        self._late = {name: step for name in unstated if late_reports and (step := PartlyReported.of(data, name))}
+        for name, step in self._late.items():
+            self.chains[name].steps["reporting_delay"] = step
+        self.incomplete = {n: sign for n in unstated if n not in self._late and (sign := incomplete_tail(data, n))}
         self._lookback = max(chain.lookback for chain in self.chains.values())
         sources = list(dict.fromkeys(chain.source for chain in self.chains.values()))
         units = units and {self.chains[name].source: unit for name, unit in reversed(list(units.items()))}
@@ -120,4 +130,16 @@ class ObservationModel:
             "reporting_delay": "{} are reported late by {}",
         }
         record = self.reporting.to_record()
-        return [text.format(*item) for step, text in words.items() for item in record.get(step, {}).items()]
+        stated = [text.format(*item) for step, text in words.items() for item in record.get(step, {}).items()]
+        return stated + self.on_late_reports()
+
+    def on_late_reports(self) -> list[str]:
+        """What is done about late reports that the user did not state, or that nothing is although it should be."""
+        ignored = [f"THE LAST COUNTS LOOK INCOMPLETE ({listing(self.incomplete, 3)})"] if self.incomplete else []
+        return self.allowances() + ignored
+
+    def allowances(self) -> list[str]:
+        """The late reports that it allows for from the data's history, in words."""
+        if len(self._late) > 2:
+            return [f"late reports of {listing(self._late, 3)} are allowed for, from their histories"]
+        return list(map(str, self._late.values()))

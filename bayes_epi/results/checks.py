@@ -23,7 +23,7 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 
 def check(posterior: Posterior, run: Run) -> list[str]:
     """Every warning that applies, the gravest first."""
-    checks = (_convergence, _misfit, _cumulative, _priors, _rivals, _failures)
+    checks = (_convergence, _incomplete, _misfit, _cumulative, _priors, _rivals, _failures)
     with np.errstate(all="ignore"):
         return [warning for test in checks for warning in test(posterior, run)]
 
@@ -61,6 +61,22 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     if run.is_mixed and is_finished(run):
         remedy = "Part of the posterior may have been missed. Narrow the priors, or fix what the data cannot settle."
     yield f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}"
+
+
+def _incomplete(posterior: Posterior, run: Run) -> Iterator[str]:
+    likelihood = posterior.likelihood
+    if signs := likelihood.observation.incomplete.values():
+        remedy = (
+            f"Leave out {option('late_reports', False)}"
+            if likelihood.data.history and not likelihood.late_reports
+            else f"Give the dates of report with {option('columns', {'report_date': 'HEADER'})}, state the delay "
+            f"with {option('reporting_delay', 'gamma(mean=6, sd=3)')}"
+        )
+        yield (
+            f"THE LAST DAYS LOOK INCOMPLETE: {listing(signs, 3)}. Reports that are still to come look like a decline, "
+            f"so the growth rate, R_t and forecasts may be far too low. {remedy}, or stop at the last complete day "
+            f"with {option('end')}."
+        )
 
 
 def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:

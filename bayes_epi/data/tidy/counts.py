@@ -29,6 +29,7 @@ class Counts:
         default: The region to take if none is named.
         is_guess: Whether its regions are only headers that might be anything.
         settled: The headers, folded, by which the user has chosen rows.
+        dated_by: The header of its dates, if they are of events that get reported later.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Counts:
     default: str = ""
     is_guess: bool = False
     settled: frozenset[str] = frozenset()
+    dated_by: str = ""
 
     @property
     def is_series(self) -> bool:

@@ -26,6 +26,12 @@ _HEADERS = (
 )
 """The role that a header suggests, what its column must hold, and its words once folded. The likeliest is first."""
 
+_EVENTS = re.compile(
+    "onset|sympt|sintom|prodrom|erkrank|illness|specimen|sampl|swab|collect|muestra|coleta|prelev|episode|refdat|"
+    "referencedate|eventdate|occurr"
+)
+"""The words, once folded, in a header of dates that come well before their reports."""
+
 
 @dataclass(frozen=True, eq=False)
 class ReportDates:
@@ -101,6 +107,14 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
     if parts := date_columns(table, hints):
         return _narrowed(table, ~(np.floor(read_timeline(table, parts, hints).days) > as_of), hints), None
     return table, None
+
+
+def event_header(table: Table, hints: Hints) -> str:
+    """The header of a table's dates, if they are of onsets, specimens or the like; or else ""."""
+    parts = [] if table.dated else date_columns(table, hints)
+    return next(
+        (part.header for part in parts if _EVENTS.search(fold(part.header)) or part.meaning.stream == "deaths"), ""
+    )
 
 
 def _suggested(table: Table, hints: Hints) -> list[tuple[str, Column]]:
