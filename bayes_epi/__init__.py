@@ -34,9 +34,13 @@ if TYPE_CHECKING:
     from bayes_epi.evaluation.predictive import posterior_check as posterior_check
     from bayes_epi.evaluation.predictive import prior_check as prior_check
     from bayes_epi.fitting import Fit as Fit
+    from bayes_epi.fitting import FittedDelay as FittedDelay
     from bayes_epi.fitting import Forecast as Forecast
+    from bayes_epi.fitting import Nowcast as Nowcast
     from bayes_epi.fitting import fit as fit
+    from bayes_epi.fitting import fit_delay as fit_delay
     from bayes_epi.fitting import load as load
+    from bayes_epi.fitting import nowcast as nowcast
     from bayes_epi.fitting import sample as sample
     from bayes_epi.forecasts.changes import Change as Change
     from bayes_epi.jobs import Batch as Batch
@@ -54,6 +58,7 @@ _HOMES = {
     "evaluation.calibration": ("calibrate",),
     "evaluation.comparison": ("compare",),
     "evaluation.predictive": ("posterior_check", "prior_check"),
+    "fitting.late_reports": ("FittedDelay", "Nowcast", "fit_delay", "nowcast"),
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "evaluation.backtesting": ("Backtest", "backtest"),
     "jobs": ("Batch", "batch"),

@@ -81,14 +81,14 @@ class _Part:
     def __init__(self, text: str, name: str) -> None:
         self._family, arguments, keywords = parse_call(text, _EXAMPLES)
         self.parameters: dict[str, Parameter] = {}
-        if self._family not in (*_LOG_DENSITIES, "fixed", "pmf"):
-            raise unknown("delay", self._family, (*_LOG_DENSITIES, "fixed", "pmf"), f"in {text!r}")
+        if self._family not in (*FAMILIES, "fixed", "pmf"):
+            raise unknown("delay", self._family, (*FAMILIES, "fixed", "pmf"), f"in {text!r}")
         if self._family == "pmf" and arguments and not keywords:
             self._set_table(text, np.array([number(x, f"Each probability in {text!r}") for x in arguments]))
             return
         if self._family == "fixed" and len(arguments) == 1 and not keywords:
             keywords = {"mean": arguments[0]}
-        elif arguments or keywords.keys() != {"mean", "sd"} or self._family not in _LOG_DENSITIES:
+        elif arguments or keywords.keys() != {"mean", "sd"} or self._family not in FAMILIES:
             raise InputError(f"The delay {text!r} has the wrong arguments. Write it like {_EXAMPLES}.")
         self._numbers = {key: _number_or_prior(keywords[key], key, text) for key in sorted(keywords)}
         for key, prior in self._numbers.items():
@@ -133,10 +133,15 @@ class _Part:
     def _discretised(self, longest: int, mean: Floats, sd: Floats | None = None) -> Floats:
         if sd is None:
             return np.maximum(1 - np.abs(np.arange(longest + 1) - np.minimum(mean, longest)), 0)
-        times, weights = _quadrature(longest, self._nodes)
-        logs = _LOG_DENSITIES[self._family](times, mean, sd / mean)
-        shares = sparse_product(np.exp(logs - untraced(logs).max(axis=1, keepdims=True)), weights)
-        return shares / shares.sum(axis=1, keepdims=True)
+        return daily_pmf(self._family, mean, sd, longest, self._nodes)
+
+
+def daily_pmf(family: str, mean: Floats, sd: Floats, longest: int, nodes: int) -> Floats:
+    """The probability of 0 to `longest` days, from columns of means and sds, by quadrature at so many `nodes` a day."""
+    times, weights = _quadrature(longest, nodes)
+    logs = FAMILIES[family](times, mean, sd / mean)
+    shares = sparse_product(np.exp(logs - untraced(logs).max(axis=1, keepdims=True)), weights)
+    return shares / shares.sum(axis=1, keepdims=True)
 
 
 def _number_or_prior(given: str, key: str, text: str) -> Prior | Fixed:
@@ -185,7 +190,7 @@ def _weibull(times: Floats, mean: Floats, cv: Floats) -> Floats:
     return z - np.exp(z) - np.log(times)
 
 
-_LOG_DENSITIES: dict[str, Callable[..., Floats]] = {"gamma": _gamma, "lognormal": _lognormal, "weibull": _weibull}
+FAMILIES: dict[str, Callable[..., Floats]] = {"gamma": _gamma, "lognormal": _lognormal, "weibull": _weibull}
 """Each family's log density up to a constant, from its mean and its coefficient of variation."""
 
 

@@ -11,7 +11,19 @@ from contextlib import contextmanager
 import click
 
 from bayes_epi._version import __version__
-from bayes_epi.cli import calculators, chains, demo, evaluation, fitting, forecasts, jobs, model_list, reading, reports
+from bayes_epi.cli import (
+    calculators,
+    chains,
+    demo,
+    evaluation,
+    fitting,
+    forecasts,
+    jobs,
+    late_reports,
+    model_list,
+    reading,
+    reports,
+)
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
@@ -20,6 +32,7 @@ _COMMANDS = (
     model_list.models,
     reading.data,
     fitting.fit,
+    *late_reports.COMMANDS,
     chains.summary,
     chains.corner,
     chains.plot,

@@ -36,7 +36,10 @@ class Fit(Result):
     def plot(self, interval: float = 0.95, days_ahead: int = 0) -> "Figure":
         """The fit over the data, cumulative and daily, with bands."""
         from bayes_epi.plots import plot_fit
+        from bayes_epi.plots.late_reports import plot_triangle_fit
 
+        if not self.likelihood.is_by_date:
+            return plot_triangle_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
 
     def report(self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4) -> None:

@@ -49,6 +49,10 @@ class Likelihood(RemembersArguments, Noise):
         observation: The bound model with each stream's observation chain.
     """
 
+    is_by_date = True
+    """Whether it has one observation a stream and date, as curves and checks of the fit need."""
+    has_information = False
+
     def __init__(
         self,
         model: Model | str,
@@ -159,6 +163,10 @@ class Likelihood(RemembersArguments, Noise):
     def total(self, values: Values, expected: Curves) -> Floats:
         """The log-likelihood of each walker, given what `expected` returned."""
         return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
+
+    def information(self, values: Values) -> Floats:
+        """If it `has_information`: the posterior's precision at one point, over `parameters` in their own units."""
+        raise NotImplementedError
 
     def pointwise(self, values: Values) -> Curves:
         """The log-likelihood of each observation, a column each."""

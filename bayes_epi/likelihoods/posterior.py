@@ -10,6 +10,8 @@ from bayes_epi.autodiff import value_and_grad
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.likelihoods.triangles.delay import DelayLikelihood
+from bayes_epi.likelihoods.triangles.nowcast import NowcastLikelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
@@ -76,6 +78,8 @@ class Posterior:
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""
         count, size = x.shape
+        if self.likelihood.has_information:
+            return self._stated_curvature(x, own_units)
         if count > 1 and count * size > _MOST_DIFFERENCES:
             gradients, matrices = zip(*(self.curvature(half, own_units) for half in np.array_split(x, 2)), strict=True)
             return np.concatenate(gradients), np.concatenate(matrices)
@@ -111,6 +115,15 @@ class Posterior:
             jacobian = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
             information += jacobian @ jacobian.mT
         return fit_grad + prior_grad + joint_grad, information
+
+    def _stated_curvature(self, x: Floats, own_units: bool) -> tuple[Floats, Floats]:
+        """The same from the exact gradient and the likelihood's own information, for hundreds of parameters."""
+        grad = self.gradient(x)[1] - (value_and_grad(lambda x: self.space.constrain(x)[1], x)[1] if own_units else 0)
+        points, shifted = self.space.constrain(x)[0], self.space.constrain(x + _DIFFERENCE)[0]
+        free = np.isin(list(self.parameters), self.space.names)
+        matrices = [self.likelihood.information(self.space.values(point[None]))[np.ix_(free, free)] for point in points]
+        stretch = (shifted - points) / _DIFFERENCE
+        return grad, np.array(matrices) * stretch[:, :, None] * stretch[:, None]
 
     def starts(self, rng: np.random.Generator, count: int) -> Floats:
         """Random points from the default priors, improved by the model's guesses wherever the priors allow."""
@@ -153,7 +166,8 @@ class Posterior:
     def from_record(cls, record: Record) -> Self:
         """The inverse of `to_record`."""
         name, options = record["likelihood"]["name"], record["likelihood"]["options"]
-        if name not in LIKELIHOODS:
-            raise unknown("likelihood", name, LIKELIHOODS)
-        likelihood = LIKELIHOODS[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)
+        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood)}
+        if name not in kinds:
+            raise unknown("likelihood", name, kinds)
+        likelihood = kinds[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)
         return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()})

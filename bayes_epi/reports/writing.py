@@ -22,6 +22,7 @@ from bayes_epi.plots.style import Figure
 from bayes_epi.plots.traces import plot_traces
 from bayes_epi.reports import tables
 from bayes_epi.reports.command import command_line, python_lines
+from bayes_epi.reports.late_reports import triangle_page
 from bayes_epi.reports.narrative import Narrative, contrast, in_words
 from bayes_epi.reports.page import write_page
 from bayes_epi.results import Result
@@ -59,6 +60,9 @@ def write_report(
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     check_writable(Path(path))
     interval = float(interval)
+    if len(named) == 1 and not (only := next(iter(named.values()))).likelihood.is_by_date:
+        write_page(path, "late_reports.html", percent=f"{100 * interval:g}%", **triangle_page(only, interval))
+        return
     parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
     if len(named) == 1:
         ((label, part),) = parts.items()

@@ -23,7 +23,8 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 
 def check(posterior: Posterior, run: Run) -> list[str]:
     """Every warning that applies, the gravest first."""
-    checks = (_convergence, _incomplete, _misfit, _cumulative, _priors, _rivals, _failures)
+    of_curves = [_incomplete, _misfit, _cumulative] if posterior.likelihood.is_by_date else []
+    checks = [_convergence, *of_curves, _priors, _rivals, _failures]
     with np.errstate(all="ignore"):
         return [warning for test in checks for warning in test(posterior, run)]
 

@@ -1,0 +1,121 @@
+"""`nowcast` and `fit_delay`: the fits of when counts are reported."""
+
+import logging
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from bayes_epi.blocks.delays import FAMILIES
+from bayes_epi.data import Data
+from bayes_epi.errors import FitWarning
+from bayes_epi.fitting.api import sample
+from bayes_epi.fitting.fitted import Fit
+from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
+from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
+from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
+from bayes_epi.results.delays import DelayEstimate, log_likelihood
+from bayes_epi.results.result import interval_levels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_log = logging.getLogger(__name__)
+
+
+class Nowcast(CompletedCounts):
+    """What the latest dates' counts will come to, as joint draws, tables, a figure and a report."""
+
+    def plot(self) -> "Figure":
+        """The counts as reported against those expected, and the share that is reported by each delay."""
+        from bayes_epi.plots.late_reports import plot_nowcast
+
+        return plot_nowcast(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from bayes_epi.reports import write_report
+
+        write_report(self.fit, path, interval=self.interval)
+
+
+class FittedDelay(DelayEstimate):
+    """A delay distribution fitted to pairs of dates. Give it to any option that takes a delay."""
+
+    def plot(self) -> "Figure":
+        """The delays as seen, against what each family expects to be seen and the best one's true distribution."""
+        from bayes_epi.plots.late_reports import plot_delay
+
+        return plot_delay(self)
+
+
+def nowcast(
+    data: Data | Fit,
+    *,
+    max_delay: int | None = None,
+    streams: str | None = None,
+    interval: float = 0.95,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **sampling: Any,
+) -> Nowcast:
+    """Predict, for each recent date, the count that will have been reported within the largest delay.
+
+    Args:
+        data: Data with report dates; several regions share one delay distribution. Or a nowcast's own fit, from `load`.
+        max_delay: The largest delay, in days. By default, that within which 98% of recent reports came.
+        streams: What to nowcast: by default the first measure.
+        interval: The share of the draws in the intervals of tables and figures.
+        seed: Makes it repeatable.
+        out: The chain file.
+        sampling: Any other options of `sample`.
+    """
+    interval_levels(interval)
+    if not isinstance(data, Fit):
+        likelihood = NowcastLikelihood(LateReports(max_delay=max_delay), data, streams=streams)
+        if max_delay is None:
+            _log.info(
+                "note: the largest delay is %d days, as nearly all recent reports took no longer.",
+                likelihood.model.max_delay,
+            )
+        data = sample(likelihood, seed=seed, out=out, **sampling)
+    result = Nowcast(**vars(complete_counts(data, interval)))
+    for warning in result.warnings[len(data.warnings) :]:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return result
+
+
+def fit_delay(
+    data: Data,
+    *,
+    family: str | None = None,
+    max_delay: int | None = None,
+    streams: str | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **sampling: Any,
+) -> FittedDelay:
+    """Fit the delay between the two dates of a list of cases, allowing for whole days and for cases not yet seen.
+
+    Args:
+        data: Data read with the first event as its `date` and the second as its `report_date`.
+        family: "gamma", "lognormal" or "weibull". By default each is fitted, and the best comes first.
+        max_delay: Leave out longer delays, such as mistyped dates. The fit allows for that.
+        streams: Whose delay it is: by default the first measure's.
+        seed: Makes it repeatable.
+        out: The chain file, for the best family's fit.
+        sampling: Any other options of `sample`.
+    """
+    likelihoods = {
+        name: DelayLikelihood(DelayDistribution(family=name, max_delay=max_delay), data, streams=streams)
+        for name in ([family] if family else FAMILIES)
+    }
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fits = {name: sample(each, seed=seed, **sampling) for name, each in likelihoods.items()}
+        fits = dict(sorted(fits.items(), key=lambda item: -log_likelihood(item[1])))
+        if out:
+            best = next(iter(fits))
+            fits[best] = sample(likelihoods[best], seed=seed, out=out, **sampling)
+    result = FittedDelay(fits)
+    for warning in result.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return result

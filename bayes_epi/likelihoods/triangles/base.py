@@ -1,0 +1,82 @@
+"""What the models and likelihoods of a reporting triangle share."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.history import History
+from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.models import Model
+from bayes_epi.observation.assembly import Reporting
+from bayes_epi.observation.model import ObservationModel
+from bayes_epi.priors.parameter import Quantity
+
+
+class TriangleModel(Model):
+    """A model of when counts are reported. It gives no epidemic curve."""
+
+    @property
+    def histories(self) -> list[History]:
+        """When each fitted stream's counts became known."""
+        return [self.data.history[StreamKey.of(name)] for name in self.streams]
+
+    @property
+    def period(self) -> float:
+        """The usual days between the dates of events: 1, or 7 for weekly counts."""
+        days = self.data[self.streams[0]].days
+        return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
+
+    def solve(self, values: Values, days: Floats) -> NoReturn:
+        raise InputError(
+            f"A {self.name} fit has no epidemic curve. For curves and forecasts, fit a model such as renewal."
+        )
+
+
+class _Unchained(ObservationModel):
+    """The cells of a triangle are themselves the reporting, so no chain stands between them and their model."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.chains, self.aliases, self.reporting = model, {}, {}, Reporting.given()
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        return self.model.derive(values)
+
+    def assumptions(self) -> list[str]:
+        return []
+
+    def grid(self, days: Floats) -> Floats:
+        return days
+
+
+class TriangleLikelihood(Likelihood):
+    """A `TriangleModel` and the histories of some streams: by default those of the first measure, in every region."""
+
+    is_by_date = False
+
+    def __init__(self, model: Model, data: Data, *, streams: Sequence[str] | str | None = None) -> None:
+        if not isinstance(data, Data):
+            raise InputError(
+                f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first."
+            )
+        if not data.history:
+            raise InputError(
+                f"{data.source or 'The data'} does not say when each count became known. Name that column, with "
+                f"{option('columns', {'report_date': 'HEADER'})}, or the role delay or as_of."
+            )
+        named = streams.replace(" ", "").split(",") if isinstance(streams, str) else streams
+        self.data, self.on, self.normalize, self.outliers, self.streams = data, "new", False, False, ()
+        for name in named or [next(iter(data.history)).measure]:
+            if not (found := [key for key in data.history if name in (key, key.measure)]):
+                raise unknown("stream", name, data.history, "with report dates")
+            self.streams += tuple(key for key in found if key not in self.streams)
+        model = model.for_data(data)
+        model.reports = self.streams
+        self.model = model.bind(data, self.streams)
+        self.observation = _Unchained(self.model)
+
+    def options(self) -> Record:
+        return {"streams": list(map(str, self.streams))}

@@ -1,0 +1,82 @@
+"""The reporting triangle as an array."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.history import History
+
+_COMPLETE_DAYS, _COMPLETE_ROWS = 42, 12
+"""How far back it reaches beyond the largest delay: so many days, and at least so many rows."""
+
+_COVERED, _MOST_BY_DEFAULT = 0.98, 60
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The latest counts by (stream, event date, delay). A row is a day, or a week for weekly data, and so is a column.
+
+    Attributes:
+        days: The last day of each row.
+        period: The days in a row.
+        delays: The longest delay in each column, in days from the row's last day.
+        counts: What was added, or for a downward revision taken away.
+        known: The cells, by (row, column), that the data shows. The others are to come, or precede its first edition.
+        ages: Each row's last column that is not still to come.
+        beyond: What came later than the last column, by (stream, row).
+    """
+
+    days: Floats
+    period: float
+    delays: Floats
+    counts: Floats
+    known: Mask
+    ages: Ints
+    beyond: Floats
+
+    @classmethod
+    def of(cls, histories: Sequence[History], period: float, max_delay: float) -> Self:
+        """From histories with the same dates, going back to day 0 at most."""
+        as_of, latest = max(h.as_of for h in histories), max(h.days.max() for h in histories)
+        # Editions say nothing of a date that they do not list yet, but a list or a triangle says that it has none.
+        last = latest + period * max((as_of - latest) // period, 0) * (period == 1 or not histories[0].has_editions)
+        # Columns end on the weekday of `as_of`, so that the latest diagonal is as whole as the others.
+        offset = (as_of - last) % period
+        width = max(math.ceil((max_delay - offset) / period), 0) + 1
+        earliest = max(min(h.days.min() for h in histories), 0)
+        reach = width + max(math.ceil(_COMPLETE_DAYS / period), _COMPLETE_ROWS)
+        days = last - period * np.arange(min(round((last - earliest) / period) + 1, reach))[::-1]
+        counts = np.zeros((len(histories), len(days), width + 1))
+        for table, history in zip(counts, histories, strict=True):
+            rows = np.rint((history.days - days[0]) / period).astype(int)
+            columns = np.clip(np.ceil((history.reported - history.days - offset) / period), 0, width).astype(int)
+            np.add.at(table, (rows[rows >= 0], columns[rows >= 0]), history.counts[rows >= 0])
+        delays, ages = offset + period * np.arange(width), np.floor((as_of - days) / period).astype(int)
+        # What the first edition holds for a later column arrived at unknown times before it.
+        is_shown = days[:, None] + delays + (delays == offset) > max(h.first_report for h in histories)
+        known = is_shown & (np.arange(width) <= ages[:, None])
+        return cls(days, period, delays, counts[..., :-1], known, ages, counts[..., -1])
+
+    @property
+    def pending(self) -> Mask:
+        """The cells, by (row, column), that are still to come."""
+        return np.arange(len(self.delays)) > self.ages[:, None]
+
+    @property
+    def reported(self) -> Floats:
+        """What has been reported within the largest delay, by (stream, row)."""
+        return self.counts.sum(axis=2)
+
+
+def usual_delay(histories: Sequence[History], period: float) -> int:
+    """The days within which 98% of recent counts were reported, by a chain ladder on the sizes of the reports."""
+    followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), histories[0].first_report, 0)
+    triangle = Triangle.of(histories, period, max(min(_MOST_BY_DEFAULT * period, followed * 2 / 3), period))
+    sizes, known = np.abs(triangle.counts).sum(axis=0), triangle.known
+    before = (sizes.cumsum(axis=1) - sizes) * known
+    shares = np.cumprod(1 + ((sizes * known).sum(axis=0) / np.maximum(before.sum(axis=0), 1))[1:])
+    return round(triangle.delays[1 + np.argmax(shares >= _COVERED * shares[-1])]) if len(shares) else round(period)

@@ -1,0 +1,115 @@
+"""The terms of the nowcast's log-linear model: which cells each touches, and its Gaussian prior."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.likelihoods.triangles.table import Triangle
+
+_VAGUE = 25.0
+"""The prior variance of an overall level, on the log scale."""
+
+
+class Cells(NamedTuple):
+    """Some cells of a triangle. A cell's additions and its removals count as two."""
+
+    stream: Ints
+    row: Ints
+    column: Ints
+    is_removal: Mask
+
+
+@dataclass(frozen=True)
+class Term:
+    """A vector of effects on the log of the cells' means. Its covariance is `fixed` + Σ scale² kernel.
+
+    Attributes:
+        entry: The entry that acts on each cell.
+        weight: What that entry is multiplied by.
+        kernels: For each scale's name, its typical value and its kernel.
+    """
+
+    name: str
+    about: str
+    entry: Ints
+    weight: Floats
+    fixed: Floats
+    kernels: dict[str, tuple[float, Floats]]
+
+    def design(self) -> sparse.csr_array:
+        """Its weights by (cell, entry)."""
+        used = np.flatnonzero(self.weight)
+        return sparse.csr_array((self.weight[used], (used, self.entry[used])), shape=(len(self.entry), len(self.fixed)))
+
+    def covariance(self, scales: dict[str, float]) -> Floats:
+        """The prior covariance at these scales."""
+        return self.fixed + sum(scales[name] ** 2 * kernel for name, (_, kernel) in self.kernels.items())
+
+
+def terms(triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.date) -> list[Term]:
+    """Each stream's latent count, and then the delay distribution that they share."""
+    rows, width = triangle.known.shape
+    weeks, lags = (triangle.days - triangle.days[-1]) / 7, np.log1p(np.arange(width, dtype=float))
+    everywhere, added, found = np.ones(len(cells.row)), 1.0 * ~cells.is_removal, []
+
+    def add(name: str, about: str, entry: Ints, weight: Floats, fixed: Floats, **kernels: tuple[float, Floats]) -> None:
+        found.append(Term(name, about, entry, weight, fixed, kernels))
+
+    def independent(name: str, about: str, entry: Ints, size: int, scale: float, weight: Floats = everywhere) -> None:
+        add(name, about, entry, weight, np.zeros((size, size)), **{name: (scale, np.eye(size))})
+
+    for index, stream in enumerate(streams):
+        level = _VAGUE * 4 + 0.3**2 * np.outer(weeks, weeks)
+        kernels = {"trend": (0.05, _smooth(-weeks)), "walk": (0.1, _walk(-weeks)), "day": (0.05, np.eye(rows))}
+        add(f"log_count_{stream}", f"log of {stream}", cells.row, 1.0 * (cells.stream == index), level, **kernels)
+    shape = {"delay_walk": (1.0, _walk(lags) + 1e-6 * np.eye(width)), "delay_jitter": (0.1, np.eye(width))}
+    add("delay_effect", "log effect of a delay", cells.column, added, 4 * np.outer(lags, lags), **shape)
+    if cells.is_removal.any():
+        shape = {"removal_walk": shape["delay_walk"], "removal_jitter": shape["delay_jitter"]}
+        add(
+            "removal_effect",
+            "the same on removals",
+            cells.column,
+            1 - added,
+            _VAGUE + 4 * np.outer(lags, lags),
+            **shape,
+        )
+    lateness = lags[cells.column] - np.log1p(_typical_column(triangle))
+    drift = {"drift": (0.05, _walk(-weeks)), "row": (0.05, np.eye(rows))}
+    add("lateness", "how much later than usual a date's reports come", cells.row, lateness, 0 * np.eye(rows), **drift)
+    dates = cells.row + cells.column
+    independent("report_date", "log effect of the date of report", dates, rows + width - 1, 0.1)
+    report_weeks = np.ceil((np.arange(rows + width - 1) - rows + 1) * min(triangle.period / 7, 1)).astype(int)
+    report_weeks -= report_weeks[0]
+    backlog = (0.15, _walk(np.arange(1.0, report_weeks[-1] + 2)))
+    about, weight = "log effect of the week of report on long delays", lags[cells.column] / max(float(lags[-1]), 1.0)
+    add("backlog", about, report_weeks[dates], weight, 0 * backlog[1], backlog=backlog)
+    if triangle.period == 1:
+        first = start.weekday() + int(triangle.days[0])
+        independent("event_weekday", "log effect of the event's weekday", (first + cells.row) % 7, 7, 0.2)
+        independent("report_weekday", "log effect of the report's weekday", (first + dates) % 7, 7, 0.5)
+        bands = np.log2(cells.column * 2 + 1).astype(int)
+        size = 7 * (int(np.log2(2 * width - 1)) + 1)
+        independent("weekday_by_delay", "the same by band of delays", 7 * bands + (first + dates) % 7, size, 0.2)
+    return found
+
+
+def _typical_column(triangle: Triangle) -> float:
+    means = np.abs(triangle.counts).sum(axis=(0, 1)) / np.maximum(triangle.known.sum(axis=0), 1)
+    return float(np.expm1(np.log1p(np.arange(len(means))) @ means / max(means.sum(), 1e-9)))
+
+
+def _walk(x: Floats) -> Floats:
+    """The covariance of Brownian motion from x = 0."""
+    return np.minimum.outer(x, x)
+
+
+def _smooth(x: Floats) -> Floats:
+    """The covariance of its integral: a trend whose slope wanders."""
+    low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
+    return low**2 * (3 * high - low) / 6

@@ -1,0 +1,77 @@
+"""Nowcasts, and fitted delays."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
+from bayes_epi.likelihoods.triangles.delay import DelayDistribution
+from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, heading, styled, title
+from bayes_epi.results import Result
+from bayes_epi.results.delays import DelayEstimate
+
+_REPORTED = "#BBBBBB"
+
+
+def plot_triangle_fit(fit: Result, interval: float = 0.95) -> Figure:
+    """The figure of a nowcast's or a delay's own fit."""
+    if fit.model.name == DelayDistribution.name:
+        return plot_delay(DelayEstimate({fit.model.options()["family"]: fit}))
+    return plot_nowcast(complete_counts(fit, interval))
+
+
+@styled()
+def plot_nowcast(nowcast: CompletedCounts) -> Figure:
+    """Each stream's counts as reported and as expected, and the share that is reported by each delay."""
+    count, wide, half = len(nowcast.streams), nowcast.summary(complete=True), nowcast.summary(0.5, complete=True)
+    percent, first_open = f"{100 * nowcast.interval:g}%", nowcast.summary()["date"].min()
+    figure = Figure(figsize=(10, 4 if count == 1 else 2.4 * (count // 2 + 1) + 0.9), layout="constrained")
+    grid = figure.add_gridspec(count // 2 + 1, 2, width_ratios=[2.4 if count == 1 else 1, 1])
+    for place, stream in enumerate(nowcast.streams):
+        axes, rows = figure.add_subplot(grid[place]), wide[wide["stream"] == stream]
+        period = rows["date"].diff().median()
+        axes.bar(rows["date"], rows["reported"], 0.85 * period, color=_REPORTED, label="reported so far")
+        rows = rows[rows["date"] >= first_open]
+        for band, alpha, words in ((rows, 0.2, percent), (half.loc[rows.index], 0.4, "50%")):
+            ends = band["date"], band["lower"], band["upper"]
+            axes.fill_between(*ends, color=COLOURS[0], alpha=alpha, lw=0, zorder=2, label=f"{words} interval")
+        axes.plot(rows["date"], rows["median"], ".-", color=COLOURS[0], markersize=4, label="expected in the end")
+        axes.set_title(heading(stream, "new", {1: "day", 7: "week"}.get(period.days, "period")))
+        axes.set_ylim(top=min(axes.get_ylim()[1], 2.5 * wide.loc[wide["stream"] == stream, "median"].max() + 5))
+        date_axis(axes)
+        count_axis(axes)
+    _draw_shares(figure.add_subplot(grid[count]), nowcast)
+    add_legend(figure)
+    figure.suptitle(f"{title(nowcast.fit)} of reports within {nowcast.max_delay} days")
+    return figure
+
+
+def _draw_shares(axes: Axes, nowcast: CompletedCounts) -> None:
+    shares = nowcast.shares()
+    axes.fill_between(shares.index, shares["lower"], shares["upper"], color=COLOURS[0], alpha=0.2, lw=0)
+    axes.plot(shares.index, shares["median"], color=COLOURS[0])
+    axes.set(title="Share reported, lately", xlabel="days after the event", xlim=(0, None), ylim=(0, None))
+    axes.yaxis.set_major_formatter("{x:.0%}")
+    axes.locator_params(axis="x", integer=True, nbins=6)
+    axes.grid(alpha=0.25)
+
+
+@styled()
+def plot_delay(estimate: DelayEstimate) -> Figure:
+    """The delays as seen, against what each family expects to be seen and the best one's true distribution."""
+    model = cast(DelayDistribution, estimate.fit.model)
+    figure, cases = Figure(figsize=(8, 4.2), layout="constrained"), model.by_delay.sum()
+    axes, days = figure.add_subplot(), np.arange(len(model.by_delay))
+    axes.bar(days, model.by_delay, color=_REPORTED, label="seen")
+    for colour, (family, fit) in zip(COLOURS, estimate.fits.items(), strict=False):
+        axes.plot(days, fit.likelihood.expected(fit.values(200))["delays"].mean(axis=0), color=colour, label=family)
+    true = model.pmf(estimate.fit.values(200), max(2 * len(days), 60)).mean(axis=0)
+    axes.plot(cases * true, color=INK, ls="--", lw=1, label=f"{model.family}, had all been followed to the end")
+    reach = max(np.argmax(model.by_delay.cumsum() >= 0.99 * cases), np.argmax(true.cumsum() >= 0.99))
+    axes.set(xlabel="days of delay", ylabel="cases", xlim=(-0.6, reach + 1.6))
+    axes.locator_params(axis="x", integer=True)
+    count_axis(axes)
+    add_legend(figure)
+    figure.suptitle(title(estimate.fit))
+    return figure
