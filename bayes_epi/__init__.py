@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from bayes_epi.evaluation.backtesting import backtest as backtest
     from bayes_epi.evaluation.calibration import calibrate as calibrate
     from bayes_epi.evaluation.comparison import compare as compare
+    from bayes_epi.evaluation.nowcast_scores import NowcastBacktest as NowcastBacktest
     from bayes_epi.evaluation.predictive import posterior_check as posterior_check
     from bayes_epi.evaluation.predictive import prior_check as prior_check
     from bayes_epi.fitting import Fit as Fit
@@ -61,6 +62,7 @@ _HOMES = {
     "fitting.late_reports": ("FittedDelay", "Nowcast", "fit_delay", "nowcast"),
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "evaluation.backtesting": ("Backtest", "backtest"),
+    "evaluation.nowcast_scores": ("NowcastBacktest",),
     "jobs": ("Batch", "batch"),
     "forecasts.changes": ("Change",),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),

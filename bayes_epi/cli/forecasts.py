@@ -37,8 +37,10 @@ def forecast(chain: Path, interval: float, form: str, out: Path | None, plot: Pa
 @click.command()
 @common.files_argument
 @common.model_option
-@click.option("--origins", required=True, metavar="DATE,DATE", help="The Saturdays up to which to fit.")
+@click.option("--origins", required=True, metavar="DATE,DATE", help="The Saturdays to fit to; any days for nowcasts.")
 @_weeks_option
+@click.option("--max-delay", type=int, metavar="DAYS", help="For nowcasts: the largest delay. [default: from the data]")
+@click.option("--days", type=int, metavar="N", help="For nowcasts: the last days to score. [default: half that, to 14]")
 @click.option("--by", type=click.Choice(["horizon", "region", "origin"]), default="horizon", show_default=True)
 @common.format_option("table", "csv", "markdown", "latex")
 @common.text_option
@@ -65,22 +67,33 @@ def backtest(
 ) -> int:
     """Refit at past dates, and score the forecasts.
 
+    Where the data dates its reports, each fit gets only what had been reported by its origin. With --model nowcast,
+    nowcasts are scored, against the counts as reported and a chain ladder.
+
     Each --region is fitted on its own. The exit status is 3 if any fit failed or did not converge.
     """
     from bayes_epi.evaluation import backtesting
-    from bayes_epi.fitting.recipes import model_from
+    from bayes_epi.fitting.recipes import data_from, model_from
     from bayes_epi.jobs.grid import each_region
     from bayes_epi.results.tables import to_csv
     from bayes_epi.storage import check_writable
 
     for path in filter(None, [out, forecasts, scores, plot]):
         check_writable(path)
-    chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
-    regions = each_region(files, given, chosen)
+    options = arguments(FIT_OPTIONS, given) | {"workers": workers, "scheduler": scheduler}
+    own = {name: given[name] for name in ("max_delay", "days") if given[name] is not None}
+    if model == "nowcast" and (forecasts or arguments(MODEL_OPTIONS, given)):
+        raise click.UsageError("--forecasts, --rate and --option are for forecasts. For each nowcast, use --scores.")
+    if model != "nowcast" and own:
+        raise click.UsageError("--max-delay and --days are for nowcasts. Leave them out, or give --model nowcast.")
+    chosen = None if model == "nowcast" else model_from(model, given)
+    regions = each_region(files, given, chosen) if chosen else [data_from(files, given)]
     for line in dict.fromkeys(line for data in regions for line in data.notes):
         common.note(f"note: {line}")
-    result = backtesting.backtest(
-        regions, chosen, origins, weeks=weeks, workers=workers, scheduler=scheduler, **options
+    result: Any = (
+        backtesting.backtest(regions, chosen, origins, weeks=weeks, **options)
+        if chosen
+        else backtesting.backtest(regions[0], "nowcast", origins, **own, **options)
     )
     common.put(result.table(form, by), out)
     for fit in result.fits[result.fits["reason"] != ""].itertuples():

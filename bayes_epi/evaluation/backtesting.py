@@ -1,4 +1,4 @@
-"""Refit at past dates, forecast from each, and score the forecasts against what was then reported."""
+"""Refit at past dates, forecast from each, and hand the forecasts or nowcasts on to be scored."""
 
 import contextlib
 import datetime as dt
@@ -7,169 +7,56 @@ import inspect
 import logging
 import math
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, overload
 
 import numpy as np
-import pandas as pd
 
-from bayes_epi.arrays import Floats, Record
-from bayes_epi.data import Data, Stream
+from bayes_epi.arrays import Record
+from bayes_epi.calls import whole_number
+from bayes_epi.data import Data
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
-from bayes_epi.fitting import fit, sample
-from bayes_epi.forecasts import covers, flat_baseline, make_forecast, relative_wis, wis
-from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks, last_saturday
-from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task, checked, joins_regions, verdict
+from bayes_epi.evaluation.forecast_scores import Backtest as Backtest
+from bayes_epi.evaluation.forecast_scores import Prediction, as_reported, weekly_counts
+from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origin
+from bayes_epi.fitting import fit, nowcast, sample
+from bayes_epi.forecasts import flat_baseline, make_forecast
+from bayes_epi.forecasts.forecast import checked_weeks, last_saturday
+from bayes_epi.jobs.tasks import Task, checked, digest, joins_regions, verdict
 from bayes_epi.jobs.workers import Failure, check_workers, failure, run_all
 from bayes_epi.models import Model, create
-from bayes_epi.results.tables import lay_out, to_csv
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FORMATS = ("table", "csv", "markdown", "latex")
-
-_GROUPS = ("stream", "horizon", "region", "origin")
-_RESULTS = (*_GROUPS, "date", "outcome", "median", "lower", "upper", "wis", "baseline_wis", "in_50", "in_95", "status")
-_SCORES = ("forecasts", "wis", "baseline_wis", "relative_wis", "coverage_50", "coverage_95")
+Origins = Iterable[dt.date | str] | str
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Prediction:
-    """The forecast and its baseline, from the data up to one origin."""
-
-    status: str
-    warnings: list[str]
-    quantiles: pd.DataFrame
-    hub: pd.DataFrame
-    baselines: dict[str, Floats]
-
-
-class Backtest:
-    """Past forecasts and their scores. A fit that did not converge is scored with the rest, and counted.
-
-    Attributes:
-        model: The model's name.
-        fits: A row for each region and origin, with its status and, unless it converged, the reason.
-        results: A row for each forecast that has an outcome: its median and 95% interval, and its scores.
-        warnings: What should be known before the scores are trusted.
-    """
-
-    def __init__(self, regions: Mapping[str, Data], made: Mapping[Task, _Prediction | Failure]) -> None:
-        self._regions, self.model = regions, next(iter(made)).key[1]
-        self._made = {task: result for task, result in made.items() if isinstance(result, _Prediction)}
-        self.fits = pd.DataFrame(_fit_row(task, result) for task, result in made.items())
-        rows = [row for task, result in self._made.items() for row in _scored(regions[task.key[0]], task, result)]
-        every = pd.DataFrame(rows, columns=[*_RESULTS, "exact"])
-        known = every[every["outcome"].notna()]
-        self.results = known[list(_RESULTS)].reset_index(drop=True)
-        counts = Counter(self.fits["status"])
-        sums = known.groupby(["region", "stream"])[["wis", "baseline_wis"]].sum(min_count=1)
-        tallies = {
-            "Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED],
-            "Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED],
-            "Forecasts for weeks past the data, which cannot be scored": len(every) - len(known),
-            "Outcomes interpolated, as a Saturday had no report": len(known) - known["exact"].sum(),
-            "Forecasts from too few weeks for a baseline, left out of relative WIS": known["baseline_wis"].isna().sum(),
-            "Series with a score of zero, left out of relative WIS": (sums == 0).any(axis=1).sum(),
-        }
-        self.warnings = [f"{words}: {count}." for words, count in tallies.items() if count]
-
-    @property
-    def converged(self) -> bool:
-        """Whether every fit was made and has converged."""
-        return bool((self.fits["status"] == CONVERGED).all())
-
-    def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
-        """The mean WIS, the baseline's, relative WIS, and the shares of outcomes in the 50% and 95% intervals.
-
-        Args:
-            by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
-        """
-        keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
-        for key in keys:
-            if key not in _GROUPS:
-                raise unknown("grouping", key, _GROUPS)
-        rows = []
-        for key, group in self.results.groupby(keys):
-            paired = group.dropna(subset="baseline_wis")
-            means = group[["wis", "baseline_wis", "in_50", "in_95"]].astype(float).mean().tolist()
-            relative = relative_wis(paired["wis"], paired["baseline_wis"], paired["region"])
-            rows.append([*key, len(group), *means[:2], relative, *means[2:]])
-        return pd.DataFrame(rows, columns=[*keys, *_SCORES]).set_index(keys)
-
-    def table(self, format: str = "table", by: str = "horizon") -> str:
-        """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
-        if by not in _GROUPS[1:]:
-            raise unknown("grouping", by, _GROUPS[1:])
-        parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
-        scores = pd.concat(parts).sort_values("stream", kind="stable")
-        if format == "csv":
-            return to_csv(scores.assign(converged=self.converged))
-        rows = [["stream", by, "forecasts", "WIS", "baseline WIS", "relative WIS", "50% coverage", "95% coverage"]]
-        for stream, group, *numbers in scores.itertuples(index=False):
-            specs = zip(numbers, (",d", ",.1f", ",.1f", ".2f", ".2f", ".2f"), strict=True)
-            rows.append([stream, group, *("" if math.isnan(x) else f"{x:{spec}}" for x, spec in specs)])
-        return lay_out(rows, format, self._caption, left=2)
-
-    def to_hub(self) -> pd.DataFrame:
-        """Every forecast, in the hubverse format."""
-        frames = [prediction.hub for prediction in self._made.values()]
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(HUB_COLUMNS))
-
-    def plot(self, region: str | None = None) -> "Figure":
-        """Relative WIS and coverage by horizon, beside one region's forecasts or else each region's relative WIS."""
-        from bayes_epi.plots.backtest import plot_backtest
-
-        if region is not None and region not in self._regions:
-            raise unknown("region", region, self._regions, "in this backtest")
-        made = {task: result for task, result in self._made.items() if region in (None, task.key[0])}
-        shown = self if region is None or not made else Backtest(self._regions, made)
-        if not made or shown.results.empty:
-            raise InputError("No forecast could be scored, so there is nothing to plot. Give earlier origins.")
-        reported, names = {}, shown.results["region"].unique()
-        for stream in shown.results["stream"].unique() if len(names) == 1 else ():
-            data = self._regions[names[0]]
-            ends = np.arange(data.day(shown.results["origin"].min()) - 84, data.day(shown.results["date"].max()) + 8, 7)
-            reported[stream] = pd.Series(_weekly(_as_reported(data, stream), ends), data.dates(ends[1:])).dropna()
-        return plot_backtest(shown.results, shown.scores(), shown.scores("region"), reported, shown._caption)
-
-    @property
-    def _caption(self) -> str:
-        regions, origins = self.fits["region"].unique(), self.fits["origin"].nunique()
-        place = f" in {len(regions)} regions" if len(regions) > 1 else f" in {regions[0]}" if regions[0] else ""
-        tally = ", ".join(f"{count} {status}" for status, count in Counter(self.fits["status"]).items())
-        return f"Backtest of {self.model}{place} at {origins} origin{'s' * (origins > 1)}; fits: {tally}"
-
-    def __repr__(self) -> str:
-        return self.table().rstrip()
-
-
+@overload
+def backtest(data: Data, model: Literal["nowcast"], origins: Origins, **options: Any) -> NowcastBacktest: ...
+@overload
+def backtest(data: Data | Sequence[Data], model: Model | str, origins: Origins, **options: Any) -> Backtest: ...
 def backtest(
     data: Data | Sequence[Data],
     model: Model | str,
-    origins: Iterable[dt.date | str] | str,
+    origins: Origins,
     *,
     weeks: int = 4,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
     **options: Any,
-) -> Backtest:
-    """Fit the data up to each origin, forecast weekly counts, and score them against the weeks as they were reported.
+) -> Backtest | NowcastBacktest:
+    """Fit the data up to each origin, forecast weekly counts, and score them against the final counts.
 
-    The data is cut and repaired afresh for each origin, so nothing later reaches a fit.
+    The data is cut and repaired afresh for each origin, so nothing later reaches a fit. Where it has a history, each
+    fit gets only what had been reported by its origin.
 
     Args:
         data: The data of one region or several, or a list of them. Each region is fitted on its own.
-        model: A model, or the name of a built-in one.
+        model: A model, or the name of a built-in one. With "nowcast", nowcasts are scored instead. Origins may then
+            be any days, and the options are those of `nowcast`, with `days` for how many of the last days to score.
         origins: The last dates of data to use. Weeks end on Saturdays, so another day stands for the Saturday before.
         weeks: How far to look ahead from each.
         workers: How many processes to use: by default one a core. With one, the fits run in this process.
@@ -178,7 +65,21 @@ def backtest(
         options: Those of `fit`. Each fit's seed comes from `seed`, which is 0 by default, its region and its origin.
     """
     check_workers(workers, scheduler)
-    _check_options(options)
+    where: Record = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    result = (
+        _nowcasts(data, _dates(origins), where, options)
+        if model == "nowcast"
+        else _forecasts(data, model, _dates(origins), weeks, where, options)
+    )
+    for warning in result.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return result
+
+
+def _forecasts(
+    data: Data | Sequence[Data], model: Model | str, origins: list[dt.date], weeks: int, where: Record, options: Record
+) -> Backtest:
+    _check_options(options, fit)
     chosen = create(model) if isinstance(model, str) else model
     weeks, regions = checked_weeks(weeks), _by_region(data, chosen)
     dates = _saturdays(origins, max(each.end for each in regions.values()))
@@ -190,20 +91,38 @@ def backtest(
         ]
     )
     made: dict[Task, Any] = {task: task.data for task in tasks}
-    waiting = [task for task in tasks if isinstance(task.data, Data)]
-    predict = functools.partial(_predict, weeks)
-    results = run_all(predict, waiting, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
-    with contextlib.closing(results):
-        made.update(results)
-    result = Backtest(regions, made)
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
-    return result
+    return Backtest(regions, _completed(made, functools.partial(_predict, weeks), where))
 
 
-def _check_options(options: Record) -> None:
-    names = [*inspect.signature(fit).parameters, *inspect.signature(sample).parameters]
-    known = [name for name in dict.fromkeys(names) if name not in ("data", "model", "options", "out", "overwrite")]
+def _nowcasts(data: Data | Sequence[Data], origins: list[dt.date], where: Record, options: Record) -> NowcastBacktest:
+    if not isinstance(data, Data) or not data.history:
+        raise InputError(
+            "A backtest of nowcasts takes one set of data, which may have several regions, with the dates of its "
+            f"reports. Name their column with {option('columns', {'report_date': 'HEADER'})}."
+        )
+    days, seed = options.pop("days", None), whole_number(options.pop("seed", None) or 0, option("seed"), 0)
+    days = None if days is None else whole_number(days, option("days"))
+    _check_options(options, nowcast)
+    if origins[-1] > (end := data.date(max(history.as_of for history in data.history.values()))):
+        raise InputError(f"The origin {origins[-1]} is after the last report, of {end}. Give an earlier one.")
+    tasks = [Origin(date, _until(data, date), int(digest([seed, str(date)])[:8], 16)) for date in origins]
+    made = _completed({task: task.data for task in tasks}, functools.partial(Nowcasts.at, days, options), where)
+    if all(isinstance(each, Failure) for each in made.values()):
+        raise InputError(f"No nowcast could be made. At {tasks[-1]}: {made[tasks[-1]].reason}")
+    return NowcastBacktest(data, made)
+
+
+def _completed(made: dict[Any, Any], predict: Callable[[Any], object], where: Record) -> dict[Any, Any]:
+    """Tasks with their data or their failure, with the result of `predict` in place of the data."""
+    waiting = [task for task, data in made.items() if isinstance(data, Data)]
+    with contextlib.closing(run_all(predict, waiting, len(waiting), **where)) as results:
+        return made | dict(results)
+
+
+def _check_options(options: Record, method: Callable[..., object]) -> None:
+    names = [*inspect.signature(method).parameters, *inspect.signature(sample).parameters]
+    own = ("data", "model", "options", "sampling", "out", "overwrite", *["likelihood"] * (method is nowcast))
+    known = [name for name in dict.fromkeys(names) if name not in own]
     for name in options:
         if name not in known:
             raise unknown("option", name, known, "of backtest")
@@ -222,12 +141,16 @@ def _by_region(data: Data | Sequence[Data], model: Model) -> dict[str, Data]:
     return regions
 
 
-def _saturdays(origins: Iterable[dt.date | str] | str, end: dt.date) -> list[dt.date]:
+def _dates(origins: Origins) -> list[dt.date]:
     if isinstance(origins, str | dt.date):
         origins = origins.replace(",", " ").split() if isinstance(origins, str) else [origins]
     dates = sorted({parse_date(origin) for origin in origins})
     if not dates:
         raise InputError(f"There are no origins. Give dates, such as {option('origins', '2020-05-16,2020-06-13')}.")
+    return dates
+
+
+def _saturdays(dates: list[dt.date], end: dt.date) -> list[dt.date]:
     for date in dates:
         if (last_saturday(date) - end).days >= 7:
             raise InputError(f"The origin {date} is after the data, which ends on {end}. Give an earlier one.")
@@ -238,12 +161,12 @@ def _saturdays(origins: Iterable[dt.date | str] | str, end: dt.date) -> list[dt.
 
 def _until(data: Data, origin: dt.date) -> Data | Failure:
     try:
-        return data.window(end=origin)
+        return data.as_of(origin) if data.history else data.window(end=origin)
     except InputError as error:
-        return failure(InputError(str(error).replace(option("end"), "origin")))
+        return failure(InputError(str(error).replace(option("end"), "origin").replace(option("as_of"), "origin")))
 
 
-def _predict(weeks: int, task: Task) -> _Prediction:
+def _predict(weeks: int, task: Task) -> Prediction:
     """Fit and forecast, on a worker, which is sent nothing from after the origin."""
     result = task.fit()
     data, origin = result.data, result.data.day(task.key[2])
@@ -251,42 +174,8 @@ def _predict(weeks: int, task: Task) -> _Prediction:
     forecast = replace(make_forecast(result, weeks + math.ceil(silence / 7)), reference_day=origin, weeks=weeks)
     baselines = {}
     for name in forecast.streams:
-        stream = _as_reported(data, name)
-        history = _weekly(stream, np.arange(stream.days[-1], stream.days[0] - 8, -7)[::-1])
+        stream = as_reported(data, name)
+        history = weekly_counts(stream, np.arange(stream.days[-1], stream.days[0] - 8, -7)[::-1])
         with contextlib.suppress(InputError):
             baselines[name] = flat_baseline(history, weeks)
-    return _Prediction(*verdict(result), forecast.quantiles(), forecast.to_hub(), baselines)
-
-
-def _as_reported(data: Data, name: str) -> Stream:
-    return replace(data, streams=data.raw)[name]
-
-
-def _weekly(stream: Stream, ends: Floats) -> Floats:
-    """The new counts between `ends`, or the level at each but the first. NaN beyond the reports."""
-    opens = ~np.isnan(stream.since)
-    days, first = np.unique(np.append(stream.days, stream.since[opens]), return_index=True)
-    totals = np.append(stream.totals, (stream.totals - stream.new)[opens])[first]
-    values = np.interp(ends, days, totals, left=np.nan, right=np.nan)
-    return values[1:] if stream.level else np.diff(values)
-
-
-def _fit_row(task: Task, result: _Prediction | Failure) -> Record:
-    if isinstance(result, Failure):
-        status, reason = FAILED, result.reason
-    else:
-        status, reason = result.status, "" if result.status == CONVERGED else result.warnings[0]
-    return {"region": task.key[0], "origin": task.key[2], "status": status, "reason": reason, "seed": task.seed}
-
-
-def _scored(data: Data, task: Task, prediction: _Prediction) -> Iterable[list[object]]:
-    """A row of `Backtest.results` for each stream and horizon, and whether its outcome is exactly as reported."""
-    region, _, origin = task.key
-    for (name, horizon, date), row in prediction.quantiles.iterrows():
-        stream, ends = _as_reported(data, name), data.day(date) + np.array([-7.0, 0.0])
-        outcome, quantiles = _weekly(stream, ends)[0], row.to_numpy()
-        baseline = wis(prediction.baselines[name][horizon - 1], outcome) if name in prediction.baselines else np.nan
-        scores = [wis(quantiles, outcome), baseline, covers(quantiles, outcome, 0.5), covers(quantiles, outcome, 0.95)]
-        exact = np.isin(ends[int(stream.level) :], stream.days).all()
-        key = [name, horizon, region, origin, str(date.date())]
-        yield [*key, outcome, row[0.5], row[0.025], row[0.975], *scores, prediction.status, exact]
+    return Prediction(*verdict(result), forecast.quantiles(), forecast.to_hub(), baselines)

@@ -1,4 +1,4 @@
-"""Plot a backtest's forecasts, scores and coverage."""
+"""Plot a backtest's forecasts or nowcasts, scores and coverage."""
 
 from collections.abc import Mapping
 
@@ -38,6 +38,29 @@ def plot_backtest(
     return figure
 
 
+@styled()
+def plot_nowcast_backtest(results: pd.DataFrame, by_horizon: pd.DataFrame, title: str) -> Figure:
+    """A row a stream: the nowcasts against the counts then and in the end; then the scores by the age of a date."""
+    streams = by_horizon.index.unique("stream")
+    figure = Figure(figsize=(11, 2.9 * len(streams) + 0.5), layout="constrained")
+    grid = figure.subplots(len(streams), 3, squeeze=False, width_ratios=[2.4, 1, 1])
+    for stream, (wide, skill, coverage) in zip(streams, grid, strict=True):
+        own = results[results["stream"] == stream].astype({"date": "datetime64[s]"})
+        for index, (_, rows) in enumerate(own.groupby("origin")):
+            labels = [None] * 4 if index else ["95% interval", "median", "reported by then", "final"]
+            wide.fill_between(rows["date"], rows["lower"], rows["upper"], color=COLOURS[0], alpha=0.25, label=labels[0])
+            wide.plot(rows["date"], rows["median"], color=COLOURS[0], lw=1, label=labels[1])
+            wide.plot(rows["date"], rows["reported"], color=COLOURS[1], lw=0.8, ls=":", label=labels[2])
+            wide.plot(rows["date"], rows["outcome"], "o", color=INK, markersize=2, label=labels[3])
+        wide.set_title(plain(stream))
+        wide.legend(ncols=2)
+        date_axis(wide)
+        count_axis(wide)
+        _draw_scores(skill, coverage, by_horizon.loc[stream], "chain ladder", "days from the nowcast")
+    figure.suptitle(plain(title))
+    return figure
+
+
 def _draw_forecasts(axes: Axes, results: pd.DataFrame, reported: pd.Series) -> None:
     axes.plot(reported.index, reported, color=INK, marker="o", markersize=2.5, lw=0.8, label="reported")
     dates = pd.to_datetime(results["date"])
@@ -64,9 +87,11 @@ def _draw_regions(axes: Axes, relative: pd.Series) -> None:
     axes.invert_yaxis()
 
 
-def _draw_scores(skill: Axes, coverage: Axes, scores: pd.DataFrame) -> None:
+def _draw_scores(
+    skill: Axes, coverage: Axes, scores: pd.DataFrame, baseline: str = "flat baseline", steps: str = "weeks ahead"
+) -> None:
     skill.plot(scores.index, scores["relative_wis"], "o-", color=COLOURS[0])
-    skill.axhline(1, color=INK, lw=0.8, ls="--", label="flat baseline")
+    skill.axhline(1, color=INK, lw=0.8, ls="--", label=baseline)
     skill.set(title="Relative WIS (low is good)", ylim=(0, 1.15 * max(1.2, scores["relative_wis"].max())))
     for share, colour, marker in ((95, COLOURS[0], "o"), (50, COLOURS[1], "s")):
         line = scores[f"coverage_{share}"]
@@ -76,5 +101,5 @@ def _draw_scores(skill: Axes, coverage: Axes, scores: pd.DataFrame) -> None:
     coverage.yaxis.set_major_formatter(mpl.ticker.PercentFormatter(1))
     for axes in (skill, coverage):
         axes.xaxis.set_major_locator(mpl.ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
-        axes.set(xlabel="weeks ahead", xlim=(0.5, scores.index.max() + 0.5))
+        axes.set(xlabel=steps, xlim=(min(scores.index.min(), 1) - 0.5, scores.index.max() + 0.5))
         axes.legend()

@@ -1,0 +1,196 @@
+"""Score past forecasts against the final counts."""
+
+import datetime as dt
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Record
+from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.data.completeness import completeness
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.forecasts import covers, relative_wis, wis
+from bayes_epi.forecasts.forecast import HUB_COLUMNS
+from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task
+from bayes_epi.jobs.workers import Failure
+from bayes_epi.results.tables import lay_out, to_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("table", "csv", "markdown", "latex")
+
+_GROUPS = ("stream", "horizon", "region", "origin")
+_RESULTS = (*_GROUPS, "date", "outcome", "median", "lower", "upper", "wis", "baseline_wis", "in_50", "in_95", "status")
+_SCORES = ("forecasts", "wis", "baseline_wis", "relative_wis", "coverage_50", "coverage_95")
+_UNSETTLED = 0.05
+"""A count is no outcome yet if late reports are expected to change it by more than this share."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The forecast and its baseline, from the data up to one origin."""
+
+    status: str
+    warnings: list[str]
+    quantiles: pd.DataFrame
+    hub: pd.DataFrame
+    baselines: dict[str, Floats]
+
+
+class Backtest:
+    """Past forecasts and their scores. A fit that did not converge is scored with the rest, and counted.
+
+    Attributes:
+        model: The model's name.
+        fits: A row for each region and origin, with its status and, unless it converged, the reason.
+        results: A row for each forecast that has an outcome: its median and 95% interval, and its scores.
+        warnings: What should be known before the scores are trusted.
+    """
+
+    def __init__(self, regions: Mapping[str, Data], made: Mapping[Task, Prediction | Failure]) -> None:
+        self._regions, self.model = regions, next(iter(made)).key[1]
+        self._made = {task: result for task, result in made.items() if isinstance(result, Prediction)}
+        self.fits = pd.DataFrame(_fit_row(task, result) for task, result in made.items())
+        rows = [row for task, result in self._made.items() for row in _scored(regions[task.key[0]], task, result)]
+        every = pd.DataFrame(rows, columns=[*_RESULTS, "exact"])
+        settled = {(region, name): _settled(data, name) for region, data in regions.items() for name in data.history}
+        is_early = [str(settled.get((row.region, row.stream), dt.date.max)) < row.date for row in every.itertuples()]
+        unsettled = every["outcome"].notna() & pd.Series(is_early, dtype=bool)
+        known = every[every["outcome"].notna() & ~unsettled]
+        self.results = known[list(_RESULTS)].reset_index(drop=True)
+        counts = Counter(self.fits["status"])
+        sums = known.groupby(["region", "stream"])[["wis", "baseline_wis"]].sum(min_count=1)
+        tallies = {
+            "Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED],
+            "Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED],
+            "Forecasts for weeks past the data, which cannot be scored": every["outcome"].isna().sum(),
+            "Forecasts for weeks whose reports are not all in, which are not scored": unsettled.sum(),
+            "Outcomes interpolated, as a Saturday had no report": len(known) - known["exact"].sum(),
+            "Forecasts from too few weeks for a baseline, left out of relative WIS": known["baseline_wis"].isna().sum(),
+            "Series with a score of zero, left out of relative WIS": (sums == 0).any(axis=1).sum(),
+        }
+        self.warnings = [f"{words}: {count}." for words, count in tallies.items() if count]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit was made and has converged."""
+        return bool((self.fits["status"] == CONVERGED).all())
+
+    def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
+        """The mean WIS, the baseline's, relative WIS, and the shares of outcomes in the 50% and 95% intervals.
+
+        Args:
+            by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
+        """
+        keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
+        for key in keys:
+            if key not in _GROUPS:
+                raise unknown("grouping", key, _GROUPS)
+        rows = []
+        for key, group in self.results.groupby(keys):
+            paired = group.dropna(subset="baseline_wis")
+            means = group[["wis", "baseline_wis", "in_50", "in_95"]].astype(float).mean().tolist()
+            relative = relative_wis(paired["wis"], paired["baseline_wis"], paired["region"])
+            rows.append([*key, len(group), *means[:2], relative, *means[2:]])
+        return pd.DataFrame(rows, columns=[*keys, *_SCORES]).set_index(keys)
+
+    def table(self, format: str = "table", by: str = "horizon") -> str:
+        """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
+        if format not in FORMATS:
+            raise unknown("format", format, FORMATS)
+        if by not in _GROUPS[1:]:
+            raise unknown("grouping", by, _GROUPS[1:])
+        parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
+        scores = pd.concat(parts).sort_values("stream", kind="stable")
+        if format == "csv":
+            return to_csv(scores.assign(converged=self.converged))
+        rows = [["stream", by, "forecasts", "WIS", "baseline WIS", "relative WIS", "50% coverage", "95% coverage"]]
+        for stream, group, *numbers in scores.itertuples(index=False):
+            specs = zip(numbers, (",d", ",.1f", ",.1f", ".2f", ".2f", ".2f"), strict=True)
+            rows.append([stream, group, *("" if math.isnan(x) else f"{x:{spec}}" for x, spec in specs)])
+        return lay_out(rows, format, self._caption, left=2)
+
+    def to_hub(self) -> pd.DataFrame:
+        """Every forecast, in the hubverse format."""
+        frames = [prediction.hub for prediction in self._made.values()]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(HUB_COLUMNS))
+
+    def plot(self, region: str | None = None) -> "Figure":
+        """Relative WIS and coverage by horizon, beside one region's forecasts or else each region's relative WIS."""
+        from bayes_epi.plots.backtest import plot_backtest
+
+        if region is not None and region not in self._regions:
+            raise unknown("region", region, self._regions, "in this backtest")
+        made = {task: result for task, result in self._made.items() if region in (None, task.key[0])}
+        shown = self if region is None or not made else Backtest(self._regions, made)
+        if not made or shown.results.empty:
+            raise InputError("No forecast could be scored, so there is nothing to plot. Give earlier origins.")
+        reported, names = {}, shown.results["region"].unique()
+        for stream in shown.results["stream"].unique() if len(names) == 1 else ():
+            data = self._regions[names[0]]
+            ends = np.arange(data.day(shown.results["origin"].min()) - 84, data.day(shown.results["date"].max()) + 8, 7)
+            reported[stream] = pd.Series(weekly_counts(as_reported(data, stream), ends), data.dates(ends[1:])).dropna()
+        return plot_backtest(shown.results, shown.scores(), shown.scores("region"), reported, shown._caption)
+
+    @property
+    def _caption(self) -> str:
+        regions, origins = self.fits["region"].unique(), self.fits["origin"].nunique()
+        place = f" in {len(regions)} regions" if len(regions) > 1 else f" in {regions[0]}" if regions[0] else ""
+        known = ", each with only what had been reported" * any(data.history for data in self._regions.values())
+        return f"Backtest of {self.model}{place} at {origins} origin{'s' * (origins > 1)}{known}; {tally(self.fits)}"
+
+    def __repr__(self) -> str:
+        return self.table().rstrip()
+
+
+def tally(fits: pd.DataFrame) -> str:
+    """How many fits had each status, in words."""
+    return "fits: " + ", ".join(f"{count} {status}" for status, count in Counter(fits["status"]).items())
+
+
+def _settled(data: Data, name: StreamKey) -> dt.date:
+    """The last date up to which a stream's counts are as good as final."""
+    found = completeness(data.history[name], data.raw[name].days)
+    changing = found.days[np.abs(found.shares - 1) > _UNSETTLED] if found else np.empty(0)
+    return data.date(changing[0] - 1) if len(changing) else dt.date.max
+
+
+def as_reported(data: Data, name: str) -> Stream:
+    """A stream before any repair."""
+    return replace(data, streams=data.raw)[name]
+
+
+def weekly_counts(stream: Stream, ends: Floats) -> Floats:
+    """The new counts between `ends`, or the level at each but the first. NaN beyond the reports."""
+    opens = ~np.isnan(stream.since)
+    days, first = np.unique(np.append(stream.days, stream.since[opens]), return_index=True)
+    totals = np.append(stream.totals, (stream.totals - stream.new)[opens])[first]
+    values = np.interp(ends, days, totals, left=np.nan, right=np.nan)
+    return values[1:] if stream.level else np.diff(values)
+
+
+def _fit_row(task: Task, result: Prediction | Failure) -> Record:
+    if isinstance(result, Failure):
+        status, reason = FAILED, result.reason
+    else:
+        status, reason = result.status, "" if result.status == CONVERGED else result.warnings[0]
+    return {"region": task.key[0], "origin": task.key[2], "status": status, "reason": reason, "seed": task.seed}
+
+
+def _scored(data: Data, task: Task, prediction: Prediction) -> Iterable[list[object]]:
+    """A row of `Backtest.results` for each stream and horizon, and whether its outcome is exactly as reported."""
+    region, _, origin = task.key
+    for (name, horizon, date), row in prediction.quantiles.iterrows():
+        stream, ends = as_reported(data, name), data.day(date) + np.array([-7.0, 0.0])
+        outcome, quantiles = weekly_counts(stream, ends)[0], row.to_numpy()
+        baseline = wis(prediction.baselines[name][horizon - 1], outcome) if name in prediction.baselines else np.nan
+        scores = [wis(quantiles, outcome), baseline, covers(quantiles, outcome, 0.5), covers(quantiles, outcome, 0.95)]
+        exact = np.isin(ends[int(stream.level) :], stream.days).all()
+        key = [name, horizon, region, origin, str(date.date())]
+        yield [*key, outcome, row[0.5], row[0.025], row[0.975], *scores, prediction.status, exact]
