@@ -3,6 +3,7 @@
 This runs before anything else is inferred from a table, so that later rows cannot sway what is.
 """
 
+import contextlib
 import re
 from dataclasses import dataclass, replace
 
@@ -70,7 +71,7 @@ class ReportDates:
 
 def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
     """A table as it stood on `as_of`, without its columns of report dates; and those dates, if it has any."""
-    as_of = float(hints.as_of.toordinal()) if hints.as_of else None
+    as_of = _last_day(hints) if hints.as_of else None
     stated = [(role, c) for role in REPORT_ROLES if role in hints.columns and (c := table.find(hints.columns[role]))]
     suggested = _suggested(table, hints)
     for role, column in stated or suggested:
@@ -92,12 +93,14 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
             if stated:
                 raise
             continue
-        keep = ~(np.where(np.isnan(times), events, np.floor(times)) > (as_of or np.inf))
+        keep = ~(np.where(np.isnan(times), events, np.floor(times)) > _last_day(hints))
         if stated or role == "as_of" or _are_reports(events[keep], np.floor(times[keep])):
             reports = ReportDates([c.header for c in taken], role, bool(stated), table.rows, times, as_of)
-            return _narrowed(rest, keep, hints), reports
+            return _narrowed(rest, keep, parts, hints), reports
     if as_of is None:
         return table, None
+    note = f"{table.name} does not say when its counts were reported, so it is only cut at {hints.as_of}"
+    table = replace(table, notes=[*table.notes, note])
     if table.dated:
         days = parse_dates([column.header for column in table.dated], Meaning(), hints, table.name).days
         later = [column for column, day in zip(table.dated, np.floor(days), strict=True) if day > as_of]
@@ -105,7 +108,7 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
             raise _too_early(table, hints)
         return replace(table.without(later), dated=[column for column in table.dated if column not in later]), None
     if parts := date_columns(table, hints):
-        return _narrowed(table, ~(np.floor(read_timeline(table, parts, hints).days) > as_of), hints), None
+        return _narrowed(table, ~(np.floor(read_timeline(table, parts, hints).days) > as_of), parts, hints), None
     return table, None
 
 
@@ -155,10 +158,23 @@ def _delays(table: Table, column: Column, hints: Hints) -> Floats:
     return delays * (7 if column.meaning.has("week") else 1)
 
 
-def _narrowed(table: Table, keep: Mask, hints: Hints) -> Table:
+def _narrowed(table: Table, keep: Mask, parts: list[Column], hints: Hints) -> Table:
+    """The rows to `keep`, in which any other event after `as_of`, such as a death, has yet to happen."""
     if not keep.any():
         raise _too_early(table, hints)
-    return table.select(keep)
+    events = [column for column in table.columns if column.content == "date" and column not in (*parts, *table.dated)]
+    columns = {column: column for column in table.columns}
+    for column in events if hints.as_of else ():
+        which, texts = column.distinct
+        with contextlib.suppress(InputError):
+            is_later = parse_dates(texts, column.meaning, hints, table.name).days >= _last_day(hints) + 1
+            if not column.meaning.has("week", "month", "aside"):
+                columns[column] = replace(column, cells=np.where(is_later[which], 0, column.cells))
+    return replace(table, columns=list(columns.values())).select(keep)
+
+
+def _last_day(hints: Hints) -> float:
+    return float(hints.as_of.toordinal()) if hints.as_of else np.inf
 
 
 def _too_early(table: Table, hints: Hints) -> InputError:

@@ -96,7 +96,7 @@ def reported_cases(
     if not np.isfinite(cells[main].reported).any():
         return panels
     end = max((cells[name].days.max(initial=0) for name in others), default=0.0)
-    cells[main], as_of = _dated(cells[main], reports, panels[main].place, log, min(end, reports.as_of or end))
+    cells[main], as_of = _dated(cells[main], reports, panels[main].place, log, end)
     for name in others:
         own = replace(cells[name], reported=np.fmax(cells[name].days, np.floor(cells[name].reported)))
         cells[name] = own[own.reported <= as_of]
