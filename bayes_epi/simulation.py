@@ -112,7 +112,7 @@ def prior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> d
     for _ in range(max(_MOST_TRIES // size, 20)):
         values = model.draw_prior(space.values(space.draw(rng, size)), rng)
         with np.errstate(all="ignore"):
-            kept.append(space.points(values)[np.broadcast_to(np.isfinite(model.log_prior(values)), size)])
+            kept.append(space.points(values)[np.broadcast_to(np.isfinite(posterior.joint_prior(values)), size)])
         if sum(map(len, kept)) >= count:
             return space.values(np.vstack(kept)[:count])
     raise InputError(

@@ -1,6 +1,6 @@
 """How often 90% intervals hold the truth, over outbreaks simulated from the priors that are stated here.
 
-Each outbreak is 80 days of two streams of daily counts, with negative binomial noise.
+Each outbreak is 80 days of two streams of daily counts (one for `renewal`), with negative binomial noise.
 """
 
 import argparse
@@ -42,15 +42,17 @@ PRIORS = {
     | {"beta_2": "lognormal(0.15, 0.2)", "beta_3": "lognormal(0.05, 0.2)"},
     "sir-regions": SIR | {"active_0": 50},
     "sir-spline": {},
+    "renewal": {"log_seeds": "normal(3, 0.5)", "roughness": "lognormal(0.02, 0.3)", "persistence": "uniform(0, 0.5)"},
 }
 OPTIONS = {
     "sir-steps": {"rates": {"beta": "steps(25, 50)"}},
     "sir-waves": {"rates": {"beta": "ramps(30, 55, 79, after=decay(floor))", "gamma": "constant"}},
+    "renewal": {"generation_time": "gamma(mean=10, sd=4)"},
     "sir-regions": {"travel": "0,0.002;0.001,0"},
 }
 # These cost several times a fit of sir, so they get a quarter of the walkers. Their targets are the same.
 SAMPLING = {name: {"ensembles": 2, "walkers": 64} for name in PRIORS if name.startswith(("sir-", "seir"))}
-SAMPLING["sir-spline"] = {"ensembles": 2, "walkers": 16}
+SAMPLING |= {name: {"ensembles": 2, "walkers": 16} for name in ("sir-spline", "renewal")}
 
 
 def calibration(name, **options):
@@ -62,7 +64,7 @@ def calibration(name, **options):
     if regions:
         table = pd.concat([table.assign(region=region) for region in regions])
     data = be.read(table, counts="cumulative", region=regions)
-    likelihood = be.NegativeBinomial(model, data, streams=streams)
+    likelihood = be.NegativeBinomial(model, data, streams=[s for s in streams if s in model.reports])
     noise = {p.name: DISPERSION for p in likelihood.parameters() if p.name.startswith("dispersion")}
     return be.calibrate(likelihood, prior=PRIORS[name] | noise, **SAMPLING.get(name, {}), **options)
 

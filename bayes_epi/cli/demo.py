@@ -41,10 +41,10 @@ def demo(seed: int, out: Path | None) -> int:
     table = pd.DataFrame({"date": pd.date_range(start, periods=_DAYS)})
     for stream, totals in model.solve(values, np.arange(-1.0, _DAYS)).items():
         table[f"new_{stream}"] = be.NegativeBinomial.draw(values, stream, np.diff(totals), rng)[0].astype(int)
-    truth = _TRUTH | {quantity.name: float(value[0]) for quantity, value in model.derive(values).items()}
 
     common.put(f"This outbreak is simulated: {_DAYS} days of a Gompertz curve with negative binomial noise.\n\n")
     fit = be.fit(be.read(table, start=start), "gompertz", seed=seed, out=out and out / "demo.h5", overwrite=True)
+    truth = _TRUTH | {quantity.name: float(value[0]) for quantity, value in fit.likelihood.derive(values).items()}
     rows = [["quantity", "truth", "median", "95% interval", "holds the truth"]]
     for name, row in fit.summary().loc[[*_TRUTH, "final_cases", "final_deaths", "peak_day"]].iterrows():
         median, lower, upper, true = rounded([row["median"], row["lower"], row["upper"], truth[name]])

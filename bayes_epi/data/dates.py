@@ -11,8 +11,9 @@ import numpy as np
 
 from bayes_epi.arrays import Floats
 from bayes_epi.data.headers import Meaning, plain
-from bayes_epi.data.hints import DAY_ZERO, Hints
+from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import within
+from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.vocabulary import MONTHS, TAGS
 from bayes_epi.errors import InputError, option
 

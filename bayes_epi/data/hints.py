@@ -8,12 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_epi.data.series import LEVELS, parse_date
+from bayes_epi.data.series import DAY_ZERO, LEVELS, parse_date
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.options import FILE_OPTIONS
-
-DAY_ZERO = dt.date(2000, 1, 1)
-"""The date that stands in for day 0 where days are only numbered."""
 
 REPORT_ROLES = ("as_of", "report_date", "delay")
 """The roles of a column that says when each row became known."""

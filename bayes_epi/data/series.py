@@ -25,6 +25,10 @@ FIRSTS = {"first-case": "cases", "first-death": "deaths"}
 
 _SETTLED = 14
 """The days before the end of a file by which counts without a history are taken to be complete."""
+DAY_ZERO = dt.date(2000, 1, 1)
+"""The date that stands in for day 0 where days are only numbered."""
+_MADE_UP = f"day 0 as {DAY_ZERO} ("
+"""Part of the reader's note of that. Chain files of every format keep the note, so it marks a made-up calendar."""
 
 _ARRAYS = ("days", "totals", "since", "new")
 _REPAIR = ("stream", "date", "size", "policy", "description")
@@ -100,6 +104,15 @@ class Data:
         """The regions that have streams of their own."""
         named = dict.fromkeys(key.region for key in self.raw if key.region)
         return tuple(named) or (self.region,)
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether its dates are real. They are made up where a file numbers its days, and no `day_zero` is given."""
+        return "day_zero" in self.recipe.get("options", ()) or not any(_MADE_UP in note for note in self.notes)
+
+    def label(self, day: float) -> str:
+        """A day in words: its date, or where the calendar is made up, its number in the file."""
+        return str(self.date(day)) if self.has_calendar else f"day {(self.date(day) - DAY_ZERO).days}"
 
     def of(self, region: str) -> Self:
         """One of several regions on its own, with the same day 0."""

@@ -103,7 +103,7 @@ def _edges(data: Data, window: Windows, days: Floats) -> Floats:
         if len(edges) < 2 or not (np.diff(edges) > 0).all():
             raise InputError(f"The ends of the windows must be two or more, and rise, but are {listing(window)}.")
         return edges
-    length = whole_number(window, "The window", _FEWEST - 1)
+    length = whole_number(window, "The window", _FEWEST - 1, 100_000)
     if len(days) < _FEWEST:
         return days[:0]
     period = np.median(np.diff(days))

@@ -63,7 +63,10 @@ def survey(
         generation: The generation interval, for `renewal_reproduction`.
     """
     check_data(data)
-    given, window = None if gamma is None else positive(gamma, option("gamma")), whole_number(window, "The window", 3)
+    given, window = (
+        None if gamma is None else positive(gamma, option("gamma")),
+        whole_number(window, "The window", 3, 100_000),
+    )
     levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}
     for name in levels.keys() - rates.RATES.keys():
         raise unknown("daily rate", name, rates.RATES)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FALSE_ALARMS = 0.01
+_MOST_OUTBREAKS = 100_000
 _LEVELS = (50, 90, 95)
 
 
@@ -139,7 +140,10 @@ def calibrate(
     check_workers(workers, scheduler)
     for name in sampling.keys() - {"walkers", "ensembles", "max_steps"}:
         raise unknown("option", name, ("walkers", "ensembles", "max_steps"), "for calibrate")
-    posterior, count = posterior_of(subject, priors, prior, fix), whole_number(outbreaks, option("outbreaks"), 2)
+    posterior, count = (
+        posterior_of(subject, priors, prior, fix),
+        whole_number(outbreaks, option("outbreaks"), 2, _MOST_OUTBREAKS),
+    )
     settings = Settings.given("tuned", posterior.has_gradient, seed=seed, ess=ess, **sampling)
     rng = np.random.default_rng(settings.seed)
     values = prior_draws(posterior, count, rng)
@@ -171,6 +175,7 @@ class _Trial:
     model: Model
     options: Record
     priors: Priors
+    is_bounded: bool
     data: Data
     observations: Mapping[str, Observations]
     truth: Floats
@@ -201,7 +206,7 @@ def _trials(
         means = in_batches(likelihood.expected, values)
         counts = {name: likelihood.draw(values, name, mean, rng) for name, mean in means.items()}
     earlier = {name: stream.select(stream.days <= 0) for name, stream in data.streams.items() if stream.days[0] <= 0}
-    recipe = type(likelihood), likelihood.model, likelihood.options(), posterior.priors
+    recipe = type(likelihood), likelihood.model, likelihood.options(), posterior.priors, posterior.is_bounded
     for number, truth in enumerate(posterior.space.points(values)):
         reports = {name: replace(old, counts=counts[name][number]) for name, old in likelihood.observations.items()}
         streams = earlier | {StreamKey.of(name): _continued(data[name], new) for name, new in reports.items()}
@@ -230,7 +235,9 @@ def _rank(trial: _Trial) -> _Ranked:
     # The data keeps day 0's total for the model to start from, but the report to be fitted is the simulated one.
     likelihood.observations = dict(trial.observations)
     likelihood.prepare()
-    posterior = Posterior(likelihood, trial.priors)
+    for name in trial.model.read_off_counts:
+        setattr(likelihood.model, name, getattr(trial.model, name))
+    posterior = Posterior(likelihood, trial.priors, trial.is_bounded)
     run = begin(posterior, trial.settings)
     while not is_finished(run):
         run = advance(posterior, run)

@@ -106,7 +106,9 @@ def prior_check(
         posterior_of(subject, priors, prior, fix),
         np.random.default_rng(whole_number(seed, option("seed"), 0)),
     )
-    return _check("prior", posterior.likelihood, prior_draws(posterior, whole_number(draws, "draws", 200), rng), rng)
+    return _check(
+        "prior", posterior.likelihood, prior_draws(posterior, whole_number(draws, "draws", 200, 200_000), rng), rng
+    )
 
 
 def posterior_of(

@@ -37,7 +37,7 @@ def richards_sensitivity(
 def richards_orbit(x0: float, *, a: float, r: float = 1, steps: int = 100) -> Floats:
     """`x0` and the map's next `steps` values. They are NaN once the orbit has escaped below zero."""
     skews = np.array([number(a, "a")])
-    return _orbits(amount(x0, "x0", zero=False), skews, number(r, "r"), whole_number(steps, "steps"))[:, 0]
+    return _orbits(amount(x0, "x0", zero=False), skews, number(r, "r"), whole_number(steps, "steps", most=10**7))[:, 0]
 
 
 def richards_bifurcation(
@@ -53,12 +53,12 @@ def richards_bifurcation(
         settle: The steps to pass over, starting from the map's maximum.
         keep: The steps to keep after those. Orbits that have escaped give no points.
     """
-    rate, settle = amount(r, "r", zero=False), whole_number(settle, "settle", 0)
+    rate, settle = amount(r, "r", zero=False), whole_number(settle, "settle", 0, 100_000)
     skews = np.linspace(1.5 / rate, richards_escape(rate), 800, endpoint=False) if a is None else amounts(a, "a")
     if not skews.all():
         raise InputError("a must be above 0 in the bifurcation diagram. Leave out 0.")
     top = ((1 + rate) / (rate * (1 + skews))) ** (1 / skews)
-    orbits = _orbits(top, skews, rate, settle + whole_number(keep, "keep"))[settle + 1 :]
+    orbits = _orbits(top, skews, rate, settle + whole_number(keep, "keep", most=100_000))[settle + 1 :]
     return pd.DataFrame({"a": np.repeat(skews, len(orbits)), "x": orbits.T.ravel()}).dropna(ignore_index=True)
 
 

@@ -81,12 +81,19 @@ class Request:
     def resumed(self, saved: Chain) -> tuple[Chain, list[str]]:
         """A saved fit with no `differences`, under this request's targets; and the keys of its outdated defaults."""
         posterior, old, new = self.posterior, identity(saved.posterior), identity(self.posterior)
-        if outdated := _changed(old, new):
+        changed, outdated = _changed(old, new), []
+        if not saved.posterior.is_bounded:
+            unbounded = Posterior(posterior.likelihood, posterior.priors, False)
+            outdated += ["the bound that the population sets"] * (unbounded.space.limits != posterior.space.limits)
+            posterior = unbounded
+        if changed:
             posterior, stored = saved.posterior, saved.posterior.likelihood
             if old["model"] == new["model"]:  # the caller's own, since a file cannot hold a function's code
                 likelihood = type(stored)(self.posterior.model, self.posterior.likelihood.data, **stored.options())
-                posterior = Posterior(likelihood, saved.posterior.priors)
-        return replace(saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))), outdated
+                posterior = Posterior(likelihood, saved.posterior.priors, saved.posterior.is_bounded)
+        return replace(
+            saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))
+        ), changed + outdated
 
     def _chosen_by_either(self, saved: Chain) -> list[str]:
         if saved.request is None:

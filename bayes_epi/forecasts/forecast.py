@@ -125,7 +125,15 @@ class Futures:
         for row, half in zip(summary.itertuples(), self.summary(0.5).itertuples(), strict=True):
             name = {"new": "new ", "cumulative": "total ", "level": ""}[row.kind] + row.stream
             spans = [f"{count_text(part.lower)} to {count_text(part.upper)}" for part in (half, row)]
-            rows.append([name, str(row.horizon), str(row.date.date()), count_text(row.median), *spans])
+            rows.append(
+                [
+                    name,
+                    str(row.horizon),
+                    self.fit.data.label(self.fit.data.day(row.date.date())),
+                    count_text(row.median),
+                    *spans,
+                ]
+            )
         return lay_out(rows, format, self._caption)
 
     @property
@@ -133,7 +141,7 @@ class Futures:
         data, verdict = self.fit.data, "" if self.fit.converged else "; NOT CONVERGED"
         place = f" for {data.region}" if data.region else ""
         late = "".join(f"; {words}" for words in self.fit.likelihood.observation.on_late_reports())
-        return f"Forecast by {self.fit.model.name}{place}, from data to {data.end}{late}{verdict}"
+        return f"Forecast by {self.fit.model.name}{place}, from data to {data.label(data.last_day)}{late}{verdict}"
 
     def __repr__(self) -> str:
         return self.table().rstrip()
@@ -153,7 +161,7 @@ def make_forecast(
     streams = [data[name] for name in result.likelihood.streams]
     last = max(float(stream.days[-1]) for stream in streams)
     own_weeks = all(set(np.diff(stream.days[-4:]) % 7) == {0} for stream in streams)
-    reference = last if daily or own_weeks else data.day(last_saturday(data.date(last)))
+    reference = last if daily or own_weeks or not data.has_calendar else data.day(last_saturday(data.date(last)))
 
     days = np.arange(min(stream.days[-1] for stream in streams) - 6, last + 7 * weeks + 1)
     rng = np.random.default_rng([result.seed if seed is None else whole_number(seed, "seed", 0), 1])

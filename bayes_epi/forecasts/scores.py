@@ -49,7 +49,7 @@ def flat_baseline(history: ArrayLike, weeks: int = 4, levels: ArrayLike = LEVELS
         raise InputError("The flat baseline needs the counts of two weeks in a row. Start from a later date.")
     steps = np.append(changes, -changes)
     # Each column holds every step equally often, so the first week is exact. Mirrored paths make each median exact.
-    columns = np.tile(steps, (whole_number(weeks, "weeks"), _BASELINE_PATHS // len(steps) + 1))
+    columns = np.tile(steps, (whole_number(weeks, "weeks", most=1000), _BASELINE_PATHS // len(steps) + 1))
     sums = np.random.default_rng(0).permuted(columns, axis=1).cumsum(axis=0)
     spread = np.quantile(np.hstack([sums, -sums]), np.asarray(levels, dtype=float), axis=1).T
     return np.maximum(counts[~np.isnan(counts)][-1] + spread, 0)

@@ -123,7 +123,7 @@ def _check_quantities(job: Job, tasks: Sequence[Task]) -> None:
             posterior = task.request().posterior
             with np.errstate(all="ignore"):
                 points = posterior.constrain(posterior.starts(np.random.default_rng(0), 4))[0]
-                derived = posterior.likelihood.observation.derive(posterior.space.values(points))
+                derived = posterior.likelihood.derive(posterior.space.values(points))
             known += [*posterior.space.names, *(quantity.name for quantity in derived)]
     for name in job.quantities:
         if name not in known:

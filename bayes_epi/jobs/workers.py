@@ -51,7 +51,7 @@ def _died() -> Failure:
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     """Refuse a place to run that makes no sense, before any work is done."""
     if workers is not None:
-        whole_number(workers, option("workers"))
+        whole_number(workers, option("workers"), most=1024)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"The scheduler must be an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")
     if workers is not None and scheduler is not None:

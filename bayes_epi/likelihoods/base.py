@@ -12,11 +12,12 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
+from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.steps import Step
-from bayes_epi.priors.parameter import Parameter, by_entry, complete_values
+from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
 
 _FEWEST_REPORTS = 4
 _LEAST_MEAN = 1e-100
@@ -105,7 +106,7 @@ class Likelihood(RemembersArguments, Noise):
 
         edges = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
-        weekdays = daily if (careful if weekday is None else weekday) else ()
+        weekdays = daily if (careful and data.has_calendar if weekday is None else weekday) else ()
         self.observation = ObservationModel(
             model, data, self.streams, reporting, weekdays, units, edges[0], self.late_reports
         )
@@ -151,6 +152,16 @@ class Likelihood(RemembersArguments, Noise):
     def reported(self, values: Values, days: Floats) -> Curves:
         """Expected totals and levels as reported, on whole `days` and in the data's units."""
         return self.observation.totals(values, days)
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        """The derived quantities. A final count is what has been reported plus what is still to come.
+
+        On cumulative counts, as the studies fit them, it is the curve's own asymptote.
+        """
+        derived = self.model.derive(values)
+        if self.on == "new":
+            derived = with_final_counts(derived, self.observation, self.data, values)
+        return self.observation.renamed(derived)
 
     def expected(self, values: Values) -> Curves:
         """The expectation of each observation, a column each."""

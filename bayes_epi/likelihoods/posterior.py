@@ -1,21 +1,22 @@
 """A likelihood under its priors, as the log density that the sampler sees."""
 
 import math
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
 from bayes_epi.autodiff import value_and_grad
-from bayes_epi.data import Data
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
 from bayes_epi.likelihoods.triangles.delay import DelayLikelihood
 from bayes_epi.likelihoods.triangles.nowcast import NowcastLikelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
-from bayes_epi.priors.parameter import Priors
+from bayes_epi.priors.parameter import Parameter, Priors
 from bayes_epi.priors.space import draw
 
 _DIFFERENCE = 1e-5
@@ -28,11 +29,20 @@ _LEAST_BATCH = 16
 
 
 class Posterior:
-    """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`."""
+    """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`.
 
-    def __init__(self, likelihood: Likelihood, priors: Priors) -> None:
+    With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already.
+    """
+
+    def __init__(self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
+        self.is_bounded, self._population = is_bounded, None
+        if is_bounded and not _outnumbers_population(likelihood):
+            self._population = self.model.data.population
+            for name, ceiling in self.model.ceilings().items():
+                if ceiling and isinstance(prior := priors.get(name), Prior):
+                    self.parameters[name] = _under(ceiling, self.parameters[name], prior)
         self.space = self.model.space(list(self.parameters.values()), priors)
         self.size = len(self.space.names)
         if not self.size:
@@ -46,10 +56,16 @@ class Posterior:
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
         self._is_noise = np.array([name in noise for name in self.space.names])
 
+    def joint_prior(self, values: Values) -> Floats | float:
+        """What the log prior has beyond one distribution a parameter: the model's part, and the population's bound."""
+        prior = self.model.log_prior(values)
+        exceeds = self._population is not None and self.model.exceeds(values, self._population)
+        return prior if exceeds is False else np.where(exceeds, -np.inf, prior)
+
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
         points, log_jacobian = self.space.constrain(x)
         values = self.space.values(points)
-        prior = self.space.log_prior(points) + self.model.log_prior(values)
+        prior = self.space.log_prior(points) + self.joint_prior(values)
         if not own_units:
             prior += log_jacobian
         possible = np.isfinite(prior)
@@ -159,6 +175,7 @@ class Posterior:
             "model": model_record(self.model),
             "likelihood": {"name": self.likelihood.name, "options": self.likelihood.options()},
             "priors": {name: str(prior) for name, prior in self.priors.items()},
+            "is_bounded": self.is_bounded,
             "data": self.likelihood.data.to_record(),
         }
 
@@ -170,4 +187,19 @@ class Posterior:
         if name not in kinds:
             raise unknown("likelihood", name, kinds)
         likelihood = kinds[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)
-        return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()})
+        return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()}, record["is_bounded"])
+
+
+def _outnumbers_population(likelihood: Likelihood) -> bool:
+    data = likelihood.data
+    sizes = {name: data.populations.get(StreamKey.of(name).region, data.population) for name in likelihood.streams}
+    return any(size and data[name].totals.max() > size for name, size in sizes.items())
+
+
+def _under(population: float, parameter: Parameter, prior: Prior) -> Parameter:
+    if prior.support[0] >= population:
+        raise InputError(
+            f"{parameter.name} cannot exceed the population, {population:,.0f}, but {prior} lies above it. "
+            f"Change the prior, or {option('population')}."
+        )
+    return replace(parameter, domain=(parameter.domain[0], population))

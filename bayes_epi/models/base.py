@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.arguments import RemembersArguments
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, option, unknown
@@ -41,6 +41,7 @@ class Model(RemembersArguments, ABC):
         delays: The delay of each stream for which the likelihood is given none. The empty name is the first stream.
         has_drifting_ratios: Whether, in a long series, the ratio of one stream to another that it follows drifts.
         hyperparameters: Parameters of the prior of many others, the scale of that prior first.
+        read_off_counts: Its attributes that are read off the fitted counts, and that a calibration must hold still.
         data: The data that it is bound to.
         streams: The streams that it is fitted to.
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
@@ -57,6 +58,7 @@ class Model(RemembersArguments, ABC):
     delays: Mapping[str, str] = {}
     has_drifting_ratios: bool = False
     hyperparameters: tuple[str, ...] = ()
+    read_off_counts: tuple[str, ...] = ()
     data: Data
     streams: tuple[str, ...]
     units: Mapping[str, float]
@@ -179,6 +181,18 @@ class Model(RemembersArguments, ABC):
     def log_prior(self, values: Values) -> Floats | float:
         """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
         return 0.0
+
+    def ceilings(self) -> dict[str, float | None]:
+        """The parameters that count people, each with the population that bounds it, or None if that is unknown."""
+        return {}
+
+    def exceeds(self, values: Values, population: float) -> Mask | bool:
+        """Which walkers' outbreaks would outgrow the population, where no one parameter's ceiling rules that out."""
+        return False
+
+    def total_over_regions(self, values: Values, counts: Mapping[str, Floats]) -> Floats:
+        """The total of a count that is given for each region."""
+        return np.sum(list(counts.values()), axis=0)
 
     def penalties(self, values: Values) -> Floats | None:
         """Terms, a column each, whose squares add up to minus twice `log_prior`, if it has that form.

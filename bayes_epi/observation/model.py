@@ -110,9 +110,8 @@ class ObservationModel:
         columns = grid.searchsorted(days)
         return {name: series.totals.take(columns, axis=1) for name, series in self.run(values, grid, skip, rng).items()}
 
-    def derive(self, values: Values) -> dict[Quantity, Floats]:
-        """The model's derived quantities. Where admissions stand for its cases, `final_cases` is `final_admissions`."""
-        derived = self.model.derive(values)
+    def renamed(self, derived: dict[Quantity, Floats]) -> dict[Quantity, Floats]:
+        """Derived quantities under the streams' names: where admissions stand for cases, `final_admissions`."""
         for measure, alias in self.aliases.items():
             word = re.compile(rf"(?<![^\W_])(?<!active ){re.escape(measure)}(?![^\W_])")
             derived = {

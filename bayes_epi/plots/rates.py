@@ -86,8 +86,8 @@ def _from_growth(fit: Result) -> dict[str, pd.DataFrame]:
     days, totals = stream.days[weekly], stream.totals[weekly]
     middles = pd.DataFrame({"date": fit.data.dates((days[1:] + days[:-1]) / 2)})
     points = {"k": np.diff(np.log(totals))} if fit.model.name == "gompertz" else {}
-    if f"final_{name}" in fit.quantities:
-        left = np.nanmedian(fit.histories()[f"final_{name}"]) - totals
+    if ends := [end for end in (f"asymptote_{name}", f"final_{name}") if end in fit.quantities]:
+        left = np.nanmedian(fit.histories()[ends[0]]) - totals
         points["Gamma"] = np.diff(np.log(totals / np.where(left > 0, left, np.nan)))
     return {key: middles.assign(estimate=steps / np.diff(days)) for key, steps in points.items()}
 

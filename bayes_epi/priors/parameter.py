@@ -29,6 +29,7 @@ class Quantity:
         is_day: Whether it counts days from the first fitted day, so that it has a date too.
         vector: The vector that it is an entry of, if any. That name then stands for all the entries.
         period: For a phase, such as the day of a yearly peak, the length of its cycle.
+        final_of: For the count at which a stream's curve ends, that stream.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Quantity:
     is_day: bool = False
     vector: str = ""
     period: float = 0.0
+    final_of: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,10 +14,9 @@ import pandas as pd
 from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.results import Result
+from bayes_epi.results.headlines import is_open
 from bayes_epi.results.tables import CENTURY, rounded, rounded_counts
 
-_UNCERTAIN = 10
-"""The ratio of an interval's ends beyond which its median would mislead."""
 _FAR = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
 _PEAKS = {"peak_active": "active cases", "peak_rate": "new cases", "peak_rate_deaths": "new deaths"}
@@ -70,6 +69,7 @@ class Narrative:
         parts = [
             [*self._reported(), *self._trend(), *self._reproduction()],
             [*self._peak(), *self._end(), *self._next()],
+            [f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}."] * bool(self.fit.assumptions),
         ]
         if not self.fit.converged:
             parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
@@ -84,7 +84,8 @@ class Narrative:
 
     def heading(self, name: str) -> str:
         """A short heading for one of the main outcomes."""
-        last = f"{self.fit.data.end.day} {self.fit.data.end:%b}"
+        data = self.fit.data
+        last = f"{data.end.day} {data.end:%b}" if data.has_calendar else data.label(data.last_day)
         headings = {
             "peak_day": f"Peak of {self._peaking}",
             "R0": "R₀",
@@ -107,7 +108,7 @@ class Narrative:
         """A quantity's median and interval: days as dates, and numbers rounded to their uncertainty."""
         numbers = self.summary.loc[name, ["median", "lower", "upper"]].tolist()
         if self.fit.quantities[name].is_day:
-            return Interval(*(day_text(self.fit.data.date(x)) if abs(x) < CENTURY else "far off" for x in numbers))
+            return Interval(*(self._day(x) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
             return count_interval(numbers)
         return Interval(*("no limit" if text == "inf" else text for text in rounded(numbers)))
@@ -118,7 +119,7 @@ class Narrative:
             day = min(stream.days[-1] for stream in self._streams[kind])
             total = sum(stream.total_on(day) for stream in self._streams[kind])
             latest[day].append(f"{total:,.0f} {'active cases' if kind == 'active' else kind}")
-        counts = [f"{in_words(parts)} as of {day_text(data.date(day))}" for day, parts in latest.items()]
+        counts = [f"{in_words(parts)} as of {self._day(day)}" for day, parts in latest.items()]
         subject = f"{in_words(data.regions)}{' together' * (len(data.regions) > 1)} reported"
         yield f"{subject if data.region else 'The data holds'} {in_words(counts)}."
 
@@ -145,7 +146,9 @@ class Narrative:
     def _reproduction(self) -> Iterator[str]:
         if "R_t" in self.summary.index:
             chance = self._chance("R_t", 1)
-            yield f"The reproduction number Rₜ was {self.span('R_t')}, with {chance} that it was above 1."
+            span = self.span("R_t")
+            value = f"anywhere from {span.ends}" if self._is_uncertain("R_t") else span
+            yield f"The reproduction number Rₜ was {value}, with {chance} that it was above 1."
 
     def _peak(self) -> Iterator[str]:
         height = self._peak_height
@@ -193,7 +196,7 @@ class Narrative:
         spans = [(count_interval([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
         if spans:
             counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
-            yield f"For the week to {day_text(rows['date'].iloc[0])} it forecasts {counts}."
+            yield f"For the week to {self._day(self.fit.data.day(rows['date'].iloc[0]))} it forecasts {counts}."
 
     @cached_property
     def _streams(self) -> dict[str, list[Stream]]:
@@ -221,9 +224,10 @@ class Narrative:
 
     def _is_uncertain(self, name: str) -> bool:
         lower, upper = self.summary.loc[name, ["lower", "upper"]]
-        if self.fit.quantities[name].is_day:
-            return not upper - lower < max(365, self.fit.data.last_day)
-        return not upper <= _UNCERTAIN * max(lower, 1)
+        return is_open(self.fit.quantities[name], lower, upper, self.fit.data.last_day)
+
+    def _day(self, day: float) -> str:
+        return day_text(self.fit.data.date(day)) if self.fit.data.has_calendar else self.fit.data.label(day)
 
     def _chance(self, name: str, limit: float) -> str:
         """Words for the posterior probability of a value above `limit`, which never claim certainty."""

@@ -86,7 +86,7 @@ def method(fit: Result) -> str:
     keys = map(StreamKey.of, likelihood.streams)
     kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     counts = in_words(list(dict.fromkeys(kinds))) + " in each region" * (len(data.regions) > 1)
-    assumed = fit.assumptions
+    assumed = likelihood.observation.assumptions()
     return (
         f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
         f"from {day_text(data.start)} to {day_text(data.end)}."

@@ -12,10 +12,13 @@ from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform
 from bayes_epi.priors.distributions import brief
+from bayes_epi.results.headlines import check_headlines
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
 _RIVAL_ODDS = 100
+_OFF, _MATERIAL = 0.2, 0.05
+"""A stream is missed where the gap is over this share of its report, and this share of its highest report."""
 _PRESSING = 0.17
 """The outer 5% of draws lie this near an end of the prior, relative to the next 45%, if the likelihood does not
 fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that falls in a straight line to zero."""
@@ -23,8 +26,8 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 
 def check(posterior: Posterior, run: Run) -> list[str]:
     """Every warning that applies, the gravest first."""
-    of_curves = [_incomplete, _misfit, _cumulative] if posterior.likelihood.is_by_date else []
-    checks = [_convergence, *of_curves, _priors, _rivals, _failures]
+    of_curves = [_incomplete, _misfit, _implied, _cumulative, _made_up_weekdays, check_headlines]
+    checks = [_convergence, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
     with np.errstate(all="ignore"):
         return [warning for test in checks for warning in test(posterior, run)]
 
@@ -89,6 +92,14 @@ def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:
         )
 
 
+def _made_up_weekdays(posterior: Posterior, run: Run) -> Iterator[str]:
+    if posterior.likelihood.weekdays and not posterior.likelihood.data.has_calendar:
+        yield (
+            "The file only numbers its days, so the weekday effects are a seven-day cycle under made-up names. "
+            f"Give the date of day 0 with {option('day_zero')}."
+        )
+
+
 def _rivals(posterior: Posterior, run: Run) -> Iterator[str]:
     modes = run.modes
     odds = np.maximum(modes.heights - modes.heights[0], modes.log_masses - modes.log_masses[0])
@@ -119,7 +130,12 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
         side = int(pressing[1])
         edge = limits[side]
         has_edge = edge != prior.support[side] or isinstance(prior, Uniform | LogUniform | Beta)
-        if high - low > 0.1:
+        if side and edge == posterior.model.ceilings().get(name) and middle > 0.5 and values[0] > edge / 2:
+            yield (
+                f"{name} presses on the population, {edge:,.0f}, which bounds it. If everyone could be infected, "
+                f"give {option('fix', {name: round(edge)})}; if the fit is poor, the model may not suit the data."
+            )
+        elif high - low > 0.1:
             unbounded.append(f"{name} from {'either side' if pressing.all() else ('below', 'above')[side]}")
         elif has_edge and abs(edge - values[2 * side]) < abs(values[2] - values[0]):
             yield (
@@ -157,8 +173,8 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
             worst, misses = blocks[errors.argmax()], True
             seen, fitted = totals[errors.argmax()] / (len(worst) if reports.since is None else 1)
             yield (
-                f"The model plainly misses the data for {name}. From {data.date(reports.days[worst[0]])} to "
-                f"{data.date(reports.days[worst[-1]])} it gives {fitted:,.0f} where {seen:,.0f} were reported. "
+                f"The model plainly misses the data for {name}. From {data.label(reports.days[worst[0]])} to "
+                f"{data.label(reports.days[worst[-1]])} it gives {fitted:,.0f} where {seen:,.0f} were reported. "
                 "Fit a window with one wave in it, or a model whose rates can change."
             )
         scatter = np.mean((counts - expected) ** 2 / np.maximum(expected, 1)) / likelihood.observations[name].unit
@@ -172,6 +188,38 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
         yield (
             f"The data does not bound {'N or ' * ('N' in posterior.space.names)}the final size. The fitted peak is "
             "still to come, so only the model's shape sets that limit, and the shape does not fit."
+        )
+
+
+def _implied(posterior: Posterior, run: Run) -> Iterator[str]:
+    """Streams that the data has and the model gives, but that were not fitted, against their reports."""
+    likelihood, data, misses = posterior.likelihood, posterior.likelihood.data, []
+    chains = likelihood.observation.chains
+    # With a delay or an ascertainment in what is fitted, the model's other series are not what would be reported.
+    if any(chain.source == name and {"delay", "ascertainment"} & set(chain.steps) for name, chain in chains.items()):
+        return
+    sources = {chain.source for chain in chains.values()}
+    unfitted = [name for name in posterior.model.reports if name in data and name not in sources]
+    if not unfitted:
+        return
+    values = posterior.space.values(posterior.constrain(run.best[None])[0])
+    days = np.arange(data.last_day + 1)
+    curves = posterior.model.solve_all(values, days)
+    for name in filter(curves.__contains__, unfitted):
+        stream = data[name].select(data[name].days >= 0)
+        seen, implied = stream.totals, np.interp(stream.days, days, curves[name][0])
+        gaps = np.abs(seen - implied)
+        noise = 4 * np.sqrt(np.abs(seen) + np.abs(implied))
+        is_off = gaps > np.maximum(_OFF * seen + noise, _MATERIAL * seen.max(initial=0))
+        if len(seen) and (is_off[-3:].all() or is_off.mean() > 0.25):
+            at = -1 if is_off[-1] else (gaps * is_off).argmax()
+            misses.append(
+                f"{implied[at]:,.0f} {name} on {data.label(stream.days[at])} against {seen[at]:,.0f} reported"
+            )
+    if misses:
+        yield (
+            f"The fit misses streams that it was not fitted to. It implies {'; '.join(misses)}. Doubt whatever rests "
+            f"on them, such as R_t and the peak, or fit them with {option('streams')}."
         )
 
 

@@ -1,5 +1,6 @@
 """A chain as numbers: draws, derived quantities, the posterior table and fitted curves."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
@@ -8,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.arrays import Floats, Values
-from bayes_epi.calls import number
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.calls import number, whole_number
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.observation.model import TREND
 from bayes_epi.priors.parameter import Quantity, vectors
@@ -20,6 +21,7 @@ from bayes_epi.storage import Chain
 Key = TypeVar("Key")
 
 _BATCH = 2048
+_MOST_DAYS_AHEAD = 10_000
 _CURVE_DRAWS = 2000
 _DOUBLING = Quantity("doubling_time", "days in which new counts double, on the last day", symbol="T_2")
 _CHANCE = Quantity("chance_R_t_above_1", "chance that R_t is above 1 on the last day", symbol="P(R_t > 1)")
@@ -72,7 +74,9 @@ class Result:
     @property
     def assumptions(self) -> list[str]:
         """What the headline numbers rest on that the data cannot settle: the model's part, then that of reporting."""
-        return self.model.assumptions(self.priors) + self.likelihood.observation.assumptions()
+        clauses = self.model.assumptions(self.priors) + self.likelihood.observation.assumptions()
+        made_up = f"day 0 falls on {self.data.start}, a made-up date, as the file only numbers its days"
+        return clauses if self.data.has_calendar else [*clauses, made_up]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -135,7 +139,7 @@ class Result:
         `lower` and `upper` bound the expected curve, without noise or weekday effects, once all reports are in.
         `observed` is the data; a count that covers several days is given per day.
         """
-        days = np.arange(-1.0, self.data.last_day + max(days_ahead, 0) + 1)
+        days = np.arange(-1.0, self.data.last_day + checked_days_ahead(days_ahead) + 1)
         solved = in_batches(lambda values: self.likelihood.observation.totals(values, days, TREND), self.values())
         levels, frames = interval_levels(interval), []
         for name, totals in solved.items():
@@ -154,7 +158,7 @@ class Result:
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
         """The model's derived time series, such as `beta` and `R_t`, with bands: a row for each series and day."""
-        days = np.arange(self.data.last_day + max(days_ahead, 0) + 1)
+        days = np.arange(self.data.last_day + checked_days_ahead(days_ahead) + 1)
         frames = []
         for quantity, curves in in_batches(lambda values: self.model.series(values, days), self.values()).items():
             lower, median, upper = pd.DataFrame(curves).quantile(interval_levels(interval)).to_numpy()
@@ -175,7 +179,7 @@ class Result:
         is_new = np.append(True, (np.diff(draws, axis=0, prepend=np.nan) != 0).any(axis=-1))
         order = np.where(is_new, np.cumsum(is_new) - 1, 0)[1:].reshape(len(draws), -1)
         source = np.append(0, np.maximum.accumulate(order, axis=0))
-        derived = in_batches(self.likelihood.observation.derive, space.values(points[is_new]))
+        derived = in_batches(self.likelihood.derive, space.values(points[is_new]))
         if GROWTH_RATE in derived:
             sign = 1 if np.median(np.nan_to_num(derived[GROWTH_RATE])) > 0 else -1
             with np.errstate(divide="ignore", over="ignore"):
@@ -191,6 +195,13 @@ class Result:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         return f"<{type(self).__name__} of {self.model.name} to {self.data!r}: {state}, {len(self.warnings)} warnings>"
+
+
+def checked_days_ahead(days: float) -> int:
+    """A number of days by which curves can be extended."""
+    return whole_number(
+        math.ceil(max(number(days, option("days_ahead")), 0)), option("days_ahead"), 0, _MOST_DAYS_AHEAD
+    )
 
 
 def interval_levels(interval: float) -> list[float]:

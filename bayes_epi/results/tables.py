@@ -37,7 +37,14 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         context |= {"assumptions": result.assumptions, "diagnostics": checks}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
     more = "; the csv and json formats have each entry of a vector" if _folded(result) else ""
-    return lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
+    table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
+    return table + assumed(result, form)
+
+
+def assumed(result: Result, form: str = "table") -> str:
+    """The model's assumptions, as a paragraph to follow a table. Those of reporting are in the caption."""
+    clauses = result.model.assumptions(result.priors)
+    return f"\n{_escaper(form)('Assumptions: ' + '; '.join(clauses))}.\n" if clauses else ""
 
 
 def caption(result: Result) -> str:
@@ -45,9 +52,10 @@ def caption(result: Result) -> str:
     data, likelihood = result.data, result.likelihood
     place = f"{data.region}, " if data.region else ""
     verdict = "converged" if result.converged else "NOT CONVERGED"
-    reporting = "".join(f"{words}; " for words in result.assumptions)
+    reporting = "".join(f"{words}; " for words in likelihood.observation.assumptions())
+    first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
     return (
-        f"{result.model.name} on {place}{data.start} (day 0) to {data.end}; {likelihood.name} on {likelihood.on} "
+        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.name} on {likelihood.on} "
         f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_mishaps(result)}"
     )
 
@@ -91,7 +99,7 @@ def _folded(result: Result) -> dict[str, list[str]]:
 
 def date_text(result: Result, day: float) -> str:
     """The date of a day, or a word for one that is more than a century off."""
-    return str(result.data.date(day)) if abs(day) < CENTURY else "far off"
+    return result.data.label(day) if abs(day) < CENTURY else "far off"
 
 
 def rounded(numbers: Sequence[float]) -> list[str]:
@@ -130,7 +138,7 @@ def _to_place(value: float, place: int) -> str:
 
 def lay_out(rows: Sequence[Sequence[str]], form: str = "table", title: str = "", left: int = 1) -> str:
     """Rows of text, the first a header, for a terminal, Markdown or LaTeX. The first `left` columns align left."""
-    escape: Callable[[str], str] = {"markdown": _markdown, "latex": _latex}.get(form, _printable)
+    escape = _escaper(form)
     cells = [[escape(cell) for cell in row] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     padded = [
@@ -159,6 +167,10 @@ def to_csv(frame: pd.DataFrame) -> str:
     words = frame.select_dtypes(exclude=["number", "bool", "datetime"]).columns
     safe = frame.assign(**{column: frame[column].map(as_text) for column in words})
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
+def _escaper(form: str) -> Callable[[str], str]:
+    return {"markdown": _markdown, "latex": _latex}.get(form, _printable)
 
 
 def _printable(text: str) -> str:

@@ -33,6 +33,7 @@ When a default changes, add its old value here. Until then, the test of the same
 def _from_1(contents: Record) -> None:
     for path in [path for path in contents if path.startswith("sampler/tuning/")]:
         contents[path.replace("/bend/", "/shear/").replace("/warp/", "/transport/")] = contents.pop(path)
+    contents["fit/is_bounded"] = False
     contents["sampler/divergences"] = contents["sampler/tail_target"] = 0
     if contents["sampler/is_warm"] and _was_hurried(contents):
         contents["sampler/is_warm"], contents["fit/warnings"] = False, None

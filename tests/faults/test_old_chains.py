@@ -29,6 +29,15 @@ def each_file(having):
     return pytest.mark.parametrize("path", paths, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
+def as_recorded(summary, medians):
+    """Today's medians under the names of an old table, and that table's, leaving out those that were wrong."""
+    today = summary["median"].to_dict()
+    today |= {name.replace("asymptote_", "final_"): x for name, x in today.items() if name.startswith("asymptote_")}
+    wrong = ("attack_rate_",) + ("R0", "herd_threshold") * ({"lead", "b0"} <= set(today))
+    kept = {name: x for name, x in medians.items() if not name.startswith(wrong)}
+    return {name: today[name] for name in kept}, pytest.approx(kept, rel=1e-3)
+
+
 @pytest.fixture
 def enter(tmp_path, monkeypatch):
     """Work in a copy of a release's folder."""
@@ -49,7 +58,8 @@ def test_every_released_format_has_its_files():
 def test_it_opens_to_the_draws_and_the_table_that_it_gave_when_written(path):
     fit, record = be.load(path), RECORDS[path]
     assert (list(fit.posterior.space.names), digest(fit.run.draws)) == (record["names"], record["draws"])
-    assert fit.summary()["median"][list(record["medians"])].to_dict() == pytest.approx(record["medians"], rel=1e-3)
+    today, then = as_recorded(fit.summary(), record["medians"])
+    assert today == then
     np.testing.assert_array_equal(emcee.backends.HDFBackend(path, read_only=True).get_chain(), fit.run.draws[:, 0])
     assert (fit.forecast(1).summary()["median"] > 0).all()
 
@@ -70,7 +80,8 @@ def test_its_model_and_priors_still_mean_the_same(path):
 def test_a_loaded_fit_can_be_carried_on(name, tmp_path):
     path = FOLDERS[0] / f"{name}.h5"
     old, medians = be.load(path), json.loads(path.with_name("medians.json").read_text("utf-8"))[name]
-    assert old.summary()["median"][list(medians)].to_dict() == pytest.approx(medians, rel=1e-3)
+    today, then = as_recorded(old.summary(), medians)
+    assert today == then
     size = {"walkers": old.run.settings.walkers, "ensembles": 2}
     longer = be.sample(old.likelihood, priors=old.priors, out=shutil.copy(path, tmp_path), steps=12, **size)
     assert len(longer.run.draws) == 12
@@ -112,8 +123,8 @@ def test_the_same_job_returns_its_batch_and_more_steps_extend_it(folder, enter):
     for path in chains:
         assert Path("batch", path.name).read_bytes() == path.read_bytes()
         rows = summary[summary["region"].str.lower() + "--" + summary["model"] == path.stem].set_index("quantity")
-        medians = RECORDS[path]["medians"]
-        assert rows["median"][list(medians)].to_dict() == pytest.approx(medians, rel=1e-3)
+        today, then = as_recorded(rows, RECORDS[path]["medians"])
+        assert today == then
     job.write_text(job.read_text().replace("steps = 8", "steps = 12"))
     be.batch(job, workers=1)
     for path in chains:

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,37 @@ def test_the_contract(name, streams):
     assert "growth_rate" in {quantity.name for quantity in derived}
     assert {column.shape for column in derived.values()} == {(len(x),)}
     assert {curve.shape for curve in series.values()} == {(len(x), len(DAYS) - 1)}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_shares_lie_from_0_to_1_totals_never_fall_and_no_count_exceeds_its_population(name):
+    data = outbreak(name)
+    reported = {stream: data[stream].totals[-1] for stream in data.streams}
+    size = 1.5 * max(reported.values())
+    data = replace(data, population=size * len(data.regions), populations=dict.fromkeys(data.regions, size))
+    posterior = make_posterior(be.NegativeBinomial(made(name), data))
+    # The susceptibles of sir-waves start as N less the living, so its curves count day 0's dead once more.
+    slack = 1 + (data["deaths"].totals[0] if name == "sir-waves" else 0)
+    with np.errstate(all="ignore"):
+        x = posterior.starts(np.random.default_rng(1), 100)
+        values = posterior.space.values(posterior.constrain(x[np.isfinite(posterior.log_density(x))])[0])
+        derived = {quantity.name: column for quantity, column in posterior.likelihood.derive(values).items()}
+        curves = posterior.model.solve_all(values, np.arange(0.0, 400 if "final_cases" in derived else 70))
+
+    assert len(derived["growth_rate"]) >= 10
+    for quantity, column in derived.items():
+        if quantity.startswith(("attack_rate", "herd_threshold")):
+            assert not ((column < 0) | (column > 1)).any(), quantity
+        if quantity.startswith(("final_cases", "asymptote_cases", "peak_active")):
+            assert not (column > data.population + slack * ("final" not in quantity)).any(), quantity
+    for stream, count in reported.items():
+        if (final := f"final_{stream.replace(':', '_')}") in derived:
+            assert not (derived[final] < count).any(), final
+    for stream, curve in curves.items():
+        if not posterior.model.is_level(stream):
+            assert not (np.diff(curve) < -1e-6 * curve[:, -1:]).any(), stream
+        if "final_cases" in derived:
+            assert not (curve > data.population + slack).any(), stream
 
 
 @pytest.mark.parametrize("name", MODELS)

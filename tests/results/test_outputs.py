@@ -14,9 +14,9 @@ from bayes_epi.results.to_arviz import import_arviz
 
 
 def test_the_summary_is_that_of_the_draws(fitted):
-    draws, row = fitted.draws(), fitted.summary(0.9).loc["final_cases"]
+    draws, row = fitted.draws(), fitted.summary(0.9).loc["asymptote_cases"]
     final = draws["P_i"] * np.exp(draws["k0"] / draws["k1"])
-    np.testing.assert_allclose(draws["final_cases"], final)
+    np.testing.assert_allclose(draws["asymptote_cases"], final)
     np.testing.assert_allclose(
         row[["lower", "median", "upper", "mean", "sd"]], [*final.quantile([0.05, 0.5, 0.95]), final.mean(), final.std()]
     )

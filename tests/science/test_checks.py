@@ -109,3 +109,9 @@ def test_a_compartment_model_is_calibrated():
     result = calibrate(be.Poisson("sir-delay", data), prior=prior, fix=fix, outbreaks=25, seed=1, **SMALL)
     assert result.summary()["coverage_90"].ge(0.72).all()
     assert not any("not calibrated" in warning for warning in result.warnings)
+
+
+def test_a_calibration_fits_the_spline_with_the_history_that_it_simulated_from(outbreak):
+    likelihood = be.Poisson("sir-spline", outbreak.window(end="2021-03-21"), weekday=False)
+    result = be.calibrate(likelihood, outbreaks=12, ess=50, walkers=8, ensembles=2, workers=1, seed=1)
+    assert result.summary().loc[["log_fatality_1", "log_fatality_2"], "coverage_95"].min() >= 0.8

@@ -30,6 +30,9 @@ from bayes_epi.priors.space import Space
 
 Shapes = Mapping[str, Shape | str]
 
+_AT_THE_START = ("R0", "herd_threshold", "kappa0")
+"""Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
+
 
 class CompartmentModel(Model):
     """A model that is declared as compartments and flows, and solved by the one compiled solver.
@@ -39,6 +42,7 @@ class CompartmentModel(Model):
     """
 
     decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
     _tags: Mapping[str, str] = MappingProxyType({})
 
@@ -111,8 +115,15 @@ class CompartmentModel(Model):
         days = outcomes.days_needed(self.span)
         wanted = [*self._reports.values(), *self._derived.values(), *last.values()]
         watched = [f"{name}.peak" for name in self._peaked if name in self._reports]
-        solution = self._system.solve(self._inputs(values), days, wanted, watched, until=self.span + 1)
-        derived = {self._describe(name): solution(formula)[:, 0] for name, formula in self._derived.items()}
+        inputs = self._inputs(values)
+        solution = self._system.solve(inputs, days, wanted, watched, until=self.span + 1)
+        derived = {
+            self._describe(name): solution(formula)[:, -1 if name.startswith(self._at_the_end) else 0]
+            for name, formula in self._derived.items()
+        }
+        if self._varying() and (basic := [name for name in self._derived if name.startswith(_AT_THE_START)]):
+            starting = self._system.starting(inputs)
+            derived |= {self._describe(name): starting(self._derived[name])[:, 0] for name in basic}
         for name, formula in last.items():
             quantity = self._describe(name)
             derived[replace(quantity, about=f"{quantity.about}, on the last day")] = solution(formula)[:, outcomes.LAST]
@@ -134,6 +145,10 @@ class CompartmentModel(Model):
         for name in self._starts:
             result[starting(name)[:, 0] < 0] = -np.inf
         return result
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        clauses = ["the rates keep their course, with no new wave"]
+        return clauses + [f"{name} stays at its last value" for name in self.covariates]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         return {name: guess for rate in self.rates.values() for name, guess in rate.guess(values).items()}

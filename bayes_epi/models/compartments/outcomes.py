@@ -22,6 +22,7 @@ _KNOWN = {
     "beta_star": ("β S / N: new cases a day for each active case", r"\beta^*(t)"),
     "incidence_14": ("cases in 14 days per 100,000", "C_{14}"),
     "herd_threshold": ("immune share at which R_t falls to 1", "h"),
+    "attack_rate": ("share of those there at the end who have been infected", ""),
     "household_size": ("N over the active cases on day 0", "N/I_0"),
     "kappa0": ("susceptibles below which cases would fall without control", r"\kappa_0"),
     "gamma": ("rate of leaving I, per day", r"\gamma"),
@@ -63,6 +64,6 @@ def of(
         if name not in levels and kind not in BOOKKEEPING:
             symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
             is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
-            quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol)
+            quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol, final_of=name)
             derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
     return derived

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
@@ -21,6 +21,7 @@ _SEASONS = np.arange(-400.0, 4000, 20)
 """Days between which the daily count under a yearly cycle has one peak at most."""
 _CANDIDATES = 30
 """The number of stretches, those with the highest daily count, in which a peak is sought."""
+ONE_WAVE = "the curve keeps its course, with no new wave"
 GAMMA = Quantity("Gamma", "I' / (I (1 − I/I∞)) per day, which is constant for a logistic", symbol=r"\Gamma(t)")
 
 
@@ -28,14 +29,14 @@ def milestones(stream: str) -> list[Quantity]:
     """The final count; the day, total and daily count of the peak; and the days of 50% and 90% of the final count."""
     suffix, mark = ("", "P") if stream == "cases" else (f"_{stream}", "D")
     return [
-        Quantity(f"final_{stream}", f"final number of {stream}", symbol=rf"{mark}_\infty"),
+        Quantity(f"final_{stream}", f"final number of {stream}", symbol=rf"{mark}_\infty", final_of=stream),
         Quantity(
             f"peak_day{suffix}", f"day on which new {stream} peak", symbol=rf"t_\mathrm{{peak}}^{mark}", is_day=True
         ),
         Quantity(f"count_at_peak{suffix}", f"total {stream} at that peak", symbol=rf"{mark}_\mathrm{{peak}}"),
         Quantity(f"peak_rate{suffix}", f"new {stream} a day at that peak", symbol=rf"\dot{{{mark}}}_\mathrm{{peak}}"),
-        Quantity(f"half_day_{stream}", f"day of 50% of final {stream}", symbol=f"t_{{50}}^{mark}", is_day=True),
-        Quantity(f"ninety_day_{stream}", f"day of 90% of final {stream}", symbol=f"t_{{90}}^{mark}", is_day=True),
+        Quantity(f"half_day_{stream}", f"day of 50% of the curve's {stream}", symbol=f"t_{{50}}^{mark}", is_day=True),
+        Quantity(f"ninety_day_{stream}", f"day of 90% of the curve's {stream}", symbol=f"t_{{90}}^{mark}", is_day=True),
     ]
 
 
@@ -63,10 +64,13 @@ class Curve(NamedTuple):
         left = self.rate.total() - self.rate.integral(days)
         return np.where(left > 1e-9, self.rate.value(days) / -np.expm1(-left), np.nan)
 
+    def asymptote(self) -> Floats:
+        """The count at which it ends, which is infinite if it grows without end."""
+        return self._count(self.rate.total().copy())
+
     def milestones(self) -> list[Floats]:
         """The values of the quantities of the same name; NaN where the count grows without end."""
-        u_end = self.rate.total()
-        final = self._count(u_end.copy())
+        u_end, final = self.rate.total(), self.asymptote()
         if not np.isfinite(final).any():
             return [np.full(len(final), np.nan)] * 6
         shares = np.array([0.5, 0.9])
@@ -139,6 +143,15 @@ class GrowthCurve(Model):
         for stream, curve in curves.items():
             derived |= dict(zip(milestones(stream), curve.milestones(), strict=True))
         return derived | {GROWTH_RATE: curves[self.lead].growth(np.array([self.span]))[:, 0]}
+
+    def exceeds(self, values: Values, population: float) -> Mask | bool:
+        curves = list(self.curves(values).values())
+        final = np.hstack([curve.asymptote() for curve in curves]).max(axis=1)
+        # An end that overflows is too high. A rate that never decays gives no end, and so nothing to bound.
+        return (final > population) & np.isfinite(final if np.isfinite(final).all() else curves[0].rate.total()[:, 0])
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        return [ONE_WAVE]
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         curve = self.curves(values)[self.lead]

@@ -5,10 +5,10 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.growth.curve import GAMMA, milestones
+from bayes_epi.models.growth.curve import GAMMA, ONE_WAVE, milestones
 from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
 
 
 class Richards(Model):
@@ -35,7 +35,7 @@ class Richards(Model):
             Parameter("a", "skew of the wave", symbol="a", default=skew, flat=Uniform(-1, 10), domain=(-1, np.inf)),
             Parameter("c", "a times r: how fast the tail decays, per day", symbol="c", default=rate, flat=speed),
             Parameter("r", "growth constant, per day", symbol="r", default=rate, domain=ANY_NUMBER, replaces="c"),
-            Parameter("K", "final number of cases", symbol="K", default=LogNormal(2 * largest, 2), flat=size),
+            Parameter("K", "cases at which the curve ends", symbol="K", default=LogNormal(2 * largest, 2), flat=size),
             Parameter("A_0", "cases on day 0", symbol="A_0", default=LogNormal(first, 5), flat=size),
         ]
         if "deaths" in self.streams:
@@ -73,6 +73,12 @@ class Richards(Model):
         a, c, _, gap = (column[:, None] for column in _constants(values))
         remaining = gap * np.exp(-c * days)
         return {GAMMA: c / a * remaining / (1 + remaining) / -np.expm1(-np.log1p(remaining) / a)}
+
+    def ceilings(self) -> dict[str, float | None]:
+        return {"K": self.data.population}
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        return [ONE_WAVE]
 
     def log_prior(self, values: Values) -> Floats:
         rising = values["K"] > values["A_0"]

@@ -11,11 +11,11 @@ from bayes_epi.calls import whole_number
 from bayes_epi.errors import option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
-from bayes_epi.models.compartments.sir.basic import DETECTION
+from bayes_epi.models.compartments.sir.basic import DETECTION, stated
 from bayes_epi.models.incidence import extrapolation, initial_values, prevalence
 from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.parameter import Priors, Quantity
 
 _PERSISTENCE = 0.75
 _FATALITY_PERSISTENCE = 0.7
@@ -39,10 +39,11 @@ class SIRSpline(IncidenceModel):
     """
 
     name = "sir-spline"
+    read_off_counts = ("history", "incidence", "splines")
     is_flexible = has_random_future = True
 
     def __init__(self, *, spacing: int | None = None) -> None:
-        self.spacing = None if spacing is None else whole_number(spacing, "spacing", 2)
+        self.spacing = None if spacing is None else whole_number(spacing, "spacing", 2, 100_000)
 
     def options(self) -> Record:
         return {} if self.spacing is None else {"spacing": self.spacing}
@@ -77,6 +78,15 @@ class SIRSpline(IncidenceModel):
                 Parameter("fatality_roughness", "the same scale for the fatality ratio", default=Fixed(0.06)),
             ]
         return parameters + [parameter for spline in self.splines.values() for parameter in spline.parameters()]
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        gamma = priors["gamma"]
+        mean = f"of {1 / gamma.value:.3g} days" if isinstance(gamma, Fixed) and gamma.value else "of 1 / gamma"
+        dated = "by the model's events, before the delay" if self.lookback else f"by the reports of {self.lead}"
+        return [
+            f"R_t rests on an exponential generation time with a mean {mean} (gamma is {stated(gamma)})",
+            f"R_t is dated {dated}" + ", which lag infection" * (not self.lookback),
+        ]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         days, count = np.arange(self.first, self.last + 1.0), len(values["roughness"])

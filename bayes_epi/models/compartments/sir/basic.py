@@ -17,7 +17,8 @@ from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, START
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
 from bayes_epi.models.rates.base import Shape
 from bayes_epi.models.rates.shapes import Constant, Decay
-from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Uniform
+from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Prior, Uniform
+from bayes_epi.priors.distributions import brief
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
 
@@ -29,6 +30,16 @@ DETECTION = Parameter("detection", "share of true cases that is reported", symbo
 def rate(name: str, about: str, symbol: str, median: float, spread: float) -> Parameter:
     """A rate per day, with a log-normal prior."""
     return Parameter(name, f"{about} per day", symbol=symbol, default=LogNormal(median, spread), flat=Uniform(0, 10))
+
+
+def stated(prior: Prior | Fixed) -> str:
+    """A prior or a fixed value, in words."""
+    return f"fixed at {prior.value:g}" if isinstance(prior, Fixed) else f"known mainly by its prior, {brief(prior)}"
+
+
+def detected(prior: Prior | Fixed) -> str:
+    """What is taken of `detection`, in words."""
+    return "every infection is counted" if prior == Fixed(1) else f"the share of cases detected is {stated(prior)}"
 
 
 def chosen(name: str, value: object, choices: Collection[str]) -> str:
@@ -120,7 +131,21 @@ class SIR(CompartmentModel):
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
         final = next(column for quantity, column in derived.items() if quantity.name == "final_cases")
-        return derived | {_ATTACK_RATE: final / (values["detection"] * values["N"])}
+        share = final / (values["detection"] * values["N"])
+        # With births, more than N can be infected in the end, and that is no share of N.
+        return derived | {_ATTACK_RATE: np.where(share < 1.001, np.minimum(share, 1), np.nan)}
+
+    def ceilings(self) -> dict[str, float | None]:
+        return {"N": self.data.population}
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        clauses = [detected(priors["detection"])]
+        name = next((name for name in ("gamma", "gamma0") if name in priors), "")
+        if name and (isinstance(priors[name], Fixed) or not {"recovered", "removed", "active"} & set(self.streams)):
+            clauses.append(f"R0 and R_t rest on {name}, which is {stated(priors[name])}")
+        if any(rate.shape != Constant() for name, rate in self.rates.items() if name != "fatality"):
+            clauses.append(f"R0 is that of {'the first case' if self.start == 'one-case' else 'day 0'}")
+        return clauses + super().assumptions(priors)
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         grid = np.unique(np.hstack([days - 14, 0, days]))

@@ -14,7 +14,7 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.compartments.sir.basic import SIR, chosen
+from bayes_epi.models.compartments.sir.basic import SIR, chosen, detected
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
@@ -26,7 +26,7 @@ from bayes_epi.priors.space import Space
 
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")
-_OF_A_REGION = ("R0", "R_t", "herd_threshold")
+_OF_A_REGION = ("R0", "R_t", "herd_threshold", "attack_rate")
 
 
 class SIRRegions(CompartmentModel):
@@ -50,6 +50,7 @@ class SIRRegions(CompartmentModel):
     """
 
     name = "sir-regions"
+    _at_the_end = ("attack_rate_",)
 
     def __init__(
         self,
@@ -96,6 +97,8 @@ class SIRRegions(CompartmentModel):
             pattern = re.compile(rf"\b({'|'.join([*(p.name for p in own), *text.compartments, *text.flows])})\b")
             tagged = partial(pattern.sub, rf"\1_{tag}")
             text.series = {name: text.series[name] for name in ("beta", "R_t")}
+            # People move, so a region's cases are no share of its N. Those who have recovered stay where they are.
+            text.derived["attack_rate"] = "(I + R) / (S + I + R)"
             own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
             parameters += [
                 replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="", vector=p.name) for p in own
@@ -141,10 +144,22 @@ class SIRRegions(CompartmentModel):
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
         finals = {quantity.name: column for quantity, column in derived.items()}
-        for region, tag in self._tags.items():
-            share = finals[f"final_cases_{tag}"] / (values[f"detection_{tag}"] * values[f"N_{tag}"])
-            derived[Quantity(f"attack_rate_{tag}", f"final true cases over N in {region}")] = share
+        for tag in self._tags.values():
+            share, has_no_end = finals[f"attack_rate_{tag}"].clip(0, 1), np.isnan(finals[f"final_cases_{tag}"])
+            derived[self._describe(f"attack_rate_{tag}")] = np.where(has_no_end, np.nan, share)
         return derived
+
+    def ceilings(self) -> dict[str, float | None]:
+        return {f"N_{tag}": self.data.populations.get(region) for region, tag in self._tags.items()}
+
+    def total_over_regions(self, values: Values, counts: Mapping[str, Floats]) -> Floats:
+        return np.sum([values[f"weight_{self._tags[region]}"] * count for region, count in counts.items()], axis=0)
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        clauses = list(dict.fromkeys(detected(priors[f"detection_{tag}"]) for tag in self._tags.values()))
+        if not any({"recovered", "removed", "active"} & set(part.streams) for part in self._parts.values()):
+            clauses.append("R0 and R_t rest on the priors or fixed values of gamma")
+        return [*clauses, "those who move stay, and are counted where they fall ill", *super().assumptions(priors)]
 
     def _describe(self, name: str) -> Quantity:
         for region, tag in self._tags.items():

@@ -1,0 +1,67 @@
+"""Warnings about a fit's headline numbers: those that the data leaves open, and those that cannot be."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import listing, option
+from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.priors.parameter import Quantity
+from bayes_epi.sampling import Run
+
+_HEADLINES = ("final_", "peak_", "R0", "R_t")
+_DRAWS = 500
+_OPEN_COUNT, _OPEN_REPRODUCTION = 10, 4
+"""The ratio of an interval's ends beyond which its median would mislead."""
+
+
+def is_open(quantity: Quantity, lower: float, upper: float, span: float) -> bool:
+    """Whether an interval is too wide for its median to mean much. `span` is the number of days fitted."""
+    if quantity.is_day:
+        return not upper - lower < max(365, span)
+    return not upper <= (_OPEN_REPRODUCTION if quantity.name.startswith(("R0", "R_t")) else _OPEN_COUNT) * max(lower, 1)
+
+
+def check_headlines(posterior: Posterior, run: Run) -> Iterator[str]:
+    """The warnings, from a sample of the draws."""
+    data, points = posterior.likelihood.data, run.draws.reshape(-1, posterior.size)
+    chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
+    derived = posterior.likelihood.derive(posterior.space.values(points[chosen]))
+    headlines = {q: x for q, x in derived.items() if q.name.startswith(_HEADLINES) and np.isfinite(x).mean() >= 0.5}
+    ends = {q: np.nanquantile(x, [0.025, 0.5, 0.975], method="nearest") for q, x in headlines.items()}
+    if wide := [q.name for q, (lower, _, upper) in ends.items() if is_open(q, lower, upper, data.last_day)]:
+        yield (
+            f"The data leaves {listing(wide, 8)} open: the 95% interval is so wide that the median means little, and "
+            "the priors set its ends. Quote the interval alone, fit more data, or give priors that you can defend."
+        )
+    if partial := {q.name: share for q, x in headlines.items() if (share := np.isnan(x).mean()) > 0.025}:
+        yield (
+            f"{listing(partial, 8)} could not be found in up to {max(partial.values()):.0%} of the draws, as the "
+            "outbreak does not end in them or cannot be solved that far. The intervals leave those draws out."
+        )
+    yield from _impossible(data, ends)
+
+
+def _impossible(data: Data, ends: dict[Quantity, Floats]) -> Iterator[str]:
+    short, beyond = [], []
+    for quantity, (_, median, upper) in ends.items():
+        if not quantity.final_of:
+            continue
+        stream = StreamKey.of(quantity.final_of)
+        if stream in data.streams and median < 0.99 * data[stream].totals[-1]:
+            short.append(f"{quantity.name} is about {median:,.0f}, with {data[stream].totals[-1]:,.0f} reported")
+        population = data.populations.get(stream.region, data.population)
+        if population and upper > 1.001 * population:
+            beyond.append(f"{quantity.name} reaches {upper:,.0f} in a population of {population:,.0f}")
+    if short:
+        yield (
+            f"The curve ends below what has already happened: {'; '.join(short)}. On cumulative counts a final count "
+            f"is the curve's own asymptote. For reports plus what is still to come, give {option('on', 'new')}."
+        )
+    if beyond:
+        yield (
+            f"{'; '.join(beyond)}. That cannot be, unless people are counted twice or come from elsewhere. "
+            f"Check {option('population')}, and any fixed N or travel rate."
+        )
