@@ -173,3 +173,11 @@ def test_the_real_files_give_their_own_sums(real):
     rows = pd.read_parquet(path).query("location == '06' and as_of == '2025-01-08'").sort_values("target_end_date")
     data = be.read(path, columns={"cases": "observation"}, region="06", as_of="2025-01-09")
     assert list(data["cases"].new[-20:]) == list(rows["observation"][-20:])
+
+
+def test_a_date_that_drops_out_of_editions_without_zeros_is_revised_to_zero():
+    counts = {10: {0: 3, 1: 1, 2: 5, 3: 1}, 11: {0: 3, 2: 5, 3: 2, 4: 1}, 12: {2: 5, 3: 2, 4: 4}}
+    rows = [(date(day), date(edition), count) for edition, own in counts.items() for day, count in own.items()]
+    data = be.read(pd.DataFrame(rows, columns=["date", "as_of", "new_cases"]))
+    assert list(data["cases"].new) == [3, 0, 5, 2, 4]
+    assert list(data.as_of(date(10))["cases"].new) == [3, 1, 5, 1]

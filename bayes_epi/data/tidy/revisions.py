@@ -131,13 +131,14 @@ def _looks(cells: _Cells) -> str:
 
 
 def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLog) -> Panel:
-    """A date that an edition leaves out, or leaves blank, keeps its value from the one before."""
+    """A date that an edition leaves out, or leaves blank, keeps its value from the one before, as a rule."""
     if (undated := np.isnan(cells.reported)).any():
         log.doubts.append(
             f"{panel.place}: {undated.sum():,} values, which add up to {cells.values[undated].sum():,.10g}, have no "
             f"date in column {reports.header!r}, and are left out."
         )
     cells = cells[~undated & ~(cells.days > (reports.as_of or np.inf))]
+    cells = _with_vanished(cells, panel.place, log)
     steps = np.where(cells.opens, cells.values, np.diff(cells.values, prepend=0.0))
     if (clash := ~cells.opens & (np.diff(cells.reported, prepend=0.0) == 0) & (steps != 0)).any():
         day, edition = (dt.date.fromordinal(int(days[clash.argmax()])) for days in (cells.days, cells.reported))
@@ -156,6 +157,23 @@ def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLo
     is_newest = cells.days == pd.Series(cells.days).groupby([cells.unit, changes.reported]).transform("max").to_numpy()
     revisions = _revisions(changes[(steps != 0) | cells.opens | is_newest], changes.reported.max(), True)
     return replace(panel, unit=last.unit, times=last.days, values=last.values, revisions=revisions)
+
+
+def _with_vanished(cells: _Cells, place: str, log: ReadLog) -> _Cells:
+    """Where whole editions of small counts list no zeros, a date that drops out of one has been revised to zero."""
+    is_repeat = (np.diff(cells.values, prepend=np.nan) == 0)[~cells.opens]
+    if not (len(is_repeat) and is_repeat.mean() > 0.3 and cells.values.min() == 1):
+        return cells
+    editions = np.append(np.unique(cells.reported), np.inf)
+    following = editions[np.searchsorted(editions, cells.reported, "right")]
+    is_dropped = np.roll(cells.opens, -1) | (np.roll(cells.reported, -1) > following)
+    zeros = replace(cells, reported=following, values=0 * cells.values)[is_dropped]
+    spans = pd.Series(cells.days).groupby([cells.unit, cells.reported]).agg(["min", "max"])
+    first, last = spans.reindex(pd.MultiIndex.from_arrays([zeros.unit, zeros.reported])).to_numpy().T
+    zeros = zeros[(first < zeros.days) & (zeros.days < last)]
+    if len(zeros.days):
+        log.notes.append(f"{place} lists no zeros, so a date that drops out of an edition is taken as revised to zero")
+    return _Cells(*map(np.concatenate, zip(vars(cells).values(), vars(zeros).values(), strict=True))).sorted()
 
 
 def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: float = 0.0) -> tuple[_Cells, float]:
