@@ -55,6 +55,7 @@ def nowcast(
     streams: str | None = None,
     interval: float = 0.95,
     seed: int | None = None,
+    ess: int = 1000,
     out: str | os.PathLike[str] | None = None,
     **sampling: Any,
 ) -> Nowcast:
@@ -66,6 +67,7 @@ def nowcast(
         streams: What to nowcast: by default the first measure.
         interval: The share of the draws in the intervals of tables and figures.
         seed: Makes it repeatable.
+        ess: The effective sample size to reach. The dispersions mix most slowly, and the counts get several times this.
         out: The chain file.
         sampling: Any other options of `sample`.
     """
@@ -77,7 +79,7 @@ def nowcast(
                 "note: the largest delay is %d days, as nearly all recent reports took no longer.",
                 likelihood.model.max_delay,
             )
-        data = sample(likelihood, seed=seed, out=out, **sampling)
+        data = sample(likelihood, seed=seed, ess=ess, out=out, **sampling)
     result = Nowcast(**vars(complete_counts(data, interval)))
     for warning in result.warnings[len(data.warnings) :]:
         warnings.warn(warning, FitWarning, stacklevel=2)

@@ -44,7 +44,7 @@ class DelayEstimate:
         if misplaced > 0.1 * cases + 0.6 * np.sqrt(expected).sum():
             found.append(
                 f"The {model.family} distribution puts {misplaced / cases:.0%} of the cases on the wrong day, so its "
-                "intervals are too narrow. Look at the plot: dates may be heaped or imputed, and a pmf(…) may suit them."
+                "intervals are too narrow. See the plot: dates may be heaped or imputed, which a pmf(…) can follow."
             )
         return found
 
