@@ -20,7 +20,7 @@ from bayes_epi.results.tables import lay_out
 
 _DRAWS = 4000
 _ENDS = ["lower", "median", "upper"]
-_MUCH_BEYOND = 0.05
+_MUCH_BEYOND, _TOO_OPEN = 0.05, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +127,7 @@ def complete_counts(fit: Result, interval: float = 0.95) -> CompletedCounts:
     interval_levels(interval)
     late = in_batches(partial(_late, likelihood, rng), fit.values(_DRAWS))[""]
     counts = np.maximum(likelihood.model.triangle.reported + late, 0).swapaxes(0, 1)
-    cautions = (*fit.warnings, *_cautions(likelihood.model))
+    cautions = (*fit.warnings, *_cautions(likelihood.model, counts))
     return CompletedCounts(fit, float(interval), cautions, dict(zip(likelihood.streams, counts, strict=True)))
 
 
@@ -135,9 +135,15 @@ def _late(likelihood: NowcastLikelihood, rng: np.random.Generator, values: Value
     return {"": likelihood.draw_pending(values, rng)}
 
 
-def _cautions(model: LateReports) -> Iterator[str]:
+def _cautions(model: LateReports, counts: Floats) -> Iterator[str]:
     triangle = model.triangle
-    is_old = triangle.known.all(axis=1)
+    highest = np.quantile(counts.sum(axis=0), 0.975, axis=0).max()
+    if highest > _TOO_OPEN * (triangle.reported.sum(axis=0).max() + 5):
+        yield (
+            f"The reports so far do not settle the latest counts: one may be as high as {count_text(highest)}. "
+            f"Reporting is too erratic, or has been followed too briefly. Try a smaller {option('max_delay')}."
+        )
+    is_old = triangle.known[:, -1]
     beyond, within = triangle.beyond[:, is_old].sum(), triangle.reported[:, is_old].sum()
     if beyond > _MUCH_BEYOND * within > 0:
         yield (

@@ -10,6 +10,8 @@ from bayes_epi.arrays import Floats, Ints
 from bayes_epi.likelihoods.triangles.terms import Term
 
 _ROUNDS = 12
+_MOST_GROWTH = 8.0
+"""How many times its typical value a scale can be. One backlog would otherwise make every later date as wild."""
 _PRIOR_WEIGHT = 1.0
 """A scale's typical value counts as so many observed effects."""
 
@@ -58,6 +60,7 @@ def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term]) ->
             name: float(np.sqrt((squares[name] + _PRIOR_WEIGHT * usual**2) / (max(freedom[name], 0) + _PRIOR_WEIGHT)))
             for name, usual in typical.items()
         }
+        scales = {name: min(scale, _MOST_GROWTH * typical[name]) for name, scale in scales.items()}
         parts = (design[start : start + 2000] for start in range(0, len(counts), 2000))
         variances = np.concatenate([part.multiply(part @ covariance).sum(axis=1) for part in parts])
         members = bands == np.arange(len(dispersions))[:, None]

@@ -57,7 +57,7 @@ class Triangle:
             np.add.at(table, (rows[rows >= 0], columns[rows >= 0]), history.counts[rows >= 0])
         delays, ages = offset + period * np.arange(width), np.floor((as_of - days) / period).astype(int)
         # What the first edition holds for a later column arrived at unknown times before it.
-        is_shown = days[:, None] + delays + (delays == offset) > max(h.first_report for h in histories)
+        is_shown = days[:, None] + delays + (delays == offset) > _watched_since(histories)
         known = is_shown & (np.arange(width) <= ages[:, None])
         return cls(days, period, delays, counts[..., :-1], known, ages, counts[..., -1])
 
@@ -74,9 +74,17 @@ class Triangle:
 
 def usual_delay(histories: Sequence[History], period: float) -> int:
     """The days within which 98% of recent counts were reported, by a chain ladder on the sizes of the reports."""
-    followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), histories[0].first_report, 0)
+    followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), _watched_since(histories), 0)
     triangle = Triangle.of(histories, period, max(min(_MOST_BY_DEFAULT * period, followed * 2 / 3), period))
     sizes, known = np.abs(triangle.counts).sum(axis=0), triangle.known
     before = (sizes.cumsum(axis=1) - sizes) * known
     shares = np.cumprod(1 + ((sizes * known).sum(axis=0) / np.maximum(before.sum(axis=0), 1))[1:])
     return round(triangle.delays[1 + np.argmax(shares >= _COVERED * shares[-1])]) if len(shares) else round(period)
+
+
+def _watched_since(histories: Sequence[History]) -> float:
+    """The day since which reports have been seen as they came: that of the first edition after any long break."""
+    editions = np.unique(np.concatenate([h.reported for h in histories]))
+    gaps = np.diff(editions) if histories[0].has_editions else np.zeros(0)
+    resumed = editions[1:][: len(gaps)][gaps > max(4 * np.median(gaps), 7)] if len(gaps) else []
+    return max([*(h.first_report for h in histories), *resumed])
