@@ -9,7 +9,7 @@ import bayes_epi as be
 
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
-    "_version", "arrays", "autodiff", "errors", "calls", "arguments", "options",
+    "_version", "arrays", "autodiff", "errors", "calls", "arguments", "options", "inputs",
     "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
     "sampling", "storage", "results",
     "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "cli",

@@ -4,6 +4,7 @@ numba's cache notices changes to the file of an entry point and to no other. So 
 calls, and every constant that it reads, must stand in that same file.
 """
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -29,15 +30,19 @@ class _Notice(event.Listener):
 
 
 def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
-    """An entry point, from the cache on disk, or compiled afresh where that cannot be read or written."""
+    """An entry point, from the cache on disk. A damaged cache is replaced, and an unwritable one done without."""
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def decorate(function: Function) -> Function:
         with event.install_listener("numba:compile", _Notice()):
-            try:
-                return cast(Function, numba.njit(signature, cache=True, **settings)(function))
-            except Exception:  # A missing folder, a full disk and a damaged cache each raise something else.
-                return cast(Function, numba.njit(signature, **settings)(function))
+            # A missing folder, a full disk and a damaged cache each raise something else.
+            for is_damaged in (False, True):
+                with contextlib.suppress(Exception):
+                    if is_damaged:
+                        # With nothing compiled yet, this only empties the cache.
+                        numba.njit(cache=True, **settings)(function).recompile()
+                    return cast(Function, numba.njit(signature, cache=True, **settings)(function))
+            return cast(Function, numba.njit(signature, **settings)(function))
 
     return decorate
 

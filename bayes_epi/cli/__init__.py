@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import click
 
+from bayes_epi import inputs
 from bayes_epi._version import __version__
 from bayes_epi.cli import (
     calculators,
@@ -72,6 +73,7 @@ def cli() -> None:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    inputs.forget()
     with _as_a_program():
         try:
             return cli.main(args, "bayes-epi", standalone_mode=False) or 0

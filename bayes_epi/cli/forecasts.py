@@ -78,8 +78,6 @@ def backtest(
     from bayes_epi.results.tables import to_csv
     from bayes_epi.storage import check_writable
 
-    for path in filter(None, [out, forecasts, scores, plot]):
-        check_writable(path)
     options = arguments(FIT_OPTIONS, given) | {"workers": workers, "scheduler": scheduler}
     own = {name: given[name] for name in ("max_delay", "days") if given[name] is not None}
     if model == "nowcast" and (forecasts or arguments(MODEL_OPTIONS, given)):
@@ -88,6 +86,8 @@ def backtest(
         raise click.UsageError("--max-delay and --days are for nowcasts. Leave them out, or give --model nowcast.")
     chosen = None if model == "nowcast" else model_from(model, given)
     regions = each_region(files, given, chosen) if chosen else [data_from(files, given)]
+    for path in filter(None, [out, forecasts, scores, plot]):
+        check_writable(path)
     for line in dict.fromkeys(line for data in regions for line in data.notes):
         common.note(f"note: {line}")
     result: Any = (

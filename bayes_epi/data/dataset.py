@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_epi import inputs
 from bayes_epi.arrays import Record
 from bayes_epi.data import populations
 from bayes_epi.data.files.published import PUBLISHED, fetch
@@ -44,10 +45,11 @@ class Dataset:
     def __init__(self, source: Any, **options: Any) -> None:
         options = {name: value for name, value in options.items() if value is not None}
         self._hints, sources = Hints.given(options), each_source(source)
-        parsed, credits = [], []
+        parsed, credits, files = [], [], [item for item in sources if isinstance(item, str | os.PathLike)]
         for item in sources:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
-                parsed += [_parse(file, self._hints) for file in fetch(item)]
+                files += (fetched := fetch(item))
+                parsed += [_parse(file, self._hints) for file in fetched]
                 credits.append(PUBLISHED[item].credit)
             else:
                 parsed.append(_parse(item, self._hints))
@@ -60,7 +62,11 @@ class Dataset:
         self._table_set = TableSet([table for table in tables if table.panels])
         self._population_tables = [table for table in tables if not table.panels]
         self._credit, self._options = " ".join(credits), options
-        self._files = [os.fspath(item) if isinstance(item, str | os.PathLike) else None for item in sources]
+        self._files = [
+            inputs.without_secrets(os.fspath(x)) if isinstance(x, str | os.PathLike) else None for x in sources
+        ]
+        self._fingerprints = list(filter(None, map(inputs.fingerprint, files)))
+        inputs.remember(files)
         self.regions = self._table_set.regions
 
     def take(
@@ -103,7 +109,7 @@ class Dataset:
             credit=self._credit,
             policies=policies,
             populations=sizes,
-            recipe={"files": self._files, "options": _plain(self._options | asked)},
+            recipe={"files": self._files, "fingerprints": self._fingerprints, "options": _plain(self._options | asked)},
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),

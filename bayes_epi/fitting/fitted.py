@@ -106,6 +106,6 @@ class Fit(Result):
         return to_arviz(self, log_likelihood, vectors)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the chain file, in place of any file of that name."""
+        """Write the chain file, in place of any file of that name but one that was read as data."""
         with sole_writer(Path(path)):
             write_chain(Path(path), replace(self.chain, warnings=tuple(self.warnings)))

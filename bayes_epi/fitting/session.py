@@ -44,7 +44,7 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
             _log.info("Carrying on from step %d of %s.", _step(chain.run), out)
             chain = replace(chain, warnings=None, versions=None, request=request.merged_with(saved))
         if out:
-            check_writable(out)
+            check_writable(out, is_chain=True)
         with StopSignals().installed() as signals:
             chain = chain or Chain(
                 request.posterior, begin(request.posterior, request.settings), request=request.to_record()

@@ -61,7 +61,8 @@ def batch(
         impossible = sum(outcome.status == FAILED for outcome in outcomes.values())
         done = len(tasks) - len(waiting) - impossible
         _log.info("Fits: %d to run, %d done before, %d that cannot be set up.", len(waiting), done, impossible)
-        check_writable(folder.path / "summary.csv")
+        for table in ("summary.csv", "status.csv"):
+            check_writable(folder.path / table)
         orders = map(folder.order, waiting)
         results = run_all(fulfil, orders, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
         try:

@@ -131,7 +131,7 @@ class Folder:
             return Outcome(FAILED, [delivery.reason])
         path = self.chain(order.task)
         if delivery.chain != order.saved:
-            with sole_writer(path), whole_file(path) as partial:
+            with sole_writer(path), whole_file(path, is_chain=True) as partial:
                 partial.write_bytes(delivery.chain)
                 if order.saved is None:
                     _set_aside_if_unreadable(path)

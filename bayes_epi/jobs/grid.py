@@ -20,13 +20,12 @@ _log = logging.getLogger(__name__)
 
 
 def plan(job: Job) -> list[Task]:
-    """Every fit of a job, checked."""
+    """Every fit of a job, checked. A model that joins regions is fitted to all of them at once."""
     shelf = _Shelf(job)
     regions = [" + ".join(job.regions or [])] if job.sum else shelf.regions
     _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
 
-    tasks = []
-    for region, model, window in itertools.product(regions, job.models, job.windows):
+    def task(region: str, model: Entry, window: Entry) -> Task:
         key = (region, model.name, window.name)
         overrides = [
             override.settings
@@ -35,7 +34,18 @@ def plan(job: Job) -> list[Task]:
         ]
         given = _merged([job.settings, model.settings, window.settings, *overrides])
         made = shelf.model(model, given)
-        tasks.append(Task(key, shelf.data(region, with_covariates(given, made)), made, arguments(FIT_OPTIONS, given)))
+        return Task(key, shelf.data(region, with_covariates(given, made)), made, arguments(FIT_OPTIONS, given))
+
+    joint = [
+        model for model in job.models if joins_regions(shelf.model(model, _merged([job.settings, model.settings])))
+    ]
+    if joint and len(regions) < 2:
+        raise InputError(
+            f"{joint[0].name} in {job.name} fits several regions at once. List them in regions, with no sum."
+        )
+    apart = [model for model in job.models if model not in joint]
+    tasks = list(itertools.starmap(task, itertools.product(regions, apart, job.windows)))
+    tasks += itertools.starmap(task, itertools.product([shelf.together], joint, job.windows))
     return checked(tasks)
 
 
@@ -96,6 +106,7 @@ class _Shelf:
         if job.regions == [] and len(in_file) > 1 and not job.sum:
             raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
         self.regions = list(job.regions or in_file or [""])
+        self.together = ", ".join(self.regions)
 
     def dataset(self, given: Record) -> Dataset:
         options = arguments(FILE_OPTIONS, given)
@@ -105,7 +116,10 @@ class _Shelf:
 
     def data(self, region: str, given: Record) -> Data | Failure:
         own: Record = {"region": self._job.regions or None, "sum": True}
-        if not self._job.sum:
+        if not self._job.sum and region not in self.regions:
+            sizes = {name: self._population(name, given.get("population")) for name in self.regions}
+            own = {"region": self.regions, "population": {name: x for name, x in sizes.items() if x} or None}
+        elif not self._job.sum:
             own = {"region": region or None, "population": self._population(region, given.get("population"))}
         dataset, options = self.dataset(given), arguments(SERIES_OPTIONS, given | own)
         key = repr([id(dataset), options])

@@ -170,7 +170,10 @@ def _serve(lifeline: Any) -> None:
 
 
 def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: str) -> Generator[tuple[Task, Any]]:
-    """Dask gives a dead worker's tasks to another. A result is fetched and released at once, lest it be run again."""
+    """Dask gives a dead worker's tasks to another. A result is fetched and released at once, lest it be run again.
+
+    It counts a death against every task that the worker held, so one that it gives up on runs again at the end, alone.
+    """
     try:
         import distributed
     except ImportError:
@@ -186,19 +189,22 @@ def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: 
         if not client.nthreads():
             _log.warning("The scheduler has no workers yet. Waiting for one: dask worker %s --nthreads 1", address)
         running, finished = {}, distributed.as_completed(loop=client.loop)
+        suspects: list[Task] = []
 
-        def start(count: int) -> None:
-            for task in itertools.islice(tasks, count):
+        def start(some: Iterable[Task], is_alone: bool = False) -> None:
+            for task in some:
                 future = client.submit(functools.partial(attempt, task), key=f"fit-{uuid.uuid4().hex}")
-                running[future.key] = task
+                running[future.key] = task, is_alone
                 finished.add(future)
 
-        start(_QUEUED_ON_CLUSTER)
+        start(itertools.islice(tasks, _QUEUED_ON_CLUSTER))
         for future in finished:
+            task, was_alone = running.pop(future.key)
+            is_suspect = False
             try:
                 result = future.result()
             except distributed.KilledWorker:
-                result = _died()
+                result, is_suspect = _died(), not was_alone
             except Exception as error:
                 if client.status != "running" or future.cancelled():
                     raise ConnectionError(
@@ -206,5 +212,11 @@ def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: 
                     ) from error
                 result = failure(error)
             future.release()
-            start(1)
-            yield running.pop(future.key), result
+            if is_suspect:
+                _log.warning("Workers died while they held %s. It will be tried again alone.", task)
+                suspects.append(task)
+            start(itertools.islice(tasks, 1))
+            if suspects and not running:
+                start([suspects.pop(0)], is_alone=True)
+            if not is_suspect:
+                yield task, result

@@ -10,6 +10,7 @@ from bayes_epi.arrays import Record
 from bayes_epi.calls import exact_text
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
+from bayes_epi.inputs import without_secrets
 from bayes_epi.models.catalogue import MODELS
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
 from bayes_epi.priors import Fixed
@@ -24,7 +25,7 @@ def command_line(fit: Result) -> list[str] | None:
         return None
     return [
         "bayes-epi fit",
-        *map(_quoted, files),
+        *(_quoted(without_secrets(file)) for file in files),
         *_flags(DATA_OPTIONS, _data_options(fit.data)),
         f"--model {fit.model.name}",
         *_flags(MODEL_OPTIONS, model),

@@ -17,6 +17,7 @@ CENTURY = 36_525
 _MOST_NUISANCES = 20
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+_LATEX |= {"*": "{*}", "`": r"\textasciigrave{}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
@@ -182,4 +183,4 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _printable(text))
+    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in _printable(text)))

@@ -2,8 +2,10 @@
 
 import io
 import json
+import logging
 import platform
 import sys
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -12,6 +14,7 @@ import emcee
 import h5py
 import numpy as np
 
+from bayes_epi import inputs
 from bayes_epi._version import __version__
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.errors import InputError
@@ -25,7 +28,7 @@ from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.shear import RidgeShear
 from bayes_epi.sampling.transport import TransportMap
 from bayes_epi.sampling.warmup import Tuning
-from bayes_epi.storage.files import whole_file
+from bayes_epi.storage.files import HeldOpen, whole_file
 from bayes_epi.storage.migrations import MIGRATIONS
 
 FORMAT = "bayes_epi chain"
@@ -33,6 +36,8 @@ FORMAT_VERSION = 2
 
 _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
 _REMEMBERED = 4000
+_OWN = ("fit/", "function/", "mcmc", "parameter_names", "sampler/")
+"""The paths that the checksum covers. A user may add others."""
 _SETTINGS = "seed sampler walkers ensembles ess steps max_steps time_limit"
 _STATE: dict[str, tuple[type, str]] = {
     "sampler": (
@@ -88,8 +93,15 @@ def write_chain(path: Path, chain: Chain) -> None:
         _write_state(file, "sampler", run)
         if chain.posterior.model.kind == "function" and chain.warnings is not None:
             file.create_group("function").update(_memory(cast(Function, chain.posterior.model), chain))
-    with whole_file(path) as partial:
-        partial.write_bytes(image.getbuffer())
+        file.attrs["checksum"] = _checksum(_stored(file))
+    is_checkpoint = chain.warnings is None
+    try:
+        with whole_file(path, is_chain=True, can_wait=is_checkpoint) as partial:
+            partial.write_bytes(image.getbuffer())
+    except HeldOpen as error:
+        if not is_checkpoint:
+            raise
+        logging.getLogger(__name__).warning("A checkpoint was skipped. %s", error)
 
 
 def read_chain(path: Path) -> Chain:
@@ -100,9 +112,11 @@ def read_chain(path: Path) -> Chain:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
             try:
-                return _read(file)
+                chain = _read(file)
             except InputError as error:
                 raise InputError(f"The fit in {path} cannot be set up again. {error}") from None
+        _remember_inputs(chain.posterior.likelihood.data.recipe, path)
+        return chain
     except InputError:
         raise
     except PermissionError:
@@ -111,6 +125,13 @@ def read_chain(path: Path) -> Chain:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not a chain file. Give the .h5 file that bayes-epi fit wrote.") from None
         raise InputError(f"{path} is cut short or damaged ({error}). Copy it again, or fit again.") from None
+
+
+def _remember_inputs(recipe: Record, path: Path) -> None:
+    """The fit's files are named from the folder that it ran in, which is most often this one or one above the chain."""
+    folders = [Path(), *path.resolve().parents]
+    files = [folder / file for file in filter(None, recipe.get("files", ())) for folder in folders]
+    inputs.remember(files, recipe.get("fingerprints", ()))
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
@@ -132,6 +153,9 @@ def _read(file: h5py.File) -> Chain:
         np.stack([contents[f"{_group(index)}/{name}"] for index in range(settings.ensembles)], axis=1)
         for name in ("chain", "log_prob")
     )
+    # Format 1 has no checksum, but zeros in place of its draws can be told.
+    if "checksum" not in file.attrs and not (draws.any(axis=-1).all() and log_prob.all()):
+        raise ValueError("some of its draws are blank")
     run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob)
     posterior = Posterior.from_record(_within(contents, "fit/"))
     if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
@@ -144,18 +168,36 @@ def _read(file: h5py.File) -> Chain:
     return Chain(posterior, run, None if warnings is None else tuple(warnings), contents["fit/versions"], request)
 
 
-def _contents(file: h5py.File) -> Record:
-    """Every dataset, and every attribute of the sampler's state, by its path. JSON is parsed."""
-    contents: Record = {}
+def _stored(file: h5py.File) -> Record:
+    """Every dataset, and every attribute of the sampler's state, by its path."""
+    stored: Record = {}
 
     def take(path: str, item: h5py.Group | h5py.Dataset) -> None:
         if isinstance(item, h5py.Dataset):
-            contents[path] = json.loads(item[()]) if path.startswith("fit/") else item[()]
+            stored[path] = item[()]
         elif path.startswith("sampler"):
-            contents.update({f"{path}/{name}": value.item() for name, value in item.attrs.items()})
+            stored.update({f"{path}/{name}": value.item() for name, value in item.attrs.items()})
 
     file.visititems(take)
-    return contents
+    return stored
+
+
+def _checksum(stored: Record) -> int:
+    """CRC-32 of the paths and values. HDF5's own Fletcher-32 would pass a chunk that is all zeros."""
+    total = 0
+    for path in sorted(path for path in stored if path.startswith(_OWN)):
+        value = np.asarray(stored[path])
+        content = b"\0".join(value.flat) if value.dtype == object else value.tobytes()
+        total = zlib.crc32(content, zlib.crc32(path.encode(), total))
+    return total
+
+
+def _contents(file: h5py.File) -> Record:
+    """What is stored, checked and with its JSON parsed."""
+    stored = _stored(file)
+    if "checksum" in file.attrs and file.attrs["checksum"] != _checksum(stored):
+        raise ValueError("its contents do not match their checksum")
+    return {path: json.loads(value) if path.startswith("fit/") else value for path, value in stored.items()}
 
 
 def _within(contents: Record, group: str) -> Record:

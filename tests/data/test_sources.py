@@ -185,3 +185,13 @@ def test_a_missing_file(command, tmp_path):
 
 def test_the_regions_can_be_listed(write, command):
     assert command("data", write("date,B,A|2021-03-13,1,2"), "--regions")[:2] == (0, "A\nB\n")
+
+
+def test_a_token_in_an_address_reaches_the_server_and_no_file(server, outbreak_file, command, tmp_path):
+    address, chain = f"{server.address}/outbreak.csv?token=s3cret&s3cret#s3cret", tmp_path / "fit.h5"
+    command("fit", address, "--model", "gompertz", "--steps", 8, "--walkers", 16, "--out", chain)
+    command("report", chain, "--out", tmp_path / "fit.html")
+    assert server.asked == ["/outbreak.csv?token=s3cret&s3cret"]
+    assert b"outbreak.csv?token=HIDDEN" in (tmp_path / "fit.html").read_bytes()
+    assert b"s3cret" not in chain.read_bytes() + (tmp_path / "fit.html").read_bytes()
+    assert "s3cret" not in command("data", address.replace("outbreak", "absent"))[2]

@@ -92,6 +92,7 @@ def test_a_file_that_lacks_any_part_is_refused_or_gives_the_same_draws(small, pa
 @pytest.mark.parametrize("value", [None, 3, [], {}, "__import__('os')", {"name": "from-the-future", "options": {}}])
 def test_a_description_that_makes_no_sense_is_refused(path, part, value):
     with h5py.File(path, "r+") as file:
+        del file.attrs["checksum"]
         file[f"fit/{part}"][()] = json.dumps(value)
     with pytest.raises(be.InputError, match=r"chain\.h5"):
         be.load(path)
@@ -99,6 +100,7 @@ def test_a_description_that_makes_no_sense_is_refused(path, part, value):
 
 def test_draws_that_do_not_match_the_model_are_refused(path):
     with h5py.File(path, "r+") as file:
+        del file.attrs["checksum"]
         priors = json.loads(file["fit/priors"][()])
         file["fit/priors"][()] = json.dumps(priors | {"k0": "fixed(0.25)"})
     with pytest.raises(be.InputError, match="damaged"):

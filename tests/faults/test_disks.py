@@ -44,7 +44,7 @@ def as_an_ordinary_user():
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".lock"}
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_a_full_disk_is_reported_before_any_sampling(outbreak, fitted, tmp_path, no_sampling):

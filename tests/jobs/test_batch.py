@@ -185,3 +185,17 @@ def test_file_names_are_safe_and_distinct(keys):
     assert all(
         name.isascii() and name.count(".") == 1 and name == Path(name).name and len(name) < 240 for name in names
     )
+
+
+def test_a_model_of_several_regions_is_fitted_to_them_all_at_once(tmp_path):
+    extra = "population = {North = 1e5, South = 2e5}"
+    job = write_job(tmp_path, models=["gompertz", "sir-regions"], end="2021-03-20", extra=extra)
+    plan = be.batch(job, dry_run=True).status[["region", "model"]].to_numpy().tolist()
+    assert plan == [["North", "gompertz"], ["South", "gompertz"], ["North, South", "sir-regions"]]
+    quick = {"models": ["sir-regions"], "streams": "cases:North,cases:South", "steps": 8, "end": "2021-03-20"}
+    with pytest.warns(be.FitWarning):
+        fit = be.batch(write_job(tmp_path, extra=extra, **quick), workers=1).load()
+    assert fit.data.populations == {"North": 1e5, "South": 2e5}
+    assert {"beta_North", "beta_South"} <= set(fit.quantities)
+    with pytest.raises(be.InputError, match="several regions at once"):
+        be.batch(write_job(tmp_path, models=["sir-regions"], regions=["North"]))

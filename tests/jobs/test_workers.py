@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from regions import program, stamps, wait_for, write_job
@@ -138,3 +139,22 @@ def test_a_worker_names_options_as_its_client_does(on_command_line, named):
     finally:
         ON_COMMAND_LINE.reset(token)
     assert results["max_steps"] == named
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_a_cluster_worker_gets_no_other_blamed(tmp_path):
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+
+    def work(name):
+        """At first the two meet in one worker, and one of them ends it."""
+        is_first = not (tmp_path / name).exists()
+        (tmp_path / name).touch()
+        while is_first and not (name == "fatal" and (tmp_path / "innocent").exists()):
+            time.sleep(0.01)
+        return os._exit(1) if name == "fatal" else name
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 2}
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), distributed.LocalCluster(**local) as cluster:
+        results = dict(run_all(work, ["fatal", "innocent"], 2, scheduler=cluster.scheduler_address))
+    assert results["innocent"] == "innocent"
+    assert "worker died" in results["fatal"].reason

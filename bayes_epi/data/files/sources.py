@@ -22,6 +22,7 @@ from bayes_epi.data.files.published import PUBLISHED
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import LIMITS, within
 from bayes_epi.errors import InputError, listing
+from bayes_epi.inputs import without_secrets
 
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -94,21 +95,20 @@ def _download(address: str) -> tuple[str, bytes]:
     import http.client
     import urllib.request
 
+    shown = without_secrets(address)
     if not address.lower().startswith(("http://", "https://")):
-        raise InputError(f"Cannot fetch {address}: only http and https are read. Download it, and give its path.")
+        raise InputError(f"Cannot fetch {shown}: only http and https are read. Download it, and give its path.")
     try:
         with urllib.request.urlopen(quote(address, safe="%/:=&?~#+!$,;'@()*[]"), timeout=_TIMEOUT) as reply:
-            within("bytes", reply.length or 0, address)
+            within("bytes", reply.length or 0, shown)
             content = _up_to("bytes", reply)
             if reply.length:
                 raise OSError("the connection closed early")
     except InputError:
         raise
     except (OSError, ValueError, http.client.HTTPException) as error:
-        raise InputError(
-            f"Cannot fetch {address}: {error}. Check it, or download the file and give its path."
-        ) from None
-    parts = urlsplit(address)
+        raise InputError(f"Cannot fetch {shown}: {error}. Check it, or download the file and give its path.") from None
+    parts = urlsplit(shown)
     return unquote(parts.path.rpartition("/")[2]) or parts.netloc, content
 
 
