@@ -11,6 +11,8 @@ from bayes_epi.errors import InputError
 from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, REPORTING_OPTIONS, Option, arguments
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_epi.estimators import Survey
 
 _NUMBERS = ["estimate", "lower", "upper"]
@@ -35,6 +37,9 @@ _RATE_OPTIONS = (
     Option("window", "DAYS", "The length of the windows for R. [default: 6]", kind=int),
     Option("floor", "RATE=FLOOR", "Fit beta, gamma or mortality as a decay. Repeatable.", kind=dict, argument="floors"),
     Option("generation", "MEAN,SD", "The generation interval in days, for R_t by the renewal equation."),
+    Option(
+        "final", "STREAM=N", "Add Gamma(t), given this final number or: last. Repeatable.", kind=dict, argument="finals"
+    ),
 )
 
 
@@ -82,6 +87,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     """Estimate rates and reproduction numbers at once, with no sampling.
 
     The table has the single numbers, the latest value of each series and monthly means. CSV and JSON have every value.
+    Several regions give one table of each one's R over windows.
     """
     from bayes_epi import estimators
     from bayes_epi.data.tails import incomplete_tail
@@ -94,6 +100,11 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
         options["generation"] = estimators.generation_interval(*parts)
     data = data_from(files, given)
     common.show_reading(data)
+    if len(data.regions) > 1:
+        if plot or options.keys() - {"gamma", "window"}:
+            raise InputError("Several regions take only --gamma and --window. For the rest, give one --region.")
+        common.put(_windows_text(estimators.window_table(data, **options), form), out)
+        return
     survey = estimators.survey(data, **options)
     common.warn(
         f"THE LAST DAYS LOOK INCOMPLETE: {sign}. These estimates take the counts as they stand, so the latest may be "
@@ -108,6 +119,21 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
         from bayes_epi.plots.estimates import plot_estimates
 
         common.put_figure(plot_estimates(survey), plot)
+
+
+def _windows_text(table: "pd.DataFrame", form: str) -> str:
+    from bayes_epi.results.tables import lay_out, rounded, to_csv
+
+    table = table.astype({"start": str, "end": str})
+    if form in ("csv", "json"):
+        return to_csv(table) if form == "csv" else table.to_json(orient="records", indent=2) + "\n"
+    names = [name for name in ("R_from_cases", "R_from_active") if name in table]
+    rows = [["region", "start", "end", "gamma", *names]]
+    for _, row in table.iterrows():
+        cells = [rounded([row[name + end] for end in ("", "_lower", "_upper")]) for name in names]
+        texts = [cell[0] and "{} ({} to {})".format(*cell) for cell in cells]
+        rows.append([row["region"], row["start"], row["end"], f"{row['gamma']:.3g}", *texts])
+    return lay_out(rows, form, "R = 1 + slope / gamma over windows, with 95% intervals", left=3)
 
 
 def _survey_text(survey: "Survey", form: str) -> str:

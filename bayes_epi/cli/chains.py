@@ -10,6 +10,11 @@ _quantities_option = click.option("--quantities", metavar="A,B", help="Parameter
 _ahead_option = click.option(
     "--days-ahead", type=click.IntRange(0, 10_000), default=0, help="Extend the curves past the data."
 )
+_curves_option = click.option(
+    "--names",
+    metavar="A,B",
+    help="Any streams, compartments or series, such as S,active,R_t; or all. [default: those fitted]",
+)
 
 
 def _names(quantities: str | None) -> list[str] | None:
@@ -40,9 +45,10 @@ def corner(chain: Path, out: Path, quantities: str | None) -> None:
 @common.picture_option
 @common.interval_option
 @_ahead_option
-def plot(chain: Path, out: Path, interval: float, days_ahead: int) -> None:
+@_curves_option
+def plot(chain: Path, out: Path, interval: float, days_ahead: int, names: str | None) -> None:
     """Draw the fit over the data."""
-    common.put_figure(common.open_chain(chain).plot(interval, days_ahead), out)
+    common.put_figure(common.open_chain(chain).plot(interval, days_ahead, names=names), out)
 
 
 @click.command()
@@ -60,9 +66,10 @@ def draws(chain: Path, quantities: str | None, out: Path | None) -> None:
 @common.chain_argument
 @common.interval_option
 @_ahead_option
+@_curves_option
 @common.text_option
-def curves(chain: Path, interval: float, days_ahead: int, out: Path | None) -> None:
+def curves(chain: Path, interval: float, days_ahead: int, names: str | None, out: Path | None) -> None:
     """Print the fitted curves as CSV."""
     from bayes_epi.results.tables import to_csv
 
-    common.put(to_csv(common.open_chain(chain).curves(interval, days_ahead)), out)
+    common.put(to_csv(common.open_chain(chain).curves(interval, days_ahead, names=names)), out)

@@ -4,7 +4,13 @@ A single number is an `Estimate`. A series is a DataFrame with the columns `seri
 `lower` and `upper`.
 """
 
-from bayes_epi.estimators.growth import logistic_growth, transmission_decay, window_reproduction
+from bayes_epi.estimators.growth import (
+    logistic_growth,
+    logistic_rate,
+    transmission_decay,
+    window_reproduction,
+    window_table,
+)
 from bayes_epi.estimators.overview import Survey, survey
 from bayes_epi.estimators.rates import daily_rates, decay_to_floor, fatality, monthly_rates, recovery_rate
 from bayes_epi.estimators.regression import Estimate
@@ -18,10 +24,12 @@ __all__ = [
     "fatality",
     "generation_interval",
     "logistic_growth",
+    "logistic_rate",
     "monthly_rates",
     "recovery_rate",
     "renewal_reproduction",
     "survey",
     "transmission_decay",
     "window_reproduction",
+    "window_table",
 ]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +13,17 @@ from bayes_epi.arrays import Floats
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.estimators.counts import COLUMNS, active_cases, positive, totals
+from bayes_epi.estimators.counts import (
+    COLUMNS,
+    active_cases,
+    check_data,
+    gamma_interval,
+    overdispersion,
+    positive,
+    series_frame,
+    totals,
+)
+from bayes_epi.estimators.rates import recovery_rate
 from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
 
 Windows: TypeAlias = int | Sequence[dt.date | str | float]
@@ -50,6 +60,75 @@ def window_reproduction(data: Data, *, gamma: float, window: Windows = 6) -> pd.
             f"No window holds {_FEWEST} counts above zero. Give a longer {option('window')}, or more dates."
         )
     return pd.DataFrame(rows, columns=[*COLUMNS, "first", "last"])
+
+
+def window_table(
+    data: Data | Mapping[str, Data],
+    *,
+    gamma: float | Mapping[str, float] | None = None,
+    window: Windows | Mapping[str, Windows] = 6,
+) -> pd.DataFrame:
+    """The windows' R for several regions: a row for each `region` and window, from `start` to `end`.
+
+    `R_from_cases` and `R_from_active` each have their interval in columns that end in `_lower` and `_upper`.
+
+    Args:
+        data: Data with several regions, or each region's own by name.
+        gamma: One for all, or by region. A region that has none takes the estimate from its recoveries.
+        window: As for `window_reproduction`: one for all, or by region.
+    """
+    if not isinstance(data, Mapping):
+        check_data(data)
+        data = {name: data.of(name) for name in data.regions} if len(data.regions) > 1 else {data.region: data}
+    for given in (gamma, window):
+        for name in given.keys() - data.keys() if isinstance(given, Mapping) else ():
+            raise unknown("region", name, data)
+    tables = []
+    for name, own in data.items():
+        rate = gamma.get(name) if isinstance(gamma, Mapping) else gamma
+        if rate is None and "recovered" not in own:
+            raise InputError(f"{name or 'The data'} has no recoveries to estimate gamma from. Give {option('gamma')}.")
+        try:
+            rate = recovery_rate(own).estimate if rate is None else rate
+            found = window_reproduction(
+                own, gamma=rate, window=window.get(name, 6) if isinstance(window, Mapping) else window
+            )
+        except InputError as error:
+            raise InputError(f"In {name or 'the data'}: {error}") from None
+        wide = found.pivot(index=["first", "last"], columns="series")
+        start, end = (own.dates(wide.index.get_level_values(edge)) for edge in ("first", "last"))
+        columns = {"region": name, "start": start, "end": end, "gamma": rate}
+        for series, part in itertools.product(found["series"].unique(), Estimate._fields):
+            columns[f"{series}_{part}".removesuffix("_estimate")] = wide[part, series].to_numpy()
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def logistic_rate(data: Data, stream: str = "cases", *, final: float | None = None) -> pd.DataFrame:
+    """Γ(t) = I' / (I (1 − I/I∞)) between reports, with no model: the series `Gamma_cases`, or that of another stream.
+
+    It is constant for a logistic curve. After Ureña-López and González-Morales.
+
+    Args:
+        data: What `read` returned.
+        stream: The running total I, such as "cases" or "deaths".
+        final: I∞, which is taken as exact. By default the last total: Γ then rises falsely towards the end, unless
+            the outbreak is over.
+    """
+    reports = totals(data, stream)
+    size = reports.max() if final is None else positive(final, f"The final number of {stream}")
+    if size < reports.max():
+        raise InputError(f"The final number of {stream} is {size:g}, but {reports.max():g} are reported. Raise it.")
+    reports = reports[(reports > 0) & (reports < size)]
+    if len(reports) < 2:
+        raise InputError(f"This estimate needs {stream} that rise. {wider_window()}")
+    days, counts = reports.index.to_numpy(), reports.to_numpy()
+    new, widths = np.diff(counts), np.diff(days)
+    rate = np.diff(special.logit(counts / size)) / widths
+    exposure = np.divide(new, rate, out=widths * counts[1:] * (1 - counts[1:] / size), where=rate != 0)
+    scatter = overdispersion(new, widths)
+    lower, upper = gamma_interval(np.where(new < 0, np.nan, new / scatter + 0.5), exposure / scatter)
+    return series_frame(data, f"Gamma_{stream}", days[1:], rate, np.where(new == 0, 0.0, lower), upper)
 
 
 def transmission_decay(data: Data, *, gamma: float, window: Windows = 6, source: str = "cases") -> dict[str, Estimate]:

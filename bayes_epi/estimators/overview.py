@@ -13,7 +13,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators import growth, rates
 from bayes_epi.estimators.counts import COLUMNS, check_data, positive
 from bayes_epi.estimators.regression import Estimate
-from bayes_epi.estimators.renewal import renewal_reproduction
+from bayes_epi.estimators.renewal import from_day_1, with_notes
 
 _METHODS = {
     "gamma": "recoveries regressed on active cases",
@@ -52,6 +52,8 @@ def survey(
     window: int = 6,
     floors: Mapping[str, float | str] | None = None,
     generation: Sequence[float] | Floats | None = None,
+    generation_from: int | None = None,
+    finals: Mapping[str, float | str] | None = None,
 ) -> Survey:
     """Run every estimator that the data allows, and note why the others are left out.
 
@@ -61,6 +63,8 @@ def survey(
         window: The days in each window of `window_reproduction`.
         floors: The daily rates to fit as a decay, each with its floor, such as ``{"beta": 0.009}``.
         generation: The generation interval, for `renewal_reproduction`.
+        generation_from: The day of its first chance, as there.
+        finals: The streams for which to give `logistic_rate`, each with its final number or "last".
     """
     check_data(data)
     given, window = (
@@ -115,7 +119,16 @@ def survey(
     if generation is None:
         notes.append(f"No R_t by the renewal equation. State the generation interval with {option('generation')}.")
     else:
-        frames.append(renewal_reproduction(data, generation))
+        chances = from_day_1(generation, generation_from)
+        renewal, remarks = with_notes(data, chances)
+        mean = sum(day * chance for day, chance in enumerate(chances, 1))
+        notes += [f"R_t rests on a mean generation interval of {mean:.3g} days, and is dated by report.", *remarks]
+        frames.append(renewal)
+    for stream, final in (finals or {}).items():
+        size = None if final == "last" else number(final, f"The final number of {stream}")
+        frames.append(growth.logistic_rate(data, stream, final=size))
+        if size is None:
+            notes.append(f"Gamma_{stream} takes the last total as final, so it rises falsely if more are to come.")
     frames = [frame for frame in frames if len(frame)]
     if not found and not frames:
         raise InputError(f"Nothing can be estimated from {listing(data.streams)}. {' '.join(notes)}")

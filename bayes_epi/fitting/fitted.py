@@ -33,11 +33,15 @@ class Fit(Result):
 
         return plot_corner(self, names)
 
-    def plot(self, interval: float = 0.95, days_ahead: int = 0) -> "Figure":
-        """The fit over the data, cumulative and daily, with bands."""
-        from bayes_epi.plots import plot_fit
+    def plot(
+        self, interval: float = 0.95, days_ahead: int = 0, *, names: Sequence[str] | str | None = None
+    ) -> "Figure":
+        """The fit over the data, cumulative and daily, with bands; or else the curves of `names`, as in `curves`."""
+        from bayes_epi.plots import plot_curves, plot_fit
         from bayes_epi.plots.late_reports import plot_triangle_fit
 
+        if names is not None:
+            return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)
         if not self.likelihood.is_by_date:
             return plot_triangle_fit(self, interval)
         return plot_fit(self, interval, days_ahead)

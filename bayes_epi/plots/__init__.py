@@ -8,6 +8,7 @@ from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.estimates import plot_estimates
 from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
+from bayes_epi.plots.orbit import plot_orbit
 from bayes_epi.plots.rates import plot_rates
 from bayes_epi.plots.residuals import plot_residuals
 from bayes_epi.plots.simulated import plot_simulation
@@ -21,6 +22,7 @@ __all__ = [
     "plot_estimates",
     "plot_fit",
     "plot_forecast",
+    "plot_orbit",
     "plot_rates",
     "plot_residuals",
     "plot_simulation",

@@ -22,6 +22,7 @@ def plot_estimates(survey: Survey) -> Figure:
     series = dict(list(survey.series.groupby("series")))
     windows = [name for name in ("R_from_cases", "R_from_active") if name in series]
     panels = [name for name in _RATES if name in series] + ["windows"] * bool(windows) + ["R_t"] * ("R_t" in series)
+    panels += [name for name in series if name.startswith("Gamma_")]
     if not panels:
         raise InputError(
             f"This data gives no rates over time to draw. Give {option('gamma')}, or {option('generation')}."
@@ -32,13 +33,18 @@ def plot_estimates(survey: Survey) -> Figure:
             _draw_rate(axes, survey, name, series)
         elif name == "windows":
             _draw_windows(axes, survey, {window: series[window] for window in windows})
+        elif name != "R_t":
+            _points(axes, series[name], COLOURS[0], "", 3)
+            axes.set_title(rf"$\Gamma(t)$ of {plain(name.removeprefix('Gamma_'))}, which a logistic holds constant")
+            _frame(axes, series[name])
         else:
-            renewal = series[name]
+            # No line crosses the dates that were left out.
+            renewal = series[name].set_index("day").reindex(survey.data["cases"].days)
             axes.fill_between(renewal["date"], renewal["lower"], renewal["upper"], alpha=0.3, lw=0)
             axes.plot(renewal["date"], renewal["estimate"])
             axes.set_title(_RENEWAL)
             _frame(axes, renewal)
-        if name not in _RATES:
+        if name in ("windows", "R_t"):
             axes.axhline(1, color=INK, lw=0.8, ls=":")
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper right", ncols=2)

@@ -1,5 +1,7 @@
 """Plot fitted curves over the reports."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -57,14 +59,16 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
 
 
 @styled()
-def plot_curves(fits: Fits, *, interval: float = 0.95, days_ahead: int = 0) -> Figure:
+def plot_curves(
+    fits: Fits, *, interval: float = 0.95, days_ahead: int = 0, names: Sequence[str] | str | None = None
+) -> Figure:
     """The curves of several fits, in a list or in a dict by label, overlaid on their reports.
 
-    Where their sizes differ more than twentyfold, the scale is logarithmic.
+    Where their sizes differ more than twentyfold, the scale is logarithmic. `names` are as for `Fit.curves`.
     """
     named = labelled(fits)
     tables = [
-        fit.curves(interval, days_ahead).assign(fit=index, region=fit.data.region)
+        fit.curves(interval, days_ahead, names=names).assign(fit=index, region=fit.data.region)
         for index, fit in enumerate(named.values())
     ]
     table = pd.concat(tables, ignore_index=True)
@@ -96,7 +100,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, words: str = "", al
 def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
     """Limits such that a band that runs away, or one day's backlog, does not flatten the rest."""
     observed, fitted = curves["observed"].dropna(), curves["median"].max()
-    usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else max(fitted, 1)
+    usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else fitted if fitted > 0 else 1
     top = min(axes.get_ylim()[1], 2 * usual)
     for date, count in curves.loc[curves["observed"] > top, ["date", "observed"]].drop_duplicates().to_numpy():
         axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False)

@@ -40,6 +40,7 @@ _STYLE = {
 }
 _FILE_TYPES = ("png", "pdf", "svg")
 _HEADINGS = {"cumulative": "Total {}", "new": "New {} a {}", "level": "Current {}"}
+_HEADINGS |= {"compartment": "In {}, detected or not", "series": "{}"}
 
 
 @contextlib.contextmanager

@@ -12,9 +12,9 @@ from bayes_epi.arrays import Floats, Values
 from bayes_epi.calls import number, whole_number
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
-from bayes_epi.observation.model import TREND
 from bayes_epi.priors.parameter import Quantity, vectors
 from bayes_epi.results.checks import check
+from bayes_epi.results.curves import courses, curve_table
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.storage import Chain
 
@@ -133,28 +133,18 @@ class Result:
         columns = ["median", "lower", "upper", "mean", "sd", "best", "ess", "rhat"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
 
-    def curves(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
+    def curves(
+        self, interval: float = 0.95, days_ahead: int = 0, *, names: Sequence[str] | str | None = None
+    ) -> pd.DataFrame:
         """The fitted curves, a row for each stream, kind ("cumulative", "new" or "level") and day.
 
         `lower` and `upper` bound the expected curve, without noise or weekday effects, once all reports are in.
-        `observed` is the data; a count that covers several days is given per day.
+        `observed` is the data; a count that covers several days is given per day. `names` chooses any streams, fitted
+        or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
         """
-        days = np.arange(-1.0, self.data.last_day + checked_days_ahead(days_ahead) + 1)
-        solved = in_batches(lambda values: self.likelihood.observation.totals(values, days, TREND), self.values())
-        levels, frames = interval_levels(interval), []
-        for name, totals in solved.items():
-            stream = self.data[name]
-            kinds = {"level" if stream.level else "cumulative": (totals[:, 1:], stream.totals)}
-            if not stream.level:
-                kinds["new"] = (np.diff(totals), stream.new / (stream.days - stream.since))
-            for kind, (curves, reports) in kinds.items():
-                lower, median, upper = np.nanquantile(curves, levels, axis=0)
-                observed = pd.Series(reports, index=stream.days).reindex(days[1:]).to_numpy()
-                keys = {"stream": name, "kind": kind, "day": days[1:].astype(int), "date": self.data.dates(days[1:])}
-                frames.append(
-                    pd.DataFrame(keys | {"observed": observed, "median": median, "lower": lower, "upper": upper})
-                )
-        return pd.concat(frames, ignore_index=True)
+        days, levels = np.arange(self.data.last_day + max(days_ahead, 0) + 1), interval_levels(interval)
+        solved = in_batches(lambda values: courses(self.likelihood.observation, names, days, values), self.values())
+        return curve_table(solved, self.data, levels)
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
         """The model's derived time series, such as `beta` and `R_t`, with bands: a row for each series and day."""

@@ -143,10 +143,10 @@ def test_renewal_agrees_with_euler_and_lotka(every):
 def test_renewal_has_the_published_posterior_and_widens_it_with_scatter():
     new = noisy(np.full(60, 200.0), np.random.default_rng(2), 10)
     data = as_data(cases=np.cumsum(new))
-    plain = estimators.renewal_reproduction(data, [0, 1], poisson=True).iloc[-1]
+    plain = estimators.renewal_reproduction(data, [0, 1], poisson=True, generation_from=1).iloc[-1]
     posterior = stats.gamma(1 + new[-7:].sum(), scale=1 / (0.2 + new[-9:-2].sum()))
     assert list(plain[["estimate", "lower", "upper"]]) == pytest.approx([posterior.mean(), *posterior.interval(0.95)])
-    wide = estimators.renewal_reproduction(data, [0, 1]).iloc[-1]
+    wide = estimators.renewal_reproduction(data, [0, 1], generation_from=1).iloc[-1]
     assert (wide["upper"] - wide["lower"]) / (plain["upper"] - plain["lower"]) == pytest.approx(21**0.5, rel=0.4)
 
 
@@ -185,3 +185,46 @@ def test_bad_options_are_named(command, outbreak_file, words, message):
     status, _, err = command("rates", outbreak_file, *words)
     assert status == 2
     assert message in err
+
+
+@pytest.mark.parametrize("ending", [[0] * 25, [0] * 14 + [4, 3, 5, 4, 4, 3, 5, 4, 3, 4, 4, 5]])
+def test_renewal_gives_neither_its_prior_nor_a_spike_where_cases_ran_out(ending):
+    data = be.read(table(new_cases=[10] * 20 + [8, 6, 4, 2, 1] + ending))
+    survey = estimators.survey(data, generation=estimators.generation_interval(3, 1.5))
+    found = survey.series.query("series == 'R_t'")
+    assert len(found) > 10
+    assert found["estimate"].max() < 1.5
+    assert any("No R_t" in note and "too few" in note for note in survey.notes)
+
+
+def test_renewal_says_that_there_are_no_new_cases():
+    with pytest.raises(be.InputError, match="no new cases"):
+        estimators.renewal_reproduction(as_data(cases=np.full(30, 99.0)), [0.5, 0.5])
+
+
+def test_imported_cases_infect_but_were_not_infected_here():
+    data = as_data(cases=500.0 * np.arange(30), imported=400.0 * np.arange(30))
+    assert estimators.renewal_reproduction(data, [0.5, 0.5])["estimate"].to_numpy() == pytest.approx(0.2, rel=0.01)
+
+
+def test_a_generation_interval_from_day_0_is_not_shifted_in_silence():
+    data = as_data(cases=1e4 * np.exp(0.1 * np.arange(40)))
+    found = estimators.renewal_reproduction(data, [0, 0, 0, 1], generation_from=0)
+    assert found["estimate"].to_numpy() == pytest.approx(np.exp(0.3), rel=0.01)
+    with pytest.warns(be.FitWarning, match="day 0"):
+        estimators.renewal_reproduction(data, [0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_the_logistic_rate_of_a_logistic_is_its_own(every):
+    data = as_data(every, deaths=5000 / (1 + np.exp(-0.12 * (np.arange(80) - 40))))
+    found = estimators.survey(data, finals={"deaths": 5000}).series.query("series == 'Gamma_deaths'")
+    assert found["estimate"].to_numpy() == pytest.approx(0.12)
+    assert found.eval("lower < 0.12 < upper").all()
+
+
+def test_the_window_table_has_each_region_at_its_own_gamma():
+    regions = {name: as_data(cases=100 * np.exp(rate * np.arange(25))) for name, rate in (("A", 0.1), ("B", 0.05))}
+    found = estimators.window_table(regions, gamma={"A": 0.1, "B": 0.2})
+    assert list(found["R_from_cases"]) == pytest.approx([2] * 4 + [1.25] * 4)
+    assert str(found["end"][0].date()) == "2021-03-07"

@@ -159,3 +159,17 @@ def test_the_scenario_command(command, tmp_path, known):
     assert "nothing else changes" in err
     assert "NOT CONVERGED" in command("scenario", chain, "beta*0.5")[1]
     assert command("scenario", chain, "beta*0.5", "--plot", tmp_path / "fan.gif")[:2] == (2, "")
+
+
+def test_curves_of_compartments_and_of_streams_that_were_not_fitted(known):
+    curves = known.curves(days_ahead=40, names="S,active").pivot(index="day", columns="stream", values="median")
+    truth = exact(curves.index, 0.3, 10)
+    assert curves[["S", "active"]].to_numpy() == pytest.approx(truth[["S", "I"]].to_numpy(), rel=1e-4)
+    assert known.curves(names=["removed"])["observed"].notna().any()
+    assert [axes.get_title("left") for axes in known.plot(names=["S", "R_t"]).axes] == ["In S, detected or not", "R_t"]
+    with pytest.raises(be.InputError, match="Did you mean 'active'"):
+        known.curves(names="activ")
+
+
+def test_the_orbit_plot_ends_on_the_fixed_point():
+    assert be.plots.plot_orbit(0.01, a=1.5).axes[0].lines[0].get_ydata()[[0, -1]] == pytest.approx([0.01, 1])
