@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> None:
     """Show what is read from files of counts, and each repair.
 
-    FILE is a CSV, TSV or .xlsx file, an address, or one of the words jhu, owid and italy for real data.
+    FILE is a CSV file, a workbook, a Parquet, JSON, Stata or R file, an address, or one of the words jhu, owid and
+    italy for real data.
 
     The CSV has running totals (and active cases as a level) as they were reported, before any repair.
     """

@@ -156,8 +156,11 @@ def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTabl
                 covariates.append(CovariateTable(table, columns, hints))
             counts = tidy(table.without(columns.values()), hints, reports)
             candidates.append(replace(counts, dated_by=event_header(table, hints)))
+            candidates[-1].log.doubts += grid.doubts
         except NotASeries as fault:
-            faults.append((grid.cells.size, fault))
+            faults.append((grid.cells.size, InputError(" ".join([str(fault), *grid.doubts]))))
+        except InputError as fault:
+            raise InputError(" ".join([str(fault), *grid.doubts])) from None
         if candidates and candidates[-1].is_series and (covariates or not hints.covariates):
             break
     if not (candidates or covariates):

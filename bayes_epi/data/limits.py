@@ -17,3 +17,9 @@ def within(unit: str, amount: float, place: str, remedy: str = "Cut it down to t
     """Refuse an amount past its limit."""
     if amount > LIMITS[unit]:
         raise InputError(f"{place} is past the limit of {LIMITS[unit]:,} {unit}. {remedy}")
+
+
+def within_table(rows: int, columns: int, place: str) -> None:
+    """Refuse a table that is too large."""
+    for unit, amount in (("rows", rows), ("columns", columns), ("cells", rows * columns)):
+        within(unit, amount, place)

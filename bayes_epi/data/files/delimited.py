@@ -23,19 +23,32 @@ _WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")
 _WESTERN_LETTERS = frozenset("áàâãäçéèêëíìîïñóòôõöúùûüßœÁÉÍÓÚÑÄÖÜÇÃÕÎÈ’“”–—°ºª€\xa0")
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 300
+_CONTROLS = re.compile(r"[\0-\x08\x0e-\x1a]")
 
 
-def from_bytes(content: bytes, name: str, encoding: str | None) -> Grid:
-    """The cells of a text file."""
+def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text of a file, and a note if its encoding had to be inferred."""
     text, note = _decoded(content, name, encoding)
-    text = text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
-    if re.match(r"\s*(<(!doctype|html|\?xml)|\[?\s*\{\s*\")", text[:1000], re.IGNORECASE):
-        raise InputError(f"{name} is a web page, XML or JSON, not a table. Give the counts as CSV or .xlsx.")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if len(_CONTROLS.findall(text[:10_000])) > 2 + len(text[:10_000]) / 50:
+        raise _not_text(name)
+    return text.replace("\0", ""), [f"{name}: {note}"] if note else []
+
+
+def from_text(text: str, name: str, notes: list[str]) -> Grid:
+    """The cells of a text file."""
+    if re.match(r"\s*<(!doctype|html|\?xml)", text[:1000], re.IGNORECASE):
+        raise InputError(f"{name} is a web page or XML, not a table. Give the counts as CSV or .xlsx.")
     within("rows", max(text.count("\n"), text.count("\r")), name)
     separator = _separator(text[:1_000_000])
     within("cells", text.count(separator), name)
     grid = Grid.of(name, _records(text, separator, name))
-    return replace(grid, notes=[f"{name}: {note}"] if note else [], is_split=True)
+    return replace(grid, notes=notes, is_split=True)
+
+
+def _not_text(name: str) -> InputError:
+    remedy = f"Give the counts as CSV; or if it is text, its encoding with {option('encoding')}."
+    return InputError(f"{name} is neither text nor in a format that is read. {remedy}")
 
 
 def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
@@ -60,9 +73,7 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]
         return mended, "read as UTF-8, with stray bytes as cp1252"
     page = _code_page(content)
     if page is None:
-        raise InputError(
-            f"{name} does not look like text. Give a CSV or .xlsx file, or its encoding with {option('encoding')}."
-        )
+        raise _not_text(name)
     return content.decode(page, "replace"), f"not UTF-8, so read as {page} ({option('encoding')} changes that)"
 
 

@@ -16,6 +16,11 @@ from bayes_epi.data.limits import within
 
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 
+FORMULA = "=formula"
+"""The text of a workbook's cell that has a formula, but no stored value."""
+
+NO_VALUE = "Open the workbook in a spreadsheet program and save it, which stores the values."
+
 
 @dataclass
 class Grid:
@@ -63,7 +68,6 @@ class Grid:
     @classmethod
     def of_columns(cls, name: str, headers: list[str], columns: list[tuple[Ints, list[str]]]) -> Self:
         """From headers, and for each column the positions of its cells among some texts."""
-        within("columns", len(columns), name)
         trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
         cells = np.zeros((1 + len(columns[0][0]) if columns else 0, len(columns)), dtype=np.int32)
         for at, (header, (which, texts)) in enumerate(zip(headers, columns, strict=True)):
@@ -71,6 +75,15 @@ class Grid:
             cells[1:, at] = np.array([trimmed[_trim(text)] for text in texts])[which]
         rows = np.flatnonzero(cells.any(axis=1))
         return cls(name, list(trimmed), cells[rows], rows + 1, np.full(len(rows), len(columns)))
+
+    @property
+    def doubts(self) -> list[str]:
+        """A warning of the formulas that have no stored value, if there are any."""
+        if FORMULA not in self.texts:
+            return []
+        rows, columns = np.nonzero(self.cells == self.texts.index(FORMULA))
+        first = f"the first in row {self.rows[rows[0]]}, column {columns[0] + 1}"
+        return [f"{self.name} has formulas with no stored value: {len(rows)}, {first}. {NO_VALUE}"]
 
     def row(self, index: int) -> list[str]:
         """The texts of one row."""

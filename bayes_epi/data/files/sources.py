@@ -16,7 +16,7 @@ from urllib.parse import quote, unquote, urlsplit
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.files import delimited, frames, typed
+from bayes_epi.data.files import formats, typed
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.files.published import PUBLISHED
 from bayes_epi.data.hints import Hints
@@ -27,11 +27,6 @@ from bayes_epi.inputs import without_secrets
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"%PDF": "a PDF",
-    b"\x89HDF": "an HDF5 file, such as a chain",
-}
 _TIMEOUT = 30
 """Seconds to wait for a server that has gone silent."""
 
@@ -66,15 +61,7 @@ def grids(source: Any, hints: Hints) -> Iterator[Grid]:
     else:
         raise InputError(f"Cannot read a {type(source).__name__}. Give a file, an address, a DataFrame or arrays.")
     within("bytes", len(content), name)
-    content = _unpacked(content, name)
-    if content.startswith(b"PK\x03\x04"):
-        return typed.from_workbook(content, name, hints.sheet)
-    if content.startswith(b"PAR1"):
-        return (typed.from_frame(frame, name) for _, frame in frames.from_parquet(content, name))
-    for mark, what in _OTHER_FORMATS.items():
-        if content.startswith(mark):
-            raise InputError(f"{name} is {what}. Give the counts as CSV or as a plain .xlsx workbook.")
-    return iter([delimited.from_bytes(content, name, hints.encoding)])
+    return formats.tables(_unpacked(content, name), name, hints)
 
 
 def _load(path: Path) -> bytes:
@@ -112,7 +99,7 @@ def _download(address: str) -> tuple[str, bytes]:
     return unquote(parts.path.rpartition("/")[2]) or parts.netloc, content
 
 
-def _unpacked(content: bytes, name: str) -> bytes:
+def _unpacked(content: bytes, name: str, is_inner: bool = False) -> bytes:
     """The content of a compressed file, or of a zip archive of one file. A workbook stays as it is."""
     try:
         for mark, unpack in _COMPRESSIONS.items():
@@ -124,11 +111,13 @@ def _unpacked(content: bytes, name: str) -> bytes:
         archive = zipfile.ZipFile(io.BytesIO(content))
         within("bytes when unpacked", sum(member.file_size for member in archive.infolist()), name)
         members = [member for member in archive.namelist() if not (member.endswith("/") or "__MACOSX" in member)]
-        if "[Content_Types].xml" in members:
+        if "[Content_Types].xml" in members or "content.xml" in members:
             return content
-        if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files: {listing(members, 5)}. Give one, as CSV or .xlsx.")
-        return _up_to("bytes when unpacked", archive.open(members[0]))
+        if len(members) != 1 or is_inner:
+            raise InputError(
+                f"{name} holds {len(members)} files: {listing(map(repr, members), 5)}. Unpack it, and give one."
+            )
+        return _unpacked(_up_to("bytes when unpacked", archive.open(members[0])), name, is_inner=True)
     except InputError:
         raise
     except _DAMAGE as error:

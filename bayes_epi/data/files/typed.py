@@ -1,10 +1,8 @@
-"""Workbooks, DataFrames and arrays. Their cells are written out as text that can be read in one way only."""
+"""DataFrames and arrays. Their cells are written out as text that can be read in one way only."""
 
 import datetime as dt
-import io
 import re
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,44 +10,9 @@ import pandas as pd
 
 from bayes_epi.arrays import Ints
 from bayes_epi.data.files.grids import Grid
-from bayes_epi.data.headers import fold, meaning
-from bayes_epi.data.limits import within
-from bayes_epi.errors import InputError, option, unknown
-
-
-def from_workbook(content: bytes, name: str, sheet: str | None) -> Iterator[Grid]:
-    """The sheet that is named, or else each sheet in turn, hidden ones last."""
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not needed
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
-        chosen = [page for page in sheets if sheet is None or fold(page.title) == fold(sheet)]
-        if sheet is not None and not chosen:
-            raise unknown("sheet", sheet, book.sheetnames, f"in {name}")
-        if not chosen:
-            raise ValueError("it has no sheets")
-        for page in chosen:
-            page.reset_dimensions()  # some programs state a wrong size
-            with warnings.catch_warnings(action="ignore"):
-                grid = Grid.of(f"{name}, sheet {page.title!r}" if len(sheets) > 1 else name, _rows(page, name))
-            if len(chosen) > 1:
-                grid.notes.append(f"{grid.name} is the first that holds a series ({option('sheet')} chooses another)")
-            yield grid
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can fail anywhere in the parser
-        raise InputError(f"Cannot read {name} as a workbook: {error}. Save it again, as .xlsx or CSV.") from None
-
-
-def _rows(page: Any, name: str) -> Iterator[list[str]]:
-    cells = 0
-    for count, row in enumerate(page.iter_rows(values_only=True)):
-        cells += len(row)
-        within("cells", cells, name)
-        within("rows", count, name)
-        yield [_text(value) for value in row]
+from bayes_epi.data.headers import meaning
+from bayes_epi.data.limits import within_table
+from bayes_epi.errors import InputError
 
 
 def from_arrays(source: Any) -> Grid:
@@ -64,12 +27,11 @@ def from_arrays(source: Any) -> Grid:
 
 def from_frame(frame: pd.DataFrame, name: str) -> Grid:
     """The cells of a DataFrame, with its index if that says anything. Text, such as the code "01", stays as it is."""
-    within("cells", frame.size, name)
-    within("rows", len(frame), name)
+    within_table(len(frame), frame.shape[1], name)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
     levels = [header if isinstance(header, tuple) else (header,) for header in frame.columns]
-    headers = [" ".join(map(_text, parts)) for parts in levels]
+    headers = [" ".join(map(cell_text, parts)) for parts in levels]
     return Grid.of_columns(name, headers, [_texts(frame.iloc[:, index]) for index in range(len(headers))])
 
 
@@ -95,10 +57,13 @@ def _texts(column: pd.Series) -> tuple[Ints, list[str]]:
         which, values = pd.factorize(column)
     except TypeError:  # cells that hold lists
         which, values = pd.factorize(column.map(str))
-    return which, [*map(_text, values), ""]
+    return which, [*map(cell_text, values), ""]
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A typed value as text."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, float | np.floating):

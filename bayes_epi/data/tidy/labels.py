@@ -1,5 +1,7 @@
 """Find the columns that tell rows of one date apart: regions, their parts, age groups and so on."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -87,9 +89,10 @@ def _is_finer(column: Column, main: Column) -> bool:
 
 
 def _may_divide(column: Column) -> bool:
-    return column.content == "text" or (
-        column.content == "number" and column.meaning.has("stratum", "tier", "code", "id")
-    )
+    if column.content != "number":
+        return column.content == "text"
+    has_leading_zeros = any(re.fullmatch(r"0\d+", text) for text in column.distinct[1][:100])
+    return column.meaning.has("stratum", "tier", "code", "id") or (has_leading_zeros and not column.meaning.tags)
 
 
 def _together(*keys: Ints) -> Ints:

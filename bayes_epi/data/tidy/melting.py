@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.arrays import Floats, Ints
+from bayes_epi.data.files.grids import FORMULA, NO_VALUE
 from bayes_epi.data.files.tables import Table
 from bayes_epi.data.headers import meaning, spelling
 from bayes_epi.data.hints import Hints, column_option
@@ -81,7 +82,7 @@ class Melter:
         order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
 
         def rank(kind: str | None) -> tuple[bool, bool, int, int]:
-            is_empty = not any(column.cells.any() for measure in kinds[kind] for column in measure.columns)
+            is_empty = not any(column.content == "number" for measure in kinds[kind] for column in measure.columns)
             places = {spelling(measure.place) for measure in kinds[kind]}
             return is_empty, spelling(TOTAL) not in places, -len(places), order.index(kind)
 
@@ -110,33 +111,40 @@ class Melter:
 
     def _melt(self, measures: list[Measure]) -> Panel:
         """The values of measures that differ only in their place, each with what is added to it."""
-        panel = self._cells(measures)
-        for addends in zip(*(measure.added for measure in measures), strict=False):
-            other = self._cells([replace(a, place=m.place) for a, m in zip(addends, measures, strict=True)])
-            panel = replace(panel, values=self._sum(panel, other, measures[0]), faults=other.faults | panel.faults)
-        return panel
+        first = measures[0]
+        label = f"columns such as {first.columns[0]}" if len(measures) > 1 and first.info.tags else first.label
+        place = f"{self.table.name} ({label})"
+        cells, faults = self._cells(measures, place)
+        for at in range(max(len(measure.added) for measure in measures)):
+            addends = [replace(m.added[at], place=m.place) for m in measures if at < len(m.added)]
+            more, further = self._cells(addends, place)
+            cells, faults = self._sum(cells, more, first), further | faults
+        panel = Panel(place, *(cells[name].to_numpy() for name in ("unit", "time", "value")), faults=faults)
+        return latest_counts(panel, cells["reported"].to_numpy(), self.reports, self.log) if self.reports else panel
 
-    def _sum(self, first: Panel, second: Panel, measure: Measure) -> Floats:
-        """Two columns added up. Beside a count, a blank is no new cases."""
-        both = pd.DataFrame({"first": first.values, "second": second.values})
+    def _sum(self, first: pd.DataFrame, second: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+        """Two sets of cells added up. Beside a count, a blank is no new cases."""
+        keys = ["unit", "time", "reported"]
+        left, right = (each.assign(turn=each.groupby(keys, dropna=False).cumcount()) for each in (first, second))
+        cells = left.merge(right, how="outer", on=[*keys, "turn"], sort=True)
+        both = cells[["value_x", "value_y"]]
         is_blank = both.isna().all(axis=1)
         if both[~is_blank].isna().any(axis=None):
             self.log.notes.append(f"{measure.stream}: in {measure.label}, a blank beside a count adds no new cases")
-            shape = Increments.of(first.unit, first.times, both.sum(axis=1, skipna=False).to_numpy())
+            shape = Increments.of(*(first[name].to_numpy() for name in ("unit", "time", "value")))
             if classify(measure.stream, measure.info, shape, [shape], meaning(""), self.hints).kind != "new":
-                both = both.groupby(first.unit).ffill()
-        return both.sum(axis=1).mask(is_blank).to_numpy()
+                both = both.groupby(cells["unit"]).ffill()
+        return cells[keys].assign(value=both.sum(axis=1).mask(is_blank))
 
-    def _cells(self, measures: list[Measure]) -> Panel:
+    def _cells(self, measures: list[Measure], place: str) -> tuple[pd.DataFrame, dict[int, str]]:
+        """The unit, time, date of report and value of each cell, in order; and the fault of each unit that has one."""
         table, first, positions = self.table, measures[0], {place: at for at, place in enumerate(self.places)}
         columns = [column for measure in measures for column in measure.columns]
         offsets = np.array([positions.get(spelling(measure.place), 0) for measure in measures for _ in measure.columns])
         rows = np.arange(len(self.unit)) if first.rows is None else np.flatnonzero(first.rows)
         cells = np.column_stack([column.cells[rows] for column in columns])
         units = (self.unit[rows, None] * max(len(positions), 1) + offsets).ravel()
-        times = self.times if table.dated else self.times[rows]
-        label = f"columns such as {columns[0]}" if len(measures) > 1 and first.info.tags else first.label
-        place = f"{table.name} ({label})"
+        times = self.times if len(self.times) == 1 else self.times[rows]
 
         which, codes = pd.factorize(cells.ravel())
         texts = [columns[0].texts[code] for code in codes.tolist()]
@@ -147,15 +155,18 @@ class Melter:
         bad = np.flatnonzero(np.isinf(values))
         for at in bad[np.unique(units[bad], return_index=True)[1]].tolist():
             row, column = divmod(at, len(columns))
-            faults[int(units[at])] = (
-                f"{table.name}, row {table.rows[rows[row]]}, column {columns[column]}: {texts[which[at]][:60]!r} is "
-                f"not a count. Correct it, leave it blank, or name it with {option('missing')}."
-            )
-        direction = -1 if np.sign(np.diff(times.ravel())).sum() < 0 else 1  # which of two rows for a date is the later
+            cell = f"{table.name}, row {table.rows[rows[row]]}, column {columns[column]}"
+            faults[int(units[at])] = f"{cell}: {_fault(texts[which[at]])}"
+        direction = -1 if np.nansum(np.sign(np.diff(times.ravel()))) < 0 else 1  # which of a date's rows is the later
         times = np.broadcast_to(times, cells.shape).ravel()
         order = np.lexsort((direction * np.arange(len(times)), times, units))
-        panel = Panel(place, units[order], times[order], values[order], faults=faults)
-        if not self.reports:
-            return panel
-        reported = np.repeat(self.reports.of(table)[rows], len(columns))
-        return latest_counts(panel, reported[order], self.reports, self.log)
+        order = order[~np.isnan(times[order])]
+        reported = np.repeat(self.reports.of(table)[rows], len(columns))[order] if self.reports else 0
+        found = {"unit": units[order], "time": times[order], "reported": reported, "value": values[order]}
+        return pd.DataFrame(found, copy=False), faults
+
+
+def _fault(text: str) -> str:
+    if text == FORMULA:
+        return f"the formula has no stored value. {NO_VALUE}"
+    return f"{text[:60]!r} is not a count. Correct it, leave it blank, or name it with {option('missing')}."
