@@ -35,7 +35,7 @@ class Option:
         return self.name.replace("-", "_")
 
 
-DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks")
+DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks", "period-starts", "as-written")
 
 SERIES_OPTIONS = (
     Option("region", "NAME", "The region to read, where the file has several. Repeatable.", kind=list),

@@ -93,7 +93,7 @@ class Dataset:
             members = selection.spellings or [name]
             sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._population_tables, log)
         known = [size for name in selections if (size := sizes[name])]
-        first = _first_day(raw, listing(filter(None, [self._table_set.name, *selections])), log)
+        first = _first_day(raw, listing(filter(None, [self._table_set.name, *selections])))
         covariates = self._covariates_of(selections, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
@@ -187,7 +187,7 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 
-def _first_day(raw: dict[StreamKey, Stream], place: str, log: ReadLog) -> int:
+def _first_day(raw: dict[StreamKey, Stream], place: str) -> int:
     """The day of the first count above zero, if the streams make a series at all."""
     days = np.unique(np.concatenate([stream.days for stream in raw.values()]))
     firsts = [day for stream in raw.values() for day in stream.days[stream.totals > 0][:1]]
@@ -199,10 +199,6 @@ def _first_day(raw: dict[StreamKey, Stream], place: str, log: ReadLog) -> int:
     if len(days) < FEWEST:
         raise InputError(f"{place}: too few dates have a count, only {len(days)}. Give at least {FEWEST}.")
     within("days from first to last", np.ptp(days), place, "Look for a mistyped year.")
-    gaps = np.diff(days)
-    if gaps.max() > max(300, 5 * np.median(gaps)) and min(gaps.argmax() + 1, len(gaps) - gaps.argmax()) <= 2:
-        before, after = (dt.date.fromordinal(int(day)) for day in days[gaps.argmax() :][:2])
-        log.doubts.append(f"There is no report between {before} and {after}. Is a year mistyped?")
     return int(min(firsts))
 
 

@@ -23,11 +23,15 @@ _TIME = re.compile(
 )
 _THREE = re.compile(r"x?(\d{1,4})[-/._年 ] ?(\d\d?)[-/._月 ] ?(\d{1,4})[.日]?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)([01]\d)([0-3]\d)(?:\.0+|t?\d{6}z?)?", re.ASCII)
+_WEEK_WORD = r"(?:(?:epi ?)?(?:w|wk|week)|ew|kw|se?|sem|semana|semaine|settimana|woche)\.?"
 _WEEK = re.compile(
-    r"(\d{4})[-/_ ]?(?:w|wk|week|ew|kw|se?)[-_ ]?(\d\d?)|(?:w|wk|week|kw|se?) ?(\d\d?)[-/, ]+(\d{4})", re.ASCII
+    rf"(\d{{4}})[-/_, ]*{_WEEK_WORD}[-_ ]?(\d\d?)|{_WEEK_WORD} ?(\d\d?)(?:[-/_, ]+| (?:of|de|del) )(\d{{4}})", re.ASCII
 )
 _PERIOD = re.compile(r"(\d{4})[-/_ m](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
 _NUMBER = re.compile(r"(?:([a-z]+)[ _]?)?(-?\d{1,13}(?:\.\d*)?(?:e\+?\d\d?)?)", re.ASCII)
+_UNTIL = re.compile(r"[-–—~/]+| (?:to|through|thru|until|a|al|au|ate|bis) ")
+_DIGIT = re.compile("[0-9]")
+_DAYS = ("date", "unordered", "dotted")
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _SPREADSHEET, _UNIX = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
 _SERIALS = (20_000, 80_000)
@@ -39,6 +43,8 @@ class Dates(NamedTuple):
 
     days: Floats
     how: str = ""
+    are_days: bool = True
+    """Whether they were written as single days, which may still stand for the periods that they open."""
 
 
 class _Cell(NamedTuple):
@@ -47,6 +53,7 @@ class _Cell(NamedTuple):
     form: str = ""
     parts: tuple[float, ...] = ()
     time: float = 0.0
+    ends_range: bool = False
 
 
 def is_date(text: str) -> bool:
@@ -79,19 +86,52 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
     read(("week",), lambda some: _weeks(some, header, hints.dates))
     read(("period",), lambda some: ([_month_end(*cell.parts) for cell in some], "months, each dated by its last day"))
     dated = int(np.isfinite(days).sum())
+    are_days = any(cell.form in _DAYS or (cell.form == "number" and _SERIALS[0] <= cell.parts[0]) for cell in cells)
     read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, hints, dated))
-    steps = np.diff(np.unique(days[np.isfinite(days)]))
-    if header.has("start") and not header.has("onset") and dated and len(steps) and (steps % 7 == 0).all():
-        days += 6
-        hows.append("the starts of weeks, each dated by its last day")
+    if has_ranges := any(cell.ends_range for cell in cells):
+        hows.append("ranges of days, each dated by its last")
     days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
-    return Dates(days, ", ".join(filter(None, hows)))
+    return Dates(days, ", ".join(filter(None, hows)), are_days and not has_ranges)
+
+
+def year_and_week(text: str, is_weekly: bool) -> tuple[int, int]:
+    """The year and number of the week that a cell names, or zeros. `is_weekly` says that 2020-10 is a week."""
+    cell = _as_week(_cell(text)) if is_weekly else _cell(text)
+    return (int(cell.parts[0]), int(cell.parts[1])) if cell.form == "week" else (0, 0)
 
 
 def _cell(text: str) -> _Cell:
-    if len(text) > 60:
+    if len(text) > 70:
         return _Cell()
-    text, time = plain(text).lower().strip("* "), 0.0
+    text = plain(text).lower().strip("* ")
+    cell = _single(text)
+    return cell if cell.form or not _DIGIT.search(text) else _range_end(text)
+
+
+def _range_end(text: str) -> _Cell:
+    """The last day of "3-9 Jan 2022", "Jan 3-9, 2022", "2022-01-03/2022-01-09" or "Week 1 (03.01. bis 09.01.2022)"."""
+    text = text.rpartition("(")[2].rstrip(")")
+    for joint in _UNTIL.finditer(text):
+        first, last = text[: joint.start()].strip(), text[joint.end() :].strip()
+        months = [word for word in re.findall(r"[a-z]+", first) if word in MONTHS]
+        year = re.match(r"\d{4}\b", first)
+        is_partial = (
+            len(first) < 30 and _DIGIT.search(first) and not (joint[0] in "-/" and joint[0] in last and not months)
+        )
+        for end in (last, *(f"{month} {last}" for month in months[-1:]), *([f"{year[0]}-{last}"] if year else [])):
+            cell = _single(end)
+            if cell.form in _DAYS and (_single(first).form in _DAYS or is_partial) and _has_year(end, cell):
+                return cell._replace(ends_range=True)
+    return _Cell()
+
+
+def _has_year(text: str, cell: _Cell) -> bool:
+    """Whether the end of a range spells a year, which "9-16 Jan" does not."""
+    return cell.form != "date" or bool(re.search(r"\d{4}|[a-z]\.?[ -]\d\d$", text))
+
+
+def _single(text: str) -> _Cell:
+    time = 0.0
     if ":" in text and (clock := _TIME.search(text)):
         hour = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * clock[4].startswith("p")
         text, time = (
@@ -118,6 +158,8 @@ def _spelt(text: str, time: float) -> _Cell:
     months = [MONTHS[word] for word in words if word in MONTHS]
     others = [word for word in words if word not in MONTHS and len(word) > 3 and word != "feira"]
     if not months or len(others) > 1 or (others and not text.startswith(others[0])) or ":" in text:
+        return _Cell()
+    if re.search(r"(?<!\d)\d\d? ?[-–] ?\d\d?(?!\d)", text):  # a range, as in "10-16 Jan"
         return _Cell()
     sizes = [len(number) for number in numbers]
     if sizes == [4]:
@@ -159,6 +201,7 @@ def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[f
     spans = {name: np.ptp(days) for name, days in valid.items() if len(days) == max(map(len, valid.values())) > 0}
     left = [name for name, span in spans.items() if span <= max(366, 3 * min(spans.values()))] or ["day-first"]
     left = [name for name in left if name != "year-first"] or left
+    left = [name for name in left if _is_regular(valid[name])] or left
     if len(left) > 1 and any(cell.form != "dotted" for cell in cells):  # with dots, the day comes first everywhere
         for one, other in zip(*(readings[name] for name in left), strict=True):
             if one != other and math.isfinite(one + other):
@@ -170,9 +213,16 @@ def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[f
     return readings[left[0]], left[0].replace("-", " ")
 
 
+def _is_regular(days: Floats) -> bool:
+    """Whether four or more dates are whole weeks apart, which a wrong order of day and month would not give."""
+    steps = np.diff(np.unique(days))
+    return len(steps) >= 3 and not (steps % 7).any()
+
+
 def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list[float], str]:
     """Weeks by the calendar whose years have a week 53 where these do; failing that, by the header."""
     weeks = [(int(cell.parts[0]), int(cell.parts[1])) for cell in cells]
+    weeks = _with_old_years(weeks)
     present = set(weeks)
     short = [year for year, week in present if week == 52 and (year + 1, 1) in present and (year, 53) not in present]
 
@@ -185,6 +235,19 @@ def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list
     names.remove(name)
     what = "ISO weeks, each dated by its Sunday" if name == "iso-weeks" else "MMWR weeks, each dated by its Saturday"
     return [_week_end(*week, name) for week in weeks], f"{what} ({option('dates', names[0])} changes that)"
+
+
+def _with_old_years(weeks: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A week 53 under a year that has none, in either calendar, is the old year's if that has one."""
+    present = set(weeks)
+
+    def has_53(year: int) -> bool:
+        return any(math.isfinite(_week_end(year, 53, style)) for style in ("iso-weeks", "mmwr-weeks"))
+
+    def is_late(year: int) -> bool:
+        return not has_53(year) and has_53(year - 1) and ((year - 1, 52) in present or (year, 52) not in present)
+
+    return [(year - (week == 53 and is_late(year)), week) for year, week in weeks]
 
 
 def _week_end(year: int, week: int, style: str) -> float:

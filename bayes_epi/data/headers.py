@@ -47,6 +47,11 @@ class Meaning(NamedTuple):
         return next((kind for kind in ("cumulative", "new", "period", "total") if kind in self.tags), None)
 
     @property
+    def is_level(self) -> bool:
+        """Whether it surely names who is in a state now, as "currently in hospital" does."""
+        return self.has("census", "active") and self.kind in (None, "total") and not self.has("deaths", "admissions")
+
+    @property
     def origin(self) -> str:
         """Whether it says "local" or "imported", and not both."""
         found = self.tags & {"local", "imported"}
@@ -93,14 +98,16 @@ def meaning(header: str) -> Meaning:
         return Meaning(frozenset({"derived"}), header)
     found = list(_WORD.finditer("".join(plain(character)[:1] or " " for character in header)))
     words = [match[0].lower() for match in found]
-    if tuple(words) in PHRASES:
-        return Meaning(frozenset({PHRASES[tuple(words)]}), known=True)
+    if phrase := PHRASES.get(" ".join(words)):
+        return Meaning(frozenset(phrase.split()), known=True)
     tags = [set(_tags(word)) for word in words]
     for at, (word, following) in enumerate(zip(words, [*words[1:], ""], strict=False)):
         if tags[at] == {"per"} and TAGS.get(following) in ("day", "week", "month"):
             tags[at], tags[at + 1] = {"new"}, {"filler"}
         elif word in ("covid", "cov") and following.isdigit():
             tags[at + 1] = {"filler"}
+        elif word == "in" and following in ("hospital", "hospitals", "icu", "isolation", "care") and at < 2:
+            tags[at] = {"census"} if not at or not tags[0] & {"deaths", "cases"} else tags[at]
         elif _is_of_name(found, tags, at):
             tags[at] = set()
     others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]

@@ -48,7 +48,8 @@ def read(
         counts: "cumulative" or "new".
         levels: Streams that count who is in a state now, as "active" does.
         where: Read only the rows with these values, such as ``{"disease": "Measles"}``.
-        dates: "day-first", "month-first", "year-first", "iso-weeks" or "mmwr-weeks".
+        dates: "day-first", "month-first", "year-first", "iso-weeks" or "mmwr-weeks"; or "period-starts" or
+            "as-written", for whether each date opens its week or month.
         day_zero: The date of day 0, where the file numbers its days.
         decimal: The decimal mark: "point" or "comma".
         missing: Further texts that stand for a missing count.

@@ -76,10 +76,11 @@ class TableSet:
     def select(self, names: list[str], is_sum: bool, log: ReadLog) -> Selection:
         """The regions named; or with none named, the only one, or all for a sum."""
         if not (names or is_sum):
-            names = self._default()
+            names = self._default(log)
         if not names:
+            whole = "All regions" if is_sum and self.regions else ""
             everything = {table: np.ones(table.regions.size, dtype=bool) for table in self.tables}
-            return Selection("All regions" if len(self.regions) > 1 else "".join(self.regions), [], everything, is_sum)
+            return Selection("".join(self.regions) if len(self.regions) == 1 else whole, [], everything, is_sum)
         units: dict[Counts, Mask] = {}
         spellings = []
         for name in names:
@@ -99,10 +100,15 @@ class TableSet:
         spellings = list(dict.fromkeys(spellings))
         return Selection(" + ".join(spellings), spellings, units, is_sum)
 
-    def _default(self) -> list[str]:
+    def _default(self, log: ReadLog) -> list[str]:
         for table in self.tables:
+            main = table.regions.main
             if table.default:
+                others = listing(name for name in table.regions.names if name != table.default)
+                log.notes.append(f"region: {table.default}; the headers of {table.name} also have {others}")
                 return [table.default]
+            if main and main.role in ("stratum", "indicator") and set(self.regions) == set(table.regions.names):
+                return []
             if table.is_guess and len(names := table.regions.names) == 1:
                 raise InputError(
                     f"The header {names[0]!r} in {table.name} does not say what its column holds. "

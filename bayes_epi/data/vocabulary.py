@@ -11,8 +11,10 @@ _WORDS = {
     "deaths": """death deaths dead died deceased fatal fatalities muerte muertes muertos fallecido fallecidos
         fallecimientos def defuncion defunciones decesos obito obitos morte mortes mortos deceduti decesso decessi morti
         deces decedes morts dc tote todesfall todesfalle todesfaelle verstorben verstorbene gestorben gestorbene
-        sterbefalle""",
-    "recovered": """recovered recoveries recovery cured discharged recuperado recuperados recuperacion curados altas
+        sterbefalle fatality
+        fallecida muerto muerta falecido deceduto deceduta decede decedee""",
+    "recovered": """recovered recoveries recovery cured recover discharge discharged
+        recuperado recuperados recuperacion curados altas
         guariti dimessi gueris guerisons retablis genesen genesene geheilt""",
     "removed": "removed",
     "active": "active actives prevalence activos ativos attivi attualmente actifs aktiv aktive",
@@ -22,6 +24,10 @@ _WORDS = {
         autoctono autoctonos autoctones autoctoni autochtone autochtones autochthon autochthone""",
     "imported": """imported imports importations importado importados importato importati importe importes importiert
         importierte overseas abroad""",
+    "class": """probable probables provavel provaveis probabili wahrscheinlich wahrscheinliche suspected suspect
+        suspects sospechoso sospechosos suspeito suspeitos sospetti verdacht verdachts possible presumptive presumed
+        clinical asymptomatic symptomatic severe mild pcr antigen previously previous revised""",
+    "outcome": "outcome outcomes evolucao evolucion evolution desenlace desfecho esito ausgang exit egreso resolution",
     # What kind of count
     "cumulative": """cumulative cumulated cum cumul accumulated acumulado acumulados acumulada acumuladas acum
         cumulativo cumulativi cumulati cumule cumules cumulatif kumulativ kumuliert kumulierte""",
@@ -31,8 +37,13 @@ _WORDS = {
     "period": "weekly monthly semanal semanales semanais settimanali hebdomadaires wochentlich",
     "count": """count counts value values number num n numero valor cantidad quantidade valore conteggio nombre nb
         valeur anzahl zahl wert observation""",
-    "level": """bed beds convalescent current currently hospitalized hospitalised icu hospitalizados uci uti internados
-        ricoverati ospedalizzati terapia isolamento hospitalises reanimation hospitalisiert""",
+    "level": """hospitalized hospitalised icu hospitalizados uci uti internados ricoverati ospedalizzati terapia
+        isolamento hospitalises reanimation hospitalisiert ventilated""",
+    "census": """bed beds convalescent current currently occupied occupancy census inpatients prevalent camas ocupadas
+        actualmente leitos ocupados atualmente letti occupati lits occupes actuellement betten belegt belegte aktuell
+        derzeit""",
+    "service": """visits consultations attendances doses vaccinated vaccinations samples calls patients contacts
+        consultas dosis vacunados muestras atendimentos vacinados visites passages impfungen""",
     "derived": """% pct percent percentage rate rates ratio million thousand capita smoothed average avg mean rolling
         moving biweekly change excess density growth cfr tasa taxa media promedio porcentaje variazione tasso taux
         moyenne inzidenz anteil mittelwert test tests tested testing pruebas testes tamponi testati negative negatives
@@ -41,12 +52,14 @@ _WORDS = {
     # Time
     "date": "date dates datetime timestamp time dt fecha data datum",
     "day": "day days t dia dias giorno jour tag",
-    "week": "week weeks wk semana settimana semaine woche kw kalenderwoche",
-    "month": "month mes mese mois monat",
-    "year": "year yr ano anio anno annee jahr",
-    "mmwr": "epi mmwr epidemiological epidemiologica cdc",
+    "week": "week weeks wk semana settimana semaine woche wochen kw kalenderwoche sem semanas weekofyear woy isoweek "
+    "weekno weeknum weeknr",
+    "month": "month months mes mese mois monat monats",
+    "year": "year yr ano anio anno annee jahr isoyear",
+    "season": "season temporada stagione saison",
+    "mmwr": "epi mmwr epidemiological epidemiologica epidemiologico epidemiologique epidem epid cdc",
     "onset": "onset symptom symptoms prodrome sintomas sintomi symptomes erkrankung erkrankungs",
-    "start": "start starting beginning commencing inicio inizio debut beginn",
+    "start": "start starting starts begin beginning commencing ini inicio inicial inizio debut beginn anfang",
     "end": "end ending ended fin fim fine ende",
     "aside": "update updated birth actualizacion nacimiento nascimento nascita naissance geburts stand",
     # Places, from the largest to the smallest
@@ -66,11 +79,13 @@ _WORDS = {
     # Other ways to divide rows
     "stratum": """age ages agegroup sex gender edad sexo genero idade etaria eta sesso sexe alter altersgruppe
         geschlecht""",
+    "indicator": """indicator indicators variable measure metric parameter statistic target indicador indicatore
+        indicateur indikator kennzahl merkmal medida misura mesure""",
     "type": "type kind tipo typ",
     "tier": "level tier granularity nivel livello niveau ebene",
     # Words that add nothing
     "filler": "reported report rep covid corona coronavirus sars cov notificados reportados melde gemeldete name exp "
-    "acquired",
+    "acquired lab laboratory",
     "link": "of in and the by no de del en da do dos em di dei du des d le la der",
 }
 TAGS = {word: tag for tag, words in _WORDS.items() for word in words.split()}
@@ -80,10 +95,22 @@ STREAMS = ("deaths", "recovered", "removed", "admissions", "active", "cases")
 
 PLACES = ("continent", "country", "state", "district", "town")
 
-ABBREVIATIONS = {"se": ("mmwr", "week"), "ew": ("mmwr", "week")}
+ABBREVIATIONS = {
+    **dict.fromkeys(("se", "ew"), ("mmwr", "week")),
+    **dict.fromkeys(("wc", "wb"), ("start", "week")),
+    "sdate": ("start", "date"),
+    "edate": ("end", "date"),
+}
 """Short words that stand for two."""
 
-PHRASES = {("totale", "positivi"): "active", ("totale", "attualmente", "positivi"): "active"}
+PHRASES = {
+    **dict.fromkeys(("totale positivi", "totale attualmente positivi"), "active"),
+    **dict.fromkeys(("week of year", "week of the year", "semana del ano", "semana do ano"), "week"),
+    **dict.fromkeys(("week of", "w c", "semana del", "semaine du", "woche ab", "woche vom"), "start week"),
+    **dict.fromkeys(("from", "date from", "from date", "desde", "dal", "von"), "start date"),
+    **dict.fromkeys(("to", "date to", "to date", "hasta", "bis", "w e"), "end date"),
+    **dict.fromkeys(("day of week", "week day", "dia de la semana", "dia da semana", "day of year"), "id"),
+}
 """Headers that do not mean what their words do."""
 
 
@@ -98,11 +125,28 @@ AGGREGATES = _set(
 )
 """Labels of a row or column that holds the sum of others."""
 
+SEXES = _set(
+    """male males female females men women hombres mujeres masculino feminino femenino homens mulheres maschi femmine
+    uomini donne hommes femmes manner frauen mannlich weiblich"""
+)
+
 NEW_PLACES = _set("york jersey hampshire zealand caledonia brunswick delhi leon scotia aquitaine")
 """Words before which "new" is part of a place's name."""
 
 MISSING = _set("na n/a n.a. #n/a <na> nan nat null none x - -- – — . .. ... … : ? * nd n.d. n/d s/d nr k.a.") | {""}
 """Cells that hold no value."""
+
+UNKNOWN = frozenset(
+    """unknown|unk|missing|not known|not stated|not reported|not recorded|not available|no date|undated|unspecified
+    |pending|desconocido|desconocida|sin fecha|sin dato|sin datos|ignorado|ignorada|em branco|sem data|sconosciuto
+    |non noto|non nota|inconnu|inconnue|non renseigne|unbekannt|ohne datum|nicht ermittelt""".replace(
+        "\n    ", ""
+    ).split("|")
+)
+"""What stands in place of a date that is not known."""
+
+YES = _set("1 1.0 y yes true t si sim s oui o ja j")
+NO = _set("0 0.0 n no false f nao non nein")
 
 _MONTHS = (
     "january enero janeiro gennaio janvier januar janner",

@@ -29,16 +29,17 @@ def stata(frame, version):
 
 
 def r_file(value, kind="rds"):
-    """Written by rdata, with dates as R has them: days since 1970, of the class Date."""
+    """Written by rdata, with each column of floats as R's dates: days since 1970, of the class Date."""
 
-    def dates(column, converter):
-        days = converter.convert_to_r_object(np.asarray(column, "datetime64[D]").astype(float))
-        days.attributes = converter.convert_to_r_attributes({"class": "Date"})
-        days.info.attributes = days.info.object = True
-        return days
+    class Converter(rdata.conversion.to_r.ConverterFromPythonToR):
+        def convert_to_r_object(self, data):
+            converted = super().convert_to_r_object(data)
+            if isinstance(data, np.ndarray) and data.dtype == float:
+                converted.attributes = self.convert_to_r_attributes({"class": "Date"})
+                converted.info.attributes = converted.info.object = True
+            return converted
 
-    constructors = {**rdata.conversion.to_r.DEFAULT_CLASS_MAP, pd.arrays.DatetimeArray: dates}
-    converted = rdata.conversion.convert_python_to_r_data(value, file_type=kind, constructor_dict=constructors)
+    converted = Converter().convert_to_r_data(value, file_type=kind)
     return rdata.unparser.unparse_data(converted, file_type=kind)
 
 
@@ -69,7 +70,7 @@ def xlsx(rows):
 
 
 ROWS = [list(FRAME), *(list(record.values()) for record in RECORDS)]
-FOR_R = TYPED.astype({"location": "category"})
+FOR_R = FRAME.assign(date=[18699.0, 18700.0, 18701.0] * 2).astype({"location": "category"})
 FILES = {
     "parquet": lambda: TYPED.to_parquet(),
     "parquet with an index": lambda: TYPED.set_index(["date", "location"]).to_parquet(),

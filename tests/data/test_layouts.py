@@ -154,11 +154,12 @@ def test_with_several_regions_and_none_named_they_are_listed_and_can_be_summed(t
     assert totals(text, sum=True) == totals(f"{text}|{A},Total,5|{B},Total,9|{C},Total,3", sum=True) == CASES
 
 
-def test_a_nation_among_its_regions_is_asked_about(totals):
-    text = rows("date,region,new cases", part("Norte", 4, 4, 1), part("Sur", 1, 5, 2), part("España"))
+def test_a_row_that_is_nearly_the_sum_of_the_others_is_asked_about(totals):
+    text = rows("date,region,new cases", part("Norte", 40, 40, 10), part("Sur", 10, 50, 20), part("España", 52, 92, 31))
     with pytest.raises(be.InputError, match=r"'España'.* looks like a total of Norte, Sur"):
         totals(text, sum=True)
-    assert totals(text, region=["Norte", "Sur"], sum=True) == totals(text, region="espana") == CASES
+    assert totals(text, region=["Norte", "Sur"], sum=True) == {"cases": [50, 140, 170]}
+    assert totals(text, region="espana") == {"cases": [52, 144, 175]}
 
 
 def test_nested_kinds_of_area_are_asked_about(totals):

@@ -1,6 +1,7 @@
 """Find the table in a grid: its header, under any titles, and its columns."""
 
 import itertools
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, spelling
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number
+from bayes_epi.data.periods import period_number
 from bayes_epi.data.vocabulary import MISSING
 from bayes_epi.errors import InputError
 
@@ -141,9 +143,21 @@ def is_file(header: str, name: str) -> bool:
     return header.replace("\\", "/").rpartition("/")[2] == name.partition(", sheet ")[0]
 
 
+def is_year(text: str) -> bool:
+    """Whether a header could be a year."""
+    return bool(re.fullmatch("(18|19|20)[0-9][0-9]", text))
+
+
 def _date_headers(cells: list[str]) -> list[str]:
     """The dates in a row, if it heads a table with a column a date."""
     numbers = [text for text in cells if is_number(text) and not is_date(text)]
+    periods = {text: period[1] for text in cells if (period := period_number(text))}
+    if len(periods) >= 3 and np.median(np.diff(list(periods.values()))) == 1:
+        return list(periods)
+    if len(numbers) >= 2 and all(map(is_year, numbers)) and set(np.diff([*map(int, numbers)])) in ({1}, {-1}):
+        is_timed = any(meaning(text).known and meaning(text).has("week", "month") for text in cells)
+        if (is_timed or len(numbers) >= 4) and not any(map(is_date, cells)):
+            return numbers
     if len(numbers) >= 3 and all(map(is_serial, numbers)) and set(np.diff([*map(int, numbers)])) in ({1}, {7}):
         return numbers
     for first in (0, 1) if len(numbers) >= 5 and not any(map(is_date, cells)) else ():
@@ -167,7 +181,12 @@ def _header_row(top: list[list[str]], hints: Hints) -> int | None:
         if len(cells) < min(usual, max(2, usual / 3)):
             continue
         dates, numbers = set(_date_headers(cells)), [text for text in cells if is_number(text)]
-        if dates and not data_rows and _has_counts_beneath(top[at : at + 4], dates):
+        if (
+            dates
+            and not data_rows
+            and (best is None or not _is_counts(dates, top[best], row))
+            and _has_counts_beneath(top[at : at + 4], dates)
+        ):
             return at
         meanings = [meaning(text) for text in cells if len(text) < 60 and not text.endswith(":")]
         is_timed = any(info.known and info.has("date", "day", "week") for info in meanings)
@@ -178,6 +197,11 @@ def _header_row(top: list[list[str]], hints: Hints) -> int | None:
         elif len(cells) >= max(usual, 3) and numbers and best is not None and (data_rows := data_rows + 1) > 10:
             break
     return best
+
+
+def _is_counts(dates: set[str], above: list[str], row: list[str]) -> bool:
+    """Whether numbers that could be years have headers of their own."""
+    return all(head and is_year(text) for head, text in zip(above, row, strict=True) if text in dates)
 
 
 def _has_counts_beneath(rows: list[list[str]], heads: set[str]) -> bool:

@@ -17,6 +17,9 @@ BLANK = "blank"
 _CLOSE = 0.05
 """How far a total may be from the sum of its parts, as a share of it, when cases have yet to be assigned."""
 
+_SURE = 0.01
+"""Within this share of the sum of the others, day after day, a row is their total whatever it is called."""
+
 
 @dataclass(frozen=True)
 class AggregateFilter:
@@ -25,13 +28,15 @@ class AggregateFilter:
     Attributes:
         units: The units that the user selected.
         values: Their counts, by unit and day.
-        settled: The headers, folded, whose values the user has chosen or asked to sum.
+        listed: The headers, folded, whose values the user has listed in `where`.
+        summed: Those whose values the user has asked to sum.
     """
 
     regions: Regions
     units: Ints
     values: Floats
-    settled: frozenset[str]
+    listed: frozenset[str]
+    summed: frozenset[str]
     place: str
     log: ReadLog
 
@@ -41,11 +46,12 @@ class AggregateFilter:
         kept = self.units[np.sort(self._filter(np.arange(len(self.units)), defining, set()))]
         remedies = {
             "kind": "as adding them could count cases twice",
+            "indicator": "as they count different things",
             "other": f"or add them up with {option('region')} and {option('sum', True)}",
         }
         for label in [*defining, *(alias for alias in self.regions.aliases if alias.role == "kind")]:
-            names = label.among(kept)
-            if label.role in remedies and len(names) > 1 and fold(label.header) not in self.settled:
+            names, settled = label.among(kept), self.listed | (self.summed if label.role != "indicator" else set())
+            if label.role in remedies and len(names) > 1 and fold(label.header) not in settled:
                 raise InputError(
                     f"The rows of {self.place} differ in column {label.header!r}: {listing(names, 8)}. "
                     f"Choose with {option('where', {label.header: names[0] or BLANK})}, {remedies[label.role]}."
@@ -61,37 +67,54 @@ class AggregateFilter:
         for members in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
             name = label.names[ids[members[0]]]
             groups[name] = self._filter(chosen[members], labels[1:], parents | {fold(name)})
-        total = self._aggregate(label, groups, parents) if len(groups) > 1 else None
-        if total is None:
-            return np.concatenate(list(groups.values()))
-        self.log.notes.append(f"{self._called(total, label)} is a total, so its parts are not added to it")
-        return groups[total]
+        if len(groups) == 1:
+            return next(iter(groups.values()))
+        sums = {name: _sum(self.values[members]) for name, members in groups.items()}
+        if (total := self._aggregate(label, sums, parents)) is not None:
+            parts = listing((name or BLANK for name in groups if name != total), 5)
+            self.log.notes.append(f"{self._called(total, label)} is a total, so its parts are not added to it: {parts}")
+            return groups[total]
+        for name, own in _subtotals(sums).items():
+            self.log.notes.append(f"{self._called(name, label)} is left out, as it is the sum of {listing(own, 5)}")
+            del groups[name]
+        return np.concatenate(list(groups.values()))
 
-    def _aggregate(self, label: Label, groups: dict[str, Ints], parents: set[str]) -> str | None:
-        """The label of the aggregate row, if there is one: known by its name, or by a likely name and its counts."""
-        sums = {name: np.nansum(self.values[members], axis=0) for name, members in groups.items()}
-        by_size, everything = sorted(groups, key=lambda name: -sums[name].sum()), np.sum(list(sums.values()), axis=0)
+    def _aggregate(self, label: Label, sums: dict[str, Floats], parents: set[str]) -> str | None:
+        """The label of the aggregate row, if there is one: known by its name, or by its counts."""
+        table = np.array(list(sums.values()))
+        everything, is_known = np.nansum(table, axis=0), ~np.isnan(table)
+        is_complete = (is_known | ~np.logical_or.accumulate(is_known, axis=1)).all(axis=0)
+        # By its share of the days that it has, so that gaps do not hide the largest.
+        shares = np.nansum(table, axis=1) / np.maximum(is_known @ np.fmax.reduce(table, axis=0, initial=0), 1e-9)
+        by_size = [name for _, name in sorted(zip(-shares, sums, strict=True), key=lambda pair: pair[0])]
+        if label.role == "indicator":
+            return None
         if named := [name for name in by_size if fold(name) in AGGREGATES]:
             return named[0]
 
         def misfit(name: str, tiers: int = 1) -> float:
-            days = ~np.isnan(self.values[groups[name]]).all(axis=0)
-            own, size = sums[name][days], np.abs(sums[name]).sum()
-            return np.abs((tiers + 1) * own - everything[days]).sum() / size if size else np.inf
+            """Over the days that it has; or over those that all have, if there are enough and it fits them better."""
+            own, has = sums[name], ~np.isnan(sums[name])
+            choices = [has, has & is_complete] if np.count_nonzero(own[has & is_complete]) >= 3 else [has]
+            sizes = [(np.abs((tiers + 1) * own - everything)[days].sum(), np.abs(own[days]).sum()) for days in choices]
+            return min(off / size if size else np.inf for off, size in sizes)
 
         signs = parents | {""} | ({"t", "0"} if label.role == "stratum" else set())
         likely = [name for name in by_size if fold(name) in signs or meaning(name).has("total")]
         if close := [name for name in likely if misfit(name) <= _CLOSE]:
             return close[0]
-        if fold(label.header) in self.settled:
+        # A nation may stand among several tiers of its parts. The more parts, the less likely is a chance match.
+        largest, others = by_size[0], int(np.nan_to_num(table).any(axis=1).sum()) - 1
+        best = min((misfit(largest, tiers) for tiers in (1, 2, 3) if others >= 2 * tiers), default=np.inf)
+        if best <= _SURE / (10 if parents else 1) and _variety(sums[largest]) >= 3:
+            return largest
+        is_picked = fold(label.header) in self.summed and (bool(parents) or len(sums) < len(label.names))
+        if is_picked or fold(label.header) in self.listed:
             return None
         if near := [name for name in likely if misfit(name) <= 5 * _CLOSE]:  # a total, with some parts left out?
             raise self._ambiguity(near[0], label, by_size)
-        # A nation may stand among one or two tiers of its parts. The more parts, the less likely is a chance match.
-        others = sum(total.any() for total in sums.values()) - 1 - bool(parents)
-        slack = _CLOSE / 5 if parents else min(3 * _CLOSE, 0.02 * others)
-        if any(others >= 2 * tiers and misfit(by_size[0], tiers) <= slack for tiers in (1, 2)):
-            raise self._ambiguity(by_size[0], label, by_size)
+        if best <= (_SURE if parents else min(3 * _CLOSE, 0.02 * others)) and others >= 2 + bool(parents):
+            raise self._ambiguity(largest, label, by_size)
         return None
 
     def _ambiguity(self, name: str, label: Label, names: list[str]) -> InputError:
@@ -104,3 +127,35 @@ class AggregateFilter:
 
     def _called(self, name: str, label: Label) -> str:
         return f"{name or BLANK!r} in column {label.header!r} of {self.place}"
+
+
+def _sum(values: Floats) -> Floats:
+    """The sum of some rows by day, which is missing where all are."""
+    return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
+
+
+def _variety(values: Floats) -> int:
+    return len(np.unique(values[np.abs(values) > 0]))
+
+
+def _subtotals(sums: dict[str, Floats]) -> dict[str, list[str]]:
+    """The rows that are exactly the sum of several smaller ones, with those. It takes more days than rows to tell."""
+    names = sorted((name for name in sums if np.nan_to_num(sums[name]).any()), key=lambda name: np.nansum(sums[name]))
+    if len(names) < 4:
+        return {}
+    table = np.array([sums[name] for name in names]).T
+    table = np.nan_to_num(table[(~np.isnan(table) | ~np.logical_or.accumulate(~np.isnan(table))).all(axis=1)])
+    basis, free, found = np.zeros((len(table), 0)), list[int](), {}
+    for at, own in enumerate(table.T):
+        if len(free) + 3 > len(table):
+            break
+        rest = own - basis @ (basis.T @ own)
+        rest -= basis @ (basis.T @ rest)  # twice, against rounding
+        if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(own):
+            basis = np.column_stack([basis, rest / size])
+            free.append(at)
+        elif _variety(own) >= 6:
+            parts = np.array(free)[np.linalg.lstsq(table[:, free], own)[0] > 0.5]
+            if len(parts) > 1 and np.allclose(table[:, parts].sum(axis=1), own):
+                found[names[at]] = [names[part] or BLANK for part in parts]
+    return found

@@ -67,7 +67,8 @@ def classify(
         peers: The shapes of the table's streams whose headers say as much as this one's. They are usually alike.
         file: What the file's name says.
     """
-    if stream in hints.levels or (info.has("level") and stream not in ("cases", "deaths") and not info.kind):
+    is_like_level = (info.has("census") and info.is_level) or (info.has("level") and not info.kind)
+    if stream in hints.levels or (is_like_level and stream not in ("cases", "deaths")):
         return Classification("level", "")
     if hints.counts:
         return Classification(hints.counts, "as asked")

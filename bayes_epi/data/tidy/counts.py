@@ -1,6 +1,7 @@
 """The counts of one table, from which any region's series can be taken."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Counts:
         headers: All of its headers.
         panels: Its streams. A table of populations has none.
         incident_panels: The new counts of streams that it has running totals of too.
+        other_places: The counts of places that `panels` lack, as their headers state another kind of count.
         populations: Of each unit, with NaN for unknown; or None.
         default: The region to take if none is named.
         is_guess: Whether its regions are only headers that might be anything.
@@ -38,6 +40,7 @@ class Counts:
     log: ReadLog
     panels: dict[str, Panel] = field(default_factory=dict)
     incident_panels: dict[str, Panel] = field(default_factory=dict)
+    other_places: dict[str, Panel] = field(default_factory=dict)
     populations: Floats | None = None
     default: str = ""
     is_guess: bool = False
@@ -70,15 +73,19 @@ class Counts:
         for stream in sorted(self.panels, key=lambda stream: stream != "cases"):
             name, panel, incident = StreamKey(stream, region), self.panels[stream], self.incident_panels.get(stream)
             units = panel.units(chosen)
-            if incident and not len(units):
-                panel, units, incident = incident, incident.units(chosen), None
+            for spare in filter(None, (self.other_places.get(stream), incident)):
+                if not len(units):
+                    panel, units, incident = spare, spare.units(chosen), None
             if not len(units):
                 continue
+            notes, doubts = self.regions.renamings(units)
+            log.notes += notes
+            log.doubts += doubts
             if len(units) > 1 and not panel.span:
                 if units.tobytes() not in kept:
-                    settled = self.settled | set(map(fold, summed))
-                    aggregates = AggregateFilter(self.regions, units, panel.table(units)[1], settled, self.name, log)
-                    kept[units.tobytes()] = aggregates.kept()
+                    values = panel.table(units)[1]
+                    told = self.settled, frozenset(map(fold, summed))
+                    kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *told, self.name, log).kept()
                 units = kept[units.tobytes()]
                 log.notes += self._parts(units)
             streams[name] = panel.series(units, name, policies, log)
@@ -91,10 +98,13 @@ class Counts:
 
     def own_population(self, chosen: Mask) -> float | None:
         """In a table of populations: that of a region's own row, or else of its largest parts."""
-        blanks = np.zeros(self.regions.size)
-        for label in self.regions.defining:
-            blanks += np.array([not name for name in label.names])[label.ids]
-        return self._population(np.flatnonzero(chosen & (blanks == blanks[chosen].max())))
+        return self._population(np.flatnonzero(chosen & (self._blanks == self._blanks[chosen].max())))
+
+    @cached_property
+    def _blanks(self) -> Floats:
+        """How many of its labels each unit leaves blank."""
+        are_blank = (np.array([not name for name in label.names])[label.ids] for label in self.regions.defining)
+        return sum(are_blank, np.zeros(self.regions.size))
 
     def _parts(self, units: Ints) -> list[str]:
         labels = [(label.header, label.among(units)) for label in self.regions.defining]
@@ -115,8 +125,9 @@ class Counts:
 
 def _with_opening_zeros(totals: Stream, new: Panel, units: Ints) -> Stream:
     """Totals that are left blank until the first case, with the zeros that the new counts show."""
-    own = np.isin(new.unit, units) & (new.times < totals.days[0]) & ~np.isnan(new.values)
-    if not own.any() or new.values[own].any():
+    own = new.cells(units)
+    own = own[(new.times[own] < totals.days[0]) & ~np.isnan(new.values[own])]
+    if not len(own) or new.values[own].any():
         return totals
     days = np.unique(np.floor(new.times[own]))
     return Stream.from_totals(np.append(days, totals.days), np.append(0 * days, totals.totals))

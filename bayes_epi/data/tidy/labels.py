@@ -9,8 +9,10 @@ from bayes_epi.arrays import Ints
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, spelling
 from bayes_epi.data.hints import Hints
+from bayes_epi.data.tidy.measures import is_of_origins
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.vocabulary import PLACES
+from bayes_epi.data.tidy.renaming import followed
+from bayes_epi.data.vocabulary import PLACES, STREAMS
 
 _PREFERENCE = (1, 2, 3, 4, 0)
 """The depths of place, from the most likely to be what a user means by a region."""
@@ -33,14 +35,26 @@ def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column
     return [named, *found] if named else found
 
 
-def find_regions(free: list[Column], places: list[Column], moment: Ints | None, size: int) -> tuple[Regions, Ints]:
+def find_regions(
+    free: list[Column], places: list[Column], moment: Ints | None, size: int, turn: Ints | None = None
+) -> tuple[Regions, Ints]:
     """The regions of a table, and the unit that each of its rows belongs to.
 
     Args:
         free: The columns that hold neither dates nor counts.
         moment: What no two rows of one unit should share: their date and stream. None if rows are cases.
+        turn: The place of each row's date among the table's dates, by which a region that is renamed is followed.
     """
     labels = {column: _label(column, moment) for column in [*places, *free] if column in places or _may_divide(column)}
+    codes = [label for column, label in labels.items() if column.meaning.has("code", "id") or _is_coded(column, places)]
+    for column, label in labels.items():
+        if (
+            turn is not None
+            and column.content == "text"
+            and len(label.names) <= size / 2
+            and not column.meaning.has("code", "id", "stratum")
+        ):
+            labels[column] = followed(label, codes, turn)
     defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
     for column in places[1:] if defining else ():
         if _is_finer(column, places[0]) and not _follows(labels[column].ids, labels[places[0]].ids):
@@ -82,6 +96,10 @@ def _label(column: Column, moment: Ints | None) -> Label:
 
 def _is_code(column: Column) -> bool:
     return column.meaning.has("code", "id") or column.content == "number"
+
+
+def _is_coded(column: Column, places: list[Column]) -> bool:
+    return column in places and column.content == "number"
 
 
 def _is_finer(column: Column, main: Column) -> bool:
@@ -128,9 +146,12 @@ def _dividers(key: Ints, labels: dict[Column, Label]) -> list[Column]:
 
 def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> str:
     info = column.meaning
-    if info.has("stratum"):
+    if info.has("stratum") or is_of_origins(column):
         return "stratum"
     kinds = [meaning(name) for name in label.names[:20] if name]
+    counted = sum(kind.has(*STREAMS, "level", "census", "service", "derived") for kind in kinds)
+    if not is_place and (info.has("indicator") or 3 * counted >= len(kinds) > 0):
+        return "indicator"
     is_headed_so = info.has("tier") or (info.has("type") and info.has(*PLACES))
     if not is_place and (is_headed_so or all(kind.known and kind.has(*PLACES) for kind in kinds)):
         return "kind"

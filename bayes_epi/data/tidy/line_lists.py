@@ -8,25 +8,32 @@ from bayes_epi.arrays import Floats, Ints
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option
-from bayes_epi.data.limits import within
+from bayes_epi.data.tidy.case_events import Event, is_flag
 from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.revisions import reported_cases
-from bayes_epi.data.tidy.timeline import TIME_TAGS, read_timeline
+from bayes_epi.data.tidy.strays import check_years
+from bayes_epi.data.tidy.timeline import TIME_TAGS
+from bayes_epi.errors import InputError, listing
 
 
 def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column], hints: Hints) -> bool:
     """Whether rows are cases: no column counts anything, and dates come as often as they please."""
-    named = [column for header in hints.streams.values() if (column := table.find(header))]
+    named = [column for header in hints.streams.values() for column in table.find_sum(header)]
     if named:
-        return all(column.content == "date" for column in named)
+        if "cases" in hints.streams and any(c.content != "date" for c in table.find_sum(hints.streams["cases"])):
+            return False
+        is_dated = all(column.content == "date" for column in named)
+        if is_dated or not all(column.content != "number" or is_flag(column) for column in named):
+            return is_dated
     counted = [column for measure in layout.measures for column in measure.columns if not layout.is_guess]
     if any(column.content == "number" and not (_is_outcome(column) or _is_identifier(column)) for column in counted):
         return False
     is_personal = any(_is_personal(column) for column in table.columns)
     numbers = [c for c in table.columns if c.content == "number" and c not in places and not _is_identifier(c)]
     unexplained = [c for c in numbers if not (c.meaning.known and c.meaning.has(*TIME_TAGS, "stratum", "code", "id"))]
+    unexplained = [c for c in unexplained if not (is_flag(c) and (c in named or c.meaning.has("deaths", "imported")))]
     if unexplained and not is_personal:
         return False
     moments = np.column_stack([np.floor(days), *(column.cells for column in places)])
@@ -38,7 +45,8 @@ def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column
 
 def _is_outcome(column: Column) -> bool:
     """Whether it only says yes or no of each case, as "died" may."""
-    return set(column.distinct[1]) <= ({"1"} if column.meaning.stream == "cases" else {"", "0", "1"})
+    is_of_cases = column.meaning.stream == "cases" and column.meaning.origin != "imported"
+    return set(column.distinct[1]) <= {"1"} if is_of_cases else is_flag(column)
 
 
 def _is_identifier(column: Column) -> bool:
@@ -58,34 +66,25 @@ def _is_personal(column: Column) -> bool:
 
 
 def case_panels(
-    table: Table,
-    date_parts: list[Column],
-    stream: str,
-    unit: Ints,
-    hints: Hints,
-    log: ReadLog,
-    reports: ReportDates | None,
+    table: Table, events: dict[str, Event], unit: Ints, log: ReadLog, reports: ReportDates | None
 ) -> dict[str, Panel]:
-    """A stream for each event that is dated: falling ill, and perhaps dying or recovering."""
-    events = {stream: date_parts}
-    for column in table.columns:
-        if column.content == "date" and column not in date_parts and column.meaning.stream in ("deaths", "recovered"):
-            events.setdefault(column.meaning.stream, [column])
-    events |= {role: [named] for role, header in hints.streams.items() if (named := table.find(header))}
-    timelines = {name: read_timeline(table, columns, hints) for name, columns in events.items()}
-    every = np.floor(np.concatenate([timeline.days for timeline in timelines.values()]))
+    """A stream for each event: falling ill, and perhaps dying or recovering."""
+    every = np.floor(np.concatenate([event.days for event in events.values()]))
+    if np.isnan(every).all():
+        raise InputError(f"No row of {table.name} is counted: {listing(event.how for event in events.values())}.")
+    check_years(every, np.tile(table.rows, len(events)), table.name, log)
     span = float(np.nanmin(every)), float(np.nanmax(every))
-    within("days from first to last", span[1] - span[0], table.name, "Look for a mistyped year.")
     log.notes.append(f"{table.name} is read as a row a case (if a column holds counts, use {column_option('cases')})")
-    panels = {}
-    for name, timeline in timelines.items():
-        dated = ~np.isnan(timeline.days)
-        log.notes.append(f"{name}: {dated.sum():,} rows, dated by {timeline.how}")
-        if name == stream and not dated.all():
-            lost = f"{(~dated).sum():,} of the {len(dated):,} rows of {table.name}"
-            log.doubts.append(f"{lost} have no date, and are not counted in {name}.")
-        panels[name] = Panel(table.name, unit[dated], timeline.days[dated], np.ones(dated.sum()), span=span)
+    panels, orders = {}, {}
+    for name, event in events.items():
+        dated = ~np.isnan(event.days)
+        log.notes.append(f"{name}: {dated.sum():,} rows, {event.how}")
+        if (lost := event.befell & ~dated).any():
+            some = f"{lost.sum():,} of the {event.befell.sum():,} rows of {name} in {table.name}"
+            log.doubts.append(f"{some} have no date, and are not counted: row {listing(table.rows[lost], 5)}.")
+        order = np.flatnonzero(dated)[np.argsort(unit[dated], kind="stable")]
+        panels[name] = Panel(table.name, unit[order], event.days[order], np.ones(len(order)), span=span)
+        orders[name] = order
     if reports:
-        reported = {name: reports.of(table)[~np.isnan(timeline.days)] for name, timeline in timelines.items()}
-        return reported_cases(panels, reported, reports, log)
+        return reported_cases(panels, {name: reports.of(table)[order] for name, order in orders.items()}, reports, log)
     return panels

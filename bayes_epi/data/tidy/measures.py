@@ -16,7 +16,7 @@ from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS
 TOTAL = "Total"
 """The region of a header such as "Cases", where others such as "Cases_North" stand beside it."""
 
-_NOT_COUNTS = ("derived", "per", "level", "id", "code", "position", "population")
+_NOT_COUNTS = ("derived", "per", "level", "census", "id", "code", "position", "population")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,11 @@ class Measure:
     place: str = ""
     origin: str = ""
     added: tuple["Measure", ...] = ()
+
+    @property
+    def cells(self) -> list[Column]:
+        """Its columns, and those that are added to them."""
+        return [column for part in (self, *self.added) for column in part.columns]
 
     def plus(self, other: "Measure") -> "Measure":
         """The sum of two measures."""
@@ -91,13 +96,15 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     elif "cases" not in named and "imported" in named:
         headed = [m.plus(chosen[list(named).index("imported")]) if m.origin == "local" else m for m in headed]
     has_regions = any(len(column.distinct[1]) > 1 for column in places)
-    if not has_regions and not named and _headers_name_regions(headed, bool(places)):
-        return Layout([_placed(measure) for measure in headed])
+    if not has_regions and not named and (placed := _with_regions(headed, bool(places))):
+        return Layout([_placed(measure) for measure in placed])
     chosen += _unambiguous([measure for measure in headed if measure.stream not in named])
     if values and not named and stream not in {measure.stream for measure in chosen}:
         chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.has("count")]
     if chosen or has_regions:
         return Layout(chosen)
+    if len({c.meaning.rest for c in unknown if c.meaning.kind} - {""}) > 1 and all(c.meaning.kind for c in unknown):
+        return Layout([replace(_measure(stream, c), place=c.meaning.rest or TOTAL) for c in unknown])
     regions = [Measure(stream, [c], Meaning(), "a column a region", place=c.header) for c in unknown if c.header]
     return Layout(regions if any(column.content for column in unknown) else [], is_guess=True)
 
@@ -151,9 +158,16 @@ def _stream_column(columns: list[Column], least: int) -> Column | None:
     for column in columns:
         texts = [text for text in column.distinct[1] if text] if column.content == "text" else []
         streams = [meaning(text).stream for text in texts[:100] if not meaning(text).rest and meaning(text).stream]
-        if len(set(streams)) >= (least if len(streams) * 2 >= len(texts) else 2):
+        is_meant = len(streams) * 2 >= len(texts) or column.meaning.has("indicator")
+        if len(set(streams)) >= (least if is_meant and not is_of_origins(column) else 2):
             return column
     return None
+
+
+def is_of_origins(column: Column) -> bool:
+    """Whether its cells say which rows are of local cases, and which of imported ones."""
+    texts = column.distinct[1] if column.content == "text" else []
+    return len(texts) <= 8 and {meaning(text).origin for text in texts} >= {"local", "imported"}
 
 
 def _by_row(key: Column, block: list[Column]) -> list[Measure]:
@@ -168,18 +182,23 @@ def _by_row(key: Column, block: list[Column]) -> list[Measure]:
         if stream := info.stream:
             info = info._replace(tags=info.tags | {kind}) if kind and not info.kind else info
             label = f"the rows with {text!r}" + (f" in column {block[0]}" if len(block) == 1 else "")
-            measures.append(Measure(stream, block, info, label, np.isin(which, indices)))
+            measures.append(Measure(stream, block, info, label, np.isin(which, indices), origin=info.origin))
     return measures
 
 
-def _headers_name_regions(headed: list[Measure], has_place: bool) -> bool:
-    """Whether one stream has headers that differ in words that say nothing of counts, as "Cases_Guinea" has."""
-    rests: dict[str, set[str]] = defaultdict(set)
+def _with_regions(headed: list[Measure], has_place: bool) -> list[Measure]:
+    """The measures, if their headers name regions as "Cases_Guinea" and "Cases_Mali" do; or else none.
+
+    Such headers are one pattern with different words in it, and none of those words describes a kind of case.
+    """
+    headed = [measure for measure in headed if not measure.info.has("class", "service")]
+    patterns: dict[str, set[str]] = defaultdict(set)
     for measure in headed:
-        rests[measure.stream].add(measure.info.rest)
-    if has_place and any("" in own for own in rests.values()):
-        return False
-    return any(len(own - {""}) > 1 for own in rests.values())
+        if rest := measure.info.rest:
+            patterns[fold(measure.columns[0].header.replace(rest, "", 1))].add(rest)
+    if has_place and any(not measure.info.rest for measure in headed):
+        return []
+    return headed if any(len(rests) > 1 for rests in patterns.values()) else []
 
 
 def _placed(measure: Measure) -> Measure:
@@ -193,6 +212,9 @@ def _placed(measure: Measure) -> Measure:
 def _unambiguous(headed: list[Measure]) -> list[Measure]:
     """The plain headers of each stream; or else those such as "lab cases", if none says otherwise."""
     rests: dict[str, set[str]] = defaultdict(set)
+    sure = {measure.stream for measure in headed if not measure.info.has("class")}
+    headed = [measure for measure in headed if not (measure.info.has("class") and measure.stream in sure)]
     for measure in headed:
         rests[measure.stream].add(fold(measure.info.rest))
-    return [m for m in headed if not m.info.rest or (len(rests[m.stream]) == 1 and m.stream in ("cases", "deaths"))]
+    may_vary = ("cases", "deaths", "admissions")
+    return [m for m in headed if not m.info.rest or (len(rests[m.stream]) == 1 and m.stream in may_vary)]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,27 @@ from bayes_epi.data.tidy.measures import TOTAL, Measure
 from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.revisions import latest_counts
-from bayes_epi.errors import listing, option
+from bayes_epi.errors import InputError, listing, option
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
 """Running totals are preferred, as they survive a missing day."""
 
 _NEW_FIRST = ("new", "period", None, "total", "cumulative")
+
+
+class Melted(NamedTuple):
+    """The panels of a table, by stream.
+
+    Attributes:
+        incident: The new counts of streams that have running totals too.
+        other_places: The counts of places whose headers state another kind of count than those in `panels`.
+        read: The measures that were read.
+    """
+
+    panels: dict[str, Panel]
+    incident: dict[str, Panel]
+    other_places: dict[str, Panel]
+    read: list[Measure]
 
 
 @dataclass(frozen=True)
@@ -32,7 +48,7 @@ class Melter:
 
     Attributes:
         unit: The unit of each row, before any place that a header names.
-        times: The dates of the rows, as a column; or of the dated columns, as a row.
+        times: The dates of the rows, as a column; or of the dated columns, as a row or for each row.
     """
 
     table: Table
@@ -48,8 +64,8 @@ class Melter:
         """The regions that headers name, by their plain spellings."""
         return {spelling(measure.place): measure.place for measure in self.measures if measure.place}
 
-    def panels(self) -> tuple[dict[str, Panel], dict[str, Panel]]:
-        """The best cells for each stream; and for those that are running totals, any new counts beside them."""
+    def melted(self) -> Melted:
+        """The best cells for each stream, and those that stand by for them."""
         candidates = {stream: self._candidates(stream) for stream in dict.fromkeys(m.stream for m in self.measures)}
         best = {
             stream: self._largest_by_place(next(iter(kinds.values())), warn=True)
@@ -57,21 +73,50 @@ class Melter:
         }
         panels = {stream: self._melt(measures) for stream, measures in best.items()}
         shapes = {stream: Increments.of(panel.unit, panel.times, panel.values) for stream, panel in panels.items()}
-        incident_panels = {}
-        for stream, panel in panels.items():
-            info = best[stream][0].info
+        found = Melted({}, {}, {}, [measure for measures in best.values() for measure in measures])
+        for stream, measures in best.items():
+            info, kinds = measures[0].info, candidates[stream]
             peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in self.hints.levels]
-            kind, reason, doubt = classify(stream, info, shapes[stream], peers, meaning(self.table.name), self.hints)
-            if panel.revisions and not panel.revisions.cells.has_editions:
-                kind, reason, doubt = "new", "by date of report", ""
-            panels[stream], read_as = replace(panel, kind=kind), f"{kind} counts {reason}" if reason else "a level"
-            self.log.notes.append(f"{stream}: {panel.place}, read as {read_as}")
-            if doubt:
-                remedy = f"If that is wrong, use {option('counts', 'new' if kind == 'cumulative' else 'cumulative')}."
-                self.log.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
-            if kind == "cumulative" and info.kind != "new" and "new" in candidates[stream]:
-                incident_panels[stream] = self._melt(self._largest_by_place(candidates[stream]["new"], warn=False))
-        return panels, incident_panels
+            found.panels[stream] = self._classified(panels[stream], measures[0], shapes[stream], peers)
+            if found.panels[stream].kind == "cumulative" and info.kind != "new" and "new" in kinds:
+                found.incident[stream] = self._melt(self._largest_by_place(kinds["new"], warn=False))
+            covered = {spelling(measure.place) for measure in measures}
+            others = ([m for m in each if spelling(m.place) not in covered] for each in kinds.values())
+            if spare := self._largest_by_place(max(others, key=len), warn=False):
+                panel = self._melt(spare)
+                shape = Increments.of(panel.unit, panel.times, panel.values)
+                found.other_places[stream] = self._classified(panel, spare[0], shape, [shape])
+                found.read.extend(spare)
+        return found
+
+    def _classified(self, panel: Panel, measure: Measure, shape: Increments, peers: list[Increments]) -> Panel:
+        """A panel with its kind of counts, which is noted."""
+        stream, file = measure.stream, meaning(self.table.name)
+        kind, reason, doubt = classify(stream, measure.info, shape, peers, file, self.hints)
+        if panel.revisions and not panel.revisions.cells.has_editions:
+            kind, reason, doubt = "new", "by date of report", ""
+        self.log.notes.append(f"{stream}: {panel.place}, read as {f'{kind} counts {reason}' if reason else 'a level'}")
+        if doubt:
+            remedy = f"If that is wrong, use {option('counts', 'new' if kind == 'cumulative' else 'cumulative')}."
+            self.log.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
+        if kind != "level" and not self.hints.counts:
+            self._check_not_a_level(measure)
+        return replace(panel, kind=kind)
+
+    def _check_not_a_level(self, measure: Measure) -> None:
+        """Refuse to accumulate what a header calls a level. Warn if it may be one, or the rows chosen may."""
+        header = measure.columns[0].header
+        remedy = (
+            f"Read it as one with {column_option('active', header)}; "
+            f"or if it counts {measure.stream}, use {option('counts', 'new')} or {option('counts', 'cumulative')}."
+        )
+        if measure.info.is_level:
+            raise InputError(
+                f"{self.table.name}: {measure.label} names a level, which does not add up over days. {remedy}"
+            )
+        for text in (header, *self.hints.where.values(), *([] if measure.info.stream else [self.table.name])):
+            if (info := meaning(text)).is_level or (info.has("level") and not (info.kind or info.stream)):
+                self.log.doubts.append(f"{text!r} may name a level, which does not add up over days. {remedy}")
 
     def _candidates(self, stream: str) -> dict[str | None, list[Measure]]:
         """A stream's measures by the kind that their headers state, the best kind first."""
@@ -119,7 +164,9 @@ class Melter:
             addends = [replace(m.added[at], place=m.place) for m in measures if at < len(m.added)]
             more, further = self._cells(addends, place)
             cells, faults = self._sum(cells, more, first), further | faults
-        panel = Panel(place, *(cells[name].to_numpy() for name in ("unit", "time", "value")), faults=faults)
+        panel = Panel(
+            place, cells["unit"].to_numpy(), cells["time"].to_numpy(), cells["value"].to_numpy(), faults=faults
+        )
         return latest_counts(panel, cells["reported"].to_numpy(), self.reports, self.log) if self.reports else panel
 
     def _sum(self, first: pd.DataFrame, second: pd.DataFrame, measure: Measure) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,11 +57,21 @@ class Panel:
         for unit, fault in self.faults.items():
             if chosen[unit]:
                 raise InputError(fault)
-        return np.unique(self.unit[chosen[self.unit] & ~np.isnan(self.values)])
+        return self._valued[chosen[self._valued]]
+
+    @cached_property
+    def _valued(self) -> Ints:
+        return np.unique(self.unit[~np.isnan(self.values)])
+
+    def cells(self, units: Ints) -> Ints:
+        """The positions of the cells of some units, which rise. It takes no longer for the panel having others."""
+        starts, ends = np.searchsorted(self.unit, units), np.searchsorted(self.unit, units, "right")
+        sizes = ends - starts
+        return np.arange(sizes.sum()) + np.repeat(ends - np.cumsum(sizes), sizes)
 
     def table(self, units: Ints) -> tuple[Floats, Floats, Mask]:
         """The days of some units; their last values by unit and day; and where they have a cell, even a blank one."""
-        own = np.isin(self.unit, units)
+        own = self.cells(units)
         days, column = np.unique(np.floor(self.times[own]), return_inverse=True)
         within("days from first to last", np.ptp(days), self.place, "Look for a mistyped year.")
         within("cells", len(units) * len(days), self.place)
@@ -73,7 +84,7 @@ class Panel:
         """The sum of some units, by ordinal day."""
         if self.span:
             days = np.arange(self.span[0], self.span[1] + 1)
-            cases = self.times[np.isin(self.unit, units)] - days[0]
+            cases = self.times[self.cells(units)] - days[0]
             return Stream.from_new(days, np.bincount(cases.astype(int), minlength=len(days)))
         days, values, listed = self.table(units)
         self._settle_repeats(units, days, values, name, policies["repeats"], log)
@@ -93,7 +104,8 @@ class Panel:
 
     def _settle_repeats(self, units: Ints, days: Floats, values: Floats, name: str, policy: str, log: ReadLog) -> None:
         """Put one value in `values` for each day that a unit has several for."""
-        own = np.isin(self.unit, units) & ~np.isnan(self.values)
+        own = self.cells(units)
+        own = own[~np.isnan(self.values[own])]
         unit, times, cells = self.unit[own], self.times[own], self.values[own]
         starts = np.flatnonzero(np.append(True, (np.diff(unit) != 0) | (np.diff(np.floor(times)) != 0)))
         if len(starts) == len(cells):
@@ -124,15 +136,20 @@ class Panel:
     def _added(self, values: Floats, listed: Mask, name: str, log: ReadLog) -> tuple[Floats, Mask]:
         """The sum of parts by day, and the days on which enough of them reported for it to mean anything."""
         known = ~np.isnan(values)
+        if len(values) == 1 and known[0, 0]:
+            return values[0], known[0]
         has_begun = np.logical_or.accumulate(known, axis=1)
-        is_silent = has_begun & ~known
+        is_silent = has_begun & ~known & ~(is_replaced := _replaced(values, self.kind))
+        if is_replaced.any():
+            log.notes.append(f"{name}: a part that stops just as another starts is taken to carry on as that one")
         if (listed & ~has_begun)[:, known.any(axis=0)].any():
             log.notes.append(f"{name}: a part that is blank until its first report counts as zero until then")
         if self.kind == "new":
             filled, weights = np.nan_to_num(values), np.nanmean(np.abs(values), axis=1, keepdims=True)
             is_silent &= listed | (values == 0).any()  # a table without zeros leaves out the rows that would have them
         else:
-            filled = np.nan_to_num(pd.DataFrame(values.T).ffill().to_numpy().T)
+            latest = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
+            filled = np.where(is_replaced, 0, np.nan_to_num(np.take_along_axis(values, latest, axis=1)))
             weights = np.abs(filled)
         is_reported = known.any(axis=0)
         is_sound = is_reported & ((weights * is_silent).sum(axis=0) <= _NEGLIGIBLE * weights.sum(axis=0))
@@ -143,6 +160,18 @@ class Panel:
         elif lost:
             log.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report")
         return np.where(is_reported, filled.sum(axis=0), np.nan), is_sound
+
+
+def _replaced(values: Floats, kind: str) -> Mask:
+    """The days on which a part has stopped for good, and the only one to start just then has carried on from it."""
+    known, replaced = ~np.isnan(values), np.zeros(values.shape, dtype=bool)
+    first, last = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    is_long = known.sum(axis=1) >= 3
+    for old in np.flatnonzero(is_long & (np.bincount(last)[last] == 1)).tolist():
+        heirs = np.flatnonzero(is_long & (first == last[old] + 1))
+        if len(heirs) == 1 and (kind != "cumulative" or values[heirs[0], last[old] + 1] >= values[old, last[old]]):
+            replaced[old, last[old] + 1 :] = True
+    return replaced
 
 
 def _with_zeros(days: Floats, values: Floats, name: str, log: ReadLog) -> tuple[Floats, Floats, Mask]:

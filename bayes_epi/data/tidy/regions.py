@@ -2,15 +2,21 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayes_epi.arrays import Ints, Mask
 from bayes_epi.data.headers import fold
+from bayes_epi.data.vocabulary import AGGREGATES, SEXES
 from bayes_epi.errors import InputError, listing, option
+
+_Index = dict[str, list[tuple[str, int]]]
+_AGES = re.compile(r"(?i)(aged?[ _]?)?(\d\d?[ _]?(-|_|to|a)[ _]?\d+|(under|over)[ _]?\d\d?|[5-9][05][ _]?(plus)?)")
 
 
 class Label(NamedTuple):
@@ -18,13 +24,17 @@ class Label(NamedTuple):
 
     Attributes:
         ids: The position in `names` of each unit's value.
-        role: "place"; "stratum", such as an age group; "kind" of area; or "other", such as a disease.
+        role: "place"; "stratum", such as an age group; "kind" of area; "indicator"; or "other", such as a disease.
+        former: The name now of each region that was renamed.
+        likely_heirs: For a name whose reports stop, the one whose reports start just then.
     """
 
     header: str
     names: list[str]
     ids: Ints
     role: str = "place"
+    former: Mapping[str, str] = MappingProxyType({})
+    likely_heirs: Mapping[str, str] = MappingProxyType({})
 
     def among(self, units: Mask | Ints) -> list[str]:
         """The values that some units have."""
@@ -54,14 +64,31 @@ class Regions:
     defining: list[Label] = field(default_factory=list)
     aliases: list[Label] = field(default_factory=list)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The regions to choose from."""
         return list(filter(None, self.main.names)) if self.main else []
 
+    def renamings(self, units: Ints) -> tuple[list[str], list[str]]:
+        """Notes on the regions of some units that were renamed, and warnings of those that may have been."""
+        notes, doubts = [], []
+        for label in (label for label in (*self.defining, *self.aliases) if label.former or label.likely_heirs):
+            names = label.among(units)
+            notes += [
+                f"{old!r} is renamed {new!r}: they are one region" for old, new in label.former.items() if new in names
+            ]
+            doubts += [
+                f"The reports of {old!r} stop just as those of {new!r} start. If it was renamed, give both one name."
+                for old, new in label.likely_heirs.items()
+                if old in names or new in names
+            ]
+        return notes, doubts
+
     def times(self, places: list[str]) -> Self:
         """Each unit in each of some places that headers name."""
-        main = Label("the headers", places, np.tile(np.arange(len(places)), self.size))
+        are_strata = all(fold(place) in SEXES | AGGREGATES or _AGES.fullmatch(place) for place in places)
+        ids = np.tile(np.arange(len(places)), self.size)
+        main = Label("the headers", places, ids, "stratum" if are_strata else "place")
         defining, aliases = (
             [label._replace(ids=np.repeat(label.ids, len(places))) for label in labels]
             for labels in (self.defining, self.aliases)
@@ -87,14 +114,20 @@ class Regions:
         return self._qualified(name) or self._spelt_out(name)
 
     def _matches(self, name: str, key: Callable[[str], str]) -> list[tuple[Label, Mask, str]]:
-        labels = [label for label in (*self.defining, *self.aliases) if label is not self.main]
-        found, wanted = [], key(name)
-        for label in filter(None, [self.main, *(label for label in labels if label.role in ("place", "other"))]):
-            same = [at for at, text in enumerate(label.names) if text and key(text) == wanted]
-            same = [at for at in same if label.names[at] == name] or same
-            if len(same) == 1 and (units := label.ids == same[0]).any():
-                found.append((label, units, label.names[same[0]]))
+        found = []
+        for label, index in self._indexes(key):
+            same = index.get(key(name), [])
+            same = [entry for entry in same if entry[0] == name] or same
+            if len({at for _, at in same}) == 1 and (units := label.ids == same[0][1]).any():
+                found.append((label, units, label.names[same[0][1]]))
         return found
+
+    @cached_property
+    def _indexes(self) -> Callable[[Callable[[str], str]], list[tuple[Label, _Index]]]:
+        """For a way to compare names: each label that can be chosen from, with its names and their positions."""
+        others = [label for label in (*self.defining, *self.aliases) if label is not self.main]
+        labels = filter(None, [self.main, *(each for each in others if each.role in ("place", "other", "indicator"))])
+        return cache(partial(_indexed, list(labels)))
 
     def _qualified(self, name: str) -> Match | None:
         for comma in re.finditer(",", name):
@@ -110,6 +143,17 @@ class Regions:
         code = self.names[0] if len(self.names) == 1 else ""
         is_its_code = re.fullmatch("[A-Z]{2,3}", code) and re.match(".*".join(code.lower()), fold(name)[:100])
         return Match(np.ones(self.size, dtype=bool), name) if is_its_code else None
+
+
+def _indexed(labels: list[Label], key: Callable[[str], str]) -> list[tuple[Label, _Index]]:
+    indexes: list[tuple[Label, _Index]] = []
+    for label in labels:
+        positions = {name: at for at, name in enumerate(label.names) if name}
+        index: _Index = {}
+        for name, at in (positions | {old: positions[new] for old, new in label.former.items() if new}).items():
+            index.setdefault(key(name), []).append((name, at))
+        indexes.append((label, index))
+    return indexes
 
 
 def no_such_region(name: str, tables: Iterable[Regions], place: str) -> InputError:

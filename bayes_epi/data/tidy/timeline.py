@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Mask
-from bayes_epi.data.dates import parse_dates
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.dates import Dates, parse_dates, year_and_week
 from bayes_epi.data.files.tables import Column, NotASeries, Table
-from bayes_epi.data.headers import fold, meaning
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.headers import Meaning, fold, meaning, plain
+from bayes_epi.data.hints import DAY_ZERO, Hints, column_option
 from bayes_epi.data.numerals import is_number
-from bayes_epi.data.vocabulary import AGGREGATES, MISSING
-from bayes_epi.errors import InputError, listing
+from bayes_epi.data.periods import own_years, period_ends, period_number
+from bayes_epi.data.vocabulary import AGGREGATES, MISSING, UNKNOWN
+from bayes_epi.errors import InputError, listing, option
 
 TIME_TAGS = ("date", "day", "week", "month", "year")
 
@@ -24,12 +25,10 @@ class Timeline(NamedTuple):
 
     Attributes:
         days: Each row's ordinal day, with the time of day as a fraction. NaN if it has none.
-        undated: The rows of data that lack a date. Other rows without one are titles, totals or footnotes.
         how: Where the dates are, and how they were read.
     """
 
     days: Floats
-    undated: Mask
     how: str
 
 
@@ -40,8 +39,10 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
     timed = [
         c for c in columns if c.content and not (c.meaning.stream or c.meaning.has("population", "per", "stratum"))
     ]
-    timed.sort(key=lambda column: not column.meaning.known)
+    timed.sort(key=lambda column: (not column.meaning.known, len(column.meaning.tags.intersection(TIME_TAGS))))
     date, day, week, month, year = (next((c for c in timed if c.meaning.has(tag)), None) for tag in TIME_TAGS)
+    if week and (season := next((c for c in timed if c.meaning.has("season")), None)):
+        year, columns = year or season, [column for column in columns if column is not season]
     if named := "date" in hints.columns and table.find(hints.columns["date"]):
         if named.content == "date" or not named.meaning.has(*TIME_TAGS[1:]):
             return [named]
@@ -69,20 +70,32 @@ def _preference(column: Column) -> tuple[bool, ...]:
     )
 
 
-def read_timeline(table: Table, columns: Sequence[Column], hints: Hints) -> Timeline:
-    """The dates in some columns. A row of data with something else in their place is refused."""
-    which, texts = _joined(columns)
-    where = f"column{'s' * (len(columns) > 1)} {listing(columns)}"
-    blanks = MISSING | hints.missing | {"unknown"}
-    texts = ["" if text.casefold() in blanks else text for text in texts]
-    dates = parse_dates(texts, meaning(" ".join(column.header for column in columns)), hints, f"{table.name}, {where}")
-    days, undated = dates.days[which], np.zeros(len(which), dtype=bool)
+def read_timeline(table: Table, columns: Sequence[Column], hints: Hints, is_of_counts: bool = False) -> Timeline:
+    """The dates in some columns. A row of data with something else in their place is refused.
+
+    Args:
+        is_of_counts: Whether they date a table's counts, so that the rest of it may show that they open periods.
+    """
+    where, header = f"column{'s' * (len(columns) > 1)} {listing(columns)}", meaning(" ".join(c.header for c in columns))
+    which, texts = _joined(columns, stated_year(table) if hints.day_zero == DAY_ZERO else None)
+    blanks = MISSING | hints.missing | UNKNOWN
+    texts = ["" if text.casefold() in blanks or plain(text).lower() in UNKNOWN else text for text in texts]
+    which, texts, moved = _under_own_years(which, texts, header.has("week"))
+    dates = parse_dates(texts, header, hints, f"{table.name}, {where}")
+    if is_of_counts:
+        weeks = [c.meaning.tags & {"week", "mmwr"} for c in table.columns if c.meaning.known and not c.meaning.stream]
+        is_new = not any(column.meaning.kind in ("cumulative", "total") for column in table.columns)
+        dates = closed(dates, header._replace(tags=header.tags.union(*weeks)), hints, is_new)
+    elif header.has("start"):
+        dates = closed(dates, header, hints, is_of_new_counts=False)
+    days = dates.days[which]
     lost = np.flatnonzero(np.isnan(days))
     if len(lost):
         rest, cells = table.select(np.isnan(days)), np.array(texts, dtype=object)[which[lost]]
         dated = np.flatnonzero(~np.isnan(days))
-        is_above, is_below = lost < dated.min(initial=len(days)), lost > dated.max(initial=-1)
-        is_data = _is_data(rest, [table.columns.index(column) for column in columns], cells, is_above, is_below)
+        is_data = _is_data(
+            rest, [table.columns.index(column) for column in columns], cells, lost > dated.max(initial=-1)
+        )
         wrong = np.flatnonzero((is_data | (not len(dated))) & (cells != ""))
         if len(wrong):
             raise (InputError if len(dated) > 1 else NotASeries)(
@@ -90,14 +103,52 @@ def read_timeline(table: Table, columns: Sequence[Column], hints: Hints) -> Time
                 f"{f' (the column is read as {dates.how})' if dates.how else ''}. "
                 f"Write it like 2020-03-31, or name another column with {column_option('date')}."
             )
-        undated[lost] = is_data
-    return Timeline(days, undated, f"{where} of {table.name}" + (f", read as {dates.how}" if dates.how else ""))
+    how = ", ".join(filter(None, [dates.how, moved]))
+    return Timeline(days, f"{where} of {table.name}" + (f", read as {how}" if how else ""))
 
 
-def _joined(columns: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
-    """The different dates that one or several columns spell, and which of them each row has."""
+def closed(dates: Dates, header: Meaning, hints: Hints, is_of_new_counts: bool) -> Dates:
+    """With each date that opens a period moved to its last day."""
+    if not dates.are_days or hints.dates == "as-written":
+        return dates
+    days, period = period_ends(
+        dates.days, meaning("start") if hints.dates == "period-starts" else header, is_of_new_counts
+    )
+    if period:
+        how = f"the starts of {period}, each dated by its last day ({option('dates', 'as-written')} changes that)"
+    elif not header.has("end") and period_ends(dates.days, meaning("start"), False)[1]:
+        how = f"the ends of their periods (if they open them, use {option('dates', 'period-starts')})"
+    else:
+        return dates
+    return Dates(days, ", ".join(filter(None, [dates.how, how])))
+
+
+def stated_year(table: Table) -> int | None:
+    """The year that the name of a table's sheet, its title or the name of its file states, if one of them has one."""
+    file, _, sheet = table.name.partition(", sheet ")
+    for text in (sheet, table.title, file):
+        years = sorted({int(year) for year in re.findall(r"(?<!\d)(?:18|19|20)\d\d(?!\d)", text)})
+        if len(years) == 1 and not re.search(
+            r"\d{4}[-_.]\d\d[-_.]\d\d|\d[-/.]\d\d?[-/.]\d{4}", text
+        ):  # nor of a download
+            return years[0]
+    return None
+
+
+def is_labelled_total(rows: Table) -> Mask:
+    """Which rows have a cell such as "Total" or "All weeks"."""
+    return _cells_that(rows, lambda text: text and AGGREGATES & {fold(text), fold(text.split()[0])}) > 0
+
+
+def _joined(columns: Sequence[Column], year: int | None) -> tuple[Ints, list[str]]:
+    """The different dates that one or several columns spell, and which of them each row has.
+
+    Args:
+        year: The year in which weeks or months start that are only numbered.
+    """
     if len(columns) == 1:
-        return columns[0].distinct
+        which, texts = columns[0].distinct
+        return which, _in_year(texts, year) if year and columns[0].meaning.has("week", "month") else texts
     which, combinations = pd.MultiIndex.from_arrays([column.cells for column in columns]).factorize()
     joint = "-W" if columns[-1].meaning.has("week") else "-"
     texts = []
@@ -105,24 +156,56 @@ def _joined(columns: Sequence[Column]) -> tuple[np.ndarray, list[str]]:
         parts = [columns[0].texts[code].removesuffix(".0") for code in codes]
         if joint == "-W":
             parts[-1] = re.sub(r"^\D+(?=\d)", "", parts[-1])
-        texts.append(joint.join(parts) if all(parts) else next(filter(str.isalpha, parts), ""))
+            if (season := re.fullmatch(r"(\d{4})[-/–]\d+", parts[0])) and parts[-1].isdecimal():
+                parts[0] = str(int(season[1]) + (int(parts[-1]) < _season_opens(columns[-1])))
+        is_whole = all(part.casefold() not in MISSING and fold(part) not in AGGREGATES | UNKNOWN for part in parts)
+        texts.append(joint.join(parts) if is_whole else next(filter(str.isalpha, parts), ""))
     return which, texts
 
 
-def _is_data(rows: Table, date_parts: list[int], dates: np.ndarray, is_above: Mask, is_below: Mask) -> Mask:
-    """Which of some rows that have no date are meant as data, and not as a total, a footnote or a row of units."""
+def _in_year(texts: list[str], year: int) -> list[str]:
+    """Weeks or months that are only numbered or named, from some year on. Any other texts stay as they are."""
+    found = [period_number(f"w{text}" if text.isdecimal() else text) for text in texts]
+    numbers = np.array([period[1] if period else 0 for period in found])
+    if any(text[:1].isdecimal() and not number for text, number in zip(texts, numbers, strict=True)):
+        return texts
+    years = year + np.cumsum((numbers == 1) & (np.diff(numbers, prepend=0) < -10))
+    return [f"{own}-{n}" if n else text for text, n, own in zip(texts, numbers, years, strict=True)]
 
-    def cells_that(test: Callable[[str], object], skip: Sequence[int] = ()) -> np.ndarray:
-        columns = [column.distinct for at, column in enumerate(rows.columns) if at not in skip]
-        counts = np.zeros(len(dates), dtype=int)
-        return sum((np.array([bool(test(text)) for text in texts])[which] for which, texts in columns), counts)
 
-    has_numbers, filled = cells_that(is_number, date_parts) > 0, cells_that(bool)
-    is_blank = dates == ""
+def _season_opens(weeks: Column) -> int:
+    """The week that opens a season of two years: the first listed, if that is in the second half of the year."""
+    first = weeks.distinct[1][0]
+    numbers = {int(text) for text in weeks.distinct[1] if text.isdecimal()}
+    return int(first) if first.isdecimal() and 27 <= int(first) <= 40 and int(first) - 1 in numbers else 27
+
+
+def _under_own_years(which: Ints, texts: list[str], is_weekly: bool) -> tuple[Ints, list[str], str]:
+    """With any week that is listed under the wrong side of New Year spelt anew; and what was done, or ""."""
+    if not any(year_and_week(text, is_weekly)[0] for text in texts[:5]):
+        return which, texts, ""
+    years, weeks = np.array([year_and_week(text, is_weekly) for text in texts])[which].T
+    moved = np.flatnonzero((own := own_years(years, weeks)) != years)
+    if not len(moved):
+        return which, texts, ""
+    spelt = np.array(texts, dtype=object)[which]
+    spelt[moved] = [f"{own[row]}-W{weeks[row]}" for row in moved]
+    which, distinct = pd.factorize(spelt)
+    first = moved[0]
+    return which, list(distinct), f"with week {weeks[first]} under {years[first]} taken as that of {own[first]}"
+
+
+def _cells_that(rows: Table, test: Callable[[str], object], skip: Sequence[int] = ()) -> Ints:
+    """How many cells of each row pass a test."""
+    columns = [column.distinct for at, column in enumerate(rows.columns) if at not in skip]
+    counts = np.zeros(len(rows.rows), dtype=int)
+    return sum((np.array([bool(test(text)) for text in texts], dtype=bool)[which] for which, texts in columns), counts)
+
+
+def _is_data(rows: Table, date_parts: list[int], dates: np.ndarray, is_below: Mask) -> Mask:
+    """Which of some rows that have no date are meant to have one, unlike a total, a footnote or a row of units."""
     is_total = np.array([bool(text) and fold(text.split()[0]) in AGGREGATES for text in dates])
-    is_total |= is_blank & (cells_that(lambda text: fold(text) in AGGREGATES) > 0)
     is_attempt = np.array([bool(re.fullmatch(r"\d[\w./: -]{4,20}", text)) and text.count(" ") < 3 for text in dates])
     is_prose = np.array([len(text) > 25 or ":" in text or text[:1] in ("*", "#", "(", "©") for text in dates])
-    is_footnote = is_below & (is_blank | is_prose) & ~is_attempt
-    is_counted = has_numbers | is_attempt | (is_blank & ~is_above)
-    return is_counted & (filled > 1) & ~is_total & ~is_footnote
+    is_counted = (_cells_that(rows, is_number, date_parts) > 0) | is_attempt
+    return is_counted & (_cells_that(rows, bool) > 1) & ~is_total & ~(is_below & is_prose & ~is_attempt)

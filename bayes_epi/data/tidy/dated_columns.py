@@ -1,0 +1,121 @@
+"""Tables whose headers are dates, or weeks, months or years that the rows or the file's name complete."""
+
+import re
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.dates import parse_dates
+from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
+from bayes_epi.data.headers import Meaning, meaning
+from bayes_epi.data.hints import DAY_ZERO, Hints
+from bayes_epi.data.numerals import is_number
+from bayes_epi.data.periods import period_number
+from bayes_epi.data.tidy.timeline import Timeline, closed, stated_year
+from bayes_epi.errors import InputError, option
+
+
+def completing_columns(table: Table, date_parts: list[Column]) -> list[Column] | None:
+    """The column that completes the headers' dates, if any. None if rows have dates, so that headers are regions."""
+    first = table.dated[0].header
+    lacking = ("week", "month") if is_year(first) else ("year", "season") if period_number(first) else ()
+    found = [c for c in table.columns if c not in table.dated and c.meaning.has(*lacking) and not c.meaning.stream]
+    if found and (date_parts[0].content != "date" if date_parts else True):
+        return found[:1]
+    is_dated = any(column.content == "date" and not column.meaning.has("aside") for column in date_parts)
+    return None if (is_dated and first.isdecimal()) or (lacking and date_parts and not found) else found[:1]
+
+
+def read_dated_columns(table: Table, parts: list[Column], hints: Hints) -> Timeline:
+    """The days of the dated columns: as one row, or as a row for each of the table's if `parts` complete them."""
+    headers = [column.header for column in table.dated]
+    about = [column.header for column in table.columns if column.meaning.has("week") and column not in table.dated]
+    info, place = meaning(" ".join(about)), f"{table.name}, header"
+    numbers = [period_number(header) for header in headers]
+    unit = _unit(table, parts, numbers[0][0] if numbers[0] else "")
+    if unit:
+        words = " ".join([headers[0], *about, table.title])
+        info = Meaning(frozenset({unit}) | (meaning(words).tags & {"mmwr"}))
+        return _completed(
+            table, parts, [n[1] if n else int(h) for n, h in zip(numbers, headers, strict=True)], info, hints
+        )
+    dates = parse_dates(headers, meaning("year") if is_year(headers[0]) else info, hints, place)
+    if np.isnan(dates.days).any():
+        wrong = headers[np.isnan(dates.days).argmax()]
+        raise InputError(f"{table.name}: the header {wrong!r} is not a date. Write it like 2020-03-31.")
+    dates = closed(dates, info, hints, is_of_new_counts=False)
+    return Timeline(
+        dates.days[None, :], f"the headers of {table.name}" + (f", read as {dates.how}" if dates.how else "")
+    )
+
+
+def rows_with_counts(table: Table) -> Mask:
+    """The rows that have a number under some date, and do not repeat the header."""
+    cells, texts = np.column_stack([column.cells for column in table.dated]), table.dated[0].texts
+    headers = [column.header for column in table.dated[:3]]
+    found = np.array([any(is_number(texts[code]) for code in row if code) for row in cells.tolist()])
+    found &= np.array([[texts[code] for code in row[:3]] != headers for row in cells.tolist()])
+    if not found.any():
+        raise NotASeries(f"{table.name} has dates as headers, but no counts below them. Give a table with counts.")
+    return found
+
+
+def _unit(table: Table, parts: list[Column], named: str) -> str:
+    """ "week" or "month", if the cells are of those and no one header or cell gives both it and its year."""
+    if is_year(table.dated[0].header):
+        return "" if not parts else "week" if parts[0].meaning.has("week") else "month"
+    is_numbered = all(column.header.isdecimal() and 1 <= int(column.header) <= 53 for column in table.dated)
+    return named or ("week" if is_numbered and meaning(f"{table.name} {table.title}").has("week") else "")
+
+
+def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning, hints: Hints) -> Timeline:
+    """Weeks or months along one side of the table, and their years along the other."""
+    across, where = np.array([numbers]), f"the headers of {table.name}"
+    if is_year(table.dated[0].header):
+        years, periods = across, _down(parts[0])
+    else:
+        is_short = not (parts and parts[0].meaning.has("season")) and numbers[0] >= 52
+        turns = np.cumsum(np.diff(across, prepend=numbers[0]) < -6, axis=1) - is_short  # into the next year
+        first = _down(parts[0]) if parts else np.array([[_one_year(table, hints)]])
+        years, periods = np.where(first > 0, first + turns, 0), across
+        where += "" if parts else f", in {first.item()}"
+    where += f" with column {parts[0]}" if parts else ""
+    keys = np.where((years > 0) & (periods > 0), 100 * years + periods, 0)
+    # A table has a column for week 53 whether or not a year has that week.
+    is_filled = np.column_stack([_filled(column) for column in table.dated])
+    is_filled = is_filled if len(keys) > 1 else is_filled.any(axis=0, keepdims=True)
+    keys[(keys % 100 == 53) & ~is_filled] = 0
+    present, which = np.unique(keys, return_inverse=True)
+    texts = [f"{key // 100}-{key % 100:02}" if key else "" for key in present.tolist()]
+    dates = parse_dates(texts, info, hints, table.name)
+    if wrong := [text for text, day in zip(texts, dates.days, strict=True) if text and np.isnan(day)]:
+        raise InputError(
+            f"{table.name} has counts for {wrong[0]}, which is not among {dates.how}. Move them to the one before."
+        )
+    days: Floats = dates.days[which].reshape(keys.shape)
+    return Timeline(days, f"{where}, read as {dates.how}")
+
+
+def _filled(column: Column) -> Mask:
+    which, texts = column.distinct
+    return np.array([bool(re.search("[1-9]", text)) for text in texts])[which]
+
+
+def _down(column: Column) -> Ints:
+    """The year, week or month of each row, as a column; 0 where there is none. A season gives its first year."""
+    which, texts = column.distinct
+    named = [period_number(text) for text in texts]
+    written = [re.fullmatch(r"(\d{1,4})(?:\.0|[-/–]\d+)?\*?", text) for text in texts]
+    numbers = [name[1] if name else int(match[1]) if match else 0 for name, match in zip(named, written, strict=True)]
+    return np.array(numbers)[which, None]
+
+
+def _one_year(table: Table, hints: Hints) -> int:
+    if hints.day_zero != DAY_ZERO:
+        return hints.day_zero.year + (hints.day_zero.timetuple()[1:3] > (12, 24))  # week 1 may open in December
+    if year := stated_year(table):
+        return year
+    raise InputError(
+        f"{table.name} has headers such as {table.dated[0]}, but no year in a column, its title or its name. "
+        f"Give a date in that year with {option('day_zero', 'YYYY-01-01')}."
+    )

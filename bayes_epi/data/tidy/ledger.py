@@ -1,0 +1,103 @@
+"""Account for every count: each column of numbers is read or named, and each row left out is given with its counts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Mask
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.headers import fold
+from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.numerals import is_number, parse_numbers
+from bayes_epi.data.tidy.measures import Measure
+from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.tidy.timeline import TIME_TAGS, is_labelled_total
+from bayes_epi.errors import InputError, listing, option
+
+_MOST = 200
+"""The columns, or kinds of row, that one note names."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Reports whatever a table holds beyond the cells that were read, however it came to be passed over."""
+
+    table: Table
+    hints: Hints
+    log: ReadLog
+
+    def columns(self, used: Iterable[Column], read: Iterable[Measure] = (), are_cases: bool = False) -> None:
+        """Name the columns of numbers that are not `used`; and if rows are cases, those of dates and outcomes too."""
+        unread = [
+            column
+            for column in self.table.without(set(used)).columns
+            if _may_count(column) or (are_cases and (column.content == "date" or column.meaning.has("outcome")))
+        ]
+        if not unread:
+            return
+        remedy = f"{column_option('STREAM')} reads one"
+        cases = [m.columns[0].header for m in read if m.stream == "cases" and m.rows is None and len(m.columns) == 1]
+        further = [c for c in unread if c.meaning.has("class") and c.meaning.stream in (None, "cases")]
+        if cases and further:
+            remedy += f", and {column_option('cases', '+'.join([*cases, further[0].header]))} adds to the cases"
+        self.log.notes.append(f"{self.table.name}: columns that are not read: {listing(unread, _MOST)}; {remedy}")
+
+    def undated_rows(self, dated: Mask, streams: Mapping[str, list[Column]]) -> None:
+        """Give the counts of the rows without a date: totals in a note, and any others in a warning."""
+        if dated.all():
+            return
+        held = {stream: self._held(list(dict.fromkeys(columns))) for stream, columns in streams.items()}
+        counts = np.column_stack(list(held.values()))
+        has_counts = ~dated & counts.any(axis=1)
+        is_total = has_counts & (counts == counts[dated].sum(axis=0)).all(axis=1)
+        is_total[has_counts] |= is_labelled_total(self.table.select(has_counts))
+
+        def amounts(rows: Mask) -> str:
+            return listing(
+                (f"{each[rows].sum():,.10g} {name}" for name, each in held.items() if each[rows].any()), _MOST
+            )
+
+        name, numbers = self.table.name, self.table.rows
+        if (empty := ~dated & ~has_counts).any():
+            self.log.notes.append(f"{name}: left out, with no date or no count: row {listing(numbers[empty], 8)}")
+        if is_total.any():
+            self.log.notes.append(
+                f"{name}: left out as totals: row {listing(numbers[is_total], 8)}, with {amounts(is_total)}"
+            )
+        if (lost := has_counts & ~is_total).any():
+            self.log.doubts.append(
+                f"{name}: {amounts(lost)} have no date, and are left out: row {listing(numbers[lost], 8)}."
+            )
+
+    def other_rows(self, read: list[Measure], key: Column) -> None:
+        """Where a column names each row's stream, give the counts of the rows that are not read."""
+        which, texts = key.distinct
+        unread = ~np.any([np.asarray(part.rows) for measure in read for part in (measure, *measure.added)], axis=0)
+        sums = np.bincount(which[unread], self._held(read[0].columns)[unread], len(texts))
+        if kinds := [f"{texts[at]!r} ({sums[at]:,.10g} in all)" for at in np.unique(which[unread]).tolist()]:
+            self.log.notes.append(
+                f"{self.table.name}: rows that are not read, by column {key}: {listing(kinds, _MOST)}; "
+                f"{option('where', {key.header: 'VALUE'})} chooses rows"
+            )
+
+    def _held(self, columns: list[Column]) -> Floats:
+        """The sum of each row's counts in some columns."""
+        codes, which = np.unique(np.column_stack([column.cells for column in columns]), return_inverse=True)
+        texts = [columns[0].texts[code] for code in codes.tolist()]
+        try:
+            numbers = parse_numbers(texts, self.hints, self.table.name)[0]
+        except InputError:  # the marks are ambiguous only in rows that are not read
+            numbers = parse_numbers(texts, self.hints, self.table.name, whole=False)[0]
+        return np.nan_to_num(numbers, posinf=0)[which].reshape(-1, len(columns)).sum(axis=1)
+
+
+def _may_count(column: Column) -> bool:
+    """Whether it holds numbers that are not known to be row numbers, codes, positions, ages or parts of a date."""
+    info, texts = column.meaning, column.distinct[1]
+    if column.content == "date" or not any(map(is_number, texts[:200])):
+        return False
+    if not fold(column.header):
+        return texts[:3] not in (["0", "1", "2"], ["1", "2", "3"])
+    is_label = info.has("id", "code", "position") or (info.known and info.has(*TIME_TAGS, "stratum"))
+    return not is_label or (info.stream is not None and not info.has("id", "code"))
