@@ -64,6 +64,10 @@ def own_years(years: Ints, weeks: Ints) -> Ints:
         sides = ((np.append(0, year[:-1]), np.append(0, week[:-1])), (np.append(year[1:], 0), np.append(week[1:], 0)))
         return np.any([(y == year + later) & (low <= w) & (w <= high) for y, w in sides], axis=0)
 
-    is_old = (week >= 52) & is_beside(1, 1) & ~is_beside(week - 4, week - 1)
+    def is_by(marked: np.ndarray) -> np.ndarray:
+        return np.append(False, marked[:-1]) | np.append(marked[1:], False)
+
     is_new = (week == 1) & is_beside(52, 53) & ~is_beside(2, 5)
+    is_old = (week >= 52) & is_beside(1, 1) & ~is_beside(week - 4, week - 1) & ~is_by(is_new & is_beside(2, 5, later=1))
+    is_new &= ~is_by(is_old)
     return (year - is_old + is_new)[np.cumsum(opens) - 1]

@@ -15,6 +15,12 @@ BOTH = {"cases": [5, 14, 17], "imported": [1, 3, 3]}
         (f"fecha,Casos importados,Casos autóctonos|{A},1,4|{B},2,7|{C},0,3", {}),
         (f"date,total local,total imported|{A},4,1|{B},11,3|{C},14,3", {}),
         (f"date,new cases,new imported cases|{A},5,1|{B},9,2|{C},3,0", {}),
+        (f"date,origin,cases|{A},local,4|{A},imported,1|{B},local,7|{B},imported,2|{C},local,3|{C},imported,0", {}),
+        (
+            f"date,what,new|{A},local cases,4|{A},imported cases,1|{A},deaths,0|{B},local cases,7|{B},imported cases,2|"
+            f"{C},local cases,3|{C},imported cases,0",
+            {},
+        ),
         (f"date,here,away|{A},4,1|{B},7,2|{C},3,0", {"local": "here", "imported": "away"}),
         (f"date,local,away|{A},4,1|{B},7,2|{C},3,0", {"imported": "away"}),
         (f"date,here,65+|{A},4,1|{B},7,2|{C},3,0", {"cases": "here + 65+", "imported": "65+"}),

@@ -152,7 +152,7 @@ def _date_headers(cells: list[str]) -> list[str]:
     """The dates in a row, if it heads a table with a column a date."""
     numbers = [text for text in cells if is_number(text) and not is_date(text)]
     periods = {text: period[1] for text in cells if (period := period_number(text))}
-    if len(periods) >= 3 and np.median(np.diff(list(periods.values()))) == 1:
+    if len(periods) >= 3 and np.mean(np.diff(list(periods.values())) == 1) >= 0.5:
         return list(periods)
     if len(numbers) >= 2 and all(map(is_year, numbers)) and set(np.diff([*map(int, numbers)])) in ({1}, {-1}):
         is_timed = any(meaning(text).known and meaning(text).has("week", "month") for text in cells)

@@ -102,7 +102,9 @@ def _marking_column(table: Table, stream: str) -> Column | None:
     columns = [column for column in table.columns if column.content in ("text", "number")]
     flags = [column for column in columns if _names(column.header, stream) and is_flag(column)]
     outcomes = [c for c in columns if len(c.distinct[1]) <= 15 and any(_names(text, stream) for text in c.distinct[1])]
-    outcomes = [column for column in outcomes if column.meaning.depth is None or stream == "imported"]
+    outcomes = [
+        c for c in outcomes if c.meaning.depth is None or any(meaning(text).known for text in c.distinct[1] if text)
+    ]
     return next(iter(flags + sorted(outcomes, key=lambda column: not column.meaning.has("outcome"))), None)
 
 
@@ -121,7 +123,7 @@ def _marked(column: Column, stream: str) -> tuple[Mask, str]:
 def _names(text: str, stream: str) -> bool:
     info = meaning(text)
     is_named = info.origin == stream if stream == "imported" else info.stream == stream
-    return is_named and not _DENIAL.match(plain(text).lower())
+    return is_named and len(text) > 2 and not _DENIAL.match(plain(text).lower())  # "DC" is a place
 
 
 def _check_onsets(table: Table, onset: Column, onsets: Floats, dates: list[Column], hints: Hints, log: ReadLog) -> None:

@@ -8,9 +8,10 @@ from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
 from bayes_epi.data.headers import Meaning, meaning
-from bayes_epi.data.hints import DAY_ZERO, Hints
+from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import period_number
+from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.tidy.timeline import Timeline, closed, stated_year
 from bayes_epi.errors import InputError, option
 
@@ -75,7 +76,7 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
         years, periods = across, _down(parts[0])
     else:
         is_short = not (parts and parts[0].meaning.has("season")) and numbers[0] >= 52
-        turns = np.cumsum(np.diff(across, prepend=numbers[0]) < -6, axis=1) - is_short  # into the next year
+        turns: Ints = np.cumsum(np.diff(across, prepend=numbers[0]) < -6, axis=1) - is_short  # into the next year
         first = _down(parts[0]) if parts else np.array([[_one_year(table, hints)]])
         years, periods = np.where(first > 0, first + turns, 0), across
         where += "" if parts else f", in {first.item()}"
@@ -83,8 +84,7 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
     keys = np.where((years > 0) & (periods > 0), 100 * years + periods, 0)
     # A table has a column for week 53 whether or not a year has that week.
     is_filled = np.column_stack([_filled(column) for column in table.dated])
-    is_filled = is_filled if len(keys) > 1 else is_filled.any(axis=0, keepdims=True)
-    keys[(keys % 100 == 53) & ~is_filled] = 0
+    keys[(keys % 100 == 53) & ~(is_filled if len(keys) > 1 else is_filled.any(axis=0))] = 0
     present, which = np.unique(keys, return_inverse=True)
     texts = [f"{key // 100}-{key % 100:02}" if key else "" for key in present.tolist()]
     dates = parse_dates(texts, info, hints, table.name)

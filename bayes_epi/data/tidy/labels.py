@@ -24,6 +24,10 @@ def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column
     def is_place(column: Column) -> bool:
         info = column.meaning
         is_plain = info.has(*PLACES) and not (info.stream or info.has("type", "tier", "population", "derived", "per"))
+        if is_plain and len(texts := column.distinct[1]) <= 15:  # the "state" of a patient
+            is_plain = not any(
+                meaning(text).known and meaning(text).stream == "deaths" and len(text) > 3 for text in texts
+            )
         return is_plain and (column.content == "text" or (column.content == "number" and info.known))
 
     def order(column: Column) -> tuple[bool, bool, int, int]:

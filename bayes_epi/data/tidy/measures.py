@@ -84,7 +84,8 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     blocks = [table.dated] if table.dated else [[c] for c in taken[:1] or values]
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
-    if blocks and (key := _stream_column(free, 1 if table.dated or not (headed or named) else 2)):
+    is_said = bool(named) or any(not (values and measure.info.rest) for measure in headed)
+    if blocks and (key := _stream_column(free, 1 if table.dated or not is_said else 2)):
         return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.info.rest], key)
     if table.dated:
         return Layout([Measure(stream, table.dated, Meaning(), "a column a date")])

@@ -23,7 +23,7 @@ def followed(label: Label, codes: Iterable[Label], turn: Ints) -> Label:
     first, last, size = spans.to_numpy().T
     if not (last < np.nanmax(first)).any():
         return label
-    heirs = {}
+    heirs: dict[int, int] = {}
     for code in codes:
         for alike in _sharing_a_code(label, code):
             alike.sort(key=first.__getitem__)

@@ -11,9 +11,10 @@ from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain
-from bayes_epi.data.hints import DAY_ZERO, Hints, column_option
+from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import own_years, period_ends, period_number
+from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.vocabulary import AGGREGATES, MISSING, UNKNOWN
 from bayes_epi.errors import InputError, listing, option
 
