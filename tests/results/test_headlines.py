@@ -92,6 +92,14 @@ def test_r0_is_that_of_the_first_case(outbreak):
     assert found["herd_threshold"] == pytest.approx(1 - 1 / found["R0"])
 
 
+def test_guineas_ebola_has_the_r0_of_althaus_2014(real):
+    data = be.read(real / "ebola2014/country_timeseries.csv", region="Guinea", end="2014-08-20")
+    known = {"gamma": 1 / 5.61, "onset": 1 / 5.3, "N": 1e6, "lead": 110}
+    model = be.models.SEIR(rates={"beta": "decay"})
+    fit = be.fit(data, model, streams="cases", likelihood="poisson", on="cumulative", fix=known, **QUICK)
+    assert fit.best["R0"] == pytest.approx(1.51, abs=0.02)
+
+
 def test_a_stream_that_the_fit_implies_is_checked_against_its_reports():
     truth = {"beta": 0.35, "gamma": 0.12, "N": 5e4, "lead": 12}
     model = be.models.SIR().bind(be.Data(None), ["cases", "removed"])

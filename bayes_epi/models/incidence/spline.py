@@ -82,10 +82,10 @@ class SIRSpline(IncidenceModel):
     def assumptions(self, priors: Priors) -> list[str]:
         gamma = priors["gamma"]
         mean = f"of {1 / gamma.value:.3g} days" if isinstance(gamma, Fixed) and gamma.value else "of 1 / gamma"
-        dated = "by the model's events, before the delay" if self.lookback else f"by the reports of {self.lead}"
+        dated = "by the model's events, before the delay" if self.lag else f"by the reports of {self.lead}"
         return [
             f"R_t rests on an exponential generation time with a mean {mean} (gamma is {stated(gamma)})",
-            f"R_t is dated {dated}" + ", which lag infection" * (not self.lookback),
+            f"R_t is dated {dated}" + ", which lag infection" * (not self.lag),
         ]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:

@@ -139,7 +139,7 @@ class SIR(CompartmentModel):
         return {"N": self.data.population}
 
     def assumptions(self, priors: Priors) -> list[str]:
-        clauses = [detected(priors["detection"])]
+        clauses = [detected(priors["detection"])] + ["R_t and peaks are dated by report"] * (not self.lag)
         name = next((name for name in ("gamma", "gamma0") if name in priors), "")
         if name and (isinstance(priors[name], Fixed) or not {"recovered", "removed", "active"} & set(self.streams)):
             clauses.append(f"R0 and R_t rest on {name}, which is {stated(priors[name])}")
