@@ -59,6 +59,14 @@ CLAIMS = {
             assert ours[name]["rms"] < 2 / 3 * ours[name]["rms with no delay"]
         assert ours["United States"]["tau"] < 0.1 and 0.95 < ratios(peaks).loc["United States"].item() < 1.05
         assert any("does not bound N" in warning for warning in fits["Mexico"].warnings)
+        for name in ("South Korea", "Mexico", "United States"):
+            assert abs(causes.loc[name, "rms"] / ours[name]["rms"] - 1) < 0.02, name
+        tenth, usa = causes.loc["South Korea, N and beta a tenth"], causes.filter(like="United", axis=0)
+        assert causes.loc["South Korea", "rms at the start"] > 30 * tenth["rms at the start"]
+        assert within(tenth[["beta", "gamma"]] / [0.1879, 0.035], 0.98, 1.02)
+        assert within(causes.loc["Mexico, first week", keys[:3]] / [2.2e6, 0.264, 0.18], 0.95, 1.05)
+        assert (usa["tau"][:3] < 0.1).all() and (usa["rms at the start"] > 2 * usa["rms"])[:3].all()
+        assert round(usa["tau"].iloc[3]) == 18
     """,
     "study-decay": """
         assert all(fit.converged for fit in [*constant.values(), *decaying.values()])
@@ -74,6 +82,10 @@ CLAIMS = {
     """,
     "study-waves": """
         assert all(fit.converged for fit in fits.values())
+        assert within((gammas["totals"] / gammas["published"])[:4], 0.92, 1.08) and on_totals.converged
+        assert within((gammas["new counts"] / gammas["published"])[["Jul", "Aug"]], 1.4, 2.5)
+        assert 0.55 < shortfall["new counts"] < 0.7 and 0.9 < shortfall["totals"] < 1.1
+        assert abs(on_totals.draws("beta_floor").median().item() / 0.009 - 1) < 0.05
         shares = ratios(floors).stack()
         assert 0.5 < shares.pop(("Italy", "beta_floor")) < 0.6 and within(shares, 0.55, 0.8)
         assert within(ratios(monthly).loc["Italy"].dropna(), 0.98, 1.02)
