@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from common import data_folder
 
 import bayes_epi as be
 from bayes_epi.results.tables import lay_out
@@ -39,14 +40,40 @@ def growing_list(seed):
     return table, (START + pd.Timedelta(days=days)).date(), growth
 
 
+def real_time(ess):
+    """Score two weeks of `sir-spline`'s forecasts on real files, with and without the allowance for late reports."""
+    ebola, norovirus = (
+        data_folder() / name
+        for name in ("linelist/ebola_sierraleone_2014_confirmed.csv", "late_reports/england_norovirus.csv")
+    )
+    panels = {
+        "Ebola": (be.read(ebola, sum=True), "2014-07-19"),
+        "Norovirus": (be.read(norovirus, start="2023-07-01", columns={"cases": "target"}), "2023-09-09"),
+    }
+    rows = [["data", "late reports", "mean WIS", "95% coverage", "not converged"]]
+    for name, (data, first) in panels.items():
+        origins = pd.date_range(first, periods=10, freq="14D")
+        for words, allowed in (("allowed for", True), ("ignored", False)):
+            result = be.backtest(data, "sir-spline", origins, weeks=2, late_reports=allowed, ess=ess, workers=1)
+            wis, coverage = result.scores(())[["wis", "coverage_95"]].iloc[0]
+            rows.append(
+                [name, words, f"{wis:.1f}", f"{coverage:.2f}", str((result.fits["status"] != "converged").sum())]
+            )
+    print(lay_out(rows, "markdown", left=2), end="")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", default="sir-spline,renewal")
     parser.add_argument("--lists", type=int, default=50)
     parser.add_argument("--ess", type=int, default=400)
     parser.add_argument("--ignore", action="store_true", help="take the counts as they stand")
+    parser.add_argument("--real", action="store_true", help="backtest on real files instead")
     given = parser.parse_args()
     warnings.simplefilter("ignore", be.FitWarning)
+    if given.real:
+        real_time(given.ess)
+        return
     rows = [["model", "lists", "95% coverage", "mean error", "mean width", "not converged"]]
     for name in given.models.split(","):
         model = be.models.Renewal(generation_time=GENERATION) if name == "renewal" else name

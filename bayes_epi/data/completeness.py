@@ -1,7 +1,7 @@
 """Estimate the share of each recent count that has been reported so far, from a stream's history.
 
-The estimate is built from reverse-time hazards (Lawless, Can. J. Stat. 22, 15, 1994): of the count that a date has
-after d days, the share that came on day d. Only dates at least d days old enter it, which allows for right truncation.
+The estimate is built from reverse-time hazards: of the count that a date has after d days, the share that came on
+day d. Only dates at least d days old enter it, which allows for right truncation.
 """
 
 from dataclasses import dataclass

@@ -16,7 +16,8 @@ def incomplete_tail(data: Data, name: str) -> str:
     key = StreamKey.of(name)
     if key in data.history and (found := completeness(data.history[key], data.raw[key].days)):
         share = found.shares[-1]
-        return f"by their history, only about {share:.0%} of the last {name} are in" * bool(share < 0.9)
+        words = f"by its history, the last count of {name} is only about {max(share, 0.01):.0%} complete"
+        return words if share < 0.9 else ""
     is_shown_complete = key in data.history and data.history[key].first_report < data.history[key].as_of
     if data.dated_by and not is_shown_complete and key in data.raw and (day := _fall(data.raw[key])) is not None:
         return f"{name} are dated by {data.dated_by!r}, and fall away from {data.date(day)}"

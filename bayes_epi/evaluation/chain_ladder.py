@@ -1,7 +1,7 @@
 """The chain ladder: the baseline that nowcasts are measured against.
 
-It knows no weekdays. Its errors are negative binomial, fitted to those of its own last nowcasts, as in Wolffram et al.,
-PLOS Comput. Biol. 19, e1011394 (2023).
+It knows no weekdays. Its errors are negative binomial, fitted to those of its own last nowcasts, much as in the R
+package baselinenowcast.
 """
 
 import numpy as np

@@ -97,11 +97,12 @@ class Reporting:
 
     def chains(self, model: Model, data: Data, streams: Sequence[StreamKey]) -> dict[str, ObservationChain]:
         """Each stream's chain. Streams that share an option's name share its parameters."""
+        as_of = max((history.as_of for history in data.history.values()), default=data.last_day)
         made: dict[str, dict[str, Step]] = {
             "delay": {name: Delayed(Delay(x, f"delay_{name}")) for name, x in self.delay.items()},
             "ascertainment": {name: Ascertained(self._share(name)) for name in self.ascertainment},
             "reporting_delay": {
-                name: RightTruncated(Delay(x, f"reporting_delay_{name}"), data.last_day)
+                name: RightTruncated(Delay(x, f"reporting_delay_{name}"), as_of)
                 for name, x in self.reporting_delay.items()
             },
         }

@@ -79,5 +79,6 @@ class PartlyReported(Step):
         return counts * np.exp(errors @ self.loadings[:, report] + self.log_shares[report])
 
     def __str__(self) -> str:
-        last = f"about {np.exp(self.log_shares[-1]):.0%} of the last count is in"
+        week = np.exp(self.log_shares[self.edges[:-1].searchsorted(self.edges[-1] - np.arange(7))]).mean()
+        last = f"the last week stands at about {week:.0%} of its final count"
         return f"late reports of {self.stream} are allowed for, from their history ({last})"

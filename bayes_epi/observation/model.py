@@ -137,6 +137,13 @@ class ObservationModel:
         ignored = [f"THE LAST COUNTS LOOK INCOMPLETE ({listing(self.incomplete, 3)})"] if self.incomplete else []
         return self.allowances() + ignored
 
+    def first_incomplete(self, name: str) -> float | None:
+        """The day after which, by a stream's history, late reports will change its counts by a tenth or more."""
+        if name not in self._late:
+            return None
+        step = self._late[name]
+        return min(step.edges[:-1][np.abs(step.log_shares[1:]) > 0.1].tolist(), default=None)
+
     def allowances(self) -> list[str]:
         """The late reports that it allows for from the data's history, in words."""
         if len(self._late) > 2:

@@ -17,6 +17,7 @@ from bayes_epi.plots.style import (
     date_axis,
     heading,
     panels,
+    shade_incomplete,
     styled,
     title,
 )
@@ -48,6 +49,7 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
                 )
             _draw_curve(axes, curve, 0, f"{100 * interval:g}% interval of the curve")
             axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
+            shade_incomplete(axes, result, stream)
             _frame(axes, curve, heading(stream, kind))
             if kind == "cumulative":
                 _mark_final_size(axes, result, stream, interval)

@@ -16,6 +16,7 @@ from bayes_epi.plots.style import (
     date_axis,
     heading,
     panels,
+    shade_incomplete,
     styled,
     title,
 )
@@ -46,6 +47,7 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
     past = _reported(forecast, data, stream, np.arange(-back, 1, forecast.period))
     style: Record = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
     axes.plot(past.index, past, lw=0.8, label="reported", **style)
+    shade_incomplete(axes, forecast.fit, stream)
 
     # A single horizon gets a little width, or it would not show.
     dates = draws.columns if draws.shape[1] > 1 else draws.columns[0] + pd.to_timedelta([-1, 1], unit="D")

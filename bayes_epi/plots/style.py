@@ -116,6 +116,13 @@ def heading(stream: str, kind: str, period: str = "day") -> str:
     return plain(key.sibling(words).label())
 
 
+def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:
+    """Mark the last days, if the fit allows for reports of them that are still to come."""
+    if (day := result.likelihood.observation.first_incomplete(stream)) is not None:
+        first, last = result.data.dates([day, result.data.last_day])
+        axes.axvspan(first, last, color=COLOURS[4], alpha=0.15, lw=0, zorder=0, label="still being reported")
+
+
 def date_axis(axes: Axes) -> None:
     """Short, well-spaced dates along the bottom."""
     locator = mpl.dates.AutoDateLocator(minticks=4, maxticks=8)

@@ -49,7 +49,13 @@ def later_editions(cases):
 
 
 @pytest.mark.parametrize(
-    ("layout", "commands"), [(with_deaths, COMMANDS[:3]), (triangle, COMMANDS), (later_editions, COMMANDS[:3])]
+    ("layout", "commands"),
+    [
+        (with_deaths, COMMANDS[:3]),
+        (triangle, COMMANDS[:4]),
+        pytest.param(later_editions, COMMANDS, marks=pytest.mark.slow),
+        (later_editions, COMMANDS[:3]),
+    ],
 )
 def test_changing_anything_reported_after_as_of_changes_no_output(layout, commands, command, tmp_path, monkeypatch):
     outputs = []

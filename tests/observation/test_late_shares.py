@@ -59,6 +59,7 @@ def test_growth_is_found_by_default_and_kept_in_the_chain_file(growing, tmp_path
     assert growth["lower"] < 0.04 < growth["upper"]
     assert growth["median"] > 0.015
     assert "late reports of cases are allowed for" in fit.table()
+    assert "still being reported" in [text.get_text() for text in fit.plot().legends[0].get_texts()]
     assert not [warning for warning in fit.warnings if "INCOMPLETE" in warning]
     loaded = be.load(tmp_path / "fit.h5")
     assert loaded.data.to_record()["history"] == growing.to_record()["history"]
@@ -89,6 +90,12 @@ def test_a_stated_delay_or_an_early_end_takes_the_place_of_the_estimate(growing)
 
     assert names(growing)
     assert names(growing, reporting_delay="gamma(mean=3, sd=2)") == names(growing.window(end=date(45))) == []
+
+
+def test_a_stated_delay_counts_back_from_the_last_report_and_not_from_an_earlier_end(growing):
+    likelihood = be.Poisson("gompertz", growing.window(end=date(57)), reporting_delay="pmf(0.1, 0.2, 0.3, 0.4)")
+    step = likelihood.observation.chains["cases"].steps["reporting_delay"]
+    assert np.ravel(step.shares({}, np.array([56.0, 57.0]))) == pytest.approx([1, 0.6])
 
 
 def test_it_cannot_be_asked_for_without_report_dates(outbreak):
