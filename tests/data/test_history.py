@@ -152,6 +152,7 @@ def test_without_report_dates_as_of_cuts_before_the_kind_of_counts_is_told():
     [
         (CASES, {"as_of": "2023-01-01"}, "had been reported by 2023-01-01"),
         (CASES, {"as_of": "soon"}, "not a date"),
+        (CASES, {"columns": {"date": "report_date", "report_date": "onset"}}, "swapped"),
         (CASES, {"columns": {"report_date": "seen"}}, "Unknown column 'seen'"),
         (CASES, {"columns": {"as_of": "report_date"}}, "has no editions"),
         (CASES, {"columns": {"delay": "report_date"}}, "not a number of days"),
@@ -181,3 +182,23 @@ def test_a_date_that_drops_out_of_editions_without_zeros_is_revised_to_zero():
     data = be.read(pd.DataFrame(rows, columns=["date", "as_of", "new_cases"]))
     assert list(data["cases"].new) == [3, 0, 5, 2, 4]
     assert list(data.as_of(date(10))["cases"].new) == [3, 1, 5, 1]
+
+
+def test_a_list_that_is_dated_by_week_is_counted_by_week():
+    weeks = CASES.apply(lambda dates: START + 7 * (dates - START) + pd.Timedelta(days=5))
+    for data in (be.read(weeks, as_of=date(7 * 20 + 8)), be.read(weeks).as_of(date(7 * 20 + 8))):
+        assert list(data["cases"].new) == list(known(CASES, 20))
+        assert set(data["cases"].days - data["cases"].since) == {7}
+
+
+def test_a_mistyped_year_of_report_does_not_stretch_the_series():
+    cases = CASES.copy()
+    cases.loc[5, "report_date"] = pd.Timestamp("2042-01-05")
+    data = be.read(cases)
+    assert "2042-01-05" in data.warnings[0]
+    assert (data.end, data["cases"].totals[-1]) == (CASES.report_date.max().date(), len(CASES))
+
+
+def test_onsets_that_stop_dead_while_reports_go_on_are_warned_of():
+    assert [warning for warning in be.read(CASES).warnings if f'end="{date(29)}"' in warning]
+    assert not be.read(CASES, as_of=date(29)).warnings

@@ -75,6 +75,8 @@ def case_panels(
     check_years(every, np.tile(table.rows, len(events)), table.name, log)
     span = float(np.nanmin(every)), float(np.nanmax(every))
     log.notes.append(f"{table.name} is read as a row a case (if a column holds counts, use {column_option('cases')})")
+    dates = np.unique(every[~np.isnan(every)])
+    step = 7 if len(dates) > 4 and not (np.diff(dates) % 7).any() else 1
     panels, orders = {}, {}
     for name, event in events.items():
         dated = ~np.isnan(event.days)
@@ -83,7 +85,7 @@ def case_panels(
             some = f"{lost.sum():,} of the {event.befell.sum():,} rows of {name} in {table.name}"
             log.doubts.append(f"{some} have no date, and are not counted: row {listing(table.rows[lost], 5)}.")
         order = np.flatnonzero(dated)[np.argsort(unit[dated], kind="stable")]
-        panels[name] = Panel(table.name, unit[order], event.days[order], np.ones(len(order)), span=span)
+        panels[name] = Panel(table.name, unit[order], event.days[order], np.ones(len(order)), span=span, step=step)
         orders[name] = order
     if reports:
         return reported_cases(panels, {name: reports.of(table)[order] for name, order in orders.items()}, reports, log)

@@ -40,6 +40,7 @@ class Panel:
         kind: "cumulative", "new" or "level".
         faults: For each unit that has a cell that is not a count, the error to raise if it is asked for.
         span: For a list of cases, its first and last day. Every day between without a case is a zero.
+        step: For a list of cases, the days between its counts: 7 if it is dated by week.
         revisions: The reports that built up the values, where the table dates them.
     """
 
@@ -50,6 +51,7 @@ class Panel:
     kind: str = "new"
     faults: dict[int, str] = field(default_factory=dict)
     span: tuple[float, float] | None = None
+    step: int = 1
     revisions: Revisions | None = None
 
     def units(self, chosen: Mask) -> Ints:
@@ -83,8 +85,8 @@ class Panel:
     def series(self, units: Ints, name: str, policies: dict[str, str], log: ReadLog) -> Stream:
         """The sum of some units, by ordinal day."""
         if self.span:
-            days = np.arange(self.span[0], self.span[1] + 1)
-            cases = self.times[self.cells(units)] - days[0]
+            days = np.arange(self.span[0], self.span[1] + 1, self.step)
+            cases = (self.times[self.cells(units)] - days[0]) // self.step
             return Stream.from_new(days, np.bincount(cases.astype(int), minlength=len(days)))
         days, values, listed = self.table(units)
         self._settle_repeats(units, days, values, name, policies["repeats"], log)

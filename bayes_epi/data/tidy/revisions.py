@@ -12,6 +12,7 @@ from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.limits import within
 from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.report_dates import ReportDates
+from bayes_epi.data.tidy.strays import iso
 from bayes_epi.errors import InputError, option
 
 _DONORS = 200
@@ -183,6 +184,12 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         end: A day up to which the file is known to have been kept.
     """
     reported = np.floor(cells.reported)
+    if not reports.as_of and (stray := _strays(reported, max(cells.days.max(), end))).any():
+        log.doubts.append(
+            f"{place}: {cells.values[stray].sum():,.10g} of the counts are reported from {iso(reported[stray].min())} "
+            f"on, long after all other dates. Is a year mistyped in column {reports.header!r}? They are taken as blank."
+        )
+        reported[stray] = np.nan
     last = float(np.nanmax(reported))
     as_of, column = reports.as_of or max(last, end), f"column {reports.header!r}"
     if as_of - max(last, end) > 14:
@@ -192,6 +199,8 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         )
     is_weekly = not (np.diff(np.unique(cells.days)) % 7).any()
     if (early := (reported < cells.days - 6 * is_weekly) & (cells.values != 0)).any():
+        if cells.values[early].sum() > cells.values[~early].sum():
+            raise InputError(f"{place}: most dates are after their own report in {column}. Are the columns swapped?")
         worst = np.where(early, cells.days - reported, 0).argmax()
         day, report = (dt.date.fromordinal(int(days[worst])) for days in (cells.days, reported))
         beyond = cells.values[early & (cells.days > as_of)].sum()
@@ -210,8 +219,29 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
             "the delay of a report that came in shortly before its own date."
         )
     if not (known := cells.reported <= as_of).any():
-        raise InputError(f"{place}: every date is after the last report in {column}. Are the two columns swapped?")
+        raise InputError(f"{place}: every date is after the last report in {column}. Give a later {option('as_of')}.")
+    _check_end(cells[known], as_of, place, log)
     return cells[known], as_of
+
+
+def _strays(reported: Floats, last_event: float) -> Mask:
+    """The few reports that come months after every event and every other report."""
+    dates = np.unique(np.append(reported[reported > last_event], last_event))
+    is_stray = reported >= dates[1:][np.diff(dates) > 180].min(initial=np.inf)
+    return is_stray & (is_stray.sum() <= max(3, len(reported) / 50))
+
+
+def _check_end(cells: _Cells, as_of: float, place: str, log: ReadLog) -> None:
+    """Warn if events stop dead while reports go on, as they do in a file that was cut by the date of the event."""
+    last = cells.days[cells.values != 0].max(initial=0)
+    gap = min(as_of - last, 14)
+    # What as many days would have shown by their end, had the file been kept up. A weekend's silence is no sign.
+    due = cells.values[(cells.days > last - gap) & (cells.reported <= last)].sum()
+    if gap > 4 and due >= 20 and (cells.reported > last + 4).any():
+        log.doubts.append(
+            f"{place} has no count dated after {iso(last)}, although its reports run on to {iso(as_of)}. The days "
+            f"between count as zeros. If later dates were only left out of the file, give {option('end', iso(last))}."
+        )
 
 
 def _borrowed_delays(dated: _Cells, days: Floats) -> Floats:
