@@ -111,6 +111,7 @@ def test_a_compartment_model_is_calibrated():
     assert not any("not calibrated" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_calibration_fits_the_spline_with_the_history_that_it_simulated_from(outbreak):
     likelihood = be.Poisson("sir-spline", outbreak.window(end="2021-03-21"), weekday=False)
     result = be.calibrate(likelihood, outbreaks=12, ess=50, walkers=8, ensembles=2, workers=1, seed=1)
