@@ -68,8 +68,7 @@ class Narrative:
         """What was reported and where things stand; then the course of the wave, and what comes next."""
         parts = [
             [*self._reported(), *self._trend(), *self._reproduction()],
-            [*self._peak(), *self._end(), *self._next()],
-            [f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}."] * bool(self.fit.assumptions),
+            [*self._peak(), *self._end(), *self._next(), *self._assumed()],
         ]
         if not self.fit.converged:
             parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
@@ -197,6 +196,10 @@ class Narrative:
         if spans:
             counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
             yield f"For the week to {self._day(self.fit.data.day(rows['date'].iloc[0]))} it forecasts {counts}."
+
+    def _assumed(self) -> Iterator[str]:
+        if self.fit.assumptions:
+            yield f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}."
 
     @cached_property
     def _streams(self) -> dict[str, list[Stream]]:
