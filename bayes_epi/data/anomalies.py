@@ -57,10 +57,11 @@ def batches(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(new == 0, prepend=False, append=False))
     running = np.append(0.0, np.nancumsum(new))
     found: list[tuple[int, int]] = []
-    for first, after in zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True):
-        quiet = days[after - 1] - since[first]
-        reach = int(np.searchsorted(days, since[first] - _FORTNIGHT, "right"))
-        rate = (running[first] - running[reach]) / _FORTNIGHT
+    firsts, afters = edges[::2], edges[1::2]
+    quiets = days[afters - 1] - since[firsts]
+    rates = (running[firsts] - running[np.searchsorted(days, since[firsts] - _FORTNIGHT, "right")]) / _FORTNIGHT
+    may_be_late = (rates * quiets >= IMPLAUSIBLE) | (afters == len(new))
+    for first, after, quiet, rate in zip(*(a[may_be_late].tolist() for a in (firsts, afters, quiets, rates)), strict=True):
         if after < len(new):
             unbroken = np.array_equal(since[first + 1 : after + 1], days[first:after])
             late = unbroken and min(rate, new[after] / (days[after] - since[first])) * quiet >= IMPLAUSIBLE
@@ -77,7 +78,7 @@ def backlogs(days: Floats, since: Floats, new: Floats) -> tuple[Ints, Floats]:
     known = np.flatnonzero(~np.isnan(new))
     spans = (days - since)[known]
     rates = new[known] / spans
-    if len(rates) <= _FORTNIGHT:
+    if len(rates) <= _FORTNIGHT or not (np.diff(rates) >= _LEAST_BACKLOG).any():
         return known[:0], rates[:0]
     around = sliding_window_view(np.pad(rates, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
     highest = np.maximum(around[:, :_NEIGHBOURS].max(axis=1), around[:, _NEIGHBOURS + 1 :].max(axis=1))
@@ -104,6 +105,8 @@ def incomplete(stream: Stream) -> int:
     expected = np.minimum(rates[lag:-lag], rates[: -2 * lag])
     enough = expected * (stream.days[-1] - stream.since[-1]) >= 2 * IMPLAUSIBLE
     ratios = np.where(enough, rates[2 * lag :], np.nan) / np.where(enough, expected, 1.0)
+    if not ratios[-1] < 0.5:
+        return 0
     for count in range(lag, 0, -1):
         last, usual = ratios[-count:], ratios[:-count][~np.isnan(ratios[:-count])]
         if len(usual) >= 4:

@@ -160,7 +160,8 @@ class Panel:
             log.doubts.append(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
             is_sound = is_reported
         elif lost:
-            log.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report")
+            held = f" and the others have {filled[:, ~is_sound].sum():,.10g} in all" * (self.kind == "new")
+            log.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report{held}")
         return np.where(is_reported, filled.sum(axis=0), np.nan), is_sound
 
 
