@@ -61,7 +61,9 @@ def batches(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
     quiets = days[afters - 1] - since[firsts]
     rates = (running[firsts] - running[np.searchsorted(days, since[firsts] - _FORTNIGHT, "right")]) / _FORTNIGHT
     may_be_late = (rates * quiets >= IMPLAUSIBLE) | (afters == len(new))
-    for first, after, quiet, rate in zip(*(a[may_be_late].tolist() for a in (firsts, afters, quiets, rates)), strict=True):
+    for first, after, quiet, rate in zip(
+        *(a[may_be_late].tolist() for a in (firsts, afters, quiets, rates)), strict=True
+    ):
         if after < len(new):
             unbroken = np.array_equal(since[first + 1 : after + 1], days[first:after])
             late = unbroken and min(rate, new[after] / (days[after] - since[first])) * quiet >= IMPLAUSIBLE

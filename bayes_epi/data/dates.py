@@ -69,7 +69,8 @@ def is_serial(text: str) -> bool:
 def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str) -> Dates:
     """The different texts of a column as dates. A week, a month or a year is dated by its last day."""
     within("different dates and times", len(texts), place)
-    cells = [_cell(text) for text in texts]
+    is_monthly = header.has("month") and not header.has("day", "date")
+    cells = [_short_month(text) if is_monthly else _cell(text) for text in texts]
     is_weekly = header.has("week") or (hints.dates or "").endswith("weeks")
     if is_weekly or any(cell.form == "period" and cell.parts[1] > 12 for cell in cells):
         cells = [_as_week(cell) for cell in cells]
@@ -82,7 +83,9 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
             hows.append(how)
 
     read(("date",), lambda some: ([_ordinal(*cell.parts) for cell in some], ""))
-    read(("unordered", "dotted"), lambda some: _in_order(some, hints.dates, place))
+    read(
+        ("unordered", "dotted"), lambda some: _in_order(some, hints.dates or _order_of_months(some, is_monthly), place)
+    )
     read(("week",), lambda some: _weeks(some, header, hints.dates))
     read(("period",), lambda some: ([_month_end(*cell.parts) for cell in some], "months, each dated by its last day"))
     dated = int(np.isfinite(days).sum())
@@ -106,6 +109,18 @@ def _cell(text: str) -> _Cell:
     text = plain(text).lower().strip("* ")
     cell = _single(text)
     return cell if cell.form or not _DIGIT.search(text) else _range_end(text)
+
+
+def _short_month(text: str) -> _Cell:
+    """A cell under a header of months, where "Jan-22" is January 2022."""
+    match = re.fullmatch(r"([a-z]+)\.?[-/ ']+([0-9][0-9])", plain(text).lower())
+    return _Cell("period", (int(match[2]), MONTHS[match[1]])) if match and match[1] in MONTHS else _cell(text)
+
+
+def _order_of_months(cells: list[_Cell], is_monthly: bool) -> str | None:
+    """Under a header of months, the order in which every date is a first."""
+    orders = (name for name in ("day-first", "month-first") if all(c.parts[_ORDERS[name][2]] == 1 for c in cells))
+    return next(orders, None) if is_monthly else None
 
 
 def _range_end(text: str) -> _Cell:
@@ -187,7 +202,11 @@ def _ordinal(year: float, month: float, day: float) -> float:
 
 def _month_end(year: float, month: float) -> float:
     first = _ordinal(year, month, 1)
-    return first if math.isnan(first) else first + calendar.monthrange(int(year), int(month))[1] - 1
+    return (
+        first
+        if math.isnan(first)
+        else first + calendar.monthrange(dt.date.fromordinal(int(first)).year, int(month))[1] - 1
+    )
 
 
 def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[float], str]:

@@ -15,6 +15,7 @@ _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _DESCRIBING = frozenset(
     {*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link", "local", "imported"}
 )
+_NOT_LEVELS = ("deaths", "admissions", "day", "week", "month", "year")  # as in "current week"
 _LONGEST_HEADER = 200
 
 
@@ -49,7 +50,7 @@ class Meaning(NamedTuple):
     @property
     def is_level(self) -> bool:
         """Whether it surely names who is in a state now, as "currently in hospital" does."""
-        return self.has("census", "active") and self.kind in (None, "total") and not self.has("deaths", "admissions")
+        return self.has("census", "active") and self.kind in (None, "total") and not self.has(*_NOT_LEVELS)
 
     @property
     def origin(self) -> str:

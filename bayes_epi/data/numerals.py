@@ -31,6 +31,12 @@ def is_number(text: str) -> bool:
     return any(style.fullmatch(text) for style in _STYLES.values())
 
 
+def digits(text: str) -> float:
+    """The whole part of a number, with any mark before three digits taken to group thousands; 0 for other text."""
+    whole = re.match(r"\d{1,15}(?:[,. ']\d{3}(?!\d)){0,4}", text)
+    return float(re.sub(r"\D", "", whole[0])) if whole and is_number(text) else 0.0
+
+
 def parse_numbers(texts: Sequence[str], hints: Hints, place: str, whole: bool = True) -> tuple[Floats, str]:
     """The different texts of a column as numbers, and how marks were read where that was not plain.
 

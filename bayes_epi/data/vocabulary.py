@@ -21,7 +21,7 @@ _WORDS = {
     "admissions": "admissions",
     # Where cases were infected
     "local": """local locals locally locales locais locali locaux lokal lokale domestic indigenous autochthonous
-        autoctono autoctonos autoctones autoctoni autochtone autochtones autochthon autochthone""",
+        autoctono autoctonos autoctones autoctoni autochtone autochtones autochthon autochthone community""",
     "imported": """imported imports importations importado importados importato importati importe importes importiert
         importierte overseas abroad""",
     "class": """probable probables provavel provaveis probabili wahrscheinlich wahrscheinliche suspected suspect
@@ -85,7 +85,7 @@ _WORDS = {
     "tier": "level tier granularity nivel livello niveau ebene",
     # Words that add nothing
     "filler": "reported report rep covid corona coronavirus sars cov notificados reportados melde gemeldete name exp "
-    "acquired lab laboratory",
+    "acquired transmission transmitted lab laboratory",
     "link": "of in and the by no de del en da do dos em di dei du des d le la der",
 }
 TAGS = {word: tag for tag, words in _WORDS.items() for word in words.split()}
@@ -104,6 +104,7 @@ ABBREVIATIONS = {
 """Short words that stand for two."""
 
 PHRASES = {
+    **dict.fromkeys(("metric value", "indicator value", "obs value", "numeric value", "data value"), "count"),
     **dict.fromkeys(("totale positivi", "totale attualmente positivi"), "active"),
     **dict.fromkeys(("week of year", "week of the year", "semana del ano", "semana do ano"), "week"),
     **dict.fromkeys(("week of", "w c", "semana del", "semaine du", "woche ab", "woche vom"), "start week"),

@@ -91,6 +91,15 @@ def test_indicators_are_never_added(header, names):
     assert be.read(table, where={header: names[0]})["cases"].totals[-1] == counts(0, names)[names[0]].sum()
 
 
+def test_indicators_that_name_streams_are_read_as_those():
+    names = [f"Cumulative number of {kind}" for kind in ("Ebola cases", "probable Ebola cases", "Ebola deaths")]
+    wide = counts(0, names).cumsum()
+    data = be.read(table := long(wide, "Indicator", "value"))
+    assert data.to_frame().iloc[-1].to_dict() == {"cases": wide.iloc[-1, 0], "deaths": wide.iloc[-1, 2]}
+    assert repr(names[1]) in said(data)
+    assert list(be.read(table, where={"Indicator": names[2]}).streams) == ["deaths"]
+
+
 @pytest.mark.parametrize("header", ["Patients in hospital", "camas ocupadas", "active", "Total currently ill"])
 def test_a_level_is_not_accumulated_unless_that_is_asked_for(header):
     table = counts(0, [header]).rename_axis("date")
@@ -119,6 +128,7 @@ def test_a_region_that_is_renamed_counts_once(new_name, has_codes, kind):
     [
         ["Daily lab-confirmed cases", "Previously reported daily cases"],
         ["new confirmed cases", "new probable cases", "new suspected cases"],
+        ["new cases", "new cases est", "new cases min", "new cases max"],
         ["Casos nuevos", "Casos nuevos sospechosos", "Casos nuevos probables"],
     ],
 )

@@ -88,6 +88,8 @@ FILES = {
         {code: rows[["date", "new_cases"]].to_dict("records") for code, rows in FRAME.groupby("location")}
     ).encode(),
     "a record a line": lambda: FRAME.to_json(orient="records", lines=True).encode(),
+    "rows": lambda: json.dumps(ROWS).encode(),
+    "rows beside their headers": lambda: FRAME.to_json(orient="split").encode(),
     "columns": lambda: FRAME.to_json().encode(),
 }
 

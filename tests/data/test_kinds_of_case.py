@@ -21,6 +21,7 @@ BOTH = {"cases": [5, 14, 17], "imported": [1, 3, 3]}
             f"{C},local cases,3|{C},imported cases,0",
             {},
         ),
+        (f"date,Community cases,Imported cases,Total cases|{A},4,1,5|{B},7,2,9|{C},3,0,3", {}),
         (f"date,here,away|{A},4,1|{B},7,2|{C},3,0", {"local": "here", "imported": "away"}),
         (f"date,local,away|{A},4,1|{B},7,2|{C},3,0", {"imported": "away"}),
         (f"date,here,65+|{A},4,1|{B},7,2|{C},3,0", {"cases": "here + 65+", "imported": "65+"}),
@@ -35,6 +36,11 @@ def test_cases_include_the_imported_ones(totals, text, columns):
 def test_in_a_sum_a_blank_beside_a_count_adds_no_new_cases(totals, cells):
     text = "|".join(f"{date},{each}" for date, each in zip(("date", A, B, C), cells, strict=True))
     assert totals(text, columns={"cases": cells[0].replace(",", "+")}) == {"cases": BOTH["cases"]}
+
+
+def test_more_imported_cases_than_cases_is_warned_of(write):
+    data = be.read(write(f"date,new cases,new imported|{A},1,4|{B},2,7|{C},0,3"))
+    assert "more imported cases than cases" in data.warnings[0]
 
 
 def test_a_sum_names_the_column_that_is_not_there(totals):

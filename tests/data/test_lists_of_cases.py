@@ -22,6 +22,7 @@ def cases(header, *cells):
         (cases("evolucao,data_evolucao", f"Cura,{B}", f"Óbito,{C}", f"Óbito,{C}", "Ignorado,"), {}),
         (cases("estado final,fecha de egreso", f"Vivo,{B}", f"Fallecido,{C}", f"Fallecida,{C}", ","), {}),
         (cases("died,date of outcome", f"0,{B}", f"1,{C}", f"1,{C}", "NA,"), {}),
+        (cases("outcome,date_outcome", "Recover,44269", "Death,44270", "Death,44270", ","), {}),
         (cases("death_yn,discharge date", f"No,{B}", f"Yes,{C}", f"Yes,{C}", "Unknown,"), {}),
         (cases("end,date of outcome", f"0,{B}", f"1,{C}", f"1,{C}", "0,"), {"deaths": "end"}),
     ],

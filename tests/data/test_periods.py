@@ -70,6 +70,7 @@ def test_weekly_dates_that_nothing_marks_as_starts_stay_with_a_note(dated, write
         (column("year;week", "2019;52", "2019;1", "2020;2"), "2019-12-29"),
         ("Dengue in 2022||" + column("Semana epidemiológica", "Semana 01", "Semana 02", "Semana 03"), "2022-01-08"),
         ("Ano;Município;SE 01;SE 02;SE 03;Total|2022;Sul;5;9;3;17", "2022-01-08"),
+        ("SE 03;SE 02;SE 01;Município;Ano|3;9;5;Sul;2022", "2022-01-08"),
         ("Influenza 2022||Kreis;KW 1;KW 2;KW 3|Süd;5;9;3", "2022-01-09"),
         ("season;area;W51;W52;W01|2021-2022;South;5;9;3", "2021-12-26"),
         ("year;area;Week 52;Week 1;Week 2|2022;South;5;9;3", "2022-01-02"),
@@ -103,6 +104,8 @@ def test_a_row_a_year_and_a_column_a_year_give_the_iso_calendar(dated):
         (column("mes", "2020-01-01", "2020-02-01", "2020-03-01"), ["2020-01-31", "2020-02-29", "2020-03-31"]),
         (column("date", "2020-01-01", "2020-02-01", "2020-03-01"), ["2020-01-31", "2020-02-29", "2020-03-31"]),
         (column("date", "2020-01-01", "2020-04-01", "2020-07-01"), ["2020-03-31", "2020-06-30", "2020-09-30"]),
+        (column("Month", "Jan-20", "Feb-20", "Mar-20"), ["2020-01-31", "2020-02-29", "2020-03-31"]),
+        (column("Mois", "01/01/2020", "01/02/2020", "01/03/2020"), ["2020-01-31", "2020-02-29", "2020-03-31"]),
         ("Año;Ene;Feb;Mar|2020;5;9;3", ["2020-01-31", "2020-02-29", "2020-03-31"]),
     ],
 )

@@ -42,7 +42,7 @@ def tables(content: bytes, name: str, hints: Hints) -> Iterator[Grid]:
         if re.match(pattern, content[:200], re.DOTALL):
             return _chosen(functools.partial(reader, content, name), what, name, hints.sheet)
     text, notes = delimited.decoded(content, name, hints.encoding)
-    if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text[:1000]):
+    if re.match(r'\s*(\[\s*[][{]|\{\s*["}])', text[:1000]):
         return _chosen(lambda: _sheets(frames.from_json(text)), "JSON", name, hints.sheet)
     return iter([delimited.from_text(text, name, notes)])
 

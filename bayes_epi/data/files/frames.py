@@ -93,6 +93,10 @@ def from_json(text: str) -> Frames:
 def _json_tables(value: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
     if _is_records(value):
         yield path, pd.DataFrame([_flat(record) for record in value])
+    elif _is_rows(value):
+        yield path, pd.DataFrame(value[1:], columns=value[0])
+    elif isinstance(value, dict) and _is_values(value.get("columns")) and _is_rows(value.get("data")):
+        yield path, pd.DataFrame(value["data"], value.get("index"), value["columns"])
     elif isinstance(value, dict) and value:
         items = list(value.values())
         if len(items) > 1 and all(map(_is_records, items)) and len({frozenset(item[0]) for item in items}) == 1:
@@ -106,6 +110,12 @@ def _json_tables(value: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _is_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def _is_rows(value: Any) -> bool:
+    return (
+        isinstance(value, list) and len(value) > 1 and all(isinstance(row, list) and _is_values(row) for row in value)
+    )
 
 
 def _is_values(value: Any) -> bool:

@@ -16,7 +16,7 @@ from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, spelling
 from bayes_epi.data.hints import Hints
-from bayes_epi.data.numerals import is_number
+from bayes_epi.data.numerals import digits, is_number
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.vocabulary import MISSING
 from bayes_epi.errors import InputError
@@ -61,10 +61,18 @@ class Column:
             return ""
         numbers, dates = sum(map(is_number, sample)), sum(map(is_date, sample))
         info = meaning(self.header)
+        if info.has("date") and all(map(is_serial, sample)):
+            return "date"
         is_count = numbers >= dates and (info.stream or info.has("population", "id", "code"))
         if dates >= len(sample) / 2 and not is_count:
             return "date"
         return "number" if numbers >= len(sample) / 2 else "text"
+
+    @cached_property
+    def size(self) -> float:
+        """Roughly what its numbers add up to, for comparing columns before their marks are settled."""
+        which, texts = self.distinct
+        return float(np.array([digits(text) for text in texts]) @ np.bincount(which))
 
     def __str__(self) -> str:
         return repr(self.header)
@@ -152,7 +160,7 @@ def _date_headers(cells: list[str]) -> list[str]:
     """The dates in a row, if it heads a table with a column a date."""
     numbers = [text for text in cells if is_number(text) and not is_date(text)]
     periods = {text: period[1] for text in cells if (period := period_number(text))}
-    if len(periods) >= 3 and np.mean(np.diff(list(periods.values())) == 1) >= 0.5:
+    if len(periods) >= 3 and np.mean(np.diff(sorted(periods.values())) == 1) >= 0.5:
         return list(periods)
     if len(numbers) >= 2 and all(map(is_year, numbers)) and set(np.diff([*map(int, numbers)])) in ({1}, {-1}):
         is_timed = any(meaning(text).known and meaning(text).has("week", "month") for text in cells)

@@ -65,7 +65,7 @@ def classify(
 
     Args:
         peers: The shapes of the table's streams whose headers say as much as this one's. They are usually alike.
-        file: What the file's name says.
+        file: What the file's name says, or the value by which its rows were chosen.
     """
     is_like_level = (info.has("census") and info.is_level) or (info.has("level") and not info.kind)
     if stream in hints.levels or (is_like_level and stream not in ("cases", "deaths")):
@@ -81,7 +81,7 @@ def classify(
     if shape.is_decisive:
         return Classification(shape.kind, "by the shape")
     if file.kind in ("cumulative", "total"):
-        return Classification("cumulative", "by the file's name")
+        return Classification("cumulative", "by their name")
     if not shape.falls:
         shape = Increments(*np.sum(peers, axis=0))
     is_clear = shape.is_decisive or (shape.kind == "new" and shape.fallen >= shape.risen / 2) or not shape.risen

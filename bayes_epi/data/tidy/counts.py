@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.headers import fold
+from bayes_epi.data.hints import column_option
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.aggregates import AggregateFilter
@@ -94,6 +95,10 @@ class Counts:
             elif incident and not incident.faults:
                 streams[name] = _with_opening_zeros(streams[name], incident, units)
             people = people or self._population(units)
+        cases, imported = (streams.get(StreamKey(stream, region)) for stream in ("cases", "imported"))
+        if cases and imported and imported.totals[-1] > cases.totals[-1]:
+            remedy = f"If the cases are only the local ones, use {column_option('local')} in their place."
+            log.doubts.append(f"{self.name} has more imported cases than cases, which should include them. {remedy}")
         return streams, people
 
     def own_population(self, chosen: Mask) -> float | None:

@@ -75,8 +75,7 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
     if is_year(table.dated[0].header):
         years, periods = across, _down(parts[0])
     else:
-        is_short = not (parts and parts[0].meaning.has("season")) and numbers[0] >= 52
-        turns: Ints = np.cumsum(np.diff(across, prepend=numbers[0]) < -6, axis=1) - is_short  # into the next year
+        turns = _turns(numbers, bool(parts) and parts[0].meaning.has("season"))
         first = _down(parts[0]) if parts else np.array([[_one_year(table, hints)]])
         years, periods = np.where(first > 0, first + turns, 0), across
         where += "" if parts else f", in {first.item()}"
@@ -94,6 +93,15 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
         )
     days: Floats = dates.days[which].reshape(keys.shape)
     return Timeline(days, f"{where}, read as {dates.how}")
+
+
+def _turns(numbers: list[int], is_season: bool) -> Ints:
+    """For weeks or months in their order, 1 after New Year; or -1 for a week 52 or 53 that opens a year's columns."""
+    steps = np.diff(numbers, prepend=numbers[0])
+    falls = np.flatnonzero(steps < 0)
+    if len(falls) != 1 or numbers[falls[0]] != 1 or steps[falls[0]] > -6:
+        return 0 * steps
+    return np.cumsum(steps < 0) - (numbers[0] >= 52 and not is_season)
 
 
 def _filled(column: Column) -> Mask:

@@ -78,6 +78,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     taken = [column for columns in named.values() for column in columns]
     numeric = [c for c in free if c.content in ("number", "") and c not in taken]
     headed = [_headed(c.meaning.stream, c) for c in free if c not in taken and c.meaning.stream and _is_count(c)]
+    headed = [_as_total_of_parts(measure, headed) for measure in headed]
     unknown = [c for c in numeric if not c.meaning.stream and _may_be_region(c)]
     values = [c for c in numeric if _is_value(c, len(unknown))]
 
@@ -98,7 +99,8 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
         headed = [m.plus(chosen[list(named).index("imported")]) if m.origin == "local" else m for m in headed]
     has_regions = any(len(column.distinct[1]) > 1 for column in places)
     if not has_regions and not named and (placed := _with_regions(headed, bool(places))):
-        return Layout([_placed(measure) for measure in placed])
+        is_unsure = all(m.info.rest.islower() and m.stream == placed[0].stream for m in placed)
+        return Layout([_placed(measure) for measure in placed], is_guess=is_unsure)
     chosen += _unambiguous([measure for measure in headed if measure.stream not in named])
     if values and not named and stream not in {measure.stream for measure in chosen}:
         chosen += [_measure(stream, column) for column in values if not chosen or column.meaning.has("count")]
@@ -116,7 +118,8 @@ def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
     for role, header in hints.streams.items():
         if is_file(header, table.name) and not table.find(header):
             return role
-    for text in (sheet, file, table.title, *(column.header for column in date_parts)):
+    chosen = [value for header, value in hints.where.items() if meaning(header).has("indicator") and table.find(header)]
+    for text in (*chosen, sheet, file, table.title, *(column.header for column in date_parts)):
         found = [stream for stream in STREAMS if meaning(text).has(stream)]
         if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
             return found[0]
@@ -158,11 +161,21 @@ def _stream_column(columns: list[Column], least: int) -> Column | None:
     """The column whose cells name streams, as "confirmed" and "deaths" do."""
     for column in columns:
         texts = [text for text in column.distinct[1] if text] if column.content == "text" else []
-        streams = [meaning(text).stream for text in texts[:100] if not meaning(text).rest and meaning(text).stream]
+        streams = [info.stream for info in _meanings(texts[:100]).values() if info.stream and not info.rest]
         is_meant = len(streams) * 2 >= len(texts) or column.meaning.has("indicator")
         if len(set(streams)) >= (least if is_meant and not is_of_origins(column) else 2):
             return column
     return None
+
+
+def _meanings(texts: list[str]) -> dict[str, Meaning]:
+    """What a column's cells say, less the disease that several streams share: "Ebola cases" and "Ebola deaths"."""
+    infos, streams = {text: meaning(text) for text in texts}, defaultdict(set)
+    for info in infos.values():
+        if info.stream and not info.has("class", "service", *_NOT_COUNTS):
+            streams[info.rest].add(info.stream)
+    shared = next(iter(streams)) if len(streams) == 1 and len(next(iter(streams.values()))) > 1 else None
+    return {text: info._replace(rest="") if info.rest == shared else info for text, info in infos.items()}
 
 
 def is_of_origins(column: Column) -> bool:
@@ -177,9 +190,9 @@ def _by_row(key: Column, block: list[Column]) -> list[Measure]:
     spellings: dict[str, list[int]] = defaultdict(list)
     for index, text in enumerate(texts):
         spellings[fold(text)].append(index)
-    measures = []
+    measures, infos = [], _meanings(texts)
     for indices in spellings.values():
-        info = meaning(text := texts[indices[0]])
+        info = infos[text := texts[indices[0]]]
         if stream := info.stream:
             info = info._replace(tags=info.tags | {kind}) if kind and not info.kind else info
             label = f"the rows with {text!r}" + (f" in column {block[0]}" if len(block) == 1 else "")
@@ -199,7 +212,24 @@ def _with_regions(headed: list[Measure], has_place: bool) -> list[Measure]:
             patterns[fold(measure.columns[0].header.replace(rest, "", 1))].add(rest)
     if has_place and any(not measure.info.rest for measure in headed):
         return []
+    if any(_size_of_parts(m, headed) > 1.25 * m.columns[0].size > 0 for m in headed if not (m.info.rest or m.origin)):
+        return []
     return headed if any(len(rests) > 1 for rests in patterns.values()) else []
+
+
+def _size_of_parts(whole: Measure, headed: list[Measure]) -> float:
+    """The sum of the columns that count as one does, and whose headers say more."""
+    alike = [m for m in headed if (m.stream, m.info.kind) == (whole.stream, whole.info.kind)]
+    return sum(m.columns[0].size for m in alike if m.info.rest or m.origin)
+
+
+def _as_total_of_parts(measure: Measure, headed: list[Measure]) -> Measure:
+    """Where "Total cases" is the sum of the columns beside it, its header does not say that it is a running total."""
+    if measure.info.kind != "total" or measure.info.rest or measure.origin:
+        return measure
+    bare = replace(measure, info=measure.info._replace(tags=measure.info.tags - {"total"}))
+    parts = _size_of_parts(bare, headed)
+    return bare if parts and abs(parts - measure.columns[0].size) <= 0.02 * parts else measure
 
 
 def _placed(measure: Measure) -> Measure:

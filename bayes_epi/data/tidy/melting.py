@@ -92,6 +92,7 @@ class Melter:
     def _classified(self, panel: Panel, measure: Measure, shape: Increments, peers: list[Increments]) -> Panel:
         """A panel with its kind of counts, which is noted."""
         stream, file = measure.stream, meaning(self.table.name)
+        file = next((info for info in map(meaning, self.hints.where.values()) if info.kind == "cumulative"), file)
         kind, reason, doubt = classify(stream, measure.info, shape, peers, file, self.hints)
         if panel.revisions and not panel.revisions.cells.has_editions:
             kind, reason, doubt = "new", "by date of report", ""

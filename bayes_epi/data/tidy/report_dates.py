@@ -133,7 +133,7 @@ def _suggested(table: Table, hints: Hints) -> list[tuple[str, Column]]:
 
 def _is_event(column: Column) -> bool:
     """Whether a column may date what is reported later, as a date of birth or of recovery does not."""
-    return not column.meaning.has("aside", "recovered")
+    return column.content != "text" and not column.meaning.has("aside", "recovered")
 
 
 def _are_reports(events: Floats, reports: Floats) -> bool:
