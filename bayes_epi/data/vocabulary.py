@@ -26,7 +26,7 @@ _WORDS = {
         importierte overseas abroad""",
     "class": """probable probables provavel provaveis probabili wahrscheinlich wahrscheinliche suspected suspect
         suspects sospechoso sospechosos suspeito suspeitos sospetti verdacht verdachts possible presumptive presumed
-        clinical asymptomatic symptomatic severe mild pcr antigen previously previous revised""",
+        clinical asymptomatic symptomatic severe mild pcr antigen previously revised""",
     "outcome": "outcome outcomes evolucao evolucion evolution desenlace desfecho esito ausgang exit egreso resolution",
     # What kind of count
     "cumulative": """cumulative cumulated cum cumul accumulated acumulado acumulados acumulada acumuladas acum

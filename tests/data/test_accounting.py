@@ -151,4 +151,5 @@ def test_a_column_of_totals_does_not_hide_the_regions(part, whole):
     wide = counts(0, PLACES[:2]).cumsum().rename_axis("date")
     dataset = be.Dataset(wide.rename(columns=part.format).assign(**{whole: wide.sum(axis=1)}))
     assert dataset.take(region="Brill")["cases"].totals.tolist() == wide["Brill"].tolist()
+    assert dataset.take(region=part.format("Brill")).region == "Brill"
     assert dataset.take(sum=True)["cases"].totals.tolist() == wide.sum(axis=1).tolist()

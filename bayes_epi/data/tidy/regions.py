@@ -11,11 +11,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayes_epi.arrays import Ints, Mask
-from bayes_epi.data.headers import fold
+from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.vocabulary import AGGREGATES, SEXES
 from bayes_epi.errors import InputError, listing, option
 
 _Index = dict[str, list[tuple[str, int]]]
+_HEADERS = "the headers"
 _AGES = re.compile(r"(?i)(aged?[ _]?)?(\d\d?[ _]?(-|_|to|a)[ _]?\d+|(under|over)[ _]?\d\d?|[5-9][05][ _]?(plus)?)")
 
 
@@ -88,7 +89,7 @@ class Regions:
         """Each unit in each of some places that headers name."""
         are_strata = all(fold(place) in SEXES | AGGREGATES or _AGES.fullmatch(place) for place in places)
         ids = np.tile(np.arange(len(places)), self.size)
-        main = Label("the headers", places, ids, "stratum" if are_strata else "place")
+        main = Label(_HEADERS, places, ids, "stratum" if are_strata else "place")
         defining, aliases = (
             [label._replace(ids=np.repeat(label.ids, len(places))) for label in labels]
             for labels in (self.defining, self.aliases)
@@ -111,6 +112,8 @@ class Regions:
                 is_plain = label is self.main and key is fold
                 note = "" if is_plain else f"region: {spelling!r} in column {label.header!r}"
                 return Match(units, spelling if is_part or len(parents) > 1 else parents[0] or spelling, note)
+        if self.main.header == _HEADERS and (rest := meaning(name).rest) not in ("", name):  # the whole header
+            return self.find(rest, place)
         return self._qualified(name) or self._spelt_out(name)
 
     def _matches(self, name: str, key: Callable[[str], str]) -> list[tuple[Label, Mask, str]]:

@@ -80,7 +80,8 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
         taken = [column, *(c for _, c in stated), *same]
         rest = table.without(taken)
         parts = [] if table.dated else date_columns(rest, hints)
-        if not (table.dated or (parts and (stated or _is_event(parts[0])))):
+        is_numbered = len(parts) == 1 and parts[0].content == "number" and role != "delay"  # the report has the dates
+        if not (table.dated or (parts and (stated or (_is_event(parts[0]) and not is_numbered)))):
             continue
         events = np.floor(read_timeline(rest, parts, hints).days) if parts else np.full(len(table.rows), np.nan)
         try:
