@@ -28,6 +28,8 @@ from bayes_epi.priors.space import Space
 
 _FIRST_LEVEL = Normal(0.2, 0.6)
 """The prior of log R_t at the first knot."""
+_SEED_DOUBT = 0.2
+"""How far the growth in a generation before the first knot may be from what R_t there implies."""
 _VAGUE = Normal(0, 100)
 _ROUGHNESS_A_DAY = 0.005
 _MOST_KNOTS = 300
@@ -123,7 +125,6 @@ class Renewal(IncidenceModel):
     def parameters(self) -> list[Parameter]:
         real: dict[str, Any] = {"domain": (-np.inf, np.inf), "nuisance": True}
         level = Normal(round(math.log(self._counts("cases", self.knots[0] + np.arange(7.0)).mean() + 1), 1), 3)
-        growth = Normal(0, round(min(0.25, 1.5 / self._mean_interval), 2))
         walk = [
             Parameter(
                 "roughness",
@@ -143,7 +144,7 @@ class Renewal(IncidenceModel):
         ]
         start = [
             Parameter("log_seeds", f"log of infections on day {self.knots[0] - 1}", default=level, **real),
-            Parameter("seed_growth", "their growth rate until then, per day", default=growth, **real),
+            Parameter("seed_growth", "their growth rate until then, per day", default=Normal(0, 1), **real),
             Parameter("introductions", "infections a day that come unnoticed from elsewhere", default=Fixed(0.01)),
         ]
         if self.susceptible:
@@ -166,19 +167,18 @@ class Renewal(IncidenceModel):
         return FeedbackSpace(parameters, priors, self._names, gain, self._renewed, self._log_pressures)
 
     def log_prior(self, values: Values) -> Floats:
-        levels = self._levels(values)
-        first = np.square((levels[:, 0] - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd)
-        return walk_log_density(levels, values["roughness"], values["persistence"]) - 0.5 * first
+        walk = walk_log_density(self._levels(values), values["roughness"], values["persistence"])
+        return walk - 0.5 * np.square(self._starting_errors(values)).sum(axis=1)
 
     def penalties(self, values: Values) -> Floats:
-        levels = self._levels(values)
-        first = (levels[:, :1] - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd
-        return np.hstack([first, walk_penalties(levels, values["roughness"], values["persistence"])])
+        walk = walk_penalties(self._levels(values), values["roughness"], values["persistence"])
+        return np.hstack([self._starting_errors(values), walk])
 
     def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
         first = rng.normal(_FIRST_LEVEL.mean, _FIRST_LEVEL.sd, len(values["roughness"]))
         levels = draw_walk(first, len(self._names), values["roughness"], values["persistence"], rng)
-        return {**values, **dict(zip(self._names, levels.T, strict=True))}
+        growth = self._steady_growth(first) + rng.normal(0, _SEED_DOUBT / self._mean_interval, len(first))
+        return {**values, "seed_growth": growth, **dict(zip(self._names, levels.T, strict=True))}
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Steer the renewal equation along the smoothed counts, moved back by their delay."""
@@ -233,6 +233,16 @@ class Renewal(IncidenceModel):
 
     def _levels(self, values: Values) -> Floats:
         return entries(values, "log_R", self._names)
+
+    def _starting_errors(self, values: Values) -> Floats:
+        """How far log R_t at the first knot, and the growth before it, are from their priors' means, in their widths."""
+        first = values[self._names[0]]
+        growth = (values["seed_growth"] - self._steady_growth(first)) * (self._mean_interval / _SEED_DOUBT)
+        return np.column_stack([(first - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd, growth])
+
+    def _steady_growth(self, level: Floats) -> Floats:
+        """Roughly the growth rate at this log R_t: it is exact for a gamma generation time of shape 3."""
+        return np.expm1(level / 3) * (3 / self._mean_interval)
 
     def _infections(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Floats:
         """On each day from the first seed to `until` at least."""
