@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from bayes_epi.forecasts.changes import Change as Change
     from bayes_epi.jobs import Batch as Batch
     from bayes_epi.jobs import batch as batch
+    from bayes_epi.jobs.reproduction import rt as rt
     from bayes_epi.likelihoods import LeastSquares as LeastSquares
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
@@ -64,6 +65,7 @@ _HOMES = {
     "evaluation.backtesting": ("Backtest", "backtest"),
     "evaluation.nowcast_scores": ("NowcastBacktest",),
     "jobs": ("Batch", "batch"),
+    "jobs.reproduction": ("rt",),
     "forecasts.changes": ("Change",),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
     "reports": ("report",),

@@ -24,6 +24,7 @@ from bayes_epi.cli import (
     model_list,
     reading,
     reports,
+    reproduction,
 )
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
@@ -33,6 +34,7 @@ _COMMANDS = (
     model_list.models,
     reading.data,
     fitting.fit,
+    reproduction.rt,
     *late_reports.COMMANDS,
     chains.summary,
     chains.corner,

@@ -17,14 +17,14 @@ from bayes_epi.arrays import Record
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
+from bayes_epi.errors import FitWarning, InputError, option, unknown
 from bayes_epi.evaluation.forecast_scores import Backtest as Backtest
 from bayes_epi.evaluation.forecast_scores import Prediction, as_reported, weekly_counts
 from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origin
 from bayes_epi.fitting import fit, nowcast, sample
 from bayes_epi.forecasts import flat_baseline, make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks, last_saturday
-from bayes_epi.jobs.tasks import Task, checked, digest, joins_regions, verdict
+from bayes_epi.jobs.tasks import Task, by_region, checked, digest, verdict
 from bayes_epi.jobs.workers import Failure, check_workers, failure, run_all
 from bayes_epi.models import Model, create
 
@@ -81,7 +81,7 @@ def _forecasts(
 ) -> Backtest:
     _check_options(options, fit)
     chosen = create(model) if isinstance(model, str) else model
-    weeks, regions = checked_weeks(weeks), _by_region(data, chosen)
+    weeks, regions = checked_weeks(weeks), by_region(data, chosen, "backtest")
     dates = _saturdays(origins, max(each.end for each in regions.values()))
     tasks = checked(
         [
@@ -126,19 +126,6 @@ def _check_options(options: Record, method: Callable[..., object]) -> None:
     for name in options:
         if name not in known:
             raise unknown("option", name, known, "of backtest")
-
-
-def _by_region(data: Data | Sequence[Data], model: Model) -> dict[str, Data]:
-    several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
-    if not several or not all(isinstance(each, Data) for each in several):
-        raise InputError("backtest takes the data that bayes_epi.read returns, or a list of them. Read it first.")
-    if not joins_regions(model):
-        several = [each.of(region) for each in several for region in each.regions]
-    regions = {each.region: each for each in several}
-    if len(regions) < len(several):
-        names = listing(repr(each.region) for each in several)
-        raise InputError(f"Each data set needs a region of its own, but they are {names}. Give each region once.")
-    return regions
 
 
 def _dates(origins: Origins) -> list[dt.date]:

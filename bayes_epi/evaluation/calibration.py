@@ -144,7 +144,7 @@ def calibrate(
         posterior_of(subject, priors, prior, fix),
         whole_number(outbreaks, option("outbreaks"), 2, _MOST_OUTBREAKS),
     )
-    settings = Settings.given("tuned", posterior.has_gradient, seed=seed, ess=ess, **sampling)
+    settings = Settings.given("tuned", posterior, seed=seed, ess=ess, **sampling)
     rng = np.random.default_rng(settings.seed)
     values = prior_draws(posterior, count, rng)
     trials = _trials(posterior, values, settings, rng)

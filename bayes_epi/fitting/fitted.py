@@ -12,11 +12,13 @@ from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.changes import Given
 from bayes_epi.forecasts.scenarios import run_scenarios
 from bayes_epi.results import Result
+from bayes_epi.results.reproduction import daily_reproduction
 from bayes_epi.results.tables import format_summary
 from bayes_epi.results.to_arviz import to_arviz
 from bayes_epi.storage import sole_writer, write_chain
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -26,6 +28,15 @@ class Fit(Result):
     def table(self, format: str = "table", interval: float = 0.95) -> str:
         """The posterior table as text: "table", "markdown" or "latex" rounded; "csv" or "json" in full."""
         return format_summary(self, format, interval)
+
+    def rt(self, interval: float = 0.95) -> "pd.DataFrame":
+        """R_t by date of infection, a row a day, from a model such as `renewal`.
+
+        After `date`, `median`, `lower` and `upper` come `chance_above_1`, `growth_rate`, `doubling_time` (negative for
+        halving) and `infections`. `reported` is the share of the day's reports that is in, and `basis` says what the
+        row rests on: "data", "few reports" or "mostly prior".
+        """
+        return daily_reproduction(self, interval)
 
     def corner(self, names: Sequence[str] | None = None) -> "Figure":
         """The triangle plot of any parameters and derived quantities; by default, the main parameters."""

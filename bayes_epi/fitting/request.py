@@ -53,7 +53,7 @@ class Request:
             chosen.append(key)
         if "seed" not in given:
             given["seed"] = secrets.randbelow(2**32)
-        settings = Settings.given(given.pop("sampler", "tuned"), posterior.has_gradient, **given)
+        settings = Settings.given(given.pop("sampler", "tuned"), posterior, **given)
         return cls(posterior, settings, sorted(set(chosen)), priors if isinstance(priors, str) else "default")
 
     def to_record(self) -> Record:

@@ -11,7 +11,7 @@ from bayes_epi.arrays import Record
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.fitting.request import SETTINGS, Request
 from bayes_epi.jobs.workers import Failure, failure
@@ -109,6 +109,20 @@ def _check_options(task: Task) -> None:
     for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
         if isinstance(task.data, Data) and StreamKey.of(stream).measure not in {StreamKey.of(n).measure for n in known}:
             raise unknown("stream", stream, dict.fromkeys(known), f"for the model {task.model.name}")
+
+
+def by_region(data: Data | Sequence[Data], model: Model, caller: str) -> dict[str, Data]:
+    """The data of each region on its own, unless the model joins them."""
+    several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
+    if not several or not all(isinstance(each, Data) for each in several):
+        raise InputError(f"{caller} takes the data that bayes_epi.read returns, or a list of them. Read it first.")
+    if not joins_regions(model):
+        several = [each.of(region) for each in several for region in each.regions]
+    regions = {each.region: each for each in several}
+    if len(regions) < len(several):
+        names = listing(repr(each.region) for each in several)
+        raise InputError(f"Each data set needs a region of its own, but they are {names}. Give each region once.")
+    return regions
 
 
 def joins_regions(model: Model) -> bool:

@@ -14,6 +14,7 @@ from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model
 from bayes_epi.observation.chain import ObservationChain
+from bayes_epi.observation.drift import DRIFT_DAYS, Drifting
 from bayes_epi.observation.steps import Ascertained, Delayed, RightTruncated, Step
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Prior
 from bayes_epi.priors.distributions import as_prior
@@ -110,6 +111,8 @@ class Reporting:
         for key in streams:
             source, is_level = self._source(key), _is_level(model, data, key)
             steps = {step: each[name] for step, each in made.items() if (name := _name_in(each, key))}
+            if self._drifts(model, data, key, streams):
+                steps["drift"] = Drifting(key, data.last_day)
             chains[key] = ObservationChain(source, _is_level(model, data, source), is_level, steps)
         return chains
 
@@ -154,6 +157,13 @@ class Reporting:
             "follows": dict(self.follows),
         }
         return {argument: each for argument, each in texts.items() if each}
+
+    def _drifts(self, model: Model, data: Data, key: StreamKey, streams: Sequence[StreamKey]) -> bool:
+        """Whether a stream's ratio to the one that it follows is fitted, and has time to change."""
+        is_long = model.has_drifting_ratios and data.last_day > 3 * DRIFT_DAYS
+        if not (is_long and data.streams and self._leaders(streams)[self._source(key)] != key):
+            return False
+        return isinstance(self._share(_name_in(self.ascertainment, key)).default, Prior)
 
     def _source(self, key: StreamKey) -> StreamKey:
         return key.sibling(self.follows.get(_name_in(self.follows, key), key.measure))

@@ -12,9 +12,11 @@ from bayes_epi import estimators
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
+from bayes_epi.plots.reproduction import mark_basis
 from bayes_epi.plots.style import INK, Figure, add_legend, count_axis, date_axis, label, panels, plain, styled, title
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results import Result
+from bayes_epi.results.reproduction import daily_reproduction, has_daily_reproduction
 
 _WEEK = 7
 _MOST_BY_DEFAULT = 6
@@ -43,9 +45,13 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
     first = next(iter(named.values()))
     points = quick_estimates(first, tables[0]) if len(named) == 1 else {}
 
+    days = daily_reproduction(first) if len(named) == 1 and has_daily_reproduction(first) else None
+
     figure, grid = panels(len(chosen))
     for axes, name in zip(grid, chosen, strict=True):
         _draw(axes, [table.get(name) for table in tables], points.get(name), interval)
+        if days is not None:
+            mark_basis(axes, days)
         if name.startswith("R_t"):
             axes.axhline(1, color=INK, lw=0.8, ls=":")
         axes.set_title(f"{label(known[name])}: {plain(known[name].about)}".removesuffix(": "), size=9.5)

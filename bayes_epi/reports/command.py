@@ -91,7 +91,7 @@ def _prior_options(fit: Result) -> Record:
 
 def _run_options(fit: Result) -> Record:
     settings = fit.run.settings
-    usual = asdict(Settings.given(settings.sampler, fit.posterior.has_gradient, seed=0)) | {
+    usual = asdict(Settings.given(settings.sampler, fit.posterior, seed=0)) | {
         "seed": None,
         "sampler": "tuned",
     }

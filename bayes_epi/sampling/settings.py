@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bayes_epi.arrays import Record
 from bayes_epi.calls import number, whole_number
 from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.sampling.target import Target
 
 MAX_RHAT = 1.01
 TAIL_ESS = 400
@@ -18,6 +19,8 @@ _DEFAULTS: dict[str, dict[str, int]] = {
 }
 _WITH_GRADIENT = {"walkers": 32, "max_steps": 1000}
 """Enough where each step follows a gradient, and so is dear but gives a nearly independent draw."""
+_WITH_HYPERPARAMETERS = {"walkers": 16, "max_steps": 2000, "ess": 400}
+"""A prior's scale mixes several times more slowly than what it governs, which then has some thousands."""
 _LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
 _MOST = {"ess": 10**7, "walkers": 50_000, "ensembles": 1000, "steps": 10**8, "max_steps": 10**12}
 _MOST_PARAMETERS = 2000
@@ -46,11 +49,13 @@ class Settings:
             raise InputError(f"{option('time_limit')} must be above 0 seconds, not {self.time_limit!r}.")
 
     @classmethod
-    def given(cls, sampler: str, has_gradient: bool = False, /, **options: float | None) -> "Settings":
+    def given(cls, sampler: str, target: Target | None = None, /, **options: float | None) -> "Settings":
         """Settings from a user's options, with the sampler's own defaults for those that are None."""
         if sampler not in _DEFAULTS:
             raise unknown("sampler", sampler, _DEFAULTS)
-        chosen: Record = _DEFAULTS[sampler] | (_WITH_GRADIENT if has_gradient and sampler == "tuned" else {})
+        chosen: Record = dict(_DEFAULTS[sampler])
+        if target and target.has_gradient and sampler == "tuned":
+            chosen |= _WITH_HYPERPARAMETERS if target.hyperparameters else _WITH_GRADIENT
         chosen |= {name: value for name, value in options.items() if value is not None}
         for name, most in _MOST.items():
             if name in chosen:

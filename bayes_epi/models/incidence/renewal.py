@@ -235,7 +235,7 @@ class Renewal(IncidenceModel):
         return entries(values, "log_R", self._names)
 
     def _starting_errors(self, values: Values) -> Floats:
-        """How far log R_t at the first knot, and the growth before it, are from their priors' means, in their widths."""
+        """Log R_t at the first knot, and the growth before it, in standard deviations from their priors' means."""
         first = values[self._names[0]]
         growth = (values["seed_growth"] - self._steady_growth(first)) * (self._mean_interval / _SEED_DOUBT)
         return np.column_stack([(first - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd, growth])

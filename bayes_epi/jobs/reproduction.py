@@ -1,0 +1,210 @@
+"""`rt`: fit the renewal model to one region or many, and give one table and one figure."""
+
+import contextlib
+import functools
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from bayes_epi.arrays import Record
+from bayes_epi.data import Data
+from bayes_epi.errors import FitWarning, InputError
+from bayes_epi.fitting import Fit, fit
+from bayes_epi.jobs.tasks import Task, by_region, checked
+from bayes_epi.jobs.workers import Failure, check_workers, run_all
+from bayes_epi.models import Model, Renewal
+from bayes_epi.results.findings import Findings
+from bayes_epi.results.reproduction import PRIOR
+from bayes_epi.results.result import interval_levels
+from bayes_epi.results.tables import lay_out, rounded, rounded_counts
+from bayes_epi.storage import safe_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DAYS_SHOWN = 21
+_SLOWEST = 365
+"""The longest doubling or halving time that is worth a number."""
+
+
+class _Estimate(NamedTuple):
+    """What is kept of one region's fit."""
+
+    days: pd.DataFrame
+    effects: list[list[str]]
+    assumptions: list[str]
+    converged: bool
+    warnings: list[str]
+    seed: int
+
+    @classmethod
+    def of(cls, result: Fit, interval: float) -> "_Estimate":
+        factors = {name: q.about for name, q in result.quantities.items() if name.endswith("_factor")}
+        ends = result.draws(list(factors)).quantile(interval_levels(interval)) if factors else {}
+        effects = [[about, *_span(*ends[name].iloc[[1, 0, 2]])] for name, about in factors.items()]
+        return cls(result.rt(interval), effects, result.assumptions, result.converged, result.warnings, result.seed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Findings):
+    """R_t by date of infection in each region.
+
+    Attributes:
+        interval: The share of the posterior in each interval.
+        converged: Whether every region was fitted, and its fit converged.
+        warnings: What should be known before it is trusted.
+    """
+
+    _regions: Mapping[str, _Estimate]
+    interval: float
+    converged: bool
+    warnings: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """A row a region and day: the columns of `Fit.rt`, then `region` and `converged`."""
+        frames = [each.days.assign(region=name, converged=each.converged) for name, each in self._regions.items()]
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the estimates rest on that the data cannot settle."""
+        return list(dict.fromkeys(clause for each in self._regions.values() for clause in each.assumptions))
+
+    @property
+    def seeds(self) -> dict[str, int]:
+        """The seed with which `fit` repeats each region's fit."""
+        return {name: each.seed for name, each in self._regions.items()}
+
+    def plot(self) -> "Figure":
+        """One region's R_t, infections and growth rate; or each region's R_t."""
+        from bayes_epi.plots.reproduction import plot_reproduction
+
+        tables = {self._label(name): each.days for name, each in self._regions.items()}
+        return plot_reproduction(tables, self._caption, self.interval)
+
+    def _rows(self) -> pd.DataFrame:
+        table = self.summary()
+        return table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))
+
+    def _facts(self) -> Record:
+        return {"converged": self.converged, "interval": self.interval, "assumptions": self.assumptions}
+
+    def _label(self, region: str) -> str:
+        return region + " (NOT CONVERGED)" * (not self._regions[region].converged)
+
+    @property
+    def _caption(self) -> str:
+        (first, *others), each = self._regions, next(iter(self._regions.values()))
+        place = f" in {len(self._regions)} regions" if others else f" in {first}" * bool(first)
+        shared = [c for c in each.assumptions if all(c in other.assumptions for other in self._regions.values())]
+        verdict = "converged" if self.converged else "NOT ALL CONVERGED" if others else "NOT CONVERGED"
+        return "; ".join([f"R_t{place}", *shared, verdict])
+
+    def _rounded(self, form: str) -> str:
+        """One region's last days; or each region's last day that is not mostly the prior's."""
+        span, is_one = f"{100 * self.interval:g}% interval", len(self._regions) == 1
+        days = [["region", "date", "R_t", span, "P(R_t > 1)", "growth a day", "days to", "infections", "rests on"]]
+        effects = [["region", "effect", "median", span]]
+        for name, each in self._regions.items():
+            sound = each.days[each.days["basis"] != PRIOR]
+            shown = each.days.tail(_DAYS_SHOWN) if is_one else (sound if len(sound) else each.days).tail(1)
+            days += [[self._label(name), *_day_cells(day)] for _, day in shown.iterrows()]
+            effects += [[name, *row] for row in each.effects]
+        tables = {f"{self._caption}; the csv and json formats have every day": days, "Steps and covariates": effects}
+        return "\n".join(
+            lay_out([row[is_one:] for row in rows], form, title, 2 - is_one)
+            for title, rows in tables.items()
+            if rows[1:]
+        )
+
+
+def _span(median: float, lower: float, upper: float) -> list[str]:
+    median_text, *ends = rounded([median, lower, upper])
+    return [median_text, " to ".join(ends)]
+
+
+def _day_cells(day: pd.Series) -> list[str]:
+    time, chance = day["doubling_time"], day["chance_above_1"]
+    infections = rounded_counts(day[["infections", "infections_lower", "infections_upper"]].tolist())[0]
+    return [
+        f"{day['date']:%Y-%m-%d}",
+        f"{day['median']:.2f}",
+        f"{day['lower']:.2f} to {day['upper']:.2f}",
+        "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}",
+        f"{day['growth_rate']:+.3f}",
+        f"{'double' if time > 0 else 'halve'}: {abs(time):.{int(abs(time) < 10)}f}" if abs(time) < _SLOWEST else "",
+        infections,
+        day["basis"],
+    ]
+
+
+def rt(
+    data: Data | Sequence[Data],
+    model: Model | None = None,
+    *,
+    generation_time: str | None = None,
+    interval: float = 0.95,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Reproduction:
+    """Estimate R_t by date of infection in each region, on its own.
+
+    Args:
+        data: The data of one region or several, or a list of them.
+        model: A `models.Renewal`, for steps, covariates and its other options.
+        generation_time: In place of a model, its generation time, such as "gamma(mean=5, sd=2)".
+        interval: The share of the posterior in each interval.
+        out: The chain file to keep; or, for several regions, a folder for them.
+        overwrite: Start afresh, whatever `out` holds.
+        workers: How many processes fit several regions: by default one a core.
+        scheduler: The address of a Dask scheduler to run them on instead.
+        options: Those of `fit`, such as `delay`. For several regions, each seed comes from `seed` and the region.
+    """
+    check_workers(workers, scheduler)
+    interval_levels(interval)
+    if model is not None and (generation_time or not isinstance(model, Model)):
+        raise InputError("Give rt a model, such as be.models.Renewal(...), or a generation_time, and not both.")
+    model = model or Renewal(generation_time=generation_time)
+    regions, made = by_region(data, model, "rt"), {}
+    if len(regions) == 1:
+        ((name, only),) = regions.items()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            made[name] = _Estimate.of(fit(only, model, out=out, overwrite=overwrite, **options), interval)
+    else:
+        tasks = checked([Task((name, model.name, ""), each, model, options) for name, each in regions.items()])
+        waiting = [task for task in tasks if isinstance(task.data, Data)]
+        work = functools.partial(_estimate, interval, out and Path(out).resolve(), overwrite)
+        with contextlib.closing(run_all(work, waiting, len(waiting), workers=workers, scheduler=scheduler)) as results:
+            done = dict(results)
+        made = {task.key[0]: done.get(task, task.data) for task in tasks}  # type: ignore[misc]
+    result = _gathered(made, float(interval))
+    for warning in result.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return result
+
+
+def _estimate(interval: float, folder: Path | None, overwrite: bool, task: Task) -> _Estimate:
+    path = folder and folder / f"{safe_name(task.key[0])}-{task.model.name}.h5"
+    return _Estimate.of(task.fit(out=path, overwrite=overwrite), interval)
+
+
+def _gathered(made: Mapping[str, _Estimate | Failure], interval: float) -> Reproduction:
+    fitted = {name: each for name, each in made.items() if isinstance(each, _Estimate)}
+    notes = [
+        f"{name}: " * (len(made) > 1) + note
+        for name, each in made.items()
+        for note in ([f"It is left out. {each.reason}"] if isinstance(each, Failure) else each.warnings)
+    ]
+    if not fitted:
+        raise InputError(f"No region could be fitted. {notes[0]}")
+    converged = len(fitted) == len(made) and all(each.converged for each in fitted.values())
+    return Reproduction(fitted, interval, converged, tuple(notes))

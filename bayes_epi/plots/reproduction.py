@@ -1,0 +1,68 @@
+"""R_t by date of infection, with the days that rest on few reports set apart."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, styled
+from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR
+
+_SHADES = {DATA: COLOURS[0], PARTIAL: COLOURS[4], PRIOR: "#999999"}
+_PANELS = {
+    "$R_t$, by date of infection": ("median", "lower", "upper"),
+    "Infections a day": ("infections", "infections_lower", "infections_upper"),
+    "Growth rate, per day": ("growth_rate", "growth_rate_lower", "growth_rate_upper"),
+}
+
+
+@styled()
+def plot_reproduction(tables: Mapping[str, pd.DataFrame], title: str, interval: float) -> Figure:
+    """One region's R_t, infections and growth rate; or each region's R_t. The tables are those of `Fit.rt`."""
+    if len(tables) == 1:
+        figure, (table,) = Figure(figsize=(10, 8), layout="constrained"), tables.values()
+        grid = figure.subplots(len(_PANELS), sharex=True)
+        for axes, (heading, columns), steady in zip(grid, _PANELS.items(), (1, None, 0), strict=True):
+            _draw(axes, table, columns, steady, interval)
+            axes.set_title(heading)
+    else:
+        across = min(len(tables), 2 if len(tables) < 7 else 4)
+        down = -(-len(tables) // across)
+        figure = Figure(figsize=(10 if across < 4 else 14, 2.2 * down + 1.2), layout="constrained")
+        for place, (region, table) in enumerate(tables.items(), start=1):
+            axes = figure.add_subplot(down, across, place)
+            _draw(axes, table, ("median", "lower", "upper"), 1, interval)
+            axes.set_title(f"{plain(region)}: $R_t$")
+    add_legend(figure)
+    figure.suptitle(plain(title), size=9.5, wrap=True)
+    return figure
+
+
+def mark_basis(axes: Axes, table: pd.DataFrame) -> None:
+    """Shade the days of a `Fit.rt` table that rest on few reports, or mostly on the prior."""
+    for basis in (PARTIAL, PRIOR):
+        if (days := _stretches(table, basis)).any():
+            shade = {"color": _SHADES[basis], "alpha": 0.15, "lw": 0, "label": basis}
+            axes.fill_between(table["date"], 0, 1, where=days, transform=axes.get_xaxis_transform(), **shade)
+
+
+def _stretches(table: pd.DataFrame, basis: str) -> np.ndarray:
+    """The days of this basis, and the day before each, so that one stretch meets the next."""
+    days = (table["basis"] == basis).to_numpy()
+    return days | np.append(days[1:], False)
+
+
+def _draw(axes: Axes, table: pd.DataFrame, columns: tuple[str, ...], steady: float | None, interval: float) -> None:
+    median, lower, upper = (table[column] for column in columns)
+    for basis, colour in _SHADES.items():
+        if (days := _stretches(table, basis)).any():
+            words = f"{100 * interval:g}% interval" if basis == DATA else basis
+            axes.fill_between(table["date"], lower, upper, where=days, color=colour, alpha=0.35, lw=0, label=words)
+    axes.plot(table["date"], median, color=INK, lw=1.2, label="median")
+    if steady is not None:
+        axes.axhline(steady, color=INK, lw=0.8, ls=":")
+    if steady != 0:
+        axes.set_ylim(0, 1.1 * max(min(upper.max(), 1.6 * median.max()), steady or 0))
+    count_axis(axes, from_zero=False)
+    date_axis(axes)

@@ -1,0 +1,67 @@
+"""R_t day by day, with what follows from it and how far the reports so far support it."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.autodiff import value_and_grad
+from bayes_epi.errors import InputError
+from bayes_epi.likelihoods import Likelihood
+from bayes_epi.models.series import Series
+from bayes_epi.observation.observations import IntervalSum, Observations
+from bayes_epi.results.result import Result, in_batches, interval_levels
+
+DATA, PARTIAL, PRIOR = "data", "few reports", "mostly prior"
+_MOSTLY_IN, _HARDLY_IN = 0.8, 0.2
+_FEWEST_CASES = 12
+"""In a week. With fewer, the counts alone leave R_t uncertain by over 30% (Cori et al. 2013)."""
+_SERIES = ("R_t", "infections", "growth_rate")
+
+
+def has_daily_reproduction(fit: Result) -> bool:
+    """Whether its model dates R_t, infections and their growth by infection."""
+    return set(_SERIES) <= {quantity.name for quantity in fit.model.series(fit.values(1), np.zeros(1))}
+
+
+def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
+    """What `Fit.rt` returns."""
+    if not has_daily_reproduction(fit):
+        raise InputError(f"{fit.model.name} does not date R_t by infection. Fit renewal, or see this fit's series.")
+    days, levels = np.arange(fit.data.last_day + 1), interval_levels(interval)
+    drawn = {q.name: x for q, x in in_batches(lambda values: fit.model.series(values, days), fit.values()).items()}
+
+    def band(series: str, *names: str) -> dict[str, Floats]:
+        lower, median, upper = np.quantile(drawn[series], levels, axis=0)
+        return dict(zip(names or (series, f"{series}_lower", f"{series}_upper"), (median, lower, upper), strict=True))
+
+    table = pd.DataFrame({"date": fit.data.dates(days)} | band("R_t", "median", "lower", "upper"))
+    table = table.assign(chance_above_1=(drawn["R_t"] > 1).mean(axis=0), **band("growth_rate"))
+    table = table.assign(doubling_time=np.log(2) / table["growth_rate"], **band("infections"))
+
+    share, counted = _reported(fit.likelihood, fit.values(1) | _medians(fit), days)
+    # Where R_t is below 1, the cases that did not come are evidence too.
+    evidence = (counted * table["infections"] / table["median"].clip(1e-3, 1)).rolling(7, 1, center=True).mean() * 7
+    basis = np.select([(share < _HARDLY_IN) | (evidence < _FEWEST_CASES), share < _MOSTLY_IN], [PRIOR, PARTIAL], DATA)
+    return table.assign(reported=share, basis=basis)
+
+
+def _medians(fit: Result) -> dict[str, Floats]:
+    return {name: np.median(column, keepdims=True) for name, column in fit.values(200).items()}
+
+
+def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Floats, Floats]:
+    """For each day's infections: the share of their reports that is in, at best, and the reports in for each."""
+    grid, shares, counts = likelihood.observation.grid(days), [], []
+    for name, chain in likelihood.observation.chains.items():
+        summed = IntervalSum(Observations.of(likelihood.data, name, "new"), grid)
+
+        def reports(infections: Floats, chain=chain, summed=summed) -> Floats:  # type: ignore[no-untyped-def]
+            return summed(chain(values, Series(infections, is_total=False), grid, ["weekday"])).sum(axis=1)
+
+        ones = np.ones((1, len(grid)))
+        seen = value_and_grad(reports, ones)[1][0]
+        in_the_end = chain(values, Series(ones, is_total=False), grid, ["delay", "weekday", "reporting_delay"]).counts
+        shares.append(np.minimum(seen / in_the_end[0], 1))
+        counts.append(seen)
+    columns = grid.searchsorted(days)
+    return np.max(shares, axis=0)[columns], np.sum(counts, axis=0)[columns]
