@@ -15,7 +15,7 @@ from bayes_epi.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import FitWarning, InputError
 from bayes_epi.fitting import Fit, fit
-from bayes_epi.jobs.tasks import Task, by_region, checked
+from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.models import Model, Renewal
 from bayes_epi.results.findings import Findings
@@ -41,6 +41,10 @@ class _Estimate(NamedTuple):
     converged: bool
     warnings: list[str]
     seed: int
+
+    @property
+    def status(self) -> str:
+        return CONVERGED if self.converged else NOT_CONVERGED
 
     @classmethod
     def of(cls, result: Fit, interval: float) -> "_Estimate":

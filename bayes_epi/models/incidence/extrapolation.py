@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_epi.arrays import Floats
+from bayes_epi.blocks.random_walk import momentum, walk_shocks
 
 _RECENT_DAYS = 3
 _MEMORY = 40.0
@@ -75,10 +76,8 @@ def later_reproduction(
 
     The walk goes on, with shocks as large as its latest ones and lighter tails, while R_t is drawn towards 1.
     """
-    rises = np.diff(levels)
-    recent = (rises[:, 1:] - persistence[:, None] * rises[:, :-1])[:, -_RECENT_SHOCKS:]
-    size = np.sqrt(np.square(scale) + np.mean(np.square(recent), axis=1) / 2)
-    level, rise, later = levels[:, -1], rises[:, -1], np.empty((len(levels), count))
+    size = np.abs(walk_shocks(levels, persistence)[:, -_RECENT_SHOCKS:]).mean(axis=1) + scale
+    level, rise, later = levels[:, -1], momentum(levels[:, -1] - levels[:, -2]), np.empty((len(levels), count))
     for knot in range(count):
         rise = _KEPT_RISE**generations * persistence * rise + (rng.normal(0, size) if rng else 0)
         later[:, knot] = level = np.where(level > 0, _KEPT_ABOVE, _KEPT_BELOW) ** generations * level + rise

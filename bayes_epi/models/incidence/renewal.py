@@ -22,7 +22,7 @@ from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.models.incidence.effects import Effects
 from bayes_epi.models.incidence.extrapolation import later_reproduction
 from bayes_epi.models.incidence.feedback import FeedbackSpace
-from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
+from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter
 from bayes_epi.priors.parameter import Priors, Quantity, entries
 from bayes_epi.priors.space import Space
 
@@ -31,7 +31,7 @@ _FIRST_LEVEL = Normal(0.2, 0.6)
 _SEED_DOUBT = 0.2
 """How far the growth in a generation before the first knot may be from what R_t there implies."""
 _VAGUE = Normal(0, 100)
-_ROUGHNESS_A_DAY = 0.005
+_ROUGHNESS_A_DAY = 0.0075
 _MOST_KNOTS = 300
 _FEEDBACK = 0.25
 """The share of an error in log infections that the sampler's coordinates take back from one knot to the next."""
@@ -119,6 +119,7 @@ class Renewal(IncidenceModel):
         self._names = [f"log_R_{index}" for index in range(len(self.knots))]
         self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
         self._effects = Effects(self.data, self.span, self.steps, self._columns)
+        self._arrivals = self._counts("imported", np.arange(self.knots[0], self.last + 2.0))
         if self.susceptible and self.data.streams and not self.data.population:
             raise InputError(f"Susceptibles can run out only in a known population. Give {option('population')}.")
 
@@ -130,14 +131,15 @@ class Renewal(IncidenceModel):
                 "roughness",
                 f"scale of the shocks to log R_t, every {self._spacing} days",
                 symbol=r"\sigma",
-                default=LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.8),
+                default=LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.55),
                 is_informed=True,
             ),
             Parameter(
                 "persistence",
                 "share of each rise in log R_t that carries on to the next knot",
                 symbol=r"\rho",
-                default=Uniform(0, 1),
+                default=Fixed(0.8),
+
                 domain=(0, 1),
                 is_informed=True,
             ),
@@ -184,7 +186,7 @@ class Renewal(IncidenceModel):
         """Steer the renewal equation along the smoothed counts, moved back by their delay."""
         days, count = np.arange(self.knots[0], self.last + 1.0), len(values["roughness"])
         logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float))
-        start = {"roughness": 2 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.6, "seed_growth": 0.0}
+        start = {"roughness": 1.5 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.8, "seed_growth": 0.0}
         start |= {"log_seeds": logs[0]} | {p.name: 0.0 for p in self._effects.parameters()}
         guesses = {name: np.full(count, value) for name, value in start.items()}
         gain = _FEEDBACK * self._mean_interval / self._spacing
@@ -206,7 +208,11 @@ class Renewal(IncidenceModel):
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = [f"the generation time is {self.generation_time} days"]
-        return clauses + ["counts are dated by infection, as no delay is given"] * (not self.lag)
+        if self._arrivals.any():
+            clauses.append("imported cases were infected elsewhere, a mean delay before their dates")
+        if not self.lag:
+            return [*clauses, "counts are dated by infection, as no delay is given"]
+        return [*clauses, f"R_t carries on from before in the last {self.lag:.0f} days or so, which few reports show"]
 
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:
         skipped = int(self.first - self.knots[0] - self._seeded[0])
@@ -278,7 +284,8 @@ class Renewal(IncidenceModel):
         return np.where(later > stream.days[-1], recent, initial_values.daily_counts(stream, later))
 
     def _imported(self, values: Values, days: Floats) -> Floats:
-        return self._counts("imported", days) + values["introductions"][:, None]
+        known = self._arrivals[np.minimum(np.arange(len(days)), len(self._arrivals) - 1)]
+        return known + values["introductions"][:, None]
 
     def _local(self, values: Values, infections: Floats) -> Floats:
         """Local infections from the first knot on."""
