@@ -20,8 +20,16 @@ FURTHER = (
 )
 LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
 """Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
+RENEWAL = {"walkers": 12, "ensembles": 2, "steps": 16} | {
+    "model": be.models.Renewal(
+        generation_time="gamma(mean=5, sd=2.5)",
+        delay={"cases": "gamma(mean=7, sd=3.5)", "deaths": "gamma(mean=21, sd=8)"},
+        spacing=7,
+    )
+}
+"""Delays that suit COVID-19, weekly knots, and runs too short to count as converged."""
 MODELS = (
-    *("sir-spline", "gompertz", "si", "logistic", "richards", "sir", "seir"),
+    *("sir-spline", "renewal", "gompertz", "si", "logistic", "richards", "sir", "seir"),
     *("sir-delay", "sir-policy", "sir-decay", "sir-steps", "sir-waves", "published"),
 )
 
@@ -42,7 +50,7 @@ rows = [["model", *header, "fits", "not converged", "failed", "minutes"]]
 for name in given.models.split(","):
     started = time.perf_counter()
     start, options = ("first-death", PUBLISHED) if name == "published" else (None, {"model": name})
-    options = options if name == "sir-spline" else options | LIGHT
+    options = RENEWAL if name == "renewal" else options if name == "sir-spline" else options | LIGHT
     data = [files.take(region=region, start=start) for region in given.regions]
     result = be.backtest(data, origins=ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
     scores = result.scores(()).reindex(["cases", "deaths"])[list(measures)].to_numpy().ravel()

@@ -1,6 +1,7 @@
 """Score `renewal`'s R_t against the truth: on outbreaks simulated here, or on the four that EpiNow2 was scored on."""
 
 import argparse
+import sys
 import warnings
 
 import numpy as np
@@ -34,7 +35,9 @@ def scores(case, **options):
     truth = case.truth[: len(days)]
     daily = [np.abs(median - truth), (low < truth) & (truth < high), (quarter < truth) & (truth < three_quarters)]
     spans = slice(7, round(len(days) - case.delay[0])), slice(-7, None)
-    return [measure[span].mean() for span in spans for measure in daily] + [fit.converged]
+    row = [measure[span].mean() for span in spans for measure in daily] + [fit.converged]
+    print(case.kind, *(f"{x:.3f}" for x in row), f"in {fit.run.steps} steps", sep=",", file=sys.stderr)
+    return row
 
 
 parser = argparse.ArgumentParser(description=__doc__)

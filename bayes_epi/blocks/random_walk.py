@@ -9,7 +9,7 @@ from bayes_epi.autodiff import block
 
 DEGREES = 2.0
 """The shocks' degrees of freedom. With few, one sudden change does not make the whole curve rough."""
-JUMP = 0.3
+JUMP = 0.2
 """The rise that has the most momentum. One that is far larger is a jump, and has none."""
 _FIRST_RISE = 3.0
 """The scale of the first rise, which follows no other, in units of a shock's."""

@@ -34,5 +34,14 @@ def refitted(target: Target, funnel: Funnel, walkers: Walkers, tuning: Tuning) -
     return funnel, walkers, replace(tuning, mixture=_standard(target.size), is_learnt=False)
 
 
+def settled(tuning: Tuning, is_calm: bool) -> tuple[Tuning, bool]:
+    """The tuning after a later round, and whether warm-up is over.
+
+    Each round widens the metric as walkers find the heavy tails, so the last step that it tried is then too long.
+    """
+    is_over = (is_calm and tuning.rounds > FUNNEL_ROUNDS + 1) or (tuning.rounds >= 6 and tuning.acceptance > 0.55)
+    return replace(tuning, step=tuning.step * (0.8 if is_over else 1), is_learnt=is_over), is_over
+
+
 def _standard(size: int) -> Mixture:
     return Mixture.around(np.zeros((1, size)), np.eye(size)[None], np.ones(1))

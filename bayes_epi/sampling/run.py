@@ -11,7 +11,7 @@ from bayes_epi.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
 from bayes_epi.sampling.funnel import Conditional, Funnel
-from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted
+from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted, settled
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, EachEnsemble
 from bayes_epi.sampling.search import Modes, climb, find_modes, modes_from
@@ -211,6 +211,8 @@ def _warm_up(target: Target, density: Tally, run: Run) -> Run:
         if run.funnel and tuning.rounds <= FUNNEL_ROUNDS:
             funnel, walkers, tuning = refitted(target, run.funnel, walkers, tuning)
             run, is_warm = replace(run, funnel=funnel, best=_highest(target, funnel.centre[None])), False
+        elif run.funnel:
+            tuning, is_warm = settled(tuning, is_warm)
     return replace(run, walkers=walkers, tuning=tuning, warmup_steps=run.warmup_steps + steps, is_warm=is_warm)
 
 

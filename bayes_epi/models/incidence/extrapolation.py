@@ -19,7 +19,7 @@ _USUAL_VOLATILITY = 0.12
 _UNEVENNESS = 0.45
 """The spread, between futures, of the log of the shocks' size."""
 _RECENT_SHOCKS = 20
-_KEPT_RISE, _KEPT_ABOVE, _KEPT_BELOW = 0.6, 0.75, 0.9
+_KEPT_RISE, _KEPT_ABOVE, _KEPT_BELOW = 0.6, 0.65, 0.8
 """The shares that last a generation: of a rise in log R_t, and of log R_t itself above zero and below it."""
 
 
@@ -76,7 +76,7 @@ def later_reproduction(
 
     The walk goes on, with shocks as large as its latest ones and lighter tails, while R_t is drawn towards 1.
     """
-    size = np.abs(walk_shocks(levels, persistence)[:, -_RECENT_SHOCKS:]).mean(axis=1) + scale
+    size = np.abs(walk_shocks(levels, persistence)[:, -_RECENT_SHOCKS:]).mean(axis=1) + scale / 2
     level, rise, later = levels[:, -1], momentum(levels[:, -1] - levels[:, -2]), np.empty((len(levels), count))
     for knot in range(count):
         rise = _KEPT_RISE**generations * persistence * rise + (rng.normal(0, size) if rng else 0)
