@@ -80,8 +80,12 @@ own_ess, their_ess = fit.diagnostics["ess"], smallest_ess(theirs[:, None])
 sizes = np.array([smallest_ess(column[:, None, None]) for column in theirs.T])
 gaps = (ours.mean().to_numpy() - theirs.mean(axis=0)) / ours.std().to_numpy()
 scores = gaps / np.sqrt(1 / sizes + 1 / fit.summary()["ess"][ours.columns].to_numpy())
-print(f"Means differ by at most {abs(gaps).max():.2f} sd, or {abs(scores).max():.1f} Monte Carlo errors, of {len(gaps)}.")
+print(
+    f"Means differ by at most {abs(gaps).max():.2f} sd, or {abs(scores).max():.1f} Monte Carlo errors, of {len(gaps)}."
+)
 print("Ratios of the sds: {:.2f} to {:.2f}.".format(*np.quantile(theirs.std(axis=0) / ours.std(), [0, 1])))
 their_seconds = warm + sampling * own_ess / their_ess
-print(f"Smallest ESS: {own_ess:.0f} in {own_seconds:.1f} s of CPU; NUTS {their_ess:.0f} in {warm:.1f} + {sampling:.1f} s.")
+print(
+    f"Smallest ESS: {own_ess:.0f} in {own_seconds:.1f} s of CPU; NUTS {their_ess:.0f} in {warm:.1f} + {sampling:.1f} s."
+)
 print(f"The same ESS comes {their_seconds / own_seconds:.0f} times sooner.")

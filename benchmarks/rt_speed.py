@@ -11,7 +11,19 @@ import numpy as np
 import pandas as pd
 from known_rt import daily, infect
 
-RT = "-m bayes_epi rt --generation-time gamma(mean=5,sd=2.5) --delay gamma(mean=7,sd=3.5) --seed 1 --format csv".split()
+RT = [
+    "-m",
+    "bayes_epi",
+    "rt",
+    "--generation-time",
+    "gamma(mean=5,sd=2.5)",
+    "--delay",
+    "gamma(mean=7,sd=3.5)",
+    "--seed",
+    "1",
+    "--format",
+    "csv",
+]
 
 
 def series(days):
@@ -34,7 +46,11 @@ def run(words, folder):
 
 
 repeats = int(sys.argv[1]) if sys.argv[1:] else 3
-commands = {"imports": ["-c", "import emcee, pandas, h5py"], "100 days": [*RT, "100.csv"], "1,000 days": [*RT, "1000.csv"]}
+commands = {
+    "imports": ["-c", "import emcee, pandas, h5py"],
+    "100 days": [*RT, "100.csv"],
+    "1,000 days": [*RT, "1000.csv"],
+}
 with tempfile.TemporaryDirectory() as folder:
     for days in (100, 1000):
         series(days).to_csv(f"{folder}/{days}.csv", index=False)

@@ -142,7 +142,7 @@ def _day_cells(day: pd.Series) -> list[str]:
         "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}",
         f"{day['growth_rate']:+.3f}",
         f"{'double' if time > 0 else 'halve'}: {abs(time):.{int(abs(time) < 10)}f}" if abs(time) < _SLOWEST else "",
-        infections,
+        infections if day["infections"] >= 10 else f"{day['infections']:.1f}",
         day["basis"],
     ]
 
@@ -186,10 +186,10 @@ def rt(
     else:
         tasks = checked([Task((name, model.name, ""), each, model, options) for name, each in regions.items()])
         waiting = [task for task in tasks if isinstance(task.data, Data)]
-        work = functools.partial(_estimate, interval, out and Path(out).resolve(), overwrite)
+        work = functools.partial(_estimate, interval, Path(out).resolve() if out else None, overwrite)
         with contextlib.closing(run_all(work, waiting, len(waiting), workers=workers, scheduler=scheduler)) as results:
-            done = dict(results)
-        made = {task.key[0]: done.get(task, task.data) for task in tasks}  # type: ignore[misc]
+            done: dict[Task, Any] = dict(results)
+        made = {task.key[0]: done.get(task, task.data) for task in tasks}
     result = _gathered(made, float(interval))
     for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)

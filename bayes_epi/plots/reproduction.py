@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_epi.arrays import Record
 from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, styled
 from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR
 
@@ -43,7 +44,7 @@ def mark_basis(axes: Axes, table: pd.DataFrame) -> None:
     """Shade the days of a `Fit.rt` table that rest on few reports, or mostly on the prior."""
     for basis in (PARTIAL, PRIOR):
         if (days := _stretches(table, basis)).any():
-            shade = {"color": _SHADES[basis], "alpha": 0.15, "lw": 0, "label": basis}
+            shade: Record = {"color": _SHADES[basis], "alpha": 0.15, "lw": 0, "label": basis}
             axes.fill_between(table["date"], 0, 1, where=days, transform=axes.get_xaxis_transform(), **shade)
 
 

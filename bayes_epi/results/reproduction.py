@@ -14,7 +14,7 @@ from bayes_epi.results.result import Result, in_batches, interval_levels
 DATA, PARTIAL, PRIOR = "data", "few reports", "mostly prior"
 _MOSTLY_IN, _HARDLY_IN = 0.8, 0.2
 _FEWEST_CASES = 12
-"""In a week. With fewer, the counts alone leave R_t uncertain by over 30% (Cori et al. 2013)."""
+"""Within a week either side. With fewer, the counts alone leave R_t uncertain by about 30% or more (Cori et al. 2013)."""
 _SERIES = ("R_t", "infections", "growth_rate")
 
 
@@ -40,7 +40,7 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
 
     share, counted = _reported(fit.likelihood, fit.values(1) | _medians(fit), days)
     # Where R_t is below 1, the cases that did not come are evidence too.
-    evidence = (counted * table["infections"] / table["median"].clip(1e-3, 1)).rolling(7, 1, center=True).mean() * 7
+    evidence = (counted * table["infections"] / table["median"].clip(1e-3, 1)).rolling(15, 1, center=True).mean() * 15
     basis = np.select([(share < _HARDLY_IN) | (evidence < _FEWEST_CASES), share < _MOSTLY_IN], [PRIOR, PARTIAL], DATA)
     return table.assign(reported=share, basis=basis)
 

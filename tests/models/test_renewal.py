@@ -51,7 +51,14 @@ def model(**options):
 
 
 def at(bound, **given):
-    values = {"roughness": 0.1, "persistence": 0.5, "log_seeds": np.log(100), "seed_growth": 0.05, "introductions": 0, "log_R": 0.0}
+    values = {
+        "roughness": 0.1,
+        "persistence": 0.5,
+        "log_seeds": np.log(100),
+        "seed_growth": 0.05,
+        "introductions": 0,
+        "log_R": 0.0,
+    }
     return complete_values(bound.parameters(), values | given)
 
 
@@ -88,6 +95,14 @@ def test_susceptibles_run_out_at_the_final_size_of_kermack_and_mckendrick():
     left = optimize.brentq(lambda s: s - 0.8 * np.exp(-3 * (0.8 - s)), 0, 0.7)
     assert series["susceptible"][-1] == pytest.approx(left, rel=1e-3)
     assert series["R_t"][[1, -1]] == pytest.approx([2.4, 3 * left], rel=1e-3)
+
+
+def test_its_options_make_it_again_even_as_the_text_of_a_command():
+    first = model(delay={"": DELAY, "deaths": [DELAY, DEATH]}, steps=[START, 12], covariates=["a", "b"])
+    texts = {name: ",".join(x) if isinstance(x, list) else x for name, x in first.options().items()}
+    again = be.models.Renewal(**texts)
+    assert again.delays == {"": DELAY, "deaths": f"{DELAY} + {DEATH}"}
+    assert (again.steps, again.covariates) == (["2024-01-01", "12"], ("a", "b"))
 
 
 def test_the_growth_rate_solves_the_euler_lotka_equation():

@@ -11,7 +11,7 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.blocks.random_walk import draw_walk, walk_log_density, walk_penalties
 from bayes_epi.blocks.renewal import growth_rates, renew
-from bayes_epi.calls import number, whole_number
+from bayes_epi.calls import number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey
 from bayes_epi.data.hints import several
 from bayes_epi.errors import InputError, option
@@ -52,7 +52,7 @@ class Renewal(IncidenceModel):
         generation_time: The days from one infection to those that it causes, such as "gamma(mean=5, sd=2)". It has no
             default. A mean or sd that is given as a prior is fitted.
         delay: The days from infection to the date that a count stands under: one for the first stream, or one by
-            stream. It is the default of the likelihood's `delay`.
+            stream, as a dict or as "cases=…, deaths=…". It is the default of the likelihood's `delay`.
         steps: Dates or days from which R_t is multiplied by a fitted factor.
         covariates: Columns of the data on which log R_t depends.
         susceptible: The share of the population that can be infected at the start. If it is given, they run out.
@@ -76,17 +76,18 @@ class Renewal(IncidenceModel):
         self._generation = None if generation_time is None else Delay(generation_time, "generation_time")
         if self._generation and not self._generation.typical()[1:].sum() > 0.5:
             raise InputError(f"The generation time {self._generation} is mostly under a day. Give a longer one.")
-        by_stream = delay if isinstance(delay, Mapping) else {} if delay is None else {"": delay}
-        self.delays = {stream: str(Delay(each)) for stream, each in by_stream.items()}
-        self.steps, self._columns = _texts(steps), tuple(several(covariates))
+        self.delays = {stream: str(Delay(each)) for stream, each in _by_stream(delay).items()}
+        self.steps = _texts(steps)
+        self._columns = tuple(_texts(covariates) if isinstance(covariates, str) else covariates)
         self.susceptible = None if susceptible is None else number(susceptible, "The susceptible share")
         if self.susceptible is not None and not 0 < self.susceptible <= 1:
             raise InputError(f"The susceptible share must be above 0 and at most 1, not {susceptible}.")
         self.spacing = None if spacing is None else whole_number(spacing, "spacing", 1)
 
     def options(self) -> Record:
-        given = {"generation_time": self._generation and str(self._generation), "delay": dict(self.delays)}
-        given |= {"steps": self.steps, "covariates": list(self._columns)}  # type: ignore[dict-item]
+        delay = ", ".join(f"{stream}={each}".removeprefix("=") for stream, each in self.delays.items())
+        given: Record = {"generation_time": self._generation and str(self._generation), "delay": delay}
+        given |= {"steps": self.steps, "covariates": list(self._columns)}
         return {k: x for k, x in (given | {"susceptible": self.susceptible, "spacing": self.spacing}).items() if x}
 
     @property
@@ -139,7 +140,6 @@ class Renewal(IncidenceModel):
                 "share of each rise in log R_t that carries on to the next knot",
                 symbol=r"\rho",
                 default=Fixed(0.8),
-
                 domain=(0, 1),
                 is_informed=True,
             ),
@@ -306,7 +306,15 @@ class Renewal(IncidenceModel):
         return np.log(np.hstack([pressure[:, :1], pressure[:, 1 :: self._spacing]]))
 
 
+def _by_stream(delay: Any) -> Mapping[str, Any]:
+    """Each stream's delay, with the empty name for the first stream."""
+    if not isinstance(delay, str):
+        return delay if isinstance(delay, Mapping) else {} if delay is None else {"": delay}
+    pairs = [(text, *text.partition("=")) for text in split_outside_brackets(delay, ",") or [delay]]
+    return dict(("", text) if "(" in name or not sign else (name.strip(), rest) for text, name, sign, rest in pairs)
+
+
 def _texts(steps: Sequence[dt.date | str | float] | dt.date | str | float) -> list[str]:
-    """Dates or days as text, from a list or from text with commas."""
+    """Dates, days or headers as text, from a list or from text with commas."""
     given = [f"{step:%Y-%m-%d}" if isinstance(step, dt.date) else str(step) for step in several(steps)]
     return [part.strip() for text in given for part in text.split(",")]
