@@ -1,0 +1,176 @@
+"""The likelihood of the `seasonal` model: heavy-tailed chance in the shared weekly growth and in each region's own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bayes_epi.arrays import Curves, Floats, Ints, Values
+from bayes_epi.data import Data
+from bayes_epi.errors import InputError, listing, option
+from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.models import Model
+from bayes_epi.models.incidence.base import on_days
+from bayes_epi.models.incidence.seasonal.model import Seasonal
+from bayes_epi.models.incidence.seasonal.panel import LAGS, lagged
+from bayes_epi.priors import LogNormal, Parameter
+
+_FREEDOM = 5
+_LOG_PEAK = float(stats.t.logpdf(0, _FREEDOM))
+_HISTORY_WEIGHT = 0.5
+"""What a week of a related signal counts for, against one of the counts themselves."""
+_REGIONAL_WEEKS = 78
+"""The last weeks, from which the regional coefficients are learnt."""
+_SCALES = {
+    "shared_sd": ("scale of the chance in the shared weekly growth", LogNormal(0.08, 0.35)),
+    "history_sd": ("the same, in the related signal", LogNormal(0.08, 1)),
+    "regional_sd": ("scale of the chance in a region's own growth, over its recent scatter", LogNormal(0.75, 0.3)),
+}
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A regression's rows, each divided by its own scale. `design` is by (coefficient, row)."""
+
+    design: Floats
+    growth: Floats
+    weights: Floats
+    is_regional: bool = False
+
+
+class _Regressions:
+    """The regressions of weekly growth, by the name of their scale. Unlike regions' counts, they are independent."""
+
+    def __init__(self, model: Seasonal) -> None:
+        self._model, panel, self.rows = model, model.panel, {}
+        for name, trend in zip(("shared_sd", "history_sd"), model.trends, strict=False):
+            before = lagged(trend.level)[:-1, -1]
+            growth, weights = trend.level - before, np.exp(before / 2)
+            is_used = panel.has_growth.any(axis=0) if name == "shared_sd" else np.arange(len(growth)) >= LAGS
+            is_used[:2] = False
+            weights *= 1 if name == "shared_sd" else _HISTORY_WEIGHT
+            self.rows[name] = _Rows(model.shared_design(trend)[:, is_used], growth[is_used], weights[is_used])
+        if model.has_regions:
+            weeks, before = np.arange(len(panel.ends)), lagged(panel.logs)[:, :-1]
+            is_used = panel.has_growth & (weeks >= max(len(weeks) - _REGIONAL_WEEKS, 2))
+            scales = np.sqrt(panel.variance(before) * panel.volatility[:, :-1])
+            own = np.diff(panel.logs - panel.level, prepend=np.nan) / scales
+            weights = np.broadcast_to(np.exp(lagged(panel.level)[:-1, -1] / 2), own.shape)
+            design = (model.regional_design() / scales)[:, is_used]
+            self.rows["regional_sd"] = _Rows(design, own[is_used], weights[is_used], is_regional=True)
+
+    def expected(self, values: Values) -> Curves:
+        coefficients = self._model.coefficients(values)
+        return {name: coefficients[rows.is_regional] @ rows.design for name, rows in self.rows.items()}
+
+    def total(self, values: Values, expected: Curves) -> Floats:
+        total = np.zeros(1)
+        for name, rows in self.rows.items():
+            terms = expected[name] - rows.growth
+            terms *= terms
+            terms += _FREEDOM * values[name][:, None] ** 2
+            each = _LOG_PEAK + _FREEDOM * np.log(values[name]) + (_FREEDOM + 1) / 2 * math.log(_FREEDOM)
+            total = total + rows.weights.sum() * each - (_FREEDOM + 1) / 2 * (np.log(terms, out=terms) @ rows.weights)
+        return total
+
+    def variance(self, values: Values, name: str, mean: Floats) -> Floats:
+        """That of Gaussian noise which would say as much about the mean."""
+        return values[name][:, None] ** 2 * (_FREEDOM + 3) / (_FREEDOM + 1) / self.rows[name].weights
+
+
+class StudentT(Likelihood):
+    """Weekly growth that scatters as Student's t with five degrees of freedom. It is for the `seasonal` model.
+
+    One shock a week is shared by all regions, and each region has its own, which is larger where counts are small or
+    have lately scattered. A week counts in proportion to the square root of the shared level, since errors matter
+    most in busy weeks. Checks and bands of single reports take each region on its own.
+    """
+
+    name = "student-t"
+    fewest_reports = 2
+    model: Seasonal
+
+    def __init__(self, model: Model | str, data: Data, **options: Any) -> None:
+        own = ("streams", "late_reports", "follows")
+        if unfit := [option(name) for name, x in options.items() if x and name not in own and x != self.default_on]:
+            raise InputError(f"The {self.name} likelihood takes weekly new counts as they are. Drop {listing(unfit)}.")
+        chosen = model if isinstance(model, str) else model.name
+        if chosen != Seasonal.name:
+            raise InputError(f"The {self.name} likelihood is for the model seasonal, not {chosen}. Choose another.")
+        super().__init__(model, data, **options)
+
+    def prepare(self) -> None:
+        self._regressions = _Regressions(self.model)
+
+    @property
+    def terms(self) -> _Regressions:
+        return self._regressions
+
+    def noise_parameters(self) -> list[Parameter]:
+        return [
+            Parameter(name, about, default=prior, nuisance=name == "history_sd", is_informed=True)
+            for name, (about, prior) in _SCALES.items()
+            if name in self._regressions.rows
+        ]
+
+    def draw_futures(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
+        panel, count = self.model.panel, len(values["shared_sd"])
+
+        def chance(*shape: int) -> Floats:
+            """Draws in mirrored pairs, which halves the noise in a median."""
+            half = rng.standard_t(_FREEDOM, (-(-count // 2), *shape))
+            return np.stack([half, -half], axis=1).reshape(-1, *shape)[:count]
+
+        def shocks(logs: Floats) -> tuple[Floats, Floats]:
+            scales = np.sqrt(panel.variance(logs[:, :, None])[..., 0] * panel.volatility[:, -1])
+            own = values["regional_sd"][:, None] * scales * chance(len(self.streams)) if self.model.has_regions else 0
+            return values["shared_sd"] * chance(), own + np.zeros(scales.shape)
+
+        first = min(int(np.searchsorted(panel.ends, days[0])), max(len(panel.ends) - 2 * LAGS, 0))
+        errors = panel.doubt[:, first:] * chance(len(self.streams), 1) * math.sqrt(1 - 2 / _FREEDOM)
+        past = panel.revised[:, first:] * np.exp(errors)
+        start = np.log((past + panel.offsets[:, None]) / (panel.revised[:, first:] + panel.offsets[:, None]))
+        weeks = math.ceil((days[-1] - panel.ends[-1]) / 7)
+        future = self.model.ahead(values, weeks, shocks, lagged(start)[:, :, -1])
+        weekly = np.dstack([np.zeros((*past.shape[:2], 1)), past, future])
+        totals, origin = panel.unit * np.rint(weekly).cumsum(axis=2), panel.ends[first] - 7
+        return {
+            name: self.data[name].total_on(origin) * (self.data[name].days[0] <= origin)
+            + on_days(totals[:, row], 0, (days - origin) / 7)
+            for row, name in enumerate(self.streams)
+        }
+
+    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
+        offset, scale = self._spread(values, stream)
+        shifted = counts + offset
+        return stats.t.logpdf(np.log(shifted / (mean + offset)), _FREEDOM, scale=scale) - np.log(shifted)
+
+    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
+        return self.log_density(values, stream, self.observations[stream].counts, mean).sum(axis=1)
+
+    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
+        offset, scale = self._spread(values, stream)
+        return ((mean + offset) * scale) ** 2 * _FREEDOM / (_FREEDOM - 2)
+
+    def draw(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:  # type: ignore[override]
+        (offset, scale), unit = self._spread(values, stream), self.model.panel.unit
+        drawn = (mean + offset) * np.exp(scale * rng.standard_t(_FREEDOM, mean.shape)) - offset
+        return unit * np.rint(np.maximum(drawn, 0) / unit)
+
+    def _spread(self, values: Values, stream: str) -> tuple[Floats, Floats]:
+        """The offset of each of a stream's reports, and the scale of its logarithm by (walker, report)."""
+        panel, reports, row = self.model.panel, self.observations[stream], self.streams.index(stream)
+        assert reports.since is not None
+        own = values["regional_sd"][:, None] ** 2 * self._regional_variance[row] if self.model.has_regions else 0
+        variance = values["shared_sd"][:, None] ** 2 + own + np.zeros(len(panel.ends))
+        offset = panel.unit * panel.offsets[row] * (reports.days - reports.since) / 7
+        return offset, np.sqrt(variance[:, np.searchsorted(panel.ends, reports.days)])
+
+    @cached_property
+    def _regional_variance(self) -> Floats:
+        panel = self.model.panel
+        return (panel.variance(lagged(panel.logs)) * panel.volatility)[:, :-1]
