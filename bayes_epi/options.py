@@ -98,8 +98,8 @@ FIT_OPTIONS = (
     Option(
         "likelihood",
         "",
-        "The noise. [default: negative-binomial]",
-        choices=("negative-binomial", "poisson", "least-squares"),
+        "The noise. [default: negative-binomial; student-t for seasonal]",
+        choices=("negative-binomial", "poisson", "least-squares", "student-t"),
     ),
     Option("on", "", "The counts to fit. [default: new; cumulative for least squares]", choices=("new", "cumulative")),
     Option("normalize", "", "Divide each stream by its total on the first day.", kind=bool),

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bayes_epi.data import Data
-from bayes_epi.errors import FitWarning, InputError, unknown
+from bayes_epi.errors import FitWarning, InputError
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
-from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.likelihoods import USUAL, Likelihood, likelihood_for
 from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Delays, Shares
 from bayes_epi.priors.parameter import GivenPriors
@@ -70,7 +70,7 @@ def fit(
     data: Data,
     model: Model | str,
     *,
-    likelihood: str = "negative-binomial",
+    likelihood: str = USUAL,
     on: str | None = None,
     normalize: bool = False,
     streams: Sequence[str] | str | None = None,
@@ -98,12 +98,10 @@ def fit(
 ) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
-    `likelihood` is "negative-binomial", "poisson" or "least-squares". The options from `on` to `late_reports` go to
-    it, and the rest to `sample`.
+    `likelihood` is "negative-binomial", "poisson" or "least-squares"; `seasonal` has its own, "student-t". The options
+    from `on` to `late_reports` go to it, and the rest to `sample`.
     """
-    if likelihood not in LIKELIHOODS:
-        raise unknown("likelihood", likelihood, LIKELIHOODS)
-    noise = LIKELIHOODS[likelihood](
+    noise = likelihood_for(model, likelihood)(
         model,
         data,
         on=on,

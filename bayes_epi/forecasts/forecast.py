@@ -195,7 +195,7 @@ def count_text(count: float) -> str:
 
 
 def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[str]:
-    if not result.model.has_random_future:
+    if not (result.model.has_random_future or result.likelihood.draws_futures):
         yield (
             f"The forecast takes it that {result.model.name} goes on holding, with no new wave or change in "
             "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest."

@@ -19,6 +19,8 @@ def reporting_period(stream: Stream) -> int:
 
 def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
     """Each stream's total or level on consecutive `days`: as reported, and with draws of what is still to come."""
+    if likelihood.draws_futures:
+        return in_batches(lambda some: likelihood.draw_futures(some, days, rng), values)
     streams = {name: likelihood.data[name] for name in likelihood.streams}
     grid = np.arange(-1.0, days[-1] + max(map(reporting_period, streams.values())))
 

@@ -15,7 +15,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.fitting.request import SETTINGS, Request
 from bayes_epi.jobs.workers import Failure, failure
-from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.likelihoods import USUAL, Likelihood, likelihood_for
 from bayes_epi.models import Model
 from bayes_epi.sampling import Settings
 
@@ -46,10 +46,8 @@ class Task:
     def likelihood(self) -> Likelihood:
         """Its model, its data and the noise between them."""
         assert isinstance(self.data, Data)
-        name = self.options.get("likelihood", "negative-binomial")
-        if name not in LIKELIHOODS:
-            raise unknown("likelihood", name, LIKELIHOODS)
-        return LIKELIHOODS[name](self.model, self.data, **self._arguments_of(LIKELIHOODS[name]))
+        kind = likelihood_for(self.model, self.options.get("likelihood", USUAL))
+        return kind(self.model, self.data, **self._arguments_of(Likelihood))
 
     def request(self, likelihood: Likelihood | None = None) -> Request:
         """What it is to sample, and how."""
@@ -127,7 +125,7 @@ def by_region(data: Data | Sequence[Data], model: Model, caller: str) -> dict[st
 
 def joins_regions(model: Model) -> bool:
     """Whether a model fits several regions at once."""
-    return any(StreamKey.of(stream).region for stream in model.reports)
+    return model.pools_regions or any(StreamKey.of(stream).region for stream in model.reports)
 
 
 def digest(record: object) -> str:

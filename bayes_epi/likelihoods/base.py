@@ -1,6 +1,7 @@
 """What every likelihood offers."""
 
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,15 @@ from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
 
-_FEWEST_REPORTS = 4
 _LEAST_MEAN = 1e-100
+
+
+class Terms(Protocol):
+    """Groups of numbers whose noise is independent, and from which a log-likelihood is summed."""
+
+    def expected(self, values: Values, /) -> Curves: ...
+    def total(self, values: Values, expected: Curves, /) -> Floats: ...
+    def variance(self, values: Values, group: str, mean: Floats, /) -> Floats: ...
 
 
 class Likelihood(RemembersArguments, Noise):
@@ -53,6 +61,8 @@ class Likelihood(RemembersArguments, Noise):
     is_by_date = True
     """Whether it has one observation a stream and date, as curves and checks of the fit need."""
     has_information = False
+    fewest_reports = 4
+    draws_futures = False
 
     def __init__(
         self,
@@ -125,10 +135,10 @@ class Likelihood(RemembersArguments, Noise):
                     f"cannot take that. Correct it, leave it out with {option('streams')}, or use least squares."
                 )
         most = max(len(reports.counts) for reports in self.observations.values())
-        if most < _FEWEST_REPORTS:
+        if most < self.fewest_reports:
             raise InputError(
                 f"Too few reports: {most} of {listing(self.streams)} {where}, and a fit needs at least "
-                f"{_FEWEST_REPORTS}. {widen}"
+                f"{self.fewest_reports}. {widen}"
             )
         if not any(reports.counts.any() for reports in self.observations.values()):
             raise InputError(f"All {self.on} counts of {listing(self.streams)} are zero {where}. {widen}")
@@ -175,6 +185,15 @@ class Likelihood(RemembersArguments, Noise):
         """The log-likelihood of each walker, given what `expected` returned."""
         return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
 
+    @property
+    def terms(self) -> Terms:
+        """What the log-likelihood is summed from: the reports themselves, unless they share their noise."""
+        return self
+
+    def draw_futures(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
+        """If it `draws_futures`, since one report's noise carries into the next: each stream's totals on `days`."""
+        raise NotImplementedError
+
     def information(self, values: Values) -> Floats:
         """If it `has_information`: the posterior's precision at one point, over `parameters` in their own units."""
         raise NotImplementedError
@@ -189,7 +208,7 @@ class Likelihood(RemembersArguments, Noise):
         parameters = self.parameters()
         batch = complete_values(parameters, values)
         with np.errstate(all="ignore"):
-            total = self.total(batch, self.expected(batch))
+            total = self.terms.total(batch, self.terms.expected(batch))
         total[np.isnan(total)] = -np.inf
         return total if any(map(np.ndim, by_entry(parameters, values).values())) else total[0]
 

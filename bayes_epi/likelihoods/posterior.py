@@ -11,6 +11,7 @@ from bayes_epi.autodiff import value_and_grad
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
+from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.likelihoods.triangles.delay import DelayLikelihood
 from bayes_epi.likelihoods.triangles.nowcast import NowcastLikelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
@@ -36,6 +37,7 @@ class Posterior:
 
     def __init__(self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
+        self._terms = likelihood.terms
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
         self.is_bounded, self._population = is_bounded, None
         if is_bounded and not _outnumbers_population(likelihood):
@@ -80,7 +82,7 @@ class Posterior:
     def _log_likelihood(self, values: Values, count: int) -> Floats:
         size = math.ceil(count / math.ceil(count / self._batch))
         batches = ({name: row[start : start + size] for name, row in values.items()} for start in range(0, count, size))
-        return np.concatenate([self.likelihood.total(batch, self.likelihood.expected(batch)) for batch in batches])
+        return np.concatenate([self._terms.total(batch, self._terms.expected(batch)) for batch in batches])
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         return value_and_grad(self._traceable_density, x)
@@ -89,7 +91,7 @@ class Posterior:
         points, log_jacobian = self.space.constrain(x)
         values = self.space.views(points)
         prior = self.space.log_prior(points) + self.model.log_prior(values) + log_jacobian
-        return prior + self.likelihood.total(values, self.likelihood.expected(values))
+        return prior + self._terms.total(values, self._terms.expected(values))
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""
@@ -102,14 +104,14 @@ class Posterior:
         offsets = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         points, log_jacobian = self.space.constrain((x[:, None] + offsets).reshape(-1, size))
         values = self.space.values(points)
-        expected = self.likelihood.expected(values)
+        expected = self._terms.expected(values)
 
         def differences(function: Floats) -> tuple[Floats, Floats]:
             grid = function.reshape(count, -1)
             centre, up, down = grid[:, :1], grid[:, 1 : size + 1], grid[:, size + 1 :]
             return (up - down) / (2 * _DIFFERENCE), (up - 2 * centre + down) / _DIFFERENCE**2
 
-        fit_grad, fit_second = differences(self.likelihood.total(values, expected))
+        fit_grad, fit_second = differences(self._terms.total(values, expected))
         joint_grad, joint_second = differences(
             np.nan_to_num(self.model.log_prior(values), neginf=0.0) + 0 * log_jacobian
         )
@@ -125,7 +127,7 @@ class Posterior:
 
         information = diagonal[:, :, None] * np.eye(size)
         centres = {name: value[:: len(offsets)] for name, value in values.items()}
-        squares = [(mean, self.likelihood.variance(centres, s, mean[:: len(offsets)])) for s, mean in expected.items()]
+        squares = [(mean, self._terms.variance(centres, s, mean[:: len(offsets)])) for s, mean in expected.items()]
         for terms, variance in squares if penalties is None else [*squares, (penalties, np.ones((count, 1)))]:
             grid, spread = terms.reshape(count, len(offsets), -1), np.sqrt(variance)
             jacobian = (grid[:, 1 : size + 1] - grid[:, size + 1 :]) / (2 * _DIFFERENCE * spread[:, None])
@@ -163,7 +165,7 @@ class Posterior:
             adopt({name: np.full(count, value) for name, value in step.guess().items()})
         adopt(dict(self.model.guess(space.values(points), rng)))
         if self._is_noise.any():
-            adopt(dict(self.likelihood.guess_noise(self.likelihood.expected(space.values(points)))))
+            adopt(dict(self.likelihood.guess_noise(self._terms.expected(space.values(points)))))
         return space.unconstrain(points)
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
@@ -183,7 +185,7 @@ class Posterior:
     def from_record(cls, record: Record) -> Self:
         """The inverse of `to_record`."""
         name, options = record["likelihood"]["name"], record["likelihood"]["options"]
-        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood)}
+        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, StudentT)}
         if name not in kinds:
             raise unknown("likelihood", name, kinds)
         likelihood = kinds[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)

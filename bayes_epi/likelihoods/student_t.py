@@ -1,15 +1,14 @@
 """The likelihood of the `seasonal` model: heavy-tailed chance in the shared weekly growth and in each region's own."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from bayes_epi.arrays import Curves, Floats, Ints, Values
+from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.base import Likelihood
@@ -91,7 +90,7 @@ class StudentT(Likelihood):
     """
 
     name = "student-t"
-    fewest_reports = 2
+    fewest_reports, draws_futures = 2, True
     model: Seasonal
 
     def __init__(self, model: Model | str, data: Data, **options: Any) -> None:
@@ -101,9 +100,17 @@ class StudentT(Likelihood):
         chosen = model if isinstance(model, str) else model.name
         if chosen != Seasonal.name:
             raise InputError(f"The {self.name} likelihood is for the model seasonal, not {chosen}. Choose another.")
-        super().__init__(model, data, **options)
-
-    def prepare(self) -> None:
+        # The model revises the counts that it predicts from, so the observation chains must not do so again.
+        late_reports = options.get("late_reports")
+        super().__init__(model, data, **options | {"late_reports": (late_reports and not data.history) or False})
+        self.late_reports, chains = late_reports is not False, self.observation.chains
+        history = {
+            chains[key].source: each for key, each in data.history.items() if key in chains and self.late_reports
+        }
+        self.model = self.observation.model = self.model.bind(
+            replace(self.model.data, history=history), self.model.streams
+        )
+        self.observation.incomplete = {} if history else self.observation.incomplete
         self._regressions = _Regressions(self.model)
 
     @property

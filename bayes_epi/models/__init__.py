@@ -11,6 +11,7 @@ from bayes_epi.models.growth.richards import Richards
 from bayes_epi.models.growth.si import SI
 from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.incidence.renewal import Renewal
+from bayes_epi.models.incidence.seasonal.model import Seasonal
 from bayes_epi.models.incidence.spline import SIRSpline
 from bayes_epi.models.rates.factors import Regression, Yearly
 from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
@@ -38,6 +39,7 @@ __all__ = [
     "SIRSpline",
     "SIRSteps",
     "SIRWaves",
+    "Seasonal",
     "Steps",
     "Yearly",
     "create",

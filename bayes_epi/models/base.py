@@ -34,6 +34,8 @@ class Model(RemembersArguments, ABC):
         kind: "declared" or "function", for a model whose name the user chooses.
         reports: The streams that it can give.
         is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
+        pools_regions: Whether it fits all the data's regions together, however many they are.
+        default_likelihood: The name of the likelihood that it is fitted with, unless the user names another.
         has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
         origin: For a model that steps day by day, the day before its first.
         lookback: How many days before the first report it is needed, to allow for delays.
@@ -51,6 +53,8 @@ class Model(RemembersArguments, ABC):
     kind: str = ""
     reports: tuple[str, ...] = ("cases", "deaths")
     is_flexible: bool = False
+    pools_regions: bool = False
+    default_likelihood: str = "negative-binomial"
     has_gradient: bool = False
     origin: int | None = None
     lookback: int = 0

@@ -16,11 +16,12 @@ from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
 from bayes_epi.models.growth.si import SI
 from bayes_epi.models.incidence.renewal import Renewal
+from bayes_epi.models.incidence.seasonal.model import Seasonal
 from bayes_epi.models.incidence.spline import SIRSpline
 
 _GROWTH_CURVES = (Gompertz, SI, Logistic, Richards)
 _SIR_FAMILY = (SIR, SEIR, SIRDelay, SIRSteps, SIRDecay, SIRPolicy, SIRWaves, SIRRegions, SIRSpline)
-MODELS: dict[str, type[Model]] = {model.name: model for model in (*_GROWTH_CURVES, *_SIR_FAMILY, Renewal)}
+MODELS: dict[str, type[Model]] = {model.name: model for model in (*_GROWTH_CURVES, *_SIR_FAMILY, Renewal, Seasonal)}
 _USERS_OWN: dict[str, type[Model]] = {"declared": Declared, "function": Remembered}
 
 

@@ -14,7 +14,7 @@ from bayes_epi.models.incidence.base import on_days
 from bayes_epi.models.incidence.seasonal.panel import LAGS, Panel, lagged
 from bayes_epi.models.incidence.seasonal.predictors import REGIONAL, SHARED, regional_predictors, shared_predictors
 from bayes_epi.models.incidence.seasonal.seasons import Trend, usual_course
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 
 Shocks = Callable[[Floats], tuple[Floats, Floats]]
 """From the last logs by (walker, region, lag), a week's chance growth: the shared, and each region's own."""
@@ -73,10 +73,14 @@ class Seasonal(Model):
         for name in self.streams:
             gaps = np.diff(self.data[name].days)
             if len(gaps) and gaps.min() > 7:
-                raise InputError(f"{name} is reported every {gaps.min():g} days. {self.name} needs daily or weekly counts.")
+                raise InputError(
+                    f"{name} is reported every {gaps.min():g} days. {self.name} needs daily or weekly counts."
+                )
         self.panel = Panel(self.data, self.streams)
         if not self.panel.has_growth.any():
-            raise InputError(f"{self.name} needs two whole weeks in a row. Widen {option('start')} and {option('end')}.")
+            raise InputError(
+                f"{self.name} needs two whole weeks in a row. Widen {option('start')} and {option('end')}."
+            )
         own = Trend(self.panel.level, self.data.end.toordinal())
         related = Trend.of_signal(self._history).matched_to(own) if self._history else None
         self.trends = [own, related] if related else [own]
@@ -85,6 +89,10 @@ class Seasonal(Model):
     def has_regions(self) -> bool:
         """Whether there are several regions, each of which departs from the shared trend."""
         return len(self.streams) > 1
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        said = ["the last weeks will be revised as recent ones were"] if self.data.history else []
+        return said + ["the seasons resemble those of the history given"] * (len(self.trends) > 1)
 
     def parameters(self) -> list[Parameter]:
         return [*SHARED, *(REGIONAL if self.has_regions else ())]

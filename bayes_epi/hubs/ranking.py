@@ -1,0 +1,268 @@
+"""Replay a hub's rounds from the editions of their time, and rank the result among the teams."""
+
+import contextlib
+import datetime as dt
+import functools
+import logging
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data import Data
+from bayes_epi.data.hints import several
+from bayes_epi.data.series import parse_date
+from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
+from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
+from bayes_epi.forecasts.scores import flat_baseline, wis
+from bayes_epi.hubs.ensembles import Forecaster, Members, Weights, known_by, one_measure, reported_weeks
+from bayes_epi.hubs.submission import CUT_OFF, data_options, read_series
+from bayes_epi.hubs.tasks import read_forecasts
+from bayes_epi.jobs.workers import Failure, check_workers, run_all
+from bayes_epi.results.tables import lay_out, to_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TASK = ["reference_date", "location", "horizon", "target_end_date"]
+_GROUPS = {"horizon": "horizon", "location": "location", "round": "reference_date"}
+_SYNONYMS = {"region": "location", "origin": "round"}
+_FLAT = "flat baseline"
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking:
+    """A model's past forecasts and the teams', scored against the last edition.
+
+    Relative WIS is a team's summed WIS over the baseline's, on those of the model's tasks that both made.
+
+    Attributes:
+        model: The name under which the model is ranked.
+        baseline: The team with "baseline" in its name, or else the flat baseline.
+        results: A row for each team and task, with its outcome and scores.
+        converged: Whether every round was made, and every fit has converged.
+        warnings: What should be known before the scores are trusted.
+    """
+
+    model: str
+    baseline: str
+    results: pd.DataFrame
+    converged: bool
+    warnings: list[str]
+    _forecasts: pd.DataFrame
+
+    def scores(self, by: str | None = None) -> pd.DataFrame:
+        """Each team's rank, relative WIS and coverage: over all, or by "horizon", "location" or "round"."""
+        by = _SYNONYMS.get(by or "", by)
+        if by and by not in _GROUPS:
+            raise unknown("grouping", by, _GROUPS)
+        keys = [_GROUPS[by]] if by else []
+        scores = self.results.groupby([*keys, "team"]).agg(
+            forecasts=("wis", "size"),
+            wis=("wis", "mean"),
+            baseline_wis=("baseline_wis", "mean"),
+            coverage_50=("in_50", "mean"),
+            coverage_95=("in_95", "mean"),
+        )
+        relative = scores["wis"] / scores["baseline_wis"]
+        scores.insert(3, "relative_wis", relative)
+        scores.insert(0, "rank", (relative.groupby(keys) if keys else relative).rank(method="min"))
+        return scores.sort_values([*keys, "rank"])
+
+    def table(self, format: str = "table", by: str = "horizon") -> str:
+        """The ranking, and then the model's place in each group, as text: "csv" in full for all teams, others rounded."""
+        if format not in ("table", "csv", "markdown", "latex"):
+            raise unknown("format", format, ("table", "csv", "markdown", "latex"))
+        overall, groups = self.scores(), self.scores(by)
+        key = groups.index.names[0]
+        if format == "csv":
+            both = pd.concat([groups.reset_index(), overall.reset_index().assign(**{key: "all"})])
+            return to_csv(both.assign(converged=self.converged))
+        heads = ["rank", "forecasts", "WIS", "relative WIS", "50% coverage", "95% coverage"]
+        columns = ["rank", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95"]
+
+        def text(first: str, scores: pd.DataFrame, title: str) -> str:
+            specs = (".0f", ",.0f", ",.4g", ".3f", ".2f", ".2f")
+            rows = [[str(name), *map(_number, row, specs)] for name, *row in scores[columns].itertuples()]
+            return lay_out([[first, *heads], *rows], format, title)
+
+        own = groups.xs(self.model, level="team")
+        return text("team", overall, self._caption) + "\n" + text(key, own, f"{self.model}, among {len(overall)}")
+
+    def to_hub(self) -> pd.DataFrame:
+        """The model's forecasts, with the dates and horizons that the teams use."""
+        return self._forecasts.copy()
+
+    def plot(self) -> "Figure":
+        """Relative WIS over all, and by horizon, round and location."""
+        from bayes_epi.plots.hubs import plot_ranking
+
+        groups = {by: self.scores(by)["relative_wis"].unstack("team") for by in _GROUPS}
+        return plot_ranking(self.scores()["relative_wis"], groups, self.model, self._caption)
+
+    @property
+    def _caption(self) -> str:
+        rounds, places = (self.results[name].nunique() for name in ("reference_date", "location"))
+        verdict = "" if self.converged else "; NOT ALL CONVERGED"
+        return f"WIS against {self.baseline}; rounds: {rounds}; locations: {places}{verdict}"
+
+    def __repr__(self) -> str:
+        return self.table().rstrip()
+
+
+def replay(
+    source: Any,
+    against: Any,
+    origins: Iterable[dt.date | str] | str | None = None,
+    *,
+    history: Any = None,
+    model: Members = "seasonal",
+    weights: Weights = "equal",
+    weeks: int = 4,
+    unscored: Sequence[str] | str = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Ranking:
+    """Make past rounds of a hub as `hub` would have, and score them beside the teams' forecasts.
+
+    Args:
+        source: The hub's time series, as for `hub`.
+        against: The teams' quantiles in hub format: files or DataFrames. Without `model_id`, a file is one team.
+        origins: The last day of data in each round, which is a week before its reference date if the hub has a
+            horizon 0. By default, every round of the teams'.
+        history: As for `hub`; so are `model`, `weights` and `options`. `where` chooses among the teams' targets too.
+        weeks: How many weeks after the origin to score.
+        unscored: Locations to fit but not to score, such as a total.
+        workers: As for `backtest`; so are `scheduler` and `progress`.
+    """
+    check_workers(workers, scheduler)
+    reading, weeks = data_options(options), checked_weeks(weeks)
+    forecaster = Forecaster.of(model, weights, history, options)
+    teams, target = _teams(against, (reading.get("where") or {}).get("target"), options.get("streams"))
+    data = one_measure(read_series(source, reading, {"target": target}, None), options.get("streams"))
+    for name in set(several(unscored)) - set(data.regions):
+        raise unknown("location", name, data.regions, f"in {option('unscored')}")
+    lead = dt.timedelta(7 * int(teams.index.get_level_values("horizon").min() <= 0))
+    rounds = _rounds(origins, sorted(teams.index.unique("reference_date")), lead)
+    levels = teams.columns.to_list()
+
+    one_round = functools.partial(_round, forecaster, data, lead, weeks, levels)
+    with contextlib.closing(run_all(one_round, rounds, len(rounds), workers=workers, scheduler=scheduler, progress=progress)) as done:
+        outcomes = dict(sorted(done, key=lambda pair: pair[0]))
+    failed = [f"The round of {date} is left out. {x.reason}" for date, x in outcomes.items() if isinstance(x, Failure)]
+    made = [each for each in outcomes.values() if not isinstance(each, Failure)]
+    if not made:
+        raise InputError(f"No round could be made. {failed[-1]}")
+    ours, flat = (pd.concat([each[part] for each in made]).dropna() for part in (0, 1))
+    unconverged = sum(each[2] for each in made)
+
+    names = teams.index.unique("team")
+    name = forecaster.name + " (replayed)" * (forecaster.name in names)
+    baseline = next((team for team in names if "baseline" in team.casefold()), _FLAT)
+    scored = ours[~ours.index.isin(several(unscored), level="location")]
+    added = pd.concat({name: scored} | ({} if baseline in names else {_FLAT: flat}), names=["team"])
+    results = _scored(pd.concat([added, teams]), scored.index, data, baseline)
+    if set(results["team"]) <= {name, _FLAT}:
+        raise InputError(
+            f"The teams share no task with the model that has an outcome. Their locations are "
+            f"{listing(teams.index.unique('location'), 3)}, and the data's {listing(data.regions, 3)}. Check those, "
+            f"and {option('origins')}."
+        )
+    counts = results["team"].value_counts()
+    cautions = failed + [f"Fits that did not converge, which are scored all the same: {unconverged}."] * (unconverged > 0)
+    if partial := counts.index[counts < 0.9 * counts[name]].to_list():
+        cautions.append(f"These teams made under 90% of the tasks, so their ranks say less: {listing(partial)}.")
+    for line in cautions:
+        warnings.warn(line, FitWarning, stacklevel=2)
+    rows = ours.rename_axis(columns="output_type_id").stack().rename("value").reset_index()
+    rows = rows.assign(target=target, output_type="quantile")[list(HUB_COLUMNS)]
+    return Ranking(name, baseline, results, not (failed or unconverged), cautions, rows)
+
+
+def _teams(sources: Any, target: str | None, stream: Any) -> tuple[pd.DataFrame, str]:
+    """One target's quantiles, a row for each team and task and a column a level; and the target's name."""
+    frames = []
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
+        frame, name = read_forecasts(source), "team" if isinstance(source, pd.DataFrame) else Path(source).stem
+        if missing := [column for column in HUB_COLUMNS if column not in frame]:
+            raise InputError(f"The forecasts in {name} lack the columns {listing(missing)}. Give them in hub format.")
+        # A hub's own files are called DATE-TEAM-MODEL.
+        team = frame.get("model_id", pd.Series([name]).str.replace(r"^\d{4}-\d\d-\d\d-", "", regex=True)[0])
+        frames.append(frame.assign(team=team).query("output_type == 'quantile' and horizon != ''"))
+    rows = pd.concat(frames)
+    targets = rows["target"].unique().tolist()
+    fitting = targets if len(targets) == 1 else [x for x in targets if x.endswith(f" {stream or 'cases'}")]
+    if (target := target or (fitting[0] if len(fitting) == 1 else None)) not in targets:
+        raise InputError(
+            f"The teams have quantiles of {listing(targets) or 'no target'}. "
+            f"Choose one, as with {option('where', {'target': (targets or ['NAME'])[0]})}."
+        )
+    rows = rows[rows["target"] == target]
+    try:
+        rows = rows.astype({"horizon": int, "output_type_id": float, "value": float})
+        table = rows.pivot(index=["team", *_TASK], columns="output_type_id", values="value")
+    except ValueError as error:
+        raise InputError(f"The teams' forecasts cannot be scored: {error}. Check each with hub --check.") from None
+    return table.loc[:, table.notna().mean() >= 0.5].dropna(), str(target)
+
+
+def _rounds(origins: Iterable[dt.date | str] | str | None, listed: list[str], lead: dt.timedelta) -> list[dt.date]:
+    """The reference dates to replay."""
+    if origins is None:
+        return list(map(parse_date, listed))
+    given = origins.replace(",", " ").split() if isinstance(origins, str) else several(origins)
+    dates = sorted({parse_date(origin) + lead for origin in given})
+    if absent := [str(date - lead) for date in dates if str(date) not in listed] or ([] if dates else ["none"]):
+        known = listing(parse_date(date) - lead for date in listed)
+        raise InputError(f"The teams made no forecast from the origins {listing(absent)}. Choose from: {known}.")
+    if lead:
+        _log.info("note: an origin is the last day of data, so %s is the round of %s.", dates[0] - lead, dates[0])
+    return dates
+
+
+def _round(
+    forecaster: Forecaster, data: Data, lead: dt.timedelta, weeks: int, levels: list[float], date: dt.date
+) -> tuple[pd.DataFrame, pd.DataFrame, int]:
+    """The model's quantiles, the flat baseline's, and the number of fits that did not converge."""
+    last, cut_off = date - lead, date - CUT_OFF if lead else date
+    ends = last.toordinal() + 7.0 * np.arange(1, weeks + 1)
+    drawn, known = forecaster.forecast(data, cut_off, last, ends), known_by(data, cut_off, last)
+    flat = np.full((len(known.regions), weeks, len(levels)), np.nan)
+    for row, past in enumerate(reported_weeks(known, np.arange(ends[0] - 7, known.start.toordinal() - 1, -7)[::-1])):
+        with contextlib.suppress(InputError):
+            flat[row] = flat_baseline(past, weeks, levels)
+    days = [dt.date.fromordinal(int(end)) for end in ends]
+    tasks = [(str(date), place, (day - date).days // 7, str(day)) for place in known.regions for day in days]
+
+    def table(quantiles: Floats) -> pd.DataFrame:
+        return pd.DataFrame(quantiles.reshape(len(tasks), -1), pd.MultiIndex.from_tuples(tasks, names=_TASK), levels)
+
+    return table(drawn.quantiles(levels)), table(flat), sum(not fit.converged for fit in drawn.fits)
+
+
+def _scored(quantiles: pd.DataFrame, tasks: pd.Index, data: Data, baseline: str) -> pd.DataFrame:
+    quantiles = quantiles[quantiles.index.droplevel("team").isin(tasks)]
+    dates = sorted(tasks.unique("target_end_date"))
+    weekly = reported_weeks(data, np.array([parse_date(date).toordinal() for date in dates], dtype=float))
+    rows = quantiles.index.to_frame(index=False)
+    outcomes = weekly[pd.Index(data.regions).get_indexer(rows["location"]), pd.Index(dates).get_indexer(rows["target_end_date"])]
+    ends = quantiles.reindex(columns=[0.025, 0.25, 0.5, 0.75, 0.975]).to_numpy().T
+    rows = rows.assign(outcome=outcomes, median=ends[2], lower=ends[0], upper=ends[4])
+    rows["wis"] = wis(quantiles.to_numpy(), outcomes, quantiles.columns.to_numpy(dtype=float))
+    for name, (low, high) in {"in_50": ends[[1, 3]], "in_95": ends[[0, 4]]}.items():
+        rows[name] = np.where(np.isnan(low + high), np.nan, (low <= outcomes) & (outcomes <= high))
+    base = rows.loc[rows["team"] == baseline, [*_TASK, "wis"]].rename(columns={"wis": "baseline_wis"})
+    return rows.merge(base, on=_TASK).dropna(subset="outcome").reset_index(drop=True)
+
+
+def _number(value: float, spec: str) -> str:
+    return "" if np.isnan(value) else format(value, spec)

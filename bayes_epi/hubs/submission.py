@@ -1,0 +1,250 @@
+"""One round's submission to a hub."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.arrays import Record
+from bayes_epi.data import Data, Dataset
+from bayes_epi.data.files.sources import each_source, grids
+from bayes_epi.data.files.tables import find_table
+from bayes_epi.data.hints import Hints, several
+from bayes_epi.data.series import parse_date
+from bayes_epi.errors import FitWarning, InputError, listing, option
+from bayes_epi.fitting import Fit
+from bayes_epi.hubs.checking import check
+from bayes_epi.hubs.ensembles import Forecaster, Members, WeeklyDraws, Weights, one_measure, reported_weeks
+from bayes_epi.hubs.targets import Peaks, Target, chosen_target
+from bayes_epi.hubs.tasks import END_DATES, OUTPUT_COLUMNS, Round, TasksSource, read_rounds
+from bayes_epi.options import FILE_OPTIONS, SERIES_OPTIONS
+from bayes_epi.storage import whole_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CUT_OFF = dt.timedelta(2)
+"""How long before its reference date a round's last edition is dated."""
+_SHOWN_WEEKS = 16
+_SIMPLE_OUTPUTS = ("quantile", "mean", "median", "cdf", "sample")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Submission:
+    """One round's forecasts for every location, checked against the hub's rules.
+
+    Attributes:
+        rows: The table to submit.
+        data: What had been published by the cut-off.
+        fits: The fits behind it: one for a model that pools regions, and otherwise one a region.
+        weights: Each model's weight.
+        warnings: What should be known before it is sent.
+        problems: What the hub would refuse, such as a required target that this call does not make.
+    """
+
+    rows: pd.DataFrame
+    target: str
+    reference_date: dt.date
+    data: Data
+    fits: list[Fit]
+    weights: dict[str, float]
+    warnings: list[str]
+    problems: list[str]
+    _summary: pd.DataFrame
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit has converged."""
+        return all(fit.converged for fit in self.fits)
+
+    def summary(self) -> pd.DataFrame:
+        """Recent weeks as `reported`, and the forecast's median and 50% and 95% intervals, by location and date."""
+        return self._summary.copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file to submit, as CSV or Parquet by its name's ending."""
+        is_parquet = is_parquet_name(path)
+        with whole_file(path) as partial:
+            if is_parquet:
+                self.rows.to_parquet(partial, index=False)
+            else:
+                self.rows.to_csv(partial, index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
+
+    def plot(self) -> "Figure":
+        """Every location's recent weeks and forecast, on one sheet."""
+        from bayes_epi.plots.hubs import plot_round
+
+        return plot_round(self._summary, self._caption)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page to look over before submitting."""
+        from bayes_epi.reports.hubs import write_round
+
+        write_round(path, self._caption, self._summary, self.weights, self.warnings, self.problems)
+
+    @property
+    def _caption(self) -> str:
+        verdict = "" if self.converged else "; NOT CONVERGED"
+        models = " + ".join(self.weights)
+        return f"{self.target}, round of {self.reference_date}, by {models} from data to {self.data.end}{verdict}"
+
+    def __repr__(self) -> str:
+        return f"<Submission of {len(self.rows):,} rows: {self._caption}>"
+
+
+def hub(
+    source: Any,
+    tasks: TasksSource,
+    target: str,
+    reference_date: dt.date | str,
+    *,
+    history: Any = None,
+    model: Members = "seasonal",
+    weights: Weights = "equal",
+    samples: bool = False,
+    peaks: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Submission:
+    """Forecast one round of a hub for every location, from only what had been published by then.
+
+    Args:
+        source: The hub's time series, and any file of populations, as `read` takes them; or `Data`.
+        tasks: The hub's `tasks.json`, as a path or already parsed.
+        target: The name of a weekly target: counts, or a proportion.
+        reference_date: The round's date. It uses editions up to two days before, unless `as_of` says otherwise.
+        history: Past seasons of a related signal, on any scale.
+        model: A model or its name, or several, whose quantiles are then averaged.
+        weights: For several models: "equal", a number each, or "learnt" from the six rounds before.
+        samples: Add joint paths.
+        peaks: Add the height and the week of the season's peak.
+        out: The file to write: .csv or .parquet.
+        options: Those of `read` and `fit`. The seed is 0 by default.
+    """
+    date, reading = parse_date(reference_date), data_options(options)
+    rules, targets = Target.every(read_rounds(tasks), date, reading.get("where") or {})
+    weekly = chosen_target(targets, target)
+    weeks, season = weekly.weeks(date), Peaks.of(weekly, targets, date) if peaks else None
+    if samples and "sample" not in weekly.task.outputs:
+        raise InputError(f"The hub takes no samples of {target!r}. Leave out {option('samples')}.")
+    if out is not None:
+        is_parquet_name(out)
+    cut_off = parse_date(reading.pop("as_of", None) or date - CUT_OFF)
+    forecaster = Forecaster.of(model, weights, history, options, cut_off)
+    listed = weekly.task.ids["location"].allowed if "location" in weekly.task.ids else None
+    data = one_measure(read_series(source, reading, weekly.about.get("target_keys") or {}, listed), options.get("streams"))
+
+    days = [end.toordinal() for end in [*weeks.values(), *(season.season if season else ())]]
+    last = max(end for end in (min(weeks.values()) + dt.timedelta(7 * n) for n in range(-60, 60)) if end <= cut_off)
+    ends = np.arange(min(*days, last.toordinal()), max(days) + 1.0, 7)
+    drawn = forecaster.forecast(data, cut_off, last, ends)
+    places = [r for r, x in zip(drawn.data.regions, drawn.counts.swapaxes(0, 1), strict=True) if np.isfinite(x).all()]
+    rows = _typed(pd.concat(_rows(weekly, weeks, season, drawn, places, samples), ignore_index=True), rules)
+    cautions = [*drawn.warnings, *_cautions(drawn.data, last, [x for x in listed or () if x not in places], season)]
+    summary = _summary(drawn, places, list(weeks.values()))
+    made = Submission(rows, target, date, drawn.data, drawn.fits, drawn.weights, cautions, check(rows, tasks), summary)
+    for line in (*made.warnings, *made.problems):
+        warnings.warn(line, FitWarning, stacklevel=2)
+    if out is not None:
+        made.save(out)
+    return made
+
+
+def is_parquet_name(path: str | os.PathLike[str]) -> bool:
+    """Whether a submission's name asks for Parquet, and not CSV."""
+    if (suffix := Path(path).suffix.lower()) not in (".csv", ".parquet"):
+        raise InputError(f"A hub takes CSV or Parquet, so {path} cannot be written. End its name in .csv or .parquet.")
+    return suffix == ".parquet"
+
+
+def data_options(options: Record) -> Record:
+    """Take the options of `read` out of some options."""
+    names = [each.argument or each.key for each in (*FILE_OPTIONS, *SERIES_OPTIONS)]
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def read_series(source: Any, options: Record, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
+    """A hub's series as published, for the `locations` that it has. `keys` choose a target, where it has their columns."""
+    if isinstance(source, Data):
+        return source
+    hints = Hints.given({name: options.get(name) for name in ("sheet", "encoding") if options.get(name)})
+    tables = [find_table(next(grids(each, hints)), hints) for each in each_source(source)] if keys or locations else []
+    where = {name: value for name, value in keys.items() if any(table.find(name) for table in tables)}
+    columns = {"region": "location"} if locations and tables[0].find("location") else {}
+    series = {each.key: options[each.key] for each in SERIES_OPTIONS if each.key in options}
+    parsing = {name: value for name, value in options.items() if name not in series}
+    parsing |= {name: x | dict(parsing.get(name) or {}) for name, x in (("where", where), ("columns", columns))}
+    dataset = Dataset(source, **({"counts": "new"} if where else {}) | parsing)
+    wanted = [x for x in dataset.regions if locations is None or x in locations]
+    if dataset.regions and not wanted:
+        raise InputError(
+            f"The data's regions ({listing(dataset.regions, 3)}) are none of the hub's locations "
+            f"({listing(locations or (), 3)}). Name the column of its codes, with {option('columns', {'region': 'HEADER'})}."
+        )
+    named = several(series.get("region"))
+    series["region"] = wanted if named in ([], ["all"], (), ("all",)) else named
+    return dataset.take(**{"repair": {"all": "keep"}} | series)
+
+
+def _rows(
+    target: Target, weeks: dict[int, dt.date], peaks: Peaks | None, drawn: WeeklyDraws, places: list[str], samples: bool
+) -> Iterator[pd.DataFrame]:
+    counts = drawn.counts[:, [drawn.data.regions.index(place) for place in places]]
+
+    def in_weeks(ends: Sequence[dt.date]) -> np.ndarray:
+        return counts[..., drawn.ends.searchsorted([end.toordinal() for end in ends])]
+
+    tasks = pd.MultiIndex.from_product([places, weeks], names=["location", "horizon"]).to_frame(index=False)
+    tasks = tasks.assign(**dict.fromkeys(END_DATES, tasks["horizon"].map(weeks).astype(str)))
+    kinds = [kind for kind in _SIMPLE_OUTPUTS if kind in target.task.outputs]
+    for kind in kinds:
+        if kind == kinds[0] or target.task.outputs[kind].is_required or (kind == "sample" and samples):
+            yield target.rows(kind, tasks, in_weeks(list(weeks.values())).reshape(len(counts), -1))
+    if peaks:
+        is_open = np.array(peaks.season) > drawn.data.end - dt.timedelta(14)
+        yield from peaks.rows(pd.DataFrame({"location": places}), in_weeks(peaks.season), is_open)
+
+
+def _typed(rows: pd.DataFrame, rules: Round) -> pd.DataFrame:
+    """The hub's columns, with the types that the hubverse gives them."""
+    rows = rows.reindex(columns=[*rules.id_columns, *OUTPUT_COLUMNS]).replace("", None)
+    for name in rows.columns.intersection([rules.column, *END_DATES]):
+        rows[name] = pd.to_datetime(rows[name]).dt.date.astype(object).where(rows[name].notna(), None)
+    outputs = [output for task in rules.tasks for output in task.outputs.values()]
+    ids = pd.to_numeric(pd.Series([x for output in outputs for x in output.ids.allowed if x]), errors="coerce")
+    if ids.notna().all() and all(output.sampling.get("type") != "character" for output in outputs):
+        rows["output_type_id"] = rows["output_type_id"].astype(float)
+    return rows.assign(horizon=pd.to_numeric(rows["horizon"]).astype("Int32"))
+
+
+def _cautions(data: Data, last: dt.date, absent: list[str], peaks: Peaks | None) -> Iterator[str]:
+    late = [key.region or data.region for key, stream in data.streams.items() if data.date(stream.days[-1]) < last]
+    if data.end < last:
+        yield f"The data ends on {data.end}, not {last}, so each horizon lies further ahead than usual. Is it up to date?"
+    elif late:
+        yield f"The week to {last} is missing in {listing(late)}. The forecasts there start from earlier weeks."
+    if absent:
+        yield f"There is no forecast for these locations of the hub: {listing(absent)}."
+    if peaks and not peaks.is_listed:
+        yield (
+            "The hub lists the peak weeks of another season, so the peak week is left out. The peak's height is that "
+            f"of the weeks from {peaks.season[0]} to {peaks.season[-1]}."
+        )
+
+
+def _summary(drawn: WeeklyDraws, places: list[str], weeks: list[dt.date]) -> pd.DataFrame:
+    ends = np.arange(weeks[0].toordinal() - 7 * _SHOWN_WEEKS, weeks[-1].toordinal() + 1.0, 7)
+    levels = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
+    dates, days = [dt.date.fromordinal(int(end)) for end in ends], [week.toordinal() for week in weeks]
+    quantiles = np.full((len(drawn.data.regions), len(ends), len(levels)), np.nan)
+    quantiles[:, ends.searchsorted(days)] = drawn.quantiles(list(levels.values()))[:, drawn.ends.searchsorted(days)]
+    index = pd.MultiIndex.from_product([drawn.data.regions, pd.to_datetime(dates)], names=["location", "date"])
+    frame = pd.DataFrame(quantiles.reshape(len(index), -1), index, list(levels))
+    frame.insert(0, "reported", reported_weeks(drawn.data, ends).ravel())
+    return frame.loc[places]
