@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayes_epi import estimators as estimators
     from bayes_epi import exact as exact
     from bayes_epi import forecasts as forecasts
+    from bayes_epi import hubs as hubs
     from bayes_epi import models as models
     from bayes_epi import plots as plots
     from bayes_epi import priors as priors
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from bayes_epi.fitting import nowcast as nowcast
     from bayes_epi.fitting import sample as sample
     from bayes_epi.forecasts.changes import Change as Change
+    from bayes_epi.hubs import hub as hub
     from bayes_epi.jobs import Batch as Batch
     from bayes_epi.jobs import batch as batch
     from bayes_epi.jobs.reproduction import rt as rt
@@ -53,7 +55,7 @@ if TYPE_CHECKING:
     from bayes_epi.reports import report as report
     from bayes_epi.simulation import simulate as simulate
 
-_MODULES = ("blocks", "estimators", "exact", "forecasts", "models", "plots", "priors")
+_MODULES = ("blocks", "estimators", "exact", "forecasts", "hubs", "models", "plots", "priors")
 _HOMES = {
     "data": ("Data", "Dataset", "read"),
     "errors": ("FitWarning", "InputError"),
@@ -64,6 +66,7 @@ _HOMES = {
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "evaluation.backtesting": ("Backtest", "backtest"),
     "evaluation.nowcast_scores": ("NowcastBacktest",),
+    "hubs": ("hub",),
     "jobs": ("Batch", "batch"),
     "jobs.reproduction": ("rt",),
     "forecasts.changes": ("Change",),

@@ -12,7 +12,7 @@ LAYERS = [
     "_version", "arrays", "autodiff", "errors", "calls", "arguments", "options", "inputs",
     "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
     "sampling", "storage", "results",
-    "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "cli",
+    "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "hubs", "cli",
     "__init__", "__main__",
 ]  # fmt: skip
 LAZY = ("__init__.py", "cli/__init__.py")

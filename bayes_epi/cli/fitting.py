@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayes_epi.cli import common
+from bayes_epi.cli import common, hubs
 from bayes_epi.errors import listing
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
@@ -15,6 +15,7 @@ from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, argument
 @common.model_option
 @click.option("--out", type=common.PATH, help="The chain file. [default: chains/REGION-MODEL.h5]")
 @click.option("--overwrite", is_flag=True, help="Start afresh, whatever the chain file holds.")
+@hubs.history_option
 @common.with_options(DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS)
 def fit(files: tuple[str, ...], model: str, out: Path | None, overwrite: bool, **given: Any) -> int:
     """Sample a posterior, save it, and print its table.
@@ -27,7 +28,7 @@ def fit(files: tuple[str, ...], model: str, out: Path | None, overwrite: bool, *
     from bayes_epi.models import SIR
     from bayes_epi.storage import safe_name
 
-    chosen, options = model_from(model, given), arguments(FIT_OPTIONS, given)
+    chosen, options = model_from(model, hubs.with_history(given)), arguments(FIT_OPTIONS, given)
     data = data_from(files, with_covariates(given, chosen))
     common.show_reading(data)
     out = out or Path("chains", f"{safe_name(data.region or Path(files[0]).stem.title())}-{chosen.name}.h5")

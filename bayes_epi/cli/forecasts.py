@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayes_epi.cli import common
+from bayes_epi.cli import common, hubs
 from bayes_epi.cli.jobs import scheduler_option, workers_option
 from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
@@ -37,7 +37,7 @@ def forecast(chain: Path, interval: float, form: str, out: Path | None, plot: Pa
 @click.command()
 @common.files_argument
 @common.model_option
-@click.option("--origins", required=True, metavar="DATE,DATE", help="The Saturdays to fit to; any days for nowcasts.")
+@click.option("--origins", metavar="DATE,DATE", help="The Saturdays to fit to; any days for nowcasts.")
 @_weeks_option
 @click.option("--max-delay", type=int, metavar="DAYS", help="For nowcasts: the largest delay. [default: from the data]")
 @click.option("--days", type=int, metavar="N", help="For nowcasts: the last days to score. [default: half that, to 14]")
@@ -47,13 +47,14 @@ def forecast(chain: Path, interval: float, form: str, out: Path | None, plot: Pa
 @click.option("--forecasts", type=common.PATH, help="Also write every forecast, in hub format.")
 @click.option("--scores", type=common.PATH, help="Also write every forecast's outcome and scores, as CSV.")
 @common.plot_option("the scores")
+@hubs.against_options
 @workers_option
 @scheduler_option
 @common.with_options(DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS)
 def backtest(
     files: tuple[str, ...],
     model: str,
-    origins: str,
+    origins: str | None,
     weeks: int,
     by: str,
     form: str,
@@ -68,7 +69,8 @@ def backtest(
     """Refit at past dates, and score the forecasts.
 
     Where the data dates its reports, each fit gets only what had been reported by its origin. With --model nowcast,
-    nowcasts are scored, against the counts as reported and a chain ladder.
+    nowcasts are scored, against the counts as reported and a chain ladder. With --against, a hub's rounds are replayed
+    in all its locations, by default at all the teams' origins, and the model is ranked among the teams.
 
     Each --region is fitted on its own. The exit status is 3 if any fit failed or did not converge.
     """
@@ -78,13 +80,21 @@ def backtest(
     from bayes_epi.results.tables import to_csv
     from bayes_epi.storage import check_writable
 
+    if given["against"]:
+        files_out = {"out": out, "forecasts": forecasts, "scores": scores, "plot": plot}
+        where = {"weeks": weeks, "workers": workers, "scheduler": scheduler}
+        return hubs.rank(files, origins, form, by, given | files_out | {"model": model}, where)
+    if origins is None:
+        raise click.UsageError("Missing option '--origins'.")
+    if given["unscored"] or given["weights"] != "equal":
+        raise click.UsageError("--unscored and --weights are for a hub's rounds. Leave them out, or give --against.")
     options = arguments(FIT_OPTIONS, given) | {"workers": workers, "scheduler": scheduler}
     own = {name: given[name] for name in ("max_delay", "days") if given[name] is not None}
     if model == "nowcast" and (forecasts or arguments(MODEL_OPTIONS, given)):
         raise click.UsageError("--forecasts, --rate and --option are for forecasts. For each nowcast, use --scores.")
     if model != "nowcast" and own:
         raise click.UsageError("--max-delay and --days are for nowcasts. Leave them out, or give --model nowcast.")
-    chosen = None if model == "nowcast" else model_from(model, given)
+    chosen = None if model == "nowcast" else model_from(model, hubs.with_history(given))
     regions = each_region(files, given, chosen) if chosen else [data_from(files, given)]
     for path in filter(None, [out, forecasts, scores, plot]):
         check_writable(path)

@@ -81,11 +81,23 @@ def hub(files: tuple[str, ...], tasks: Path, check: bool, **given: Any) -> int:
     return 0 if made.converged else common.NOT_CONVERGED
 
 
-def rank(files: tuple[str, ...], origins: str | None, given: dict[str, Any], **options: Any) -> Any:
-    """The ranking that `backtest --against` asks for."""
+def rank(files: tuple[str, ...], origins: str | None, form: str, by: str, given: dict[str, Any], where: Any) -> int:
+    """Do `backtest --against`, and return its exit status."""
     from bayes_epi.hubs import replay
+    from bayes_epi.results.tables import to_csv
+    from bayes_epi.storage import check_writable
 
-    return replay(list(files), list(given["against"]), origins, unscored=given["unscored"], **options, **_shared(given))
+    for path in filter(None, (given[name] for name in ("out", "forecasts", "scores", "plot"))):
+        check_writable(path)
+    result = replay(list(files), list(given["against"]), origins, unscored=given["unscored"], **where, **_shared(given))
+    common.put(result.table(form, by), given["out"])
+    common.warn(result.warnings)
+    for name, frame in (("forecasts", result.to_hub()), ("scores", result.results)):
+        if given[name]:
+            common.put(to_csv(frame), given[name])
+    if given["plot"]:
+        common.put_figure(result.plot(), given["plot"])
+    return 0 if result.converged else common.NOT_CONVERGED
 
 
 def _shared(given: dict[str, Any]) -> dict[str, Any]:

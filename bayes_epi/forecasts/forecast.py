@@ -1,6 +1,7 @@
 """A forecast: posterior predictive draws, and their quantiles by day or by week."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bayes_epi.arrays import Curves, Floats
 from bayes_epi.calls import number, whole_number
-from bayes_epi.data import StreamKey
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
@@ -109,7 +110,7 @@ class Futures:
             reference_date=weekly.reference_date.isoformat(),
             target=[f"wk {_HUB_KINDS[self.kind(name)]} {name.measure}" for name in names],
             target_end_date=[date.date().isoformat() for date in rows["date"]],
-            location=[name.region or self.fit.data.region or "unnamed" for name in names],
+            location=[_location(self.fit.data, name.region or self.fit.data.region) for name in names],
             output_type="quantile",
         )[list(HUB_COLUMNS)]
 
@@ -192,6 +193,14 @@ def last_saturday(date: dt.date) -> dt.date:
 def count_text(count: float) -> str:
     """A count, whole and with thousands separated."""
     return f"{count:,.0f}" if abs(count) < 1e12 else f"{count:.2e}"
+
+
+def _location(data: Data, region: str) -> str:
+    """A region's code, such as 06 or ITA, if it was chosen by one; or else its name."""
+    asked = data.recipe.get("options", {}).get("region", ())
+    chosen = dict(zip(data.regions, asked, strict=True)).get(region, "") if len(asked) == len(data.regions) else ""
+    is_code = re.fullmatch(r"[A-Za-z]{2,3}|[A-Z]+[_-][A-Z_-]+|[\w.-]*\d[\w.-]*", chosen)
+    return chosen.upper() if is_code and chosen.casefold() != region.casefold() else region or "unnamed"
 
 
 def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[str]:

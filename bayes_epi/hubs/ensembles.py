@@ -163,7 +163,9 @@ def one_measure(data: Data, streams: Sequence[str] | str | None) -> Data:
     measures = list(dict.fromkeys(key.measure for key in data.raw))
     named = streams.split(",") if isinstance(streams, str) else list(streams or measures[:1])
     if len(named) > 1 or named[0] not in measures:
-        raise InputError(f"A hub's target is one kind of count. In {option('streams')}, name one of {listing(measures)}.")
+        raise InputError(
+            f"A hub's target is one kind of count. In {option('streams')}, name one of {listing(measures)}."
+        )
     parts = {"streams": data.streams, "raw": data.raw, "history": data.history}
     kept: Record = {part: {k: x for k, x in each.items() if k.measure == named[0]} for part, each in parts.items()}
     return replace(data, **kept)
@@ -215,7 +217,9 @@ def _given_weights(weights: Weights, names: list[str]) -> Floats | None:
     parts = weights.split(",") if isinstance(weights, str) else weights
     shares = np.array([number(part, "A weight, unless they are 'equal' or 'learnt',") for part in parts])
     if len(shares) != len(names) or shares.min() < 0 or not shares.sum():
-        raise InputError(f"{option('weights')} needs a number for each of {listing(names)}, none below 0, not {weights}.")
+        raise InputError(
+            f"{option('weights')} needs a number for each of {listing(names)}, none below 0, not {weights}."
+        )
     return shares / shares.sum()
 
 

@@ -20,9 +20,10 @@ from bayes_epi.data.series import parse_date
 from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
 from bayes_epi.forecasts.scores import flat_baseline, wis
-from bayes_epi.hubs.ensembles import Forecaster, Members, Weights, known_by, one_measure, reported_weeks
+from bayes_epi.hubs.ensembles import Forecaster, Members, Weights, one_measure, reported_weeks
 from bayes_epi.hubs.submission import CUT_OFF, data_options, read_series
 from bayes_epi.hubs.tasks import read_forecasts
+from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.results.tables import lay_out, to_csv
 
@@ -77,7 +78,7 @@ class Ranking:
         return scores.sort_values([*keys, "rank"])
 
     def table(self, format: str = "table", by: str = "horizon") -> str:
-        """The ranking, and then the model's place in each group, as text: "csv" in full for all teams, others rounded."""
+        """The ranking, and the model's place in each group, as text: "csv" in full for all teams, others rounded."""
         if format not in ("table", "csv", "markdown", "latex"):
             raise unknown("format", format, ("table", "csv", "markdown", "latex"))
         overall, groups = self.scores(), self.scores(by)
@@ -115,6 +116,19 @@ class Ranking:
 
     def __repr__(self) -> str:
         return self.table().rstrip()
+
+
+@dataclass(frozen=True)
+class _Round:
+    """The model's quantiles and the flat baseline's, and the number of fits that did not converge."""
+
+    quantiles: pd.DataFrame
+    flat: pd.DataFrame
+    unconverged: int
+
+    @property
+    def status(self) -> str:
+        return NOT_CONVERGED if self.unconverged else CONVERGED
 
 
 def replay(
@@ -156,14 +170,16 @@ def replay(
     levels = teams.columns.to_list()
 
     one_round = functools.partial(_round, forecaster, data, lead, weeks, levels)
-    with contextlib.closing(run_all(one_round, rounds, len(rounds), workers=workers, scheduler=scheduler, progress=progress)) as done:
+    with contextlib.closing(
+        run_all(one_round, rounds, len(rounds), workers=workers, scheduler=scheduler, progress=progress)
+    ) as done:
         outcomes = dict(sorted(done, key=lambda pair: pair[0]))
     failed = [f"The round of {date} is left out. {x.reason}" for date, x in outcomes.items() if isinstance(x, Failure)]
     made = [each for each in outcomes.values() if not isinstance(each, Failure)]
     if not made:
         raise InputError(f"No round could be made. {failed[-1]}")
-    ours, flat = (pd.concat([each[part] for each in made]).dropna() for part in (0, 1))
-    unconverged = sum(each[2] for each in made)
+    ours, flat = pd.concat(each.quantiles for each in made).dropna(), pd.concat(each.flat for each in made).dropna()
+    unconverged = sum(each.unconverged for each in made)
 
     names = teams.index.unique("team")
     name = forecaster.name + " (replayed)" * (forecaster.name in names)
@@ -178,7 +194,9 @@ def replay(
             f"and {option('origins')}."
         )
     counts = results["team"].value_counts()
-    cautions = failed + [f"Fits that did not converge, which are scored all the same: {unconverged}."] * (unconverged > 0)
+    cautions = failed + [f"Fits that did not converge, which are scored all the same: {unconverged}."] * (
+        unconverged > 0
+    )
     if partial := counts.index[counts < 0.9 * counts[name]].to_list():
         cautions.append(f"These teams made under 90% of the tasks, so their ranks say less: {listing(partial)}.")
     for line in cautions:
@@ -231,11 +249,11 @@ def _rounds(origins: Iterable[dt.date | str] | str | None, listed: list[str], le
 
 def _round(
     forecaster: Forecaster, data: Data, lead: dt.timedelta, weeks: int, levels: list[float], date: dt.date
-) -> tuple[pd.DataFrame, pd.DataFrame, int]:
-    """The model's quantiles, the flat baseline's, and the number of fits that did not converge."""
+) -> _Round:
     last, cut_off = date - lead, date - CUT_OFF if lead else date
     ends = last.toordinal() + 7.0 * np.arange(1, weeks + 1)
-    drawn, known = forecaster.forecast(data, cut_off, last, ends), known_by(data, cut_off, last)
+    drawn = forecaster.forecast(data, cut_off, last, ends)
+    known = drawn.data
     flat = np.full((len(known.regions), weeks, len(levels)), np.nan)
     for row, past in enumerate(reported_weeks(known, np.arange(ends[0] - 7, known.start.toordinal() - 1, -7)[::-1])):
         with contextlib.suppress(InputError):
@@ -246,7 +264,7 @@ def _round(
     def table(quantiles: Floats) -> pd.DataFrame:
         return pd.DataFrame(quantiles.reshape(len(tasks), -1), pd.MultiIndex.from_tuples(tasks, names=_TASK), levels)
 
-    return table(drawn.quantiles(levels)), table(flat), sum(not fit.converged for fit in drawn.fits)
+    return _Round(table(drawn.quantiles(levels)), table(flat), sum(not fit.converged for fit in drawn.fits))
 
 
 def _scored(quantiles: pd.DataFrame, tasks: pd.Index, data: Data, baseline: str) -> pd.DataFrame:
@@ -254,7 +272,9 @@ def _scored(quantiles: pd.DataFrame, tasks: pd.Index, data: Data, baseline: str)
     dates = sorted(tasks.unique("target_end_date"))
     weekly = reported_weeks(data, np.array([parse_date(date).toordinal() for date in dates], dtype=float))
     rows = quantiles.index.to_frame(index=False)
-    outcomes = weekly[pd.Index(data.regions).get_indexer(rows["location"]), pd.Index(dates).get_indexer(rows["target_end_date"])]
+    outcomes = weekly[
+        pd.Index(data.regions).get_indexer(rows["location"]), pd.Index(dates).get_indexer(rows["target_end_date"])
+    ]
     ends = quantiles.reindex(columns=[0.025, 0.25, 0.5, 0.75, 0.975]).to_numpy().T
     rows = rows.assign(outcome=outcomes, median=ends[2], lower=ends[0], upper=ends[4])
     rows["wis"] = wis(quantiles.to_numpy(), outcomes, quantiles.columns.to_numpy(dtype=float))

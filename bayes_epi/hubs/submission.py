@@ -135,10 +135,12 @@ def hub(
         raise InputError(f"The hub takes no samples of {target!r}. Leave out {option('samples')}.")
     if out is not None:
         is_parquet_name(out)
-    cut_off = parse_date(reading.pop("as_of", None) or date - CUT_OFF)
+    cut_off = reading["as_of"] = parse_date(reading.get("as_of") or date - CUT_OFF)
     forecaster = Forecaster.of(model, weights, history, options, cut_off)
     listed = weekly.task.ids["location"].allowed if "location" in weekly.task.ids else None
-    data = one_measure(read_series(source, reading, weekly.about.get("target_keys") or {}, listed), options.get("streams"))
+    data = one_measure(
+        read_series(source, reading, weekly.about.get("target_keys") or {}, listed), options.get("streams")
+    )
 
     days = [end.toordinal() for end in [*weeks.values(), *(season.season if season else ())]]
     last = max(end for end in (min(weeks.values()) + dt.timedelta(7 * n) for n in range(-60, 60)) if end <= cut_off)
@@ -170,7 +172,7 @@ def data_options(options: Record) -> Record:
 
 
 def read_series(source: Any, options: Record, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
-    """A hub's series as published, for the `locations` that it has. `keys` choose a target, where it has their columns."""
+    """A hub's series as published, for the `locations` that it has. `keys` choose a target, if it has several."""
     if isinstance(source, Data):
         return source
     hints = Hints.given({name: options.get(name) for name in ("sheet", "encoding") if options.get(name)})
@@ -185,11 +187,12 @@ def read_series(source: Any, options: Record, keys: Mapping[str, str], locations
     if dataset.regions and not wanted:
         raise InputError(
             f"The data's regions ({listing(dataset.regions, 3)}) are none of the hub's locations "
-            f"({listing(locations or (), 3)}). Name the column of its codes, with {option('columns', {'region': 'HEADER'})}."
+            f"({listing(locations or (), 3)}). Name the column of codes with {option('columns', {'region': 'HEADER'})}."
         )
     named = several(series.get("region"))
-    series["region"] = wanted if named in ([], ["all"], (), ("all",)) else named
-    return dataset.take(**{"repair": {"all": "keep"}} | series)
+    series["region"] = wanted if named in ([], ["all"]) else named
+    series.setdefault("repair", {"all": "keep"})
+    return dataset.take(**series)
 
 
 def _rows(
@@ -226,9 +229,13 @@ def _typed(rows: pd.DataFrame, rules: Round) -> pd.DataFrame:
 def _cautions(data: Data, last: dt.date, absent: list[str], peaks: Peaks | None) -> Iterator[str]:
     late = [key.region or data.region for key, stream in data.streams.items() if data.date(stream.days[-1]) < last]
     if data.end < last:
-        yield f"The data ends on {data.end}, not {last}, so each horizon lies further ahead than usual. Is it up to date?"
+        yield f"The data ends on {data.end}, not {last}, so horizons lie further ahead than usual. Is it up to date?"
     elif late:
         yield f"The week to {last} is missing in {listing(late)}. The forecasts there start from earlier weeks."
+    recent = reported_weeks(data, last.toordinal() - 7.0 * np.arange(52))
+    is_stopped = (recent[:, 0] == 0) & (np.nan_to_num(recent).mean(axis=1) > 20 * recent[recent > 0].min(initial=1))
+    if stopped := [region for region, flag in zip(data.regions, is_stopped, strict=True) if flag]:
+        yield f"The last report is zero in {listing(stopped)}, far below the usual. Has reporting stopped there?"
     if absent:
         yield f"There is no forecast for these locations of the hub: {listing(absent)}."
     if peaks and not peaks.is_listed:

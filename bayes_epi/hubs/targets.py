@@ -36,8 +36,10 @@ class Target:
             dates = sorted({text for each in rounds for text in each.dates})
             at = int(np.searchsorted(dates, str(date)))
             near = listing(dates[max(at - 1, 0) : at + 1])
-            raise InputError(f"The hub has no round on {date}. The nearest: {near}. Give one as {option('reference_date')}.")
-        targets = {}
+            raise InputError(
+                f"The hub has no round on {date}. The nearest: {near}. Give one as {option('reference_date')}."
+            )
+        targets: dict[str, Self] = {}
         for task in rules.tasks:
             fixed = {name: choices.allowed[0] for name, choices in task.ids.items() if len(choices.allowed) == 1}
             fixed |= {name: value for name, value in where.items() if name in task.ids}
@@ -55,7 +57,9 @@ class Target:
         """The last day of each horizon's week. It may be up to six days early, if the hub's own dates say so."""
         horizons = self.task.ids.get("horizon")
         if not horizons or not self.about.get("is_step_ahead") or self.about.get("time_unit") != "week":
-            raise InputError(f"{self.name!r} is not a weekly count with horizons. For peaks, add {option('peaks', True)}.")
+            raise InputError(
+                f"{self.name!r} is not a weekly count with horizons. For peaks, add {option('peaks', True)}."
+            )
         if not self.task.outputs.keys() & {"quantile", "sample", "mean", "median"}:
             raise InputError(f"{self.name!r} takes only {listing(self.task.outputs)}. Choose a target with quantiles.")
         for name in self.task.ids.keys() - {*self.fixed, "horizon", "location", *END_DATES}:
@@ -126,7 +130,9 @@ class Peaks:
         if self.is_listed:
             is_highest = counts == counts.max(axis=2, keepdims=True)
             wins = (is_highest / is_highest.sum(axis=2, keepdims=True)).sum(axis=0) + is_open / max(is_open.sum(), 1)
-            yield self.week.table("pmf", tasks, np.array(self.season).astype(str), wins / wins.sum(axis=1, keepdims=True))
+            yield self.week.table(
+                "pmf", tasks, np.array(self.season).astype(str), wins / wins.sum(axis=1, keepdims=True)
+            )
 
 
 def chosen_target(targets: Mapping[str, Target], name: str) -> Target:

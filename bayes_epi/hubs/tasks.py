@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from bayes_epi import inputs
 from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError
 
@@ -49,7 +50,9 @@ class Output:
     def of(cls, entry: Record) -> Self:
         """Before version 4 of the schema, an output is required if any of its identifiers is."""
         ids, sampling = Choices.of(entry.get("output_type_id")), entry.get("output_type_id_params") or {}
-        return cls(ids, entry.get("is_required", sampling.get("is_required", bool(ids.required))), sampling, entry["value"])
+        return cls(
+            ids, entry.get("is_required", sampling.get("is_required", bool(ids.required))), sampling, entry["value"]
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Round:
 def read_rounds(source: TasksSource) -> list[Round]:
     """The rounds of a `tasks.json`, given as a path or already parsed."""
     name = "The tasks" if isinstance(source, Mapping) else os.fspath(source)
+    inputs.remember([] if isinstance(source, Mapping) else [source])
     try:
         config = source if isinstance(source, Mapping) else json.loads(Path(source).read_text(encoding="utf-8-sig"))
         return [_round(entry) for entry in config["rounds"]]
@@ -105,7 +109,7 @@ def _round(entry: Record) -> Round:
 
 def as_text(value: object) -> str:
     """A cell or an allowed value as text, so that 1, 1.0 and "1" are equal. "01" stays as it is."""
-    if pd.isna(value) or value == "NA":  # type: ignore[call-overload]
+    if pd.isna(value) or value == "NA":
         return ""
     if isinstance(value, float):
         return f"{value:.12g}"
@@ -115,17 +119,22 @@ def as_text(value: object) -> str:
 def read_forecasts(source: Any) -> pd.DataFrame:
     """A table of forecasts, from CSV, Parquet or a DataFrame, with every column but `value` as text."""
     if not isinstance(source, pd.DataFrame):
+        inputs.remember([source])
         try:
             is_parquet = Path(source).suffix.lower() in (".parquet", ".pq")
             source = pd.read_parquet(source) if is_parquet else pd.read_csv(source, dtype=str, keep_default_na=False)
         except (OSError, ValueError, ImportError) as error:
             reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
-            raise InputError(f"Cannot read {source}: {reason}. Give forecasts in hub format, as CSV or Parquet.") from None
+            raise InputError(
+                f"Cannot read {source}: {reason}. Give forecasts in hub format, as CSV or Parquet."
+            ) from None
     frame = source.reset_index(drop=True)
     for name in frame.columns.drop("value", errors="ignore"):
         codes, values = pd.factorize(frame[name], use_na_sentinel=False)
         texts = [as_text(x) for x in values]
         if name in ("output_type_id", "horizon"):  # 0.50 is 0.5
-            texts = [as_text(float(x)) if "." in x and x.replace(".", "", 1).lstrip("-").isdigit() else x for x in texts]
+            texts = [
+                as_text(float(x)) if "." in x and x.replace(".", "", 1).lstrip("-").isdigit() else x for x in texts
+            ]
         frame[name] = pd.Series(texts, dtype=str).take(codes).to_numpy()
     return frame

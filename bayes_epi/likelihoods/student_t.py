@@ -102,7 +102,8 @@ class StudentT(Likelihood):
             raise InputError(f"The {self.name} likelihood is for the model seasonal, not {chosen}. Choose another.")
         # The model revises the counts that it predicts from, so the observation chains must not do so again.
         late_reports = options.get("late_reports")
-        super().__init__(model, data, **options | {"late_reports": (late_reports and not data.history) or False})
+        options["late_reports"] = bool(late_reports and not data.history)  # which is refused
+        super().__init__(model, data, **options)
         self.late_reports, chains = late_reports is not False, self.observation.chains
         history = {
             chains[key].source: each for key, each in data.history.items() if key in chains and self.late_reports

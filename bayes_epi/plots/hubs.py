@@ -55,7 +55,9 @@ def plot_ranking(overall: pd.Series, groups: Mapping[str, pd.DataFrame], model: 
         for team in overall.index:
             style = {"color": colours.get(team, "0.8"), "zorder": (team in named) + (team == model) + 2}
             label, width = plain(team) if team in named else None, 0 if by == "location" else 1 + (team == model)
-            axes.plot(places, table[team], marker="o", markersize=3 + 2 * (team == model), lw=width, label=label, **style)
+            axes.plot(
+                places, table[team], marker="o", markersize=3 + 2 * (team == model), lw=width, label=label, **style
+            )
         axes.set_title(f"By {by}")
         axes.set_ylim(top=min(axes.get_ylim()[1], max(2, 1.1 * table[model].max())))
         axes.grid(axis="y", alpha=0.25)

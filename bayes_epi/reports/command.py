@@ -54,6 +54,8 @@ def _model_options(fit: Result) -> Record | None:
         return None
     defaults = kind().options()
     rates = {name: shape for name, shape in options.pop("rates", {}).items() if shape != defaults["rates"].get(name)}
+    if any(isinstance(value, Mapping) for value in options.values()):  # data, which no flag can hold
+        return None
     return {"rates": rates, "option": {name: value for name, value in options.items() if value != defaults.get(name)}}
 
 

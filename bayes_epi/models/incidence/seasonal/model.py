@@ -154,6 +154,16 @@ class Seasonal(Model):
             curves[name] = on_days(totals + panel.unit * weekly.cumsum(axis=1), 0, (days - origin) / 7)
         return curves
 
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        growth = self.coefficients(values)[0] @ self.shared_design(self.trends[0])
+        weeks = self.panel.ends.searchsorted(days)
+        about = "shared growth a week, as predicted from the weeks before"
+        return {
+            Quantity("shared_growth", about): np.where(
+                days > self.data.last_day, np.nan, growth.take(weeks, 1, mode="clip")
+            )
+        }
+
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         panel, shared = self.panel, self.coefficients(values)[0]
         usual = usual_course(self.trends, self.trends[0].end + np.array([0.0, 7.0]))

@@ -56,14 +56,17 @@ class Panel:
         self.weights = weights / weights.sum()
         logs = np.log(revised + self.offsets[:, None])
         changes = np.diff(logs, prepend=np.nan)
-        self.level = centred(shared_growth(changes, self.weights, _COUNT_NOISE * np.exp(-logs)).cumsum())
+        noise = _COUNT_NOISE * np.exp(-logs)
+        level = shared_growth(changes, self.weights, noise).cumsum()
 
-        apart = pd.DataFrame(logs - self.level).ffill(axis=1).bfill(axis=1).fillna(0.0).to_numpy()
+        apart = pd.DataFrame(logs - level).ffill(axis=1).bfill(axis=1).fillna(0.0).to_numpy()
         weeks = np.arange(len(self.ends))
         silence = weeks - np.maximum.accumulate(np.where(is_known, weeks, 0), axis=1)
-        self.revised = np.maximum(np.exp(apart + self.level) - self.offsets[:, None], 0)
+        self.revised = np.maximum(np.exp(apart + level) - self.offsets[:, None], 0)
         self.doubt = np.sqrt(doubt**2 + silence * (2 * _SCATTER) ** 2)
-        self.logs = self.level + _tamed(apart, self.level)
+        self.logs = level + _tamed(apart, level)
+        tame_changes = np.where(np.isfinite(changes), np.diff(self.logs, prepend=np.nan), np.nan)
+        self.level = centred(shared_growth(tame_changes, self.weights, noise).cumsum())
         self.usual = np.log(np.exp(self.logs).mean(axis=1))
         self.has_growth = np.isfinite(changes) & (self.weights > 0)[:, None]
         self.volatility = self._volatility()
@@ -111,7 +114,7 @@ def _tamed(apart: Floats, level: Floats) -> Floats:
     """Distances from the shared trend. The wilder one is, the nearer it is put to the median of the three before."""
     recent = np.median(lagged(apart)[:, :-1, -3:], axis=-1)
     jumps, limits = apart - recent, _WILD * np.sqrt(_SCATTER**2 + _COUNT_NOISE * np.exp(-recent - level))
-    return recent + jumps / np.maximum(np.abs(jumps) / limits, 1) ** 2
+    return recent + jumps / np.maximum(np.abs(jumps) / limits, 1) ** 3
 
 
 def _unit(reports: Floats) -> float:

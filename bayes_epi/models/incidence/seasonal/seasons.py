@@ -13,7 +13,7 @@ from scipy import ndimage
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.files.sources import grids
-from bayes_epi.data.files.tables import NotASeries, find_table
+from bayes_epi.data.files.tables import find_table
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing
@@ -66,7 +66,7 @@ class Trend:
         return self.end - 7.0 * np.arange(len(self.level))[::-1]
 
     def matched_to(self, other: "Trend") -> "Trend | None":
-        """Cut at the end of another, and scaled to swing as that does, if that has a year to tell. None if too short."""
+        """Cut at the end of another, and scaled to swing as that does, if that has a year. None if too short."""
         is_past = self.days <= other.end
         level = self.level[is_past]
         if len(level) < 26 or not level.std():
@@ -97,14 +97,16 @@ def read_signal(source: Any) -> Data:
     """Every region of a file of past seasons. Its values are in its only column of numbers, if no header names them."""
     try:
         dataset = Dataset(source, counts="new")
-    except NotASeries:
+    except InputError:
         hints = Hints.given({})
         table = find_table(next(grids(source, hints)), hints)
         headers = [column.header for column in table.columns if column.content == "number"]
-        if len(headers) != 1:
+        if not headers:
+            raise
+        if len(headers) > 1:
             raise InputError(
                 f"The history in {table.name} needs a column of dates and one of numbers, but those of numbers are: "
-                f"{listing(headers) or 'none'}. Keep only the signal's, or call it 'value'."
+                f"{listing(headers)}. Keep only the signal's, or call it 'value'."
             ) from None
         dataset = Dataset(source, counts="new", columns={"cases": headers[0]})
     data = dataset.take(region=dataset.regions, repair={"all": "keep"})
