@@ -229,7 +229,9 @@ def _teams(sources: Any, target: str | None, stream: Any) -> tuple[pd.DataFrame,
         rows = rows.astype({"horizon": int, "output_type_id": float, "value": float})
         table = rows.pivot(index=["team", *_TASK], columns="output_type_id", values="value")
     except ValueError as error:
-        raise InputError(f"The teams' forecasts cannot be scored: {error}. Check each with hub --check.") from None
+        raise InputError(
+            f"The teams' forecasts cannot be scored: {error}. Check each file against the tasks."
+        ) from None
     return table.loc[:, table.notna().mean() >= 0.5].dropna(), str(target)
 
 
