@@ -57,7 +57,7 @@ def own_years(years: Ints, weeks: Ints) -> Ints:
     """
     opens = np.diff(100 * years + weeks, prepend=-1) != 0
     year, week = years[opens], weeks[opens]
-    if np.mean(np.isin(np.abs(np.diff(week)), (1, 51, 52))) < 0.75:
+    if len(week) < 2 or np.mean(np.isin(np.abs(np.diff(week)), (1, 51, 52))) < 0.75:
         return years
 
     def is_beside(low: Ints | int, high: Ints | int, later: int = 0) -> np.ndarray:
