@@ -1,6 +1,7 @@
 """How often the last day's 95% interval for the growth rate holds the truth, on lists of cases cut in mid-growth."""
 
 import argparse
+import sys
 import warnings
 
 import numpy as np
@@ -84,6 +85,7 @@ def main():
             fit = be.fit(data, model, late_reports=not given.ignore, seed=seed, ess=given.ess, progress=False)
             low, median, high = fit.draws("growth_rate")["growth_rate"].quantile([0.025, 0.5, 0.975])
             results.append([low <= growth <= high, median - growth, high - low, not fit.converged])
+            print(f"{name} {seed}: {growth:.3f} against {median:.3f} ({low:.3f} to {high:.3f})", file=sys.stderr)
         covered, error, width, unconverged = np.mean(results, axis=0)
         figures = [f"{covered:.2f}", f"{error:+.3f}", f"{width:.3f}", f"{unconverged * given.lists:.0f}"]
         rows.append([name, str(given.lists), *figures])
