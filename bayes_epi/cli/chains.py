@@ -1,6 +1,7 @@
 """The commands that turn a chain file into a table or a picture."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -32,12 +33,33 @@ def summary(chain: Path, interval: float, form: str, out: Path | None) -> None:
 
 
 @click.command()
-@common.chain_argument
+@click.argument("chains", metavar="CHAIN...", nargs=-1, required=True, type=common.PATH)
 @common.picture_option
 @_quantities_option
-def corner(chain: Path, out: Path, quantities: str | None) -> None:
-    """Draw the triangle plot."""
-    common.put_figure(common.open_chain(chain).corner(_names(quantities)), out)
+@common.interval_option
+@common.label_option
+@click.option("--truth", "truths", multiple=True, metavar="NAME=VALUE", help="Mark a value or date. Repeatable.")
+@click.option("--truth-label", default="true value", show_default=True, metavar="TEXT", help="What to call those.")
+@click.option("--priors/--no-priors", default=True, help="Draw the priors on the diagonal. [default: draw them]")
+@click.option("--width", metavar="WIDTH", help="single or double, for a journal's columns; or inches.")
+def corner(
+    chains: tuple[Path, ...],
+    out: Path,
+    quantities: str | None,
+    labels: tuple[str, ...],
+    truths: tuple[str, ...],
+    **options: Any,
+) -> None:
+    """Draw the triangle plot. Several chains are overlaid."""
+    from bayes_epi.plots import plot_corner
+    from bayes_epi.plots.overlays import labelled
+
+    if bare := [text for text in truths if "=" not in text]:
+        raise click.UsageError(f"Write --truth as NAME=VALUE, such as R0=2.5, not {bare[0]!r}.")
+    marks = {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in truths)}
+    fits = [common.open_chain(chain) for chain in chains]
+    shown = labelled(fits, labels) if labels else fits
+    common.put_figure(plot_corner(shown, _names(quantities), truths=marks, **options), out)
 
 
 @click.command()

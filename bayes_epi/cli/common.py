@@ -23,6 +23,9 @@ model_option = click.option("--model", required=True, metavar="NAME", help="A .t
 interval_option = click.option(
     "--interval", default=0.95, show_default=True, help="The share of the posterior in each interval."
 )
+label_option = click.option(
+    "--label", "labels", multiple=True, metavar="TEXT", help="What to call a fit: one for each, in order."
+)
 picture_option = click.option("--out", required=True, type=PATH, help="The picture: .png, .pdf or .svg.")
 text_option = click.option("--out", type=PATH, help="Write to this file instead of standard output.")
 

@@ -38,11 +38,22 @@ class Fit(Result):
         """
         return daily_reproduction(self, interval)
 
-    def corner(self, names: Sequence[str] | None = None) -> "Figure":
-        """The triangle plot of any parameters and derived quantities; by default, the main parameters."""
+    def corner(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        interval: float = 0.95,
+        truths: Mapping[str, float | str | dt.date] | None = None,
+        truth_label: str = "true value",
+        priors: bool = True,
+        width: str | float | None = None,
+    ) -> "Figure":
+        """The triangle plot of any parameters and derived quantities. `plots.plot_corner` describes the options."""
         from bayes_epi.plots import plot_corner
 
-        return plot_corner(self, names)
+        return plot_corner(
+            self, names, interval=interval, truths=truths, truth_label=truth_label, priors=priors, width=width
+        )
 
     def plot(
         self, interval: float = 0.95, days_ahead: int = 0, *, names: Sequence[str] | str | None = None

@@ -1,61 +1,119 @@
 """The corner plot."""
 
-from collections.abc import Sequence
+import datetime as dt
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
+import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.ticker import NullLocator
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox
 
-from bayes_epi.arrays import Floats
-from bayes_epi.errors import InputError, listing
-from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
-from bayes_epi.plots.selection import is_skewed, main_quantities, shared_quantities
-from bayes_epi.plots.style import Figure, label, styled, title
+from bayes_epi.arrays import Floats, Record
+from bayes_epi.calls import number
+from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.plots.densities import Density
+from bayes_epi.plots.overlays import Fits, flagged, labelled, line_style
+from bayes_epi.plots.scales import Scale
+from bayes_epi.plots.selection import main_quantities, shared_quantities
+from bayes_epi.plots.style import INK, Figure, label, plain, styled, title
 from bayes_epi.results import Result
-from bayes_epi.results.tables import date_text, rounded
-from bayes_epi.results.to_arviz import import_arviz
+from bayes_epi.results.result import interval_levels
+from bayes_epi.results.tables import rounded, with_powers
 
-_PANEL_INCHES = 1.6
-_BINS = 32
-_MOST_DRAWS = 60_000
+Truths: TypeAlias = Mapping[str, float | str | dt.date]
+
+_COLUMNS = {"single": 3.4, "double": 7.0}
+"""The widths of journals' columns, in inches."""
+_PANEL, _LEAST_PANEL = 1.55, 0.95
+_MOST_BY_DEFAULT = 7
+_MOST_DRAWS = 40_000
+_PRIOR: Record = {"color": "0.45", "lw": 1.0, "ls": (0, (3, 2))}
+_TRUTH: Record = {"color": "black", "lw": 0.8}
 
 
 @styled()
-def plot_corner(fits: Fits, names: Sequence[str] | None = None) -> Figure:
-    """The triangle plot of any parameters and derived quantities; by default, the main parameters.
+def plot_corner(
+    fits: Fits,
+    names: Sequence[str] | None = None,
+    *,
+    interval: float = 0.95,
+    truths: Truths | None = None,
+    truth_label: str = "true value",
+    priors: bool = True,
+    width: str | float | None = None,
+) -> Figure:
+    """The triangle plot of any parameters and derived quantities, with a key to all that it shows.
 
-    Contours hold 68% and 95% of the draws. Titles and dashed lines give the median and the 68% interval.
-    Several fits, in a list or in a dict by label, are overlaid on quantities that they share.
+    Args:
+        fits: A fit; or several, in a list or in a dict by label, which are overlaid.
+        names: What to draw. By default the main parameters, or what several fits share, as far as there is room.
+        interval: The share of the draws in the titles' intervals, the shaded bands and the outer contours.
+        truths: True or published values to mark, by name. A day may be given as a date.
+        truth_label: What the key calls those values.
+        priors: Draw the priors on the diagonal, each scaled to the range shown.
+        width: "single" or "double", for one or two columns of a journal; or inches.
     """
-    named = labelled(fits)
+    named, inches, levels = labelled(fits), _inches(width), interval_levels(interval)
     listed = list(named.values())
-    first, is_overlay = listed[0], len(listed) > 1
-    chosen = list(first.histories(names)) if names else shared_quantities(listed) if is_overlay else None
-    if chosen == []:
-        raise InputError("These fits have no main quantity in common. Name some that all have, or plot each alone.")
-    chosen = chosen or main_quantities(first)
-    samples = [_sample(fit, chosen, first) for fit in listed]
+    first, shares = listed[0], contour_shares(float(interval))
+    chosen = list(first.histories(names)) if names else _default_names(listed, inches)
+    samples, marks = [_sample(fit, chosen, first) for fit in listed], _marks(listed, truths or {})
+    scales = [Scale(first, name, [each[:, i] for each in samples], marks.get(name)) for i, name in enumerate(chosen)]
 
-    inches = _PANEL_INCHES * max(len(chosen), 3 if is_overlay else 2) + 1.5
-    figure = Figure(figsize=(inches, inches))
-    labels = [label(first.quantities[name]) for name in chosen]
-    if is_overlay:
-        labels = [
-            f"{words}, days from\n{first.data.start}" if first.quantities[name].is_day else words
-            for name, words in zip(chosen, labels, strict=True)
-        ]
-    _draw(figure, samples, labels)
-    if is_overlay:
-        add_key(figure, named, "upper right")
-    else:
-        _add_titles(figure, first, chosen, samples[0])
-        figure.suptitle(title(first), x=1 - 0.3 / inches, y=1 - 0.1 / inches, ha="right")
-    figure.subplots_adjust(left=1.25 / inches, bottom=1.25 / inches, right=1 - 0.3 / inches, top=1 - 0.9 / inches)
-    for axes in figure.axes:
-        place = -0.68 / (axes.get_position().height * inches)
-        axes.xaxis.set_label_coords(0.5, place)
-        axes.yaxis.set_label_coords(place, 0.5)
+    count = len(chosen)
+    inches = inches or max(_PANEL * count + 0.9, 4.4)
+    panel = (inches - 0.7) / count
+    points = float(np.clip(6.4 * panel, 6, 9 if width is None else 8))
+    with mpl.rc_context({"font.size": points, "axes.linewidth": 0.6, "axes.titlelocation": "center", "axes.titley": 1}):
+        figure = Figure(figsize=(inches, inches), dpi=100)
+        grid = figure.subplots(count, count, squeeze=False)
+        for index, (fit, draws) in enumerate(zip(listed, samples, strict=True)):
+            _draw_fit(grid, scales, draws, index, shares)
+            if priors:
+                _draw_priors(grid, scales, fit, first, index if len(listed) > 1 else None)
+        for (row, column), axes in np.ndenumerate(grid):
+            _frame(axes, scales, row, column, 72 * panel / points)
+        if len(listed) == 1:
+            for axes, scale, column in zip(grid.diagonal(), scales, samples[0].T, strict=True):
+                _summarise(axes, scale, np.quantile(column, levels))
+        key = _key(named, shares, any(axes.findobj(_is_prior) for axes in grid.diagonal()))
+        if any(scale.mark is not None for scale in scales):
+            key.append((Line2D([], [], marker="s", markersize=3, **_TRUTH), plain(truth_label)))
+        heading = flagged(*next(iter(named.items()))) if isinstance(fits, Mapping) else title(first)
+        _lay_out(figure, grid, key, heading if len(listed) == 1 else "")
     return figure
+
+
+def contour_shares(interval: float) -> list[float]:
+    """What the contours hold: the interval's share, and within a wide one the usual 68% too."""
+    return [0.68, interval] if interval >= 0.8 else [interval]
+
+
+def _inches(width: str | float | None) -> float | None:
+    if width is None:
+        return None
+    try:
+        inches = _COLUMNS.get(str(width)) or float(width)
+    except (TypeError, ValueError):
+        inches = np.nan
+    if not 2 <= inches <= 40:
+        raise InputError(f"{option('width')} must be single, double or from 2 to 40 inches, not {width!r}.")
+    return inches
+
+
+def _default_names(fits: Sequence[Result], inches: float | None) -> list[str]:
+    most = min(max(int((inches - 0.5) / _LEAST_PANEL), 2), _MOST_BY_DEFAULT) if inches else _MOST_BY_DEFAULT
+    if len(fits) == 1:
+        return main_quantities(fits[0], most)
+    if not (shared := shared_quantities(fits)):
+        raise InputError("These fits have no main quantity in common. Name some that all have, or plot each alone.")
+    return shared[:most]
 
 
 def _sample(fit: Result, names: Sequence[str], first: Result) -> Floats:
@@ -65,81 +123,141 @@ def _sample(fit: Result, names: Sequence[str], first: Result) -> Floats:
         [history.ravel() + offset * fit.quantities[name].is_day for name, history in fit.histories(names).items()]
     )
     draws = draws[np.isfinite(draws).all(axis=1)]
-    still = [name for name, column in zip(names, draws.T, strict=True) if not len(column) or not np.ptp(column)]
+    still = [name for name, x in zip(names, draws.T, strict=True) if not len(x) or np.ptp(x) <= 1e-12 * abs(x[0])]
     if still:
         raise InputError(f"{listing(still)} has one value in all draws, so there is nothing to plot. Leave it out.")
     return draws
 
 
-def _draw(figure: Figure, samples: Sequence[Floats], labels: Sequence[str]) -> None:
-    import_arviz()  # corner would import it anyway, with a notice that is no concern of our users
-    import corner
-
-    ranges = np.array([_ranges(draws) for draws in samples])
-    lows, highs = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
-    scales = [
-        "log" if low > 0 and _needs_log([draws[:, i] for draws in samples]) else "linear" for i, low in enumerate(lows)
-    ]
-    for index, (draws, own) in enumerate(zip(samples, ranges, strict=True)):
-        colour, dashes = line_style(index)
-        thinned = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
-        # Each fit is binned over its own range, so that a narrow posterior beside a wide one keeps its shape.
-        corner.corner(
-            thinned,
-            fig=figure,
-            labels=labels,
-            range=[tuple(limits) for limits in own],
-            axes_scale=scales,
-            bins=_BINS,
-            smooth=1.0,
-            color=colour,
-            levels=(0.68, 0.95),
-            quantiles=(0.16, 0.5, 0.84) if len(samples) == 1 else (),
-            plot_datapoints=False,
-            plot_density=False,
-            fill_contours=True,
-            no_fill_contours=True,
-            contourf_kwargs={"colors": [to_rgba(colour, alpha) for alpha in (0, 0.22, 0.55)]},
-            contour_kwargs={"linewidths": 1.0, "linestyles": dashes},
-            hist_kwargs={"linewidth": 1.3, "linestyle": dashes},
-            max_n_ticks=3,
-            label_kwargs={"fontsize": 13},
-            quiet=True,
-        )
-    _frame(figure, lows, highs)
+def _marks(fits: Sequence[Result], truths: Truths) -> dict[str, float]:
+    """The values to mark, as numbers. Those of quantities that are not drawn do no harm."""
+    known = {name: q for fit in fits for name, q in (dict(fit.posterior.parameters) | fit.quantities).items()}
+    marks = {}
+    for name, value in truths.items():
+        if name not in known:
+            raise unknown("quantity", name, known, "among the values to mark")
+        is_date = known[name].is_day and (isinstance(value, dt.date) or "-" in str(value)[1:])
+        marks[name] = fits[0].data.day(value) if is_date else number(value, f"The value to mark for {name}")
+    return marks
 
 
-def _frame(figure: Figure, lows: Floats, highs: Floats) -> None:
-    """Give all panels the same limits, with every histogram in view, and drop the empty ones' ticks."""
-    for index, axes in enumerate(figure.axes):
-        row, column = divmod(index, len(lows))
-        if column > row:
-            axes.set_visible(False)
-            continue
-        axes.set_xlim(lows[column], highs[column])
-        axes.set_ylim(*((0, 1.1 * axes.dataLim.y1) if row == column else (lows[row], highs[row])))
-        axes.tick_params(which="both", labelsize=9)
-        for axis, place, is_outer in ((axes.xaxis, column, row == len(lows) - 1), (axes.yaxis, row, row > column == 0)):
-            if axis.get_scale() == "linear" and is_outer:
-                axis.set_major_formatter("{x:,.7g}")
-            elif highs[place] > 100 * lows[place]:
-                axis.set_minor_locator(NullLocator())
+def _draw_fit(grid: np.ndarray, scales: Sequence[Scale], draws: Floats, index: int, shares: Sequence[float]) -> None:
+    """Each fit is smoothed over its own range, so that a narrow posterior beside a wide one keeps its shape."""
+    colour, dashes = line_style(index)
+    thinned = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
+    along = np.column_stack([scale.forward(column) for scale, column in zip(scales, thinned.T, strict=True)])
+    for row, scale in enumerate(scales):
+        density = Density(along[:, [row]])
+        grid[row, row].plot(scale.back(density.points[0]), density.heights, color=colour, ls=dashes, lw=1.3)
+        for column in range(row):
+            density = Density(along[:, [column, row]])
+            surface = scales[column].back(density.points[0]), scale.back(density.points[1]), density.heights.T
+            levels = np.unique(density.levels(shares))
+            fills = [to_rgba(colour, alpha) for alpha in (0.25, 0.65)[: len(levels)]]
+            grid[row, column].contourf(*surface, [*levels, 2 * density.heights.max()], colors=fills)
+            grid[row, column].contour(*surface, levels, colors=colour, linewidths=0.7, linestyles=dashes)
 
 
-def _ranges(draws: Floats) -> Floats:
-    """The limits of each column, less its farthest tails."""
-    inner, whole = np.quantile(draws, [0.001, 0.999], axis=0).T, np.quantile(draws, [0, 1], axis=0).T
-    return np.where(inner[:, :1] < inner[:, 1:], inner, whole)
+def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: Result, index: int | None) -> None:
+    """Each has an area of one over the range shown, as the posterior has: where the data says nothing, they agree."""
+    space = fit.posterior.space
+    for axes, scale in zip(grid.diagonal(), scales, strict=True):
+        name = scale.quantity.name
+        if name not in space.priors or (scale.quantity.vector and fit.posterior.parameters[name].nuisance):
+            continue  # a knot's own prior is not the one that ties it to its neighbours
+        edges = np.linspace(*scale.forward(scale.limits), 201)
+        own = scale.back(edges) - first.data.day(fit.data.start) * scale.quantity.is_day
+        masses = np.diff(space.priors[name].cdf(np.clip(own, *space.limits[name])))
+        if masses.sum() > 1e-12:
+            style = _PRIOR | ({} if index is None else {"color": line_style(index)[0], "alpha": 0.6})
+            heights = masses / masses.sum() / (edges[1] - edges[0])
+            axes.plot(scale.back((edges[1:] + edges[:-1]) / 2), heights, label="prior", **style)
 
 
-def _needs_log(columns: Sequence[Floats]) -> bool:
-    medians = [np.median(column) for column in columns]
-    return any(map(is_skewed, columns)) or bool(max(medians) > 10 * min(medians))
+def _is_prior(artist: Artist) -> bool:
+    return artist.get_label() == "prior"
 
 
-def _add_titles(figure: Figure, fit: Result, names: Sequence[str], draws: Floats) -> None:
-    for axes, name, column in zip(figure.axes[:: len(names) + 1], names, draws.T, strict=True):
-        quantity, middle = fit.quantities[name], np.quantile(column, [0.5, 0.16, 0.84])
-        median, lower, upper = rounded(middle.tolist())
-        date = f"{date_text(fit, middle[0])}\n" if quantity.is_day else ""
-        axes.set_title(f"{date}{label(quantity)} = {median}\n{lower} to {upper}", fontsize=9, loc="center")
+def _frame(axes: Axes, scales: Sequence[Scale], row: int, column: int, ems: float) -> None:
+    """A panel's limits, marks, ticks and labels. It is `ems` font sizes across."""
+    if column > row:
+        axes.set_visible(False)
+        return
+    across, up, is_lowest = scales[column], scales[row], row == len(scales) - 1
+    axes.set(xscale="log" if across.is_log else "linear", xlim=across.limits)
+    across.set_ticks(axes.xaxis, ems, is_lowest)
+    axes.set_xlabel(across.label(1.7 * ems) if is_lowest else "")
+    axes.tick_params(direction="in", length=2.5, width=0.6, labelsize=0.92 * mpl.rcParams["font.size"])
+    if row == column:
+        top = max(np.max(line.get_ydata()) for line in axes.lines if not _is_prior(line))
+        axes.set(ylim=(0, 1.1 * top), yticks=[])
+        axes.spines["left"].set_visible(False)
+    else:
+        axes.set(yscale="log" if up.is_log else "linear", ylim=up.limits)
+        up.set_ticks(axes.yaxis, ems, column == 0)
+        axes.set_ylabel("" if column else up.label(1.7 * ems))
+        axes.spines[:].set_visible(True)
+        if up.mark is not None:
+            axes.axhline(up.mark, **_TRUTH)
+        if up.mark is not None and across.mark is not None:
+            axes.plot(across.mark, up.mark, marker="s", markersize=3, **_TRUTH)
+    if across.mark is not None:
+        axes.axvline(across.mark, **_TRUTH)
+
+
+def _summarise(axes: Axes, scale: Scale, ends: Floats) -> None:
+    """Shade the interval under the density, and give it in the title."""
+    (lower, median, upper), (points, heights) = ends, np.asarray(axes.lines[0].get_data())
+    inside = np.hstack([lower, points[(lower < points) & (points < upper)], upper])
+    axes.fill_between(inside, np.interp(inside, points, heights), color=line_style(0)[0], alpha=0.25, lw=0)
+    axes.vlines(median, 0, np.interp(median, points, heights), color=line_style(0)[0], lw=0.8)
+    texts = [with_powers(text) for text in rounded([median, lower, upper])]
+    if scale.is_dated:
+        texts = [scale.text(day) for day in (median, lower, upper)]
+    joint = " = " if scale.quantity.symbol or len(scale.quantity.name) <= 8 else "\n"
+    words = f"{label(scale.quantity)}{joint}{texts[0]}\n{texts[1]} to {texts[2]}"
+    axes.set_title(words, size=mpl.rcParams["font.size"], pad=3)
+
+
+def _key(fits: Mapping[str, Result], shares: Sequence[float], has_priors: bool) -> list[tuple[Artist, str]]:
+    """What each colour, contour and line stands for."""
+    key: list[tuple[Artist, str]] = []
+    colour, percents = line_style(0)[0] if len(fits) == 1 else INK, [f"{100 * share:g}%" for share in shares]
+    if len(fits) > 1:
+        for index, (name, fit) in enumerate(fits.items()):
+            line = Line2D([], [], color=line_style(index)[0], ls=line_style(index)[1], lw=2)
+            key.append((line, flagged(name, fit)))
+    for percent, alpha in zip(percents, (0.65, 0.25)[-len(shares) :], strict=True):
+        key.append((Patch(facecolor=to_rgba(colour, alpha), edgecolor=colour, lw=0.7), f"{percent} of the posterior"))
+    if len(fits) == 1:
+        key.append((Line2D([], [], color=colour, marker="|", markersize=8, lw=0), f"median, {percents[-1]} interval"))
+    return key + [(Line2D([], [], **_PRIOR), "prior")] * has_priors
+
+
+def _lay_out(figure: Figure, grid: np.ndarray, key: Sequence[tuple[Artist, str]], heading: str) -> None:
+    """Margins that just hold the labels, and the key in the empty corner; or above, if it would cover a panel."""
+    inches, pad, points = figure.get_figwidth(), 0.06, mpl.rcParams["font.size"]
+
+    def box(*artists: Artist) -> Bbox:
+        boxes = [found for artist in artists if (found := artist.get_tightbbox())]
+        return Bbox.union(boxes).transformed(figure.dpi_scale_trans.inverted())
+
+    figure.subplots_adjust(0.7 / inches, 0.7 / inches, 1, 1, 0.05, 0.05)
+    figure.align_labels()
+    outer = box(*grid[:, 0], *grid[-1])
+    left, bottom = 0.7 - outer.x0 + pad, 0.7 - outer.y0 + pad
+    right, top = max(outer.x1 - inches, 0) + 2 * pad, max(outer.y1 - inches, 0) + pad
+    side = inches - left - right
+
+    def place(above: float) -> None:
+        height = bottom + side + top + above
+        figure.set_figheight(height)
+        figure.subplots_adjust(left / inches, bottom / height, 1 - right / inches, (bottom + side) / height)
+
+    words = "\n".join(textwrap.wrap(heading, max(int(6 * inches), 28), break_long_words=False))
+    words = words.replace("NOT\nCONVERGED", "\nNOT CONVERGED")
+    style: Record = {"fontsize": points, "title_fontproperties": {"size": points + 1, "weight": "bold"}}
+    legend = figure.legend(*zip(*key, strict=True), loc="upper right", title=words, alignment="left", **style)
+    place(0)
+    diagonal, corner = [box(axes) for axes in grid.diagonal()], box(legend)
+    place(max([0, *(each.y1 - corner.y0 for each in diagonal if each.x1 > corner.x0)]))

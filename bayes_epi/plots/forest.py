@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayes_epi.arrays import Floats, Record
-from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
+from bayes_epi.plots.style import COLOURS, INK, Figure, plain, short_number, styled
 from bayes_epi.results.tables import CENTURY
 
 _MARKERS = "osD^vP"
@@ -80,7 +80,7 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
         axes.xaxis.set(major_locator=locator, major_formatter=mpl.dates.ConciseDateFormatter(locator))
     else:
         axes.xaxis.set_major_locator(mpl.ticker.LogLocator(numticks=5) if is_log else mpl.ticker.MaxNLocator(4))
-        axes.xaxis.set_major_formatter(lambda value, _: _number(value))
+        axes.xaxis.set_major_formatter(lambda value, _: short_number(value))
         axes.xaxis.set_minor_locator(mpl.ticker.NullLocator())
 
 
@@ -103,11 +103,3 @@ def _style(kind: int) -> Record:
 
 def _short(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
-
-
-def _number(value: float) -> str:
-    """A short label for a tick: 20k for 20,000, and 3M for three million."""
-    for size, suffix in ((1e12, ""), (1e9, "bn"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= size:
-            return f"{value / size:g}{suffix}" if suffix else f"{value:g}"
-    return f"{value:g}"

@@ -62,9 +62,14 @@ def line_style(index: int) -> tuple[str, str]:
     return COLOURS[index % len(COLOURS)], _DASHES[index // len(COLOURS) % len(_DASHES)]
 
 
+def flagged(name: str, fit: Result) -> str:
+    """A fit's label, with a flag if it has not converged."""
+    return plain(name) + ("" if fit.converged else " (NOT CONVERGED)")
+
+
 def add_key(figure: Figure, fits: Mapping[str, Result], place: _Place = "outside lower center") -> None:
     """A legend of the fits, which flags any that has not converged."""
     lines = [Line2D([], [], color=colour, ls=dashes, lw=2.5) for colour, dashes in map(line_style, range(len(fits)))]
-    words = [plain(name) + ("" if fit.converged else " (NOT CONVERGED)") for name, fit in fits.items()]
+    words = [flagged(name, fit) for name, fit in fits.items()]
     columns = max(1, min(len(words), 110 // (max(map(len, words)) + 8))) if place.endswith("center") else 1
     figure.legend(lines, words, loc=place, ncols=columns, fontsize=10)

@@ -16,8 +16,10 @@ from matplotlib.axes import Axes
 
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError
+from bayes_epi.plots.fonts import find_glyphs, quiet_glyphs
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results import Result
+from bayes_epi.results.tables import with_powers
 from bayes_epi.storage import whole_file
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -46,7 +48,7 @@ _HEADINGS |= {"compartment": "In {}, detected or not", "series": "{}"}
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """The house style, for the length of a block or, as a decorator, of a function."""
-    with mpl.style.context(["default", _STYLE]):
+    with mpl.style.context(["default", _STYLE]), quiet_glyphs():
         yield
 
 
@@ -54,7 +56,8 @@ class Figure(mpl.figure.Figure):
     """A figure that pyplot does not hold on to. It keeps its style when it is drawn, and shows itself in Jupyter."""
 
     def draw(self, renderer: Any) -> None:
-        with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):
+        with mpl.rc_context({"text.usetex": False, "text.parse_math": True}), quiet_glyphs():
+            find_glyphs(self)
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -90,7 +93,7 @@ def save(figure: mpl.figure.Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure as PNG, PDF or SVG."""
     kind = file_type(path)
     with whole_file(path) as partial:
-        figure.savefig(partial, format=kind)
+        figure.savefig(partial, format=kind, dpi=max(120, min(300, 2100 / max(figure.get_size_inches()))))
 
 
 def plain(text: str) -> str:
@@ -101,6 +104,16 @@ def plain(text: str) -> str:
 def label(quantity: Quantity) -> str:
     """A quantity's mathematical label, or else its name."""
     return f"${quantity.symbol}$" if quantity.symbol else plain(quantity.name)
+
+
+def short_number(value: float) -> str:
+    """A short label for a tick: 20k for 20,000, and 3M for three million."""
+    if value < 0:
+        return f"\N{MINUS SIGN}{short_number(-value)}"
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if size <= value < 1e12:
+            return f"{value / size:.9g}{suffix}"
+    return with_powers(f"{value:.9g}")
 
 
 def title(result: Result) -> str:

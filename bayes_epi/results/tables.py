@@ -123,6 +123,16 @@ def rounded_counts(numbers: Sequence[float]) -> list[str]:
     return [f"{x:,.0f}" if "." in text and "e" not in text else text for x, text in texts]
 
 
+def with_powers(text: str) -> str:
+    """Text with each number such as 2e+12 written as people write it. An option's value stays as it must be typed."""
+
+    def power(match: re.Match[str]) -> str:
+        exponent = str(int(match[2])).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{match[1]}\N{MULTIPLICATION SIGN}10{exponent}".removeprefix("1\N{MULTIPLICATION SIGN}")
+
+    return re.sub(r"(?<![\w=.])(\d(?:\.\d+)?)e([+-]\d\d+)\b", power, text)
+
+
 def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
 

@@ -65,7 +65,7 @@ def test_curves_follow_the_true_curve_and_carry_the_data(fitted):
 
 def test_the_corner_plot_takes_any_quantities_and_labels_them_in_mathematics(fitted):
     figure = fitted.corner(["k0", "final_cases", "peak_day"])
-    assert [axes.get_xlabel() for axes in figure.axes[-3:-1]] == [r"${k}_\mathrm{0}$", r"$P_\infty$"]
+    assert [axes.get_xlabel() for axes in figure.axes[-3:-1]] == [r"${k}_\mathrm{0}$ (per day)", r"$P_\infty$ (cases)"]
     assert len(fitted.corner().axes) == 25
     with pytest.raises(be.InputError, match="Did you mean 'final_cases'"):
         fitted.corner(["final_case"])
