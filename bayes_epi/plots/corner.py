@@ -165,7 +165,7 @@ def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: 
         name = scale.quantity.name
         if name not in space.priors or (scale.quantity.vector and fit.posterior.parameters[name].nuisance):
             continue  # a knot's own prior is not the one that ties it to its neighbours
-        edges = np.linspace(*scale.forward(scale.limits), 201)
+        edges = np.interp(np.linspace(0, 1, 201), [0, 1], scale.forward(scale.limits))
         own = scale.back(edges) - first.data.day(fit.data.start) * scale.quantity.is_day
         masses = np.diff(space.priors[name].cdf(np.clip(own, *space.limits[name])))
         if masses.sum() > 1e-12:
