@@ -7,6 +7,8 @@ import matplotlib.pyplot as plt
 import pytest
 from outbreaks import gompertz_table
 
+import bayes_epi as be
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,3 +44,10 @@ def test_each_link_within_the_project_has_a_target(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(
+        r"^::: bayes_epi\.(\w+)$", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert sorted(listed) == sorted(be.__all__)

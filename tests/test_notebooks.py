@@ -1,14 +1,15 @@
 """Each notebook runs from top to bottom, and a last cell then checks what its text claims."""
 
 import json
-import shutil
+import re
+import runpy
 import textwrap
 from pathlib import Path
 
 import pytest
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-SIMULATED = ("quick-start", "own-model")
+SIMULATED = ("quick-start", "own-model", "rt-and-nowcast", "hub-round")
 
 PRELUDE = """
 def ratios(table):
@@ -26,6 +27,12 @@ CLAIMS = {
     "own-model": """
         assert fit.converged and table.eval("lower < truth < upper").all()
     """,
+    "rt-and-nowcast": """
+        assert abs(delay.summary().loc["mean", "median"] - 6) < 0.3
+        assert final.between(*now.summary().set_index("date")[["lower", "upper"]].T.to_numpy()).mean() > 0.8
+        assert fit.converged and table.loc["lower"].iloc[0] < 1.3 < table.loc["upper"].iloc[0]
+        assert table.loc["median"].iloc[0] > 1 > table.loc["median"].iloc[1]
+    """,
     "forecasting": """
         assert fit.converged
         ours, theirs = spline.scores().mean(), gompertz.scores().mean()
@@ -40,6 +47,8 @@ CLAIMS = {
                     (median, minus, plus), ours = published[model][name][key], fit.draws(key)[key].median()
                     assert (-minus < ours - median < plus) == (name != "Mexico"), (model, name, key)
             assert abs(fits[model]["Mexico"].draws()["final_cases"].median() - 920_000) < 6000
+        assert list(symmetric.index[symmetric["final_cases"] > symmetric["already reported"]]) == ["Bolivia"]
+        assert list(symmetric.index[symmetric.iloc[:, 2] > 0]) == ["Bolivia", "Chile"]
         assert (later.iloc[:, 1] > later.iloc[:, 0]).sum() == 6
     """,
     "study-exact-sir": """
@@ -97,23 +106,24 @@ CLAIMS = {
 }
 
 
-def test_every_notebook_is_checked_and_holds_no_outputs():
+def test_every_notebook_is_checked_and_stored_with_small_outputs_that_name_no_path():
     paths = list(FOLDER.glob("*.ipynb"))
     assert {path.stem for path in paths} == set(CLAIMS)
     for path in paths:
-        assert not any(cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"]), path.name
+        cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
+        outputs = [output for cell in cells for output in cell["outputs"]]
+        assert all(cell["execution_count"] for cell in cells), path.name
+        assert sum(bool(output.get("data", {}).pop("image/png", None)) for output in outputs), path.name
+        assert not re.search(r"""[\s"'(](/[\w.-]+){2,}|[A-Z]:\\\\\w+\\\\""", json.dumps(outputs)), path.name
+        assert path.stat().st_size < 600_000, path.name
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_notebook_runs_and_its_text_is_true(name, tmp_path, request):
-    nbclient = pytest.importorskip("nbclient", reason="needs the package's notebooks extra")
-    nbformat = pytest.importorskip("nbformat")
+    pytest.importorskip("nbclient", reason="needs the package's notebooks extra")
     if name not in SIMULATED:
         request.getfixturevalue("monkeypatch").setenv("BAYES_EPI_DATA", str(request.getfixturevalue("real").resolve()))
-    folder = shutil.copytree(FOLDER, tmp_path / "notebooks")
-    notebook = nbformat.read(folder / f"{name}.ipynb", as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(PRELUDE + textwrap.dedent(CLAIMS[name])))
-    nbclient.NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": folder}}).execute()
+    notebook = runpy.run_path(FOLDER / "refresh.py")["run"](name, tmp_path, PRELUDE + textwrap.dedent(CLAIMS[name]))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
