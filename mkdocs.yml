@@ -37,9 +37,11 @@ nav:
       - other-tools.md
   - Guides:
       - data.md
+      - rt.md
       - late-reports.md
       - nowcasts.md
       - forecasts.md
+      - hubs.md
       - scenarios.md
       - checking.md
       - reports.md

@@ -33,6 +33,10 @@ CLAIMS = {
         assert fit.converged and table.loc["lower"].iloc[0] < 1.3 < table.loc["upper"].iloc[0]
         assert table.loc["median"].iloc[0] > 1 > table.loc["median"].iloc[1]
     """,
+    "hub-round": """
+        assert submission.converged and table["outcome"].between(table[0.025], table[0.975]).mean() >= 0.85
+        assert within((table[0.5] / table["outcome"]).xs(-1, level="horizon"), 0.95, 1.05)
+    """,
     "forecasting": """
         assert fit.converged
         ours, theirs = spline.scores().mean(), gompertz.scores().mean()
