@@ -20,7 +20,7 @@ from bayes_epi.priors import LogNormal, Parameter
 
 _FREEDOM = 5
 _LOG_PEAK = float(stats.t.logpdf(0, _FREEDOM))
-_HISTORY_WEIGHT = 0.5
+_HISTORY_WEIGHT = 0.1
 """What a week of a related signal counts for, against one of the counts themselves."""
 _REGIONAL_WEEKS = 78
 """The last weeks, from which the regional coefficients are learnt."""

@@ -18,13 +18,13 @@ def _coefficient(name: str, about: str, mean: float, sd: float, is_minor: bool =
 
 
 SHARED = (
-    _coefficient("momentum_1", "share of last week's shared growth that carries on", 0.25, 0.1),
-    _coefficient("momentum_2", "the same, of the week before", 0.15, 0.06),
+    _coefficient("momentum_1", "share of last week's shared growth that carries on", 0.2, 0.07),
+    _coefficient("momentum_2", "the same, of the week before", 0.15, 0.05),
     _coefficient("momentum_3", "the same, of three weeks ago", 0.0, 0.06, True),
-    _coefficient("season", "weight of other years' broad growth at this time of year", 0.5, 0.18),
-    _coefficient("holiday", "weight of other years' growth in this very week, beyond that", 0.5, 0.18),
-    _coefficient("season_before", "as season, for last week", -0.2, 0.12, True),
-    _coefficient("holiday_before", "as holiday, for last week", -0.25, 0.12, True),
+    _coefficient("season", "weight of other years' broad growth at this time of year", 0.8, 0.12),
+    _coefficient("holiday", "weight of other years' growth in this very week, beyond that", 0.8, 0.12),
+    _coefficient("season_before", "as season, for last week", -0.2, 0.08, True),
+    _coefficient("holiday_before", "as holiday, for last week", -0.25, 0.1, True),
     _coefficient("level", "growth for each unit of log level above the mean", -0.02, 0.012),
     _coefficient("excess", "the same, above other years' level at this time of year", 0.0, 0.012),
     _coefficient("saturation", "the same, for the square of the log level above the mean", 0.0, 0.012),
