@@ -24,6 +24,8 @@ _HISTORY_WEIGHT = 0.1
 """What a week of a related signal counts for, against one of the counts themselves."""
 _REGIONAL_WEEKS = 78
 """The last weeks, from which the regional coefficients are learnt."""
+_WIDENING = 0.15
+"""How much a forecast's shocks grow for each unit of log level above the mean. Without it, big waves escape."""
 _SCALES = {
     "shared_sd": ("scale of the chance in the shared weekly growth", LogNormal(0.08, 0.35)),
     "history_sd": ("the same, in the related signal", LogNormal(0.08, 1)),
@@ -133,10 +135,11 @@ class StudentT(Likelihood):
             half = rng.standard_t(_FREEDOM, (-(-count // 2), *shape))
             return np.stack([half, -half], axis=1).reshape(-1, *shape)[:count]
 
-        def shocks(logs: Floats) -> tuple[Floats, Floats]:
+        def shocks(level: Floats, logs: Floats) -> tuple[Floats, Floats]:
             scales = np.sqrt(panel.variance(logs[:, :, None])[..., 0] * panel.volatility[:, -1])
             own = values["regional_sd"][:, None] * scales * chance(len(self.streams)) if self.model.has_regions else 0
-            return values["shared_sd"] * chance(), own + np.zeros(scales.shape)
+            widening = 1 + _WIDENING * np.clip(level, 0, 2)
+            return widening * values["shared_sd"] * chance(), widening[:, None] * own + np.zeros(scales.shape)
 
         first = min(int(np.searchsorted(panel.ends, days[0])), max(len(panel.ends) - 2 * LAGS, 0))
         errors = panel.doubt[:, first:] * chance(len(self.streams), 1) * math.sqrt(1 - 2 / _FREEDOM)

@@ -16,8 +16,8 @@ from bayes_epi.models.incidence.seasonal.predictors import REGIONAL, SHARED, reg
 from bayes_epi.models.incidence.seasonal.seasons import Trend, usual_course
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 
-Shocks = Callable[[Floats], tuple[Floats, Floats]]
-"""From the last logs by (walker, region, lag), a week's chance growth: the shared, and each region's own."""
+Shocks = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""From the last shared level and logs by (walker, region, lag), a week's chance growth: shared, and each region's."""
 
 _HEADROOM = 4.0
 """How far the logarithm of a path may rise above the highest so far."""
@@ -131,7 +131,7 @@ class Seasonal(Model):
             growth = sum(map(np.multiply, shared.T, shared_predictors(levels, usual[week + 1], usual[week])))
             predictors = regional_predictors(logs[:, :, None], levels[:, None, None], panel.usual)
             own = sum(map(np.multiply, regional.T[:, :, None, None], predictors))[..., 0]  # type: ignore[index]
-            common, each = shocks(logs) if shocks else (0.0, 0.0)
+            common, each = shocks(levels[:, -1], logs) if shocks else (0.0, 0.0)
             level = np.clip(levels[:, -1] + growth + common, panel.level.min() - 2, panel.level.max() + _HEADROOM)
             new = np.clip(logs[..., -1] + (level - levels[:, -1])[:, None] + own + each, floor, ceiling)
             levels, logs = np.column_stack([levels[:, 1:], level]), np.dstack([logs[..., 1:LAGS], new])
