@@ -32,7 +32,7 @@ def test_momentum_comes_back_from_a_series_with_no_season():
     rng, logs = np.random.default_rng(2), [0.0, 0.0]
     for _ in range(1500):
         logs.append(logs[-1] + 0.5 * (logs[-1] - logs[-2]) - 0.03 * logs[-1] + 0.04 * rng.standard_t(5))
-    table = be.fit(weekly({"": np.rint(1e4 * np.exp(logs))}), "seasonal", seed=1, **QUICK).summary(0.999)
+    table = be.fit(weekly({"": np.rint(1e4 * np.exp(logs))}), "seasonal", priors="flat", seed=1, **QUICK).summary(0.999)
     assert table.lower["momentum_1"] < 0.5 < table.upper["momentum_1"] and table.sd["momentum_1"] < 0.04
     assert abs(table["median"]["holiday"]) < 0.25
 
