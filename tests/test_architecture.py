@@ -9,7 +9,7 @@ import bayes_epi as be
 
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
-    "_version", "arrays", "autodiff", "errors", "calls", "arguments", "options", "inputs",
+    "_version", "arrays", "autodiff", "clock", "errors", "calls", "arguments", "options", "inputs",
     "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
     "sampling", "storage", "results",
     "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "hubs", "cli",
@@ -91,7 +91,7 @@ def test_no_modules_import_each_other_in_a_circle(graph):
 
 def test_the_sampler_knows_nothing_of_epidemics(graph):
     imported = {layer(other) for module, others in graph.items() if layer(module) == "sampling" for other in others}
-    assert {"sampling"} <= imported <= {"arrays", "calls", "errors", "sampling"}
+    assert {"sampling"} <= imported <= {"arrays", "calls", "clock", "errors", "sampling"}
 
 
 def planted(folder, files):

@@ -13,15 +13,18 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from bayes_epi import clock
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.signals import StopSignals
 from bayes_epi.likelihoods.posterior import Posterior
-from bayes_epi.results.checks import check
-from bayes_epi.sampling import Run, advance, begin, is_finished
+from bayes_epi.results.checks import UNCHECKED, check
+from bayes_epi.sampling import Run, advance, begin, is_finished, provisional
 from bayes_epi.storage import Chain, check_writable, read_chain, sole_writer, write_chain
 
 CHECKPOINT_SECONDS = 2.0
+GRACE_SECONDS = 0.4
+"""How long after a time limit the block in hand may still end. The checks then have as long again."""
 
 _log = logging.getLogger(__name__)
 _threads = cache(ThreadpoolController)
@@ -29,6 +32,7 @@ _threads = cache(ThreadpoolController)
 
 def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bool | None) -> Chain:
     """The finished chain, which is also in `out` if that is given."""
+    started = time.monotonic()
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):
         chain = None
@@ -38,39 +42,43 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
             if outdated:
                 message = "%s keeps the defaults that it was made with, for %s. To fit with today's, add %s."
                 _log.warning(message, out, listing(outdated, 5), option("overwrite", True))
-            if is_finished(chain.run) and saved.warnings is not None and chain.run.converged == saved.run.converged:
+            is_checked = saved.warnings is not None and UNCHECKED not in saved.warnings
+            if is_finished(chain.run) and is_checked and chain.run.converged == saved.run.converged:
                 _log.info("%s already holds this fit, so nothing was sampled.", out)
                 return replace(saved, posterior=chain.posterior)
             _log.info("Carrying on from step %d of %s.", _step(chain.run), out)
             chain = replace(chain, warnings=None, versions=None, request=request.merged_with(saved))
         if out:
             check_writable(out, is_chain=True)
-        with StopSignals().installed() as signals:
+        deadline = started + ((chain.run if chain else request).settings.time_limit or math.inf)
+        with StopSignals().installed() as signals, clock.until(deadline + GRACE_SECONDS):
             chain = chain or Chain(
                 request.posterior, begin(request.posterior, request.settings), request=request.to_record()
             )
-            return _finish(chain, out, signals, progress)
+            return _finish(chain, out, signals, progress, deadline)
 
 
-def _finish(start: Chain, out: Path | None, signals: StopSignals, progress: bool | None) -> Chain:
+def _finish(start: Chain, out: Path | None, signals: StopSignals, progress: bool | None, deadline: float) -> Chain:
     """Sample to the end, and save: at checkpoints, at the end, and on the way out of a stop or an error."""
     posterior, run = start.posterior, start.run
 
     def save(chain: Chain) -> Chain:
         if out:
-            with signals.deferred():
+            with signals.deferred(), clock.until(math.inf):
                 write_chain(out, chain)
         return chain
 
-    due, blocks = time.monotonic() + CHECKPOINT_SECONDS, _blocks(posterior, run, progress)
+    due, blocks = time.monotonic() + CHECKPOINT_SECONDS, _blocks(posterior, run, progress, deadline)
     try:
-        with contextlib.closing(blocks):
+        with contextlib.closing(blocks), contextlib.suppress(clock.OutOfTime):
             for run in blocks:
                 if (now := time.monotonic()) >= due:
                     save(replace(start, run=run))
                     due = time.monotonic() + CHECKPOINT_SECONDS * max(1, 10 * (time.monotonic() - now))
                 signals.raise_if_received()
-        warnings = tuple(check(posterior, run))
+        run = run if run.steps else provisional(posterior, run)
+        with clock.until(max(deadline, time.monotonic()) + GRACE_SECONDS):
+            warnings = tuple(check(posterior, run))
     except BaseException as error:
         if out and not isinstance(error, InputError):
             save(replace(start, run=run))
@@ -79,21 +87,17 @@ def _finish(start: Chain, out: Path | None, signals: StopSignals, progress: bool
     return save(replace(start, run=run, warnings=warnings))
 
 
-def _blocks(posterior: Posterior, run: Run, progress: bool | None) -> Generator[Run]:
+def _blocks(posterior: Posterior, run: Run, progress: bool | None, deadline: float) -> Generator[Run]:
     """The run after each block of steps, until it is finished or out of time."""
-    deadline = time.monotonic() + (run.settings.time_limit or math.inf)
     hidden = None if progress is None else not progress
     with tqdm(total=1.0, disable=hidden, leave=False, bar_format="{desc} |{bar:20}| {elapsed}") as bar:
-        is_stalled = bool(run.steps) and not run.is_warm  # however short the limit, a rerun gets further
         while not is_finished(run):
             if not bar.disable:
                 bar.n, bar.desc = _status(run)
                 bar.refresh()
-            is_late, is_stalled = time.monotonic() > deadline and not is_stalled, False
-            if is_late and run.steps:
+            yield (run := advance(posterior, run))
+            if time.monotonic() > deadline:
                 return
-            run = advance(posterior, run, hurry=is_late)
-            yield run
 
 
 def _step(run: Run) -> int:

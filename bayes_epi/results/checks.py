@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from bayes_epi import clock
 from bayes_epi.arrays import Floats
 from bayes_epi.errors import listing, option
 from bayes_epi.likelihoods import Poisson
@@ -15,6 +16,8 @@ from bayes_epi.priors.distributions import brief
 from bayes_epi.results.headlines import check_headlines
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
+
+UNCHECKED = "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again."
 
 _RIVAL_ODDS = 100
 _OFF, _MATERIAL = 0.2, 0.05
@@ -28,14 +31,26 @@ def check(posterior: Posterior, run: Run) -> list[str]:
     """Every warning that applies, the gravest first."""
     of_curves = [_incomplete, _misfit, _implied, _cumulative, _made_up_weekdays, check_headlines]
     checks = [_convergence, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
+    warnings: list[str] = []
     with np.errstate(all="ignore"):
-        return [warning for test in checks for warning in test(posterior, run)]
+        for test in checks if run.is_searched else [_convergence]:
+            try:
+                warnings.extend(test(posterior, run))
+            except clock.OutOfTime:
+                warnings += [UNCHECKED] * (UNCHECKED not in warnings)
+    return warnings
 
 
 def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     if run.converged:
         return
-    if not run.is_warm:
+    if not run.is_searched:
+        yield (
+            "The fit has not converged, so do not rely on it. Time ran out during the search, so its draws only mark "
+            f"the best point so far and its intervals mean nothing. Run it again with a longer {option('time_limit')}."
+        )
+        return
+    if not (run.is_warm and run.steps):
         yield (
             "The fit has not converged, so do not rely on it. Time ran out during warm-up, so its draws are "
             f"provisional and its intervals may be far too narrow. Run it again without {option('time_limit')}."

@@ -1,7 +1,7 @@
 """Sampling a log density with emcee, with no tuning by the user. Nothing here knows of epidemics."""
 
-from bayes_epi.sampling.run import Run, advance, begin, is_finished
+from bayes_epi.sampling.run import Run, advance, begin, is_finished, provisional
 from bayes_epi.sampling.settings import Settings
 from bayes_epi.sampling.target import Target
 
-__all__ = ["Run", "Settings", "Target", "advance", "begin", "is_finished"]
+__all__ = ["Run", "Settings", "Target", "advance", "begin", "is_finished", "provisional"]

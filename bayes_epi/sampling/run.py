@@ -7,6 +7,7 @@ from functools import cached_property
 import emcee
 import numpy as np
 
+from bayes_epi import clock
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Walkers, scatter, step
@@ -14,13 +15,13 @@ from bayes_epi.sampling.funnel import Conditional, Funnel
 from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted, settled
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove, EachEnsemble
-from bayes_epi.sampling.search import Modes, climb, find_modes, modes_from
+from bayes_epi.sampling.search import Leading, Modes, climb, find_modes, modes_from
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT, TAIL_ESS, Settings
 from bayes_epi.sampling.target import Tally, Target
 from bayes_epi.sampling.warmup import Tuning, warm_up
 
 _FEWEST_STEPS = 24
-_HURRIED_STEPS = 8
+_JITTER = 0.01
 _LONGEST_BLOCK = 128
 _SHORTEST_LEAP = 0.03
 """The leapfrog step below which divergences are no longer met by a shorter one."""
@@ -44,7 +45,7 @@ class Run:
         draws: Draws after warm-up in the target's own units, by (step, ensemble, walker, parameter).
         log_prob: Their log density in those units.
         accepted: How often each walker has moved since warm-up.
-        is_warm: Whether warm-up is over. Any draws before then are provisional: see `advance`.
+        is_warm: Whether warm-up is over. Any draws before then are `provisional`.
         warmup_steps: The steps that it took.
         steps: The steps since, of which every `thin`-th is kept.
         funnel: For a target with hyperparameters, the coordinates of `walkers` and `tuning`.
@@ -83,6 +84,11 @@ class Run:
         return np.nan_to_num(tail_ess(self.draws))
 
     @property
+    def is_searched(self) -> bool:
+        """Whether the search came to its end. If not, the walkers only mark the best point so far."""
+        return not np.isnan(self.walkers.log_prob).all()
+
+    @property
     def tail_ess_needed(self) -> int:
         """The target for that."""
         return min(self.tail_target, self.settings.ess)
@@ -108,10 +114,25 @@ class Run:
 def begin(target: Target, settings: Settings) -> Run:
     """Search for the maxima, and scatter the walkers around them."""
     settings.check_size(target.size)
-    density = Tally(Conditional(target))
+    density = Leading(Conditional(target))
     keep_memory()
     with np.errstate(all="ignore"):
-        return _around(density, settings, find_modes(density, _generator(settings, 0)))
+        try:
+            return _around(density, settings, find_modes(density, _generator(settings, 0)))
+        except clock.OutOfTime:
+            with clock.until(math.inf):
+                return _unsearched(density, settings)
+
+
+def _unsearched(density: Leading, settings: Settings) -> Run:
+    """What stands in for a run whose search was cut short: walkers close around the best point so far."""
+    rng, shape = _generator(settings, 1), (settings.ensembles, settings.walkers, density.target.size)
+    point, height = density.leader(rng)
+    modes = Modes(point[None], np.array([height]), _JITTER**2 * np.eye(len(point))[None])
+    random = np.hstack(np.random.RandomState(0).get_state()[1:])  # type: ignore[index]
+    walkers = Walkers(rng.normal(point, _JITTER, shape), np.full(shape[:2], np.nan), random)
+    draws, log_prob = np.empty((0, *shape)), np.empty((0, *shape[:2]))
+    return Run(settings, modes, Tuning.from_modes(modes), walkers, point, draws, log_prob, np.zeros(shape[:2]))
 
 
 def _around(density: Tally, settings: Settings, modes: Modes) -> Run:
@@ -138,19 +159,13 @@ def is_finished(run: Run) -> bool:
     return run.is_warm and (_steps_left(run) <= 0 or (run.is_mixed and not _needs_shorter_leaps(run)))
 
 
-def advance(target: Target, run: Run, hurry: bool = False) -> Run:
-    """The run after one more block of steps. With `hurry`, the block is as short as can be, and gives draws.
-
-    Draws that are hurried out of an unfinished warm-up are provisional. They leave the walkers where they stood, so
-    the next block drops them and carries on as an unbroken run would have.
-    """
+def advance(target: Target, run: Run) -> Run:
+    """The run after one more block of steps. Provisional draws are dropped, and an unfinished search is made again."""
+    if not run.is_searched:
+        return begin(target, run.settings)
     density = Tally(run.funnel.over(target))
     with np.errstate(all="ignore"):
-        if hurry and not run.is_warm:
-            return replace(_sample(density, _without_draws(run), _HURRIED_STEPS), walkers=run.walkers, best=run.best)
-        if hurry:
-            run = _sample(density, run, _HURRIED_STEPS)
-        elif not run.is_warm:
+        if not run.is_warm:
             run = _warm_up(target, density, _without_draws(run))
         elif restarted := _restarted(target, run):
             run = restarted
@@ -158,8 +173,17 @@ def advance(target: Target, run: Run, hurry: bool = False) -> Run:
             tuning = replace(run.tuning, step=0.7 * run.tuning.step)
             run = replace(_without_draws(run), tuning=tuning, warmup_steps=run.warmup_steps + run.steps)
         else:
-            run = _sample(density, run, _block(run))
+            run = _sample(density, run if run.steps else _without_draws(run), _block(run))
     return replace(run, evaluations=run.evaluations + density.evaluations, failures=run.failures + density.failures)
+
+
+def provisional(target: Target, run: Run) -> Run:
+    """A run that has no draws yet, with the walkers' present places as draws. That costs no evaluation."""
+    coords = run.walkers.coords
+    with np.errstate(all="ignore"):
+        draws, log_jacobian = run.funnel.over(target).constrain(coords.reshape(-1, target.size))
+    log_prob = run.walkers.log_prob - log_jacobian.reshape(coords.shape[:2])
+    return replace(_without_draws(run), draws=draws.reshape(1, *coords.shape), log_prob=log_prob[None])
 
 
 def _without_draws(run: Run) -> Run:

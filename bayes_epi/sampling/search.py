@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_epi.arrays import Floats
 from bayes_epi.errors import InputError
-from bayes_epi.sampling.target import Tally
+from bayes_epi.sampling.target import Tally, Target
 
 _STARTS = 12
 """Starts for up to 20 parameters. Beyond that each step is dear, and there are fewer."""
@@ -33,9 +33,29 @@ class Modes:
         return self.heights + 0.5 * np.linalg.slogdet(self.covariances)[1]
 
 
+class Leading(Tally):
+    """A density that keeps the highest point that it was asked for, in case the search is cut short."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._point, self._height = np.zeros(target.size), -np.inf
+
+    def __call__(self, x: Floats) -> Floats:
+        heights = super().__call__(x)
+        if heights[top := heights.argmax()] > self._height:
+            self._point, self._height = x[top].copy(), heights[top]
+        return heights
+
+    def leader(self, rng: np.random.Generator) -> tuple[Floats, float]:
+        """That point and its height. If there is none yet, a few are tried."""
+        if self._height == -np.inf:
+            _starts(self, rng, 1)
+        return self._point, self._height
+
+
 def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
     """The maxima that are reached from scattered starts."""
-    return modes_from(density, _starts(density, rng))
+    return modes_from(density, _starts(density, rng, int(np.clip(_STARTS * 20 // density.target.size, 3, _STARTS))))
 
 
 def modes_from(density: Tally, starts: Floats) -> Modes:
@@ -74,9 +94,8 @@ def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
     return axes.T @ (turns / np.clip(eigenvalues, 0.1, 100)) @ turns.T @ axes
 
 
-def _starts(density: Tally, rng: np.random.Generator) -> Floats:
+def _starts(density: Tally, rng: np.random.Generator, count: int) -> Floats:
     """The best point of each of several random groups."""
-    count = int(np.clip(_STARTS * 20 // density.target.size, 3, _STARTS))
     for _ in range(20):
         points = density.target.starts(rng, count * _TRIES)
         heights = density(points).reshape(count, _TRIES)

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bayes_epi import clock
 from bayes_epi.arrays import Floats
 
 
@@ -38,13 +39,14 @@ class Target(Protocol):
 
 
 class Tally:
-    """A target's log density that counts its evaluations, and takes a failure as zero probability."""
+    """A target's log density. It counts evaluations, takes a failure as zero probability, and minds the clock."""
 
     def __init__(self, target: Target, own_units: bool = False) -> None:
         self.target, self.own_units = target, own_units
         self.evaluations = self.failures = 0
 
     def __call__(self, x: Floats) -> Floats:
+        clock.check()
         result = self.target.log_density(x, self.own_units)
         failed = ~(result < np.inf)
         result[failed] = -np.inf
@@ -54,6 +56,7 @@ class Tally:
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient. A failure here is a divergent trajectory, which its move counts."""
+        clock.check()
         log_density, gradients = self.target.gradient(x)
         self.evaluations += len(x)
         return np.where(log_density < np.inf, log_density, -np.inf), gradients

@@ -14,6 +14,7 @@ from bayes_epi.arrays import Record
 _DEFAULTS_OF_1 = {
     "*": ("ensembles=4", "ess=2000", "max_steps=4000", "steps=None", "time_limit=None", "walkers=128"),
     "s*ir*": ("priors/N=lognormal(*, 2)", "priors/N_*=lognormal(*, 2)", "priors/N=lognormal(*, 1.5)"),
+    "sir-regions": ("model/rounding=absolute",),
     "sir-spline": (
         "likelihood/weekday=True",
         "max_steps=1000",
@@ -40,6 +41,8 @@ def _from_1(contents: Record) -> None:
     contents |= {f"sampler/funnel/{name}": np.zeros(0) for name in ("centre", "axes", "shares", "pulls")}
     contents |= {"sampler/funnel/pivot": 0, "sampler/funnel/width": 1.0}
     model = contents["fit/model"]
+    if model["name"] == "sir-regions" and model["options"].get("exchange") == "harmonic":
+        model["options"]["rounding"] = "absolute"
     defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
     values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]
     chosen = [key for key, value in values.items() if not any(fnmatchcase(f"{key}={value}", d) for d in defaults)]

@@ -23,7 +23,7 @@ WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
 
 _LANES = 64
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
-_MOST_TRIES, _MOST_PASSES = 100_000, 8
+_MOST_PASSES = 8
 _MEMORY = 4096
 """The steps that a delay can reach back over."""
 _OVER = 1e-7
@@ -320,7 +320,7 @@ def solve(
 
     Args:
         code: An instruction a row: the operation, its target and its two operands.
-        layout: The numbers of registers, of states, and of those first states on which slopes depend.
+        layout: The numbers of registers, of states, of those first states on which slopes depend, and of steps to try.
         lags: For each delay, its state and the register of its length.
         tracks: For each register that changes at kinks: its number, and its range of columns in `times` and `levels`.
         outputs: The states to write.
@@ -377,7 +377,7 @@ def solve(
             for i in range(lanes - 1, -1, -1):
                 walker, wish = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
                 counts[TRIES, i] += 1
-                failed, over = counts[TRIES, i] > _MOST_TRIES, False
+                failed, over = counts[TRIES, i] > layout[3], False
                 if r[SCRATCH, i]:
                     counts[TAKEN, i] += 1
                     r[WISH, i] = max(wish, r[WISH, i]) if r[STEP, i] < r[WISH, i] and r[GROWTH, i] > 1 else wish

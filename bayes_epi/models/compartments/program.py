@@ -4,13 +4,18 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi import clock
+from bayes_epi.arrays import Floats, Ints
 from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, names, reach
 
 Track = tuple[Floats, Floats]
 """A piecewise-constant input: the times, rising, and the level from each on, with a row a walker."""
+
+_AT_FIRST, _AT_LAST = (1024, 1500), (16, 100_000)
+"""The walkers in one call of the solver, and the steps that each may try. Compiled code sees no signal and no clock, so
+calls are kept short: those walkers that need many steps are solved again, a few at a time."""
 
 
 class Program:
@@ -53,11 +58,9 @@ class Program:
                 else ("+", derivative, 0.0),
                 -1 - index,
             )
-        self._tables = (
-            np.array(self._code, dtype=np.int64).reshape(-1, 4),
-            np.array([self._size, len(self.states), len(used.intersection(derivatives))], dtype=np.int64),
-            np.array(self._lags, dtype=np.int64).reshape(-1, 2),
-        )
+        self._instructions = np.array(self._code, dtype=np.int64).reshape(-1, 4)
+        self._layout = self._size, len(self.states), len(used.intersection(derivatives))
+        self._delays = np.array(self._lags, dtype=np.int64).reshape(-1, 2)
         self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
 
     def run(
@@ -75,8 +78,23 @@ class Program:
             first, last = edges[index : index + 2]
             table[index] = self._rows[name], first, last
             times[:, first:last], levels[:, first:last] = tracks[name]
-        out, peaks = np.empty((len(self._outputs), walkers, len(days))), np.full((watched, walkers, 2), -np.inf)
-        kernel.solve(*self._tables, table, self._outputs, given, times, levels, days, *limits, out, peaks)
+
+        def solve(rows: slice | Ints, tries: int) -> tuple[Floats, Floats]:
+            clock.check()
+            starts, layout = np.ascontiguousarray(given[:, rows]), np.array([*self._layout, tries], dtype=np.int64)
+            out = np.empty((len(self._outputs), starts.shape[1], len(days)))
+            peaks = np.full((watched, starts.shape[1], 2), -np.inf)
+            tables = self._instructions, layout, self._delays, table, self._outputs
+            kernel.solve(*tables, starts, times[rows], levels[rows], days, *limits, out, peaks)
+            return out, peaks
+
+        size, tries = _AT_FIRST
+        parts = [solve(slice(first, first + size), tries) for first in range(0, max(walkers, 1), size)]
+        out, peaks = parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True))
+        unsolved, (size, tries) = np.flatnonzero(np.isnan(out[0, :, -1]) & ~np.isnan(given[0])), _AT_LAST
+        for first in range(0, len(unsolved), size):
+            rows = unsolved[first : first + size]
+            out[:, rows], peaks[:, rows] = solve(rows, tries)
         return out, peaks
 
     def _row(self, expression: Expression) -> int:

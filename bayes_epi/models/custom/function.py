@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import interpolate
 
+from bayes_epi import clock
 from bayes_epi.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
@@ -95,6 +96,7 @@ class Function(Model):
         return np.column_stack([values[parameter.name] for parameter in self._parameters])
 
     def _call(self, days: Floats, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> Curves:
+        clock.check()
         returned = self.forward(days.copy(), **arguments)
         curves = returned if isinstance(returned, Mapping) else {self.reports[0]: returned}
         if missing := [stream for stream in self.streams if stream not in curves]:

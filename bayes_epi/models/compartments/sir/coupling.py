@@ -11,8 +11,9 @@ from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 
 COUPLINGS = ("travel", "depletion", "harmonic", "forced")
 
-_ROUNDING = 1e-4
-"""sign(x) √|x| is taken as x / (x² + this)^¼, whose slope is finite."""
+ROUNDINGS = {"relative": "(1e-5 * ({}^2 + {}^2))^2 + 1e-20", "absolute": "0.0001"}
+"""With x = a b, sign(x) √|x| is taken as x / (x² + this)^¼, whose slope is finite. As b runs out, it falls at a rate
+of about 300 ω under the first, but 10 ω a under the second, which is stiff."""
 
 
 def travel_matrix(given: Sequence[Sequence[float]] | str) -> list[list[float]]:
@@ -28,7 +29,7 @@ def travel_matrix(given: Sequence[Sequence[float]] | str) -> list[list[float]]:
 
 
 def coupling(
-    sizes: Mapping[str, float], kind: str, travel: list[list[float]] | None
+    sizes: Mapping[str, float], kind: str, travel: list[list[float]] | None, rounding: str
 ) -> tuple[list[Parameter], Formulas, Formulas]:
     """The parameters, definitions and flows that couple regions. `sizes` has a rough case count by region's tag."""
     if kind == "travel":
@@ -49,13 +50,14 @@ def coupling(
         else:
             about = f"count of {group} at which the flow from {second} to {first} turns"
             parameters.append(Parameter(f"threshold_{end}", about, default=Fixed(0)))
-            definitions[f"x_{end}"] = f"({group}_{first} - threshold_{end}) * ({group}_{second} - threshold_{end})"
+            factors = [f"({group}_{tag} - threshold_{end})" for tag in (first, second)]
+            definitions[f"x_{end}"] = " * ".join(factors)
             if kind == "depletion":
                 parameters.append(_signed(f"lambda_{end}", f"depletion constant of {between}", 0.003 / size, 1))
                 rate = f"lambda_{end} * x_{end}"
             else:
                 parameters.append(_signed(f"omega_{end}", f"angular frequency of {between}, per day", 0.01, 10))
-                rate = f"omega_{end} * x_{end} / sqrt(sqrt(x_{end}^2 + {_ROUNDING}))"
+                rate = f"omega_{end} * x_{end} / sqrt(sqrt(x_{end}^2 + {ROUNDINGS[rounding].format(*factors)}))"
         flows[f"exchange_{end}"] = f"{group}_{second} -> {group}_{first}: {rate}"
     return parameters, definitions, flows
 

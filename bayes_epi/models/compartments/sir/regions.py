@@ -16,7 +16,7 @@ from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, chosen, detected
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
-from bayes_epi.models.compartments.sir.coupling import COUPLINGS, coupling, travel_matrix
+from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
 from bayes_epi.models.rates.base import Shape
 from bayes_epi.models.rates.shapes import Constant
@@ -44,6 +44,8 @@ class SIRRegions(CompartmentModel):
             x = (S_A − σ)(S_B − σ), a flow from B to A of λ x for "depletion", ω sign(x) √|x| for "harmonic" or
             a cos(ω t) exp(−Γ t) for "forced"; and the same in I, with its own constants.
         travel: Fixes the travel rates: a row for each region of origin, or text such as "0,0.01;0.02,0".
+        rounding: Where the "harmonic" root is rounded off. "relative", the default: where one factor of x is under
+            about 1e-5 of the other. "absolute": where |x| is under 0.01, which is very slow if a region empties.
         regions: Their names, where there is no data to give them: A and B by default.
         start: "fitted" or "reported", as for `SIR`.
         rates: Shapes, for one region's rate ("beta_North") or for every region's ("beta").
@@ -57,12 +59,14 @@ class SIRRegions(CompartmentModel):
         *,
         exchange: str = "travel",
         travel: Sequence[Sequence[float]] | str | None = None,
+        rounding: str | None = None,
         regions: Sequence[str] | str = ("A", "B"),
         start: str = "fitted",
         rates: Shapes | None = None,
     ) -> None:
         super().__init__(rates=rates)
         self.exchange = chosen("exchange", exchange, COUPLINGS)
+        self.rounding = chosen("rounding", rounding or "relative", tuple(ROUNDINGS))
         self.start = chosen("start", start, ("fitted", "reported"))
         self.travel = None if travel is None else travel_matrix(travel)
         if self.travel and exchange != "travel":
@@ -73,6 +77,7 @@ class SIRRegions(CompartmentModel):
 
     def options(self) -> Record:
         own = {"exchange": self.exchange, "regions": self._named, "start": self.start}
+        own |= {"rounding": self.rounding} if self.exchange == "harmonic" else {}
         matrix = ";".join(",".join(map(repr, row)) for row in self.travel or ())
         return own | ({"travel": matrix} if matrix else {}) | {"rates": {k: str(v) for k, v in self._given.items()}}
 
@@ -117,7 +122,7 @@ class SIRRegions(CompartmentModel):
         )
         whole.series = {"R_t": f"({infection}) / ({removal})"} | whole.series
         sizes = {self._tags[region]: part.first_and_last("cases")[1] for region, part in self._parts.items()}
-        constants, definitions, flows = coupling(sizes, self.exchange, self.travel)
+        constants, definitions, flows = coupling(sizes, self.exchange, self.travel, self.rounding)
         whole.definitions |= definitions
         whole.flows |= flows
         return parameters + constants, whole
