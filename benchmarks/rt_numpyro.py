@@ -5,6 +5,7 @@ Both times leave out imports and compilation, and include warm-up. Each is scale
 
 import argparse
 import time
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +22,13 @@ from bayes_epi.models.incidence import renewal
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--outbreak", type=int, default=1)
-parser.add_argument("--draws", type=int, default=500, help="for NUTS, after as many of warm-up")
+parser.add_argument("--draws", type=int, default=1500, help="for NUTS")
+parser.add_argument("--plain", action="store_true", help="NUTS with its defaults, not handed our covariance")
 given = parser.parse_args()
 numpyro.enable_x64()
 
 case, plain = outbreak(given.outbreak, days=100), {"weekday": False, "outliers": False}
+warnings.simplefilter("ignore", be.FitWarning)
 be.fit(case.data, case.model(), seed=0, walkers=8, ensembles=2, steps=8, **plain)
 started = time.process_time()
 fit = be.fit(case.data, case.model(), seed=1, **plain)
@@ -62,8 +65,11 @@ def model():
 names = ["roughness", "log_seeds", "seed_growth", "log_R", "dispersion_cases"]
 ours = fit.draws(names)
 start = {name: fit.draws(name).median().to_numpy().squeeze() for name in names}
-sampler = NUTS(model, init_strategy=init_to_value(values=start))
-nuts = MCMC(sampler, num_warmup=given.draws, num_samples=given.draws, progress_bar=False)
+unconstrained = ours.apply(lambda x: np.log(x) if x.name in ("roughness", "dispersion_cases") else x)
+handed = {"dense_mass": [tuple(names)], "inverse_mass_matrix": {tuple(names): unconstrained.cov().to_numpy()}}
+metric = {} if given.plain else handed | {"adapt_mass_matrix": False}
+sampler = NUTS(model, init_strategy=init_to_value(values=start), **metric)
+nuts = MCMC(sampler, num_warmup=given.draws if given.plain else 100, num_samples=given.draws, progress_bar=False)
 compiling = []
 jax.monitoring.register_event_duration_secs_listener(lambda _, seconds, **__: compiling.append(seconds))
 started, clock = time.process_time(), time.perf_counter()
