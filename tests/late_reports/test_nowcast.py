@@ -11,6 +11,7 @@ from scipy import stats
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
+from bayes_epi.likelihoods.triangles.table import Triangle
 
 PMF = np.array([0.1, 0.25, 0.3, 0.15, 0.1, 0.06, 0.04])
 START, QUICK = pd.Timestamp("2022-03-07"), {"seed": 1, "ess": 300, "walkers": 16}
@@ -132,3 +133,21 @@ def test_a_largest_delay_that_cannot_be_is_explained(max_delay, message):
 def test_data_with_no_report_dates_is_refused(outbreak):
     with pytest.raises(be.InputError, match="does not say when each count became known"):
         be.nowcast(outbreak)
+
+
+def test_weekly_editions_that_come_early_late_or_not_at_all_fill_the_right_cells():
+    cells = triangle(rows=30, period=7, growth=0.0, pmf=np.array([0.7, 0.2, 0.1]))
+    due = sorted(set(cells["onset"]))
+    shifts = np.random.default_rng(1).choice([3, 4, 4, 4, 5, 6], len(due))
+    editions = [
+        final(cells[cells["reported"] <= week]).reset_index().assign(as_of=week + pd.Timedelta(days=shift))
+        for number, (week, shift) in enumerate(zip(due, shifts, strict=True))
+        if number != 24
+    ]
+    data = be.read(pd.concat(editions), columns={"date": "onset", "cases": "count"})
+    table = Triangle.of([data.history["cases"]], 7, 18)
+    truth = cells["count"].to_numpy().reshape(30, 3)[-len(table.days) :]
+    assert np.array_equal(table.counts[0][table.known], truth[table.known])
+    # The missing edition hides its own diagonal and the next, but for the first count of the next week.
+    assert (~table.known[-8:-3]).sum() == 5
+    assert table.known[-1].tolist() == [True, False, False]

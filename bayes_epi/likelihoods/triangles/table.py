@@ -44,8 +44,13 @@ class Triangle:
         as_of, latest = max(h.as_of for h in histories), max(h.days.max() for h in histories)
         # Editions say nothing of a date that they do not list yet, but a list or a triangle says that it has none.
         last = latest + period * max((as_of - latest) // period, 0) * (period == 1 or not histories[0].has_editions)
-        # Columns end on the weekday of `as_of`, so that the latest diagonal is as whole as the others.
-        offset = (as_of - last) % period
+        # Columns end on the weekday of `as_of`, so that the latest diagonal is as whole as the others. Weekly editions
+        # come a few days early or late, so there the columns are centred on their usual weekday.
+        editions = np.unique(np.concatenate([h.reported for h in histories]))
+        is_serial = histories[0].has_editions and period > 1
+        offset, slack = (as_of - last) % period, (period - 1) // 2 * is_serial
+        if is_serial:
+            offset = float(np.bincount(((editions[-_COMPLETE_ROWS:] - last) % period).astype(int)).argmax())
         width = max(math.ceil((max_delay - offset) / period), 0) + 1
         earliest = max(min(h.days.min() for h in histories), 0)
         reach = width + max(math.ceil(_COMPLETE_DAYS / period), _COMPLETE_ROWS)
@@ -53,11 +58,19 @@ class Triangle:
         counts = np.zeros((len(histories), len(days), width + 1))
         for table, history in zip(counts, histories, strict=True):
             rows = np.rint((history.days - days[0]) / period).astype(int)
-            columns = np.clip(np.ceil((history.reported - history.days - offset) / period), 0, width).astype(int)
+            columns = np.clip(np.ceil((history.reported - history.days - offset - slack) / period), 0, width).astype(
+                int
+            )
             np.add.at(table, (rows[rows >= 0], columns[rows >= 0]), history.counts[rows >= 0])
-        delays, ages = offset + period * np.arange(width), np.floor((as_of - days) / period).astype(int)
-        # What the first edition holds for a later column arrived at unknown times before it.
-        is_shown = days[:, None] + delays + (delays == offset) > _watched_since(histories)
+        delays, ages = offset + period * np.arange(width), np.ceil((as_of - days - offset - slack) / period).astype(int)
+        # A cell is unknown if an edition that it needs is missing: what came then is lumped with what came later.
+        due = days[:, None] + delays
+        is_shown = due - slack + (delays == offset) * (1 + 2 * slack) > _watched_since(histories)
+        if is_serial:
+            has_edition = [
+                np.abs((due - back)[..., None] - editions).min(axis=-1) <= period / 2 for back in (0, period)
+            ]
+            is_shown &= has_edition[0] & (has_edition[1] | (delays == offset))
         known = is_shown & (np.arange(width) <= ages[:, None])
         return cls(days, period, delays, counts[..., :-1], known, ages, counts[..., -1])
 
@@ -85,6 +98,7 @@ def usual_delay(histories: Sequence[History], period: float) -> int:
 def _watched_since(histories: Sequence[History]) -> float:
     """The day since which reports have been seen as they came: that of the first edition after any long break."""
     editions = np.unique(np.concatenate([h.reported for h in histories]))
-    gaps = np.diff(editions) if histories[0].has_editions else np.zeros(0)
-    resumed = editions[1:][: len(gaps)][gaps > max(4 * np.median(gaps), 7)] if len(gaps) else []
-    return max([*(h.first_report for h in histories), *resumed])
+    first, gaps = max(h.first_report for h in histories), np.diff(editions)
+    if not (histories[0].has_editions and len(gaps)):
+        return first
+    return float(editions[1:][gaps > max(4 * np.median(gaps), 7)].max(initial=first))

@@ -87,7 +87,10 @@ def terms(triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.da
     report_weeks = np.ceil((np.arange(rows + width - 1) - rows + 1) * min(triangle.period / 7, 1)).astype(int)
     report_weeks -= report_weeks[0]
     backlog = (0.15, _walk(np.arange(1.0, report_weeks[-1] + 2)))
-    about, weight = "log effect of the week of report on long delays", lags[cells.column] / max(float(lags[-1]), 1.0)
+    about, weight = (
+        "log effect of the week of report on long delays",
+        (lags[cells.column] / max(lags[-1], 1)).astype(float),
+    )
     add("backlog", about, report_weeks[dates], weight, 0 * backlog[1], backlog=backlog)
     if triangle.period == 1:
         first = start.weekday() + int(triangle.days[0])
