@@ -22,8 +22,8 @@ _FREEDOM = 5
 _LOG_PEAK = float(stats.t.logpdf(0, _FREEDOM))
 _HISTORY_WEIGHT = 0.1
 """What a week of a related signal counts for, against one of the counts themselves."""
-_REGIONAL_WEEKS = 78
-"""The last weeks, from which the regional coefficients are learnt."""
+_REGIONAL_WEEKS, _REGIONAL_ROWS = (26, 78), 5000
+"""The regional coefficients are learnt from the last weeks: the fewest and most of them, and the rows that suffice."""
 _WIDENING = 0.15
 """How much a forecast's shocks grow for each unit of log level above the mean. Without it, big waves escape."""
 _SCALES = {
@@ -57,7 +57,8 @@ class _Regressions:
             self.rows[name] = _Rows(model.shared_design(trend)[:, is_used], growth[is_used], weights[is_used])
         if model.has_regions:
             weeks, before = np.arange(len(panel.ends)), lagged(panel.logs)[:, :-1]
-            is_used = panel.has_growth & (weeks >= max(len(weeks) - _REGIONAL_WEEKS, 2))
+            recent = np.clip(_REGIONAL_ROWS // len(before), *_REGIONAL_WEEKS)
+            is_used = panel.has_growth & (weeks >= max(len(weeks) - recent, 2))
             scales = np.sqrt(panel.variance(before) * panel.volatility[:, :-1])
             own = np.diff(panel.logs - panel.level, prepend=np.nan) / scales
             weights = np.broadcast_to(np.exp(lagged(panel.level)[:-1, -1] / 2), own.shape)
