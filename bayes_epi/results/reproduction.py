@@ -14,7 +14,7 @@ from bayes_epi.results.result import Result, in_batches, interval_levels
 DATA, PARTIAL, PRIOR = "data", "few reports", "mostly prior"
 _MOSTLY_IN, _HARDLY_IN = 0.8, 0.2
 _FEWEST_CASES = 12
-"""Within a week either side. With fewer, the counts alone leave R_t uncertain by about 30% or more (Cori et al. 2013)."""
+"""Within a week either side. With fewer, R_t is uncertain by about 30% or more (Cori et al. 2013)."""
 _SERIES = ("R_t", "infections", "growth_rate")
 
 
