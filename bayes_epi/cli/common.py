@@ -20,6 +20,11 @@ PATH = click.Path(path_type=Path, readable=False)
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
 chain_argument = click.argument("chain", type=PATH)
 model_option = click.option("--model", required=True, metavar="NAME", help="A .toml file, or see: bayes-epi models.")
+usual_model_option = click.option(
+    "--model",
+    metavar="NAME",
+    help="A .toml file, or see: bayes-epi models. [default: renewal if --generation-time is given, or else sir-spline]",
+)
 interval_option = click.option(
     "--interval", default=0.95, show_default=True, help="The share of the posterior in each interval."
 )

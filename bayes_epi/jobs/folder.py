@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from bayes_epi._version import __version__
+from bayes_epi.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict
@@ -26,12 +27,14 @@ class Outcome:
         warnings: Its warnings. Unless it converged, the first says why not.
         rows: Each quantity's row of the posterior table.
         days: The quantities that are days, and so have dates.
+        recent: Its last weeks, for the index page. A folder from an earlier release has none.
     """
 
     status: str
     warnings: list[str] = field(default_factory=list)
     rows: dict[str, dict[str, float]] = field(default_factory=dict)
     days: list[str] = field(default_factory=list)
+    recent: Record = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Delivery:
 
 def fulfil(order: Order) -> Delivery:
     """Do a fit, on a worker."""
+    from bayes_epi.reports.situation import recent
+
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, chain_name(order.task.key))
         if order.saved:
@@ -71,7 +76,7 @@ def fulfil(order: Order) -> Delivery:
             result.save(path)
         days = [name for name, quantity in result.quantities.items() if quantity.is_day]
         rows = result.summary(order.interval).to_dict("index")
-        return Delivery(Outcome(*verdict(result), rows, days), path.read_bytes())
+        return Delivery(Outcome(*verdict(result), rows, days, recent(result, order.interval)), path.read_bytes())
 
 
 def chain_name(key: tuple[str, str, str]) -> str:

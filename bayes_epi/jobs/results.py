@@ -112,6 +112,7 @@ class Batch:
 
     def _write(self, title: str) -> None:
         from bayes_epi.reports.index import write_index
+        from bayes_epi.reports.situation import standing
 
         status = self.status
         texts = {
@@ -123,7 +124,12 @@ class Batch:
             with whole_file(self.out / name) as partial:
                 partial.write_text(text, encoding="utf-8", errors="replace")
         names = self._headlines(None)
-        fits = status.assign(cells=self._cells(names))
+        outcomes = self._outcomes.values()
+        fits = status.assign(
+            cells=self._cells(names),
+            now=[standing(outcome.recent, outcome.rows, outcome.status == CONVERGED) for outcome in outcomes],
+            assumptions=[outcome.recent.get("assumptions", []) for outcome in outcomes],
+        )
         write_index(self.out / "index.html", title, fits, names, self.interval, self.plot() if names else None)
 
     @property

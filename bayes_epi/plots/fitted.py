@@ -105,7 +105,7 @@ def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
     usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else fitted if fitted > 0 else 1
     top = min(axes.get_ylim()[1], 2 * usual)
     for date, count in curves.loc[curves["observed"] > top, ["date", "observed"]].drop_duplicates().to_numpy():
-        axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False)
+        axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False, label="_off the scale")
         if count == observed.max():
             axes.text(date, top, f"{count:,.0f}  ", ha="right", va="top", size=8, color=INK)
     axes.set_ylim(top=top)
@@ -123,7 +123,7 @@ def _mark_final_size(axes: Axes, result: Result, stream: StreamKey, interval: fl
     is_in_reach = median < 2.5 * top
     if is_in_reach:
         axes.axhspan(lower, min(upper, 3 * top), color=_MARK, alpha=0.1, lw=0)
-        axes.axhline(median, color=_MARK, lw=1, ls="--")
+        axes.axhline(median, color=_MARK, lw=1, ls="--", label="_final size")
         axes.set_ylim(top=max(top, min(1.05 * upper, 1.3 * median)))
     _note(axes, f"final size {rounded_counts([median, lower, upper])[0]}" + ("" if is_in_reach else ", off the scale"))
 
@@ -137,7 +137,7 @@ def _mark_peak(axes: Axes, result: Result, stream: StreamKey, curve: pd.DataFram
     if first <= median <= last:
         start, middle, end = result.data.dates(np.clip([lower, median, upper], first, last))
         axes.axvspan(start, end, color=_MARK, alpha=0.1, lw=0)
-        axes.axvline(middle, color=_MARK, lw=1, ls="--")
+        axes.axvline(middle, color=_MARK, lw=1, ls="--", label="_peak")
     _note(axes, f"{words} {date_text(result, median)}")
 
 

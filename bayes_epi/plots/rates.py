@@ -37,8 +37,9 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
     known = {name: quantity for fit in named.values() for name, quantity in time_series(fit).items()}
     if not known:
         raise InputError("This model has no rates over time to draw. See its curves with plot_fit.")
-    tables = [dict(list(fit.series(interval).groupby("series"))) for fit in named.values()]
-    chosen = [names] if isinstance(names, str) else list(names or _changing(list(known), tables))
+    frames = [fit.series(interval) for fit in named.values()]
+    tables = [dict(list(frame.groupby("series"))) for frame in frames]
+    chosen = [names] if isinstance(names, str) else list(names or changing_series(list(known), *frames))
     for name in chosen:
         if name not in known:
             raise unknown("series", name, known, "in this fit")
@@ -47,7 +48,7 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
 
     days = daily_reproduction(first) if len(named) == 1 and has_daily_reproduction(first) else None
 
-    figure, grid = panels(len(chosen))
+    figure, grid = panels(len(chosen), 1 if all(name.startswith("R_t") for name in chosen) else 2)
     for axes, name in zip(grid, chosen, strict=True):
         _draw(axes, [table.get(name) for table in tables], points.get(name), interval)
         if days is not None:
@@ -70,8 +71,10 @@ def time_series(fit: Result) -> dict[str, Quantity]:
     return {quantity.name: quantity for quantity, values in series.items() if np.isfinite(values).any()}
 
 
-def _changing(names: list[str], tables: Sequence[dict[str, pd.DataFrame]]) -> list[str]:
-    changing = [name for name in names if any(np.ptp(table[name]["median"]) for table in tables if name in table)]
+def changing_series(names: list[str], *frames: pd.DataFrame) -> list[str]:
+    """The first few of these series that change in any of these tables of `Fit.series`."""
+    moves = {name for frame in frames for name, rows in frame.groupby("series") if np.ptp(rows["median"])}
+    changing = [name for name in names if name in moves]
     return (changing or names)[:_MOST_BY_DEFAULT]
 
 

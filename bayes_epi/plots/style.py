@@ -66,9 +66,9 @@ class Figure(mpl.figure.Figure):
         return image.getvalue()
 
 
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    """A figure of the usual width, with so many panels in rows of two."""
-    columns = min(count, 2)
+def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure of the usual width, with so many panels in rows of `columns`."""
+    columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(10, 2.9 * rows + 0.9), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]

@@ -1,6 +1,5 @@
 """Summarise a fit's main results in plain sentences."""
 
-import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +12,19 @@ import pandas as pd
 
 from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
+from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_text, in_words, readable, trend
 from bayes_epi.results import Result
 from bayes_epi.results.headlines import is_open
-from bayes_epi.results.tables import CENTURY, rounded, rounded_counts
+from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
+from bayes_epi.results.result import interval_levels
+from bayes_epi.results.tables import CENTURY, rounded, rounded_counts, with_powers
 
 _FAR = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
 _PEAKS = {"peak_active": "active cases", "peak_rate": "new cases", "peak_rate_deaths": "new deaths"}
 _CARDS = ("peak_day", "final_cases", "final_deaths", "R0", "R_t", "doubling_time", "halving_time")
+VERDICTS = dict(zip(TRENDS, ("No.", "Probably not.", "It is not clear.", "Probably.", "Yes."), strict=True))
+CANNOT_SAY = "This fit cannot say."
 _CONTRASTS = {
     "peak_day": "The peak of {}",
     "final_cases": "The final number of cases",
@@ -64,10 +68,29 @@ class Narrative:
         reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()))
         return bool(reported and self.summary["median"].get("final_cases", 0) > _FAR * reported)
 
+    @cached_property
+    def daily(self) -> pd.DataFrame | None:
+        """The table of `Fit.rt`, for a model that dates R_t by infection."""
+        return daily_reproduction(self.fit, self.interval) if has_daily_reproduction(self.fit) else None
+
+    def answers(self) -> dict[str, tuple[str, str]]:
+        """What a reader asks first, and for each question a short answer, if there is one, and the long one."""
+        chance = chance_of_rise(self.fit)
+        verdict = "" if chance is None else VERDICTS[trend(chance)]
+        name = self.fit.model.name
+        parts = {
+            "Is it growing?": [*self._trend(), *self._reported()],
+            "How sure is that?": [*self._sureness(), *self._reproduction(), *self._basis()],
+            "What comes next?": [*self._next(), *self._peak(), *self._end()],
+            "What does that rest on?": [f"The intervals take the {name} model as right.", *self._assumed()],
+        }
+        short = [verdict if self.fit.converged else CANNOT_SAY, "", "", ""]
+        return {q: (lead, " ".join(words)) for (q, words), lead in zip(parts.items(), short, strict=True) if words}
+
     def paragraphs(self) -> list[str]:
-        """What was reported and where things stand; then the course of the wave, and what comes next."""
+        """What was reported and where things stand; then what comes next, and what it all rests on."""
         parts = [
-            [*self._reported(), *self._trend(), *self._reproduction()],
+            [*self._reported(), *self._trend(), *self._sureness(), *self._reproduction(), *self._basis()],
             [*self._peak(), *self._end(), *self._next(), *self._assumed()],
         ]
         if not self.fit.converged:
@@ -79,6 +102,8 @@ class Narrative:
         names = [name for name in _CARDS if name in self.summary.index and self.fit.converged]
         if self.is_extrapolated:
             names = [name for name in names if not name.startswith(("final_", "peak_"))]
+        if "growth_rate" in self.summary.index and not self._has_pace:
+            names = [name for name in names if not name.endswith("_time")]
         return {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
 
     def heading(self, name: str) -> str:
@@ -110,44 +135,53 @@ class Narrative:
             return Interval(*(self._day(x) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
             return count_interval(numbers)
-        return Interval(*("no limit" if text == "inf" else text for text in rounded(numbers)))
+        return Interval(*("no limit" if text == "inf" else with_powers(text) for text in rounded(numbers)))
 
     def _reported(self) -> Iterator[str]:
         data, latest = self.fit.data, defaultdict(list)
         for kind in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:3]:
             day = min(stream.days[-1] for stream in self._streams[kind])
             total = sum(stream.total_on(day) for stream in self._streams[kind])
-            latest[day].append(f"{total:,.0f} {'active cases' if kind == 'active' else kind}")
+            latest[day].append(counted(f"{total:,.0f}", "active cases" if kind == "active" else kind))
         counts = [f"{in_words(parts)} as of {self._day(day)}" for day, parts in latest.items()]
-        subject = f"{in_words(data.regions)}{' together' * (len(data.regions) > 1)} reported"
+        subject = f"{place(self.fit, 'The')}{' together' * (len(data.regions) > 1)} reported"
         yield f"{subject if data.region else 'The data holds'} {in_words(counts)}."
 
     def _trend(self) -> Iterator[str]:
-        if "growth_rate" not in self.summary.index:
+        if (chance := chance_of_rise(self.fit)) is None:
+            yield "The model gives no single growth rate, so see its curves."
             return
-        streams = self.fit.likelihood.streams
-        counts = (
-            "new deaths" if streams == ("deaths",) else "new cases" if "cases" in self.fit.model.reports else "counts"
-        )
-        if alias := self.fit.likelihood.observation.aliases.get("cases"):
-            counts = f"new {alias}"
-        lower, upper = self.summary.loc["growth_rate", ["lower", "upper"]]
-        if lower <= 0 <= upper:
-            chance = self._chance("growth_rate", 0)
-            yield f"The fit cannot tell whether {counts} were then rising or falling ({chance} that they were rising)."
+        when = self._day(self.fit.data.last_day)
+        if (way := trend(chance)) == "unclear":
+            yield f"The fit cannot tell whether {self._counts} were rising or falling on {when}."
             return
-        way, verb, name = (
-            ("rising", "doubling", "doubling_time") if lower > 0 else ("falling", "halving", "halving_time")
+        verb, name = ("doubling", "doubling_time") if chance > 0.5 else ("halving", "halving_time")
+        pace = (
+            f", {verb} every {self._with_unit(name, 'days')}" if self._has_pace and name in self.summary.index else ""
         )
-        pace = f", {verb} every {self._with_unit(name, 'days')}" if name in self.summary.index else ""
-        yield f"By the fit, {counts} were then {way}{pace}."
+        yield f"On {when}, {self._counts} were {way}{pace}."
+
+    def _sureness(self) -> Iterator[str]:
+        if (chance := chance_of_rise(self.fit)) is not None:
+            way, chance = ("rising", chance) if chance >= 0.5 else ("falling", 1 - chance)
+            yield f"By the fit, the chance that they were {way} is {chance_text(chance)}."
 
     def _reproduction(self) -> Iterator[str]:
         if "R_t" in self.summary.index:
-            chance = self._chance("R_t", 1)
             span = self.span("R_t")
             value = f"anywhere from {span.ends}" if self._is_uncertain("R_t") else span
-            yield f"The reproduction number Rₜ was {value}, with {chance} that it was above 1."
+            chance = self._chance("R_t", 1)
+            is_news = chance_text(chance_of_rise(self.fit) or 0) not in chance
+            yield f"The reproduction number Rₜ was {value}" + f", with {chance} that it was above 1" * is_news + "."
+
+    def _basis(self) -> Iterator[str]:
+        """Infections show in the reports only later, so say which R_t the reports do settle."""
+        if self.daily is None or self.daily["basis"].iloc[-1] == DATA:
+            return
+        yield "That rests more on the earlier course than on reports, as few are in for those days' infections."
+        for row in self.daily[self.daily["basis"] == DATA].tail(1).itertuples():
+            span = Interval(*rounded([row.median, row.lower, row.upper]))
+            yield f"The last day that the reports settle is {self._day(row.Index)}, when Rₜ was {span}."
 
     def _peak(self) -> Iterator[str]:
         height = self._peak_height
@@ -187,19 +221,45 @@ class Narrative:
             yield "That is far beyond anything reported, so it shows where the model leads and is no prediction."
 
     def _next(self) -> Iterator[str]:
-        if self.forecast is None:
+        """The forecast's first week that lies wholly ahead, and its last, with regions added up."""
+        if (forecast := self.forecast) is None:
             return
-        rows = self.forecast.summary(self.interval).query("horizon == 1 and kind == 'new'")
-        main = rows[rows["stream"].isin(["cases", "deaths"])]
-        rows = main if len(main) or len(self.fit.data.regions) > 1 else rows[:2]
-        spans = [(count_interval([row.median, row.lower, row.upper]), row.stream) for row in rows.itertuples()]
-        if spans:
-            counts = in_words([f"{span.median} new {stream} ({span.ends})" for span, stream in spans])
-            yield f"For the week to {self._day(self.fit.data.day(rows['date'].iloc[0]))} it forecasts {counts}."
+        totals = {}
+        for measure in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:2]:
+            streams = [name for name in forecast.streams if StreamKey.of(name).measure == measure]
+            noun = f"new {measure}" if forecast.kind(streams[0]) == "new" else measure.replace("active", "active cases")
+            totals[noun] = sum(map(forecast.draws, streams[1:]), forecast.draws(streams[0]))
+        ends = forecast.reference_day + 7 * np.arange(1, forecast.weeks + 1)
+        first = min(int(np.searchsorted(ends, self.fit.data.last_day + 7)), forecast.weeks - 1)
+        for week in sorted({first, forecast.weeks - 1}):
+            verb = " it forecasts" if week == first else ","
+            spans = {noun: self._forecast_span(draws.iloc[:, week]) for noun, draws in totals.items()}
+            counts = in_words([f"{counted(span.median, noun)} ({span.ends})" for noun, span in spans.items()])
+            yield f"For the week to {self._day(ends[week])}{verb} {counts}."
+
+    def _forecast_span(self, draws: pd.Series) -> Interval:
+        lower, median, upper = draws.quantile(interval_levels(self.interval), interpolation="nearest")
+        return count_interval([median, lower, upper])
 
     def _assumed(self) -> Iterator[str]:
         if self.fit.assumptions:
-            yield f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}."
+            yield readable(f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}.")
+
+    @property
+    def _has_pace(self) -> bool:
+        """Whether the growth rate's interval leaves out zero, so that a doubling or halving time has two ends."""
+        return "growth_rate" in self.summary.index and self.summary.loc["growth_rate", ["lower", "upper"]].prod() > 0
+
+    @property
+    def _counts(self) -> str:
+        """What the growth rate is that of."""
+        if self.daily is not None:
+            return "new infections"
+        if alias := self.fit.likelihood.observation.aliases.get("cases"):
+            return f"new {alias}"
+        if list(self._streams) == ["deaths"]:
+            return "new deaths"
+        return "new cases" if "cases" in self.fit.model.reports else "counts"
 
     @cached_property
     def _streams(self) -> dict[str, list[Stream]]:
@@ -223,7 +283,7 @@ class Narrative:
 
     def _with_unit(self, name: str, unit: str) -> str:
         span = self.span(name)
-        return " ".join(filter(None, [span.median, unit, f"({span.ends})"]))
+        return f"{counted(span.median, unit)} ({span.ends})"
 
     def _is_uncertain(self, name: str) -> bool:
         lower, upper = self.summary.loc[name, ["lower", "upper"]]
@@ -234,9 +294,7 @@ class Narrative:
 
     def _chance(self, name: str, limit: float) -> str:
         """Words for the posterior probability of a value above `limit`, which never claim certainty."""
-        draws = self.fit.histories(name)[name]
-        percent = round(100 * np.mean(draws[~np.isnan(draws)] > limit))
-        return "a chance of " + ("over 99%" if percent > 99 else "under 1%" if percent < 1 else f"{percent}%")
+        return f"a chance of {chance_text(_chance_above(self.fit, name, limit))}"
 
 
 def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
@@ -264,16 +322,23 @@ def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
         yield "So the choice of fit matters: no one interval tells the whole doubt."
 
 
+def place(fit: Result, article: str = "") -> str:
+    """The fit's regions by name, or their number if they are many."""
+    regions = fit.data.regions
+    return in_words(regions) if len(regions) <= 4 else f"{article} {len(regions)} regions".strip()
+
+
 def count_interval(numbers: Sequence[float]) -> Interval:
     """A count's median and interval, rounded to their uncertainty but never to a fraction."""
-    return Interval(*("no limit" if text == "inf" else text for text in rounded_counts(numbers)))
+    return Interval(*("no limit" if text == "inf" else with_powers(text) for text in rounded_counts(numbers)))
 
 
-def day_text(date: dt.date) -> str:
-    """A date as people write it, which no line break splits."""
-    return f"{date.day}\N{NO-BREAK SPACE}{date:%b}\N{NO-BREAK SPACE}{date.year}"
+def chance_of_rise(fit: Result) -> float | None:
+    """The posterior probability that counts were rising on the last day, if the model can tell."""
+    steady = next((pair for pair in (("growth_rate", 0), ("R_t", 1)) if pair[0] in fit.quantities), None)
+    return _chance_above(fit, *steady) if steady else None
 
 
-def in_words(parts: Sequence[str]) -> str:
-    """A list with "and" before its last part."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+def _chance_above(fit: Result, name: str, limit: float) -> float:
+    draws = fit.histories(name)[name]
+    return float(np.mean(draws[~np.isnan(draws)] > limit))

@@ -1,14 +1,18 @@
 """Self-contained HTML pages: text is escaped, and the style and the figures travel inside the file."""
 
 import base64
+import hashlib
 import io
 import os
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import pandas as pd
 
 from bayes_epi._version import __version__
+from bayes_epi.reports.wording import counted
+from bayes_epi.results.tables import to_csv
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:
@@ -45,6 +49,16 @@ def data_address(figure: "Figure") -> str:
     return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
+def csv_address(table: pd.DataFrame) -> str:
+    """A table as a ``data:`` address."""
+    return f"data:text/csv;base64,{base64.b64encode(to_csv(table).encode(errors='replace')).decode()}"
+
+
+def script_source(script: str) -> str:
+    """What a content security policy must name to let this script run, and no other."""
+    return f"sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -55,5 +69,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals["version"] = __version__
-    environment.filters["data_address"] = data_address
+    environment.filters.update({each.__name__: each for each in (data_address, csv_address, script_source, counted)})
     return environment

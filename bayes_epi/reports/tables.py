@@ -7,11 +7,11 @@ import numpy as np
 
 from bayes_epi.data import StreamKey
 from bayes_epi.forecasts import Futures
-from bayes_epi.priors import Fixed
-from bayes_epi.priors.distributions import brief
-from bayes_epi.reports.narrative import Narrative, count_interval, day_text, in_words
+from bayes_epi.priors import Fixed, Prior
+from bayes_epi.reports.narrative import Narrative, count_interval, place
+from bayes_epi.reports.wording import day_text, in_words, number_text, readable
 from bayes_epi.results import Result
-from bayes_epi.results.tables import rounded
+from bayes_epi.results.tables import rounded, with_powers
 from bayes_epi.sampling.settings import MAX_RHAT
 
 _MOST_IN_VIEW = 14
@@ -52,15 +52,20 @@ def _row(narrative: Narrative, name: str) -> Row:
     if isinstance(prior, Fixed):
         parameter = fit.posterior.parameters[name]
         date = day_text(fit.data.date(prior.value)) if parameter.is_day else ""
-        return Row(name, parameter.about, f"{prior.value:,.10g}", "", "fixed", date)
+        return Row(name, parameter.about, number_text(prior.value), "", "fixed", date)
     row, quantity = narrative.summary.loc[name], fit.quantities[name]
-    median, lower, upper, best = rounded(row[["median", "lower", "upper", "best"]].tolist())
+    if row["sd"] <= 1e-12 * abs(row["median"]):
+        words = "" if prior is None else prior_text(prior)
+        date = narrative.span(name).median if quantity.is_day else ""
+        return Row(name, quantity.about, number_text(row["median"]), "", words, date, is_mixed=prior is None)
+    texts = rounded(row[["median", "lower", "upper", "best"]].tolist())
+    median, lower, upper, best = (with_powers(text).replace("inf", "∞") for text in texts)
     dates = (narrative.span(name).median, narrative.span(name).ends) if quantity.is_day else ("", "")
     ess, rhat = (
         "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
     )
     is_mixed = prior is None or bool(row["ess"] >= fit.run.settings.ess and row["rhat"] <= MAX_RHAT)
-    words = "" if prior is None else brief(prior)
+    words = "" if prior is None else prior_text(prior)
     ends = "" if lower == upper else f"{lower} to {upper}"
     return Row(name, quantity.about, median, ends, words, *dates, best, ess, rhat, is_mixed)
 
@@ -75,22 +80,39 @@ def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     ]
 
 
+def prior_text(prior: Prior) -> str:
+    """A prior to three digits. Commas part its numbers, so they part no thousands."""
+    numbers = (with_powers(f"{float(f'{x:.3g}'):.7g}") for x in prior.numbers)
+    return f"{type(prior).__name__.lower()}({', '.join(numbers)})"
+
+
 def heading(fit: Result) -> str:
-    """The place and the model."""
-    return f"{in_words(fit.data.regions) or 'An outbreak'}, by {fit.model.name}"
+    """What was counted, where, and until when."""
+    measures = list(dict.fromkeys(StreamKey.of(name).measure for name in fit.likelihood.streams))
+    counts = in_words([name for name in measures if name in ("cases", "deaths")] or measures)
+    counts = "active cases" if counts == "active" else counts
+    where = f" in {place(fit)}," if fit.data.region else ""
+    return f"{counts[:1].upper()}{counts[1:]}{where} to {_day(fit, fit.data.last_day)}"
+
+
+def fitted_counts(fit: Result, where: str = "") -> str:
+    """The counts that were fitted, and their dates."""
+    likelihood, data = fit.likelihood, fit.data
+    keys = map(StreamKey.of, likelihood.streams)
+    kinds = [(f"{likelihood.on} " * (likelihood.is_by_date and not data[key].level)) + key.measure for key in keys]
+    where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
+    return f"{in_words(list(dict.fromkeys(kinds)))}{where} from {_day(fit, 0)} to {_day(fit, data.last_day)}"
 
 
 def method(fit: Result) -> str:
     """What was fitted to what, in a line."""
-    likelihood, data = fit.likelihood, fit.data
-    keys = map(StreamKey.of, likelihood.streams)
-    kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
-    counts = in_words(list(dict.fromkeys(kinds))) + " in each region" * (len(data.regions) > 1)
-    assumed = likelihood.observation.assumptions()
-    return (
-        f"The {fit.model.name} model with the {likelihood.name} likelihood, fitted to {counts} "
-        f"from {day_text(data.start)} to {day_text(data.end)}."
-    ) + (f" It takes it that {in_words(assumed)}." if assumed else "")
+    assumed = fit.likelihood.observation.assumptions()
+    words = f"The {fit.model.name} model with the {fit.likelihood.name} likelihood, fitted to {fitted_counts(fit)}."
+    return words + readable(f" It takes it that {in_words(assumed)}.") * bool(assumed)
+
+
+def _day(fit: Result, day: float) -> str:
+    return day_text(fit.data.date(day)) if fit.data.has_calendar else fit.data.label(day)
 
 
 def run_facts(fit: Result) -> dict[str, str]:

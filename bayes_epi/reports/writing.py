@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_epi.arrays import Record
 from bayes_epi.errors import InputError
@@ -15,23 +16,40 @@ from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
 from bayes_epi.plots.overlays import Fits, labelled
-from bayes_epi.plots.rates import plot_rates, time_series
+from bayes_epi.plots.rates import changing_series, plot_rates, time_series
 from bayes_epi.plots.residuals import plot_residuals
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
 from bayes_epi.plots.traces import plot_traces
 from bayes_epi.reports import tables
-from bayes_epi.reports.command import command_line, python_lines
+from bayes_epi.reports.command import command_line
 from bayes_epi.reports.late_reports import triangle_page
-from bayes_epi.reports.narrative import Narrative, contrast, in_words
+from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.page import write_page
+from bayes_epi.reports.parts import common_parts, posterior_file
+from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result
+from bayes_epi.results.reproduction import PARTIAL, PRIOR
 from bayes_epi.results.result import interval_levels
 from bayes_epi.storage import check_writable
 
 _MOST_COMPARED = 28
 """As many fits as have a colour and dashes of their own."""
 _MOST_IN_CORNER = 6
+_CAPTIONS = {
+    "reproduction": "Rₜ is how many people each case goes on to infect. Above the dotted line at 1, the outbreak grows.",
+    "fit": "The dark band holds the expected curve, and the pale one holds single reports.",
+    "rates": "Medians, with their intervals.",
+}
+_MARKS = {
+    "peak": "A dashed upright line marks the peak.",
+    "final size": "A dashed level line marks the final size.",
+    "off the scale": "A triangle is a report off the scale.",
+    "quick estimate": "Points are quick estimates from the reports, which borrow at most one figure from the fit. "
+    "Where they stray from the curve for long, the model's shape is in doubt.",
+    PARTIAL: "On days shaded orange, part of the reports are still to come.",
+    PRIOR: "On days shaded grey there are so few reports that the estimate is mostly the prior's.",
+}
 _OUTCOMES = ("peak_day", "final_cases", "final_deaths", "R0", "R_t")
 
 
@@ -53,63 +71,81 @@ def write_report(
         labels: What to call each fit, in order. By default, the fewest words that tell them apart.
     """
     named, weeks = labelled(fits, labels), checked_weeks(weeks)
+    check_report(path, interval, weeks)
+    if len(named) > _MOST_COMPARED:
+        raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
+    interval, (label, first) = float(interval), next(iter(named.items()))
+    if len(named) > 1:
+        parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
+        template, context = "comparison.html", _comparison(named, parts, interval, weeks)
+    elif first.likelihood.is_by_date:
+        template, context = "report.html", _single(_describe(first, interval, weeks), weeks)
+    else:
+        template, context = "late_reports.html", triangle_page(first, interval)
+    if len(named) == 1 and (labels or isinstance(fits, Mapping)):
+        context["heading"] = label
+    write_page(path, template, percent=f"{100 * interval:g}%", **context)
+
+
+def check_report(path: str | os.PathLike[str], interval: float, weeks: int) -> None:
+    """Refuse what no report could be written with, before any work is done."""
+    checked_weeks(weeks)
     interval_levels(interval)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is an HTML page, so it cannot be written to {path}. End its name in .html.")
-    if len(named) > _MOST_COMPARED:
-        raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     check_writable(Path(path))
-    interval = float(interval)
-    if len(named) == 1 and not (only := next(iter(named.values()))).likelihood.is_by_date:
-        write_page(path, "late_reports.html", percent=f"{100 * interval:g}%", **triangle_page(only, interval))
-        return
-    parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
-    if len(named) == 1:
-        ((label, part),) = parts.items()
-        heading = label if labels or isinstance(fits, Mapping) else tables.heading(part["fit"])
-        template, context = (
-            "report.html",
-            {"heading": heading, "part": part, "figures": _figures(part["narrative"], weeks)},
-        )
-    else:
-        template, context = "comparison.html", _comparison(named, parts, interval, weeks)
-    write_page(path, template, percent=f"{100 * interval:g}%", **context)
 
 
 def _describe(fit: Result, interval: float, weeks: int) -> Record:
     """All the words and tables of one fit."""
     try:
-        forecast, cautions = make_forecast(fit, weeks), []
+        forecast, notes = make_forecast(fit, weeks), []
     except InputError as error:
-        forecast, cautions = None, [str(error)]
+        forecast, notes = None, [str(error)]
     narrative = Narrative(fit, interval, forecast)
-    return {
-        "fit": fit,
-        "narrative": narrative,
+    files = {"posterior": posterior_file(narrative)}
+    if forecast:
+        files["forecast"] = forecast.summary(interval).assign(converged=fit.converged)
+    return common_parts(narrative, fit.warnings) | {
         "method": tables.method(fit),
-        "warnings": list(dict.fromkeys([*fit.warnings, *fit.data.warnings])),
         "forecast": tables.forecast_rows(forecast, interval) if forecast else [],
-        "cautions": forecast.warnings if forecast else cautions,
-        "posterior": tables.posterior_rows(narrative),
-        "run": tables.run_facts(fit),
-        "data": tables.data_facts(fit),
+        "forecast_notes": forecast.warnings if forecast else notes,
         "command": command_line(fit),
-        "python": python_lines(fit),
+        "files": files,
     }
 
 
-def _figures(narrative: Narrative, weeks: int) -> Record:
+def _single(part: Record, weeks: int) -> Record:
+    narrative: Narrative = part["narrative"]
     fit, interval = narrative.fit, narrative.interval
-    corner = main_quantities(fit, _MOST_IN_CORNER)
-    return {
-        "fit": _attempt(plot_fit, fit, interval, _days_ahead(narrative, weeks)),
+    corner, series = main_quantities(fit, _MOST_IN_CORNER), fit.series(interval)
+    shown = changing_series(list(time_series(fit)), series)
+    reproduction, rates = [n for n in shown if n.startswith("R_t")], [n for n in shown if not n.startswith("R_t")]
+    figures = {
+        "reproduction": _attempt(plot_rates, fit, reproduction, interval=interval) if reproduction else None,
         "forecast": _attempt(plot_forecast, narrative.forecast) if narrative.forecast else None,
-        "rates": _attempt(plot_rates, fit, interval=interval) if time_series(fit) else None,
-        "corner": _attempt(plot_corner, fit, corner),
-        "corner_names": corner,
+        "fit": _attempt(plot_fit, fit, interval, _days_ahead(narrative, weeks)),
+        "rates": _attempt(plot_rates, fit, rates, interval=interval) if rates else None,
+        "corner": _attempt(plot_corner, fit, corner, interval=interval),
         "traces": _attempt(plot_traces, fit),
         "residuals": _attempt(plot_residuals, fit),
     }
+    files: dict[str, pd.DataFrame] = {"curves": fit.curves(interval), "rates": series}
+    files["rt"] = series[series["series"].isin(reproduction)] if narrative.daily is None else narrative.daily
+    return {
+        "heading": tables.heading(fit),
+        "part": part,
+        "figures": figures | {"corner_names": corner},
+        "captions": {name: _caption(name, figures[name]) for name in _CAPTIONS},
+        "files": part["files"] | {name: frame.assign(converged=fit.converged) for name, frame in files.items()},
+    }
+
+
+def _caption(name: str, figure: Figure | str | None) -> str:
+    """A figure's own words, and then those for each kind of mark that it does have."""
+    artists = figure.findobj() if isinstance(figure, Figure) else []
+    marks = {str(artist.get_label()).lstrip("_") for artist in artists}
+    return " ".join([_CAPTIONS[name], *(words for mark, words in _MARKS.items() if mark in marks)])
 
 
 def _attempt(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> Figure | str:
@@ -124,7 +160,12 @@ def _attempt(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> Fi
 
 
 def _days_ahead(narrative: Narrative, weeks: int) -> int:
-    """The forecast's reach, or on past a peak that is still to come, unless the data would then be dwarfed."""
+    """The forecast's reach, or on past a peak that is still to come, unless the data would then be dwarfed.
+
+    Where the future is random, the curve carried on would be another future than the forecast's, so it stops.
+    """
+    if narrative.fit.model.has_random_future:
+        return 0
     last = narrative.fit.data.last_day
     to_peak = 0.0 if narrative.is_extrapolated else narrative.summary["median"].get("peak_day", 0.0) - last
     return int(max(min(7 * weeks, last / 2), np.clip(np.nan_to_num(1.5 * to_peak), 0, 1.5 * last)))
@@ -149,6 +190,6 @@ def _comparison(fits: Mapping[str, Result], parts: Mapping[str, Record], interva
         "figures": {
             "curves": _attempt(plot_curves, fits, interval=interval, days_ahead=ahead),
             "rates": _attempt(plot_rates, fits, interval=interval) if has_rates else None,
-            "corner": _attempt(plot_corner, fits),
+            "corner": _attempt(plot_corner, fits, interval=interval),
         },
     }
