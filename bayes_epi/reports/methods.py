@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_epi._version import __version__
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.reports.tables import fitted_counts, prior_text
-from bayes_epi.reports.wording import in_words, number_text, readable
+from bayes_epi.reports.wording import day_text, in_words, number_text, readable
 from bayes_epi.results import Result
 
 _WORKS = {
@@ -66,12 +68,17 @@ def methods(fit: Result, interval: float) -> Methods:
     name, settings, worst = fit.model.name, fit.run.settings, fit.diagnostics
     model = f"a model of our own ({name})" if fit.model.kind or name not in _MODELS else _MODELS[name]
     place = f" in {in_words(fit.data.regions)}" if 0 < len(fit.data.regions) <= 8 and fit.data.region else ""
-    noise = f", with a {fit.likelihood.name} likelihood" * fit.likelihood.is_by_date
-    moves = "the stretch move" if settings.sampler == "textbook" else "moves that were tuned in warm-up and then frozen"
+    if fit.likelihood.is_by_date:
+        counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.name} likelihood"
+    else:
+        known = fit.data.date(next(iter(fit.data.history.values())).as_of)
+        counts = f"the counts{place} by date and delay, as reported by {day_text(known)}"
+    tuned = "Hamiltonian moves" if fit.posterior.has_gradient else "moves"
+    moves = "the stretch move" if settings.sampler == "textbook" else f"{tuned} tuned in warm-up and then frozen"
     sentences = [
-        f"We fitted {model} to {fitted_counts(fit, place)}{noise}, using bayes_epi {__version__}.",
+        f"We fitted {model} to {counts}, using bayes_epi {__version__}.",
         *[f"The data came from: {fit.data.credit.rstrip('.')}."] * bool(fit.data.credit),
-        *[readable(f"We assumed that {'; '.join(fit.assumptions)}.")] * bool(fit.assumptions),
+        *[readable(f"The results rest on these assumptions: {'; '.join(fit.assumptions)}.")] * bool(fit.assumptions),
         *_priors(fit),
         f"We sampled the posterior with emcee (Foreman-Mackey et al. 2013), in {settings.ensembles} independent "
         f"ensembles of {settings.walkers} walkers with {moves}, for {fit.run.steps:,} steps after "
@@ -90,20 +97,22 @@ def _priors(fit: Result) -> list[str]:
     groups: dict[str, list[Prior | Fixed]] = {}
     for name, prior in fit.priors.items():
         groups.setdefault(fit.posterior.parameters[name].vector or name, []).append(prior)
-    free, fixed = [], []
+    free: dict[str, list[str]] = {}
+    fixed = []
     for name, priors in groups.items():
         words = [number_text(p.value) if isinstance(p, Fixed) else prior_text(p) for p in dict.fromkeys(priors)]
-        entries = f"each of the {len(priors)} entries of {name}" if len(priors) > 1 else name
+        entries = f"the {len(priors)} entries of {name}" if len(priors) > 1 else name
         if all(isinstance(prior, Fixed) for prior in priors):
             fixed.append(f"{entries} at {in_words(words)}")
         else:
-            free.append(f"{entries} ~ {' or '.join(words) if len(words) <= 3 else f'its own, such as {words[0]}'}")
-    listed = "; ".join(free)
+            law = " or ".join(words) if len(words) <= 3 else f"{words[0]} and the like"
+            free.setdefault(law, []).append(entries)
+    listed = "; ".join(f"{in_words(names)}{' each' * (len(names) > 1)} ~ {law}" for law, names in free.items())
     forms = [form for start, form in _FORMS.items() if f"~ {start}" in listed]
-    is_joint = fit.model.penalties(fit.values(1)) is not None
+    is_joint = bool(np.any(fit.model.log_prior(fit.values(1))))
     return [
         f"The priors were: {listed}.",
         *[f"These are written {in_words(forms)}."] * bool(forms),
-        *["The model's own joint prior, which ties related parameters together, multiplies them."] * is_joint,
+        *["The model's own joint prior, which ties neighbouring values together, applies as well."] * is_joint,
         *[f"We fixed {in_words(fixed)}."] * bool(fixed),
     ]

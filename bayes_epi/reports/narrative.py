@@ -77,15 +77,17 @@ class Narrative:
         """What a reader asks first, and for each question a short answer, if there is one, and the long one."""
         chance = chance_of_rise(self.fit)
         verdict = "" if chance is None else VERDICTS[trend(chance)]
-        name = self.fit.model.name
+        name, peaks = self.fit.model.name, self.summary["upper"].filter(regex="^peak_day")
+        has_peaked = (peaks <= self.fit.data.last_day).all()
         parts = {
-            "Is it growing?": [*self._trend(), *self._reported()],
+            "Is it growing?": [*self._trend()],
             "How sure is that?": [*self._sureness(), *self._reproduction(), *self._basis()],
-            "What comes next?": [*self._next(), *self._peak(), *self._end()],
+            "What has happened?": [*self._reported(), *(self._peak() if has_peaked else ())],
+            "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end()],
             "What does that rest on?": [f"The intervals take the {name} model as right.", *self._assumed()],
         }
-        short = [verdict if self.fit.converged else CANNOT_SAY, "", "", ""]
-        return {q: (lead, " ".join(words)) for (q, words), lead in zip(parts.items(), short, strict=True) if words}
+        short = {"Is it growing?": verdict if self.fit.converged else CANNOT_SAY}
+        return {question: (short.get(question, ""), " ".join(words)) for question, words in parts.items() if words}
 
     def paragraphs(self) -> list[str]:
         """What was reported and where things stand; then what comes next, and what it all rests on."""

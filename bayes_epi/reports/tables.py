@@ -99,7 +99,7 @@ def fitted_counts(fit: Result, where: str = "") -> str:
     """The counts that were fitted, and their dates."""
     likelihood, data = fit.likelihood, fit.data
     keys = map(StreamKey.of, likelihood.streams)
-    kinds = [(f"{likelihood.on} " * (likelihood.is_by_date and not data[key].level)) + key.measure for key in keys]
+    kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
     return f"{in_words(list(dict.fromkeys(kinds)))}{where} from {_day(fit, 0)} to {_day(fit, data.last_day)}"
 

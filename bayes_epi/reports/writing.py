@@ -37,7 +37,7 @@ _MOST_COMPARED = 28
 """As many fits as have a colour and dashes of their own."""
 _MOST_IN_CORNER = 6
 _CAPTIONS = {
-    "reproduction": "Rₜ is how many people each case goes on to infect. Above the dotted line at 1, the outbreak grows.",
+    "reproduction": "Rₜ is how many people a case goes on to infect. Above the dotted line at 1, the outbreak grows.",
     "fit": "The dark band holds the expected curve, and the pale one holds single reports.",
     "rates": "Medians, with their intervals.",
 }
@@ -79,7 +79,7 @@ def write_report(
         parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
     elif first.likelihood.is_by_date:
-        template, context = "report.html", _single(_describe(first, interval, weeks), weeks)
+        template, context = "report.html", _single(_describe(first, interval, weeks))
     else:
         template, context = "late_reports.html", triangle_page(first, interval)
     if len(named) == 1 and (labels or isinstance(fits, Mapping)):
@@ -115,7 +115,8 @@ def _describe(fit: Result, interval: float, weeks: int) -> Record:
     }
 
 
-def _single(part: Record, weeks: int) -> Record:
+def _single(part: Record) -> Record:
+    """The fitted curves stop with the data, so that the forecast is the only future on the page."""
     narrative: Narrative = part["narrative"]
     fit, interval = narrative.fit, narrative.interval
     corner, series = main_quantities(fit, _MOST_IN_CORNER), fit.series(interval)
@@ -124,7 +125,7 @@ def _single(part: Record, weeks: int) -> Record:
     figures = {
         "reproduction": _attempt(plot_rates, fit, reproduction, interval=interval) if reproduction else None,
         "forecast": _attempt(plot_forecast, narrative.forecast) if narrative.forecast else None,
-        "fit": _attempt(plot_fit, fit, interval, _days_ahead(narrative, weeks)),
+        "fit": _attempt(plot_fit, fit, interval),
         "rates": _attempt(plot_rates, fit, rates, interval=interval) if rates else None,
         "corner": _attempt(plot_corner, fit, corner, interval=interval),
         "traces": _attempt(plot_traces, fit),
