@@ -14,6 +14,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict
 from bayes_epi.jobs.workers import Failure
+from bayes_epi.results.recent import recent
 from bayes_epi.storage import read_chain, safe_name, sole_writer, whole_file
 
 _log = logging.getLogger(__name__)
@@ -64,8 +65,6 @@ class Delivery:
 
 def fulfil(order: Order) -> Delivery:
     """Do a fit, on a worker."""
-    from bayes_epi.reports.situation import recent
-
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, chain_name(order.task.key))
         if order.saved:

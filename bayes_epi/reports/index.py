@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayes_epi.reports.cautions import Cautions
 from bayes_epi.reports.page import render, write_page
-from bayes_epi.reports.situation import WEEKS
 from bayes_epi.reports.wording import TRENDS, readable
+from bayes_epi.results.recent import WEEKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,6 +15,7 @@ from bayes_epi.forecasts import Futures
 from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_text, in_words, readable, trend
 from bayes_epi.results import Result
 from bayes_epi.results.headlines import is_open
+from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
 from bayes_epi.results.result import interval_levels
 from bayes_epi.results.tables import CENTURY, rounded, rounded_counts, with_powers
@@ -106,7 +107,11 @@ class Narrative:
             names = [name for name in names if not name.startswith(("final_", "peak_"))]
         if "growth_rate" in self.summary.index and not self._has_pace:
             names = [name for name in names if not name.endswith("_time")]
-        return {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
+        cards = {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
+        if self.fit.converged and self.fit.model.has_random_future:
+            for day, spans in list(self._outlook.items())[:1]:
+                cards |= {f"{noun.capitalize()}, week to {self._day(day)}": span for noun, span in spans.items()}
+        return cards
 
     def heading(self, name: str) -> str:
         """A short heading for one of the main outcomes."""
@@ -180,7 +185,7 @@ class Narrative:
         """Infections show in the reports only later, so say which R_t the reports do settle."""
         if self.daily is None or self.daily["basis"].iloc[-1] == DATA:
             return
-        yield "That rests more on the earlier course than on reports, as few are in for those days' infections."
+        yield "That rests more on the earlier course than on reports, as few of those days' infections are reported."
         for row in self.daily[self.daily["basis"] == DATA].tail(1).itertuples():
             span = Interval(*rounded([row.median, row.lower, row.upper]))
             yield f"The last day that the reports settle is {self._day(row.Index)}, when Rₜ was {span}."
@@ -223,9 +228,15 @@ class Narrative:
             yield "That is far beyond anything reported, so it shows where the model leads and is no prediction."
 
     def _next(self) -> Iterator[str]:
-        """The forecast's first week that lies wholly ahead, and its last, with regions added up."""
+        for (day, spans), verb in zip(self._outlook.items(), (" it forecasts", ","), strict=False):
+            counts = in_words([f"{counted(span.median, noun)} ({span.ends})" for noun, span in spans.items()])
+            yield f"For the week to {self._day(day)}{verb} {counts}."
+
+    @cached_property
+    def _outlook(self) -> dict[float, dict[str, Interval]]:
+        """The forecast's first week that lies wholly ahead, and its last, by their last days. Regions are added up."""
         if (forecast := self.forecast) is None:
-            return
+            return {}
         totals = {}
         for measure in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:2]:
             streams = [name for name in forecast.streams if StreamKey.of(name).measure == measure]
@@ -233,11 +244,10 @@ class Narrative:
             totals[noun] = sum(map(forecast.draws, streams[1:]), forecast.draws(streams[0]))
         ends = forecast.reference_day + 7 * np.arange(1, forecast.weeks + 1)
         first = min(int(np.searchsorted(ends, self.fit.data.last_day + 7)), forecast.weeks - 1)
-        for week in sorted({first, forecast.weeks - 1}):
-            verb = " it forecasts" if week == first else ","
-            spans = {noun: self._forecast_span(draws.iloc[:, week]) for noun, draws in totals.items()}
-            counts = in_words([f"{counted(span.median, noun)} ({span.ends})" for noun, span in spans.items()])
-            yield f"For the week to {self._day(ends[week])}{verb} {counts}."
+        return {
+            ends[week]: {noun: self._forecast_span(draws.iloc[:, week]) for noun, draws in totals.items()}
+            for week in (first, -1)
+        }
 
     def _forecast_span(self, draws: pd.Series) -> Interval:
         lower, median, upper = draws.quantile(interval_levels(self.interval), interpolation="nearest")
@@ -296,7 +306,7 @@ class Narrative:
 
     def _chance(self, name: str, limit: float) -> str:
         """Words for the posterior probability of a value above `limit`, which never claim certainty."""
-        return f"a chance of {chance_text(_chance_above(self.fit, name, limit))}"
+        return f"a chance of {chance_text(chance_above(self.fit, name, limit))}"
 
 
 def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
@@ -333,14 +343,3 @@ def place(fit: Result, article: str = "") -> str:
 def count_interval(numbers: Sequence[float]) -> Interval:
     """A count's median and interval, rounded to their uncertainty but never to a fraction."""
     return Interval(*("no limit" if text == "inf" else with_powers(text) for text in rounded_counts(numbers)))
-
-
-def chance_of_rise(fit: Result) -> float | None:
-    """The posterior probability that counts were rising on the last day, if the model can tell."""
-    steady = next((pair for pair in (("growth_rate", 0), ("R_t", 1)) if pair[0] in fit.quantities), None)
-    return _chance_above(fit, *steady) if steady else None
-
-
-def _chance_above(fit: Result, name: str, limit: float) -> float:
-    draws = fit.histories(name)[name]
-    return float(np.mean(draws[~np.isnan(draws)] > limit))

@@ -5,35 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record
-from bayes_epi.data import StreamKey
-from bayes_epi.reports.narrative import chance_of_rise
-from bayes_epi.reports.wording import chance_text, trend
-from bayes_epi.results import Result
-from bayes_epi.results.tables import rounded
+from bayes_epi.reports.wording import chance_text, number_text, trend
+from bayes_epi.results.recent import WEEKS
 
-WEEKS = 12
 _WIDTH, _HEIGHT = 96, 28
 
 
-def recent(fit: Result, interval: float) -> Record:
-    """What a fit says of its last weeks, as plain data that a worker can send and a folder can keep."""
-    keys = [StreamKey.of(name) for name in fit.likelihood.streams]
-    streams = [fit.data[key] for key in keys if key.measure == keys[0].measure]
-    first, last = max(stream.days[0] for stream in streams), min(stream.days[-1] for stream in streams)
-    ends = np.arange(last, max(last - 7 * WEEKS, first - 1) - 0.5, -7)[::-1]
-    totals = np.sum([[stream.total_on(day) for day in ends] for stream in streams], axis=0)
-    course = fit.series(interval).query("series == 'R_t'").tail(7 * WEEKS)[["median", "lower", "upper"]].dropna()
-    return {
-        "measure": keys[0].measure,
-        "counts": (totals if streams[0].level else np.diff(totals)).tolist(),
-        "chance": chance_of_rise(fit),
-        "R_t": course.to_numpy(float).round(3).tolist(),
-        "assumptions": fit.assumptions,
-    }
-
-
 def standing(facts: Record, rows: Mapping[str, Mapping[str, float]], converged: bool) -> Record:
-    """The cells of one fit's row, from `recent` and its posterior table. Unless it converged, only the counts."""
+    """The cells of one fit's row, from `results.recent` and its posterior table. Unless it converged, only the counts."""
     cells: Record = {}
     if counts := facts.get("counts"):
         cells |= {"count": counts[-1], "measure": facts["measure"], "bars": _bars(counts)}
@@ -41,9 +20,9 @@ def standing(facts: Record, rows: Mapping[str, Mapping[str, float]], converged: 
         cells |= {"chance": chance, "trend": trend(chance), "chance_text": chance_text(chance)}
     if converged and "R_t" in rows:
         numbers = [rows["R_t"][key] for key in ("median", "lower", "upper")]
-        cells |= {"R_t": numbers[0], "R_t_text": rounded(numbers)}
+        cells |= {"R_t": numbers[0], "R_t_text": [f"{x:.2f}" if x < 10 else number_text(x) for x in numbers]}
     if converged and len(course := np.array(facts.get("R_t", []))) > 7:
-        cells |= {"change": round(course[-1, 0] - course[-8, 0], 2) + 0.0, "chart": _chart(course)}
+        cells |= {"change": round(course[-1, 1] - course[-8, 1], 2) + 0.0, "chart": _chart(course)}
     return cells
 
 
@@ -57,8 +36,8 @@ def _bars(counts: Sequence[float]) -> str:
 
 
 def _chart(course: Floats) -> dict[str, str]:
-    """SVG points of R_t's median and band, on one logarithmic scale for all: from a third to 3, with 1 midway."""
+    """SVG points of R_t's median and band, on one logarithmic scale for all: from a half to 2, with 1 midway."""
     across = _WIDTH * (1 - np.arange(len(course))[::-1] / (7 * WEEKS - 1))
-    down = _HEIGHT / 2 * (1 - np.log(np.clip(course, 1 / 3, 3)) / np.log(3))
-    median, lower, upper = ([f"{x:.0f},{y:.1f}" for x, y in zip(across, ys, strict=True)][::-3] for ys in down.T)
+    down = _HEIGHT / 2 * (1 - np.log2(np.clip(course, 0.5, 2)))
+    lower, median, upper = ([f"{x:.0f},{y:.1f}" for x, y in zip(across, ys, strict=True)][::-3] for ys in down.T)
     return {"median": " ".join(median), "band": " ".join(lower + upper[::-1])}

@@ -11,7 +11,7 @@ TRENDS = ("falling", "probably falling", "unclear", "probably rising", "rising")
 
 def trend(chance: float) -> str:
     """One of `TRENDS`, from the chance that counts are rising. A plain word needs 97.5%, and "probably" 75%."""
-    return TRENDS[(chance > 0.025) + (chance > 0.25) + (chance >= 0.75) + (chance >= 0.975)]
+    return TRENDS[(chance > 0.025) + (round(chance, 2) > 0.25) + (round(chance, 2) >= 0.75) + (chance >= 0.975)]
 
 
 def chance_text(chance: float) -> str:

@@ -1,9 +1,11 @@
 import base64
 import datetime as dt
 import html
+import io
 import re
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,11 @@ from outbreaks import TRUTH, gompertz_table, noisy, table
 
 import bayes_epi as be
 from bayes_epi.forecasts import make_forecast
+from bayes_epi.reports.cautions import SIGNS
 from bayes_epi.reports.command import command_line, python_lines
+from bayes_epi.reports.methods import methods
 from bayes_epi.reports.narrative import Narrative, contrast
+from bayes_epi.reports.wording import counted, readable
 
 QUICK = {"ess": 100, "walkers": 32, "ensembles": 2, "seed": 1}
 HOSTILE = "<b>x</b> ../x =1+1 $a_{$"
@@ -48,8 +53,8 @@ def unconverged(outbreak):
 
 
 def test_the_page_has_every_part_in_order(page):
-    parts = ["answer", "fit", "forecast", "rates", "posterior", "convergence", "residuals", "data", "reproduce"]
-    assert re.findall(r'<section id="(\w+)"', page) == parts
+    parts = ["answer", "forecast", "fit", "rates", "posterior", "convergence", "residuals", "data", "methods"]
+    assert re.findall(r'<section id="(\w+)"', page) == [*parts, "reproduce"]
     assert page.count("<img ") == 6
     assert "Brackets hold 90% intervals" in page
     assert page.partition('id="forecast"')[2].partition("</section>")[0].count("<tr>") == 1 + 3
@@ -62,12 +67,71 @@ def test_the_page_is_small_and_refers_to_nothing_outside(page):
     addresses = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert {address.partition(",")[0] for address in addresses if not address.startswith("#")} <= {
         "data:",
+        "data:text/csv;base64",
         "data:image/svg+xml;base64",
         "data:image/png;base64",
     }
     assert not re.search(r"<script|url\(|@import", page)
     for drawing in re.findall(r"svg\+xml;base64,([^\"]*)", page):
         assert not re.search(rb'href="(?!#|data:)', base64.b64decode(drawing))
+
+
+def test_the_downloads_are_the_tables_in_full(page):
+    links = re.findall(r'download="(\w+).csv" href="data:text/csv;base64,([^"]*)"', page)
+    files = {name: pd.read_csv(io.BytesIO(base64.b64decode(content))) for name, content in links}
+    assert list(files) == ["forecast", "curves", "rates", "posterior"]
+    assert files["forecast"].query("stream == 'cases'")["horizon"].tolist() == [1, 2, 3]
+    (shown,) = numbers_in(r"k1 decay constant of k, per day #", text_of(page))
+    assert files["posterior"].set_index("quantity").loc["k1", "median"] == pytest.approx(shown, rel=0.005)
+
+
+def test_the_methods_give_each_prior_and_list_what_they_cite(fitted):
+    text, references = methods(fitted, 0.9)
+    for name in ("P_i", "k0", "k1"):
+        stated = numbers_in(rf"{name} ~ lognormal\(#, #\)", text)
+        assert stated == pytest.approx(fitted.priors[name].numbers, rel=0.005)
+    assert "Gompertz" in text and "equal-tailed 90%" in text and "(seed 1)" in text
+    assert [work.split()[0] for work in references] == ["Foreman-Mackey", "Ureña-López", "Vehtari"]
+    assert all(f"({work.split()[0]} " in text for work in references)
+
+
+def test_a_serious_warning_stands_above_the_answer_and_takes_the_green(outbreak, page, tmp_path):
+    be.fit(outbreak, "gompertz", likelihood="poisson", on="cumulative", **QUICK).report(tmp_path / "page.html")
+    doubtful = (tmp_path / "page.html").read_text("utf-8")
+    assert doubtful.index("far too narrow") < doubtful.index("Is it growing?")
+    assert "badge good" not in doubtful and "converged, with a serious warning" in doubtful
+    assert "badge good" in page and "Read this first" not in page
+
+
+def test_each_sign_of_a_serious_warning_is_still_in_some_warning():
+    sources = [path.read_text("utf-8") for path in Path(be.__file__).parent.rglob("*.py") if path.stem != "cautions"]
+    joined = re.sub(r'"\s+f?"', "", "".join(sources))
+    assert [sign for sign in SIGNS if sign not in joined] == []
+
+
+def test_numbers_are_written_for_people(outbreak):
+    options = {"prior": {"P_i": "loguniform(1, 1e12)"}, "fix": {"k1": 0.0445313}}
+    text = text_of(be.fit(outbreak, "gompertz", **options, **QUICK)._repr_html_())
+    assert "loguniform(1, 10¹²)" in text and "0.0445 fixed" in text
+    assert readable("at 2.5e-07, or 0.0714286; give N=1e+06") == "at 2.5×10⁻⁷, or 0.0714; give N=1e+06"
+    assert [counted(number, "new cases") for number in "012"] == ["0 new cases", "1 new case", "2 new cases"]
+
+
+@pytest.mark.parametrize(
+    ("model", "options"), [("sir-spline", []), ("renewal", ["--generation-time", "gamma(mean=5, sd=2)"])]
+)
+def test_a_file_of_counts_becomes_a_page_in_one_step(command, tmp_path, monkeypatch, model, options):
+    monkeypatch.chdir(tmp_path)
+    table(new_cases=noisy(40 * np.exp(0.07 * np.arange(35)), np.random.default_rng(1))).to_csv("cases.csv", index=False)
+    status, _, notes = command("report", "cases.csv", *options, "--ess", 100, "--walkers", 16, "--seed", 1)
+    page = (tmp_path / "cases-report.html").read_text("utf-8")
+    text = text_of(page)
+    assert (status, f"fitting {model}" in notes, "<h1>Cases to 4" in page) == (0, True, True)
+    assert re.search(r"Is it growing\? (Yes|Probably)\.", text)
+    _, lower, upper = numbers_in(r"Rₜ was # \(# to #\)", text)
+    assert lower < (1 + 0.07 * 5 if model == "sir-spline" else (1 + 0.07 * 0.8) ** 6.25) < upper
+    assert re.findall(r'<section id="(\w+)"', page)[:2] == ["answer", "reproduction"]
+    assert "Γ" not in text and "final size" not in text
 
 
 def test_a_regions_name_stays_text(page):
@@ -79,7 +143,7 @@ def test_the_answer_holds_the_truth(fitted):
     text = words_of(fitted, interval=0.99, forecast=make_forecast(fitted, 1))
     assert f"{gompertz_table()['new_cases'].sum():,} cases" in text
     assert "as of 29 May 2021" in text
-    assert "were then falling, halving every" in text
+    assert "On 29 May 2021, new cases were falling, halving every" in text
 
     median, lower, upper = numbers_in(r"ends with # cases \(# to #\)", text)
     assert lower < TRUTH["P_i"] * np.exp(TRUTH["k0"] / TRUTH["k1"]) < upper
@@ -141,6 +205,8 @@ def test_the_command_compares_chains(command, fitted, unconverged, tmp_path):
         (["--out", "r.html", "--weeks", 0], "weeks"),
         (["--out", "r.html", "--label", "a", "--label", "b"], "2 labels"),
         (["--out", "r.html", "missing.h5"], "missing.h5"),
+        (["--out", "r.html", "counts.csv"], "Give chains alone"),
+        (["--out", "r.html", "--model", "sir"], "--model cannot apply"),
         (["--out", "fit.h5/r.html"], "fit.h5"),
     ],
 )
