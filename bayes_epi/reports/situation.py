@@ -12,7 +12,7 @@ _WIDTH, _HEIGHT = 96, 28
 
 
 def standing(facts: Record, rows: Mapping[str, Mapping[str, float]], converged: bool) -> Record:
-    """The cells of one fit's row, from `results.recent` and its posterior table. Unless it converged, only the counts."""
+    """A fit's cells, from `results.recent` and its posterior table. Unless it converged, only the counts."""
     cells: Record = {}
     if counts := facts.get("counts"):
         cells |= {"count": counts[-1], "measure": facts["measure"], "bars": _bars(counts)}
