@@ -47,7 +47,8 @@ def folder(tmp_path_factory):
     day, delay = np.indices((30, 4)).reshape(2, -1)
     dates = [pd.Timestamp("2022-03-07") + pd.to_timedelta(days, "D") for days in (day, day + delay)]
     cells = pd.DataFrame({"date": dates[0], "report_date": dates[1], "new_cases": rng.poisson(20, len(day))})
-    be.nowcast(be.read(cells.assign(region=NAMES[0]), as_of="2022-04-05"), **QUICK).report(out / "nowcast.html")
+    known = be.read(cells.assign(region=NAMES[0]), columns={"report_date": "report_date"}, as_of="2022-04-05")
+    be.nowcast(known, **QUICK).report(out / "nowcast.html")
     be.hub(editions(), tasks(), TARGET, saturday(175), **QUICK_HUB).report(out / "hub.html")
     return out
 
