@@ -20,7 +20,8 @@ _SERIES = ("R_t", "infections", "growth_rate")
 
 def has_daily_reproduction(fit: Result) -> bool:
     """Whether its model dates R_t, infections and their growth by infection."""
-    return set(_SERIES) <= {quantity.name for quantity in fit.model.series(fit.values(1), np.zeros(1))}
+    with np.errstate(all="ignore"):
+        return set(_SERIES) <= {quantity.name for quantity in fit.model.series(fit.values(1), np.zeros(1))}
 
 
 def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:

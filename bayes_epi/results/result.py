@@ -142,7 +142,7 @@ class Result:
         `observed` is the data; a count that covers several days is given per day. `names` chooses any streams, fitted
         or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
         """
-        days, levels = np.arange(self.data.last_day + max(days_ahead, 0) + 1), interval_levels(interval)
+        days, levels = np.arange(self.data.last_day + checked_days_ahead(days_ahead) + 1), interval_levels(interval)
         solved = in_batches(lambda values: courses(self.likelihood.observation, names, days, values), self.values())
         return curve_table(solved, self.data, levels)
 

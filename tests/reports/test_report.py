@@ -118,7 +118,8 @@ def test_numbers_are_written_for_people(outbreak):
 
 
 @pytest.mark.parametrize(
-    ("model", "options"), [("sir-spline", []), ("renewal", ["--generation-time", "gamma(mean=5, sd=2)"])]
+    ("model", "options"),
+    [("sir-spline", []), pytest.param("renewal", ["--generation-time", "gamma(mean=5, sd=2)"], marks=pytest.mark.slow)],
 )
 def test_a_file_of_counts_becomes_a_page_in_one_step(command, tmp_path, monkeypatch, model, options):
     monkeypatch.chdir(tmp_path)
