@@ -12,6 +12,9 @@ _STARTS = 12
 """Starts for up to 20 parameters. Beyond that each step is dear, and there are fewer."""
 _TRIES = 24
 """Random points tried for each start."""
+_MOST_STARTS, _WIDE_WORK = 192, 2000
+"""A wider search has up to so many starts, and so many starts times parameters squared."""
+_PLATEAU = 60.0
 _DAMPING = np.array([1e-3, 0.1, 1, 10, 1e3])
 _LONGEST_STEP = 4.0
 _MOST_PROBED = 40
@@ -54,8 +57,32 @@ class Leading(Tally):
 
 
 def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
-    """The maxima that are reached from scattered starts."""
-    return modes_from(density, _starts(density, rng, int(np.clip(_STARTS * 20 // density.target.size, 3, _STARTS))))
+    """The maxima that are reached from scattered starts, and from many more if there is a sign of others.
+
+    One sign is a second maximum. The other is a best maximum that stands little above random points: a narrow peak
+    on such a plateau draws few starts towards it.
+    """
+    size = density.target.size
+    starts = _starts(density, rng, int(np.clip(_STARTS * 20 // size, 3, _STARTS)))
+    modes, count = modes_from(density, starts), min(_WIDE_WORK // size**2, _MOST_STARTS)
+    if count < _STARTS // 2 or (len(modes.heights) == 1 and np.median(density(starts)) < modes.heights[0] - _PLATEAU):
+        return modes
+    points, heights, information = climb(density, _starts(density, rng, count, _TRIES // 4), tolerance=1e-2, most=40)
+    new = _unexplained(modes, points, heights, information)
+    return modes_from(density, np.vstack([modes.points, new])) if len(new) else modes
+
+
+def _unexplained(modes: Modes, points: Floats, heights: Floats, information: Floats) -> Floats:
+    """The highest few of some points that might matter, no two on one peak and none on a known mode's."""
+    known, new = list(zip(modes.points, np.linalg.inv(modes.covariances), strict=True)), []
+    for index in np.argsort(-heights):
+        if len(new) == _STARTS // 2 or heights[index] < max(heights.max(), modes.heights[0]) - 8:
+            break
+        gaps = [(points[index] - point, matrix) for point, matrix in known]
+        if all(max(gap @ matrix @ gap, gap @ information[index] @ gap) > 9 for gap, matrix in gaps):
+            known.append((points[index], information[index]))
+            new.append(index)
+    return points[new]
 
 
 def modes_from(density: Tally, starts: Floats) -> Modes:
@@ -94,14 +121,14 @@ def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
     return axes.T @ (turns / np.clip(eigenvalues, 0.1, 100)) @ turns.T @ axes
 
 
-def _starts(density: Tally, rng: np.random.Generator, count: int) -> Floats:
+def _starts(density: Tally, rng: np.random.Generator, count: int, tries: int = _TRIES) -> Floats:
     """The best point of each of several random groups."""
     for _ in range(20):
-        points = density.target.starts(rng, count * _TRIES)
-        heights = density(points).reshape(count, _TRIES)
+        points = density.target.starts(rng, count * tries)
+        heights = density(points).reshape(count, tries)
         usable = np.isfinite(heights.max(axis=1))
         if usable.any():
-            return points.reshape(count, _TRIES, -1)[np.arange(count), heights.argmax(axis=1)][usable]
+            return points.reshape(count, tries, -1)[np.arange(count), heights.argmax(axis=1)][usable]
     raise InputError(
         f"None of {density.evaluations:,} starting points had any probability; the model failed on "
         f"{density.failures:,}. Check that the priors and fixed values do not contradict each other or the data."

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from scipy import special
+from targets import finished
+
+from bayes_epi.sampling.search import find_modes
+from bayes_epi.sampling.target import Tally
+
+
+class Needle:
+    """A broad hill with 30% of the mass, and on its far slope a narrow peak with the rest."""
+
+    size, has_gradient, hyperparameters = 2, False, ()
+    means, widths, weights = np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 0.03]), np.array([0.3, 0.7])
+
+    def parts(self, x):
+        gaps = (x[:, None] - self.means) / self.widths[:, None]
+        return np.log(self.weights / self.widths**2) - 0.5 * (gaps**2).sum(axis=2), gaps
+
+    def log_density(self, x, own_units=False):
+        return special.logsumexp(self.parts(x)[0], axis=1)
+
+    def curvature(self, x, own_units=False):
+        parts, gaps = self.parts(x)
+        pulls = special.softmax(parts, axis=1) / self.widths
+        return -np.einsum("nk,nkd->nd", pulls, gaps), (pulls @ (1 / self.widths))[:, None, None] * np.eye(2)
+
+    def starts(self, rng, count):
+        return rng.uniform(-1, 5, (count, 2))
+
+    def constrain(self, x):
+        return x, np.zeros(len(x))
+
+
+def test_a_narrow_peak_that_few_starts_reach_is_found():
+    found = [len(find_modes(Tally(Needle()), np.random.default_rng(seed)).heights) for seed in range(20)]
+    assert found.count(2) >= 19
+
+
+def test_it_gets_its_true_share_of_the_draws():
+    draws = finished(Needle(), seed=1, ess=8000).draws
+    assert (np.abs(draws - 4) < 0.2).all(axis=-1).mean() == pytest.approx(0.7, abs=0.02)
