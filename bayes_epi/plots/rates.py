@@ -55,7 +55,9 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
             mark_basis(axes, days)
         if name.startswith("R_t"):
             axes.axhline(1, color=INK, lw=0.8, ls=":")
-        axes.set_title(f"{label(known[name])}: {plain(known[name].about)}".removesuffix(": "), size=9.5)
+        quantity = known[name]
+        symbol = label(quantity) if quantity.symbol or not quantity.about else ""
+        axes.set_title(": ".join(filter(None, [symbol, plain(quantity.about)])), size=9.5)
     if len(named) > 1:
         add_key(figure, named)
     else:

@@ -19,7 +19,7 @@ _UNITS = {
     r"^(change in )?log |^share |^how ": "",
     r"^new (cases|deaths|infections) (a day|on the last day)": r"\1 a day",
     r"\bper day\b": "per day",
-    r"^days |\bin days\b": "days",
+    r"^(mean )?days |\bin days\b": "days",
     r"^(?:final number of|total|(?:most )?active) (cases|deaths)\b": r"\1",
     r"^(cases|deaths) (on|at)\b": r"\1",
     r"^(effective|whole) population": "people",

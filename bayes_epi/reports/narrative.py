@@ -87,7 +87,9 @@ class Narrative:
             "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end()],
             "What does that rest on?": [f"The intervals take the {name} model as right.", *self._assumed()],
         }
-        short = {"Is it growing?": verdict if self.fit.converged else CANNOT_SAY}
+        short = {"Is it growing?": verdict}
+        if not self.fit.converged:
+            short = {"Is it growing?": CANNOT_SAY, "How sure is that?": "Not at all, as the fit has not converged."}
         return {question: (short.get(question, ""), " ".join(words)) for question, words in parts.items() if words}
 
     def paragraphs(self) -> list[str]:

@@ -128,7 +128,7 @@ def run_facts(fit: Result) -> dict[str, str]:
         "Solver failures": f"{run.failures:,} of {run.evaluations:,} points",
         "Run": (
             f"{run.settings.ensembles} independent ensembles of {run.settings.walkers} walkers; {run.steps:,} steps "
-            f"after {run.warmup_steps:,} of warm-up; {run.accepted.mean() / run.steps:.0%} of moves accepted"
+            f"after {run.warmup_steps:,} of warm-up; {run.accepted.mean() / max(run.steps, 1):.0%} of moves accepted"
         ),
     }
 

@@ -50,7 +50,7 @@ def test_an_unconverged_fit_exits_with_3_and_is_kept(command, outbreak_file, tmp
         (["--model", "gompertz", "--end", "31/07/2020"], "YYYY-MM-DD"),
         (["--model", "gompertz", "--ess", "0"], "at least 1"),
         (["--model", "logistic", "--rate", "k=decay"], "for the model logistic"),
-        ([], "Missing option '--model'"),
+        (["--model", "renewal"], "--generation-time"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_message(command, outbreak_file, tmp_path, words, message):

@@ -168,7 +168,8 @@ class SIRRegions(CompartmentModel):
 
     def _describe(self, name: str) -> Quantity:
         for region, tag in self._tags.items():
-            if name not in self._templates and (own := name.removesuffix(f"_{tag}")) in _OF_A_REGION:
+            own = name.removesuffix(f"_{tag}")
+            if own != name and name not in self._templates and own in _OF_A_REGION:
                 return Quantity(name, f"{region}: {super()._describe(own).about}")
         return super()._describe(name)
 
