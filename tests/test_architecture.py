@@ -9,7 +9,7 @@ import bayes_epi as be
 
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
-    "_version", "arrays", "autodiff", "clock", "errors", "calls", "arguments", "options", "inputs",
+    "_version", "arrays", "autodiff", "clock", "errors", "calls", "arguments", "options", "inputs", "layout",
     "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
     "sampling", "storage", "results",
     "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "hubs", "cli",

@@ -7,7 +7,8 @@ from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, sparse, special
+import scipy
+from scipy import special
 
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.autodiff import block, untraced
@@ -172,7 +173,7 @@ def _quadrature(longest: int, nodes: int) -> tuple[Floats, Any]:
     weights = np.append(4 * first**3 * first_weights, np.tile(weights, longest))
     days, places = times.astype(int), np.tile(np.arange(len(times)), 2)
     shares = np.append(weights * (days + 1 - times), weights * (times - days))
-    return times, sparse.csr_array((shares, (np.append(days, days + 1), places)))[: longest + 1]
+    return times, scipy.sparse.csr_array((shares, (np.append(days, days + 1), places)))[: longest + 1]
 
 
 def _gamma(times: Floats, mean: Floats, cv: Floats) -> Floats:
@@ -195,14 +196,14 @@ FAMILIES: dict[str, Callable[..., Floats]] = {"gamma": _gamma, "lognormal": _log
 
 
 @cache
-def _weibull_shapes() -> interpolate.CubicSpline:
+def _weibull_shapes() -> "scipy.interpolate.CubicSpline":
     """The log of a Weibull distribution's shape, against the log of its coefficient of variation."""
     shapes = np.geomspace(1000, 0.09, 200)
     squares = np.expm1(special.gammaln(1 + 2 / shapes) - 2 * special.gammaln(1 + 1 / shapes))
-    return interpolate.CubicSpline(np.log(squares) / 2, np.log(shapes))
+    return scipy.interpolate.CubicSpline(np.log(squares) / 2, np.log(shapes))
 
 
 @block
-def interpolated(x: Floats, spline: interpolate.CubicSpline) -> tuple[Any, ...]:
+def interpolated(x: Floats, spline: "scipy.interpolate.CubicSpline") -> tuple[Any, ...]:
     """A tabulated function at `x`."""
     return spline(x), lambda g: g * spline(x, 1)

@@ -20,10 +20,10 @@ def models(names: tuple[str, ...], **given: Any) -> None:
 
     from bayes_epi.data import Data
     from bayes_epi.fitting.recipes import model_from
+    from bayes_epi.layout import lay_out
     from bayes_epi.models.catalogue import MODELS
     from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
-    from bayes_epi.results.tables import lay_out
 
     for name in names or MODELS:
         model = model_from(name, given)

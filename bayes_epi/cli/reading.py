@@ -39,7 +39,7 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
 
 def _overview(read: "Data") -> str:
-    from bayes_epi.results.tables import lay_out
+    from bayes_epi.layout import lay_out
 
     rows = [["stream", "reports", "from", "to", "first", "last"]]
     for name, stream in read.streams.items():

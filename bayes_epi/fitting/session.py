@@ -32,6 +32,8 @@ _threads = cache(ThreadpoolController)
 
 def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bool | None) -> Chain:
     """The finished chain, which is also in `out` if that is given."""
+    import emcee  # noqa: F401  (before the clock starts, and before the libraries' threads are limited)
+
     started = time.monotonic()
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data
@@ -19,7 +19,7 @@ from bayes_epi.models.incidence.seasonal.panel import LAGS, lagged
 from bayes_epi.priors import LogNormal, Parameter
 
 _FREEDOM = 5
-_LOG_PEAK = float(stats.t.logpdf(0, _FREEDOM))
+_LOG_PEAK = -float(scipy.special.betaln(0.5, _FREEDOM / 2) + 0.5 * np.log(_FREEDOM))
 _HISTORY_WEIGHT = 0.1
 """What a week of a related signal counts for, against one of the counts themselves."""
 _REGIONAL_WEEKS, _REGIONAL_ROWS = (26, 78), 5000
@@ -159,7 +159,7 @@ class StudentT(Likelihood):
     def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
         offset, scale = self._spread(values, stream)
         shifted = counts + offset
-        return stats.t.logpdf(np.log(shifted / (mean + offset)), _FREEDOM, scale=scale) - np.log(shifted)
+        return scipy.stats.t.logpdf(np.log(shifted / (mean + offset)), _FREEDOM, scale=scale) - np.log(shifted)
 
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         return self.log_density(values, stream, self.observations[stream].counts, mean).sum(axis=1)

@@ -3,11 +3,13 @@
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from bayes_epi.errors import unknown
+from bayes_epi.layout import escaper
+from bayes_epi.layout import lay_out as lay_out
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -15,10 +17,6 @@ CENTURY = 36_525
 """A day that is further off than this gets no date."""
 
 _MOST_NUISANCES = 20
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-_LATEX |= {"*": "{*}", "`": r"\textasciigrave{}"}
-_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
 def format_summary(result: Result, form: str = "table", interval: float = 0.95) -> str:
@@ -45,7 +43,7 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
 def assumed(result: Result, form: str = "table") -> str:
     """The model's assumptions, as a paragraph to follow a table. Those of reporting are in the caption."""
     clauses = result.model.assumptions(result.priors)
-    return f"\n{_escaper(form)('Assumptions: ' + '; '.join(clauses))}.\n" if clauses else ""
+    return f"\n{escaper(form)('Assumptions: ' + '; '.join(clauses))}.\n" if clauses else ""
 
 
 def caption(result: Result) -> str:
@@ -147,28 +145,6 @@ def _to_place(value: float, place: int) -> str:
     return f"{value:,.{max(-place, 0)}f}"
 
 
-def lay_out(rows: Sequence[Sequence[str]], form: str = "table", title: str = "", left: int = 1) -> str:
-    """Rows of text, the first a header, for a terminal, Markdown or LaTeX. The first `left` columns align left."""
-    escape = _escaper(form)
-    cells = [[escape(cell) for cell in row] for row in rows]
-    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    padded = [
-        [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)] for row in cells
-    ]
-    heading = [escape(title), ""] if title else []
-    if form == "markdown":
-        padded.insert(1, ["-" * (width - 1) + ("-" if i < left else ":") for i, width in enumerate(widths)])
-        lines = [f"| {' | '.join(row)} |" for row in padded]
-    elif form == "latex":
-        header, *body = (" & ".join(row) + r" \\" for row in padded)
-        opening = rf"\begin{{tabular}}{{{'l' * left}{'r' * (len(widths) - left)}}}"
-        lines = [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    else:
-        padded.insert(1, ["-" * width for width in widths])
-        lines = ["  ".join(row).rstrip() for row in padded]
-    return "\n".join(heading + lines) + "\n"
-
-
 def to_csv(frame: pd.DataFrame) -> str:
     """A frame's columns as CSV in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
@@ -178,19 +154,3 @@ def to_csv(frame: pd.DataFrame) -> str:
     words = frame.select_dtypes(exclude=["number", "bool", "datetime"]).columns
     safe = frame.assign(**{column: frame[column].map(as_text) for column in words})
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
-
-
-def _escaper(form: str) -> Callable[[str], str]:
-    return {"markdown": _markdown, "latex": _latex}.get(form, _printable)
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _printable(text))
-
-
-def _latex(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in _printable(text)))

@@ -1,4 +1,7 @@
-"""Sampling a log density with emcee, with no tuning by the user. Nothing here knows of epidemics."""
+"""Sampling a log density with emcee, with no tuning by the user. Nothing here knows of epidemics.
+
+emcee and the moves are imported where a step is taken: emcee loads slowly, and reading a run needs none of it.
+"""
 
 from bayes_epi.sampling.run import Run, advance, begin, is_finished, provisional
 from bayes_epi.sampling.settings import Settings

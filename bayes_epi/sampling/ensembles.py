@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-import emcee
 import numpy as np
 
 from bayes_epi.arrays import Floats
@@ -12,8 +11,11 @@ from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.target import Tally
 from bayes_epi.sampling.transport import TransportMap
 
+if TYPE_CHECKING:
+    import emcee
+
 Density: TypeAlias = Callable[[Floats], Floats]
-Moves: TypeAlias = Sequence[tuple[emcee.moves.Move, float]]
+Moves: TypeAlias = Sequence[tuple["emcee.moves.Move", float]]
 
 _KEY = 624
 """Words in the key of NumPy's legacy generator, which emcee uses."""
@@ -81,6 +83,8 @@ def step(
 
 
 def _step(density: Density, walkers: Walkers, moves: Moves, steps: int) -> tuple[Walkers, Floats, Floats]:
+    import emcee
+
     shape, count = walkers.coords.shape, walkers.log_prob.size
     coords, log_prob = np.empty((steps, count, shape[-1])), np.empty((steps, count))
     sampler = emcee.EnsembleSampler(count, shape[-1], density, moves=list(moves), vectorize=True)

@@ -4,17 +4,15 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import emcee
 import numpy as np
 
 from bayes_epi import clock
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
-from bayes_epi.sampling.ensembles import Walkers, scatter, step
+from bayes_epi.sampling.ensembles import Moves, Walkers, scatter, step
 from bayes_epi.sampling.funnel import Conditional, Funnel
 from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted, settled
 from bayes_epi.sampling.mixture import Mixture
-from bayes_epi.sampling.moves import CountingMove, EachEnsemble
 from bayes_epi.sampling.search import Leading, Modes, climb, find_modes, modes_from
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT, TAIL_ESS, Settings
 from bayes_epi.sampling.target import Tally, Target
@@ -218,9 +216,13 @@ def _generator(settings: Settings, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=key))
 
 
-def _moves(density: Tally, run: Run) -> list[tuple[emcee.moves.Move, float]]:
+def _moves(density: Tally, run: Run) -> Moves:
+    from emcee.moves import StretchMove
+
+    from bayes_epi.sampling.moves import EachEnsemble
+
     if run.settings.sampler == "textbook":
-        return [(EachEnsemble(emcee.moves.StretchMove(), run.settings.ensembles), 1.0)]
+        return [(EachEnsemble(StretchMove(), run.settings.ensembles), 1.0)]
     return list(run.tuning.moves(density, run.settings.ensembles))
 
 
@@ -260,6 +262,8 @@ def _block(run: Run) -> int:
 
 
 def _sample(density: Tally, run: Run, steps: int) -> Run:
+    from bayes_epi.sampling.moves import CountingMove
+
     moves = _moves(density, run)
     walkers, coords, log_prob = step(density, run.walkers, moves, steps, run.tuning.transport)
     moved = np.abs(np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0])) > _ROUNDING

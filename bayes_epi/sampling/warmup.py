@@ -1,19 +1,21 @@
 """Warm-up: rounds of steps, after each of which the proposals are refitted to the walkers. Then they are frozen."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.arrays import Floats
 from bayes_epi.sampling.ensembles import Walkers, step
-from bayes_epi.sampling.hamiltonian import HamiltonianMove, corrected
 from bayes_epi.sampling.mixture import Mixture
-from bayes_epi.sampling.moves import CountingMove, CrankNicolsonMove, DifferentialMove, IndependenceMove
 from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.shear import RidgeShear
 from bayes_epi.sampling.target import Tally
 from bayes_epi.sampling.transport import TransportMap
+
+if TYPE_CHECKING:
+    from bayes_epi.sampling.moves import CountingMove
 
 _ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
 _MOST_ROUNDS = 12
@@ -61,8 +63,11 @@ class Tuning:
         limits = 1.05 * self.transport.variances if self.transport else 1.12 * self.mixture.moments[1].diagonal()
         return bool((draws.var(axis=0) > limits).any())
 
-    def moves(self, density: Tally, ensembles: int) -> list[tuple[CountingMove, float]]:
+    def moves(self, density: Tally, ensembles: int) -> list[tuple["CountingMove", float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
+        from bayes_epi.sampling.hamiltonian import HamiltonianMove
+        from bayes_epi.sampling.moves import CrankNicolsonMove, DifferentialMove, IndependenceMove
+
         if density.target.has_gradient:
             return [(HamiltonianMove(density.gradient, self.mixture, self.shear, self.step), 1.0)]
         local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
@@ -138,6 +143,8 @@ def _with_new_transport(tuning: Tuning, draws: Floats, ess: float) -> Tuning:
 def _warm_up_trajectories(
     density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
 ) -> tuple[Walkers, Tuning, int, bool]:
+    from bayes_epi.sampling.hamiltonian import corrected
+
     steps = _ROUND_TRAJECTORIES[min(tuning.rounds, len(_ROUND_TRAJECTORIES) - 1)]
     if not tuning.rounds:
         walkers, tuning = _onto_ridge(density, walkers, tuning)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-import emcee
 import h5py
 import numpy as np
 
@@ -218,6 +217,8 @@ def _group(ensemble: int) -> str:
 
 def _write_ensemble(group: h5py.Group, run: Run, index: int) -> None:
     """One ensemble as emcee's HDFBackend would have it."""
+    import emcee
+
     rows, _, walkers, size = run.draws.shape
     group.attrs.update(version=emcee.__version__, nwalkers=walkers, ndim=size, has_blobs=False, iteration=rows)
     group.attrs.update({f"random_state_{i}": part for i, part in enumerate(run.walkers.random_state)})

@@ -11,7 +11,7 @@ class Needle:
     """A broad hill with 30% of the mass, and on its far slope a narrow peak with the rest."""
 
     size, has_gradient, hyperparameters = 2, False, ()
-    means, widths, weights = np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 0.1]), np.array([0.3, 0.7])
+    means, widths, weights = np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 0.03]), np.array([0.3, 0.7])
 
     def parts(self, x):
         gaps = (x[:, None] - self.means) / self.widths[:, None]
@@ -34,9 +34,9 @@ class Needle:
 
 def test_a_narrow_peak_that_few_starts_reach_is_found():
     found = [len(find_modes(Tally(Needle()), np.random.default_rng(seed)).heights) for seed in range(20)]
-    assert found.count(2) >= 19
+    assert found.count(2) >= 16  # the first twelve starts find it with 4 seeds
 
 
 def test_it_gets_its_true_share_of_the_draws():
     draws = finished(Needle(), seed=1, ess=8000).draws
-    assert (np.abs(draws - 4) < 0.6).all(axis=-1).mean() == pytest.approx(0.7, abs=0.02)
+    assert (np.abs(draws - 4) < 0.2).all(axis=-1).mean() == pytest.approx(0.7, abs=0.02)

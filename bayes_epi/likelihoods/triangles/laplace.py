@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse, special
+import scipy
+from scipy import linalg, sparse, special
 
 from bayes_epi.arrays import Floats, Ints
 from bayes_epi.likelihoods.triangles.terms import Term
@@ -77,4 +78,4 @@ def _dispersion(counts: Floats, mean: Floats, variances: Floats) -> float:
         terms += phi * log_phi
         return 0.5 * variances @ (mean * phi / (mean + phi)) - terms.sum() + 0.125 * (log_phi - np.log(10)) ** 2
 
-    return float(np.exp(optimize.minimize_scalar(cost, bounds=(-4, 9), options={"xatol": 0.05}).x))
+    return float(np.exp(scipy.optimize.minimize_scalar(cost, bounds=(-4, 9), options={"xatol": 0.05}).x))

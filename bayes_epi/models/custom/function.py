@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import interpolate
 
 from bayes_epi import clock
 from bayes_epi.arrays import Curves, Floats, Ints, Record, Values
@@ -127,7 +127,9 @@ class Remembered(Function):
         rows, known = self._rows(values, "curve_points"), self.memory["days"]
         if len(days) and not known[0] <= days[0] <= days[-1] <= known[-1]:
             self._refuse()
-        curves = interpolate.make_interp_spline(known, self.memory["curves"][:, rows], k=1, axis=2, check_finite=False)
+        curves = scipy.interpolate.make_interp_spline(
+            known, self.memory["curves"][:, rows], k=1, axis=2, check_finite=False
+        )
         return dict(zip(self.streams, curves(days), strict=True))
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, special
+import scipy
+from scipy import special
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.autodiff import block
@@ -24,16 +25,16 @@ class NegativeBinomialNoise(Noise):
 
     def prepare(self) -> None:
         # All the log-gamma terms are in the log-likelihood of a perfect fit, a smooth function of φ alone.
-        self._perfect: dict[str, interpolate.CubicSpline] = {}
+        self._perfect: dict[str, scipy.interpolate.CubicSpline] = {}
         self._cubics: dict[str, Floats] = {}
         for name, reports in self.observations.items():
             counts, which, repeats = np.unique(reports.counts, return_inverse=True, return_counts=True)
             table = _log_density(counts, counts, np.exp(_LOG_DISPERSIONS)[:, None]) - special.xlogy(counts, counts)
             if self.outliers:
-                cubics = interpolate.CubicSpline(_LOG_DISPERSIONS, table).c
+                cubics = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table).c
                 self._cubics[name] = cubics.transpose(1, 0, 2)[..., which].copy()
             else:
-                self._perfect[name] = interpolate.CubicSpline(_LOG_DISPERSIONS, table @ repeats)
+                self._perfect[name] = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table @ repeats)
 
     def noise_parameters(self) -> list[Parameter]:
         dispersions = [

@@ -5,7 +5,7 @@ they are built up from new cases, under each walker's own γ.
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.data import Stream
@@ -84,7 +84,7 @@ def _daily(stream: Stream, days: Floats) -> Floats:
     """Smoothed new counts a day."""
     totals = np.interp(days, stream.days, np.maximum.accumulate(stream.totals))
     width = min(_SMOOTHING * days[-1], 3.5) / days[1]
-    return ndimage.gaussian_filter1d(np.gradient(totals, days), width, mode="nearest")
+    return scipy.ndimage.gaussian_filter1d(np.gradient(totals, days), width, mode="nearest")
 
 
 def _prevalence(cases: Floats, gamma: Floats, days: Floats) -> Floats:

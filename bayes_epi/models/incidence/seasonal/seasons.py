@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+import scipy
 
 from bayes_epi.arrays import Floats, Record
 from bayes_epi.data import Data, Dataset
@@ -84,7 +84,7 @@ def usual_course(trends: Sequence[Trend], days: Floats) -> Floats:
     sums, counts = np.zeros((3, len(days))), np.ones(len(days))
     for trend in (trend for trend in trends if len(trend.level) > 1):
         growth, ends = np.diff(trend.level), trend.days[1:]
-        broad = ndimage.gaussian_filter1d(growth, _SMOOTHING, mode="nearest")
+        broad = scipy.ndimage.gaussian_filter1d(growth, _SMOOTHING, mode="nearest")
         for years in range(int((days[0] - ends[-1]) // _YEAR), int((days[-1] - ends[0]) // _YEAR) + 1):
             then = days - years * _YEAR
             is_covered = (then >= ends[0]) & (then <= ends[-1]) & (years != 0)
