@@ -74,7 +74,8 @@ def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
 
 def _unexplained(modes: Modes, points: Floats, heights: Floats, information: Floats) -> Floats:
     """The highest few of some points that might matter, no two on one peak and none on a known mode's."""
-    known, new = list(zip(modes.points, np.linalg.inv(modes.covariances), strict=True)), []
+    known = list(zip(modes.points, np.linalg.inv(modes.covariances), strict=True))
+    new: list[int] = []
     for index in np.argsort(-heights):
         if len(new) == _STARTS // 2 or heights[index] < max(heights.max(), modes.heights[0]) - 8:
             break
