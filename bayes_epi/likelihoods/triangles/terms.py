@@ -55,7 +55,7 @@ def terms(triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.da
     """Each stream's latent count, and then the delay distribution that they share."""
     rows, width = triangle.known.shape
     weeks, lags = (triangle.days - triangle.days[-1]) / 7, np.log1p(np.arange(width, dtype=float))
-    everywhere, added, found = np.ones(len(cells.row)), 1.0 * ~cells.is_removal, []
+    everywhere, added, found = np.ones(len(cells.row)), np.where(cells.is_removal, 0.0, 1.0), []
 
     def add(name: str, about: str, entry: Ints, weight: Floats, fixed: Floats, **kernels: tuple[float, Floats]) -> None:
         found.append(Term(name, about, entry, weight, fixed, kernels))
