@@ -79,6 +79,6 @@ def _growth(nowcast: CompletedCounts) -> dict[str, tuple[str, str]]:
     words = (
         f"With late reports included, the chance that the latest count is above that of the "
         f"{(draws.columns[-1] - draws.columns[-1 - last]).days} days before, {count_interval([median, lower, upper])}, "
-        f"is {chance_text(chance)}."
+        f"is {chance_text(chance)}. Chance alone moves counts too, so one rise is no trend."
     )
-    return {"Is it growing?": (VERDICTS[trend(chance)] if nowcast.fit.converged else CANNOT_SAY, words)}
+    return {"Is that a rise?": (VERDICTS[trend(chance)] if nowcast.fit.converged else CANNOT_SAY, words)}
