@@ -41,18 +41,18 @@ def scores(case, **options):
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--shared", action="store_true", help="the four outbreaks in the folder of real files")
+parser.add_argument("--epinow2", action="store_true", help="the four outbreaks in the folder of real files")
 parser.add_argument("--count", type=int, default=200, help="outbreaks; the defaults were chosen on seeds from 1000 on")
 parser.add_argument("--short", action="store_true", help=f"sample with {SHORT}, and not until convergence")
 given = parser.parse_args()
 
 warnings.simplefilter("ignore", be.FitWarning)
-cases = list(map(shared, SHARED) if given.shared else map(outbreak, range(given.count)))
+cases = list(map(shared, SHARED) if given.epinow2 else map(outbreak, range(given.count)))
 columns = [f"{span}{measure}" for span in ("", "last week: ") for measure in ("error", "95%", "50%")] + ["converged"]
 rows = [scores(case, **SHORT if given.short else {}) for case in cases]
 table = pd.DataFrame(rows, [case.kind for case in cases], columns, float)
 means = pd.concat([table.groupby(level=0, sort=False).mean(), table.mean().to_frame("all").T])
 print(lay_out([["outbreaks", *columns], *([k, *(f"{x:.3f}" for x in row)] for k, row in means.iterrows())], "markdown"))
-if given.shared:
+if given.epinow2:
     ratios = table["error"] / [each[2] for each in SHARED.values()]
     print(f"Error over EpiNow2's, geometric mean: {np.exp(np.log(ratios).mean()):.2f}")
