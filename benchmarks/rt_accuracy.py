@@ -12,7 +12,7 @@ from known_rt import Outbreak, outbreak
 import bayes_epi as be
 from bayes_epi.results.tables import lay_out
 
-SHARED = {  # the generation time, the delay, and the mean absolute error of EpiNow2 1.7.1
+COMPARED = {  # the generation time, the delay, and the mean absolute error of EpiNow2 1.7.1
     "lockdown": ((8, 5.7), (9, 4.5), 0.090),
     "waves": ((3.6, 2), (7, 3.5), 0.015),
     "school": ((2.6, 1.3), (2, 1), 0.146),
@@ -21,10 +21,10 @@ SHARED = {  # the generation time, the delay, and the mean absolute error of Epi
 SHORT = {"walkers": 16, "ensembles": 2, "steps": 24}
 
 
-def shared(name):
+def compared(name):
     folder = data_folder() / "simulated"
     data, truth = be.read(folder / f"{name}.csv", start="2024-01-01"), pd.read_csv(folder / f"{name}_truth.csv")
-    return Outbreak(name, data, truth["R_t"].to_numpy(), *SHARED[name][:2])
+    return Outbreak(name, data, truth["R_t"].to_numpy(), *COMPARED[name][:2])
 
 
 def scores(case, **options):
@@ -47,12 +47,12 @@ parser.add_argument("--short", action="store_true", help=f"sample with {SHORT}, 
 given = parser.parse_args()
 
 warnings.simplefilter("ignore", be.FitWarning)
-cases = list(map(shared, SHARED) if given.epinow2 else map(outbreak, range(given.count)))
+cases = list(map(compared, COMPARED) if given.epinow2 else map(outbreak, range(given.count)))
 columns = [f"{span}{measure}" for span in ("", "last week: ") for measure in ("error", "95%", "50%")] + ["converged"]
 rows = [scores(case, **SHORT if given.short else {}) for case in cases]
 table = pd.DataFrame(rows, [case.kind for case in cases], columns, float)
 means = pd.concat([table.groupby(level=0, sort=False).mean(), table.mean().to_frame("all").T])
 print(lay_out([["outbreaks", *columns], *([k, *(f"{x:.3f}" for x in row)] for k, row in means.iterrows())], "markdown"))
 if given.epinow2:
-    ratios = table["error"] / [each[2] for each in SHARED.values()]
+    ratios = table["error"] / [each[2] for each in COMPARED.values()]
     print(f"Error over EpiNow2's, geometric mean: {np.exp(np.log(ratios).mean()):.2f}")
