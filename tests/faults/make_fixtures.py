@@ -16,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import bayes_epi as be
 from bayes_epi.cli import main
@@ -59,11 +60,17 @@ COMMANDS = {
         "sir-spline-weekly": "weekly.csv --model sir-spline",
         "sir-spline-numbered": "numbered.csv --model sir-spline --streams cases",
         "declared-file": "daily.csv --model own.toml",
+        "sir-reporting": "daily.csv --model sir --streams cases --delay 'gamma(mean=3, sd=1)' --rate beta=yearly",
+        "renewal": "daily.csv --generation-time 'gamma(mean=6, sd=3)' --delay 'deaths=gamma(mean=8, sd=3)'",
+        "seasonal": "weekly.csv --model seasonal --streams cases",
+        "late-reports": "late.csv --model gompertz",
     }.items()
 } | {
     "default-walkers": "fit daily.csv --model gompertz --streams cases --seed 1 --steps 8",
     "converged": "fit daily.csv --model gompertz --streams cases --ess 100 --walkers 16",
     "textbook": "fit daily.csv --model gompertz --streams cases --seed 1 --sampler textbook --walkers 10 --steps 20",
+    "nowcast": f"nowcast late.csv --max-delay 3 {TINY}",
+    "delay": f"delay late.csv --from onset_date --to report_date --family gamma {TINY}",
     "warming-up": f"fit daily.csv --model sir --streams cases {TINY}",
 }
 DECLARED = """[parameters]
@@ -127,6 +134,10 @@ def write_inputs():
     long.set_axis(["cases", "deaths"], axis=1)[5::7].to_csv("weekly.csv")
     regions = [gompertz_table(42, seed).assign(region=name) for seed, name in enumerate(["North", "South"])]
     Path("regions.csv").write_text(regions[0].to_csv(index=False) + regions[1].to_csv(index=False, header=False))
+    onsets = pd.to_datetime(daily["date"]).repeat(daily["new_cases"] // 20)
+    reported = onsets + pd.to_timedelta(np.random.default_rng(1).poisson(1.5, len(onsets)), "D")
+    late = pd.DataFrame({"onset_date": onsets, "report_date": reported})
+    late[reported <= onsets.max()].to_csv("late.csv", index=False)
     Path("own.toml").write_text(DECLARED)
     Path("job.toml").write_text(JOB)
 
@@ -149,7 +160,7 @@ def numbers(path):
     posterior, run = chain.posterior, chain.run
     record = {"names": list(posterior.space.names), "draws": digest(run.draws)}
     if path.stem != "function":
-        coords = run.walkers.coords[0, :4]
+        coords = run.funnel.forward(run.walkers.coords[0, :4])[0]
         points = posterior.constrain(coords)[0]
         record["points"], record["log_density"] = points.tolist(), posterior.log_density(coords).tolist()
         record["log_likelihood"] = posterior.likelihood(dict(posterior.space.values(points))).tolist()

@@ -15,7 +15,7 @@ from bayes_epi.models.catalogue import MODELS
 from bayes_epi.storage import read_chain
 from bayes_epi.storage.chain_file import FORMAT_VERSION
 
-RELEASED = [1]
+RELEASED = [1, 2]
 FOLDERS = [Path(__file__).with_name(f"format_{version}") for version in RELEASED]
 RECORDS = {
     folder / name: record
@@ -29,11 +29,12 @@ def each_file(having):
     return pytest.mark.parametrize("path", paths, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
-def as_recorded(summary, medians):
+def as_recorded(summary, medians, folder):
     """Today's medians under the names of an old table, and that table's, leaving out those that were wrong."""
-    today = summary["median"].to_dict()
-    today |= {name.replace("asymptote_", "final_"): x for name, x in today.items() if name.startswith("asymptote_")}
-    wrong = ("attack_rate_",) + ("R0", "herd_threshold") * ({"lead", "b0"} <= set(today))
+    today, wrong = summary["median"].to_dict(), ()
+    if folder.name == "format_1":
+        today |= {name.replace("asymptote_", "final_"): x for name, x in today.items() if name.startswith("asymptote_")}
+        wrong = ("attack_rate_",) + ("R0", "herd_threshold") * ({"lead", "b0"} <= set(today))
     kept = {name: x for name, x in medians.items() if not name.startswith(wrong)}
     return {name: today[name] for name in kept}, pytest.approx(kept, rel=1e-3)
 
@@ -58,21 +59,23 @@ def test_every_released_format_has_its_files():
 def test_it_opens_to_the_draws_and_the_table_that_it_gave_when_written(path):
     fit, record = be.load(path), RECORDS[path]
     assert (list(fit.posterior.space.names), digest(fit.run.draws)) == (record["names"], record["draws"])
-    today, then = as_recorded(fit.summary(), record["medians"])
+    today, then = as_recorded(fit.summary(), record["medians"], path.parent)
     assert today == then
     np.testing.assert_array_equal(emcee.backends.HDFBackend(path, read_only=True).get_chain(), fit.run.draws[:, 0])
-    assert (fit.forecast(1).summary()["median"] > 0).all()
+    if path.stem not in ("nowcast", "delay"):
+        assert (fit.forecast(1).summary()["median"] > 0).all()
 
 
 @each_file("points")
 def test_its_model_and_priors_still_mean_the_same(path):
     chain, record = read_chain(path), RECORDS[path]
     posterior, walkers = chain.posterior, chain.run.walkers
-    np.testing.assert_allclose(posterior.constrain(walkers.coords[0, :4])[0], record["points"], rtol=1e-9, atol=1e-12)
+    coords = chain.run.funnel.forward(walkers.coords[0, :4])[0]
+    np.testing.assert_allclose(posterior.constrain(coords)[0], record["points"], rtol=1e-9, atol=1e-12)
     values = dict(posterior.space.values(np.array(record["points"])))
     np.testing.assert_allclose(posterior.likelihood(values), record["log_likelihood"], rtol=1e-7)
-    np.testing.assert_allclose(posterior.log_density(walkers.coords[0, :4]), record["log_density"], rtol=1e-7)
-    density = posterior.log_density(walkers.coords.reshape(-1, posterior.size))
+    np.testing.assert_allclose(posterior.log_density(coords), record["log_density"], rtol=1e-7)
+    density = chain.run.funnel.over(posterior).log_density(walkers.coords.reshape(-1, posterior.size))
     np.testing.assert_allclose(density, walkers.log_prob.ravel(), atol=0.01)
 
 
@@ -80,7 +83,7 @@ def test_its_model_and_priors_still_mean_the_same(path):
 def test_a_loaded_fit_can_be_carried_on(name, tmp_path):
     path = FOLDERS[0] / f"{name}.h5"
     old, medians = be.load(path), json.loads(path.with_name("medians.json").read_text("utf-8"))[name]
-    today, then = as_recorded(old.summary(), medians)
+    today, then = as_recorded(old.summary(), medians, path.parent)
     assert today == then
     size = {"walkers": old.run.settings.walkers, "ensembles": 2}
     longer = be.sample(old.likelihood, priors=old.priors, out=shutil.copy(path, tmp_path), steps=12, **size)
@@ -123,7 +126,7 @@ def test_the_same_job_returns_its_batch_and_more_steps_extend_it(folder, enter):
     for path in chains:
         assert Path("batch", path.name).read_bytes() == path.read_bytes()
         rows = summary[summary["region"].str.lower() + "--" + summary["model"] == path.stem].set_index("quantity")
-        today, then = as_recorded(rows, RECORDS[path]["medians"])
+        today, then = as_recorded(rows, RECORDS[path]["medians"], folder)
         assert today == then
     job.write_text(job.read_text().replace("steps = 8", "steps = 12"))
     be.batch(job, workers=1)

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from regions import stamps, write_job
 
@@ -164,5 +165,8 @@ def test_an_old_batch_is_kept_and_an_old_choice_still_counts(tmp_path, monkeypat
 
 def test_the_layout_leaves_out_no_field(outbreak):
     elsewhere = {"settings", "draws", "log_prob"}
-    for kind, names in [*_STATE.values(), (settings.Settings, _SETTINGS), (be.Data, " ".join(outbreak.to_record()))]:
+    cases = pd.DataFrame({"onset": ["2021-03-01", "2021-03-02"], "reported": "2021-03-03", "cases": [4, 2]})
+    with_history = be.read(cases, columns={"date": "onset", "report_date": "reported"})
+    of_data = " ".join(outbreak.to_record() | with_history.to_record())
+    for kind, names in [*_STATE.values(), (settings.Settings, _SETTINGS), (be.Data, of_data)]:
         assert {field.name for field in fields(kind)} - elsewhere == set(names.split()) - elsewhere

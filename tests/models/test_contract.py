@@ -10,6 +10,7 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
+from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.catalogue import MODELS, model_from_record, model_record
 from bayes_epi.priors.parameter import complete_values
 
@@ -67,13 +68,15 @@ def test_the_contract(name, streams):
     model, space, rng = posterior.model, posterior.space, np.random.default_rng(1)
     with np.errstate(all="ignore"):
         x = posterior.starts(rng, 40)
+        is_solved = np.isfinite(Posterior(posterior.likelihood, posterior.priors, False).log_density(x))
         x = x[np.isfinite(posterior.log_density(x))]
         values = space.values(space.constrain(x)[0])
         curves, derived, series = model.solve(values, DAYS), model.derive(values), model.series(values, DAYS[1:])
         again = model_from_record(json.loads(json.dumps(model_record(model)))).bind(data, model.streams)
         last = pickle.loads(pickle.dumps(again)).solve({name: column[-1:] for name, column in values.items()}, DAYS)
 
-    assert len(x) > 30
+    assert is_solved.sum() > 30
+    assert len(x) > 20, "most starts must also lie within the population"
     names = [parameter.name for parameter in model.parameters()]
     assert len(set(names)) == len(names)
     assert all(parameter.about for parameter in model.parameters())

@@ -41,7 +41,8 @@ def test_an_old_file_whose_warm_up_was_cut_short_is_not_converged(tmp_path):
 
 def test_tail_ess_is_arvizs_with_walkers_as_chains():
     draws = signal.lfilter([1], [1, -0.6], np.random.default_rng(3).standard_normal((400, 4, 8, 1)), axis=0)
-    assert tail_ess(draws)[0] == pytest.approx(import_arviz().ess(draws.reshape(400, -1).T, method="tail"), rel=0.03)
+    expected = import_arviz().ess(draws.reshape(400, -1).T, method="tail", prob=(0.05, 0.95))
+    assert tail_ess(draws)[0] == pytest.approx(expected, rel=0.03)
 
 
 def test_walkers_that_stick_in_a_tail_keep_a_run_from_converging():
