@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 FORMATS = ("table", "csv", "markdown", "latex")
 
-_GROUPS = ("stream", "horizon", "region", "origin")
-_RESULTS = (*_GROUPS, "date", "outcome", "median", "lower", "upper", "wis", "baseline_wis", "in_50", "in_95", "status")
+GROUPS = ("stream", "horizon", "region", "origin")
+_RESULTS = (*GROUPS, "date", "outcome", "median", "lower", "upper", "wis", "baseline_wis", "in_50", "in_95", "status")
 _SCORES = ("forecasts", "wis", "baseline_wis", "relative_wis", "coverage_50", "coverage_95")
 _UNSETTLED = 0.05
 """A count is no outcome yet if late reports are expected to change it by more than this share."""
@@ -88,10 +88,7 @@ class Backtest:
         Args:
             by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
         """
-        keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
-        for key in keys:
-            if key not in _GROUPS:
-                raise unknown("grouping", key, _GROUPS)
+        keys = group_keys(by)
         rows = []
         for key, group in self.results.groupby(keys):
             paired = group.dropna(subset="baseline_wis")
@@ -104,8 +101,8 @@ class Backtest:
         """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
         if format not in FORMATS:
             raise unknown("format", format, FORMATS)
-        if by not in _GROUPS[1:]:
-            raise unknown("grouping", by, _GROUPS[1:])
+        if by not in GROUPS[1:]:
+            raise unknown("grouping", by, GROUPS[1:])
         parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
         scores = pd.concat(parts).sort_values("stream", kind="stable")
         if format == "csv":
@@ -147,6 +144,15 @@ class Backtest:
 
     def __repr__(self) -> str:
         return self.table().rstrip()
+
+
+def group_keys(by: Sequence[str] | str) -> list[str]:
+    """The columns by which scores are grouped, with the stream first."""
+    keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
+    for key in keys:
+        if key not in GROUPS:
+            raise unknown("grouping", key, GROUPS)
+    return keys
 
 
 def tally(fits: pd.DataFrame) -> str:

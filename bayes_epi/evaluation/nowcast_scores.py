@@ -14,7 +14,7 @@ from bayes_epi.arrays import Floats, Record
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.evaluation.chain_ladder import chain_ladder
-from bayes_epi.evaluation.forecast_scores import FORMATS, tally
+from bayes_epi.evaluation.forecast_scores import FORMATS, GROUPS, group_keys, tally
 from bayes_epi.fitting import nowcast
 from bayes_epi.forecasts import covers, wis
 from bayes_epi.forecasts.scores import LEVELS
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DAYS = 14
-_GROUPS = ("stream", "horizon", "region", "origin")
 _COLUMNS = {
     "nowcasts": ("nowcasts", ",.0f"),
     "wis": ("WIS", ",.2f"),
@@ -123,10 +122,7 @@ class NowcastBacktest:
         Args:
             by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
         """
-        keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
-        for key in keys:
-            if key not in _GROUPS:
-                raise unknown("grouping", key, _GROUPS)
+        keys = group_keys(by)
         groups = self.results.rename(columns=lambda name: name.replace("in_", "coverage_")).groupby(keys)
         means = groups[[name for name in _COLUMNS if name not in ("nowcasts", "relative_wis")]].mean()
         return means.assign(nowcasts=groups.size(), relative_wis=means["wis"] / means["baseline_wis"])[list(_COLUMNS)]
@@ -135,8 +131,8 @@ class NowcastBacktest:
         """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
         if format not in FORMATS:
             raise unknown("format", format, FORMATS)
-        if by not in _GROUPS[1:]:
-            raise unknown("grouping", by, _GROUPS[1:])
+        if by not in GROUPS[1:]:
+            raise unknown("grouping", by, GROUPS[1:])
         parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
         scores = pd.concat(parts).sort_values("stream", kind="stable")
         if format == "csv":
