@@ -68,7 +68,8 @@ def test_the_contract(name, streams):
     model, space, rng = posterior.model, posterior.space, np.random.default_rng(1)
     with np.errstate(all="ignore"):
         x = posterior.starts(rng, 40)
-        is_solved = np.isfinite(Posterior(posterior.likelihood, posterior.priors, False).log_density(x))
+        unbounded = Posterior(posterior.likelihood, posterior.priors, False)
+        is_solved = np.isfinite(unbounded.log_density(unbounded.starts(np.random.default_rng(1), 40)))
         x = x[np.isfinite(posterior.log_density(x))]
         values = space.values(space.constrain(x)[0])
         curves, derived, series = model.solve(values, DAYS), model.derive(values), model.series(values, DAYS[1:])

@@ -140,7 +140,7 @@ def test_bad_scenarios_are_named(known, scenarios, options, message):
 
 
 def test_a_growth_curve_is_refused(fitted):
-    with pytest.raises(be.InputError, match="sir-steps or sir-waves"):
+    with pytest.raises(be.InputError, match="sir-spline or sir-steps"):
         fitted.scenario("k*0.5")
 
 
