@@ -145,7 +145,7 @@ def test_a_stop_after_the_last_step_loses_no_draw(outbreak, path, monkeypatch, u
 @pytest.mark.slow
 def test_a_running_program_keeps_others_out_until_it_is_stopped(command, outbreak_file, fitted, path):
     words = ["fit", outbreak_file, *FLAGS, "--out", path]
-    with program("bayes_epi", *words, "--steps", 10**9, stderr=subprocess.PIPE, text=True) as writer:
+    with program("bayes_epi", *words, "--steps", 10**6, stderr=subprocess.PIPE, text=True) as writer:
         try:
             wait_for(lambda: writer.poll() is not None or (path.exists() and read_chain(path).run.steps))
             for more in ([], ["--overwrite"]):
