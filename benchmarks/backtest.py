@@ -28,8 +28,10 @@ RENEWAL = {"walkers": 12, "ensembles": 2, "steps": 16} | {
     )
 }
 """Delays that suit COVID-19, weekly knots, and runs too short to count as converged."""
+LEARNT = {"model": "sir-spline", "priors": {"roughness": "lognormal(0.1, 0.5)"}}
+OWN_OPTIONS = {"published": PUBLISHED | LIGHT, "renewal": RENEWAL, "sir-spline": {}, "learnt-roughness": LEARNT}
 MODELS = (
-    *("sir-spline", "renewal", "gompertz", "si", "logistic", "richards", "sir", "seir"),
+    *("sir-spline", "learnt-roughness", "renewal", "gompertz", "si", "logistic", "richards", "sir", "seir"),
     *("sir-delay", "sir-policy", "sir-decay", "sir-steps", "sir-waves", "published"),
 )
 
@@ -38,6 +40,7 @@ parser.add_argument("--models", default=",".join(MODELS), help="'published' is t
 parser.add_argument("--regions", nargs="+", default=PANEL, help="other countries, each an argument of its own")
 parser.add_argument("--further", dest="regions", action="store_const", const=FURTHER, help="24 other countries")
 parser.add_argument("--every", type=int, default=1, help="take only every so many origins")
+parser.add_argument("--defaults", action="store_true", help=f"sample with the defaults, and not with {LIGHT}")
 parser.add_argument("--workers", type=int)
 parser.add_argument("--seed", type=int, default=1)
 given = parser.parse_args()
@@ -49,8 +52,8 @@ header = [f"{stream}: {words}" for stream in ("cases", "deaths") for words in me
 rows = [["model", *header, "fits", "not converged", "failed", "minutes"]]
 for name in given.models.split(","):
     started = time.perf_counter()
-    start, options = ("first-death", PUBLISHED) if name == "published" else (None, {"model": name})
-    options = RENEWAL if name == "renewal" else options if name == "sir-spline" else options | LIGHT
+    start = "first-death" if name == "published" else None
+    options = {"model": name} | OWN_OPTIONS.get(name, {} if given.defaults else LIGHT)
     data = [files.take(region=region, start=start) for region in given.regions]
     result = be.backtest(data, origins=ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
     scores = result.scores(()).reindex(["cases", "deaths"])[list(measures)].to_numpy().ravel()

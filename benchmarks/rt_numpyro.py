@@ -46,10 +46,12 @@ def model():
     dispersion = numpyro.sample("dispersion_cases", dist.LogNormal(np.log(10), 2))
 
     rises = jnp.diff(logs)
-    carried = priors["persistence"].value * rises[:-1] / (1 + (rises[:-1] / random_walk.JUMP) ** 2)
+    kept = 1 / (1 + (rises[:-1] / random_walk.JUMP) ** 2)
+    carried = priors["persistence"].value * rises[:-1] * kept
+    scales = jnp.append(roughness, jnp.hypot(roughness, random_walk.AFTERSHOCK * (1 - kept) ** 2))
     shocks = jnp.append(rises[0] / random_walk._FIRST_RISE, rises[1:] - carried)
     steady = dist.Normal(3 * jnp.expm1(logs[0] / 3) / mean_interval, renewal._SEED_DOUBT / mean_interval)
-    numpyro.factor("walk", dist.StudentT(random_walk.DEGREES, 0, roughness).log_prob(shocks).sum())
+    numpyro.factor("walk", dist.StudentT(random_walk.DEGREES, 0, scales).log_prob(shocks).sum())
     numpyro.factor("start", dist.Normal(*renewal._FIRST_LEVEL.numbers).log_prob(logs[0]) + steady.log_prob(growth))
 
     def day(recent, ratio):

@@ -11,6 +11,12 @@ DEGREES = 2.0
 """The shocks' degrees of freedom. With few, one sudden change does not make the whole curve rough."""
 JUMP = 0.2
 """The rise that has the most momentum. One that is far larger is a jump, and has none."""
+AFTERSHOCK = 0.2
+"""What a jump adds, in quadrature, to the scale of the next shock.
+
+A sudden change seldom falls on a knot, so it takes two rises. If the second were as unlikely as the first, the change
+would cling to one knot or to the next, and the posterior would have a mode for each.
+"""
 _FIRST_RISE = 3.0
 """The scale of the first rise, which follows no other, in units of a shock's."""
 
@@ -19,39 +25,45 @@ _FIRST_RISE = 3.0
 def walk_log_density(levels: Floats, scale: Floats, persistence: Floats) -> tuple[Any, ...]:
     """The log density of levels given the first, up to a constant, a row a walker.
 
-    Each rise is `persistence` times the `momentum` of the rise before, plus a Student-t shock of this `scale`.
+    Each rise is `persistence` times the `momentum` of the rise before, plus a Student-t shock of this `scale`, or of a
+    wider one after a jump.
     """
-    shocks, rises = walk_shocks(levels, persistence).T / scale, levels.T[1:-1] - levels.T[:-2]
+    rises = levels.T[1:-1] - levels.T[:-2]
+    carried, scales = momentum(rises), _shock_scales(levels, scale).T
+    shocks = walk_shocks(levels, persistence).T / scales
     spreads = 1 + np.square(shocks) / DEGREES
-    pulls = (DEGREES + 1) / DEGREES * shocks / spreads
+    pulls = (DEGREES + 1) / DEGREES * shocks / (spreads * scales)
+    by_variance = (pulls * shocks - 1 / scales) / (2 * scales)
 
     def by_level(g: Floats) -> Floats:
         by_rise, sizes = np.zeros((len(shocks) + 2, len(g))), np.square(rises / JUMP)
+        jumps = _jumpiness(rises)
         by_rise[1:-1] = pulls
         by_rise[1] /= _FIRST_RISE
         by_rise[1:-2] -= persistence * pulls[1:] * (1 - sizes) / np.square(1 + sizes)
-        return ((by_rise[1:] - by_rise[:-1]) * (g / scale)).T
+        by_rise[1:-2] -= 8 * (AFTERSHOCK / JUMP) ** 2 * by_variance[1:] * carried * jumps * jumps * jumps / (1 + sizes)
+        return ((by_rise[1:] - by_rise[:-1]) * g).T
 
     return (
-        -(DEGREES + 1) / 2 * np.log(spreads).sum(axis=0) - len(shocks) * np.log(scale),
+        -((DEGREES + 1) / 2 * np.log(spreads) + np.log(scales)).sum(axis=0),
         by_level,
-        lambda g: g * ((pulls * shocks).sum(axis=0) - len(shocks)) / scale,
-        lambda g: g * (pulls[1:] * momentum(rises)).sum(axis=0) / scale,
+        lambda g: 2 * g * scale * by_variance.sum(axis=0),
+        lambda g: g * (pulls[1:] * carried).sum(axis=0),
     )
 
 
 def walk_penalties(levels: Floats, scale: Floats, persistence: Floats) -> Floats:
-    """Terms, a column each, whose squares add up to minus twice that log density at a given scale."""
-    shocks = walk_shocks(levels, persistence) / scale[:, None]
+    """Terms, a column each, whose squares add up to minus twice that log density, but for the logs of the scales."""
+    shocks = walk_shocks(levels, persistence) / _shock_scales(levels, scale)
     return np.copysign(np.sqrt((DEGREES + 1) * np.log1p(np.square(shocks) / DEGREES)), shocks)
 
 
 def draw_walk(first: Floats, count: int, scale: Floats, persistence: Floats, rng: np.random.Generator) -> Floats:
     """So many levels from that distribution, starting with `first`."""
-    rises = scale * rng.standard_t(DEGREES, (count - 1, len(first)))
-    rises[0] *= _FIRST_RISE
+    rises = rng.standard_t(DEGREES, (count - 1, len(first)))
+    rises[0] *= _FIRST_RISE * scale
     for row in range(1, len(rises)):
-        rises[row] += persistence * momentum(rises[row - 1])
+        rises[row] = persistence * momentum(rises[row - 1]) + rises[row] * _scale_after(rises[row - 1], scale)
     return np.vstack([first, rises]).cumsum(axis=0).T
 
 
@@ -66,3 +78,16 @@ def walk_shocks(levels: Floats, persistence: Floats) -> Floats:
 def momentum(rises: Floats) -> Floats:
     """The part of each rise that can carry on."""
     return rises / (1 + np.square(rises / JUMP))
+
+
+def _shock_scales(levels: Floats, scale: Floats) -> Floats:
+    return np.vstack([scale, _scale_after(levels.T[1:-1] - levels.T[:-2], scale)]).T
+
+
+def _scale_after(rises: Floats, scale: Floats) -> Floats:
+    return np.sqrt(np.square(scale) + np.square(AFTERSHOCK * np.square(_jumpiness(rises))))
+
+
+def _jumpiness(rises: Floats) -> Floats:
+    """The share of each rise that has no momentum."""
+    return 1 - 1 / (1 + np.square(rises / JUMP))

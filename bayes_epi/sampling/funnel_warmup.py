@@ -39,7 +39,7 @@ def settled(tuning: Tuning, is_calm: bool) -> tuple[Tuning, bool]:
 
     Each round widens the metric as walkers find the heavy tails, so the last step that it tried is then too long.
     """
-    is_over = (is_calm and tuning.rounds > FUNNEL_ROUNDS + 1) or (tuning.rounds >= 6 and tuning.acceptance > 0.55)
+    is_over = tuning.rounds >= 2 * FUNNEL_ROUNDS and (is_calm or tuning.acceptance > 0.55)
     return replace(tuning, step=tuning.step * (0.8 if is_over else 1), is_learnt=is_over), is_over
 
 

@@ -28,11 +28,12 @@ class HamiltonianMove(CountingMove):
     """Leapfrog trajectories for all walkers at once, with the mixture's covariance as the inverse mass matrix.
 
     Each walker's step is a random share of `step`, so that none is trapped where the density bends sharply.
+    A trajectory is `length` times as long as a Gaussian needs.
     """
 
-    def __init__(self, gradient: Gradient, mixture: Mixture, shear: RidgeShear, step: float) -> None:
+    def __init__(self, gradient: Gradient, mixture: Mixture, shear: RidgeShear, step: float, length: int = 1) -> None:
         self.gradient, self.shear, self.root, self.step = gradient, shear, _even_root(mixture.moments[1])[0], step
-        self.leaps = min(math.ceil(_DURATION / step), _MOST_LEAPS)
+        self.leaps = length * min(math.ceil(_DURATION / step), _MOST_LEAPS)
         self._coords = self._force = np.zeros(0)
 
     def propose(self, model: Any, state: State) -> tuple[State, Mask]:
@@ -69,6 +70,16 @@ def corrected(mixture: Mixture, draws: Floats, ess: float) -> Mixture:
     variances, axes = np.linalg.eigh(trust * spread)
     root = np.sqrt(np.maximum(variances, 0.1))[:, None] * axes.T @ root
     return Mixture.around(draws.mean(axis=0)[None], (root.T @ root)[None], np.ones(1))
+
+
+def balanced(draws: Floats, gradients: Floats) -> Mixture:
+    """A diagonal metric: each variance is the spread of the draws over that of their gradients, as in nutpie.
+
+    For a Gaussian that is its own variance. Otherwise it lies between the posterior's width and that of its narrow
+    parts, in which walkers would stick under a metric that is learnt from the draws alone.
+    """
+    variances = draws.std(axis=0) / np.maximum(np.nan_to_num(gradients).std(axis=0), 1e-3)
+    return Mixture.around(draws.mean(axis=0)[None], np.diag(variances)[None], np.ones(1))
 
 
 def _even_root(covariance: Floats) -> tuple[Floats, Floats]:

@@ -21,6 +21,9 @@ from bayes_epi.sampling.warmup import Tuning, warm_up
 _FEWEST_STEPS = 24
 _JITTER = 0.01
 _LONGEST_BLOCK = 128
+_LONGEST_TRAJECTORY = 5
+_MOST_DRAWS = 400_000
+"""How many a run of a given length keeps."""
 _SHORTEST_LEAP = 0.03
 """The leapfrog step below which divergences are no longer met by a shorter one."""
 _OVERTOPPING = 5.0
@@ -223,7 +226,12 @@ def _moves(density: Tally, run: Run) -> Moves:
 
     if run.settings.sampler == "textbook":
         return [(EachEnsemble(StretchMove(), run.settings.ensembles), 1.0)]
-    return list(run.tuning.moves(density, run.settings.ensembles))
+    return list(run.tuning.moves(density, run.settings.ensembles, _trajectory_length(run)))
+
+
+def _trajectory_length(run: Run) -> int:
+    """In a funnel, trajectories grow while the run lasts: what is slow there is a long way across a heavy tail."""
+    return min(1 + run.steps // _FEWEST_STEPS, _LONGEST_TRAJECTORY) if run.funnel else 1
 
 
 def _warm_up(target: Target, density: Tally, run: Run) -> Run:
@@ -250,6 +258,8 @@ def _steps_left(run: Run) -> int:
 def _block(run: Run) -> int:
     """How many steps to take before the next look: as many as the targets seem to need."""
     settings = run.settings
+    if run.funnel:
+        return min(_steps_left(run), _FEWEST_STEPS // (2 if run.steps else 1))
     if settings.steps is not None:
         return min(_steps_left(run), _TEXTBOOK_BLOCK if settings.sampler == "textbook" else _LONGEST_BLOCK)
     if run.steps:
@@ -296,7 +306,7 @@ def _sample(density: Tally, run: Run, steps: int) -> Run:
 
 def _most_rows(run: Run) -> int:
     """How many steps are kept before every second is dropped. Slow mixing then costs time, but not space."""
-    draws = 400_000 if run.settings.steps is not None else 8 * run.settings.ess
+    draws = _MOST_DRAWS if run.settings.steps is not None else 8 * run.settings.ess
     return max(draws // run.accepted.size, 64)
 
 

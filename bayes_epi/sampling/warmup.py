@@ -63,13 +63,13 @@ class Tuning:
         limits = 1.05 * self.transport.variances if self.transport else 1.12 * self.mixture.moments[1].diagonal()
         return bool((draws.var(axis=0) > limits).any())
 
-    def moves(self, density: Tally, ensembles: int) -> list[tuple["CountingMove", float]]:
+    def moves(self, density: Tally, ensembles: int, length: int = 1) -> list[tuple["CountingMove", float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
         from bayes_epi.sampling.hamiltonian import HamiltonianMove
         from bayes_epi.sampling.moves import CrankNicolsonMove, DifferentialMove, IndependenceMove
 
         if density.target.has_gradient:
-            return [(HamiltonianMove(density.gradient, self.mixture, self.shear, self.step), 1.0)]
+            return [(HamiltonianMove(density.gradient, self.mixture, self.shear, self.step, length), 1.0)]
         local = float(np.interp(self.acceptance, [0.0, 0.15, 0.7], [0.85, 0.6, 0.06]))
         guarded = self.mixture.guarded()
         return [
@@ -143,7 +143,7 @@ def _with_new_transport(tuning: Tuning, draws: Floats, ess: float) -> Tuning:
 def _warm_up_trajectories(
     density: Tally, walkers: Walkers, tuning: Tuning, rng: np.random.Generator
 ) -> tuple[Walkers, Tuning, int, bool]:
-    from bayes_epi.sampling.hamiltonian import corrected
+    from bayes_epi.sampling.hamiltonian import balanced, corrected
 
     steps = _ROUND_TRAJECTORIES[min(tuning.rounds, len(_ROUND_TRAJECTORIES) - 1)]
     if not tuning.rounds:
@@ -160,7 +160,10 @@ def _warm_up_trajectories(
     walkers, mixture = _without_strays(walkers, rng), tuning.mixture
     if acceptance > 0.4 and tuning.rounds:
         draws = tuning.shear.inverse(traces[1:, :, :-1].reshape(-1, mixture.size))
-        mixture = corrected(mixture, draws, move.accepted / 2)
+        if density.target.hyperparameters:
+            mixture = balanced(draws, np.vstack([density.gradient(points)[1] for points in np.split(draws, steps)]))
+        else:
+            mixture = corrected(mixture, draws, move.accepted / 2)
     is_calm = tuning.rounds >= 2 and memory < 0.4 and drift < 4.5 and acceptance > 0.6
     rounds, is_over = tuning.rounds + 1, is_calm or tuning.rounds + 1 >= _MOST_ROUNDS
     tuning = Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over, tuning.shear)

@@ -113,9 +113,13 @@ def test_the_growth_rate_solves_the_euler_lotka_equation():
 def test_the_walk_has_student_shocks_in_its_density_and_in_its_draws():
     rng, scale, kept = np.random.default_rng(1), np.array([0.05, 0.2]), np.full(2, 0.8)
     levels = random_walk.draw_walk(np.zeros(2), 3000, scale, kept, rng)
-    shocks, student = random_walk.walk_shocks(levels, kept), stats.t(random_walk.DEGREES)
-    assert stats.kstest((shocks / scale[:, None]).ravel(), student.cdf).pvalue > 0.01
-    exact = stats.t.logpdf(shocks, random_walk.DEGREES, scale=scale[:, None]).sum(axis=1)
+    rises = np.diff(levels)
+    before = np.column_stack([np.zeros(2), rises[:, :-1]])
+    means = 0.8 * before * 0.04 / (0.04 + before**2)
+    scales = np.hypot(scale[:, None], 0.2 * (before**2 / (0.04 + before**2)) ** 2)
+    scales[:, 0] *= 3
+    assert stats.kstest(((rises - means) / scales).ravel(), stats.t(2).cdf).pvalue > 0.01
+    exact = stats.t.logpdf(rises, 2, means, scales).sum(axis=1)
     assert np.diff(random_walk.walk_log_density(levels, scale, kept)) == pytest.approx(np.diff(exact))
 
 

@@ -6,6 +6,7 @@ from scipy import stats
 from targets import finished
 
 from bayes_epi.sampling.funnel import Funnel
+from bayes_epi.sampling.hamiltonian import balanced
 
 ERRORS = np.geomspace(0.1, 30, 12)
 SEEN = np.random.default_rng(4).normal(0, np.hypot(0.5, ERRORS))
@@ -58,6 +59,7 @@ def test_draws_follow_the_exact_posterior_into_the_neck():
     weights = stats.norm.pdf(grid) * stats.norm.pdf(SEEN, 0, np.sqrt(variances + ERRORS**2)).prod(axis=1)
     weights /= weights.sum()
     assert run.converged
+    assert run.steps > 48  # so that the longer trajectories take part
 
     levels = np.array([0.005, 0.025, 0.25, 0.5, 0.75, 0.975, 0.995])
     found = np.interp(np.quantile(draws[:, 0], levels), grid, weights.cumsum())
@@ -67,3 +69,12 @@ def test_draws_follow_the_exact_posterior_into_the_neck():
     spread = np.sqrt(weights @ (shrinkage * ERRORS**2 + (shrinkage * SEEN) ** 2) - mean**2)
     assert np.abs((draws[:, 1:].mean(axis=0) - mean) / spread).max() < 0.05
     assert draws[:, 1:].std(axis=0) == pytest.approx(spread, rel=0.05)
+
+
+def test_the_balanced_metric_is_a_gaussians_variance_and_narrower_under_heavy_tails():
+    rng = np.random.default_rng(1)
+    normal, student = rng.normal(0, 3, 100_000), rng.standard_t(10, 100_000)
+    gradients = np.column_stack([-normal / 9, -11 * student / (10 + student**2)])
+    variances = balanced(np.column_stack([normal, student]), gradients).covariances[0].diagonal()
+    # Student's t has the variance ν / (ν − 2) and the Fisher information (ν + 1) / (ν + 3).
+    assert variances == pytest.approx([9, np.sqrt(10 / 8 * 13 / 11)], rel=0.01)

@@ -76,10 +76,11 @@ def test_a_failure_has_zero_probability_and_is_counted():
     assert 0.01 < run.failures / run.evaluations < 0.3
 
 
-def test_slow_runs_are_thinned_evenly_and_stop_at_the_step_limit():
+def test_slow_runs_are_thinned_evenly_and_stop_at_the_step_limit(monkeypatch):
+    monkeypatch.setattr("bayes_epi.sampling.run._MOST_DRAWS", 4000)
     run = finished(TARGETS[0], seed=1, walkers=8, ensembles=2, sampler="tuned", ess=10**6, max_steps=50)
     assert (run.steps, run.converged) == (50, False)
-    whole, thinned = (finished(TARGETS[0], seed=1, ensembles=2, walkers=4000, steps=steps) for steps in (60, 200))
+    whole, thinned = (finished(TARGETS[0], seed=1, ensembles=2, walkers=40, steps=steps) for steps in (60, 200))
     assert (whole.thin, thinned.thin) == (1, 4)
     np.testing.assert_array_equal(thinned.draws[:15], whole.draws[3::4])
 
