@@ -20,6 +20,7 @@ import pandas as pd
 
 import bayes_epi as be
 from bayes_epi.cli import main
+from bayes_epi.fitting import session
 from bayes_epi.storage import read_chain
 from bayes_epi.storage.chain_file import FORMAT_VERSION
 
@@ -144,7 +145,7 @@ def write_inputs():
 
 def stop_in_warm_up():
     """Ctrl-C, after the first round of warm-up."""
-    advance = be.fitting.session.advance
+    advance = session.advance
 
     def once(posterior, run, **options):
         if run.warmup_steps:
