@@ -12,7 +12,7 @@ LAYERS = [
     "_version", "arrays", "autodiff", "clock", "errors", "calls", "arguments", "options", "inputs", "layout",
     "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
     "sampling", "storage", "results",
-    "forecasts", "plots", "reports", "fitting", "jobs", "evaluation", "hubs", "cli",
+    "forecasts", "plots", "reports", "fitting", "recipes", "jobs", "evaluation", "hubs", "cli",
     "__init__", "__main__",
 ]  # fmt: skip
 LAZY = ("__init__.py", "cli/__init__.py")

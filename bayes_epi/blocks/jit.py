@@ -5,6 +5,7 @@ calls, and every constant that it reads, must stand in that same file.
 """
 
 import contextlib
+import functools
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -30,21 +31,27 @@ class _Notice(event.Listener):
 
 
 def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
-    """An entry point, from the cache on disk. A damaged cache is replaced, and an unwritable one done without."""
+    """An entry point, which is compiled, or loaded from the cache on disk, when it is first called."""
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def decorate(function: Function) -> Function:
-        with event.install_listener("numba:compile", _Notice()):
-            # A missing folder, a full disk and a damaged cache each raise something else.
-            for is_damaged in (False, True):
-                with contextlib.suppress(Exception):
-                    if is_damaged:
-                        # With nothing compiled yet, this only empties the cache.
-                        numba.njit(cache=True, **settings)(function).recompile()
-                    return cast(Function, numba.njit(signature, cache=True, **settings)(function))
-            return cast(Function, numba.njit(signature, **settings)(function))
+        entry = functools.cache(lambda: _entry(function, signature, settings))
+        return cast(Function, functools.wraps(function)(lambda *arguments: entry()(*arguments)))
 
     return decorate
+
+
+def _entry(function: Callable[..., Any], signature: str, settings: dict[str, Any]) -> Any:
+    """A damaged cache is replaced, and an unwritable one done without."""
+    with event.install_listener("numba:compile", _Notice()):
+        # A missing folder, a full disk and a damaged cache each raise something else.
+        for is_damaged in (False, True):
+            with contextlib.suppress(Exception):
+                if is_damaged:
+                    # With nothing compiled yet, this only empties the cache.
+                    numba.njit(cache=True, **settings)(function).recompile()
+                return numba.njit(signature, cache=True, **settings)(function)
+        return numba.njit(signature, **settings)(function)
 
 
 def inner(function: Function) -> Function:

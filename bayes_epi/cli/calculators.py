@@ -56,7 +56,7 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
     """
     from bayes_epi import simulation
-    from bayes_epi.fitting.recipes import data_from, model_from, with_covariates
+    from bayes_epi.recipes import data_from, model_from, with_covariates
     from bayes_epi.results.tables import to_csv
 
     chosen, options = model_from(model, given), arguments(_SIMULATION_OPTIONS, given)
@@ -91,7 +91,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     """
     from bayes_epi import estimators
     from bayes_epi.data.tails import incomplete_tail
-    from bayes_epi.fitting.recipes import data_from
+    from bayes_epi.recipes import data_from
 
     options = arguments(_RATE_OPTIONS, given)
     if "generation" in options:

@@ -75,8 +75,8 @@ def backtest(
     Each --region is fitted on its own. The exit status is 3 if any fit failed or did not converge.
     """
     from bayes_epi.evaluation import backtesting
-    from bayes_epi.fitting.recipes import data_from, model_from
     from bayes_epi.jobs.grid import each_region
+    from bayes_epi.recipes import data_from, model_from
     from bayes_epi.results.tables import to_csv
     from bayes_epi.storage import check_writable
 

@@ -102,7 +102,7 @@ def rank(files: tuple[str, ...], origins: str | None, form: str, by: str, given:
 
 def _shared(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments that `hub` and `replay` have in common. With options for the models, each is made here."""
-    from bayes_epi.fitting.recipes import model_from
+    from bayes_epi.recipes import model_from
 
     models: list[Any] = [name.strip() for name in given["model"].split(",")]
     history = given["history"]

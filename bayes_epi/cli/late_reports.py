@@ -36,7 +36,7 @@ def delay(
     It allows for dates being whole days, and for the long delays that have not had time to be seen.
     """
     from bayes_epi.fitting import fit_delay
-    from bayes_epi.fitting.recipes import data_from
+    from bayes_epi.recipes import data_from
 
     named = [f"{role}={header}" for role, header in (("date", first), ("report_date", second)) if header]
     whole = {"sum": True} if not given["region"] and given["sum"] is None else {}
@@ -76,7 +76,7 @@ def nowcast(
     import pandas as pd
 
     from bayes_epi import fitting
-    from bayes_epi.fitting.recipes import data_from
+    from bayes_epi.recipes import data_from
     from bayes_epi.results.tables import to_csv
 
     if files[0].endswith(".h5"):

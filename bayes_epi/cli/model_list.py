@@ -19,11 +19,11 @@ def models(names: tuple[str, ...], **given: Any) -> None:
     import datetime as dt
 
     from bayes_epi.data import Data
-    from bayes_epi.fitting.recipes import model_from
     from bayes_epi.layout import lay_out
     from bayes_epi.models.catalogue import MODELS
     from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
+    from bayes_epi.recipes import model_from
 
     for name in names or MODELS:
         model = model_from(name, given)

@@ -12,6 +12,7 @@ from bayes_epi.autodiff import untraced
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
+from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.model import ObservationModel
@@ -122,6 +123,7 @@ class Likelihood(RemembersArguments, Noise):
         )
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
+        self._is_compiled = isinstance(model, CompartmentModel)
         self.prepare()
 
     def _check_reports(self) -> None:

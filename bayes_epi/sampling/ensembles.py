@@ -61,28 +61,29 @@ def scatter(density: Tally, mixture: Mixture, seed: np.random.SeedSequence, shap
 
 
 def step(
-    density: Density, walkers: Walkers, moves: Moves, steps: int, transport: TransportMap | None = None
+    density: Density, walkers: Walkers, moves: Moves, steps: int, transport: TransportMap | None = None, every: int = 1
 ) -> tuple[Walkers, Floats, Floats]:
     """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker).
 
     The moves see the straight coordinates of `transport`. What goes in and what comes out is in the density's own.
+    Only `every` so many steps is returned, ending with the last.
     """
     if not transport:
-        return _step(density, walkers, moves, steps)
+        return _step(density, walkers, moves, steps, every)
     shape = walkers.coords.shape
     straight = transport.inverse(walkers.coords.reshape(-1, shape[-1]))
     heights = walkers.log_prob + transport.log_jacobian(straight).reshape(shape[:2])
     start = Walkers(straight.reshape(shape), heights, walkers.random)
     end, coords, log_prob = _step(
-        lambda z: density(transport.forward(z)) + transport.log_jacobian(z), start, moves, steps
+        lambda z: density(transport.forward(z)) + transport.log_jacobian(z), start, moves, steps, every
     )
-    for points, heights in zip(coords.reshape(steps, -1, shape[-1]), log_prob.reshape(steps, -1), strict=True):
+    for points, heights in zip(coords.reshape(-1, *straight.shape), log_prob.reshape(len(coords), -1), strict=True):
         heights -= transport.log_jacobian(points)
         points[:] = transport.forward(points)
     return Walkers(coords[-1].copy(), log_prob[-1].copy(), end.random), coords, log_prob
 
 
-def _step(density: Density, walkers: Walkers, moves: Moves, steps: int) -> tuple[Walkers, Floats, Floats]:
+def _step(density: Density, walkers: Walkers, moves: Moves, steps: int, every: int) -> tuple[Walkers, Floats, Floats]:
     import emcee
 
     shape, count = walkers.coords.shape, walkers.log_prob.size
@@ -93,4 +94,5 @@ def _step(density: Density, walkers: Walkers, moves: Moves, steps: int) -> tuple
     for row, state in enumerate(sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True)):
         coords[row], log_prob[row] = state.coords, state.log_prob
     points, heights = coords.reshape(steps, *shape), log_prob.reshape(steps, *shape[:2])
+    points, heights = (np.ascontiguousarray(each[(steps - 1) % every :: every]) for each in (points, heights))
     return Walkers(points[-1].copy(), heights[-1].copy(), np.hstack(sampler.random_state[1:])), points, heights

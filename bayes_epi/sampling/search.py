@@ -15,6 +15,8 @@ _TRIES = 24
 _MOST_STARTS, _WIDE_WORK = 192, 2000
 """A wider search has up to so many starts, and so many starts times parameters squared."""
 _PLATEAU = 60.0
+_LOOSE, _FAR = 1.0, np.array([-4.0, -3.5, -3.0, 3.0, 3.5, 4.0])
+"""The width beyond which a coordinate is loose, and how many widths out further starts are put."""
 _DAMPING = np.array([1e-3, 0.1, 1, 10, 1e3])
 _LONGEST_STEP = 4.0
 _MOST_PROBED = 40
@@ -60,16 +62,29 @@ def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
     """The maxima that are reached from scattered starts, and from many more if there is a sign of others.
 
     One sign is a second maximum. The other is a best maximum that stands little above random points: a narrow peak
-    on such a plateau draws few starts towards it.
+    on such a plateau draws few starts towards it. Loose coordinates are always searched far out.
     """
     size = density.target.size
     starts = _starts(density, rng, int(np.clip(_STARTS * 20 // size, 3, _STARTS)))
     modes, count = modes_from(density, starts), min(_WIDE_WORK // size**2, _MOST_STARTS)
-    if count < _STARTS // 2 or (len(modes.heights) == 1 and np.median(density(starts)) < modes.heights[0] - _PLATEAU):
+    further = np.empty((0, size)) if density.target.has_gradient else _far_along_loose_coordinates(modes)
+    if count >= _STARTS // 2 and (len(modes.heights) > 1 or np.median(density(starts)) >= modes.heights[0] - _PLATEAU):
+        further = np.vstack([_starts(density, rng, count, _TRIES // 4), further])
+    if not len(further):
         return modes
-    points, heights, information = climb(density, _starts(density, rng, count, _TRIES // 4), tolerance=1e-2, most=40)
-    new = _unexplained(modes, points, heights, information)
+    new = _unexplained(modes, *climb(density, further, tolerance=1e-2, most=40))
     return modes_from(density, np.vstack([modes.points, new])) if len(new) else modes
+
+
+def _far_along_loose_coordinates(modes: Modes) -> Floats:
+    """Starts far out along the two widest coordinates of the best mode, if the data hardly holds them.
+
+    Another mode may lie in the tail of such a coordinate's prior, where hardly any random start falls.
+    """
+    widths = np.sqrt(modes.covariances[0].diagonal())
+    loose = [index for index in np.argsort(-widths)[:2] if widths[index] > _LOOSE]
+    lines = modes.covariances[0][loose] / widths[loose, None]
+    return modes.points[0] + (_FAR[:, None, None] * lines).reshape(-1, len(widths))
 
 
 def _unexplained(modes: Modes, points: Floats, heights: Floats, information: Floats) -> Floats:

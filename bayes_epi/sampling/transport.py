@@ -6,6 +6,7 @@ thin, curved sheet. Yet each parameter's curve needs only a few terms in the oth
 
 import itertools
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -112,10 +113,21 @@ class TransportMap:
         return np.log1p(self.noise[1] * straight / _hyperbola(straight)).sum(axis=1)
 
     def _curve(self, place: int, rows: Floats, factors: Floats) -> Floats:
-        used = np.flatnonzero(self.weights[place])
-        first, second, third = self.terms[place, used].T
-        products = factors[first] * factors[second] * factors[third]
-        return self.lines[place, : place + 1] @ rows[: place + 1] + self.weights[place, used] @ products
+        weights, first, second, third = self._used[place]
+        products = factors.take(third, axis=0)
+        products *= factors.take(second, axis=0)
+        products[: len(first)] *= factors.take(first, axis=0)
+        return self.lines[place, : place + 1] @ rows[: place + 1] + weights @ products
+
+    @cached_property
+    def _used(self) -> list[tuple[Floats, Ints, Ints, Ints]]:
+        """Each curve's weights and factors. Cubes come first, as only they have a first factor."""
+        used = []
+        for weights, terms in zip(self.weights, self.terms, strict=True):
+            order = np.flatnonzero(weights)[np.argsort(terms[weights != 0, 0] == 0, kind="stable")]
+            first, second, third = terms[order].T
+            used.append((weights[order], first[first > 0], second, third))
+        return used
 
 
 def _hyperbola(x: Floats) -> Floats:

@@ -18,13 +18,17 @@ if TYPE_CHECKING:
     from bayes_epi.sampling.moves import CountingMove
 
 _ROUND_STEPS = (6, 12, 24, 24, 32, 48, 64)
-_MOST_ROUNDS = 12
+_TRANSPORT_STEPS = (6, 12, 16, 16, 24, 24, 24, 32)
+"""A transport map gains more from being refitted often than from long rounds."""
+_MOST_ROUNDS, _MOST_TRANSPORT_ROUNDS = 12, 20
 _FLATTENING = 3.0
+_SPREADING_POWERS = {3: 0.7, 4: 0.7, 5: 0.8}
+"""A transport map reaches little further than its draws, so in these rounds the density is flattened much more."""
 _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
 _LEAST_ESS = 5
 """The independent draws for each parameter that a transport map needs."""
-_GOOD_ACCEPTANCE = 0.5
+_POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.35, 0.5
 _GAUSSIAN_ACCEPTANCE = 0.78
 _ROUND_TRAJECTORIES = (2, 3, 4, 6, 10, 16)
 _TRAJECTORY_ACCEPTANCE = 0.75
@@ -58,10 +62,19 @@ class Tuning:
         weights = np.maximum(np.exp(modes.log_masses - modes.log_masses.max()), 0.1)
         return cls(Mixture.around(modes.points, modes.covariances, weights))
 
-    def is_outgrown_by(self, draws: Floats) -> bool:
-        """Whether draws spread wider than the mixture, or a little wider than a slowly learning transport map."""
-        limits = 1.05 * self.transport.variances if self.transport else 1.12 * self.mixture.moments[1].diagonal()
-        return bool((draws.var(axis=0) > limits).any())
+    def is_outgrown_by(self, traces: Floats) -> bool:
+        """Whether draws by (step, walker) spread wider than the mixture, or clearly wider than a transport map.
+
+        A transport map is judged in both its coordinates, as a wide coordinate hides what a narrow one adds to it.
+        """
+        limits = self.mixture.moments[1].diagonal()
+        if not self.transport:
+            return bool((traces.var(axis=(0, 1)) > 1.12 * limits).any())
+        straight = self.transport.inverse(traces.reshape(-1, len(limits))).reshape(traces.shape)
+        both = np.concatenate([traces, straight], axis=-1)
+        squares = np.square(both - both.mean(axis=(0, 1))).mean(axis=0)
+        least = squares.mean(axis=0) - 3 * squares.std(axis=0) / np.sqrt(len(squares))
+        return bool((least > 1.05 * np.concatenate([self.transport.variances, limits])).any())
 
     def moves(self, density: Tally, ensembles: int, length: int = 1) -> list[tuple["CountingMove", float]]:
         """The moves and their weights. The better independent draws do, the less the local moves are needed."""
@@ -91,31 +104,31 @@ def warm_up(
     if density.target.has_gradient:
         return _warm_up_trajectories(density, walkers, tuning, rng)
     size, moves = walkers.coords.shape[-1], tuning.moves(density, len(walkers.coords))
-    steps = _ROUND_STEPS[min(tuning.rounds, len(_ROUND_STEPS) - 1)]
+    schedule = _TRANSPORT_STEPS if tuning.transport else _ROUND_STEPS
+    steps = schedule[min(tuning.rounds, len(schedule) - 1)]
     if tuning.is_learnt:
-        return (
-            step(density, walkers, moves, max(steps // 2, 12), tuning.transport)[0],
-            tuning,
-            max(steps // 2, 12),
-            True,
-        )
+        steps = max(steps // 2, 12)
+        return step(density, walkers, moves, steps, tuning.transport, every=steps)[0], tuning, steps, True
 
-    power = size / (size + _FLATTENING) if tuning.rounds else 1.0
+    usual = size / (size + _FLATTENING) if tuning.rounds else 1.0
+    power = min(usual, _SPREADING_POWERS.get(tuning.rounds, 1)) if tuning.transport else usual
     flattened = replace(walkers, log_prob=power * walkers.log_prob)
-    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps, tuning.transport)
+    every = max(steps // 12, 1) if tuning.transport else 1
+    walkers, coords, log_prob = step(lambda x: power * density(x), flattened, moves, steps, tuning.transport, every)
     walkers = _without_strays(replace(walkers, log_prob=walkers.log_prob / power), rng)
     independent, local = moves[0][0], moves[1][0]
     acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
     stride = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
 
-    traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps, walkers.log_prob.size, -1)
-    later = traces[steps // 3 :].reshape(-1, size + 1)
+    traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(len(coords), walkers.log_prob.size, -1)
+    later = traces[len(traces) // 3 :].reshape(-1, size + 1)
     memory, drift = _memory_and_drift(traces)
-    is_spreading = tuning.is_outgrown_by(later[:, :-1])
+    is_spreading = tuning.is_outgrown_by(traces[len(traces) // 3 :, :, :-1])
     is_calm = memory < 0.15 and drift < 3.5 and not is_spreading
     is_gaussian = tuning.rounds == 0 and is_calm and acceptance > _GAUSSIAN_ACCEPTANCE
-    has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
-    is_learnt = tuning.rounds >= 2 and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
+    is_enough = tuning.rounds >= (4 if acceptance > _POOR_ACCEPTANCE else _MOST_ROUNDS)
+    has_levelled = is_enough and acceptance < 1.1 * tuning.acceptance
+    is_learnt = tuning.rounds >= 2 and power == usual and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
 
     ess = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
     later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
@@ -127,9 +140,8 @@ def warm_up(
     mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, points, heights, ess, rng)
     mixture = mixture.refitted(points, ess, iterations=2 if is_gaussian else 8)
     rounds, stride = tuning.rounds + 1, float(np.clip(stride, 0.02, 0.95))
-    tuning = Tuning(
-        mixture, stride, acceptance, rounds, bool(is_learnt or rounds >= _MOST_ROUNDS), transport=tuning.transport
-    )
+    is_learnt = is_learnt or rounds >= (_MOST_TRANSPORT_ROUNDS if tuning.transport else _MOST_ROUNDS)
+    tuning = Tuning(mixture, stride, acceptance, rounds, bool(is_learnt), transport=tuning.transport)
     return walkers, tuning, steps, bool(is_gaussian)
 
 

@@ -11,8 +11,8 @@ def run(*words, without):
     assert not (loaded := sys.modules.keys() & without.split()), (words, loaded)
 
 run("data", sys.argv[1], without="emcee h5py numba matplotlib scipy.stats scipy.interpolate")
-run("models", without="emcee numba matplotlib scipy.stats")
-run("summary", sys.argv[2], without="emcee numba matplotlib scipy.stats")
+run("models", without="h5py tqdm emcee numba matplotlib scipy.stats")
+run("summary", sys.argv[2], without="scipy.interpolate emcee numba matplotlib scipy.stats")
 """
 
 

@@ -9,6 +9,7 @@ import pytest
 import bayes_epi as be
 from bayes_epi import clock
 from bayes_epi.fitting import session
+from bayes_epi.fitting.api import make_posterior
 from bayes_epi.models.compartments import program
 from bayes_epi.results.checks import UNCHECKED
 
@@ -68,7 +69,7 @@ def test_checks_that_were_cut_short_are_owned_up_to_and_made_by_a_rerun(slow, tm
 
 
 def test_the_solver_minds_the_clock_and_its_short_calls_change_no_digit(outbreak, monkeypatch):
-    posterior = be.fitting.api.make_posterior(be.NegativeBinomial("sir", outbreak))
+    posterior = make_posterior(be.NegativeBinomial("sir", outbreak))
     points = posterior.starts(np.random.default_rng(1), 50)
     whole = posterior.log_density(points)
     assert np.isfinite(whole).sum() > 25

@@ -78,3 +78,15 @@ def test_weekday_effects_are_recovered():
 def test_what_cannot_be_fitted_is_explained(frame, options, message):
     with pytest.raises(be.InputError, match=message):
         be.Poisson("gompertz", be.read(frame), **options)
+
+
+def test_the_compiled_negative_binomial_is_scipys_and_hides_no_failed_solve(outbreak):
+    likelihood, dispersions = be.NegativeBinomial("sir", outbreak, streams="cases"), np.array([0.3, 8, 5e3, 8, 8])
+    counts = likelihood.observations["cases"].counts
+    means = (counts + 1) * np.random.default_rng(1).lognormal(0, 0.5, (5, len(counts)))
+    exact = stats.nbinom.logpmf(counts, dispersions[:, None], dispersions[:, None] / (dispersions[:, None] + means))
+    means[3, 7], means[4, 7] = np.nan, np.inf
+    found = likelihood.total({"dispersion_cases": dispersions}, {"cases": means})
+    assert likelihood._is_compiled
+    assert found[:3] == pytest.approx(exact[:3].sum(axis=1), abs=1e-3)
+    assert np.isnan(found[3:]).all()

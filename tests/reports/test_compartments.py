@@ -85,7 +85,7 @@ def test_a_model_has_a_whole_report_and_a_command_that_repeats_it(command, name,
 
     fit.report("fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
-    has_other_rates = name in ("sir", "sir-waves", "sir-spline")  # which vary in time, and are drawn apart from R_t
+    has_other_rates = name != "sir-regions"  # whose only series that changes is R_t, which has its own figure
     assert (page.count("<img "), 'id="rates"' in page) == (6 + has_other_rates, has_other_rates)
     assert len(page) < 8e6
     assert "<b>x</b>" not in page

@@ -19,7 +19,7 @@ from bayes_epi.sampling.diagnostics import tail_ess
 
 
 def test_a_warm_up_that_was_cut_short_is_finished_by_a_rerun_with_the_draws_of_an_unbroken_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(be.fitting.session, "GRACE_SECONDS", 1e3)
+    monkeypatch.setattr("bayes_epi.fitting.session.GRACE_SECONDS", 1e3)
     data, options = be.read(table(new_cases=[2, 3, 7, 6, 12])), {"seed": 1, "ess": 10, "walkers": 32}
     for _ in range(2):
         hurried = be.fit(data, "gompertz", out=tmp_path / "fit.h5", time_limit=1e-9, **options)

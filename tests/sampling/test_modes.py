@@ -40,3 +40,28 @@ def test_a_narrow_peak_that_few_starts_reach_is_found():
 def test_it_gets_its_true_share_of_the_draws():
     draws = finished(Needle(), seed=1, ess=8000).draws
     assert (np.abs(draws - 4) < 0.2).all(axis=-1).mean() == pytest.approx(0.7, abs=0.02)
+
+
+class FarTail(Needle):
+    """Among 24 coordinates, a second mode of the same mass lies 3.7 widths out along the loosest."""
+
+    size = 24
+    means, widths, weights = np.array([0, -5.5]), np.array([1.5, 0.2]), np.array([0.5, 0.5])
+
+    def parts(self, x):
+        gaps = (x[:, :1] - self.means) / self.widths
+        return np.log(self.weights / self.widths) - 0.5 * gaps**2 - 50 * (x[:, 1:] ** 2).sum(axis=1)[:, None], gaps
+
+    def curvature(self, x, own_units=False):
+        parts, gaps = self.parts(x)
+        pulls = special.softmax(parts, axis=1) / self.widths
+        diagonal = np.column_stack([pulls @ (1 / self.widths), np.full((len(x), 23), 100)])
+        return -np.column_stack([np.vecdot(pulls, gaps), 100 * x[:, 1:]]), diagonal[:, :, None] * np.eye(24)
+
+    def starts(self, rng, count):
+        return rng.normal(0, 1.5, (count, 24))
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_mode_in_the_tail_of_a_loose_coordinate_gets_its_share_among_many_parameters(seed):
+    assert (finished(FarTail(), seed=seed).draws[..., 0] < -4.5).mean() == pytest.approx(0.5, abs=0.05)

@@ -49,7 +49,7 @@ _ESTIMATE, _QUARTIC = 7, 8
 
 
 @inner
-def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats) -> None:
+def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None) -> None:
     """Carry out the instructions. A negative target −1 − j stands for the slope of state j, in row `slopes` + j."""
     for line in range(len(code)):
         operation, target, a, b = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
@@ -70,8 +70,9 @@ def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Flo
             for i in range(lanes):
                 r[c, i] = r[b, i] if r[b, i] > r[a, i] else r[a, i]
         elif operation == LAG:
-            for i in range(lanes):
-                r[c, i] = _recall(past, counts, i, a, r[TIME, i] - r[b, i])
+            if past is not None:
+                for i in range(lanes):
+                    r[c, i] = _recall(past, counts, i, a, r[TIME, i] - r[b, i])
         else:
             for i in range(lanes):
                 r[c, i] = _function(operation, r[a, i], r[b, i])
@@ -127,7 +128,7 @@ def _blend(r: Floats, target: int, base: int, k: int, size: int, row: int, lanes
 
 @inner
 def _try_step(
-    code: Ints, r: Floats, y: int, size: int, live: int, lanes: int, counts: Ints, past: Floats, tolerance: float
+    code: Ints, r: Floats, y: int, size: int, live: int, lanes: int, counts: Ints, past: Floats | None, tolerance: float
 ) -> None:
     """One step in every lane: the new states, the squared error in tolerances, and the factor for the next step."""
     k = y + size
@@ -297,11 +298,7 @@ def _retire(r: Floats, counts: Ints, i: int, last: int) -> None:
         counts[row, i] = counts[row, last]
 
 
-@compiled(
-    "(i8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8, f8, "
-    "f8[:, :, ::1], f8[:, :, ::1])"
-)
-def solve(
+def _solve(
     code: Ints,
     layout: Ints,
     lags: Ints,
@@ -315,6 +312,7 @@ def solve(
     longest: float,
     out: Floats,
     peaks: Floats,
+    past: Floats | None,
 ) -> None:
     """Solve for every walker. One that fails gets NaN.
 
@@ -330,11 +328,11 @@ def solve(
         days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
+        past: From `room_for_delays`. Without it, the code for delays is not compiled.
     """
     y, size, live = layout[0], layout[1], layout[2]
     cursors, delayed = CURSORS + len(lags), lags[:, 0]
     r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
-    past = np.empty((_MEMORY, _LANES, len(lags), 7))
     for first in range(0, given.shape[1], _LANES):
         lanes, stale = min(_LANES, given.shape[1] - first), True
         for i in range(lanes):
@@ -351,7 +349,7 @@ def solve(
             width = (lanes + 15) // 16 * 16  # Whole vectors: idle lanes cost less than a ragged end.
             for i in range(lanes):
                 r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
-            if len(lags):
+            if past is not None:
                 _open_delays(r, y, lanes, counts, lags, past)
             # The last slope of a step serves as the first of the next, unless something has changed in between.
             if stale or len(lags):
@@ -365,7 +363,7 @@ def solve(
             for j in range(size):
                 if j in outputs or j in delayed:
                     _interpolate(r, y, size, j, width)
-            if len(lags):
+            if past is not None:
                 _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
             for i in range(lanes):
                 limit = 1.0 if r[STEP, i] > _LEAST_STEP else 1e300
@@ -398,3 +396,15 @@ def solve(
                             out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
                     lanes -= 1
                     _retire(r, counts, i, lanes)
+
+
+def room_for_delays(count: int) -> Floats:
+    """Where the solver keeps the past of so many delayed states."""
+    return np.empty((_MEMORY, _LANES, count, 7))
+
+
+_TABLES = "i8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]"
+solve, solve_with_delays = (
+    compiled(f"({_TABLES}, f8, f8, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
+    for past in ("none", "f8[:, :, :, ::1]")
+)

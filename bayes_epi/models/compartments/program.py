@@ -79,13 +79,16 @@ class Program:
             table[index] = self._rows[name], first, last
             times[:, first:last], levels[:, first:last] = tracks[name]
 
+        entry = kernel.solve_with_delays if self._lags else kernel.solve
+        past = kernel.room_for_delays(len(self._lags)) if self._lags else None
+
         def solve(rows: slice | Ints, tries: int) -> tuple[Floats, Floats]:
             clock.check()
             starts, layout = np.ascontiguousarray(given[:, rows]), np.array([*self._layout, tries], dtype=np.int64)
             out = np.empty((len(self._outputs), starts.shape[1], len(days)))
             peaks = np.full((watched, starts.shape[1], 2), -np.inf)
             tables = self._instructions, layout, self._delays, table, self._outputs
-            kernel.solve(*tables, starts, times[rows], levels[rows], days, *limits, out, peaks)
+            entry(*tables, starts, times[rows], levels[rows], days, *limits, out, peaks, past)
             return out, peaks
 
         size, tries = _AT_FIRST

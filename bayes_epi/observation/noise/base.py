@@ -25,6 +25,8 @@ class Noise(ABC):
     takes_outliers: ClassVar[bool] = False
     observations: dict[str, Observations]
     outliers: bool
+    _is_compiled = False
+    """Whether compiled code will do: the compiler is loaded anyway, and no derivative is needed."""
 
     def prepare(self) -> None:  # noqa: B027
         """Work out, once, whatever depends on the reports alone."""

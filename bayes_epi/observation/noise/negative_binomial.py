@@ -1,5 +1,6 @@
 """Negative binomial noise."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,19 @@ class NegativeBinomialNoise(Noise):
     name = "negative-binomial"
     takes_outliers = True
 
-    def prepare(self) -> None:
-        # All the log-gamma terms are in the log-likelihood of a perfect fit, a smooth function of φ alone.
-        self._perfect: dict[str, scipy.interpolate.CubicSpline] = {}
-        self._cubics: dict[str, Floats] = {}
+    @cached_property
+    def _log_gammas(self) -> dict[str, Any]:
+        """All the log-gamma terms are in the log-likelihood of a perfect fit, a smooth function of φ alone.
+
+        This is its spline by stream; or with outliers, each report's cubics.
+        """
+        splines = {}
         for name, reports in self.observations.items():
             counts, which, repeats = np.unique(reports.counts, return_inverse=True, return_counts=True)
             table = _log_density(counts, counts, np.exp(_LOG_DISPERSIONS)[:, None]) - special.xlogy(counts, counts)
-            if self.outliers:
-                cubics = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table).c
-                self._cubics[name] = cubics.transpose(1, 0, 2)[..., which].copy()
-            else:
-                self._perfect[name] = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table @ repeats)
+            spline = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table if self.outliers else table @ repeats)
+            splines[name] = spline.c.transpose(1, 0, 2)[..., which].copy() if self.outliers else spline
+        return splines
 
     def noise_parameters(self) -> list[Parameter]:
         dispersions = [
@@ -65,8 +67,9 @@ class NegativeBinomialNoise(Noise):
     def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
         counts, dispersion = self.observations[stream].counts, values[f"dispersion_{stream}"]
         if self.outliers:
-            return mixture_total(mean, dispersion, values[f"outliers_{stream}"], counts, self._cubics[stream])
-        return negative_binomial_total(mean, dispersion, counts, self._perfect[stream])
+            return mixture_total(mean, dispersion, values[f"outliers_{stream}"], counts, self._log_gammas[stream])
+        total = _compiled_total if self._is_compiled else negative_binomial_total
+        return total(mean, dispersion, counts, self._log_gammas[stream])
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return mean + mean**2 / _dispersion(values, stream)
@@ -94,6 +97,14 @@ def negative_binomial_total(mean: Floats, dispersion: Floats, counts: Floats, pe
         lambda g: g[:, None] * (counts / mean - 1 / ratios),
         lambda g: g * (perfect(np.log(phi), 1) / phi - (logs + 1 / ratios - 1).sum(axis=1)),
     )
+
+
+def _compiled_total(mean: Floats, dispersion: Floats, counts: Floats, perfect: Any) -> Floats:
+    """The same, several times sooner, and without derivatives."""
+    from bayes_epi.observation.noise.robust import ordinary_terms
+
+    phi = _limited(dispersion)
+    return perfect(np.log(phi)) + ordinary_terms(counts.copy(), np.ascontiguousarray(mean), phi)
 
 
 @block

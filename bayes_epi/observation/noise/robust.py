@@ -1,7 +1,7 @@
-"""The negative binomial with outliers, and its derivatives, in one compiled pass over the reports.
+"""The negative binomial in one compiled pass over the reports.
 
-In NumPy this takes some forty passes. It brings its own exp and log because the compiler can vectorise these, and
-not the C library's.
+With outliers and derivatives, NumPy takes some forty passes. It brings its own exp and log because the compiler can
+vectorise these, and not the C library's.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from bayes_epi.arrays import Floats, Ints
 from bayes_epi.blocks.jit import compiled, inner
 
+_REORDERED = {"reassoc", "contract", "arcp"}
 _LN2 = math.log(2)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ATANH = tuple(2 / power for power in range(19, 0, -2))
@@ -39,9 +40,20 @@ def _exp(x: float) -> float:
     return float(series * np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64))
 
 
-@compiled(
-    "(f8[::1], f8[:, ::1], f8[::1], f8[::1], f8[:, :, ::1], i8[::1], f8[::1])", fastmath={"reassoc", "contract", "arcp"}
-)
+@compiled("(f8[::1], f8[:, ::1], f8[::1])", fastmath=_REORDERED)
+def ordinary_terms(counts: Floats, means: Floats, dispersions: Floats) -> Floats:
+    """Each walker's log-likelihood without outliers, less its log-gamma terms."""
+    totals = np.empty(len(means))
+    for walker in range(len(means)):
+        phi, mean, total = dispersions[walker], means[walker], 0.0
+        for i in range(len(counts)):
+            y, mu = counts[i], mean[i]
+            total += y * _log(mu) - (y + phi) * _log((mu + phi) / (y + phi)) + 0 * mu  # NaN, which `_log` would hide
+        totals[walker] = total
+    return totals
+
+
+@compiled("(f8[::1], f8[:, ::1], f8[::1], f8[::1], f8[:, :, ::1], i8[::1], f8[::1])", fastmath=_REORDERED)
 def robust_terms(
     counts: Floats, means: Floats, dispersions: Floats, shares: Floats, cubics: Floats, pieces: Ints, offsets: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
