@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from known_rt import outbreak
 
 import bayes_epi as be
 from bayes_epi.sampling.diagnostics import diagnose
@@ -13,7 +14,7 @@ PANEL = (
     *("Mexico", "Peru", "Belgium", "Bolivia", "Brazil", "Chile", "Ecuador", "US", "United Kingdom"),
     *("Argentina", "Colombia", "South Africa", "Italy", "Spain"),
 )
-POSTERIORS = ("gompertz", "sir", "spline")
+POSTERIORS = ("gompertz", "sir", "spline", "waves", "renewal")
 PUBLISHED = {"model": "gompertz", "likelihood": "poisson", "on": "cumulative", "normalize": True, "priors": "flat"}
 SQUARES = {"model": "sir", "likelihood": "least-squares", "streams": "cases,removed,active", "priors": "flat"}
 
@@ -36,7 +37,20 @@ def read_posterior(name):
         return be.read(file, region="Bolivia", start="first-death", end="2020-10-05"), PUBLISHED
     if name == "sir":
         return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
+    if name == "waves":
+        files = jhu_files(("confirmed", "deaths", "recovered"))
+        return be.read(files, region="Italy", start="2020-03-25", end="2020-11-15"), {"model": "sir-waves"}
+    if name == "renewal":
+        case = outbreak(1, days=100)
+        return case.data, {"model": name, "model_options": case.model().options(), "weekday": False, "outliers": False}
     return be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20"), {"model": "sir-spline"}
+
+
+def fit_posterior(data, options, **settings):
+    """The fit that those options stand for."""
+    options = dict(options)
+    model = be.models.create(options.pop("model"), **options.pop("model_options", {}))
+    return be.fit(data, model, **options, **settings)
 
 
 def smallest_ess(chain):

@@ -38,7 +38,7 @@ def seconds_a_call(model, days):
 if len(sys.argv) > 1:
     footprint(sys.argv[1])
 else:
-    for name in POSTERIORS:
+    for name in POSTERIORS[:3]:
         subprocess.run([sys.executable, "-W", "ignore", __file__, name], check=True)
     keep_memory()  # as a run does
     for model in ("gompertz", "sir", "sir-spline"):

@@ -80,11 +80,8 @@ if __name__ == "__main__":
         if masses is not None:
             shares = [np.histogram(fit.run.draws[..., 1], EDGES)[0] / fit.run.draws[..., 1].size for fit in fits]
             right = np.abs(shares - masses).sum(axis=1) / 2 < 0.05
-        elif name == "twins":
+        else:  # no weights are known, only that there are two modes
             right = np.array([len(fit.run.modes.heights) > 1 for fit in fits])
-        else:  # no truth is known, so the highest draws of any seed stand for it
-            levels = np.array([np.median(fit.run.log_prob) for fit in fits])
-            right = levels > levels.max() - 1
         seconds = (time.process_time() - started) / len(fits)
         print(
             f"{name}: of {len(fits)} seeds, {right.sum()} right, {(warned & ~right).sum()} wrong with a warning, "

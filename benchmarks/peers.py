@@ -19,23 +19,25 @@ import posteriors  # noqa: E402
 
 ESS = 10_000
 CHAINS = 2
-WARM_UP = {"gompertz": 500, "sir": 500, "spline": 1000}
-DRAWS = {"gompertz": 5000, "sir": 1500, "spline": 1000}
-PLAIN_STEPS = {"gompertz": 3000, "sir": 1000, "spline": 300}
+WARM_UP = {"gompertz": 500, "sir": 500, "spline": 1000, "waves": 700, "renewal": 1000}
+DRAWS = {"gompertz": 5000, "sir": 1500, "spline": 1000, "waves": 1000, "renewal": 3000}
+PLAIN_STEPS = {"gompertz": 3000, "sir": 1000, "spline": 300, "waves": 100, "renewal": 300}
 
 
-def library(base, **more):
-    names = ("concatenate", "dot", "exp", "log", "log1p", "logaddexp", "sum", "where")
+def library(base, solve_triangular, **more):
+    names = ("concatenate", "dot", "exp", "log", "log1p", "logaddexp", "stack", "sum", "where")
+    more["substitute"] = lambda matrix, right: solve_triangular(matrix, right, lower=True)
     return SimpleNamespace(**{name: getattr(base, name) for name in names}, **more)
 
 
 def numpy_library():
+    from scipy.linalg import solve_triangular
     from scipy.special import gammaln
 
     def scan(step, state, inputs, constants):
         return np.array([state := step(each, *state, *constants) for each in inputs.tolist()]).T
 
-    return library(np, gammaln=gammaln, convolve=np.convolve, scan=scan)
+    return library(np, solve_triangular, gammaln=gammaln, convolve=np.convolve, scan=scan)
 
 
 def timed(function, *arguments, **options):
@@ -50,6 +52,7 @@ def bayes_epi(name, problem):
 
     warnings.simplefilter("ignore", be.FitWarning)
     data, options = be.Data.from_record(json.loads(str(problem["data"]))), json.loads(str(problem["options"]))
+    options["model"] = be.models.create(options["model"], **options.pop("model_options", {}))
     be.fit(data, seed=0, walkers=8, ensembles=2, steps=8, **options)  # imports the rest, and loads compiled code
 
     def sample(seed):
@@ -90,7 +93,8 @@ def numpyro(name, problem):
     def scan(step, state, inputs, constants):
         return jax.lax.scan(lambda state, each: (step(each, *state, *constants),) * 2, state, inputs)[1]
 
-    xp = library(jax.numpy, gammaln=jax.scipy.special.gammaln, convolve=jax.numpy.convolve, scan=scan)
+    solve = jax.scipy.linalg.solve_triangular
+    xp = library(jax.numpy, solve, gammaln=jax.scipy.special.gammaln, convolve=jax.numpy.convolve, scan=scan)
     # By default the mass matrix is shrunk towards a fixed scale, which is far too wide for a narrow posterior.
     options = {"dense_mass": True, "regularize_mass_matrix": name == "spline"}
     kernel = NUTS(potential_fn=lambda x: -getattr(posteriors, name)(problem, xp, x)[0], **options)
@@ -124,7 +128,7 @@ def nutpie(name, problem):
     def scan(step, state, inputs, constants):
         return pytensor.scan(step, [inputs], list(state), list(constants), return_updates=False)
 
-    xp = library(pt, gammaln=pt.gammaln, convolve=convolve1d, scan=scan)
+    xp = library(pt, pt.linalg.solve_triangular, gammaln=pt.gammaln, convolve=convolve1d, scan=scan)
     with pm.Model() as model:
         x = pm.Flat("x", shape=len(problem["best"]))
         pm.Potential("density", getattr(posteriors, name)(problem, xp, x)[0])

@@ -1,13 +1,14 @@
-"""The three posteriors of `speed.py`, written again for its peers, once for NumPy, JAX and PyTensor alike.
+"""The posteriors of `speed.py`, written again for its peers, once for NumPy, JAX and PyTensor alike.
 
 Each takes a problem's arrays, a library and unconstrained coordinates, and gives the log density and the parameters.
-A library is NumPy's namespace, with `gammaln`, `convolve` and `scan` (repeat a step, and stack the states) besides.
+A library is NumPy's namespace, with `gammaln`, `convolve`, `substitute` (solve a lower triangular system) and `scan`
+(repeat a step, and stack the states) besides.
 """
 
 import numpy as np
 
 LAGS = 84
-LEAD_STEPS = 16
+LEAD_STEPS, STRIDE = 3, 4
 
 
 def _bounded(xp, x, limits):
@@ -25,30 +26,105 @@ def gompertz(problem, xp, x):
     return total, theta
 
 
+def _log_normal(problem, xp, x):
+    """Parameters whose logs have normal priors, and their log density."""
+    return xp.exp(x), -0.5 * xp.sum(((x - problem["centres"]) / problem["widths"]) ** 2)
+
+
+def _negative_binomial(xp, counts, mean, k):
+    return xp.sum(
+        xp.gammaln(counts + k) - xp.gammaln(k) + k * xp.log(k) + counts * xp.log(mean) - (counts + k) * xp.log(mean + k)
+    )
+
+
 def sir(problem, xp, x):
-    """Least squares on cases, removed and active, with flat priors. Runge–Kutta steps are a day within the data."""
+    """Least squares on cases, removed and active, with flat priors.
+
+    The logs of the counts are nearly straight, so Runge–Kutta steps are `STRIDE` days, with cubics between them.
+    """
     theta, total = _bounded(xp, x, problem["limits"])
     beta, gamma, size, lead, sigma = (theta[index] for index in range(5))
 
-    def step(h, cases, active, beta, gamma, size):
-        def slopes(c, i):
-            new = beta * (1 - c / size) * i
-            return h * new, h * (new - gamma * i)
+    def slopes(c, i, beta, gamma, size):
+        force = beta * (1 - xp.exp(c) / size)
+        return force * xp.exp(i - c), force - gamma
 
-        c1, i1 = slopes(cases, active)
-        c2, i2 = slopes(cases + c1 / 2, active + i1 / 2)
-        c3, i3 = slopes(cases + c2 / 2, active + i2 / 2)
-        c4, i4 = slopes(cases + c3, active + i3)
-        return cases + (c1 + 2 * c2 + 2 * c3 + c4) / 6, active + (i1 + 2 * i2 + 2 * i3 + i4) / 6
+    def step(h, c, i, *rates):
+        c1, i1 = slopes(c, i, *rates)
+        c2, i2 = slopes(c + h * c1 / 2, i + h * i1 / 2, *rates)
+        c3, i3 = slopes(c + h * c2 / 2, i + h * i2 / 2, *rates)
+        c4, i4 = slopes(c + h * c3, i + h * i3, *rates)
+        return c + h * (c1 + 2 * c2 + 2 * c3 + c4) / 6, i + h * (i1 + 2 * i2 + 2 * i3 + i4) / 6
 
-    is_before = np.arange(LEAD_STEPS + len(problem["cases"]) - 1) < LEAD_STEPS
-    curves = xp.scan(
-        step, (1 + 0 * lead, 1 + 0 * lead), xp.where(is_before, lead / LEAD_STEPS, 1.0), (beta, gamma, size)
+    # While next to no one has been infected, growth is exponential, and needs no steps.
+    early, rates = lead / 2, (beta, gamma, size)
+    start = xp.log(1 + beta * (xp.exp((beta - gamma) * early) - 1) / (beta - gamma)), (beta - gamma) * early
+    is_before = np.arange(LEAD_STEPS + problem["heights"].shape[1] - 1) < LEAD_STEPS
+    logs = [
+        each[LEAD_STEPS - 1 :] for each in xp.scan(step, start, xp.where(is_before, early / LEAD_STEPS, STRIDE), rates)
+    ]
+    cases, active = (
+        xp.exp(xp.dot(problem["heights"], height) + xp.dot(problem["slopes"], slope))
+        for height, slope in zip(logs, slopes(*logs, *rates), strict=True)
     )
-    cases, active = (curve[LEAD_STEPS - 1 :] for curve in curves)
     for name, curve in (("cases", cases), ("removed", cases - active), ("active", active)):
         total -= 0.5 * xp.sum((curve - problem[name]) ** 2) / sigma**2 + len(problem[name]) * xp.log(sigma)
     return total, theta
+
+
+def waves(problem, xp, x):
+    """`sir-waves` with its defaults. Its rates turn on whole days, so it takes the midpoint rule, a step a day."""
+    theta, total = _log_normal(problem, xp, x)
+    ramps, months, times = problem["ramps"], problem["months"], np.arange(len(problem["ramps"])) - 0.5
+    first, last = 2 + ramps.shape[1], 2 + ramps.shape[1] + months.shape[1]
+    decayed = theta[2] + theta[0] * xp.exp(-theta[1] * np.minimum(times, problem["first_knot"]))
+    beta = ramps[:, 0] * decayed + xp.dot(ramps[:, 1:], theta[3:first])
+    gamma = xp.dot(months, theta[first:last])
+    mortality = theta[last + 2] + theta[last] * xp.exp(-theta[last + 1] * times)
+    size, active = theta[last + 3], theta[last + 4]
+
+    def step(rates, left, active, size):
+        force = rates[0] * (left - 0.5 * rates[0] * left * active / size) / size
+        middle = active * xp.exp(0.5 * (force - rates[1]))
+        return left - force * middle, active * xp.exp(force - rates[1])
+
+    # The first report covers the day before the start.
+    left, leaving = size - problem["gone"], gamma + mortality
+    lefts, actives = xp.scan(step, (left, active), xp.stack([beta[1:], leaving[1:]]).T, (size,))
+    before = active * xp.exp(leaving[0] - beta[0] * left / size)
+    lefts, actives = (
+        xp.concatenate([left[None], left[None], lefts]),
+        xp.concatenate([before[None], active[None], actives]),
+    )
+    rises = xp.log(actives[1:] / actives[:-1])
+    middles = actives[:-1] * xp.exp(rises / 2) * (1 + rises**2 / 24)
+    means = {"cases": beta * (lefts[1:] + lefts[:-1]) / (2 * size), "deaths": mortality, "recovered": gamma}
+    for index, (name, rate) in enumerate(means.items()):
+        kept = problem[f"{name}_days"]
+        total += _negative_binomial(xp, problem[name], (rate * middles)[kept], theta[last + 5 + index])
+    return total, theta
+
+
+def renewal(problem, xp, x):
+    """`renewal` with its default priors, and without weekday effects or outliers."""
+    (roughness, dispersion), level, growth, logs = (xp.exp(x[0]), xp.exp(x[-1])), x[1], x[2], x[3:-1]
+    total = -0.5 * xp.sum(((x - problem["centres"]) / problem["widths"]) ** 2)
+    rises = logs[1:] - logs[:-1]
+    kept = 1 / (1 + (rises[:-1] / 0.2) ** 2)
+    scales = xp.concatenate([3 * roughness[None], (roughness**2 + 0.04 * (1 - kept) ** 4) ** 0.5])
+    shocks = xp.concatenate([rises[:1], rises[1:] - 0.8 * kept * rises[:-1]]) / scales
+    total -= xp.sum(1.5 * xp.log1p(shocks**2 / 2) + xp.log(scales))
+    surprise = growth * problem["generation"] - 3 * (xp.exp(logs[0] / 3) - 1)
+    total -= 0.5 * (((logs[0] - 0.2) / 0.6) ** 2 + (surprise / 0.2) ** 2)
+
+    seeds, ratios = xp.exp(level + growth * problem["seeded"]), xp.exp(xp.dot(problem["lines"], logs))
+    count, interval = len(problem["seeded"]), problem["interval"]
+    system = np.eye(len(interval)) - ratios[:, None] * interval[:, count:]
+    later = xp.substitute(system, ratios * xp.dot(interval[:, :count], seeds) + 0.01)
+    total += _negative_binomial(
+        xp, problem["cases"], xp.dot(problem["delay"], xp.concatenate([seeds, later])), dispersion
+    )
+    return total, xp.concatenate([roughness[None], x[1:-1], dispersion[None]])
 
 
 def spline(problem, xp, x):

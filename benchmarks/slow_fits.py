@@ -28,8 +28,8 @@ def timed(*words):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--fits", default=",".join(FITS))
-parser.add_argument("--countries", type=int, default=3)
-parser.add_argument("--time-limit", default="60")
+parser.add_argument("--countries", type=int, help="only the first so many")
+parser.add_argument("--time-limit", default="90")
 given = parser.parse_args()
 fit = ["-m", "bayes_epi", "fit", *jhu_files(("confirmed", "deaths", "recovered")), "--time-limit", given.time_limit]
 for name in given.fits.split(","):
@@ -40,5 +40,6 @@ for name in given.fits.split(","):
             seconds, status = timed(*fit, *words, "--seed=1")
         ratios.append(seconds / timed("-c", "import emcee, pandas, h5py")[0])
         statuses.append(status)
+        print(f"  {', '.join(regions)}: {seconds:.1f} s, {ratios[-1]:.1f} times, status {status}", file=sys.stderr)
     verdicts = f"{statuses.count(0)} of {len(statuses)} converged, {sum(s not in (0, 3) for s in statuses)} failed"
     print(f"{name}: median {np.median(ratios):.1f}, at most {max(ratios):.1f}; {verdicts}", flush=True)

@@ -15,34 +15,13 @@ from pathlib import Path
 import numpy as np
 import peers
 import posteriors
-from common import POSTERIORS, read_posterior, smallest_ess
-from scipy import special
+import problems
+from common import POSTERIORS, fit_posterior, read_posterior, smallest_ess
 
 import bayes_epi as be
 from bayes_epi.results.tables import lay_out
 
 TOOLS = ("bayes_epi", "plain", "numpyro", "nutpie")
-
-
-def arrays(fit):
-    """What the peers need to write the same posterior, and its best point."""
-    space, model, reports = fit.posterior.space, fit.model, fit.likelihood.observations
-    problem = {name: each.counts for name, each in reports.items()}
-    best = np.array([fit.best[name] for name in space.names])
-    if model.name != "sir-spline":
-        limits = np.array([prior.high for prior in space.priors.values()])
-        return problem | {"limits": limits, "best": special.logit(best / limits)}
-    for name, (scale, curve) in zip(("incidence", "fatality"), model.splines.items(), strict=True):
-        problem[f"{name}_basis"] = curve(dict(zip(curve.names, np.eye(len(curve.names)), strict=True))).T
-        shocks = curve.widening * space.fixed[scale]
-        problem[f"{name}_prior"] = [curve.level.mean, curve.level.sd, curve.first_rise, curve.kept, shocks]
-    for name, each in reports.items():
-        problem[f"{name}_days"], problem[f"{name}_factorials"] = each.days.astype(int), special.gammaln(each.counts + 1)
-    for index, name in enumerate(space.names):
-        if name.startswith(("delay", "dispersion", "outliers")):
-            best[index] = (special.logit if name.startswith("outliers") else np.log)(best[index])
-    weekdays = fit.likelihood.weekdays["cases"].design(np.arange(model.last + 1.0))
-    return problem | {"weekdays": weekdays, "history": model.history, "best": best}
 
 
 def measure(tool, name, folder, seeds):
@@ -60,9 +39,11 @@ def measure(tool, name, folder, seeds):
 
 def compare(name, tools, folder, seeds):
     data, options = read_posterior(name)
-    fit = be.fit(data, seed=0, ess=peers.ESS, **options)
-    np.savez(folder / f"{name}.npz", data=json.dumps(data.to_record()), options=json.dumps(options), **arrays(fit))
+    fit = fit_posterior(data, options, seed=0, ess=3000)
+    texts = {"data": json.dumps(data.to_record()), "options": json.dumps(options)}
+    np.savez(folder / f"{name}.npz", **texts, **problems.arrays(name, fit))
     problem, xp = dict(np.load(folder / f"{name}.npz")), peers.numpy_library()
+    problems.check(name, fit, lambda x: getattr(posteriors, name)(problem, xp, x)[0])
     low, median, high = np.quantile(fit.run.draws.reshape(-1, fit.posterior.size), [0.16, 0.5, 0.84], axis=0)
     for tool in tools:
         warm, cold, peak, size, draws = measure(tool, name, folder, 1 if tool == "plain" else seeds)
