@@ -87,6 +87,7 @@ class SIRRegions(CompartmentModel):
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         placed = type(self)(**self.options())
+        placed._arguments = self._arguments
         if data.streams:
             placed._place(data.regions)
         return super(SIRRegions, placed).bind(data, streams, units)
