@@ -2,7 +2,7 @@
 
 import sys
 
-from bayes_epi.cli import main
+from bayes_epi.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

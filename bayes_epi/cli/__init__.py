@@ -1,7 +1,9 @@
 """The command line. Commands import what they need when they run, so that ``--help`` is instant."""
 
+import gc
 import io
 import logging
+import os
 import signal
 import sys
 import warnings
@@ -96,6 +98,19 @@ def main(args: Sequence[str] | None = None) -> int:
         except OSError as error:
             note(f"error: {error}")
             return FAILED
+
+
+def program() -> int:
+    """Run a command in a process of its own, which then ends.
+
+    The matrices are small, so further BLAS threads only wait on each other. Nearly all objects are those of imported
+    libraries, and searching them for garbage, while they load and at the exit, takes a tenth of a short command.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 class _Notes(logging.Handler):

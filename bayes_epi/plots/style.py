@@ -139,6 +139,7 @@ def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:
 def date_axis(axes: Axes) -> None:
     """Short, well-spaced dates along the bottom."""
     locator = mpl.dates.AutoDateLocator(minticks=4, maxticks=8)
+    locator.maxticks |= {mpl.dates.MONTHLY: 9, mpl.dates.HOURLY: 9}  # or a span just under four years or days has none
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         mpl.dates.ConciseDateFormatter(locator, offset_formats=["", "%Y", "%Y", "%b %Y", "", ""])
