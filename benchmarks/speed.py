@@ -46,7 +46,7 @@ def compare(name, tools, folder, seeds):
     problems.check(name, fit, lambda x: getattr(posteriors, name)(problem, xp, x)[0])
     low, median, high = np.quantile(fit.run.draws.reshape(-1, fit.posterior.size), [0.16, 0.5, 0.84], axis=0)
     for tool in tools:
-        warm, cold, peak, size, draws = measure(tool, name, folder, 1 if tool == "plain" else seeds)
+        warm, cold, peak, size, draws = measure(tool, name, folder, seeds if tool == "bayes_epi" else 1)
         if tool != "bayes_epi":
             draws = draws[np.random.default_rng(0).permutation(len(draws))[:8000]]
             draws = np.array([getattr(posteriors, name)(problem, xp, x)[1] for x in draws])
@@ -62,7 +62,7 @@ def compare(name, tools, folder, seeds):
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--posteriors", default=",".join(POSTERIORS))
 parser.add_argument("--tools", default=",".join(TOOLS))
-parser.add_argument("--seeds", type=int, default=3)
+parser.add_argument("--seeds", type=int, default=3, help="for bayes_epi; each peer has one")
 given = parser.parse_args()
 
 warnings.simplefilter("ignore", be.FitWarning)

@@ -28,7 +28,7 @@ _MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
 _LEAST_ESS = 5
 """The independent draws for each parameter that a transport map needs."""
-_POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.35, 0.5
+_GOOD_ACCEPTANCE = 0.5
 _GAUSSIAN_ACCEPTANCE = 0.78
 _ROUND_TRAJECTORIES = (2, 3, 4, 6, 10, 16)
 _TRAJECTORY_ACCEPTANCE = 0.75
@@ -126,8 +126,7 @@ def warm_up(
     is_spreading = tuning.is_outgrown_by(traces[len(traces) // 3 :, :, :-1])
     is_calm = memory < 0.15 and drift < 3.5 and not is_spreading
     is_gaussian = tuning.rounds == 0 and is_calm and acceptance > _GAUSSIAN_ACCEPTANCE
-    is_enough = tuning.rounds >= (4 if acceptance > _POOR_ACCEPTANCE else _MOST_ROUNDS)
-    has_levelled = is_enough and acceptance < 1.1 * tuning.acceptance
+    has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
     is_learnt = tuning.rounds >= 2 and power == usual and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
 
     ess = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
