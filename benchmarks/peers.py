@@ -96,7 +96,8 @@ def numpyro(name, problem):
     solve = jax.scipy.linalg.solve_triangular
     xp = library(jax.numpy, solve, gammaln=jax.scipy.special.gammaln, convolve=jax.numpy.convolve, scan=scan)
     # By default the mass matrix is shrunk towards a fixed scale, which is far too wide for a narrow posterior.
-    options = {"dense_mass": True, "regularize_mass_matrix": name == "spline"}
+    # With many parameters it is singular without that.
+    options = {"dense_mass": True, "regularize_mass_matrix": len(problem["best"]) > 10}
     kernel = NUTS(potential_fn=lambda x: -getattr(posteriors, name)(problem, xp, x)[0], **options)
 
     def run(state, steps):
@@ -137,8 +138,9 @@ def nutpie(name, problem):
     def sample(seed):
         options = {"chains": CHAINS, "seed": seed, "low_rank_modified_mass_matrix": True, "progress_bar": False}
         warming = timed(nutpie.sample, compiled, draws=1, return_raw_trace=True, **options)[1]
-        whole = timed(nutpie.sample, compiled, draws=DRAWS[name], return_raw_trace=True, **options)[1]
-        trace = nutpie.sample(compiled, draws=DRAWS[name], **options)
+        # Sampling's time is a difference, so it must be long beside the scatter in warm-up's.
+        whole = timed(nutpie.sample, compiled, draws=4 * DRAWS[name], return_raw_trace=True, **options)[1]
+        trace = nutpie.sample(compiled, draws=4 * DRAWS[name], **options)
         return np.asarray(trace.posterior["x"]).swapaxes(0, 1), warming, whole - warming
 
     return sample
