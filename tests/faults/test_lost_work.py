@@ -147,7 +147,8 @@ def test_a_reader_that_holds_a_chain_open_on_windows_costs_no_work(outbreak, tmp
 def test_a_damaged_cache_of_compiled_code_is_replaced(tmp_path):
     (tmp_path / "loop.py").write_text(
         "from bayes_epi.blocks.jit import compiled\n@compiled('f8(f8)')\ndef twice(x): return 2 * x\n"
-        "print(twice(2), len(twice.stats.cache_hits))"
+        "from numba.core.event import install_recorder\n"
+        "with install_recorder('numba:compile') as events: print(twice(2), 'compiled' if events.buffer else 'cached')"
     )
 
     def run():
@@ -158,7 +159,7 @@ def test_a_damaged_cache_of_compiled_code_is_replaced(tmp_path):
     for pattern in ("*.nbc", "*.nbi"):
         (file,) = (tmp_path / "cache").rglob(pattern)
         file.write_bytes(file.read_bytes()[:100])
-        assert [run(), run()] == [["4.0", "0"], ["4.0", "1"]]
+        assert [run(), run()] == [["4.0", "compiled"], ["4.0", "cached"]]
 
 
 def test_latex_takes_no_name_as_part_of_a_command_or_a_ligature():
