@@ -48,15 +48,16 @@ def timed(function, *arguments, **options):
 def bayes_epi(name, problem):
     import warnings
 
+    from common import fit_posterior
+
     import bayes_epi as be
 
     warnings.simplefilter("ignore", be.FitWarning)
     data, options = be.Data.from_record(json.loads(str(problem["data"]))), json.loads(str(problem["options"]))
-    options["model"] = be.models.create(options["model"], **options.pop("model_options", {}))
-    be.fit(data, seed=0, walkers=8, ensembles=2, steps=8, **options)  # imports the rest, and loads compiled code
+    fit_posterior(data, options, seed=0, walkers=8, ensembles=2, steps=8)  # imports the rest, and loads compiled code
 
     def sample(seed):
-        fit, seconds = timed(be.fit, data, seed=seed, ess=ESS, **options)
+        fit, seconds = timed(fit_posterior, data, options, seed=seed, ess=ESS)
         draws = fit.run.draws.reshape(len(fit.run.draws), -1, fit.posterior.size)
         return (draws, seconds, 0.0) if fit.converged else (draws, 0.0, seconds)  # a shortfall is scaled up
 

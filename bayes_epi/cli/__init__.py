@@ -104,7 +104,7 @@ def program() -> int:
     """Run a command in a process of its own, which then ends.
 
     The matrices are small, so further BLAS threads only wait on each other. Nearly all objects are those of imported
-    libraries, and searching them for garbage, while they load and at the exit, takes a tenth of a short command.
+    libraries, and searching them for garbage, while they load and at the exit, is wasted work.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)

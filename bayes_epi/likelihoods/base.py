@@ -12,7 +12,6 @@ from bayes_epi.autodiff import untraced
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
-from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.model import ObservationModel
@@ -123,7 +122,7 @@ class Likelihood(RemembersArguments, Noise):
         )
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
-        self._is_compiled = isinstance(model, CompartmentModel)
+        self._is_compiled = model._is_compiled and not model.has_gradient
         self.prepare()
 
     def _check_reports(self) -> None:

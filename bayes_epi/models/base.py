@@ -56,6 +56,7 @@ class Model(RemembersArguments, ABC):
     pools_regions: bool = False
     default_likelihood: str = "negative-binomial"
     has_gradient: bool = False
+    _is_compiled: bool = False
     origin: int | None = None
     lookback: int = 0
     lag: float = 0.0

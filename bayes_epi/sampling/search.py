@@ -62,7 +62,7 @@ def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
     """The maxima that are reached from scattered starts, and from many more if there is a sign of others.
 
     One sign is a second maximum. The other is a best maximum that stands little above random points: a narrow peak
-    on such a plateau draws few starts towards it. Loose coordinates are always searched far out.
+    on such a plateau draws few starts towards it. Without a gradient, loose coordinates are searched far out too.
     """
     size = density.target.size
     starts = _starts(density, rng, int(np.clip(_STARTS * 20 // size, 3, _STARTS)))

@@ -121,15 +121,16 @@ def warm_up(
     stride = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
 
     traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(len(coords), walkers.log_prob.size, -1)
-    later = traces[len(traces) // 3 :].reshape(-1, size + 1)
+    later = traces[len(traces) // 3 :]
     memory, drift = _memory_and_drift(traces)
-    is_spreading = tuning.is_outgrown_by(traces[len(traces) // 3 :, :, :-1])
+    is_spreading = tuning.is_outgrown_by(later[..., :-1])
     is_calm = memory < 0.15 and drift < 3.5 and not is_spreading
     is_gaussian = tuning.rounds == 0 and is_calm and acceptance > _GAUSSIAN_ACCEPTANCE
     has_levelled = tuning.rounds >= 4 and acceptance < 1.1 * tuning.acceptance
     is_learnt = tuning.rounds >= 2 and power == usual and is_calm and (acceptance > _GOOD_ACCEPTANCE or has_levelled)
 
     ess = walkers.log_prob.size * min(1 + 0.5 * np.log(np.clip(memory, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
+    later = later.reshape(-1, size + 1)
     later = later[rng.permutation(len(later))[:_FITTED_DRAWS]]
     needs_transport = tuning.transport or (tuning.rounds >= 2 and acceptance < _GOOD_ACCEPTANCE)
     if needs_transport and ess > _LEAST_ESS * size:

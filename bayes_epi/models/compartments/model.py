@@ -42,6 +42,7 @@ class CompartmentModel(Model):
     """
 
     decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    _is_compiled = True
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
     _tags: Mapping[str, str] = MappingProxyType({})

@@ -100,7 +100,7 @@ def negative_binomial_total(mean: Floats, dispersion: Floats, counts: Floats, pe
 
 
 def _compiled_total(mean: Floats, dispersion: Floats, counts: Floats, perfect: Any) -> Floats:
-    """The same, several times sooner, and without derivatives."""
+    """The same in one compiled pass, without derivatives."""
     from bayes_epi.observation.noise.robust import ordinary_terms
 
     phi = _limited(dispersion)
