@@ -62,6 +62,13 @@ class Stream:
         """The total or level on a day, interpolated between reports and held beyond them."""
         return float(np.interp(day, self.days, self.totals))
 
+    def total_by(self, day: float) -> float:
+        """The same, but before the first report the total is traced back to 0 at the first known rate of new counts."""
+        rates = (self.new / (self.days - self.since))[~np.isnan(self.new)]
+        if day >= self.days[0] or not len(rates):
+            return self.total_on(day)
+        return max(float(self.totals[0] - max(rates[0], 0) * (self.days[0] - day)), 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Covariate:

@@ -118,7 +118,7 @@ class Likelihood(RemembersArguments, Noise):
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
         weekdays = daily if (careful and data.has_calendar if weekday is None else weekday) else ()
         self.observation = ObservationModel(
-            model, data, self.streams, reporting, weekdays, units, edges[0], self.late_reports
+            model, data, self.streams, reporting, weekdays, units, edges[0], self.late_reports, self.on == "new"
         )
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}

@@ -151,8 +151,7 @@ class StudentT(Likelihood):
         weekly = np.dstack([np.zeros((*past.shape[:2], 1)), past, future])
         totals, origin = panel.unit * np.rint(weekly).cumsum(axis=2), panel.ends[first] - 7
         return {
-            name: self.data[name].total_on(origin) * (self.data[name].days[0] <= origin)
-            + on_days(totals[:, row], 0, (days - origin) / 7)
+            name: self.data[name].total_by(origin) + on_days(totals[:, row], 0, (days - origin) / 7)
             for row, name in enumerate(self.streams)
         }
 

@@ -32,6 +32,8 @@ class ObservationModel:
         units: What one unit of each stream is, if they are normalised.
         first_day: The earliest day on which a report opens.
         late_reports: Whether to allow for late reports in the streams that have a history and no stated delay.
+        from_reported: Whether a model of daily counts adds them to the total reported before the first fitted day.
+            If not, its totals hold all that it models before then, which new counts do not tell.
 
     Attributes:
         model: The model, bound to the latent series that the streams follow.
@@ -51,6 +53,7 @@ class ObservationModel:
         units: Mapping[str, float] | None = None,
         first_day: float = 0.0,
         late_reports: bool = False,
+        from_reported: bool = False,
     ) -> None:
         keys = [StreamKey.of(name) for name in streams]
         self.reporting = reporting.completed(model, data, keys)
@@ -69,6 +72,9 @@ class ObservationModel:
         model = model.for_data(latent, self._lookback)
         model.lag = self.reporting.lag(keys)
         self.model, self._first_day = model.bind(latent, sources, units), first_day
+        counted = [n for n, c in self.chains.items() if from_reported and n in data and not c.to_level]
+        self._eve = min(first_day, -1.0)
+        self._opening = {name: data[name].total_by(self._eve) for name in counted if self.model.origin is not None}
         for name in {p.name for p in self.parameters()} & {p.name for p in self.model.parameters()}:
             raise InputError(f"{name} names both a parameter of {model.name} and one of reporting. Rename the model's.")
 
@@ -107,8 +113,10 @@ class ObservationModel:
     ) -> Curves:
         """The same as running totals and levels, on whole, rising `days`."""
         grid = self.grid(days)
-        columns = grid.searchsorted(days)
-        return {name: series.totals.take(columns, axis=1) for name, series in self.run(values, grid, skip, rng).items()}
+        totals = {name: series.totals for name, series in self.run(values, grid, skip, rng).items()}
+        for name, opening in self._opening.items():
+            totals[name] = totals[name] + (opening - totals[name][:, grid.searchsorted([self._eve])])
+        return {name: curve.take(grid.searchsorted(days), axis=1) for name, curve in totals.items()}
 
     def renamed(self, derived: dict[Quantity, Floats]) -> dict[Quantity, Floats]:
         """Derived quantities under the streams' names: where admissions stand for cases, `final_admissions`."""

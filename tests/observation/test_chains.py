@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from outbreaks import TRUTH, batch, gompertz, noisy, table
 from scipy import integrate, stats
@@ -173,3 +174,27 @@ def test_a_level_is_not_taken_for_new_counts_unless_asked(hospital):
     likelihood = be.Poisson("gompertz", data, streams="beds", follows="cases", delay=TEXT)
     np.testing.assert_allclose(likelihood.expected(batch(**CURVE))["beds"][0, :DAYS], delayed(gompertz_new(), PMF))
     assert be.Poisson("sir", data, streams="beds").model.streams == ("active",)
+
+
+@pytest.mark.parametrize("earlier", [0, 5000])
+@pytest.mark.parametrize(
+    ("model", "period"),
+    [("sir-spline", 1), ("sir-spline", 7), ("renewal", 1), ("renewal", 7), ("seasonal", 7)],
+)
+def test_the_totals_of_a_file_that_opens_in_mid_outbreak_follow_its_reports(model, period, earlier):
+    counts = np.random.default_rng(1).poisson(700, 20)
+    columns = {"total_cases": earlier + counts.cumsum()} if earlier else {"new_cases": counts}
+    data = be.read(pd.DataFrame({"date": pd.date_range("2024-01-06", periods=20, freq=f"{period}D")} | columns))
+    if model == "renewal":
+        model = be.models.Renewal(generation_time="gamma(mean=5, sd=2)", delay="gamma(mean=4, sd=2)")
+    with pytest.warns(be.FitWarning):
+        fit = be.fit(data, model, seed=1, steps=8, walkers=8, ensembles=2)
+    totals = fit.curves().query("kind == 'cumulative'").dropna()["median"].to_numpy()
+    assert totals[[0, -1]] == pytest.approx(earlier + counts.cumsum()[[0, -1]], abs=300)
+
+
+def test_a_fit_to_totals_does_not_count_the_first_report_twice():
+    data = be.read(pd.DataFrame({"date": pd.date_range("2024-01-06", periods=20, freq="7D"), "new_cases": 700}))
+    with pytest.warns(be.FitWarning):
+        fit = be.fit(data, "sir-spline", likelihood="poisson", on="cumulative", seed=1, steps=8, walkers=8)
+    assert fit.curves().query("kind == 'new'")["median"].to_numpy() == pytest.approx(100, rel=0.15)

@@ -150,7 +150,7 @@ class Seasonal(Model):
         for row, name in enumerate(self.streams):
             fitted = np.exp(before[row, :-1, -1] + growth + regional @ design[:, row]) - panel.offsets[row]
             weekly = np.hstack([np.zeros((len(shared), 1)), np.maximum(fitted, 0.1), future[:, row]])
-            totals = self.data[name].total_on(origin) * (self.data[name].days[0] <= origin)
+            totals = self.data[name].total_by(origin)
             curves[name] = on_days(totals + panel.unit * weekly.cumsum(axis=1), 0, (days - origin) / 7)
         return curves
 
