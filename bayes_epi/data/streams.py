@@ -62,13 +62,6 @@ class Stream:
         """The total or level on a day, interpolated between reports and held beyond them."""
         return float(np.interp(day, self.days, self.totals))
 
-    def total_by(self, day: float) -> float:
-        """The same, but before the first report the total is traced back to 0 at the first known rate of new counts."""
-        rates = (self.new / (self.days - self.since))[~np.isnan(self.new)]
-        if day >= self.days[0] or not len(rates):
-            return self.total_on(day)
-        return max(float(self.totals[0] - max(rates[0], 0) * (self.days[0] - day)), 0.0)
-
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
@@ -127,6 +120,14 @@ def _periods(days: Floats) -> Floats:
     habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
     habit[np.append(before[habit], after[habit])] = True
     return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
+
+
+def total_by(stream: Stream, day: float) -> float:
+    """The total on a day. Before the first report, it is traced back to 0 at the first known rate of new counts."""
+    rates = (stream.new / (stream.days - stream.since))[~np.isnan(stream.new)]
+    if day >= stream.days[0] or not len(rates):
+        return stream.total_on(day)
+    return max(float(stream.totals[0] - max(rates[0], 0) * (stream.days[0] - day)), 0.0)
 
 
 def combine(first: Stream | None, second: Stream | None, sign: float, level: bool) -> Stream | None:

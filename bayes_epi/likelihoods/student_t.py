@@ -10,6 +10,7 @@ import scipy
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data
+from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.base import Likelihood
 from bayes_epi.models import Model
@@ -151,7 +152,7 @@ class StudentT(Likelihood):
         weekly = np.dstack([np.zeros((*past.shape[:2], 1)), past, future])
         totals, origin = panel.unit * np.rint(weekly).cumsum(axis=2), panel.ends[first] - 7
         return {
-            name: self.data[name].total_by(origin) + on_days(totals[:, row], 0, (days - origin) / 7)
+            name: total_by(self.data[name], origin) + on_days(totals[:, row], 0, (days - origin) / 7)
             for row, name in enumerate(self.streams)
         }
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.streams import total_by
 from bayes_epi.data.tails import incomplete_tail
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
@@ -74,7 +75,7 @@ class ObservationModel:
         self.model, self._first_day = model.bind(latent, sources, units), first_day
         counted = [n for n, c in self.chains.items() if from_reported and n in data and not c.to_level]
         self._eve = min(first_day, -1.0)
-        self._opening = {name: data[name].total_by(self._eve) for name in counted if self.model.origin is not None}
+        self._opening = {name: total_by(data[name], self._eve) for name in counted if self.model.origin is not None}
         for name in {p.name for p in self.parameters()} & {p.name for p in self.model.parameters()}:
             raise InputError(f"{name} names both a parameter of {model.name} and one of reporting. Rename the model's.")
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.blocks import Spline
+from bayes_epi.data.streams import total_by
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.compartments.changes import Change
@@ -46,7 +47,7 @@ class IncidenceModel(Model):
         starts = [start for stream in reported for start in stream.since[stream.days >= 0][:1] if start < 0]
         self.origin = int(min(starts, default=-1)) - self.lookback
         self.first, self.last = self.origin + 1, math.ceil(self.span)
-        self.before = {s: self.data[s].total_by(self.origin) if s in self.data else 0.0 for s in self.streams}
+        self.before = {s: total_by(self.data[s], self.origin) if s in self.data else 0.0 for s in self.streams}
         self.splines: dict[str, Spline] = {}
 
     def latent(self, values: Values, days: Floats, rng: np.random.Generator | None = None) -> dict[str, Series]:

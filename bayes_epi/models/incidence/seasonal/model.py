@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.incidence.base import on_days
@@ -150,7 +151,7 @@ class Seasonal(Model):
         for row, name in enumerate(self.streams):
             fitted = np.exp(before[row, :-1, -1] + growth + regional @ design[:, row]) - panel.offsets[row]
             weekly = np.hstack([np.zeros((len(shared), 1)), np.maximum(fitted, 0.1), future[:, row]])
-            totals = self.data[name].total_by(origin)
+            totals = total_by(self.data[name], origin)
             curves[name] = on_days(totals + panel.unit * weekly.cumsum(axis=1), 0, (days - origin) / 7)
         return curves
 
