@@ -28,6 +28,7 @@ from bayes_epi.data.streams import Covariate, Stream
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
+from bayes_epi.data.tidy.delay_columns import unfolded
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.report_dates import event_header, known_rows
 from bayes_epi.errors import InputError, listing, option, unknown
@@ -151,7 +152,7 @@ def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTabl
     faults, candidates, covariates = [], [], []
     for grid in grids(source, hints):
         try:
-            table, reports = known_rows(filtered(find_table(grid, hints), hints), hints)
+            table, reports = known_rows(unfolded(filtered(find_table(grid, hints), hints), hints), hints)
             if columns := {name: column for name in hints.covariates if (column := table.find(name))}:
                 covariates.append(CovariateTable(table, columns, hints))
             counts = tidy(table.without(columns.values()), hints, reports)

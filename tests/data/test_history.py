@@ -21,7 +21,19 @@ def running_totals(cases):
     return rows.assign(total_cases=rows.groupby("as_of").cases.cumsum()).drop(columns="cases")
 
 
+def wide(cases, header="delay_{}", future=np.nan, running=False):
+    """A row a date and a column a delay."""
+    counts = pd.crosstab(cases.onset, (cases.report_date - cases.onset).dt.days)
+    days, delays = pd.date_range(START, cases.onset.max()), np.arange(counts.columns.max() + 1)
+    counts = counts.reindex(index=days, columns=delays, fill_value=0)
+    is_known = (cases.report_date.max() - days).days.to_numpy()[:, None] >= delays
+    counts = (counts.cumsum(axis=1) if running else counts).where(is_known, future)
+    return counts.rename(columns=header.format).rename_axis(index="onset", columns=None).reset_index()
+
+
 LAYOUTS = {
+    "a column a delay": wide,
+    "a column a delay, of running totals": lambda cases: wide(cases, running=True),
     "list": lambda cases: cases,
     "triangle": triangle,
     "delays": by_delay,
@@ -47,6 +59,44 @@ def test_each_layout_gives_what_was_known_on_a_date(layout):
         assert list(stream.totals) == list(known(CASES, 20).cumsum())
         assert list(history.sums(stream.days)) == list(known(CASES, 20))
         assert list(history.until(15).sums(np.arange(16))) == list(known(CASES, 15))
+
+
+@pytest.mark.parametrize("running", [False, True])
+@pytest.mark.parametrize(
+    ("header", "future"), [("{}", np.nan), ("V{}", np.nan), ("d{}", 0), ("value_{}d", np.nan), ("Delay {} days", 0)]
+)
+def test_a_triangle_with_a_column_a_delay_ends_on_its_last_report(header, future, running):
+    table = wide(CASES[CASES.report_date <= pd.Timestamp(date(20))], header, future, running).assign(total=1000)
+    data = be.read(table)
+    assert (data.end, data.date(data.history["cases"].as_of)) == (date(20), date(20))
+    assert list(data["cases"].totals) == list(known(CASES, 20).cumsum())
+    assert list(data.history["cases"].until(15).sums(np.arange(16))) == list(known(CASES, 15))
+    assert any("not read" in note and "'total'" in note for note in data.notes)
+    assert not be.read(table, columns={"cases": "total"}, counts="new").history
+
+
+def test_a_weekly_triangle_by_region_counts_its_columns_in_weeks():
+    rows = [
+        (
+            region,
+            date(5 + 7 * week),
+            *(size * count if week + wait < 6 else None for wait, count in enumerate((9, 4, 2, 1))),
+        )
+        for region, size in (("North", 1), ("South", 10))
+        for week in range(6)
+    ]
+    table = pd.DataFrame(rows, columns=["region", "date", "deaths_0", "deaths_1", "deaths_2", "deaths_>2"])
+    data = be.read(table, region="South")
+    assert list(data["deaths"].new) == [160, 160, 160, 150, 130, 90]
+    assert list(data.as_of(date(5 + 7 * 3))["deaths"].new) == [160, 150, 130, 90]
+
+
+@pytest.mark.parametrize(("header", "shift"), [("age_{}", 0), ("lag_{}", 1), ("dose_{}", 2), ("lead_{}", -1)])
+def test_numbered_columns_that_are_not_delays_give_no_history(header, shift):
+    table = pd.DataFrame({"date": pd.date_range(START, periods=9), "new_cases": np.arange(9, 0, -1)})
+    data = be.read(table.assign(**{header.format(k): table.new_cases.shift(shift * k) for k in range(1, 5)}))
+    assert not data.history
+    assert list(data["cases"].new) == list(range(9, 0, -1))
 
 
 def test_days_without_a_report_run_on_as_zeros_and_are_not_repaired():

@@ -86,6 +86,7 @@ class Table:
         title: The text above the header.
         rows: The number of each row, as a spreadsheet shows it.
         dated: The columns whose headers are dates.
+        ids: A number for each row, rising, that stays with it. Rows that were unfolded from one share their `rows`.
     """
 
     name: str
@@ -94,6 +95,7 @@ class Table:
     rows: Ints
     dated: list[Column]
     notes: list[str]
+    ids: Ints
 
     def find(self, header: str) -> Column | None:
         """The column with a header: exactly that one if there is one, or else the same but for case and accents."""
@@ -112,7 +114,7 @@ class Table:
             return self
         columns = {column: replace(column, cells=column.cells[keep]) for column in self.columns}
         dated = [columns[column] for column in self.dated]
-        return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated)
+        return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated, ids=self.ids[keep])
 
     def without(self, columns: Collection[Column]) -> Self:
         """All but some columns."""
@@ -143,7 +145,8 @@ def find_table(grid: Grid, hints: Hints) -> Table:
     columns = [Column(header, body[:, at], grid.texts) for at, header in enumerate(headers) if header or is_used[at]]
     dates = set(_date_headers([column.header for column in columns]))
     title = " ".join(filter(None, itertools.chain(*top[:above])))
-    return Table(grid.name, title, columns, grid.rows[first:], [c for c in columns if c.header in dates], notes)
+    dated = [column for column in columns if column.header in dates]
+    return Table(grid.name, title, columns, grid.rows[first:], dated, notes, np.arange(len(body)))
 
 
 def is_file(header: str, name: str) -> bool:

@@ -42,7 +42,7 @@ class ReportDates:
         headers: Those of the columns that were taken out of the table. The first holds these dates.
         role: "report_date", "delay" or "as_of".
         is_stated: Whether the user gave the role, which was otherwise told from the header.
-        rows: The numbers of the rows, rising.
+        ids: The table's `ids`.
         times: For each, an ordinal day with the time of day as a fraction; NaN if it has none.
         as_of: The ordinal day after which rows were dropped, if any.
     """
@@ -50,7 +50,7 @@ class ReportDates:
     headers: list[str]
     role: str
     is_stated: bool
-    rows: Ints
+    ids: Ints
     times: Floats
     as_of: float | None
 
@@ -61,7 +61,7 @@ class ReportDates:
 
     def of(self, table: Table) -> Floats:
         """The times of the rows that a table still has."""
-        return self.times[np.searchsorted(self.rows, table.rows)]
+        return self.times[np.searchsorted(self.ids, table.ids)]
 
     def moments(self, table: Table, moment: Ints) -> Ints:
         """Numbers that tell apart the rows of one `moment` that were reported at different times."""
@@ -96,7 +96,7 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
             continue
         keep = ~(np.where(np.isnan(times), events, np.floor(times)) > _last_day(hints))
         if stated or role == "as_of" or _are_reports(events[keep], np.floor(times[keep])):
-            reports = ReportDates([c.header for c in taken], role, bool(stated), table.rows, times, as_of)
+            reports = ReportDates([c.header for c in taken], role, bool(stated), table.ids, times, as_of)
             return _narrowed(rest, keep, parts, hints), reports
     if as_of is None:
         return table, None

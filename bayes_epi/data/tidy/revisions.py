@@ -47,6 +47,7 @@ def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: Rea
     is_meant = reports.is_stated or reports.role == "as_of" or not cells.opens.all()
     if not (is_meant and np.isfinite(cells.reported).any()):
         return panel
+    cells = cells if reports.role == "as_of" else _without_padding(cells)
     looks = _looks(cells)
     if reports.role == "as_of" or (looks == "editions" and not reports.is_stated):
         return _last_edition(panel, cells, reports, log)
@@ -110,6 +111,12 @@ def reported_cases(
         )
         for name, c in ((name, own.sorted()) for name, own in cells.items())
     }
+
+
+def _without_padding(cells: _Cells) -> _Cells:
+    """Without the zeros that fill a triangle out to a rectangle: those after every event and every other report."""
+    last = np.nanmax(cells.reported[cells.values != 0], initial=cells.days.max())
+    return cells[~(cells.reported > last)]
 
 
 def _looks(cells: _Cells) -> str:

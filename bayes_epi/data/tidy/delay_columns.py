@@ -1,0 +1,84 @@
+"""Unfold a reporting triangle that has a column a delay into a table with a row for each date and delay."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.headers import fold, meaning
+from bayes_epi.data.hints import REPORT_ROLES, Hints
+from bayes_epi.data.limits import within
+from bayes_epi.data.tidy.timeline import date_columns, read_timeline
+from bayes_epi.data.vocabulary import MISSING
+from bayes_epi.errors import listing
+
+_NUMBERED = re.compile(r"(?P<head>\D*?)(?P<over>>|>=|≥)?(?P<number>[0-9]{1,4})(?P<plus>\+)?(?P<tail>\D*)")
+_SAYS_DELAY = re.compile(r".*(delay|lag|verzug|retraso).*|d#|.*#(d|w|days?|weeks?)")
+_SAYS_UNIT = {"weeks": re.compile(r".*week.*|w#|.*#w"), "days": re.compile(r".*day.*|.*#d")}
+"""These match a header's folded words, with # for its number."""
+_FEWEST = 3
+
+
+def unfolded(table: Table, hints: Hints) -> Table:
+    """The table with a column of delays and one of counts in place of its columns by delay, if it has such."""
+    delays, words = _by_delay(table)
+    named = [
+        table.find_sum(header) for role, header in hints.columns.items() if role in (*REPORT_ROLES, *hints.streams)
+    ]
+    rest = replace(table.without(delays), dated=[])
+    if not delays or any(named) or not (parts := date_columns(rest, hints)):
+        return table
+    days = read_timeline(rest, parts, hints).days
+    if not (_is_stepped(list(delays), days) or (_SAYS_DELAY.fullmatch(words) and min(delays.values()) == 0)):
+        return table
+    within("rows", len(table.rows) * len(delays), table.name)
+
+    # Any other count would be repeated for each delay.
+    asked = {table.find(header) for header in (*hints.columns.values(), *hints.covariates)}
+    numbers = [c for c in rest.columns if c.content == "number" and c not in (*parts, *asked)]
+    others = [
+        c for c in numbers if not c.meaning.has("population", "id", "code", "stratum") and c.meaning.depth is None
+    ]
+    columns = [replace(c, cells=np.repeat(c.cells, len(delays))) for c in rest.without(others).columns]
+
+    first, *_, last = delays
+    unit = _unit(words, days)
+    turns = np.tile(np.arange(1, len(delays) + 1, dtype=np.int32), len(table.rows))
+    columns.append(Column(f"delay in {unit}", turns, ["", *map(str, delays.values())]))
+    counts = np.column_stack([column.cells for column in delays]).ravel()
+    columns.append(Column(f"new {meaning(first.header).stream or 'count'}", counts, first.texts))
+    note = f"{table.name}: columns {first} to {last} hold each date's reports by their delay, in {unit}"
+    notes = [*table.notes, note, *[f"not read beside those: {listing(map(str, others))}"] * bool(others)]
+    return Table(
+        table.name, table.title, columns, np.repeat(table.rows, len(delays)), [], notes, np.arange(len(counts))
+    )
+
+
+def _by_delay(table: Table) -> tuple[dict[Column, int], str]:
+    """The longest run of columns whose headers count up from 0 or 1, each with its number; and their shared words."""
+    runs: dict[str, dict[Column, int]] = defaultdict(dict)
+    for column in table.columns:
+        if (found := _NUMBERED.fullmatch(column.header)) and column.content in ("number", ""):
+            runs[f"{fold(found['head'])}#{fold(found['tail'])}"][column] = int(found["number"]) + (found["over"] == ">")
+    words, run = max(runs.items(), key=lambda item: len(item[1]), default=("", {}))
+    first = min(run.values(), default=0)
+    counts_up = len(run) >= _FEWEST and first <= 1 and list(run.values()) == list(range(first, first + len(run)))
+    return run if counts_up else {}, words
+
+
+def _is_stepped(columns: list[Column], days: Floats) -> bool:
+    """Whether the later a date is, the more of its last columns are blank, as reports that are yet to come would be."""
+    is_blank = np.array([text.casefold() in MISSING for text in columns[0].texts])
+    blanks = np.array([is_blank[column.cells] for column in columns])
+    steps, latest = len(np.unique(blanks.sum(axis=1))), blanks[:, days == np.fmax.reduce(days)]
+    ends_short = not latest[0].all() and latest[-1].all()
+    return bool(ends_short and (blanks[1:] >= blanks[:-1]).all() and steps >= max(_FEWEST, len(columns) / 2))
+
+
+def _unit(words: str, days: Floats) -> str:
+    """What the delays are counted in: as their headers say, or else in the steps of the dates."""
+    is_weekly = not (np.diff(np.unique(np.floor(days[np.isfinite(days)]))) % 7).any()
+    return next((unit for unit, says in _SAYS_UNIT.items() if says.fullmatch(words)), "weeks" if is_weekly else "days")
