@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, unknown
 
 _CALL = re.compile(r"([A-Za-z][\w-]*)\s*(?:\((.*)\))?", re.DOTALL)
 _KEYWORD = re.compile(r"([A-Za-z_]\w*)\s*=(.*)", re.DOTALL)
@@ -69,6 +70,13 @@ def whole_number(value: object, what: str, least: int = 1, most: float = math.in
     if result > most:
         raise InputError(f"{what} must be at most {most:,}, not {value}. Give a smaller number.")
     return int(result)
+
+
+def chosen(name: str, value: object, choices: Collection[str]) -> str:
+    """An option's value, which must be one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(f"value of {name},", value, choices)
+    return value
 
 
 def exact_text(value: float) -> str:

@@ -18,6 +18,7 @@ _DEFAULTS_OF_1 = {
     "sir-spline": (
         "likelihood/weekday=True",
         "max_steps=1000",
+        "model/opening=held",
         "priors/fatality_roughness=fixed(0.06)",
         "priors/roughness=fixed(0.1)",
         "priors/weekday_*=normal(0, 0.5)",
@@ -43,6 +44,8 @@ def _from_1(contents: Record) -> None:
     model = contents["fit/model"]
     if model["name"] == "sir-regions" and model["options"].get("exchange") == "harmonic":
         model["options"]["rounding"] = "absolute"
+    if model["name"] == "sir-spline" and contents["fit/likelihood"]["options"].get("on") == "cumulative":
+        model["options"]["opening"] = "held"
     defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
     values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]
     chosen = [key for key, value in values.items() if not any(fnmatchcase(f"{key}={value}", d) for d in defaults)]

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Spline
 from bayes_epi.blocks.convolution import geometric_stages
-from bayes_epi.calls import whole_number
+from bayes_epi.calls import chosen, whole_number
 from bayes_epi.errors import option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
@@ -36,20 +36,26 @@ class SIRSpline(IncidenceModel):
 
     Args:
         spacing: Days between the knots of incidence. By default 7, or two reporting intervals if that is longer.
+        opening: The total before a file's first report. "traced", the default: traced back from that report at the
+            first rate of new counts. "held": that report's own total, as in older chain files, which counts it twice.
     """
 
     name = "sir-spline"
     read_off_counts = ("history", "incidence", "splines")
     is_flexible = has_random_future = True
 
-    def __init__(self, *, spacing: int | None = None) -> None:
+    def __init__(self, *, spacing: int | None = None, opening: str | None = None) -> None:
         self.spacing = None if spacing is None else whole_number(spacing, "spacing", 2, 100_000)
+        self.opening = chosen("opening", opening or "traced", ("traced", "held"))
 
     def options(self) -> Record:
-        return {} if self.spacing is None else {"spacing": self.spacing}
+        spacing = {} if self.spacing is None else {"spacing": self.spacing}
+        return spacing | ({"opening": self.opening} if self.opening == "held" else {})
 
     def prepare(self) -> None:
         super().prepare()
+        if self.opening == "held":
+            self.before |= {name: self.data[name].total_on(self.first - 1) for name in self.before if name in self.data}
         self.lead = "cases" if "cases" in self.streams else "deaths"
         reported = self.lead in self.data
         period = np.median(np.diff(self.data[self.lead].days)) if reported else 1

@@ -1,14 +1,14 @@
 """The SIR model, which the rest of the family varies."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.calls import chosen
 from bayes_epi.data import Data
-from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.outcomes import describe
@@ -40,13 +40,6 @@ def stated(prior: Prior | Fixed) -> str:
 def detected(prior: Prior | Fixed) -> str:
     """What is taken of `detection`, in words."""
     return "every infection is counted" if prior == Fixed(1) else f"the share of cases detected is {stated(prior)}"
-
-
-def chosen(name: str, value: object, choices: Collection[str]) -> str:
-    """An option's value, which must be one of its choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise unknown(f"value of {name},", value, choices)
-    return value
 
 
 class SIR(CompartmentModel):

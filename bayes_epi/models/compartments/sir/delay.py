@@ -3,9 +3,10 @@
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.calls import chosen
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes
-from bayes_epi.models.compartments.sir.basic import SIR, chosen
+from bayes_epi.models.compartments.sir.basic import SIR
 from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform

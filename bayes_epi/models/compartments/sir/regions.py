@@ -9,12 +9,13 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.calls import chosen
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.compartments.sir.basic import SIR, chosen, detected
+from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
