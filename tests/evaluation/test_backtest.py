@@ -95,6 +95,7 @@ def test_the_leak_test_can_fail():
     assert not first.equals(second)
 
 
+@pytest.mark.slow
 def test_the_true_model_beats_the_baseline_and_covers():
     counts = regions_table("ABCDEF", days=90)
     result = run([be.read(counts, region=name) for name in "ABCDEF"])

@@ -58,6 +58,7 @@ def ctrl_c():
     signal.raise_signal(signal.SIGINT)
 
 
+@pytest.mark.slow
 def test_hard_kills_lose_no_checkpoint_and_change_no_draw():
     script = Path(__file__).parents[2] / "benchmarks/kills.py"
     run = subprocess.run([sys.executable, script, "--kills", "4"], capture_output=True, text=True)

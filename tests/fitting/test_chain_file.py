@@ -116,6 +116,7 @@ def test_a_reader_that_holds_the_file_open_does_not_disturb_the_run(outbreak, fi
         np.testing.assert_array_equal(reader["mcmc/chain"], fitted.run.draws[:, 0])
 
 
+@pytest.mark.slow
 def test_the_textbook_run_agrees_with_the_tuned_one(outbreak, fitted):
     textbook = be.fit(outbreak, "gompertz", sampler="textbook", steps=1500, seed=1)
     assert textbook.run.draws.shape == (1350, 2, 100, 7)

@@ -15,6 +15,7 @@ def published_procedure(real, model, region):
     return be.sample(be.Poisson(be.models.create(model), data, on="cumulative", normalize=True), priors="flat", seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", POSTERIORS, ids=lambda check: f"{check['model']}-{check['region']}")
 def test_the_check_posteriors_are_matched(real, check):
     fit = published_procedure(real, check["model"], check["region"])

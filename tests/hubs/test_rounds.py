@@ -54,6 +54,7 @@ def test_the_peak_is_put_near_the_true_one(made):
     assert lower < season.max() < upper
 
 
+@pytest.mark.slow
 def test_editions_after_the_cut_off_cannot_change_a_submission(made):
     def rows(series, **options):
         return be.hub(series, tasks(), TARGET, ROUND, samples=True, peaks=True, **QUICK, **options).rows

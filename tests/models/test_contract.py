@@ -137,6 +137,7 @@ def test_the_coordinates_have_the_jacobian_that_they_claim(name, priors):
         np.testing.assert_allclose(posterior.space.unconstrain(point)[0], x, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHS)
 def test_the_parameters_of_a_simulated_outbreak_come_back(name, tmp_path):
     # The delay model would start from a reported count, and so take that day's noise as the truth.

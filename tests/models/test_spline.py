@@ -121,6 +121,7 @@ def test_the_table_leaves_the_coefficients_to_the_full_formats(fit):
     assert "log_incidence_3" in fit.table("csv")
 
 
+@pytest.mark.slow
 def test_it_converges_with_defaults_on_a_thousand_days_and_on_small_counts(real, jhu):
     italy = be.read(real / "italy/dpc-covid19-ita-andamento-nazionale_to-2022-12-01.csv")
     for data in (italy, be.read(jhu, region="Iceland")):

@@ -10,6 +10,7 @@ from bayes_epi.sampling import Settings
 from bayes_epi.sampling.diagnostics import diagnose
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("target", TARGETS, ids=lambda target: type(target).__name__)
 def test_a_default_run_has_the_targets_moments(target, seed):
@@ -52,6 +53,7 @@ class Overlooked(Correlated):
         return 20.0 * self.is_far(x) - 0.5 * (self.smooth(x) ** 2).sum(axis=1)
 
 
+@pytest.mark.slow
 def test_a_slow_run_starts_again_when_a_walker_strays_onto_a_far_higher_peak():
     target = Overlooked()
     run = finished(target, seed=1, walkers=32, steps=128)

@@ -75,6 +75,7 @@ def test_the_check_command(command, tmp_path, fitted):
     assert json.loads(command("check", chain, "--prior", "--format", "json")[1])["kind"] == "prior"
 
 
+@pytest.mark.slow
 def test_a_sound_model_is_calibrated(cases):
     prior = PRIOR | {"dispersion_cases": "lognormal(20, 0.5)"}
     result = calibrate(be.NegativeBinomial("gompertz", cases), prior=prior, outbreaks=50, seed=1, **SMALL)
@@ -102,6 +103,7 @@ def test_the_calibrate_command(command, tmp_path, cases):
     assert (status, [row["parameter"] for row in json.loads(out)["rows"]]) == (0, list(PRIOR))
 
 
+@pytest.mark.slow
 def test_a_compartment_model_is_calibrated():
     data = be.read(table(new_cases=[5] * 30, new_recovered=[1] * 30), counts="new")
     prior = {"beta": "lognormal(0.3, 0.1)", "gamma": "lognormal(0.07, 0.1)", "tau": "lognormal(3, 0.3)"}
