@@ -33,7 +33,7 @@ def period_ends(days: Floats, header: Meaning, is_of_new_counts: bool) -> tuple[
     months = dates.astype("datetime64[M]")
     if (months == dates).all() and (is_start or header.has("month", "year") or is_of_new_counts):
         length = max(length for length in _MONTHS_LONG if not (months.astype(int) % length).any())
-        ends = (months + length).astype("datetime64[D]").astype(int) + _UNIX - 1
+        ends = (months + np.timedelta64(length, "M")).astype("datetime64[D]").astype(int) + _UNIX - 1
         found = ends[np.searchsorted(known, np.nan_to_num(np.floor(days)))]
         return np.where(np.isfinite(days), found, np.nan), _MONTHS_LONG[length]
     return days, ""
