@@ -13,6 +13,7 @@ from bayes_epi.arrays import Floats
 from bayes_epi.data.headers import Meaning, plain
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import within
+from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.vocabulary import MONTHS, TAGS
 from bayes_epi.errors import InputError, option
@@ -234,8 +235,7 @@ def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[f
 
 def _is_regular(days: Floats) -> bool:
     """Whether four or more dates are whole weeks apart, which a wrong order of day and month would not give."""
-    steps = np.diff(np.unique(days))
-    return len(steps) >= 3 and not (steps % 7).any()
+    return are_weeks_apart(days, fewest=4)
 
 
 def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list[float], str]:

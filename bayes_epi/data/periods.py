@@ -15,6 +15,12 @@ _UNIX = 719_163
 _MONTHS_LONG = {1: "months", 3: "quarters", 12: "years"}
 
 
+def are_weeks_apart(days: Floats | Ints, fewest: int = 0) -> bool:
+    """Whether all the days are whole weeks apart, and at least `fewest` of them differ."""
+    distinct = np.unique(days)
+    return len(distinct) >= fewest and not (np.diff(distinct) % 7).any()
+
+
 def period_ends(days: Floats, header: Meaning, is_of_new_counts: bool) -> tuple[Floats, str]:
     """Dates that open a week, a month, a quarter or a year, moved to its last day; and that period, or "".
 
@@ -25,7 +31,7 @@ def period_ends(days: Floats, header: Meaning, is_of_new_counts: bool) -> tuple[
     if len(known) < 2 or (header.has("end") and not header.has("start")):
         return days, ""
     is_start = header.has("start") and not header.has("onset")
-    if not (np.diff(known) % 7).any():
+    if are_weeks_apart(known):
         is_first_day = known[0] % 7 == _MONDAY or (known[0] % 7 == _SUNDAY and header.has("mmwr"))
         if is_start or (header.has("week") and is_first_day):
             return days + 6, "weeks"

@@ -11,6 +11,7 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.hints import REPORT_ROLES, Hints
 from bayes_epi.data.limits import within
+from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.data.vocabulary import MISSING
 from bayes_epi.errors import listing
@@ -25,11 +26,11 @@ _FEWEST = 3
 def unfolded(table: Table, hints: Hints) -> Table:
     """The table with a column of delays and one of counts in place of its columns by delay, if it has such."""
     delays, words = _by_delay(table)
-    named = [
-        table.find_sum(header) for role, header in hints.columns.items() if role in (*REPORT_ROLES, *hints.streams)
-    ]
+    named = (header for role, header in hints.columns.items() if role in (*REPORT_ROLES, *hints.streams))
+    if not delays or any(map(table.find_sum, named)):
+        return table
     rest = replace(table.without(delays), dated=[])
-    if not delays or any(named) or not (parts := date_columns(rest, hints)):
+    if not (parts := date_columns(rest, hints)):
         return table
     days = read_timeline(rest, parts, hints).days
     if not (_is_stepped(list(delays), days) or (_SAYS_DELAY.fullmatch(words) and min(delays.values()) == 0)):
@@ -80,5 +81,5 @@ def _is_stepped(columns: list[Column], days: Floats) -> bool:
 
 def _unit(words: str, days: Floats) -> str:
     """What the delays are counted in: as their headers say, or else in the steps of the dates."""
-    is_weekly = not (np.diff(np.unique(np.floor(days[np.isfinite(days)]))) % 7).any()
+    is_weekly = are_weeks_apart(np.floor(days[np.isfinite(days)]))
     return next((unit for unit, says in _SAYS_UNIT.items() if says.fullmatch(words)), "weeks" if is_weekly else "days")

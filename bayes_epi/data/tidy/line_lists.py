@@ -8,6 +8,7 @@ from bayes_epi.arrays import Floats, Ints
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.case_events import Event, is_flag
 from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Panel, ReadLog
@@ -75,8 +76,7 @@ def case_panels(
     check_years(every, np.tile(table.rows, len(events)), table.name, log)
     span = float(np.nanmin(every)), float(np.nanmax(every))
     log.notes.append(f"{table.name} is read as a row a case (if a column holds counts, use {column_option('cases')})")
-    dates = np.unique(every[~np.isnan(every)])
-    step = 7 if len(dates) > 4 and not (np.diff(dates) % 7).any() else 1
+    step = 7 if are_weeks_apart(every[~np.isnan(every)], fewest=5) else 1
     panels, orders = {}, {}
     for name, event in events.items():
         dated = ~np.isnan(event.days)

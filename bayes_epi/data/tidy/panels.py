@@ -12,6 +12,7 @@ from bayes_epi.data.hints import column_option
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
+from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.streams import Repair, Stream
 from bayes_epi.errors import InputError, option
 
@@ -179,7 +180,7 @@ def _replaced(values: Floats, kind: str) -> Mask:
 
 def _with_zeros(days: Floats, values: Floats, name: str, log: ReadLog) -> tuple[Floats, Floats, Mask]:
     """New counts with a zero for each day, or week, that has none."""
-    step = 7 if len(days) > 1 and not (np.diff(days) % 7).any() else 1
+    step = 7 if are_weeks_apart(days, fewest=2) else 1
     every = np.arange(days[0], days[-1] + 1, step)
     filled = np.zeros((len(values), len(every)))
     filled[:, np.searchsorted(every, days)] = np.nan_to_num(values)

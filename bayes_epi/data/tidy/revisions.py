@@ -10,6 +10,7 @@ from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.hints import column_option
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.limits import within
+from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.strays import iso
@@ -65,7 +66,7 @@ def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: Rea
     log.notes.append(f"{panel.place}: the reports of each date, by column {reports.header!r}, are added up")
     cells, as_of = _dated(cells, reports, panel.place, log)
     dates = np.unique(cells.days)
-    step = 7 if len(dates) > 1 and not (np.diff(dates) % 7).any() else 1
+    step = 7 if are_weeks_apart(dates, fewest=2) else 1
     within("days from first to last", as_of - dates[0], panel.place, "Look for a mistyped year.")
     every = dates if step == 1 and np.diff(dates).min(initial=99) > 7 else np.arange(dates[0], as_of + 1, step)
     units = np.unique(cells.unit)
@@ -204,7 +205,7 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
             f"The last report in {place} is of {dt.date.fromordinal(int(last))}, so the {as_of - last:.0f} days since "
             f"count as having had none. If the file ends there, give that date as {option('as_of')}."
         )
-    is_weekly = not (np.diff(np.unique(cells.days)) % 7).any()
+    is_weekly = are_weeks_apart(cells.days)
     if (early := (reported < cells.days - 6 * is_weekly) & (cells.values != 0)).any():
         if cells.values[early].sum() > cells.values[~early].sum():
             raise InputError(f"{place}: most dates are after their own report in {column}. Are the columns swapped?")
