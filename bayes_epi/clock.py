@@ -1,4 +1,4 @@
-"""A deadline that long computations look at as they go, in whichever thread they run."""
+"""How much time long computations may take. They look at this as they go, in whichever thread they run."""
 
 import contextlib
 import math
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
+_IS_THRIFTY = ContextVar("is_thrifty", default=False)
 
 
 class OutOfTime(BaseException):
@@ -27,3 +28,18 @@ def check() -> None:
     """Raise `OutOfTime` if the deadline has passed."""
     if time.monotonic() > _DEADLINE.get():
         raise OutOfTime
+
+
+@contextlib.contextmanager
+def thrifty() -> Iterator[None]:
+    """Let a computation give up early on a point that looks too dear, as a sampler's wildest proposals are."""
+    previous = _IS_THRIFTY.set(True)
+    try:
+        yield
+    finally:
+        _IS_THRIFTY.reset(previous)
+
+
+def is_thrifty() -> bool:
+    """Whether this is within `thrifty`."""
+    return _IS_THRIFTY.get()

@@ -47,7 +47,8 @@ class Tally:
 
     def __call__(self, x: Floats) -> Floats:
         clock.check()
-        result = self.target.log_density(x, self.own_units)
+        with clock.thrifty():
+            result = self.target.log_density(x, self.own_units)
         failed = ~(result < np.inf)
         result[failed] = -np.inf
         self.evaluations += len(x)

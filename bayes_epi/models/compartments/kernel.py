@@ -1,12 +1,14 @@
 """The compiled solver: Tsitouras's Runge–Kutta 5(4) pair (Comput. Math. Appl. 62, 770, 2011), with dense output.
 
-The equations arrive as a list of instructions, so one compilation serves every model. Walkers advance in blocks.
-The work array `r` has a row a register and a column, or lane, a walker, and each instruction is one loop over the
-lanes, which the processor does several at a time. Every lane has its own clock and step, so a walker's solution does
-not depend on its company.
+The equations arrive as a list of instructions, so one compilation serves every model. The work array `r` has a
+row a register and a column, or lane, a walker, and each instruction is one loop over the lanes, which the processor
+does several at a time. Every lane has its own clock and step, so a walker's solution does not depend on its company.
+A lane whose walker has finished takes the next one.
 
 Everything that is compiled, constants included, is in this one file: numba notices changes to no other.
 """
+
+import math
 
 import numpy as np
 
@@ -17,7 +19,7 @@ OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "
 MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))
 
 # The first registers. The states of a stage follow from FIRST, then the constants, and then what the program uses.
-TIME, NOW, STEP, WISH, KINK, ERROR, GROWTH, FLOOR, SCRATCH, ZERO, FIRST = range(11)
+TIME, NOW, MARK, STEP, WISH, KINK, ERROR, GROWTH, FLOOR, SCRATCH, ZERO, FIRST = range(12)
 # What is counted for each lane.
 WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
 
@@ -28,6 +30,10 @@ _MEMORY = 4096
 """The steps that a delay can reach back over."""
 _OVER = 1e-7
 """An outbreak is over when its watched state has fallen to this share of its peak."""
+
+_LN2 = math.log(2)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(19, 0, -2))
 
 _NODES = np.array([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1])
 # fmt: off
@@ -69,6 +75,21 @@ def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Flo
         elif operation == MAX:
             for i in range(lanes):
                 r[c, i] = r[b, i] if r[b, i] > r[a, i] else r[a, i]
+        elif operation == MIN:
+            for i in range(lanes):
+                r[c, i] = r[b, i] if (r[b, i] < r[a, i]) | (r[b, i] != r[b, i]) else r[a, i]
+        elif operation == ABOVE:
+            for i in range(lanes):
+                r[c, i] = 1.0 if r[a, i] > r[b, i] else 0.0
+        elif operation == SQRT:
+            for i in range(lanes):
+                r[c, i] = np.sqrt(r[a, i])
+        elif operation == EXP:
+            for i in range(lanes):
+                r[c, i] = _exp(r[a, i])
+        elif operation in (SIN, COS):
+            for i in range(lanes):
+                r[c, i] = _sine(r[a, i], 0.5 * (operation == COS))
         elif operation == LAG:
             if past is not None:
                 for i in range(lanes):
@@ -79,18 +100,29 @@ def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Flo
 
 
 @inner
+def _exp(x: float) -> float:
+    """e^x = 2^k e^r with r small. The compiler can vectorise this, and not the C library's."""
+    k = np.floor((x if abs(x) < 708 else 0.0) / _LN2 + 0.5)
+    rest, series = x - k * _LN2, 0.0
+    for term in _EXP_SERIES:
+        series = series * rest + term
+    value = series * np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
+    return 0.0 if x <= -708 else np.inf if x >= 708 else float(value)
+
+
+@inner
+def _sine(x: float, shift: float) -> float:
+    """sin(x + π shift), likewise: from the nearest multiple of π, with a change of sign for an odd one."""
+    k = np.floor(x / np.pi + shift + 0.5)
+    rest, series = x - (k - shift) * np.pi, 0.0
+    for term in _SINE_SERIES:
+        series = series * (rest * rest) + term
+    return float(rest * series * (1 - 2 * (k - 2 * np.floor(0.5 * k))))
+
+
+@inner
 def _function(operation: int, x: float, y: float) -> float:
-    if operation == MIN:
-        return y if y < x or y != y else x
-    if operation == ABOVE:
-        return 1.0 if x > y else 0.0
-    if operation == SQRT:
-        return np.sqrt(x)
-    if operation in (EXP, LOG):
-        return np.exp(x) if operation == EXP else np.log(x)
-    if operation in (SIN, COS):
-        return np.sin(x) if operation == SIN else np.cos(x)
-    return np.tanh(x) if operation == TANH else x**y
+    return np.log(x) if operation == LOG else np.tanh(x) if operation == TANH else x**y
 
 
 @inner
@@ -290,6 +322,29 @@ def _accept(r: Floats, y: int, size: int, lanes: int) -> bool:
 
 
 @inner
+def _admit(r: Floats, y: int, size: int, counts: Ints, i: int, walker: int, given: Floats, tracks: Ints) -> None:
+    """Start a walker in a lane."""
+    counts[WALKER, i], cursors, least = walker, len(counts) - len(tracks), 1.0
+    for row in range(DAY, len(counts)):
+        counts[row, i] = tracks[row - cursors, 1] if row >= cursors else 0
+    for row in range(1, len(given)):
+        value = r[FIRST + row - 1, i] = given[row, walker]
+        if row <= size:
+            r[y + row - 1, i], least = value, min(least, value) if value > 0 else least
+    r[NOW, i], r[WISH, i], r[FLOOR, i] = given[0, walker], _FIRST_STEP, 0.01 * least
+    r[MARK, i] = given[0, walker]
+
+
+@inner
+def _is_hopeless(r: Floats, counts: Ints, i: int, end: float, most: int, patience: int) -> bool:
+    """Whether a lane has used up its steps, or would do so before the `end` at the pace of its last `patience`."""
+    if counts[TRIES, i] < patience or counts[TRIES, i] % patience:
+        return bool(counts[TRIES, i] > most)
+    covered, r[MARK, i] = r[NOW, i] - r[MARK, i], r[NOW, i]
+    return bool((end - r[NOW, i]) * patience > covered * (most - counts[TRIES, i]))
+
+
+@inner
 def _retire(r: Floats, counts: Ints, i: int, last: int) -> None:
     """Give a finished lane to the last one, so that those at work stay side by side."""
     for row in range(len(r)):
@@ -318,7 +373,8 @@ def _solve(
 
     Args:
         code: An instruction a row: the operation, its target and its two operands.
-        layout: The numbers of registers, of states, of those first states on which slopes depend, and of steps to try.
+        layout: The numbers of registers, of states, of those first states on which slopes depend, of steps to try,
+            and of steps after which the pace is judged.
         lags: For each delay, its state and the register of its length.
         tracks: For each register that changes at kinks: its number, and its range of columns in `times` and `levels`.
         outputs: The states to write.
@@ -333,67 +389,66 @@ def _solve(
     y, size, live = layout[0], layout[1], layout[2]
     cursors, delayed = CURSORS + len(lags), lags[:, 0]
     r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
-    for first in range(0, given.shape[1], _LANES):
-        lanes, stale = min(_LANES, given.shape[1] - first), True
+    lanes = admitted = min(_LANES, given.shape[1])
+    for i in range(lanes):
+        counts[SLOT, i] = i
+        _admit(r, y, size, counts, i, i, given, tracks)
+        _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+    stale = True
+    while lanes:
+        width = (lanes + 15) // 16 * 16 if lanes > 3 else lanes  # Whole vectors: idle lanes cost less than a ragged end.
         for i in range(lanes):
-            for row in range(len(counts)):
-                counts[row, i] = tracks[row - cursors, 1] if row >= cursors else 0
-            counts[WALKER, i], counts[SLOT, i], least = first + i, i, 1.0
-            for row in range(1, len(given)):
-                value = r[FIRST + row - 1, i] = given[row, first + i]
-                if row <= size:
-                    r[y + row - 1, i], least = value, min(least, value) if value > 0 else least
-            r[NOW, i], r[WISH, i], r[FLOOR, i] = given[0, first + i], _FIRST_STEP, 0.01 * least
-            _pass_kinks(r, counts, i, cursors, tracks, times, levels)
-        while lanes:
-            width = (lanes + 15) // 16 * 16  # Whole vectors: idle lanes cost less than a ragged end.
+            r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
+        if past is not None:
+            _open_delays(r, y, lanes, counts, lags, past)
+        # The last slope of a step serves as the first of the next, unless something has changed in between.
+        if stale or len(lags):
             for i in range(lanes):
-                r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
-            if past is not None:
-                _open_delays(r, y, lanes, counts, lags, past)
-            # The last slope of a step serves as the first of the next, unless something has changed in between.
-            if stale or len(lags):
-                for i in range(lanes):
-                    r[TIME, i] = r[NOW, i]
-                for j in range(size):
-                    for i in range(lanes):
-                        r[FIRST + j, i] = r[y + j, i]
-                _run(code, r, y + size, width, counts, past)
-            _try_step(code, r, y, size, live, width, counts, past, tolerance)
+                r[TIME, i] = r[NOW, i]
             for j in range(size):
-                if j in outputs or j in delayed:
-                    _interpolate(r, y, size, j, width)
-            if past is not None:
-                _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
-            for i in range(lanes):
-                limit = 1.0 if r[STEP, i] > _LEAST_STEP else 1e300
-                r[SCRATCH, i] = (r[ERROR, i] <= limit) & (counts[PASSES, i] == 0)
-            _watch(r, y, size, lanes, counts, outputs, peaks)
-            _write(r, y, size, lanes, counts, outputs, days, out)
-            stale = _accept(r, y, size, lanes)
+                for i in range(lanes):
+                    r[FIRST + j, i] = r[y + j, i]
+            _run(code, r, y + size, width, counts, past)
+        _try_step(code, r, y, size, live, width, counts, past, tolerance)
+        for j in range(size):
+            if j in outputs or j in delayed:
+                _interpolate(r, y, size, j, width)
+        if past is not None:
+            _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
+        for i in range(lanes):
+            limit = 1.0 if r[STEP, i] > _LEAST_STEP else 1e300
+            r[SCRATCH, i] = (r[ERROR, i] <= limit) & (counts[PASSES, i] == 0)
+        _watch(r, y, size, lanes, counts, outputs, peaks)
+        _write(r, y, size, lanes, counts, outputs, days, out)
+        stale = _accept(r, y, size, lanes)
 
-            for i in range(lanes - 1, -1, -1):
-                walker, wish = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
-                counts[TRIES, i] += 1
-                failed, over = counts[TRIES, i] > layout[3], False
-                if r[SCRATCH, i]:
-                    counts[TAKEN, i] += 1
-                    r[WISH, i] = max(wish, r[WISH, i]) if r[STEP, i] < r[WISH, i] and r[GROWTH, i] > 1 else wish
-                    if r[STEP, i] >= r[KINK, i] - r[NOW, i] or r[TIME, i] >= r[KINK, i]:
-                        r[NOW, i], stale = r[KINK, i], True
-                        _pass_kinks(r, counts, i, cursors, tracks, times, levels)
-                    else:
-                        r[NOW, i] = r[TIME, i]
-                    over = len(peaks) > 0 and r[KINK, i] == np.inf
-                    for output in range(len(peaks)):
-                        row = y + outputs[output]
-                        over &= r[row + size, i] <= 0 and r[row, i] <= _OVER * peaks[output, walker, 1]
-                elif counts[PASSES, i] == 0:
-                    r[WISH, i], failed = wish, failed or not r[STEP, i] > _LEAST_STEP
-                if failed or over or counts[DAY, i] == len(days):
-                    for output in range(len(outputs)):
-                        for day in range(0 if failed else counts[DAY, i], len(days)):
-                            out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
+        for i in range(lanes - 1, -1, -1):
+            walker, wish = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
+            counts[TRIES, i] += 1
+            failed, over = _is_hopeless(r, counts, i, days[-1], layout[3], layout[4]), False
+            if r[SCRATCH, i]:
+                counts[TAKEN, i] += 1
+                r[WISH, i] = max(wish, r[WISH, i]) if r[STEP, i] < r[WISH, i] and r[GROWTH, i] > 1 else wish
+                if r[STEP, i] >= r[KINK, i] - r[NOW, i] or r[TIME, i] >= r[KINK, i]:
+                    r[NOW, i], stale = r[KINK, i], True
+                    _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+                else:
+                    r[NOW, i] = r[TIME, i]
+                over = len(peaks) > 0 and r[KINK, i] == np.inf
+                for output in range(len(peaks)):
+                    row = y + outputs[output]
+                    over &= r[row + size, i] <= 0 and r[row, i] <= _OVER * peaks[output, walker, 1]
+            elif counts[PASSES, i] == 0:
+                r[WISH, i], failed = wish, failed or not r[STEP, i] > _LEAST_STEP
+            if failed or over or counts[DAY, i] == len(days):
+                for output in range(len(outputs)):
+                    for day in range(0 if failed else counts[DAY, i], len(days)):
+                        out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
+                if admitted < given.shape[1]:
+                    _admit(r, y, size, counts, i, admitted, given, tracks)
+                    _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+                    admitted, stale = admitted + 1, True
+                else:
                     lanes -= 1
                     _retire(r, counts, i, lanes)
 

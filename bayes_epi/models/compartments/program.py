@@ -16,6 +16,8 @@ Track = tuple[Floats, Floats]
 _AT_FIRST, _AT_LAST = (1024, 1500), (16, 100_000)
 """The walkers in one call of the solver, and the steps that each may try. Compiled code sees no signal and no clock, so
 calls are kept short: those walkers that need many steps are solved again, a few at a time."""
+_PATIENCE = 1500
+"""After every so many steps, a thrifty solve gives up on a walker whose pace would not get it to the end."""
 
 
 class Program:
@@ -84,7 +86,9 @@ class Program:
 
         def solve(rows: slice | Ints, tries: int) -> tuple[Floats, Floats]:
             clock.check()
-            starts, layout = np.ascontiguousarray(given[:, rows]), np.array([*self._layout, tries], dtype=np.int64)
+            patience = _PATIENCE if clock.is_thrifty() and not watched else tries + 1
+            starts = np.ascontiguousarray(given[:, rows])
+            layout = np.array([*self._layout, tries, patience], dtype=np.int64)
             out = np.empty((len(self._outputs), starts.shape[1], len(days)))
             peaks = np.full((watched, starts.shape[1], 2), -np.inf)
             tables = self._instructions, layout, self._delays, table, self._outputs
