@@ -62,7 +62,12 @@ class TransportMap:
         frame = np.array([means, widths, *reach])[:, order]
         rows, factors = _standardised(x[:, order], frame)
         candidates = _candidates(size)
-        table = np.vstack([rows, *(factors[term].prod(axis=0) for term in candidates)])
+        table = np.empty((len(rows) + len(candidates), len(x)))
+        table[: len(rows)] = rows
+        for product, (first, second, third) in zip(table[len(rows) :], candidates, strict=True):
+            np.multiply(factors[second], factors[third], out=product)
+            if first:
+                product *= factors[first]
         gram = table @ table.T / len(x)
         normal = special.ndtri((np.arange(len(x)) + 0.5) / len(x))
         fit_noise = np.linalg.pinv(np.column_stack([normal, _hyperbola(normal) - _hyperbola(normal).mean()]))

@@ -31,7 +31,7 @@ from bayes_epi.storage.files import HeldOpen, whole_file
 from bayes_epi.storage.migrations import MIGRATIONS
 
 FORMAT = "bayes_epi chain"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
 _REMEMBERED = 4000

@@ -58,7 +58,11 @@ def _was_hurried(contents: Record) -> bool:
     return contents["fit/settings"]["sampler"] == "tuned" and not (is_learnt or (rounds == 1 and acceptance > 0.78))
 
 
-MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1}
+def _from_2(contents: Record) -> None:
+    contents["fit/in_former_space"] = True
+
+
+MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1, 2: _from_2}
 
 
 def choices(model: Record, likelihood: Record, priors: Record) -> Record:

@@ -165,16 +165,18 @@ class SIR(CompartmentModel):
         return StraightSpace(parameters, priors, self.rates.values(), self.ridges())
 
     def ridges(self) -> list[Ridge]:
-        """The posterior's ridges between β and γ. Under a changing β, reports of recoveries remove them."""
+        """The posterior's ridges between β and γ."""
         beta, gamma = self.rates["beta"], "gamma" if "gamma" in self.rates else "gamma0"
         onset = "onset" if "onset" in self.rates else ""
         if beta.shape == Constant():
             return [Ridge(gamma, ["beta"], onset, size="N", lead="lead", middle=self.span / 2)]
-        if {"recovered", "removed", "active"}.intersection(self.streams):
-            return []
+        has_recoveries = bool({"recovered", "removed", "active"}.intersection(self.streams))
         if beta.shape.baseline == Decay():
-            return [Ridge(gamma, ["beta0"], onset, decay="b0")]
-        return [Ridge(gamma, [name for name in beta.levels if name != "beta0"] or ["beta0"], onset)]
+            return [] if has_recoveries else [Ridge(gamma, ["beta0"], onset, decay="b0")]
+        if has_recoveries and gamma not in [parameter.name for parameter in self.parameters()]:
+            gamma = ""
+        levels = [name for name in beta.levels if name != "beta0"] or ["beta0"]
+        return [Ridge(gamma, levels, onset, is_changing=len(beta.levels) > 1, has_recoveries=has_recoveries)]
 
     def _population(self) -> Parameter:
         largest = max(self.first_and_last(stream)[1] for stream in self.streams or ("cases",))

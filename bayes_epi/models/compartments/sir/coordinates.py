@@ -5,8 +5,9 @@ those parameters the posterior is therefore a thin, curved ridge, which is slow 
 modes. The sampler moves in the former instead. Priors, tables and chain files keep the parameters as named.
 """
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,8 @@ _SLOW = 0.02
 """Above this growth rate its coordinate is a logarithm, and below it a straight line through zero."""
 _LEAST_BETA = 0.005
 """Below about this, β leaves the line γ + r, so as to stay positive."""
+_OF_LEVELS = 0.4, 0.01
+"""Those two for the levels of a changing β. Counts settle sums of them, which logarithms would bend."""
 
 
 class Ridge(NamedTuple):
@@ -29,6 +32,8 @@ class Ridge(NamedTuple):
     Attributes:
         betas: The levels of β.
         middle: The day on which the counts say most about the timing.
+        is_changing: Whether β takes several levels, one after another.
+        has_recoveries: Whether they are reported, which settles γ.
     """
 
     gamma: str
@@ -38,6 +43,27 @@ class Ridge(NamedTuple):
     size: str = ""
     lead: str = ""
     middle: float = 0.0
+    is_changing: bool = False
+    has_recoveries: bool = False
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        """The growth rate up to which its coordinate is linear, and the β down to which it is."""
+        return _OF_LEVELS if self.is_changing else (_SLOW, _LEAST_BETA)
+
+
+class _Floored(NamedTuple):
+    """The names of the numbers of a decay to a floor, and the days that it lasts."""
+
+    first: str
+    decay: str
+    floor: str
+    days: float
+
+    @classmethod
+    def of(cls, rate: Rate, fixed: dict[str, float]) -> Self:
+        days = fixed.get(rate.times[0].name, rate.span) if rate.times else rate.span
+        return cls(*rate.names_in_decay, f"{rate.template.name}_floor", max(days, 1.0))
 
 
 class StraightSpace(CentredSpace):
@@ -45,30 +71,47 @@ class StraightSpace(CentredSpace):
 
     Each step replaces one coordinate, given those before it, so the Jacobian is a product. The steps act on the
     exponential of a coordinate of `Space`, scaled to be the parameter itself, or nearly so under an upper limit.
+
+    Of a decay to a floor, the counts settle the mean far better than how it is split. So the coordinate of its first
+    value is that of the mean, and the coordinate of its floor is the logit of the floor's share. That keeps volume.
     """
 
     def __init__(
         self, parameters: Sequence[Parameter], priors: Priors, rates: Iterable[Rate], ridges: Sequence[Ridge]
     ) -> None:
-        super().__init__(parameters, priors, rates)
+        super().__init__(parameters, priors, rates := list(rates))
         self._columns = {
             name: (self.names.index(name), high if np.isfinite(high) else 1.0)
             for name, (low, high) in self.limits.items()
             if low == 0 and not isinstance(self.priors[name], LogUniform)
         }
         known = {"", *self._columns, *self.fixed}
-        self._ridges = [ridge for ridge in ridges if {ridge.gamma, ridge.onset, *ridge.betas} <= known]
+        self._given = [ridge for ridge in ridges if {ridge.gamma, ridge.onset, *ridge.betas} <= known]
+        decays = [_Floored.of(rate, self.fixed) for rate in rates]
+        self._decays = [decay for decay in decays if self._columns.keys() >= set(decay[:3])]
+        means = {decay.floor: decay.first for decay in self._decays}
+        self._ridges = [ridge._replace(betas=[means.get(name, name) for name in ridge.betas]) for ridge in self._given]
+
+    def former(self) -> Self:
+        space = copy.copy(self)
+        space._ridges = [ridge._replace(is_changing=False) for ridge in self._given if not ridge.has_recoveries]
+        space._decays = []
+        return space
 
     @np.errstate(all="ignore")
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         base, log_jacobian = x.copy(order="F"), np.zeros(len(x))
         for ridge in self._ridges:
-            gamma, stretch = self._beta_line(ridge, base)
-            for column, unit in self._free(*ridge.betas):
-                growth = _SLOW * np.sinh(x[:, column])
-                log_beta = np.arcsinh((gamma + stretch * growth) / (2 * _LEAST_BETA))
-                base[:, column] = log_beta + np.log(_LEAST_BETA / unit)
-                log_jacobian += np.log(stretch * np.hypot(growth, _SLOW) / (2 * _LEAST_BETA * np.cosh(log_beta)))
+            (gamma, stretch), (slow, least) = self._beta_line(ridge, base), ridge.scales
+            if free := self._free(*ridge.betas):
+                columns, units = map(list, zip(*free, strict=True))
+                growth = slow * np.sinh(x.T[columns])
+                ratio = (gamma + stretch * growth) / (2 * least)
+                base.T[columns] = np.arcsinh(ratio) + np.log(least / np.array(units))[:, None]
+                slopes = (stretch / (2 * least)) ** 2 * (growth**2 + slow**2) / (1 + ratio**2)
+                log_jacobian += 0.5 * np.log(slopes).sum(axis=0)
+            if not (ridge.size or ridge.decay or ridge.lead):
+                continue
             beta, pace, shifts = self._wave(ridge, base)
             for column, shift in shifts.items():
                 base[:, column] -= shift
@@ -78,16 +121,25 @@ class StraightSpace(CentredSpace):
                 lead = scale * np.logaddexp(line, 0)
                 base[:, column] = np.log(lead / unit)
                 log_jacobian += special.log_expit(line) + np.log(e_folds / (pace * lead))
+        for decay in self._decays:
+            (first, unit), (floor, floor_unit) = self._free(decay.first, decay.floor)
+            mean, logit = base[:, first].copy(), x[:, floor]
+            base[:, first] = mean + special.log_expit(-logit) - self._log_mean_share(decay, base)
+            base[:, floor] = mean + special.log_expit(logit) + np.log(unit / floor_unit)
         points, inner = super().constrain(base)
         return points, log_jacobian + inner
 
     @np.errstate(all="ignore")
     def unconstrain(self, points: Floats) -> Floats:
         base = super().unconstrain(points)
+        for decay in self._decays:
+            (first, unit), (floor, floor_unit) = self._free(decay.first, decay.floor)
+            parts = base[:, first] + self._log_mean_share(decay, base), base[:, floor] - np.log(unit / floor_unit)
+            base[:, first], base[:, floor] = np.logaddexp(*parts), parts[1] - parts[0]
         x = base.copy()
         for ridge in self._ridges:
             for name in filter(self._columns.__contains__, ridge.betas):
-                x[:, self._columns[name][0]] = np.arcsinh(self._growth(ridge, name, base) / _SLOW)
+                x[:, self._columns[name][0]] = np.arcsinh(self._growth(ridge, name, base) / ridge.scales[0])
             beta, pace, shifts = self._wave(ridge, base)
             for column, shift in shifts.items():
                 x[:, column] += shift
@@ -101,10 +153,14 @@ class StraightSpace(CentredSpace):
         return [self._columns[name] for name in names if name in self._columns]
 
     def _value(self, name: str, base: Floats) -> Floats:
-        if name in self.fixed:
-            return np.full(len(base), self.fixed[name])
+        if not name or name in self.fixed:
+            return np.full(len(base), self.fixed.get(name, 0.0))
         column, unit = self._columns[name]
         return unit * np.exp(base[:, column])
+
+    def _log_mean_share(self, decay: _Floored, base: Floats) -> Floats:
+        """Roughly, the log of the mean of exp(−b t) over the days of a decay, giving little weight to the first."""
+        return -2 * np.log1p(self._value(decay.decay, base) * decay.days / 4)
 
     def _beta_line(self, ridge: Ridge, base: Floats) -> tuple[Floats, Floats | float]:
         """β at no growth, and its slope against the growth rate, which a latent stage steepens."""
@@ -113,7 +169,7 @@ class StraightSpace(CentredSpace):
 
     def _growth(self, ridge: Ridge, name: str, base: Floats) -> Floats:
         beta, (gamma, stretch) = self._value(name, base) + 1e-100, self._beta_line(ridge, base)
-        return (beta - _LEAST_BETA**2 / beta - gamma) / stretch
+        return (beta - ridge.scales[1] ** 2 / beta - gamma) / stretch
 
     def _wave(self, ridge: Ridge, base: Floats) -> tuple[Floats, Floats, dict[int, Floats]]:
         """The first β; the pace of the wave; and what turns N into the final size, and b0 into β's first slope."""

@@ -145,7 +145,8 @@ class SIRRegions(CompartmentModel):
             names = self._names_of(region)
             for ridge in part.ridges() if part.streams else ():
                 gamma, decay, size = (names.get(name, name) for name in (ridge.gamma, ridge.decay, ridge.size))
-                ridges.append(Ridge(gamma, [names[beta] for beta in ridge.betas], decay=decay, size=size))
+                betas = [names[beta] for beta in ridge.betas]
+                ridges.append(ridge._replace(gamma=gamma, betas=betas, decay=decay, size=size, lead=""))
         return StraightSpace(parameters, priors, self.rates.values(), ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
