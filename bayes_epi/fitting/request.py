@@ -1,5 +1,6 @@
 """What a call asks for, and whether a chain file holds that fit, even if defaults have changed since it was written."""
 
+import copy
 import json
 import secrets
 from collections.abc import Iterable, Mapping
@@ -82,16 +83,17 @@ class Request:
         """A saved fit with no `differences`, under this request's targets; and the keys of its outdated defaults."""
         posterior, old, new = self.posterior, identity(saved.posterior), identity(self.posterior)
         changed, outdated = _changed(old, new), []
-        as_then = saved.posterior.is_bounded, saved.posterior.in_former_space
-        if as_then != (posterior.is_bounded, posterior.in_former_space):
-            former = Posterior(posterior.likelihood, posterior.priors, *as_then)
-            outdated += ["the bound that the population sets"] * (former.space.limits != posterior.space.limits)
-            posterior = former
-        if changed:
+        if not saved.posterior.is_bounded:
+            unbounded = Posterior(posterior.likelihood, posterior.priors, False)
+            outdated += ["the bound that the population sets"] * (unbounded.space.limits != posterior.space.limits)
+            posterior = unbounded
+        if changed or old["is_former"] != new["is_former"]:
             posterior, stored = saved.posterior, saved.posterior.likelihood
             if old["model"] == new["model"]:  # the caller's own, since a file cannot hold a function's code
-                likelihood = type(stored)(self.posterior.model, self.posterior.likelihood.data, **stored.options())
-                posterior = Posterior(likelihood, saved.posterior.priors, *as_then)
+                model = copy.copy(self.posterior.model)
+                model._is_former = old["is_former"]
+                likelihood = type(stored)(model, self.posterior.likelihood.data, **stored.options())
+                posterior = Posterior(likelihood, saved.posterior.priors, saved.posterior.is_bounded)
         return replace(
             saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))
         ), changed + outdated

@@ -33,12 +33,9 @@ class Posterior:
     """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`.
 
     With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already.
-    With `in_former_space`, the coordinates are those of `Space.former`.
     """
 
-    def __init__(
-        self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True, in_former_space: bool = False
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
         self._terms = likelihood.terms
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
@@ -48,8 +45,8 @@ class Posterior:
             for name, ceiling in self.model.ceilings().items():
                 if ceiling and isinstance(prior := priors.get(name), Prior):
                     self.parameters[name] = _under(ceiling, self.parameters[name], prior)
-        space, self.in_former_space = self.model.space(list(self.parameters.values()), priors), in_former_space
-        self.space = space.former() if in_former_space else space
+        space = self.model.space(list(self.parameters.values()), priors)
+        self.space = space.former() if self.model._is_former else space
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
@@ -182,7 +179,7 @@ class Posterior:
             "likelihood": {"name": self.likelihood.name, "options": self.likelihood.options()},
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "is_bounded": self.is_bounded,
-            "in_former_space": self.in_former_space,
+            "is_former": self.model._is_former,
             "data": self.likelihood.data.to_record(),
         }
 
@@ -193,9 +190,10 @@ class Posterior:
         kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, StudentT)}
         if name not in kinds:
             raise unknown("likelihood", name, kinds)
-        likelihood = kinds[name](model_from_record(record["model"]), Data.from_record(record["data"]), **options)
-        priors = {name: as_prior(text) for name, text in record["priors"].items()}
-        return cls(likelihood, priors, record["is_bounded"], record["in_former_space"])
+        model = model_from_record(record["model"])
+        model._is_former = model._is_compiled and record["is_former"]
+        likelihood = kinds[name](model, Data.from_record(record["data"]), **options)
+        return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()}, record["is_bounded"])
 
 
 def _outnumbers_population(likelihood: Likelihood) -> bool:

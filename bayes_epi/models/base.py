@@ -57,6 +57,8 @@ class Model(RemembersArguments, ABC):
     default_likelihood: str = "negative-binomial"
     has_gradient: bool = False
     _is_compiled: bool = False
+    _is_former: bool = False
+    """Whether a compiled model keeps the coordinates and solver steps of chain formats 1 and 2, to carry one on."""
     origin: int | None = None
     lookback: int = 0
     lag: float = 0.0

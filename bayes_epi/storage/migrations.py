@@ -59,7 +59,7 @@ def _was_hurried(contents: Record) -> bool:
 
 
 def _from_2(contents: Record) -> None:
-    contents["fit/in_former_space"] = True
+    contents["fit/is_former"] = True
 
 
 MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1, 2: _from_2}

@@ -26,6 +26,8 @@ WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
 _LANES = 64
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
 _MOST_PASSES = 8
+_SHORT_DELAY = 2.0
+"""Steps as short as a delay below this cost more than longer ones that are repeated until they settle."""
 _MEMORY = 4096
 """The steps that a delay can reach back over."""
 _OVER = 1e-7
@@ -224,17 +226,24 @@ def _pass_kinks(r: Floats, counts: Ints, i: int, cursors: int, tracks: Ints, tim
 
 
 @inner
-def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats) -> None:
-    """Keep a step within a delay unless that is much shorter, and start its entry in the past as a level line."""
+def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats, looks_ahead: bool) -> None:
+    """Keep a step within a delay unless that is short, and start its entry in the past with a guess.
+
+    Looking ahead, the guess carries on the polynomial of the step before. Otherwise it is a level line.
+    """
     for lag in range(len(lags)):
         for i in range(lanes):
-            if r[lags[lag, 1], i] < r[STEP, i] < 4 * r[lags[lag, 1], i]:
+            if _SHORT_DELAY * looks_ahead < r[lags[lag, 1], i] < r[STEP, i] < 4 * r[lags[lag, 1], i]:
                 r[STEP, i] = r[lags[lag, 1], i]
             if counts[PASSES, i] == 0:
-                row, slot = counts[TAKEN, i] % _MEMORY, counts[SLOT, i]
-                for entry in range(7):
-                    past[row, slot, lag, entry] = 0.0
-                past[row, slot, lag, 0], past[row, slot, lag, 2] = r[NOW, i], r[y + lags[lag, 0], i]
+                taken, slot = counts[TAKEN, i], counts[SLOT, i]
+                entry, before = past[taken % _MEMORY, slot, lag], past[(taken - 1) % _MEMORY, slot, lag]
+                for column in range(1, 7):
+                    entry[column] = before[column] if looks_ahead and taken else 0.0
+                for lowest in range(2, 6):  # Horner's shift of the origin to that step's end
+                    for column in range(5, lowest - 1, -1):
+                        entry[column] += entry[column + 1]
+                entry[0], entry[2] = r[NOW, i], r[y + lags[lag, 0], i]
 
 
 @inner
@@ -245,11 +254,11 @@ def _close_delays(
     for i in range(lanes):
         row, slot, settled = counts[TAKEN, i] % _MEMORY, counts[SLOT, i], True
         for lag in range(len(lags)):
-            j, assumed = lags[lag, 0], past[row, slot, lag, 2]
-            past[row, slot, lag, 1] = 1 / r[STEP, i]
+            j, entry = lags[lag, 0], past[row, slot, lag]
+            assumed = _within((entry[2], entry[3], entry[4], entry[5], entry[6]), r[STEP, i] * entry[1])
+            entry[1] = 1 / r[STEP, i]
             for power in range(1, 5):
-                assumed += past[row, slot, lag, 2 + power]
-                past[row, slot, lag, 2 + power] = r[y + j + (power + 1) * size, i]
+                entry[2 + power] = r[y + j + (power + 1) * size, i]
             if r[STEP, i] > r[lags[lag, 1], i]:
                 settled &= abs(r[FIRST + j, i] - assumed) <= tolerance * (abs(assumed) + r[FLOOR, i])
         counts[PASSES, i] = 0 if settled else (counts[PASSES, i] + 1) % _MOST_PASSES
@@ -365,6 +374,7 @@ def _solve(
     days: Floats,
     tolerance: float,
     longest: float,
+    looks_ahead: bool,
     out: Floats,
     peaks: Floats,
     past: Floats | None,
@@ -381,6 +391,7 @@ def _solve(
         given: A column a walker: the starting time, the starting states and the constants.
         times, levels: When a track takes a level, and that level, a row a walker.
         tolerance, longest: The relative error allowed in a step, and the longest step.
+        looks_ahead: Whether to stride over short delays.
         days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
@@ -400,7 +411,7 @@ def _solve(
         for i in range(lanes):
             r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
         if past is not None:
-            _open_delays(r, y, lanes, counts, lags, past)
+            _open_delays(r, y, lanes, counts, lags, past, looks_ahead)
         # The last slope of a step serves as the first of the next, unless something has changed in between.
         if stale or len(lags):
             for i in range(lanes):
@@ -460,6 +471,6 @@ def room_for_delays(count: int) -> Floats:
 
 _TABLES = "i8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]"
 solve, solve_with_delays = (
-    compiled(f"({_TABLES}, f8, f8, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
+    compiled(f"({_TABLES}, f8, f8, b1, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
     for past in ("none", "f8[:, :, :, ::1]")
 )

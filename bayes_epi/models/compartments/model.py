@@ -204,9 +204,8 @@ class CompartmentModel(Model):
         ]
         sums = {f"{name}.peak": declaration.reports[name] for name in self._peaked}
         start = substitute(declaration.start, {name: f"{name}.own" for name in changed})
-        self._system = System(
-            replace(declaration, definitions=changed | declaration.definitions, start=start), signed, sums
-        )
+        declared = replace(declaration, definitions=changed | declaration.definitions, start=start)
+        self._system = System(declared, signed, sums, looks_ahead=not self._is_former)
         self._at_start = set(names(declaration.start, *declaration.compartments.values()))
 
     def _varying(self) -> list[str]:

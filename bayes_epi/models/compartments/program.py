@@ -12,6 +12,8 @@ from bayes_epi.models.compartments.expressions import Expression, names, reach
 
 Track = tuple[Floats, Floats]
 """A piecewise-constant input: the times, rising, and the level from each on, with a row a walker."""
+Stepping = tuple[float, float, bool]
+"""The relative error allowed in a step, the longest step, and whether to look ahead over short delays."""
 
 _AT_FIRST, _AT_LAST = (1024, 1500), (16, 100_000)
 """The walkers in one call of the solver, and the steps that each may try. Compiled code sees no signal and no clock, so
@@ -66,12 +68,11 @@ class Program:
         self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
 
     def run(
-        self, given: Floats, tracks: Mapping[str, Track], days: Floats, limits: tuple[float, float], watched: int
+        self, given: Floats, tracks: Mapping[str, Track], days: Floats, stepping: Stepping, watched: int
     ) -> tuple[Floats, Floats]:
         """The outputs by (output, walker, day), and the time and height of the first `watched` outputs' peaks.
 
-        `given` has a column a walker: the starting time, then `states`, then `constants`. `limits` are the
-        relative error allowed in a step, and the longest step.
+        `given` has a column a walker: the starting time, then `states`, then `constants`.
         """
         walkers, edges = given.shape[1], np.cumsum([0, *(tracks[name][0].shape[-1] for name in self.tracks)])
         table = np.empty((len(self.tracks), 3), dtype=np.int64)
@@ -92,7 +93,7 @@ class Program:
             out = np.empty((len(self._outputs), starts.shape[1], len(days)))
             peaks = np.full((watched, starts.shape[1], 2), -np.inf)
             tables = self._instructions, layout, self._delays, table, self._outputs
-            entry(*tables, starts, times[rows], levels[rows], days, *limits, out, peaks, past)
+            entry(*tables, starts, times[rows], levels[rows], days, *stepping, out, peaks, past)
             return out, peaks
 
         size, tries = _AT_FIRST

@@ -79,9 +79,12 @@ class System:
         declaration: The model.
         signed: The parameters that may be negative.
         sums: Further states, each linear in the compartments, so that its peak can be found.
+        looks_ahead: Whether steps stride over a short delay, by extrapolating the delayed state. That is quicker.
     """
 
-    def __init__(self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression]) -> None:
+    def __init__(
+        self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression], looks_ahead: bool
+    ) -> None:
         self.declaration, self._equations = declaration, equations(declaration, signed)
         derivatives = self._equations.derivatives
         self._starts = dict.fromkeys(derivatives, 0.0) | declaration.compartments | dict(sums)
@@ -93,9 +96,10 @@ class System:
         used = reach(declaration.flows, declaration.rates)
         inside = [part for name, rate in declaration.rates.items() if name in used for part in parts(rate)]
         has_corners = any(isinstance(part, tuple) and part[0] in _WITH_CORNERS for part in inside)
-        self._limits = (
+        self._stepping = (
             _CAREFUL_TOLERANCE if has_corners else _TOLERANCE,
             _LONGEST_FORCED_STEP if "t" in used else np.inf,
+            looks_ahead,
         )
         self._outputs: dict[tuple[Expression, ...], list[str]] = {}
         self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}
@@ -137,7 +141,7 @@ class System:
             given[row, :, None] = evaluate(part, starting.look_up)
         impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(program.states)] < 0).any(axis=0)
         given[:, impossible] = np.nan
-        out, peaks = program.run(given, tracks, days, self._limits, len(watched))
+        out, peaks = program.run(given, tracks, days, self._stepping, len(watched))
         out[:, impossible] = np.nan
         peaks[:, np.isnan(out[0, :, -1])] = np.nan
         known = dict(zip(outputs, out, strict=True))

@@ -88,7 +88,7 @@ class SIRRegions(CompartmentModel):
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         placed = type(self)(**self.options())
-        placed._arguments = self._arguments
+        placed._arguments, placed._is_former = self._arguments, self._is_former
         if data.streams:
             placed._place(data.regions)
         return super(SIRRegions, placed).bind(data, streams, units)
