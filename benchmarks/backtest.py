@@ -19,17 +19,14 @@ FURTHER = (
     *("Latvia", "Oman", "Kosovo", "El Salvador", "Nigeria", "Korea, South"),
 )
 LIGHT = {"walkers": 32, "ess": 400, "max_steps": 600}
-"""Enough for a score, at a fraction of the time. `sir-spline` alone runs with its defaults."""
-RENEWAL = {"walkers": 12, "ensembles": 2, "steps": 16} | {
-    "model": be.models.Renewal(
-        generation_time="gamma(mean=5, sd=2.5)",
-        delay={"cases": "gamma(mean=7, sd=3.5)", "deaths": "gamma(mean=21, sd=8)"},
-        spacing=7,
-    )
-}
-"""Delays that suit COVID-19, weekly knots, and runs too short to count as converged."""
+RENEWAL = be.models.Renewal(
+    generation_time="gamma(mean=5, sd=2.5)",
+    delay={"cases": "gamma(mean=7, sd=3.5)", "deaths": "gamma(mean=21, sd=8)"},
+    spacing=7,
+)
+"""With delays that suit COVID-19, and weekly knots."""
 LEARNT = {"model": "sir-spline", "priors": {"roughness": "lognormal(0.1, 0.5)"}}
-OWN_OPTIONS = {"published": PUBLISHED | LIGHT, "renewal": RENEWAL, "sir-spline": {}, "learnt-roughness": LEARNT}
+OWN_OPTIONS = {"published": PUBLISHED, "renewal": {"model": RENEWAL}, "learnt-roughness": LEARNT}
 MODELS = (
     *("sir-spline", "learnt-roughness", "renewal", "gompertz", "si", "logistic", "richards", "sir", "seir"),
     *("sir-delay", "sir-policy", "sir-decay", "sir-steps", "sir-waves", "published"),
@@ -40,7 +37,7 @@ parser.add_argument("--models", default=",".join(MODELS), help="'published' is t
 parser.add_argument("--regions", nargs="+", default=PANEL, help="other countries, each an argument of its own")
 parser.add_argument("--further", dest="regions", action="store_const", const=FURTHER, help="24 other countries")
 parser.add_argument("--every", type=int, default=1, help="take only every so many origins")
-parser.add_argument("--defaults", action="store_true", help=f"sample with the defaults, and not with {LIGHT}")
+parser.add_argument("--light", action="store_true", help=f"sample with {LIGHT}, and not with the defaults")
 parser.add_argument("--workers", type=int)
 parser.add_argument("--seed", type=int, default=1)
 given = parser.parse_args()
@@ -53,11 +50,13 @@ rows = [["model", *header, "fits", "not converged", "failed", "minutes"]]
 for name in given.models.split(","):
     started = time.perf_counter()
     start = "first-death" if name == "published" else None
-    options = {"model": name} | OWN_OPTIONS.get(name, {} if given.defaults else LIGHT)
+    options = {"model": name} | OWN_OPTIONS.get(name, {}) | (LIGHT if given.light else {})
     data = [files.take(region=region, start=start) for region in given.regions]
     result = be.backtest(data, origins=ORIGINS[:: given.every], seed=given.seed, workers=given.workers, **options)
     scores = result.scores(()).reindex(["cases", "deaths"])[list(measures)].to_numpy().ravel()
     counts = [len(result.fits), *((result.fits["status"] == word).sum() for word in ("not converged", "failed"))]
     rows.append([name, *(f"{x:.2f}" for x in scores), *map(str, counts), f"{(time.perf_counter() - started) / 60:.1f}"])
-    print(*rows[-1], *result.warnings, file=sys.stderr)
+    print(*rows[-1], file=sys.stderr)
+    if len(others := result.fits[result.fits["status"] != "converged"]):
+        print(others.to_string(header=False), file=sys.stderr)
 print(lay_out(rows, "markdown"), end="")
