@@ -15,7 +15,7 @@ from bayes_epi.models.catalogue import MODELS
 from bayes_epi.storage import read_chain
 from bayes_epi.storage.chain_file import FORMAT_VERSION
 
-RELEASED = [1, 2]
+RELEASED = [1, 2, 3]
 FOLDERS = [Path(__file__).with_name(f"format_{version}") for version in RELEASED]
 RECORDS = {
     folder / name: record
@@ -89,6 +89,20 @@ def test_a_loaded_fit_can_be_carried_on(name, tmp_path):
     longer = be.sample(old.likelihood, priors=old.priors, out=shutil.copy(path, tmp_path), steps=12, **size)
     assert len(longer.run.draws) == 12
     np.testing.assert_array_equal(longer.run.draws[:8], old.run.draws)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", ["sir-waves.h5", "sir-change-point.h5", "sir-delay.h5"])
+def test_it_is_carried_on_in_the_coordinates_that_its_walkers_stand_in(folder, name, enter, command):
+    enter(folder)
+    record = RECORDS[folder / name]
+    for steps in (12, 16):
+        assert command(*shlex.split(record["command"]), "--steps", steps)[0] in (0, 3)
+    chain = read_chain(Path(name))
+    coords = chain.run.walkers.coords[0]
+    np.testing.assert_allclose(chain.posterior.constrain(coords)[0], chain.run.draws[-1, 0], rtol=1e-9)
+    np.testing.assert_allclose(chain.posterior.log_density(coords), chain.run.walkers.log_prob[0], rtol=1e-9)
+    assert chain.posterior.to_record()["is_former"] == (folder in FOLDERS[:2])
 
 
 @each_file("command")

@@ -127,10 +127,31 @@ def test_shares_lie_from_0_to_1_totals_never_fall_and_no_count_exceeds_its_popul
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("priors", ["default", "flat"])
 def test_the_coordinates_have_the_jacobian_that_they_claim(name, priors):
-    posterior = make_posterior(be.NegativeBinomial(made(name), outbreak(name), streams="cases"), priors)
+    assert_jacobian(make_posterior(be.NegativeBinomial(made(name), outbreak(name), streams="cases"), priors))
+
+
+@pytest.mark.parametrize("priors", ["default", "flat"])
+@pytest.mark.parametrize(
+    ("name", "rates"),
+    [
+        ("sir-steps", {}),
+        ("sir-waves", {}),
+        ("seir", {"beta": "decay(floor)", "gamma": "decay(floor)"}),
+        ("sir", {"gamma": "decay(floor)", "fatality": "decay(floor)"}),
+        ("sir-steps", {"beta": "ramps(changes=2, after=decay(floor))"}),
+        ("sir-regions", {"beta_A": "steps(20, 40)", "beta_B": "decay(floor)"}),
+    ],
+)
+def test_so_do_those_of_changing_rates_where_recoveries_are_reported(name, rates, priors):
+    assert_jacobian(make_posterior(be.NegativeBinomial(be.models.create(name, rates=rates), outbreak(name)), priors))
+
+
+def assert_jacobian(posterior):
     with np.errstate(all="ignore"):
         starts = posterior.starts(np.random.default_rng(2), 12)
-    for x in starts[np.isfinite(starts).all(axis=1)][:4]:
+    usable = starts[np.isfinite(starts).all(axis=1)][:4]
+    assert len(usable)
+    for x in usable:
         point, claimed = posterior.constrain(x[None])
         up, down = (posterior.constrain(x + step * np.eye(len(x)))[0] for step in (1e-6, -1e-6))
         assert np.linalg.slogdet((up - down) / 2e-6)[1] == pytest.approx(claimed[0], abs=1e-3)

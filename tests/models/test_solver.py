@@ -12,7 +12,8 @@ import pytest
 from scipy import integrate
 
 import bayes_epi as be
-from bayes_epi import exact
+from bayes_epi import clock, exact
+from bayes_epi.models.compartments import kernel
 from bayes_epi.priors.parameter import complete_values
 
 BLANK = be.Data(dt.date(2020, 1, 1))
@@ -118,8 +119,11 @@ def stepped_delay(tau, step=0.002, end=40):
 
 
 @pytest.mark.parametrize("tau", [0, 0.002, 0.05, 0.7, 3.3, 12])
-def test_the_delay_is_continuous_down_to_zero(tau):
-    assert_close(counts(bound("sir-delay"), DAYS[:41], **DELAYED, tau=tau)["I"][0], stepped_delay(tau))
+@pytest.mark.parametrize("is_former", [False, True])
+def test_the_delay_is_continuous_down_to_zero(tau, is_former):
+    model = be.models.create("sir-delay")
+    model._is_former = is_former
+    assert_close(counts(model.bind(BLANK, ["cases"]), DAYS[:41], **DELAYED, tau=tau)["I"][0], stepped_delay(tau))
 
 
 def test_a_delayed_outflow_stops_when_nobody_is_left():
@@ -159,6 +163,52 @@ def test_an_impossible_walker_gets_nan_and_spares_the_rest():
     cases = counts(bound("sir"), beta=[0.3, np.nan, 0.3], gamma=0.1, N=[1e4, 1e4, 0.5], lead=3)["C"]
     assert np.isfinite(cases[0]).all()
     assert np.isnan(cases[1:]).all()
+
+
+def test_the_solvers_own_exponential_and_sine_are_numpys():
+    x = np.random.default_rng(1).uniform(-1, 1, 300) * np.repeat([1, 30, 700], 100)
+    np.testing.assert_allclose([kernel._exp.py_func(each) for each in x], np.exp(x), rtol=2e-13)
+    for shift, function in ((0, np.sin), (0.5, np.cos)):
+        np.testing.assert_allclose([kernel._sine.py_func(each, shift) for each in x], function(x), rtol=0, atol=2e-13)
+
+
+def inflow(rate, **values):
+    """The total of a flow from outside."""
+    model = be.models.Declared(
+        parameters={"a": "normal(0, 1)"}, compartments={"A": 0}, flows={"f": f"-> A: {rate}"}, reports={"cases": "A"}
+    )
+    return counts(model.bind(BLANK, ["cases"]), DAYS[:21], **values)["A"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "function"),
+    [
+        ("exp(a * t)", lambda t: np.exp(0.3 * t)),
+        ("1 + sin(a * t) * cos(t)", lambda t: 1 + np.sin(0.3 * t) * np.cos(t)),
+        ("min(a * t, 2) + sqrt(1 + t)", lambda t: min(0.3 * t, 2) + np.sqrt(1 + t)),
+        ("log(1 + t) + tanh(a * t) + t^2.5", lambda t: np.log(1 + t) + np.tanh(0.3 * t) + t**2.5),
+        ("a + exp(-1000 * (1 + t))", lambda t: 0.3),
+    ],
+)
+def test_each_function_integrates_as_in_scipy(rate, function):
+    assert_close(inflow(rate, a=0.3)[0], [integrate.quad(function, 0, day, limit=200)[0] for day in DAYS[:21]])
+
+
+@pytest.mark.parametrize("rate", ["exp(800 * a + t)", "exp(log(t - 5 * a))", "2 + cos(log(t - 5 * a))"])
+def test_a_function_hides_no_overflow_or_nan(rate):
+    assert np.isnan(inflow(rate, a=1)).all()
+
+
+def test_a_thrifty_solve_gives_up_only_on_a_pace_that_cannot_reach_the_end():
+    model = bound("sir-steps", rates={"beta": "steps(2)"})
+    values = {"beta_1": [0.3, 300, 3e4], "beta_2": [0.3, 300, 0.3], "gamma": 0.01, "N": 1e4, "active_0": 10}
+    patient = counts(model, **values)["I"]
+    with clock.thrifty():
+        thrifty = counts(model, **values)["I"]
+    assert_close(patient[2, 1:], 1e4 * np.exp(-0.01 * DAYS[1:]), 1e-4)
+    np.testing.assert_array_equal(thrifty[:2], patient[:2])
+    assert np.isfinite(thrifty[:2]).all()
+    assert np.isnan(thrifty[2]).all()
 
 
 def test_another_control_law():

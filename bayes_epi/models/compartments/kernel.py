@@ -407,7 +407,9 @@ def _solve(
         _pass_kinks(r, counts, i, cursors, tracks, times, levels)
     stale = True
     while lanes:
-        width = (lanes + 15) // 16 * 16 if lanes > 3 else lanes  # Whole vectors: idle lanes cost less than a ragged end.
+        width = (
+            (lanes + 15) // 16 * 16 if lanes > 3 else lanes
+        )  # Whole vectors: idle lanes cost less than a ragged end.
         for i in range(lanes):
             r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
         if past is not None:

@@ -16,7 +16,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, detected
-from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
+from bayes_epi.models.compartments.sir.coordinates import StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
 from bayes_epi.models.rates.base import Shape
