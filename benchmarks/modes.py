@@ -4,8 +4,8 @@ A bump is fitted to counts that hold a wave and a short burst. Its true weights 
 """
 
 import argparse
-import time
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,14 @@ def burst_and_wave(day, burst, middle, wave):
     return bump_case(daily(np.round(counts)))
 
 
+def random_bumps(seed):
+    """Poisson counts about a burst and a wave, of random places and sizes."""
+    rng, days = np.random.default_rng(seed), np.arange(120)
+    burst = rng.uniform(18, 40) * (days == rng.integers(3, 117))
+    wave = rng.uniform(70, 160) * np.diff(special.ndtr((np.arange(121) - rng.uniform(15, 105)) / rng.uniform(4, 12)))
+    return bump_case(daily(rng.poisson(5 + burst + wave)))
+
+
 def twins():
     wave = np.round(300 * np.exp(-0.5 * ((np.arange(60) - 29.5) / 5) ** 2))
     options = {"fix": {"a": 1, "c": 0.3}, "prior": {"A_0": "loguniform(1e-15, 10)"}}
@@ -67,24 +75,27 @@ CASES = {
     "cuba": cuba,
 }
 
+
+def outcome(likelihood, options, masses, seed):
+    fit = be.sample(likelihood, seed=seed, **options)
+    if masses is None:  # no weights are known, only that there are two modes
+        is_right = len(fit.run.modes.heights) > 1
+    else:
+        shares = np.histogram(fit.run.draws[..., 1], EDGES)[0] / fit.run.draws[..., 1].size
+        is_right = np.abs(shares - masses).sum() / 2 < 0.05
+    has_warned = not fit.converged or "rival modes" in " ".join(fit.warnings)
+    return "right" if is_right else "wrong with a warning" if has_warned else "wrong without"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", default=",".join(CASES))
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--cases", default=",".join([*CASES, "random"]))
+    parser.add_argument(
+        "--seeds", type=int, default=20, help="the random case has thrice as many, each with new counts"
+    )
     given = parser.parse_args()
     warnings.simplefilter("ignore", be.FitWarning)
     for name in given.cases.split(","):
-        (likelihood, options, masses), started = CASES[name](), time.process_time()
-        fits = [be.sample(likelihood, seed=seed, **options) for seed in range(given.seeds)]
-        warned = np.array([not fit.converged or "rival modes" in " ".join(fit.warnings) for fit in fits])
-        if masses is not None:
-            shares = [np.histogram(fit.run.draws[..., 1], EDGES)[0] / fit.run.draws[..., 1].size for fit in fits]
-            right = np.abs(shares - masses).sum(axis=1) / 2 < 0.05
-        else:  # no weights are known, only that there are two modes
-            right = np.array([len(fit.run.modes.heights) > 1 for fit in fits])
-        seconds = (time.process_time() - started) / len(fits)
-        print(
-            f"{name}: of {len(fits)} seeds, {right.sum()} right, {(warned & ~right).sum()} wrong with a warning, "
-            f"{(~warned & ~right).sum()} wrong without; {seconds:.2f} s of CPU a fit",
-            flush=True,
-        )
+        cases = map(random_bumps, range(3 * given.seeds)) if name == "random" else [CASES[name]()] * given.seeds
+        outcomes = Counter(outcome(*case, seed) for seed, case in enumerate(cases))
+        print(f"{name}:", ", ".join(f"{count} {words}" for words, count in outcomes.most_common()), flush=True)

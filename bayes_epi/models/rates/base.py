@@ -3,7 +3,7 @@
 import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -113,6 +113,19 @@ class Rate:
         )
         levels = unit * np.maximum(levels[..., 0].T, 0.03 * course.min(axis=1))
         return guesses | dict(zip(linear, levels, strict=True))
+
+    def weights(self, levels: Sequence[str], days: Floats) -> Floats:
+        """For some of the `levels`, the share of each one's effect that falls on each day, by (level, day).
+
+        Fitted breaks and knots are taken as evenly spaced.
+        """
+        shape, even = self.shape.baseline, np.linspace(0, self.span, len(self.times) + 2)[1:-1]
+        numbers = {self.names_in_decay[1]: 3 / self.span}
+        for time, day in zip(self.times, even, strict=True):
+            numbers[time.name] = time.default.value if isinstance(time.default, Fixed) else day
+        rows = [[numbers.get(p.name, float(p.name == level)) for p in shape.parameters(self)] for level in levels]
+        effects = np.maximum(shape.pieces(self, np.array(rows)).value(days), 1e-9)
+        return effects / effects.sum(axis=1, keepdims=True)
 
     def level(self, index: int, about: str) -> Parameter:
         """A step's or a knot's level: an entry of the vector that has the rate's name."""

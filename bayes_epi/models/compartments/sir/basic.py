@@ -12,7 +12,7 @@ from bayes_epi.data import Data
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.outcomes import describe
-from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
+from bayes_epi.models.compartments.sir.coordinates import Depletion, Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
 from bayes_epi.models.rates.base import Shape
@@ -176,7 +176,12 @@ class SIR(CompartmentModel):
         if has_recoveries and gamma not in [parameter.name for parameter in self.parameters()]:
             gamma = ""
         levels = [name for name in beta.levels if name != "beta0"] or ["beta0"]
-        return [Ridge(gamma, levels, onset, is_changing=len(beta.levels) > 1, has_recoveries=has_recoveries)]
+        ridge = Ridge(gamma, levels, onset, is_changing=len(beta.levels) > 1, has_recoveries=has_recoveries)
+        if "cases" not in self.streams or "cases" not in self.data:
+            return [ridge]
+        days, reports = np.linspace(0, self.span, 200), self.data["cases"]
+        cases = beta.weights(levels, days) @ np.interp(days, reports.days, reports.totals)
+        return [ridge._replace(depletion=Depletion("N", "detection", cases))]
 
     def _population(self) -> Parameter:
         largest = max(self.first_and_last(stream)[1] for stream in self.streams or ("cases",))

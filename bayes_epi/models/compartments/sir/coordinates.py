@@ -24,6 +24,16 @@ _LEAST_BETA = 0.005
 """Below about this, β leaves the line γ + r, so as to stay positive."""
 _OF_LEVELS = 0.4, 0.01
 """Those two for the levels of a changing β. Counts settle sums of them, which logarithms would bend."""
+_FEW_LEFT = 0.05
+"""Below about this, the susceptible share leaves the line 1 − cases / N, so as to stay positive."""
+
+
+class Depletion(NamedTuple):
+    """The names of N and of the share detected, and the cases that were reported by the time of each level of β."""
+
+    size: str
+    detection: str
+    cases: Floats
 
 
 class Ridge(NamedTuple):
@@ -34,6 +44,7 @@ class Ridge(NamedTuple):
         middle: The day on which the counts say most about the timing.
         is_changing: Whether β takes several levels, one after another.
         has_recoveries: Whether they are reported, which settles γ.
+        depletion: For a changing β, what has become of the susceptibles by the time of each level.
     """
 
     gamma: str
@@ -45,6 +56,7 @@ class Ridge(NamedTuple):
     middle: float = 0.0
     is_changing: bool = False
     has_recoveries: bool = False
+    depletion: Depletion | None = None
 
     @property
     def scales(self) -> tuple[float, float]:
@@ -72,6 +84,9 @@ class StraightSpace(CentredSpace):
     Each step replaces one coordinate, given those before it, so the Jacobian is a product. The steps act on the
     exponential of a coordinate of `Space`, scaled to be the parameter itself, or nearly so under an upper limit.
 
+    Counts see a changing β only as β S / N, so that is what its levels' coordinates stand for. Otherwise a small N,
+    under which β has to rise as the susceptibles run out, can hold much of the probability and yet be no maximum.
+
     Of a decay to a floor, the counts settle the mean far better than how it is split. So the coordinate of its first
     value is that of the mean, and the coordinate of its floor is the logit of the floor's share. That keeps volume.
     """
@@ -94,8 +109,8 @@ class StraightSpace(CentredSpace):
 
     def former(self) -> Self:
         space = copy.copy(self)
-        space._ridges = [ridge._replace(is_changing=False) for ridge in self._given if not ridge.has_recoveries]
-        space._decays = []
+        ridges = [ridge for ridge in self._given if not ridge.has_recoveries]
+        space._ridges, space._decays = [ridge._replace(is_changing=False, depletion=None) for ridge in ridges], []
         return space
 
     @np.errstate(all="ignore")
@@ -110,6 +125,8 @@ class StraightSpace(CentredSpace):
                 base.T[columns] = np.arcsinh(ratio) + np.log(least / np.array(units))[:, None]
                 slopes = (stretch / (2 * least)) ** 2 * (growth**2 + slow**2) / (1 + ratio**2)
                 log_jacobian += 0.5 * np.log(slopes).sum(axis=0)
+            for column, log_share in self._log_susceptible(ridge, base).items():
+                base[:, column] -= log_share
             if not (ridge.size or ridge.decay or ridge.lead):
                 continue
             beta, pace, shifts = self._wave(ridge, base)
@@ -136,6 +153,9 @@ class StraightSpace(CentredSpace):
             (first, unit), (floor, floor_unit) = self._free(decay.first, decay.floor)
             parts = base[:, first] + self._log_mean_share(decay, base), base[:, floor] - np.log(unit / floor_unit)
             base[:, first], base[:, floor] = np.logaddexp(*parts), parts[1] - parts[0]
+        for ridge in self._ridges:
+            for column, log_share in self._log_susceptible(ridge, base).items():
+                base[:, column] += log_share
         x = base.copy()
         for ridge in self._ridges:
             for name in filter(self._columns.__contains__, ridge.betas):
@@ -157,6 +177,17 @@ class StraightSpace(CentredSpace):
             return np.full(len(base), self.fixed.get(name, 0.0))
         column, unit = self._columns[name]
         return unit * np.exp(base[:, column])
+
+    def _log_susceptible(self, ridge: Ridge, base: Floats) -> dict[int, Floats]:
+        """Roughly, the log of S / N at the time of each free level of β, by its column."""
+        if not ridge.depletion or not {*self._columns, *self.fixed} >= set(ridge.depletion[:2]):
+            return {}
+        size, detection, cases = ridge.depletion
+        left = 1 - cases[:, None] / (self._value(size, base) * np.minimum(self._value(detection, base), 1))
+        logs = np.arcsinh(left / (2 * _FEW_LEFT)) + np.log(_FEW_LEFT)
+        return {
+            self._columns[name][0]: row for name, row in zip(ridge.betas, logs, strict=True) if name in self._columns
+        }
 
     def _log_mean_share(self, decay: _Floored, base: Floats) -> Floats:
         """Roughly, the log of the mean of exp(−b t) over the days of a decay, giving little weight to the first."""

@@ -16,7 +16,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, detected
-from bayes_epi.models.compartments.sir.coordinates import StraightSpace
+from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, coupling, travel_matrix
 from bayes_epi.models.naming import name_tags
 from bayes_epi.models.rates.base import Shape
@@ -146,7 +146,9 @@ class SIRRegions(CompartmentModel):
             for ridge in part.ridges() if part.streams else ():
                 gamma, decay, size = (names.get(name, name) for name in (ridge.gamma, ridge.decay, ridge.size))
                 betas = [names[beta] for beta in ridge.betas]
-                ridges.append(ridge._replace(gamma=gamma, betas=betas, decay=decay, size=size, lead=""))
+                depletion = ridge.depletion and Depletion(names["N"], names["detection"], ridge.depletion.cases)
+                renamed = ridge._replace(gamma=gamma, betas=betas, decay=decay, size=size, depletion=depletion)
+                ridges.append(renamed._replace(lead=""))
         return StraightSpace(parameters, priors, self.rates.values(), ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
