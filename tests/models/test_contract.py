@@ -146,6 +146,18 @@ def test_so_do_those_of_changing_rates_where_recoveries_are_reported(name, rates
     assert_jacobian(make_posterior(be.NegativeBinomial(be.models.create(name, rates=rates), outbreak(name)), priors))
 
 
+@pytest.mark.parametrize("streams", ["cases", None])
+def test_moving_along_n_keeps_the_rate_of_infection_that_the_counts_see(streams):
+    data = replace(outbreak("sir-steps"), population=None)
+    model = be.models.create("sir-steps", rates={"beta": "steps(every=5)"})
+    posterior = make_posterior(be.NegativeBinomial(model, data, streams=streams))
+    space, total = posterior.space, data["cases"].totals[-1]
+    x = np.zeros((2, posterior.size))
+    x[:, space.names.index("N")] = np.log([1e6 * total, 2 * total])
+    large, small = space.constrain(x)[0][:, space.names.index("beta_14")]
+    assert small * (1 - data["cases"].total_on(67) / (2 * total)) == pytest.approx(large, rel=0.02)
+
+
 def assert_jacobian(posterior):
     with np.errstate(all="ignore"):
         starts = posterior.starts(np.random.default_rng(2), 12)

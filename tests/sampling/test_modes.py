@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 from targets import finished
 
+import bayes_epi as be
 from bayes_epi.sampling.search import find_modes
 from bayes_epi.sampling.target import Tally
 
@@ -65,3 +66,12 @@ class FarTail(Needle):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_mode_in_the_tail_of_a_loose_coordinate_gets_its_share_among_many_parameters(seed):
     assert (finished(FarTail(), seed=seed).draws[..., 0] < -4.5).mean() == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_small_population_that_runs_out_of_susceptibles_is_found_and_reached(jhu, seed):
+    data = be.read(jhu, region="Cuba", end="2020-07-31")
+    fit = be.fit(data, "sir-steps", seed=seed)
+    assert any("rival modes" in warning for warning in fit.warnings)
+    assert (fit.draws()["N"] < 2 * data["cases"].totals[-1]).mean() > 0.01
