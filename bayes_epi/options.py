@@ -108,6 +108,13 @@ FIT_OPTIONS = (
     Option("outliers", "", "Let a fitted share of reports be wild, such as backlogs.", kind=bool),
     *REPORTING_OPTIONS,
     Option("late-reports", "", "Allow for reports still to come. [default: if the data dates its reports]", kind=bool),
+    Option("mishaps", "", "Look for backlogs, outages and changes in counting or delay. [default: on]", kind=bool),
+    Option(
+        "counting-change",
+        "[STREAM=]DATE",
+        "From this date on, a different share is counted. Repeatable.",
+        kind=list,
+    ),
     Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
     Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
     Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),

@@ -112,8 +112,10 @@ def renewal(problem, xp, x):
     rises = logs[1:] - logs[:-1]
     kept = 1 / (1 + (rises[:-1] / 0.2) ** 2)
     scales = xp.concatenate([3 * roughness[None], (roughness**2 + 0.04 * (1 - kept) ** 4) ** 0.5])
-    shocks = xp.concatenate([rises[:1], rises[1:] - 0.8 * kept * rises[:-1]]) / scales
-    total -= xp.sum(1.5 * xp.log1p(shocks**2 / 2) + xp.log(scales))
+    shocks = xp.concatenate([rises[:1], rises[1:] - 0.75 * kept * rises[:-1]]) / scales
+    sizes = (shocks * scales * np.append(1 / 3, np.ones(len(problem["lines"].T) - 2)) / 0.45) ** 2
+    beyond = (0.5 * (sizes + 1 + abs(sizes - 1))) ** 0.5
+    total -= xp.sum(1.5 * xp.log1p(shocks**2 / 2) + xp.log(scales) + 3 * (beyond - 1 - xp.log(beyond)))
     surprise = growth * problem["generation"] - 3 * (xp.exp(logs[0] / 3) - 1)
     total -= 0.5 * (((logs[0] - 0.2) / 0.6) ** 2 + (surprise / 0.2) ** 2)
 

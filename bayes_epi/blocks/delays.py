@@ -24,6 +24,10 @@ LONGEST = 365
 _FIXED_TAIL, _FITTED_TAIL = 1e-4, 1e-3
 """The probability that is cut off. For a fitted delay it is the average over the priors."""
 _EXAMPLES = "gamma(mean=8, sd=5.7), gamma(mean=normal(8, 1), sd=5.7), fixed(3) or pmf(0, 0.2, 0.5, 0.3)"
+_INSTEAD = (
+    "If it is a serial interval, from onset to onset, give the generation time instead, from infection to infection. "
+    "That has the same mean and a smaller sd, as in gamma(mean=4, sd=2.5)."
+)
 
 
 class Delay:
@@ -65,7 +69,7 @@ class Delay:
         return reduce(np.convolve, (part._table for part in self._parts))
 
     def generation_interval(self, values: Values | None = None) -> Floats:
-        """As `pmf`, with day 0 given no probability: nobody infects on the day of their own infection."""
+        """As `pmf`, with day 0 given no probability. That lengthens a short generation time, so prefer `pmf`."""
         later = self.pmf(values) * (np.arange(self.longest + 1) > 0)
         return later / later.sum(axis=1, keepdims=True)
 
@@ -82,6 +86,8 @@ class _Part:
     def __init__(self, text: str, name: str) -> None:
         self._family, arguments, keywords = parse_call(text, _EXAMPLES)
         self.parameters: dict[str, Parameter] = {}
+        if self._family in ("normal", "gaussian", "norm"):
+            raise InputError(f"{text!r} can be negative, which no delay can. {_INSTEAD}")
         if self._family not in (*FAMILIES, "fixed", "pmf"):
             raise unknown("delay", self._family, (*FAMILIES, "fixed", "pmf"), f"in {text!r}")
         if self._family == "pmf" and arguments and not keywords:
@@ -148,6 +154,8 @@ def daily_pmf(family: str, mean: Floats, sd: Floats, longest: int, nodes: int) -
 def _number_or_prior(given: str, key: str, text: str) -> Prior | Fixed:
     prior = as_prior(given) if "(" in given else Fixed(number(given, f"The {key} in {text!r}"))
     highest = prior.value if isinstance(prior, Fixed) else _quantiles(prior)[-1]
+    if highest < 0:
+        raise InputError(f"The {key} in {text!r} is negative, which no delay's can be. {_INSTEAD}")
     if not (0 < highest < math.inf or (highest == 0 and text.lower().startswith("fixed"))):
         raise InputError(f"The {key} in {text!r} must be above 0. For a delay with no spread, write fixed(3).")
     return prior

@@ -17,16 +17,19 @@ AFTERSHOCK = 0.2
 A sudden change seldom falls on a knot, so it takes two rises. If the second were as unlikely as the first, the change
 would cling to one knot or to the next, and the posterior would have a mode for each.
 """
+TAIL = 0.45
+"""The shock beyond which the tails fall exponentially. Under a power law a vast jump is hardly rarer than a large one,
+and counts that turn faster than their delay allows are then met by a spike and a plunge."""
 _FIRST_RISE = 3.0
 """The scale of the first rise, which follows no other, in units of a shock's."""
 
 
 @block
-def walk_log_density(levels: Floats, scale: Floats, persistence: Floats) -> tuple[Any, ...]:
+def walk_log_density(levels: Floats, scale: Floats, persistence: Floats, tail: float = TAIL) -> tuple[Any, ...]:
     """The log density of levels given the first, up to a constant, a row a walker.
 
     Each rise is `persistence` times the `momentum` of the rise before, plus a Student-t shock of this `scale`, or of a
-    wider one after a jump.
+    wider one after a jump. Beyond `tail`, a shock's density falls exponentially.
     """
     rises = levels.T[1:-1] - levels.T[:-2]
     carried, scales = momentum(rises), _shock_scales(levels, scale).T
@@ -34,6 +37,8 @@ def walk_log_density(levels: Floats, scale: Floats, persistence: Floats) -> tupl
     spreads = 1 + np.square(shocks) / DEGREES
     pulls = (DEGREES + 1) / DEGREES * shocks / (spreads * scales)
     by_variance = (pulls * shocks - 1 / scales) / (2 * scales)
+    beyond = np.maximum(np.abs(shocks) * scales / tail, 1)
+    pulls += np.copysign((DEGREES + 1) / tail * (1 - 1 / beyond), shocks)
 
     def by_level(g: Floats) -> Floats:
         by_rise, sizes = np.zeros((len(shocks) + 2, len(g))), np.square(rises / JUMP)
@@ -45,25 +50,36 @@ def walk_log_density(levels: Floats, scale: Floats, persistence: Floats) -> tupl
         return ((by_rise[1:] - by_rise[:-1]) * g).T
 
     return (
-        -((DEGREES + 1) / 2 * np.log(spreads) + np.log(scales)).sum(axis=0),
+        -((DEGREES + 1) / 2 * np.log(spreads) + np.log(scales) + _thinning(beyond)).sum(axis=0),
         by_level,
         lambda g: 2 * g * scale * by_variance.sum(axis=0),
         lambda g: g * (pulls[1:] * carried).sum(axis=0),
     )
 
 
-def walk_penalties(levels: Floats, scale: Floats, persistence: Floats) -> Floats:
+def walk_penalties(levels: Floats, scale: Floats, persistence: Floats, tail: float = TAIL) -> Floats:
     """Terms, a column each, whose squares add up to minus twice that log density, but for the logs of the scales."""
-    shocks = walk_shocks(levels, persistence) / _shock_scales(levels, scale)
-    return np.copysign(np.sqrt((DEGREES + 1) * np.log1p(np.square(shocks) / DEGREES)), shocks)
+    shocks = walk_shocks(levels, persistence)
+    student = (DEGREES + 1) * np.log1p(np.square(shocks / _shock_scales(levels, scale)) / DEGREES)
+    return np.copysign(np.sqrt(student + 2 * _thinning(np.maximum(np.abs(shocks) / tail, 1))), shocks)
 
 
-def draw_walk(first: Floats, count: int, scale: Floats, persistence: Floats, rng: np.random.Generator) -> Floats:
+def draw_walk(
+    first: Floats, count: int, scale: Floats, persistence: Floats, rng: np.random.Generator, tail: float = TAIL
+) -> Floats:
     """So many levels from that distribution, starting with `first`."""
-    rises = rng.standard_t(DEGREES, (count - 1, len(first)))
-    rises[0] *= _FIRST_RISE * scale
+
+    def shocks(scales: Floats) -> Floats:
+        drawn, cut = np.empty(len(first)), np.ones(len(first), dtype=bool)
+        while cut.any():
+            drawn[cut] = (rng.standard_t(DEGREES, len(first)) * scales)[cut]
+            cut &= rng.exponential(size=len(first)) < _thinning(np.maximum(np.abs(drawn) / tail, 1))
+        return drawn
+
+    rises = np.empty((count - 1, len(first)))
+    rises[0] = _FIRST_RISE * shocks(scale)
     for row in range(1, len(rises)):
-        rises[row] = persistence * momentum(rises[row - 1]) + rises[row] * _scale_after(rises[row - 1], scale)
+        rises[row] = persistence * momentum(rises[row - 1]) + shocks(_scale_after(rises[row - 1], scale))
     return np.vstack([first, rises]).cumsum(axis=0).T
 
 
@@ -78,6 +94,11 @@ def walk_shocks(levels: Floats, persistence: Floats) -> Floats:
 def momentum(rises: Floats) -> Floats:
     """The part of each rise that can carry on."""
     return rises / (1 + np.square(rises / JUMP))
+
+
+def _thinning(beyond: Floats) -> Floats:
+    """What turns Student's power law into an exponential, for shocks that are so many times the start of the tail."""
+    return (DEGREES + 1) * (beyond - 1 - np.log(beyond))
 
 
 def _shock_scales(levels: Floats, scale: Floats) -> Floats:

@@ -22,7 +22,8 @@ def renew(
 ) -> tuple[Any, ...]:
     """Infections I(t) = R(t) Λ(t) + imported(t), where Λ(t) = Σ interval[k] I(t − k), a row a walker.
 
-    The columns are the seeds, the infections that follow them, and then log R at each knot.
+    The day's own local infections are in that sum, so they come to R Λ′ / (1 − R interval[0]), where Λ′ is the rest
+    of it. The columns are the seeds, the infections that follow them, and log R at each knot.
 
     Args:
         knots: Log R on the first day and every `spacing` days after it, up to the last. Straight lines join them.
@@ -30,7 +31,7 @@ def renew(
         seeds: Infections before the first day, for as many days as the generation `interval` is long, or more.
         susceptible: How many can be infected on the first day.
         population: If it is finite, local infections are S (1 − exp(−R Λ / population)), and use up susceptibles.
-        feedback: Each knot is first lessened by this times log Λ on the first day that it bears on.
+        feedback: Each knot is first lessened by this times log Λ′ on the first day that it bears on.
     """
     from bayes_epi.blocks import convolution_loops, renewal_loops
 
@@ -57,9 +58,9 @@ def renew(
     def by_interval(g: Floats) -> Floats:
         by_pressure = np.zeros(infections.T.shape)
         by_pressure[:, lead:] = products(g)[2]
-        return convolution_loops.correlated(by_pressure, infections.T.copy(), len(weights)) * np.sign(
-            range(len(weights))
-        )
+        by_weight = convolution_loops.correlated(by_pressure, infections.T.copy(), len(weights))
+        by_weight[:, 0] = products(g)[6] + (products(g)[2] * imported).sum(axis=1)
+        return by_weight
 
     return (
         np.concatenate([infections, logs]).T,
@@ -67,7 +68,7 @@ def renew(
         lambda g: products(g)[3],
         lambda g: products(g)[0][:, :lead],
         by_interval,
-        lambda g: products(g)[0][:, lead:],
+        lambda g: products(g)[0][:, lead:] + products(g)[2] * interval[:, :1],
         lambda g: products(g)[4],
         lambda g: products(g)[5],
     )

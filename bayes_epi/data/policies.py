@@ -8,6 +8,7 @@ POLICIES = {
     "falls": ("rescale", "missing", "keep"),
     "batches": ("merge", "spread", "keep"),
     "backlogs": ("spread", "missing", "keep"),
+    "undated": ("impute", "keep"),
     "repeats": ("combine", "last", "sum", "refuse"),
     "gaps": ("missing", "zero"),
     "dead": ("missing", "keep"),

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bayes_epi.data import Data
+from bayes_epi.data.mishaps.finding import CountingChanges
 from bayes_epi.errors import FitWarning, InputError
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
@@ -81,6 +82,8 @@ def fit(
     reporting_delay: Delays | None = None,
     follows: Mapping[str, str] | str | None = None,
     late_reports: bool | None = None,
+    mishaps: bool | None = None,
+    counting_change: CountingChanges | None = None,
     priors: str | GivenPriors = "default",
     prior: GivenPriors | None = None,
     fix: Mapping[str, float | str] | None = None,
@@ -99,7 +102,7 @@ def fit(
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
     `likelihood` is "negative-binomial", "poisson" or "least-squares"; `seasonal` has its own, "student-t". The options
-    from `on` to `late_reports` go to it, and the rest to `sample`.
+    from `on` to `counting_change` go to it, and the rest to `sample`.
     """
     noise = likelihood_for(model, likelihood)(
         model,
@@ -114,6 +117,8 @@ def fit(
         reporting_delay=reporting_delay,
         follows=follows,
         late_reports=late_reports,
+        mishaps=mishaps,
+        counting_change=counting_change,
     )
     return sample(
         noise,

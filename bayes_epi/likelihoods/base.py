@@ -10,6 +10,8 @@ from bayes_epi.arguments import RemembersArguments
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.autodiff import untraced
 from bayes_epi.data import Data
+from bayes_epi.data.mishaps.finding import CountingChanges
+from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
@@ -53,9 +55,13 @@ class Likelihood(RemembersArguments, Noise):
         reporting_delay: The days from that date until the count is known, which leave the last days incomplete.
         follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
         late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
+        mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
+            the model's course. On for new counts.
+        counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
 
     Attributes:
         observation: The bound model with each stream's observation chain.
+        mishaps: The mishaps of surveillance that it allows for.
     """
 
     is_by_date = True
@@ -63,6 +69,7 @@ class Likelihood(RemembersArguments, Noise):
     has_information = False
     fewest_reports = 4
     draws_futures = False
+    mishaps: tuple[Mishap, ...] = ()
 
     def __init__(
         self,
@@ -79,6 +86,8 @@ class Likelihood(RemembersArguments, Noise):
         reporting_delay: Delays | None = None,
         follows: Mapping[str, str] | str | None = None,
         late_reports: bool | None = None,
+        mishaps: bool | Sequence[Record] | None = None,
+        counting_change: CountingChanges | None = None,
     ) -> None:
         if not isinstance(data, Data):
             raise InputError(
@@ -94,6 +103,7 @@ class Likelihood(RemembersArguments, Noise):
         self.streams: tuple[str, ...] = reporting.streams(model, data, streams)
         self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
         self._check_reports()
+        self.mishaps = tuple(Mishap(**record) for record in mishaps) if isinstance(mishaps, Sequence) else ()
 
         careful = model.is_flexible and self.on == "new"
         self.outliers = careful and self.takes_outliers if outliers is None else outliers
@@ -149,11 +159,16 @@ class Likelihood(RemembersArguments, Noise):
         """The day-of-week effects of the streams that have them."""
         return {name: c.steps["weekday"] for name, c in self.observation.chains.items() if "weekday" in c.steps}
 
+    def mishap_warnings(self) -> list[str]:
+        """A warning for each mishap that was found."""
+        return [each.describe(self.data.date) for each in self.mishaps if each.is_named and not each.is_stated]
+
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
         counts = {"on": self.on, "normalize": self.normalize, "streams": list(map(str, self.streams))}
         noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
-        late = {"late_reports": self.late_reports} if self.data.history else {}
+        late: Record = {"late_reports": self.late_reports} if self.data.history else {}
+        late |= {"mishaps": [mishap.to_record() for mishap in self.mishaps]}
         return counts | noise | late | self.observation.reporting.to_record()
 
     def parameters(self) -> list[Parameter]:

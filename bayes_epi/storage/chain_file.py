@@ -31,7 +31,7 @@ from bayes_epi.storage.files import HeldOpen, whole_file
 from bayes_epi.storage.migrations import MIGRATIONS
 
 FORMAT = "bayes_epi chain"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _LIBRARIES = ("emcee", "h5py", "numba", "numpy", "pandas", "scipy")
 _REMEMBERED = 4000
@@ -163,7 +163,7 @@ def _read(file: h5py.File) -> Chain:
         cast(Remembered, posterior.model).memory = _within(contents, "function/")
     warnings, request = contents["fit/warnings"], contents["fit/request"]
     if request is not None:
-        request = {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}
+        request = request | {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}
     return Chain(posterior, run, None if warnings is None else tuple(warnings), contents["fit/versions"], request)
 
 

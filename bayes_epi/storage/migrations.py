@@ -62,7 +62,17 @@ def _from_2(contents: Record) -> None:
     contents["fit/is_former"] = True
 
 
-MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1, 2: _from_2}
+def _from_3(contents: Record) -> None:
+    model, likelihood = contents["fit/model"], contents["fit/likelihood"]
+    if model["name"] == "renewal":
+        model["options"] |= {"same_day": "dropped", "tails": "power"}
+    if "on" in likelihood["options"]:
+        likelihood["options"]["mishaps"] = []
+    if contents["fit/request"] is not None:
+        contents["fit/request"]["is_read_formerly"] = True
+
+
+MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1, 2: _from_2, 3: _from_3}
 
 
 def choices(model: Record, likelihood: Record, priors: Record) -> Record:

@@ -42,9 +42,11 @@ def total(outliers):
 
 
 def renewed(x):
-    """With susceptibles that run out and with none, side by side."""
-    shared = x[:, :3], x[:, 3:10], 9 * x[:, 10:14], x[:, 14:18], x[:, 15:22], 50 * x[:, 22]
-    return np.hstack([renewal.renew(*shared, size, 3, 0.3) for size in (60 * x[:, 23], np.full(len(x), np.inf))])
+    """With susceptibles that run out and with none, and with few and with many infections on the same day."""
+    first, rest = (x[:, :3], x[:, 3:10], 9 * x[:, 10:14]), (x[:, 15:22], 50 * x[:, 22])
+    intervals = [x[:, 14:18] * np.array([share, 1, 1, 1]) for share in (0.2, 2)]
+    sizes = 60 * x[:, 23], np.full(len(x), np.inf)
+    return np.hstack([renewal.renew(*first, each, *rest, size, 3, 0.3) for each in intervals for size in sizes])
 
 
 BLOCK_CASES = {

@@ -17,9 +17,10 @@ from bayes_epi.storage.chain_file import FORMAT_VERSION
 
 RELEASED = [1, 2, 3]
 FOLDERS = [Path(__file__).with_name(f"format_{version}") for version in RELEASED]
+AWKWARD = Path(__file__).with_name("format_3_awkward")
 RECORDS = {
     folder / name: record
-    for folder in FOLDERS
+    for folder in [*FOLDERS, AWKWARD]
     for name, record in json.loads((folder / "record.json").read_text("utf-8")).items()
 }
 
@@ -48,7 +49,7 @@ def enter(tmp_path, monkeypatch):
 def test_every_released_format_has_its_files():
     assert list(range(1, FORMAT_VERSION + 1))[: len(RELEASED)] == RELEASED
     assert len(RELEASED) >= FORMAT_VERSION - 1
-    assert set(RECORDS) == {path for folder in FOLDERS for path in folder.rglob("*.h5")}
+    assert set(RECORDS) == {path for folder in [*FOLDERS, AWKWARD] for path in folder.rglob("*.h5")}
     chains = [read_chain(path) for path in RECORDS]
     assert len({chain.posterior.model.name for chain in chains} & set(MODELS)) >= 13
     assert len({chain.posterior.likelihood.name for chain in chains}) >= 3
@@ -63,7 +64,7 @@ def test_it_opens_to_the_draws_and_the_table_that_it_gave_when_written(path):
     assert today == then
     np.testing.assert_array_equal(emcee.backends.HDFBackend(path, read_only=True).get_chain(), fit.run.draws[:, 0])
     if path.stem not in ("nowcast", "delay"):
-        assert (fit.forecast(1).summary()["median"] > 0).all()
+        assert ((fit.forecast(1).summary()["median"] > 0) == (path.stem != "zeros")).all()
 
 
 @each_file("points")

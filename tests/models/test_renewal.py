@@ -18,7 +18,7 @@ from bayes_epi.sampling import Settings, advance, begin
 from bayes_epi.storage import Chain, read_chain, write_chain
 
 GENERATION, DELAY, DEATH = "gamma(mean=6, sd=3)", "gamma(mean=5, sd=2)", "gamma(mean=14, sd=4)"
-INTERVAL, START = Delay(GENERATION).generation_interval()[0], dt.date(2024, 1, 1)
+INTERVAL, START = Delay(GENERATION).pmf()[0], dt.date(2024, 1, 1)
 SHORT = {"seed": 1, "walkers": 8, "ensembles": 2, "steps": 16}
 LOCKDOWN = np.where(np.arange(60) < 30, 1.6, 0.8)
 
@@ -33,7 +33,7 @@ def infections(ratios, first=100.0, imported=0.0, rate=None):
     """Sixty days of steady growth, then the renewal equation."""
     course = list(first * np.exp((growth(ratios[0]) if rate is None else rate) * np.arange(-59, 1)))
     for ratio, arrivals in np.broadcast(ratios, imported):
-        course.append(ratio * INTERVAL[1:] @ course[: -len(INTERVAL) : -1] + arrivals)
+        course.append((ratio * INTERVAL[1:] @ course[: -len(INTERVAL) : -1] + arrivals) / (1 - ratio * INTERVAL[0]))
     return np.array(course)
 
 
@@ -112,7 +112,7 @@ def test_the_growth_rate_solves_the_euler_lotka_equation():
 
 def test_the_walk_has_student_shocks_in_its_density_and_in_its_draws():
     rng, scale, kept = np.random.default_rng(1), np.array([0.05, 0.2]), np.full(2, 0.8)
-    levels = random_walk.draw_walk(np.zeros(2), 3000, scale, kept, rng)
+    levels = random_walk.draw_walk(np.zeros(2), 3000, scale, kept, rng, np.inf)
     rises = np.diff(levels)
     before = np.column_stack([np.zeros(2), rises[:, :-1]])
     means = 0.8 * before * 0.04 / (0.04 + before**2)
@@ -120,7 +120,40 @@ def test_the_walk_has_student_shocks_in_its_density_and_in_its_draws():
     scales[:, 0] *= 3
     assert stats.kstest(((rises - means) / scales).ravel(), stats.t(2).cdf).pvalue > 0.01
     exact = stats.t.logpdf(rises, 2, means, scales).sum(axis=1)
-    assert np.diff(random_walk.walk_log_density(levels, scale, kept)) == pytest.approx(np.diff(exact))
+    assert np.diff(random_walk.walk_log_density(levels, scale, kept, np.inf)) == pytest.approx(np.diff(exact))
+
+
+def test_the_walk_has_exponential_tails_in_its_density_and_in_its_draws():
+    grid, ones = np.linspace(-5, 5, 4001), np.ones(4001)
+    logs = random_walk.walk_log_density(np.column_stack([0 * grid, 0 * grid, grid]), 0.2 * ones, 0.8 * ones)
+    inside = np.abs(grid) < 0.45
+    assert np.ptp(logs[inside] - stats.t.logpdf(grid[inside], 2, scale=0.2)) < 1e-9
+    assert np.diff(logs[grid > 2]) / 0.0025 == pytest.approx(-3 / 0.45, rel=0.01)
+    drawn = random_walk.draw_walk(0 * ones, 2, 0.2 * ones, 0.8 * ones, np.random.default_rng(1))[:, 1] / 3
+    assert stats.kstest(drawn, lambda x: np.interp(x, grid, np.exp(logs).cumsum() / np.exp(logs).sum())).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("mean", "sd", "rate"), [(2, 2, 0.5), (6.25, 6.25, 0.64), (1.5, 1, 0.3), (3, 3, -0.1)])
+def test_a_short_generation_time_gives_the_exact_reproduction_number(mean, sd, rate):
+    exact = (1 + rate * sd**2 / mean) ** (mean**2 / sd**2)
+    bound = model(generation_time=f"gamma(mean={mean}, sd={sd})").bind(be.Data(START), ["cases"])
+    values = at(bound, log_R=np.log(exact), seed_growth=rate)
+    series = named(bound.changed("R_t", 0, value=exact).series(values, np.arange(40.0)))
+    # Whole days add a variance of 1/6 to the generation time, which is worth 3% at the fastest of these rates.
+    assert np.log(series["infections"][-1] / series["infections"][-2]) == pytest.approx(rate, rel=0.05)
+    assert (series["growth_rate"][-1], series["R_t"][-1]) == pytest.approx((rate, exact), rel=0.05)
+
+
+def test_a_table_with_weight_on_the_same_day_is_taken_as_it_is():
+    bound = model(generation_time="pmf(0.25, 0.75)").bind(be.Data(START), ["cases"])
+    course = named(bound.series(at(bound, log_R=np.log(2)), np.arange(5.0)))["infections"]
+    assert course[1:] / course[:-1] == pytest.approx(2 * 0.75 / (1 - 2 * 0.25))
+
+
+@pytest.mark.parametrize("text", ["normal(mean=4, sd=4.75)", "normal(4, 4.75)", "gamma(mean=-1, sd=2)"])
+def test_a_serial_interval_that_can_be_negative_is_told_what_to_give_instead(text):
+    with pytest.raises(be.InputError, match=r"negative.*serial interval.*generation time instead"):
+        model(generation_time=text)
 
 
 def test_the_whole_posterior_has_the_gradient_of_its_density():

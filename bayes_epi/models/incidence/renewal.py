@@ -9,12 +9,12 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Delay, convolve
-from bayes_epi.blocks.random_walk import draw_walk, walk_log_density, walk_penalties
+from bayes_epi.blocks.random_walk import TAIL, draw_walk, walk_log_density, walk_penalties
 from bayes_epi.blocks.renewal import growth_rates, renew
 from bayes_epi.calls import number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey
 from bayes_epi.data.hints import several
-from bayes_epi.errors import InputError, option
+from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.incidence import initial_values
@@ -31,10 +31,12 @@ _FIRST_LEVEL = Normal(0.2, 0.6)
 _SEED_DOUBT = 0.2
 """How far the growth in a generation before the first knot may be from what R_t there implies."""
 _VAGUE = Normal(0, 100)
-_ROUGHNESS_A_DAY = 0.0075
+_ROUGHNESS_A_DAY = 0.0062
 _MOST_KNOTS = 300
 _FEEDBACK = 0.25
 """The share of an error in log infections that the sampler's coordinates take back from one knot to the next."""
+_CHOICES = {"same_day": ("kept", "dropped"), "tails": ("exponential", "power")}
+"""The first of each is the default."""
 
 _R_T = describe("R_t", None)
 _INFECTIONS = Quantity("infections", "new infections a day, by date of infection", symbol="I(t)")
@@ -45,7 +47,7 @@ _SUSCEPTIBLE = Quantity("susceptible", "share of the population that is suscepti
 class Renewal(IncidenceModel):
     """The renewal equation with a free R_t, dated by infection: is it growing now?
 
-    Each day's local infections are R_t times the earlier ones, weighted by the generation time. Log R_t is a random
+    Each day's local infections are R_t times those up to that day, weighted by the generation time. Log R_t is a random
     walk of learnt roughness, whose heavy tails let a sudden change through.
 
     Args:
@@ -57,6 +59,8 @@ class Renewal(IncidenceModel):
         covariates: Columns of the data on which log R_t depends.
         susceptible: The share of the population that can be infected at the start. If it is given, they run out.
         spacing: Days between the knots of log R_t. By default half the generation time, within limits.
+        same_day: "dropped" gives the generation time's day 0 no weight, which overstates R_t where that time is short.
+        tails: "power" lets log R_t take jumps of any size, and so spike where the counts turn very fast.
     """
 
     name, reports = "renewal", ("cases",)
@@ -72,7 +76,13 @@ class Renewal(IncidenceModel):
         covariates: Sequence[str] | str = (),
         susceptible: float | None = None,
         spacing: int | None = None,
+        same_day: str = "kept",
+        tails: str = "exponential",
     ) -> None:
+        for name, value in (("same_day", same_day), ("tails", tails)):
+            if value not in _CHOICES[name]:
+                raise unknown("choice", value, _CHOICES[name], f"for {name}")
+        self.same_day, self.tails, self._tail = same_day, tails, math.inf if tails == "power" else TAIL
         self._generation = None if generation_time is None else Delay(generation_time, "generation_time")
         if self._generation and not self._generation.typical()[1:].sum() > 0.5:
             raise InputError(f"The generation time {self._generation} is mostly under a day. Give a longer one.")
@@ -88,6 +98,7 @@ class Renewal(IncidenceModel):
         delay = ", ".join(f"{stream}={each}".removeprefix("=") for stream, each in self.delays.items())
         given: Record = {"generation_time": self._generation and str(self._generation), "delay": delay}
         given |= {"steps": self.steps, "covariates": list(self._columns)}
+        given |= {name: getattr(self, name) for name, each in _CHOICES.items() if getattr(self, name) != each[0]}
         return {k: x for k, x in (given | {"susceptible": self.susceptible, "spacing": self.spacing}).items() if x}
 
     @property
@@ -109,7 +120,9 @@ class Renewal(IncidenceModel):
         super().prepare()
         is_needed = self._generation or self.data.streams  # parameters can be listed without it
         interval = self.generation_time.typical()[1:] if is_needed else np.ones(9)
-        self._mean_interval = float(np.average(np.arange(1, len(interval) + 1), weights=interval))
+        lags = np.arange(1, len(interval) + 1)
+        is_kept = is_needed and self.same_day == "kept"
+        self._mean_interval = float(lags @ interval if is_kept else np.average(lags, weights=interval))
         start = self.first + self.lookback
         period = np.median(np.diff(self.data["cases"].days)) if "cases" in self.data else 1
         usual = max(min(self._mean_interval / 2, 7), 2, min(period, 28), self.last / _MOST_KNOTS)
@@ -139,7 +152,7 @@ class Renewal(IncidenceModel):
                 "persistence",
                 "share of each rise in log R_t that carries on to the next knot",
                 symbol=r"\rho",
-                default=Fixed(0.8),
+                default=Fixed(0.75),
                 domain=(0, 1),
                 is_informed=True,
             ),
@@ -169,16 +182,16 @@ class Renewal(IncidenceModel):
         return FeedbackSpace(parameters, priors, self._names, gain, self._renewed, self._log_pressures)
 
     def log_prior(self, values: Values) -> Floats:
-        walk = walk_log_density(self._levels(values), values["roughness"], values["persistence"])
+        walk = walk_log_density(self._levels(values), values["roughness"], values["persistence"], self._tail)
         return walk - 0.5 * np.square(self._starting_errors(values)).sum(axis=1)
 
     def penalties(self, values: Values) -> Floats:
-        walk = walk_penalties(self._levels(values), values["roughness"], values["persistence"])
+        walk = walk_penalties(self._levels(values), values["roughness"], values["persistence"], self._tail)
         return np.hstack([self._starting_errors(values), walk])
 
     def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
         first = rng.normal(_FIRST_LEVEL.mean, _FIRST_LEVEL.sd, len(values["roughness"]))
-        levels = draw_walk(first, len(self._names), values["roughness"], values["persistence"], rng)
+        levels = draw_walk(first, len(self._names), values["roughness"], values["persistence"], rng, self._tail)
         growth = self._steady_growth(first) + rng.normal(0, _SEED_DOUBT / self._mean_interval, len(first))
         return {**values, "seed_growth": growth, **dict(zip(self._names, levels.T, strict=True))}
 
@@ -186,7 +199,7 @@ class Renewal(IncidenceModel):
         """Steer the renewal equation along the smoothed counts, moved back by their delay."""
         days, count = np.arange(self.knots[0], self.last + 1.0), len(values["roughness"])
         logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float))
-        start = {"roughness": 1.5 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.8, "seed_growth": 0.0}
+        start = {"roughness": 1.5 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.75, "seed_growth": 0.0}
         start |= {"log_seeds": logs[0]} | {p.name: 0.0 for p in self._effects.parameters()}
         guesses = {name: np.full(count, value) for name, value in start.items()}
         gain = _FEEDBACK * self._mean_interval / self._spacing
@@ -224,18 +237,23 @@ class Renewal(IncidenceModel):
         return self._effects.derive(values) | {
             Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio[:, 0],
             Quantity("infections", "new infections on the last day", symbol="I"): infections[:, -1],
-            GROWTH_RATE: growth_rates(ratio, self.generation_time.generation_interval(values))[:, 0],
+            GROWTH_RATE: growth_rates(ratio, self._interval(values))[:, 0],
         }
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         infections, first = self._infections(values, days[-1]), self.knots[0] + self._seeded[0]
         ratio = self._reproduction(values, infections, days)
         series = {_R_T: ratio, _INFECTIONS: on_days(infections, first, days)}
-        series[_GROWTH] = growth_rates(ratio, self.generation_time.generation_interval(values))
+        series[_GROWTH] = growth_rates(ratio, self._interval(values))
         if self.susceptible:
             infected = self._local(values, infections).cumsum(axis=1) / values["N"][:, None]
             series[_SUSCEPTIBLE] = values["susceptible"][:, None] - on_days(infected, self.knots[0], days)
         return series
+
+    def _interval(self, values: Values) -> Floats:
+        """The generation time's weights, from day 0 on."""
+        time = self.generation_time
+        return time.pmf(values) if self.same_day == "kept" else time.generation_interval(values)
 
     def _levels(self, values: Values) -> Floats:
         return entries(values, "log_R", self._names)
@@ -267,7 +285,7 @@ class Renewal(IncidenceModel):
         seeds = np.exp(values["log_seeds"][:, None] + values["seed_growth"][:, None] * (self._seeded + 1))
         population = values["N"] if self.susceptible else np.full(len(levels), np.inf)
         susceptible = population * values["susceptible"] if self.susceptible else population
-        interval, factors = self.generation_time.generation_interval(values), self._effects(values, days)
+        interval, factors = self._interval(values), self._effects(values, days)
         if self.changes:
             walk = np.exp(on_days(levels, 0, (days - days[0]) / self._spacing))
             factors = self.under_changes("R_t", walk * factors, days) / walk
@@ -298,11 +316,13 @@ class Renewal(IncidenceModel):
 
     def _pressure(self, values: Values, infections: Floats) -> Floats:
         """Infectiousness from the first knot on."""
-        return convolve(infections, self.generation_time.generation_interval(values))[:, len(self._seeded) :]
+        return convolve(infections, self._interval(values))[:, len(self._seeded) :]
 
     def _log_pressures(self, values: Values) -> Floats:
-        """Its log on the first day that each knot bears on."""
-        pressure = self._pressure(values, self._infections(values, self.last))
+        """Its log, less the day's own local infections, on the first day that each knot bears on."""
+        infections, interval = self._infections(values, self.last), self._interval(values)
+        pressure = convolve(infections, interval * np.sign(range(interval.shape[1])))[:, len(self._seeded) :]
+        pressure += interval[:, :1] * self._imported(values, self.knots[0] + np.arange(float(pressure.shape[1])))
         return np.log(np.hstack([pressure[:, :1], pressure[:, 1 :: self._spacing]]))
 
 
