@@ -30,7 +30,7 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 def check(posterior: Posterior, run: Run) -> list[str]:
     """Every warning that applies, the gravest first."""
     of_curves = [_incomplete, _misfit, _implied, _cumulative, _made_up_weekdays, check_headlines]
-    checks = [_convergence, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
+    checks = [_convergence, _mishaps, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
     warnings: list[str] = []
     with np.errstate(all="ignore"):
         for test in checks if run.is_searched else [_convergence]:
@@ -80,6 +80,10 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     if run.is_mixed and is_finished(run):
         remedy = "Part of the posterior may have been missed. Narrow the priors, or fix what the data cannot settle."
     yield f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}"
+
+
+def _mishaps(posterior: Posterior, run: Run) -> Iterator[str]:
+    yield from posterior.likelihood.mishap_warnings()
 
 
 def _incomplete(posterior: Posterior, run: Run) -> Iterator[str]:
