@@ -36,7 +36,7 @@ _RATE_OPTIONS = (
     Option("gamma", "RATE", "The rate at which cases stop being active. [default: from recoveries]", kind=float),
     Option("window", "DAYS", "The length of the windows for R. [default: 6]", kind=int),
     Option("floor", "RATE=FLOOR", "Fit beta, gamma or mortality as a decay. Repeatable.", kind=dict, argument="floors"),
-    Option("generation", "MEAN,SD", "The generation interval in days, for R_t by the renewal equation."),
+    Option("generation", "MEAN,SD", "The generation time in days, as a gamma distribution, for R_t."),
     Option(
         "final", "STREAM=N", "Add Gamma(t), given this final number or: last. Repeatable.", kind=dict, argument="finals"
     ),
@@ -87,17 +87,18 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     """Estimate rates and reproduction numbers at once, with no sampling.
 
     The table has the single numbers, the latest value of each series and monthly means. CSV and JSON have every value.
-    Several regions give one table of each one's R over windows.
+    Several regions give each one's R over windows, gamma and fatality.
     """
     from bayes_epi import estimators
     from bayes_epi.data.tails import incomplete_tail
+    from bayes_epi.estimators.generation import gamma_generation
     from bayes_epi.recipes import data_from
 
     options = arguments(_RATE_OPTIONS, given)
     if "generation" in options:
         if len(parts := options["generation"].split(",")) != 2:
             raise InputError(f"--generation takes MEAN,SD in days, such as 5,2, not {options['generation']!r}.")
-        options["generation"] = estimators.generation_interval(*parts)
+        options["generation"] = gamma_generation(*parts)
     data = data_from(files, given)
     common.show_reading(data)
     if len(data.regions) > 1:
@@ -127,13 +128,22 @@ def _windows_text(table: "pd.DataFrame", form: str) -> str:
     table = table.astype({"start": str, "end": str})
     if form in ("csv", "json"):
         return to_csv(table) if form == "csv" else table.to_json(orient="records", indent=2) + "\n"
+
+    def with_intervals(row: "pd.Series", names: list[str]) -> list[str]:
+        cells = [rounded([row[name + end] for end in ("", "_lower", "_upper")]) for name in names]
+        return [cell[0] and "{} ({} to {})".format(*cell) for cell in cells]
+
     names = [name for name in ("R_from_cases", "R_from_active") if name in table]
     rows = [["region", "start", "end", "gamma", *names]]
     for _, row in table.iterrows():
-        cells = [rounded([row[name + end] for end in ("", "_lower", "_upper")]) for name in names]
-        texts = [cell[0] and "{} ({} to {})".format(*cell) for cell in cells]
-        rows.append([row["region"], row["start"], row["end"], f"{row['gamma']:.3g}", *texts])
-    return lay_out(rows, form, "R = 1 + slope / gamma over windows, with 95% intervals", left=3)
+        rows.append([row["region"], row["start"], row["end"], f"{row['gamma']:.3g}", *with_intervals(row, names)])
+    text = lay_out(rows, form, "R = 1 + slope / gamma over windows, with 95% intervals", left=3)
+    if not (names := [name for name in ("fatality", "fatality_of_removed") if name in table]):
+        return text
+    rows = [["region", "gamma", *names]]
+    for _, row in table.drop_duplicates("region").iterrows():
+        rows.append([row["region"], f"{row['gamma']:.3g}", *with_intervals(row, names)])
+    return text + "\n" + lay_out(rows, form, "Each region's gamma, and its deaths regressed on cases")
 
 
 def _survey_text(survey: "Survey", form: str) -> str:

@@ -4,6 +4,7 @@ A single number is an `Estimate`. A series is a DataFrame with the columns `seri
 `lower` and `upper`.
 """
 
+from bayes_epi.estimators.generation import generation_interval
 from bayes_epi.estimators.growth import (
     logistic_growth,
     logistic_rate,
@@ -14,7 +15,7 @@ from bayes_epi.estimators.growth import (
 from bayes_epi.estimators.overview import Survey, survey
 from bayes_epi.estimators.rates import daily_rates, decay_to_floor, fatality, monthly_rates, recovery_rate
 from bayes_epi.estimators.regression import Estimate
-from bayes_epi.estimators.renewal import generation_interval, renewal_reproduction
+from bayes_epi.estimators.renewal import renewal_reproduction
 
 __all__ = [
     "Estimate",

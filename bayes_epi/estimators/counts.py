@@ -54,12 +54,18 @@ def active_cases(data: Data, gamma: float | None = None) -> pd.Series:
 
 
 def overdispersion(counts: Floats, widths: Floats) -> Floats:
-    """The variance of each count over its mean, at least 1, from how nearby counts differ from their neighbours."""
+    """The variance of each count over its mean, at least 1, from how nearby counts differ from their neighbours.
+
+    The local trend is taken out first, or fast growth would pass for noise.
+    """
     if len(counts) < 3:
         return np.ones(len(counts))
     rates = counts / widths
-    squares = np.pad(np.diff(rates, 2) ** 2, 1, mode="edge")
-    poisson = np.pad(np.convolve(np.abs(rates) / widths, [1, 4, 1], "valid"), 1, mode="edge")
+    rises = pd.Series(np.diff(np.log(np.maximum(rates, 0) + 0.5)))
+    growth = np.exp(rises.rolling(_NEIGHBOURS, center=True, min_periods=1).median().to_numpy()[1:])
+    variances = np.abs(rates) / widths
+    squares = np.pad((growth * rates[:-2] - 2 * rates[1:-1] + rates[2:] / growth) ** 2, 1, mode="edge")
+    poisson = np.pad(growth**2 * variances[:-2] + 4 * variances[1:-1] + variances[2:] / growth**2, 1, mode="edge")
     sums = pd.DataFrame({"seen": squares, "poisson": poisson}).rolling(_NEIGHBOURS, center=True, min_periods=1).sum()
     return np.fmax((sums["seen"] / sums["poisson"].where(sums["poisson"] > 0)).to_numpy(), 1.0)
 

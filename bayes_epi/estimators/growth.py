@@ -23,7 +23,7 @@ from bayes_epi.estimators.counts import (
     series_frame,
     totals,
 )
-from bayes_epi.estimators.rates import recovery_rate
+from bayes_epi.estimators.rates import fatalities, recovery_rate
 from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
 
 Windows: TypeAlias = int | Sequence[dt.date | str | float]
@@ -70,7 +70,8 @@ def window_table(
 ) -> pd.DataFrame:
     """The windows' R for several regions: a row for each `region` and window, from `start` to `end`.
 
-    `R_from_cases` and `R_from_active` each have their interval in columns that end in `_lower` and `_upper`.
+    `R_from_cases` and `R_from_active` each have their interval in columns that end in `_lower` and `_upper`. So have
+    the region's `fatality` and `fatality_of_removed`: its deaths regressed on cases, and on removed cases.
 
     Args:
         data: Data with several regions, or each region's own by name.
@@ -100,6 +101,8 @@ def window_table(
         columns = {"region": name, "start": start, "end": end, "gamma": rate}
         for series, part in itertools.product(found["series"].unique(), Estimate._fields):
             columns[f"{series}_{part}".removesuffix("_estimate")] = wide[part, series].to_numpy()
+        for quantity, value in fatalities(own).items():
+            columns |= dict(zip((quantity, f"{quantity}_lower", f"{quantity}_upper"), value, strict=True))
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
@@ -147,6 +150,8 @@ def logistic_growth(data: Data) -> dict[str, Estimate]:
 
     `growth_rate` is the curve's rate κ, which stands for β − γ, and `peak_day` its inflection. Where the data has
     removed cases, a second logistic through them gives `R0` = exp(κ · the gap between the two inflections).
+    An outbreak that grows has an R0 above 1, so there is none unless removed cases turn later than cases, and its
+    interval stops at 1.
     """
     cases = _logistic(totals(data, "cases"), "cases")
     found = {"growth_rate": cases[0], "peak_day": cases[1]}
@@ -157,8 +162,11 @@ def logistic_growth(data: Data) -> dict[str, Estimate]:
         except InputError:
             return found
         rate, gap = early.coefficients[0], late.coefficients[1] - early.coefficients[1]
+        if rate <= 0 or gap <= 0:
+            return found
         influence = gap * early.influence[0] + rate * (late.influence[1] - early.influence[1])
-        found["R0"] = estimate(rate * gap, influence, 3).mapped(np.exp)
+        basic = estimate(rate * gap, influence, 3).mapped(np.exp)
+        found["R0"] = basic._replace(lower=max(basic.lower, 1.0))
     return found
 
 

@@ -1,24 +1,25 @@
 """Every quick estimate that one region's data allows."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_epi.arrays import Floats
 from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators import growth, rates
 from bayes_epi.estimators.counts import COLUMNS, check_data, positive
+from bayes_epi.estimators.generation import Generation, daily_interval
 from bayes_epi.estimators.regression import Estimate
-from bayes_epi.estimators.renewal import from_day_1, with_notes
+from bayes_epi.estimators.renewal import with_notes
 
 _METHODS = {
     "gamma": "recoveries regressed on active cases",
     "fatality": "deaths regressed on cases",
-    "growth_rate": "beta - gamma: the rate of a logistic through cases",
+    "fatality_of_removed": "deaths regressed on removed cases",
+    "growth_rate": "beta - gamma at the start, from a logistic through cases",
     "peak_day": "the inflection of that logistic",
     "R0": "from the lag of a logistic through removed cases",
 }
@@ -51,7 +52,7 @@ def survey(
     gamma: float | None = None,
     window: int = 6,
     floors: Mapping[str, float | str] | None = None,
-    generation: Sequence[float] | Floats | None = None,
+    generation: Generation | None = None,
     generation_from: int | None = None,
     finals: Mapping[str, float | str] | None = None,
 ) -> Survey:
@@ -62,7 +63,7 @@ def survey(
         gamma: The rate at which cases stop being active. By default, the estimate from recoveries.
         window: The days in each window of `window_reproduction`.
         floors: The daily rates to fit as a decay, each with its floor, such as ``{"beta": 0.009}``.
-        generation: The generation interval, for `renewal_reproduction`.
+        generation: The generation interval, for `renewal_reproduction`: such as "gamma(mean=5, sd=2)".
         generation_from: The day of its first chance, as there.
         finals: The streams for which to give `logistic_rate`, each with its final number or "last".
     """
@@ -88,10 +89,17 @@ def survey(
         found["gamma"] = rates.recovery_rate(data)
     with attempt("estimate of fatality"):
         found["fatality"] = rates.fatality(data)
+    found |= rates.fatalities(data)
     with attempt("logistic curve"):
         found |= growth.logistic_growth(data)
         if found["peak_day"].estimate > data.last_day:
-            notes.append("The logistic has not reached its inflection, so its peak_day and R0 are guesses at best.")
+            guesses = "peak_day and R0 are guesses" if "R0" in found else "peak_day is a guess"
+            notes.append(f"The logistic has not reached its inflection, so its {guesses} at best.")
+        if "removed" in data and "R0" not in found:
+            notes.append(
+                "No R0. It needs a logistic through removed cases that turns later than the one through cases, as in "
+                "one wave that has passed its peak. See R over windows instead, or fit a model."
+            )
     with attempt("daily rates"):
         monthly = rates.monthly_rates(data, gamma=given)
         frames += [rates.daily_rates(data, gamma=given), monthly.assign(series=monthly["series"] + "_monthly")]
@@ -119,10 +127,10 @@ def survey(
     if generation is None:
         notes.append(f"No R_t by the renewal equation. State the generation interval with {option('generation')}.")
     else:
-        chances = from_day_1(generation, generation_from)
-        renewal, remarks = with_notes(data, chances)
-        mean = sum(day * chance for day, chance in enumerate(chances, 1))
-        notes += [f"R_t rests on a mean generation interval of {mean:.3g} days, and is dated by report.", *remarks]
+        interval = daily_interval(generation, generation_from)
+        renewal, remarks = with_notes(data, interval)
+        notes.append(f"R_t rests on a mean generation interval of {interval.mean:.3g} days, and is dated by report.")
+        notes += remarks
         frames.append(renewal)
     for stream, final in (finals or {}).items():
         size = None if final == "last" else number(final, f"The final number of {stream}")

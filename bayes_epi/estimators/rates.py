@@ -1,5 +1,6 @@
 """Rates as ratios of what was reported."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -86,8 +87,24 @@ def fatality(data: Data) -> Estimate:
 
     Deaths lag cases, so this runs low while an outbreak grows. After Cabo Bizet and Mayorga Peña.
     """
-    cases, deaths = pd.concat([totals(data, "cases"), totals(data, "deaths")], axis=1).dropna().sort_index().T.values
-    return line(cases, deaths, "reports of cases and deaths", intercept=False, accumulates=True)[0]
+    return _deaths_on(data, "cases")
+
+
+def fatalities(data: Data) -> dict[str, Estimate]:
+    """`fatality`, and `fatality_of_removed` with removed cases in place of cases, as far as the data gives them.
+
+    The second is the `fatality` of `sir`, and gives the final deaths of Cabo Bizet and Mayorga Peña's decaying model.
+    """
+    found = {}
+    for name, stream in (("fatality", "cases"), ("fatality_of_removed", "removed")):
+        with contextlib.suppress(InputError):
+            found[name] = _deaths_on(data, stream)
+    return found
+
+
+def _deaths_on(data: Data, stream: str) -> Estimate:
+    counts, deaths = pd.concat([totals(data, stream), totals(data, "deaths")], axis=1).dropna().sort_index().T.values
+    return line(counts, deaths, f"reports of {stream} and deaths", intercept=False, accumulates=True)[0]
 
 
 def _exposures(data: Data, gamma: float | None) -> Iterator[tuple[str, Floats, Floats, Floats, Floats]]:
