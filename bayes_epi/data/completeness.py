@@ -4,12 +4,17 @@ The estimate is built from reverse-time hazards: of the count that a date has af
 day d. Only dates at least d days old enter it, which allows for right truncation.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.history import History
+from bayes_epi.data.mishaps.arrivals import Arrivals
+from bayes_epi.data.mishaps.mishap import BACKLOG, Mishap
+from bayes_epi.data.mishaps.overdue import CATCH_UP, Disruption, Expectation
+from bayes_epi.data.mishaps.shifts import Shift
 
 _LONGEST = 120
 """The days after which a count is taken to be complete."""
@@ -36,14 +41,83 @@ class Completeness:
     covariance: Floats
 
 
-def completeness(history: History, days: Floats) -> Completeness | None:
-    """For a stream that has reports on some rising `days`. None if they all seem complete."""
+def completeness(history: History, days: Floats, mishaps: Sequence[Mishap] = ()) -> Completeness | None:
+    """For a stream that has reports on some rising `days`, and these `mishaps` in them. None if all seem complete."""
+    if not mishaps:
+        return _as_usual(history, days)
+    disruption = Disruption.of(Arrivals.of(history, days), mishaps)
+    table, days = disruption.shift.table, days[days >= disruption.shift.table.days[0]]
+    rows = np.rint((days - table.days[0]) / table.period).astype(int)
+    shares, covariance = np.ones(len(days)), np.zeros((len(days), len(days)))
+    if shift := disruption.delay_shift:
+        shares, covariance = _after_shift(disruption.shift, shift, rows)
+    elif usual := _as_usual(
+        history, days, lambda reported: np.any([table.during(x, reported) for x in mishaps], axis=0)
+    ):
+        shares[-len(usual.days) :], covariance[-len(usual.days) :, -len(usual.days) :] = usual.shares, usual.covariance
+    factors, errors = _after_upsets(disruption)
+    shares, covariance = shares * factors[rows], covariance + errors[:, rows].T @ errors[:, rows]
+    if not len(changing := np.flatnonzero(np.abs(1 - shares) > _NEGLIGIBLE)):
+        return None
+    recent = slice(changing[0], None)
+    return Completeness(days[recent], shares[recent], covariance[recent, recent])
+
+
+def _after_shift(shift: Shift, mishap: Mishap, rows: Ints) -> tuple[Floats, Floats]:
+    """The shares of some rows under shifted delays, and the covariance of their logs."""
+    is_past = shift.table.reports < len(shift.table.report_days)
+
+    def log_shares(each: Shift) -> Floats:
+        cells = each.shares(has_quirks=True)
+        late = (cells * ~is_past).sum(axis=1) + (1 - each.shares().sum(axis=1)).clip(0) * ~is_past[:, -1]
+        return -np.log1p(late / (cells * is_past).sum(axis=1))[rows]
+
+    logs, sd = log_shares(shift), np.hypot(shift.log_factor_sd(), _LEAST_DRIFT)
+    errors = [(log_shares(shift.times(0.1)) - log_shares(shift.times(-0.1))) / 0.2 * sd, 0.15 * np.expm1(logs)]
+    if not mishap.is_sure:
+        logs, error = _either(logs, log_shares(replace(shift, factor=1.0)), mishap.chance)
+        errors = [error, *(each / 2 for each in errors)]
+    return np.exp(logs), np.transpose(errors) @ errors + np.diag((_LEAST_DRIFT * np.expm1(logs)) ** 2)
+
+
+def _after_upsets(disruption: Disruption) -> tuple[Floats, Floats]:
+    """What outages and backlogs multiply each row's share by; and independent errors of its log, by (error, row)."""
+    table, cells = disruption.shift.table, disruption.shift.shares(has_quirks=True)
+    due = (cells * (table.reports < len(table.report_days))).sum(axis=1)
+    logs, errors = np.zeros(len(due)), [np.zeros(len(due))]
+    for arrears in disruption.arrears:
+        outage = arrears.outage
+        held = (cells * table.cells(table.during(outage))).sum(axis=1) / due * (1 - outage.size)
+        left = np.maximum(1 - held * (1 - arrears.repaid), 1e-3)
+        own, error = _either(np.log(left), 0 * left, outage.chance) if not outage.is_sure else (np.log(left), 0 * left)
+        logs += own
+        errors += [error, np.minimum(held * np.hypot(arrears.error, 0.2 * outage.size) / left, 1)]
+    # A backlog's lump is all in already, so it is no sign that more is to come.
+    repaying = {each for arrears in disruption.arrears for each in arrears.catch_ups}
+    sizes = Expectation(table, cells).sizes(len(table.report_days))
+    for backlog in (each for each in disruption.mishaps if each.kind == BACKLOG and each not in repaying):
+        lumps = ((table.counts / sizes[:, None] - cells) * table.cells(table.during(backlog))).sum(axis=1).clip(0)
+        logs += np.log1p(lumps / due) - np.log1p(lumps / cells.sum(axis=1))
+    return np.exp(logs), np.array(errors)
+
+
+def _either(first: Floats, second: Floats, chance: float) -> tuple[Floats, Floats]:
+    """The mean and the error of a normal whose 95% interval holds two values, the `first` of which has this chance."""
+    weight = min(chance, 0.7)
+    return weight * first + (1 - weight) * second, 0.5 * (first - second)
+
+
+def _as_usual(history: History, days: Floats, is_upset: Callable[[Floats], Mask] | None = None) -> Completeness | None:
+    """If reporting goes on as it lately has. Upset days of report, and those just after them, tell nothing of that."""
     half_life = max(_HALF_LIVES[0], _HALF_LIVES[1] * np.median(np.diff(days))) if len(days) > 1 else 1
     days = days[days > history.as_of - _LONGEST - 6 * half_life]
     if not len(days) or history.as_of - days[-1] >= _LONGEST:
         return None
     delays, ages = np.arange(_LONGEST + 1), (history.as_of - days).astype(int)
     known, weekday = history.triangle(days, _LONGEST), days.astype(int) % 7
+    if is_upset:
+        upsets = is_upset(days[:, None] + delays).cumsum(axis=1)
+        known[upsets > np.pad(upsets, ((0, 0), (CATCH_UP, 0)))[:, :-CATCH_UP]] = np.nan
     weights = np.where(np.isnan(np.diff(known)), 0.0, 0.5 ** ((ages[:, None] - delays[1:]) / half_life))
     hazards, variances = _hazards(np.nan_to_num(np.diff(known)), np.nan_to_num(known[:, 1:]), weights, weekday)
     curves = np.exp(_from_the_end(np.log1p(-hazards)))[weekday]

@@ -1,5 +1,6 @@
 """The "not yet reported" step for a stream with a history, and what a fit should say of late reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from bayes_epi.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.completeness import completeness
+from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Normal, Parameter
 from bayes_epi.priors.parameter import entries
@@ -34,10 +36,10 @@ class PartlyReported(Step):
     loadings: Floats
 
     @classmethod
-    def of(cls, data: Data, name: str) -> Self | None:
-        """The step for one stream. None if it has no history, or is complete."""
-        key = StreamKey.of(name)
-        if key not in data.history or not (found := completeness(data.history[key], data.raw[key].days)):
+    def of(cls, data: Data, name: str, mishaps: Sequence[Mishap] = ()) -> Self | None:
+        """The step for one stream, given its `mishaps` of reporting. None if it has no history, or is complete."""
+        key, own = StreamKey.of(name), [each for each in mishaps if each.by_report and each.stream == name]
+        if key not in data.history or not (found := completeness(data.history[key], data.raw[key].days, own)):
             return None
         # A report counts by how much it can tell: one of which little is in tells little.
         stream = data.raw[key]

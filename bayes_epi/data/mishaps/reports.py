@@ -1,0 +1,177 @@
+"""Find the mishaps that show in the dates of reports: outages, backlogs, and a delay that shifts."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Floats
+from bayes_epi.data.history import History
+from bayes_epi.data.mishaps.arrivals import Arrivals
+from bayes_epi.data.mishaps.mishap import BACKLOG, OUTAGE, Mishap
+from bayes_epi.data.mishaps.overdue import CATCH_UP, Expectation
+from bayes_epi.data.mishaps.shifts import Shift, delay_shift
+from bayes_epi.errors import option
+
+_SEARCHED, _FEWEST_BEFORE = 112, 7
+"""The periods of reports that are searched, and how many must have been watched before one is judged."""
+_FEWEST = 12
+"""The fewest reports that make an outage, by being overdue, or a backlog."""
+_RARE, _RARE_AT_THE_END = 2e-5, 2e-3
+"""The chances below which a stretch is a mishap. The last one is a single test, and matters most."""
+_LOW, _STOPPED = 0.4, 0.1
+"""Shares of the expected reports: the most that an outage has, and what no holiday explains."""
+_LONGEST = 42
+_HOLIDAY = 0.6
+"""If the dates' own counts fall below this share too, few reports mean a holiday."""
+
+
+def in_reports(history: History, days: Floats, stream: str) -> list[Mishap]:
+    """The mishaps in the history of a stream that has counts on some rising `days`, the earliest first.
+
+    The catch-up after an outage is a backlog that is not named.
+    """
+    if len(days) <= _FEWEST_BEFORE or not 0 <= history.as_of - days[-1] < _SEARCHED:
+        return []
+    table = Arrivals.of(history, days)
+    if (table.counts * table.seen).sum() < 3 * _FEWEST:
+        return []
+    upsets = _upsets(table, Shift.of(table, None), stream)
+    if upsets:
+        upsets = _upsets(table, Shift.of(table.without(upsets), None), stream)
+    if shift := delay_shift(table.without(upsets), stream):
+        earlier, upsets = upsets, _upsets(table, Shift.of(table.without(upsets), shift), stream)
+        shift = shift if upsets == earlier else delay_shift(table.without(upsets), stream)
+        upsets = [*upsets, shift] if shift else earlier
+    return sorted(upsets, key=lambda mishap: mishap.first)
+
+
+def _upsets(table: Arrivals, usual: Shift, stream: str) -> list[Mishap]:
+    """Go through the periods in turn. What is found in one is set aside in judging the next."""
+    shares, watched = usual.shares(has_quirks=True), np.flatnonzero(table.is_usable)
+    periods = [int(p) for p in watched[_FEWEST_BEFORE:] if p >= len(table.is_usable) - _SEARCHED]
+    ordinary = Expectation(usual.table, shares)
+    pairs = [ordinary.at(p, ordinary.sizes(p)) for p in periods if usual.table.is_usable[p]]
+    tails = [1, *(max(int(usual.timetable.due.cumsum().searchsorted(x)) + 1, 1) for x in (0.5, 0.9))]
+    spreads = {tail: _spread(np.array([[x[tail:].sum() for x in pair] for pair in pairs])) for tail in (0, *tails)}
+    found: list[Mishap] = []
+    for period in periods:
+        expectation = Expectation(table.without(found), shares)
+        if not expectation.table.is_usable[period]:
+            continue
+        found += _outage(expectation, period, spreads[0], stream)
+        if table.without(found).is_usable[period]:
+            came, expected = expectation.at(period, expectation.sizes(period))
+            if any(_is_lump(came[tail:].sum(), expected, tail, spreads[tail]) for tail in tails):
+                found.append(_mishap(BACKLOG, stream, table, period, period, came.sum() / max(expected.sum(), 1)))
+    return _joined(found, table.period)
+
+
+def _spread(pairs: Floats) -> float:
+    """The robust coefficient of variation, beyond chance, of what came about what was expected: a row each."""
+    came, expected = pairs[pairs[:, 1] > 0.3 * pairs[:, 1].mean()].T if len(pairs) else np.zeros((2, 0))
+    if len(came) < 5:
+        return 0.5
+    errors, trials = np.abs(np.log((came + 1) / (expected + 1))), np.geomspace(0.1, 2, 30)
+    inside = (errors <= 1.15 * np.sqrt(trials[:, None] ** 2 + 1.3 / (expected + 1))).mean(axis=1)
+    return float(trials[inside >= 0.75].min(initial=2))
+
+
+def _chance_of_at_most(count: float, mean: float, spread: float) -> float:
+    """Under a negative binomial, whose mean has the coefficient of variation `spread`."""
+    return float(special.betainc(spread**-2, count + 1, 1 / (1 + mean * spread**2)))
+
+
+def _is_lump(came: float, expected: Floats, tail: int, spread: float) -> bool:
+    """Whether far more came, at delays from `tail` on, than was expected; and enough to matter."""
+    mean = expected[tail:].sum() + 1
+    is_large = came >= (2 if tail == 1 else 3) * mean and came - mean >= max(_FEWEST, 0.25 * expected.sum())
+    return bool(is_large and 1 - _chance_of_at_most(came - 1, mean, 1.5 * spread) < _RARE / 10)
+
+
+def _outage(expectation: Expectation, first: int, spread: float, stream: str) -> list[Mishap]:
+    """The outage that begins in a period, and its catch-up; or nothing."""
+    table, sizes = expectation.table, expectation.sizes(first, is_capped=True)
+    end, (counts, means) = len(table.is_usable), expectation.at(first, sizes)
+    if not counts.sum() < 0.6 * means.sum() > 0.15 * sizes[min(first, len(sizes) - 1)] * (first < len(sizes)):
+        return []
+    periods = list(takewhile(table.is_usable.__getitem__, range(first, min(first + _LONGEST, end))))
+    counts, means = np.array([expectation.at(period, sizes) for period in periods]).swapaxes(0, 1)
+    if not (length := _length(counts.sum(axis=1), means.sum(axis=1), spread)):
+        return []
+    after, came, expected = first + length, counts[:length].sum(), means[:length].sum()
+    overdue = np.triu(means - counts, 1)[:length].sum()
+    if came > _LOW * expected:
+        return []
+    chance = _chance_of_at_most(came, expected, spread)
+    is_sure = chance < _RARE and overdue >= _FEWEST
+    if not (is_sure or (after == end and chance < _RARE_AT_THE_END and overdue >= _FEWEST / 2)):
+        return []
+    outage = replace(_mishap(OUTAGE, stream, table, first, after - 1, came / expected), chance=1.0 if is_sure else 0.7)
+    if outage.size > _STOPPED:
+        means = sizes[:, None] * expectation.shares * np.where(table.cells(table.during(outage)), outage.size, 1.0)
+        events, usual = ((each * table.seen)[first:after].sum() for each in (table.counts, means))
+        if events < min(_HOLIDAY * usual, usual - 2 * np.sqrt(usual)):
+            return []
+    return [outage, *_catch_up(expectation, sizes, after, expected - came, stream)]
+
+
+def _length(came: Floats, expected: Floats, spread: float) -> int:
+    """The likeliest number of periods, from the first, with few reports. It is 0 if they begin later, or never."""
+    size, low = spread**-2, np.array([[0.01], [0.1], [0.3]]) * expected + 1e-9
+    gains = came * np.log(low / (expected + 1e-9)) - (came + size) * np.log((size + low) / (size + expected))
+    totals = gains.cumsum(axis=1)
+    # Days on which nothing is due, such as a weekend, belong to an outage that runs up to them.
+    is_best = totals.max(axis=0) >= totals.max() - 1
+    return int(np.flatnonzero(is_best)[-1]) + 1 if totals.max() > max((totals - totals[:, :1]).max(), 1) else 0
+
+
+def _catch_up(expectation: Expectation, sizes: Floats, first: int, owed: float, stream: str) -> list[Mishap]:
+    """The periods from `first` on in which an outage's dates had more reports than usual."""
+    table, came, expected, last = expectation.table, 0.0, 0.0, first - 1
+    for period in range(first, min(first + CATCH_UP, len(table.is_usable))):
+        counts, means = (each[period - first + 1 :].sum() for each in expectation.at(period, sizes))
+        if counts - means > 0.3 * means + 2 * np.sqrt(means) + 0.03 * owed:
+            came, expected, last = came + counts, expected + means, period
+        elif period > last + 2:
+            break
+    size = came / max(expected, 1)
+    return [replace(_mishap(BACKLOG, stream, table, first, last, size), is_named=False)] if came else []
+
+
+def _mishap(kind: str, stream: str, table: Arrivals, first: int, last: int, size: float) -> Mishap:
+    days = table.report_days
+    return Mishap(kind, stream, float(days[first]), float(days[last]), round(float(size), 3), by_report=True)
+
+
+def _joined(mishaps: Sequence[Mishap], period: float) -> list[Mishap]:
+    """Backlogs in successive periods, as one."""
+    held: list[Mishap] = []
+    for mishap in mishaps:
+        if held and held[-1].kind == mishap.kind == BACKLOG and mishap.first - held[-1].last <= period:
+            held[-1] = replace(held[-1], last=mishap.last, size=max(held[-1].size, mishap.size))
+        else:
+            held.append(mishap)
+    return held
+
+
+def describe(mishap: Mishap, date: Callable[[float], dt.date]) -> str:
+    """A warning that names a mishap in the dates of reports, and says what is done about it."""
+    name, when = mishap.stream, mishap.dates(date)
+    if mishap.kind == BACKLOG:
+        seen = f"Old reports of {name} came in a lump {when}"
+        done = "a backlog: they count under their own dates, but say nothing of what is still to come"
+    elif mishap.kind == OUTAGE:
+        few = f"Only {mishap.size:.0%} of the expected reports" if mishap.size >= 0.005 else "Next to no reports"
+        seen = f"{few} of {name} came {when}"
+        done = "an outage that held them up, and not for a fall in infections"
+    else:
+        seen = f"Reports of {name} {when} seem to take about {mishap.size:.2g} times as long as before"
+        done = "a delay shift that lasts, and not for a change in infections"
+    kind = "an outage" if mishap.kind == OUTAGE else f"a {mishap.kind}"
+    unsure = f"The counts cannot tell {kind} from a real change, so the intervals allow for both"
+    verdict = f"That is taken for {done}" if mishap.is_sure else unsure
+    return f"{seen}. {verdict}. To take the reports as they came, add {option('mishaps', False)}."

@@ -1,0 +1,185 @@
+"""A delay that shifts: from one date on, reports take so many times as long."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Floats, Mask
+from bayes_epi.data.mishaps.arrivals import Arrivals, Timetable
+from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
+
+_LOG_FACTORS = np.linspace(-1.4, 1.4, 41)
+_LEAST_FACTOR = 1.4
+_BEFORE, _FEWEST_BEFORE, _FEWEST_SINCE, _MOST_SINCE = 28, 10, 3, 60
+"""In rows: how many a shift is compared with, how many it needs before and since, and how far back it is sought."""
+_HINT, _NAMED, _NAMED_LATELY, _OVER_DRIFT = 3.0, 8.0, 5.5, 2.0
+"""Log likelihood ratios: to look closer; to name a shift, or one that hides the last counts; to prefer it to drift."""
+_MOST_REVISED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """Delays that are `factor` times those of a `timetable`, for the dates from `row` on.
+
+    Attributes:
+        holds_up_all: Whether the earlier dates' outstanding reports change pace too.
+    """
+
+    table: Arrivals
+    timetable: Timetable
+    row: int
+    factor: float = 1.0
+    holds_up_all: bool = False
+
+    @classmethod
+    def of(cls, table: Arrivals, mishap: Mishap | None) -> Self:
+        """The shift that a mishap names, in the form that fits better. Without one, the usual delays throughout."""
+        if mishap is None:
+            return cls(table, Timetable.of(table, table.seen), len(table.days))
+        row = int(table.days.searchsorted(mishap.first - table.period / 2))
+        shift = cls(table, Timetable.of(table, table.seen & (table.reports < row)), row, mishap.size)
+        return max(shift, replace(shift, holds_up_all=True), key=lambda each: each.log_likelihoods().sum())
+
+    @property
+    def changed(self) -> Mask:
+        """The cells whose shares it changes."""
+        rows = np.indices(self.table.counts.shape)[0]
+        return (self.table.reports if self.holds_up_all else rows) >= self.row
+
+    def shares(self, has_quirks: bool = False) -> Floats:
+        """The share of each date's count that is reported at each delay."""
+        rows, ages = np.arange(len(self.table.days)), self.timetable.ages
+        before = np.maximum(self.row - rows - 0.5, 0) if self.holds_up_all else np.where(rows < self.row, np.inf, 0)
+        starts, which = np.unique(np.minimum(before, ages[-1]), return_inverse=True)
+        usual = np.minimum(ages, starts[:, None])
+        shares = self.timetable.shares(self.timetable.stretched(usual + (ages - usual) / self.factor)[which])
+        return shares * self.timetable.quirks[rows % 7] if has_quirks else shares
+
+    def times(self, log_factor: float) -> Self:
+        """The same with a somewhat different factor."""
+        return replace(self, factor=self.factor * np.exp(log_factor))
+
+    def log_likelihoods(self) -> Floats:
+        """That of each row's delays, given its count so far. One report in 500 may come at any delay."""
+        seen = self.table.seen
+        shares = self.shares(has_quirks=True) * seen
+        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300) + 0.002 / seen.shape[1]
+        return (self.table.counts * seen * np.log(shares)).sum(axis=1)
+
+    def dispersion(self) -> float:
+        """How many times the Poisson's the cells' variance is."""
+        counts, shares = self.table.counts * self.table.seen, self.shares(has_quirks=True) * self.table.seen
+        means = shares * (counts.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
+        large = means > 1
+        misfit = np.minimum((counts - means)[large] ** 2 / means[large], 25 + means[large])
+        return float(max(misfit.sum() / max(large.sum() - large.any(axis=1).sum(), 10), 1))
+
+    def log_factor_sd(self) -> float:
+        """The standard error of the factor's log, from the delays alone."""
+        heights = [self.times(x).log_likelihoods().sum() for x in (-0.2, 0, 0.2)]
+        return float((max(-np.diff(heights, 2)[0], 0) / 0.2**2 / self.dispersion() + 4) ** -0.5)
+
+
+class _Profile:
+    """Each row's log-likelihood, and the share of it that would be in, at each factor of its delays."""
+
+    def __init__(self, usual: Shift) -> None:
+        shifts, seen = [replace(usual, row=0, factor=np.exp(x)) for x in _LOG_FACTORS], usual.table.seen
+        self.heights = np.array([shift.log_likelihoods() for shift in shifts]).T
+        self.shares = np.array([(shift.shares(has_quirks=True) * seen).sum(axis=1) for shift in shifts]).T
+        self.counts = (usual.table.counts * seen).sum(axis=1)
+
+    def step(self, row: int, dispersion: float = 1.0) -> "_Step":
+        """The likeliest step at a row, against one factor throughout."""
+        before, since = (part.sum(axis=0) / dispersion for part in self._parts(row))
+        old = int((before - 1e-9 * _LOG_FACTORS**2).argmax())
+        misfit = self._level_misfit(row, old)
+        new = int((since - misfit - _LOG_FACTORS**2).argmax())
+        delays = before[old] + since[new] - (before + since).max()
+        return _Step(row, _LOG_FACTORS[old], _LOG_FACTORS[new], delays, misfit[old] - misfit[new])
+
+    def drift(self, row: int) -> float:
+        """What a log factor that changes steadily gains, over the rows that `step` uses."""
+        heights = np.concatenate(self._parts(row))
+        first, last = (each[..., None] for each in np.indices((len(_LOG_FACTORS),) * 2))
+        paths = np.rint(first + (last - first) * np.linspace(0, 1, len(heights))).astype(int)
+        return float(heights[np.arange(len(heights)), paths].sum(axis=-1).max() - heights.sum(axis=0).max())
+
+    def scatter(self, row: int) -> float:
+        """The mean deviance of single dates' factors about a step. Chance alone makes it about 1."""
+        deviances = [2 * (x.max(axis=1) - x[:, x.sum(axis=0).argmax()]) for x in self._parts(row)]
+        return float(np.concatenate(deviances).mean())
+
+    def _parts(self, row: int) -> tuple[Floats, Floats]:
+        return self.heights[max(row - _BEFORE, 0) : row], self.heights[row:]
+
+    def _level_misfit(self, row: int, old: int) -> Floats:
+        """By factor, minus the log density of the count of the week from a row on, given the fortnight before.
+
+        It is Student's t on the log scale, so that a real sudden change is unlikely but possible.
+        """
+        weeks = [slice(max(row + start, 0), row + start + 7) for start in (-14, -7, 0)]
+        totals = np.array([self.counts[week].sum() + 0.5 for week in weeks])
+        first, second, third = np.log(totals[:, None] / [self.shares[week].sum(axis=0) + 1e-9 for week in weeks])
+        variance = 0.15**2 + (np.array([0.25, 2.25, 1]) / totals).sum()
+        return 2.5 * np.log1p((third - 1.5 * second[old] + 0.5 * first[old]) ** 2 / variance / 4)
+
+
+class _Step(NamedTuple):
+    """The log factors before and since a row, and the log likelihood ratios from the delays and from the counts."""
+
+    row: int
+    before: float
+    since: float
+    by_delays: float
+    by_counts: float
+
+    def evidence(self) -> float:
+        return self.by_delays + min(self.by_counts, 6 * max(self.by_delays, 0))
+
+
+def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
+    """The clearest sudden change in the delays, if chance and a steady drift cannot explain it."""
+    rows = len(table.days)
+    starts = range(max(_FEWEST_BEFORE, rows - _MOST_SINCE), rows - _FEWEST_SINCE + 1)
+    if not starts or table.revised > _MOST_REVISED:
+        return None
+    step = max(map(_Profile(Shift.of(table, None)).step, starts), key=_Step.evidence)
+    earlier = table.seen & (table.reports < step.row)
+    if step.evidence() < _HINT or table.counts[earlier].sum() < 30:
+        return None
+
+    # The usual delays are now taken from before the change, and its date and size are sought again.
+    usual = Shift(table, Timetable.of(table, earlier), rows)
+    profile = _Profile(usual)
+    step = max(map(profile.step, starts), key=_Step.evidence)
+    dispersion = max(replace(usual, row=step.row, factor=np.exp(step.since)).dispersion(), profile.scatter(step.row))
+    step = profile.step(step.row, dispersion)
+    if abs(step.since - step.before) < 0.7 * np.log(_LEAST_FACTOR):
+        return None
+    shift = replace(usual, row=step.row, factor=np.exp(step.since))
+    others = [
+        replace(usual, row=start, factor=np.exp(step.since + change), holds_up_all=True)
+        for start in starts
+        if -2 <= start - step.row <= 7
+        for change in (-0.2, -0.1, 0, 0.1, 0.2)
+    ]
+    other = max(others, key=_height)
+    if (gain := (_height(other) - _height(shift)) / dispersion - 3) > 0:
+        shift, step = other, step._replace(by_delays=step.by_delays + gain)
+
+    # Counts that rise are never put down to quicker reports unless the delays themselves show it.
+    is_shown = step.by_delays >= (_HINT if shift.factor < 1 else 0)
+    is_large = min(abs(np.log(shift.factor) - x) for x in (0, step.before)) >= np.log(_LEAST_FACTOR)
+    over_drift = step.evidence() - profile.drift(step.row) / dispersion
+    needed = _NAMED_LATELY if shift.factor > 1 and rows - shift.row <= 10 and step.by_counts > _HINT else _NAMED
+    if not (is_shown and is_large and step.evidence() >= needed and over_drift >= _OVER_DRIFT):
+        return None
+    day, chance = float(table.days[shift.row]), float(special.expit(step.by_delays - 2).clip(0.5))
+    return Mishap(DELAY_SHIFT, stream, day, day, round(float(shift.factor), 3), round(chance, 3), by_report=True)
+
+
+def _height(shift: Shift) -> float:
+    return float(shift.log_likelihoods().sum())
