@@ -30,6 +30,7 @@ from bayes_epi.cli import (
     reproduction,
 )
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
+from bayes_epi.cli.outputs import checking_outputs
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
 _COMMANDS = (
@@ -66,7 +67,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=_COMMANDS,
+    commands=list(map(checking_outputs, _COMMANDS)),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(__version__)

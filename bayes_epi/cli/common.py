@@ -25,13 +25,9 @@ usual_model_option = click.option(
     metavar="NAME",
     help="A .toml file, or see: bayes-epi models. [default: renewal if --generation-time is given, or else sir-spline]",
 )
-interval_option = click.option(
-    "--interval", default=0.95, show_default=True, help="The share of the posterior in each interval."
-)
 label_option = click.option(
     "--label", "labels", multiple=True, metavar="TEXT", help="What to call a fit: one for each, in order."
 )
-picture_option = click.option("--out", required=True, type=PATH, help="The picture: .png, .pdf or .svg.")
 text_option = click.option("--out", type=PATH, help="Write to this file instead of standard output.")
 
 
@@ -42,6 +38,27 @@ def _picture_name(context: click.Context, option: click.Parameter, path: Path | 
 
         file_type(path)
     return path
+
+
+def _interval(context: click.Context, option: click.Parameter, share: float) -> float:
+    """Refuse a bad share before the work, in the words of the library, which is loaded only for that."""
+    if not 0 < share < 1:
+        from bayes_epi.results.result import interval_levels
+
+        interval_levels(share)
+    return share
+
+
+interval_option = click.option(
+    "--interval",
+    default=0.95,
+    show_default=True,
+    callback=_interval,
+    help="The share of the posterior in each interval.",
+)
+picture_option = click.option(
+    "--out", required=True, type=PATH, callback=_picture_name, help="The picture: .png, .pdf or .svg."
+)
 
 
 def plot_option(what: str, name: str = "--plot") -> Callable[[Command], Command]:

@@ -34,7 +34,11 @@ def demo(seed: int, out: Path | None) -> int:
 
     import bayes_epi as be
     from bayes_epi.results.tables import caption, lay_out, rounded
+    from bayes_epi.storage import check_writable
 
+    if out:
+        for name in ("simulated.csv", "corner.png", "fit.png"):
+            check_writable(out / name)
     start, rng = dt.date(2020, 3, 1), np.random.default_rng(seed)
     model = be.models.Gompertz().bind(be.Data(start), ("cases", "deaths"))
     values = {name: np.array([value]) for name, value in _TRUTH.items()}

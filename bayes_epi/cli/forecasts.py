@@ -78,7 +78,6 @@ def backtest(
     from bayes_epi.jobs.grid import each_region
     from bayes_epi.recipes import data_from, model_from
     from bayes_epi.results.tables import to_csv
-    from bayes_epi.storage import check_writable
 
     if given["against"]:
         files_out = {"out": out, "forecasts": forecasts, "scores": scores, "plot": plot}
@@ -96,8 +95,6 @@ def backtest(
         raise click.UsageError("--max-delay and --days are for nowcasts. Leave them out, or give --model nowcast.")
     chosen = None if model == "nowcast" else model_from(model, hubs.with_history(given))
     regions = each_region(files, given, chosen) if chosen else [data_from(files, given)]
-    for path in filter(None, [out, forecasts, scores, plot]):
-        check_writable(path)
     for line in dict.fromkeys(line for data in regions for line in data.notes):
         common.note(f"note: {line}")
     result: Any = (

@@ -61,8 +61,8 @@ def batch(
         impossible = sum(outcome.status == FAILED for outcome in outcomes.values())
         done = len(tasks) - len(waiting) - impossible
         _log.info("Fits: %d to run, %d done before, %d that cannot be set up.", len(waiting), done, impossible)
-        for table in ("summary.csv", "status.csv"):
-            check_writable(folder.path / table)
+        for name in ("summary.csv", "summary.md", "summary.tex", "status.csv", "index.html"):
+            check_writable(folder.path / name)
         orders = map(folder.order, waiting)
         results = run_all(fulfil, orders, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
         try:

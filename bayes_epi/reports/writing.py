@@ -91,6 +91,11 @@ def check_report(path: str | os.PathLike[str], interval: float, weeks: int) -> N
     """Refuse what no report could be written with, before any work is done."""
     checked_weeks(weeks)
     interval_levels(interval)
+    check_page(path)
+
+
+def check_page(path: str | os.PathLike[str]) -> None:
+    """Refuse a name under which no page could be written."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is an HTML page, so it cannot be written to {path}. End its name in .html.")
     check_writable(Path(path))
