@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.arrays import Floats, Record
+from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, listing, option, phrased
 from bayes_epi.fitting import load
+from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches
@@ -159,17 +161,47 @@ def _difference(one: Result, other: Result) -> str:
             unequal |= a.since != b.since + offset
         if unequal.any():
             return f"their {name} differ, first on {one.data.date(a.days[unequal][0])}"
+    panels = [fit.likelihood.model.panel for fit in (one, other) if isinstance(fit.likelihood, StudentT)]
+    if len(panels) == 1:
+        return (
+            f"{StudentT.name} is a weighted likelihood of weekly growth, and the other is one of counts "
+            f"(see {option('likelihood')})"
+        )
+    if panels and not np.allclose(np.sort(panels[0].logs, axis=0), np.sort(panels[1].logs, axis=0)):
+        return f"their counts are revised differently before their growth is fitted (see {option('late_reports')})"
     return ""
+
+
+def _terms(fit: Result) -> tuple[list[tuple[str, pd.Timestamp]], Floats]:
+    """The stream and date of whatever can be left out, and its log-likelihood by (draw, column).
+
+    That is a report; or under `StudentT` a week, as its regions share one term.
+    """
+    likelihood, values = fit.likelihood, fit.values(_DRAWS)
+    if isinstance(likelihood, StudentT):
+        name, weekly = StreamKey.of(likelihood.streams[0]).measure, likelihood.weekly_terms
+        days = {name: weekly(fit.values(1))[0]}
+        terms = in_batches(lambda some: {name: weekly(some)[1]}, values)
+    else:
+        days = {name: reports.days for name, reports in likelihood.observations.items()}
+        terms = in_batches(likelihood.pointwise, values)
+    keys = [(name, date) for name in sorted(terms) for date in fit.data.dates(days[name])]
+    return keys, np.hstack([terms[name] for name in sorted(terms)])
+
+
+def _adds_up(fit: Result) -> bool:
+    """Whether the pointwise terms sum to the log-likelihood that was sampled, at a few draws."""
+    values, sampled = fit.values(8), fit.likelihood.terms
+    with np.errstate(all="ignore"):
+        total = sum(terms.sum(axis=1) for terms in fit.likelihood.pointwise(values).values())
+        return np.allclose(total, sampled.total(values, sampled.expected(values)), rtol=1e-4, atol=0.05)
 
 
 def _leave_one_out(fit: Result) -> pd.DataFrame:
     """Each report's elpd, its share of p_loo, and its Pareto k."""
     from scipy import special
 
-    terms = in_batches(fit.likelihood.pointwise, fit.values(_DRAWS))
-    reports = fit.likelihood.observations
-    keys = [(name, date) for name in sorted(terms) for date in fit.data.dates(reports[name].days)]
-    log_density = np.hstack([terms[name] for name in sorted(terms)])
+    keys, log_density = _terms(fit)
     within = special.logsumexp(log_density, axis=0) - np.log(len(log_density))
     # A report that no parameter affects, such as the count that a model starts from, has no tail to smooth.
     varies = np.ptp(log_density, axis=0) > 1e-9
@@ -205,7 +237,17 @@ def _warnings(fits: Mapping[str, Result], pointwise: pd.DataFrame) -> Iterator[s
         )
     if len({likelihood.counts_only for likelihood in likelihoods}) > 1:
         yield "Least squares gives a density and the others a probability, which agree only if counts are large."
+    if isinstance(likelihoods[0], StudentT):
+        yield (
+            f"Under {StudentT.name} the scores are of each week's growth, given the weeks before, with more weight on "
+            f"busy weeks. They rank only fits of this likelihood. For forecast skill, use: {_backtest()}."
+        )
     for name, fit in fits.items():
+        if not _adds_up(fit):
+            yield (
+                f"The terms by which {name} is scored do not add up to the likelihood that was sampled, so its rank "
+                f"cannot be trusted. Use: {_backtest()}."
+            )
         if not fit.converged:
             yield f"{name} has not converged, so its score cannot be trusted. Run it with more {option('max_steps')}."
         shapes = pointwise.loc[name]["pareto_k"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.arrays import Curves, Floats, Mask, Values
 from bayes_epi.data import Data
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option
@@ -27,6 +27,8 @@ _REGIONAL_WEEKS, _REGIONAL_ROWS = (26, 78), 5000
 """The regional coefficients are learnt from the last weeks: the fewest and most of them, and the rows that suffice."""
 _WIDENING = 0.15
 """How much a forecast's shocks grow for each unit of log level above the mean. Without it, big waves escape."""
+RELATED = "related_signal"
+"""The group of pointwise terms that belongs to the weeks of the `history`, and to no report."""
 _SCALES = {
     "shared_sd": ("scale of the chance in the shared weekly growth", LogNormal(0.08, 0.35)),
     "history_sd": ("the same, in the related signal", LogNormal(0.08, 1)),
@@ -36,11 +38,15 @@ _SCALES = {
 
 @dataclass(frozen=True)
 class _Rows:
-    """A regression's rows, each divided by its own scale. `design` is by (coefficient, row)."""
+    """A regression's rows, each divided by its own scale. `design` is by (coefficient, row).
+
+    `is_used` marks the weeks, or the cells by (region, week), that have a row.
+    """
 
     design: Floats
     growth: Floats
     weights: Floats
+    is_used: Mask
     is_regional: bool = False
 
 
@@ -55,7 +61,7 @@ class _Regressions:
             is_used = panel.has_growth.any(axis=0) if name == "shared_sd" else np.arange(len(growth)) >= LAGS
             is_used[:2] = False
             weights *= 1 if name == "shared_sd" else _HISTORY_WEIGHT
-            self.rows[name] = _Rows(model.shared_design(trend)[:, is_used], growth[is_used], weights[is_used])
+            self.rows[name] = _Rows(model.shared_design(trend)[:, is_used], growth[is_used], weights[is_used], is_used)
         if model.has_regions:
             weeks, before = np.arange(len(panel.ends)), lagged(panel.logs)[:, :-1]
             recent = np.clip(_REGIONAL_ROWS // len(before), *_REGIONAL_WEEKS)
@@ -64,7 +70,7 @@ class _Regressions:
             own = np.diff(panel.logs - panel.level, prepend=np.nan) / scales
             weights = np.broadcast_to(np.exp(lagged(panel.level)[:-1, -1] / 2), own.shape)
             design = (model.regional_design() / scales)[:, is_used]
-            self.rows["regional_sd"] = _Rows(design, own[is_used], weights[is_used], is_regional=True)
+            self.rows["regional_sd"] = _Rows(design, own[is_used], weights[is_used], is_used, is_regional=True)
 
     def expected(self, values: Values) -> Curves:
         coefficients = self._model.coefficients(values)
@@ -79,6 +85,17 @@ class _Regressions:
             each = _LOG_PEAK + _FREEDOM * np.log(values[name]) + (_FREEDOM + 1) / 2 * math.log(_FREEDOM)
             total = total + rows.weights.sum() * each - (_FREEDOM + 1) / 2 * (np.log(terms, out=terms) @ rows.weights)
         return total
+
+    def each(self, values: Values) -> Curves:
+        """The terms of `total`, by (walker, week) or (walker, region, week). A week with no row has 0."""
+        terms = {}
+        for name, mean in self.expected(values).items():
+            rows, scale = self.rows[name], values[name][:, None]
+            squares = ((rows.growth - mean) / scale) ** 2
+            log_density = _LOG_PEAK - np.log(scale) - (_FREEDOM + 1) / 2 * np.log1p(squares / _FREEDOM)
+            terms[name] = np.zeros((len(mean), *rows.is_used.shape))
+            terms[name][:, rows.is_used] = rows.weights * log_density
+        return terms
 
     def variance(self, values: Values, name: str, mean: Floats) -> Floats:
         """That of Gaussian noise which would say as much about the mean."""
@@ -121,6 +138,30 @@ class StudentT(Likelihood):
     @property
     def terms(self) -> _Regressions:
         return self._regressions
+
+    def weekly_terms(self, values: Values) -> tuple[Floats, Floats]:
+        """The last day of each fitted week, and the log-likelihood of its growth in all regions given earlier weeks."""
+        terms, is_used = self._regressions.each(values), self._regressions.rows["shared_sd"].is_used
+        weekly = terms["shared_sd"] + (terms["regional_sd"].sum(axis=1) if self.model.has_regions else 0)
+        return self.model.panel.ends[is_used], weekly[:, is_used]
+
+    def pointwise(self, values: Values) -> Curves:
+        """The terms of the log-likelihood, a column a report. Any `history` has a group of its own, `related_signal`.
+
+        A week's last report has its region's own term, and the region's share in the shared one. Other reports have 0.
+        """
+        panel, terms, pointwise = self.model.panel, self._regressions.each(values), {}
+        shares = panel.has_growth * panel.weights[:, None]
+        shares /= np.maximum(shares.sum(axis=0), 1e-300)
+        for row, name in enumerate(self.streams):
+            days = self.observations[name].days
+            weekly = terms["shared_sd"] * shares[row] + (terms["regional_sd"][:, row] if self.model.has_regions else 0)
+            pointwise[name] = np.zeros((len(weekly), len(days)))
+            if len(days):
+                np.add.at(pointwise[name].T, np.maximum(days.searchsorted(panel.ends, "right") - 1, 0), weekly.T)
+        if "history_sd" in terms:
+            pointwise[RELATED] = terms["history_sd"][:, self._regressions.rows["history_sd"].is_used]
+        return pointwise
 
     def noise_parameters(self) -> list[Parameter]:
         return [
