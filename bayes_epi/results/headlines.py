@@ -1,14 +1,16 @@
 """Warnings about a fit's headline numbers: those that the data leaves open, and those that cannot be."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import listing, option
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors.parameter import Quantity
+from bayes_epi.results.fatality import check_fatality, check_shares
 from bayes_epi.sampling import Run
 
 _HEADLINES = ("final_", "peak_", "R0", "R_t")
@@ -28,7 +30,13 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[str]:
     """The warnings, from a sample of the draws."""
     data, points = posterior.likelihood.data, run.draws.reshape(-1, posterior.size)
     chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
-    derived = posterior.likelihood.derive(posterior.space.values(points[chosen]))
+    values = posterior.space.values(points[chosen])
+    derived = posterior.likelihood.derive(values)
+    yield from check_fatality(posterior.likelihood, values, derived)
+    # A built-in parameter that may be negative is a coefficient, whatever its description.
+    parameters = [p for p in posterior.parameters.values() if posterior.model.kind or p.domain[0] >= 0]
+    yield from check_shares({p: values[p.name] for p in parameters} | derived)
+    yield from _namesakes(values, derived) if posterior.model.kind else ()
     headlines = {q: x for q, x in derived.items() if q.name.startswith(_HEADLINES) and np.isfinite(x).mean() >= 0.5}
     ends = {q: np.nanquantile(x, [0.025, 0.5, 0.975], method="nearest") for q, x in headlines.items()}
     if wide := [q.name for q, (lower, _, upper) in ends.items() if is_open(q, lower, upper, data.last_day)]:
@@ -42,6 +50,21 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[str]:
             "outbreak does not end in them or cannot be solved that far. The intervals leave those draws out."
         )
     yield from _impossible(data, ends)
+
+
+def _namesakes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[str]:
+    """Names of a user's own model that the fit also gives to another number."""
+    columns = defaultdict(list, {name: [column] for name, column in values.items()})
+    for quantity, column in derived.items():
+        if np.isfinite(column).mean() >= 0.5:
+            columns[quantity.name].append(column)
+    if twice := [
+        n for n, (first, *others) in columns.items() if any((abs(first - x) > 1e-6 * abs(x)).any() for x in others)
+    ]:
+        yield (
+            f"One name stands for two numbers: {listing(twice)}. The fit derives a quantity of that name, and the "
+            "model has another. Tables show only one, and a report may take it for the other. Rename the model's."
+        )
 
 
 def _impossible(data: Data, ends: dict[Quantity, Floats]) -> Iterator[str]:
