@@ -19,6 +19,7 @@ from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
+from bayes_epi.observation.noise.least_squares import sigma_name
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import Parameter, by_entry, choose_priors, complete_values
 
@@ -49,7 +50,8 @@ def simulate(
     Args:
         model: A model, or the name of a built-in one.
         values: A number for each parameter that is not fixed by default. A day may be a date, and a vector a list.
-            The noise's go here too: `dispersion` (or `dispersion_cases`, …), or `sigma` for least squares.
+            The noise's go here too: `dispersion` (or `dispersion_cases`, …), or `sigma` for least squares
+            (`sigma_noise` if the model has a `sigma`).
         days: How many days to give, from day 0.
         start: The date of day 0: by default 2020-01-01.
         data: Reports for a model that starts from them. They set day 0 and the population too.
@@ -68,7 +70,8 @@ def simulate(
     setting = _setting(data, start, population, count)
     if not isinstance(values, Mapping):
         raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
-    own = {name: value for name, value in values.items() if not _is_noise(name)}
+    sigma = sigma_name(model._declared_parameters)
+    own = {name: value for name, value in values.items() if not _is_noise(name, sigma)}
     reporting = Reporting.given(
         delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
     )
@@ -80,6 +83,7 @@ def simulate(
     weekdays = [key for key in keys if any(name.startswith(f"weekday_{key}") for name in own)]
     observation = ObservationModel(model, setting, keys, reporting, weekdays)
     bound, grid = observation.model, np.arange(float(count))
+    bound._check_names()
     batch = _batch(bound, bound.parameters() + observation.parameters(), own)
     with np.errstate(all="ignore"):
         curves = observation.totals(batch, grid)
@@ -91,7 +95,7 @@ def simulate(
                 f"With these values {name} cannot be worked out on day {day}. Change them, or {option('days')}."
             )
 
-    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, keys)
+    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, keys, sigma)
     if noise is not None:
         rng, draw = np.random.default_rng(seed and whole_number(seed, "seed", 0)), LIKELIHOODS[noise].draw
         for name, curve in curves.items():
@@ -143,8 +147,8 @@ def _setting(data: Data | None, start: dt.date | str | None, population: float |
     return data
 
 
-def _is_noise(name: str) -> bool:
-    return name in ("sigma", "dispersion") or name.startswith("dispersion_")
+def _is_noise(name: str, sigma: str) -> bool:
+    return name in (sigma, "dispersion") or name.startswith("dispersion_")
 
 
 def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool) -> Sequence[str]:
@@ -182,9 +186,9 @@ def _batch(model: Model, parameters: Sequence[Parameter], values: Mapping[str, A
     return batch
 
 
-def _noise_values(given: Mapping[str, object], noise: str | None, streams: Sequence[str]) -> Values:
+def _noise_values(given: Mapping[str, object], noise: str | None, streams: Sequence[str], sigma: str) -> Values:
     dispersions = [f"dispersion_{stream}" for stream in streams]
-    needed = {"negative-binomial": dispersions, "least-squares": ["sigma"]}.get(noise or "", [])
+    needed = {"negative-binomial": dispersions, "least-squares": [sigma]}.get(noise or "", [])
     numbers = {name: number(value, f"The value of {name}") for name, value in given.items()}
     if needed == dispersions and "dispersion" in numbers:
         numbers = dict.fromkeys(needed, numbers.pop("dispersion")) | numbers
@@ -193,6 +197,6 @@ def _noise_values(given: Mapping[str, object], noise: str | None, streams: Seque
             f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change {option('noise')}."
         )
     if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
-        example = option("values", {"sigma": 5} if noise == "least-squares" else {"dispersion": 20})
+        example = option("values", {sigma: 5} if noise == "least-squares" else {"dispersion": 20})
         raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as {example}.")
-    return {name: np.array([value]) for name, value in numbers.items()}
+    return {"sigma" if name == sigma else name: np.array([value]) for name, value in numbers.items()}

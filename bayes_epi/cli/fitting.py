@@ -52,6 +52,14 @@ def fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[st
     if not given["model"]:
         better = "" if given["generation_time"] else " For your disease's own R_t, give --generation-time."
         common.note(f"note: fitting {model}, as no --model is given.{better}")
+    covariates = dict.fromkeys(StreamKey.of(key).measure for key in data.covariates)
+    if ignored := [name for name in covariates if name not in chosen.covariates]:
+        how = (
+            f"--option covariates={ignored[0]}"
+            if chosen.name == "renewal"
+            else f"--rate 'RATE=regression({ignored[0]})'"
+        )
+        common.warn([f"Nothing in {chosen.name} depends on the covariate {listing(ignored)}. To use it, give {how}."])
     out = chain(data.region, chosen.name)
     result = fitting.fit(data, chosen, out=out, overwrite=bool(given["overwrite"]), **options)
     for line in result.likelihood.observation.allowances():

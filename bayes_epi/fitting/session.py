@@ -17,6 +17,7 @@ from bayes_epi import clock
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.signals import StopSignals
+from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.results.checks import UNCHECKED, check
 from bayes_epi.sampling import Run, advance, begin, is_finished, provisional
@@ -50,6 +51,8 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
                 return replace(saved, posterior=chain.posterior)
             _log.info("Carrying on from step %d of %s.", _step(chain.run), out)
             chain = replace(chain, warnings=None, versions=None, request=request.merged_with(saved))
+        if not chain:
+            check_names(request.posterior.likelihood)
         if out:
             check_writable(out, is_chain=True)
         deadline = started + ((chain.run if chain else request).settings.time_limit or math.inf)

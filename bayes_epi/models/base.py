@@ -59,6 +59,8 @@ class Model(RemembersArguments, ABC):
     _is_compiled: bool = False
     _is_former: bool = False
     """Whether a compiled model keeps the coordinates and solver steps of chain formats 1 and 2, to carry one on."""
+    _declared_parameters: Sequence[Parameter] = ()
+    """All the parameters that a user declared, whether the fitted streams use them or not."""
     origin: int | None = None
     lookback: int = 0
     lag: float = 0.0
@@ -121,6 +123,9 @@ class Model(RemembersArguments, ABC):
 
     def prepare(self) -> None:
         """Work out, once, whatever depends on the data alone."""
+
+    def _check_names(self) -> None:
+        """Refuse any name of a bound model that would be taken for something else."""
 
     @abstractmethod
     def parameters(self) -> list[Parameter]:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -25,6 +25,7 @@ Delays: TypeAlias = OneDelay | Mapping[str, OneDelay]
 Shares: TypeAlias = Prior | Fixed | str | float | Mapping[str, Prior | Fixed | str | float]
 
 _UNKNOWN_DELAY = "gamma(mean=lognormal(7, 0.7), sd=lognormal(4, 0.5))"
+_OPTIONS = ("delay", "ascertainment", "reporting_delay", "follows")
 
 
 @dataclass(frozen=True)
@@ -32,38 +33,46 @@ class Reporting:
     """What the user has said of how streams are reported. Each option goes by stream, or by measure for all regions.
 
     The empty name stands for the first stream. `bayes_epi.NegativeBinomial` describes the options.
+
+    Attributes:
+        namesakes: The model's measure for each stream that has its name in other capitals, as `read` keeps none.
     """
 
     delay: Record
     ascertainment: Record
     reporting_delay: Record
     follows: Record
+    namesakes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def given(cls, **options: Any) -> Self:
         """From options that are each None, a mapping, or one value for the first stream."""
-        values = [options.get(field.name) for field in fields(cls)]
+        values = [options.get(name) for name in _OPTIONS]
         return cls(*({} if x is None else dict(x) if isinstance(x, Mapping) else {"": x} for x in values))
 
     def names(self, model: Model) -> list[str]:
         """The streams that the options name, and that the model lacks."""
-        named = [name for each in (model.delays, *vars(self).values()) for name in each if name]
-        return [name for name in named if StreamKey.of(name).measure not in _measures(model)]
+        named = [name for each in (model.delays, *self._options.values()) for name in each if name]
+        return [name for name in named if _spelt(name, _measures(model)).measure not in _measures(model)]
 
     def streams(self, model: Model, data: Data, named: Sequence[str] | str | None) -> tuple[StreamKey, ...]:
         """The streams to fit: those named; or else the model's own, and any others that an option names."""
         names = [name.strip() for name in named.split(",")] if isinstance(named, str) else list(named or ())
+        present = list(dict.fromkeys(StreamKey.of(name).measure for name in data.streams))
+        available = {*present, *(m for m in map(str.lower, _measures(model)) if m in data)}
         if not names:
             names = self.names(model)
-            present = list(dict.fromkeys(StreamKey.of(name).measure for name in data.streams))
-            if _measures(model) & {*present, *(m for m in _measures(model) if m in data)}:
-                names = [*model.default_streams(data), *names]
+            namesakes = [name for name in model.reports if _spelt(name, available) != name]
+            if _measures(model) & available:
+                names = [*model.default_streams(data), *namesakes, *names]
+            elif namesakes:
+                names = [*namesakes, *names]
             elif not names and len(present) > 1:
                 raise InputError(
                     f"{model.name} gives {listing(model.reports)}, but the data has only {listing(present)}. "
                     f"Say which to fit, as with {option('streams', present[0])}."
                 )
-        keys = [StreamKey.of(name) for name in names or present]
+        keys = [_spelt(name, available) for name in names or present]
         regions = data.regions if len(data.regions) > 1 else [""]
         spread = (StreamKey(key.measure, key.region or region) for region in regions for key in keys)
         return tuple(dict.fromkeys(spread))
@@ -74,16 +83,23 @@ class Reporting:
         The first stream to follow a series stands for it. Others lag it by a fitted delay, at a fitted ratio.
         """
         known = [*dict.fromkeys(key.measure for key in streams), *(key for key in streams if key.region)]
-        done = type(self)(*({name or known[0]: x for name, x in each.items()} for each in vars(self).values()))
+        done = replace(
+            self, namesakes={}, **{name: _by_stream(name, each, known) for name, each in self._options.items()}
+        )
         for name, delay in model.delays.items():
             done.delay.setdefault(name or known[0], delay)
-        for argument, each in vars(done).items():
+        for argument, each in done._options.items():
             for name in each.keys() - known:
                 raise unknown("stream", name, known, f"in {option(argument)}, among those in use")
         for key in streams:
             if key.measure not in _measures(model) and not _name_in(done.follows, key):
-                done.follows[key.measure] = _default_source(model, data, key)
+                if (namesake := _spelt(key.measure, _measures(model))) in _measures(model):
+                    _check_level(model, data, key, key.sibling(namesake))
+                    done.namesakes[key.measure] = str(namesake)
+                else:
+                    done.follows[key.measure] = _default_source(model, data, key)
         for name, source in done.follows.items():
+            done.follows[name] = source = str(_spelt(str(source), _measures(model)))
             if source not in _measures(model):
                 raise unknown("series", source, sorted(_measures(model)), f"for {name} to follow")
         leaders = done._leaders(streams)
@@ -110,10 +126,11 @@ class Reporting:
         chains: dict[str, ObservationChain] = {}
         for key in streams:
             source, is_level = self._source(key), _is_level(model, data, key)
+            from_level = is_level if source == self._own(key) else _is_level(model, data, source)
             steps = {step: each[name] for step, each in made.items() if (name := _name_in(each, key))}
             if self._drifts(model, data, key, streams):
                 steps["drift"] = Drifting(key, data.last_day)
-            chains[key] = ObservationChain(source, _is_level(model, data, source), is_level, steps)
+            chains[key] = ObservationChain(source, from_level, is_level, steps)
         return chains
 
     def as_latent(self, data: Data, chains: Mapping[str, ObservationChain]) -> Data:
@@ -146,7 +163,8 @@ class Reporting:
     def aliases(self, streams: Sequence[StreamKey]) -> dict[str, str]:
         """The model's measures that another stream stands for, count for count, and that stream's measure."""
         pairs = self._leaders(streams).items()
-        return {s.measure: key.measure for s, key in pairs if key != s and not _name_in(self.ascertainment, key)}
+        others = [(source, key) for source, key in pairs if source != self._own(key)]
+        return {s.measure: key.measure for s, key in others if not _name_in(self.ascertainment, key)}
 
     def to_record(self) -> Record:
         """The options in use, as text."""
@@ -158,6 +176,10 @@ class Reporting:
         }
         return {argument: each for argument, each in texts.items() if each}
 
+    @property
+    def _options(self) -> dict[str, Record]:
+        return {name: getattr(self, name) for name in _OPTIONS}
+
     def _drifts(self, model: Model, data: Data, key: StreamKey, streams: Sequence[StreamKey]) -> bool:
         """Whether a stream's ratio to the one that it follows is fitted, and has time to change."""
         is_long = model.has_drifting_ratios and data.last_day > 3 * DRIFT_DAYS
@@ -165,14 +187,19 @@ class Reporting:
             return False
         return isinstance(self._share(_name_in(self.ascertainment, key)).default, Prior)
 
+    def _own(self, key: StreamKey) -> StreamKey:
+        """A stream's name as the model spells it."""
+        return key.sibling(self.namesakes.get(key.measure, key.measure))
+
     def _source(self, key: StreamKey) -> StreamKey:
-        return key.sibling(self.follows.get(_name_in(self.follows, key), key.measure))
+        return key.sibling(self.follows.get(_name_in(self.follows, key), self._own(key).measure))
 
     def _leaders(self, streams: Sequence[StreamKey]) -> dict[StreamKey, StreamKey]:
         """For each source, the stream that sets its clock and scale: itself, or else the first to follow it."""
         leaders: dict[StreamKey, StreamKey] = {}
+        own = {self._own(key): key for key in streams}
         for key in streams:
-            leaders.setdefault(self._source(key), self._source(key) if self._source(key) in streams else key)
+            leaders.setdefault(self._source(key), own.get(self._source(key), key))
         return leaders
 
     def _share(self, name: str) -> Parameter:
@@ -180,8 +207,9 @@ class Reporting:
         with contextlib.suppress(ValueError, TypeError):
             given = float(given)
         source = self._source(key).measure
-        about = f"share of {name} that is reported" if source == key.measure else f"ratio of {name} to {source}"
-        domain = (0.0, 1.0 if source == key.measure else math.inf)
+        is_share = source == self._own(key).measure
+        about = f"share of {name} that is reported" if is_share else f"ratio of {name} to {source}"
+        domain = (0.0, 1.0 if is_share else math.inf)
         share = Parameter(f"ascertainment_{name}", about, default=as_prior(given), domain=domain, is_informed=True)
         if choose_priors([share], given={share.name: share.default})[share.name] == Fixed(0):
             raise InputError(f"{share.name} is 0, so nothing would be reported. Give a share above 0.")
@@ -201,6 +229,23 @@ def _name_in(names: Collection[str], key: StreamKey) -> str:
     return key if key in names else key.measure if key.measure in names else ""
 
 
+def _spelt(name: str, measures: Collection[str]) -> StreamKey:
+    """A stream's key, spelt like the one of `measures` that differs from it only in capitals, if there is just one."""
+    key = StreamKey.of(name)
+    alike = {measure for measure in measures if measure.lower() == key.measure.lower()}
+    return key.sibling(alike.pop()) if len(alike) == 1 else key
+
+
+def _by_stream(argument: str, given: Record, known: Sequence[str]) -> Record:
+    """An option's values under the names of the streams in use, of which the first stands for the empty name."""
+    values: Record = {}
+    for name, value in given.items():
+        if (stream := str(_spelt(name, known)) if name else known[0]) in values:
+            raise InputError(f"{option(argument)} is given twice for {stream}. Give it once.")
+        values[stream] = value
+    return values
+
+
 def _measures(model: Model) -> set[str]:
     return {StreamKey.of(name).measure for name in model.reports}
 
@@ -209,14 +254,29 @@ def _is_level(model: Model, data: Data, key: StreamKey) -> bool:
     return model.for_data(data).is_level(key)
 
 
+def _check_level(model: Model, data: Data, key: StreamKey, source: StreamKey) -> None:
+    if _is_level(model, data, source) and not _is_level(model, data, key):
+        raise InputError(
+            f"{model.name} reports {source} as a level, which rises and falls, but it was read as counts that add up. "
+            f"Add {option('levels', source.measure)}, or report a flow instead."
+        )
+
+
 def _default_source(model: Model, data: Data, key: StreamKey) -> str:
-    """Counts follow the model's cases, and a level its active cases; or else its first series of that kind."""
+    """Counts follow the model's cases, and a level its active cases; or else its only series of that kind."""
     if data.streams and key not in data:
         raise unknown("stream", key, dict.fromkeys([*data.streams, *model.reports]), f"for {model.name} on this data")
     is_level, measures = _is_level(model, data, key), [StreamKey.of(name).measure for name in model.reports]
-    for measure in sorted(measures, key=lambda measure: measure not in ("cases", "active")):
-        if _is_level(model, data, key.sibling(measure)) == is_level:
-            return measure
+    alike = [m for m in dict.fromkeys(measures) if _is_level(model, data, key.sibling(m)) == is_level]
+    if usual := [measure for measure in alike if measure.lower() in ("cases", "active")]:
+        return usual[0]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise InputError(
+            f"{model.name} gives no {key.measure}, which could follow any of {listing(alike)}. Say which, as with "
+            f"{option('follows', {key.measure: alike[0]})}."
+        )
     raise InputError(
         f"{key} is {'a level' if is_level else 'a count'}, and {model.name} gives none. Choose another model, or fit "
         f"it in proportion to a series with {option('follows', {key.measure: measures[0]})}."

@@ -125,7 +125,7 @@ def test_a_toml_model_is_fitted_and_its_chain_outlives_the_file(command, tmp_pat
         (edited("compartments", I="S"), "The start of I cannot use S"),
         (edited("compartments", beta=1), "both a parameter and a compartment"),
         (edited("reports", cases="lag(I, 2)"), "only a flow may"),
-        (edited("parameters", sigma=1), "the likelihoods use it"),
+        (edited("parameters", dispersion_cases=1), "the likelihoods use it"),
         (edited("parameters", spare=1), "spare is in no formula"),
         (edited("parameters", beta="lognormal(1)"), "The parameter beta: .* wrong arguments"),
         (edited("parameters", gamma={"prior": 2, "limits": [0, 1]}), "gamma must lie between 0 and 1"),

@@ -13,6 +13,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.custom.clashes import check_covariates, check_streams
 from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters, table
 from bayes_epi.models.rates.base import Shape, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
@@ -60,14 +61,14 @@ class Declared(CompartmentModel):
         rates: Shapes | None = None,
     ) -> None:
         super().__init__(rates=rates)
-        self.name, self._parameters = checked_name(name), read_parameters(parameters)
+        self.name, self._declared_parameters = checked_name(name), read_parameters(parameters)
         given = {"compartments": compartments, "flows": flows, "reports": reports}
         extras = {"definitions": definitions, "series": series, "derived": derived}
         parts: dict[str, Formulas] = {part: table(part, formulas) for part, formulas in given.items()}
         parts |= {part: table(part, formulas) if formulas else {} for part, formulas in extras.items()}
         self._text, self.reports = Text(**parts, start=start), tuple(reports)
         declaration = Declaration.read(self._text, list(parameters))
-        self._shapeable = _shapeable(declaration, self._parameters)
+        self._shapeable = _shapeable(declaration, self._declared_parameters)
         self._levels = {stream for stream in self.reports if _is_level(declaration, stream)}
         choose_shapes(self.default_shapes(), self._given)
 
@@ -96,7 +97,7 @@ class Declared(CompartmentModel):
             raise InputError(f"{path}: {error}") from None
 
     def options(self) -> Record:
-        parameters = {parameter.name: parameter_record(parameter) for parameter in self._parameters}
+        parameters = {parameter.name: parameter_record(parameter) for parameter in self._declared_parameters}
         return {"name": self.name, "parameters": parameters} | vars(self._text) | super().options()
 
     def describe(self) -> str:
@@ -117,8 +118,20 @@ class Declared(CompartmentModel):
                 )
         super().prepare()
 
+    def _check_names(self) -> None:
+        declared = self._declaration
+        kinds = {parameter.name: "parameter" for parameter in self._declared_parameters}
+        kinds |= dict.fromkeys(declared.definitions, "definition") | dict.fromkeys(declared.flows, "flow")
+        check_streams(self)
+        check_covariates(self, kinds)
+        for name, formula in declared.series.items():
+            if name in self._varying() and formula != name:
+                raise InputError(f"{name} names both a series and a rate that changes over time. Rename the series.")
+            if formula != declared.reports.get(name, formula):
+                raise InputError(f"{name} names both a series and a report, whose formulas differ. Rename the series.")
+
     def declare(self) -> tuple[list[Parameter], Text]:
-        return self._parameters, self._text
+        return list(self._declared_parameters), self._text
 
     def default_shapes(self) -> dict[str, Shape]:
         return dict.fromkeys(self._shapeable, Constant())

@@ -11,6 +11,7 @@ from bayes_epi import clock
 from bayes_epi.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
+from bayes_epi.models.custom.clashes import check_covariates, check_streams
 from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters
 from bayes_epi.priors import Parameter
 from bayes_epi.priors.parameter import Quantity
@@ -53,17 +54,21 @@ class Function(Model):
             raise InputError(f"forward must be a function of the days and the parameters, not {forward!r}.")
         self.forward, self.vectorized, self.name = forward, bool(vectorized), checked_name(name)
         self.reports = (reports,) if isinstance(reports, str) else tuple(reports)
-        self._parameters = read_parameters(parameters)
+        self._declared_parameters = read_parameters(parameters)
 
     def options(self) -> Record:
-        parameters = {parameter.name: parameter_record(parameter) for parameter in self._parameters}
+        parameters = {parameter.name: parameter_record(parameter) for parameter in self._declared_parameters}
         return {"name": self.name, "parameters": parameters, "reports": list(self.reports)}
 
     def parameters(self) -> list[Parameter]:
-        return list(self._parameters)
+        return list(self._declared_parameters)
+
+    def _check_names(self) -> None:
+        check_streams(self)
+        check_covariates(self, {parameter.name: "parameter" for parameter in self._declared_parameters})
 
     def solve(self, values: Values, days: Floats) -> Curves:
-        own, rows = [parameter.name for parameter in self._parameters], self._points(values)
+        own, rows = [parameter.name for parameter in self._declared_parameters], self._points(values)
         if self.vectorized:
             return self._call(days, dict(zip(own, rows.T[..., None], strict=True)), (len(rows), len(days)))
         each = [self._call(days, dict(zip(own, row, strict=True)), (len(days),)) for row in rows]
@@ -81,7 +86,9 @@ class Function(Model):
             np.arange(-gap - 1 - self.lookback, self.span + _DAYS_AHEAD + gap),
             np.unique(self._points(every), axis=0),
         )
-        distinct = {parameter.name: column for parameter, column in zip(self._parameters, points.T, strict=True)}
+        distinct = {
+            parameter.name: column for parameter, column in zip(self._declared_parameters, points.T, strict=True)
+        }
         with np.errstate(all="ignore"):
             growth, curves = self.derive(distinct)[GROWTH_RATE], np.array(list(self.solve(some, days).values()))
         return {
@@ -93,7 +100,7 @@ class Function(Model):
         }
 
     def _points(self, values: Values) -> Floats:
-        return np.column_stack([values[parameter.name] for parameter in self._parameters])
+        return np.column_stack([values[parameter.name] for parameter in self._declared_parameters])
 
     def _call(self, days: Floats, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> Curves:
         clock.check()

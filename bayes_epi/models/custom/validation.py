@@ -17,7 +17,7 @@ from bayes_epi.priors.parameter import choose_priors
 GivenParameters: TypeAlias = Mapping[str, Prior | Fixed | str | float | Mapping[str, Any]]
 
 _KEYS = ("prior", "about", "limits")
-_OF_THE_NOISE = re.compile(r"sigma|dispersion|(dispersion|outliers|weekday)_.*")
+_OF_THE_NOISE = re.compile(r"dispersion|(dispersion|outliers|weekday)_.*")
 
 
 def checked_name(name: object) -> str:
