@@ -72,13 +72,22 @@ CLAIMS = {
             assert ours[name]["rms"] < 2 / 3 * ours[name]["rms with no delay"]
         assert ours["United States"]["tau"] < 0.1 and 0.95 < ratios(peaks).loc["United States"].item() < 1.05
         assert any("does not bound N" in warning for warning in fits["Mexico"].warnings)
-        for name in ("South Korea", "Mexico", "United States"):
+        for name in ("South Korea", "United States"):
             assert abs(causes.loc[name, "rms"] / ours[name]["rms"] - 1) < 0.02, name
+        lowest = profile.loc[profile["rms"].idxmin()]
+        assert lowest["tau"] == round(ours["Mexico"]["tau"]) == 21
+        assert ours["Mexico"]["rms"] < 1.001 * lowest["rms"] < 0.965 * causes.loc["Mexico", "rms"]
+        assert 0.98 < ratios(peaks).loc["Mexico"].item() < 1.02
+        assert "2020-06-08" <= peaks.loc[("Mexico", "ours"), "date"] <= "2020-06-12"
+        assert causes.loc["Mexico, to 1 June", "N"] < 1.45e6
+        assert causes.loc["Mexico", "N"] > 5e6 and causes.loc["Mexico", "tau"] < 2
+        assert round(causes.loc["South Korea, those, to 25 March", "tau"]) == 12
         tenth, usa = causes.loc["South Korea, N and beta a tenth"], causes.filter(like="United", axis=0)
         assert causes.loc["South Korea", "rms at the start"] > 30 * tenth["rms at the start"]
         assert within(tenth[["beta", "gamma"]] / [0.1879, 0.035], 0.98, 1.02)
         assert within(causes.loc["Mexico, first week", keys[:3]] / [2.2e6, 0.264, 0.18], 0.95, 1.05)
-        assert (usa["tau"][:3] < 0.1).all() and (usa["rms at the start"] > 2 * usa["rms"])[:3].all()
+        assert (usa["tau"][:2] < 0.1).all() and (usa["rms at the start"] > 2 * usa["rms"])[:2].all()
+        assert within(causes.loc["United States, tau held", keys[:3]] / [1.1358e7, 0.0636, 0.022], 0.96, 1.04)
         assert round(usa["tau"].iloc[3]) == 18
     """,
     "study-decay": """
@@ -88,6 +97,7 @@ CLAIMS = {
         assert any("does not bound N" in warning for warning in constant["Argentina"].warnings)
         assert all(gap < 0.05 if source == "cases" else 0.075 < gap < 0.22 for (_, source), gap in gaps.items())
         assert within(ratios(decays).loc["Mexico"], 0.88, 1.12)
+        assert within(ratios(decays)["fatality"], 0.98, 1.02)
         assert within(ratios(decays).drop("Mexico")["gamma"], 0.6, 0.7)
         for name, fit in decaying.items():
             ratio = fit.best["final_cases"] / published["outcomes"][name]["decay_from_cases"]["final_cases"]
