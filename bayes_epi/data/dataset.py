@@ -14,7 +14,7 @@ import numpy as np
 from bayes_epi import inputs
 from bayes_epi.arrays import Record
 from bayes_epi.data import populations
-from bayes_epi.data.files.published import PUBLISHED, fetch
+from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
 from bayes_epi.data.headers import addends, fold
@@ -51,7 +51,7 @@ class Dataset:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
                 files += (fetched := fetch(item))
                 parsed += [_parse(file, self._hints) for file in fetched]
-                credits.append(PUBLISHED[item].credit)
+                credits += filter(None, [PUBLISHED[item].credit, provenance(fetched)])
             else:
                 parsed.append(_parse(item, self._hints))
         # In a second file of covariates, the other columns are not guessed to be counts.

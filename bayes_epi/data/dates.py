@@ -22,6 +22,8 @@ _TIME = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)?"
     r" ?(?:z|utc|gmt|[a-z]{3,4})?(?: ?[+-]\d\d:?\d{0,2})?$"
 )
+_UTC = re.compile(r"(z|utc|gmt|[+-]00:?(00)?)$", re.IGNORECASE)
+_UNIX_TIMES = "Unix times"
 _THREE = re.compile(r"x?(\d{1,4})[-/._年 ] ?(\d\d?)[-/._月 ] ?(\d{1,4})[.日]?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)([01]\d)([0-3]\d)(?:\.0+|t?\d{6}z?)?", re.ASCII)
 _WEEK_WORD = r"(?:(?:epi ?)?(?:w|wk|week)|ew|kw|se?|sem|semana|semaine|settimana|woche)\.?"
@@ -94,8 +96,26 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
     read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, hints, dated))
     if has_ranges := any(cell.ends_range for cell in cells):
         hows.append("ranges of days, each dated by its last")
+    is_utc = _UNIX_TIMES in hows or any(":" in text and _UTC.search(text) for text in texts[:20])
+    if hints.dates != "as-written" and _are_local_midnights(days[np.isfinite(days)], is_utc):
+        days = np.floor(days + 0.55)  # no zone with summer time is more than 13 hours ahead
+        hows.append(f"local midnights in UTC, dated by the local day ({option('dates', 'as-written')} changes that)")
     days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
     return Dates(days, ", ".join(filter(None, hows)), are_days and not has_ranges)
+
+
+def _are_local_midnights(days: Floats, is_utc: bool) -> bool:
+    """Whether times are the midnights of a zone east of Greenwich, which in UTC fall on the day before.
+
+    They are all at one time from 13:00 on, or at two an hour apart with summer time, on the quarter of an hour. Noon
+    alone is a common way to store a date. Without a zone, only 22:00 beside 23:00 or 23:00 beside midnight is a sign.
+    """
+    minutes = np.unique((np.rint(days % 1 * 1440 * 60) / 60 - 1) % 1440 + 1)  # midnight is 1440
+    if not 0 < len(minutes) <= 2 or (minutes % 15).any() or minutes[0] == 1440 or np.ptp(minutes) not in (0, 60):
+        return False
+    if not is_utc:
+        return len(minutes) == 2 and minutes[0] in (22 * 60, 23 * 60)
+    return bool(minutes[0] >= (11 * 60 if len(minutes) == 2 else 13 * 60))
 
 
 def year_and_week(text: str, is_weekly: bool) -> tuple[int, int]:
@@ -284,7 +304,7 @@ def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -
         days = [_SPREADSHEET + n if _SERIALS[0] <= n <= _SERIALS[1] else math.nan for n in numbers]
         return days, "spreadsheet dates" if np.isfinite(days).any() else ""
     if low > 1e8:
-        return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], "Unix times"
+        return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], _UNIX_TIMES
     if header.has("year") and not header.has("day", "week") and 1000 < low < 3000:
         return [
             _ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers

@@ -16,6 +16,11 @@ _DESCRIBING = frozenset(
     {*STREAMS, "cumulative", "total", "new", "period", "count", "filler", "link", "local", "imported"}
 )
 _NOT_LEVELS = ("deaths", "admissions", "day", "week", "month", "year")  # as in "current week"
+_INFECTED_HERE = re.compile(
+    r"contact|kontakt|contat|sec[ou]nd|^(not|non|nao|nicht|no(?= importad))\b"
+    r"|^(?!.*(travel|viaj|viag|voyag|reise)).*(link|relat|relac|associ|asocia|vincul|\blie)"
+)
+"""What makes a case local although it is called imported, as in "contact of imported case" and "not imported"."""
 _LONGEST_HEADER = 200
 
 
@@ -109,11 +114,17 @@ def meaning(header: str) -> Meaning:
             tags[at + 1] = {"filler"}
         elif word == "in" and following in ("hospital", "hospitals", "icu", "isolation", "care") and at < 2:
             tags[at] = {"census"} if not at or not tags[0] & {"deaths", "cases"} else tags[at]
-        elif _is_of_name(found, tags, at):
+        elif _is_of_name(found, tags, at) or ("imported" in tags[at] and _INFECTED_HERE.search(" ".join(words))):
             tags[at] = set()
     others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]
     rest = header[others[0].start() : others[-1].end()] if others else ""
     return Meaning(frozenset().union(*tags), rest + ")" * (rest.count("(") > rest.count(")")), all(tags))
+
+
+def cell_origin(text: str) -> str:
+    """Whether a cell calls its case "local" or "imported", or else "". The contact of an imported case is local."""
+    words = " ".join(_WORD.findall(plain(text))).lower()
+    return "local" if "import" in words and _INFECTED_HERE.search(words) else meaning(text).origin
 
 
 def _is_ratio(header: str) -> bool:

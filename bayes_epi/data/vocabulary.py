@@ -146,6 +146,20 @@ UNKNOWN = frozenset(
 )
 """What stands in place of a date that is not known."""
 
+STRUCK_OUT = frozenset(
+    """withdrawn|discarded|denotified|retracted|rejected|deleted|cancelled|canceled|excluded|duplicate|ruledout
+    |notacase|notcase|noncase|nocase|falsepositive|descartado|descartada|descartados|anulado|duplicado|excluido
+    |scartato|escluso|annullato|noncaso|noncas|exclu|infirme|annule|doublon|verworfen|storniert|zuruckgezogen|keinfall
+    |duplikat""".replace("\n    ", "").split("|")
+)
+"""Cells, folded, which say that their row is not a case after all."""
+
+GERMAN_COUNTS = _set(
+    """fall falle faelle fallzahl fallzahlen infektionen infizierte bestatigt bestatigte bestaetigte genesen genesene
+    geheilt kumulativ kumuliert kumulierte neu neue gesamt insgesamt"""
+)
+"""Words that show headers to be German, in which "tot" is dead rather than short for total."""
+
 YES = _set("1 1.0 y yes true t si sim s oui o ja j")
 NO = _set("0 0.0 n no false f nao non nein")
 

@@ -34,8 +34,26 @@ def from_parquet(content: bytes, name: str) -> Frames:
 
 
 def from_stata(content: bytes, name: str) -> Frames:
-    """The one table of a Stata file, with its value labels."""
-    return {"": pd.read_stata(io.BytesIO(content))}
+    """The one table of a Stata file, with its value labels. Several values may share a label."""
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
+        frame, labels = reader.read(), reader.value_labels()
+        # pandas has no public way to tell a column's set of labels, or its format.
+        about = list(zip(frame.columns, reader._lbllist, reader._fmtlist, strict=True))
+    for header, label, form in about:
+        if unit := re.match(r"%-?t([wmqhy])", form):
+            frame[header] = frame[header].map({day: _stata_period(day, unit[1]) for day in frame[header].dropna()})
+        elif label in labels:
+            frame[header] = frame[header].map({x: labels[label].get(x, x) for x in frame[header].dropna().unique()})
+    return {"": frame}
+
+
+def _stata_period(first: pd.Timestamp, unit: str) -> str:
+    """The range of days from `first`. Stata's weeks start on 1 January, and the 52nd runs to the year's end."""
+    if unit == "w":
+        last = first.replace(month=12, day=31) if first.dayofyear > 51 * 7 else first + pd.Timedelta(days=6)
+    else:
+        last = first + pd.offsets.MonthEnd({"m": 1, "q": 3, "h": 6, "y": 12}[unit])
+    return f"{first.date()}/{last.date()}"
 
 
 def from_r(content: bytes, name: str) -> Frames:

@@ -1,5 +1,6 @@
 """Real data in one word: fixed editions of public files, downloaded once and checked against their hashes."""
 
+import hashlib
 import logging
 import os
 from dataclasses import dataclass
@@ -15,15 +16,24 @@ class Publication:
     """A published data set.
 
     Attributes:
-        folder: The repository, commit and folder that hold it.
+        folder: The repository, commit and folder of a copy that is known to hold it.
         files: The SHA-256 of each file, by its path in that folder.
         populations: The one among them that only holds populations, and can be done without.
+        publisher: The publisher's own repository, which is asked for the same commit first.
     """
 
     credit: str
     folder: str
     files: dict[str, str]
     populations: str = ""
+    publisher: str = ""
+
+    def addresses(self, file: str) -> dict[str, str]:
+        """Where to look for a file, in turn, by what each place is called."""
+        owner, name, *inner = f"{self.folder}/".split("/")
+        copy = {f"a copy ({owner}/{name})": f"{HOST}/{self.folder}/{file}"}
+        own = {f"the publisher ({self.publisher})": f"{HOST}/{self.publisher}/{'/'.join(inner)}{file}"}
+        return own | copy if self.publisher else copy
 
 
 _JHU_SERIES = "csse_covid_19_time_series/time_series_covid19_{}_global.csv".format
@@ -40,6 +50,7 @@ PUBLISHED = {
             "UID_ISO_FIPS_LookUp_Table.csv": "974647370e770ce974d89e0040b3574b4e1a7bdcdfca1544ea79e27053a6dd16",
         },
         "UID_ISO_FIPS_LookUp_Table.csv",
+        "CSSEGISandData/COVID-19",
     ),
     "owid": Publication(
         "Our World in Data, from the European Centre for Disease Prevention and Control. CC BY 4.0. "
@@ -50,11 +61,13 @@ PUBLISHED = {
             "locations.csv": "bff5ec41c4bd831efb4afe152480600b3d4e81146a5c981ea9ae1320eeb5d4ec",
         },
         "locations.csv",
+        "owid/covid-19-data",
     ),
     "italy": Publication(
         "Dipartimento della Protezione Civile. CC BY 4.0. The edition to 2021-03-02.",
         "RealRoti/covid19-reupload/01245d8aa0378cac3b92d58041b16b6da8eceee1/dati-andamento-nazionale",
         {"dpc-covid19-ita-andamento-nazionale.csv": "53324a5a6264dad3a1e78a2987c9b69a3e7abc11636a47bfe65bc0b640dfe92b"},
+        publisher="pcm-dpc/COVID-19",
     ),
 }
 
@@ -65,8 +78,8 @@ def fetch(word: str) -> list[Path]:
     folder = Path(own).expanduser() / word if own else _cache() / word
     paths = []
     for file, digest in publication.files.items():
-        path, address = folder / file.rpartition("/")[2], f"{HOST}/{publication.folder}/{file}"
-        fault = ("" if path.is_file() else "BAYES_EPI_DATA lacks it") if own else _download(address, digest, path)
+        path, places = folder / file.rpartition("/")[2], publication.addresses(file)
+        fault = ("" if path.is_file() else "BAYES_EPI_DATA lacks it") if own else _download(places, digest, path)
         if not fault:
             paths.append(path)
         elif file != publication.populations:
@@ -79,18 +92,38 @@ def fetch(word: str) -> list[Path]:
     return paths
 
 
+def provenance(paths: list[Path]) -> str:
+    """A sentence on where some files were downloaded from, or "" if they were not."""
+    records = [record for record in map(_record_of, paths) if record.is_file()]
+    places = dict.fromkeys(record.read_text("utf-8") for record in records)
+    return f"Downloaded from {' and '.join(places)}." if places else ""
+
+
+def _record_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.source")
+
+
 def _cache() -> Path:
     import platformdirs
 
     return platformdirs.user_cache_path("bayes_epi") / "data"
 
 
-def _download(address: str, digest: str, path: Path) -> str:
-    """Make sure that `path` holds the file, and return why not if it does not."""
+def _download(places: dict[str, str], digest: str, path: Path) -> str:
+    """Make sure that `path` holds the file, from the first place that has it. Return why not if it does not."""
+    if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == digest:
+        return ""
+    for place, address in places.items():
+        logging.getLogger("bayes_epi").info("Downloading %s from %s into %s.", path.name, place, path.parent)
+        if not (fault := _retrieve(address, digest, path)):
+            _record_of(path).write_text(place, "utf-8")
+            break
+    return fault
+
+
+def _retrieve(address: str, digest: str, path: Path) -> str:
     import pooch
 
-    if not path.exists():
-        logging.getLogger("bayes_epi").info("Downloading %s into %s.", path.name, path.parent)
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)

@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 from bayes_epi.arrays import Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.files.grids import Grid
-from bayes_epi.data.headers import Meaning, addends, fold, meaning, spelling
+from bayes_epi.data.headers import Meaning, addends, fold, meaning, plain, spelling
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import digits, is_number
 from bayes_epi.data.periods import period_number
-from bayes_epi.data.vocabulary import MISSING
+from bayes_epi.data.vocabulary import GERMAN_COUNTS, MISSING
 from bayes_epi.errors import InputError
 
 _TOP = 100
 """The rows among which the header is looked for."""
+_TOT = re.compile(r"(?<![a-z])tot(?![a-z])", re.IGNORECASE)
 
 
 class NotASeries(InputError):
@@ -31,16 +32,17 @@ class NotASeries(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column. Its cells are positions in `texts`."""
+    """One column. Its cells are positions in `texts`. `read_as` rewords a header that is ambiguous."""
 
     header: str
     cells: NDArray[np.int32]
     texts: list[str]
+    read_as: str = ""
 
     @property
     def meaning(self) -> Meaning:
         """What its header says. Over text, "local" is a word for a place, as in "local authority"."""
-        info = meaning(self.header)
+        info = meaning(self.read_as or self.header)
         if info.has("local") and self.content == "text":
             return info._replace(tags=info.tags - {"local"} | {"state"}, rest=self.header)
         return info
@@ -143,10 +145,21 @@ def find_table(grid: Grid, hints: Hints) -> Table:
     body = grid.cells[first:]
     is_used = np.asarray(body.any(axis=0))
     columns = [Column(header, body[:, at], grid.texts) for at, header in enumerate(headers) if header or is_used[at]]
+    columns = [_in_german(column, columns) for column in columns]
     dates = set(_date_headers([column.header for column in columns]))
     title = " ".join(filter(None, itertools.chain(*top[:above])))
     dated = [column for column in columns if column.header in dates]
     return Table(grid.name, title, columns, grid.rows[first:], dated, notes, np.arange(len(body)))
+
+
+def _in_german(column: Column, columns: list[Column]) -> Column:
+    """Among German headers, "Tot" is deaths, unless its column is the sum of the others."""
+    if not _TOT.search(column.header) or column.meaning.stream or column.meaning.rest or column.content != "number":
+        return column
+    words = re.findall("[a-z]+", plain(" ".join(each.header for each in columns)).lower())
+    others = sum(each.size for each in columns if each is not column and each.content == "number")
+    is_dead = not GERMAN_COUNTS.isdisjoint(words) and abs(others - column.size) > 0.02 * others
+    return replace(column, read_as=_TOT.sub("Tote", column.header)) if is_dead else column
 
 
 def is_file(header: str, name: str) -> bool:

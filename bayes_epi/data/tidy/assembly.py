@@ -18,7 +18,7 @@ from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.dated_columns import completing_columns, read_dated_columns, rows_with_counts
 from bayes_epi.data.tidy.labels import find_regions, place_columns
 from bayes_epi.data.tidy.ledger import Ledger
-from bayes_epi.data.tidy.line_lists import case_panels, is_line_list
+from bayes_epi.data.tidy.line_lists import case_panels, check_no_blank_counts, is_line_list
 from bayes_epi.data.tidy.measures import TOTAL, Measure, find_layout, implied_stream
 from bayes_epi.data.tidy.melting import Melter
 from bayes_epi.data.tidy.origins import with_origins
@@ -114,6 +114,7 @@ class _Assembly:
         for measure in read:
             streams["counts" if key else measure.stream] += [columns[column] for column in measure.cells]
         ledger.undated_rows(dated, streams)
+        ledger.struck_out_rows()
         if key:
             Ledger(self.table, self.hints, self.log).other_rows(read, key)
 
@@ -148,13 +149,16 @@ class _Assembly:
 
     def _cases(self, whole: Table) -> Counts:
         """A list of cases keeps its rows that lack one date, as they may have another."""
+        check_no_blank_counts(whole, self.date_parts, self.hints)
         self.table, self.log = whole, ReadLog(list(whole.notes))
         places = place_columns(whole, self._free(), self.hints)
         regions, unit = find_regions([], places, None, len(whole.rows))
         events = find_events(whole, self.date_parts, self.hints, self.log)
         panels = case_panels(whole, events, unit, self.log, self.reports)
         used = self._used(regions, (column for event in events.values() for column in event.columns))
-        Ledger(whole, self.hints, self.log).columns(used, are_cases=True)
+        ledger = Ledger(whole, self.hints, self.log)
+        ledger.columns(used, are_cases=True)
+        ledger.struck_out_rows()
         return replace(self._without_streams(regions, unit), panels=panels)
 
     def _populations_only(self) -> Counts:

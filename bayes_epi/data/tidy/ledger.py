@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,13 +11,17 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import is_number, parse_numbers
+from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.measures import Measure
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.timeline import TIME_TAGS, is_labelled_total
+from bayes_epi.data.vocabulary import STRUCK_OUT
 from bayes_epi.errors import InputError, listing, option
 
 _MOST = 200
 """The columns, or kinds of row, that one note names."""
+_MOST_CLASSES = 20
+"""A column with more values than this holds remarks or names, and does not classify rows."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,19 @@ class Ledger:
             self.log.doubts.append(
                 f"{name}: {amounts(lost)} have no date, and are left out: row {listing(numbers[lost], 8)}."
             )
+
+    def struck_out_rows(self) -> None:
+        """Warn of rows that are counted although a column says that they are no cases, unless the user chose by it."""
+        chosen = {self.table.find(header) for header in self.hints.where}
+        for column in (c for c in self.table.columns if c.content == "text" and c not in chosen):
+            which, texts = column.distinct
+            if len(texts) <= _MOST_CLASSES and (is_out := np.isin(list(map(fold, texts)), list(STRUCK_OUT))).any():
+                out, kept = ([text or BLANK for text in compress(texts, marks)] for marks in (is_out, ~is_out))
+                self.log.doubts.append(
+                    f"{self.table.name}: the {is_out[which].sum():,} rows with {listing(map(repr, out))} in column "
+                    f"{column} are read like any other. If they are no cases, leave them out with "
+                    f"{option('where', {column.header: ','.join(kept) or 'VALUE'})}."
+                )
 
     def other_rows(self, read: list[Measure], key: Column) -> None:
         """Where a column names each row's stream, give the counts of the rows that are not read."""

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bayes_epi.arrays import Floats, Ints
-from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.periods import are_weeks_apart
@@ -42,6 +42,20 @@ def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column
         return True
     is_uneven = np.ptp(np.unique(np.floor(days), return_counts=True)[1]) > 0
     return not (counted or unexplained) and bool(is_personal or is_uneven)
+
+
+def check_no_blank_counts(table: Table, date_parts: list[Column], hints: Hints) -> None:
+    """Refuse to take rows for cases where a column is meant to count them, and is only blank."""
+    is_personal = any(map(_is_personal, table.columns))
+    for column in table.columns if "cases" not in hints.streams else ():
+        info = column.meaning
+        may_count = not (column.content or info.rest) and (info.stream or info.kind or info.has("count"))
+        # In a list of people, a blank "died" or "confirmed" only says that nobody has, or is.
+        if may_count and (not is_personal or re.search("cases|casos|casi|fa?e?lle|count|anzahl", fold(column.header))):
+            raise NotASeries(
+                f"{table.name} has no counts: every value in column {column} is missing. Fill it in; or if each row "
+                f"is one case, say so with {column_option('cases', date_parts[0].header)}."
+            )
 
 
 def _is_outcome(column: Column) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_epi.arrays import Mask
 from bayes_epi.data.files.tables import Column, Table, is_file
-from bayes_epi.data.headers import Meaning, fold, meaning
+from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.timeline import TIME_TAGS
 from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS
@@ -86,7 +86,9 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
     is_said = bool(named) or any(not (values and measure.info.rest) for measure in headed)
-    if blocks and (key := _stream_column(free, 1 if table.dated or not is_said else 2)):
+    choosing = [table.find(header) for header in _chosen_streams(table, hints) if not named]
+    key = _stream_column(free, 1 if table.dated or not is_said else 2)
+    if blocks and (key := key or _stream_column([column for column in free if column in choosing], 1)):
         return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.info.rest], key)
     if table.dated:
         return Layout([Measure(stream, table.dated, Meaning(), "a column a date")])
@@ -119,11 +121,30 @@ def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
         if is_file(header, table.name) and not table.find(header):
             return role
     chosen = [value for header, value in hints.where.items() if meaning(header).has("indicator") and table.find(header)]
-    for text in (*chosen, sheet, file, table.title, *(column.header for column in date_parts)):
+    for text in (
+        *chosen,
+        *_chosen_streams(table, hints).values(),
+        sheet,
+        file,
+        table.title,
+        *(column.header for column in date_parts),
+    ):
         found = [stream for stream in STREAMS if meaning(text).has(stream)]
         if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
             return found[0]
     return "cases"
+
+
+def _chosen_streams(table: Table, hints: Hints) -> dict[str, str]:
+    """Those of `where` whose value only names a stream. Deaths are "confirmed" too, so that word does not count."""
+    return {
+        header: value
+        for header, value in hints.where.items()
+        if table.find(header)
+        and meaning(value).stream not in (None, "cases")
+        and not meaning(value).rest
+        and len(value) > 2  # "DC" is a place
+    }
 
 
 def _measure(stream: str, column: Column) -> Measure:
@@ -181,7 +202,7 @@ def _meanings(texts: list[str]) -> dict[str, Meaning]:
 def is_of_origins(column: Column) -> bool:
     """Whether its cells say which rows are of local cases, and which of imported ones."""
     texts = column.distinct[1] if column.content == "text" else []
-    return len(texts) <= 8 and {meaning(text).origin for text in texts} >= {"local", "imported"}
+    return len(texts) <= 8 and set(map(cell_origin, texts)) >= {"local", "imported"}
 
 
 def _by_row(key: Column, block: list[Column]) -> list[Measure]:

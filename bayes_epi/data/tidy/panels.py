@@ -18,6 +18,8 @@ from bayes_epi.errors import InputError, option
 
 _NEGLIGIBLE = 0.02
 """The share of a sum whose parts may be silent on a day, without the sum being missing."""
+_FEW = 3
+"""The mean count up to which a zero is likely enough (5%) to be why a date has no row."""
 
 
 @dataclass
@@ -97,11 +99,12 @@ class Panel:
         if self.kind != "new":
             return Stream.from_totals(days, np.where(is_sound, total, np.nan), self.kind == "level")
         stream = Stream.from_new(days, total)
-        unlisted = int((stream.since[1:] > stream.days[:-1]).sum())
-        if unlisted > max(3, len(days) / 10) and stream.new.all():
+        gaps = np.flatnonzero(stream.since[1:] > stream.days[:-1])
+        is_among_few = (stream.new[gaps] + stream.new[gaps + 1] <= 2 * _FEW).any()
+        if (len(gaps) > max(3, len(days) / 10) or is_among_few) and stream.new.all():
             log.doubts.append(
-                f"{name} has {unlisted} gaps and not one zero. Days without a count are taken as missing; "
-                f"if they had none, use {option('repair', {'gaps': 'zero'})}."
+                f"{name} has {len(gaps)} gap{'s' * (len(gaps) > 1)} and not one zero. Days without a count are "
+                f"taken as missing; if they had none, use {option('repair', {'gaps': 'zero'})}."
             )
         return stream.select(is_sound[~np.isnan(total)])
 

@@ -109,7 +109,9 @@ def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
             raise _too_early(table, hints)
         return replace(table.without(later), dated=[column for column in table.dated if column not in later]), None
     if parts := date_columns(table, hints):
-        return _narrowed(table, ~(np.floor(read_timeline(table, parts, hints).days) > as_of), parts, hints), None
+        timeline = read_timeline(table, parts, hints)
+        is_later = np.floor(timeline.days) > as_of
+        return _narrowed(table, ~(is_later | (timeline.remarks & is_later.any())), parts, hints), None
     return table, None
 
 

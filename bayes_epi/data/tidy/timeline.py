@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,12 @@ class Timeline(NamedTuple):
     Attributes:
         days: Each row's ordinal day, with the time of day as a fraction. NaN if it has none.
         how: Where the dates are, and how they were read.
+        remarks: The rows with words in place of a date, such as "no symptoms" or a label of totals.
     """
 
     days: Floats
     how: str
+    remarks: Mask = np.zeros(0, dtype=bool)
 
 
 def date_columns(table: Table, hints: Hints) -> list[Column]:
@@ -90,22 +93,42 @@ def read_timeline(table: Table, columns: Sequence[Column], hints: Hints, is_of_c
     elif header.has("start"):
         dates = closed(dates, header, hints, is_of_new_counts=False)
     days = dates.days[which]
-    lost = np.flatnonzero(np.isnan(days))
+    lost, remarks = np.flatnonzero(np.isnan(days)), np.isnan(days) & np.array(list(map(bool, texts)))[which]
     if len(lost):
         rest, cells = table.select(np.isnan(days)), np.array(texts, dtype=object)[which[lost]]
         dated = np.flatnonzero(~np.isnan(days))
         is_data = _is_data(
             rest, [table.columns.index(column) for column in columns], cells, lost > dated.max(initial=-1)
         )
+        is_data &= ~_is_sum(table, columns, remarks, np.isfinite(days))[lost]
+        if _may_be_unknown(table, header) and len(dated) > 1:
+            is_data &= np.array([bool(re.search("[0-9]", text)) for text in cells])  # a mistyped date is no remark
         wrong = np.flatnonzero((is_data | (not len(dated))) & (cells != ""))
         if len(wrong):
             raise (InputError if len(dated) > 1 else NotASeries)(
                 f"{table.name}, row {rest.rows[wrong[0]]}, {where}: {cells[wrong[0]][:60]!r} is not a date"
                 f"{f' (the column is read as {dates.how})' if dates.how else ''}. "
-                f"Write it like 2020-03-31, or name another column with {column_option('date')}."
+                f"Write it like 2020-03-31, name it with {option('missing')} if it stands for no date, "
+                f"or name another column with {column_option('date')}."
             )
     how = ", ".join(filter(None, [dates.how, moved]))
-    return Timeline(days, f"{where} of {table.name}" + (f", read as {how}" if how else ""))
+    return Timeline(days, f"{where} of {table.name}" + (f", read as {how}" if how else ""), remarks)
+
+
+def _may_be_unknown(table: Table, header: Meaning) -> bool:
+    """Whether dates are of onsets or of people, some of which are expected to be unknown, and so given in words."""
+    is_of_people = any(column.meaning.has("id") and fold(column.header).endswith("id") for column in table.columns)
+    return header.has("onset") or (is_of_people and not header.has("deaths", "recovered", "outcome"))
+
+
+def _is_sum(table: Table, date_parts: Sequence[Column], remarks: Mask, dated: Mask) -> Mask:
+    """The one row with a label in place of a date, if it holds the sum of the others: a total, in any language."""
+    if remarks.sum() == 1 and not re.search("[0-9]", date_parts[0].texts[date_parts[0].cells[remarks][0]]):
+        for column in (c for c in table.columns if c.content == "number" and c not in date_parts):
+            parts = replace(column, cells=column.cells[dated])
+            if len(parts.distinct[1]) > 1 and parts.size == replace(column, cells=column.cells[remarks]).size > 0:
+                return remarks
+    return np.zeros_like(remarks)
 
 
 def closed(dates: Dates, header: Meaning, hints: Hints, is_of_new_counts: bool) -> Dates:
