@@ -14,6 +14,7 @@ import numpy as np
 from bayes_epi import inputs
 from bayes_epi.arrays import Record
 from bayes_epi.data import populations
+from bayes_epi.data.ends import unfinished_periods, with_empty_days
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
@@ -23,8 +24,8 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.policies import DEFAULTS, chosen
 from bayes_epi.data.selection import Selection, TableSet
-from bayes_epi.data.series import Data
-from bayes_epi.data.streams import Covariate, Stream
+from bayes_epi.data.series import FIRSTS, Data, parse_date
+from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
@@ -51,7 +52,7 @@ class Dataset:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
                 files += (fetched := fetch(item))
                 parsed += [_parse(file, self._hints) for file in fetched]
-                credits += filter(None, [PUBLISHED[item].credit, provenance(fetched)])
+                credits.append(f"{PUBLISHED[item].credit} {provenance(fetched)}".strip())
             else:
                 parsed.append(_parse(item, self._hints))
         # In a second file of covariates, the other columns are not guessed to be counts.
@@ -94,7 +95,20 @@ class Dataset:
             members = selection.spellings or [name]
             sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._population_tables, log)
         known = [size for name in selections if (size := sizes[name])]
-        first = _first_day(raw, listing(filter(None, [self._table_set.name, *selections])))
+        place = listing(filter(None, [self._table_set.name, *selections]))
+        start, end = (self._dated(limit, raw) for limit in (start, end))
+        last = min(filter(None, [end and parse_date(end), self._hints.as_of]), default=None)
+        opens = None if start is None or start in FIRSTS else parse_date(start)
+        raw = with_empty_days(raw, opens, last, self._table_set.name, log)
+        log.notes += unfinished_periods(raw, last) if last else []
+        first_row, first = _first_days(raw, place)
+        if len(self.regions) <= 1 or not names:
+            first = first_row
+        elif first_row < first and start is None:
+            log.notes.append(
+                f"{place}: day 0 is that of the first count, as a table of many regions pads each with zeros. "
+                f"If they were observed, use {option('start', dt.date.fromordinal(first_row))}"
+            )
         covariates = self._covariates_of(selections, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
@@ -117,7 +131,8 @@ class Dataset:
         )
         if self._hints.as_of and data.end > self._hints.as_of:
             data = data.window(end=self._hints.as_of)
-        return data.window(self._dated(start, data), self._dated(end, data))
+        data = data.window(start, end)
+        return replace(data, notes=(*data.notes, *_notes_of_zeros(data)))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
         """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
@@ -140,10 +155,10 @@ class Dataset:
         selections = [self._table_set.select(group, is_sum, log) for group in groups]
         return {selection.name: selection for selection in selections}
 
-    def _dated(self, limit: Any, data: Data) -> Any:
+    def _dated(self, limit: Any, raw: dict[StreamKey, Stream]) -> Any:
         """Where a file numbers its days, so may `start` and `end`."""
-        zero = self._hints.day_zero
-        is_numbered = abs((data.start - zero).days) < 1000 and re.fullmatch(r"-?[0-9]{1,3}", str(limit))
+        zero, first = self._hints.day_zero, min(stream.days[0] for stream in raw.values())
+        is_numbered = abs(first - zero.toordinal()) < 1000 and re.fullmatch(r"-?[0-9]{1,3}", str(limit))
         return zero + dt.timedelta(int(limit)) if is_numbered else limit
 
 
@@ -188,8 +203,16 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 
-def _first_day(raw: dict[StreamKey, Stream], place: str) -> int:
-    """The day of the first count above zero, if the streams make a series at all."""
+def _notes_of_zeros(data: Data) -> list[str]:
+    return [
+        f"{name}: every count is zero, so a fit leaves it out unless {option('streams')} names it"
+        for name in empty_measures(data.raw)
+        if name != "imported"
+    ]
+
+
+def _first_days(raw: dict[StreamKey, Stream], place: str) -> tuple[int, int]:
+    """The days of the first report and of the first count above zero, if the streams make a series at all."""
     days = np.unique(np.concatenate([stream.days for stream in raw.values()]))
     firsts = [day for stream in raw.values() for day in stream.days[stream.totals > 0][:1]]
     if not firsts:
@@ -200,7 +223,7 @@ def _first_day(raw: dict[StreamKey, Stream], place: str) -> int:
     if len(days) < FEWEST:
         raise InputError(f"{place}: too few dates have a count, only {len(days)}. Give at least {FEWEST}.")
     within("days from first to last", np.ptp(days), place, "Look for a mistyped year.")
-    return int(min(firsts))
+    return int(days[0]), int(min(firsts))
 
 
 def _plain(options: Mapping[str, Any]) -> Record:

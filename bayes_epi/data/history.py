@@ -25,6 +25,7 @@ class History:
         first_report: The first day on which the file could show a report. What a first edition holds arrived at
             unknown times up to then.
         has_editions: Whether it comes from editions, so that a day without a cell is unknown rather than zero.
+        imputed: The part of each count that had only a date of report, and whose event's day is imputed. None for none.
     """
 
     days: Floats
@@ -33,16 +34,28 @@ class History:
     as_of: float
     first_report: float
     has_editions: bool = False
+    imputed: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in _ARRAYS:
+        for name in self._arrays:
             array = np.array(getattr(self, name), dtype=float)
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 
+    @property
+    def _arrays(self) -> tuple[str, ...]:
+        return _ARRAYS if self.imputed is None else (*_ARRAYS, "imputed")
+
+    def observed(self) -> Self:
+        """Only the counts that had both of their dates, which alone say anything of the delay."""
+        if self.imputed is None:
+            return self
+        known = replace(self, counts=self.counts - self.imputed, imputed=None)
+        return known.select((known.counts != 0) | (self.imputed == 0))
+
     def select(self, keep: Mask | Ints) -> Self:
         """Only the cells that `keep` marks."""
-        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
+        return replace(self, **{name: getattr(self, name)[keep] for name in self._arrays})
 
     def shifted(self, days: float) -> Self:
         """The same cells, so many days later."""
@@ -85,7 +98,7 @@ class History:
 
     def to_record(self) -> Record:
         """Everything, as plain data from which `History(**record)` builds it again."""
-        arrays = {name: getattr(self, name).tolist() for name in _ARRAYS}
+        arrays = {name: getattr(self, name).tolist() for name in self._arrays}
         return arrays | {"as_of": self.as_of, "first_report": self.first_report, "has_editions": self.has_editions}
 
 

@@ -39,8 +39,9 @@ def read(
             those, which hold different streams or regions, or populations.
         region: The region to take, with its parts summed. Several give streams such as "cases:North".
         sum: Add up the regions named, or else all of them. A total is never added to its own parts.
-        start: The first fitted day: a date, "first-case" or "first-death". By default, the first count above zero.
-        end: The last date to keep.
+        start: The first fitted day: a date, "first-case" or "first-death". By default, the first row; but
+            for a region chosen from many, its first count above zero.
+        end: The last date to keep. A list of cases had none from its last case until then.
         population: The population; for several regions, one for each. By default it comes from the files.
         repair: Policies that replace the defaults, such as ``{"backlogs": "keep"}`` or ``{"all": "keep"}``.
         columns: The header that holds each role: "date", "region", "population" or a stream. For when a row

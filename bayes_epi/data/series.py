@@ -14,7 +14,7 @@ from bayes_epi.arrays import Record
 from bayes_epi.data.history import History
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.repairs import repair_streams
-from bayes_epi.data.streams import Covariate, Repair, Stream, combine
+from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
 from bayes_epi.errors import InputError, option, unknown
 
 LEVELS = frozenset({"active"})
@@ -179,13 +179,13 @@ class Data:
             dated_by=self.dated_by if latest - last < _SETTLED else "",
             history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
             repairs=tuple(sorted(repeats + repairs, key=lambda repair: repair.date)),
-            warnings=(*self.doubts, *warnings),
+            warnings=(*self.doubts, *_warnings_of_fractions(raw), *warnings),
         )
 
     def as_of(self, date: dt.date | str) -> "Data":
         """Exactly what had been reported by a date, repaired afresh. A stream without a history ends there.
 
-        If day 0 was that of the first count, it becomes that of the first count known by then.
+        If day 0 was that of the first report, or of a region's first count, it becomes that of the first known by then.
         """
         when = parse_date(date)
         history = {key: each.until(self.day(when)) for key, each in self.history.items()}
@@ -198,7 +198,10 @@ class Data:
             )
         recipe = self.recipe and self.recipe | {"options": self.recipe["options"] | {"as_of": when.isoformat()}}
         known = replace(self, streams=raw, raw=raw, history=history, recipe=recipe)
-        return known.window(self.date(opening) if _first_count(self.raw) == 0 else None, when)
+        was_first_row, is_named = _first_row(self.raw) == 0, self.recipe.get("options", {}).get("region")
+        if _first_count(self.raw) == 0 and (is_named or not was_first_row):
+            return known.window(self.date(opening), when)
+        return known.window(self.date(_first_row(raw)) if was_first_row else None, when)
 
     def _start_day(self, start: dt.date | str) -> float:
         if not isinstance(start, str) or start not in FIRSTS:
@@ -316,8 +319,21 @@ def parse_date(text: object) -> dt.date:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
 
 
+def _warnings_of_fractions(streams: Mapping[StreamKey, Stream]) -> list[str]:
+    found = {key.measure: value for key, stream in streams.items() if (value := fraction_in(stream)) is not None}
+    return [
+        f"The values of {name} have fractions, such as {value:g}, so they may be rates or averages. They are taken for "
+        "counts, whose size sets their noise, so intervals from them mean nothing. Give the counts themselves."
+        for name, value in found.items()
+    ]
+
+
 def _first_count(streams: Mapping[StreamKey, Stream]) -> float:
     return min((float(day) for s in streams.values() for day in s.days[s.totals > 0][:1]), default=np.inf)
+
+
+def _first_row(streams: Mapping[StreamKey, Stream]) -> float:
+    return min(float(stream.days[0]) for stream in streams.values())
 
 
 def _stream_record(stream: Stream) -> Record:

@@ -1,5 +1,6 @@
 """Single dated series: a stream of reports, a covariate, and the record of a repair."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Floats, Mask
+from bayes_epi.data.keys import StreamKey
 
 _ARRAYS = ("days", "totals", "since", "new")
 
@@ -120,6 +122,29 @@ def _periods(days: Floats) -> Floats:
     habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
     habit[np.append(before[habit], after[habit])] = True
     return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
+
+
+def padded(stream: Stream, first: float = np.inf, last: float = -np.inf) -> Stream:
+    """New counts with a zero for each whole period that they lack from the day `first` to the day `last`."""
+    step = np.min(stream.days - stream.since)
+    before, after = (int(max(gap, 0) // step) for gap in (stream.days[0] - first, last - stream.days[-1]))
+    earlier, later = stream.days[0] - step * np.arange(before, 0, -1), stream.days[-1] + step * np.arange(1, after + 1)
+    new = np.pad(stream.new, (before, after))
+    days, since = np.r_[earlier, stream.days, later], np.r_[earlier - step, stream.since, later - step]
+    return Stream(days, np.pad(np.pad(stream.totals, (before, 0)), (0, after), "edge"), since, new)
+
+
+def empty_measures(streams: Mapping[StreamKey, Stream]) -> list[str]:
+    """The measures, such as "deaths", that are zero on every day in every region."""
+    counted = {key.measure for key, stream in streams.items() if stream.totals.any()}
+    return list(dict.fromkeys(key.measure for key in streams if key.measure not in counted))
+
+
+def fraction_in(stream: Stream) -> float | None:
+    """One of a stream's values, if more than a few are not whole numbers, as those of a rate or an average are not."""
+    values = np.where(np.isnan(stream.new), stream.totals, stream.new)
+    is_fraction = np.abs(values - np.rint(values)) > 1e-6
+    return float(values[is_fraction][0]) if is_fraction.sum() > np.count_nonzero(values) / 10 else None
 
 
 def total_by(stream: Stream, day: float) -> float:

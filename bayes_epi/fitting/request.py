@@ -9,6 +9,7 @@ from typing import Self
 
 from bayes_epi.arrays import Record
 from bayes_epi.calls import number
+from bayes_epi.data import rereading
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
@@ -74,7 +75,7 @@ class Request:
         chosen = self._chosen_by_either(saved)
         parts = [part for part in ("model", "likelihood") if _without_options(old[part]) != _without_options(new[part])]
         parts += [key.partition("/")[0] for key in _changed(old, new) if _is_among(key, chosen)]
-        parts += ["data"] * (old["data"] != new["data"])
+        parts += ["data"] * (old["data"] != new["data"] and not self._is_reread(saved))
         settings = self._settings_for(saved)
         parts += [name for name in _SETTLE_THE_DRAWS if getattr(settings, name) != getattr(saved.run.settings, name)]
         return list(dict.fromkeys(parts))
@@ -87,16 +88,23 @@ class Request:
             unbounded = Posterior(posterior.likelihood, posterior.priors, False)
             outdated += ["the bound that the population sets"] * (unbounded.space.limits != posterior.space.limits)
             posterior = unbounded
-        if changed or old["is_former"] != new["is_former"]:
+        outdated += ["how the data is read"] * (is_reread := old["data"] != new["data"])
+        if changed or is_reread or old["is_former"] != new["is_former"]:
             posterior, stored = saved.posterior, saved.posterior.likelihood
             if old["model"] == new["model"]:  # the caller's own, since a file cannot hold a function's code
                 model = copy.copy(self.posterior.model)
                 model._is_former = old["is_former"]
-                likelihood = type(stored)(model, self.posterior.likelihood.data, **stored.options())
+                data = stored.data if is_reread else self.posterior.likelihood.data
+                likelihood = type(stored)(model, data, **stored.options())
                 posterior = Posterior(likelihood, saved.posterior.priors, saved.posterior.is_bounded)
         return replace(
             saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))
         ), changed + outdated
+
+    def _is_reread(self, saved: Chain) -> bool:
+        """Whether a saved fit's data is these same reports, as an earlier release read them."""
+        is_old = saved.request is None or saved.request.get("is_read_formerly", False)
+        return is_old and rereading.is_reread(saved.posterior.likelihood.data, self.posterior.likelihood.data)
 
     def _chosen_by_either(self, saved: Chain) -> list[str]:
         if saved.request is None:

@@ -37,13 +37,13 @@ def test_numbers_and_flags_are_read_as_they_stand(cells, values, header):
     data = be.Data.from_record(json.loads(json.dumps(data.to_record())))
     assert list(data.streams) == ["cases"]
     assert [key.measure for key in data.covariates] == [header]
-    assert data.covariates[header].days.tolist() == [-1, 0, 1, 2, 3, 4]
+    assert data.covariates[header].days.tolist() == [0, 1, 2, 3, 4, 5]
     assert data.covariates[header].values.tolist() == values
 
 
 def test_the_latest_value_holds_in_a_gap_and_beyond_the_ends():
     data = be.read(table(mobility=[None, 1, None, None, 2, None]), covariates=["mobility"])
-    assert data.covariates["mobility"].on([-5, 0, 2.9, 3, 50]).tolist() == [1, 1, 1, 2, 2]
+    assert data.covariates["mobility"].on([-5, 1, 3.9, 4, 50]).tolist() == [1, 1, 1, 2, 2]
     assert any("'mobility'" in note and "gaps" in note for note in data.notes)
     assert not any("gaps" in note for note in be.read(table(mobility=MOBILITY), covariates="mobility").notes)
 

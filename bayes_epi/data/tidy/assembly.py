@@ -18,7 +18,7 @@ from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.dated_columns import completing_columns, read_dated_columns, rows_with_counts
 from bayes_epi.data.tidy.labels import find_regions, place_columns
 from bayes_epi.data.tidy.ledger import Ledger
-from bayes_epi.data.tidy.line_lists import case_panels, check_no_blank_counts, is_line_list
+from bayes_epi.data.tidy.line_lists import case_panels, check_no_blank_counts, is_line_list, undated_cases
 from bayes_epi.data.tidy.measures import TOTAL, Measure, find_layout, implied_stream
 from bayes_epi.data.tidy.melting import Melter
 from bayes_epi.data.tidy.origins import with_origins
@@ -27,6 +27,7 @@ from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.strays import check_years
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
+from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.data.vocabulary import STREAMS
 from bayes_epi.errors import listing, unknown
 
@@ -94,7 +95,6 @@ class _Assembly:
         regions, unit = find_regions([c for c in free if c not in used], places, moment, len(table.rows), turn)
         melter = Melter(table, measures, unit, times, hints, self.log, self.reports)
         melted, headed = melter.melted(), list(melter.places.values())
-        self._account(whole, dated, melted.read, layout.key, regions)
         counts = self._without_streams(regions.times(headed), None) if headed else self._without_streams(regions, unit)
         return replace(
             counts,
@@ -103,20 +103,31 @@ class _Assembly:
             other_places=melted.other_places,
             default=TOTAL if TOTAL in headed and not layout.is_guess else "",
             is_guess=layout.is_guess,
+            undated=self._account(whole, dated, melted.read, layout.key, counts.regions),
         )
 
-    def _account(self, whole: Table, dated: Mask, read: list[Measure], key: Column | None, regions: Regions) -> None:
-        """Report all that the table held beyond what was read."""
+    def _account(
+        self, whole: Table, dated: Mask, read: list[Measure], key: Column | None, regions: Regions
+    ) -> Undated | None:
+        """Report all that the table held beyond what was read, and return its counts that have no date."""
         ledger = Ledger(whole, self.hints, self.log)
         columns = dict(zip(self.table.columns, whole.columns, strict=True))
         ledger.columns([columns[c] for c in self._used(regions, (c for measure in read for c in measure.cells))], read)
-        streams: dict[str, list[Column]] = defaultdict(list)
-        for measure in read:
-            streams["counts" if key else measure.stream] += [columns[column] for column in measure.cells]
-        ledger.undated_rows(dated, streams)
         ledger.struck_out_rows()
         if key:
             Ledger(self.table, self.hints, self.log).other_rows(read, key)
+        if dated.all():
+            return None
+        cells: dict[tuple[str, str], list[Column]] = defaultdict(list)
+        for measure in (measure for measure in read if key or measure.rows is None):
+            cells["counts" if key else measure.stream, measure.place] += [columns[column] for column in measure.cells]
+        return ledger.undated_rows(dated, cells, regions, self._days_of_report(whole, self.date_parts))
+
+    def _days_of_report(self, table: Table, date_parts: list[Column]) -> Floats:
+        """For each row, the day of report from which a missing date may be imputed; or NaN."""
+        if not self.reports or self.reports.role != "report_date" or table.dated:
+            return np.full(len(table.rows), np.nan)
+        return np.where(read_timeline(table, date_parts, self.hints).remarks, np.nan, np.floor(self.reports.of(table)))
 
     def _used(self, regions: Regions, counted: Iterable[Column]) -> list[Column]:
         """The columns that give counts, dates, regions or populations."""
@@ -159,7 +170,9 @@ class _Assembly:
         ledger = Ledger(whole, self.hints, self.log)
         ledger.columns(used, are_cases=True)
         ledger.struck_out_rows()
-        return replace(self._without_streams(regions, unit), panels=panels)
+        reported = self._days_of_report(whole, next(iter(events.values())).columns)
+        undated = undated_cases(whole, events, regions, unit, reported)
+        return replace(self._without_streams(regions, unit), panels=panels, undated=undated)
 
     def _populations_only(self) -> Counts:
         places = place_columns(self.table, self._free(), self.hints)

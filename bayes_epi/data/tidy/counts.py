@@ -13,6 +13,7 @@ from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.aggregates import AggregateFilter
 from bayes_epi.data.tidy.panels import Panel, ReadLog
 from bayes_epi.data.tidy.regions import Regions
+from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.errors import listing
 
 FEWEST = 3
@@ -33,6 +34,7 @@ class Counts:
         is_guess: Whether its regions are only headers that might be anything.
         settled: The headers, folded, by which the user has chosen rows.
         dated_by: The header of its dates, if they are of events that get reported later.
+        undated: Its counts that have no date, if any.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Counts:
     is_guess: bool = False
     settled: frozenset[str] = frozenset()
     dated_by: str = ""
+    undated: Undated | None = None
 
     @property
     def is_series(self) -> bool:
@@ -69,7 +72,7 @@ class Counts:
             region: The region in the streams' keys, or "".
             summed: The headers whose values the user means to add up.
         """
-        streams, people = {}, None
+        streams, read, people = {}, {}, None
         kept: dict[bytes, Ints] = {}  # cases, being the most, show best what is a total
         for stream in sorted(self.panels, key=lambda stream: stream != "cases"):
             name, panel, incident = StreamKey(stream, region), self.panels[stream], self.incident_panels.get(stream)
@@ -89,12 +92,16 @@ class Counts:
                     kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *told, self.name, log).kept()
                 units = kept[units.tobytes()]
                 log.notes += self._parts(units)
-            streams[name] = panel.series(units, name, policies, log)
+            streams[name], read[stream] = panel.series(units, name, policies, log), units
+            if panel.span or (panel.kind == "new" and policies["gaps"] == "zero" and not panel.revisions):
+                log.listed.add(name)
             if panel.revisions:
                 log.history[name] = panel.revisions.of(units, panel.kind == "cumulative")
             elif incident and not incident.faults:
                 streams[name] = _with_opening_zeros(streams[name], incident, units)
             people = people or self._population(units)
+        if self.undated:
+            self.undated.settle(streams, self.regions, chosen, read, policies["undated"], log)
         cases, imported = (streams.get(StreamKey(stream, region)) for stream in ("cases", "imported"))
         if cases and imported and imported.totals[-1] > cases.totals[-1]:
             remedy = f"If the cases are only the local ones, use {column_option('local')} in their place."

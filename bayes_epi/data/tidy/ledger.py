@@ -14,7 +14,9 @@ from bayes_epi.data.numerals import is_number, parse_numbers
 from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.measures import Measure
 from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import TIME_TAGS, is_labelled_total
+from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.data.vocabulary import STRUCK_OUT
 from bayes_epi.errors import InputError, listing, option
 
@@ -48,11 +50,17 @@ class Ledger:
             remedy += f", and {column_option('cases', '+'.join([*cases, further[0].header]))} adds to the cases"
         self.log.notes.append(f"{self.table.name}: columns that are not read: {listing(unread, _MOST)}; {remedy}")
 
-    def undated_rows(self, dated: Mask, streams: Mapping[str, list[Column]]) -> None:
-        """Give the counts of the rows without a date: totals in a note, and any others in a warning."""
-        if dated.all():
-            return
-        held = {stream: self._held(list(dict.fromkeys(columns))) for stream, columns in streams.items()}
+    def undated_rows(
+        self, dated: Mask, cells: Mapping[tuple[str, str], list[Column]], regions: Regions, reported: Floats
+    ) -> Undated | None:
+        """Note the rows without a date that are totals or empty, and return the counts of any others.
+
+        Args:
+            cells: The columns of each stream and place that the headers name.
+            reported: The day of each row's report, or NaN.
+        """
+        parts = {key: self._held(list(dict.fromkeys(columns))) for key, columns in cells.items()}
+        held = {name: np.sum([parts[key] for key in parts if key[0] == name], axis=0) for name, _ in parts}
         counts = np.column_stack(list(held.values()))
         has_counts = ~dated & counts.any(axis=1)
         is_total = has_counts & (counts == counts[dated].sum(axis=0)).all(axis=1)
@@ -70,10 +78,10 @@ class Ledger:
             self.log.notes.append(
                 f"{name}: left out as totals: row {listing(numbers[is_total], 8)}, with {amounts(is_total)}"
             )
-        if (lost := has_counts & ~is_total).any():
-            self.log.doubts.append(
-                f"{name}: {amounts(lost)} have no date, and are left out: row {listing(numbers[lost], 8)}."
-            )
+        if not (lost := has_counts & ~is_total).any():
+            return None
+        counts_of = {key: each[lost] for key, each in parts.items()}
+        return Undated.of_counts(self.table.select(lost), counts_of, regions, reported[lost])
 
     def struck_out_rows(self) -> None:
         """Warn of rows that are counted although a column says that they are no cases, unless the user chose by it."""

@@ -12,10 +12,12 @@ from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.case_events import Event, is_flag
 from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.revisions import reported_cases
 from bayes_epi.data.tidy.strays import check_years
 from bayes_epi.data.tidy.timeline import TIME_TAGS
+from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.errors import InputError, listing
 
 
@@ -80,6 +82,25 @@ def _is_personal(column: Column) -> bool:
     return _is_identifier(column) and column.header.lower() not in ("", "index", "row")
 
 
+def undated_cases(
+    table: Table, events: dict[str, Event], regions: Regions, unit: Ints, reported: Floats
+) -> Undated | None:
+    """The rows that had an event, but lack its date."""
+    lost = {name: event.befell & np.isnan(event.days) for name, event in events.items()}
+    if not (rows := np.any(list(lost.values()), axis=0)).any():
+        return None
+    main = next(iter(events.values())).columns[0]
+    return Undated(
+        table.name,
+        table.rows[rows],
+        {name: each[rows].astype(float) for name, each in lost.items()},
+        {label.header: label.ids[unit[rows]] for label in regions.defining},
+        reported[rows],
+        tuple(name for name, event in events.items() if event.columns[0] is main),
+        {name: np.bincount(unit, event.befell).astype(float) for name, event in events.items()},
+    )
+
+
 def case_panels(
     table: Table, events: dict[str, Event], unit: Ints, log: ReadLog, reports: ReportDates | None
 ) -> dict[str, Panel]:
@@ -95,9 +116,6 @@ def case_panels(
     for name, event in events.items():
         dated = ~np.isnan(event.days)
         log.notes.append(f"{name}: {dated.sum():,} rows, {event.how}")
-        if (lost := event.befell & ~dated).any():
-            some = f"{lost.sum():,} of the {event.befell.sum():,} rows of {name} in {table.name}"
-            log.doubts.append(f"{some} have no date, and are not counted: row {listing(table.rows[lost], 5)}.")
         order = np.flatnonzero(dated)[np.argsort(unit[dated], kind="stable")]
         panels[name] = Panel(table.name, unit[order], event.days[order], np.ones(len(order)), span=span, step=step)
         orders[name] = order

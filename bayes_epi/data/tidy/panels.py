@@ -24,12 +24,17 @@ _FEW = 3
 
 @dataclass
 class ReadLog:
-    """The notes, warnings, repairs and histories that are collected while reading."""
+    """The notes, warnings, repairs and histories that are collected while reading.
+
+    Attributes:
+        listed: The streams whose files list only the days that had cases, so that any other day had none.
+    """
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
     history: dict[StreamKey, History] = field(default_factory=dict)
+    listed: set[StreamKey] = field(default_factory=set)
 
 
 @dataclass(frozen=True, eq=False)

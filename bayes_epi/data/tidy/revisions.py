@@ -228,6 +228,11 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         )
     if not (known := cells.reported <= as_of).any():
         raise InputError(f"{place}: every date is after the last report in {column}. Give a later {option('as_of')}.")
+    if is_weekly and (unfinished := cells.values[(cells.days > as_of) & (reported <= as_of) & ~early].sum()):
+        log.notes.append(
+            f"{place}: the week to {iso(cells.days[cells.days > as_of].min())} is unfinished on {iso(as_of)}, so its "
+            f"{unfinished:,.10g} counts so far are left out"
+        )
     _check_end(cells[known], as_of, place, log)
     return cells[known], as_of
 

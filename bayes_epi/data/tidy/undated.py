@@ -1,0 +1,130 @@
+"""Counts that have no date: each region's are imputed from their dates of report, or else given in a warning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.data.files.tables import Table
+from bayes_epi.data.headers import fold
+from bayes_epi.data.imputation import FEWEST_DONORS, imputed, is_imputable
+from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.streams import Stream, padded
+from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.tidy.regions import Label, Regions
+from bayes_epi.errors import listing, option
+
+_LATEST = 60
+"""A report that comes over so many days after every dated one is more likely mistyped."""
+
+
+@dataclass(frozen=True, eq=False)
+class Undated:
+    """The counts of one table that lack a date. Each array has an entry a row, or a row and region in a wide table.
+
+    Attributes:
+        rows: The number of each row.
+        counts: What each holds, by stream.
+        labels: For each label that tells units apart, the position of its value in the label's names; -1 for none.
+        reported: The ordinal day of its report. NaN if it has none, or if words such as "no symptoms" replace its date.
+        imputable: The streams that its missing date would have dated.
+        sizes: In a list of cases, how many rows each (unit, stream) has in all.
+    """
+
+    place: str
+    rows: Ints
+    counts: Mapping[str, Floats]
+    labels: Mapping[str, Ints]
+    reported: Floats
+    imputable: tuple[str, ...] = ()
+    sizes: Mapping[str, Floats] | None = None
+
+    def settle(
+        self,
+        streams: dict[StreamKey, Stream],
+        regions: Regions,
+        chosen: Mask,
+        read: Mapping[str, Ints],
+        policy: str,
+        log: ReadLog,
+    ) -> None:
+        """Add to some `streams` what can be imputed, and warn of the rest.
+
+        Args:
+            chosen: The units that were asked for.
+            read: The units that were summed for each stream, which leave out any totals of others.
+        """
+        left = {name: counts * self._among(regions, chosen, unknown=True) for name, counts in self.counts.items()}
+        keys = {key.measure: key for key in streams if key in log.history and key.measure in self.imputable}
+        if policy == "impute" and keys and np.isfinite(self.reported).any():
+            self._extend(streams, log)
+            dated = {name: log.history[key] for name, key in keys.items()}
+            for name, key in keys.items():
+                leader = "cases" if name == "imported" and "cases" in keys else name  # so that it stays a part of them
+                is_own = self._among(regions, read[leader], unknown=False) & (self.counts[leader] > 0)
+                used = is_own & is_imputable(dated[leader], self.reported)
+                if total := (counts := self.counts[name][used]).sum():
+                    days = streams[key].days
+                    history = log.history[key] = imputed(dated[name], dated[leader], days, self.reported[used], counts)
+                    streams[key] = history.restated(streams[key], days[0])
+                    left[name] = left[name] * ~(used | ~self._among(regions, read[leader], unknown=True))
+                    log.notes.append(
+                        f"{key}: {total:,.10g} of {history.counts.sum():,.10g} have only a date of report. Their own "
+                        "dates are imputed from the delays of those reported at about the same time "
+                        f"({option('repair', {'undated': 'keep'})} leaves them out)"
+                    )
+        self._warn({name: counts for name, counts in left.items() if counts.any()}, chosen, policy, log)
+
+    def _among(self, regions: Regions, units: Mask | Ints, unknown: bool) -> Mask:
+        """The entries of some units. `unknown` says whether to take those that may be of these units or of others."""
+        found = np.ones(len(self.rows), dtype=bool)
+        for label in regions.defining:
+            ids, own = self.labels[label.header], label.ids[units]
+            found &= np.isin(ids, own) | ((ids < 0) & (unknown or np.isin(label.ids, own).all()))
+        return found
+
+    def _extend(self, streams: dict[StreamKey, Stream], log: ReadLog) -> None:
+        """The file was kept up to its last report, even if that has no date of its own."""
+        for key in [key for key in streams if key in log.history and not log.history[key].has_editions]:
+            history = log.history[key]
+            last = float(self.reported[self.reported <= history.as_of + _LATEST].max(initial=history.as_of))
+            streams[key], log.history[key] = padded(streams[key], last=last), replace(history, as_of=last)
+
+    def _warn(self, left: dict[str, Floats], chosen: Mask, policy: str, log: ReadLog) -> None:
+        is_reported = any(np.isfinite(self.reported[left[name] != 0]).any() for name in left if name in self.imputable)
+        why = f" To impute one takes {FEWEST_DONORS} that have both dates, and some reported no later."
+        why *= is_reported and policy == "impute"
+        if self.sizes:
+            for name, counts in left.items():
+                some = f"{counts.sum():,.0f} of the {self.sizes[name][chosen].sum():,.0f} rows of {name}"
+                rows = listing(self.rows[counts != 0], 5)
+                log.doubts.append(f"{some} in {self.place} have no date, and are not counted: row {rows}.{why}")
+        elif left:
+            amounts = listing(f"{counts.sum():,.10g} {name}" for name, counts in left.items())
+            rows = listing(np.unique(self.rows[np.any(list(left.values()), axis=0)]), 8)
+            log.doubts.append(f"{self.place}: {amounts} have no date, and are left out: row {rows}.{why}")
+
+    @classmethod
+    def of_counts(
+        cls, table: Table, held: Mapping[tuple[str, str], Floats], regions: Regions, reported: Floats
+    ) -> Self:
+        """From a table of undated rows, and what they hold for each stream and place that the headers name."""
+        places = list(dict.fromkeys(place for _, place in held))
+        streams, nothing = tuple(dict.fromkeys(stream for stream, _ in held)), np.zeros(len(table.rows))
+        counts = {name: np.concatenate([held.get((name, place), nothing) for place in places]) for name in streams}
+        labels = {}
+        for label in regions.defining:
+            if places != [""] and label is regions.main:
+                labels[label.header] = np.repeat(_positions(places, label), len(table.rows))
+            else:
+                which, texts = next(column for column in table.columns if column.header == label.header).distinct
+                labels[label.header] = np.tile(_positions(texts, label)[which], len(places))
+        rows, reported = np.tile(table.rows, len(places)), np.tile(reported, len(places))
+        return cls(table.name, rows, counts, labels, reported, streams)
+
+
+def _positions(texts: list[str], label: Label) -> Ints:
+    known = {fold(name): at for at, name in enumerate(label.names)}
+    return np.array([known.get(fold(label.former.get(text, text)), -1) for text in texts], dtype=np.int64)
