@@ -33,7 +33,7 @@ def test_a_table_of_counts_says_nothing_of_later_days_unless_its_gaps_are_zeros(
 
 def test_the_cases_of_an_unfinished_week_are_noted():
     weeks = pd.date_range("2022-03-06", periods=8, freq="7D")
-    rows = [(week, week + pd.Timedelta(days=late), n) for week in weeks for late, n in ((-3, 7), (1, 20), (9, 2))]
+    rows = [(week, week + pd.Timedelta(days=late), n) for week in weeks for late, n in ((-3, 7), (1, 20), (8, 2))]
     table = pd.DataFrame(rows, columns=["onset week ending", "report_date", "cases"])
     data = be.read(table[table.report_date <= "2022-04-21"])
     assert any("week to 2022-04-24 is unfinished" in note and " 7 counts" in note for note in data.notes)

@@ -57,6 +57,8 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
         found = [part for part in dict.fromkeys(parts) if part]
         if len(found) == len(parts) and (not named or named in found):
             return found
+    if not named and "cases" in hints.columns:  # a list of cases whose only date is named as theirs
+        return [column for column in table.find_sum(hints.columns["cases"])[:1] if column.content == "date"]
     return [named] if named else []
 
 
