@@ -1,7 +1,7 @@
 """When each count became known."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,6 @@ class History:
         first_report: The first day on which the file could show a report. What a first edition holds arrived at
             unknown times up to then.
         has_editions: Whether it comes from editions, so that a day without a cell is unknown rather than zero.
-        imputed: The part of each count that had only a date of report, and whose event's day is imputed. None for none.
     """
 
     days: Floats
@@ -34,24 +33,13 @@ class History:
     as_of: float
     first_report: float
     has_editions: bool = False
-    imputed: Floats | None = None
+    _arrays: ClassVar[tuple[str, ...]] = _ARRAYS
 
     def __post_init__(self) -> None:
         for name in self._arrays:
             array = np.array(getattr(self, name), dtype=float)
             array.flags.writeable = False
             object.__setattr__(self, name, array)
-
-    @property
-    def _arrays(self) -> tuple[str, ...]:
-        return _ARRAYS if self.imputed is None else (*_ARRAYS, "imputed")
-
-    def observed(self) -> Self:
-        """Only the counts that had both of their dates, which alone say anything of the delay."""
-        if self.imputed is None:
-            return self
-        known = replace(self, counts=self.counts - self.imputed, imputed=None)
-        return known.select((known.counts != 0) | (self.imputed == 0))
 
     def select(self, keep: Mask | Ints) -> Self:
         """Only the cells that `keep` marks."""
@@ -97,9 +85,31 @@ class History:
         return Stream.from_new(days, self.sums(days))
 
     def to_record(self) -> Record:
-        """Everything, as plain data from which `History(**record)` builds it again."""
+        """Everything, as plain data from which `history_from` builds it again."""
         arrays = {name: getattr(self, name).tolist() for name in self._arrays}
         return arrays | {"as_of": self.as_of, "first_report": self.first_report, "has_editions": self.has_editions}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImputedHistory(History):
+    """A history in which `imputed` of each cell's count had only a date of report, so that its delay is borrowed."""
+
+    imputed: Floats
+    _arrays = (*_ARRAYS, "imputed")
+
+
+def history_from(record: Record) -> History:
+    """The inverse of `History.to_record`."""
+    return (ImputedHistory if "imputed" in record else History)(**record)
+
+
+def observed(history: History) -> History:
+    """Only the counts that had both of their dates, which alone say anything of the delay."""
+    if not isinstance(history, ImputedHistory):
+        return history
+    counts = history.counts - history.imputed
+    known = History(history.days, history.reported, counts, history.as_of, history.first_report)
+    return known.select((counts != 0) | (history.imputed == 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,10 @@ Unlike the forward one, it needs no allowance for right truncation or for growth
 report enters, so what is imputed is the same as of any later date.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_epi.arrays import Floats, Mask
-from bayes_epi.data.history import History
+from bayes_epi.data.history import History, ImputedHistory
 
 FEWEST_DONORS = 30
 """The dated counts that it takes to show a delay distribution."""
@@ -50,7 +48,7 @@ def imputed(history: History, donors: History, dates: Floats, reported: Floats, 
     days, reports, *amounts = map(np.concatenate, zip(*cells, strict=True))
     pairs, cell = np.unique(days + 1j * reports, return_inverse=True)
     totals, added = (np.bincount(cell, each).astype(float) for each in amounts)
-    return replace(history, days=pairs.real, reported=pairs.imag, counts=totals, imputed=added)
+    return ImputedHistory(pairs.real, pairs.imag, totals, history.as_of, history.first_report, imputed=added)
 
 
 def _apportioned(counts: Floats, weights: Floats, offsets: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_epi.arrays import Floats, Record
+from bayes_epi.data.history import ImputedHistory, observed
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.series import Data
 
@@ -43,8 +44,8 @@ def _counts(data: Data) -> dict[StreamKey, Floats]:
     """Each stream's ordinal days and totals from its first count to its last, without any that are imputed."""
     found = {}
     for key, stream in data.raw.items():
-        if key in data.history and data.history[key].imputed is not None:
-            stream = data.history[key].observed().restated(stream, -np.inf)
+        if isinstance(data.history.get(key), ImputedHistory):
+            stream = observed(data.history[key]).restated(stream, -np.inf)
         if len(changes := np.flatnonzero(np.diff(stream.totals, prepend=0.0))):
             found[key] = np.array([stream.days + data.start.toordinal(), stream.totals])[
                 :, changes[0] : changes[-1] + 1
@@ -53,7 +54,7 @@ def _counts(data: Data) -> dict[StreamKey, Floats]:
 
 
 def _reports(data: Data) -> Record:
-    histories = {key: each.observed().shifted(data.start.toordinal()) for key, each in data.history.items()}
+    histories = {key: observed(each).shifted(data.start.toordinal()) for key, each in data.history.items()}
     return {key: sorted(zip(h.days, h.reported, h.counts, strict=True)) for key, h in histories.items()}
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Record
-from bayes_epi.data.history import History
+from bayes_epi.data.history import History, history_from
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
@@ -292,7 +292,7 @@ class Data:
             "start": dt.date.fromisoformat(record["start"]),
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
-            "history": {name: History(**each) for name, each in record.get("history", {}).items()},
+            "history": {name: history_from(each) for name, each in record.get("history", {}).items()},
             "dated_by": record.get("dated_by", ""),
             "notes": tuple(record["notes"]),
             "warnings": tuple(record.get("warnings", ())),

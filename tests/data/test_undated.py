@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_epi as be
+from bayes_epi.data.history import observed
 
 FIRST = pd.Timestamp("2024-01-01")
 
@@ -54,7 +55,7 @@ def test_they_can_be_left_out_and_the_history_knows_which_they_are():
     assert any(f"{cases.onset.isna().sum():,} of the {len(cases):,} rows" in warning for warning in kept.warnings)
     history = be.Data.from_record(json.loads(json.dumps(data.to_record()))).history["cases"]
     np.testing.assert_array_equal(
-        history.observed().triangle(range(60), 30), kept.history["cases"].triangle(range(60), 30)
+        observed(history).triangle(range(60), 30), kept.history["cases"].triangle(range(60), 30)
     )
     assert data["imported"].totals[-1] == (whole.origin == "imported").sum()
     assert (data["imported"].new <= data["cases"].new).all()
