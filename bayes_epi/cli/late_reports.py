@@ -57,7 +57,12 @@ def delay(
 
 @click.command()
 @common.files_argument
-@click.option("--max-delay", type=int, metavar="DAYS", help="The largest delay. [default: from the data]")
+@click.option(
+    "--max-delay",
+    type=int,
+    metavar="DAYS",
+    help="The largest delay: at most 120 days or weeks. [default: from the data, at most 60]",
+)
 @common.interval_option
 @_format_option
 @common.plot_option("reported against expected")

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_epi.blocks.delays import FAMILIES
 from bayes_epi.data import Data
-from bayes_epi.errors import FitWarning
+from bayes_epi.errors import FitWarning, option
 from bayes_epi.fitting.api import sample
 from bayes_epi.fitting.fitted import Fit
-from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
+from bayes_epi.forecasts.nowcasts import MUCH_BEYOND, CompletedCounts, complete_counts
 from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
-from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
+from bayes_epi.likelihoods.triangles.nowcast import MOST_DELAY, LateReports, NowcastLikelihood
+from bayes_epi.likelihoods.triangles.table import longest_by_default, usual_delay
 from bayes_epi.results.delays import DelayEstimate, log_likelihood
 from bayes_epi.results.result import interval_levels
 
@@ -73,17 +74,33 @@ def nowcast(
     """
     interval_levels(interval)
     if not isinstance(data, Fit):
-        likelihood = NowcastLikelihood(LateReports(max_delay=max_delay), data, streams=streams)
+        likelihood = NowcastLikelihood(LateReports(max_delay=max_delay), data, streams=streams, mishaps=True)
+        # A default is no choice, so a chain file that holds other mishaps is still this fit.
+        likelihood._arguments = tuple(name for name in likelihood._arguments if name != "mishaps")
         if max_delay is None:
-            _log.info(
-                "note: the largest delay is %d days, as nearly all recent reports took no longer.",
-                likelihood.model.max_delay,
-            )
+            _log.info("note: %s", _on_default_delay(likelihood.model))
         data = sample(likelihood, seed=seed, ess=ess, out=out, **sampling)
     result = Nowcast(**vars(complete_counts(data, interval)))
     for warning in result.warnings[len(data.warnings) :]:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return result
+
+
+def _on_default_delay(model: LateReports) -> str:
+    """Why the largest delay is what it is."""
+    histories, period, triangle = model.histories, model.period, model.triangle
+    cap, is_old = longest_by_default(histories, period), triangle.known[:, -1]
+    beyond = triangle.beyond[:, is_old].sum() / max(triangle.reported[:, is_old].sum(), 1)
+    start = f"the largest delay is {model.max_delay} days"
+    if triangle.delays[-1] >= 0.85 * cap or beyond > MUCH_BEYOND:
+        return (
+            f"{start}, and longer ones may matter. The default looks no further than "
+            f"{max(cap, triangle.delays[-1]):.0f} days: 60 days or weeks, or two thirds of the history. "
+            f"{option('max_delay')} can be up to {MOST_DELAY * period:g}."
+        )
+    if model.max_delay != usual_delay(histories, period):
+        return f"{start}, which leaves room for the reports that have lately been held up."
+    return f"{start}, as nearly all recent reports took no longer."
 
 
 def fit_delay(

@@ -20,7 +20,7 @@ from bayes_epi.results.tables import lay_out
 
 _DRAWS = 4000
 _ENDS = ["lower", "median", "upper"]
-_MUCH_BEYOND, _TOO_OPEN = 0.05, 10
+MUCH_BEYOND, _TOO_OPEN = 0.05, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +85,8 @@ class CompletedCounts(Findings):
             f"For the {last * triangle.period:g} days to {self.fit.data.date(triangle.days[-1])}, the count of "
             f"{measure} reported so far is {count_text(triangle.reported[:, -last:].sum())}. It is expected to "
             f"come to {median} ({100 * self.interval:g}% interval {lower} to {upper}).",
-            f"That counts reports made within {self.max_delay} days, and takes it that delays change no faster than "
-            "they lately have.",
+            f"That counts reports made within {self.max_delay} days, and assumes that delays change no faster than "
+            f"they lately have{', but for the mishaps that the warnings name' * bool(self.fit.likelihood.mishaps)}.",
         ]
 
     @property
@@ -145,7 +145,7 @@ def _cautions(model: LateReports, counts: Floats) -> Iterator[str]:
         )
     is_old = triangle.known[:, -1]
     beyond, within = triangle.beyond[:, is_old].sum(), triangle.reported[:, is_old].sum()
-    if beyond > _MUCH_BEYOND * within > 0:
+    if beyond > MUCH_BEYOND * within > 0:
         yield (
             f"Reports that took over {triangle.delays[-1]:g} days have lately added {beyond / within:.0%} more, and "
             f"are not in these counts. To include them, give a larger {option('max_delay')}."

@@ -14,7 +14,7 @@ from bayes_epi.arrays import Floats, Ints, Mask
 from bayes_epi.data.history import History
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 
-_ROWS, _COLUMNS = 140, 61
+_ROWS, COLUMNS = 140, 61
 _ROUNDS = 15
 
 
@@ -40,7 +40,7 @@ class Arrivals:
     revised: float
 
     @classmethod
-    def of(cls, history: History, days: Floats, columns: int = _COLUMNS) -> Self:
+    def of(cls, history: History, days: Floats, columns: int = COLUMNS) -> Self:
         """For a stream that has counts on some rising `days`."""
         period = float(np.median(np.diff(days))) if len(days) > 1 else 1.0
         slack = (period - 1) // 2 * history.has_editions

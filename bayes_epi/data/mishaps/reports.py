@@ -24,7 +24,7 @@ _RARE, _RARE_AT_THE_END = 2e-5, 2e-3
 """The chances below which a stretch is a mishap. The last one is a single test, and matters most."""
 _LOW, _STOPPED = 0.4, 0.1
 """Shares of the expected reports: the most that an outage has, and what no holiday explains."""
-_LONGEST = 42
+_LONGEST, _LEAST_SPREAD = 42, 0.1
 _HOLIDAY = 0.6
 """If the dates' own counts fall below this share too, few reports mean a holiday."""
 
@@ -42,11 +42,14 @@ def in_reports(history: History, days: Floats, stream: str) -> list[Mishap]:
     upsets = _upsets(table, Shift.of(table, None), stream)
     if upsets:
         upsets = _upsets(table, Shift.of(table.without(upsets), None), stream)
-    if shift := delay_shift(table.without(upsets), stream):
-        earlier, upsets = upsets, _upsets(table, Shift.of(table.without(upsets), shift), stream)
-        shift = shift if upsets == earlier else delay_shift(table.without(upsets), stream)
-        upsets = [*upsets, shift] if shift else earlier
-    return sorted(upsets, key=lambda mishap: mishap.first)
+    # Slower reports can pass for backlogs, so a shift is also sought with those left in.
+    others = [each for each in upsets if each.kind == OUTAGE or not each.is_named]
+    for aside in (others, upsets) if others != upsets else (upsets,):
+        if shift := delay_shift(table.without(aside), stream):
+            left = _upsets(table, Shift.of(table.without(aside), shift), stream)
+            if shift := shift if left == aside else delay_shift(table.without(left), stream):
+                return sorted([*left, shift], key=lambda mishap: mishap.first)
+    return upsets
 
 
 def _upsets(table: Arrivals, usual: Shift, stream: str) -> list[Mishap]:
@@ -75,7 +78,7 @@ def _spread(pairs: Floats) -> float:
     came, expected = pairs[pairs[:, 1] > 0.3 * pairs[:, 1].mean()].T if len(pairs) else np.zeros((2, 0))
     if len(came) < 5:
         return 0.5
-    errors, trials = np.abs(np.log((came + 1) / (expected + 1))), np.geomspace(0.1, 2, 30)
+    errors, trials = np.abs(np.log((came + 1) / (expected + 1))), np.geomspace(_LEAST_SPREAD, 2, 30)
     inside = (errors <= 1.15 * np.sqrt(trials[:, None] ** 2 + 1.3 / (expected + 1))).mean(axis=1)
     return float(trials[inside >= 0.75].min(initial=2))
 
@@ -103,16 +106,22 @@ def _outage(expectation: Expectation, first: int, spread: float, stream: str) ->
     if not (length := _length(counts.sum(axis=1), means.sum(axis=1), spread)):
         return []
     after, came, expected = first + length, counts[:length].sum(), means[:length].sum()
-    overdue = np.triu(means - counts, 1)[:length].sum()
-    if came > _LOW * expected:
+    # After a real fall, the reports of earlier dates still come.
+    due, overdue = (np.triu(each, 1)[:length].sum() for each in (means, means - counts))
+    if came > _LOW * expected or overdue < due / 2:
         return []
-    chance = _chance_of_at_most(came, expected, spread)
+    # Days' errors even out, but the level that they are judged by grows stale.
+    before = table.counts[table.seen & (table.reports < first)].sum()
+    error = max(spread / np.sqrt(length), _LEAST_SPREAD, 0.025 * length, (before + 0.1) ** -0.5)
+    chance = _chance_of_at_most(came, expected, error)
     is_sure = chance < _RARE and overdue >= _FEWEST
     if not (is_sure or (after == end and chance < _RARE_AT_THE_END and overdue >= _FEWEST / 2)):
         return []
     outage = replace(_mishap(OUTAGE, stream, table, first, after - 1, came / expected), chance=1.0 if is_sure else 0.7)
     if outage.size > _STOPPED:
-        means = sizes[:, None] * expectation.shares * np.where(table.cells(table.during(outage)), outage.size, 1.0)
+        ratios = np.ones(table.reports.max() + end)
+        ratios[first:after] = counts[:length].sum(axis=1) / means[:length].sum(axis=1)
+        means = sizes[:, None] * expectation.shares * ratios[table.reports]
         events, usual = ((each * table.seen)[first:after].sum() for each in (table.counts, means))
         if events < min(_HOLIDAY * usual, usual - 2 * np.sqrt(usual)):
             return []
@@ -123,7 +132,8 @@ def _length(came: Floats, expected: Floats, spread: float) -> int:
     """The likeliest number of periods, from the first, with few reports. It is 0 if they begin later, or never."""
     size, low = spread**-2, np.array([[0.01], [0.1], [0.3]]) * expected + 1e-9
     gains = came * np.log(low / (expected + 1e-9)) - (came + size) * np.log((size + low) / (size + expected))
-    totals = gains.cumsum(axis=1)
+    # One day may have more than the rest, as when an outage begins at noon.
+    totals = np.maximum(gains, gains[-1] - 3).cumsum(axis=1)
     # Days on which nothing is due, such as a weekend, belong to an outage that runs up to them.
     is_best = totals.max(axis=0) >= totals.max() - 1
     return int(np.flatnonzero(is_best)[-1]) + 1 if totals.max() > max((totals - totals[:, :1]).max(), 1) else 0
@@ -134,7 +144,7 @@ def _catch_up(expectation: Expectation, sizes: Floats, first: int, owed: float, 
     table, came, expected, last = expectation.table, 0.0, 0.0, first - 1
     for period in range(first, min(first + CATCH_UP, len(table.is_usable))):
         counts, means = (each[period - first + 1 :].sum() for each in expectation.at(period, sizes))
-        if counts - means > 0.3 * means + 2 * np.sqrt(means) + 0.03 * owed:
+        if counts - means > min(0.3 * means, 0.4 * owed) + 2 * np.sqrt(means) + 0.03 * owed:
             came, expected, last = came + counts, expected + means, period
         elif period > last + 2:
             break

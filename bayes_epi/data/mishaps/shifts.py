@@ -12,10 +12,16 @@ from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 
 _LOG_FACTORS = np.linspace(-1.4, 1.4, 41)
 _LEAST_FACTOR = 1.4
-_BEFORE, _FEWEST_BEFORE, _FEWEST_SINCE, _MOST_SINCE = 28, 10, 3, 60
+_BEFORE, _FEWEST_BEFORE, _FEWEST_SINCE, _MOST_SINCE = 28, 14, 3, 60
 """In rows: how many a shift is compared with, how many it needs before and since, and how far back it is sought."""
-_HINT, _NAMED, _NAMED_LATELY, _OVER_DRIFT = 3.0, 8.0, 5.5, 2.0
+_RECENT = 10
+"""So few rows may not show slower delays but by their low counts."""
+_HINT, _NAMED, _NAMED_LATELY, _OVER_DRIFT = 3.0, 8.0, 4.5, 2.0
 """Log likelihood ratios: to look closer; to name a shift, or one that hides the last counts; to prefer it to drift."""
+_ADDED, _OTHER_FORM = (0.0, 0.5, 1.0), 3.0
+"""The forms of a shift, by `Shift.added`; and the log odds against any but a plain stretch."""
+_UNEXPLAINED = 0.35
+"""The most of a change in the delays that a shift may leave unexplained. Other changes are left to the drift."""
 _MOST_REVISED = 0.05
 
 
@@ -25,6 +31,7 @@ class Shift:
 
     Attributes:
         holds_up_all: Whether the earlier dates' outstanding reports change pace too.
+        added: The part of the change in the mean that is added to every delay alike. The rest stretches them.
     """
 
     table: Arrivals
@@ -32,6 +39,7 @@ class Shift:
     row: int
     factor: float = 1.0
     holds_up_all: bool = False
+    added: float = 0.0
 
     @classmethod
     def of(cls, table: Arrivals, mishap: Mishap | None) -> Self:
@@ -40,7 +48,9 @@ class Shift:
             return cls(table, Timetable.of(table, table.seen), len(table.days))
         row = int(table.days.searchsorted(mishap.first - table.period / 2))
         shift = cls(table, Timetable.of(table, table.seen & (table.reports < row)), row, mishap.size)
-        return max(shift, replace(shift, holds_up_all=True), key=lambda each: each.log_likelihoods().sum())
+        forms, dispersion = [replace(shift, added=each) for each in _ADDED], shift.dispersion()
+        forms.append(replace(shift, holds_up_all=True))
+        return max(forms, key=lambda each: _height(each) / dispersion - _OTHER_FORM * bool(each.added))
 
     @property
     def changed(self) -> Mask:
@@ -54,7 +64,9 @@ class Shift:
         before = np.maximum(self.row - rows - 0.5, 0) if self.holds_up_all else np.where(rows < self.row, np.inf, 0)
         starts, which = np.unique(np.minimum(before, ages[-1]), return_inverse=True)
         usual = np.minimum(ages, starts[:, None])
-        shares = self.timetable.shares(self.timetable.stretched(usual + (ages - usual) / self.factor)[which])
+        added = self.added * (self.factor - 1) * (starts[:, None] == 0)
+        since = (ages - usual - added * (ages @ self.timetable.due - 0.5)) / (self.factor - added)
+        shares = self.timetable.shares(self.timetable.stretched((usual + since).clip(1e-3))[which])
         return shares * self.timetable.quirks[rows % 7] if has_quirks else shares
 
     def times(self, log_factor: float) -> Self:
@@ -70,11 +82,20 @@ class Shift:
 
     def dispersion(self) -> float:
         """How many times the Poisson's the cells' variance is."""
-        counts, shares = self.table.counts * self.table.seen, self.shares(has_quirks=True) * self.table.seen
-        means = shares * (counts.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
+        counts, means = self.table.counts, self._means()
         large = means > 1
         misfit = np.minimum((counts - means)[large] ** 2 / means[large], 25 + means[large])
         return float(max(misfit.sum() / max(large.sum() - large.any(axis=1).sum(), 10), 1))
+
+    def misfit(self) -> float:
+        """The deviance, beyond chance, of the counts by delay of the dates since the shift."""
+        counts, means = (each[self.row :].sum(axis=0) for each in (self.table.counts * self.table.seen, self._means()))
+        deviance = 2 * special.xlogy(counts, counts / (means + 0.1)).sum()
+        return float(deviance - 2 * np.count_nonzero(means > 1))
+
+    def _means(self) -> Floats:
+        counts, shares = self.table.counts * self.table.seen, self.shares(has_quirks=True) * self.table.seen
+        return shares * (counts.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
 
     def log_factor_sd(self) -> float:
         """The standard error of the factor's log, from the delays alone."""
@@ -89,7 +110,7 @@ class _Profile:
         shifts, seen = [replace(usual, row=0, factor=np.exp(x)) for x in _LOG_FACTORS], usual.table.seen
         self.heights = np.array([shift.log_likelihoods() for shift in shifts]).T
         self.shares = np.array([(shift.shares(has_quirks=True) * seen).sum(axis=1) for shift in shifts]).T
-        self.counts = (usual.table.counts * seen).sum(axis=1)
+        self.usual, self.counts = usual, (usual.table.counts * seen).sum(axis=1)
 
     def step(self, row: int, dispersion: float = 1.0) -> "_Step":
         """The likeliest step at a row, against one factor throughout."""
@@ -98,7 +119,8 @@ class _Profile:
         misfit = self._level_misfit(row, old)
         new = int((since - misfit - _LOG_FACTORS**2).argmax())
         delays = before[old] + since[new] - (before + since).max()
-        return _Step(row, _LOG_FACTORS[old], _LOG_FACTORS[new], delays, misfit[old] - misfit[new])
+        is_recent_fall = new > old and len(self.counts) - row <= _RECENT
+        return _Step(row, _LOG_FACTORS[old], _LOG_FACTORS[new], delays, misfit[old] - misfit[new], is_recent_fall)
 
     def drift(self, row: int) -> float:
         """What a log factor that changes steadily gains, over the rows that `step` uses."""
@@ -124,7 +146,7 @@ class _Profile:
         totals = np.array([self.counts[week].sum() + 0.5 for week in weeks])
         first, second, third = np.log(totals[:, None] / [self.shares[week].sum(axis=0) + 1e-9 for week in weeks])
         variance = 0.15**2 + (np.array([0.25, 2.25, 1]) / totals).sum()
-        return 2.5 * np.log1p((third - 1.5 * second[old] + 0.5 * first[old]) ** 2 / variance / 4)
+        return 4.5 * np.log1p((third - 1.5 * second[old] + 0.5 * first[old]) ** 2 / variance / 8)
 
 
 class _Step(NamedTuple):
@@ -135,9 +157,11 @@ class _Step(NamedTuple):
     since: float
     by_delays: float
     by_counts: float
+    is_recent_fall: bool
 
     def evidence(self) -> float:
-        return self.by_delays + min(self.by_counts, 6 * max(self.by_delays, 0))
+        """The log likelihood ratio. The counts add to it only where the delays show a shift, or are too recent to."""
+        return self.by_delays + self.by_counts * (self.is_recent_fall or self.by_delays >= _HINT)
 
 
 def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
@@ -153,13 +177,17 @@ def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
 
     # The usual delays are now taken from before the change, and its date and size are sought again.
     usual = Shift(table, Timetable.of(table, earlier), rows)
-    profile = _Profile(usual)
-    step = max(map(profile.step, starts), key=_Step.evidence)
-    dispersion = max(replace(usual, row=step.row, factor=np.exp(step.since)).dispersion(), profile.scatter(step.row))
+    if step.row < 3 * usual.timetable.ages @ usual.timetable.due:
+        return None
+    profiles = [_Profile(replace(usual, added=each)) for each in _ADDED]
+    steps = {profile: max(map(profile.step, starts), key=_Step.evidence) for profile in profiles}
+    profile, step = max(steps.items(), key=lambda pair: pair[1].evidence() - _OTHER_FORM * bool(pair[0].usual.added))
+    shift = replace(profile.usual, row=step.row, factor=np.exp(step.since))
+    dispersion = max(shift.dispersion(), profile.scatter(step.row))
     step = profile.step(step.row, dispersion)
     if abs(step.since - step.before) < 0.7 * np.log(_LEAST_FACTOR):
         return None
-    shift = replace(usual, row=step.row, factor=np.exp(step.since))
+    shift = replace(shift, factor=np.exp(step.since))
     others = [
         replace(usual, row=start, factor=np.exp(step.since + change), holds_up_all=True)
         for start in starts
@@ -167,15 +195,17 @@ def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
         for change in (-0.2, -0.1, 0, 0.1, 0.2)
     ]
     other = max(others, key=_height)
-    if (gain := (_height(other) - _height(shift)) / dispersion - 3) > 0:
+    if (gain := (_height(other) - _height(shift)) / dispersion - _OTHER_FORM) > 0:
         shift, step = other, step._replace(by_delays=step.by_delays + gain)
 
-    # Counts that rise are never put down to quicker reports unless the delays themselves show it.
-    is_shown = step.by_delays >= (_HINT if shift.factor < 1 else 0)
     is_large = min(abs(np.log(shift.factor) - x) for x in (0, step.before)) >= np.log(_LEAST_FACTOR)
-    over_drift = step.evidence() - profile.drift(step.row) / dispersion
-    needed = _NAMED_LATELY if shift.factor > 1 and rows - shift.row <= 10 and step.by_counts > _HINT else _NAMED
-    if not (is_shown and is_large and step.evidence() >= needed and over_drift >= _OVER_DRIFT):
+    if step.is_recent_fall and step.by_counts > 2:
+        is_clear = step.evidence() >= _NAMED_LATELY
+    else:
+        is_clear = step.evidence() >= max(_NAMED, profile.drift(step.row) / dispersion + _OVER_DRIFT)
+    if not (is_large and is_clear):
+        return None
+    if shift.misfit() > max(_UNEXPLAINED * replace(shift, factor=1.0).misfit(), 20):
         return None
     day, chance = float(table.days[shift.row]), float(special.expit(step.by_delays - 2).clip(0.5))
     return Mishap(DELAY_SHIFT, stream, day, day, round(float(shift.factor), 3), round(chance, 3), by_report=True)

@@ -28,6 +28,7 @@ class DelayDistribution(TriangleModel):
     Attributes:
         by_delay: How many cases took 0, 1, 2, … days.
         by_limit: How many could have been seen with a delay of at most 0, 1, 2, … days.
+        by_both: Those, by (limit, delay).
         too_long: How many took over `max_delay` days, and are left out.
     """
 
@@ -58,6 +59,10 @@ class DelayDistribution(TriangleModel):
             np.maximum(np.bincount(days.astype(int), counts[kept], longest + 1), 0)
             for days in (delays[kept], np.minimum(ages[kept], longest))
         )
+        both = np.zeros((longest + 1, longest + 1))
+        np.add.at(both, (np.minimum(ages[kept], longest).astype(int), delays[kept].astype(int)), counts[kept])
+        both = both.clip(0)
+        self.by_both = both * (self.by_limit / np.maximum(both.sum(axis=1), 1e-300))[:, None]
         self.too_long = float(counts[~kept].sum())
 
     def parameters(self) -> list[Parameter]:
@@ -106,3 +111,8 @@ class DelayLikelihood(PoissonNoise, TriangleLikelihood):
     def total(self, values: Values, expected: Curves) -> Floats:
         pmf = np.maximum(self.model.pmf(values), 1e-200)
         return np.log(pmf) @ self.model.by_delay - np.log(pmf.cumsum(axis=1)) @ self.model.by_limit
+
+    def pointwise(self, values: Values) -> Curves:
+        """The terms of the cases with each delay, each case with its own truncation. They add up to `total`."""
+        pmf = np.maximum(self.model.pmf(values), 1e-200)
+        return {"delays": np.log(pmf) * self.model.by_delay - np.log(pmf.cumsum(axis=1)) @ self.model.by_both}

@@ -29,8 +29,11 @@ def information(design: Any, weights: Floats) -> Floats:
     return (design.T @ (sparse.diags_array(weights) @ design)).toarray()
 
 
-def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term]) -> Estimate:
-    """Alternate Newton steps for the effects with MacKay's fixed point for the scales. Each band has a dispersion."""
+def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term], offsets: Floats) -> Estimate:
+    """Alternate Newton steps for the effects with MacKay's fixed point for the scales.
+
+    Each band has a dispersion. The `offsets` are the known parts of the log means.
+    """
     typical = {name: scale for term in terms for name, (scale, _) in term.kernels.items()}
     scales, dispersions = dict(typical), np.full(bands.max() + 1, 5.0)
     edges = np.cumsum([0, *(len(term.fixed) for term in terms)])
@@ -41,10 +44,10 @@ def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term]) ->
         for _ in range(8):
             mean = np.exp(logs)
             weights = mean * phi * (counts + phi) / (mean + phi) ** 2
-            target = weights * logs + (counts - mean) * phi / (mean + phi)
+            target = weights * (logs - offsets) + (counts - mean) * phi / (mean + phi)
             factor = linalg.cho_factor(information(design, weights) + prior)
             effects = linalg.cho_solve(factor, design.T @ target)
-            step = design @ effects - logs
+            step = design @ effects + offsets - logs
             logs += np.clip(step, -2, 2)
             if np.abs(step).max() < 0.3:
                 break

@@ -1,5 +1,6 @@
 """The nowcast's model and likelihood. `docs/nowcasts.md` gives the equations."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,14 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.blocks.convolution import sparse_product
 from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data
+from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap
+from bayes_epi.data.mishaps.overdue import CATCH_UP
+from bayes_epi.data.mishaps.reports import describe
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.triangles import laplace
 from bayes_epi.likelihoods.triangles.base import TriangleLikelihood, TriangleModel
-from bayes_epi.likelihoods.triangles.table import Triangle, usual_delay
+from bayes_epi.likelihoods.triangles.mishaps import Allowance, find
+from bayes_epi.likelihoods.triangles.table import Triangle, longest_by_default, usual_delay
 from bayes_epi.likelihoods.triangles.terms import Cells, terms
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.observations import Observations
@@ -24,7 +29,9 @@ from bayes_epi.priors.parameter import Priors, Quantity, entries
 
 _BANDS = ("same_period", "soon", "middling", "late", "latest", "removals")
 """The groups of cells that have a dispersion each: columns 0, 1 to 2, 3 to 6, 7 to 14, beyond, and removals."""
-_MOST_EFFECTS, _MOST_COLUMNS = 2500, 121
+_MOST_EFFECTS = 2500
+MOST_DELAY = 120
+"""The most that the largest delay can be, in days or weeks."""
 _VAGUE = Normal(0, 100)
 
 
@@ -38,12 +45,14 @@ class LateReports(TriangleModel):
         scales: The scale of each of the effects' priors. By default, those that the data supports best.
 
     Attributes:
-        cells: The cells that are known, band by band, and then those that are to come.
+        cells: The cells that are fitted, band by band, and then those that are to come or are set aside.
         bands: Where each band's known cells are among them.
+        mishaps: Those that it allows for, as its likelihood gives them. With None, it looks for them.
     """
 
     name = "nowcast"
     has_gradient = True
+    mishaps: tuple[Mishap, ...] | None = ()
 
     def __init__(self, *, max_delay: int | None = None, scales: Mapping[str, float] | None = None) -> None:
         self.max_delay = None if max_delay is None else whole_number(max_delay, option("max_delay"))
@@ -53,24 +62,29 @@ class LateReports(TriangleModel):
         return {"max_delay": self.max_delay, "scales": self.scales}
 
     def prepare(self) -> None:
-        self.max_delay = self.max_delay or usual_delay(self.histories, self.period)
-        if self.max_delay / self.period > _MOST_COLUMNS - 1:
-            most = (_MOST_COLUMNS - 1) * self.period
+        if self.mishaps is None:
+            self.mishaps = tuple(find(self.histories, self.streams, self.period))
+        self.max_delay = self.max_delay or self._usual_delay(self.mishaps)
+        if self.max_delay / self.period > MOST_DELAY:
+            most = MOST_DELAY * self.period
             raise InputError(f"{option('max_delay')} can be at most {most:g} days here, not {self.max_delay}.")
         self.triangle = triangle = Triangle.of(self.histories, self.period, self.max_delay)
         self._check(triangle)
-        signs = [False, True] if (triangle.counts[:, triangle.known] < 0).any() else [False]
+        self.allowance = Allowance(triangle, self.histories, self.streams, self.mishaps)
+        is_fitted, stretch = triangle.known & ~self.allowance.set_aside, self.allowance.stretch
+        signs = [False, True] if (triangle.counts[is_fitted] < 0).any() else [False]
         is_used = np.broadcast_to(triangle.known | triangle.pending, (len(signs), *triangle.counts.shape))
         sign, stream, row, column = np.nonzero(is_used)
         bands = np.where(sign, len(_BANDS) - 1, np.minimum(np.log2(column + 1).astype(int), len(_BANDS) - 2))
-        order = np.lexsort((bands, triangle.pending[row, column]))
+        order = np.lexsort((bands, ~is_fitted[stream, row, column]))
         self.cells, self.band_of = Cells(stream[order], row[order], column[order], sign[order] > 0), bands[order]
-        self.known = int(np.count_nonzero(~triangle.pending[row, column]))
+        self.known = int(np.count_nonzero(is_fitted[stream, row, column]))
         net = triangle.counts[self.cells[:3]] * np.where(self.cells.is_removal, -1, 1)
         self.counts, edges = np.maximum(net, 0)[: self.known], self.band_of[: self.known].searchsorted(range(7))
         self.bands = {name: slice(a, b) for name, a, b in zip(_BANDS, edges, edges[1:], strict=False) if a < b}
 
-        self._terms = terms(triangle, self.cells, self.streams, self.data.start)
+        self._terms = terms(triangle, self.cells, self.streams, self.data.start, stretch)
+        self._offsets = np.where(self.cells.is_removal, 0.0, stretch.offsets[self.cells[1:3]] if stretch else 0.0)
         self._names = [[f"{term.name}_{i}" for i in range(len(term.fixed))] for term in self._terms]
         if sum(map(len, self._names)) > _MOST_EFFECTS:
             raise InputError(
@@ -83,6 +97,21 @@ class LateReports(TriangleModel):
             self.scales = {name: float(f"{x:.3g}") for name, x in self._estimate.scales.items()}
         roots = [np.linalg.inv(np.linalg.cholesky(term.covariance(self.scales))) for term in self._terms]
         self._whitener = sparse.csr_array(linalg.block_diag(*roots))
+
+    def _usual_delay(self, mishaps: Sequence[Mishap]) -> int:
+        """The default largest delay, with room for reports that have slowed down or been held up."""
+        histories, period = self.histories, self.period
+        usual = usual_delay(histories, period)
+        if not mishaps:
+            return usual
+        slower = [each for each in mishaps if each.kind == DELAY_SHIFT and each.size > 1]
+        needed = [x.size * usual_delay([h.until(x.first - 1) for h in histories], period) for x in slower]
+        needed += [
+            usual_delay([h.until(x.first - period) for h in histories], period) + histories[0].as_of - x.first + period
+            for x in mishaps
+            if x.kind == OUTAGE and x.last + CATCH_UP * period >= histories[0].as_of
+        ]
+        return max(usual, round(min(max(needed, default=0), longest_by_default(histories, period))))
 
     def _check(self, triangle: Triangle) -> None:
         if not triangle.known[:, -1].any():
@@ -97,7 +126,7 @@ class LateReports(TriangleModel):
     @cached_property
     def _estimate(self) -> laplace.Estimate:
         bands = np.unique(self.band_of[: self.known], return_inverse=True)[1]
-        return laplace.estimate(self._fitted, self.counts, bands, self._terms)
+        return laplace.estimate(self._fitted, self.counts, bands, self._terms, self._offsets[: self.known])
 
     def parameters(self) -> list[Parameter]:
         shared: dict[str, Any] = {"default": _VAGUE, "domain": (-math.inf, math.inf), "nuisance": True}
@@ -117,7 +146,8 @@ class LateReports(TriangleModel):
 
     def means(self, values: Values, known_only: bool = False) -> Floats:
         """The expectation of each of the `cells`, a row a walker."""
-        return np.exp(sparse_product(self._effects(values), self._fitted if known_only else self._design))
+        logs = sparse_product(self._effects(values), self._fitted if known_only else self._design)
+        return np.exp(logs + self._offsets[: self.known if known_only else None] if self.allowance.stretch else logs)
 
     def information(self, weights: Floats) -> Floats:
         """The precision of the effects, if the known cells' log means were measured with these precisions."""
@@ -130,18 +160,42 @@ class LateReports(TriangleModel):
         columns = (cells.column[:, None] <= np.arange(len(self.triangle.delays))) * np.where(cells.is_removal, -1.0, 1)[
             :, None
         ]
-        totals = np.exp(sparse_product(self._effects(values), self._design[is_recent])) @ columns[is_recent]
+        totals = self._means_of(values, is_recent) @ columns[is_recent]
         return totals / totals[:, -1:]
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        shares, cells = self.shares(values), self.cells
-        pending = np.exp(sparse_product(self._effects(values), self._design[self.known :]))
-        signs = np.where(cells.is_removal, -1.0, 1)[self.known :]
+        shares, unfitted = self.shares(values), self._means_of(values, slice(self.known, None))
+        chances = [held.arrears.chance_to_come for held in self.allowance.held]
+        late = self.late(unfitted, np.tile(chances, (len(shares), 1))).sum(axis=(1, 2))
         return {
-            Quantity("still_to_come", "expected late reports, for all dates so far"): pending @ signs,
+            Quantity("still_to_come", "expected late reports, for all dates so far"): late,
             Quantity("mean_delay", "mean days to a report, lately"): np.diff(shares, prepend=0) @ self.triangle.delays,
             Quantity("first_share", "share that is in a date's first report, lately"): shares[:, 0],
         }
+
+    def late(self, counts: Floats, coming: Floats) -> Floats:
+        """What is still to come, by (walker, stream, row).
+
+        Args:
+            counts: Those of the cells that are not fitted, a row a walker.
+            coming: The share of each outage's shortfall that will come, a row a walker.
+        """
+        stream, row, column, is_removal = (each[self.known :] for each in self.cells)
+        shape = self.triangle.reported.shape
+        places = np.ravel_multi_index((stream, row), shape), np.arange(len(row))
+
+        def total(cells: Mask) -> Floats:
+            signs = sparse.csr_array((np.where(is_removal, -1.0, 1) * cells, places), (math.prod(shape), len(row)))
+            return (signs @ counts.T).T.reshape(-1, *shape)
+
+        late = total(self.triangle.pending[row, column])
+        for (_, cells), share in zip(self.allowance.held, coming.T, strict=True):
+            shortfall = total(cells[stream, row, column]) - (self.triangle.counts * cells).sum(axis=2)
+            late += share[:, None, None] * shortfall.clip(0)
+        return late
+
+    def _means_of(self, values: Values, cells: Mask | slice) -> Floats:
+        return np.exp(sparse_product(self._effects(values), self._design[cells]) + self._offsets[cells])
 
     def _effects(self, values: Values) -> Floats:
         pairs = zip(self._terms, self._names, strict=True)
@@ -149,20 +203,48 @@ class LateReports(TriangleModel):
 
 
 class NowcastLikelihood(NegativeBinomialNoise, TriangleLikelihood):
-    """Negative binomial cells, with a dispersion for each band of delays."""
+    """Negative binomial cells, with a dispersion for each band of delays.
+
+    Args:
+        mishaps: Whether to look for outages, backlogs and a shift in the delays; or the records of those to allow for.
+    """
 
     name = "triangle"
     has_information = True
     model: LateReports
 
-    def __init__(self, model: LateReports, data: Data, *, streams: Sequence[str] | str | None = None) -> None:
+    def __init__(
+        self,
+        model: LateReports,
+        data: Data,
+        *,
+        streams: Sequence[str] | str | None = None,
+        mishaps: bool | Sequence[Record] = False,
+    ) -> None:
+        model = copy.copy(model)
+        model.mishaps = None if mishaps is True else tuple(Mishap(**record) for record in mishaps or ())
         super().__init__(model, data, streams=streams)
+        self.mishaps = self.model.mishaps or ()
         days = self.model.triangle.days[self.model.cells.row]
         self.observations = {
             name: Observations(days[band], days[band] - self.model.period, self.model.counts[band])
             for name, band in self.model.bands.items()
         }
         self.prepare()
+
+    def options(self) -> Record:
+        return super().options() | {"mishaps": [mishap.to_record() for mishap in self.mishaps]}
+
+    def mishap_warnings(self) -> list[str]:
+        warnings = {each: describe(each, self.data.date) for each in self.mishaps if each.is_named}
+        for arrears, _ in self.model.allowance.held:
+            if arrears.outage.is_sure:
+                warnings[arrears.outage] += (
+                    " The nowcast assumes that the missing reports will all come."
+                    if arrears.chance_to_come == 1
+                    else " The counts cannot tell if the missing reports will still come, so the intervals hold both."
+                )
+        return list(warnings.values())
 
     def expected(self, values: Values) -> Curves:
         means = self.model.means(values, known_only=True)
@@ -180,10 +262,12 @@ class NowcastLikelihood(NegativeBinomialNoise, TriangleLikelihood):
     def draw_pending(self, values: Values, rng: np.random.Generator) -> Floats:
         """Random late reports, added up by (walker, stream, row)."""
         model, means = self.model, self.model.means(values)
-        late = np.zeros((len(means), *model.triangle.reported.shape))
+        counts = means[:, model.known :].copy()
         for band, name in enumerate(_BANDS):
-            own = model.known + np.flatnonzero(model.band_of[model.known :] == band)
+            own = np.flatnonzero(model.band_of[model.known :] == band)
             if len(own):
-                drawn = self.draw(values, name, means[:, own], rng) * np.where(model.cells.is_removal[own], -1, 1)
-                np.add.at(late.transpose(1, 2, 0), (model.cells.stream[own], model.cells.row[own]), drawn.T)
-        return late
+                counts[:, own] = self.draw(values, name, counts[:, own], rng)
+        # Of a shortfall that may or may not come, the draws bring none, some or all.
+        chances = np.array([held.arrears.chance_to_come for held in model.allowance.held])
+        coming = np.where(chances < 1, (0.5 + 3 * (chances - rng.random((len(means), len(chances))))).clip(0, 1), 1)
+        return np.rint(model.late(counts, coming))

@@ -85,10 +85,15 @@ class Triangle:
         return self.counts.sum(axis=2)
 
 
+def longest_by_default(histories: Sequence[History], period: float) -> float:
+    """The most days that the default largest delay can be: 60 periods, or two thirds of the history."""
+    followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), _watched_since(histories), 0)
+    return max(min(_MOST_BY_DEFAULT * period, followed * 2 / 3), period)
+
+
 def usual_delay(histories: Sequence[History], period: float) -> int:
     """The days within which 98% of recent counts were reported, by a chain ladder on the sizes of the reports."""
-    followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), _watched_since(histories), 0)
-    triangle = Triangle.of(histories, period, max(min(_MOST_BY_DEFAULT * period, followed * 2 / 3), period))
+    triangle = Triangle.of(histories, period, longest_by_default(histories, period))
     sizes, known = np.abs(triangle.counts).sum(axis=0), triangle.known
     before = (sizes.cumsum(axis=1) - sizes) * known
     shares = np.cumprod(1 + ((sizes * known).sum(axis=0) / np.maximum(before.sum(axis=0), 1))[1:])

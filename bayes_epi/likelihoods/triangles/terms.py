@@ -24,6 +24,26 @@ class Cells(NamedTuple):
     is_removal: Mask
 
 
+class Stretch(NamedTuple):
+    """A first estimate of delays that have shifted, from which the effects are departures.
+
+    Attributes:
+        offsets: The log of each cell's mean less that of its date's count, by (row, column).
+        slopes: Their derivatives by the log of the shift's factor.
+        changed: The cells that the shift changes.
+        is_since: The rows from its date on.
+        size_sd: The prior standard deviation of that log.
+        change_sd: That of the log of a real change in the counts, which is 0 if the delays rule one out.
+    """
+
+    offsets: Floats
+    slopes: Floats
+    changed: Mask
+    is_since: Mask
+    size_sd: float
+    change_sd: float
+
+
 @dataclass(frozen=True)
 class Term:
     """A vector of effects on the log of the cells' means. Its covariance is `fixed` + Σ scale² kernel.
@@ -51,7 +71,9 @@ class Term:
         return self.fixed + sum(scales[name] ** 2 * kernel for name, (_, kernel) in self.kernels.items())
 
 
-def terms(triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.date) -> list[Term]:
+def terms(
+    triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.date, stretch: Stretch | None
+) -> list[Term]:
     """Each stream's latent count, and then the delay distribution that they share."""
     rows, width = triangle.known.shape
     weeks, lags = (triangle.days - triangle.days[-1]) / 7, np.log1p(np.arange(width, dtype=float))
@@ -68,7 +90,17 @@ def terms(triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.da
         kernels = {"trend": (0.05, _smooth(-weeks)), "walk": (0.1, _walk(-weeks)), "day": (0.05, np.eye(rows))}
         add(f"log_count_{stream}", f"log of {stream}", cells.row, 1.0 * (cells.stream == index), level, **kernels)
     shape = {"delay_walk": (1.0, _walk(lags) + 1e-6 * np.eye(width)), "delay_jitter": (0.1, np.eye(width))}
-    add("delay_effect", "log effect of a delay", cells.column, added, 4 * np.outer(lags, lags), **shape)
+    own = shape | {"delay_walk": (0.2, shape["delay_walk"][1])} if stretch else shape
+    add("delay_effect", "log effect of a delay", cells.column, added, 4 * np.outer(lags, lags), **own)
+    if stretch:
+        first_entry, changed = 0 * cells.row, added * stretch.changed[cells.row, cells.column]
+        slopes, variance = changed * stretch.slopes[cells.row, cells.column], stretch.size_sd**2
+        add("shift_size", "correction to the log of the delays' shift", first_entry, slopes, variance * np.eye(1))
+        misfit = 0.2**2 * _walk(lags) + 0.1**2 * np.eye(width) + 0.3**2 * np.diag(lags == 0)
+        add("shift_effect", "log effect of a delay since that shift", cells.column, changed, misfit)
+        if stretch.change_sd:
+            since, step = stretch.is_since[cells.row].astype(float), stretch.change_sd**2 * np.eye(1)
+            add("real_change", "log of a real change in the counts at that shift", first_entry, since, step)
     if cells.is_removal.any():
         shape = {"removal_walk": shape["delay_walk"], "removal_jitter": shape["delay_jitter"]}
         add(
