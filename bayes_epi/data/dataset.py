@@ -14,7 +14,7 @@ import numpy as np
 from bayes_epi import inputs
 from bayes_epi.arrays import Record
 from bayes_epi.data import populations
-from bayes_epi.data.ends import unfinished_periods, with_empty_days
+from bayes_epi.data.ends import day_zero, unfinished_periods, with_empty_days
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
@@ -101,14 +101,8 @@ class Dataset:
         opens = None if start is None or start in FIRSTS else parse_date(start)
         raw = with_empty_days(raw, opens, last, self._table_set.name, log)
         log.notes += unfinished_periods(raw, last) if last else []
-        first_row, first = _first_days(raw, place)
-        if len(self.regions) <= 1 or not names:
-            first = first_row
-        elif first_row < first and start is None:
-            log.notes.append(
-                f"{place}: day 0 is that of the first count, as a table of many regions pads each with zeros. "
-                f"If they were observed, use {option('start', dt.date.fromordinal(first_row))}"
-            )
+        is_one_of_many = len(self.regions) > 1 and bool(names)
+        first = day_zero(*_first_days(raw, place), is_one_of_many, place, log if start is None else ReadLog())
         covariates = self._covariates_of(selections, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known

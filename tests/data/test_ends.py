@@ -19,6 +19,12 @@ def test_day_0_is_the_first_row_unless_a_table_of_regions_pads_it():
     assert any('start="2022-03-01"' in note for note in north.notes)
 
 
+def test_a_long_run_of_opening_zeros_is_warned_of():
+    table = pd.DataFrame({"date": pd.date_range("2022-03-01", periods=44), "new cases": [0] * 40 + [1, 3, 2, 5]})
+    assert any("40 days of zeros" in text and "first-case" in text for text in be.read(table).warnings)
+    assert not be.read(table, start="first-case").warnings
+
+
 @pytest.mark.parametrize("limit", ["end", "as_of"])
 def test_a_list_of_cases_had_none_on_the_other_days_of_its_window(limit):
     data = be.read(CASES, start="2022-03-01", **{limit: "2022-03-10"})
