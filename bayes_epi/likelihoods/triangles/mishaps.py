@@ -83,7 +83,8 @@ def _stretch(triangle: Triangle, shift: Shift, mishap: Mishap) -> Stretch:
     is_since, size, change = triangle.days >= mishap.first, 0.0, 0.0
     if not mishap.is_sure:
         # The priors are centred half way between a shift alone and a real change alone, and reach to both.
-        size, week = float(np.log(shift.factor)), slice(shift.row, shift.row + 7)
+        # They reach less far towards a change that the delays all but rule out.
+        size, week = float(np.log(shift.factor)) * min(3.4 - 3 * mishap.chance, 1), slice(shift.row, shift.row + 7)
         slow, usual = ((each.shares() * shift.table.seen)[week].sum() for each in (shift, shift.times(-size)))
         shift, change = shift.times(-size / 2), float(np.log((slow + _LEAST_SHARE) / (usual + _LEAST_SHARE)))
     quicker, logs, slower = (np.log(shift.times(x).shares()[cells] + _LEAST_SHARE) for x in (-0.1, 0, 0.1))
