@@ -141,6 +141,13 @@ def test_editions_that_stand_still_and_weekly_counts_show_an_outage_too():
     assert named(data) == [("outage", date(7 * 55))]
 
 
+@pytest.mark.parametrize("as_of", ["2024-04-17", "2025-01-08", "2025-06-11"])
+def test_a_seasons_end_in_editions_with_occasional_revisions_is_no_mishap(as_of, real):
+    data = be.read(real / "hubs/flu/time-series.parquet", region="06", as_of=as_of)
+    ((name, history),) = data.history.items()
+    assert in_reports(history, data[name].days, name) == []
+
+
 def test_one_regions_outage_is_its_own():
     parts = {"North": frame(*cases(seed=2)), "South": frame(*outage(52, 55, [56], size=60))}
     table = pd.concat(parts, names=["region"]).reset_index("region")

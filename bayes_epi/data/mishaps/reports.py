@@ -1,7 +1,7 @@
 """Find the mishaps that show in the dates of reports: outages, backlogs, and a delay that shifts."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -25,6 +25,8 @@ _RARE, _RARE_AT_THE_END = 2e-5, 2e-3
 _LOW, _STOPPED = 0.4, 0.1
 """Shares of the expected reports: the most that an outage has, and what no holiday explains."""
 _LONGEST, _LEAST_SPREAD = 42, 0.1
+_ERRATIC = 0.6
+"""Late reports that vary by more than this come as occasional revisions, and only a full stop shows in them."""
 _HOLIDAY = 0.6
 """If the dates' own counts fall below this share too, few reports mean a holiday."""
 
@@ -47,30 +49,40 @@ def in_reports(history: History, days: Floats, stream: str) -> list[Mishap]:
     for aside in (others, upsets) if others != upsets else (upsets,):
         if shift := delay_shift(table.without(aside), stream):
             left = _upsets(table, Shift.of(table.without(aside), shift), stream)
-            if shift := shift if left == aside else delay_shift(table.without(left), stream):
+            shift = shift if left == aside else delay_shift(table.without(left), stream)
+            if shift and _spreads(Shift.of(table.without(left), shift), [1])[1] <= _ERRATIC:
                 return sorted([*left, shift], key=lambda mishap: mishap.first)
     return upsets
 
 
 def _upsets(table: Arrivals, usual: Shift, stream: str) -> list[Mishap]:
     """Go through the periods in turn. What is found in one is set aside in judging the next."""
-    shares, watched = usual.shares(has_quirks=True), np.flatnonzero(table.is_usable)
-    periods = [int(p) for p in watched[_FEWEST_BEFORE:] if p >= len(table.is_usable) - _SEARCHED]
-    ordinary = Expectation(usual.table, shares)
-    pairs = [ordinary.at(p, ordinary.sizes(p)) for p in periods if usual.table.is_usable[p]]
-    tails = [1, *(max(int(usual.timetable.due.cumsum().searchsorted(x)) + 1, 1) for x in (0.5, 0.9))]
-    spreads = {tail: _spread(np.array([[x[tail:].sum() for x in pair] for pair in pairs])) for tail in (0, *tails)}
+    shares, periods = usual.shares(has_quirks=True), _searched(table)
+    tails = [1, *(int(usual.timetable.due.cumsum().searchsorted(x)) + 1 for x in (0.5, 0.9))]
+    spreads = _spreads(usual, [0, *tails])
     found: list[Mishap] = []
     for period in periods:
         expectation = Expectation(table.without(found), shares)
         if not expectation.table.is_usable[period]:
             continue
-        found += _outage(expectation, period, spreads[0], stream)
+        found += _outage(expectation, period, spreads, stream)
         if table.without(found).is_usable[period]:
             came, expected = expectation.at(period, expectation.sizes(period))
             if any(_is_lump(came[tail:].sum(), expected, tail, spreads[tail]) for tail in tails):
                 found.append(_mishap(BACKLOG, stream, table, period, period, came.sum() / max(expected.sum(), 1)))
     return _joined(found, table.period)
+
+
+def _searched(table: Arrivals) -> list[int]:
+    watched = np.flatnonzero(table.is_usable)[_FEWEST_BEFORE:]
+    return watched[watched >= len(table.is_usable) - _SEARCHED].tolist()
+
+
+def _spreads(usual: Shift, tails: Sequence[int]) -> dict[int, float]:
+    """For each of some delays, the `_spread` of a period's reports that took at least so long."""
+    ordinary = Expectation(usual.table, usual.shares(has_quirks=True))
+    pairs = [ordinary.at(period, ordinary.sizes(period)) for period in _searched(usual.table)]
+    return {tail: _spread(np.array([[x[tail:].sum() for x in pair] for pair in pairs])) for tail in tails}
 
 
 def _spread(pairs: Floats) -> float:
@@ -95,7 +107,7 @@ def _is_lump(came: float, expected: Floats, tail: int, spread: float) -> bool:
     return bool(is_large and 1 - _chance_of_at_most(came - 1, mean, 1.5 * spread) < _RARE / 10)
 
 
-def _outage(expectation: Expectation, first: int, spread: float, stream: str) -> list[Mishap]:
+def _outage(expectation: Expectation, first: int, spreads: Mapping[int, float], stream: str) -> list[Mishap]:
     """The outage that begins in a period, and its catch-up; or nothing."""
     table, sizes = expectation.table, expectation.sizes(first, is_capped=True)
     end, (counts, means) = len(table.is_usable), expectation.at(first, sizes)
@@ -103,19 +115,22 @@ def _outage(expectation: Expectation, first: int, spread: float, stream: str) ->
         return []
     periods = list(takewhile(table.is_usable.__getitem__, range(first, min(first + _LONGEST, end))))
     counts, means = np.array([expectation.at(period, sizes) for period in periods]).swapaxes(0, 1)
-    if not (length := _length(counts.sum(axis=1), means.sum(axis=1), spread)):
+    if not (length := _length(counts.sum(axis=1), means.sum(axis=1), spreads[0])):
         return []
     after, came, expected = first + length, counts[:length].sum(), means[:length].sum()
     # After a real fall, the reports of earlier dates still come.
     due, overdue = (np.triu(each, 1)[:length].sum() for each in (means, means - counts))
-    if came > _LOW * expected or overdue < due / 2:
+    if came > _LOW * expected or overdue < due / 2 or (spreads[1] > _ERRATIC and came > 0.02 * expected):
         return []
     # Days' errors even out, but the level that they are judged by grows stale.
     before = table.counts[table.seen & (table.reports < first)].sum()
-    error = max(spread / np.sqrt(length), _LEAST_SPREAD, 0.025 * length, (before + 0.1) ** -0.5)
+    error = max(
+        spreads[0] / np.sqrt(length), _LEAST_SPREAD, 0.025 * (length - 1) * table.period, (before + 0.1) ** -0.5
+    )
     chance = _chance_of_at_most(came, expected, error)
     is_sure = chance < _RARE and overdue >= _FEWEST
-    if not (is_sure or (after == end and chance < _RARE_AT_THE_END and overdue >= _FEWEST / 2)):
+    is_possible = after == end and chance < _RARE_AT_THE_END and overdue >= _FEWEST / 2 and spreads[1] <= _ERRATIC
+    if not (is_sure or is_possible):
         return []
     outage = replace(_mishap(OUTAGE, stream, table, first, after - 1, came / expected), chance=1.0 if is_sure else 0.7)
     if outage.size > _STOPPED:
