@@ -7,7 +7,7 @@ from bayes_epi.errors import InputError, option, unknown
 POLICIES = {
     "falls": ("rescale", "missing", "keep"),
     "batches": ("merge", "spread", "keep"),
-    "backlogs": ("spread", "missing", "keep"),
+    "backlogs": ("model", "spread", "missing", "keep"),
     "undated": ("impute", "keep"),
     "repeats": ("combine", "last", "sum", "refuse"),
     "gaps": ("missing", "zero"),

@@ -41,6 +41,9 @@ class _Repairer:
 
     def __init__(self, raw: Mapping[StreamKey, Stream], name: StreamKey, start: dt.date, policies: Mapping[str, str]):
         self.raw, self.name, self.start, self.policy = raw, name, start, DEFAULTS | dict(policies)
+        # No fit can model a backlog away from running totals, or from the active cases that recoveries feed.
+        if self.policy["backlogs"] == "model" and (self.policy["totals"] == "repair" or name.measure == "recovered"):
+            self.policy["backlogs"] = "spread"
         self.repairs: list[Repair] = []
         self.warnings: list[str] = []
         self.stream = self._trimmed(self._until_discontinued(raw[name]))
@@ -53,7 +56,7 @@ class _Repairer:
         if not len(self.days):
             return self.stream
         for problem, fix in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
-            if self.policy[problem] != "keep":
+            if self.policy[problem] not in ("keep", "model"):
                 fix()
         totals = self.opening + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
         return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)

@@ -10,12 +10,13 @@ from bayes_epi.arguments import RemembersArguments
 from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.autodiff import untraced
 from bayes_epi.data import Data
-from bayes_epi.data.mishaps.finding import CountingChanges
-from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.data.mishaps.finding import CountingChanges, stated
+from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.final_counts import with_final_counts
+from bayes_epi.observation.mishaps import found_in, is_set_aside
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.observations import IntervalSum, Observations
@@ -103,7 +104,8 @@ class Likelihood(RemembersArguments, Noise):
         self.streams: tuple[str, ...] = reporting.streams(model, data, streams)
         self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
         self._check_reports()
-        self.mishaps = tuple(Mishap(**record) for record in mishaps) if isinstance(mishaps, Sequence) else ()
+        self.late_reports = late_reports is None or bool(late_reports)
+        self._allow_for_mishaps(model, reporting, mishaps, counting_change)
 
         careful = model.is_flexible and self.on == "new"
         self.outliers = careful and self.takes_outliers if outliers is None else outliers
@@ -117,7 +119,6 @@ class Likelihood(RemembersArguments, Noise):
                 f"Weekday effects need counts reported on several days of the week. Leave out {option('weekday')}."
             )
 
-        self.late_reports = late_reports is None or bool(late_reports)
         if late_reports and not data.history:
             raise InputError(
                 f"The data does not say when its counts were reported. Name the column that does, with "
@@ -128,12 +129,38 @@ class Likelihood(RemembersArguments, Noise):
         units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
         weekdays = daily if (careful and data.has_calendar if weekday is None else weekday) else ()
         self.observation = ObservationModel(
-            model, data, self.streams, reporting, weekdays, units, edges[0], self.late_reports, self.on == "new"
+            model,
+            data,
+            self.streams,
+            reporting,
+            weekdays,
+            units,
+            edges[0],
+            self.late_reports,
+            self.on == "new",
+            self.mishaps,
         )
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
         self._is_compiled = model._is_compiled and not model.has_gradient
         self.prepare()
+
+    def _allow_for_mishaps(
+        self, model: Model, reporting: Reporting, found: bool | Sequence[Record] | None, changes: CountingChanges | None
+    ) -> None:
+        """Settle `mishaps`, and leave out the reports that they spoil. A chain file gives those `found` as records."""
+        if found is True and self.on != "new":
+            raise InputError(
+                f"Mishaps are found only in new counts. Add {option('on', 'new')}, or drop {option('mishaps')}."
+            )
+        self.mishaps, self._is_looked_for = tuple(stated(self.data, self.streams, changes)), found is not False
+        if isinstance(found, Sequence):
+            self.mishaps += tuple(Mishap(**record) for record in found)
+        elif found is not False and self.on == "new":
+            self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
+        aside = [each for each in self.mishaps if is_set_aside(each, self.data)]
+        for name, reports in self.observations.items():
+            self.observations[name] = reports.without([each for each in aside if each.stream == name])
 
     def _check_reports(self) -> None:
         where = f"from {self.data.start} to {self.data.end}"
@@ -161,15 +188,17 @@ class Likelihood(RemembersArguments, Noise):
 
     def mishap_warnings(self) -> list[str]:
         """A warning for each mishap that was found."""
-        return [each.describe(self.data.date) for each in self.mishaps if each.is_named and not each.is_stated]
+        return warnings_of(self.mishaps, self.data.date)
 
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
         counts = {"on": self.on, "normalize": self.normalize, "streams": list(map(str, self.streams))}
         noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
-        late: Record = {"late_reports": self.late_reports} if self.data.history else {}
-        late |= {"mishaps": [mishap.to_record() for mishap in self.mishaps]}
-        return counts | noise | late | self.observation.reporting.to_record()
+        late = {"late_reports": self.late_reports} if self.data.history else {}
+        upsets: Record = {"mishaps": self._is_looked_for and [x.to_record() for x in self.mishaps if not x.is_stated]}
+        if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
+            upsets["counting_change"] = changes
+        return counts | noise | late | upsets | self.observation.reporting.to_record()
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""

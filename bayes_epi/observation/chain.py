@@ -8,7 +8,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.models.series import Series
 from bayes_epi.observation.steps import Step
 
-STEPS = ("delay", "ascertainment", "drift", "weekday", "reporting_delay")
+STEPS = ("delay", "ascertainment", "drift", "mishaps", "weekday", "reporting_delay")
 """The steps in their order, each under the name of the option that asks for it, if one does."""
 
 

@@ -10,13 +10,17 @@ import numpy as np
 
 from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.mishaps.finding import as_if_none
+from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.data.streams import total_by
 from bayes_epi.data.tails import incomplete_tail
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
+from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.series import Series
 from bayes_epi.observation.assembly import Reporting
 from bayes_epi.observation.late_reports import PartlyReported
+from bayes_epi.observation.mishaps import Distorted, is_set_aside
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
 from bayes_epi.priors.parameter import Parameter, Quantity
@@ -35,6 +39,7 @@ class ObservationModel:
         late_reports: Whether to allow for late reports in the streams that have a history and no stated delay.
         from_reported: Whether a model of daily counts adds them to the total reported before the first fitted day.
             If not, its totals hold all that it models before then, which new counts do not tell.
+        mishaps: The mishaps of surveillance to allow for.
 
     Attributes:
         model: The model, bound to the latent series that the streams follow.
@@ -55,23 +60,35 @@ class ObservationModel:
         first_day: float = 0.0,
         late_reports: bool = False,
         from_reported: bool = False,
+        mishaps: Sequence[Mishap] = (),
     ) -> None:
         keys = [StreamKey.of(name) for name in streams]
         self.reporting = reporting.completed(model, data, keys)
         self.chains, self.aliases = self.reporting.chains(model, data, keys), self.reporting.aliases(keys)
         for name in weekdays:
             self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
+        fitted = [each for each in mishaps if not (each.by_report or is_set_aside(each, data))]
+        for name in dict.fromkeys(each.stream for each in fitted):
+            own = [each for each in fitted if each.stream == name]
+            self.chains[name].steps["mishaps"] = Distorted(
+                name, own, [each.dates(data.date) for each in own], model.default_likelihood == "student-t"
+            )
+        self._mishaps = [
+            f"the {each.kind} in {each.stream} {each.dates(data.date)}" for each in mishaps if each.is_named
+        ]
         unstated = [name for name, chain in self.chains.items() if "reporting_delay" not in chain.steps]
-        self._late = {name: step for name in unstated if late_reports and (step := PartlyReported.of(data, name))}
+        self._late = {n: step for n in unstated if late_reports and (step := PartlyReported.of(data, n, mishaps))}
         for name, step in self._late.items():
             self.chains[name].steps["reporting_delay"] = step
         self.incomplete = {n: sign for n in unstated if n not in self._late and (sign := incomplete_tail(data, n))}
         self._lookback = max(chain.lookback for chain in self.chains.values())
         sources = list(dict.fromkeys(chain.source for chain in self.chains.values()))
         units = units and {self.chains[name].source: unit for name, unit in reversed(list(units.items()))}
-        latent = self.reporting.as_latent(data, self.chains)
+        latent = self.reporting.as_latent(as_if_none(data, mishaps), self.chains)
         model = model.for_data(latent, self._lookback)
         model.lag = self.reporting.lag(keys)
+        if isinstance(model, IncidenceModel):
+            model.turns = tuple(each.first for each in fitted if each.is_named and not each.is_sure)
         self.model, self._first_day = model.bind(latent, sources, units), first_day
         counted = [n for n, c in self.chains.items() if from_reported and n in data and not c.to_level]
         self._eve = min(first_day, -1.0)
@@ -139,7 +156,8 @@ class ObservationModel:
         }
         record = self.reporting.to_record()
         stated = [text.format(*item) for step, text in words.items() for item in record.get(step, {}).items()]
-        return stated + self.on_late_reports()
+        upset = [f"it allows for {listing(self._mishaps, 3)}"] if self._mishaps else []
+        return stated + upset + self.on_late_reports()
 
     def on_late_reports(self) -> list[str]:
         """What is done about late reports that the user did not state, or that nothing is although it should be."""

@@ -1,6 +1,7 @@
 """The numbers that a likelihood compares with a model, and the intervals that they cover."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bayes_epi.arrays import Floats, Ints
 from bayes_epi.autodiff import block
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.series import Series
 
@@ -48,6 +50,13 @@ class Observations:
             return cls(stream.days[keep], None, stream.totals[keep] / unit, unit)
         keep = (stream.days >= 0) & ~np.isnan(stream.new)
         return cls(stream.days[keep], stream.since[keep], stream.new[keep] / unit, unit)
+
+    def without(self, mishaps: Sequence[Mishap]) -> Self:
+        """New counts, less the reports that these mishaps cover."""
+        if self.since is None or not mishaps:
+            return self
+        keep = ~np.any([each.covers(self.since, self.days) for each in mishaps], axis=0)
+        return replace(self, days=self.days[keep], since=self.since[keep], counts=self.counts[keep])
 
     @property
     def edges(self) -> Floats:

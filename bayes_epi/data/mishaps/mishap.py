@@ -1,13 +1,14 @@
 """The record of one mishap, and the words for it."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
-from bayes_epi.arrays import Record
+from bayes_epi.arrays import Floats, Mask, Record
 from bayes_epi.errors import option
 
 BACKLOG, OUTAGE, COUNTING_CHANGE, DELAY_SHIFT = "backlog", "outage", "counting change", "delay shift"
+_MOST_ALONE = 2
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Mishap:
         """Whether no real change need be allowed for."""
         return self.chance >= 0.975
 
+    def covers(self, since: Floats, days: Floats) -> Mask:
+        """Which reports take in any of its days, if each covers those after `since` up to its own."""
+        return (days >= self.first) & (since < self.last)
+
     def to_record(self) -> Record:
         """Plain data, from which `Mishap(**record)` builds it again."""
         return asdict(self)
@@ -54,8 +59,38 @@ class Mishap:
         """A warning that names it, says what is done about it, and how to say otherwise."""
         what = "delays" if self.kind == DELAY_SHIFT else "reports" if self.by_report else "counts"
         seen = f"The {what} of {self.stream} {self.dates(date)} are about {self.size:.2g} times what was expected"
-        name = f"{'an' if self.kind == OUTAGE else 'a'} {self.kind}"
-        refusal = f"If it is real, add {option('mishaps', False)}."
+        name, refusal = _a(self.kind), _refusal()
+        if self.kind == COUNTING_CHANGE and not self.is_sure:
+            refusal = f"If counting did change, say so with {option('counting_change', date(self.first))}."
         if self.is_sure:
             return f"{seen}. That is taken for {name}, and not for a change in infections. {refusal}"
         return f"{seen}. The counts cannot tell {name} from a real change, so the intervals allow for both. {refusal}"
+
+
+def warnings_of(mishaps: Sequence[Mishap], date: Callable[[float], dt.date]) -> list[str]:
+    """A warning for each mishap that was found and is worth naming. Many of one kind in one stream share theirs."""
+    groups: dict[tuple[str, str, bool], list[Mishap]] = {}
+    for each in mishaps:
+        if each.is_named and not each.is_stated:
+            groups.setdefault((each.stream, each.kind, each.is_sure), []).append(each)
+    warnings = []
+    for (stream, kind, is_sure), group in groups.items():
+        if len(group) <= _MOST_ALONE:
+            warnings += [each.describe(date) for each in group]
+            continue
+        dates = ", ".join(each.dates(date) for each in group)
+        verdict = (
+            f"Each is taken for {_a(kind)}, and not for a change in infections."
+            if is_sure
+            else f"The counts cannot tell {_a(kind)} from a real change there, so the intervals allow for both."
+        )
+        warnings.append(f"The counts of {stream} depart from what was expected {dates}. {verdict} {_refusal()}")
+    return warnings
+
+
+def _a(kind: str) -> str:
+    return f"{'an' if kind == OUTAGE else 'a'} {kind}"
+
+
+def _refusal() -> str:
+    return f"To take the counts at face value, add {option('mishaps', False)}."

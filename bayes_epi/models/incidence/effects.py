@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,25 @@ from bayes_epi.models.rates.design import Design, missing_covariates
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
+_TURN = Normal(0, 0.4)
+
 
 class Effects:
-    """A regression of log R_t on the days since each of `steps`, as 0 or 1, and on the `columns` of the data."""
+    """A regression of log R_t on the days since each of `steps`, as 0 or 1, and on the `columns` of the data.
 
-    def __init__(self, data: Data, span: float, steps: Sequence[dt.date | str | float], columns: Sequence[str]) -> None:
+    `turns` are the days of further steps, which the counts suggest and the user did not ask for.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        span: float,
+        steps: Sequence[dt.date | str | float],
+        columns: Sequence[str],
+        turns: Sequence[float] = (),
+    ) -> None:
         self._data, self._columns = data, columns
+        self._turns = {f"turn_{place + 1}": day for place, day in enumerate(sorted(set(turns)))}
         self._days = sorted(math.ceil(data.day(step)) for step in steps)
         for day in self._days:
             if not 0 < day <= span or self._days.count(day) > 1:
@@ -38,7 +52,9 @@ class Effects:
     def parameters(self) -> list[Parameter]:
         """The change in log R_t that each makes."""
         widths = [1.0] * len(self._days) + self._design.ranges
-        return [
+        room: dict[str, Any] = {"default": _TURN, "domain": (-np.inf, np.inf), "nuisance": True, "is_informed": True}
+        turns = [Parameter(name, f"change in log R_t from day {day:g}", **room) for name, day in self._turns.items()]
+        return turns + [
             Parameter(
                 name,
                 f"change in log R_t {cause}",
@@ -58,12 +74,12 @@ class Effects:
 
     def __call__(self, values: Values, days: Floats) -> Floats:
         """Their joint factor by (walker, day), which is 1 before any step and at the covariates' means."""
-        if not self._causes:
+        if not (names := [*self._turns, *self._causes]):
             return np.ones((1, len(days)))
-        rows = [days >= day for day in self._days]
+        rows = [days >= day for day in [*self._turns.values(), *self._days]]
         if self._columns:
             if self._design.matrix is None:
                 raise missing_covariates("R_t", self._columns, self._data)
             levels = self._design.matrix[:, self._design.breaks.searchsorted(days, side="right")]
             rows += [row - mean for row, mean in zip(levels, self._design.means.values(), strict=True)]
-        return np.exp(regression(np.column_stack([values[name] for name in self._causes]), np.array(rows, dtype=float)))
+        return np.exp(regression(np.column_stack([values[name] for name in names]), np.array(rows, dtype=float)))

@@ -35,6 +35,8 @@ _ROUGHNESS_A_DAY = 0.0062
 _MOST_KNOTS = 300
 _FEEDBACK = 0.25
 """The share of an error in log infections that the sampler's coordinates take back from one knot to the next."""
+_SHOWS_AFTER = 0.7
+"""The share of the mean delay after which a sudden change in R_t begins to show in the counts."""
 _CHOICES = {"same_day": ("kept", "dropped"), "tails": ("exponential", "power")}
 """The first of each is the default."""
 
@@ -132,7 +134,8 @@ class Renewal(IncidenceModel):
         )
         self._names = [f"log_R_{index}" for index in range(len(self.knots))]
         self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
-        self._effects = Effects(self.data, self.span, self.steps, self._columns)
+        turns = [day - round(_SHOWS_AFTER * self.lag) for day in self.turns]
+        self._effects = Effects(self.data, self.span, self.steps, self._columns, turns)
         self._arrivals = self._counts("imported", np.arange(self.knots[0], self.last + 2.0))
         if self.susceptible and self.data.streams and not self.data.population:
             raise InputError(f"Susceptibles can run out only in a known population. Give {option('population')}.")

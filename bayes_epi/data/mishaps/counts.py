@@ -1,0 +1,98 @@
+"""Find backlogs, outages and counting changes from the counts alone. `docs/mishaps.md` describes the test."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bayes_epi.arrays import Ints
+from bayes_epi.data.mishaps.evidence import DIP, RISE, STEP, TURN, Evidence, Odds, Response
+from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, OUTAGE, Mishap
+from bayes_epi.data.streams import Stream
+
+_STRETCH, _MARGIN, _FEWEST = 112, 14, 12
+"""The reports that are weighed together, those at either end that are left to the next stretch, and the fewest."""
+_MOST_TERMS = 14
+_LEAST_CHANCE, _NAMED = 0.2, 0.75
+"""The probabilities from which a mishap is allowed for, and from which a warning names it."""
+_KINDS = {RISE: BACKLOG, DIP: OUTAGE, STEP: COUNTING_CHANGE}
+_LEAST_FACTORS = {BACKLOG: 1.8, OUTAGE: 1.7, COUNTING_CHANGE: 1.3}
+"""Anything slighter is left to the noise."""
+_LEAST_COUNT, _LEAST_EXCESS = 2.0, 15.0
+"""The usual count of which a multiple means anything, and the fewest cases that make a backlog or an outage."""
+
+
+def in_counts(stream: Stream, name: str, response: Response, spells: bool = True) -> list[Mishap]:
+    """The mishaps that a stream's new counts show, by date. Without `spells`, only counting changes."""
+    reports = stream.select(stream.new >= 0)
+    found = list(_late_start(reports, name)) if spells else []
+    reports = reports.select(reports.days > max((each.last for each in found), default=-math.inf))
+    count, stride = len(reports.days), _STRETCH - 2 * _MARGIN
+    for end in range(count, _FEWEST - 1, -stride):
+        start = max(end - _STRETCH, 0)
+        stretch = reports.select((np.arange(count) >= start) & (np.arange(count) < end))
+        if stretch.days[-1] < 0:
+            break
+        opens = stretch.since[_MARGIN] if start else -math.inf
+        closes = stretch.since[-_MARGIN] if end < count else math.inf
+        if stretch.new.sum() >= _LEAST_EXCESS:
+            found += [each for each in _in_stretch(stretch, name, response) if opens < each.first <= closes]
+        if not start:
+            break
+    kept = [each for each in found if each.last >= 0 and (spells or each.kind == COUNTING_CHANGE)]
+    return sorted((each for each in kept if each.first > 0 or each.kind != COUNTING_CHANGE), key=lambda x: x.first)
+
+
+def _late_start(reports: Stream, name: str) -> Iterator[Mishap]:
+    """Zeros, and then many cases in every report: no outbreak begins like that, so counting began late."""
+    first = int(np.argmax(reports.new > 0)) if reports.new.any() else 0
+    opening = (reports.new / (reports.days - reports.since))[first : first + 7]
+    if first and len(opening) == 7 and opening.min() >= _LEAST_EXCESS and opening.max() < 10 * opening[0]:
+        yield Mishap(OUTAGE, name, float(reports.since[0] + 1), float(reports.days[first - 1]), 0.0)
+
+
+def _in_stretch(reports: Stream, name: str, response: Response) -> Iterator[Mishap]:
+    """Add the likeliest term while any is worth it. Then weigh each against its rivals, given all the others."""
+    evidence, present = Evidence(reports, response), list[int]()
+    while len(present) < _MOST_TERMS:
+        logs = evidence.odds(present).logs
+        best = int(logs.argmax())
+        if special.logsumexp(logs[evidence.near(best, 2)]) < 0:
+            break
+        present.append(best)
+
+    reach = math.ceil((5 + response.lag / 2) / np.median(reports.days - reports.since))
+    weighed = np.zeros(len(evidence.kinds), dtype=bool)
+    for term in list(present):
+        present.remove(term)
+        odds, rivals = evidence.odds(present), evidence.near(term, reach)
+        if special.logsumexp(odds.logs[rivals]) > 0:
+            present.append(int(rivals[odds.logs[rivals].argmax()]))
+            for mishap in _likeliest(reports, name, evidence, odds, rivals[~weighed[rivals]]):
+                weighed[rivals] |= evidence.kinds[rivals] == STEP
+                yield mishap
+    # A step whose date is vague has no one likely term, though all its dates together may be likely.
+    if len(steps := np.flatnonzero((evidence.kinds == STEP) & ~weighed)):
+        odds = evidence.odds(present)
+        rivals = evidence.near(int(steps[odds.logs[steps].argmax()]), reach)
+        yield from _likeliest(reports, name, evidence, odds, rivals[~weighed[rivals]])
+
+
+def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rivals: Ints) -> Iterator[Mishap]:
+    """The likeliest mishap among some rival terms, if it is likely and large enough."""
+    chances = special.softmax(np.append(odds.logs[rivals], 0.0))[:-1] * (evidence.kinds[rivals] != TURN)
+    if (chance := round(float(chances.sum()), 3)) < _LEAST_CHANCE:
+        return
+    shape = int(np.bincount(evidence.kinds[rivals], chances).argmax())
+    term = rivals[(chances * (evidence.kinds[rivals] == shape)).argmax()]
+    kind, size, first, after = _KINDS[shape], odds.sizes[term], evidence.firsts[term], evidence.afters[term]
+    spans = reports.days - reports.since
+    usual = np.median((reports.new / spans)[max(first - 7, 0) : first if first else 8])
+    if abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT:
+        return
+    if kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS:
+        return
+    day = float(reports.since[first] + 1)
+    last = day if kind == COUNTING_CHANGE else float(reports.days[after - 1])
+    yield Mishap(kind, name, day, last, float(f"{math.exp(size):.2g}"), chance, is_named=chance >= _NAMED)

@@ -1,0 +1,118 @@
+"""Mishaps of surveillance in the observation chain: which ones a fit allows for, and the step that does so."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.arrays import Floats, Values
+from bayes_epi.blocks import Delay
+from bayes_epi.blocks.regression import regression
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.mishaps.evidence import Response
+from bayes_epi.data.mishaps.finding import shown
+from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE, Mishap
+from bayes_epi.models import Model
+from bayes_epi.observation.assembly import Reporting
+from bayes_epi.observation.steps import Step
+from bayes_epi.priors import Fixed, Normal, Parameter
+
+_ANY_GENERATION = "gamma(mean=5, sd=3)"
+"""Stands in where a model has no generation time. It only shapes the real changes that a mishap is told from."""
+_SETTLED = 7
+"""The days after which a backlog or an outage is plainly over, so that to leave it out hides no outbreak."""
+_ANY_FACTOR = 1.5
+"""The prior standard deviation of the log of a change in counting."""
+
+
+def found_in(
+    model: Model, data: Data, streams: Sequence[str], reporting: Reporting, stated: Sequence[Mishap], late_reports: bool
+) -> list[Mishap]:
+    """The mishaps that the data shows, when judged by this model's generation time and these streams' delays.
+
+    Those of report dates count only with `late_reports`, under which the history says how complete the counts are.
+    """
+    keys = [StreamKey.of(name) for name in streams]
+    reporting = reporting.completed(model, data, keys)
+    generation = (getattr(model, "generation_time", None) or Delay(_ANY_GENERATION)).typical()
+    # A level, such as active cases, is tied to the running totals, so those cannot be put on another scale.
+    is_tied = any(data[key].level for key in keys)
+    found = []
+    for key in keys:
+        unsettled = np.count_nonzero(_typical(reporting.reporting_delay, key).cumsum() < 0.95)
+        found += shown(
+            data,
+            key,
+            Response(generation, _typical(reporting.delay, key)),
+            stated,
+            int(unsettled),
+            late_reports and not unsettled,
+        )
+    # A curve of fixed shape would take any free factor to mend its own misfit, so it gets only those that are sure.
+    return [
+        each
+        for each in found
+        if each.by_report or is_set_aside(each, data) or (not is_tied and (model.is_flexible or each.is_sure))
+    ]
+
+
+def is_set_aside(mishap: Mishap, data: Data) -> bool:
+    """Whether its reports are left out, which is to give each of them a free factor."""
+    is_over = mishap.last <= data[mishap.stream].days[-1] - _SETTLED
+    return mishap.kind != COUNTING_CHANGE and not mishap.by_report and (mishap.is_sure or is_over)
+
+
+@dataclass(frozen=True, eq=False)
+class Distorted(Step):
+    """Each mishap multiplies the counts of its days by a fitted factor.
+
+    A counting change divides the days before it, so that the model's course is on the scale of the latest counting.
+    With `is_fixed`, each factor stays as it was found, for a model that predicts each count from those before.
+    """
+
+    stream: str
+    mishaps: Sequence[Mishap]
+    dates: Sequence[str]
+    is_fixed: bool = False
+
+    @property
+    def _names(self) -> list[str]:
+        return [f"mishap_{self.stream}_{number + 1}" for number in range(len(self.mishaps))]
+
+    def parameters(self) -> list[Parameter]:
+        real: dict[str, Any] = {"domain": (-np.inf, np.inf), "is_informed": True}
+        return [
+            Parameter(
+                name,
+                f"log of the factor on {self.stream} {dates} ({each.kind})",
+                default=Fixed(round(math.log(each.size), 3)) if self.is_fixed else _prior(each),
+                nuisance=not each.is_named,
+                **real,
+            )
+            for name, each, dates in zip(self._names, self.mishaps, self.dates, strict=True)
+        ]
+
+    def guess(self) -> dict[str, float]:
+        return {name: each.chance * math.log(each.size) for name, each in zip(self._names, self.mishaps, strict=True)}
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        rows = [
+            -1.0 * (days < each.first) if each.kind == COUNTING_CHANGE else 1.0 * each.covers(days - 1, days)
+            for each in self.mishaps
+        ]
+        return counts * np.exp(regression(np.column_stack([values[name] for name in self._names]), np.array(rows)))
+
+
+def _prior(mishap: Mishap) -> Normal:
+    """For a doubtful mishap, the prior holds both no factor at all and the whole of what was seen."""
+    if mishap.is_sure:
+        return Normal(0, max(_ANY_FACTOR, round(abs(math.log(mishap.size)), 1)))
+    size = math.log(mishap.size)
+    return Normal(round(size * min(mishap.chance, 0.5), 2), round(abs(size) / 2, 2))
+
+
+def _typical(delays: Mapping[str, Any], key: StreamKey) -> Floats:
+    given = delays.get(key, delays.get(key.measure))
+    return np.ones(1) if given is None else Delay(given).typical()
