@@ -78,7 +78,7 @@ def _waves(fit):
 
 def _renewal(fit):
     knots, last = fit.model.knots, int(fit.data.last_day)
-    interval, delay = fit.model.generation_time.pmf()[0], Delay(fit.model.delays[""]).pmf()[0]
+    interval, delay = fit.model.generation_time.renewal_weights()[0], Delay(fit.model.delays[""]).pmf()[0]
     seeded, days = np.arange(-max(len(interval), len(delay)), 0) + 1, np.arange(knots[0], last + 1)
 
     def lagged(weights, later):

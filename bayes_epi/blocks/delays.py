@@ -68,8 +68,19 @@ class Delay:
         """The probability of 0 to `longest` days, averaged over any priors."""
         return reduce(np.convolve, (part._table for part in self._parts))
 
+    def renewal_weights(self, values: Values | None = None) -> Floats:
+        """As `pmf`, for a generation time. Steady growth then gives the R of the continuous distribution.
+
+        Knowing both events only to the day adds 1/6 to the variance, which lowers R by r² / 12 at a growth rate r.
+        That variance is taken off again, and the mean is kept. Whole days, from `pmf` or `fixed`, stay as they are.
+        """
+        if not (count := sum(part._family in FAMILIES for part in self._parts)) or self.longest < 2:
+            return self.pmf(values)
+        weights = np.maximum(sparse_product(self.pmf(values), _narrowing(self.longest + 1, count / 6)), 0)
+        return weights / weights.sum(axis=1, keepdims=True)
+
     def generation_interval(self, values: Values | None = None) -> Floats:
-        """As `pmf`, with day 0 given no probability. That lengthens a short generation time, so prefer `pmf`."""
+        """As `pmf`, with day 0 given no probability. That lengthens a short one, unlike `renewal_weights`."""
         later = self.pmf(values) * (np.arange(self.longest + 1) > 0)
         return later / later.sum(axis=1, keepdims=True)
 
@@ -182,6 +193,14 @@ def _quadrature(longest: int, nodes: int) -> tuple[Floats, Any]:
     days, places = times.astype(int), np.tile(np.arange(len(times)), 2)
     shares = np.append(weights * (days + 1 - times), weights * (times - days))
     return times, scipy.sparse.csr_array((shares, (np.append(days, days + 1), places)))[: longest + 1]
+
+
+@lru_cache(maxsize=16)
+def _narrowing(days: int, variance: float) -> Any:
+    """The matrix that takes so much variance from probabilities by day. What would go to day −1 is extrapolated."""
+    matrix = np.eye(days) - variance / 2 * (np.eye(days, k=1) - 2 * np.eye(days) + np.eye(days, k=-1))
+    matrix[:3, 0] -= variance / 2 * np.array([3, -3, 1])
+    return scipy.sparse.csr_array(matrix)
 
 
 def _gamma(times: Floats, mean: Floats, cv: Floats) -> Floats:

@@ -18,7 +18,7 @@ from bayes_epi.sampling import Settings, advance, begin
 from bayes_epi.storage import Chain, read_chain, write_chain
 
 GENERATION, DELAY, DEATH = "gamma(mean=6, sd=3)", "gamma(mean=5, sd=2)", "gamma(mean=14, sd=4)"
-INTERVAL, START = Delay(GENERATION).pmf()[0], dt.date(2024, 1, 1)
+INTERVAL, START = Delay(GENERATION).renewal_weights()[0], dt.date(2024, 1, 1)
 SHORT = {"seed": 1, "walkers": 8, "ensembles": 2, "steps": 16}
 LOCKDOWN = np.where(np.arange(60) < 30, 1.6, 0.8)
 
@@ -139,9 +139,8 @@ def test_a_short_generation_time_gives_the_exact_reproduction_number(mean, sd, r
     bound = model(generation_time=f"gamma(mean={mean}, sd={sd})").bind(be.Data(START), ["cases"])
     values = at(bound, log_R=np.log(exact), seed_growth=rate)
     series = named(bound.changed("R_t", 0, value=exact).series(values, np.arange(40.0)))
-    # Whole days add a variance of 1/6 to the generation time, which is worth 3% at the fastest of these rates.
-    assert np.log(series["infections"][-1] / series["infections"][-2]) == pytest.approx(rate, rel=0.05)
-    assert (series["growth_rate"][-1], series["R_t"][-1]) == pytest.approx((rate, exact), rel=0.05)
+    assert np.log(series["infections"][-1] / series["infections"][-2]) == pytest.approx(rate, rel=0.01)
+    assert (series["growth_rate"][-1], series["R_t"][-1]) == pytest.approx((rate, exact), rel=0.01)
 
 
 def test_a_table_with_weight_on_the_same_day_is_taken_as_it_is():

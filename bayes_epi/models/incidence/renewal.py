@@ -256,7 +256,7 @@ class Renewal(IncidenceModel):
     def _interval(self, values: Values) -> Floats:
         """The generation time's weights, from day 0 on."""
         time = self.generation_time
-        return time.pmf(values) if self.same_day == "kept" else time.generation_interval(values)
+        return time.renewal_weights(values) if self.same_day == "kept" else time.generation_interval(values)
 
     def _levels(self, values: Values) -> Floats:
         return entries(values, "log_R", self._names)
