@@ -19,13 +19,14 @@ def with_final_counts(
     """A model's derived quantities, in which each reported stream has a final count, and its asymptote a new name."""
     asymptotes: Curves = {StreamKey.of(q.final_of): column for q, column in derived.items() if q.final_of}
     finals = _final_counts(asymptotes, observation, data, values)
+    own_names = {measure: name for name, measure in observation.reporting.namesakes.items()} | observation.aliases
     result: dict[Quantity, Floats] = {}
     for quantity, column in derived.items():
         if not quantity.final_of:
             result[quantity] = column
             continue
         source = StreamKey.of(quantity.final_of)
-        own = source.sibling(observation.aliases.get(source.measure, source.measure))
+        own = source.sibling(own_names.get(source.measure, source.measure))
         if own in finals:
             result[replace(quantity, about=f"{quantity.about}: reported, plus those expected")] = finals[own]
             name, about = (

@@ -185,3 +185,11 @@ def test_a_parameter_that_hides_a_derived_quantity_is_warned_of(outbreak, name, 
     model = be.models.Function(lambda days, **x: x[name] * (days + 1), {name: "lognormal(100, 1)"}, vectorized=True)
     warnings = " ".join(be.fit(outbreak, model, **QUICK).warnings)
     assert (f"stands for two numbers: {name}" in warnings) == is_clash
+
+
+def test_a_final_count_keeps_its_reports_capitals_and_is_given_once(frame):
+    model = variants(
+        compartments={"S": 1e4, "A": 200, "D": 20}, flows={"new_a": "S -> A: a * S", "new_d": "S -> D: d * S"}
+    )
+    names = [quantity.name for quantity in be.Poisson(model, read(frame)).derive(batch(**TRUTH))]
+    assert names == ["final_Alpha", "asymptote_Alpha", "final_Delta", "asymptote_Delta", "growth_rate"]
