@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_epi.arrays import Floats
-from bayes_epi.sampling.ensembles import Walkers
+from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.mixture import Mixture
-from bayes_epi.sampling.target import Target
-from bayes_epi.sampling.warmup import Tuning
+from bayes_epi.sampling.target import Tally, Target
+from bayes_epi.sampling.warmup import Tuning, step_change
 
 FUNNEL_ROUNDS = 3
 _FIRST_WIDTH, _LEAST_WIDTH = 0.3, 0.05
+_RETUNING = 100
+"""The count of rounds at which a second warm-up begins."""
+_RETUNING_ROUNDS = ((12, 3), (3, 1), (16, 4), (3, 1), (4, 3))
+"""The steps of each of its rounds, and the length of their trajectories. The short rounds only set the step."""
 _POINTS = 6
 """How many walkers' curvatures are averaged."""
 
@@ -41,6 +45,32 @@ def settled(tuning: Tuning, is_calm: bool) -> tuple[Tuning, bool]:
     """
     is_over = tuning.rounds >= 2 * FUNNEL_ROUNDS and (is_calm or tuning.acceptance > 0.55)
     return replace(tuning, step=tuning.step * (0.8 if is_over else 1), is_learnt=is_over), is_over
+
+
+def is_retuned(tuning: Tuning) -> bool:
+    """Whether `retuned` has been at it."""
+    return tuning.rounds > _RETUNING
+
+
+def retuned(density: Tally, walkers: Walkers, tuning: Tuning) -> tuple[Walkers, Tuning, int, bool]:
+    """One round of a second warm-up, as `warm_up` returns it.
+
+    Where log R_t must jump, the posterior has ridges that join one date of the jump to the next. Long trajectories
+    find them, and a full metric then points along them.
+    """
+    from bayes_epi.sampling.hamiltonian import fully_balanced
+
+    done = max(tuning.rounds - _RETUNING, 0)
+    steps, length = _RETUNING_ROUNDS[done]
+    move = tuning.moves(density, len(walkers.coords), length)[0][0]
+    walkers, coords, _ = step(density, walkers, [(move, 1.0)], steps)
+    acceptance, mixture = (move.accepted + 1) / (move.proposed + 2), tuning.mixture
+    if not (is_over := done + 1 == len(_RETUNING_ROUNDS)) and steps > 6:
+        rounds = coords.reshape(steps, -1, mixture.size)
+        mixture = fully_balanced(np.vstack(rounds), np.vstack([density.gradient(points)[1] for points in rounds]))
+    stride = min(tuning.step * step_change(acceptance), 1)
+    tuning = replace(tuning, mixture=mixture, step=stride, acceptance=acceptance, rounds=_RETUNING + done + 1)
+    return walkers, tuning, steps, is_over
 
 
 def _standard(size: int) -> Mixture:

@@ -20,6 +20,7 @@ _DURATION = 2.2
 _MOST_LEAPS = 24
 _DIVERGENCE = 1000.0
 """The error in energy beyond which a trajectory has diverged, as in Stan."""
+_RIDGE = 0.1
 _STEP_SHARES = (0.0, 0.12, 1.0), (0.2, 0.65, 1.2)
 """Quantiles of the share of the step that a walker takes."""
 
@@ -80,6 +81,23 @@ def balanced(draws: Floats, gradients: Floats) -> Mixture:
     """
     variances = draws.std(axis=0) / np.maximum(np.nan_to_num(gradients).std(axis=0), 1e-3)
     return Mixture.around(draws.mean(axis=0)[None], np.diag(variances)[None], np.ones(1))
+
+
+def fully_balanced(draws: Floats, gradients: Floats) -> Mixture:
+    """The same with correlations: the geometric mean of the draws' covariance and the inverse of their gradients'."""
+    scales = np.sqrt(balanced(draws, gradients).moments[1].diagonal())
+    spread, stiffness = (
+        np.cov(rows, rowvar=False) + _RIDGE * np.eye(len(scales))
+        for rows in (draws / scales, np.nan_to_num(gradients) * scales)
+    )
+    root, inverse = _power(stiffness, 0.5), _power(stiffness, -0.5)
+    covariance = inverse @ _power(root @ spread @ root, 0.5) @ inverse * np.outer(scales, scales)
+    return Mixture.around(draws.mean(axis=0)[None], covariance[None], np.ones(1))
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    variances, axes = np.linalg.eigh(matrix)
+    return (axes * variances**power) @ axes.T
 
 
 def _even_root(covariance: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from bayes_epi.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Moves, Walkers, scatter, step
 from bayes_epi.sampling.funnel import Conditional, Funnel
-from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, refitted, settled
+from bayes_epi.sampling.funnel_warmup import FUNNEL_ROUNDS, first_funnel, is_retuned, refitted, retuned, settled
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.search import Leading, Modes, climb, find_modes, modes_from
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT, TAIL_ESS, Settings
@@ -19,6 +19,8 @@ from bayes_epi.sampling.target import Tally, Target
 from bayes_epi.sampling.warmup import Tuning, warm_up
 
 _FEWEST_STEPS = 24
+_FAR_RHAT, _SLOW_STEPS = 1.03, 100
+"""A run is far from mixed above this R-hat, or if its pace would take more than so many steps."""
 _JITTER = 0.01
 _LONGEST_BLOCK = 128
 _LONGEST_TRAJECTORY = 5
@@ -166,8 +168,12 @@ def advance(target: Target, run: Run) -> Run:
         return begin(target, run.settings)
     density = Tally(run.funnel.over(target))
     with np.errstate(all="ignore"):
-        if not run.is_warm:
+        if not run.is_warm and is_retuned(run.tuning):
+            run = _retune(density, _without_draws(run))
+        elif not run.is_warm:
             run = _warm_up(target, density, _without_draws(run))
+        elif _needs_retuning(run):
+            run = _retune(density, replace(_without_draws(run), warmup_steps=run.warmup_steps + run.steps))
         elif restarted := _restarted(target, run):
             run = restarted
         elif _needs_shorter_leaps(run):
@@ -196,6 +202,20 @@ def _without_draws(run: Run) -> Run:
 
 def _needs_shorter_leaps(run: Run) -> bool:
     return run.settings.steps is None and run.divergent_share > MAX_DIVERGENT and run.tuning.step > _SHORTEST_LEAP
+
+
+def _needs_retuning(run: Run) -> bool:
+    """Whether a funnel's run is still far from mixed, and has not had a second warm-up."""
+    if not run.funnel or run.settings.steps is not None or is_retuned(run.tuning) or run.steps < 2 * _FEWEST_STEPS:
+        return False
+    return bool(
+        run.diagnostics[1].max() > _FAR_RHAT or run.diagnostics[0].min() < run.settings.ess * run.steps / _SLOW_STEPS
+    )
+
+
+def _retune(density: Tally, run: Run) -> Run:
+    walkers, tuning, steps, is_warm = retuned(density, run.walkers, run.tuning)
+    return replace(run, walkers=walkers, tuning=tuning, warmup_steps=run.warmup_steps + steps, is_warm=is_warm)
 
 
 def _restarted(target: Target, run: Run) -> Run | None:
@@ -231,6 +251,8 @@ def _moves(density: Tally, run: Run) -> Moves:
 
 def _trajectory_length(run: Run) -> int:
     """In a funnel, trajectories grow while the run lasts: what is slow there is a long way across a heavy tail."""
+    if is_retuned(run.tuning):
+        return _LONGEST_TRAJECTORY
     return min(1 + run.steps // _FEWEST_STEPS, _LONGEST_TRAJECTORY) if run.funnel else 1
 
 

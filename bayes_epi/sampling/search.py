@@ -19,6 +19,8 @@ _LOOSE, _FAR = 1.0, np.array([-4.0, -3.5, -3.0, 3.0, 3.5, 4.0])
 """The width beyond which a coordinate is loose, and how many widths out further starts are put."""
 _DAMPING = np.array([1e-3, 0.1, 1, 10, 1e3])
 _LONGEST_STEP = 4.0
+_MOST_STEPS, _MOST_IN_A_FUNNEL = 300, 40
+"""The steps of a climb. A funnel is fitted again about the walkers, so there its slow last steps would be wasted."""
 _MOST_PROBED = 40
 _WIDEST = 5.0
 """The widest that a mode is taken to be, in unconstrained coordinates."""
@@ -176,12 +178,13 @@ def _curvature(density: Tally, points: Floats) -> tuple[Floats, Floats]:
     return np.where(np.isfinite(gradient), gradient, 0), np.where(np.isfinite(curvature), curvature, 0)
 
 
-def climb(density: Tally, starts: Floats, tolerance: float, most: int = 300) -> tuple[Floats, Floats, Floats]:
+def climb(density: Tally, starts: Floats, tolerance: float, most: int | None = None) -> tuple[Floats, Floats, Floats]:
     """Levenberg–Marquardt ascent from each start: the points reached, their heights and their curvatures.
 
     Each step tries several dampings at once. A start stops when it gains less than `tolerance` a step, when it
     reaches a better one's peak, or when at its present pace it cannot catch up with the best.
     """
+    most = most or (_MOST_IN_A_FUNNEL if density.target.hyperparameters else _MOST_STEPS)
     points, heights = starts.copy(), density(starts)
     information = np.zeros((*points.shape, points.shape[1]))
     damping, pace = np.ones(len(points)), np.zeros(len(points))

@@ -163,8 +163,7 @@ def _warm_up_trajectories(
     move, start = tuning.moves(density, len(walkers.coords))[0][0], walkers
     walkers, coords, log_prob = step(density, walkers, [(move, 1.0)], steps)
     acceptance = (move.accepted + 1) / (move.proposed + 2)
-    # The error in energy grows as the step squared, and a Gaussian error gives this acceptance.
-    change = np.sqrt(special.ndtri(_TRAJECTORY_ACCEPTANCE / 2) / special.ndtri(acceptance / 2))
+    change = step_change(acceptance)
 
     coords, log_prob = np.concatenate([start.coords[None], coords]), np.concatenate([start.log_prob[None], log_prob])
     traces = np.concatenate([coords, log_prob[..., None]], axis=-1).reshape(steps + 1, walkers.log_prob.size, -1)
@@ -180,6 +179,11 @@ def _warm_up_trajectories(
     rounds, is_over = tuning.rounds + 1, is_calm or tuning.rounds + 1 >= _MOST_ROUNDS
     tuning = Tuning(mixture, float(min(tuning.step * change, 1)), acceptance, rounds, is_over, tuning.shear)
     return walkers, tuning, steps, is_over
+
+
+def step_change(acceptance: float) -> float:
+    """The factor on the leapfrog step that should give the aimed-at acceptance, as the energy's error goes as its square."""
+    return float(np.sqrt(special.ndtri(_TRAJECTORY_ACCEPTANCE / 2) / special.ndtri(acceptance / 2)))
 
 
 def _onto_ridge(density: Tally, walkers: Walkers, tuning: Tuning) -> tuple[Walkers, Tuning]:
