@@ -1,10 +1,11 @@
 """Rank fits of the same data by how well each predicts a report that was left out."""
 
+import functools
 import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -101,7 +102,10 @@ def compare(*fits: FitOrFile | Iterable[FitOrFile] | Mapping[str, FitOrFile]) ->
                 f"{first} and {name} cannot be compared, as {difference}. Fit both to the same reports, "
                 f"or compare their forecasts with: {_backtest()}."
             )
-    pointwise = pd.concat({name: _leave_one_out(fit) for name, fit in named.items()}, names=["fit"])
+    each = {name: _leave_one_out(fit) for name, fit in named.items()}
+    # A report that one fit sets aside as a mishap is scored for none.
+    common = functools.reduce(pd.Index.intersection, (table.index for table in each.values()))
+    pointwise = pd.concat({name: table.loc[common] for name, table in each.items()}, names=["fit"])
     scores = pd.DataFrame({name: pointwise.loc[name]["elpd"] for name in named})
     scores = scores[scores.sum().sort_values(ascending=False, kind="stable").index]
     shortfalls, root = -scores.sub(scores.iloc[:, 0], axis=0) + 0.0, np.sqrt(len(scores))
@@ -146,7 +150,9 @@ def _difference(one: Result, other: Result) -> str:
         return f"one is of {listing(ours)} and the other of {listing(theirs)} (see {option('streams')})"
     offset = one.data.day(other.data.start)
     for name, a in ours.items():
-        b = theirs[name]
+        spoilt = [replace(x, first=x.first + offset, last=x.last + offset) for x in other.likelihood._set_aside(name)]
+        back = [replace(x, first=x.first - offset, last=x.last - offset) for x in one.likelihood._set_aside(name)]
+        a, b = a.without(spoilt), theirs[name].without(back)
         if (a.since is None) != (b.since is None):
             return (
                 f"one is of {one.likelihood.on} counts and the other of {other.likelihood.on} ones (see {option('on')})"

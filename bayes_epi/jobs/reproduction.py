@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayes_epi.arrays import Record
 from bayes_epi.data import Data
+from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import FitWarning, InputError
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
@@ -41,6 +42,7 @@ class _Estimate(NamedTuple):
     converged: bool
     warnings: list[str]
     seed: int
+    mishaps: tuple[Mishap, ...]
 
     @property
     def status(self) -> str:
@@ -51,7 +53,15 @@ class _Estimate(NamedTuple):
         factors = {name: q.about for name, q in result.quantities.items() if name.endswith("_factor")}
         ends = result.draws(list(factors)).quantile(interval_levels(interval)) if factors else {}
         effects = [[about, *_span(*ends[name].iloc[[1, 0, 2]])] for name, about in factors.items()]
-        return cls(result.rt(interval), effects, result.assumptions, result.converged, result.warnings, result.seed)
+        return cls(
+            result.rt(interval),
+            effects,
+            result.assumptions,
+            result.converged,
+            result.warnings,
+            result.seed,
+            result.likelihood.mishaps,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +99,8 @@ class Reproduction(Findings):
         from bayes_epi.plots.reproduction import plot_reproduction
 
         tables = {self._label(name): each.days for name, each in self._regions.items()}
-        return plot_reproduction(tables, self._caption, self.interval)
+        mishaps = {self._label(name): each.mishaps for name, each in self._regions.items()}
+        return plot_reproduction(tables, self._caption, self.interval, mishaps)
 
     def _rows(self) -> pd.DataFrame:
         table = self.summary()

@@ -158,9 +158,11 @@ class Likelihood(RemembersArguments, Noise):
             self.mishaps += tuple(Mishap(**record) for record in found)
         elif found is not False and self.on == "new":
             self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
-        aside = [each for each in self.mishaps if is_set_aside(each, self.data)]
-        for name, reports in self.observations.items():
-            self.observations[name] = reports.without([each for each in aside if each.stream == name])
+        self.observations = {name: each.without(self._set_aside(name)) for name, each in self.observations.items()}
+
+    def _set_aside(self, name: str) -> list[Mishap]:
+        """The mishaps whose reports are left out of a stream."""
+        return [each for each in self.mishaps if each.stream == name and is_set_aside(each, self.data)]
 
     def _check_reports(self) -> None:
         where = f"from {self.data.start} to {self.data.end}"

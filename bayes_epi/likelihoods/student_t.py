@@ -115,7 +115,7 @@ class StudentT(Likelihood):
     model: Seasonal
 
     def __init__(self, model: Model | str, data: Data, **options: Any) -> None:
-        own = ("streams", "late_reports", "follows")
+        own = ("streams", "late_reports", "follows", "mishaps", "counting_change")
         if unfit := [option(name) for name, x in options.items() if x and name not in own and x != self.default_on]:
             raise InputError(f"The {self.name} likelihood takes weekly new counts as they are. Drop {listing(unfit)}.")
         chosen = model if isinstance(model, str) else model.name

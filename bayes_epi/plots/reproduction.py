@@ -1,13 +1,14 @@
 """R_t by date of infection, with the days that rest on few reports set apart."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi.arrays import Record
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, styled
+from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, shade_mishaps, styled
 from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR
 
 _SHADES = {DATA: COLOURS[0], PARTIAL: COLOURS[4], PRIOR: "#999999"}
@@ -19,13 +20,16 @@ _PANELS = {
 
 
 @styled()
-def plot_reproduction(tables: Mapping[str, pd.DataFrame], title: str, interval: float) -> Figure:
+def plot_reproduction(
+    tables: Mapping[str, pd.DataFrame], title: str, interval: float, mishaps: Mapping[str, Sequence[Mishap]]
+) -> Figure:
     """One region's R_t, infections and growth rate; or each region's R_t. The tables are those of `Fit.rt`."""
     if len(tables) == 1:
         figure, (table,) = Figure(figsize=(10, 8), layout="constrained"), tables.values()
         grid = figure.subplots(len(_PANELS), sharex=True)
         for axes, (heading, columns), steady in zip(grid, _PANELS.items(), (1, None, 0), strict=True):
             _draw(axes, table, columns, steady, interval)
+            shade_mishaps(axes, table["date"].iloc[0], next(iter(mishaps.values())))
             axes.set_title(heading)
     else:
         across = min(len(tables), 2 if len(tables) < 7 else 4)
@@ -34,6 +38,7 @@ def plot_reproduction(tables: Mapping[str, pd.DataFrame], title: str, interval: 
         for place, (region, table) in enumerate(tables.items(), start=1):
             axes = figure.add_subplot(down, across, place)
             _draw(axes, table, ("median", "lower", "upper"), 1, interval)
+            shade_mishaps(axes, table["date"].iloc[0], mishaps[region])
             axes.set_title(f"{plain(region)}: $R_t$")
     add_legend(figure)
     figure.suptitle(plain(title), size=9.5, wrap=True)

@@ -1,9 +1,10 @@
 """The shared style of all figures, and how they are saved."""
 
 import contextlib
+import datetime as dt
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,11 @@ import matplotlib.figure
 import matplotlib.rcsetup
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.dates import date2num
 
+from bayes_epi.arrays import Record
 from bayes_epi.data import StreamKey
+from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.errors import InputError
 from bayes_epi.plots.fonts import find_glyphs, quiet_glyphs
 from bayes_epi.priors.parameter import Quantity
@@ -25,6 +29,7 @@ from bayes_epi.storage import whole_file
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which people with any common colour blindness can tell apart."""
 INK = "#333333"
+_MISHAP_COLOURS = {OUTAGE: COLOURS[1], BACKLOG: COLOURS[2], DELAY_SHIFT: COLOURS[3], COUNTING_CHANGE: COLOURS[3]}
 
 _STYLE = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
@@ -130,10 +135,23 @@ def heading(stream: str, kind: str, period: str = "day") -> str:
 
 
 def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:
-    """Mark the last days, if the fit allows for reports of them that are still to come."""
+    """Mark the last days, if the fit allows for reports of them that are still to come; and its mishaps."""
+    shade_mishaps(axes, result.data.start, [each for each in result.likelihood.mishaps if each.stream == stream])
     if (day := result.likelihood.observation.first_incomplete(stream)) is not None:
         first, last = result.data.dates([day, result.data.last_day])
         axes.axvspan(first, last, color=COLOURS[4], alpha=0.15, lw=0, zorder=0, label="still being reported")
+
+
+def shade_mishaps(axes: Axes, start: dt.date, mishaps: Iterable[Mishap]) -> None:
+    """Mark each named mishap: its days, or for one that goes on, its first day. Day 0 is `start`."""
+    for each in mishaps:
+        if each.is_named:
+            first, last = date2num(start) + each.first - 0.5, date2num(start) + each.last + 0.5
+            marks: Record = {"color": _MISHAP_COLOURS[each.kind], "zorder": 0.5, "label": each.kind}
+            if each.kind in (COUNTING_CHANGE, DELAY_SHIFT):
+                axes.axvline(first, lw=1.2, ls="-.", **marks)
+            else:
+                axes.axvspan(first, last, alpha=0.3, lw=0.5, **marks)
 
 
 def date_axis(axes: Axes) -> None:

@@ -54,7 +54,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
     """For each day's infections: the share of their reports that is in, at best, and the reports in for each."""
     grid, shares, counts = likelihood.observation.grid(days), [], []
     for name, chain in likelihood.observation.chains.items():
-        summed = IntervalSum(Observations.of(likelihood.data, name, "new"), grid)
+        summed = IntervalSum(Observations.of(likelihood.data, name, "new").without(likelihood._set_aside(name)), grid)
 
         def reports(infections: Floats, chain=chain, summed=summed) -> Floats:  # type: ignore[no-untyped-def]
             return summed(chain(values, Series(infections, is_total=False), grid, ["weekday"])).sum(axis=1)

@@ -14,8 +14,10 @@ from bayes_epi.data.streams import Stream
 _STRETCH, _MARGIN, _FEWEST = 112, 14, 12
 """The reports that are weighed together, those at either end that are left to the next stretch, and the fewest."""
 _MOST_TERMS = 14
-_LEAST_CHANCE, _NAMED = 0.2, 0.75
+_LEAST_CHANCE, _NAMED = 0.05, 0.75
 """The probabilities from which a mishap is allowed for, and from which a warning names it."""
+_LEAST_FOR_A_SPELL = 0.3
+"""The first of those for a backlog or an outage. One that is overlooked does little harm, as it looks like noise."""
 _KINDS = {RISE: BACKLOG, DIP: OUTAGE, STEP: COUNTING_CHANGE}
 _LEAST_FACTORS = {BACKLOG: 1.8, OUTAGE: 1.7, COUNTING_CHANGE: 1.3}
 """Anything slighter is left to the noise."""
@@ -90,6 +92,8 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     spans = reports.days - reports.since
     usual = np.median((reports.new / spans)[max(first - 7, 0) : first if first else 8])
     if abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT:
+        return
+    if kind != COUNTING_CHANGE and chance < _LEAST_FOR_A_SPELL:
         return
     if kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS:
         return

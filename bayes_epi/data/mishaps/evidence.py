@@ -20,7 +20,7 @@ from bayes_epi.data.streams import Stream
 RISE, DIP, STEP, TURN = range(4)
 """The kinds of term: some high reports, some low ones, a lasting step in the counts, and a change in transmission."""
 
-_ROUGHNESS = {0.002: 0.2, 0.006: 0.3, 0.018: 0.3, 0.05: 0.15, 0.15: 0.05}
+_ROUGHNESS = {0.004: 0.3, 0.012: 0.4, 0.03: 0.25, 0.08: 0.04, 0.2: 0.01}
 """The daily standard deviations of log R_t, with their prior probabilities."""
 _NOISE = (0.002, 0.006, 0.018, 0.05, 0.15, 0.45)
 """The variances of a log count beyond Poisson's."""
@@ -83,13 +83,13 @@ class Evidence:
         lags = times[:, None] - turns
         course = response.to_step(int(lags.max()) + 2)
         shapes = [course, np.convolve(course, np.full(6, 1 / 6))[: len(course)], 2 * np.diff(course, prepend=0)]
-        sudden, *others = (np.interp(lags, np.arange(-1, len(course)), np.append(0, shape)) for shape in shapes)
-        self._turns = np.hstack([sudden, *others])
+        sudden, gradual, burst = (np.interp(lags, np.arange(-1, len(course)), np.append(0, shape)) for shape in shapes)
+        self._turns = np.hstack([sudden, gradual, burst])
 
         centred = (times - times.mean()) / np.ptp(times)
         known = 100 * (1 + np.outer(centred, centred))
         known += (np.mean(habits**2) + 0.001) * (weekday[:, None] == weekday) * np.exp(-apart / _WEEKDAY_MEMORY)
-        walk, slow = spacing * sudden @ sudden.T, np.exp(-apart / _NOISE_MEMORY)
+        walk, slow = spacing * gradual @ gradual.T, np.exp(-apart / _NOISE_MEMORY)
         poisson, skew = 1 / (np.exp(level + habits) * spans), _skew(logs - level - habits)
         settings = list(itertools.product(_ROUGHNESS, _NOISE, (0, 1)))
         covariances = np.array(

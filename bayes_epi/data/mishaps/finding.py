@@ -1,6 +1,7 @@
 """The mishaps that a fit allows for: those that the user states, and those that the data shows."""
 
 import datetime as dt
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -27,6 +28,8 @@ _UNSETTLED = 14
 _SAME_CHANGE = 7
 """The days within which a counting change that is found is taken for one that is stated."""
 
+_log = logging.getLogger(__name__)
+
 
 def stated(data: Data, streams: Sequence[str], given: CountingChanges | None) -> list[Mishap]:
     """The counting changes that the user gives: each a date for the first stream, or "STREAM=DATE"."""
@@ -35,14 +38,20 @@ def stated(data: Data, streams: Sequence[str], given: CountingChanges | None) ->
         name, _, when = (part.strip() for part in str(each).rpartition("="))
         if not (own := [key for key in keys if (name or keys[0].measure) in (key, key.measure)]):
             raise unknown("stream", name, streams, f"in {option('counting_change')}, among those in use")
-        day = float(np.ceil(data.day(when if isinstance(each, str) else each)))
+        day = float(np.ceil(data.day(each if isinstance(each, dt.date) else when)))
         for key in own:
             reports = data[key].select(data[key].days >= 0)
-            if not reports.days[0] < day <= reports.days[-1]:
+            if day > reports.days[-1]:  # as in a backtest from an earlier date
+                _log.warning(
+                    "The counting change on %s comes after the last count of %s, so it has no effect.",
+                    data.date(day),
+                    key,
+                )
+                continue
+            if day <= reports.days[0]:
                 raise InputError(
-                    f"The counting of {key} cannot change on {data.date(day)}, as it has no reports on both sides. "
-                    f"Give {option('counting_change')} a date after {data.date(reports.days[0])} and up to "
-                    f"{data.date(reports.days[-1])}."
+                    f"The counting of {key} cannot change on {data.date(day)}, as it has no report before then. "
+                    f"Give {option('counting_change')} a date after {data.date(reports.days[0])}."
                 )
             found.append(Mishap(COUNTING_CHANGE, str(key), day, day, _ratio(reports, day), is_stated=True))
     return list(dict.fromkeys(found))
