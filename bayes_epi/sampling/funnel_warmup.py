@@ -66,7 +66,7 @@ def retuned(density: Tally, walkers: Walkers, tuning: Tuning) -> tuple[Walkers, 
     walkers, coords, _ = step(density, walkers, [(move, 1.0)], steps)
     acceptance, mixture = (move.accepted + 1) / (move.proposed + 2), tuning.mixture
     if not (is_over := done + 1 == len(_RETUNING_ROUNDS)) and steps > 6:
-        rounds = coords.reshape(steps, -1, mixture.size)
+        rounds = list(coords.reshape(steps, -1, mixture.size))
         mixture = fully_balanced(np.vstack(rounds), np.vstack([density.gradient(points)[1] for points in rounds]))
     stride = min(tuning.step * step_change(acceptance), 1)
     tuning = replace(tuning, mixture=mixture, step=stride, acceptance=acceptance, rounds=_RETUNING + done + 1)

@@ -182,7 +182,7 @@ def _warm_up_trajectories(
 
 
 def step_change(acceptance: float) -> float:
-    """The factor on the leapfrog step that should give the aimed-at acceptance, as the energy's error goes as its square."""
+    """The factor on the leapfrog step that should give the right acceptance. The error in energy goes as its square."""
     return float(np.sqrt(special.ndtri(_TRAJECTORY_ACCEPTANCE / 2) / special.ndtri(acceptance / 2)))
 
 
