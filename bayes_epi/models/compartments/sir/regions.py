@@ -28,6 +28,8 @@ from bayes_epi.priors.space import Space
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")
 _OF_A_REGION = ("R0", "R_t", "herd_threshold", "attack_rate")
+_DRAINED = 0.1
+_ATTACK_RATE = "share infected, of those there at the end and those who left"
 
 
 class SIRRegions(CompartmentModel):
@@ -104,8 +106,9 @@ class SIRRegions(CompartmentModel):
             pattern = re.compile(rf"\b({'|'.join([*(p.name for p in own), *text.compartments, *text.flows])})\b")
             tagged = partial(pattern.sub, rf"\1_{tag}")
             text.series = {name: text.series[name] for name in ("beta", "R_t")}
-            # People move, so a region's cases are no share of its N. Those who have recovered stay where they are.
-            text.derived["attack_rate"] = "(I + R) / (S + I + R)"
+            # Those who left, on balance, count as they were when they left: they are no longer in I, R or S.
+            infected, spared = "max(I + R, C / detection)", "max(S, N - C / detection)"
+            text.derived["attack_rate"] = f"{infected} / ({infected} + {spared})"
             own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
             parameters += [
                 replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="", vector=p.name) for p in own
@@ -154,9 +157,13 @@ class SIRRegions(CompartmentModel):
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         derived = super().derive(values)
         finals = {quantity.name: column for quantity, column in derived.items()}
-        for tag in self._tags.values():
-            share, has_no_end = finals[f"attack_rate_{tag}"].clip(0, 1), np.isnan(finals[f"final_cases_{tag}"])
-            derived[self._describe(f"attack_rate_{tag}")] = np.where(has_no_end, np.nan, share)
+        infected = {tag: finals[f"final_cases_{tag}"] / values[f"detection_{tag}"] for tag in self._tags.values()}
+        spared = 1 - sum(infected.values()) / sum(values[f"N_{tag}"] for tag in infected)
+        for tag, count in infected.items():
+            share = finals[f"attack_rate_{tag}"].clip(0, 1)
+            # Nothing counts those who passed through. It shows where visitors fell ill, but hardly any stayed well.
+            is_drained = (count > 1.001 * values[f"N_{tag}"]) & (1 - share < _DRAINED * spared)
+            derived[self._describe(f"attack_rate_{tag}")] = np.where(np.isnan(count) | is_drained, np.nan, share)
         return derived
 
     def ceilings(self) -> dict[str, float | None]:
@@ -175,7 +182,9 @@ class SIRRegions(CompartmentModel):
         for region, tag in self._tags.items():
             own = name.removesuffix(f"_{tag}")
             if own != name and name not in self._templates and own in _OF_A_REGION:
-                return Quantity(name, f"{region}: {super()._describe(own).about}")
+                return Quantity(
+                    name, f"{region}: {_ATTACK_RATE if own == 'attack_rate' else super()._describe(own).about}"
+                )
         return super()._describe(name)
 
     def _place(self, regions: Sequence[str]) -> None:
