@@ -36,7 +36,8 @@ _RATE_OPTIONS = (
     Option("gamma", "RATE", "The rate at which cases stop being active. [default: from recoveries]", kind=float),
     Option("window", "DAYS", "The length of the windows for R. [default: 6]", kind=int),
     Option("floor", "RATE=FLOOR", "Fit beta, gamma or mortality as a decay. Repeatable.", kind=dict, argument="floors"),
-    Option("generation", "MEAN,SD", "The generation time in days, as a gamma distribution, for R_t."),
+    Option("generation-time", "DELAY", "For R_t: days between infections, such as 'gamma(mean=5, sd=2)'."),
+    Option("generation", "MEAN,SD", "The same, as the mean and sd of a gamma distribution."),
     Option(
         "final", "STREAM=N", "Add Gamma(t), given this final number or: last. Repeatable.", kind=dict, argument="finals"
     ),
@@ -90,14 +91,22 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     Several regions give each one's R over windows, gamma and fatality.
     """
     from bayes_epi import estimators
+    from bayes_epi.blocks import Delay
     from bayes_epi.data.tails import incomplete_tail
     from bayes_epi.estimators.generation import gamma_generation
     from bayes_epi.recipes import data_from
 
     options = arguments(_RATE_OPTIONS, given)
-    if "generation" in options:
-        if len(parts := options["generation"].split(",")) != 2:
-            raise InputError(f"--generation takes MEAN,SD in days, such as 5,2, not {options['generation']!r}.")
+    if "generation_time" in options:
+        if "generation" in options:
+            raise InputError("--generation and --generation-time both give the generation time. Drop one of the two.")
+        options["generation"] = Delay(options.pop("generation_time"))
+    elif "generation" in options:
+        if len(parts := options["generation"].split(",")) != 2 or "(" in parts[0]:
+            raise InputError(
+                f"--generation takes MEAN,SD in days, such as 5,2, not {options['generation']!r}. "
+                "Give a distribution with --generation-time."
+            )
         options["generation"] = gamma_generation(*parts)
     data = data_from(files, given)
     common.show_reading(data)

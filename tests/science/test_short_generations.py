@@ -33,6 +33,7 @@ def latest(command, tmp_path):
 def test_steady_growth_gives_the_exact_r_of_a_gamma(latest, mean, sd, rate):
     exact = pytest.approx((1 + rate * sd**2 / mean) ** (mean**2 / sd**2), rel=0.003)
     assert latest(rate, "--generation", f"{mean},{sd}") == exact
+    assert latest(rate, "--generation-time", f"gamma(mean={mean}, sd={sd})") == exact
 
 
 @pytest.mark.parametrize(
@@ -98,6 +99,21 @@ def test_cases_from_nowhere_are_not_their_own_source():
 def test_a_generation_time_of_nothing_is_refused():
     with pytest.raises(be.InputError, match="always 0 days"):
         estimators.renewal_reproduction(be.read(growing(0.1)), "pmf(1)")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--generation-time", "normal(mean=4, sd=4.75)"], "serial interval"),
+        (["--generation=-1,4"], "serial interval"),
+        (["--generation", "gamma(mean=5, sd=2)"], "Give a distribution with --generation-time"),
+        (["--generation", "5,2", "--generation-time", "fixed(5)"], "Drop one"),
+    ],
+)
+def test_a_bad_generation_time_is_named(command, outbreak_file, words, message):
+    status, _, err = command("rates", outbreak_file, *words)
+    assert status == 2
+    assert message in err
 
 
 def test_there_is_no_r0_under_1_beside_growth():
