@@ -105,15 +105,14 @@ CLAIMS = {
     """,
     "study-waves": """
         assert all(fit.converged for fit in fits.values())
-        assert within((gammas["totals"] / gammas["published"])[:4], 0.92, 1.08) and on_totals.converged
-        assert within((gammas["new counts"] / gammas["published"])[["Jul", "Aug"]], 1.4, 2.5)
-        assert 0.55 < shortfall["new counts"] < 0.7 and 0.9 < shortfall["totals"] < 1.1
-        assert abs(on_totals.draws("beta_floor").median().item() / 0.009 - 1) < 0.05
+        assert within((gammas["active cases"] / gammas["published"])[:5], 0.9, 1.1) and on_new.converged
+        assert within((gammas["recoveries"] / gammas["published"])[["Jul", "Aug"]], 1.4, 2.5)
+        assert 0.55 < followed["recoveries"].loc["2020-08-31"] < 0.7 and within(followed["active cases"], 0.93, 1.07)
         shares = ratios(floors).stack()
-        assert 0.5 < shares.pop(("Italy", "beta_floor")) < 0.6 and within(shares, 0.55, 0.8)
+        assert 0.9 < shares.pop(("Italy", "beta_floor")) < 1.1 and within(shares, 0.55, 0.8)
         assert within(ratios(monthly).loc["Italy"].dropna(), 0.98, 1.02)
         assert within(ratios(monthly).loc["USA"].drop("Apr"), 0.25, 0.6)
-        assert all(0.8 < deaths[name] / theirs[name][0] < 0.95 for name in changes)
+        assert all(0.65 < deaths[name] / theirs[name][0] < 0.75 for name in changes)
         assert str(ours["fast recovery"][1]) < "2021-01-15" and str(ours["slow recovery"][1]) > "2021-05-01"
         assert 850 < usa.loc["2021-01-31", "daily_deaths"] < 1150 and usa.loc["2021-03-31", "incidence_14"] > 150
     """,

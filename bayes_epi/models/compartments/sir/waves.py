@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayes_epi.arrays import Record
+from bayes_epi.data import Data
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, rate
@@ -13,7 +14,10 @@ from bayes_epi.models.rates.shapes import Constant, Decay, Ramps, Steps
 from bayes_epi.priors import Fixed, Parameter
 
 _FIRST_KNOT, _KNOT_SPACING, _MOST_KNOTS = 60, 21, 14
+_CLOSE_SPACING = 14
+"""Active cases and new cases together fix γ by their difference, so that any error in β's ramps becomes one in γ."""
 _MOST_MONTHS = 10
+_FEWEST_LEVELS = 5
 
 
 class SIRWaves(SIR):
@@ -22,7 +26,8 @@ class SIRWaves(SIR):
     S' = λ (S + I + R) − μ S − β S I / N, I' = β S I / N − (γ + μ' + μ) I, R' = γ I − μ R and deaths' = μ' I.
     λ is `births` and μ `other_deaths`; both are 0 unless they are set. β and μ', which is `mortality`, decay to a
     floor. From day 60, or a third of the way if that is sooner, β goes on in ramps with a fitted level about every
-    three weeks. γ steps by month for as long as recoveries are reported, and is constant without them.
+    three weeks, or two if both cases and active cases are fitted. γ steps by month for as long as recoveries are
+    reported, and is constant without them.
 
     After Muñoz-Fernández, Seoane and Seoane-Sepúlveda, *A SIR-type model describing the successive waves of COVID-19*.
 
@@ -41,9 +46,27 @@ class SIRWaves(SIR):
     def options(self) -> Record:
         return {option: value for option, value in super().options().items() if option != "deaths"}
 
+    def default_streams(self, data: Data) -> tuple[str, ...]:
+        """As for `sir`, but with active cases in place of recoveries.
+
+        New counts fix only the products γ I and β I, so over months I would drift far from its reports. But sums
+        of new counts lack those who were ill before the first report, so active cases must be reported, or come from
+        reported totals.
+        """
+        streams = super().default_streams(data)
+        endings = [stream for stream in streams if stream in ("recovered", "removed")]
+        if not ("cases" in streams and endings and "active" in data):
+            return streams
+        levels, ended = ((data[stream].days >= 0).sum() for stream in ("active", endings[0]))
+        is_known = "active" in data.streams or all(np.isnan(data[stream].since[0]) for stream in streams)
+        if not is_known or levels < max(ended / 2, _FEWEST_LEVELS):
+            return streams
+        return (*(stream for stream in streams if stream not in endings), "active")
+
     def default_shapes(self) -> dict[str, Shape]:
         first = min(_FIRST_KNOT, math.ceil(self.span / 3))
-        count = min(math.ceil((self.span - first) / _KNOT_SPACING), _MOST_KNOTS)
+        spacing = _CLOSE_SPACING if {"cases", "active"} <= set(self.streams) else _KNOT_SPACING
+        count = min(math.ceil((self.span - first) / spacing), _MOST_KNOTS)
         knots = np.unique(np.linspace(first, self.span, count + 1).round().astype(int)).tolist()
         return {
             "beta": Ramps(knots, after=Decay(floor=True)),
