@@ -39,7 +39,8 @@ def read_posterior(name):
         return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
     if name == "waves":
         files = jhu_files(("confirmed", "deaths", "recovered"))
-        return be.read(files, region="Italy", start="2020-03-25", end="2020-11-15"), {"model": "sir-waves"}
+        options = {"model": "sir-waves", "streams": "cases,deaths,recovered"}
+        return be.read(files, region="Italy", start="2020-03-25", end="2020-11-15"), options
     if name == "renewal":
         case = outbreak(1, days=100)
         return case.data, {"model": name, "model_options": case.model().options(), "weekday": False, "outliers": False}

@@ -73,7 +73,7 @@ def sir(problem, xp, x):
 
 
 def waves(problem, xp, x):
-    """`sir-waves` with its defaults. Its rates turn on whole days, so it takes the midpoint rule, a step a day."""
+    """`sir-waves` on new counts. Its rates turn on whole days, so it takes the midpoint rule, a step a day."""
     theta, total = _log_normal(problem, xp, x)
     ramps, months, times = problem["ramps"], problem["months"], np.arange(len(problem["ramps"])) - 0.5
     first, last = 2 + ramps.shape[1], 2 + ramps.shape[1] + months.shape[1]

@@ -32,10 +32,10 @@ def each_file(having):
 
 def as_recorded(summary, medians, folder):
     """Today's medians under the names of an old table, and that table's, leaving out those that were wrong."""
-    today, wrong = summary["median"].to_dict(), ()
+    today, wrong = summary["median"].to_dict(), ("attack_rate_",)
     if folder.is_relative_to(FOLDERS[0]):
         today |= {name.replace("asymptote_", "final_"): x for name, x in today.items() if name.startswith("asymptote_")}
-        wrong = ("attack_rate_",) + ("R0", "herd_threshold") * ({"lead", "b0"} <= set(today))
+        wrong += ("R0", "herd_threshold") * ({"lead", "b0"} <= set(today))
     kept = {name: x for name, x in medians.items() if not name.startswith(wrong)}
     return {name: today[name] for name in kept}, pytest.approx(kept, rel=1e-3)
 
