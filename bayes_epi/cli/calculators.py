@@ -38,6 +38,7 @@ _RATE_OPTIONS = (
     Option("floor", "RATE=FLOOR", "Fit beta, gamma or mortality as a decay. Repeatable.", kind=dict, argument="floors"),
     Option("generation-time", "DELAY", "For R_t: days between infections, such as 'gamma(mean=5, sd=2)'."),
     Option("generation", "MEAN,SD", "The same, as the mean and sd of a gamma distribution."),
+    Option("mishaps", "", "Keep backlogs, outages and counting changes out of R_t. [default: on]", kind=bool),
     Option(
         "final", "STREAM=N", "Add Gamma(t), given this final number or: last. Repeatable.", kind=dict, argument="finals"
     ),

@@ -55,6 +55,7 @@ def survey(
     generation: Generation | None = None,
     generation_from: int | None = None,
     finals: Mapping[str, float | str] | None = None,
+    mishaps: bool = True,
 ) -> Survey:
     """Run every estimator that the data allows, and note why the others are left out.
 
@@ -66,6 +67,7 @@ def survey(
         generation: The generation interval, for `renewal_reproduction`: such as "gamma(mean=5, sd=2)".
         generation_from: The day of its first chance, as there.
         finals: The streams for which to give `logistic_rate`, each with its final number or "last".
+        mishaps: Keep backlogs, outages and counting changes out of `renewal_reproduction`.
     """
     check_data(data)
     given, window = (
@@ -128,7 +130,7 @@ def survey(
         notes.append(f"No R_t by the renewal equation. State the generation interval with {option('generation')}.")
     else:
         interval = daily_interval(generation, generation_from)
-        renewal, remarks = with_notes(data, interval)
+        renewal, remarks = with_notes(data, interval, mishaps=mishaps)
         notes.append(f"R_t rests on a mean generation interval of {interval.mean:.3g} days, and is dated by report.")
         notes += remarks
         frames.append(renewal)

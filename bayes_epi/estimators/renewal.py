@@ -7,6 +7,9 @@ import pandas as pd
 
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
+from bayes_epi.data.mishaps.evidence import Response
+from bayes_epi.data.mishaps.finding import as_if_none, shown
+from bayes_epi.data.mishaps.mishap import warnings_of
 from bayes_epi.errors import InputError, option
 from bayes_epi.estimators.counts import gamma_interval, overdispersion, series_frame, totals
 from bayes_epi.estimators.generation import DailyInterval, Generation, daily_interval
@@ -27,6 +30,7 @@ def renewal_reproduction(
     window: int = 7,
     poisson: bool = False,
     generation_from: int | None = None,
+    mishaps: bool = True,
 ) -> pd.DataFrame:
     """The series `R_t`: new cases divided by those that could have caused them, weighted by the generation interval.
 
@@ -46,21 +50,31 @@ def renewal_reproduction(
         poisson: Take counts as Poisson, as the study does. By default intervals widen with the counts' own scatter.
         generation_from: The day of a list's first chance: 1, or 0 as EpiEstim has it. If it is not given and that
             chance is 0, a warning says that 1 was taken.
+        mishaps: Even out the backlogs, outages and counting changes that are sure, with a logged note of each.
     """
-    series, notes = with_notes(data, daily_interval(generation, generation_from), window, poisson)
+    series, notes = with_notes(data, daily_interval(generation, generation_from), window, poisson, mishaps)
     for note in notes:
         logging.getLogger(__name__).warning(note)
     return series
 
 
 def with_notes(
-    data: Data, interval: DailyInterval, window: int = 7, poisson: bool = False
+    data: Data, interval: DailyInterval, window: int = 7, poisson: bool = False, mishaps: bool = True
 ) -> tuple[pd.DataFrame, list[str]]:
     """What `renewal_reproduction` gives, and words on what was left out."""
     totals(data, "cases")
     window, notes = whole_number(window, "The window"), []
     if interval.is_uncertain:
         notes.append("R_t takes the generation interval's average over its priors, and leaves out its uncertainty.")
+    if mishaps:
+        found = shown(data, "cases", Response(interval.chances, np.ones(1)), by_report=False)
+        data = as_if_none(data, sure := [each for each in found if each.is_sure])
+        notes += warnings_of(sure, data.date)
+        notes += [
+            f"R_t takes the counts {x.dates(data.date)} as real, but cannot tell them from {x.name}."
+            for x in found
+            if x.is_named and not x.is_sure
+        ]
     reports = data["cases"].select(~np.isnan(data["cases"].new))
     if not (reports.new[reports.days >= 0] > 0).any():
         raise InputError(f"There are no new cases from {data.start} to {data.end}, so no R_t. {wider_window()}")

@@ -31,7 +31,6 @@ _DEFAULTS_OF_1 = {
         "model/rates/beta=ramps(*, after=decay(floor))",
         "priors/beta_*=lognormal(0.1, 1.5)",
         "priors/beta_day_*=fixed(*)",
-        "priors/dispersion_re*=lognormal(10, 2)",
     ),
 }
 """Format 1 does not say what its user chose. So all counts as chosen, but for these defaults of its time, by model.

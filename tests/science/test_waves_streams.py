@@ -20,14 +20,14 @@ def test_italys_active_cases_and_recovery_rates_are_followed(real):
 @pytest.mark.parametrize(
     ("given", "fitted"),
     [
-        ("cases deaths recovered", "cases deaths active"),
-        ("cases removed", "cases active"),
+        ("cases deaths recovered", "cases deaths recovered active"),
+        ("cases removed", "cases removed active"),
         ("cases recovered", "cases recovered"),
         ("cases deaths", "cases deaths"),
         ("new_cases new_deaths new_recovered", "cases deaths recovered"),
     ],
 )
-def test_active_cases_take_the_place_of_recoveries(given, fitted):
+def test_active_cases_are_fitted_too_where_they_are_known(given, fitted):
     shares = {"cases": 10, "deaths": 1, "recovered": 3, "removed": 4}
     data = be.read(table(**{name: shares[name.removeprefix("new_")] * np.arange(1, 40) ** 2 for name in given.split()}))
     assert be.models.SIRWaves().default_streams(data) == tuple(fitted.split())

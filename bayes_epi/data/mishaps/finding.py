@@ -58,7 +58,7 @@ def stated(data: Data, streams: Sequence[str], given: CountingChanges | None) ->
 
 
 def shown(
-    data: Data, name: str, response: Response, known: Sequence[Mishap], unsettled: int, by_report: bool
+    data: Data, name: str, response: Response, known: Sequence[Mishap] = (), unsettled: int = 0, by_report: bool = True
 ) -> list[Mishap]:
     """The mishaps that one stream's counts and report dates show, beside the counting changes that are `known`.
 

@@ -41,6 +41,11 @@ class Mishap:
         """Whether no real change need be allowed for."""
         return self.chance >= 0.975
 
+    @property
+    def name(self) -> str:
+        """Its kind, with an article."""
+        return f"{'an' if self.kind == OUTAGE else 'a'} {self.kind}"
+
     def covers(self, since: Floats, days: Floats) -> Mask:
         """Which reports take in any of its days, if each covers those after `since` up to its own."""
         return (days >= self.first) & (since < self.last)
@@ -59,7 +64,7 @@ class Mishap:
         """A warning that names it, says what is done about it, and how to say otherwise."""
         what = "delays" if self.kind == DELAY_SHIFT else "reports" if self.by_report else "counts"
         seen = f"The {what} of {self.stream} {self.dates(date)} are about {self.size:.2g} times what was expected"
-        name, refusal = _a(self.kind), _refusal()
+        name, refusal = self.name, _refusal()
         if self.kind == COUNTING_CHANGE and not self.is_sure:
             refusal = f"If counting did change, say so with {option('counting_change', date(self.first))}."
         if self.is_sure:
@@ -74,22 +79,18 @@ def warnings_of(mishaps: Sequence[Mishap], date: Callable[[float], dt.date]) -> 
         if each.is_named and not each.is_stated:
             groups.setdefault((each.stream, each.kind, each.is_sure), []).append(each)
     warnings = []
-    for (stream, kind, is_sure), group in groups.items():
+    for (stream, _, is_sure), group in groups.items():
         if len(group) <= _MOST_ALONE:
             warnings += [each.describe(date) for each in group]
             continue
         dates = ", ".join(each.dates(date) for each in group)
         verdict = (
-            f"Each is taken for {_a(kind)}, and not for a change in infections."
+            f"Each is taken for {group[0].name}, and not for a change in infections."
             if is_sure
-            else f"The counts cannot tell {_a(kind)} from a real change there, so the intervals allow for both."
+            else f"The counts cannot tell {group[0].name} from a real change there, so the intervals allow for both."
         )
         warnings.append(f"The counts of {stream} depart from what was expected {dates}. {verdict} {_refusal()}")
     return warnings
-
-
-def _a(kind: str) -> str:
-    return f"{'an' if kind == OUTAGE else 'a'} {kind}"
 
 
 def _refusal() -> str:

@@ -47,7 +47,7 @@ class SIRWaves(SIR):
         return {option: value for option, value in super().options().items() if option != "deaths"}
 
     def default_streams(self, data: Data) -> tuple[str, ...]:
-        """As for `sir`, but with active cases in place of recoveries.
+        """As for `sir`, and active cases too.
 
         New counts fix only the products γ I and β I, so over months I would drift far from its reports. But sums
         of new counts lack those who were ill before the first report, so active cases must be reported, or come from
@@ -55,13 +55,13 @@ class SIRWaves(SIR):
         """
         streams = super().default_streams(data)
         endings = [stream for stream in streams if stream in ("recovered", "removed")]
-        if not ("cases" in streams and endings and "active" in data):
+        if "active" in streams or not ("cases" in streams and endings and "active" in data):
             return streams
         levels, ended = ((data[stream].days >= 0).sum() for stream in ("active", endings[0]))
         is_known = "active" in data.streams or all(np.isnan(data[stream].since[0]) for stream in streams)
         if not is_known or levels < max(ended / 2, _FEWEST_LEVELS):
             return streams
-        return (*(stream for stream in streams if stream not in endings), "active")
+        return (*streams, "active")
 
     def default_shapes(self) -> dict[str, Shape]:
         first = min(_FIRST_KNOT, math.ceil(self.span / 3))
