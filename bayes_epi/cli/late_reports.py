@@ -11,6 +11,7 @@ from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, arguments
 
 _OWN = ("streams", "priors", "prior", "fix", "seed", "ess", "walkers", "ensembles", "steps", "max_steps", "time_limit")
 _SAMPLING = tuple(each for each in FIT_OPTIONS if each.key in _OWN)
+_NOWCASTING = (*_SAMPLING, *(each for each in FIT_OPTIONS if each.key == "mishaps"))
 _format_option = common.format_option("table", "csv", "json", "markdown", "latex")
 _chain_option = click.option("--out", type=common.PATH, metavar="CHAIN", help="Keep the fit in this chain file.")
 _overwrite_option = click.option("--overwrite", is_flag=True, help="Start afresh, whatever the chain file holds.")
@@ -70,7 +71,7 @@ def delay(
 @click.option("--draws", type=common.PATH, metavar="FILE.csv", help="Also write the joint draws.")
 @_chain_option
 @_overwrite_option
-@common.with_options(DATA_OPTIONS, _SAMPLING)
+@common.with_options(DATA_OPTIONS, _NOWCASTING)
 def nowcast(
     files: tuple[str, ...], form: str, plot: Path | None, report: Path | None, draws: Path | None, **given: Any
 ) -> int:
@@ -90,7 +91,7 @@ def nowcast(
         data = data_from(files, given)
         common.show_reading(data)
         own = {name: given[name] for name in ("max_delay", "interval", "out", "overwrite")}
-        result = fitting.nowcast(data, **own, **arguments(_SAMPLING, given))
+        result = fitting.nowcast(data, **own, **arguments(_NOWCASTING, given))
     common.put(result.table(form))
     common.note(" ".join(result.sentences()))
     common.warn(result.warnings)

@@ -54,6 +54,7 @@ def nowcast(
     *,
     max_delay: int | None = None,
     streams: str | None = None,
+    mishaps: bool | None = None,
     interval: float = 0.95,
     seed: int | None = None,
     ess: int = 1000,
@@ -66,6 +67,7 @@ def nowcast(
         data: Data with report dates; several regions share one delay distribution. Or a nowcast's own fit, from `load`.
         max_delay: The largest delay, in days. By default, that within which 98% of recent reports came.
         streams: What to nowcast: by default the first measure.
+        mishaps: Look for outages, backlogs and a shift in the delays, and allow for them. On by default.
         interval: The share of the draws in the intervals of tables and figures.
         seed: Makes it repeatable.
         ess: The effective sample size to reach. The dispersions mix most slowly, and the counts get several times this.
@@ -74,9 +76,11 @@ def nowcast(
     """
     interval_levels(interval)
     if not isinstance(data, Fit):
-        likelihood = NowcastLikelihood(LateReports(max_delay=max_delay), data, streams=streams, mishaps=True)
-        # A default is no choice, so a chain file that holds other mishaps is still this fit.
-        likelihood._arguments = tuple(name for name in likelihood._arguments if name != "mishaps")
+        likelihood = NowcastLikelihood(
+            LateReports(max_delay=max_delay), data, streams=streams, mishaps=mishaps is not False
+        )
+        if mishaps is None:  # a default is no choice, so a chain file that holds other mishaps is still this fit
+            likelihood._arguments = tuple(name for name in likelihood._arguments if name != "mishaps")
         if max_delay is None:
             _log.info("note: %s", _on_default_delay(likelihood.model))
         data = sample(likelihood, seed=seed, ess=ess, out=out, **sampling)

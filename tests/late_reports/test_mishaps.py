@@ -186,6 +186,14 @@ def test_the_commands_of_the_known_cases_give_their_truth(file, real, command, t
     assert case["want"].get("names", "delay shift") in notes
 
 
+def test_turned_off_it_takes_an_outage_for_a_fall_and_is_another_fit(command, tmp_path):
+    frame(*outage(52, 55, [56])).to_csv(path := tmp_path / "list.csv", index=False)
+    words = "nowcast", path, "--as-of", date(55), "--max-delay", 8, "--steps", 8, "--out", tmp_path / "now.h5"
+    assert "outage" not in command(*words, "--no-mishaps")[2].replace(str(tmp_path), "")
+    assert be.load(tmp_path / "now.h5").likelihood.mishaps == ()
+    assert command(*words)[0] == 2
+
+
 def test_the_note_on_the_default_largest_delay_says_when_it_is_capped(caplog):
     with caplog.at_level(logging.INFO, "bayes_epi"), pytest.warns(be.FitWarning):
         be.nowcast(be.read(frame(*cases(mean=20)), as_of=date(29)), seed=1, steps=8, walkers=16)
