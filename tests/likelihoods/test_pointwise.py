@@ -11,6 +11,7 @@ from scipy import stats
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods.student_t import StudentT
+from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
 from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
 from bayes_epi.models.incidence.seasonal.predictors import SHARED
 
@@ -48,6 +49,7 @@ KINDS = {
     "student-t in regions": lambda data: StudentT("seasonal", regions()),
     "student-t with a history": lambda data: StudentT(be.models.Seasonal(history=related()), regions()),
     "nowcast": lambda data: NowcastLikelihood(LateReports(), listed_cases()),
+    "delay": lambda data: DelayLikelihood(DelayDistribution(), listed_cases()),
 }
 
 
