@@ -166,7 +166,7 @@ def _number_or_prior(given: str, key: str, text: str) -> Prior | Fixed:
     prior = as_prior(given) if "(" in given else Fixed(number(given, f"The {key} in {text!r}"))
     highest = prior.value if isinstance(prior, Fixed) else _quantiles(prior)[-1]
     if highest < 0:
-        raise InputError(f"The {key} in {text!r} is negative, which no delay's can be. {_INSTEAD}")
+        raise InputError(f"The {key} in {text!r} must be above 0, as no delay is negative. {_INSTEAD}")
     if not (0 < highest < math.inf or (highest == 0 and text.lower().startswith("fixed"))):
         raise InputError(f"The {key} in {text!r} must be above 0. For a delay with no spread, write fixed(3).")
     return prior

@@ -56,7 +56,7 @@ class _Repairer:
         if not len(self.days):
             return self.stream
         for problem, fix in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
-            if self.policy[problem] not in ("keep", "model"):
+            if self.policy[problem] != "keep":
                 fix()
         totals = self.opening + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
         return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)
@@ -141,6 +141,12 @@ class _Repairer:
     def _backlogs(self) -> None:
         found, ordinary = anomalies.backlogs(self.days, self.since, self.new)
         excess = self.new[found] - self._rounded(ordinary)
+        if self.policy["backlogs"] == "model":
+            for at, size in zip(found, excess, strict=True):
+                self._record(
+                    "backlogs", self.days[at], size, f"a seeming backlog of {size:,.0f} is left for the fit to weigh"
+                )
+            return
         spread = self.policy["backlogs"] == "spread"
         for at, size in zip(found, excess, strict=True):
             done = "was spread over earlier days, in proportion" if spread else "was left out, with its day"

@@ -11,7 +11,8 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.autodiff import untraced
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
-from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
+from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.data.mishaps.wording import warnings_of
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares

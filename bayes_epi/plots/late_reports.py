@@ -4,17 +4,25 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import date2num
 
-from bayes_epi.data.mishaps.mishap import BACKLOG, DELAY_SHIFT, OUTAGE
 from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
 from bayes_epi.likelihoods.triangles.delay import DelayDistribution
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, heading, styled, title
+from bayes_epi.plots.style import (
+    COLOURS,
+    INK,
+    Figure,
+    add_legend,
+    count_axis,
+    date_axis,
+    heading,
+    shade_mishaps,
+    styled,
+    title,
+)
 from bayes_epi.results import Result
 from bayes_epi.results.delays import DelayEstimate
 
 _REPORTED = "#BBBBBB"
-_MISHAP_COLOURS = {OUTAGE: COLOURS[1], BACKLOG: COLOURS[2], DELAY_SHIFT: COLOURS[3]}
 
 
 def plot_triangle_fit(fit: Result, interval: float = 0.95) -> Figure:
@@ -40,7 +48,10 @@ def plot_nowcast(nowcast: CompletedCounts) -> Figure:
             ends = band["date"], band["lower"], band["upper"]
             axes.fill_between(*ends, color=COLOURS[0], alpha=alpha, lw=0, zorder=2, label=f"{words} interval")
         axes.plot(rows["date"], rows["median"], ".-", color=COLOURS[0], markersize=4, label="expected in the end")
-        _shade_mishaps(axes, nowcast, stream)
+        limits, found = axes.get_xlim(), nowcast.fit.likelihood.mishaps
+        own = [each for each in found if each.stream == stream or each.stream not in nowcast.streams]
+        shade_mishaps(axes, nowcast.fit.data.start, own)
+        axes.set_xlim(limits)
         axes.set_title(heading(stream, "new", {1: "day", 7: "week"}.get(period.days, "period")))
         axes.set_ylim(top=min(axes.get_ylim()[1], 2.5 * wide.loc[wide["stream"] == stream, "median"].max() + 5))
         date_axis(axes)
@@ -49,19 +60,6 @@ def plot_nowcast(nowcast: CompletedCounts) -> Figure:
     add_legend(figure)
     figure.suptitle(f"{title(nowcast.fit)} of reports within {nowcast.max_delay} days")
     return figure
-
-
-def _shade_mishaps(axes: Axes, nowcast: CompletedCounts, stream: str) -> None:
-    """Each named mishap that touches a stream, over its days of report. A delay shift runs on to the end."""
-    data, (left, right) = nowcast.fit.data, axes.get_xlim()
-    for mishap in nowcast.fit.likelihood.mishaps:
-        if mishap.is_named and (mishap.stream == stream or mishap.stream not in nowcast.streams):
-            first, last = date2num(data.dates([mishap.first, mishap.last]))
-            last = right if mishap.kind == DELAY_SHIFT else last + 0.5
-            if last > left:
-                colour = _MISHAP_COLOURS[mishap.kind]
-                axes.axvspan(first - 0.5, last, color=colour, alpha=0.15, lw=0, zorder=0, label=mishap.kind)
-    axes.set_xlim(left, right)
 
 
 def _draw_shares(axes: Axes, nowcast: CompletedCounts) -> None:

@@ -79,7 +79,7 @@ def test_recoveries_that_were_never_reported_are_no_stream(hopkins):
 
 def test_the_backlog_of_bolivia_is_listed_and_the_total_kept(real):
     data = be.read("owid", region="Bolivia")
-    assert [(r.date, r.stream) for r in data.repairs if r.policy == "backlogs=spread"] == [("2020-09-07", "deaths")]
+    assert [(r.date, r.stream) for r in data.repairs if r.policy == "backlogs=model"] == [("2020-09-07", "deaths")]
     assert pd.Series(data["deaths"].new).sum() == 8949
 
 

@@ -32,7 +32,9 @@ def test_zero_missing_and_reported_later_stay_distinct():
 
 def test_a_backlog_is_spread_back_or_left_as_the_user_says():
     counts = [*STEADY, 2102, *STEADY]
-    data = read(counts)
+    assert listed(read(counts)) == [("2021-03-22", 2000, "backlogs=model")]
+    assert read(counts)["cases"].new.tolist() == counts
+    data = read(counts, backlogs="spread")
     assert listed(data) == [("2021-03-22", 2000, "backlogs=spread")]
     assert (data["cases"].new[21], data["cases"].new.sum()) == (102, sum(counts))
     assert data["cases"].totals.tolist() == np.cumsum(counts).tolist()

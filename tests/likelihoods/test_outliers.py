@@ -19,7 +19,7 @@ def mixture(counts, mean, dispersion, share):
 def test_the_likelihood_is_the_mixture(dispersion):
     reports = gompertz_table()
     reports.loc[40, "new_cases"] *= 4
-    likelihood = be.NegativeBinomial("gompertz", be.read(reports), streams="cases", outliers=True)
+    likelihood = be.NegativeBinomial("gompertz", be.read(reports), streams="cases", outliers=True, mishaps=False)
     mean = np.diff(gompertz(np.arange(-1, len(reports)), TRUTH["P_i"]))
     expected = np.log(mixture(likelihood.observations["cases"].counts, mean, dispersion, 0.03)).sum()
     values = GROWTH | {"dispersion_cases": dispersion, "outliers_cases": 0.03}

@@ -1,14 +1,12 @@
-"""The record of one mishap, and the words for it."""
+"""The record of one mishap."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from bayes_epi.arrays import Floats, Mask, Record
-from bayes_epi.errors import option
 
 BACKLOG, OUTAGE, COUNTING_CHANGE, DELAY_SHIFT = "backlog", "outage", "counting change", "delay shift"
-_MOST_ALONE = 2
 
 
 @dataclass(frozen=True)
@@ -59,39 +57,3 @@ class Mishap:
         if self.kind in (COUNTING_CHANGE, DELAY_SHIFT):
             return f"since {date(self.first)}"
         return f"on {date(self.first)}" if self.first == self.last else f"from {date(self.first)} to {date(self.last)}"
-
-    def describe(self, date: Callable[[float], dt.date]) -> str:
-        """A warning that names it, says what is done about it, and how to say otherwise."""
-        what = "delays" if self.kind == DELAY_SHIFT else "reports" if self.by_report else "counts"
-        seen = f"The {what} of {self.stream} {self.dates(date)} are about {self.size:.2g} times what was expected"
-        name, refusal = self.name, _refusal()
-        if self.kind == COUNTING_CHANGE and not self.is_sure:
-            refusal = f"If counting did change, say so with {option('counting_change', date(self.first))}."
-        if self.is_sure:
-            return f"{seen}. That is taken for {name}, and not for a change in infections. {refusal}"
-        return f"{seen}. The counts cannot tell {name} from a real change, so the intervals allow for both. {refusal}"
-
-
-def warnings_of(mishaps: Sequence[Mishap], date: Callable[[float], dt.date]) -> list[str]:
-    """A warning for each mishap that was found and is worth naming. Many of one kind in one stream share theirs."""
-    groups: dict[tuple[str, str, bool], list[Mishap]] = {}
-    for each in mishaps:
-        if each.is_named and not each.is_stated:
-            groups.setdefault((each.stream, each.kind, each.is_sure), []).append(each)
-    warnings = []
-    for (stream, _, is_sure), group in groups.items():
-        if len(group) <= _MOST_ALONE:
-            warnings += [each.describe(date) for each in group]
-            continue
-        dates = ", ".join(each.dates(date) for each in group)
-        verdict = (
-            f"Each is taken for {group[0].name}, and not for a change in infections."
-            if is_sure
-            else f"The counts cannot tell {group[0].name} from a real change there, so the intervals allow for both."
-        )
-        warnings.append(f"The counts of {stream} depart from what was expected {dates}. {verdict} {_refusal()}")
-    return warnings
-
-
-def _refusal() -> str:
-    return f"To take the counts at face value, add {option('mishaps', False)}."

@@ -1,7 +1,6 @@
 """Find the mishaps that show in the dates of reports: outages, backlogs, and a delay that shifts."""
 
-import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -14,7 +13,6 @@ from bayes_epi.data.mishaps.arrivals import Arrivals
 from bayes_epi.data.mishaps.mishap import BACKLOG, OUTAGE, Mishap
 from bayes_epi.data.mishaps.overdue import CATCH_UP, Expectation
 from bayes_epi.data.mishaps.shifts import Shift, delay_shift
-from bayes_epi.errors import option
 
 _SEARCHED, _FEWEST_BEFORE = 112, 7
 """The periods of reports that are searched, and how many must have been watched before one is judged."""
@@ -181,22 +179,3 @@ def _joined(mishaps: Sequence[Mishap], period: float) -> list[Mishap]:
         else:
             held.append(mishap)
     return held
-
-
-def describe(mishap: Mishap, date: Callable[[float], dt.date]) -> str:
-    """A warning that names a mishap in the dates of reports, and says what is done about it."""
-    name, when = mishap.stream, mishap.dates(date)
-    if mishap.kind == BACKLOG:
-        seen = f"Old reports of {name} came in a lump {when}"
-        done = "a backlog: they count under their own dates, but say nothing of what is still to come"
-    elif mishap.kind == OUTAGE:
-        few = f"Only {mishap.size:.0%} of the expected reports" if mishap.size >= 0.005 else "Next to no reports"
-        seen = f"{few} of {name} came {when}"
-        done = "an outage that held them up, and not for a fall in infections"
-    else:
-        seen = f"Reports of {name} {when} seem to take about {mishap.size:.2g} times as long as before"
-        done = "a delay shift that lasts, and not for a change in infections"
-    kind = "an outage" if mishap.kind == OUTAGE else f"a {mishap.kind}"
-    unsure = f"The counts cannot tell {kind} from a real change, so the intervals allow for both"
-    verdict = f"That is taken for {done}" if mishap.is_sure else unsure
-    return f"{seen}. {verdict}. To take the reports as they came, add {option('mishaps', False)}."

@@ -15,7 +15,7 @@ from bayes_epi.calls import number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.data.mishaps.overdue import CATCH_UP
-from bayes_epi.data.mishaps.reports import describe
+from bayes_epi.data.mishaps.wording import describe
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.triangles import laplace
 from bayes_epi.likelihoods.triangles.base import TriangleLikelihood, TriangleModel
