@@ -25,7 +25,7 @@ from bayes_epi.data.limits import within
 from bayes_epi.data.policies import DEFAULTS, chosen
 from bayes_epi.data.selection import Selection, TableSet
 from bayes_epi.data.series import FIRSTS, Data, parse_date
-from bayes_epi.data.streams import Covariate, Stream
+from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
@@ -125,7 +125,8 @@ class Dataset:
         )
         if self._hints.as_of and data.end > self._hints.as_of:
             data = data.window(end=self._hints.as_of)
-        return data.window(start, end)
+        data = data.window(start, end)
+        return replace(data, notes=(*data.notes, *_notes_of_zeros(data)))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
         """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
@@ -194,6 +195,14 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
     for name in hints.covariates:
         if not any(name in table.columns for table in covariates):
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
+
+
+def _notes_of_zeros(data: Data) -> list[str]:
+    return [
+        f"{name}: every count is zero, so a fit leaves it out unless {option('streams')} names it"
+        for name in empty_measures(data.raw)
+        if name != "imported"
+    ]
 
 
 def _first_days(raw: dict[StreamKey, Stream], place: str) -> tuple[int, int]:

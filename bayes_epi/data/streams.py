@@ -1,5 +1,6 @@
 """Single dated series: a stream of reports, a covariate, and the record of a repair."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_epi.arrays import Floats, Mask
+from bayes_epi.data.keys import StreamKey
 
 _ARRAYS = ("days", "totals", "since", "new")
 
@@ -130,6 +132,12 @@ def padded(stream: Stream, first: float = np.inf, last: float = -np.inf) -> Stre
     new = np.pad(stream.new, (before, after))
     days, since = np.r_[earlier, stream.days, later], np.r_[earlier - step, stream.since, later - step]
     return Stream(days, np.pad(np.pad(stream.totals, (before, 0)), (0, after), "edge"), since, new)
+
+
+def empty_measures(streams: Mapping[StreamKey, Stream]) -> list[str]:
+    """The measures, such as "deaths", that are zero on every day in every region."""
+    counted = {key.measure for key, stream in streams.items() if stream.totals.any()}
+    return list(dict.fromkeys(key.measure for key in streams if key.measure not in counted))
 
 
 def fraction_in(stream: Stream) -> float | None:

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_epi.arrays import Record
 from bayes_epi.blocks import Delay
 from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.data.streams import empty_measures
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model
 from bayes_epi.observation.chain import ObservationChain
@@ -64,7 +65,7 @@ class Reporting:
             names = self.names(model)
             namesakes = [name for name in model.reports if _spelt(name, available) != name]
             if _measures(model) & available:
-                names = [*model.default_streams(data), *namesakes, *names]
+                names = [*self._without_zeros([*model.default_streams(data), *namesakes], model, data), *names]
             elif namesakes:
                 names = [*namesakes, *names]
             elif not names and len(present) > 1:
@@ -76,6 +77,12 @@ class Reporting:
         regions = data.regions if len(data.regions) > 1 else [""]
         spread = (StreamKey(key.measure, key.region or region) for region in regions for key in keys)
         return tuple(dict.fromkeys(spread))
+
+    def _without_zeros(self, names: list[str], model: Model, data: Data) -> list[str]:
+        """Default streams, less those that are all zeros and that no option names; unless that leaves none."""
+        named = (name for each in (model.delays, *self._options.values()) for name in each)
+        empty = set(empty_measures(data.raw)) - {StreamKey.of(name).measure.lower() for name in named}
+        return [name for name in names if StreamKey.of(name).measure.lower() not in empty] or names
 
     def completed(self, model: Model, data: Data, streams: Sequence[StreamKey]) -> Self:
         """With every name checked, and with the source, delay and ascertainment of streams that the model lacks.
