@@ -8,6 +8,7 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.data.history import observed
+from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
 
 FIRST = pd.Timestamp("2024-01-01")
 
@@ -59,6 +60,13 @@ def test_they_can_be_left_out_and_the_history_knows_which_they_are():
     )
     assert data["imported"].totals[-1] == (whole.origin == "imported").sum()
     assert (data["imported"].new <= data["cases"].new).all()
+
+
+def test_a_delay_is_fitted_only_to_the_cases_that_have_both_dates():
+    cases = outbreak()[1]
+    seen = DelayLikelihood(DelayDistribution(), be.read(cases, sum=True)).model.by_delay
+    delays = (cases.report_date - cases.onset).dropna().dt.days
+    np.testing.assert_array_equal(seen, np.bincount(delays, minlength=len(seen)))
 
 
 def test_the_last_reports_count_though_none_of_them_has_an_onset():

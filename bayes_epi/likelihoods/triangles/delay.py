@@ -8,6 +8,7 @@ from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks.delays import FAMILIES, LONGEST, daily_pmf
 from bayes_epi.calls import whole_number
 from bayes_epi.data import Data
+from bayes_epi.data.history import observed
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods.triangles.base import TriangleLikelihood, TriangleModel
 from bayes_epi.observation.noise.poisson import PoissonNoise
@@ -46,7 +47,7 @@ class DelayDistribution(TriangleModel):
         if self.period > 1:
             raise InputError(f"A delay needs events dated to the day, and these come every {self.period:g} days.")
         # What a first edition holds of earlier dates arrived at unknown times.
-        cells = [h.select(h.days >= (h.first_report if h.has_editions else 0)) for h in self.histories]
+        cells = [h.select(h.days >= (h.first_report if h.has_editions else 0)) for h in map(observed, self.histories)]
         delays, ages, counts = np.hstack([[h.reported - h.days, h.as_of - h.days, h.counts] for h in cells])
         kept = (counts != 0) & (delays <= min(self.max_delay or LONGEST, LONGEST))
         if counts[kept].sum() < _FEWEST_CASES or np.ptp(delays[kept]) == 0:
