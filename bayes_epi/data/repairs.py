@@ -143,9 +143,7 @@ class _Repairer:
         excess = self.new[found] - self._rounded(ordinary)
         if self.policy["backlogs"] == "model":
             for at, size in zip(found, excess, strict=True):
-                self._record(
-                    "backlogs", self.days[at], size, f"a seeming backlog of {size:,.0f} is left for the fit to weigh"
-                )
+                self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} is left for the fit")
             return
         spread = self.policy["backlogs"] == "spread"
         for at, size in zip(found, excess, strict=True):

@@ -67,7 +67,8 @@ class ObservationModel:
         self.chains, self.aliases = self.reporting.chains(model, data, keys), self.reporting.aliases(keys)
         for name in weekdays:
             self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
-        fitted = [each for each in mishaps if not (each.by_report or is_set_aside(each, data))]
+        kept = [each for each in mishaps if not (each.by_report or is_set_aside(each, data))]
+        fitted = [each for each in kept if each.is_possible]
         for name in dict.fromkeys(each.stream for each in fitted):
             own = [each for each in fitted if each.stream == name]
             self.chains[name].steps["mishaps"] = Distorted(
@@ -88,7 +89,7 @@ class ObservationModel:
         model = model.for_data(latent, self._lookback)
         model.lag = self.reporting.lag(keys)
         if isinstance(model, IncidenceModel):
-            model.turns = tuple(each.first for each in fitted if each.is_named and not each.is_sure)
+            model.turns = {each.first: each.size for each in kept if each.may_be_turn}
         self.model, self._first_day = model.bind(latent, sources, units), first_day
         counted = [n for n, c in self.chains.items() if from_reported and n in data and not c.to_level]
         self._eve = min(first_day, -1.0)

@@ -53,7 +53,7 @@ def test_one_option_sets_the_titles_and_the_contours_and_the_key_says_so(fitted,
     ]
 
     outer = figure.axes[2].collections[1].get_paths()[0]
-    assert outer.contains_points(fitted.draws(["k0", "k1"])[::7]).mean() == pytest.approx(interval, abs=0.02)
+    assert outer.contains_points(fitted.draws(["k0", "k1"])).mean() == pytest.approx(interval, abs=0.02)
 
 
 def test_the_prior_and_true_values_are_drawn_where_they_are(fitted):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -14,10 +15,12 @@ from bayes_epi.data.streams import Stream
 _STRETCH, _MARGIN, _FEWEST = 112, 14, 12
 """The reports that are weighed together, those at either end that are left to the next stretch, and the fewest."""
 _MOST_TERMS = 14
-_LEAST_CHANCE, _NAMED = 0.05, 0.75
-"""The probabilities from which a mishap is allowed for, and from which a warning names it."""
-_LEAST_FOR_A_SPELL = 0.3
-"""The first of those for a backlog or an outage. One that is overlooked does little harm, as it looks like noise."""
+_LEAST_CHANCES = {BACKLOG: 0.3, OUTAGE: 0.3, COUNTING_CHANGE: 0.05}
+"""The probability from which each is allowed for. An overlooked spell does little harm, as it looks like noise."""
+_NAMED = 0.75
+"""The probability from which a warning names a mishap."""
+_FRESH, _PLAIN = 7, 0.03
+"""In so many last reports, any change is allowed for if it is this unlikely that nothing changed."""
 _KINDS = {RISE: BACKLOG, DIP: OUTAGE, STEP: COUNTING_CHANGE}
 _LEAST_FACTORS = {BACKLOG: 1.8, OUTAGE: 1.7, COUNTING_CHANGE: 1.3}
 """Anything slighter is left to the noise."""
@@ -82,21 +85,24 @@ def _in_stretch(reports: Stream, name: str, response: Response) -> Iterator[Mish
 
 
 def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rivals: Ints) -> Iterator[Mishap]:
-    """The likeliest mishap among some rival terms, if it is likely and large enough."""
-    chances = special.softmax(np.append(odds.logs[rivals], 0.0))[:-1] * (evidence.kinds[rivals] != TURN)
-    if (chance := round(float(chances.sum()), 3)) < _LEAST_CHANCE:
+    """The likeliest mishap among some rival terms, if it is large enough, and either likely or in the last reports."""
+    *shares, unchanged = special.softmax(np.append(odds.logs[rivals], 0.0))
+    chances = np.array(shares) * (evidence.kinds[rivals] != TURN)
+    if not chances.any():
         return
     shape = int(np.bincount(evidence.kinds[rivals], chances).argmax())
     term = rivals[(chances * (evidence.kinds[rivals] == shape)).argmax()]
     kind, size, first, after = _KINDS[shape], odds.sizes[term], evidence.firsts[term], evidence.afters[term]
     spans = reports.days - reports.since
     usual = np.median((reports.new / spans)[max(first - 7, 0) : first if first else 8])
-    if abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT:
+    is_slight = abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT
+    if is_slight or (kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS):
         return
-    if kind != COUNTING_CHANGE and chance < _LEAST_FOR_A_SPELL:
-        return
-    if kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS:
-        return
-    day = float(reports.since[first] + 1)
-    last = day if kind == COUNTING_CHANGE else float(reports.days[after - 1])
-    yield Mishap(kind, name, day, last, float(f"{math.exp(size):.2g}"), chance, is_named=chance >= _NAMED)
+    # In the last reports a fit would take a real turn for outliers, unless it were given room for one.
+    is_fresh = first >= len(spans) - _FRESH and unchanged < _PLAIN
+    chance, day = round(float(chances.sum()), 3), float(reports.since[first] + 1)
+    if is_fresh or chance >= _LEAST_CHANCES[kind]:
+        last = day if kind == COUNTING_CHANGE else float(reports.days[after - 1])
+        found = Mishap(kind, name, day, last, float(f"{math.exp(size):.2g}"), chance)
+        is_named = chance >= _NAMED or bool(is_fresh and found.is_possible)
+        yield replace(found, is_named=is_named, may_be_turn=bool(is_fresh or is_named) and not found.is_sure)

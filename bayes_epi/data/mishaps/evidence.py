@@ -100,7 +100,12 @@ class Evidence:
         self._log_weights = priors - np.linalg.slogdet(covariances)[1] / 2
 
         spells = [(kind, n) for kind, most in _LONGEST.items() for n in range(1, most + 1)]
-        rows = [(k, at, at + n, 0.7**n / 2) for k, n in spells for at in range(count - n + 1)]
+        # Each length is rarer than the last, and a spell that reaches the end stands for all that are longer too.
+        rows = [
+            (k, at, at + n, 0.7**n / (0.7 if at + n == count else 2.3))
+            for k, n in spells
+            for at in range(count - n + 1)
+        ]
         rows += [(STEP, at, count, 1.0) for at in range(2, count)]
         shown = times.searchsorted(turns + response.lag).clip(max=count - 1)
         rows += [(TURN, at, count, share * spacing) for share in (0.5, 0.4, 0.1) for at in shown]

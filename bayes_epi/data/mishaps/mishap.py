@@ -22,6 +22,7 @@ class Mishap:
         by_report: Whether its days are those on which reports came, and not those that the counts stand under.
         is_named: Whether the evidence is enough for a warning.
         is_stated: Whether the user gave it.
+        may_be_turn: Whether the counts plainly changed, and a sudden change in transmission may be the cause.
     """
 
     kind: str
@@ -33,6 +34,7 @@ class Mishap:
     by_report: bool = False
     is_named: bool = True
     is_stated: bool = False
+    may_be_turn: bool = False
 
     @property
     def is_sure(self) -> bool:
@@ -47,6 +49,11 @@ class Mishap:
     def covers(self, since: Floats, days: Floats) -> Mask:
         """Which reports take in any of its days, if each covers those after `since` up to its own."""
         return (days >= self.first) & (since < self.last)
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether it is likely enough to reach into a 95% interval. If not, it only marks a turn."""
+        return self.chance >= 0.05
 
     def to_record(self) -> Record:
         """Plain data, from which `Mishap(**record)` builds it again."""

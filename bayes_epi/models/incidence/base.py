@@ -4,6 +4,8 @@ import copy
 import datetime as dt
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
@@ -30,13 +32,13 @@ class IncidenceModel(Model):
         splines: Its smooth curves, each under the name of the parameter that is its roughness. They bring their prior.
         changes: What a scenario does to its rates. To take scenarios, a subclass lists those rates in `changeable`,
             and passes the course of each through `under_changes`.
-        turns: The days on which the counts change in a way that may be real or a mishap. A model whose prior is
-            smooth can make room for a real change there.
+        turns: The days on which the counts change in a way that may be real or a mishap, each with its factor. A
+            model whose prior is smooth can make room for a real change there.
     """
 
     has_gradient, has_random_future = True, False
     changes: tuple[Change, ...] = ()
-    turns: tuple[float, ...] = ()
+    turns: Mapping[float, float] = MappingProxyType({})
 
     @abstractmethod
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:

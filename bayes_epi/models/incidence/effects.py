@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,12 @@ from bayes_epi.models.rates.design import Design, missing_covariates
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
 
-_TURN = Normal(0, 0.4)
-
 
 class Effects:
     """A regression of log R_t on the days since each of `steps`, as 0 or 1, and on the `columns` of the data.
 
-    `turns` are the days of further steps, which the counts suggest and the user did not ask for.
+    `turns` are the days of further steps, which the counts suggest and the user did not ask for, each with the
+    factor by which the counts changed.
     """
 
     def __init__(
@@ -30,10 +29,11 @@ class Effects:
         span: float,
         steps: Sequence[dt.date | str | float],
         columns: Sequence[str],
-        turns: Sequence[float] = (),
+        turns: Mapping[float, float],
     ) -> None:
         self._data, self._columns = data, columns
-        self._turns = {f"turn_{place + 1}": day for place, day in enumerate(sorted(set(turns)))}
+        self._turns = {f"turn_{place + 1}": day for place, day in enumerate(turns)}
+        self._sizes = [round(math.log(factor), 2) for factor in turns.values()]
         self._days = sorted(math.ceil(data.day(step)) for step in steps)
         for day in self._days:
             if not 0 < day <= span or self._days.count(day) > 1:
@@ -52,8 +52,11 @@ class Effects:
     def parameters(self) -> list[Parameter]:
         """The change in log R_t that each makes."""
         widths = [1.0] * len(self._days) + self._design.ranges
-        room: dict[str, Any] = {"default": _TURN, "domain": (-np.inf, np.inf), "nuisance": True, "is_informed": True}
-        turns = [Parameter(name, f"change in log R_t from day {day:g}", **room) for name, day in self._turns.items()]
+        room: dict[str, Any] = {"domain": (-np.inf, np.inf), "nuisance": True, "is_informed": True}
+        turns = [
+            Parameter(name, f"change in log R_t from day {day:g}", default=Normal(size / 2, abs(size) / 2), **room)
+            for (name, day), size in zip(self._turns.items(), self._sizes, strict=True)
+        ]
         return turns + [
             Parameter(
                 name,

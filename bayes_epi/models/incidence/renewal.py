@@ -134,7 +134,7 @@ class Renewal(IncidenceModel):
         )
         self._names = [f"log_R_{index}" for index in range(len(self.knots))]
         self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
-        turns = [day - round(_SHOWS_AFTER * self.lag) for day in self.turns]
+        turns = {day - round(_SHOWS_AFTER * self.lag): factor for day, factor in self.turns.items()}
         self._effects = Effects(self.data, self.span, self.steps, self._columns, turns)
         self._arrivals = self._counts("imported", np.arange(self.knots[0], self.last + 2.0))
         if self.susceptible and self.data.streams and not self.data.population:
