@@ -118,7 +118,12 @@ class Dataset:
             credit=self._credit,
             policies=policies,
             populations=sizes,
-            recipe={"files": self._files, "fingerprints": self._fingerprints, "options": _plain(self._options | asked)},
+            recipe={
+                "is_start_given": start is not None,
+                "files": self._files,
+                "fingerprints": self._fingerprints,
+                "options": _plain(self._options | asked),
+            },
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),

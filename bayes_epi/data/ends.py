@@ -12,8 +12,6 @@ from bayes_epi.errors import option
 
 _LONG_SILENCE = 14
 """The days without a report after which a file seems to have stopped."""
-_LONG_LEAD = 14
-"""The days of zeros before the first count beyond which day 0 may well be before the outbreak began."""
 
 
 def day_zero(first_row: int, first_count: int, is_one_of_many: bool, place: str, log: ReadLog) -> int:
@@ -24,11 +22,6 @@ def day_zero(first_row: int, first_count: int, is_one_of_many: bool, place: str,
             f"If they were observed, use {option('start', iso(first_row))}"
         )
         return first_count
-    if first_count - first_row > _LONG_LEAD:
-        log.doubts.append(
-            f"{place} opens with {first_count - first_row} days of zeros, which are fitted, and most models take the "
-            f"outbreak to be under way on day 0. If it began later, use {option('start', 'first-case')}."
-        )
     return first_row
 
 

@@ -1,5 +1,6 @@
 """What every likelihood offers."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -25,6 +26,10 @@ from bayes_epi.observation.steps import Step
 from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
 
 _LEAST_MEAN = 1e-100
+_LONG_LEAD = 14
+"""The days of zeros before the first count beyond which day 0 may well be before the outbreak began."""
+
+_log = logging.getLogger(__name__)
 
 
 class Terms(Protocol):
@@ -96,6 +101,7 @@ class Likelihood(RemembersArguments, Noise):
                 f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first."
             )
         model = create(model) if isinstance(model, str) else model
+        data = _without_long_lead(data, model) if model.is_under_way else data
         self.data, self.on, self.normalize = data, on or self.default_on, normalize
         if self.on not in ("new", "cumulative"):
             raise unknown("kind of counts", on, ("new", "cumulative"))
@@ -262,3 +268,16 @@ class Likelihood(RemembersArguments, Noise):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name} on {self.on} {listing(self.streams)}>"
+
+
+def _without_long_lead(data: Data, model: Model) -> Data:
+    """The data from its first count on, if that comes long after a day 0 which the user did not choose."""
+    first = min((day for each in data.raw.values() for day in each.days[each.totals > 0][:1]), default=0)
+    if first <= _LONG_LEAD or data.recipe.get("is_start_given", True):
+        return data
+    _log.warning(
+        "%s takes the outbreak to be under way on day 0, so that is moved past %d days of zeros to %s. "
+        "To fit them, give %s.",
+        *(model.name, first, data.date(first), option("start", data.start)),
+    )
+    return data.window(start=data.date(first))

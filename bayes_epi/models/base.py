@@ -34,6 +34,7 @@ class Model(RemembersArguments, ABC):
         kind: "declared" or "function", for a model whose name the user chooses.
         reports: The streams that it can give.
         is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
+        is_under_way: Whether its parameters and priors take the outbreak to have begun by day 0.
         pools_regions: Whether it fits all the data's regions together, however many they are.
         default_likelihood: The name of the likelihood that it is fitted with, unless the user names another.
         has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
@@ -53,6 +54,7 @@ class Model(RemembersArguments, ABC):
     kind: str = ""
     reports: tuple[str, ...] = ("cases", "deaths")
     is_flexible: bool = False
+    is_under_way: bool = False
     pools_regions: bool = False
     default_likelihood: str = "negative-binomial"
     has_gradient: bool = False

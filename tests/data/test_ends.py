@@ -19,10 +19,15 @@ def test_day_0_is_the_first_row_unless_a_table_of_regions_pads_it():
     assert any('start="2022-03-01"' in note for note in north.notes)
 
 
-def test_a_long_run_of_opening_zeros_is_warned_of():
-    table = pd.DataFrame({"date": pd.date_range("2022-03-01", periods=44), "new cases": [0] * 40 + [1, 3, 2, 5]})
-    assert any("40 days of zeros" in text and "first-case" in text for text in be.read(table).warnings)
-    assert not be.read(table, start="first-case").warnings
+def test_a_model_whose_outbreak_is_under_way_on_day_0_skips_a_long_run_of_zeros(caplog):
+    table = pd.DataFrame({"date": pd.date_range("2022-03-01", periods=45), "new cases": [0] * 40 + [1, 3, 2, 5, 9]})
+    renewal = be.models.Renewal(generation_time="fixed(3)")
+    lengths = [
+        len(be.Poisson(each, be.read(table)).observations["cases"].days) for each in ("gompertz", "sir", renewal)
+    ]
+    assert lengths == [5, 5, 45]
+    assert "past 40 days of zeros to 2022-04-10" in caplog.text
+    assert len(be.Poisson("gompertz", be.read(table, start="2022-03-01")).observations["cases"].days) == 45
 
 
 @pytest.mark.parametrize("limit", ["end", "as_of"])

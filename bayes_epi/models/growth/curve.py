@@ -130,6 +130,8 @@ class Curve(NamedTuple):
 class GrowthCurve(Model):
     """A model whose streams are each a `Curve`."""
 
+    is_under_way = True
+
     @abstractmethod
     def curves(self, values: Values) -> dict[str, Curve]:
         """The curve of each fitted stream."""

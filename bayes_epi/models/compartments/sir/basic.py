@@ -60,6 +60,7 @@ class SIR(CompartmentModel):
 
     name = "sir"
     reports: tuple[str, ...] = ("cases", "deaths", "recovered", "removed", "active")
+    is_under_way = True
     decay_names: ClassVar = {"beta": ("beta0", "b0")}
     has_whole_population: ClassVar[bool] = False
     default_start: ClassVar[str] = "one-case"
