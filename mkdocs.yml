@@ -40,6 +40,7 @@ nav:
       - rt.md
       - late-reports.md
       - nowcasts.md
+      - mishaps.md
       - forecasts.md
       - hubs.md
       - scenarios.md
