@@ -106,11 +106,16 @@ class Distorted(Step):
 
 
 def _prior(mishap: Mishap) -> Normal:
-    """For a doubtful mishap, the prior holds both no factor at all and the whole of what was seen."""
+    """For a doubtful mishap, a prior under which the fit holds both no factor at all and the whole of what was seen.
+
+    One too unlikely to be named was picked only because the counts favour it, as they favour some step by chance in
+    many series. Its prior leans the other way, or the fit would count that evidence twice.
+    """
     if mishap.is_sure:
         return Normal(0, max(_ANY_FACTOR, round(abs(math.log(mishap.size)), 1)))
     size = math.log(mishap.size)
-    return Normal(round(size * min(mishap.chance, 0.5), 2), round(abs(size) / 2, 2))
+    share = mishap.chance if mishap.is_named else 3 * (mishap.chance - 0.5)
+    return Normal(round(size * min(share, 0.5), 2), round(abs(size) / 2, 2))
 
 
 def _typical(delays: Mapping[str, Any], key: StreamKey) -> Floats:
