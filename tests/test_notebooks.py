@@ -105,9 +105,10 @@ CLAIMS = {
     """,
     "study-waves": """
         assert all(fit.converged for fit in fits.values())
-        assert within((gammas["active cases"] / gammas["published"])[:5], 0.9, 1.1) and on_new.converged
-        assert within((gammas["recoveries"] / gammas["published"])[["Jul", "Aug"]], 1.4, 2.5)
-        assert 0.55 < followed["recoveries"].loc["2020-08-31"] < 0.7 and within(followed["active cases"], 0.93, 1.07)
+        assert within((gammas["with active cases"] / gammas["published"])[:5], 0.9, 1.1) and on_new.converged
+        assert within((gammas["new counts alone"] / gammas["published"])[["Jul", "Aug"]], 1.4, 2.5)
+        assert 0.55 < followed["new counts alone"].loc["2020-08-31"] < 0.7
+        assert within(followed["with active cases"], 0.93, 1.07)
         shares = ratios(floors).stack()
         assert 0.9 < shares.pop(("Italy", "beta_floor")) < 1.1 and within(shares, 0.55, 0.8)
         assert within(ratios(monthly).loc["Italy"].dropna(), 0.98, 1.02)
