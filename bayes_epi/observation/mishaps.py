@@ -41,11 +41,11 @@ def found_in(
     is_tied = any(data[key].level for key in keys)
     found = []
     for key in keys:
-        unsettled = np.count_nonzero(_typical(reporting.reporting_delay, key).cumsum() < 0.95)
+        unsettled = np.count_nonzero(typical_delay(reporting.reporting_delay, key).cumsum() < 0.95)
         found += shown(
             data,
             key,
-            Response(generation, _typical(reporting.delay, key)),
+            Response(generation, typical_delay(reporting.delay, key)),
             stated,
             int(unsettled),
             late_reports and not unsettled,
@@ -104,6 +104,16 @@ class Distorted(Step):
         ]
         return counts * np.exp(regression(np.column_stack([values[name] for name in self._names]), np.array(rows)))
 
+    def unnamed_factors(self, values: Values, days: Floats, delay: Floats) -> Floats:
+        """What the counting changes that get no warning make of the reports of infections on these days."""
+        within = np.append(0.0, delay.cumsum())
+        rows = [
+            within.take((each.first - days).astype(int), mode="clip")
+            * (each.kind == COUNTING_CHANGE and not each.is_named)
+            for each in self.mishaps
+        ]
+        return np.exp(-np.column_stack([values[name] for name in self._names]) @ np.array(rows))
+
 
 def _prior(mishap: Mishap) -> Normal:
     """For a doubtful mishap, a prior under which the fit holds both no factor at all and the whole of what was seen.
@@ -118,6 +128,7 @@ def _prior(mishap: Mishap) -> Normal:
     return Normal(round(size * min(share, 0.5), 2), round(abs(size) / 2, 2))
 
 
-def _typical(delays: Mapping[str, Any], key: StreamKey) -> Floats:
+def typical_delay(delays: Mapping[str, Any], key: StreamKey) -> Floats:
+    """The probability of each whole number of days in a stream's delay, which is none if it is not given."""
     given = delays.get(key, delays.get(key.measure))
     return np.ones(1) if given is None else Delay(given).typical()

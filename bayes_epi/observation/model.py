@@ -20,7 +20,7 @@ from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.series import Series
 from bayes_epi.observation.assembly import Reporting
 from bayes_epi.observation.late_reports import PartlyReported
-from bayes_epi.observation.mishaps import Distorted, is_set_aside
+from bayes_epi.observation.mishaps import Distorted, is_set_aside, typical_delay
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
 from bayes_epi.priors.parameter import Parameter, Quantity
@@ -74,9 +74,11 @@ class ObservationModel:
             self.chains[name].steps["mishaps"] = Distorted(
                 name, own, [each.dates(data.date) for each in own], model.default_likelihood == "student-t"
             )
+        unnamed = [each for each in fitted if not each.is_named]
         self._mishaps = [
             f"the {each.kind} in {each.stream} {each.dates(data.date)}" for each in mishaps if each.is_named
         ]
+        self._mishaps += [f"a possible {each.kind} in {each.stream} {each.dates(data.date)}" for each in unnamed]
         unstated = [name for name, chain in self.chains.items() if "reporting_delay" not in chain.steps]
         self._late = {n: step for n in unstated if late_reports and (step := PartlyReported.of(data, n, mishaps))}
         for name, step in self._late.items():
@@ -136,6 +138,16 @@ class ObservationModel:
         for name, opening in self._opening.items():
             totals[name] = totals[name] + (opening - totals[name][:, grid.searchsorted([self._eve])])
         return {name: curve.take(grid.searchsorted(days), axis=1) for name, curve in totals.items()}
+
+    def as_counted(self, values: Values, days: Floats) -> Floats:
+        """The factors that put infections on the scale of the first stream's counting at their time.
+
+        Only a counting change that is named puts them on another scale than the counts that the user sees.
+        """
+        name, chain = next(iter(self.chains.items()))
+        if not isinstance(step := chain.steps.get("mishaps"), Distorted):
+            return np.ones(len(days))
+        return step.unnamed_factors(values, days, typical_delay(self.reporting.delay, StreamKey.of(name)))
 
     def renamed(self, derived: dict[Quantity, Floats]) -> dict[Quantity, Floats]:
         """Derived quantities under the streams' names: where admissions stand for cases, `final_admissions`."""

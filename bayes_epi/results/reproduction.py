@@ -15,6 +15,8 @@ DATA, PARTIAL, PRIOR = "data", "few reports", "mostly prior"
 _MOSTLY_IN, _HARDLY_IN = 0.8, 0.2
 _FEWEST_CASES = 12
 """Within a week either side. With fewer, R_t is uncertain by about 30% or more (Cori et al. 2013)."""
+_UNEVEN = ("weekday", "mishaps")
+"""The steps that change how many are counted on a day, and not how many reports are still to come."""
 _SERIES = ("R_t", "infections", "growth_rate")
 
 
@@ -29,7 +31,10 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
     if not has_daily_reproduction(fit):
         raise InputError(f"{fit.model.name} does not date R_t by infection. Fit renewal, or see this fit's series.")
     days, levels = np.arange(fit.data.last_day + 1), interval_levels(interval)
-    drawn = {q.name: x for q, x in in_batches(lambda values: fit.model.series(values, days), fit.values()).items()}
+    draws = fit.values()
+    drawn = {q.name: x for q, x in in_batches(lambda values: fit.model.series(values, days), draws).items()}
+    modelled = np.median(drawn["infections"], axis=0)
+    drawn["infections"] = drawn["infections"] * fit.likelihood.observation.as_counted(draws, days)
 
     def band(series: str, *names: str) -> dict[str, Floats]:
         lower, median, upper = np.quantile(drawn[series], levels, axis=0)
@@ -41,7 +46,7 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
 
     share, counted = _reported(fit.likelihood, fit.values(1) | _medians(fit), days)
     # Where R_t is below 1, the cases that did not come are evidence too.
-    evidence = (counted * table["infections"] / table["median"].clip(1e-3, 1)).rolling(15, 1, center=True).mean() * 15
+    evidence = (counted * modelled / table["median"].clip(1e-3, 1)).rolling(15, 1, center=True).mean() * 15
     basis = np.select([(share < _HARDLY_IN) | (evidence < _FEWEST_CASES), share < _MOSTLY_IN], [PRIOR, PARTIAL], DATA)
     return table.assign(reported=share, basis=basis)
 
@@ -57,12 +62,13 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
         summed = IntervalSum(Observations.of(likelihood.data, name, "new").without(likelihood._set_aside(name)), grid)
 
         def reports(infections: Floats, chain=chain, summed=summed) -> Floats:  # type: ignore[no-untyped-def]
-            return summed(chain(values, Series(infections, is_total=False), grid, ["weekday"])).sum(axis=1)
+            return summed(chain(values, Series(infections, is_total=False), grid, _UNEVEN)).sum(axis=1)
 
         ones = np.ones((1, len(grid)))
         seen = value_and_grad(reports, ones)[1][0]
-        in_the_end = chain(values, Series(ones, is_total=False), grid, ["delay", "weekday", "reporting_delay"]).counts
+        in_the_end = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", *_UNEVEN]).counts
         shares.append(np.minimum(seen / in_the_end[0], 1))
-        counts.append(seen)
+        upset = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", "weekday"]).counts
+        counts.append(seen * (upset / in_the_end)[0])
     columns = grid.searchsorted(days)
     return np.max(shares, axis=0)[columns], np.sum(counts, axis=0)[columns]

@@ -106,6 +106,22 @@ def test_an_outbreak_that_has_just_taken_off_is_not_explained_away(factor, days)
     assert last["lower"] < factor * STEADY < last["upper"]
 
 
+@pytest.mark.parametrize("name", ["wider counting", "narrower counting"])
+def test_a_counting_change_leaves_no_reports_still_to_come(name):
+    table = be.fit(read(MISHAPS[name][0]), model(), **QUICK).rt()[:50]
+    assert table["reported"].min() > 0.99
+    assert set(table["basis"]) == {"data"}
+
+
+def test_a_step_too_doubtful_for_a_warning_is_an_assumption_and_leaves_infections_on_the_scale_of_the_counts():
+    data = read(spell(35, 69, 1.4), seed=19, size=30)
+    fit = be.fit(data, model(), **QUICK)
+    (step,) = fit.likelihood.mishaps
+    assert not step.is_named and step.chance > 0.5
+    assert any("a possible counting change" in clause for clause in fit.likelihood.observation.assumptions())
+    assert fit.rt()["infections"][:20].sum() == pytest.approx(data["cases"].new[6:26].sum(), rel=0.08)
+
+
 def test_a_counting_change_in_weekly_counts_is_found():
     assert named(read(np.where(np.arange(490) >= 280, 4, 1), size=20, every=7)) == [("counting change", 274, 274)]
 
