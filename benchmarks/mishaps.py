@@ -68,7 +68,7 @@ def each(task, items, workers):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=("mishaps", "none", "countries"))
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=0, help="the first seed or country")
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--every", type=int, default=1, help="take every so many seeds or countries")
     parser.add_argument("--region", action="append")
@@ -78,7 +78,7 @@ if __name__ == "__main__":
         dataset = be.data.Dataset(jhu_files(["confirmed"]))
         regions = (dataset.take(region=name) for name in given.region or dataset.regions)
         large = [data for data in regions if given.region or data["cases"].totals[-1] > 10_000]
-        rows = pd.DataFrame(each(country, large[:: given.every], given.workers))
+        rows = pd.DataFrame(each(country, large[given.first :: given.every], given.workers))
         fails = ~rows["converged"] | (rows["highest"] > 5)
         print(f"{(~fails).sum()} of {len(rows)} pass; median {rows['seconds'].median():.0f} s")
         print(rows[fails].to_string(index=False))

@@ -122,6 +122,14 @@ def test_a_step_too_doubtful_for_a_warning_is_an_assumption_and_leaves_infection
     assert fit.rt()["infections"][:20].sum() == pytest.approx(data["cases"].new[6:26].sum(), rel=0.08)
 
 
+@pytest.mark.parametrize("days", [2, 3, 5])
+def test_a_holiday_in_the_last_reports_does_not_lower_the_forecast(days):
+    fit = be.fit(read(spell(70 - days, 69, 0.45), population=1e8), "sir-spline", **QUICK)
+    assert [(each.kind, each.first) for each in fit.likelihood.mishaps if each.is_named] == [("outage", 70 - days)]
+    week = fit.forecast(2).summary().iloc[1]
+    assert week["median"] == pytest.approx(200 * np.exp(RATE * np.arange(76, 83)).sum(), rel=0.25)
+
+
 def test_a_counting_change_in_weekly_counts_is_found():
     assert named(read(np.where(np.arange(490) >= 280, 4, 1), size=20, every=7)) == [("counting change", 274, 274)]
 

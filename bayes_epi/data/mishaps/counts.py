@@ -98,8 +98,11 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     is_slight = abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT
     if is_slight or (kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS):
         return
+    is_late = first >= len(spans) - _FRESH
+    if is_late and size < 0:  # So far it looks just like an outage, and holidays make those much the commoner.
+        kind = OUTAGE
     # In the last reports a fit would take a real turn for outliers, unless it were given room for one.
-    is_fresh = first >= len(spans) - _FRESH and unchanged < _PLAIN
+    is_fresh = is_late and unchanged < _PLAIN
     chance, day = round(float(chances.sum()), 3), float(reports.since[first] + 1)
     if is_fresh or chance >= _LEAST_CHANCES[kind]:
         last = day if kind == COUNTING_CHANGE else float(reports.days[after - 1])
