@@ -25,7 +25,8 @@ def fitted(data, model, seed):
     started = time.monotonic()
     fit = be.fit(data, model, seed=seed, progress=False)
     named = [each for each in getattr(fit.likelihood, "mishaps", ()) if each.is_named]
-    return fit.rt(), named, {"converged": fit.converged, "seconds": round(time.monotonic() - started, 1)}
+    run = {"converged": fit.converged, "seconds": round(time.monotonic() - started, 1)}
+    return fit.rt(), named, run | {name: fit.diagnostics[name] for name in ("rhat", "ess", "tail_ess", "divergences")}
 
 
 def scores(table, truth, days):
@@ -61,7 +62,7 @@ def country(data):
 def each(task, items, workers):
     with ProcessPoolExecutor(workers) as pool:
         for row in pool.map(task, items):
-            print(*(f"{x:.3g}" if isinstance(x, float) else x for x in row.values()), file=sys.stderr, flush=True)
+            print(*(f"{x:.4g}" if isinstance(x, float) else x for x in row.values()), file=sys.stderr, flush=True)
             yield row
 
 
