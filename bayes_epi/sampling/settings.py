@@ -19,7 +19,7 @@ _DEFAULTS: dict[str, dict[str, int]] = {
 }
 _WITH_GRADIENT = {"walkers": 32, "max_steps": 1000}
 """Enough where each step follows a gradient, and so is dear but gives a nearly independent draw."""
-_WITH_HYPERPARAMETERS = {"walkers": 16, "max_steps": 600, "ess": 400}
+_WITH_HYPERPARAMETERS = _WITH_GRADIENT | {"walkers": 16, "ess": 400}
 """A prior's scale mixes several times more slowly than what it governs, which then has some thousands."""
 _LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
 _MOST = {"ess": 10**7, "walkers": 50_000, "ensembles": 1000, "steps": 10**8, "max_steps": 10**12}
