@@ -186,3 +186,10 @@ def test_the_quick_estimate_is_kept_clear_of_them_too(name):
     data = read(MISHAPS[name][0])
     assert np.abs(be.estimators.renewal_reproduction(data, GENERATION)["estimate"] - STEADY).max() < 0.15
     assert be.estimators.renewal_reproduction(data, GENERATION, mishaps=False)["estimate"].max() > 1.5
+
+
+def test_a_fall_to_next_to_no_cases_leaves_the_reproduction_number_before_it_alone():
+    fit = be.fit(read(spell(40, 69, 0.002), size=40), model(), **QUICK)
+    assert "counting change" not in [each.kind for each in fit.likelihood.mishaps]
+    assert fit.rt()["median"][8:24].mean() == pytest.approx(STEADY, abs=0.08)
+    assert fit.rt()["infections"][8:24].mean() == pytest.approx(40 * np.exp(RATE * 22), rel=0.2)

@@ -101,6 +101,9 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     is_late = first >= len(spans) - _FRESH
     if is_late and size < 0:  # So far it looks just like an outage, and holidays make those much the commoner.
         kind = OUTAGE
+    # Infections are put on the scale of the latest counting, and next to no cases give no scale.
+    if kind == COUNTING_CHANGE and reports.new[first : first + 14].mean() < _LEAST_COUNT:
+        return
     # In the last reports a fit would take a real turn for outliers, unless it were given room for one.
     is_fresh = is_late and unchanged < _PLAIN
     chance, day = round(float(chances.sum()), 3), float(reports.since[first] + 1)
