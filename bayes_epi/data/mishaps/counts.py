@@ -102,7 +102,7 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     if is_late and size < 0:  # So far it looks just like an outage, and holidays make those much the commoner.
         kind = OUTAGE
     # Infections are put on the scale of the latest counting, and next to no cases give no scale.
-    if kind == COUNTING_CHANGE and reports.new[first : first + 14].mean() < _LEAST_COUNT:
+    if kind == COUNTING_CHANGE and reports.new[first : first + _MARGIN].mean() < 1:
         return
     # In the last reports a fit would take a real turn for outliers, unless it were given room for one.
     is_fresh = is_late and unchanged < _PLAIN
