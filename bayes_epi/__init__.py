@@ -52,8 +52,8 @@ if TYPE_CHECKING:
     from bayes_epi.likelihoods import LeastSquares as LeastSquares
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
+    from bayes_epi.observation.simulation import simulate as simulate
     from bayes_epi.reports import report as report
-    from bayes_epi.simulation import simulate as simulate
 
 _MODULES = ("blocks", "estimators", "exact", "forecasts", "hubs", "models", "plots", "priors")
 _HOMES = {
@@ -62,7 +62,7 @@ _HOMES = {
     "evaluation.calibration": ("calibrate",),
     "evaluation.comparison": ("compare",),
     "evaluation.predictive": ("posterior_check", "prior_check"),
-    "fitting.late_reports": ("FittedDelay", "Nowcast", "fit_delay", "nowcast"),
+    "fitting.nowcasting": ("FittedDelay", "Nowcast", "fit_delay", "nowcast"),
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
     "evaluation.backtesting": ("Backtest", "backtest"),
     "evaluation.nowcast_scores": ("NowcastBacktest",),
@@ -72,7 +72,7 @@ _HOMES = {
     "forecasts.changes": ("Change",),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
     "reports": ("report",),
-    "simulation": ("simulate",),
+    "observation.simulation": ("simulate",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -9,11 +9,9 @@ import bayes_epi as be
 
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
-    "_version", "arrays", "autodiff", "clock", "errors", "calls", "arguments", "options", "inputs", "layout",
-    "data", "priors", "blocks", "exact", "estimators", "models", "observation", "likelihoods", "simulation",
-    "sampling", "storage", "results",
-    "forecasts", "plots", "reports", "fitting", "recipes", "jobs", "evaluation", "hubs", "cli",
-    "__init__", "__main__",
+    "_version", "errors", "core", "options", "data", "priors", "blocks", "exact", "estimators", "models", "observation",
+    "likelihoods", "nowcasting", "sampling", "storage", "results", "forecasts", "plots", "reports", "fitting", "jobs",
+    "evaluation", "hubs", "cli", "__init__", "__main__",
 ]  # fmt: skip
 LAZY = ("__init__.py", "cli/__init__.py")
 """The files that import by a computed name, so that the command line starts quickly."""
@@ -91,7 +89,7 @@ def test_no_modules_import_each_other_in_a_circle(graph):
 
 def test_the_sampler_knows_nothing_of_epidemics(graph):
     imported = {layer(other) for module, others in graph.items() if layer(module) == "sampling" for other in others}
-    assert {"sampling"} <= imported <= {"arrays", "calls", "clock", "errors", "sampling"}
+    assert {"sampling"} <= imported <= {"core", "errors", "sampling"}
 
 
 def planted(folder, files):

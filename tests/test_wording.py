@@ -9,7 +9,7 @@ import pytest
 import bayes_epi
 
 PACKAGE = Path(bayes_epi.__file__).parent
-WRITERS_OF_FLAGS = ("cli/", "options.py", "errors.py", "reports/command.py")
+WRITERS_OF_FLAGS = ("cli/", "options/", "errors.py", "reports/command.py")
 
 
 def bare_flags(source):

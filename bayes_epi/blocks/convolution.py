@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.autodiff import block
 
 
 @block

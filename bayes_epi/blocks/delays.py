@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.autodiff import block, untraced
 from bayes_epi.blocks.convolution import convolve, sparse_product
-from bayes_epi.calls import exact_text, number, parse_call, split_outside_brackets
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import block, untraced
+from bayes_epi.core.specifications import exact_text, number, parse_call, split_outside_brackets
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.priors import Fixed, Parameter, Prior
 from bayes_epi.priors.distributions import as_prior

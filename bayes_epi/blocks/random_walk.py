@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.autodiff import block
 
 DEGREES = 2.0
 """The shocks' degrees of freedom. With few, one sudden change does not make the whole curve rough."""

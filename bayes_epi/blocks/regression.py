@@ -1,6 +1,6 @@
 """Linear regression on time series, such as the user's covariates."""
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 YEAR = 365.25
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
 from bayes_epi.blocks.jit import compiled
+from bayes_epi.core.arrays import Floats
 
 _TABLE = "f8[:, ::1]"
 _CRITICAL = 0.8

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import block
 from bayes_epi.priors import Normal, Parameter
 from bayes_epi.priors.parameter import entries
 

@@ -12,18 +12,17 @@ from contextlib import contextmanager
 
 import click
 
-from bayes_epi import inputs
 from bayes_epi._version import __version__
 from bayes_epi.cli import (
     calculators,
     chains,
+    delay_and_nowcast,
     demo,
     evaluation,
     fitting,
     forecasts,
     hubs,
     jobs,
-    late_reports,
     model_list,
     reading,
     reports,
@@ -31,6 +30,7 @@ from bayes_epi.cli import (
 )
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.cli.outputs import checking_outputs
+from bayes_epi.core import files_read
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
 _COMMANDS = (
@@ -39,7 +39,7 @@ _COMMANDS = (
     reading.data,
     fitting.fit,
     reproduction.rt,
-    *late_reports.COMMANDS,
+    *delay_and_nowcast.COMMANDS,
     chains.summary,
     chains.corner,
     chains.plot,
@@ -80,7 +80,7 @@ def cli() -> None:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    inputs.forget()
+    files_read.forget()
     with _as_a_program():
         try:
             return cli.main(args, "bayes-epi", standalone_mode=False) or 0

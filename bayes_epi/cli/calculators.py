@@ -8,7 +8,7 @@ import click
 
 from bayes_epi.cli import common
 from bayes_epi.errors import InputError
-from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, REPORTING_OPTIONS, Option, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, MODEL_OPTIONS, REPORTING_OPTIONS, Option, arguments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
     """
     from bayes_epi import simulation
-    from bayes_epi.recipes import data_from, model_from, with_covariates
+    from bayes_epi.fitting.from_options import data_from, model_from, with_covariates
     from bayes_epi.results.tables import to_csv
 
     chosen, options = model_from(model, given), arguments(_SIMULATION_OPTIONS, given)
@@ -95,7 +95,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     from bayes_epi.blocks import Delay
     from bayes_epi.data.tails import incomplete_tail
     from bayes_epi.estimators.generation import gamma_generation
-    from bayes_epi.recipes import data_from
+    from bayes_epi.fitting.from_options import data_from
 
     options = arguments(_RATE_OPTIONS, given)
     if "generation_time" in options:

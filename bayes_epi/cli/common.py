@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from bayes_epi.options import Option
+from bayes_epi.options.definitions import Option
 
 if TYPE_CHECKING:
     from bayes_epi import Data, Fit

@@ -8,7 +8,7 @@ import click
 
 from bayes_epi.cli import common, hubs
 from bayes_epi.errors import listing
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 if TYPE_CHECKING:
     from bayes_epi import Fit
@@ -42,8 +42,8 @@ def fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[st
     """Read and fit as the options say, noting what was decided. `chain` names the file, from the region and model."""
     from bayes_epi import fitting
     from bayes_epi.data import StreamKey
+    from bayes_epi.fitting.from_options import data_from, model_from, with_covariates
     from bayes_epi.models import SIR
-    from bayes_epi.recipes import data_from, model_from, with_covariates
 
     model = given["model"] or ("renewal" if given["generation_time"] else "sir-spline")
     chosen, options = model_from(model, hubs.with_history(given)), arguments(FIT_OPTIONS, given)

@@ -7,7 +7,7 @@ import click
 
 from bayes_epi.cli import common, hubs
 from bayes_epi.cli.jobs import scheduler_option, workers_option
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 _weeks_option = click.option("--weeks", default=4, show_default=True, metavar="N", help="How far to look ahead.")
 
@@ -75,8 +75,8 @@ def backtest(
     Each --region is fitted on its own. The exit status is 3 if any fit failed or did not converge.
     """
     from bayes_epi.evaluation import backtesting
+    from bayes_epi.fitting.from_options import data_from, model_from
     from bayes_epi.jobs.grid import each_region
-    from bayes_epi.recipes import data_from, model_from
     from bayes_epi.results.tables import to_csv
 
     if given["against"]:

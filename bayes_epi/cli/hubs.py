@@ -7,7 +7,7 @@ import click
 
 from bayes_epi.cli import common
 from bayes_epi.errors import InputError
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 history_option = click.option("--history", metavar="FILE", help="For seasonal: past seasons of a related signal.")
 weights_option = click.option(
@@ -102,7 +102,7 @@ def rank(files: tuple[str, ...], origins: str | None, form: str, by: str, given:
 
 def _shared(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments that `hub` and `replay` have in common. With options for the models, each is made here."""
-    from bayes_epi.recipes import model_from
+    from bayes_epi.fitting.from_options import model_from
 
     models: list[Any] = [name.strip() for name in given["model"].split(",")]
     history = given["history"]

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from bayes_epi.cli import common
-from bayes_epi.options import MODEL_OPTIONS
+from bayes_epi.options.definitions import MODEL_OPTIONS
 
 
 @click.command()
@@ -18,12 +18,12 @@ def models(names: tuple[str, ...], **given: Any) -> None:
     """
     import datetime as dt
 
+    from bayes_epi.core.text_tables import lay_out
     from bayes_epi.data import Data
-    from bayes_epi.layout import lay_out
+    from bayes_epi.fitting.from_options import model_from
     from bayes_epi.models.catalogue import MODELS
     from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
-    from bayes_epi.recipes import model_from
 
     for name in names or MODELS:
         model = model_from(name, given)

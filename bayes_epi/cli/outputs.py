@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bayes_epi import inputs
+from bayes_epi.core import files_read
 from bayes_epi.errors import InputError
 
 _INPUTS = ("tasks", "history", "against")
@@ -41,7 +41,7 @@ def _check(command: click.Command, given: Mapping[str, Any]) -> None:
     from bayes_epi.storage import check_writable
 
     read = [file for name in ("files", *_INPUTS) for file in several(given.get(name))]
-    inputs.remember(file for file in read if not str(file).lower().endswith((".h5", ".hdf5")))
+    files_read.remember(file for file in read if not str(file).lower().endswith((".h5", ".hdf5")))
     flags: dict[str, str] = {}
     for flag, path in outputs.items():
         if (other := flags.setdefault(os.path.normcase(os.path.realpath(path)), flag)) != flag:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bayes_epi.cli import common
-from bayes_epi.options import DATA_OPTIONS, FILE_OPTIONS, SERIES_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FILE_OPTIONS, SERIES_OPTIONS, arguments
 
 if TYPE_CHECKING:
     from bayes_epi import Data
@@ -39,7 +39,7 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
 
 def _overview(read: "Data") -> str:
-    from bayes_epi.layout import lay_out
+    from bayes_epi.core.text_tables import lay_out
 
     rows = [["stream", "reports", "from", "to", "first", "last"]]
     for name, stream in read.streams.items():

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from bayes_epi.cli import common, fitting, hubs
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS
 
 
 @click.command()

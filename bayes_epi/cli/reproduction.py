@@ -8,7 +8,7 @@ import click
 from bayes_epi.cli import common
 from bayes_epi.cli.jobs import scheduler_option, workers_option
 from bayes_epi.errors import InputError
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
 
 _OWN_OPTIONS = [option for option in MODEL_OPTIONS if option.name != "rate"]
 

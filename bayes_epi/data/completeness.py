@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.history import History
 from bayes_epi.data.mishaps.arrivals import Arrivals
 from bayes_epi.data.mishaps.mishap import BACKLOG, Mishap

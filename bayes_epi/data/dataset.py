@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi import inputs
-from bayes_epi.arrays import Record
+from bayes_epi.core import files_read
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import populations
 from bayes_epi.data.ends import day_zero, unfinished_periods, with_empty_days
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
@@ -65,10 +65,10 @@ class Dataset:
         self._population_tables = [table for table in tables if not table.panels]
         self._credit, self._options = " ".join(credits), options
         self._files = [
-            inputs.without_secrets(os.fspath(x)) if isinstance(x, str | os.PathLike) else None for x in sources
+            files_read.without_secrets(os.fspath(x)) if isinstance(x, str | os.PathLike) else None for x in sources
         ]
-        self._fingerprints = list(filter(None, map(inputs.fingerprint, files)))
-        inputs.remember(files)
+        self._fingerprints = list(filter(None, map(files_read.fingerprint, files)))
+        files_read.remember(files)
         self.regions = self._table_set.regions
 
     def take(

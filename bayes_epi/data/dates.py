@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data.headers import Meaning, plain
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import within

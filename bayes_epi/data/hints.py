@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_epi.data.series import DAY_ZERO, LEVELS, parse_date
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.options import FILE_OPTIONS
+from bayes_epi.options.definitions import FILE_OPTIONS
 
 REPORT_ROLES = ("as_of", "report_date", "delay")
 """The roles of a column that says when each row became known."""

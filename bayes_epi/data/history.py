@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats, Ints, Mask, Record
+from bayes_epi.core.arrays import Floats, Ints, Mask, Record
 from bayes_epi.data.limits import within
 from bayes_epi.data.streams import Stream
 

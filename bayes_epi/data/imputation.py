@@ -7,7 +7,7 @@ report enters, so what is imputed is the same as of any later date.
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.history import History, ImputedHistory
 
 FEWEST_DONORS = 30

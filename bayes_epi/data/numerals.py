@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data.headers import plain
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.vocabulary import MISSING

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.headers import Meaning, meaning, plain
 from bayes_epi.data.vocabulary import MONTHS
 

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_epi.calls import number
+from bayes_epi.core.specifications import number
 from bayes_epi.data.headers import fold, spelling
 from bayes_epi.data.hints import several
 from bayes_epi.data.tidy.counts import Counts

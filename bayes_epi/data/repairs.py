@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data import anomalies
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.policies import DEFAULTS

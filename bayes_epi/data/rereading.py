@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data.history import ImputedHistory, observed
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.series import Data

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_epi.arrays import Mask
+from bayes_epi.core.arrays import Mask
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.hints import column_option
 from bayes_epi.data.keys import StreamKey

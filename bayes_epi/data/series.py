@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data.history import History, history_from
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.repairs import repair_streams

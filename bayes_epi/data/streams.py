@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.keys import StreamKey
 
 _ARRAYS = ("days", "totals", "since", "new")

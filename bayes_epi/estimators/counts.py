@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.estimators.regression import TAILS

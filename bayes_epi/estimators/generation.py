@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
 from bayes_epi.blocks.delays import FAMILIES, LONGEST, Delay
-from bayes_epi.calls import number, split_outside_brackets
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import number, split_outside_brackets
 from bayes_epi.errors import FitWarning, InputError, option
 from bayes_epi.estimators.counts import positive
 

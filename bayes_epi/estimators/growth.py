@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators.counts import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.estimators import growth, rates

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.estimators.counts import COLUMNS, active_cases, gamma_interval, overdispersion, series_frame, totals

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 
-from bayes_epi.calls import whole_number
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import as_if_none, shown

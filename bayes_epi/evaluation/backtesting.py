@@ -13,8 +13,8 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from bayes_epi.arrays import Record
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Record
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import FitWarning, InputError, option, unknown

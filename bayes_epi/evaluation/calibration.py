@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from bayes_epi.arrays import Floats, Record
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
@@ -21,13 +21,13 @@ from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
 from bayes_epi.observation.observations import Observations
+from bayes_epi.observation.simulation import prior_draws
 from bayes_epi.priors.parameter import GivenPriors, Priors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches
 from bayes_epi.results.tables import lay_out
 from bayes_epi.sampling import Settings, advance, begin, is_finished
-from bayes_epi.simulation import prior_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

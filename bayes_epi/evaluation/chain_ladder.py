@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import History
 from bayes_epi.forecasts.scores import LEVELS
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, listing, option, phrased
 from bayes_epi.fitting import load

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.completeness import completeness
 from bayes_epi.errors import InputError, unknown

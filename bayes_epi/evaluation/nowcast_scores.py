@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.evaluation.chain_ladder import chain_ladder

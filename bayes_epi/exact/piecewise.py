@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import InputError, listing
 from bayes_epi.exact.inputs import amounts, initial_state, states_frame
 from bayes_epi.exact.quadrature import Outbreak

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.exact.inputs import amount, amounts, initial_state, states_frame
 from bayes_epi.exact.quadrature import Peak
 

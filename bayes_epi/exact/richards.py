@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import InputError
 from bayes_epi.exact.inputs import amount, amounts
 

@@ -60,7 +60,7 @@ class Fit(Result):
     ) -> "Figure":
         """The fit over the data, cumulative and daily, with bands; or else the curves of `names`, as in `curves`."""
         from bayes_epi.plots import plot_curves, plot_fit
-        from bayes_epi.plots.late_reports import plot_triangle_fit
+        from bayes_epi.plots.triangles import plot_triangle_fit
 
         if names is not None:
             return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)

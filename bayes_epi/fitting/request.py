@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from bayes_epi.arrays import Record
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Record
+from bayes_epi.core.specifications import number
 from bayes_epi.data import rereading
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood

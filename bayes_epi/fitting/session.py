@@ -13,10 +13,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from bayes_epi import clock
+from bayes_epi.core import clock
 from bayes_epi.errors import InputError, listing, option
+from bayes_epi.fitting.interrupts import StopSignals
 from bayes_epi.fitting.request import Request
-from bayes_epi.fitting.signals import StopSignals
 from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.results.checks import UNCHECKED, check

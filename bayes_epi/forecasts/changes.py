@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Self, TypeAlias
 
-from bayes_epi.calls import number
+from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError
 
 NO_CHANGE = "no change"

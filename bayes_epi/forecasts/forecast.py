@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Curves, Floats
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Curves, Floats
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period

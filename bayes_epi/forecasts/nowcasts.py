@@ -8,11 +8,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.forecasts.forecast import count_text
-from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
+from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches, interval_levels

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.observation.steps import Step

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Record, Values
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios

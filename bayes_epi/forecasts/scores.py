@@ -6,8 +6,8 @@ The weighted interval score is that of Bracher, Ray, Gneiting and Reich, PLOS Co
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.arrays import Floats, Mask
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import InputError, listing
 
 LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)

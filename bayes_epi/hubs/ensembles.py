@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import optimize, special
 
-from bayes_epi.arrays import Floats, Record
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.core.specifications import number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.hints import several
 from bayes_epi.errors import InputError, listing, option, unknown

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.data.hints import several
 from bayes_epi.data.series import parse_date

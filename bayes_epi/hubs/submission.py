@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.files.sources import each_source, grids
 from bayes_epi.data.files.tables import find_table
@@ -23,7 +23,7 @@ from bayes_epi.hubs.checking import check
 from bayes_epi.hubs.ensembles import Forecaster, Members, WeeklyDraws, Weights, one_measure, reported_weeks
 from bayes_epi.hubs.targets import Peaks, Target, chosen_target
 from bayes_epi.hubs.tasks import END_DATES, OUTPUT_COLUMNS, Round, TasksSource, read_rounds
-from bayes_epi.options import FILE_OPTIONS, SERIES_OPTIONS
+from bayes_epi.options.definitions import FILE_OPTIONS, SERIES_OPTIONS
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:

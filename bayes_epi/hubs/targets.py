@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.hubs.tasks import END_DATES, ModelTask, Output, Round
 

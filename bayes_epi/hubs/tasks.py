@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayes_epi import inputs
-from bayes_epi.arrays import Record
+from bayes_epi.core import files_read
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError
 
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
@@ -81,7 +81,7 @@ class Round:
 def read_rounds(source: TasksSource) -> list[Round]:
     """The rounds of a `tasks.json`, given as a path or already parsed."""
     name = "The tasks" if isinstance(source, Mapping) else os.fspath(source)
-    inputs.remember([] if isinstance(source, Mapping) else [source])
+    files_read.remember([] if isinstance(source, Mapping) else [source])
     try:
         config = source if isinstance(source, Mapping) else json.loads(Path(source).read_text(encoding="utf-8-sig"))
         return [_round(entry) for entry in config["rounds"]]
@@ -119,7 +119,7 @@ def as_text(value: object) -> str:
 def read_forecasts(source: Any) -> pd.DataFrame:
     """A table of forecasts, from CSV, Parquet or a DataFrame, with every column but `value` as text."""
     if not isinstance(source, pd.DataFrame):
-        inputs.remember([source])
+        files_read.remember([source])
         try:
             is_parquet = Path(source).suffix.lower() in (".parquet", ".pq")
             source = pd.read_parquet(source) if is_parquet else pd.read_csv(source, dtype=str, keep_default_na=False)

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from bayes_epi._version import __version__
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict

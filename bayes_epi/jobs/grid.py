@@ -5,16 +5,16 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.series import FIRSTS, parse_date
 from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.fitting.from_options import model_from, with_covariates
 from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.models import Model
-from bayes_epi.options import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_OPTIONS, arguments
-from bayes_epi.recipes import model_from, with_covariates
+from bayes_epi.options.definitions import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_OPTIONS, arguments
 
 _log = logging.getLogger(__name__)
 

@@ -12,12 +12,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import is_local
 from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.results.result import interval_levels
 

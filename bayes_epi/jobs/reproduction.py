@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import FitWarning, InputError

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.fitting import Fit, load

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from bayes_epi.arrays import Record
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Record
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown

@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 from bayes_epi._version import __version__
-from bayes_epi.calls import whole_number
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError, option
 
 Task = TypeVar("Task")

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.arguments import RemembersArguments
-from bayes_epi.arrays import Curves, Floats, Record, Values
-from bayes_epi.autodiff import untraced
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.autodiff import untraced
+from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.mishaps.mishap import Mishap

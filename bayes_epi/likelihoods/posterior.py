@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record, Values
-from bayes_epi.autodiff import value_and_grad
+from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
 from bayes_epi.likelihoods.student_t import StudentT
-from bayes_epi.likelihoods.triangles.delay import DelayLikelihood
-from bayes_epi.likelihoods.triangles.nowcast import NowcastLikelihood
 from bayes_epi.models.catalogue import model_from_record, model_record
+from bayes_epi.nowcasting.delay import DelayLikelihood
+from bayes_epi.nowcasting.nowcast import NowcastLikelihood
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Parameter, Priors

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes_epi.arrays import Curves, Floats, Mask, Values
+from bayes_epi.core.arrays import Curves, Floats, Mask, Values
 from bayes_epi.data import Data
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option

@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arguments import RemembersArguments
-from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, option, unknown

@@ -5,7 +5,7 @@ import os
 from functools import partial
 from typing import Any
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import SUBCLASSES, Model
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves

@@ -8,8 +8,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from bayes_epi.arrays import Record
 from bayes_epi.blocks import Delay
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.streams import empty_measures
 from bayes_epi.errors import InputError, listing, option, unknown

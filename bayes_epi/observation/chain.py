@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.models.series import Series
 from bayes_epi.observation.steps import Step

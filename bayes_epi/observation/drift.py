@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Normal, Parameter
 from bayes_epi.priors.parameter import entries

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.priors.parameter import Quantity

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
 from bayes_epi.blocks import Delay
 from bayes_epi.blocks.regression import regression
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import shown

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.mishaps.finding import as_if_none
 from bayes_epi.data.mishaps.mishap import Mishap
@@ -19,8 +19,8 @@ from bayes_epi.models import Model
 from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.series import Series
 from bayes_epi.observation.assembly import Reporting
-from bayes_epi.observation.late_reports import PartlyReported
 from bayes_epi.observation.mishaps import Distorted, is_set_aside, typical_delay
+from bayes_epi.observation.partly_reported import PartlyReported
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
 from bayes_epi.priors.parameter import Parameter, Quantity

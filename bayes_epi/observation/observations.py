@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.core.autodiff import block
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import InputError, option

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
 from bayes_epi.blocks import Delay, convolve
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.priors import Parameter
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import block
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import entries

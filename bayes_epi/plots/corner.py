@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox
 
-from bayes_epi.arrays import Floats, Record
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.plots.densities import Density
 from bayes_epi.plots.overlays import Fits, flagged, labelled, line_style

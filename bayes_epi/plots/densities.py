@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import signal
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 _CELLS = {1: 200, 2: 100}
 _BANDWIDTHS, _EFFECTIVE = {1: 0.33, 2: 0.5}, 2000

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi.arrays import Ints, Record
+from bayes_epi.core.arrays import Ints, Record
 from bayes_epi.data import Data
 from bayes_epi.forecasts import Futures
 from bayes_epi.plots.style import (

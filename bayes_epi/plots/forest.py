@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, short_number, styled
 from bayes_epi.results.tables import CENTURY
 

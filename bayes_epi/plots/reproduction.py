@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, shade_mishaps, styled
 from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR

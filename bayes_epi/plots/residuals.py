@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import StreamKey
 from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled, title
 from bayes_epi.results import Result

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.plots.densities import extent
 from bayes_epi.plots.selection import is_skewed
 from bayes_epi.plots.style import label, short_number

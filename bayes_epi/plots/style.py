@@ -16,7 +16,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
 from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.plots.overlays import line_style
 from bayes_epi.plots.selection import is_skewed, main_quantities
 from bayes_epi.plots.style import COLOURS, Figure, label, styled, title

@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import exact_text, number, parse_call
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import exact_text, number, parse_call
 from bayes_epi.errors import InputError, unknown
 
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)

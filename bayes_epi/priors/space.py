@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Ints, Values
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Floats, Ints, Values
+from bayes_epi.core.autodiff import block
 from bayes_epi.priors.distributions import Fixed, LogUniform, Normal, Prior
 from bayes_epi.priors.parameter import Parameter, Priors, vectors
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bayes_epi.arrays import Record
-from bayes_epi.calls import exact_text
+from bayes_epi.core.arrays import Record
+from bayes_epi.core.files_read import without_secrets
+from bayes_epi.core.specifications import exact_text
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
-from bayes_epi.inputs import without_secrets
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
 from bayes_epi.priors import Fixed
 from bayes_epi.results import Result
 from bayes_epi.sampling import Settings

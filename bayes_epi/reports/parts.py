@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.reports import tables
 from bayes_epi.reports.cautions import Cautions
 from bayes_epi.reports.command import python_lines

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks
@@ -23,10 +23,10 @@ from bayes_epi.plots.style import Figure
 from bayes_epi.plots.traces import plot_traces
 from bayes_epi.reports import tables
 from bayes_epi.reports.command import command_line
-from bayes_epi.reports.late_reports import triangle_page
 from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.page import write_page
 from bayes_epi.reports.parts import common_parts, posterior_file
+from bayes_epi.reports.triangle_page import triangle_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import PARTIAL, PRIOR

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from bayes_epi import clock
-from bayes_epi.arrays import Floats
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import listing, option
 from bayes_epi.likelihoods import Poisson
 from bayes_epi.likelihoods.posterior import Posterior

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import unknown
 from bayes_epi.observation.model import TREND, ObservationModel

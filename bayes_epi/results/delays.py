@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.blocks.delays import LONGEST
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution
+from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.results.result import Result
 from bayes_epi.results.tables import format_summary, lay_out
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import unknown
 from bayes_epi.results.tables import FORMATS, to_csv
 

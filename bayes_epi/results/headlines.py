@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import listing, option
 from bayes_epi.likelihoods.posterior import Posterior

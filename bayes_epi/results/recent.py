@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
 from bayes_epi.results.result import Result, in_batches, interval_levels
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.autodiff import value_and_grad
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.models.series import Series

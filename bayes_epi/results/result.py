@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors.parameter import Quantity, vectors

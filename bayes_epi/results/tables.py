@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayes_epi.core.text_tables import escaper
+from bayes_epi.core.text_tables import lay_out as lay_out
 from bayes_epi.errors import unknown
-from bayes_epi.layout import escaper
-from bayes_epi.layout import lay_out as lay_out
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")

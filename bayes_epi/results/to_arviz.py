@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_epi._version import __version__
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.results.result import Result, in_batches
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 
 def diagnose(draws: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.target import Tally
 from bayes_epi.sampling.transport import TransportMap

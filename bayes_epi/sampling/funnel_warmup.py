@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.mixture import Mixture

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from emcee import State
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.moves import CountingMove
 from bayes_epi.sampling.shear import Gradient, RidgeShear

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 
 _GUARD_WEIGHT = 0.03
 

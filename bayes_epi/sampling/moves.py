@@ -10,7 +10,7 @@ import numpy as np
 from emcee import State
 from emcee.moves import Move
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.sampling.mixture import Mixture
 
 

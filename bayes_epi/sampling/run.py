@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_epi import clock
-from bayes_epi.arrays import Floats
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Moves, Walkers, scatter, step
 from bayes_epi.sampling.funnel import Conditional, Funnel

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bayes_epi.arrays import Record
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Record
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.sampling.target import Target
 

@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 Gradient: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bayes_epi import clock
-from bayes_epi.arrays import Floats
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Floats
 
 
 class Target(Protocol):

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 
 _BEYOND = 1.0
 """How far a curve is followed past the outermost draws, in standard deviations."""

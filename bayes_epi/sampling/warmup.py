@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.ensembles import Walkers, step
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.search import Modes

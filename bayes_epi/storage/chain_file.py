@@ -13,9 +13,9 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
-from bayes_epi import inputs
 from bayes_epi._version import __version__
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core import files_read
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.custom.function import Function, Remembered
@@ -130,7 +130,7 @@ def _remember_inputs(recipe: Record, path: Path) -> None:
     """The fit's files are named from the folder that it ran in, which is most often this one or one above the chain."""
     folders = [Path(), *path.resolve().parents]
     files = [folder / file for file in filter(None, recipe.get("files", ())) for folder in folders]
-    inputs.remember(files, recipe.get("fingerprints", ()))
+    files_read.remember(files, recipe.get("fingerprints", ()))
 
 
 def _check_format(file: h5py.File, path: Path) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import filelock
 
-from bayes_epi import inputs
+from bayes_epi.core import files_read
 from bayes_epi.errors import InputError, option
 
 _TRIAL_BYTES = 65_536
@@ -58,7 +58,7 @@ def check_writable(path: Path, *, is_chain: bool = False) -> None:
 def _check_replaceable(path: Path, is_chain: bool) -> None:
     if not path.is_file():
         return
-    if inputs.was_read(path):
+    if files_read.was_read(path):
         raise InputError(f"{path} is data that was read, and no output may replace it. Choose another name.")
     if path.resolve().suffix.lower() == ".toml":
         raise InputError(f"{path} is a model or job file, and no output may replace it. Choose another name.")

@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 
 _DEFAULTS_OF_1 = {
     "*": ("ensembles=4", "ess=2000", "max_steps=4000", "steps=None", "time_limit=None", "walkers=128"),

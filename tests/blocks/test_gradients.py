@@ -10,10 +10,10 @@ from outbreaks import gompertz_table
 from scipy import interpolate, sparse, special
 
 import bayes_epi as be
-from bayes_epi import autodiff
-from bayes_epi.autodiff import MissingDerivative, value_and_grad
 from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, renewal, splines
 from bayes_epi.blocks.regression import regression
+from bayes_epi.core import autodiff
+from bayes_epi.core.autodiff import MissingDerivative, value_and_grad
 from bayes_epi.observation import observations, weekday
 from bayes_epi.observation.noise import negative_binomial
 from bayes_epi.priors import space

@@ -8,7 +8,7 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.data.history import observed
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
+from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood
 
 FIRST = pd.Timestamp("2024-01-01")
 

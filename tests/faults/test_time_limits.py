@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayes_epi as be
-from bayes_epi import clock
+from bayes_epi.core import clock
 from bayes_epi.fitting import session
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.models.compartments import program

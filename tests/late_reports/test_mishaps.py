@@ -11,8 +11,8 @@ from histories import START, date, editions
 import bayes_epi as be
 from bayes_epi.data.completeness import completeness
 from bayes_epi.data.mishaps.reports import in_reports
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
-from bayes_epi.observation.late_reports import PartlyReported
+from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood
+from bayes_epi.observation.partly_reported import PartlyReported
 
 DAYS, QUICK = 56, {"seed": 1, "ess": 200, "walkers": 16}
 

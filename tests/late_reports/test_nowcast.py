@@ -10,8 +10,8 @@ from scipy import stats
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
-from bayes_epi.likelihoods.triangles.table import Triangle
+from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
+from bayes_epi.nowcasting.table import Triangle
 
 PMF = np.array([0.1, 0.25, 0.3, 0.15, 0.1, 0.06, 0.04])
 START, QUICK = pd.Timestamp("2022-03-07"), {"seed": 1, "ess": 300, "walkers": 16}

@@ -11,9 +11,9 @@ from scipy import stats
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods.student_t import StudentT
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
-from bayes_epi.likelihoods.triangles.nowcast import LateReports, NowcastLikelihood
 from bayes_epi.models.incidence.seasonal.predictors import SHARED
+from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood
+from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
 
 
 def weekly(counts):

@@ -12,7 +12,8 @@ import pytest
 from scipy import integrate
 
 import bayes_epi as be
-from bayes_epi import clock, exact
+from bayes_epi import exact
+from bayes_epi.core import clock
 from bayes_epi.models.compartments import kernel
 from bayes_epi.priors.parameter import complete_values
 

@@ -16,13 +16,13 @@ from urllib.parse import quote, unquote, urlsplit
 import numpy as np
 import pandas as pd
 
+from bayes_epi.core.files_read import without_secrets
 from bayes_epi.data.files import formats, typed
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.files.published import PUBLISHED
 from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import LIMITS, within
 from bayes_epi.errors import InputError, listing
-from bayes_epi.inputs import without_secrets
 
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_epi.arrays import Ints, Mask
+from bayes_epi.core.arrays import Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, plain, spelling

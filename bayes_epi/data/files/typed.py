@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Ints
+from bayes_epi.core.arrays import Ints
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import meaning
 from bayes_epi.data.limits import within_table

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.history import History
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Ints
+from bayes_epi.core.arrays import Ints
 from bayes_epi.data.mishaps.evidence import DIP, RISE, STEP, TURN, Evidence, Odds, Response
 from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, OUTAGE, Mishap
 from bayes_epi.data.streams import Stream

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from bayes_epi.arrays import Floats, Mask, Record
+from bayes_epi.core.arrays import Floats, Mask, Record
 
 BACKLOG, OUTAGE, COUNTING_CHANGE, DELAY_SHIFT = "backlog", "outage", "counting change", "delay shift"
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data.mishaps.arrivals import Arrivals
 from bayes_epi.data.mishaps.mishap import BACKLOG, DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.data.mishaps.shifts import Shift

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data.history import History
 from bayes_epi.data.mishaps.arrivals import Arrivals
 from bayes_epi.data.mishaps.mishap import BACKLOG, OUTAGE, Mishap

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.mishaps.arrivals import Arrivals, Timetable
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 

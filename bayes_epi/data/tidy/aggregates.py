@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Label, Regions

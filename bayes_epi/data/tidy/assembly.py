@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option

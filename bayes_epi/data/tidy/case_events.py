@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, plain
 from bayes_epi.data.hints import Hints, column_option

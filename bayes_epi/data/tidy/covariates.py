@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option

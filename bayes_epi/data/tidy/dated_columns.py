@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
 from bayes_epi.data.headers import Meaning, meaning

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.hints import REPORT_ROLES, Hints

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Ints
+from bayes_epi.core.arrays import Ints
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, spelling
 from bayes_epi.data.hints import Hints

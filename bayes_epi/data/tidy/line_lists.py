@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.hints import Hints, column_option

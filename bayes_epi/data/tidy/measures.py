@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from bayes_epi.arrays import Mask
+from bayes_epi.core.arrays import Mask
 from bayes_epi.data.files.tables import Column, Table, is_file
 from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
 from bayes_epi.data.hints import Hints

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.files.grids import FORMULA, NO_VALUE
 from bayes_epi.data.files.tables import Table
 from bayes_epi.data.headers import meaning, spelling

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.hints import column_option
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.keys import StreamKey

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Ints, Mask
+from bayes_epi.core.arrays import Ints, Mask
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.vocabulary import AGGREGATES, SEXES
 from bayes_epi.errors import InputError, listing, option

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Ints
+from bayes_epi.core.arrays import Ints
 from bayes_epi.data.headers import fold
 from bayes_epi.data.tidy.regions import Label
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import Meaning, fold

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.limits import within
 from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.errors import listing, option

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain

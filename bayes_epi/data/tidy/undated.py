@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.files.tables import Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.imputation import FEWEST_DONORS, imputed, is_imputable

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.expressions import Expression
 from bayes_epi.models.rates.pieces import Pieces

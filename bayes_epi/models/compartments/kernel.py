@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
 from bayes_epi.blocks.jit import compiled, inner
+from bayes_epi.core.arrays import Floats, Ints
 
 OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag")
 MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))

@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown

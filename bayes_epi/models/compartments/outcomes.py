@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats
+from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.priors.parameter import Quantity
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayes_epi import clock
-from bayes_epi.arrays import Floats, Ints
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, names, reach

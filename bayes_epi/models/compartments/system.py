@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.equations import equations
 from bayes_epi.models.compartments.expressions import Expression, evaluate, names, parts, reach, substitute, total

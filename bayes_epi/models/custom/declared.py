@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names

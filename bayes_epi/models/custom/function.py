@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bayes_epi import clock
-from bayes_epi.arrays import Curves, Floats, Ints, Record, Values
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.custom.clashes import check_covariates, check_streams

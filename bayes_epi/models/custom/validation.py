@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.compartments.declaration import check_names
 from bayes_epi.priors import Beta, Fixed, Parameter, Prior, Uniform

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace

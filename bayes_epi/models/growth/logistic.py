@@ -1,6 +1,6 @@
 """The logistic curve."""
 
-from bayes_epi.arrays import Values
+from bayes_epi.core.arrays import Values
 from bayes_epi.models.growth.curve import Curve, GrowthCurve
 from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces

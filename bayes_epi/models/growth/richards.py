@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.growth.curve import GAMMA, ONE_WAVE, milestones

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.models.growth.curve import Curve, ShapedGrowthCurve
 from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import Normal, Parameter, Uniform

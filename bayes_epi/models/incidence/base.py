@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
 from bayes_epi.blocks import Spline
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import GROWTH_RATE, Model

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
 from bayes_epi.blocks.regression import regression
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.design import Design, missing_covariates

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
 from bayes_epi.blocks.random_walk import momentum, walk_shocks
+from bayes_epi.core.arrays import Floats
 
 _RECENT_DAYS = 3
 _MEMORY = 40.0

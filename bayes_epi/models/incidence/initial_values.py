@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Stream
 
 _HISTORY = 84

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 
 def active(incidence: Floats, gamma: Floats) -> Floats:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.blocks.random_walk import TAIL, draw_walk, walk_log_density, walk_penalties
 from bayes_epi.blocks.renewal import growth_rates, renew
-from bayes_epi.calls import number, split_outside_brackets, whole_number
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.specifications import number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey
 from bayes_epi.data.hints import several
 from bayes_epi.errors import InputError, option, unknown

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks import Spline
 from bayes_epi.blocks.convolution import geometric_stages
-from bayes_epi.calls import chosen, whole_number
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.specifications import chosen, whole_number
 from bayes_epi.errors import option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask, Values
-from bayes_epi.calls import Call, parse_call
+from bayes_epi.core.arrays import Floats, Mask, Values
+from bayes_epi.core.specifications import Call, parse_call
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.rates.design import Design

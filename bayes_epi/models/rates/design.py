@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models.naming import name_tags

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask, Values
 from bayes_epi.blocks.regression import YEAR, regression
-from bayes_epi.calls import Call, number
+from bayes_epi.core.arrays import Floats, Mask, Values
+from bayes_epi.core.specifications import Call, number
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, as_shape
 from bayes_epi.models.rates.design import missing_covariates

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask
 from bayes_epi.blocks.regression import YEAR
+from bayes_epi.core.arrays import Floats, Mask
 
 HORIZON = 1e5
 """Days beyond which nothing is searched for."""

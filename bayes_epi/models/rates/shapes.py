@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Floats
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.rates.base import Rate, Shape, as_shape
 from bayes_epi.models.rates.pieces import Pieces

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Parameter
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.models import Model
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_epi.arrays import Curves, Floats, Values
-from bayes_epi.autodiff import block
+from bayes_epi.core.arrays import Curves, Floats, Values
+from bayes_epi.core.autodiff import block
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.noise.outliers import draw_outliers, outlier_parameter, with_outliers
 from bayes_epi.observation.noise.poisson import poisson_draws

@@ -6,7 +6,7 @@ count, however wild, pulls on the curve by more than a typical one does.
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.priors import Beta, Parameter, Uniform
 
 

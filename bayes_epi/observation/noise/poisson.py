@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.observation.noise.base import Noise
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints
 from bayes_epi.blocks.jit import compiled, inner
+from bayes_epi.core.arrays import Floats, Ints
 
 _REORDERED = {"reassoc", "contract", "arcp"}
 _LN2 = math.log(2)

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record, Values
-from bayes_epi.calls import chosen
+from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes

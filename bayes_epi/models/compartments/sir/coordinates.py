@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.models.rates.base import Rate
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.priors import LogUniform, Parameter

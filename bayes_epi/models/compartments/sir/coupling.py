@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from bayes_epi.calls import number
+from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Formulas
 from bayes_epi.models.rates.base import ANY_NUMBER

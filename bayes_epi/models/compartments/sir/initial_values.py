@@ -7,7 +7,7 @@ they are built up from new cases, under each walker's own γ.
 import numpy as np
 import scipy
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Stream
 from bayes_epi.models.compartments.model import CompartmentModel
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.expressions import names, parse

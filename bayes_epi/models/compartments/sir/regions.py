@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record, Values
-from bayes_epi.calls import chosen
+from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown

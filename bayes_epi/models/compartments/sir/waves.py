@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes

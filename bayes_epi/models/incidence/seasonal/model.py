@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option, unknown

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.models.incidence.seasonal.weeks import revisions_to_come, weekly_counts
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 from bayes_epi.priors import Normal, Parameter
 
 _FASTEST = 0.3

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayes_epi.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.files.sources import grids
 from bayes_epi.data.files.tables import find_table

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.completeness import completeness
 from bayes_epi.data.mishaps.mishap import Mishap

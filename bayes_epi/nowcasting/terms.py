@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayes_epi.arrays import Floats, Ints, Mask
-from bayes_epi.likelihoods.triangles.table import Triangle
+from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.nowcasting.table import Triangle
 
 _VAGUE = 25.0
 """The prior variance of an overall level, on the log scale."""

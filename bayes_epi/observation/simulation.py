@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.arrays import Floats, Values
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing, option, unknown

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, read
 from bayes_epi.data.hints import several
 from bayes_epi.models import Model, create
-from bayes_epi.options import DATA_OPTIONS, MODEL_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, MODEL_OPTIONS, arguments
 
 
 def data_from(files: Sequence[str], given: Mapping[str, Any]) -> Data:

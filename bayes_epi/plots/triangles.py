@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution
+from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.plots.style import (
     COLOURS,
     INK,

@@ -11,9 +11,9 @@ from bayes_epi.errors import FitWarning, option
 from bayes_epi.fitting.api import sample
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.forecasts.nowcasts import MUCH_BEYOND, CompletedCounts, complete_counts
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution, DelayLikelihood
-from bayes_epi.likelihoods.triangles.nowcast import MOST_DELAY, LateReports, NowcastLikelihood
-from bayes_epi.likelihoods.triangles.table import longest_by_default, usual_delay
+from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood
+from bayes_epi.nowcasting.nowcast import MOST_DELAY, LateReports, NowcastLikelihood
+from bayes_epi.nowcasting.table import longest_by_default, usual_delay
 from bayes_epi.results.delays import DelayEstimate, log_likelihood
 from bayes_epi.results.result import interval_levels
 
@@ -28,7 +28,7 @@ class Nowcast(CompletedCounts):
 
     def plot(self) -> "Figure":
         """The counts as reported against those expected, and the share that is reported by each delay."""
-        from bayes_epi.plots.late_reports import plot_nowcast
+        from bayes_epi.plots.triangles import plot_nowcast
 
         return plot_nowcast(self)
 
@@ -44,7 +44,7 @@ class FittedDelay(DelayEstimate):
 
     def plot(self) -> "Figure":
         """The delays as seen, against what each family expects to be seen and the best one's true distribution."""
-        from bayes_epi.plots.late_reports import plot_delay
+        from bayes_epi.plots.triangles import plot_delay
 
         return plot_delay(self)
 

@@ -7,7 +7,7 @@ import click
 
 from bayes_epi.cli import common
 from bayes_epi.errors import option
-from bayes_epi.options import DATA_OPTIONS, FIT_OPTIONS, arguments
+from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, arguments
 
 _OWN = ("streams", "priors", "prior", "fix", "seed", "ess", "walkers", "ensembles", "steps", "max_steps", "time_limit")
 _SAMPLING = tuple(each for each in FIT_OPTIONS if each.key in _OWN)
@@ -37,7 +37,7 @@ def delay(
     It allows for dates being whole days, and for the long delays that have not had time to be seen.
     """
     from bayes_epi.fitting import fit_delay
-    from bayes_epi.recipes import data_from
+    from bayes_epi.fitting.from_options import data_from
 
     named = [f"{role}={header}" for role, header in (("date", first), ("report_date", second)) if header]
     whole = {"sum": True} if not given["region"] and given["sum"] is None else {}
@@ -82,7 +82,7 @@ def nowcast(
     import pandas as pd
 
     from bayes_epi import fitting
-    from bayes_epi.recipes import data_from
+    from bayes_epi.fitting.from_options import data_from
     from bayes_epi.results.tables import to_csv
 
     if files[0].endswith(".h5"):

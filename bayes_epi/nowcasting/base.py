@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Record, Values
+from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.history import History
 from bayes_epi.errors import InputError, option, unknown

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from bayes_epi.arrays import Record
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
 from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
-from bayes_epi.likelihoods.triangles.delay import DelayDistribution
+from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.plots.corner import plot_corner
-from bayes_epi.plots.late_reports import plot_delay, plot_nowcast
+from bayes_epi.plots.triangles import plot_delay, plot_nowcast
 from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Narrative, count_interval, place
 from bayes_epi.reports.parts import common_parts, posterior_file
 from bayes_epi.reports.wording import chance_text, day_text, trend

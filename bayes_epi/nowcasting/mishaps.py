@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data import StreamKey
 from bayes_epi.data.history import History
 from bayes_epi.data.mishaps.arrivals import COLUMNS, Arrivals
@@ -15,8 +15,8 @@ from bayes_epi.data.mishaps.overdue import Arrears, Disruption
 from bayes_epi.data.mishaps.reports import in_reports
 from bayes_epi.data.mishaps.shifts import Shift
 from bayes_epi.errors import listing
-from bayes_epi.likelihoods.triangles.table import Triangle
-from bayes_epi.likelihoods.triangles.terms import Stretch
+from bayes_epi.nowcasting.table import Triangle
+from bayes_epi.nowcasting.terms import Stretch
 
 _LEAST_SHARE, _STEEPEST = 1e-5, 6.0
 

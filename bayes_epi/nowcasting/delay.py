@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_epi.arrays import Curves, Floats, Record, Values
 from bayes_epi.blocks.delays import FAMILIES, LONGEST, daily_pmf
-from bayes_epi.calls import whole_number
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.history import observed
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.likelihoods.triangles.base import TriangleLikelihood, TriangleModel
+from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import LogNormal, Parameter, Uniform

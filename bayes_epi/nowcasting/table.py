@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.history import History
 
 _COMPLETE_DAYS, _COMPLETE_ROWS = 42, 12

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from scipy import linalg, sparse, special
 
-from bayes_epi.arrays import Floats, Ints
-from bayes_epi.likelihoods.triangles.terms import Term
+from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.nowcasting.terms import Term
 
 _ROUNDS = 12
 _MOST_GROWTH = 8.0

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from bayes_epi.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.blocks.convolution import sparse_product
-from bayes_epi.calls import number, whole_number
+from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.data.mishaps.overdue import CATCH_UP
 from bayes_epi.data.mishaps.wording import describe
 from bayes_epi.errors import InputError, listing, option
-from bayes_epi.likelihoods.triangles import laplace
-from bayes_epi.likelihoods.triangles.base import TriangleLikelihood, TriangleModel
-from bayes_epi.likelihoods.triangles.mishaps import Allowance, find
-from bayes_epi.likelihoods.triangles.table import Triangle, longest_by_default, usual_delay
-from bayes_epi.likelihoods.triangles.terms import Cells, terms
+from bayes_epi.nowcasting import laplace
+from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
+from bayes_epi.nowcasting.mishaps import Allowance, find
+from bayes_epi.nowcasting.table import Triangle, longest_by_default, usual_delay
+from bayes_epi.nowcasting.terms import Cells, terms
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Normal, Parameter

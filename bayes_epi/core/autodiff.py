@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import special
 
-from bayes_epi.arrays import Floats
+from bayes_epi.core.arrays import Floats
 
 BLOCKS: list[Callable[..., Floats]] = []
 """Every block, so that one test can check them all against finite differences."""
