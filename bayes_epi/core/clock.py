@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
-_IS_THRIFTY = ContextVar("is_thrifty", default=False)
+_MAY_STOP_EARLY = ContextVar("may_stop_early", default=False)
 
 
 class OutOfTime(BaseException):
@@ -31,15 +31,18 @@ def check() -> None:
 
 
 @contextlib.contextmanager
-def thrifty() -> Iterator[None]:
-    """Let a computation give up early on a point that looks too dear, as a sampler's wildest proposals are."""
-    previous = _IS_THRIFTY.set(True)
+def early_stopping() -> Iterator[None]:
+    """Let a solve stop early, with NaN, at a point that would take too many steps, such as a wild proposal."""
+    previous = _MAY_STOP_EARLY.set(True)
     try:
         yield
     finally:
-        _IS_THRIFTY.reset(previous)
+        _MAY_STOP_EARLY.reset(previous)
 
 
-def is_thrifty() -> bool:
-    """Whether this is within `thrifty`."""
-    return _IS_THRIFTY.get()
+def may_stop_early() -> bool:
+    """Whether the caller is within `early_stopping`."""
+    return _MAY_STOP_EARLY.get()
+
+
+thrifty, is_thrifty = early_stopping, may_stop_early

@@ -47,7 +47,7 @@ class Tally:
 
     def __call__(self, x: Floats) -> Floats:
         clock.check()
-        with clock.thrifty():
+        with clock.early_stopping():
             result = self.target.log_density(x, self.own_units)
         failed = ~(result < np.inf)
         result[failed] = -np.inf
