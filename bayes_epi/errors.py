@@ -1,10 +1,13 @@
-"""What the package raises, and the wording that its messages share."""
+"""The package's errors and warnings, and the wording that their messages share."""
 
+import datetime as dt
 import difflib
 import json
 import shlex
+import warnings
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
+from typing import Any, Literal, Self, get_args
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 """Whether messages are for a user of the command line, and so name flags and not Python arguments."""
@@ -16,8 +19,74 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the value, the place and the remedy."""
 
 
+SeriousKind = Literal[
+    "not_converged", "rival_modes", "solver_failures", "incomplete_tail", "possible_mishap", "unsettled_nowcast",
+    "misfit", "misfit_elsewhere", "narrow_intervals", "impossible_value", "deaths_above_cases", "name_clash",
+]  # fmt: skip
+"""The kinds of warning which say that the answer may be wrong, and not merely vague."""
+AdvisoryKind = Literal[
+    "reading", "fractions", "missing_reports", "mishap", "made_up_dates", "long_delays", "unchecked", "prior_conflict",
+    "unbounded", "wide_interval", "draws_left_out", "assumption", "short_horizon", "failed", "not_scored",
+    "unreliable_score", "miscalibrated", "extreme_statistic", "other",
+]  # fmt: skip
+Kind = SeriousKind | AdvisoryKind
+
+
+class Caution(str):
+    """A warning: its text, with fields that say the same to a program. It compares and prints as its text.
+
+    Attributes:
+        kind: What it is about, such as "not_converged". The text may change between releases, and this does not.
+        severity: "serious" if the answer may be wrong, and otherwise "advisory". It follows from the kind.
+        streams: The streams that it concerns. Empty if it singles out none.
+        dates: The first and the last date that it concerns. Empty if it singles out none.
+    """
+
+    kind: Kind
+    severity: str
+    streams: tuple[str, ...]
+    dates: tuple[dt.date, ...]
+
+    def __new__(
+        cls, text: str, kind: Kind = "other", streams: Iterable[str] = (), dates: Iterable[dt.date] = ()
+    ) -> Self:
+        self, days = super().__new__(cls, text), sorted(dates)
+        self.kind, self.severity = kind, "serious" if kind in get_args(SeriousKind) else "advisory"
+        self.streams, self.dates = tuple(dict.fromkeys(map(str, streams))), (*days[:1], *days[-1:])
+        return self
+
+    @classmethod
+    def of(cls, given: str | Mapping[str, Any], kind: Kind = "other") -> "Caution":
+        """A warning as it is, or from its record, or from bare text, which is given this `kind`."""
+        if isinstance(given, str):
+            return given if isinstance(given, Caution) else cls(given, kind)
+        caution = cls(given["text"], given["kind"], given["streams"], map(dt.date.fromisoformat, given["dates"]))
+        caution.severity = given["severity"]  # A later release may have kinds that this one does not know.
+        return caution
+
+    def to_record(self) -> dict[str, Any]:
+        """The text and the fields, as plain data."""
+        fields = {"kind": self.kind, "severity": self.severity, "streams": list(self.streams)}
+        return {"text": str(self), **fields, "dates": [date.isoformat() for date in self.dates]}
+
+    def reworded(self, text: str) -> "Caution":
+        """The same warning in other words."""
+        return self.of(self.to_record() | {"text": text})
+
+
 class FitWarning(UserWarning):
     """A fit finished, but something about it should be known before it is trusted."""
+
+    @property
+    def caution(self) -> Caution:
+        """The warning, with its kind, severity, streams and dates."""
+        return Caution.of(self.args[0])
+
+
+def warn(cautions: Iterable[str], stacklevel: int = 2) -> None:
+    """Raise each warning as a `FitWarning`, by default at the line that called the caller."""
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=stacklevel + 1)
 
 
 def option(argument: str, value: object = None) -> str:
