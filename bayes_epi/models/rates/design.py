@@ -8,7 +8,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option
-from bayes_epi.models.naming import name_tags
+from bayes_epi.priors.dimensions import name_tags
 
 
 class Design(NamedTuple):
