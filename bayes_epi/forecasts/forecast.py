@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.results import Result
@@ -50,7 +50,7 @@ class Futures:
     weeks: int
     daily: bool = False
     cumulative: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def streams(self) -> tuple[str, ...]:
@@ -203,14 +203,21 @@ def _location(data: Data, region: str) -> str:
     return chosen.upper() if is_code and chosen.casefold() != region.casefold() else region or "unnamed"
 
 
-def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[str]:
+def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[Caution]:
     if not (result.model.has_random_future or result.likelihood.draws_futures):
-        yield (
-            f"The forecast takes it that {result.model.name} goes on holding, with no new wave or change in "
-            "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest."
+        yield Caution(
+            f"The forecast assumes that {result.model.name} goes on holding, with no new wave or change in "
+            "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest.",
+            "assumption",
         )
     if unsolved:
-        yield f"{unsolved:.2%} of the draws overflow or cannot be solved this far ahead, and are left out."
+        yield Caution(
+            f"{unsolved:.2%} of the draws overflow or cannot be solved this far ahead, and are left out.",
+            "draws_left_out",
+        )
     period = max(reporting_period(result.data[name]) for name in result.likelihood.streams)
     if daily and period > 1:
-        yield f"Reports come every {period} days, so each day's count is a share of one and lacks a day's own scatter."
+        yield Caution(
+            f"Reports come every {period} days, so each day's count is a share of one and lacks a day's own scatter.",
+            "assumption",
+        )

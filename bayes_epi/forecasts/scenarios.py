@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
 from bayes_epi.models import Model
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
@@ -60,7 +60,7 @@ class Outcomes(Findings):
     draws: pd.DataFrame
     curves: pd.DataFrame
     thresholds: Mapping[str, float]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     @property
     def names(self) -> list[str]:
@@ -250,26 +250,36 @@ def _quantiles(draws: Floats, levels: Sequence[float]) -> Floats:
     return np.quantile(draws, levels, axis=0, method="nearest") if np.size(draws) else np.full(len(levels), np.nan)
 
 
-def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsolved: float) -> Iterator[str]:
-    yield (
-        f"The intervals hold only what is unsure in the parameters. They take it that {fit.model.name} goes on "
-        "holding, and that nothing else changes."
+def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsolved: float) -> Iterator[Caution]:
+    yield Caution(
+        f"The intervals hold only what is unsure in the parameters. They assume that {fit.model.name} goes on "
+        "holding, and that nothing else changes.",
+        "assumption",
     )
-    yield from fit.model.scenario_cautions()
+    yield from (Caution.of(text, "assumption") for text in fit.model.scenario_cautions())
     sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
     if sizes and not getattr(fit.model, "has_whole_population", False):
-        yield (
+        yield Caution(
             f"The population ({listing(sizes)}) is fitted, so the model puts any slowing down to a lack of "
             "susceptibles, and a relaxation can infect no more than are left. If control ended the wave, use "
-            f"sir-steps or sir-waves with {option('population')}."
+            f"sir-steps or sir-waves with {option('population')}.",
+            "assumption",
         )
     if per_100k and not fit.data.population and "N" in sizes:
-        yield f"With no population, incidence is per 100,000 of the fitted N. Refit with {option('population')}."
+        yield Caution(
+            f"With no population, incidence is per 100,000 of the fitted N. Refit with {option('population')}.",
+            "assumption",
+        )
     rising = (table.filter(like="peak_day_") == last).any(axis=1).groupby("scenario", sort=False).mean()
     for name, share in rising[rising > 0.025].items():
-        yield (
+        yield Caution(
             f"Under {name}, counts still rise on {fit.data.date(last)} in {share:.0%} of draws, so their peak is "
-            f"later and higher than shown. Give a later {option('until')}."
+            f"later and higher than shown. Give a later {option('until')}.",
+            "short_horizon",
+            dates=[fit.data.date(last)],
         )
     if unsolved:
-        yield f"{unsolved:.2%} of the draws cannot be solved in every scenario, and are left out of all."
+        yield Caution(
+            f"{unsolved:.2%} of the draws cannot be solved in every scenario, and are left out of all.",
+            "draws_left_out",
+        )

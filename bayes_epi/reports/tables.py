@@ -108,7 +108,7 @@ def method(fit: Result) -> str:
     """What was fitted to what, in a line."""
     assumed = fit.likelihood.observation.assumptions()
     words = f"The {fit.model.name} model with the {fit.likelihood.name} likelihood, fitted to {fitted_counts(fit)}."
-    return words + readable(f" It takes it that {in_words(assumed)}.") * bool(assumed)
+    return words + readable(f" Assumes that {in_words(assumed)}.") * bool(assumed)
 
 
 def _day(fit: Result, day: float) -> str:

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
-from bayes_epi.errors import listing, option
+from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import Poisson
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
@@ -17,7 +17,9 @@ from bayes_epi.results.headlines import check_headlines
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
-UNCHECKED = "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again."
+UNCHECKED = Caution(
+    "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again.", "unchecked"
+)
 
 _RIVAL_ODDS = 100
 _OFF, _MATERIAL = 0.2, 0.05
@@ -27,11 +29,11 @@ _PRESSING = 0.17
 fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that falls in a straight line to zero."""
 
 
-def check(posterior: Posterior, run: Run) -> list[str]:
+def check(posterior: Posterior, run: Run) -> list[Caution]:
     """Every warning that applies, the gravest first."""
     of_curves = [_incomplete, _misfit, _implied, _cumulative, _made_up_weekdays, check_headlines]
     checks = [_convergence, _mishaps, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
-    warnings: list[str] = []
+    warnings: list[Caution] = []
     with np.errstate(all="ignore"):
         for test in checks if run.is_searched else [_convergence]:
             try:
@@ -41,19 +43,21 @@ def check(posterior: Posterior, run: Run) -> list[str]:
     return warnings
 
 
-def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
+def _convergence(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if run.converged:
         return
     if not run.is_searched:
-        yield (
+        yield Caution(
             "The fit has not converged, so do not rely on it. Time ran out during the search, so its draws only mark "
-            f"the best point so far and its intervals mean nothing. Run it again with a longer {option('time_limit')}."
+            f"the best point so far and its intervals mean nothing. Run it again with a longer {option('time_limit')}.",
+            "not_converged",
         )
         return
     if not (run.is_warm and run.steps):
-        yield (
+        yield Caution(
             "The fit has not converged, so do not rely on it. Time ran out during warm-up, so its draws are "
-            f"provisional and its intervals may be far too narrow. Run it again without {option('time_limit')}."
+            f"provisional and its intervals may be far too narrow. Run it again without {option('time_limit')}.",
+            "not_converged",
         )
         return
     ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
@@ -79,47 +83,56 @@ def _convergence(posterior: Posterior, run: Run) -> Iterator[str]:
     )
     if run.is_mixed and is_finished(run):
         remedy = "Part of the posterior may have been missed. Narrow the priors, or fix what the data cannot settle."
-    yield f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}"
+    yield Caution(
+        f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}", "not_converged"
+    )
 
 
-def _mishaps(posterior: Posterior, run: Run) -> Iterator[str]:
-    yield from posterior.likelihood.mishap_warnings()
+def _mishaps(posterior: Posterior, run: Run) -> Iterator[Caution]:
+    yield from map(Caution.of, posterior.likelihood.mishap_warnings())
 
 
-def _incomplete(posterior: Posterior, run: Run) -> Iterator[str]:
-    likelihood = posterior.likelihood
-    if signs := likelihood.observation.incomplete.values():
+def _incomplete(posterior: Posterior, run: Run) -> Iterator[Caution]:
+    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    if signs := likelihood.observation.incomplete:
         remedy = (
             f"Leave out {option('late_reports', False)}"
-            if likelihood.data.history and not likelihood.late_reports
+            if data.history and not likelihood.late_reports
             else f"Give the dates of report with {option('columns', {'report_date': 'HEADER'})}, state the delay "
             f"with {option('reporting_delay', 'gamma(mean=6, sd=3)')}"
         )
-        yield (
-            f"THE LAST DAYS LOOK INCOMPLETE: {listing(signs, 3)}. Reports that are still to come look like a decline, "
-            f"so the growth rate, R_t and forecasts may be far too low. {remedy}, or stop at the last complete day "
-            f"with {option('end')}."
+        yield Caution(
+            f"THE LAST DAYS LOOK INCOMPLETE: {listing(signs.values(), 3)}. Reports that are still to come look like a "
+            f"decline, so the growth rate, R_t and forecasts may be far too low. {remedy}, or stop at the last "
+            f"complete day with {option('end')}.",
+            "incomplete_tail",
+            signs,
+            [data.date(data[name].days[-1]) for name in signs],
         )
 
 
-def _cumulative(posterior: Posterior, run: Run) -> Iterator[str]:
+def _cumulative(posterior: Posterior, run: Run) -> Iterator[Caution]:
     likelihood = posterior.likelihood
-    if likelihood.on == "cumulative" and not all(likelihood.data[name].level for name in likelihood.streams):
-        yield (
+    totals = [name for name in likelihood.streams if not likelihood.data[name].level]
+    if likelihood.on == "cumulative" and totals:
+        yield Caution(
             "The likelihood counts cumulative totals, so each case is counted again on every later day and the "
-            "intervals are far too narrow. For honest ones, fit new counts with the negative binomial."
+            "intervals are far too narrow. For honest ones, fit new counts with the negative binomial.",
+            "narrow_intervals",
+            totals,
         )
 
 
-def _made_up_weekdays(posterior: Posterior, run: Run) -> Iterator[str]:
+def _made_up_weekdays(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if posterior.likelihood.weekdays and not posterior.likelihood.data.has_calendar:
-        yield (
+        yield Caution(
             "The file only numbers its days, so the weekday effects are a seven-day cycle under made-up names. "
-            f"Give the date of day 0 with {option('day_zero')}."
+            f"Give the date of day 0 with {option('day_zero')}.",
+            "made_up_dates",
         )
 
 
-def _rivals(posterior: Posterior, run: Run) -> Iterator[str]:
+def _rivals(posterior: Posterior, run: Run) -> Iterator[Caution]:
     modes = run.modes
     odds = np.maximum(modes.heights - modes.heights[0], modes.log_masses - modes.log_masses[0])
     rivals = np.flatnonzero(odds > -np.log(_RIVAL_ODDS))[1:]
@@ -127,13 +140,14 @@ def _rivals(posterior: Posterior, run: Run) -> Iterator[str]:
         gaps = np.abs(modes.points[rivals[0]] - modes.points[0]) / np.sqrt(modes.covariances[0].diagonal())
         name = posterior.space.names[gaps.argmax()]
         first, second = posterior.constrain(modes.points[[0, rivals[0]]])[0][:, gaps.argmax()]
-        yield (
+        yield Caution(
             f"The starts found {len(rivals) + 1} rival modes that fit about as well: {name} is {first:.4g} in one and "
-            f"{second:.4g} in another. Look at the corner plot, as one interval may span them."
+            f"{second:.4g} in another. Look at the corner plot, as one interval may span them.",
+            "rival_modes",
         )
 
 
-def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
+def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """Measured in prior probability, the posterior's density is the likelihood: see if it falls towards each end."""
     space, unbounded = posterior.space, []
     quantiles = np.quantile(run.draws.reshape(-1, posterior.size), [0.05, 0.5, 0.95], axis=0).T
@@ -150,29 +164,35 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[str]:
         edge = limits[side]
         has_edge = edge != prior.support[side] or isinstance(prior, Uniform | LogUniform | Beta)
         if side and edge == posterior.model.ceilings().get(name) and middle > 0.5 and values[0] > edge / 2:
-            yield (
+            yield Caution(
                 f"{name} presses on the population, {edge:,.0f}, which bounds it. If everyone could be infected, "
-                f"give {option('fix', {name: round(edge)})}; if the fit is poor, the model may not suit the data."
+                f"give {option('fix', {name: round(edge)})}; if the fit is poor, the model may not suit the data.",
+                "prior_conflict",
             )
         elif high - low > 0.1:
             unbounded.append(f"{name} from {'either side' if pressing.all() else ('below', 'above')[side]}")
         elif has_edge and abs(edge - values[2 * side]) < abs(values[2] - values[0]):
-            yield (
+            yield Caution(
                 f"{name} presses on the {('lower', 'upper')[side]} edge of its prior, at {edge:g}. "
-                "Widen the prior if values beyond make sense; if not, the model may not suit the data."
+                "Widen the prior if values beyond make sense; if not, the model may not suit the data.",
+                "prior_conflict",
             )
         elif min(middle, 1 - middle) < 1e-3:
-            yield f"{name} is about {values[1]:.4g}, far out in the tail of its prior, {brief(prior)}. Widen the prior."
+            yield Caution(
+                f"{name} is about {values[1]:.4g}, far out in the tail of its prior, {brief(prior)}. Widen the prior.",
+                "prior_conflict",
+            )
         elif not has_edge:
             unbounded.append(f"{name} from {('below', 'above')[side]}")
     if unbounded:
-        yield (
+        yield Caution(
             f"The data does not bound {listing(unbounded, 6)}. The prior sets those limits, and those of whatever "
-            "is derived from them. Fit a longer window, or give a prior or a fixed value that you can defend."
+            "is derived from them. Fit a longer window, or give a prior or a fixed value that you can defend.",
+            "unbounded",
         )
 
 
-def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
+def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
     likelihood, data = posterior.likelihood, posterior.likelihood.data
     values, misses = posterior.space.values(posterior.constrain(run.best[None])[0]), False
     for name in likelihood.streams:
@@ -191,28 +211,34 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[str]:
         if errors.sum() > 0.2 * counts.sum() and _chance_of_pattern(counts, expected, blocks) < 1e-4:
             worst, misses = blocks[errors.argmax()], True
             seen, fitted = totals[errors.argmax()] / (len(worst) if reports.since is None else 1)
-            yield (
+            yield Caution(
                 f"The model plainly misses the data for {name}. From {data.label(reports.days[worst[0]])} to "
                 f"{data.label(reports.days[worst[-1]])} it gives {fitted:,.0f} where {seen:,.0f} were reported. "
-                "Fit a window with one wave in it, or a model whose rates can change."
+                "Fit a window with one wave in it, or a model whose rates can change.",
+                "misfit",
+                [name],
+                map(data.date, reports.days[worst]),
             )
         scatter = np.mean((counts - expected) ** 2 / np.maximum(expected, 1)) / likelihood.observations[name].unit
         if isinstance(likelihood, Poisson) and likelihood.on == "new" and scatter > 3:
-            yield (
+            yield Caution(
                 f"The variance of {name} about the curve is {scatter:,.0f} times what the Poisson likelihood allows, "
-                "so the intervals are too narrow. Use the negative binomial."
+                "so the intervals are too narrow. Use the negative binomial.",
+                "narrow_intervals",
+                [name],
             )
     derived = posterior.model.derive(values) if misses else {}
     if any(quantity.name == "peak_day" and day[0] > data.last_day for quantity, day in derived.items()):
-        yield (
+        yield Caution(
             f"The data does not bound {'N or ' * ('N' in posterior.space.names)}the final size. The fitted peak is "
-            "still to come, so only the model's shape sets that limit, and the shape does not fit."
+            "still to come, so only the model's shape sets that limit, and the shape does not fit.",
+            "unbounded",
         )
 
 
-def _implied(posterior: Posterior, run: Run) -> Iterator[str]:
+def _implied(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """Streams that the data has and the model gives, but that were not fitted, against their reports."""
-    likelihood, data, misses = posterior.likelihood, posterior.likelihood.data, []
+    likelihood, data, misses, dates = posterior.likelihood, posterior.likelihood.data, {}, []
     chains = likelihood.observation.chains
     # With a delay or an ascertainment in what is fitted, the model's other series are not what would be reported.
     if any(chain.source == name and {"delay", "ascertainment"} & set(chain.steps) for name, chain in chains.items()):
@@ -232,13 +258,16 @@ def _implied(posterior: Posterior, run: Run) -> Iterator[str]:
         is_off = gaps > np.maximum(_OFF * seen + noise, _MATERIAL * seen.max(initial=0))
         if len(seen) and (is_off[-3:].all() or is_off.mean() > 0.25):
             at = -1 if is_off[-1] else (gaps * is_off).argmax()
-            misses.append(
-                f"{implied[at]:,.0f} {name} on {data.label(stream.days[at])} against {seen[at]:,.0f} reported"
-            )
+            when = data.label(stream.days[at])
+            misses[name] = f"{implied[at]:,.0f} {name} on {when} against {seen[at]:,.0f} reported"
+            dates.append(data.date(stream.days[at]))
     if misses:
-        yield (
-            f"The fit misses streams that it was not fitted to. It implies {'; '.join(misses)}. Doubt whatever rests "
-            f"on them, such as R_t and the peak, or fit them with {option('streams')}."
+        yield Caution(
+            f"The fit misses streams that it was not fitted to. It implies {'; '.join(misses.values())}. Doubt "
+            f"whatever rests on them, such as R_t and the peak, or fit them with {option('streams')}.",
+            "misfit_elsewhere",
+            misses,
+            dates,
         )
 
 
@@ -253,9 +282,10 @@ def _chance_of_pattern(counts: Floats, expected: Floats, blocks: list[np.ndarray
     )
 
 
-def _failures(posterior: Posterior, run: Run) -> Iterator[str]:
+def _failures(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if run.failures > 0.02 * run.evaluations:
-        yield (
+        yield Caution(
             f"The model could not be solved at {run.failures:,} of {run.evaluations:,} points, which count as "
-            "impossible. If plausible values are among them the posterior is cut short: narrow the priors."
+            "impossible. If plausible values are among them the posterior is cut short: narrow the priors.",
+            "solver_failures",
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.blocks.delays import LONGEST
+from bayes_epi.errors import Caution
 from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.results.result import Result
 from bayes_epi.results.tables import format_summary, lay_out
@@ -29,12 +30,14 @@ class DelayEstimate:
         return next(iter(self.fits.values()))
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What should be known before it is trusted."""
         model, found = cast(DelayDistribution, self.fit.model), list(self.fit.warnings)
         if model.too_long:
             longest = min(model.max_delay or LONGEST, LONGEST)
-            found.append(f"{model.too_long:,.0f} cases took over {longest} days, and are left out.")
+            found.append(
+                Caution(f"{model.too_long:,.0f} cases took over {longest} days, and are left out.", "long_delays")
+            )
         expected, cases = (
             self.fit.likelihood.expected(self.fit.values(200))["delays"].mean(axis=0),
             model.by_delay.sum(),
@@ -42,10 +45,11 @@ class DelayEstimate:
         misplaced = np.abs(model.by_delay - expected).sum() / 2
         # Chance alone misplaces about 0.4 of each day's Poisson standard deviation.
         if misplaced > 0.1 * cases + 0.6 * np.sqrt(expected).sum():
-            found.append(
+            text = (
                 f"The {model.family} distribution puts {misplaced / cases:.0%} of the cases on the wrong day, so its "
                 "intervals are too narrow. See the plot: dates may be heaped or imputed, which a pmf(…) can follow."
             )
+            found.append(Caution(text, "narrow_intervals"))
         return found
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:

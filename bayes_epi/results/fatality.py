@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
-from bayes_epi.errors import listing, option
+from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.priors.parameter import Quantity
 
@@ -17,29 +17,32 @@ _SURE = 0.975
 _ROUNDING = 1.001
 
 
-def check_fatality(likelihood: Likelihood, values: Values, derived: dict[Quantity, Floats]) -> Iterator[str]:
+def check_fatality(likelihood: Likelihood, values: Values, derived: dict[Quantity, Floats]) -> Iterator[Caution]:
     """The warning that deaths outnumber reported cases, from some draws and their derived quantities."""
-    if findings := [text for text in _findings(likelihood, values, derived) if text]:
-        yield (
-            f"In this fit deaths outnumber reported cases: {listing(findings, 3)}. That is no chance of dying, which "
-            "stays below 1. Most likely cases were missed, or the delay from a case to a death is too long, so that "
-            "deaths are set against the few cases of an earlier time. Check how complete the cases are, give a delay "
-            f"that you can defend, or fit them alone with {option('streams', 'cases')}."
+    if findings := dict(_findings(likelihood, values, derived)):
+        yield Caution(
+            f"In this fit deaths outnumber reported cases: {listing(findings.values(), 3)}. That is no chance of "
+            "dying, which stays below 1. Most likely cases were missed, or the delay from a case to a death is too "
+            "long, so that deaths are set against the few cases of an earlier time. Check how complete the cases are, "
+            f"give a delay that you can defend, or fit them alone with {option('streams', 'cases')}.",
+            "deaths_above_cases",
+            findings,
         )
 
 
-def check_shares(columns: dict[Quantity, Floats]) -> Iterator[str]:
+def check_shares(columns: dict[Quantity, Floats]) -> Iterator[Caution]:
     """The warning that something called a share or a probability is above 1 in over 2.5% of these draws."""
     shares = {q.name: x for q, x in columns.items() if _SHARE.match(q.about or q.name)}
     if over := [f"{name} in {part:.0%}" for name, x in shares.items() if (part := np.mean(x > _ROUNDING)) > 1 - _SURE]:
-        yield (
+        yield Caution(
             f"A share is above 1 in some draws: {listing(over, 4)} of them. That cannot be. Give it a prior that ends "
-            "at 1, such as beta(2, 2), or in your own model the limits [0, 1]."
+            "at 1, such as beta(2, 2), or in your own model the limits [0, 1].",
+            "impossible_value",
         )
 
 
-def _findings(likelihood: Likelihood, values: Values, derived: dict[Quantity, Floats]) -> Iterator[str]:
-    """For each region, the first sign: in the daily ratio, in the totals so far, or in the final counts."""
+def _findings(likelihood: Likelihood, values: Values, derived: dict[Quantity, Floats]) -> Iterator[tuple[str, str]]:
+    """For each stream of deaths, the first sign: in the daily ratio, in the totals so far, or in the final counts."""
     days = np.arange(likelihood.data.last_day + 1)
     finals = {quantity.final_of: column for quantity, column in derived.items()}
     fitted = [key for key in map(StreamKey.of, likelihood.streams) if key.measure == "deaths"]
@@ -55,7 +58,8 @@ def _findings(likelihood: Likelihood, values: Values, derived: dict[Quantity, Fl
         text = text or _excess(totals[deaths][:, 0] / totals[cases][:, 0], f"so far{place}")
         if not text and deaths in finals and cases in finals:
             text = _excess(finals[deaths] / finals[cases], f"in the end{place}")
-        yield text
+        if text:
+            yield deaths, text
 
 
 def _daily_ratio(likelihood: Likelihood, values: Values, deaths: str, cases: str, days: Floats) -> Floats | None:

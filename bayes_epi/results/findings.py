@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.errors import unknown
-from bayes_epi.results.tables import FORMATS, to_csv
+from bayes_epi.results.tables import FORMATS, to_csv, warning_keys
 
 
 class Findings(ABC):
@@ -23,7 +23,7 @@ class Findings(ABC):
             return to_csv(self._rows())
         if format == "json":
             rows = json.loads(self._rows().to_json(orient="records", double_precision=15))
-            return json.dumps(self._facts() | {"warnings": self.warnings, "rows": rows}, indent=2) + "\n"
+            return json.dumps(self._facts() | warning_keys(self.warnings) | {"rows": rows}, indent=2) + "\n"
         return self._rounded(format)
 
     @abstractmethod

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import listing, option
+from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results.fatality import check_fatality, check_shares
@@ -26,7 +26,7 @@ def is_open(quantity: Quantity, lower: float, upper: float, span: float) -> bool
     return not upper <= (_OPEN_REPRODUCTION if quantity.name.startswith(("R0", "R_t")) else _OPEN_COUNT) * max(lower, 1)
 
 
-def check_headlines(posterior: Posterior, run: Run) -> Iterator[str]:
+def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """The warnings, from a sample of the draws."""
     data, points = posterior.likelihood.data, run.draws.reshape(-1, posterior.size)
     chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
@@ -40,19 +40,21 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[str]:
     headlines = {q: x for q, x in derived.items() if q.name.startswith(_HEADLINES) and np.isfinite(x).mean() >= 0.5}
     ends = {q: np.nanquantile(x, [0.025, 0.5, 0.975], method="nearest") for q, x in headlines.items()}
     if wide := [q.name for q, (lower, _, upper) in ends.items() if is_open(q, lower, upper, data.last_day)]:
-        yield (
+        yield Caution(
             f"The data leaves {listing(wide, 8)} open: the 95% interval is so wide that the median means little, and "
-            "the priors set its ends. Quote the interval alone, fit more data, or give priors that you can defend."
+            "the priors set its ends. Quote the interval alone, fit more data, or give priors that you can defend.",
+            "wide_interval",
         )
     if partial := {q.name: share for q, x in headlines.items() if (share := np.isnan(x).mean()) > 0.025}:
-        yield (
+        yield Caution(
             f"{listing(partial, 8)} could not be found in up to {max(partial.values()):.0%} of the draws, as the "
-            "outbreak does not end in them or cannot be solved that far. The intervals leave those draws out."
+            "outbreak does not end in them or cannot be solved that far. The intervals leave those draws out.",
+            "draws_left_out",
         )
     yield from _impossible(data, ends)
 
 
-def _namesakes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[str]:
+def _namesakes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[Caution]:
     """Names of a user's own model that the fit also gives to another number."""
     columns = defaultdict(list, {name: [column] for name, column in values.items()})
     for quantity, column in derived.items():
@@ -61,30 +63,36 @@ def _namesakes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[str]
     if twice := [
         n for n, (first, *others) in columns.items() if any((abs(first - x) > 1e-6 * abs(x)).any() for x in others)
     ]:
-        yield (
+        yield Caution(
             f"One name stands for two numbers: {listing(twice)}. The fit derives a quantity of that name, and the "
-            "model has another. Tables show only one, and a report may take it for the other. Rename the model's."
+            "model has another. Tables show only one, and a report may take it for the other. Rename the model's.",
+            "name_clash",
         )
 
 
-def _impossible(data: Data, ends: dict[Quantity, Floats]) -> Iterator[str]:
-    short, beyond = [], []
+def _impossible(data: Data, ends: dict[Quantity, Floats]) -> Iterator[Caution]:
+    short, beyond = {}, {}
     for quantity, (_, median, upper) in ends.items():
         if not quantity.final_of:
             continue
         stream = StreamKey.of(quantity.final_of)
         if stream in data.streams and median < 0.99 * data[stream].totals[-1]:
-            short.append(f"{quantity.name} is about {median:,.0f}, with {data[stream].totals[-1]:,.0f} reported")
+            short[stream] = f"{quantity.name} is about {median:,.0f}, with {data[stream].totals[-1]:,.0f} reported"
         population = data.populations.get(stream.region, data.population)
         if population and upper > 1.001 * population:
-            beyond.append(f"{quantity.name} reaches {upper:,.0f} in a population of {population:,.0f}")
+            beyond[stream] = f"{quantity.name} reaches {upper:,.0f} in a population of {population:,.0f}"
     if short:
-        yield (
-            f"The curve ends below what has already happened: {'; '.join(short)}. On cumulative counts a final count "
-            f"is the curve's own asymptote. For reports plus what is still to come, give {option('on', 'new')}."
+        yield Caution(
+            f"The curve ends below what has already happened: {'; '.join(short.values())}. On cumulative counts a "
+            "final count is the curve's own asymptote. For reports plus what is still to come, "
+            f"give {option('on', 'new')}.",
+            "impossible_value",
+            short,
         )
     if beyond:
-        yield (
-            f"{'; '.join(beyond)}. That cannot be, unless people are counted twice or come from elsewhere. "
-            f"Check {option('population')}, and any fixed N or travel rate."
+        yield Caution(
+            f"{'; '.join(beyond.values())}. That cannot be, unless people are counted twice or come from elsewhere. "
+            f"Check {option('population')}, and any fixed N or travel rate.",
+            "impossible_value",
+            beyond,
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.specifications import number, whole_number
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors.parameter import Quantity, vectors
 from bayes_epi.results.checks import check
@@ -79,8 +79,8 @@ class Result:
         return clauses if self.data.has_calendar else [*clauses, made_up]
 
     @cached_property
-    def warnings(self) -> list[str]:
-        """What should be known before this fit is trusted, in plain words."""
+    def warnings(self) -> list[Caution]:
+        """What should be known before this fit is trusted: text, with a `kind`, `severity`, `streams` and `dates`."""
         return check(self.posterior, self.run) if self.chain.warnings is None else list(self.chain.warnings)
 
     @property

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayes_epi.core.arrays import Record
 from bayes_epi.core.text_tables import escaper
 from bayes_epi.core.text_tables import lay_out as lay_out
-from bayes_epi.errors import unknown
+from bayes_epi.errors import Caution, unknown
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -30,7 +31,7 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         full = {
             name: {key: x if math.isfinite(x) else None for key, x in row.items()} for name, row in summary.iterrows()
         }
-        facts = {"model": result.model.name, "converged": result.converged, "warnings": result.warnings}
+        facts = {"model": result.model.name, "converged": result.converged} | warning_keys(result.warnings)
         context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
         checks = {key: x if x is None or math.isfinite(x) else None for key, x in result.diagnostics.items()}
         context |= {"assumptions": result.assumptions, "diagnostics": checks}
@@ -38,6 +39,11 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
     more = "; the csv and json formats have each entry of a vector" if _folded(result) else ""
     table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
     return table + assumed(result, form)
+
+
+def warning_keys(warnings: Sequence[str]) -> Record:
+    """Warnings as JSON gives them: their texts, and their records."""
+    return {"warnings": list(warnings), "warning_details": [Caution.of(each).to_record() for each in warnings]}
 
 
 def assumed(result: Result, form: str = "table") -> str:
