@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayes_epi.data import Data as Data
     from bayes_epi.data import Dataset as Dataset
     from bayes_epi.data import read as read
+    from bayes_epi.errors import Caution as Caution
     from bayes_epi.errors import FitWarning as FitWarning
     from bayes_epi.errors import InputError as InputError
     from bayes_epi.evaluation.backtesting import Backtest as Backtest
@@ -58,7 +59,7 @@ if TYPE_CHECKING:
 _MODULES = ("blocks", "estimators", "exact", "forecasts", "hubs", "models", "plots", "priors")
 _HOMES = {
     "data": ("Data", "Dataset", "read"),
-    "errors": ("FitWarning", "InputError"),
+    "errors": ("Caution", "FitWarning", "InputError"),
     "evaluation.calibration": ("calibrate",),
     "evaluation.comparison": ("compare",),
     "evaluation.predictive": ("posterior_check", "prior_check"),

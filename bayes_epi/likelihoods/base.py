@@ -1,35 +1,23 @@
-"""What every likelihood offers."""
+"""What every likelihood offers, and protocols for what only some can do."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.core.autodiff import untraced
 from bayes_epi.core.given_arguments import RemembersArguments
+from bayes_epi.core.protocols import Capability
 from bayes_epi.data import Data
-from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.data.mishaps.wording import warnings_of
-from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.models import Model, create
-from bayes_epi.observation.assembly import Delays, Reporting, Shares
-from bayes_epi.observation.final_counts import with_final_counts
-from bayes_epi.observation.mishaps import found_in, is_set_aside
-from bayes_epi.observation.model import ObservationModel
-from bayes_epi.observation.noise.base import Noise
-from bayes_epi.observation.observations import IntervalSum, Observations
-from bayes_epi.observation.steps import Step
+from bayes_epi.errors import Caution, listing
+from bayes_epi.models import Model
+from bayes_epi.observation.noise import Noise
+from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
-
-_LEAST_MEAN = 1e-100
-_LONG_LEAD = 14
-"""The days of zeros before the first count beyond which day 0 may well be before the outbreak began."""
-
-_log = logging.getLogger(__name__)
 
 
 class Terms(Protocol):
@@ -40,217 +28,91 @@ class Terms(Protocol):
     def variance(self, values: Values, group: str, mean: Floats, /) -> Floats: ...
 
 
-class Likelihood(RemembersArguments, Noise):
-    """A model, its data, and how the one becomes the other. Call it with parameter values for the log-likelihood.
-
-    Each report is compared with the model summed over the interval that the report covers, so missing days and
-    weekly totals need no care. The options from `delay` to `follows` take a mapping by stream, or one value for the
-    first stream.
-
-    Args:
-        model: A model, or the name of a built-in one.
-        data: What `read` returned.
-        on: "new" or "cumulative" counts. Least squares defaults to cumulative counts, the others to new ones.
-        normalize: Divide each stream by its total on day 0.
-        streams: The streams to fit, of any name. By default, those of the model's that the data has.
-        weekday: Fit a reporting factor for each day of the week, in each stream that has daily counts.
-        outliers: Let a fitted share of reports be wild, so that a backlog cannot drag the curve. It needs the negative
-            binomial. This and `weekday` are off by default, except for a model that follows every turn of new counts.
-        delay: The days from the model's event to the date that it is counted under, such as "gamma(mean=5, sd=3)".
-            A mean or sd that is given as a prior is fitted.
-        ascertainment: The share of the model's events that is counted: a number, or a prior.
-        reporting_delay: The days from that date until the count is known, which leave the last days incomplete.
-        follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
-        late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
-        mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
-            the model's course. On for new counts.
-        counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
+class BaseLikelihood(RemembersArguments, ABC):
+    """A model, and groups of reports that scatter about what it expects. Call it with values for the log-likelihood.
 
     Attributes:
-        observation: The bound model with each stream's observation chain.
+        on: Whether the reports are "new" or "cumulative" counts.
+        observations: Each group's reports.
+        noise: Each group's noise.
         mishaps: The mishaps of surveillance that it allows for.
     """
 
-    is_by_date = True
-    """Whether it has one observation a stream and date, as curves and checks of the fit need."""
-    has_information = False
-    fewest_reports = 4
-    draws_futures = False
+    name: str
+    model: Model
+    data: Data
+    streams: tuple[str, ...]
+    on: str = "new"
+    observations: dict[str, Observations]
+    noise: Mapping[str, Noise]
     mishaps: tuple[Mishap, ...] = ()
 
-    def __init__(
-        self,
-        model: Model | str,
-        data: Data,
-        *,
-        on: str | None = None,
-        normalize: bool = False,
-        streams: Sequence[str] | str | None = None,
-        weekday: bool | None = None,
-        outliers: bool | None = None,
-        delay: Delays | None = None,
-        ascertainment: Shares | None = None,
-        reporting_delay: Delays | None = None,
-        follows: Mapping[str, str] | str | None = None,
-        late_reports: bool | None = None,
-        mishaps: bool | Sequence[Record] | None = None,
-        counting_change: CountingChanges | None = None,
-    ) -> None:
-        if not isinstance(data, Data):
-            raise InputError(
-                f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first."
-            )
-        model = create(model) if isinstance(model, str) else model
-        data = _without_long_lead(data, model) if model.is_under_way else data
-        self.data, self.on, self.normalize = data, on or self.default_on, normalize
-        if self.on not in ("new", "cumulative"):
-            raise unknown("kind of counts", on, ("new", "cumulative"))
-        reporting = Reporting.given(
-            delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
-        )
-        self.streams: tuple[str, ...] = reporting.streams(model, data, streams)
-        self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
-        self._check_reports()
-        self.late_reports = late_reports is None or bool(late_reports)
-        self._allow_for_mishaps(model, reporting, mishaps, counting_change)
-
-        careful = model.is_flexible and self.on == "new"
-        self.outliers = careful and self.takes_outliers if outliers is None else outliers
-        if self.outliers and not self.takes_outliers:
-            raise InputError(
-                f"The {self.name} likelihood has no outliers. Use the negative binomial, or no {option('outliers')}."
-            )
-        daily = [n for n, r in self.observations.items() if not data[n].level and len(np.unique(r.days % 7)) > 1]
-        if weekday and not daily:
-            raise InputError(
-                f"Weekday effects need counts reported on several days of the week. Leave out {option('weekday')}."
-            )
-
-        if late_reports and not data.history:
-            raise InputError(
-                f"The data does not say when its counts were reported. Name the column that does, with "
-                f"{option('columns', {'report_date': 'HEADER'})}, or state the delay with {option('reporting_delay')}."
-            )
-
-        edges = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
-        units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
-        weekdays = daily if (careful and data.has_calendar if weekday is None else weekday) else ()
-        self.observation = ObservationModel(
-            model,
-            data,
-            self.streams,
-            reporting,
-            weekdays,
-            units,
-            edges[0],
-            self.late_reports,
-            self.on == "new",
-            self.mishaps,
-        )
-        self.model, self._grid = self.observation.model, self.observation.grid(edges)
-        self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
-        self._is_compiled = model._is_compiled and not model.has_gradient
-        self.prepare()
-
-    def _allow_for_mishaps(
-        self, model: Model, reporting: Reporting, found: bool | Sequence[Record] | None, changes: CountingChanges | None
-    ) -> None:
-        """Settle `mishaps`, and leave out the reports that they spoil. A chain file gives those `found` as records."""
-        if found is True and self.on != "new":
-            raise InputError(
-                f"Mishaps are found only in new counts. Add {option('on', 'new')}, or drop {option('mishaps')}."
-            )
-        self.mishaps, self._is_looked_for = tuple(stated(self.data, self.streams, changes)), found is not False
-        if isinstance(found, Sequence):
-            self.mishaps += tuple(Mishap(**record) for record in found)
-        elif found is not False and self.on == "new":
-            self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
-        self.observations = {name: each.without(self._set_aside(name)) for name, each in self.observations.items()}
-
-    def _set_aside(self, name: str) -> list[Mishap]:
-        """The mishaps whose reports are left out of a stream."""
-        return [each for each in self.mishaps if each.stream == name and is_set_aside(each, self.data)]
-
-    def _check_reports(self) -> None:
-        where = f"from {self.data.start} to {self.data.end}"
-        widen = f"Widen {option('start')} and {option('end')}."
-        for name, reports in self.observations.items():
-            if self.counts_only and (reports.counts < 0).any():
-                date = self.data.date(reports.days[np.argmin(reports.counts)])
-                raise InputError(
-                    f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {self.name} likelihood "
-                    f"cannot take that. Correct it, leave it out with {option('streams')}, or use least squares."
-                )
-        most = max(len(reports.counts) for reports in self.observations.values())
-        if most < self.fewest_reports:
-            raise InputError(
-                f"Too few reports: {most} of {listing(self.streams)} {where}, and a fit needs at least "
-                f"{self.fewest_reports}. {widen}"
-            )
-        if not any(reports.counts.any() for reports in self.observations.values()):
-            raise InputError(f"All {self.on} counts of {listing(self.streams)} are zero {where}. {widen}")
-
-    @property
-    def weekdays(self) -> dict[str, Step]:
-        """The day-of-week effects of the streams that have them."""
-        return {name: c.steps["weekday"] for name, c in self.observation.chains.items() if "weekday" in c.steps}
-
-    def mishap_warnings(self) -> list[str]:
-        """A warning for each mishap that was found."""
-        return warnings_of(self.mishaps, self.data.date)
-
+    @abstractmethod
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
-        counts = {"on": self.on, "normalize": self.normalize, "streams": list(map(str, self.streams))}
-        noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
-        late = {"late_reports": self.late_reports} if self.data.history else {}
-        upsets: Record = {"mishaps": self._is_looked_for and [x.to_record() for x in self.mishaps if not x.is_stated]}
-        if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
-            upsets["counting_change"] = changes
-        return counts | noise | late | upsets | self.observation.reporting.to_record()
 
-    def parameters(self) -> list[Parameter]:
-        """The model's parameters, then those of the noise, then those of the other steps of reporting."""
-        return self.model.parameters() + self.noise_parameters() + self.observation.parameters()
-
-    def reported(self, values: Values, days: Floats) -> Curves:
-        """Expected totals and levels as reported, on whole `days` and in the data's units."""
-        return self.observation.totals(values, days)
-
-    def derive(self, values: Values) -> dict[Quantity, Floats]:
-        """The derived quantities. A final count is what has been reported plus what is still to come.
-
-        On cumulative counts, as the studies fit them, it is the curve's own asymptote.
-        """
-        derived = self.model.derive(values)
-        if self.on == "new":
-            derived = with_final_counts(derived, self.observation, self.data, values)
-        return self.observation.renamed(derived)
-
+    @abstractmethod
     def expected(self, values: Values) -> Curves:
         """The expectation of each observation, a column each."""
-        expected = {name: self._sums[name](series) for name, series in self.observation.run(values, self._grid).items()}
-        for name, mean in expected.items():
-            if self.counts_only and not untraced(mean).min(initial=np.inf) >= _LEAST_MEAN:
-                expected[name] = np.maximum(mean, _LEAST_MEAN)
-        return expected
 
-    def total(self, values: Values, expected: Curves) -> Floats:
-        """The log-likelihood of each walker, given what `expected` returned."""
-        return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
+    def parameters(self) -> list[Parameter]:
+        """The model's parameters, then those of the noise."""
+        return self.model.parameters() + self.noise_parameters()
+
+    def noise_parameters(self) -> list[Parameter]:
+        """Every group's first parameter of noise, then every group's second, and so on. A shared one comes once."""
+        placed = [pair for noise in self.noise.values() for pair in enumerate(noise.parameters())]
+        return list(dict.fromkeys(parameter for _, parameter in sorted(placed, key=lambda pair: pair[0])))
+
+    def guess_noise(self, expected: Curves) -> Values:
+        """Starting values for those, given each walker's expectations. A shared one gets the largest guess."""
+        guesses: dict[str, Floats] = {}
+        for group in expected.keys() & self.noise.keys():
+            for name, guess in self.noise[group].guess(expected[group]).items():
+                guesses[name] = np.maximum(guess, guesses.get(name, guess))
+        return guesses
+
+    @property
+    def label(self) -> str:
+        """What it is called in titles and tables."""
+        return self.name
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        """The derived quantities."""
+        return self.model.derive(values)
+
+    def assumptions(self) -> list[str]:
+        """What it assumes of reporting, in words."""
+        return []
+
+    def mishap_warnings(self) -> list[Caution]:
+        """A warning for each mishap that was found."""
+        return warnings_of(self.mishaps, self.data.date)
 
     @property
     def terms(self) -> Terms:
         """What the log-likelihood is summed from: the reports themselves, unless they share their noise."""
         return self
 
-    def draw_futures(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
-        """If it `draws_futures`, since one report's noise carries into the next: each stream's totals on `days`."""
-        raise NotImplementedError
+    def total(self, values: Values, expected: Curves) -> Floats:
+        """The log-likelihood of each walker, given what `expected` returned."""
+        return sum((self.stream_total(values, name, mean) for name, mean in expected.items()), np.zeros(1))
 
-    def information(self, values: Values) -> Floats:
-        """If it `has_information`: the posterior's precision at one point, over `parameters` in their own units."""
-        raise NotImplementedError
+    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
+        """The log-likelihood of one group's reports."""
+        return self.noise[stream].total(values, mean)
+
+    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
+        """The log density of each of a group's counts about its mean."""
+        return self.noise[stream].log_density(values, counts, mean)
+
+    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
+        """The variance of a group's noise about each mean."""
+        return self.noise[stream].variance(values, mean)
+
+    def draw(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        """A random report of a group about each mean."""
+        return self.noise[stream].draw(values, mean, rng)
 
     def pointwise(self, values: Values) -> Curves:
         """The log-likelihood of each observation, a column each."""
@@ -270,14 +132,17 @@ class Likelihood(RemembersArguments, Noise):
         return f"<{type(self).__name__} of {self.model.name} on {self.on} {listing(self.streams)}>"
 
 
-def _without_long_lead(data: Data, model: Model) -> Data:
-    """The data from its first count on, if that comes long after a day 0 which the user did not choose."""
-    first = min((day for each in data.raw.values() for day in each.days[each.totals > 0][:1]), default=0)
-    if first <= _LONG_LEAD or data.recipe.get("is_start_given", True):
-        return data
-    _log.warning(
-        "%s takes the outbreak to be under way on day 0, so that is moved past %d days of zeros to %s. "
-        "To fit them, give %s.",
-        *(model.name, first, data.date(first), option("start", data.start)),
-    )
-    return data.window(start=data.date(first))
+class DrawsFutures(Capability):
+    """A likelihood in which one report's noise carries into the next, so that it must draw forecasts itself."""
+
+    @abstractmethod
+    def draw_futures(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
+        """Each stream's random running totals on `days`."""
+
+
+class HasInformation(Capability):
+    """A likelihood with too many parameters for finite differences, which states its own curvature."""
+
+    @abstractmethod
+    def information(self, values: Values) -> Floats:
+        """The posterior's precision at one point, over all parameters in their own units."""

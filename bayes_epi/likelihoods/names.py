@@ -3,7 +3,7 @@
 from collections import Counter
 
 from bayes_epi.errors import InputError
-from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.likelihoods.streams import Likelihood
 
 
 def check_names(likelihood: Likelihood) -> None:

@@ -10,8 +10,9 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.likelihoods import LIKELIHOODS, Likelihood
-from bayes_epi.likelihoods.student_t import StudentT
+from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods.base import HasInformation
+from bayes_epi.likelihoods.families import LIKELIHOODS, Mixed
 from bayes_epi.models.catalogue import model_from_record, model_record
 from bayes_epi.nowcasting.delay import DelayLikelihood
 from bayes_epi.nowcasting.nowcast import NowcastLikelihood
@@ -27,6 +28,7 @@ _MOST_DIFFERENCES = 200
 _CACHED_NUMBERS = 50_000
 """The most in one array for a batch's work to stay in the processor's cache."""
 _LEAST_BATCH = 16
+_MOST_TRIES = 1_000_000
 
 
 class Posterior:
@@ -97,8 +99,8 @@ class Posterior:
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""
         count, size = x.shape
-        if self.likelihood.has_information:
-            return self._stated_curvature(x, own_units)
+        if isinstance(self.likelihood, HasInformation):
+            return self._stated_curvature(self.likelihood, x, own_units)
         if count > 1 and count * size > _MOST_DIFFERENCES:
             gradients, matrices = zip(*(self.curvature(half, own_units) for half in np.array_split(x, 2)), strict=True)
             return np.concatenate(gradients), np.concatenate(matrices)
@@ -135,12 +137,12 @@ class Posterior:
             information += jacobian @ jacobian.mT
         return fit_grad + prior_grad + joint_grad, information
 
-    def _stated_curvature(self, x: Floats, own_units: bool) -> tuple[Floats, Floats]:
+    def _stated_curvature(self, likelihood: HasInformation, x: Floats, own_units: bool) -> tuple[Floats, Floats]:
         """The same from the exact gradient and the likelihood's own information, for hundreds of parameters."""
         grad = self.gradient(x)[1] - (value_and_grad(lambda x: self.space.constrain(x)[1], x)[1] if own_units else 0)
         points, shifted = self.space.constrain(x)[0], self.space.constrain(x + _DIFFERENCE)[0]
         free = np.isin(list(self.parameters), self.space.names)
-        matrices = [self.likelihood.information(self.space.values(point[None]))[np.ix_(free, free)] for point in points]
+        matrices = [likelihood.information(self.space.values(point[None]))[np.ix_(free, free)] for point in points]
         stretch = (shifted - points) / _DIFFERENCE
         return grad, np.array(matrices) * stretch[:, :, None] * stretch[:, None]
 
@@ -169,6 +171,20 @@ class Posterior:
             adopt(dict(self.likelihood.guess_noise(self._terms.expected(space.values(points)))))
         return space.unconstrain(points)
 
+    def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """Draws of every parameter from the whole prior, the model's own conditions included."""
+        space, model, kept, size = self.space, self.model, [], max(count, 1000)
+        for _ in range(max(_MOST_TRIES // size, 20)):
+            values = model.draw_prior(space.values(space.draw(rng, size)), rng)
+            with np.errstate(all="ignore"):
+                kept.append(space.points(values)[np.broadcast_to(np.isfinite(self.joint_prior(values)), size)])
+            if sum(map(len, kept)) >= count:
+                return space.values(np.vstack(kept)[:count])
+        raise InputError(
+            f"Almost no draw from the priors meets the conditions of {model.name}, such as change points that come in "
+            f"order. Narrow the priors with {option('prior')}."
+        )
+
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         return self.space.constrain(x)
 
@@ -187,7 +203,7 @@ class Posterior:
     def from_record(cls, record: Record) -> Self:
         """The inverse of `to_record`."""
         name, options = record["likelihood"]["name"], record["likelihood"]["options"]
-        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, StudentT)}
+        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed)}
         if name not in kinds:
             raise unknown("likelihood", name, kinds)
         model = model_from_record(record["model"])

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ from bayes_epi.core.arrays import Curves, Floats, Mask, Values
 from bayes_epi.data import Data
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option
-from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.models import Model
 from bayes_epi.models.incidence.base import on_days
 from bayes_epi.models.incidence.seasonal.model import Seasonal
 from bayes_epi.models.incidence.seasonal.panel import LAGS, lagged
+from bayes_epi.observation.noise import Noise
 from bayes_epi.priors import LogNormal, Parameter
 
 _FREEDOM = 5
@@ -102,6 +102,39 @@ class _Regressions:
         return values[name][:, None] ** 2 * (_FREEDOM + 3) / (_FREEDOM + 1) / self.rows[name].weights
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _RegionNoise(Noise):
+    """The scatter of one region's reports on their own: Student's t in the logarithm of a count plus an offset.
+
+    Attributes:
+        offsets: That of each report.
+        regional_variances: Each report's variance for a `regional_sd` of 1, or None if there is only one region.
+        unit: The step of a count.
+    """
+
+    name = "student-t"
+
+    offsets: Floats
+    regional_variances: Floats | None
+    unit: float
+
+    def log_density(self, values: Values, counts: Floats, mean: Floats) -> Floats:
+        shifted = counts + self.offsets
+        ratios = np.log(shifted / (mean + self.offsets))
+        return scipy.stats.t.logpdf(ratios, _FREEDOM, scale=self._scale(values)) - np.log(shifted)
+
+    def variance(self, values: Values, mean: Floats) -> Floats:
+        return ((mean + self.offsets) * self._scale(values)) ** 2 * _FREEDOM / (_FREEDOM - 2)
+
+    def draw(self, values: Values, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
+        drawn = (mean + self.offsets) * np.exp(self._scale(values) * rng.standard_t(_FREEDOM, mean.shape))
+        return self.unit * np.rint(np.maximum(drawn - self.offsets, 0) / self.unit)
+
+    def _scale(self, values: Values) -> Floats:
+        own = 0 if self.regional_variances is None else values["regional_sd"][:, None] ** 2 * self.regional_variances
+        return np.sqrt(values["shared_sd"][:, None] ** 2 + own)
+
+
 class StudentT(Likelihood):
     """Weekly growth that scatters as Student's t with five degrees of freedom. It is for the `seasonal` model.
 
@@ -111,7 +144,7 @@ class StudentT(Likelihood):
     """
 
     name = "student-t"
-    fewest_reports, draws_futures = 2, True
+    fewest_reports = 2
     model: Seasonal
 
     def __init__(self, model: Model | str, data: Data, **options: Any) -> None:
@@ -134,6 +167,20 @@ class StudentT(Likelihood):
         )
         self.observation.incomplete = {} if history else self.observation.incomplete
         self._regressions = _Regressions(self.model)
+        self.prepare()
+
+    def _choose_families(self) -> dict[str, type[Noise]]:
+        return dict.fromkeys(self.streams, _RegionNoise)
+
+    def _make_noise(self) -> dict[str, Noise]:
+        panel, noise = self.model.panel, dict[str, Noise]()
+        variances = panel.variance(lagged(panel.logs)) * panel.volatility
+        for row, (name, reports) in enumerate(self.observations.items()):
+            assert reports.since is not None
+            offsets = panel.unit * panel.offsets[row] * (reports.days - reports.since) / 7
+            own = variances[row, panel.ends.searchsorted(reports.days)] if self.model.has_regions else None
+            noise[name] = _RegionNoise(name, reports.counts, offsets=offsets, regional_variances=own, unit=panel.unit)
+        return noise
 
     @property
     def terms(self) -> _Regressions:
@@ -196,34 +243,3 @@ class StudentT(Likelihood):
             name: total_by(self.data[name], origin) + on_days(totals[:, row], 0, (days - origin) / 7)
             for row, name in enumerate(self.streams)
         }
-
-    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
-        offset, scale = self._spread(values, stream)
-        shifted = counts + offset
-        return scipy.stats.t.logpdf(np.log(shifted / (mean + offset)), _FREEDOM, scale=scale) - np.log(shifted)
-
-    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
-        return self.log_density(values, stream, self.observations[stream].counts, mean).sum(axis=1)
-
-    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
-        offset, scale = self._spread(values, stream)
-        return ((mean + offset) * scale) ** 2 * _FREEDOM / (_FREEDOM - 2)
-
-    def draw(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:  # type: ignore[override]
-        (offset, scale), unit = self._spread(values, stream), self.model.panel.unit
-        drawn = (mean + offset) * np.exp(scale * rng.standard_t(_FREEDOM, mean.shape)) - offset
-        return unit * np.rint(np.maximum(drawn, 0) / unit)
-
-    def _spread(self, values: Values, stream: str) -> tuple[Floats, Floats]:
-        """The offset of each of a stream's reports, and the scale of its logarithm by (walker, report)."""
-        panel, reports, row = self.model.panel, self.observations[stream], self.streams.index(stream)
-        assert reports.since is not None
-        own = values["regional_sd"][:, None] ** 2 * self._regional_variance[row] if self.model.has_regions else 0
-        variance = values["shared_sd"][:, None] ** 2 + own + np.zeros(len(panel.ends))
-        offset = panel.unit * panel.offsets[row] * (reports.days - reports.since) / 7
-        return offset, np.sqrt(variance[:, np.searchsorted(panel.ends, reports.days)])
-
-    @cached_property
-    def _regional_variance(self) -> Floats:
-        panel = self.model.panel
-        return (panel.variance(lagged(panel.logs)) * panel.volatility)[:, :-1]

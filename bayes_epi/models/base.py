@@ -183,7 +183,7 @@ class Model(RemembersArguments, ABC):
     def assumptions(self, priors: Priors) -> list[str]:
         """What its headline numbers rest on that the data cannot settle, as clauses for tables and reports.
 
-        Each can follow "It takes it that", as "the generation time is 5 days" can.
+        Each can follow "Assumes that", as "the generation time is 5 days" can.
         `priors` has each parameter's prior or fixed value.
         """
         return []

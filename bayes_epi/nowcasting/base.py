@@ -9,10 +9,11 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.history import History
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.likelihoods.base import Likelihood
+from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Reporting
 from bayes_epi.observation.model import ObservationModel
+from bayes_epi.observation.observations import checked_data
 from bayes_epi.priors.parameter import Quantity
 
 
@@ -56,13 +57,10 @@ class TriangleLikelihood(Likelihood):
     """A `TriangleModel` and the histories of some streams: by default those of the first measure, in every region."""
 
     is_by_date = False
+    label = property(lambda self: self.name)
 
     def __init__(self, model: Model, data: Data, *, streams: Sequence[str] | str | None = None) -> None:
-        if not isinstance(data, Data):
-            raise InputError(
-                f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first."
-            )
-        if not data.history:
+        if not checked_data(data).history:
             raise InputError(
                 f"{data.source or 'The data'} does not say when each count became known. Name that column, with "
                 f"{option('columns', {'report_date': 'HEADER'})}, or the role delay or as_of."

@@ -93,7 +93,7 @@ class DelayDistribution(TriangleModel):
         return {quantity: np.maximum(share.sum(axis=1) - 0.5, 0) for quantity, share in shares.items()}
 
 
-class DelayLikelihood(PoissonNoise, TriangleLikelihood):
+class DelayLikelihood(TriangleLikelihood):
     """Each case's probability of its delay, divided by the chance that it was reported by the last date."""
 
     name = "truncated-delay"
@@ -103,6 +103,7 @@ class DelayLikelihood(PoissonNoise, TriangleLikelihood):
         super().__init__(model, data, streams=streams)
         days = np.arange(float(len(self.model.by_delay)))
         self.observations = {"delays": Observations(days, days - 1, self.model.by_delay)}
+        self.noise = {"delays": PoissonNoise("delays", self.model.by_delay)}
 
     def expected(self, values: Values) -> Curves:
         """How many of these cases would show each delay, given how long each has had."""

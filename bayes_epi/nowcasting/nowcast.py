@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,7 +15,7 @@ from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap
 from bayes_epi.data.mishaps.overdue import CATCH_UP
 from bayes_epi.data.mishaps.wording import describe
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.errors import Caution, InputError, Kind, listing, option
 from bayes_epi.nowcasting import laplace
 from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
 from bayes_epi.nowcasting.mishaps import Allowance, find
@@ -25,7 +24,8 @@ from bayes_epi.nowcasting.terms import Cells, terms
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import Priors, Quantity, entries
+from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.vector import Vector
 
 _BANDS = ("same_period", "soon", "middling", "late", "latest", "removals")
 """The groups of cells that have a dispersion each: columns 0, 1 to 2, 3 to 6, 7 to 14, beyond, and removals."""
@@ -85,8 +85,11 @@ class LateReports(TriangleModel):
 
         self._terms = terms(triangle, self.cells, self.streams, self.data.start, stretch)
         self._offsets = np.where(self.cells.is_removal, 0.0, stretch.offsets[self.cells[1:3]] if stretch else 0.0)
-        self._names = [[f"{term.name}_{i}" for i in range(len(term.fixed))] for term in self._terms]
-        if sum(map(len, self._names)) > _MOST_EFFECTS:
+        self._vectors = [
+            Vector.of_effects(term.name, dict.fromkeys(range(len(term.fixed)), term.about), _VAGUE)
+            for term in self._terms
+        ]
+        if sum(map(len, self._vectors)) > _MOST_EFFECTS:
             raise InputError(
                 f"{len(self.streams)} series with delays of up to {self.max_delay} days need over {_MOST_EFFECTS:,} "
                 f"effects, which is the most. Take fewer regions at a time, or a smaller {option('max_delay')}."
@@ -129,16 +132,15 @@ class LateReports(TriangleModel):
         return laplace.estimate(self._fitted, self.counts, bands, self._terms, self._offsets[: self.known])
 
     def parameters(self) -> list[Parameter]:
-        shared: dict[str, Any] = {"default": _VAGUE, "domain": (-math.inf, math.inf), "nuisance": True}
-        pairs = zip(self._terms, self._names, strict=True)
-        return [Parameter(name, term.about, vector=term.name, **shared) for term, names in pairs for name in names]
+        return [parameter for vector in self._vectors for parameter in vector.parameters]
 
     def assumptions(self, priors: Priors) -> list[str]:
         return [f"reports that take over {self.max_delay} days are left out"]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        count, names = len(values[self._names[0][0]]), [name for names in self._names for name in names]
-        return dict(zip(names, self._estimate.effects[:, None] + rng.normal(0, 1e-3, (len(names), count)), strict=True))
+        names = [name for vector in self._vectors for name in vector.names]
+        jitter = rng.normal(0, 1e-3, (len(names), len(values[names[0]])))
+        return dict(zip(names, self._estimate.effects[:, None] + jitter, strict=True))
 
     def log_prior(self, values: Values) -> Floats:
         white = sparse_product(self._effects(values), self._whitener)
@@ -198,11 +200,10 @@ class LateReports(TriangleModel):
         return np.exp(sparse_product(self._effects(values), self._design[cells]) + self._offsets[cells])
 
     def _effects(self, values: Values) -> Floats:
-        pairs = zip(self._terms, self._names, strict=True)
-        return np.concatenate([entries(values, term.name, names) for term, names in pairs], axis=1)
+        return np.concatenate([vector(values) for vector in self._vectors], axis=1)
 
 
-class NowcastLikelihood(NegativeBinomialNoise, TriangleLikelihood):
+class NowcastLikelihood(TriangleLikelihood):
     """Negative binomial cells, with a dispersion for each band of delays.
 
     Args:
@@ -210,7 +211,6 @@ class NowcastLikelihood(NegativeBinomialNoise, TriangleLikelihood):
     """
 
     name = "triangle"
-    has_information = True
     model: LateReports
 
     def __init__(
@@ -230,20 +230,23 @@ class NowcastLikelihood(NegativeBinomialNoise, TriangleLikelihood):
             name: Observations(days[band], days[band] - self.model.period, self.model.counts[band])
             for name, band in self.model.bands.items()
         }
-        self.prepare()
+        self.noise = {name: NegativeBinomialNoise(name, cells.counts) for name, cells in self.observations.items()}
 
     def options(self) -> Record:
         return super().options() | {"mishaps": [mishap.to_record() for mishap in self.mishaps]}
 
-    def mishap_warnings(self) -> list[str]:
+    def mishap_warnings(self) -> list[Caution]:
         warnings = {each: describe(each, self.data.date) for each in self.mishaps if each.is_named}
         for arrears, _ in self.model.allowance.held:
             if arrears.outage.is_sure:
-                warnings[arrears.outage] += (
-                    " The nowcast assumes that the missing reports will all come."
-                    if arrears.chance_to_come == 1
-                    else " The counts cannot tell if the missing reports will still come, so the intervals hold both."
+                said, is_certain = warnings[arrears.outage], arrears.chance_to_come == 1
+                fate = (
+                    "The nowcast assumes that the missing reports will all come."
+                    if is_certain
+                    else "The counts cannot tell if the missing reports will still come, so the intervals hold both."
                 )
+                kind: Kind = "mishap" if is_certain else "possible_mishap"
+                warnings[arrears.outage] = Caution(f"{said} {fate}", kind, said.streams, said.dates)
         return list(warnings.values())
 
     def expected(self, values: Values) -> Curves:

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import empty_measures
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model
@@ -75,7 +76,7 @@ class Reporting:
                 )
         keys = [_spelt(name, available) for name in names or present]
         regions = data.regions if len(data.regions) > 1 else [""]
-        spread = (StreamKey(key.measure, key.region or region) for region in regions for key in keys)
+        spread = (key.at({REGION: key.region or region}) for region in regions for key in keys)
         return tuple(dict.fromkeys(spread))
 
     def _without_zeros(self, names: list[str], model: Model, data: Data) -> list[str]:
@@ -89,9 +90,9 @@ class Reporting:
 
         The first stream to follow a series stands for it. Others lag it by a fitted delay, at a fitted ratio.
         """
-        known = [*dict.fromkeys(key.measure for key in streams), *(key for key in streams if key.region)]
+        known = option_names(streams)
         done = replace(
-            self, namesakes={}, **{name: _by_stream(name, each, known) for name, each in self._options.items()}
+            self, namesakes={}, **{name: by_stream(name, each, known) for name, each in self._options.items()}
         )
         for name, delay in model.delays.items():
             done.delay.setdefault(name or known[0], delay)
@@ -99,7 +100,7 @@ class Reporting:
             for name in each.keys() - known:
                 raise unknown("stream", name, known, f"in {option(argument)}, among those in use")
         for key in streams:
-            if key.measure not in _measures(model) and not _name_in(done.follows, key):
+            if key.measure not in _measures(model) and not name_in(done.follows, key):
                 if (namesake := _spelt(key.measure, _measures(model))) in _measures(model):
                     _check_level(model, data, key, key.sibling(namesake))
                     done.namesakes[key.measure] = str(namesake)
@@ -112,9 +113,9 @@ class Reporting:
         leaders = done._leaders(streams)
         for key in streams:
             if (leader := leaders[done._source(key)]) != key and key in data:
-                if not _name_in(done.delay, key):
+                if not name_in(done.delay, key):
                     done.delay[key.measure] = _UNKNOWN_DELAY
-                if not _name_in(done.ascertainment, key):
+                if not name_in(done.ascertainment, key):
                     ratio = _size(data[key]) / _size(data[leader]) * done._typical_share(leader)
                     done.ascertainment[key] = LogNormal(float(f"{ratio:.2g}"), 1.5)
         return done
@@ -134,7 +135,7 @@ class Reporting:
         for key in streams:
             source, is_level = self._source(key), _is_level(model, data, key)
             from_level = is_level if source == self._own(key) else _is_level(model, data, source)
-            steps = {step: each[name] for step, each in made.items() if (name := _name_in(each, key))}
+            steps = {step: each[name] for step, each in made.items() if (name := name_in(each, key))}
             if self._drifts(model, data, key, streams):
                 steps["drift"] = Drifting(key, data.last_day)
             chains[key] = ObservationChain(source, from_level, is_level, steps)
@@ -163,7 +164,7 @@ class Reporting:
 
     def lag(self, streams: Sequence[StreamKey]) -> float:
         """The mean delay of the first stream that stands for one of the model's series."""
-        name = _name_in(self.delay, next(iter(self._leaders(streams).values())))
+        name = name_in(self.delay, next(iter(self._leaders(streams).values())))
         shares = Delay(self.delay[name]).typical() if name else np.ones(1)
         return float(shares @ np.arange(len(shares)))
 
@@ -171,7 +172,7 @@ class Reporting:
         """The model's measures that another stream stands for, count for count, and that stream's measure."""
         pairs = self._leaders(streams).items()
         others = [(source, key) for source, key in pairs if source != self._own(key)]
-        return {s.measure: key.measure for s, key in others if not _name_in(self.ascertainment, key)}
+        return {s.measure: key.measure for s, key in others if not name_in(self.ascertainment, key)}
 
     def to_record(self) -> Record:
         """The options in use, as text."""
@@ -192,14 +193,14 @@ class Reporting:
         is_long = model.has_drifting_ratios and data.last_day > 3 * DRIFT_DAYS
         if not (is_long and data.streams and self._leaders(streams)[self._source(key)] != key):
             return False
-        return isinstance(self._share(_name_in(self.ascertainment, key)).default, Prior)
+        return isinstance(self._share(name_in(self.ascertainment, key)).default, Prior)
 
     def _own(self, key: StreamKey) -> StreamKey:
         """A stream's name as the model spells it."""
         return key.sibling(self.namesakes.get(key.measure, key.measure))
 
     def _source(self, key: StreamKey) -> StreamKey:
-        return key.sibling(self.follows.get(_name_in(self.follows, key), self._own(key).measure))
+        return key.sibling(self.follows.get(name_in(self.follows, key), self._own(key).measure))
 
     def _leaders(self, streams: Sequence[StreamKey]) -> dict[StreamKey, StreamKey]:
         """For each source, the stream that sets its clock and scale: itself, or else the first to follow it."""
@@ -223,7 +224,7 @@ class Reporting:
         return share
 
     def _typical_share(self, key: StreamKey) -> float:
-        if not (name := _name_in(self.ascertainment, key)):
+        if not (name := name_in(self.ascertainment, key)):
             return 1.0
         share = self._share(name)
         if isinstance(share.default, Fixed):
@@ -231,7 +232,13 @@ class Reporting:
         return float(share.default.quantile(share.default.cdf(np.array(share.limits(share.default))).mean()))
 
 
-def _name_in(names: Collection[str], key: StreamKey) -> str:
+def option_names(streams: Sequence[str]) -> list[str]:
+    """The names by which an option can address these streams: their measures, then each one that has labels."""
+    keys = list(map(StreamKey.of, streams))
+    return [*dict.fromkeys(key.measure for key in keys), *(key for key in keys if key != key.measure)]
+
+
+def name_in(names: Collection[str], key: StreamKey) -> str:
     """The name under which an option covers a stream, or "" if it does not."""
     return key if key in names else key.measure if key.measure in names else ""
 
@@ -243,7 +250,7 @@ def _spelt(name: str, measures: Collection[str]) -> StreamKey:
     return key.sibling(alike.pop()) if len(alike) == 1 else key
 
 
-def _by_stream(argument: str, given: Record, known: Sequence[str]) -> Record:
+def by_stream(argument: str, given: Record, known: Sequence[str]) -> Record:
     """An option's values under the names of the streams in use, of which the first stands for the empty name."""
     values: Record = {}
     for name, value in given.items():

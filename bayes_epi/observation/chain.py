@@ -6,27 +6,30 @@ from dataclasses import dataclass, field
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.models.series import Series
+from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.steps import Step
 
 STEPS = ("delay", "ascertainment", "drift", "mishaps", "weekday", "reporting_delay")
 """The steps in their order, each under the name of the option that asks for it, if one does."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class ObservationChain:
-    """The steps from one of a model's latent series to the expected daily counts of a stream.
+    """The steps from one of a model's latent series to the expected daily counts of a stream, and then its noise.
 
     Attributes:
         source: The latent series.
         from_level: Whether that is a level. If only it is, the stream's new counts are in proportion to it.
         to_level: Whether the stream is a level. If only it is, it is in proportion to the source's new counts.
         steps: Those of `STEPS` that it has.
+        noise: How reports scatter about their expectation. A simulation may have none.
     """
 
     source: StreamKey
     from_level: bool
     to_level: bool
     steps: dict[str, Step] = field(default_factory=dict)
+    noise: Noise | None = None
 
     @property
     def is_direct(self) -> bool:

@@ -7,41 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.observation.steps import Step
-from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import entries
+from bayes_epi.observation.steps import EffectStep
+from bayes_epi.priors import Normal
+from bayes_epi.priors.vector import Vector
 
 DRIFT_DAYS = 21
-_CHANGE = Normal(0, 0.3)
 
 
 @dataclass(frozen=True)
-class Drifting(Step):
+class Drifting(EffectStep):
     """A factor whose log is a random walk, in straight pieces of three weeks. It is 1 from the `last` day on."""
 
     stream: str
     last: float
 
     @cached_property
-    def _names(self) -> list[str]:
-        return [f"drift_{self.stream}_{piece + 1}" for piece in range(math.ceil(self.last / DRIFT_DAYS))]
-
-    def parameters(self) -> list[Parameter]:
-        return [
-            Parameter(
-                name,
-                f"rise in the log ratio of {self.stream} in the {DRIFT_DAYS} days to day {self.last - ago:g}",
-                default=_CHANGE,
-                domain=(-np.inf, np.inf),
-                nuisance=True,
-                vector=f"drift_{self.stream}",
-            )
-            for name, ago in zip(self._names, DRIFT_DAYS * np.arange(len(self._names)), strict=True)
-        ]
-
-    def guess(self) -> dict[str, float]:
-        return dict.fromkeys(self._names, 0.0)
+    def effects(self) -> Vector:
+        ends = self.last - DRIFT_DAYS * np.arange(math.ceil(self.last / DRIFT_DAYS))
+        about = f"rise in the log ratio of {self.stream} in the {DRIFT_DAYS} days to day"
+        abouts = {number: f"{about} {end:g}" for number, end in enumerate(ends, 1)}
+        return Vector.of_effects(f"drift_{self.stream}", abouts, Normal(0, 0.3))
 
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
-        to_come = np.clip((self.last - days) / DRIFT_DAYS - np.arange(len(self._names))[:, None], 0, 1)
-        return counts * np.exp(entries(values, f"drift_{self.stream}", self._names) @ -to_come)
+        to_come = np.clip((self.last - days) / DRIFT_DAYS - np.arange(len(self.effects))[:, None], 0, 1)
+        return counts * np.exp(self.effects(values) @ -to_come)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.keys import REGION
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.priors.parameter import Quantity
 
@@ -65,14 +66,11 @@ def _final_counts(asymptotes: Curves, observation: ObservationModel, data: Data,
         finals[stream] = _within(population, reported + np.maximum(end - so_far, 0), end)
     for stream in asymptotes.keys() - finals.keys():
         key = StreamKey.of(stream)
-        parts = {
-            region: StreamKey(observation.aliases.get(key.measure, key.measure), region) for region in data.regions
-        }
+        whole = key.sibling(observation.aliases.get(key.measure, key.measure))
+        parts = {region: whole.at({REGION: region}) for region in data.regions}
         if len(parts) > 1 and not key.region and all(part in finals for part in parts.values()):
             total = model.total_over_regions(values, {region: finals[part] for region, part in parts.items()})
-            finals[observation.aliases.get(key.measure, key.measure)] = _within(
-                data.population or np.inf, total, asymptotes[stream]
-            )
+            finals[whole] = _within(data.population or np.inf, total, asymptotes[stream])
     return finals
 
 

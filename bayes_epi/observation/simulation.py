@@ -1,4 +1,4 @@
-"""A model's curves from given values, and values from a prior."""
+"""A model's curves from given values."""
 
 import contextlib
 import datetime as dt
@@ -14,18 +14,17 @@ from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.likelihoods import LIKELIHOODS
-from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
-from bayes_epi.observation.noise.least_squares import sigma_name
+from bayes_epi.observation.noise import NOISES, noise_by_stream
+from bayes_epi.observation.noise.least_squares import sigma_parameter
+from bayes_epi.observation.observations import checked_data
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import Parameter, by_entry, choose_priors, complete_values
 
 _START = dt.date(2020, 1, 1)
 _MOST_DAYS = 36_500
-_MOST_TRIES = 1_000_000
 
 
 def simulate(
@@ -65,12 +64,13 @@ def simulate(
     model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2)
     if count > _MOST_DAYS:
         raise InputError(f"days must be at most {_MOST_DAYS:,}, not {count:,}. Ask for fewer.")
-    if noise is not None and noise not in LIKELIHOODS:
-        raise unknown("noise", noise, LIKELIHOODS)
+    if noise is not None and noise not in NOISES:
+        raise unknown("noise", noise, NOISES)
     setting = _setting(data, start, population, count)
     if not isinstance(values, Mapping):
         raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
-    sigma = sigma_name(model._declared_parameters)
+    taken = {parameter.name for parameter in model._declared_parameters}
+    sigma = sigma_parameter(taken=taken).name
     own = {name: value for name, value in values.items() if not _is_noise(name, sigma)}
     reporting = Reporting.given(
         delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
@@ -97,32 +97,22 @@ def simulate(
 
     scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, keys, sigma)
     if noise is not None:
-        rng, draw = np.random.default_rng(seed and whole_number(seed, "seed", 0)), LIKELIHOODS[noise].draw
+        rng = np.random.default_rng(seed and whole_number(seed, "seed", 0))
+        noises = noise_by_stream(dict.fromkeys(keys, NOISES[noise]), {}, taken)
         for name, curve in curves.items():
             if observation.chains[name].to_level:
-                curves[name] = draw(scatter, name, curve, rng)
+                curves[name] = noises[name].draw(scatter, curve, rng)
             else:
-                new = draw(scatter, name, np.maximum(np.diff(curve), 0), rng)
+                new = noises[name].draw(scatter, np.maximum(np.diff(curve), 0), rng)
                 curves[name] = np.cumsum(np.hstack([np.round(curve[:, :1]), new]), axis=1)
-    is_whole = noise is not None and LIKELIHOODS[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
+    is_whole = noise is not None and NOISES[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
     columns = {name: curve[0].astype(np.int64 if is_whole else float) for name, curve in curves.items()}
     return pd.DataFrame({"date": setting.dates(grid)} | columns | extras)
 
 
-def prior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-    """Draws of every parameter from the whole prior, the model's own conditions included."""
-    space, model, kept = posterior.space, posterior.model, []
-    size = max(count, 1000)
-    for _ in range(max(_MOST_TRIES // size, 20)):
-        values = model.draw_prior(space.values(space.draw(rng, size)), rng)
-        with np.errstate(all="ignore"):
-            kept.append(space.points(values)[np.broadcast_to(np.isfinite(posterior.joint_prior(values)), size)])
-        if sum(map(len, kept)) >= count:
-            return space.values(np.vstack(kept)[:count])
-    raise InputError(
-        f"Almost no draw from the priors meets the conditions of {model.name}, such as change points that come in "
-        f"order. Narrow the priors with {option('prior')}."
-    )
+def prior_draws(posterior: Any, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Moved to `Posterior.prior_draws`."""
+    return posterior.prior_draws(count, rng)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,11 +130,9 @@ def _setting(data: Data | None, start: dt.date | str | None, population: float |
     if data is None:
         size = None if population is None else number(population, "The population")
         return _Calendar(_START if start is None else parse_date(start), population=size, length=days)
-    if not isinstance(data, Data):
-        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
     if start is not None or population is not None:
         raise InputError("The data sets day 0 and the population. Give start and population to read instead.")
-    return data
+    return checked_data(data)
 
 
 def _is_noise(name: str, sigma: str) -> bool:
@@ -199,4 +187,4 @@ def _noise_values(given: Mapping[str, object], noise: str | None, streams: Seque
     if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
         example = option("values", {sigma: 5} if noise == "least-squares" else {"dispersion": 20})
         raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as {example}.")
-    return {"sigma" if name == sigma else name: np.array([value]) for name, value in numbers.items()}
+    return {name: np.array([value]) for name, value in numbers.items()}

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.priors import Parameter
+from bayes_epi.priors.vector import Vector
 
 
 class Step(ABC):
@@ -29,6 +30,22 @@ class Step(ABC):
     def guess(self) -> dict[str, float]:
         """Starting values, where a draw from the prior will not do."""
         return {}
+
+
+class EffectStep(Step):
+    """A step whose parameters are one vector of effects on the log of the counts."""
+
+    @property
+    @abstractmethod
+    def effects(self) -> Vector:
+        """The effects."""
+
+    def parameters(self) -> list[Parameter]:
+        return self.effects.parameters
+
+    def guess(self) -> dict[str, float]:
+        """No effect: a count that starts far from its reports can have them all written off as outliers."""
+        return dict.fromkeys(self.effects.names, 0.0)
 
 
 @dataclass(frozen=True)

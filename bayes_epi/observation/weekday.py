@@ -9,16 +9,16 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block
-from bayes_epi.observation.steps import Step
-from bayes_epi.priors import Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import entries
+from bayes_epi.observation.steps import EffectStep
+from bayes_epi.priors import Normal, Uniform
+from bayes_epi.priors.vector import Vector
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat")
 _HALF_YEAR = 182
 
 
 @dataclass(frozen=True)
-class Weekdays(Step):
+class Weekdays(EffectStep):
     """One stream's reporting factors. The seven average 1, so a week's count barely changes.
 
     Habits of reporting change. So for each half-year in `drifting_days` there is one more, earlier pattern, and the
@@ -30,39 +30,21 @@ class Weekdays(Step):
     drifting_days: float = 0.0
 
     @cached_property
-    def _names(self) -> list[str]:
+    def effects(self) -> Vector:
         """The log effects of Monday to Saturday, latest pattern first. Sunday's makes each seven sum to zero."""
         patterns = ["", *(f"earlier{number + 1}_" for number in range(int(self.drifting_days // _HALF_YEAR)))]
-        return [f"weekday_{self.stream}_{pattern}{day}" for pattern in patterns for day in _DAYS]
-
-    def parameters(self) -> list[Parameter]:
-        return [
-            Parameter(
-                name,
-                f"log effect of {name[-3:].title()} on reported {self.stream}",
-                default=Normal(0, 0.5),
-                flat=Uniform(-5, 5),
-                domain=(-np.inf, np.inf),
-                nuisance=True,
-                vector=f"weekday_{self.stream}",
-            )
-            for name in self._names
-        ]
-
-    def guess(self) -> dict[str, float]:
-        """No effect: a weekday that starts far from its reports can have them all written off as outliers."""
-        return dict.fromkeys(self._names, 0.0)
+        abouts = {x + day: f"log effect of {day.title()} on reported {self.stream}" for x in patterns for day in _DAYS}
+        return Vector.of_effects(f"weekday_{self.stream}", abouts, Normal(0, 0.5), Uniform(-5, 5))
 
     def design(self, days: Floats) -> Floats:
         """The weight of each factor on each day, by (pattern and weekday, day)."""
-        count = len(self._names) // 6
+        count = len(self.effects) // 6
         places = np.clip(1 - days / max(self.drifting_days, 1), 0, 1) * (count - 1)
         weights = np.maximum(1 - np.abs(places - np.arange(count)[:, None]), 0)
         return (weights[:, None] * np.eye(7)[:, (days.astype(int) + self.start.weekday()) % 7]).reshape(7 * count, -1)
 
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
-        effects = entries(values, f"weekday_{self.stream}", self._names)
-        return weekday_effects(counts, effects, _design(self, days[0], days[-1]))
+        return weekday_effects(counts, self.effects(values), _design(self, days[0], days[-1]))
 
 
 @block

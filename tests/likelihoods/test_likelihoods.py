@@ -87,6 +87,6 @@ def test_the_compiled_negative_binomial_is_scipys_and_hides_no_failed_solve(outb
     exact = stats.nbinom.logpmf(counts, dispersions[:, None], dispersions[:, None] / (dispersions[:, None] + means))
     means[3, 7], means[4, 7] = np.nan, np.inf
     found = likelihood.total({"dispersion_cases": dispersions}, {"cases": means})
-    assert likelihood._is_compiled
+    assert likelihood.noise["cases"].may_compile
     assert found[:3] == pytest.approx(exact[:3].sum(axis=1), abs=1e-3)
     assert np.isnan(found[3:]).all()

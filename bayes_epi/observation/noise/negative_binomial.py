@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_epi.core.arrays import Curves, Floats, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.noise.outliers import draw_outliers, outlier_parameter, with_outliers
@@ -19,70 +19,60 @@ _LEAST, _MOST = np.exp(_LOG_DISPERSIONS[[0, -1]])
 
 
 class NegativeBinomialNoise(Noise):
-    """Variance μ + μ²/φ about the mean μ, with a dispersion φ for each stream."""
+    """Variance μ + μ²/φ about the mean μ, with the dispersion φ."""
 
     name = "negative-binomial"
     takes_outliers = True
 
     @cached_property
-    def _log_gammas(self) -> dict[str, Any]:
+    def _log_gammas(self) -> Any:
         """All the log-gamma terms are in the log-likelihood of a perfect fit, a smooth function of φ alone.
 
-        This is its spline by stream; or with outliers, each report's cubics.
+        This is its spline; or with outliers, each report's cubics.
         """
-        splines = {}
-        for name, reports in self.observations.items():
-            counts, which, repeats = np.unique(reports.counts, return_inverse=True, return_counts=True)
-            table = _log_density(counts, counts, np.exp(_LOG_DISPERSIONS)[:, None]) - special.xlogy(counts, counts)
-            spline = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table if self.outliers else table @ repeats)
-            splines[name] = spline.c.transpose(1, 0, 2)[..., which].copy() if self.outliers else spline
-        return splines
+        counts, which, repeats = np.unique(self.counts, return_inverse=True, return_counts=True)
+        table = _log_density(counts, counts, np.exp(_LOG_DISPERSIONS)[:, None]) - special.xlogy(counts, counts)
+        spline = scipy.interpolate.CubicSpline(_LOG_DISPERSIONS, table if self.outliers else table @ repeats)
+        return spline.c.transpose(1, 0, 2)[..., which].copy() if self.outliers else spline
 
-    def noise_parameters(self) -> list[Parameter]:
-        dispersions = [
-            Parameter(
-                f"dispersion_{stream}",
-                f"how closely {stream} follow the curve; large is Poisson",
-                symbol={"cases": r"\phi_P", "deaths": r"\phi_D"}.get(stream, ""),
-                default=LogNormal(10, 2),
-                flat=Uniform(0, 1e4),
-                nuisance=True,
-            )
-            for stream in self.observations
-        ]
-        return dispersions + [outlier_parameter(stream) for stream in self.observations if self.outliers]
+    def parameters(self) -> list[Parameter]:
+        dispersion = Parameter(
+            f"dispersion_{self.stream}",
+            f"how closely {self.stream} follow the curve; large is Poisson",
+            symbol={"cases": r"\phi_P", "deaths": r"\phi_D"}.get(self.stream, ""),
+            default=LogNormal(10, 2),
+            flat=Uniform(0, 1e4),
+            nuisance=True,
+        )
+        return [dispersion, outlier_parameter(self.stream)] if self.outliers else [dispersion]
 
-    def guess_noise(self, expected: Curves) -> Values:
-        guesses = {}
-        for name, mean in expected.items():
-            errors = np.log((self.observations[name].counts + 1) / (mean + 1))
-            scatter = 2 * np.median(errors**2, axis=1) if self.outliers else np.mean(errors**2, axis=1)
-            guesses[f"dispersion_{name}"] = np.clip(1 / scatter, 0.1, 1e3)
-        return guesses
+    def guess(self, mean: Floats) -> Values:
+        errors = np.log((self.counts + 1) / (mean + 1))
+        scatter = 2 * np.median(errors**2, axis=1) if self.outliers else np.mean(errors**2, axis=1)
+        return {f"dispersion_{self.stream}": np.clip(1 / scatter, 0.1, 1e3)}
 
-    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
-        ordinary = _log_density(counts, mean, _dispersion(values, stream))
-        return with_outliers(ordinary, values[f"outliers_{stream}"], counts, mean) if self.outliers else ordinary
+    def log_density(self, values: Values, counts: Floats, mean: Floats) -> Floats:
+        ordinary = _log_density(counts, mean, self._dispersion(values))
+        return with_outliers(ordinary, values[f"outliers_{self.stream}"], counts, mean) if self.outliers else ordinary
 
-    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
-        counts, dispersion = self.observations[stream].counts, values[f"dispersion_{stream}"]
+    def total(self, values: Values, mean: Floats) -> Floats:
+        dispersion = values[f"dispersion_{self.stream}"]
         if self.outliers:
-            return mixture_total(mean, dispersion, values[f"outliers_{stream}"], counts, self._log_gammas[stream])
-        total = _compiled_total if self._is_compiled else negative_binomial_total
-        return total(mean, dispersion, counts, self._log_gammas[stream])
+            return mixture_total(mean, dispersion, values[f"outliers_{self.stream}"], self.counts, self._log_gammas)
+        total = _compiled_total if self.may_compile else negative_binomial_total
+        return total(mean, dispersion, self.counts, self._log_gammas)
 
-    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
-        return mean + mean**2 / _dispersion(values, stream)
+    def variance(self, values: Values, mean: Floats) -> Floats:
+        return mean + mean**2 / self._dispersion(values)
 
-    @staticmethod
-    def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
-        dispersion = _dispersion(values, stream)
+    def draw(self, values: Values, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
+        dispersion = self._dispersion(values)
         counts = poisson_draws(mean * rng.gamma(dispersion, 1 / dispersion, mean.shape), rng)
-        share = values.get(f"outliers_{stream}")
+        share = values.get(f"outliers_{self.stream}")
         return counts if share is None else draw_outliers(counts, share, mean, rng, ahead)
 
-    def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
-        return self.draw(values, stream, mean, rng, ahead=True)
+    def _dispersion(self, values: Values) -> Floats:
+        return _limited(values[f"dispersion_{self.stream}"])[:, None]
 
 
 @block
@@ -126,10 +116,6 @@ def mixture_total(mean: Floats, dispersion: Floats, share: Floats, counts: Float
 
 def _limited(dispersion: Floats) -> Floats:
     return np.minimum(np.maximum(dispersion, _LEAST), _MOST)
-
-
-def _dispersion(values: Values, stream: str) -> Floats:
-    return _limited(values[f"dispersion_{stream}"])[:, None]
 
 
 def _log_density(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Poisson noise."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
@@ -12,21 +14,22 @@ class PoissonNoise(Noise):
 
     name = "poisson"
 
-    def prepare(self) -> None:
-        self._constants = {name: special.gammaln(r.counts + 1).sum() for name, r in self.observations.items()}
-        self._ones = {name: np.ones_like(r.counts) for name, r in self.observations.items()}
+    @cached_property
+    def _constants(self) -> tuple[Floats, float]:
+        """Ones, with which a product sums the means fastest, and the sum of the log factorials."""
+        return np.ones_like(self.counts), special.gammaln(self.counts + 1).sum()
 
-    def log_density(self, values: Values, stream: str, counts: Floats, mean: Floats) -> Floats:
+    def log_density(self, values: Values, counts: Floats, mean: Floats) -> Floats:
         return special.xlogy(counts, mean) - mean - special.gammaln(counts + 1)
 
-    def stream_total(self, values: Values, stream: str, mean: Floats) -> Floats:
-        return np.log(mean) @ self.observations[stream].counts - mean @ self._ones[stream] - self._constants[stream]
+    def total(self, values: Values, mean: Floats) -> Floats:
+        ones, log_factorials = self._constants
+        return np.log(mean) @ self.counts - mean @ ones - log_factorials
 
-    def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
+    def variance(self, values: Values, mean: Floats) -> Floats:
         return mean
 
-    @staticmethod
-    def draw(values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+    def draw(self, values: Values, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
         return poisson_draws(mean, rng)
 
 

@@ -1,0 +1,86 @@
+"""The likelihoods that users name. Each is a choice of every stream's noise."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import option, unknown
+from bayes_epi.likelihoods.streams import Likelihood
+from bayes_epi.likelihoods.student_t import StudentT
+from bayes_epi.models import Model, create
+from bayes_epi.observation.assembly import by_stream, name_in, option_names
+from bayes_epi.observation.noise import NOISES, Noise
+
+
+class NegativeBinomial(Likelihood):
+    """Counts with variance μ + μ²/φ about their mean μ. Each stream has its own φ, such as `dispersion_cases`."""
+
+    name = "negative-binomial"
+    takes_outliers = True
+
+
+class Poisson(Likelihood):
+    """Counts whose variance equals their mean. Real reports nearly always scatter more: see `NegativeBinomial`."""
+
+    name = "poisson"
+
+
+class LeastSquares(Likelihood):
+    """Gaussian noise with one unknown standard deviation for all streams: `sigma`, or `sigma_noise` if that is taken.
+
+    With flat priors the best point is the ordinary least-squares fit, and the best `sigma` is its rms residual.
+    """
+
+    name = "least-squares"
+    default_on = "cumulative"
+    counts_only = False
+
+
+class Mixed(Likelihood):
+    """A family of noise for each stream.
+
+    Args:
+        likelihood: Families by stream or by measure. That of "" is for all others: by default the negative binomial.
+    """
+
+    name = "mixed"
+
+    def __init__(self, model: Model | str, data: Data, *, likelihood: Mapping[str, str], **options: Any) -> None:
+        for stream, family in likelihood.items():
+            if not isinstance(family, str) or family not in NOISES:
+                raise unknown("likelihood", family, NOISES, f"for {stream or 'the other streams'}")
+        self._given = dict(likelihood)
+        super().__init__(model, data, **options)
+
+    def _choose_families(self) -> dict[str, type[Noise]]:
+        known = option_names(self.streams)
+        named = by_stream("likelihood", {name: x for name, x in self._given.items() if name}, known)
+        for name in named.keys() - known:
+            raise unknown("stream", name, known, f"in {option('likelihood')}, among those in use")
+        others = self._given.get("", NegativeBinomial.name)
+        return {name: NOISES[named.get(name_in(named, StreamKey.of(name)), others)] for name in self.streams}
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"likelihood": {str(name): noise.name for name, noise in self.noise.items()}}
+
+
+LIKELIHOODS: dict[str, type[Likelihood]] = {k.name: k for k in (NegativeBinomial, Poisson, LeastSquares, StudentT)}
+
+
+class _Unchosen(str):
+    """The name of the usual likelihood, which gives way to a model's own."""
+
+
+USUAL = _Unchosen(NegativeBinomial.name)
+
+
+def likelihood_for(model: Model | str, name: str | Mapping[str, str] = USUAL) -> Callable[..., Likelihood]:
+    """The likelihood of this name, or of these names by stream, or else the model's default."""
+    if isinstance(name, Mapping):
+        return partial(Mixed, likelihood=name) if any(name) else likelihood_for(model, name.get("", USUAL))
+    if name is USUAL:
+        name = (create(model) if isinstance(model, str) else model).default_likelihood
+    if not isinstance(name, str) or name not in LIKELIHOODS:
+        raise unknown("likelihood", name, LIKELIHOODS)
+    return LIKELIHOODS[name]

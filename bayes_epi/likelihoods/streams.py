@@ -1,0 +1,269 @@
+"""The likelihood of dated reports, each stream through its own observation chain."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.autodiff import untraced
+from bayes_epi.data import Data
+from bayes_epi.data.mishaps.finding import CountingChanges, stated
+from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.likelihoods.base import BaseLikelihood
+from bayes_epi.likelihoods.compatibility import ReleasedLikelihood
+from bayes_epi.models import Model, create
+from bayes_epi.observation.assembly import Delays, Reporting, Shares
+from bayes_epi.observation.final_counts import with_final_counts
+from bayes_epi.observation.mishaps import found_in, is_set_aside
+from bayes_epi.observation.model import ObservationModel
+from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
+from bayes_epi.observation.observations import IntervalSum, Observations, checked_data
+from bayes_epi.observation.steps import Step
+from bayes_epi.priors.parameter import Parameter, Quantity
+
+_LEAST_MEAN = 1e-100
+_LONG_LEAD = 14
+"""The days of zeros before the first count beyond which day 0 may well be before the outbreak began."""
+
+_log = logging.getLogger(__name__)
+
+if TYPE_CHECKING:  # so that the package cannot come to rely on it
+
+    class _Released: ...
+else:
+    _Released = ReleasedLikelihood
+
+
+class Likelihood(_Released, BaseLikelihood):
+    """A model, its data, and how the one becomes the other. Call it with parameter values for the log-likelihood.
+
+    Each report is compared with the model summed over the interval that the report covers, so missing days and
+    weekly totals need no care. The options from `delay` to `follows` take a mapping by stream, or one value for the
+    first stream.
+
+    Args:
+        model: A model, or the name of a built-in one.
+        data: What `read` returned.
+        on: "new" or "cumulative" counts. Least squares defaults to cumulative counts, the others to new ones.
+        normalize: Divide each stream by its total on day 0.
+        streams: The streams to fit, of any name. By default, those of the model's that the data has.
+        weekday: Fit a reporting factor for each day of the week, in each stream that has daily counts.
+        outliers: Let a fitted share of reports be wild, so that a backlog cannot drag the curve. It needs the negative
+            binomial. This and `weekday` are off by default, except for a model that follows every turn of new counts.
+        delay: The days from the model's event to the date that it is counted under, such as "gamma(mean=5, sd=3)".
+            A mean or sd that is given as a prior is fitted.
+        ascertainment: The share of the model's events that is counted: a number, or a prior.
+        reporting_delay: The days from that date until the count is known, which leave the last days incomplete.
+        follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
+        late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
+        mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
+            the model's course. On for new counts.
+        counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
+
+    Attributes:
+        observation: The bound model with each stream's observation chain.
+        outliers: Whether a fitted share of reports may be wild.
+    """
+
+    default_on = "new"
+    fewest_reports = 4
+
+    def __init__(
+        self,
+        model: Model | str,
+        data: Data,
+        *,
+        on: str | None = None,
+        normalize: bool = False,
+        streams: Sequence[str] | str | None = None,
+        weekday: bool | None = None,
+        outliers: bool | None = None,
+        delay: Delays | None = None,
+        ascertainment: Shares | None = None,
+        reporting_delay: Delays | None = None,
+        follows: Mapping[str, str] | str | None = None,
+        late_reports: bool | None = None,
+        mishaps: bool | Sequence[Record] | None = None,
+        counting_change: CountingChanges | None = None,
+    ) -> None:
+        data = checked_data(data)
+        model = create(model) if isinstance(model, str) else model
+        data = _without_long_lead(data, model) if model.is_under_way else data
+        self.data, self.on, self.normalize = data, on or self.default_on, normalize
+        if self.on not in ("new", "cumulative"):
+            raise unknown("kind of counts", on, ("new", "cumulative"))
+        reporting = Reporting.given(
+            delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
+        )
+        self.streams: tuple[str, ...] = reporting.streams(model, data, streams)
+        self._families = self._choose_families()
+        self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
+        self._check_reports()
+        self.late_reports = late_reports is None or bool(late_reports)
+        self._allow_for_mishaps(model, reporting, mishaps, counting_change)
+
+        is_careful = model.is_flexible and self.on == "new"
+        takes_outliers = any(family.takes_outliers for family in self._families.values())
+        self.outliers = is_careful and takes_outliers if outliers is None else outliers
+        if self.outliers and not takes_outliers:
+            raise InputError(
+                f"The {self.label} likelihood has no outliers. Use the negative binomial, or no {option('outliers')}."
+            )
+        daily = [n for n, r in self.observations.items() if not data[n].level and len(np.unique(r.days % 7)) > 1]
+        if weekday and not daily:
+            raise InputError(
+                f"Weekday effects need counts reported on several days of the week. Leave out {option('weekday')}."
+            )
+
+        if late_reports and not data.history:
+            raise InputError(
+                f"The data does not say when its counts were reported. Name the column that does, with "
+                f"{option('columns', {'report_date': 'HEADER'})}, or state the delay with {option('reporting_delay')}."
+            )
+
+        edges = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))
+        units = {name: reports.unit for name, reports in self.observations.items()} if normalize else None
+        weekdays = daily if (is_careful and data.has_calendar if weekday is None else weekday) else ()
+        self.observation = ObservationModel(
+            model,
+            data,
+            self.streams,
+            reporting,
+            weekdays,
+            units,
+            edges[0],
+            self.late_reports,
+            self.on == "new",
+            self.mishaps,
+        )
+        self.model, self._grid = self.observation.model, self.observation.grid(edges)
+        self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
+        self.prepare()
+
+    def _choose_families(self) -> Mapping[str, type[Noise]]:
+        """The family of each stream's noise."""
+        return dict.fromkeys(self.streams, NOISES[self.name])
+
+    def _make_noise(self) -> Mapping[str, Noise]:
+        model, counts = self.model, {name: reports.counts for name, reports in self.observations.items()}
+        taken = {parameter.name for parameter in (*model._declared_parameters, *model.parameters())}
+        may_compile = model._is_compiled and not model.has_gradient
+        return noise_by_stream(self._families, counts, taken, outliers=self.outliers, may_compile=may_compile)
+
+    def prepare(self) -> None:
+        """End each stream's chain with its noise, set up for the reports in `observations`."""
+        self.noise = self._make_noise()
+        for name, chain in self.observation.chains.items():
+            chain.noise = self.noise[name]
+
+    @property
+    def label(self) -> str:
+        """The family of its noise, or each family with its streams: "poisson (deaths) and …"."""
+        streams: dict[str, list[str]] = {}
+        for name, family in self._families.items():
+            streams.setdefault(family.name, []).append(name)
+        if len(streams) == 1:
+            return next(iter(streams))
+        return " and ".join(f"{family} ({listing(names, 3)})" for family, names in streams.items())
+
+    def _allow_for_mishaps(
+        self, model: Model, reporting: Reporting, found: bool | Sequence[Record] | None, changes: CountingChanges | None
+    ) -> None:
+        """Settle `mishaps`, and leave out the reports that they spoil. A chain file gives those `found` as records."""
+        if found is True and self.on != "new":
+            raise InputError(
+                f"Mishaps are found only in new counts. Add {option('on', 'new')}, or drop {option('mishaps')}."
+            )
+        self.mishaps, self._is_looked_for = tuple(stated(self.data, self.streams, changes)), found is not False
+        if isinstance(found, Sequence):
+            self.mishaps += tuple(Mishap(**record) for record in found)
+        elif found is not False and self.on == "new":
+            self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
+        self.observations = {name: each.without(self._set_aside(name)) for name, each in self.observations.items()}
+
+    def _set_aside(self, name: str) -> list[Mishap]:
+        """The mishaps whose reports are left out of a stream."""
+        return [each for each in self.mishaps if each.stream == name and is_set_aside(each, self.data)]
+
+    def _check_reports(self) -> None:
+        where = f"from {self.data.start} to {self.data.end}"
+        widen = f"Widen {option('start')} and {option('end')}."
+        for name, reports in self.observations.items():
+            if (family := self._families[name]).counts_only and (reports.counts < 0).any():
+                date = self.data.date(reports.days[np.argmin(reports.counts)])
+                raise InputError(
+                    f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {family.name} likelihood "
+                    f"cannot take that. Correct it, leave it out with {option('streams')}, or use least squares."
+                )
+        most = max(len(reports.counts) for reports in self.observations.values())
+        if most < self.fewest_reports:
+            raise InputError(
+                f"Too few reports: {most} of {listing(self.streams)} {where}, and a fit needs at least "
+                f"{self.fewest_reports}. {widen}"
+            )
+        if not any(reports.counts.any() for reports in self.observations.values()):
+            raise InputError(f"All {self.on} counts of {listing(self.streams)} are zero {where}. {widen}")
+
+    @property
+    def weekdays(self) -> dict[str, Step]:
+        """The day-of-week effects of the streams that have them."""
+        return {name: c.steps["weekday"] for name, c in self.observation.chains.items() if "weekday" in c.steps}
+
+    def assumptions(self) -> list[str]:
+        return self.observation.assumptions()
+
+    def options(self) -> Record:
+        """The arguments that make this likelihood again, as plain data."""
+        counts = {"on": self.on, "normalize": self.normalize, "streams": list(map(str, self.streams))}
+        noise = {"weekday": bool(self.weekdays), "outliers": self.outliers}
+        late = {"late_reports": self.late_reports} if self.data.history else {}
+        upsets: Record = {"mishaps": self._is_looked_for and [x.to_record() for x in self.mishaps if not x.is_stated]}
+        if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
+            upsets["counting_change"] = changes
+        return counts | noise | late | upsets | self.observation.reporting.to_record()
+
+    def parameters(self) -> list[Parameter]:
+        """The model's parameters, then those of the noise, then those of the other steps of reporting."""
+        return super().parameters() + self.observation.parameters()
+
+    def reported(self, values: Values, days: Floats) -> Curves:
+        """Expected totals and levels as reported, on whole `days` and in the data's units."""
+        return self.observation.totals(values, days)
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        """The derived quantities. A final count is what has been reported plus what is still to come.
+
+        On cumulative counts, as the studies fit them, it is the curve's own asymptote.
+        """
+        derived = self.model.derive(values)
+        if self.on == "new":
+            derived = with_final_counts(derived, self.observation, self.data, values)
+        return self.observation.renamed(derived)
+
+    def expected(self, values: Values) -> Curves:
+        """The expectation of each observation, a column each."""
+        expected = {name: self._sums[name](series) for name, series in self.observation.run(values, self._grid).items()}
+        for name, mean in expected.items():
+            if self.noise[name].counts_only and not untraced(mean).min(initial=np.inf) >= _LEAST_MEAN:
+                expected[name] = np.maximum(mean, _LEAST_MEAN)
+        return expected
+
+    def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        """A random report for a forecast or a band, in which outliers have a lighter tail."""
+        return self.noise[stream].draw(values, mean, rng, ahead=True)
+
+
+def _without_long_lead(data: Data, model: Model) -> Data:
+    """The data from its first count on, if that comes long after a day 0 which the user did not choose."""
+    first = min((day for each in data.raw.values() for day in each.days[each.totals > 0][:1]), default=0)
+    if first <= _LONG_LEAD or data.recipe.get("is_start_given", True):
+        return data
+    _log.warning(
+        "%s assumes that the outbreak is under way on day 0, so that is moved past %d days of zeros to %s. "
+        "To fit them, give %s.",
+        *(model.name, first, data.date(first), option("start", data.start)),
+    )
+    return data.window(start=data.date(first))
