@@ -16,7 +16,7 @@ _LEAST_BACKLOG = 50.0
 
 
 def discontinuation(stream: Stream, cases: Stream | None) -> tuple[int, str] | None:
-    """Where a running total stops being kept up: the number of sound reports, and what became of it.
+    """Where a running total stops being kept up: the number of valid reports, and how it ends.
 
     Args:
         cases: For a series of recoveries, the cases that feed it.
@@ -27,12 +27,12 @@ def discontinuation(stream: Stream, cases: Stream | None) -> tuple[int, str] | N
         sound = len(totals)
     moves = np.flatnonzero(np.diff(totals[:sound], prepend=0.0))
     last = moves[-1] if len(moves) else 0
-    still, pauses = days[sound - 1] - days[last], np.diff(days[moves[-6:]])
-    if still >= max(_FORTNIGHT, 2 * pauses.max(initial=0)):
+    frozen, pauses = days[sound - 1] - days[last], np.diff(days[moves[-6:]])
+    if frozen >= max(_FORTNIGHT, 2 * pauses.max(initial=0)):
         rates = np.diff(totals[moves[-6:]]) / pauses
-        in_full_flow = len(rates) == 5 and rates.min() >= max(2 * IMPLAUSIBLE, rates.max() / 10)
+        was_rising = len(rates) == 5 and rates.min() >= max(2 * IMPLAUSIBLE, rates.max() / 10)
         overdue = 0 if cases is None else cases.total_on(days[sound - 1] - _FORTNIGHT) - cases.total_on(days[last])
-        if in_full_flow or overdue >= 5 * IMPLAUSIBLE:
+        if was_rising or overdue >= 5 * IMPLAUSIBLE:
             return (last + 1 if len(moves) else 0), f"stays at {totals[last]:,.0f}"
     return (sound, "drops to zero") if sound < len(totals) else None
 
@@ -58,18 +58,18 @@ def batches(days: Floats, since: Floats, new: Floats) -> list[tuple[int, int]]:
     running = np.append(0.0, np.nancumsum(new))
     found: list[tuple[int, int]] = []
     firsts, afters = edges[::2], edges[1::2]
-    quiets = days[afters - 1] - since[firsts]
+    gaps = days[afters - 1] - since[firsts]
     rates = (running[firsts] - running[np.searchsorted(days, since[firsts] - _FORTNIGHT, "right")]) / _FORTNIGHT
-    may_be_late = (rates * quiets >= IMPLAUSIBLE) | (afters == len(new))
-    for first, after, quiet, rate in zip(
-        *(a[may_be_late].tolist() for a in (firsts, afters, quiets, rates)), strict=True
-    ):
+    for run in np.flatnonzero((rates * gaps >= IMPLAUSIBLE) | (afters == len(new))):
+        first, after, gap, rate = int(firsts[run]), int(afters[run]), gaps[run], rates[run]
         if after < len(new):
             unbroken = np.array_equal(since[first + 1 : after + 1], days[first:after])
-            late = unbroken and min(rate, new[after] / (days[after] - since[first])) * quiet >= IMPLAUSIBLE
+            late = unbroken and min(rate, new[after] / (days[after] - since[first])) * gap >= IMPLAUSIBLE
         else:
-            is_habit = found and found[-1][1] == first - 1 and quiet <= 2 * (days[first - 1] - since[found[-1][0]])
-            late = is_habit or (first > 0 and min(rate, new[first - 1] / (days[first - 1] - since[first - 1])) >= 20)
+            is_recurring = found and found[-1][1] == first - 1 and gap <= 2 * (days[first - 1] - since[found[-1][0]])
+            late = is_recurring or (
+                first > 0 and min(rate, new[first - 1] / (days[first - 1] - since[first - 1])) >= 20
+            )
         if late:
             found.append((first, after))
     return found
@@ -90,9 +90,7 @@ def backlogs(days: Floats, since: Floats, new: Floats) -> tuple[Ints, Floats]:
         if len(before) < _FORTNIGHT or np.median(before) <= 0:
             continue
         growth = max(before[7:].sum() / max(before[:7].sum(), 1.0), 1.0)
-        if (
-            len(after) >= 3 or rates[at] > _BACKLOG_RATIO * highest[at] * growth
-        ):  # with little after it, allow for the trend
+        if len(after) >= 3 or rates[at] > _BACKLOG_RATIO * highest[at] * growth:  # near the end, allow for the trend
             found.append(known[at])
             ordinary.append(np.median(np.append(before[7:], after)))
     return np.array(found, dtype=np.int64), np.array(ordinary)

@@ -15,14 +15,15 @@ from bayes_epi.core import files_read
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import populations
 from bayes_epi.data.ends import day_zero, unfinished_periods, with_empty_days
+from bayes_epi.data.file_options import FileOptions, column_option, several
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
 from bayes_epi.data.headers import addends, fold
-from bayes_epi.data.hints import Hints, column_option, several
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
-from bayes_epi.data.policies import DEFAULTS, chosen
+from bayes_epi.data.log import ReadLog
+from bayes_epi.data.repairs import DEFAULTS, chosen_policies
 from bayes_epi.data.selection import Selection, TableSet
 from bayes_epi.data.series import FIRSTS, Data, parse_date
 from bayes_epi.data.streams import Covariate, Stream, empty_measures
@@ -30,7 +31,6 @@ from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import FEWEST, Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.delay_columns import unfolded
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.report_dates import event_header, known_rows
 from bayes_epi.errors import InputError, listing, option, unknown
 
@@ -46,24 +46,24 @@ class Dataset:
 
     def __init__(self, source: Any, **options: Any) -> None:
         options = {name: value for name, value in options.items() if value is not None}
-        self._hints, sources = Hints.given(options), each_source(source)
+        self._options, sources = FileOptions.given(options), each_source(source)
         parsed, credits, files = [], [], [item for item in sources if isinstance(item, str | os.PathLike)]
         for item in sources:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
                 files += (fetched := fetch(item))
-                parsed += [_parse(file, self._hints) for file in fetched]
+                parsed += [_parse(file, self._options) for file in fetched]
                 credits.append(f"{PUBLISHED[item].credit} {provenance(fetched)}".strip())
             else:
-                parsed.append(_parse(item, self._hints))
+                parsed.append(_parse(item, self._options))
         # In a second file of covariates, the other columns are not guessed to be counts.
         tables = [counts for counts, covariates in parsed if counts and not (covariates and counts.is_inferred)]
         if not any(table.panels for table in tables):
             tables = [counts for counts, _ in parsed if counts]
         self._covariates = [covariates for _, found in parsed for covariates in found]
-        _check_tables(tables, self._covariates, self._hints)
+        _check_tables(tables, self._covariates, self._options)
         self._table_set = TableSet([table for table in tables if table.panels])
         self._population_tables = [table for table in tables if not table.panels]
-        self._credit, self._options = " ".join(credits), options
+        self._credit, self._given = " ".join(credits), options
         self._files = [
             files_read.without_secrets(os.fspath(x)) if isinstance(x, str | os.PathLike) else None for x in sources
         ]
@@ -82,10 +82,10 @@ class Dataset:
         repair: Mapping[str, str] | None = None,
     ) -> Data:
         """One region's data, the sum of several, or several side by side."""
-        names, policies, log = [str(name) for name in several(region)], chosen(repair or {}), ReadLog()
+        names, policies, log = [str(name) for name in several(region)], chosen_policies(repair or {}), ReadLog()
         for table in self._table_set.tables:
             log.notes += table.log.notes
-            log.doubts += table.log.doubts
+            log.warnings += table.log.warnings
         selections = self._select(names, bool(sum), log)
         sizes: dict[str, float | None] = dict(populations.given(population, list(selections)))
         raw: dict[StreamKey, Stream] = {}
@@ -97,7 +97,7 @@ class Dataset:
         known = [size for name in selections if (size := sizes[name])]
         place = listing(filter(None, [self._table_set.name, *selections]))
         start, end = (self._dated(limit, raw) for limit in (start, end))
-        last = min(filter(None, [end and parse_date(end), self._hints.as_of]), default=None)
+        last = min(filter(None, [end and parse_date(end), self._options.as_of]), default=None)
         opens = None if start is None or start in FIRSTS else parse_date(start)
         raw = with_empty_days(raw, opens, last, self._table_set.name, log)
         log.notes += unfinished_periods(raw, last) if last else []
@@ -114,7 +114,7 @@ class Dataset:
             source=self._table_set.name,
             notes=tuple(dict.fromkeys(log.notes)),
             repairs=tuple(log.repairs),
-            doubts=tuple(dict.fromkeys(log.doubts)),
+            doubts=tuple(dict.fromkeys(log.warnings)),
             credit=self._credit,
             policies=policies,
             populations=sizes,
@@ -122,21 +122,21 @@ class Dataset:
                 "is_start_given": start is not None,
                 "files": self._files,
                 "fingerprints": self._fingerprints,
-                "options": _plain(self._options | asked),
+                "options": _plain(self._given | asked),
             },
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),
         )
-        if self._hints.as_of and data.end > self._hints.as_of:
-            data = data.window(end=self._hints.as_of)
+        if self._options.as_of and data.end > self._options.as_of:
+            data = data.window(end=self._options.as_of)
         data = data.window(start, end)
         return replace(data, notes=(*data.notes, *_notes_of_zeros(data)))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
         """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
         found: dict[StreamKey, Covariate] = {}
-        for (region, selection), name in itertools.product(selections.items(), self._hints.covariates):
+        for (region, selection), name in itertools.product(selections.items(), self._options.covariates):
             first, *others = (table for table in self._covariates if name in table.columns)
             members = selection.spellings or list(self.regions if len(self.regions) == 1 else ())
             own = found[StreamKey(name, region if len(selections) > 1 else "")] = first.take(name, members, log)
@@ -156,34 +156,35 @@ class Dataset:
 
     def _dated(self, limit: Any, raw: dict[StreamKey, Stream]) -> Any:
         """Where a file numbers its days, so may `start` and `end`."""
-        zero, first = self._hints.day_zero, min(stream.days[0] for stream in raw.values())
+        zero, first = self._options.day_zero, min(stream.days[0] for stream in raw.values())
         is_numbered = abs(first - zero.toordinal()) < 1000 and re.fullmatch(r"-?[0-9]{1,3}", str(limit))
         return zero + dt.timedelta(int(limit)) if is_numbered else limit
 
 
-def _parse(source: Any, hints: Hints) -> tuple[Counts | None, list[CovariateTable]]:
+def _parse(source: Any, options: FileOptions) -> tuple[Counts | None, list[CovariateTable]]:
     """The counts and covariates of a file, from the first sheet that holds a series, or else the first that might."""
     faults, candidates, covariates = [], [], []
-    for grid in grids(source, hints):
+    for grid in grids(source, options):
         try:
-            table, reports = known_rows(unfolded(filtered(find_table(grid, hints), hints), hints), hints)
-            if columns := {name: column for name in hints.covariates if (column := table.find(name))}:
-                covariates.append(CovariateTable(table, columns, hints))
-            counts = tidy(table.without(columns.values()), hints, reports)
-            candidates.append(replace(counts, dated_by=event_header(table, hints)))
-            candidates[-1].log.doubts += grid.doubts
+            table, reports = known_rows(unfolded(filtered(find_table(grid, options), options), options), options)
+            if columns := {name: column for name in options.covariates if (column := table.find(name))}:
+                covariates.append(CovariateTable(table, columns, options))
+            counts = tidy(table.without(columns.values()), options, reports)
+            candidates.append(replace(counts, dated_by=event_header(table, options)))
+            for text in grid.warnings:
+                counts.log.warn(text)
         except NotASeries as fault:
-            faults.append((grid.cells.size, InputError(" ".join([str(fault), *grid.doubts]))))
+            faults.append((grid.cells.size, InputError(" ".join([str(fault), *grid.warnings]))))
         except InputError as fault:
-            raise InputError(" ".join([str(fault), *grid.doubts])) from None
-        if candidates and candidates[-1].is_series and (covariates or not hints.covariates):
+            raise InputError(" ".join([str(fault), *grid.warnings])) from None
+        if candidates and candidates[-1].is_series and (covariates or not options.covariates):
             break
     if not (candidates or covariates):
         raise max(faults, key=lambda fault: fault[0])[1]
     return max(candidates, key=lambda counts: (counts.is_series, bool(counts.panels)), default=None), covariates
 
 
-def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints: Hints) -> None:
+def _check_tables(tables: list[Counts], covariates: list[CovariateTable], options: FileOptions) -> None:
     """Some table must have counts, and each header that the user named must be in one."""
     every: list[Counts | CovariateTable] = [*tables, *covariates]
     place = listing(dict.fromkeys(table.name for table in every))
@@ -191,13 +192,13 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], hints:
         holds = "covariates, but no counts" if covariates else "populations, but no date column"
         raise InputError(f"{place} has {holds}. Give it beside a file of counts.")
     headers = {fold(header): header for table in every for header in table.headers}
-    for header in [*hints.columns.values(), *hints.where]:
+    for header in [*options.columns.values(), *options.where]:
         if fold(header.strip()) not in headers and not any(is_file(header, table.name) for table in tables):
-            parts = addends(header) if header in hints.streams.values() else [header]
+            parts = addends(header) if header in options.streams.values() else [header]
             if not any(set(map(fold, parts)) <= set(map(fold, table.headers)) for table in tables):
                 absent = next((part for part in parts if fold(part) not in headers), header)
                 raise unknown("column", absent, headers.values(), f"in {place}")
-    for name in hints.covariates:
+    for name in options.covariates:
         if not any(name in table.columns for table in covariates):
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 

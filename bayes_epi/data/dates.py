@@ -1,6 +1,5 @@
-"""Read dates in any common form. What one cell cannot say, such as whether the day comes first, its column does."""
+"""Read dates in any common form. The whole column decides what one cell cannot, such as whether the day is first."""
 
-import calendar
 import datetime as dt
 import math
 import re
@@ -10,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.headers import Meaning, plain
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.limits import within
-from bayes_epi.data.periods import are_weeks_apart
+from bayes_epi.data.periods import are_weeks_apart, iso
 from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.vocabulary import MONTHS, TAGS
 from bayes_epi.errors import InputError, option
@@ -69,12 +68,12 @@ def is_serial(text: str) -> bool:
     return text.isdecimal() and len(text) == 5 and _SERIALS[0] <= int(text) <= _SERIALS[1]
 
 
-def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str) -> Dates:
+def parse_dates(texts: Sequence[str], header: Meaning, options: FileOptions, place: str) -> Dates:
     """The different texts of a column as dates. A week, a month or a year is dated by its last day."""
     within("different dates and times", len(texts), place)
     is_monthly = header.has("month") and not header.has("day", "date")
     cells = [_short_month(text) if is_monthly else _cell(text) for text in texts]
-    is_weekly = header.has("week") or (hints.dates or "").endswith("weeks")
+    is_weekly = header.has("week") or (options.dates or "").endswith("weeks")
     if is_weekly or any(cell.form == "period" and cell.parts[1] > 12 for cell in cells):
         cells = [_as_week(cell) for cell in cells]
     days, hows = np.full(len(cells), np.nan), []
@@ -86,18 +85,16 @@ def parse_dates(texts: Sequence[str], header: Meaning, hints: Hints, place: str)
             hows.append(how)
 
     read(("date",), lambda some: ([_ordinal(*cell.parts) for cell in some], ""))
-    read(
-        ("unordered", "dotted"), lambda some: _in_order(some, hints.dates or _order_of_months(some, is_monthly), place)
-    )
-    read(("week",), lambda some: _weeks(some, header, hints.dates))
+    read(("unordered", "dotted"), lambda some: _in_order(some, options.dates, is_monthly, place))
+    read(("week",), lambda some: _weeks(some, header, options.dates))
     read(("period",), lambda some: ([_month_end(*cell.parts) for cell in some], "months, each dated by its last day"))
     dated = int(np.isfinite(days).sum())
     are_days = any(cell.form in _DAYS or (cell.form == "number" and _SERIALS[0] <= cell.parts[0]) for cell in cells)
-    read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, hints, dated))
+    read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, options, dated))
     if has_ranges := any(cell.ends_range for cell in cells):
         hows.append("ranges of days, each dated by its last")
     is_utc = _UNIX_TIMES in hows or any(":" in text and _UTC.search(text) for text in texts[:20])
-    if hints.dates != "as-written" and _are_local_midnights(days[np.isfinite(days)], is_utc):
+    if options.dates != "as-written" and _are_local_midnights(days[np.isfinite(days)], is_utc):
         days = np.floor(days + 0.55)  # no zone with summer time is more than 13 hours ahead
         hows.append(f"local midnights in UTC, dated by the local day ({option('dates', 'as-written')} changes that)")
     days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
@@ -138,12 +135,6 @@ def _short_month(text: str) -> _Cell:
     return _Cell("period", (int(match[2]), MONTHS[match[1]])) if match and match[1] in MONTHS else _cell(text)
 
 
-def _order_of_months(cells: list[_Cell], is_monthly: bool) -> str | None:
-    """Under a header of months, the order in which every date is a first."""
-    orders = (name for name in ("day-first", "month-first") if all(c.parts[_ORDERS[name][2]] == 1 for c in cells))
-    return next(orders, None) if is_monthly else None
-
-
 def _range_end(text: str) -> _Cell:
     """The last day of "3-9 Jan 2022", "Jan 3-9, 2022", "2022-01-03/2022-01-09" or "Week 1 (03.01. bis 09.01.2022)"."""
     text = text.rpartition("(")[2].rstrip(")")
@@ -151,9 +142,8 @@ def _range_end(text: str) -> _Cell:
         first, last = text[: joint.start()].strip(), text[joint.end() :].strip()
         months = [word for word in re.findall(r"[a-z]+", first) if word in MONTHS]
         year = re.match(r"\d{4}\b", first)
-        is_partial = (
-            len(first) < 30 and _DIGIT.search(first) and not (joint[0] in "-/" and joint[0] in last and not months)
-        )
+        is_within_date = joint[0] in "-/" and joint[0] in last and not months
+        is_partial = len(first) < 30 and _DIGIT.search(first) and not is_within_date
         for end in (last, *(f"{month} {last}" for month in months[-1:]), *([f"{year[0]}-{last}"] if year else [])):
             cell = _single(end)
             if cell.form in _DAYS and (_single(first).form in _DAYS or is_partial) and _has_year(end, cell):
@@ -170,10 +160,8 @@ def _single(text: str) -> _Cell:
     time = 0.0
     if ":" in text and (clock := _TIME.search(text)):
         hour = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * clock[4].startswith("p")
-        text, time = (
-            text[: clock.start()],
-            min((hour * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)) / 86400, 0.99999),
-        )
+        seconds = hour * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)
+        text, time = text[: clock.start()], min(seconds / 86400, 0.99999)
     if match := _THREE.fullmatch(text) or _COMPACT.fullmatch(text):
         parts = tuple(map(int, match.groups()))
         if len(match[1]) == 4 and len(match[3]) <= 2:
@@ -222,46 +210,38 @@ def _ordinal(year: float, month: float, day: float) -> float:
 
 
 def _month_end(year: float, month: float) -> float:
-    first = _ordinal(year, month, 1)
-    return (
-        first
-        if math.isnan(first)
-        else first + calendar.monthrange(dt.date.fromordinal(int(first)).year, int(month))[1] - 1
-    )
+    return np.fmax.reduce([_ordinal(year, month, day) for day in (28, 29, 30, 31)])
 
 
-def _in_order(cells: list[_Cell], style: str | None, place: str) -> tuple[list[float], str]:
+def _in_order(cells: list[_Cell], style: str | None, is_monthly: bool, place: str) -> tuple[list[float], str]:
     """Dates such as 01/02/20, in the one order that reads the most of them and does not scatter them over years."""
     readings = {
         name: [_ordinal(*(cell.parts[at] for at in order)) for cell in cells] for name, order in _ORDERS.items()
     }
+    if is_monthly and not style:  # the order in which every date is the first of a month
+        firsts = (name for at, name in enumerate(("day-first", "month-first")) if all(c.parts[at] == 1 for c in cells))
+        style = next(firsts, None)
     if style in readings:
         return readings[style], ""
     valid = {name: np.array(days)[np.isfinite(days)] for name, days in readings.items()}
     spans = {name: np.ptp(days) for name, days in valid.items() if len(days) == max(map(len, valid.values())) > 0}
     left = [name for name, span in spans.items() if span <= max(366, 3 * min(spans.values()))] or ["day-first"]
     left = [name for name in left if name != "year-first"] or left
-    left = [name for name in left if _is_regular(valid[name])] or left
+    left = [name for name in left if are_weeks_apart(valid[name], fewest=4)] or left  # a wrong order would not be
     if len(left) > 1 and any(cell.form != "dotted" for cell in cells):  # with dots, the day comes first everywhere
         for one, other in zip(*(readings[name] for name in left), strict=True):
             if one != other and math.isfinite(one + other):
                 raise InputError(
                     f"{place}: the dates are ambiguous, as no day is past the 12th: one is either "
-                    f"{dt.date.fromordinal(int(one))} or {dt.date.fromordinal(int(other))}. "
+                    f"{iso(one)} or {iso(other)}. "
                     f"Say which with {option('dates', 'day-first')} or {option('dates', 'month-first')}."
                 )
     return readings[left[0]], left[0].replace("-", " ")
 
 
-def _is_regular(days: Floats) -> bool:
-    """Whether four or more dates are whole weeks apart, which a wrong order of day and month would not give."""
-    return are_weeks_apart(days, fewest=4)
-
-
 def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list[float], str]:
     """Weeks by the calendar whose years have a week 53 where these do; failing that, by the header."""
-    weeks = [(int(cell.parts[0]), int(cell.parts[1])) for cell in cells]
-    weeks = _with_old_years(weeks)
+    weeks = _with_old_years([(int(cell.parts[0]), int(cell.parts[1])) for cell in cells])
     present = set(weeks)
     short = [year for year, week in present if week == 52 and (year + 1, 1) in present and (year, 53) not in present]
 
@@ -297,7 +277,7 @@ def _week_end(year: int, week: int, style: str) -> float:
     return end if first <= end < following else math.nan
 
 
-def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -> tuple[list[float], str]:
+def _numbered(numbers: list[float], header: Meaning, options: FileOptions, dated: int) -> tuple[list[float], str]:
     """Plain numbers, by their size. Among other dates, only a spreadsheet's make sense."""
     low = float(np.quantile(numbers, 0.05, method="higher"))
     if _SERIALS[0] <= low <= _SERIALS[1] or dated >= len(numbers):
@@ -306,10 +286,9 @@ def _numbered(numbers: list[float], header: Meaning, hints: Hints, dated: int) -
     if low > 1e8:
         return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], _UNIX_TIMES
     if header.has("year") and not header.has("day", "week") and 1000 < low < 3000:
-        return [
-            _ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers
-        ], "years, each dated by its last day"
+        days = [_ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers]
+        return days, "years, each dated by its last day"
     unit, length = ("week", 7) if header.has("week") else ("day", 1)
-    zero = f"day 0 as {hints.day_zero}" + f" ({option('day_zero')} changes that)" * (hints.day_zero == DAY_ZERO)
-    days = [hints.day_zero.toordinal() + length * n if abs(low) < _SERIALS[0] else math.nan for n in numbers]
+    zero = f"day 0 as {options.day_zero}" + f" ({option('day_zero')} changes that)" * (options.day_zero == DAY_ZERO)
+    days = [options.day_zero.toordinal() + length * n if abs(low) < _SERIALS[0] else math.nan for n in numbers]
     return days, f"{unit} numbers, with {zero}"

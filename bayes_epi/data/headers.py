@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.vocabulary import ABBREVIATIONS, NEW_PLACES, PHRASES, PLACES, STREAMS, TAGS
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_a-zA-Z]+")
@@ -98,7 +98,7 @@ def meaning(header: str) -> Meaning:
     header = unicodedata.normalize("NFC", header[:_LONGEST_HEADER])
     key = StreamKey.of(header)
     # The package itself names several regions' streams like "cases:North".
-    if key.region and key.measure in (*STREAMS, "imported") and not key.region.startswith(" "):
+    if list(key.labels) == [REGION] and key.measure in (*STREAMS, "imported") and not key.region.startswith(" "):
         return Meaning(frozenset({key.measure, "cases"} if key.measure == "imported" else {key.measure}), key.region)
     if _is_ratio(header):
         return Meaning(frozenset({"derived"}), header)

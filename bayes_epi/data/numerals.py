@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.headers import plain
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.vocabulary import MISSING
 from bayes_epi.errors import InputError, option
 
@@ -37,22 +37,21 @@ def digits(text: str) -> float:
     return float(re.sub(r"\D", "", whole[0])) if whole and is_number(text) else 0.0
 
 
-def parse_numbers(texts: Sequence[str], hints: Hints, place: str, whole: bool = True) -> tuple[Floats, str]:
+def parse_numbers(texts: Sequence[str], options: FileOptions, place: str, whole: bool = True) -> tuple[Floats, str]:
     """The different texts of a column as numbers, and how marks were read where that was not plain.
 
     A missing value is NaN, and a text that is not a count is infinite. `whole` says that they are counts.
     """
     values, marked = np.full(len(texts), np.nan), {}
     for index, text in enumerate(texts):
-        if text.casefold() in hints.missing:
+        if text.casefold() in options.missing:
             continue
         if text.isdecimal():
             values[index] = float(text)
         elif text.casefold() not in MISSING:
             marked[index] = _bare(text)
-    style, how = (
-        (hints.decimal, "") if hints.decimal else _style(list(marked.values()), values if whole else None, place)
-    )
+    others = values if whole else None
+    style, how = (options.decimal, "") if options.decimal else _style(list(marked.values()), others, place)
     mark, group = _MARKS[style]
     digits = str.maketrans({group: "", " ": "", "'": "", mark: "."})
     for index, text in marked.items():

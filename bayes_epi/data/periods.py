@@ -1,5 +1,6 @@
 """Weeks, months and years: the day on which each ends, and the year that a week belongs to."""
 
+import datetime as dt
 import re
 
 import numpy as np
@@ -13,6 +14,11 @@ _MONDAY, _SUNDAY = 1, 0
 
 _UNIX = 719_163
 _MONTHS_LONG = {1: "months", 3: "quarters", 12: "years"}
+
+
+def iso(day: float) -> str:
+    """An ordinal day as text."""
+    return dt.date.fromordinal(int(day)).isoformat()
 
 
 def are_weeks_apart(days: Floats | Ints, fewest: int = 0) -> bool:

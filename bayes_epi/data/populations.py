@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_epi.core.specifications import number
+from bayes_epi.data.file_options import several
 from bayes_epi.data.headers import fold, spelling
-from bayes_epi.data.hints import several
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.tidy.counts import Counts
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.vocabulary import AGGREGATES
 from bayes_epi.errors import InputError, option, unknown
 
@@ -43,6 +43,6 @@ def looked_up(names: Sequence[str], tables: Sequence[Counts], log: ReadLog) -> f
             matches = [table.regions.find(name, table.name) for name in names]
             sizes = [size for match in matches if match and (size := table.own_population(match.units))]
             if len(sizes) == len(names):
-                log.notes.append(f"population: from {table.name}")
+                log.note(f"population: from {table.name}")
                 return sum(sizes)
     return None

@@ -32,7 +32,7 @@ def read(
 ) -> Data:
     """Read counts from a table in any common layout. The result's `notes`, `repairs` and `warnings` say what was done.
 
-    The options from `columns` on are needed only where a file cannot speak for itself.
+    The options from `columns` on are needed only where a file is ambiguous.
 
     Args:
         source: A path, an address, an open file, a DataFrame or arrays; "jhu", "owid" or "italy"; or a list of
@@ -59,19 +59,6 @@ def read(
         covariates: Headers of columns of numbers or flags that a rate may depend on, in any of the files.
         as_of: Read only what had been reported by this date.
     """
-    dataset = Dataset(
-        source,
-        columns=columns,
-        counts=counts,
-        levels=levels,
-        where=where,
-        dates=dates,
-        day_zero=day_zero,
-        decimal=decimal,
-        missing=missing,
-        sheet=sheet,
-        encoding=encoding,
-        covariates=covariates,
-        as_of=as_of,
-    )
-    return dataset.take(region=region, sum=sum, start=start, end=end, population=population, repair=repair)
+    arguments = dict(locals())
+    series = {name: arguments.pop(name) for name in ("region", "sum", "start", "end", "population", "repair")}
+    return Dataset(**arguments).take(**series)

@@ -1,56 +1,84 @@
 """Repair faults of reporting, starting from the raw values. The default policies keep each final total."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data import anomalies
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.data.policies import DEFAULTS
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Repair, Stream
-from bayes_epi.errors import option
+from bayes_epi.errors import Caution, InputError, Kind, option, unknown
 
-_AS_REPORTED = {"batches": "keep", "backlogs": "keep", "dead": "keep"}
-_WHOLE = {"incomplete": "keep"}
+POLICIES = {
+    "falls": ("rescale", "missing", "keep"),
+    "batches": ("merge", "spread", "keep"),
+    "backlogs": ("model", "spread", "missing", "keep"),
+    "undated": ("impute", "keep"),
+    "repeats": ("combine", "last", "sum", "refuse"),
+    "gaps": ("missing", "zero"),
+    "dead": ("missing", "keep"),
+    "incomplete": ("warn", "trim", "keep"),
+    "totals": ("keep", "repair"),
+}
+"""The choices for each problem. The first is the default."""
+
+DEFAULTS = {problem: choices[0] for problem, choices in POLICIES.items()}
+
+
+def chosen_policies(given: Mapping[str, str]) -> dict[str, str]:
+    """Check a user's policies, and spell out ``all=keep``."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"repair takes a dict of PROBLEM=POLICY, such as {{'backlogs': 'keep'}}, not {given!r}.")
+    allowed = POLICIES | {"all": ("keep",)}
+    for problem, policy in given.items():
+        if problem not in allowed:
+            raise unknown("problem", problem, allowed, f"in {option('repair')}")
+        if policy not in allowed[problem]:
+            raise unknown("policy", policy, allowed[problem], f"for {problem} in {option('repair')}")
+    kept = {problem: "keep" for problem, choices in POLICIES.items() if "all" in given and "keep" in choices}
+    return kept | {problem: policy for problem, policy in given.items() if problem != "all"}
 
 
 def repair_streams(
-    raw: Mapping[StreamKey, Stream], start: dt.date, policies: Mapping[str, str], dated: Collection[str] = ()
-) -> tuple[dict[StreamKey, Stream], list[Repair], list[str]]:
-    """The repaired streams that reach day 0, whose date is `start`; the repairs made; and warnings.
+    raw: Mapping[StreamKey, Stream], start: dt.date, policies: Mapping[str, str], with_history: Collection[str]
+) -> tuple[dict[StreamKey, Stream], ReadLog]:
+    """The repaired streams that reach day 0, whose date is `start`; and the repairs and warnings.
 
-    Args:
-        dated: The streams with a history, whose zeros, peaks and low last days are what had really been reported.
+    In a stream `with_history`, zeros, peaks and low last days are what had really been reported, so they stay.
     """
-    streams, repairs, warnings = {}, [], []
+    as_reported = {"batches": "keep", "backlogs": "keep", "dead": "keep", **policies, "incomplete": "keep"}
+    streams, log = {}, ReadLog()
     for key, stream in raw.items():
         if not stream.level:
-            repairer = _Repairer(raw, key, start, _AS_REPORTED | dict(policies) | _WHOLE if key in dated else policies)
-            stream = repairer.repaired()
-            repairs += repairer.repairs
-            warnings += repairer.warnings
+            stream = _Repairer(raw, key, start, as_reported if key in with_history else policies, log).repaired()
         if len(stream.days) and stream.days[-1] >= 0:
             streams[key] = stream
-    return streams, repairs, warnings
+    return streams, log
 
 
 class _Repairer:
-    """Applies each policy in turn to one stream, and keeps the list of what it did."""
+    """Applies each policy in turn to one stream, and logs what it did."""
 
-    def __init__(self, raw: Mapping[StreamKey, Stream], name: StreamKey, start: dt.date, policies: Mapping[str, str]):
-        self.raw, self.name, self.start, self.policy = raw, name, start, DEFAULTS | dict(policies)
+    def __init__(
+        self,
+        raw: Mapping[StreamKey, Stream],
+        name: StreamKey,
+        start: dt.date,
+        policies: Mapping[str, str],
+        log: ReadLog,
+    ):
+        self.raw, self.name, self.start, self.policy, self.log = raw, name, start, DEFAULTS | dict(policies), log
         # No fit can model a backlog away from running totals, or from the active cases that recoveries feed.
         if self.policy["backlogs"] == "model" and (self.policy["totals"] == "repair" or name.measure == "recovered"):
             self.policy["backlogs"] = "spread"
-        self.repairs: list[Repair] = []
-        self.warnings: list[str] = []
         self.stream = self._trimmed(self._until_discontinued(raw[name]))
         self.days, self.since, self.new = self.stream.days, self.stream.since.copy(), self.stream.new.copy()
-        self.whole = bool((self.stream.totals % 1 == 0).all())
+        self.is_whole = bool((self.stream.totals % 1 == 0).all())
         # What was counted before the first interval is scaled along with the rest.
-        self.opening = float(self.stream.totals[-1:].sum() - np.nansum(self.new))
+        self.initial = float(self.stream.totals[-1:].sum() - np.nansum(self.new))
 
     def repaired(self) -> Stream:
         if not len(self.days):
@@ -58,7 +86,7 @@ class _Repairer:
         for problem, fix in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
             if self.policy[problem] != "keep":
                 fix()
-        totals = self.opening + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
+        totals = self.initial + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
         return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)
 
     def _date(self, day: float) -> dt.date:
@@ -67,23 +95,27 @@ class _Repairer:
     def _record(self, problem: str, day: float, size: float, description: str) -> None:
         if day >= 0 or problem == "dead":
             date, policy = self._date(day).isoformat(), f"{problem}={self.policy[problem]}"
-            self.repairs.append(Repair(self.name, date, float(size), policy, description))
+            self.log.repairs.append(Repair(self.name, date, float(size), policy, description))
+
+    def _warn(self, kind: Kind, text: str, days: Iterable[float] = ()) -> None:
+        self.log.warnings.append(Caution(text, kind, [self.name], map(self._date, days)))
 
     def _until_discontinued(self, stream: Stream) -> Stream:
         if self.policy["dead"] == "keep":
             return stream
         cases = self.raw.get(self.name.sibling("cases")) if self.name.measure == "recovered" else None
         if found := anomalies.discontinuation(stream, cases):
-            sound, fate = found
-            description = f"the total {fate} for good, so it is treated as missing from here on"
+            sound, what = found
+            description = f"the total {what} for good, so it is treated as missing from here on"
             self._record("dead", stream.days[sound], stream.totals[sound - 1] if sound else 0, description)
             stream = stream.select(np.arange(len(stream.days)) < sound)
         if cases is not None and len(stream.days) and stream.days[-1] >= 0:
             due = cases.total_on(stream.days[-1] - 60) if cases.days[0] <= stream.days[-1] - 60 else 0.0
             if due >= 1000 and stream.totals[-1] < due / 10:
-                self.warnings.append(
+                self._warn(
+                    "missing_reports",
                     f"The {self.name} series reaches only {stream.totals[-1]:,.0f}, of {due:,.0f} cases reported 60 "
-                    f"days earlier, so most recoveries seem to be missing. Leave it out with {option('streams')}."
+                    f"days earlier, so most recoveries seem to be missing. Leave it out with {option('streams')}.",
                 )
         return stream
 
@@ -97,9 +129,11 @@ class _Repairer:
             self._record("incomplete", stream.days[-count], size, f"the {what}, of {size:,.0f}, looked incomplete")
             return stream.select(stream.days < stream.days[-count])
         sound, low = (self._date(stream.days[at]) for at in (-count - 1, -count))
-        self.warnings.append(
+        self._warn(
+            "incomplete_tail",
             f"The {what} of {self.name} may be incomplete: counts from {low} are far below the weeks before. "
-            f"Trim with {option('repair', {'incomplete': 'trim'})}, or {option('end', sound)}."
+            f"Trim with {option('repair', {'incomplete': 'trim'})}, or {option('end', sound)}.",
+            stream.days[[-count, -1]],
         )
         return stream
 
@@ -141,22 +175,21 @@ class _Repairer:
     def _backlogs(self) -> None:
         found, ordinary = anomalies.backlogs(self.days, self.since, self.new)
         excess = self.new[found] - self._rounded(ordinary)
-        if self.policy["backlogs"] == "model":
-            for at, size in zip(found, excess, strict=True):
-                self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} is left for the fit")
-            return
-        spread = self.policy["backlogs"] == "spread"
+        policy = self.policy["backlogs"]
+        done = {"spread": "was spread over earlier days, in proportion", "missing": "was left out, with its day"}
         for at, size in zip(found, excess, strict=True):
-            done = "was spread over earlier days, in proportion" if spread else "was left out, with its day"
-            self._record("backlogs", self.days[at], size, f"a backlog of {size:,.0f} {done}")
-            if at >= len(self.new) - 3:
-                self.warnings.append(
+            description = f"a backlog of {size:,.0f} {done.get(policy, 'is left for the fit')}"
+            self._record("backlogs", self.days[at], size, description)
+            if policy != "model" and at >= len(self.new) - 3:
+                self._warn(
+                    "mishap",
                     f"The {self.new[at]:,.0f} {self.name} of {self._date(self.days[at])} were taken for a backlog, "
-                    f"but it is too soon to be sure. If it is real, use {option('repair', {'backlogs': 'keep'})}."
+                    f"but it is too soon to be sure. If it is real, use {option('repair', {'backlogs': 'keep'})}.",
+                    [self.days[at]],
                 )
-        if spread:
+        if policy == "spread":
             self._move_back(found, excess)
-        else:
+        elif policy == "missing":
             self.new[found] = np.nan
 
     def _merge(self, first: int, last: int) -> None:
@@ -169,14 +202,14 @@ class _Repairer:
         if not len(reports):
             return
         unknown = np.isnan(self.new)
-        running = np.maximum(np.cumsum(np.append(self.opening, np.where(unknown, 0.0, self.new))), 0.0)
+        running = np.maximum(np.cumsum(np.append(self.initial, np.where(unknown, 0.0, self.new))), 0.0)
         before = running[reports]
         revised = np.maximum(before + amounts, 0.0)
         counts, factors = np.diff(running, prepend=0.0), np.ones(len(running))
         counts[reports + 1] = running[reports + 1] - revised
         factors[reports] = np.divide(revised, before, out=np.ones(len(reports)), where=before > 0)
         running = self._rounded(np.cumsum(counts * np.cumprod(factors[::-1])[::-1]))
-        self.opening, self.new = float(running[0]), np.where(unknown, np.nan, np.diff(running))
+        self.initial, self.new = float(running[0]), np.where(unknown, np.nan, np.diff(running))
 
     def _rounded(self, counts: Floats) -> Floats:
-        return np.round(counts) if self.whole else counts
+        return np.round(counts) if self.is_whole else counts

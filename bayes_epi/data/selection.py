@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_epi.core.arrays import Mask
+from bayes_epi.data.file_options import column_option
 from bayes_epi.data.headers import fold, meaning
-from bayes_epi.data.hints import column_option
 from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.counts import Counts
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import no_such_region
 from bayes_epi.errors import InputError, listing, option, phrased
 
@@ -94,7 +94,7 @@ class TableSet:
                 if table in matches:
                     units[table] = matches[table].units | units.get(table, False)
                 elif table.regions.names:
-                    log.notes.append(f"{table.name} has no {spellings[-1]}")
+                    log.note(f"{table.name} has no {spellings[-1]}")
                 else:
                     units[table] = self._all_of(table, name, log)
         spellings = list(dict.fromkeys(spellings))
@@ -105,7 +105,7 @@ class TableSet:
             main = table.regions.main
             if table.default:
                 others = listing(name for name in table.regions.names if name != table.default)
-                log.notes.append(f"region: {table.default}; the headers of {table.name} also have {others}")
+                log.note(f"region: {table.default}; the headers of {table.name} also have {others}")
                 return [table.default]
             if main and main.role in ("stratum", "indicator") and set(self.regions) == set(table.regions.names):
                 return []
@@ -141,5 +141,5 @@ class TableSet:
                 raise InputError(
                     f"{table.name} has no column of regions. For {name}, use {column_option('cases', header)}."
                 )
-        log.notes.append(f"{table.name} names no region, so all of it is taken as {name}")
+        log.note(f"{table.name} names no region, so all of it is taken as {name}")
         return np.ones(table.regions.size, dtype=bool)

@@ -2,9 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data.history import History, history_from
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, option, unknown
 
 LEVELS = frozenset({"active"})
 """Streams that count who is in a state now. All others accumulate."""
@@ -30,21 +30,14 @@ DAY_ZERO = dt.date(2000, 1, 1)
 _MADE_UP = f"day 0 as {DAY_ZERO} ("
 """Part of the reader's note of that. Chain files of every format keep the note, so it marks a made-up calendar."""
 
+_BY_KEY = ("streams", "raw", "covariates", "history")
+"""The fields that hold a series for each `StreamKey`."""
+
 _ARRAYS = ("days", "totals", "since", "new")
 _REPAIR = ("stream", "date", "size", "policy", "description")
-_PLAIN = (
-    "region",
-    "population",
-    "source",
-    "notes",
-    "warnings",
-    "doubts",
-    "credit",
-    "policies",
-    "populations",
-    "recipe",
-)
-"""With the two above, the names under which chain files store a `Data`. To rename one takes a migration."""
+_PLAIN = ("region", "population", "source", "notes", "credit", "policies", "populations", "recipe")
+_WARNINGS = ("warnings", "doubts")
+"""With the three above, the names under which chain files store a `Data`. To rename one takes a migration."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +53,7 @@ class Data:
         notes: What was decided while reading.
         repairs: What was changed. Totals stay as reported, unless a policy says otherwise.
         warnings: What looks wrong, and may mislead a fit.
-        doubts: The warnings that arose while reading, which hold for any window.
+        doubts: Those of the warnings that arose while reading, and so hold for any window.
         credit: The publisher's credit, where it is known.
         raw: The streams before any repair. By default, `streams`.
         policies: The repair policies that differ from their defaults.
@@ -79,8 +72,8 @@ class Data:
     source: str = ""
     notes: tuple[str, ...] = ()
     repairs: tuple[Repair, ...] = ()
-    warnings: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
+    doubts: tuple[Caution, ...] = ()
     credit: str = ""
     raw: Mapping[StreamKey, Stream] = field(default_factory=dict)
     policies: Mapping[str, str] = field(default_factory=dict)
@@ -91,10 +84,9 @@ class Data:
     dated_by: str = ""
 
     def __post_init__(self) -> None:
-        for name, given in (("raw", self.raw or self.streams), ("streams", self.streams)):
-            object.__setattr__(self, name, {StreamKey.of(key): stream for key, stream in given.items()})
-        object.__setattr__(self, "covariates", {StreamKey.of(key): each for key, each in self.covariates.items()})
-        object.__setattr__(self, "history", {StreamKey.of(key): each for key, each in self.history.items()})
+        object.__setattr__(self, "raw", self.raw or self.streams)
+        for name in _BY_KEY:
+            object.__setattr__(self, name, {StreamKey.of(key): each for key, each in getattr(self, name).items()})
         regions = self.regions
         known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
         object.__setattr__(self, "populations", {region: known.get(region) for region in regions})
@@ -120,24 +112,17 @@ class Data:
             raise unknown("region", region, self.regions, f"in {self.source or 'the data'}")
         if len(self.regions) == 1:
             return self
-
-        def own(series: Mapping[Any, Any]) -> dict[Any, Any]:
-            return {
-                StreamKey(key.measure): series[key] for key in map(StreamKey.of, series) if key.region in (region, "")
-            }
-
         alone: Record = {"region": region, "population": self.populations[region]}
-        repairs = [(StreamKey.of(repair.stream), repair) for repair in self.repairs]
-        return replace(
-            self,
-            streams=own(self.streams),
-            raw=own(self.raw),
-            repairs=tuple(replace(repair, stream=key.measure) for key, repair in repairs if key.region == region),
-            recipe=self.recipe and self.recipe | {"options": self.recipe["options"] | alone},
-            covariates=own(self.covariates),
-            history=own(self.history),
-            **alone,
-        )
+        own: Record = {
+            name: {key.at({REGION: ""}): x for key, x in getattr(self, name).items() if key.region in (region, "")}
+            for name in _BY_KEY
+        }
+        keyed = [(StreamKey.of(repair.stream), repair) for repair in self.repairs]
+        repairs = tuple(replace(repair, stream=key.at({REGION: ""})) for key, repair in keyed if key.region == region)
+        return replace(self, repairs=repairs, recipe=self._recipe_with(alone), **own, **alone)
+
+    def _recipe_with(self, options: Record) -> Record:
+        return self.recipe and self.recipe | {"options": self.recipe["options"] | options}
 
     def window(self, start: dt.date | str | None = None, end: dt.date | str | None = None) -> "Data":
         """The same data from `start` to `end`, repaired afresh, so that nothing after `end` leaves a trace.
@@ -164,7 +149,7 @@ class Data:
                 raise InputError(f"The covariate {name!r} has no value up to {cut.end}. Give it an earlier one.")
             covariates[name] = Covariate(covariate.days[known] - first, covariate.values[known])
         raw = {key: stream.shifted(-first) for key, stream in raw.items()}
-        streams, repairs, warnings = repair_streams(raw, self.date(first), self.policies, self.history)
+        streams, log = repair_streams(raw, self.date(first), self.policies, self.history)
         if not streams:
             remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
             raise InputError(f"{empty} that can be used. {remedy}")
@@ -178,8 +163,8 @@ class Data:
             covariates=covariates,
             dated_by=self.dated_by if latest - last < _SETTLED else "",
             history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
-            repairs=tuple(sorted(repeats + repairs, key=lambda repair: repair.date)),
-            warnings=(*self.doubts, *_warnings_of_fractions(raw), *warnings),
+            repairs=tuple(sorted(repeats + log.repairs, key=lambda repair: repair.date)),
+            warnings=(*self.doubts, *_warnings_of_fractions(raw), *log.warnings),
         )
 
     def as_of(self, date: dt.date | str) -> "Data":
@@ -192,27 +177,25 @@ class Data:
         first = min((each.days.min(initial=np.inf) for each in history.values()), default=np.inf)
         raw = {key: history[key].restated(s, first) if key in history else s for key, s in self.raw.items()}
         raw = {key: stream for key, stream in raw.items() if len(stream.days)}
-        if (opening := _first_count(raw)) > self.day(when):
+        if (first_case := first_count(raw)) > self.day(when):
             raise InputError(
                 f"{self.source or 'The data'} had no count above zero by {when}. Give a later {option('as_of')}."
             )
-        recipe = self.recipe and self.recipe | {"options": self.recipe["options"] | {"as_of": when.isoformat()}}
-        known = replace(self, streams=raw, raw=raw, history=history, recipe=recipe)
+        known = replace(self, streams=raw, raw=raw, history=history, recipe=self._recipe_with({"as_of": str(when)}))
         was_first_row, is_named = _first_row(self.raw) == 0, self.recipe.get("options", {}).get("region")
-        if _first_count(self.raw) == 0 and (is_named or not was_first_row):
-            return known.window(self.date(opening), when)
+        if first_count(self.raw) == 0 and (is_named or not was_first_row):
+            return known.window(self.date(first_case), when)
         return known.window(self.date(_first_row(raw)) if was_first_row else None, when)
 
     def _start_day(self, start: dt.date | str) -> float:
         if not isinstance(start, str) or start not in FIRSTS:
             return self.day(parse_date(start))
         measure = FIRSTS[start]
-        days = [day for key, s in self.raw.items() if key.measure == measure for day in s.days[s.totals > 0][:1]]
-        if not days:
+        if (day := first_count({key: s for key, s in self.raw.items() if key.measure == measure})) == np.inf:
             raise InputError(
                 f"{option('start', start)} needs {measure}, but {self.source} has none up to {self.end}. Give a date."
             )
-        return float(min(days))
+        return day
 
     @property
     def last_day(self) -> float:
@@ -242,8 +225,7 @@ class Data:
 
     def __getitem__(self, name: str) -> Stream:
         """A stream by name. `removed` and `active` are worked out from the others where the source lacks them."""
-        stream = self._find(name)
-        if stream is None:
+        if (stream := self._find(name)) is None:
             raise unknown("stream", name, self.streams, f"in {self.source or 'the data'}")
         return stream
 
@@ -269,21 +251,16 @@ class Data:
 
     def to_record(self) -> Record:
         """Everything, as plain data."""
-        plain: Record = {
+        record: Record = {name: getattr(self, name) for name in _PLAIN} | {
             "start": self.start.isoformat(),
             "streams": {name: _stream_record(stream) for name, stream in self.streams.items()},
             "raw": {name: _stream_record(stream) for name, stream in self.raw.items()},
             "repairs": [{name: getattr(repair, name) for name in _REPAIR} for repair in self.repairs],
+            "covariates": [_covariate_record(StreamKey.of(key), each) for key, each in self.covariates.items()],
         }
-        covariates = [
-            {"name": k.measure, "region": k.region, "days": c.days.tolist(), "values": c.values.tolist()}
-            for k, c in zip(map(StreamKey.of, self.covariates), self.covariates.values(), strict=True)
-        ]
-        if self.dated_by:
-            plain["dated_by"] = self.dated_by
-        if self.history:
-            plain["history"] = {name: each.to_record() for name, each in self.history.items()}
-        return {name: getattr(self, name) for name in _PLAIN} | plain | {"covariates": covariates}
+        record |= {name: [Caution.of(each).to_record() for each in getattr(self, name)] for name in _WARNINGS}
+        optional = {"dated_by": self.dated_by, "history": {key: h.to_record() for key, h in self.history.items()}}
+        return record | {name: value for name, value in optional.items() if value}
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
@@ -293,17 +270,15 @@ class Data:
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
             "history": {name: history_from(each) for name, each in record.get("history", {}).items()},
-            "dated_by": record.get("dated_by", ""),
             "notes": tuple(record["notes"]),
-            "warnings": tuple(record.get("warnings", ())),
-            "doubts": tuple(record.get("doubts", ())),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
             "covariates": {
-                StreamKey(each["name"], each["region"]): Covariate(each["days"], each["values"])
+                StreamKey(each["name"], each["region"], each.get("labels")): Covariate(each["days"], each["values"])
                 for each in record.get("covariates", ())
             },
         }
-        return cls(**{name: record[name] for name in _PLAIN if name in record} | parsed)
+        parsed |= {name: tuple(map(Caution.of, record.get(name, ()))) for name in _WARNINGS}
+        return cls(**{name: record[name] for name in (*_PLAIN, "dated_by") if name in record} | parsed)
 
     def __repr__(self) -> str:
         return f"<Data {self.region or self.source}: {', '.join(self.streams)}, {self.start} to {self.end}>"
@@ -319,16 +294,18 @@ def parse_date(text: object) -> dt.date:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
 
 
-def _warnings_of_fractions(streams: Mapping[StreamKey, Stream]) -> list[str]:
+def _warnings_of_fractions(streams: Mapping[StreamKey, Stream]) -> Iterator[Caution]:
     found = {key.measure: value for key, stream in streams.items() if (value := fraction_in(stream)) is not None}
-    return [
-        f"The values of {name} have fractions, such as {value:g}, so they may be rates or averages. They are taken for "
-        "counts, whose size sets their noise, so intervals from them mean nothing. Give the counts themselves."
-        for name, value in found.items()
-    ]
+    for name, value in found.items():
+        text = (
+            f"The values of {name} have fractions, such as {value:g}, so they may be rates or averages. They are taken "
+            "for counts, whose size sets their noise, so intervals from them mean nothing. Give the counts themselves."
+        )
+        yield Caution(text, "fractions", [key for key in streams if key.measure == name])
 
 
-def _first_count(streams: Mapping[StreamKey, Stream]) -> float:
+def first_count(streams: Mapping[StreamKey, Stream]) -> float:
+    """The day of the first count above zero, or infinity."""
     return min((float(day) for s in streams.values() for day in s.days[s.totals > 0][:1]), default=np.inf)
 
 
@@ -339,3 +316,9 @@ def _first_row(streams: Mapping[StreamKey, Stream]) -> float:
 def _stream_record(stream: Stream) -> Record:
     arrays = {key: [None if math.isnan(x) else x for x in getattr(stream, key).tolist()] for key in _ARRAYS}
     return {"level": stream.level, **arrays}
+
+
+def _covariate_record(key: StreamKey, covariate: Covariate) -> Record:
+    labels = {"labels": dict(key.labels)} if set(key.labels) - {REGION} else {}
+    arrays = {"days": covariate.days.tolist(), "values": covariate.values.tolist()}
+    return {"name": key.measure, "region": key.region, **arrays, **labels}

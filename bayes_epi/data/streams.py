@@ -119,9 +119,9 @@ def _periods(days: Floats) -> Floats:
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
     gaps = np.append(usual, gaps)
     before, after = (np.searchsorted(days, days + shift).clip(max=len(days) - 1) for shift in (-7, 7))
-    habit = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
-    habit[np.append(before[habit], after[habit])] = True
-    return np.where(habit | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
+    recurs = (days[before] == days - 7) & (days[after] == days + 7) & (gaps[before] == gaps) & (gaps[after] == gaps)
+    recurs[np.append(before[recurs], after[recurs])] = True
+    return np.where(recurs | (gaps <= 1.12 * usual), gaps, usual)  # months differ in length by up to 11%
 
 
 def padded(stream: Stream, first: float = np.inf, last: float = -np.inf) -> Stream:

@@ -146,11 +146,11 @@ UNKNOWN = frozenset(
 )
 """What stands in place of a date that is not known."""
 
-STRUCK_OUT = frozenset(
-    """withdrawn|discarded|denotified|retracted|rejected|deleted|cancelled|canceled|excluded|duplicate|ruledout
-    |notacase|notcase|noncase|nocase|falsepositive|descartado|descartada|descartados|anulado|duplicado|excluido
-    |scartato|escluso|annullato|noncaso|noncas|exclu|infirme|annule|doublon|verworfen|storniert|zuruckgezogen|keinfall
-    |duplikat""".replace("\n    ", "").split("|")
+WITHDRAWN = _set(
+    """withdrawn discarded denotified retracted rejected deleted cancelled canceled excluded duplicate ruledout
+    notacase notcase noncase nocase falsepositive descartado descartada descartados anulado duplicado excluido
+    scartato escluso annullato noncaso noncas exclu infirme annule doublon verworfen storniert zuruckgezogen keinfall
+    duplikat"""
 )
 """Cells, folded, which say that their row is not a case after all."""
 

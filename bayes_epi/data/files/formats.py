@@ -6,10 +6,10 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files import delimited, frames, typed, workbooks
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import Hints
 from bayes_epi.errors import InputError, option, unknown
 
 
@@ -33,17 +33,17 @@ _NOT_READ = {
 }
 
 
-def tables(content: bytes, name: str, hints: Hints) -> Iterator[Grid]:
+def tables(content: bytes, name: str, options: FileOptions) -> Iterator[Grid]:
     """The table that `sheet` names, or else each in turn."""
     for mark, what in _NOT_READ.items():
         if content.startswith(mark):
             raise InputError(f"{name} is {what}, which is not read. Give the counts as CSV.")
     for what, (pattern, reader) in _READERS.items():
         if re.match(pattern, content[:200], re.DOTALL):
-            return _chosen(functools.partial(reader, content, name), what, name, hints.sheet)
-    text, notes = delimited.decoded(content, name, hints.encoding)
+            return _chosen(functools.partial(reader, content, name), what, name, options.sheet)
+    text, notes = delimited.decoded(content, name, options.encoding)
     if re.match(r'\s*(\[\s*[][{]|\{\s*["}])', text[:1000]):
-        return _chosen(lambda: _sheets(frames.from_json(text)), "JSON", name, hints.sheet)
+        return _chosen(lambda: _sheets(frames.from_json(text)), "JSON", name, options.sheet)
     return iter([delimited.from_text(text, name, notes)])
 
 

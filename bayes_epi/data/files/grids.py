@@ -77,7 +77,7 @@ class Grid:
         return cls(name, list(trimmed), cells[rows], rows + 1, np.full(len(rows), len(columns)))
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """A warning of the formulas that have no stored value, if there are any."""
         if FORMULA not in self.texts:
             return []

@@ -17,10 +17,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.files_read import without_secrets
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files import formats, typed
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.files.published import PUBLISHED
-from bayes_epi.data.hints import Hints
+from bayes_epi.data.files.tables import Table, find_table
 from bayes_epi.data.limits import LIMITS, within
 from bayes_epi.errors import InputError, listing
 
@@ -46,7 +47,7 @@ def each_source(source: Any) -> list[Any]:
     return list(source) if any(is_source) or all(isinstance(item, pd.Series) for item in source) else [source]
 
 
-def grids(source: Any, hints: Hints) -> Iterator[Grid]:
+def grids(source: Any, options: FileOptions) -> Iterator[Grid]:
     """The cells of a source: one grid, or one for each sheet of a workbook."""
     if isinstance(source, pd.DataFrame | pd.Series | Mapping | np.ndarray | list | tuple | range):
         return iter([typed.from_arrays(source)])
@@ -61,7 +62,13 @@ def grids(source: Any, hints: Hints) -> Iterator[Grid]:
     else:
         raise InputError(f"Cannot read a {type(source).__name__}. Give a file, an address, a DataFrame or arrays.")
     within("bytes", len(content), name)
-    return formats.tables(_unpacked(content, name), name, hints)
+    return formats.tables(_unpacked(content, name), name, options)
+
+
+def first_table(source: Any, **options: Any) -> Table:
+    """The table of a source, or of its first sheet, as text under headers. It takes the file options of `read`."""
+    checked = FileOptions.given(options)
+    return find_table(next(grids(source, checked)), checked)
 
 
 def _load(path: Path) -> bytes:

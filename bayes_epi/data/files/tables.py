@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from bayes_epi.core.arrays import Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, plain, spelling
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import digits, is_number
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.vocabulary import GERMAN_COUNTS, MISSING
@@ -127,12 +127,12 @@ class Table:
         return [column.texts[column.cells[index]] for column in self.columns]
 
 
-def find_table(grid: Grid, hints: Hints) -> Table:
+def find_table(grid: Grid, options: FileOptions) -> Table:
     """The table that a grid holds."""
     if not len(grid.cells):
         raise NotASeries(f"{grid.name} is empty. Give a table with dates and counts.")
     top = [grid.row(index) for index in range(min(_TOP, len(grid.cells)))]
-    at, notes = _header_row(top, hints), list(grid.notes)
+    at, notes = _header_row(top, options), list(grid.notes)
     if at is None:
         headers, above, first = [f"column {number + 1}" for number in range(len(top[0]))], 0, 0
         notes.append(f"{grid.name} has no header, so its columns are called 'column 1', 'column 2' and so on")
@@ -195,10 +195,10 @@ def _is_wording(cells: list[str]) -> bool:
     return not any(is_number(text) or is_date(text) for text in cells if text)
 
 
-def _header_row(top: list[list[str]], hints: Hints) -> int | None:
+def _header_row(top: list[list[str]], options: FileOptions) -> int | None:
     """The row, about as full as the data's, that has the most known words; or the first with dates across it."""
     filled = [sum(map(bool, row)) for row in top]
-    usual, named = float(np.median(filled[len(filled) // 2 :])), {fold(header) for header in hints.columns.values()}
+    usual, named = float(np.median(filled[len(filled) // 2 :])), {fold(header) for header in options.columns.values()}
     best, best_score, data_rows = None, (-1, 0), 0
     for at, row in enumerate(top):
         cells = [text for text in row if text]

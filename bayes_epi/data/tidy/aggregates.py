@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.headers import fold, meaning
-from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.vocabulary import AGGREGATES
 from bayes_epi.errors import InputError, listing, option
@@ -72,10 +72,10 @@ class AggregateFilter:
         sums = {name: _sum(self.values[members]) for name, members in groups.items()}
         if (total := self._aggregate(label, sums, parents)) is not None:
             parts = listing((name or BLANK for name in groups if name != total), 5)
-            self.log.notes.append(f"{self._called(total, label)} is a total, so its parts are not added to it: {parts}")
+            self.log.note(f"{self._called(total, label)} is a total, so its parts are not added to it: {parts}")
             return groups[total]
         for name, own in _subtotals(sums).items():
-            self.log.notes.append(f"{self._called(name, label)} is left out, as it is the sum of {listing(own, 5)}")
+            self.log.note(f"{self._called(name, label)} is left out, as it is the sum of {listing(own, 5)}")
             del groups[name]
         return np.concatenate(list(groups.values()))
 

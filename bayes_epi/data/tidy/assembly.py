@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.case_events import find_events
@@ -22,7 +23,6 @@ from bayes_epi.data.tidy.line_lists import case_panels, check_no_blank_counts, i
 from bayes_epi.data.tidy.measures import TOTAL, Measure, find_layout, implied_stream
 from bayes_epi.data.tidy.melting import Melter
 from bayes_epi.data.tidy.origins import with_origins
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.strays import check_years
@@ -32,14 +32,14 @@ from bayes_epi.data.vocabulary import STREAMS
 from bayes_epi.errors import listing, unknown
 
 
-def tidy(table: Table, hints: Hints, reports: ReportDates | None = None) -> Counts:
+def tidy(table: Table, options: FileOptions, reports: ReportDates | None = None) -> Counts:
     """The counts in a table, or the populations in one that has nothing else."""
-    return _Assembly(table, hints, reports).counts()
+    return _Assembly(table, options, reports).counts()
 
 
-def filtered(table: Table, hints: Hints) -> Table:
+def filtered(table: Table, options: FileOptions) -> Table:
     """Only the rows that `where` asks for. Its value may be several, with commas between."""
-    for header, value in hints.where.items():
+    for header, value in options.where.items():
         if column := table.find(header):
             which, texts = column.distinct
             keys = [fold(text or BLANK) for text in texts]
@@ -55,29 +55,29 @@ def filtered(table: Table, hints: Hints) -> Table:
 class _Assembly:
     """Holds a table while its rows are narrowed to the data, with the log of what was decided."""
 
-    def __init__(self, table: Table, hints: Hints, reports: ReportDates | None) -> None:
+    def __init__(self, table: Table, options: FileOptions, reports: ReportDates | None) -> None:
         self.reports = reports
-        self.table, self.hints, self.log = table, hints, ReadLog(list(table.notes))
-        self.date_parts = date_columns(table, hints)
+        self.table, self.options, self.log = table, options, ReadLog(list(table.notes))
+        self.date_parts = date_columns(table, options)
         if table.dated and (parts := completing_columns(table, self.date_parts)) is not None:
             self.date_parts = parts
         elif table.dated:
             self.table = replace(table, dated=[])  # regions that go by numbers
-        self.stream = implied_stream(table, self.date_parts, hints)
+        self.stream = implied_stream(table, self.date_parts, options)
 
     def counts(self) -> Counts:
-        whole, hints = self.table, self.hints
+        whole, options = self.table, self.options
         if not (whole.dated or self.date_parts):
             return self._populations_only()
         times, dated = self._keep_dated()
         table, free = self.table, self._free()
-        places = place_columns(table, free, hints)
+        places = place_columns(table, free, options)
         if not table.dated and len(np.unique(times)) == len(times):  # a number beside each date counts places
             places = [
-                c for c in places if c.content != "number" or len(c.distinct[1]) == 1 or "region" in hints.columns
+                c for c in places if c.content != "number" or len(c.distinct[1]) == 1 or "region" in options.columns
             ]
-        layout = find_layout(table, [column for column in free if column not in places], places, self.stream, hints)
-        if not table.dated and is_line_list(table, layout, times[:, 0], places, hints):
+        layout = find_layout(table, [column for column in free if column not in places], places, self.stream, options)
+        if not table.dated and is_line_list(table, layout, times[:, 0], places, options):
             return self._cases(whole)
         if not layout.measures:
             remedy = f"Name one with {column_option('cases')}, or add up several with {column_option('cases', 'A+B')}."
@@ -93,7 +93,7 @@ class _Assembly:
         moment = turn * len(table.rows) + layout.key.distinct[0] if layout.key else turn
         moment = self.reports.moments(table, moment) if self.reports else moment
         regions, unit = find_regions([c for c in free if c not in used], places, moment, len(table.rows), turn)
-        melter = Melter(table, measures, unit, times, hints, self.log, self.reports)
+        melter = Melter(table, measures, unit, times, options, self.log, self.reports)
         melted, headed = melter.melted(), list(melter.places.values())
         counts = self._without_streams(regions.times(headed), None) if headed else self._without_streams(regions, unit)
         return replace(
@@ -110,12 +110,12 @@ class _Assembly:
         self, whole: Table, dated: Mask, read: list[Measure], key: Column | None, regions: Regions
     ) -> Undated | None:
         """Report all that the table held beyond what was read, and return its counts that have no date."""
-        ledger = Ledger(whole, self.hints, self.log)
+        ledger = Ledger(whole, self.options, self.log)
         columns = dict(zip(self.table.columns, whole.columns, strict=True))
         ledger.columns([columns[c] for c in self._used(regions, (c for measure in read for c in measure.cells))], read)
         ledger.struck_out_rows()
         if key:
-            Ledger(self.table, self.hints, self.log).other_rows(read, key)
+            Ledger(self.table, self.options, self.log).other_rows(read, key)
         if dated.all():
             return None
         cells: dict[tuple[str, str], list[Column]] = defaultdict(list)
@@ -127,7 +127,9 @@ class _Assembly:
         """For each row, the day of report from which a missing date may be imputed; or NaN."""
         if not self.reports or self.reports.role != "report_date" or table.dated:
             return np.full(len(table.rows), np.nan)
-        return np.where(read_timeline(table, date_parts, self.hints).remarks, np.nan, np.floor(self.reports.of(table)))
+        return np.where(
+            read_timeline(table, date_parts, self.options).remarks, np.nan, np.floor(self.reports.of(table))
+        )
 
     def _used(self, regions: Regions, counted: Iterable[Column]) -> list[Column]:
         """The columns that give counts, dates, regions or populations."""
@@ -147,27 +149,27 @@ class _Assembly:
         """Keep the rows that have a date. Return the times of their cells, and which rows they were."""
         table, parts = self.table, self.date_parts
         if table.dated:
-            timeline = read_dated_columns(table, parts, self.hints)
+            timeline = read_dated_columns(table, parts, self.options)
             days, dated = timeline.days, rows_with_counts(table) & np.isfinite(timeline.days).any(axis=1)
         else:
-            timeline = read_timeline(table, parts, self.hints, is_of_counts=True)
+            timeline = read_timeline(table, parts, self.options, is_of_counts=True)
             days, dated = timeline.days[:, None], np.isfinite(timeline.days)
         if not dated.any():
             raise NotASeries(f"There are no dates in {timeline.how}. Name their column with {column_option('date')}.")
-        self.log.notes.append(f"dates: {timeline.how}")
+        self.log.note(f"dates: {timeline.how}")
         self.table = table.select(dated)
         return days[dated] if len(days) == len(dated) else days, dated
 
     def _cases(self, whole: Table) -> Counts:
         """A list of cases keeps its rows that lack one date, as they may have another."""
-        check_no_blank_counts(whole, self.date_parts, self.hints)
+        check_no_blank_counts(whole, self.date_parts, self.options)
         self.table, self.log = whole, ReadLog(list(whole.notes))
-        places = place_columns(whole, self._free(), self.hints)
+        places = place_columns(whole, self._free(), self.options)
         regions, unit = find_regions([], places, None, len(whole.rows))
-        events = find_events(whole, self.date_parts, self.hints, self.log)
+        events = find_events(whole, self.date_parts, self.options, self.log)
         panels = case_panels(whole, events, unit, self.log, self.reports)
         used = self._used(regions, (column for event in events.values() for column in event.columns))
-        ledger = Ledger(whole, self.hints, self.log)
+        ledger = Ledger(whole, self.options, self.log)
         ledger.columns(used, are_cases=True)
         ledger.struck_out_rows()
         reported = self._days_of_report(whole, next(iter(events.values())).columns)
@@ -175,7 +177,7 @@ class _Assembly:
         return replace(self._without_streams(regions, unit), panels=panels, undated=undated)
 
     def _populations_only(self) -> Counts:
-        places = place_columns(self.table, self._free(), self.hints)
+        places = place_columns(self.table, self._free(), self.options)
         if not (places and self._population_column()) or any(column.meaning.stream for column in self.table.columns):
             raise NotASeries(
                 f"{self.table.name} has no date column among {self._headers()}. Name it with {column_option('date')}."
@@ -187,16 +189,16 @@ class _Assembly:
         populations, column = None, self._population_column()
         if column and unit is not None:
             which, texts = column.distinct
-            sizes = parse_numbers(texts, self.hints, f"{self.table.name}, column {column}")[0][which]
+            sizes = parse_numbers(texts, self.options, f"{self.table.name}, column {column}")[0][which]
             populations = np.full(regions.size, np.nan)
             populations[unit[np.isfinite(sizes)]] = sizes[np.isfinite(sizes)]
         headers = [column.header for column in self.table.columns] + (self.reports.headers if self.reports else [])
-        settled = frozenset(map(fold, self.hints.where))
+        settled = frozenset(map(fold, self.options.where))
         return Counts(self.table.name, headers, regions, self.log, populations=populations, settled=settled)
 
     def _population_column(self) -> Column | None:
-        if "population" in self.hints.columns:
-            return self.table.find(self.hints.columns["population"])
+        if "population" in self.options.columns:
+            return self.table.find(self.options.columns["population"])
         found = [column for column in self._free() if column.meaning.has("population") and column.content == "number"]
         found = [c for c in found if not c.meaning.has(*STREAMS, "derived", "per", "year", "stratum", "code")]
         return min(found, key=lambda column: len(column.header), default=None)

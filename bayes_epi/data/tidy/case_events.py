@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, plain
-from bayes_epi.data.hints import Hints, column_option
-from bayes_epi.data.tidy.panels import ReadLog
-from bayes_epi.data.tidy.strays import iso
+from bayes_epi.data.log import ReadLog
+from bayes_epi.data.periods import iso
 from bayes_epi.data.tidy.timeline import read_timeline
 from bayes_epi.data.vocabulary import MISSING, NO, UNKNOWN, YES
 from bayes_epi.errors import InputError, listing
@@ -43,26 +43,32 @@ def is_flag(column: Column) -> bool:
     return bool(answers) and answers <= YES | NO
 
 
-def find_events(table: Table, date_parts: list[Column], hints: Hints, log: ReadLog) -> dict[str, Event]:
+def find_events(table: Table, date_parts: list[Column], options: FileOptions, log: ReadLog) -> dict[str, Event]:
     """The events of a list of cases by stream. The first befell every row."""
-    named = {role: column for role, header in hints.streams.items() if (column := table.find(header))}
+    named = {role: column for role, header in options.streams.items() if (column := table.find(header))}
     own = date_parts[0].meaning.stream
     main = own if own in ("deaths", "recovered") else "cases"
     if main in named and named[main].content == "date":
         date_parts = [named[main]]
-    timeline = read_timeline(table, date_parts, hints)
+    timeline = read_timeline(table, date_parts, options)
     events = {main: Event(timeline.days, np.ones(len(table.rows), dtype=bool), f"dated by {timeline.how}", date_parts)}
     dates = [column for column in table.columns if column.content == "date" and column not in date_parts]
     for stream in dict.fromkeys(["deaths", "recovered", "imported", *named]):
-        if stream != main and (event := _event(table, stream, named.get(stream), dates, events[main], hints, log)):
+        if stream != main and (event := _event(table, stream, named.get(stream), dates, events[main], options, log)):
             events[stream] = event
     if date_parts[0].meaning.has("onset"):
-        _check_onsets(table, date_parts[0], timeline.days, dates, hints, log)
+        _check_onsets(table, date_parts[0], timeline.days, dates, options, log)
     return events
 
 
 def _event(
-    table: Table, stream: str, named: Column | None, dates: list[Column], case: Event, hints: Hints, log: ReadLog
+    table: Table,
+    stream: str,
+    named: Column | None,
+    dates: list[Column],
+    case: Event,
+    options: FileOptions,
+    log: ReadLog,
 ) -> Event | None:
     """A stream from its own date; or from the rows that a column marks, on the date of their outcome or their case."""
     own = next((column for column in dates if column.meaning.stream == stream), None)
@@ -75,20 +81,18 @@ def _event(
         dated = dated or next((column for column in dates if column.meaning.has("recovered")), None)  # of discharge
     event = case
     if dated:
-        timeline = read_timeline(table, [dated], hints)
+        timeline = read_timeline(table, [dated], options)
         event = Event(timeline.days, np.isfinite(timeline.days), f"dated by {timeline.how}", [dated])
     if not mark:
         if dated and dated.meaning.has("outcome") and stream == "deaths":
             remedy = f"If a column says who died, use {column_option('deaths')}."
-            log.doubts.append(f"{table.name}: every row with a date in column {dated} is counted as a death. {remedy}")
+            log.warn(f"{table.name}: every row with a date in column {dated} is counted as a death. {remedy}")
         return event
     rows, says = _marked(mark, stream)
     if dated and dated.meaning.stream == stream and not dated.meaning.has("outcome") and mark is not named:
         return event._replace(befell=event.befell | rows, columns=[dated, mark])
     if not dated and stream in ("deaths", "recovered"):
-        log.doubts.append(
-            f"{table.name} has no date for {stream}, so they are dated as their cases are, and too early."
-        )
+        log.warn(f"{table.name} has no date for {stream}, so they are dated as their cases are, and too early.")
     return _of_rows(event, rows, says, mark) if rows.any() or named else None
 
 
@@ -126,15 +130,15 @@ def _names(text: str, stream: str) -> bool:
     return is_named and len(text) > 2 and not _DENIAL.match(plain(text).lower())  # "DC" is a place
 
 
-def _check_onsets(table: Table, onset: Column, onsets: Floats, dates: list[Column], hints: Hints, log: ReadLog) -> None:
+def _check_onsets(
+    table: Table, onset: Column, onsets: Floats, dates: list[Column], options: FileOptions, log: ReadLog
+) -> None:
     """Name the rows whose onset comes after their own report, death or outcome."""
     for column in dates:
         if _LATER.search(fold(column.header)) or column.meaning.has("deaths", "outcome"):
             with contextlib.suppress(InputError):  # a column that is not read need not be sound
-                later = np.floor(read_timeline(table, [column], hints).days)
+                later = np.floor(read_timeline(table, [column], options).days)
                 wrong = np.flatnonzero(np.floor(onsets) > later)
                 rows = (f"row {table.rows[at]} ({iso(onsets[at])} after {iso(later[at])})" for at in wrong)
                 if len(wrong):
-                    log.doubts.append(
-                        f"{table.name}: {onset} comes after {column} in {listing(rows, 5)}. Correct either."
-                    )
+                    log.warn(f"{table.name}: {onset} comes after {column} in {listing(rows, 5)}. Correct either.")

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.headers import Meaning
-from bayes_epi.data.hints import Hints
 
 _ENOUGH = 8
 """The fewest rises and falls from which the type of counts is inferred."""
@@ -59,7 +59,7 @@ class Classification(NamedTuple):
 
 
 def classify(
-    stream: str, info: Meaning, shape: Increments, peers: list[Increments], file: Meaning, hints: Hints
+    stream: str, info: Meaning, shape: Increments, peers: list[Increments], file: Meaning, options: FileOptions
 ) -> Classification:
     """Classify one stream's values as cumulative counts, new counts or a level.
 
@@ -68,10 +68,10 @@ def classify(
         file: What the file's name says, or the value by which its rows were chosen.
     """
     is_like_level = (info.has("census") and info.is_level) or (info.has("level") and not info.kind)
-    if stream in hints.levels or (is_like_level and stream not in ("cases", "deaths")):
+    if stream in options.levels or (is_like_level and stream not in ("cases", "deaths")):
         return Classification("level", "")
-    if hints.counts:
-        return Classification(hints.counts, "as asked")
+    if options.counts:
+        return Classification(options.counts, "as asked")
     stated = _BY_WORD.get(info.kind or "")
     # A "total" may be one over places or ages, which only its shape shows.
     if stated and not (info.kind == "total" and shape.is_decisive and shape.kind == "new"):

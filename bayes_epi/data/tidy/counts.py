@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.data.file_options import column_option
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import column_option
 from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.aggregates import AggregateFilter
-from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.panels import Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.errors import listing
@@ -82,9 +83,7 @@ class Counts:
                     panel, units, incident = spare, spare.units(chosen), None
             if not len(units):
                 continue
-            notes, doubts = self.regions.renamings(units)
-            log.notes += notes
-            log.doubts += doubts
+            self.regions.log_renamings(units, log)
             if len(units) > 1 and not panel.span:
                 if units.tobytes() not in kept:
                     values = panel.table(units)[1]
@@ -94,7 +93,7 @@ class Counts:
                 log.notes += self._parts(units)
             streams[name], read[stream] = panel.series(units, name, policies, log), units
             if panel.span or (panel.kind == "new" and policies["gaps"] == "zero" and not panel.revisions):
-                log.listed.add(name)
+                log.sparse.add(name)
             if panel.revisions:
                 log.history[name] = panel.revisions.of(units, panel.kind == "cumulative")
             elif incident and not incident.faults:
@@ -105,7 +104,7 @@ class Counts:
         cases, imported = (streams.get(StreamKey(stream, region)) for stream in ("cases", "imported"))
         if cases and imported and imported.totals[-1] > cases.totals[-1]:
             remedy = f"If the cases are only the local ones, use {column_option('local')} in their place."
-            log.doubts.append(f"{self.name} has more imported cases than cases, which should include them. {remedy}")
+            log.warn(f"{self.name} has more imported cases than cases, which should include them. {remedy}")
         return streams, people
 
     def own_population(self, chosen: Mask) -> float | None:

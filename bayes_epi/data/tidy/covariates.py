@@ -1,18 +1,17 @@
 """Read covariates: columns of dated numbers or flags, which are never taken as counts."""
 
-import datetime as dt
-
 import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import parse_numbers
+from bayes_epi.data.periods import iso
 from bayes_epi.data.streams import Covariate
 from bayes_epi.data.tidy.labels import find_regions, place_columns
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import no_such_region
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.data.vocabulary import AGGREGATES
@@ -28,19 +27,19 @@ class CovariateTable:
         columns: Those columns, by the names that the user gave.
     """
 
-    def __init__(self, table: Table, columns: dict[str, Column], hints: Hints) -> None:
-        self.name, self.columns, self._rows, self._hints = table.name, columns, table.rows, hints
+    def __init__(self, table: Table, columns: dict[str, Column], options: FileOptions) -> None:
+        self.name, self.columns, self._rows, self._options = table.name, columns, table.rows, options
         self.headers = [column.header for column in table.columns]
         table = table.without(columns.values())
-        date_parts = date_columns(table, hints)
-        self._days = np.floor(read_timeline(table, date_parts, hints).days) if date_parts else np.array([np.nan])
+        date_parts = date_columns(table, options)
+        self._days = np.floor(read_timeline(table, date_parts, options).days) if date_parts else np.array([np.nan])
         if np.isnan(self._days).all():
             raise InputError(
                 f"{table.name} has the covariate {next(iter(columns))!r}, but no date column. "
                 f"Give it a row a date, and name that column with {column_option('date')}."
             )
         free, moment = table.without(date_parts).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
-        self._regions, self._unit = find_regions(free, place_columns(table, free, hints), moment, len(moment))
+        self._regions, self._unit = find_regions(free, place_columns(table, free, options), moment, len(moment))
 
     def take(self, name: str, regions: list[str], log: ReadLog) -> Covariate:
         """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none."""
@@ -52,12 +51,12 @@ class CovariateTable:
             raise InputError(f"The {place} has no values. Fill them in, or leave it out of {option('covariates')}.")
         for day, low, high in known[known["min"] < known["max"]].itertuples():
             raise InputError(
-                f"The {place} is both {low:g} and {high:g} on {dt.date.fromordinal(int(day))}, and is never added up. "
+                f"The {place} is both {low:g} and {high:g} on {iso(day)}, and is never added up. "
                 f"Choose rows with {option('region')} or {option('where')}, or give a file with one value a date."
             )
         steps = np.diff(known.index)
         if len(known) < len(by_day) or steps.max(initial=0) > 1.12 * steps.min(initial=np.inf):  # months differ by 11%
-            log.notes.append(f"{place} has gaps, in which its latest value holds")
+            log.note(f"{place} has gaps, in which its latest value holds")
         return Covariate(known.index.to_numpy(), known["min"].to_numpy())
 
     def _units(self, names: list[str]) -> Mask:
@@ -77,7 +76,7 @@ class CovariateTable:
     def _numbers(self, column: Column, rows: Mask) -> Floats:
         which, texts = column.distinct
         numerals = [_FLAGS.get(text.casefold(), text) for text in texts]
-        values = parse_numbers(numerals, self._hints, self.name, whole=False)[0][which]
+        values = parse_numbers(numerals, self._options, self.name, whole=False)[0][which]
         for at in np.flatnonzero(np.isinf(values) & rows):
             raise InputError(
                 f"{self.name}, row {self._rows[at]}, column {column}: {texts[which[at]][:60]!r} is neither a number "

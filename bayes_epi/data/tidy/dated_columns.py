@@ -6,9 +6,9 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
 from bayes_epi.data.headers import Meaning, meaning
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.series import DAY_ZERO
@@ -27,7 +27,7 @@ def completing_columns(table: Table, date_parts: list[Column]) -> list[Column] |
     return None if (is_dated and first.isdecimal()) or (lacking and date_parts and not found) else found[:1]
 
 
-def read_dated_columns(table: Table, parts: list[Column], hints: Hints) -> Timeline:
+def read_dated_columns(table: Table, parts: list[Column], options: FileOptions) -> Timeline:
     """The days of the dated columns: as one row, or as a row for each of the table's if `parts` complete them."""
     headers = [column.header for column in table.dated]
     about = [column.header for column in table.columns if column.meaning.has("week") and column not in table.dated]
@@ -38,13 +38,13 @@ def read_dated_columns(table: Table, parts: list[Column], hints: Hints) -> Timel
         words = " ".join([headers[0], *about, table.title])
         info = Meaning(frozenset({unit}) | (meaning(words).tags & {"mmwr"}))
         return _completed(
-            table, parts, [n[1] if n else int(h) for n, h in zip(numbers, headers, strict=True)], info, hints
+            table, parts, [n[1] if n else int(h) for n, h in zip(numbers, headers, strict=True)], info, options
         )
-    dates = parse_dates(headers, meaning("year") if is_year(headers[0]) else info, hints, place)
+    dates = parse_dates(headers, meaning("year") if is_year(headers[0]) else info, options, place)
     if np.isnan(dates.days).any():
         wrong = headers[np.isnan(dates.days).argmax()]
         raise InputError(f"{table.name}: the header {wrong!r} is not a date. Write it like 2020-03-31.")
-    dates = closed(dates, info, hints, is_of_new_counts=False)
+    dates = closed(dates, info, options, is_of_new_counts=False)
     return Timeline(
         dates.days[None, :], f"the headers of {table.name}" + (f", read as {dates.how}" if dates.how else "")
     )
@@ -69,14 +69,14 @@ def _unit(table: Table, parts: list[Column], named: str) -> str:
     return named or ("week" if is_numbered and meaning(f"{table.name} {table.title}").has("week") else "")
 
 
-def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning, hints: Hints) -> Timeline:
+def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning, options: FileOptions) -> Timeline:
     """Weeks or months along one side of the table, and their years along the other."""
     across, where = np.array([numbers]), f"the headers of {table.name}"
     if is_year(table.dated[0].header):
         years, periods = across, _down(parts[0])
     else:
         turns = _turns(numbers, bool(parts) and parts[0].meaning.has("season"))
-        first = _down(parts[0]) if parts else np.array([[_one_year(table, hints)]])
+        first = _down(parts[0]) if parts else np.array([[_one_year(table, options)]])
         years, periods = np.where(first > 0, first + turns, 0), across
         where += "" if parts else f", in {first.item()}"
     where += f" with column {parts[0]}" if parts else ""
@@ -86,7 +86,7 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
     keys[(keys % 100 == 53) & ~(is_filled if len(keys) > 1 else is_filled.any(axis=0))] = 0
     present, which = np.unique(keys, return_inverse=True)
     texts = [f"{key // 100}-{key % 100:02}" if key else "" for key in present.tolist()]
-    dates = parse_dates(texts, info, hints, table.name)
+    dates = parse_dates(texts, info, options, table.name)
     if wrong := [text for text, day in zip(texts, dates.days, strict=True) if text and np.isnan(day)]:
         raise InputError(
             f"{table.name} has counts for {wrong[0]}, which is not among {dates.how}. Move them to the one before."
@@ -118,9 +118,9 @@ def _down(column: Column) -> Ints:
     return np.array(numbers)[which, None]
 
 
-def _one_year(table: Table, hints: Hints) -> int:
-    if hints.day_zero != DAY_ZERO:
-        return hints.day_zero.year + (hints.day_zero.timetuple()[1:3] > (12, 24))  # week 1 may open in December
+def _one_year(table: Table, options: FileOptions) -> int:
+    if options.day_zero != DAY_ZERO:
+        return options.day_zero.year + (options.day_zero.timetuple()[1:3] > (12, 24))  # week 1 may open in December
     if year := stated_year(table):
         return year
     raise InputError(

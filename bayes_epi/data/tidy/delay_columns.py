@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
+from bayes_epi.data.file_options import REPORT_ROLES, FileOptions
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning
-from bayes_epi.data.hints import REPORT_ROLES, Hints
 from bayes_epi.data.limits import within
 from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
@@ -23,22 +23,22 @@ _SAYS_UNIT = {"weeks": re.compile(r".*week.*|w#|.*#w"), "days": re.compile(r".*d
 _FEWEST = 3
 
 
-def unfolded(table: Table, hints: Hints) -> Table:
+def unfolded(table: Table, options: FileOptions) -> Table:
     """The table with a column of delays and one of counts in place of its columns by delay, if it has such."""
     delays, words = _by_delay(table)
-    named = (header for role, header in hints.columns.items() if role in (*REPORT_ROLES, *hints.streams))
+    named = (header for role, header in options.columns.items() if role in (*REPORT_ROLES, *options.streams))
     if not delays or any(map(table.find_sum, named)):
         return table
     rest = replace(table.without(delays), dated=[])
-    if not (parts := date_columns(rest, hints)):
+    if not (parts := date_columns(rest, options)):
         return table
-    days = read_timeline(rest, parts, hints).days
+    days = read_timeline(rest, parts, options).days
     if not (_is_stepped(list(delays), days) or (_SAYS_DELAY.fullmatch(words) and min(delays.values()) == 0)):
         return table
     within("rows", len(table.rows) * len(delays), table.name)
 
     # Any other count would be repeated for each delay.
-    asked = {table.find(header) for header in (*hints.columns.values(), *hints.covariates)}
+    asked = {table.find(header) for header in (*options.columns.values(), *options.covariates)}
     numbers = [c for c in rest.columns if c.content == "number" and c not in (*parts, *asked)]
     others = [
         c for c in numbers if not c.meaning.has("population", "id", "code", "stratum") and c.meaning.depth is None

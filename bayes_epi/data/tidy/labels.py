@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Ints
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, spelling
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.measures import is_of_origins
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.tidy.renaming import followed
@@ -18,7 +18,7 @@ _PREFERENCE = (1, 2, 3, 4, 0)
 """The depths of place, from the most likely to be what a user means by a region."""
 
 
-def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column]:
+def place_columns(table: Table, free: list[Column], options: FileOptions) -> list[Column]:
     """The columns whose headers say that they name places, the likeliest to be "the region" first."""
 
     def is_place(column: Column) -> bool:
@@ -34,7 +34,7 @@ def place_columns(table: Table, free: list[Column], hints: Hints) -> list[Column
         size = len(column.distinct[1])
         return size == 1, _is_code(column), _PREFERENCE.index(column.meaning.depth or 0), size
 
-    named = table.find(hints.columns["region"]) if "region" in hints.columns else None
+    named = table.find(options.columns["region"]) if "region" in options.columns else None
     found = sorted((column for column in free if column is not named and is_place(column)), key=order)
     return [named, *found] if named else found
 

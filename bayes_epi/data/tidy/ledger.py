@@ -7,17 +7,17 @@ from itertools import compress
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import is_number, parse_numbers
 from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.measures import Measure
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import TIME_TAGS, is_labelled_total
 from bayes_epi.data.tidy.undated import Undated
-from bayes_epi.data.vocabulary import STRUCK_OUT
+from bayes_epi.data.vocabulary import WITHDRAWN
 from bayes_epi.errors import InputError, listing, option
 
 _MOST = 200
@@ -31,7 +31,7 @@ class Ledger:
     """Reports whatever a table holds beyond the cells that were read, however it came to be passed over."""
 
     table: Table
-    hints: Hints
+    options: FileOptions
     log: ReadLog
 
     def columns(self, used: Iterable[Column], read: Iterable[Measure] = (), are_cases: bool = False) -> None:
@@ -48,7 +48,7 @@ class Ledger:
         further = [c for c in unread if c.meaning.has("class") and c.meaning.stream in (None, "cases")]
         if cases and further:
             remedy += f", and {column_option('cases', '+'.join([*cases, further[0].header]))} adds to the cases"
-        self.log.notes.append(f"{self.table.name}: columns that are not read: {listing(unread, _MOST)}; {remedy}")
+        self.log.note(f"{self.table.name}: columns that are not read: {listing(unread, _MOST)}; {remedy}")
 
     def undated_rows(
         self, dated: Mask, cells: Mapping[tuple[str, str], list[Column]], regions: Regions, reported: Floats
@@ -73,11 +73,9 @@ class Ledger:
 
         name, numbers = self.table.name, self.table.rows
         if (empty := ~dated & ~has_counts).any():
-            self.log.notes.append(f"{name}: left out, with no date or no count: row {listing(numbers[empty], 8)}")
+            self.log.note(f"{name}: left out, with no date or no count: row {listing(numbers[empty], 8)}")
         if is_total.any():
-            self.log.notes.append(
-                f"{name}: left out as totals: row {listing(numbers[is_total], 8)}, with {amounts(is_total)}"
-            )
+            self.log.note(f"{name}: left out as totals: row {listing(numbers[is_total], 8)}, with {amounts(is_total)}")
         if not (lost := has_counts & ~is_total).any():
             return None
         counts_of = {key: each[lost] for key, each in parts.items()}
@@ -85,12 +83,12 @@ class Ledger:
 
     def struck_out_rows(self) -> None:
         """Warn of rows that are counted although a column says that they are no cases, unless the user chose by it."""
-        chosen = {self.table.find(header) for header in self.hints.where}
+        chosen = {self.table.find(header) for header in self.options.where}
         for column in (c for c in self.table.columns if c.content == "text" and c not in chosen):
             which, texts = column.distinct
-            if len(texts) <= _MOST_CLASSES and (is_out := np.isin(list(map(fold, texts)), list(STRUCK_OUT))).any():
+            if len(texts) <= _MOST_CLASSES and (is_out := np.isin(list(map(fold, texts)), list(WITHDRAWN))).any():
                 out, kept = ([text or BLANK for text in compress(texts, marks)] for marks in (is_out, ~is_out))
-                self.log.doubts.append(
+                self.log.warn(
                     f"{self.table.name}: the {is_out[which].sum():,} rows with {listing(map(repr, out))} in column "
                     f"{column} are read like any other. If they are no cases, leave them out with "
                     f"{option('where', {column.header: ','.join(kept) or 'VALUE'})}."
@@ -102,7 +100,7 @@ class Ledger:
         unread = ~np.any([np.asarray(part.rows) for measure in read for part in (measure, *measure.added)], axis=0)
         sums = np.bincount(which[unread], self._held(read[0].columns)[unread], len(texts))
         if kinds := [f"{texts[at]!r} ({sums[at]:,.10g} in all)" for at in np.unique(which[unread]).tolist()]:
-            self.log.notes.append(
+            self.log.note(
                 f"{self.table.name}: rows that are not read, by column {key}: {listing(kinds, _MOST)}; "
                 f"{option('where', {key.header: 'VALUE'})} chooses rows"
             )
@@ -112,9 +110,9 @@ class Ledger:
         codes, which = np.unique(np.column_stack([column.cells for column in columns]), return_inverse=True)
         texts = [columns[0].texts[code] for code in codes.tolist()]
         try:
-            numbers = parse_numbers(texts, self.hints, self.table.name)[0]
+            numbers = parse_numbers(texts, self.options, self.table.name)[0]
         except InputError:  # the marks are ambiguous only in rows that are not read
-            numbers = parse_numbers(texts, self.hints, self.table.name, whole=False)[0]
+            numbers = parse_numbers(texts, self.options, self.table.name, whole=False)[0]
         return np.nan_to_num(numbers, posinf=0)[which].reshape(-1, len(columns)).sum(axis=1)
 
 

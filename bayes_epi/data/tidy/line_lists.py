@@ -5,13 +5,14 @@ import re
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.tidy.case_events import Event, is_flag
 from bayes_epi.data.tidy.measures import Layout
-from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.panels import Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.revisions import reported_cases
@@ -21,11 +22,11 @@ from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.errors import InputError, listing
 
 
-def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column], hints: Hints) -> bool:
+def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column], options: FileOptions) -> bool:
     """Whether rows are cases: no column counts anything, and dates come as often as they please."""
-    named = [column for header in hints.streams.values() for column in table.find_sum(header)]
+    named = [column for header in options.streams.values() for column in table.find_sum(header)]
     if named:
-        if "cases" in hints.streams and any(c.content != "date" for c in table.find_sum(hints.streams["cases"])):
+        if "cases" in options.streams and any(c.content != "date" for c in table.find_sum(options.streams["cases"])):
             return False
         is_dated = all(column.content == "date" for column in named)
         if is_dated or not all(column.content != "number" or is_flag(column) for column in named):
@@ -46,10 +47,10 @@ def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column
     return not (counted or unexplained) and bool(is_personal or is_uneven)
 
 
-def check_no_blank_counts(table: Table, date_parts: list[Column], hints: Hints) -> None:
+def check_no_blank_counts(table: Table, date_parts: list[Column], options: FileOptions) -> None:
     """Refuse to take rows for cases where a column is meant to count them, and is only blank."""
     is_personal = any(map(_is_personal, table.columns))
-    for column in table.columns if "cases" not in hints.streams else ():
+    for column in table.columns if "cases" not in options.streams else ():
         info = column.meaning
         may_count = not (column.content or info.rest) and (info.stream or info.kind or info.has("count"))
         # In a list of people, a blank "died" or "confirmed" only says that nobody has, or is.
@@ -110,12 +111,12 @@ def case_panels(
         raise InputError(f"No row of {table.name} is counted: {listing(event.how for event in events.values())}.")
     check_years(every, np.tile(table.rows, len(events)), table.name, log)
     span = float(np.nanmin(every)), float(np.nanmax(every))
-    log.notes.append(f"{table.name} is read as a row a case (if a column holds counts, use {column_option('cases')})")
+    log.note(f"{table.name} is read as a row a case (if a column holds counts, use {column_option('cases')})")
     step = 7 if are_weeks_apart(every[~np.isnan(every)], fewest=5) else 1
     panels, orders = {}, {}
     for name, event in events.items():
         dated = ~np.isnan(event.days)
-        log.notes.append(f"{name}: {dated.sum():,} rows, {event.how}")
+        log.note(f"{name}: {dated.sum():,} rows, {event.how}")
         order = np.flatnonzero(dated)[np.argsort(unit[dated], kind="stable")]
         panels[name] = Panel(table.name, unit[order], event.days[order], np.ones(len(order)), span=span, step=step)
         orders[name] = order

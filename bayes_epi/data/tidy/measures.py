@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from bayes_epi.core.arrays import Mask
+from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, Table, is_file
 from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
-from bayes_epi.data.hints import Hints
 from bayes_epi.data.tidy.timeline import TIME_TAGS
 from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS
 
@@ -66,7 +66,7 @@ class Layout:
     is_guess: bool = False
 
 
-def find_layout(table: Table, free: list[Column], places: list[Column], stream: str, hints: Hints) -> Layout:
+def find_layout(table: Table, free: list[Column], places: list[Column], stream: str, options: FileOptions) -> Layout:
     """The counts of a table.
 
     Args:
@@ -74,7 +74,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
         places: The columns that name regions.
         stream: The stream of any counts whose header names none.
     """
-    named = {role: columns for role, header in hints.streams.items() if (columns := table.find_sum(header))}
+    named = {role: columns for role, header in options.streams.items() if (columns := table.find_sum(header))}
     taken = [column for columns in named.values() for column in columns]
     numeric = [c for c in free if c.content in ("number", "") and c not in taken]
     headed = [_headed(c.meaning.stream, c) for c in free if c not in taken and c.meaning.stream and _is_count(c)]
@@ -86,7 +86,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
     is_said = bool(named) or any(not (values and measure.info.rest) for measure in headed)
-    choosing = [table.find(header) for header in _chosen_streams(table, hints) if not named]
+    choosing = [table.find(header) for header in _chosen_streams(table, options) if not named]
     key = _stream_column(free, 1 if table.dated or not is_said else 2)
     if blocks and (key := key or _stream_column([column for column in free if column in choosing], 1)):
         return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.info.rest], key)
@@ -114,16 +114,18 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     return Layout(regions if any(column.content for column in unknown) else [], is_guess=True)
 
 
-def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
+def implied_stream(table: Table, date_parts: list[Column], options: FileOptions) -> str:
     """The stream of counts whose header names none: by the names of the sheet and the file, the title or the dates."""
     file, _, sheet = table.name.partition(", sheet ")
-    for role, header in hints.streams.items():
+    for role, header in options.streams.items():
         if is_file(header, table.name) and not table.find(header):
             return role
-    chosen = [value for header, value in hints.where.items() if meaning(header).has("indicator") and table.find(header)]
+    chosen = [
+        value for header, value in options.where.items() if meaning(header).has("indicator") and table.find(header)
+    ]
     for text in (
         *chosen,
-        *_chosen_streams(table, hints).values(),
+        *_chosen_streams(table, options).values(),
         sheet,
         file,
         table.title,
@@ -135,11 +137,11 @@ def implied_stream(table: Table, date_parts: list[Column], hints: Hints) -> str:
     return "cases"
 
 
-def _chosen_streams(table: Table, hints: Hints) -> dict[str, str]:
+def _chosen_streams(table: Table, options: FileOptions) -> dict[str, str]:
     """Those of `where` whose value only names a stream. Deaths are "confirmed" too, so that word does not count."""
     return {
         header: value
-        for header, value in hints.where.items()
+        for header, value in options.where.items()
         if table.find(header)
         and meaning(value).stream not in (None, "cases")
         and not meaning(value).rest

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.grids import FORMULA, NO_VALUE
 from bayes_epi.data.files.tables import Table
 from bayes_epi.data.headers import meaning, spelling
-from bayes_epi.data.hints import Hints, column_option
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.count_types import Increments, classify
 from bayes_epi.data.tidy.measures import TOTAL, Measure
-from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.tidy.panels import Panel
 from bayes_epi.data.tidy.report_dates import ReportDates
 from bayes_epi.data.tidy.revisions import latest_counts
 from bayes_epi.errors import InputError, listing, option
@@ -55,7 +56,7 @@ class Melter:
     measures: list[Measure]
     unit: Ints
     times: Floats
-    hints: Hints
+    options: FileOptions
     log: ReadLog
     reports: ReportDates | None = None
 
@@ -76,7 +77,7 @@ class Melter:
         found = Melted({}, {}, {}, [measure for measures in best.values() for measure in measures])
         for stream, measures in best.items():
             info, kinds = measures[0].info, candidates[stream]
-            peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in self.hints.levels]
+            peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in self.options.levels]
             found.panels[stream] = self._classified(panels[stream], measures[0], shapes[stream], peers)
             if found.panels[stream].kind == "cumulative" and info.kind != "new" and "new" in kinds:
                 found.incident[stream] = self._melt(self._largest_by_place(kinds["new"], warn=False))
@@ -92,15 +93,15 @@ class Melter:
     def _classified(self, panel: Panel, measure: Measure, shape: Increments, peers: list[Increments]) -> Panel:
         """A panel with its kind of counts, which is noted."""
         stream, file = measure.stream, meaning(self.table.name)
-        file = next((info for info in map(meaning, self.hints.where.values()) if info.kind == "cumulative"), file)
-        kind, reason, doubt = classify(stream, measure.info, shape, peers, file, self.hints)
+        file = next((info for info in map(meaning, self.options.where.values()) if info.kind == "cumulative"), file)
+        kind, reason, doubt = classify(stream, measure.info, shape, peers, file, self.options)
         if panel.revisions and not panel.revisions.cells.has_editions:
             kind, reason, doubt = "new", "by date of report", ""
-        self.log.notes.append(f"{stream}: {panel.place}, read as {f'{kind} counts {reason}' if reason else 'a level'}")
+        self.log.note(f"{stream}: {panel.place}, read as {f'{kind} counts {reason}' if reason else 'a level'}")
         if doubt:
             remedy = f"If that is wrong, use {option('counts', 'new' if kind == 'cumulative' else 'cumulative')}."
-            self.log.doubts.append(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
-        if kind != "level" and not self.hints.counts:
+            self.log.warn(f"The values of {stream} are read as {kind} counts, but {doubt}. {remedy}")
+        if kind != "level" and not self.options.counts:
             self._check_not_a_level(measure)
         return replace(panel, kind=kind)
 
@@ -115,9 +116,9 @@ class Melter:
             raise InputError(
                 f"{self.table.name}: {measure.label} names a level, which does not add up over days. {remedy}"
             )
-        for text in (header, *self.hints.where.values(), *([] if measure.info.stream else [self.table.name])):
+        for text in (header, *self.options.where.values(), *([] if measure.info.stream else [self.table.name])):
             if (info := meaning(text)).is_level or (info.has("level") and not (info.kind or info.stream)):
-                self.log.doubts.append(f"{text!r} may name a level, which does not add up over days. {remedy}")
+                self.log.warn(f"{text!r} may name a level, which does not add up over days. {remedy}")
 
     def _candidates(self, stream: str) -> dict[str | None, list[Measure]]:
         """A stream's measures by the kind that their headers state, the best kind first."""
@@ -125,7 +126,7 @@ class Melter:
         for measure in self.measures:
             if measure.stream == stream:
                 kinds[measure.info.kind].append(measure)
-        order = _NEW_FIRST if self.hints.counts == "new" else _TOTALS_FIRST
+        order = _NEW_FIRST if self.options.counts == "new" else _TOTALS_FIRST
 
         def rank(kind: str | None) -> tuple[bool, bool, int, int]:
             is_empty = not any(column.content == "number" for measure in kinds[kind] for column in measure.columns)
@@ -145,7 +146,7 @@ class Melter:
             if warn and (others := [m.label for m in sizes if 0 < sizes[m] < sizes[alike[0]]]):
                 stream = alike[0].stream
                 remedy = column_option(stream) if alike[0].rows is None else option("where", {"HEADER": "VALUE"})
-                self.log.doubts.append(
+                self.log.warn(
                     f"{self.table.name} has {stream} in {alike[0].label}, and smaller counts in {listing(others)}. "
                     f"The larger are read. To read others, use {remedy}."
                 )
@@ -178,9 +179,9 @@ class Melter:
         both = cells[["value_x", "value_y"]]
         is_blank = both.isna().all(axis=1)
         if both[~is_blank].isna().any(axis=None):
-            self.log.notes.append(f"{measure.stream}: in {measure.label}, a blank beside a count adds no new cases")
+            self.log.note(f"{measure.stream}: in {measure.label}, a blank beside a count adds no new cases")
             shape = Increments.of(*(first[name].to_numpy() for name in ("unit", "time", "value")))
-            if classify(measure.stream, measure.info, shape, [shape], meaning(""), self.hints).kind != "new":
+            if classify(measure.stream, measure.info, shape, [shape], meaning(""), self.options).kind != "new":
                 both = both.groupby(cells["unit"]).ffill()
         return cells[keys].assign(value=both.sum(axis=1).mask(is_blank))
 
@@ -196,9 +197,9 @@ class Melter:
 
         which, codes = pd.factorize(cells.ravel())
         texts = [columns[0].texts[code] for code in codes.tolist()]
-        numbers, how = parse_numbers(texts, self.hints, place)
+        numbers, how = parse_numbers(texts, self.options, place)
         if how:
-            self.log.notes.append(f"{first.stream}: read {how}")
+            self.log.note(f"{first.stream}: read {how}")
         values, faults = numbers[which], {}
         bad = np.flatnonzero(np.isinf(values))
         for at in bad[np.unique(units[bad], return_index=True)[1]].tolist():

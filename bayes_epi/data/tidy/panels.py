@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.hints import column_option
-from bayes_epi.data.history import History, Revisions
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.file_options import column_option
+from bayes_epi.data.history import Revisions
 from bayes_epi.data.limits import within
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import are_weeks_apart
 from bayes_epi.data.streams import Repair, Stream
 from bayes_epi.errors import InputError, option
@@ -20,21 +20,6 @@ _NEGLIGIBLE = 0.02
 """The share of a sum whose parts may be silent on a day, without the sum being missing."""
 _FEW = 3
 """The mean count up to which a zero is likely enough (5%) to be why a date has no row."""
-
-
-@dataclass
-class ReadLog:
-    """The notes, warnings, repairs and histories that are collected while reading.
-
-    Attributes:
-        listed: The streams whose files list only the days that had cases, so that any other day had none.
-    """
-
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    repairs: list[Repair] = field(default_factory=list)
-    history: dict[StreamKey, History] = field(default_factory=dict)
-    listed: set[StreamKey] = field(default_factory=set)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +92,7 @@ class Panel:
         gaps = np.flatnonzero(stream.since[1:] > stream.days[:-1])
         is_among_few = (stream.new[gaps] + stream.new[gaps + 1] <= 2 * _FEW).any()
         if (len(gaps) > max(3, len(days) / 10) or is_among_few) and stream.new.all():
-            log.doubts.append(
+            log.warn(
                 f"{name} has {len(gaps)} gap{'s' * (len(gaps) > 1)} and not one zero. Days without a count are "
                 f"taken as missing; if they had none, use {option('repair', {'gaps': 'zero'})}."
             )
@@ -152,9 +137,9 @@ class Panel:
         has_begun = np.logical_or.accumulate(known, axis=1)
         is_silent = has_begun & ~known & ~(is_replaced := _replaced(values, self.kind))
         if is_replaced.any():
-            log.notes.append(f"{name}: a part that stops just as another starts is taken to carry on as that one")
+            log.note(f"{name}: a part that stops just as another starts is taken to carry on as that one")
         if (listed & ~has_begun)[:, known.any(axis=0)].any():
-            log.notes.append(f"{name}: a part that is blank until its first report counts as zero until then")
+            log.note(f"{name}: a part that is blank until its first report counts as zero until then")
         if self.kind == "new":
             filled, weights = np.nan_to_num(values), np.nanmean(np.abs(values), axis=1, keepdims=True)
             is_silent &= listed | (values == 0).any()  # a table without zeros leaves out the rows that would have them
@@ -166,11 +151,11 @@ class Panel:
         is_sound = is_reported & ((weights * is_silent).sum(axis=0) <= _NEGLIGIBLE * weights.sum(axis=0))
         lost, instead = int((is_reported & ~is_sound).sum()), "none" if self.kind == "new" else "its last value"
         if lost > is_sound.sum():
-            log.doubts.append(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
+            log.warn(f"On {lost} days some part of {name} has no report, and counts as {instead}.")
             is_sound = is_reported
         elif lost:
             held = f" and the others have {filled[:, ~is_sound].sum():,.10g} in all" * (self.kind == "new")
-            log.notes.append(f"{name} is missing on {lost} of its days, on which a sizeable part has no report{held}")
+            log.note(f"{name} is missing on {lost} of its days, on which a sizeable part has no report{held}")
         return np.where(is_reported, filled.sum(axis=0), np.nan), is_sound
 
 
@@ -180,8 +165,10 @@ def _replaced(values: Floats, kind: str) -> Mask:
     first, last = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
     is_long = known.sum(axis=1) >= 3
     for old in np.flatnonzero(is_long & (np.bincount(last)[last] == 1)).tolist():
-        heirs = np.flatnonzero(is_long & (first == last[old] + 1))
-        if len(heirs) == 1 and (kind != "cumulative" or values[heirs[0], last[old] + 1] >= values[old, last[old]]):
+        successors = np.flatnonzero(is_long & (first == last[old] + 1))
+        if len(successors) == 1 and (
+            kind != "cumulative" or values[successors[0], last[old] + 1] >= values[old, last[old]]
+        ):
             replaced[old, last[old] + 1 :] = True
     return replaced
 
@@ -193,5 +180,5 @@ def _with_zeros(days: Floats, values: Floats, name: str, log: ReadLog) -> tuple[
     filled = np.zeros((len(values), len(every)))
     filled[:, np.searchsorted(every, days)] = np.nan_to_num(values)
     gaps = len(every) - int((~np.isnan(values)).any(axis=0).sum())
-    log.notes.append(f"{name}: {gaps} dates without a count are taken as zero (gaps=zero)")
+    log.note(f"{name}: {gaps} dates without a count are taken as zero (gaps=zero)")
     return every, filled, np.ones(filled.shape, dtype=bool)

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Ints, Mask
 from bayes_epi.data.headers import fold, meaning
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.vocabulary import AGGREGATES, SEXES
 from bayes_epi.errors import InputError, listing, option
 
@@ -26,16 +27,16 @@ class Label(NamedTuple):
     Attributes:
         ids: The position in `names` of each unit's value.
         role: "place"; "stratum", such as an age group; "kind" of area; "indicator"; or "other", such as a disease.
-        former: The name now of each region that was renamed.
-        likely_heirs: For a name whose reports stop, the one whose reports start just then.
+        renamed: The name now of each region that was renamed.
+        maybe_renamed: For a name whose reports stop, the one whose reports start just then.
     """
 
     header: str
     names: list[str]
     ids: Ints
     role: str = "place"
-    former: Mapping[str, str] = MappingProxyType({})
-    likely_heirs: Mapping[str, str] = MappingProxyType({})
+    renamed: Mapping[str, str] = MappingProxyType({})
+    maybe_renamed: Mapping[str, str] = MappingProxyType({})
 
     def among(self, units: Mask | Ints) -> list[str]:
         """The values that some units have."""
@@ -70,20 +71,17 @@ class Regions:
         """The regions to choose from."""
         return list(filter(None, self.main.names)) if self.main else []
 
-    def renamings(self, units: Ints) -> tuple[list[str], list[str]]:
-        """Notes on the regions of some units that were renamed, and warnings of those that may have been."""
-        notes, doubts = [], []
-        for label in (label for label in (*self.defining, *self.aliases) if label.former or label.likely_heirs):
+    def log_renamings(self, units: Ints, log: ReadLog) -> None:
+        """Note the regions of some units that were renamed, and warn of those that may have been."""
+        for label in (label for label in (*self.defining, *self.aliases) if label.renamed or label.maybe_renamed):
             names = label.among(units)
-            notes += [
-                f"{old!r} is renamed {new!r}: they are one region" for old, new in label.former.items() if new in names
-            ]
-            doubts += [
-                f"The reports of {old!r} stop just as those of {new!r} start. If it was renamed, give both one name."
-                for old, new in label.likely_heirs.items()
-                if old in names or new in names
-            ]
-        return notes, doubts
+            for old, new in label.renamed.items():
+                if new in names:
+                    log.note(f"{old!r} is renamed {new!r}: they are one region")
+            for old, new in label.maybe_renamed.items():
+                if old in names or new in names:
+                    remedy = "If it was renamed, give both one name."
+                    log.warn(f"The reports of {old!r} stop just as those of {new!r} start. {remedy}")
 
     def times(self, places: list[str]) -> Self:
         """Each unit in each of some places that headers name."""
@@ -153,7 +151,7 @@ def _indexed(labels: list[Label], key: Callable[[str], str]) -> list[tuple[Label
     for label in labels:
         positions = {name: at for at, name in enumerate(label.names) if name}
         index: _Index = {}
-        for name, at in (positions | {old: positions[new] for old, new in label.former.items() if new}).items():
+        for name, at in (positions | {old: positions[new] for old, new in label.renamed.items() if new}).items():
             index.setdefault(key(name), []).append((name, at))
         indexes.append((label, index))
     return indexes

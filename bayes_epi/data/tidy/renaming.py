@@ -23,27 +23,27 @@ def followed(label: Label, codes: Iterable[Label], turn: Ints) -> Label:
     first, last, size = spans.to_numpy().T
     if not (last < np.nanmax(first)).any():
         return label
-    heirs: dict[int, int] = {}
+    successors: dict[int, int] = {}
     for code in codes:
         for alike in _sharing_a_code(label, code):
             alike.sort(key=first.__getitem__)
             if (last[alike[:-1]] < first[alike[1:]]).all():
-                heirs |= dict.fromkeys(alike[:-1], alike[-1])
+                successors |= dict.fromkeys(alike[:-1], alike[-1])
     likely = {}
     for old in np.flatnonzero((last < np.nanmax(first)) & (size >= 3)).tolist():
-        starting = np.flatnonzero((first == last[old] + 1) & (size >= 3)).tolist() if old not in heirs else []
+        starting = np.flatnonzero((first == last[old] + 1) & (size >= 3)).tolist() if old not in successors else []
         holding = [new for new in starting if _holds(label.names[old], label.names[new])]
-        if len(holding) == 1 and holding[0] not in heirs.values():
-            heirs[old] = holding[0]
+        if len(holding) == 1 and holding[0] not in successors.values():
+            successors[old] = holding[0]
         elif len(starting) == 1 and (last == last[old]).sum() == 1:
             likely[label.names[old]] = label.names[starting[0]]
     final = np.arange(len(label.names))
-    for old in sorted(heirs, key=lambda old: -last[old]):
-        final[old] = final[heirs[old]]
+    for old in sorted(successors, key=lambda old: -last[old]):
+        final[old] = final[successors[old]]
     kept, ids = np.unique(final, return_inverse=True)
-    former = {label.names[old]: label.names[final[old]] for old in heirs}
+    renamed = {label.names[old]: label.names[final[old]] for old in successors}
     return label._replace(
-        names=[label.names[at] for at in kept], ids=ids[label.ids], former=former, likely_heirs=likely
+        names=[label.names[at] for at in kept], ids=ids[label.ids], renamed=renamed, maybe_renamed=likely
     )
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import parse_dates
+from bayes_epi.data.file_options import REPORT_ROLES, FileOptions, column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import Meaning, fold
-from bayes_epi.data.hints import REPORT_ROLES, Hints, column_option
 from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.errors import InputError, option
@@ -69,63 +69,65 @@ class ReportDates:
         return pd.factorize(moment * (reports.max() + 1) + reports)[0]
 
 
-def known_rows(table: Table, hints: Hints) -> tuple[Table, ReportDates | None]:
+def known_rows(table: Table, options: FileOptions) -> tuple[Table, ReportDates | None]:
     """A table as it stood on `as_of`, without its columns of report dates; and those dates, if it has any."""
-    as_of = _last_day(hints) if hints.as_of else None
-    stated = [(role, c) for role in REPORT_ROLES if role in hints.columns and (c := table.find(hints.columns[role]))]
-    suggested = _suggested(table, hints)
+    as_of = _last_day(options) if options.as_of else None
+    stated = [
+        (role, c) for role in REPORT_ROLES if role in options.columns and (c := table.find(options.columns[role]))
+    ]
+    suggested = _suggested(table, options)
     for role, column in stated or suggested:
         # A delay beside a report date says the same again, and is no count.
         same = [c for r, c in suggested if {r, role} == {"delay", "report_date"}]
         taken = [column, *(c for _, c in stated), *same]
         rest = table.without(taken)
-        parts = [] if table.dated else date_columns(rest, hints)
+        parts = [] if table.dated else date_columns(rest, options)
         is_numbered = len(parts) == 1 and parts[0].content == "number" and role != "delay"  # the report has the dates
         if not (table.dated or (parts and (stated or (_is_event(parts[0]) and not is_numbered)))):
             continue
-        events = np.floor(read_timeline(rest, parts, hints).days) if parts else np.full(len(table.rows), np.nan)
+        events = np.floor(read_timeline(rest, parts, options).days) if parts else np.full(len(table.rows), np.nan)
         try:
             times = (
-                events + _delays(table, column, hints)
+                events + _delays(table, column, options)
                 if role == "delay"
-                else read_timeline(table, [column], hints).days
+                else read_timeline(table, [column], options).days
             )
         except InputError:
             if stated:
                 raise
             continue
-        keep = ~(np.where(np.isnan(times), events, np.floor(times)) > _last_day(hints))
+        keep = ~(np.where(np.isnan(times), events, np.floor(times)) > _last_day(options))
         if stated or role == "as_of" or _are_reports(events[keep], np.floor(times[keep])):
             reports = ReportDates([c.header for c in taken], role, bool(stated), table.ids, times, as_of)
-            return _narrowed(rest, keep, parts, hints), reports
+            return _narrowed(rest, keep, parts, options), reports
     if as_of is None:
         return table, None
-    note = f"{table.name} does not say when its counts were reported, so it is only cut at {hints.as_of}"
+    note = f"{table.name} does not say when its counts were reported, so it is only cut at {options.as_of}"
     table = replace(table, notes=[*table.notes, note])
     if table.dated:
-        days = parse_dates([column.header for column in table.dated], Meaning(), hints, table.name).days
+        days = parse_dates([column.header for column in table.dated], Meaning(), options, table.name).days
         later = [column for column, day in zip(table.dated, np.floor(days), strict=True) if day > as_of]
         if len(later) == len(table.dated):
-            raise _too_early(table, hints)
+            raise _too_early(table, options)
         return replace(table.without(later), dated=[column for column in table.dated if column not in later]), None
-    if parts := date_columns(table, hints):
-        timeline = read_timeline(table, parts, hints)
+    if parts := date_columns(table, options):
+        timeline = read_timeline(table, parts, options)
         is_later = np.floor(timeline.days) > as_of
-        return _narrowed(table, ~(is_later | (timeline.remarks & is_later.any())), parts, hints), None
+        return _narrowed(table, ~(is_later | (timeline.remarks & is_later.any())), parts, options), None
     return table, None
 
 
-def event_header(table: Table, hints: Hints) -> str:
+def event_header(table: Table, options: FileOptions) -> str:
     """The header of a table's dates, if they are of onsets, specimens or the like; or else ""."""
-    parts = [] if table.dated else date_columns(table, hints)
+    parts = [] if table.dated else date_columns(table, options)
     return next(
         (part.header for part in parts if _EVENTS.search(fold(part.header)) or part.meaning.stream == "deaths"), ""
     )
 
 
-def _suggested(table: Table, hints: Hints) -> list[tuple[str, Column]]:
+def _suggested(table: Table, options: FileOptions) -> list[tuple[str, Column]]:
     """The columns whose headers suggest when rows became known, each with its role."""
-    taken = {table.find(header) for header in (*hints.columns.values(), *hints.covariates)} | set(table.dated)
+    taken = {table.find(header) for header in (*options.columns.values(), *options.covariates)} | set(table.dated)
     return [
         (role, column)
         for role, content, words in _HEADERS
@@ -149,10 +151,10 @@ def _are_reports(events: Floats, reports: Floats) -> bool:
     return pairs.report.nunique() > 1 and not are_weeks
 
 
-def _delays(table: Table, column: Column, hints: Hints) -> Floats:
+def _delays(table: Table, column: Column, options: FileOptions) -> Floats:
     """Each row's delay in days."""
     which, texts = column.distinct
-    delays = parse_numbers(texts, hints, f"{table.name}, column {column}")[0][which]
+    delays = parse_numbers(texts, options, f"{table.name}, column {column}")[0][which]
     if (wrong := np.isinf(delays) | (np.abs(delays) > 36_500)).any():
         raise InputError(
             f"{table.name}, row {table.rows[wrong.argmax()]}, column {column}: {texts[which[wrong.argmax()]][:60]!r} "
@@ -161,24 +163,24 @@ def _delays(table: Table, column: Column, hints: Hints) -> Floats:
     return delays * (7 if column.meaning.has("week") else 1)
 
 
-def _narrowed(table: Table, keep: Mask, parts: list[Column], hints: Hints) -> Table:
+def _narrowed(table: Table, keep: Mask, parts: list[Column], options: FileOptions) -> Table:
     """The rows to `keep`, in which any other event after `as_of`, such as a death, has yet to happen."""
     if not keep.any():
-        raise _too_early(table, hints)
+        raise _too_early(table, options)
     events = [column for column in table.columns if column.content == "date" and column not in (*parts, *table.dated)]
     columns = {column: column for column in table.columns}
-    for column in events if hints.as_of else ():
+    for column in events if options.as_of else ():
         which, texts = column.distinct
         with contextlib.suppress(InputError):
-            is_later = parse_dates(texts, column.meaning, hints, table.name).days >= _last_day(hints) + 1
+            is_later = parse_dates(texts, column.meaning, options, table.name).days >= _last_day(options) + 1
             if not column.meaning.has("week", "month", "aside"):
                 columns[column] = replace(column, cells=np.where(is_later[which], 0, column.cells))
     return replace(table, columns=list(columns.values())).select(keep)
 
 
-def _last_day(hints: Hints) -> float:
-    return float(hints.as_of.toordinal()) if hints.as_of else np.inf
+def _last_day(options: FileOptions) -> float:
+    return float(options.as_of.toordinal()) if options.as_of else np.inf
 
 
-def _too_early(table: Table, hints: Hints) -> InputError:
-    return InputError(f"Nothing in {table.name} had been reported by {hints.as_of}. Give a later {option('as_of')}.")
+def _too_early(table: Table, options: FileOptions) -> InputError:
+    return InputError(f"Nothing in {table.name} had been reported by {options.as_of}. Give a later {option('as_of')}.")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.hints import column_option
+from bayes_epi.data.file_options import column_option
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.limits import within
-from bayes_epi.data.periods import are_weeks_apart
-from bayes_epi.data.tidy.panels import Panel, ReadLog
+from bayes_epi.data.log import ReadLog
+from bayes_epi.data.periods import are_weeks_apart, iso
+from bayes_epi.data.tidy.panels import Panel
 from bayes_epi.data.tidy.report_dates import ReportDates
-from bayes_epi.data.tidy.strays import iso
 from bayes_epi.errors import InputError, option
 
 _DONORS = 200
@@ -59,11 +59,11 @@ def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: Rea
             f"use {adding}. If each replaces the one before, use {replacing}."
         )
     if looks == "editions":
-        log.doubts.append(
+        log.warn(
             f"The rows of {panel.place} are added up over {reports.header!r}, but they look like editions, which "
             f"repeat the count so far. If so, use {replacing}."
         )
-    log.notes.append(f"{panel.place}: the reports of each date, by column {reports.header!r}, are added up")
+    log.note(f"{panel.place}: the reports of each date, by column {reports.header!r}, are added up")
     cells, as_of = _dated(cells, reports, panel.place, log)
     dates = np.unique(cells.days)
     step = 7 if are_weeks_apart(dates, fewest=2) else 1
@@ -105,7 +105,7 @@ def reported_cases(
         cells[name] = own[own.reported <= as_of]
     span = min(own.days.min(initial=as_of) for own in cells.values()), as_of
     within("days from first to last", as_of - span[0], panels[main].place, "Look for a mistyped year.")
-    log.notes.append(f"{main}: each became known on the date in column {reports.header!r}")
+    log.note(f"{main}: each became known on the date in column {reports.header!r}")
     return {
         name: replace(
             panels[name], unit=c.unit, times=c.days, values=c.values, span=span, revisions=_revisions(c, as_of, False)
@@ -142,7 +142,7 @@ def _looks(cells: _Cells) -> str:
 def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLog) -> Panel:
     """A date that an edition leaves out, or leaves blank, keeps its value from the one before, as a rule."""
     if (undated := np.isnan(cells.reported)).any():
-        log.doubts.append(
+        log.warn(
             f"{panel.place}: {undated.sum():,} values, which add up to {cells.values[undated].sum():,.10g}, have no "
             f"date in column {reports.header!r}, and are left out."
         )
@@ -156,7 +156,7 @@ def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLo
             f"apart. Name one with {column_option('region')} or {option('where', {'HEADER': 'VALUE'})}."
         )
     editions = np.unique(np.floor(cells.reported))
-    log.notes.append(
+    log.note(
         f"{panel.place}: each date in column {reports.header!r} is an edition that replaces the one before, so the "
         f"last of {len(editions):,} is read, of {dt.date.fromordinal(int(editions[-1]))}"
     )
@@ -181,7 +181,7 @@ def _with_vanished(cells: _Cells, place: str, log: ReadLog) -> _Cells:
     first, last = spans.reindex(pd.MultiIndex.from_arrays([zeros.unit, zeros.reported])).to_numpy().T
     zeros = zeros[(first < zeros.days) & (zeros.days < last)]
     if len(zeros.days):
-        log.notes.append(f"{place} lists no zeros, so a date that drops out of an edition is taken as revised to zero")
+        log.note(f"{place} lists no zeros, so a date that drops out of an edition is taken as revised to zero")
     return _Cells(*map(np.concatenate, zip(vars(cells).values(), vars(zeros).values(), strict=True))).sorted()
 
 
@@ -193,7 +193,7 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
     """
     reported = np.floor(cells.reported)
     if not reports.as_of and (stray := _strays(reported, max(cells.days.max(), end))).any():
-        log.doubts.append(
+        log.warn(
             f"{place}: {cells.values[stray].sum():,.10g} of the counts are reported from {iso(reported[stray].min())} "
             f"on, long after all other dates. Is a year mistyped in column {reports.header!r}? They are taken as blank."
         )
@@ -201,8 +201,8 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
     last = float(np.nanmax(reported))
     as_of, column = reports.as_of or max(last, end), f"column {reports.header!r}"
     if as_of - max(last, end) > 14:
-        log.doubts.append(
-            f"The last report in {place} is of {dt.date.fromordinal(int(last))}, so the {as_of - last:.0f} days since "
+        log.warn(
+            f"The last report in {place} is of {iso(last)}, so the {as_of - last:.0f} days since "
             f"count as having had none. If the file ends there, give that date as {option('as_of')}."
         )
     is_weekly = are_weeks_apart(cells.days)
@@ -212,7 +212,7 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         worst = np.where(early, cells.days - reported, 0).argmax()
         day, report = (dt.date.fromordinal(int(days[worst])) for days in (cells.days, reported))
         beyond = cells.values[early & (cells.days > as_of)].sum()
-        log.doubts.append(
+        log.warn(
             f"{place}: {cells.values[early].sum():,.10g} of the counts are dated after their own report in {column}, "
             f"as {day} is after {report}. They are taken as reported on their own date"
             + (f", which leaves out {beyond:,.10g} that are dated after the last report." if beyond else ".")
@@ -222,14 +222,14 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         borrowed = cells.days[undated] + _borrowed_delays(cells[~undated], cells.days[undated])
         # Whatever a file holds was known by its end.
         cells.reported[undated] = borrowed if reports.as_of else np.clip(as_of, cells.days[undated], borrowed)
-        log.doubts.append(
+        log.warn(
             f"{place}: {cells.values[undated].sum():,.10g} of the counts have nothing in {column}. Each is given "
             "the delay of a report that came in shortly before its own date."
         )
     if not (known := cells.reported <= as_of).any():
         raise InputError(f"{place}: every date is after the last report in {column}. Give a later {option('as_of')}.")
     if is_weekly and (unfinished := cells.values[(cells.days > as_of) & (reported <= as_of) & ~early].sum()):
-        log.notes.append(
+        log.note(
             f"{place}: the week to {iso(cells.days[cells.days > as_of].min())} is unfinished on {iso(as_of)}, so its "
             f"{unfinished:,.10g} counts so far are left out"
         )
@@ -251,7 +251,7 @@ def _check_end(cells: _Cells, as_of: float, place: str, log: ReadLog) -> None:
     # What as many days would have shown by their end, had the file been kept up. A weekend's silence is no sign.
     due = cells.values[(cells.days > last - gap) & (cells.reported <= last)].sum()
     if gap > 4 and due >= 20 and (cells.reported > last + 4).any():
-        log.doubts.append(
+        log.warn(
             f"{place} has no count dated after {iso(last)}, although its reports run on to {iso(as_of)}. The days "
             f"between count as zeros. If later dates were only left out of the file, give {option('end', iso(last))}."
         )

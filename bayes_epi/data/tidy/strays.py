@@ -1,12 +1,11 @@
 """Name the dates that are probably mistyped."""
 
-import datetime as dt
-
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.limits import within
-from bayes_epi.data.tidy.panels import ReadLog
+from bayes_epi.data.log import ReadLog
+from bayes_epi.data.periods import iso
 from bayes_epi.errors import listing, option
 
 _LONG_GAP = 180
@@ -35,10 +34,5 @@ def check_years(days: Floats, rows: Ints, place: str, log: ReadLog) -> None:
         )
         doubt = f"All dates are from {first} to {last}, but for {strays}. Is a year mistyped?"
         remedy = option("start", first) if part[is_stray][0] < bulk[0] else option("end", last)
-        log.doubts.append(f"{place}: {doubt} Correct it, or leave the gap out with {remedy}.")
+        log.warn(f"{place}: {doubt} Correct it, or leave the gap out with {remedy}.")
     within("days from first to last", np.ptp(distinct), place, doubt or "Look for a mistyped year.")
-
-
-def iso(day: float) -> str:
-    """An ordinal day as text."""
-    return dt.date.fromordinal(int(day)).isoformat()

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
+from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain
-from bayes_epi.data.hints import Hints, column_option
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import own_years, period_ends, period_number
 from bayes_epi.data.series import DAY_ZERO
@@ -36,9 +36,9 @@ class Timeline(NamedTuple):
     remarks: Mask = np.zeros(0, dtype=bool)
 
 
-def date_columns(table: Table, hints: Hints) -> list[Column]:
+def date_columns(table: Table, options: FileOptions) -> list[Column]:
     """The column that dates the rows, or the several that do together: year and week, say. Empty if there is none."""
-    others = {table.find(header) for role, header in hints.columns.items() if role != "date"} | set(table.dated)
+    others = {table.find(header) for role, header in options.columns.items() if role != "date"} | set(table.dated)
     columns = [column for column in table.columns if column not in others]
     timed = [
         c for c in columns if c.content and not (c.meaning.stream or c.meaning.has("population", "per", "stratum"))
@@ -47,7 +47,7 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
     date, day, week, month, year = (next((c for c in timed if c.meaning.has(tag)), None) for tag in TIME_TAGS)
     if week and (season := next((c for c in timed if c.meaning.has("season")), None)):
         year, columns = year or season, [column for column in columns if column is not season]
-    if named := "date" in hints.columns and table.find(hints.columns["date"]):
+    if named := "date" in options.columns and table.find(options.columns["date"]):
         if named.content == "date" or not named.meaning.has(*TIME_TAGS[1:]):
             return [named]
     elif whole := [column for column in columns if column.content == "date"]:
@@ -57,8 +57,8 @@ def date_columns(table: Table, hints: Hints) -> list[Column]:
         found = [part for part in dict.fromkeys(parts) if part]
         if len(found) == len(parts) and (not named or named in found):
             return found
-    if not named and "cases" in hints.columns:  # a list of cases whose only date is named as theirs
-        return [column for column in table.find_sum(hints.columns["cases"])[:1] if column.content == "date"]
+    if not named and "cases" in options.columns:  # a list of cases whose only date is named as theirs
+        return [column for column in table.find_sum(options.columns["cases"])[:1] if column.content == "date"]
     return [named] if named else []
 
 
@@ -76,24 +76,26 @@ def _preference(column: Column) -> tuple[bool, ...]:
     )
 
 
-def read_timeline(table: Table, columns: Sequence[Column], hints: Hints, is_of_counts: bool = False) -> Timeline:
+def read_timeline(
+    table: Table, columns: Sequence[Column], options: FileOptions, is_of_counts: bool = False
+) -> Timeline:
     """The dates in some columns. A row of data with something else in their place is refused.
 
     Args:
         is_of_counts: Whether they date a table's counts, so that the rest of it may show that they open periods.
     """
     where, header = f"column{'s' * (len(columns) > 1)} {listing(columns)}", meaning(" ".join(c.header for c in columns))
-    which, texts = _joined(columns, stated_year(table) if hints.day_zero == DAY_ZERO else None)
-    blanks = MISSING | hints.missing | UNKNOWN
+    which, texts = _joined(columns, stated_year(table) if options.day_zero == DAY_ZERO else None)
+    blanks = MISSING | options.missing | UNKNOWN
     texts = ["" if text.casefold() in blanks or plain(text).lower() in UNKNOWN else text for text in texts]
     which, texts, moved = _under_own_years(which, texts, header.has("week"))
-    dates = parse_dates(texts, header, hints, f"{table.name}, {where}")
+    dates = parse_dates(texts, header, options, f"{table.name}, {where}")
     if is_of_counts:
         weeks = [c.meaning.tags & {"week", "mmwr"} for c in table.columns if c.meaning.known and not c.meaning.stream]
         is_new = not any(column.meaning.kind in ("cumulative", "total") for column in table.columns)
-        dates = closed(dates, header._replace(tags=header.tags.union(*weeks)), hints, is_new)
+        dates = closed(dates, header._replace(tags=header.tags.union(*weeks)), options, is_new)
     elif header.has("start"):
-        dates = closed(dates, header, hints, is_of_new_counts=False)
+        dates = closed(dates, header, options, is_of_new_counts=False)
     days = dates.days[which]
     lost, remarks = np.flatnonzero(np.isnan(days)), np.isnan(days) & np.array(list(map(bool, texts)))[which]
     if len(lost):
@@ -133,12 +135,12 @@ def _is_sum(table: Table, date_parts: Sequence[Column], remarks: Mask, dated: Ma
     return np.zeros_like(remarks)
 
 
-def closed(dates: Dates, header: Meaning, hints: Hints, is_of_new_counts: bool) -> Dates:
+def closed(dates: Dates, header: Meaning, options: FileOptions, is_of_new_counts: bool) -> Dates:
     """With each date that opens a period moved to its last day."""
-    if not dates.are_days or hints.dates == "as-written":
+    if not dates.are_days or options.dates == "as-written":
         return dates
     days, period = period_ends(
-        dates.days, meaning("start") if hints.dates == "period-starts" else header, is_of_new_counts
+        dates.days, meaning("start") if options.dates == "period-starts" else header, is_of_new_counts
     )
     if period:
         how = f"the starts of {period}, each dated by its last day ({option('dates', 'as-written')} changes that)"

@@ -11,8 +11,8 @@ from bayes_epi.data.files.tables import Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.imputation import FEWEST_DONORS, imputed, is_imputable
 from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream, padded
-from bayes_epi.data.tidy.panels import ReadLog
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.errors import listing, option
 
@@ -70,7 +70,7 @@ class Undated:
                     history = log.history[key] = imputed(dated[name], dated[leader], days, self.reported[used], counts)
                     streams[key] = history.restated(streams[key], days[0])
                     left[name] = left[name] * ~(used | ~self._among(regions, read[leader], unknown=True))
-                    log.notes.append(
+                    log.note(
                         f"{key}: {total:,.10g} of {history.counts.sum():,.10g} have only a date of report. Their own "
                         "dates are imputed from the delays of those reported at about the same time "
                         f"({option('repair', {'undated': 'keep'})} leaves them out)"
@@ -100,11 +100,11 @@ class Undated:
             for name, counts in left.items():
                 some = f"{counts.sum():,.0f} of the {self.sizes[name][chosen].sum():,.0f} rows of {name}"
                 rows = listing(self.rows[counts != 0], 5)
-                log.doubts.append(f"{some} in {self.place} have no date, and are not counted: row {rows}.{why}")
+                log.warn(f"{some} in {self.place} have no date, and are not counted: row {rows}.{why}")
         elif left:
             amounts = listing(f"{counts.sum():,.10g} {name}" for name, counts in left.items())
             rows = listing(np.unique(self.rows[np.any(list(left.values()), axis=0)]), 8)
-            log.doubts.append(f"{self.place}: {amounts} have no date, and are left out: row {rows}.{why}")
+            log.warn(f"{self.place}: {amounts} have no date, and are left out: row {rows}.{why}")
 
     @classmethod
     def of_counts(
@@ -127,4 +127,4 @@ class Undated:
 
 def _positions(texts: list[str], label: Label) -> Ints:
     known = {fold(name): at for at, name in enumerate(label.names)}
-    return np.array([known.get(fold(label.former.get(text, text)), -1) for text in texts], dtype=np.int64)
+    return np.array([known.get(fold(label.renamed.get(text, text)), -1) for text in texts], dtype=np.int64)
