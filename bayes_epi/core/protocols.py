@@ -1,6 +1,6 @@
 """Protocols for what only some models and likelihoods can do."""
 
-from abc import ABC, ABCMeta
+from abc import ABC
 from typing import Any
 
 
@@ -12,14 +12,14 @@ class Compatibility:
 
 
 class Capability(ABC):  # noqa: B024
-    """A protocol that a class follows by defining its abstract methods, with or without inheriting from it.
+    """A protocol that a class follows by inheriting from it, or just by defining one of its methods.
 
-    One of them is enough, as a user's class may take the others from `Compatibility`.
+    One is enough, as a user's class takes the others from a `Compatibility` base.
     """
 
     @classmethod
-    def __subclasshook__(cls: ABCMeta, kind: type) -> Any:
+    def __subclasshook__(cls, kind: type) -> Any:
         if Capability not in cls.__bases__:
             return NotImplemented
         own = [base for base in kind.__mro__ if Compatibility not in base.__bases__]
-        return any(name in vars(base) for base in own for name in cls.__abstractmethods__)
+        return any(name in vars(base) for base in own for name in vars(cls) if not name.startswith("_"))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -14,12 +15,13 @@ from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.base import HasInformation
 from bayes_epi.likelihoods.families import LIKELIHOODS, Mixed
 from bayes_epi.models.catalogue import model_from_record, model_record
+from bayes_epi.models.protocols import OwnCoordinates, PopulationBound, SmoothingPrior
 from bayes_epi.nowcasting.delay import DelayLikelihood
 from bayes_epi.nowcasting.nowcast import NowcastLikelihood
 from bayes_epi.priors import Prior
 from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import draw
+from bayes_epi.priors.space import Space, draw
 
 _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""
@@ -39,15 +41,17 @@ class Posterior:
 
     def __init__(self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
-        self._terms = likelihood.terms
+        self._terms, model = likelihood.terms, likelihood.model
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
-        self.is_bounded, self._population = is_bounded, None
-        if is_bounded and not _outnumbers_population(likelihood):
-            self._population = self.model.data.population
-            for name, ceiling in self.model.ceilings().items():
+        self.is_bounded, self._exceeds = is_bounded, None
+        if is_bounded and isinstance(model, PopulationBound) and not _outnumbers_population(likelihood):
+            if model.data.population is not None:
+                self._exceeds = partial(model.exceeds, population=model.data.population)
+            for name, ceiling in model.ceilings().items():
                 if ceiling and isinstance(prior := priors.get(name), Prior):
                     self.parameters[name] = _under(ceiling, self.parameters[name], prior)
-        space = self.model.space(list(self.parameters.values()), priors)
+        make_space = model.space if isinstance(model, OwnCoordinates) else Space
+        space = make_space(list(self.parameters.values()), priors)
         self.space = space.former() if self.model._is_former else space
         self.size = len(self.space.names)
         if not self.size:
@@ -64,7 +68,7 @@ class Posterior:
     def joint_prior(self, values: Values) -> Floats | float:
         """What the log prior has beyond one distribution a parameter: the model's part, and the population's bound."""
         prior = self.model.log_prior(values)
-        exceeds = self._population is not None and self.model.exceeds(values, self._population)
+        exceeds = self._exceeds is not None and self._exceeds(values)
         return prior if exceeds is False else np.where(exceeds, -np.inf, prior)
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
@@ -119,7 +123,7 @@ class Posterior:
             np.nan_to_num(self.model.log_prior(values), neginf=0.0) + 0 * log_jacobian
         )
         prior_grad, prior_second = differences(self.space.log_prior(points) + (0 if own_units else log_jacobian))
-        penalties = self.model.penalties(values)
+        penalties = self.model.penalties(values) if isinstance(self.model, SmoothingPrior) else None
         if penalties is None:
             prior_second += joint_second
         # Against a prior's edge the likelihood is a slope, which the map to unconstrained coordinates bends.
@@ -175,7 +179,8 @@ class Posterior:
         """Draws of every parameter from the whole prior, the model's own conditions included."""
         space, model, kept, size = self.space, self.model, [], max(count, 1000)
         for _ in range(max(_MOST_TRIES // size, 20)):
-            values = model.draw_prior(space.values(space.draw(rng, size)), rng)
+            values: Values = space.values(space.draw(rng, size))
+            values = model.draw_prior(values, rng) if isinstance(model, SmoothingPrior) else values
             with np.errstate(all="ignore"):
                 kept.append(space.points(values)[np.broadcast_to(np.isfinite(self.joint_prior(values)), size)])
             if sum(map(len, kept)) >= count:

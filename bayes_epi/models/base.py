@@ -1,7 +1,6 @@
 """What every model offers."""
 
 import copy
-import datetime as dt
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,43 +8,34 @@ from typing import Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.models.series import Series
+from bayes_epi.models.compatibility import ReleasedModel
+from bayes_epi.models.protocols import UnfittedStreams
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
-from bayes_epi.priors.space import Space
 
-SUBCLASSES: dict[str, type["Model"]] = {}
+SUBCLASSES: dict[str, type["BaseModel"]] = {}
 """Every model class that has a name of its own, so that a chain file of a user's class can be opened."""
 
 
-class Model(RemembersArguments, ABC):
-    """Maps parameter values to what happens in a population, for a whole batch of walkers at once.
+class BaseModel(RemembersArguments, ABC):
+    """Parameters with priors, made from plain options. It knows nothing of reporting, samplers or files.
 
-    A model is made from plain options and knows nothing of reporting, samplers or files. `bind` gives a copy that knows
-    the data and the streams to fit, which settle its parameters and their default priors. The methods below it
-    are for a bound model.
+    `bind` gives a copy that knows the data and the streams to fit, which settle its parameters and their default
+    priors. The methods below it are for a bound model, and take a whole batch of walkers at once.
 
     Attributes:
         name: The name on the command line and in chain files.
         kind: "declared" or "function", for a model whose name the user chooses.
         reports: The streams that it can give.
-        is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
-        is_under_way: Whether its parameters and priors take the outbreak to have begun by day 0.
-        pools_regions: Whether it fits all the data's regions together, however many they are.
-        default_likelihood: The name of the likelihood that it is fitted with, unless the user names another.
-        has_gradient: Whether `latent` and `log_prior` use only operations that have derivatives.
-        origin: For a model that steps day by day, the day before its first.
-        lookback: How many days before the first report it is needed, to allow for delays.
-        lag: The mean delay of the stream that sets its clock, in days.
-        delays: The delay of each stream for which the likelihood is given none. The empty name is the first stream.
-        has_drifting_ratios: Whether, in a long series, the ratio of one stream to another that it follows drifts.
+        has_gradient: Whether its expectations and `log_prior` use only operations that have derivatives.
         hyperparameters: Parameters of the prior of many others, the scale of that prior first.
         read_off_counts: Its attributes that are read off the fitted counts, and that a calibration must hold still.
         data: The data that it is bound to.
+        lookback: How many days before the first report it is needed, to allow for delays.
         streams: The streams that it is fitted to.
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
     """
@@ -53,24 +43,13 @@ class Model(RemembersArguments, ABC):
     name: str
     kind: str = ""
     reports: tuple[str, ...] = ("cases", "deaths")
-    is_flexible: bool = False
-    is_under_way: bool = False
-    pools_regions: bool = False
-    default_likelihood: str = "negative-binomial"
     has_gradient: bool = False
-    _is_compiled: bool = False
-    _is_former: bool = False
-    """Whether a compiled model keeps the coordinates and solver steps of chain formats 1 and 2, to carry one on."""
-    _declared_parameters: Sequence[Parameter] = ()
-    """All the parameters that a user declared, whether the fitted streams use them or not."""
-    origin: int | None = None
-    lookback: int = 0
-    lag: float = 0.0
-    delays: Mapping[str, str] = {}
-    has_drifting_ratios: bool = False
     hyperparameters: tuple[str, ...] = ()
     read_off_counts: tuple[str, ...] = ()
+    _is_compiled: bool = False
+    _is_former: bool = False
     data: Data
+    lookback: int = 0
     streams: tuple[str, ...]
     units: Mapping[str, float]
 
@@ -82,30 +61,6 @@ class Model(RemembersArguments, ABC):
     def options(self) -> Record:
         """The arguments that make this model again, as plain data. Chain files store them."""
         return {}
-
-    def describe(self) -> str:
-        """Its equations and options, in words."""
-        return inspect.getdoc(self) or ""
-
-    @property
-    def has_random_future(self) -> bool:
-        """Whether `project` allows for change that the fit has not seen."""
-        return type(self).project is not Model.project
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """The columns of the user's file that it needs beside the counts."""
-        return ()
-
-    def default_streams(self, data: Data) -> tuple[str, ...]:
-        """The streams to fit unless the user names them. No report may count twice."""
-        streams = tuple(stream for stream in self.reports if stream in data)
-        if not streams:
-            raise InputError(
-                f"{self.name} fits {listing(self.reports)}, but the data has only {listing(data.streams)}. "
-                f"Choose another model, or say which to fit with {option('streams')}."
-            )
-        return streams
 
     def for_data(self, data: Data, lookback: int = 0) -> Self:
         """A copy of this model that knows the data, but not yet which streams are fitted."""
@@ -133,51 +88,16 @@ class Model(RemembersArguments, ABC):
     def parameters(self) -> list[Parameter]:
         """The parameters that the fitted streams use."""
 
-    @abstractmethod
-    def solve(self, values: Values, days: Floats) -> Curves:
-        """Each fitted stream's expected running total or level at the end of `days`.
+    def log_prior(self, values: Values) -> Floats | float:
+        """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
+        return 0.0
 
-        The days rise, and may be negative or lie beyond the data. A walker that cannot be solved gets NaN.
-        """
-
-    def latent(self, values: Values, days: Floats, rng: np.random.Generator | None = None) -> dict[str, Series]:
-        """The series that the observation chains start from. With an `origin`, the `days` run on from it."""
-        curves = self.project(values, days, rng) if rng else self.solve(values, days)
-        return {name: Series(curve) for name, curve in curves.items()}
-
-    def solve_all(self, values: Values, days: Floats) -> Curves:
-        """As `solve`, for every stream that these parameters settle, whether it was fitted or not."""
-        return self.solve(values, days)
-
-    def compartments(self, values: Values, days: Floats) -> Curves:
-        """The count in each compartment that these parameters settle, detected or not, if it has compartments."""
+    def guess(self, values: Values, rng: np.random.Generator) -> Values:
+        """Better starting values for some parameters, given random ones for all."""
         return {}
-
-    def changed(
-        self,
-        rate: str,
-        day: dt.date | str | float,
-        *,
-        value: float | None = None,
-        factor: float | None = None,
-        over: float = 0.0,
-    ) -> Self:
-        """A copy of this bound model in which a rate changes from a day on, for a scenario."""
-        raise InputError(
-            f"Scenarios change rates such as transmission and recovery, and {self.name} has no such rates. "
-            "Fit a model such as sir-spline or sir-steps."
-        )
-
-    def scenario_cautions(self) -> list[str]:
-        """What its scenarios rest on, in words, beyond what those of every model do."""
-        return []
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         """Derived quantities, NaN where one does not exist. `growth_rate` is that of new cases on the last day."""
-        return {}
-
-    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
         return {}
 
     def assumptions(self, priors: Priors) -> list[str]:
@@ -188,44 +108,70 @@ class Model(RemembersArguments, ABC):
         """
         return []
 
-    def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
-        """As `solve`, on consecutive days that run past the data, with a random future if the model has one."""
-        return self.solve(values, days)
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.options().items())})"
 
-    def log_prior(self, values: Values) -> Floats | float:
-        """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
-        return 0.0
 
-    def ceilings(self) -> dict[str, float | None]:
-        """The parameters that count people, each with the population that bounds it, or None if that is unknown."""
-        return {}
+class Model(BaseModel, ReleasedModel):
+    """Maps parameter values to what happens in a population. A subclass needs only `parameters` and `solve`.
 
-    def exceeds(self, values: Values, population: float) -> Mask | bool:
-        """Which walkers' outbreaks would outgrow the population, where no one parameter's ceiling rules that out."""
-        return False
+    `bayes_epi.models.protocols` has what only some models can do, such as scenarios and random futures.
 
-    def total_over_regions(self, values: Values, counts: Mapping[str, Floats]) -> Floats:
-        """The total of a count that is given for each region."""
-        return np.sum(list(counts.values()), axis=0)
+    Attributes:
+        is_flexible: Whether it follows every turn of the counts, which makes weekday effects and outliers the default.
+        is_under_way: Whether its parameters and priors assume that the outbreak has begun by day 0.
+        pools_regions: Whether it fits all the data's regions together, however many they are.
+        default_likelihood: The name of the likelihood that it is fitted with, unless the user names another.
+        origin: For a model that steps day by day, the day before its first.
+        lag: The mean delay of the stream that sets its clock, in days.
+        delays: The delay of each stream for which the likelihood is given none. The empty name is the first stream.
+        has_drifting_ratios: Whether, in a long series, the ratio of one stream to another that it follows drifts.
+    """
 
-    def penalties(self, values: Values) -> Floats | None:
-        """Terms, a column each, whose squares add up to minus twice `log_prior`, if it has that form.
+    is_flexible: bool = False
+    is_under_way: bool = False
+    pools_regions: bool = False
+    default_likelihood: str = "negative-binomial"
+    origin: int | None = None
+    lag: float = 0.0
+    delays: Mapping[str, str] = {}
+    has_drifting_ratios: bool = False
+    _declared_parameters: Sequence[Parameter] = ()
+    """All the parameters that a user declared, whether the fitted streams use them or not."""
 
-        They give the search its curvature across parameters.
+    @abstractmethod
+    def solve(self, values: Values, days: Floats) -> Curves:
+        """Each fitted stream's expected running total or level at the end of `days`.
+
+        The days rise, and may be negative or lie beyond the data. A walker that cannot be solved gets NaN.
         """
-        return None
 
-    def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
-        """Draws from each parameter's own prior, with those that `log_prior` ties together drawn again."""
-        return values
-
-    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
-        """The coordinates in which to sample its parameters and those of the noise."""
-        return Space(parameters, priors)
-
-    def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        """Better starting values for some parameters, given random ones for all."""
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
         return {}
+
+    def describe(self) -> str:
+        """Its equations and options, in words."""
+        return inspect.getdoc(self) or ""
+
+    def default_streams(self, data: Data) -> tuple[str, ...]:
+        """The streams to fit unless the user names them. No report may count twice."""
+        streams = tuple(stream for stream in self.reports if stream in data)
+        if not streams:
+            raise InputError(
+                f"{self.name} fits {listing(self.reports)}, but the data has only {listing(data.streams)}. "
+                f"Choose another model, or say which to fit with {option('streams')}."
+            )
+        return streams
+
+    def is_level(self, stream: str) -> bool:
+        """Whether a stream counts who is in a state now, and so does not accumulate."""
+        return self.data[stream].level if stream in self.data.streams else StreamKey.of(stream).measure in LEVELS
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns of the user's file that it needs beside the counts."""
+        return ()
 
     @property
     def span(self) -> float:
@@ -238,12 +184,10 @@ class Model(RemembersArguments, ABC):
             return 1.0, 1000.0
         return max(self.data[stream].total_on(0), 1.0), max(float(self.data[stream].totals.max()), 1.0)
 
-    def is_level(self, stream: str) -> bool:
-        """Whether a stream counts who is in a state now, and so does not accumulate."""
-        return self.data[stream].level if stream in self.data.streams else StreamKey.of(stream).measure in LEVELS
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.options().items())})"
+def all_streams(model: Model, values: Values, days: Floats) -> Curves:
+    """The totals and levels of every stream that a model's parameters settle, whether it was fitted or not."""
+    return model.solve_all(values, days) if isinstance(model, UnfittedStreams) else model.solve(values, days)
 
 
 GROWTH_RATE = Quantity("growth_rate", "growth rate of new counts on the last day, per day", symbol="r_T")

@@ -10,6 +10,8 @@ import numpy as np
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.keys import REGION
+from bayes_epi.models.base import all_streams
+from bayes_epi.models.protocols import WeightedRegions
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.priors.parameter import Quantity
 
@@ -54,7 +56,7 @@ def _final_counts(asymptotes: Curves, observation: ObservationModel, data: Data,
     days = np.unique([data[stream].days[-1] for stream in fitted + implied]).astype(float)
     curves = observation.totals(values, days, ["weekday"])
     if implied:
-        curves = model.solve_all(values, days) | curves
+        curves = all_streams(model, values, days) | curves
 
     finals: Curves = {}
     for stream in filter(curves.__contains__, fitted + implied):
@@ -69,7 +71,12 @@ def _final_counts(asymptotes: Curves, observation: ObservationModel, data: Data,
         whole = key.sibling(observation.aliases.get(key.measure, key.measure))
         parts = {region: whole.at({REGION: region}) for region in data.regions}
         if len(parts) > 1 and not key.region and all(part in finals for part in parts.values()):
-            total = model.total_over_regions(values, {region: finals[part] for region, part in parts.items()})
+            counts = {region: finals[part] for region, part in parts.items()}
+            total = (
+                model.total_over_regions(values, counts)
+                if isinstance(model, WeightedRegions)
+                else sum(counts.values(), np.zeros(1))
+            )
             finals[whole] = _within(data.population or np.inf, total, asymptotes[stream])
     return finals
 

@@ -17,6 +17,7 @@ from bayes_epi.data.tails import incomplete_tail
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
 from bayes_epi.models.incidence.base import IncidenceModel
+from bayes_epi.models.protocols import DailyCounts, RandomFuture
 from bayes_epi.models.series import Series
 from bayes_epi.observation.assembly import Reporting
 from bayes_epi.observation.mishaps import Distorted, is_set_aside, typical_delay
@@ -126,7 +127,15 @@ class ObservationModel:
         self, values: Values, grid: Floats, skip: Collection[str] = (), rng: np.random.Generator | None = None
     ) -> dict[str, Series]:
         """Each stream's expected course on a `grid`, leaving out the steps in `skip`. `rng` makes the future random."""
-        latent = self.model.latent(values, grid, rng)
+        if isinstance(model := self.model, DailyCounts):
+            latent = model.latent(values, grid, rng)
+        else:
+            curves = (
+                model.project(values, grid, rng)
+                if rng and isinstance(model, RandomFuture)
+                else model.solve(values, grid)
+            )
+            latent = {name: Series(curve) for name, curve in curves.items()}
         return {name: chain(values, latent[chain.source], grid, skip) for name, chain in self.chains.items()}
 
     def totals(
