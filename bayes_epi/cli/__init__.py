@@ -14,6 +14,7 @@ import click
 
 from bayes_epi._version import __version__
 from bayes_epi.cli import (
+    backtests,
     calculators,
     chains,
     delay_and_nowcast,
@@ -28,51 +29,31 @@ from bayes_epi.cli import (
     reports,
     reproduction,
 )
+from bayes_epi.cli.command import Program
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
-from bayes_epi.cli.outputs import checking_outputs
 from bayes_epi.core import files_read
 from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 
-_COMMANDS = (
-    demo.demo,
-    model_list.models,
-    reading.data,
-    fitting.fit,
-    reproduction.rt,
-    *delay_and_nowcast.COMMANDS,
-    chains.summary,
-    chains.corner,
-    chains.plot,
-    chains.draws,
-    chains.curves,
-    reports.report,
-    calculators.simulate,
-    calculators.rates,
-    forecasts.forecast,
-    forecasts.backtest,
-    hubs.hub,
-    evaluation.scenario,
-    evaluation.compare,
-    evaluation.check,
-    evaluation.calibrate,
-    jobs.batch,
-)
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        """In the order in which they are used, not that of the alphabet."""
-        return list(self.commands)
+_COMMANDS = {
+    "To begin": [demo.demo, model_list.models, reading.data],
+    "Fit counts": [fitting.fit, reproduction.rt, delay_and_nowcast.delay, delay_and_nowcast.nowcast, jobs.batch],
+    "Show a fit": [chains.summary, chains.corner, chains.plot, chains.draws, chains.curves, reports.report],
+    "Look ahead": [forecasts.forecast, forecasts.scenario, hubs.hub],
+    "Judge a model": [evaluation.check, evaluation.compare, backtests.backtest, evaluation.calibrate],
+    "Without sampling": [calculators.simulate, calculators.rates],
+}
 
 
 @click.group(
-    cls=_Commands,
-    commands=list(map(checking_outputs, _COMMANDS)),
+    cls=Program,
+    sections=_COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(__version__)
 def cli() -> None:
     """Bayesian inference on epidemic models. Start with: bayes-epi demo
+
+    For a command's options: bayes-epi COMMAND --help
 
     Exit status: 0 done; 2 bad input; 3 finished but not converged, with the results kept; 1 anything else.
     """

@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import click
 
-from bayes_epi.cli import common
+import bayes_epi as be
+from bayes_epi.cli import common, flags
+from bayes_epi.cli.command import command
 from bayes_epi.errors import InputError
-from bayes_epi.options.definitions import DATA_OPTIONS, MODEL_OPTIONS, REPORTING_OPTIONS, Option, arguments
+from bayes_epi.options.definitions import NOISES, ByName, DataOptions, ObservationOptions
+from bayes_epi.options.option import Option, among
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,75 +19,68 @@ if TYPE_CHECKING:
     from bayes_epi.estimators import Survey
 
 _NUMBERS = ["estimate", "lower", "upper"]
-_SIMULATION_OPTIONS = (
-    Option(
-        "set", "NAME=VALUE", "A parameter's value; see: bayes-epi models. Repeatable.", kind=dict, argument="values"
-    ),
-    Option("days", "N", "How many days to give. [default: 100]", kind=int),
-    Option("streams", "A,B", "The streams to give. [default: all that the values allow]"),
-    Option(
-        "noise",
-        "",
-        "Scatter the counts. The first needs --set dispersion=…, and the last --set sigma=….",
-        choices=("negative-binomial", "poisson", "least-squares"),
-    ),
-    Option("seed", "N", "Makes the noise repeatable.", kind=int),
-    Option("series", "", "Add derived series, such as beta and R_t.", kind=bool),
-    *REPORTING_OPTIONS,
-)
-_RATE_OPTIONS = (
-    Option("gamma", "RATE", "The rate at which cases stop being active. [default: from recoveries]", kind=float),
-    Option("window", "DAYS", "The length of the windows for R. [default: 6]", kind=int),
-    Option("floor", "RATE=FLOOR", "Fit beta, gamma or mortality as a decay. Repeatable.", kind=dict, argument="floors"),
-    Option("generation-time", "DELAY", "For R_t: days between infections, such as 'gamma(mean=5, sd=2)'."),
-    Option("generation", "MEAN,SD", "The same, as the mean and sd of a gamma distribution."),
-    Option("mishaps", "", "Keep backlogs, outages and counting changes out of R_t. [default: on]", kind=bool),
-    Option(
-        "final", "STREAM=N", "Add Gamma(t), given this final number or: last. Repeatable.", kind=dict, argument="finals"
-    ),
-)
+_NOISE = "Scatter the counts. A negative binomial needs --set dispersion=N, and least squares --set sigma=N."
 
 
-@click.command()
-@click.argument("files", metavar="[FILE...]", nargs=-1)
-@common.model_option
-@common.with_options(_SIMULATION_OPTIONS, MODEL_OPTIONS)
-@common.text_option
-@common.plot_option("the curves")
-@common.with_options(DATA_OPTIONS)
+class _SimulationOptions(TypedDict, total=False):
+    values: Annotated[ByName, Option("NAME=VALUE", "A parameter's value; see: bayes-epi models.", name="set")]
+    days: Annotated[int, Option("N", "How many days to give.", otherwise="100")]
+    streams: Annotated[str, Option("A,B", "The streams to give.", otherwise="all that the values allow")]
+    noise: Annotated[str, Option("NAME", _NOISE, choices=NOISES[:3])]
+    seed: Annotated[int, Option("N", "Makes the noise repeatable.")]
+    series: Annotated[bool, Option("", "Add derived series, such as beta and R_t.")]
+
+
+class _RateOptions(TypedDict, total=False):
+    gamma: Annotated[float, Option("RATE", "The rate at which cases stop being active.", otherwise="from recoveries")]
+    window: Annotated[int, Option("DAYS", "The length of the windows for R.", otherwise="6")]
+    floors: Annotated[ByName, Option("RATE=FLOOR", "Fit beta, gamma or mortality as a decay to this.", name="floor")]
+    generation_time: Annotated[str, Option("DELAY", "For R_t: days between infections.", example="gamma(mean=5, sd=2)")]
+    generation: Annotated[str, Option("MEAN,SD", "The same, as the mean and sd of a gamma distribution.")]
+    mishaps: Annotated[bool, Option("", "Keep backlogs, outages and counting changes out of R_t.", otherwise="on")]
+    finals: Annotated[ByName, Option("STREAM=N", "Add Gamma(t), given this final number or: last.", name="final")]
+
+
+@command(
+    click.Argument(["files"], metavar="[FILE...]", nargs=-1),
+    sections={
+        "Model": [flags.MODEL, *flags.MODEL_OPTIONS],
+        "Simulation": flags.of(_SimulationOptions),
+        "From the model to the counts": flags.of(ObservationOptions),
+        "Output": [flags.TEXT_OUT, flags.plot("the curves")],
+        **flags.DATA,
+    },
+)
 def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | None, **given: Any) -> None:
     """Write a model's curves from given values, as CSV that the other commands read.
 
     Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
     """
-    from bayes_epi import simulation
-    from bayes_epi.fitting.from_options import data_from, model_from, with_covariates
-    from bayes_epi.results.tables import to_csv
-
-    chosen, options = model_from(model, given), arguments(_SIMULATION_OPTIONS, given)
+    chosen = common.make_model(model, given)
+    options: dict[str, Any] = {**among(_SimulationOptions, given), **among(ObservationOptions, given)}
     if files:
-        options["data"] = data_from(files, with_covariates(given, chosen))
-        common.show_reading(options["data"])
+        options["data"] = common.read_data(files, given, chosen.covariates)
     else:
-        for name, value in arguments(DATA_OPTIONS, given).items():
+        for name, value in among(DataOptions, given).items():
             if name not in ("start", "population") or (isinstance(value, tuple) and len(value) > 1):
                 raise InputError(f"With no FILE, the only data options are --start and one --population. Drop {name}.")
             options[name] = value[0] if isinstance(value, tuple) else value
-    table = simulation.simulate(chosen, options.pop("values", {}), **options)
-    common.put(to_csv(table), out)
+    table = be.simulate(chosen, options.pop("values", {}), **options)
+    common.put_csv(table, out)
     if plot:
         from bayes_epi.plots.simulated import plot_simulation
 
-        common.put_figure(plot_simulation(table), plot)
+        common.put_figure(lambda: plot_simulation(table), plot)
 
 
-@click.command()
-@common.files_argument
-@common.with_options(_RATE_OPTIONS)
-@common.format_option("table", "csv", "json", "markdown", "latex")
-@common.text_option
-@common.plot_option("the estimates")
-@common.with_options(DATA_OPTIONS)
+@command(
+    flags.FILES,
+    sections={
+        "Estimates": flags.of(_RateOptions),
+        "Output": [flags.FORMAT, flags.TEXT_OUT, flags.plot("the estimates")],
+        **flags.DATA,
+    },
+)
 def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None, **given: Any) -> None:
     """Estimate rates and reproduction numbers at once, with no sampling.
 
@@ -95,9 +91,8 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     from bayes_epi.blocks import Delay
     from bayes_epi.data.tails import incomplete_tail
     from bayes_epi.estimators.generation import gamma_generation
-    from bayes_epi.fitting.from_options import data_from
 
-    options = arguments(_RATE_OPTIONS, given)
+    options: dict[str, Any] = dict(among(_RateOptions, given))
     if "generation_time" in options:
         if "generation" in options:
             raise InputError("--generation and --generation-time both give the generation time. Drop one of the two.")
@@ -109,8 +104,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
                 "Give a distribution with --generation-time."
             )
         options["generation"] = gamma_generation(*parts)
-    data = data_from(files, given)
-    common.show_reading(data)
+    data = common.read_data(files, given)
     if len(data.regions) > 1:
         if plot or options.keys() - {"gamma", "window"}:
             raise InputError("Several regions take only --gamma and --window. For the rest, give one --region.")
@@ -129,7 +123,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     if plot:
         from bayes_epi.plots.estimates import plot_estimates
 
-        common.put_figure(plot_estimates(survey), plot)
+        common.put_figure(lambda: plot_estimates(survey), plot)
 
 
 def _windows_text(table: "pd.DataFrame", form: str) -> str:

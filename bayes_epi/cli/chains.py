@@ -6,46 +6,41 @@ from typing import Any
 import click
 
 from bayes_epi.cli import common
-
-_quantities_option = click.option("--quantities", metavar="A,B", help="Parameters and derived quantities, by name.")
-_ahead_option = click.option(
-    "--days-ahead", type=click.IntRange(0, 10_000), default=0, help="Extend the curves past the data."
-)
-_curves_option = click.option(
-    "--names",
-    metavar="A,B",
-    help="Any streams, compartments or series, such as S,active,R_t; or all. [default: those fitted]",
-)
+from bayes_epi.cli.command import command
+from bayes_epi.cli.flags import CHAIN, CHAINS, FORMAT, INTERVAL, LABELS, TEXT_OUT, flag, output
 
 
-def _names(quantities: str | None) -> list[str] | None:
-    return [name.strip() for name in quantities.split(",")] if quantities else None
+def _names(_context: click.Context, _flag: click.Parameter, text: str | None) -> list[str] | None:
+    return [name.strip() for name in text.split(",")] if text else None
 
 
-@click.command()
-@common.chain_argument
-@common.interval_option
-@common.format_option("table", "csv", "json", "markdown", "latex")
-@common.text_option
+_QUANTITIES = flag("--quantities", "A,B", "Parameters and derived quantities, by name.", callback=_names)
+_PICTURE = output("--out", "The picture: .png, .pdf or .svg.", "picture", required=True)
+_CURVES = [
+    flag("--names", "A,B", "Streams, compartments or series, such as S,active,R_t; or all. [default: those fitted]"),
+    flag("--days-ahead", "N", "Extend the curves past the data.", type=click.IntRange(0, 10_000), default=0),
+    INTERVAL,
+]
+_MARKS = [
+    LABELS,
+    flag("--truth", "NAME=VALUE", "Mark a value or date. Repeatable.", "truths", multiple=True),
+    flag("--truth-label", "TEXT", "What to call those marks.", default="true value"),
+    flag("--priors/--no-priors", "", "Draw the priors on the diagonal. [default: on]", default=True),
+]
+_WIDTH = flag("--width", "WIDTH", "single or double, for a journal's columns; or inches.")
+
+
+@command(CHAIN, sections={"Options": [INTERVAL, FORMAT, TEXT_OUT]})
 def summary(chain: Path, interval: float, form: str, out: Path | None) -> None:
     """Print the posterior table."""
     common.put(common.open_chain(chain).table(form, interval), out)
 
 
-@click.command()
-@click.argument("chains", metavar="CHAIN...", nargs=-1, required=True, type=common.PATH)
-@common.picture_option
-@_quantities_option
-@common.interval_option
-@common.label_option
-@click.option("--truth", "truths", multiple=True, metavar="NAME=VALUE", help="Mark a value or date. Repeatable.")
-@click.option("--truth-label", default="true value", show_default=True, metavar="TEXT", help="What to call those.")
-@click.option("--priors/--no-priors", default=True, help="Draw the priors on the diagonal. [default: draw them]")
-@click.option("--width", metavar="WIDTH", help="single or double, for a journal's columns; or inches.")
+@command(CHAINS, sections={"Output": [_PICTURE, _WIDTH], "What to draw": [_QUANTITIES, INTERVAL], "Marks": _MARKS})
 def corner(
     chains: tuple[Path, ...],
     out: Path,
-    quantities: str | None,
+    quantities: list[str] | None,
     labels: tuple[str, ...],
     truths: tuple[str, ...],
     **options: Any,
@@ -59,39 +54,22 @@ def corner(
     marks = {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in truths)}
     fits = [common.open_chain(chain) for chain in chains]
     shown = labelled(fits, labels) if labels else fits
-    common.put_figure(plot_corner(shown, _names(quantities), truths=marks, **options), out)
+    common.put_figure(lambda: plot_corner(shown, quantities, truths=marks, **options), out)
 
 
-@click.command()
-@common.chain_argument
-@common.picture_option
-@common.interval_option
-@_ahead_option
-@_curves_option
-def plot(chain: Path, out: Path, interval: float, days_ahead: int, names: str | None) -> None:
+@command(CHAIN, sections={"Options": [_PICTURE, *_CURVES]})
+def plot(chain: Path, out: Path, **options: Any) -> None:
     """Draw the fit over the data."""
-    common.put_figure(common.open_chain(chain).plot(interval, days_ahead, names=names), out)
+    common.put_figure(lambda: common.open_chain(chain).plot(**options), out)
 
 
-@click.command()
-@common.chain_argument
-@_quantities_option
-@common.text_option
-def draws(chain: Path, quantities: str | None, out: Path | None) -> None:
+@command(CHAIN, sections={"Options": [_QUANTITIES, TEXT_OUT]})
+def draws(chain: Path, quantities: list[str] | None, out: Path | None) -> None:
     """Print the draws as CSV."""
-    from bayes_epi.results.tables import to_csv
-
-    common.put(to_csv(common.open_chain(chain).draws(_names(quantities)).reset_index()), out)
+    common.put_csv(common.open_chain(chain).draws(quantities).reset_index(), out)
 
 
-@click.command()
-@common.chain_argument
-@common.interval_option
-@_ahead_option
-@_curves_option
-@common.text_option
-def curves(chain: Path, interval: float, days_ahead: int, names: str | None, out: Path | None) -> None:
+@command(CHAIN, sections={"Options": [*_CURVES, TEXT_OUT]})
+def curves(chain: Path, out: Path | None, **options: Any) -> None:
     """Print the fitted curves as CSV."""
-    from bayes_epi.results.tables import to_csv
-
-    common.put(to_csv(common.open_chain(chain).curves(interval, days_ahead, names=names)), out)
+    common.put_csv(common.open_chain(chain).curves(**options), out)

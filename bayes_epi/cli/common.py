@@ -1,91 +1,24 @@
-"""What the commands share: options, exit statuses and where text goes."""
+"""What the commands share: exit statuses, reading their inputs, and where their results and notes go."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from bayes_epi.options.definitions import Option
+import bayes_epi as be
+from bayes_epi.options.definitions import model_keywords, with_covariates
 
 if TYPE_CHECKING:
-    from bayes_epi import Data, Fit
-
-Command = TypeVar("Command", bound=Callable[..., Any])
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
-PATH = click.Path(path_type=Path, readable=False)
 
-files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
-chain_argument = click.argument("chain", type=PATH)
-model_option = click.option("--model", required=True, metavar="NAME", help="A .toml file, or see: bayes-epi models.")
-usual_model_option = click.option(
-    "--model",
-    metavar="NAME",
-    help="A .toml file, or see: bayes-epi models. [default: renewal if --generation-time is given, or else sir-spline]",
-)
-label_option = click.option(
-    "--label", "labels", multiple=True, metavar="TEXT", help="What to call a fit: one for each, in order."
-)
-text_option = click.option("--out", type=PATH, help="Write to this file instead of standard output.")
-
-
-def _picture_name(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
-    """Refuse a bad name before the work, not after it."""
-    if path:
-        from bayes_epi.plots.style import file_type
-
-        file_type(path)
-    return path
-
-
-def _interval(context: click.Context, option: click.Parameter, share: float) -> float:
-    """Refuse a bad share before the work, in the words of the library, which is loaded only for that."""
-    if not 0 < share < 1:
-        from bayes_epi.results.result import interval_levels
-
-        interval_levels(share)
-    return share
-
-
-interval_option = click.option(
-    "--interval",
-    default=0.95,
-    show_default=True,
-    callback=_interval,
-    help="The share of the posterior in each interval.",
-)
-picture_option = click.option(
-    "--out", required=True, type=PATH, callback=_picture_name, help="The picture: .png, .pdf or .svg."
-)
-
-
-def plot_option(what: str, name: str = "--plot") -> Callable[[Command], Command]:
-    """An option that names a picture to draw as well."""
-    return click.option(name, type=PATH, callback=_picture_name, help=f"Also draw {what}: .png, .pdf or .svg.")
-
-
-def format_option(*choices: str) -> Callable[[Command], Command]:
-    """``--format``, whose first choice is its default."""
-    return click.option("--format", "form", type=click.Choice(choices), default=choices[0], show_default=True)
-
-
-def with_options(*groups: Sequence[Option]) -> Callable[[Command], Command]:
-    """Give a command the shared options. Those not used come as None or ()."""
-
-    def decorate(command: Command) -> Command:
-        for option in reversed([option for group in groups for option in group]):
-            if option.kind is bool:
-                command = click.option(f"--{option.name}/--no-{option.name}", default=None, help=option.help)(command)
-            else:
-                many = option.kind in (dict, list)
-                kind = click.Choice(option.choices) if option.choices else str if many else option.kind
-                settings: dict[str, Any] = {"metavar": option.metavar or None, "help": option.help, "multiple": many}
-                command = click.option(f"--{option.name}", type=kind, **settings)(command)
-        return command
-
-    return decorate
+def status(converged: bool) -> int:
+    """The exit status of a command that has sampled."""
+    return 0 if converged else NOT_CONVERGED
 
 
 def note(text: str) -> None:
@@ -99,24 +32,45 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"warning: {warning}")
 
 
-def show_reading(data: "Data") -> None:
+def warn_of_fits(fits: "pd.DataFrame", *keys: str) -> None:
+    """Say why each fit that failed or did not converge did so. `keys` are the columns that name a fit."""
+    for fit in fits[fits["reason"] != ""].to_dict("records"):
+        warn([f"{', '.join(fit[key] for key in keys if fit[key])}: {fit['status']}. {fit['reason']}"])
+
+
+def show_reading(data: "be.Data") -> None:
     """Say what was decided and repaired while reading."""
-    if data.credit:
-        note(f"data: {data.credit}")
-    for line in data.notes:
-        note(f"note: {line}")
-    for repair in data.repairs:
-        note(f"repair: {repair}")
+    for kind, lines in (("data", filter(None, [data.credit])), ("note", data.notes), ("repair", data.repairs)):
+        for line in lines:
+            note(f"{kind}: {line}")
     warn(data.warnings)
 
 
-def open_chain(path: Path) -> "Fit":
-    """Load a fit, and show its warnings."""
-    from bayes_epi import load
+def read_data(files: Sequence[str], given: Mapping[str, Any], covariates: Sequence[str] = ()) -> "be.Data":
+    """Read what the data options ask for, with a model's covariates, and say how."""
+    data = be.read(list(files), **with_covariates(given, covariates))
+    show_reading(data)
+    return data
 
-    fit = load(path)
+
+def make_model(name: str, given: Mapping[str, Any], **more: Any) -> "be.models.Model":
+    """The model that the model options and --history ask for, with those of `more` that have a value."""
+    more["history"] = given.get("history")
+    return be.models.create(name, **model_keywords(given) | {key: x for key, x in more.items() if x not in (None, ())})
+
+
+def open_chain(path: Path) -> "be.Fit":
+    """Load a fit, and show its warnings."""
+    fit = be.load(path)
     warn(fit.warnings)
     return fit
+
+
+def write(path: Path | None, save: Callable[[Path], object]) -> None:
+    """Write a file, if one was asked for, and say so."""
+    if path:
+        save(path)
+        note(f"Wrote {path}.")
 
 
 def put(text: str, out: Path | None = None) -> None:
@@ -131,9 +85,23 @@ def put(text: str, out: Path | None = None) -> None:
     note(f"Wrote {out}.")
 
 
-def put_figure(figure: Any, out: Path) -> None:
-    """Write a picture."""
-    from bayes_epi.plots.style import save
+def put_csv(table: "pd.DataFrame", out: Path | None) -> None:
+    """Write a table as CSV to a file, or else to standard output."""
+    from bayes_epi.results.tables import to_csv
 
-    save(figure, out)
-    note(f"Wrote {out}.")
+    put(to_csv(table), out)
+
+
+def put_figure(draw: Callable[[], "Figure"], path: Path | None) -> None:
+    """Draw and write a picture, if one was asked for."""
+    if path:
+        from bayes_epi.plots.style import save
+
+        write(path, lambda path: save(draw(), path))
+
+
+def show(result: Any, given: Mapping[str, Any], *layout: Any) -> None:
+    """Give a result's table as --format and --out ask, then its warnings, and then any --plot."""
+    put(result.table(given["form"], *layout), given["out"])
+    warn(result.warnings)
+    put_figure(result.plot, given["plot"])

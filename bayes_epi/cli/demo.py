@@ -4,7 +4,10 @@ from pathlib import Path
 
 import click
 
+import bayes_epi as be
 from bayes_epi.cli import common
+from bayes_epi.cli.command import command
+from bayes_epi.cli.flags import PATH, flag
 
 _TRUTH = {
     "P_i": 12.0,
@@ -18,12 +21,13 @@ _TRUTH = {
 _DAYS = 100
 
 
-@click.command()
-@click.option(
-    "--seed", type=click.IntRange(0), default=1, show_default=True, help="Another seed gives another outbreak."
-)
-@click.option(
-    "--out", type=common.PATH, metavar="FOLDER", help="Keep the data, the chain and the figures in this folder."
+@command(
+    sections={
+        "Options": [
+            flag("--seed", "N", "Another seed gives another outbreak.", type=click.IntRange(0), default=1),
+            flag("--out", "FOLDER", "Keep the data, the chain and the figures in this folder.", type=PATH),
+        ]
+    }
 )
 def demo(seed: int, out: Path | None) -> int:
     """Fit a simulated outbreak, and show the truth beside the fit."""
@@ -32,7 +36,6 @@ def demo(seed: int, out: Path | None) -> int:
     import numpy as np
     import pandas as pd
 
-    import bayes_epi as be
     from bayes_epi.results.tables import caption, lay_out, rounded
     from bayes_epi.storage import check_writable
 
@@ -59,9 +62,9 @@ def demo(seed: int, out: Path | None) -> int:
     common.warn(fit.warnings)
     if out:
         common.put(table.to_csv(index=False, lineterminator="\n"), out / "simulated.csv")
-        common.put_figure(fit.corner(), out / "corner.png")
-        common.put_figure(fit.plot(), out / "fit.png")
+        common.put_figure(fit.corner, out / "corner.png")
+        common.put_figure(fit.plot, out / "fit.png")
     else:
         common.note("\nFor the figures: bayes-epi demo --out chains/demo")
     common.note("For your own counts: bayes-epi fit FILE --model gompertz")
-    return 0 if fit.converged else common.NOT_CONVERGED
+    return common.status(fit.converged)

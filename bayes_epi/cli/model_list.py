@@ -4,13 +4,11 @@ from typing import Any
 
 import click
 
-from bayes_epi.cli import common
-from bayes_epi.options.definitions import MODEL_OPTIONS
+from bayes_epi.cli import common, flags
+from bayes_epi.cli.command import command
 
 
-@click.command()
-@click.argument("names", metavar="[NAME]...", nargs=-1)
-@common.with_options(MODEL_OPTIONS)
+@command(click.Argument(["names"], metavar="[NAME]...", nargs=-1), sections={"Options": flags.MODEL_OPTIONS})
 def models(names: tuple[str, ...], **given: Any) -> None:
     """List the models, with their parameters and default priors.
 
@@ -20,13 +18,12 @@ def models(names: tuple[str, ...], **given: Any) -> None:
 
     from bayes_epi.core.text_tables import lay_out
     from bayes_epi.data import Data
-    from bayes_epi.fitting.from_options import model_from
     from bayes_epi.models.catalogue import MODELS
     from bayes_epi.priors import Fixed
     from bayes_epi.priors.distributions import brief
 
     for name in names or MODELS:
-        model = model_from(name, given)
+        model = common.make_model(name, given)
         description = model.describe()
         description = description.replace(
             "\nArgs:", "\nOptions, as --option NAME=VALUE or, for rates, --rate NAME=SHAPE:"

@@ -1,21 +1,17 @@
 """The `data` command."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import click
+import bayes_epi as be
+from bayes_epi.cli import common, flags
+from bayes_epi.cli.command import command
+from bayes_epi.options.definitions import FileOptions, SeriesOptions
+from bayes_epi.options.option import among
 
-from bayes_epi.cli import common
-from bayes_epi.options.definitions import DATA_OPTIONS, FILE_OPTIONS, SERIES_OPTIONS, arguments
-
-if TYPE_CHECKING:
-    from bayes_epi import Data
+_REGIONS = flags.flag("--regions", "", "Only list the regions that there are, one a line.", "is_listing")
 
 
-@click.command()
-@common.files_argument
-@common.format_option("table", "csv")
-@click.option("--regions", "is_listing", is_flag=True, help="Only list the regions that there are, one a line.")
-@common.with_options(DATA_OPTIONS)
+@command(flags.FILES, sections={"Output": [flags.formats("csv"), _REGIONS], **flags.DATA})
 def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> None:
     """Show what is read from files of counts, and each repair.
 
@@ -24,13 +20,11 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
     The CSV has running totals (and active cases as a level) as they were reported, before any repair.
     """
-    from bayes_epi.data import Dataset
-
-    dataset = Dataset(list(files), **arguments(FILE_OPTIONS, given))
+    dataset = be.Dataset(list(files), **among(FileOptions, given))
     if is_listing:
         common.put("".join(f"{region}\n" for region in dataset.regions))
         return
-    read = dataset.take(**arguments(SERIES_OPTIONS, given))
+    read = dataset.take(**among(SeriesOptions, given))
     common.show_reading(read)
     if form == "csv":
         common.put(read.to_frame(earlier=not given["start"]).to_csv(float_format="%.15g", lineterminator="\n"))
@@ -38,7 +32,7 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
         common.put(_overview(read))
 
 
-def _overview(read: "Data") -> str:
+def _overview(read: "be.Data") -> str:
     from bayes_epi.core.text_tables import lay_out
 
     rows = [["stream", "reports", "from", "to", "first", "last"]]

@@ -1,25 +1,25 @@
 """The `report` command."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import click
 
-from bayes_epi.cli import common, fitting, hubs
-from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS
+from bayes_epi.cli import common, fitting, flags
+from bayes_epi.cli.command import command
+from bayes_epi.cli.outputs import CHAIN_SUFFIXES
+
+_FITTING = {
+    **fitting.MODEL,
+    "Keeping the fit": [flags.output("--chain", "Keep the fit in this .h5 file.", "chain"), flags.OVERWRITE],
+    **flags.DATA,
+    **flags.FITTING,
+}
+_OUT = flags.output("--out", "The page: .html. [default: the first FILE's name, and -report.html]", "page")
 
 
-@click.command()
-@common.files_argument
-@click.option("--out", type=common.PATH, help="The page: FILE.html. [default: the first FILE's name, and -report.html]")
-@common.label_option
-@common.interval_option
-@click.option("--weeks", default=4, show_default=True, help="How far the forecast looks ahead.")
-@common.usual_model_option
-@click.option("--chain", type=common.PATH, help="Keep the fit in this .h5 file.")
-@click.option("--overwrite", is_flag=True, default=None, help="Start afresh, whatever that file holds.")
-@hubs.history_option
-@common.with_options(DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS)
+@command(flags.FILES, sections={"The report": [_OUT, flags.LABELS, flags.INTERVAL, flags.WEEKS], **_FITTING})
 def report(
     files: tuple[str, ...], out: Path | None, labels: tuple[str, ...], interval: float, weeks: int, **given: Any
 ) -> int:
@@ -39,16 +39,23 @@ def report(
         common.warn(fits[0].warnings)
     elif others := [file for file in files if file not in chains]:
         raise click.UsageError(f"{chains[0]} is a chain file and {others[0]} is not. Give chains alone, or counts.")
-    elif unused := [name for name, value in given.items() if value not in (None, ())]:
-        raise click.UsageError(f"{chains[0]} is fitted already, so --{unused[0].replace('_', '-')} cannot apply.")
+    elif unused := _flags_typed(given):
+        raise click.UsageError(f"{chains[0]} is fitted already, so {unused[0]} cannot apply.")
     else:
         fits = [common.open_chain(Path(chain)) for chain in chains]
     write_report(fits, out, interval=interval, weeks=weeks, labels=labels)
     common.note(f"Wrote {out}.")
-    return 0 if chains or fits[0].converged else common.NOT_CONVERGED
+    return common.status(bool(chains) or fits[0].converged)
+
+
+def _flags_typed(names: Collection[str]) -> list[str]:
+    """The flags of these keywords that are on the command line."""
+    context = click.get_current_context()
+    typed = [name for name in names if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE]
+    return [flag.opts[0] for flag in context.command.params if flag.name in typed]
 
 
 def _is_chain(file: str) -> bool:
     import h5py
 
-    return file.lower().endswith((".h5", ".hdf5")) or (Path(file).is_file() and h5py.is_hdf5(file))
+    return file.lower().endswith(CHAIN_SUFFIXES) or (Path(file).is_file() and h5py.is_hdf5(file))

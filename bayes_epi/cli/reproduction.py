@@ -1,70 +1,55 @@
 """The `rt` command."""
 
-from pathlib import Path
 from typing import Any
 
-import click
+import bayes_epi as be
+from bayes_epi.cli import common, flags
+from bayes_epi.cli.command import command
+from bayes_epi.cli.flags import flag
+from bayes_epi.options.definitions import FitOptions, ModelOptions
+from bayes_epi.options.option import among
 
-from bayes_epi.cli import common
-from bayes_epi.cli.jobs import scheduler_option, workers_option
-from bayes_epi.errors import InputError
-from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, arguments
-
-_OWN_OPTIONS = [option for option in MODEL_OPTIONS if option.name != "rate"]
+_CHAIN = flags.output(
+    "--chain", "Keep the fit in this .h5 file; or several regions' in this folder.", "chain or folder"
+)
 
 
-@click.command()
-@common.files_argument
-@common.with_options(_OWN_OPTIONS)
-@click.option("--step", "step_dates", metavar="DATE", multiple=True, help="Fit a step in R_t on a date. Repeatable.")
-@click.option("--susceptible", type=float, metavar="SHARE", help="Let this share of the population run out.")
-@common.interval_option
-@common.format_option("table", "csv", "json", "markdown", "latex")
-@common.text_option
-@common.plot_option("R_t")
-@click.option("--chain", type=common.PATH, help="Keep the fit in this .h5 file; or several regions' in this folder.")
-@click.option("--overwrite", is_flag=True, help="Start afresh, whatever the chain file holds.")
-@workers_option
-@scheduler_option
-@common.with_options(DATA_OPTIONS, FIT_OPTIONS)
-def rt(
-    files: tuple[str, ...],
-    step_dates: tuple[str, ...],
-    susceptible: float | None,
-    form: str,
-    out: Path | None,
-    plot: Path | None,
-    chain: Path | None,
-    **given: Any,
-) -> int:
+@command(
+    flags.FILES,
+    sections={
+        "Model": [
+            *flags.of(ModelOptions, "rates"),
+            flag("--step", "DATE", "Fit a step in R_t on a date. Repeatable.", "step_dates", multiple=True),
+            flag("--susceptible", "SHARE", "Let this share of the population run out.", type=float),
+        ],
+        "From the model to the counts": flags.FITTING["From the model to the counts"],
+        "Output": [flags.INTERVAL, flags.FORMAT, flags.TEXT_OUT, flags.plot("R_t"), _CHAIN, flags.OVERWRITE],
+        **flags.DATA,
+        **flags.FITTING,
+        **flags.WORKERS,
+    },
+)
+def rt(files: tuple[str, ...], step_dates: tuple[str, ...], susceptible: float | None, **given: Any) -> int:
     """Estimate R_t by date of infection: is it growing now?
 
     It needs --generation-time, and --delay from infection to the counts' dates. R_t depends on each --covariate.
     Each --region is fitted on its own, and "--region all" takes every one.
     """
-    from bayes_epi.jobs import reproduction
     from bayes_epi.jobs.grid import each_region
-    from bayes_epi.models import create
-    from bayes_epi.storage import check_writable
 
-    if out and out.suffix == ".h5":
-        raise InputError(f"--out is for the table. To keep the fit in {out}, give it as --chain.")
-    for path in filter(None, [out, plot]):
-        check_writable(path)
-    own = arguments(_OWN_OPTIONS, given)
-    flags = {"steps": step_dates, "covariates": given["covariate"], "susceptible": susceptible}
-    model = create("renewal", **own.pop("option", {}) | own | {k: x for k, x in flags.items() if x not in (None, ())})
+    if given["out"] and given["out"].suffix == ".h5":
+        raise be.InputError(f"--out is for the table. To keep the fit in {given['out']}, give it as --chain.")
+    model = common.make_model(
+        "renewal", given, steps=step_dates, covariates=given["covariates"], susceptible=susceptible
+    )
     regions = each_region(files, given, model)
     for data in regions:
         common.show_reading(data)
     running = {name: given[name] for name in ("interval", "overwrite", "workers", "scheduler")}
-    result = reproduction.rt(regions, model, out=chain, **running, **arguments(FIT_OPTIONS, given))
-    common.put(result.table(form), out)
-    if form == "csv":
-        common.note(f"note: it takes it that {'; '.join(result.assumptions)}.")
-    common.warn(result.warnings)
-    if plot:
-        common.put_figure(result.plot(), plot)
+    result = be.rt(regions, model, out=given["chain"], **running, **among(FitOptions, given))
+    common.show(result, given)
+    if given["form"] == "csv":
+        common.note(f"note: assumes that {'; '.join(result.assumptions)}.")
     if len(regions) == 1 and given["seed"] is None:
         common.note(f"To repeat it, add --seed {next(iter(result.seeds.values()))}.")
-    return 0 if result.converged else common.NOT_CONVERGED
+    return common.status(result.converged)

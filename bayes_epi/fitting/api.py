@@ -1,142 +1,69 @@
 """`sample`, `fit` and `load`."""
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, Unpack
 
 from bayes_epi.data import Data
-from bayes_epi.data.mishaps.finding import CountingChanges
-from bayes_epi.errors import FitWarning, InputError
+from bayes_epi.errors import InputError, warn
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
 from bayes_epi.likelihoods import USUAL, Likelihood, likelihood_for
 from bayes_epi.models import Model
-from bayes_epi.observation.assembly import Delays, Shares
-from bayes_epi.priors.parameter import GivenPriors
+from bayes_epi.options.definitions import FitKeywords, ReportingOptions, RunOptions, SampleKeywords, SamplingOptions
+from bayes_epi.options.option import among, check_names, spelt_out
 from bayes_epi.storage import read_chain
 
 
-def sample(
-    likelihood: Likelihood,
-    *,
-    priors: str | GivenPriors = "default",
-    prior: GivenPriors | None = None,
-    fix: Mapping[str, float | str] | None = None,
-    seed: int | None = None,
-    ess: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    sampler: str = "tuned",
-    walkers: int | None = None,
-    ensembles: int | None = None,
-    steps: int | None = None,
-    max_steps: int | None = None,
-    time_limit: float | None = None,
-    progress: bool | None = None,
-) -> Fit:
+@spelt_out
+def sample(likelihood: Likelihood, **options: Unpack[SampleKeywords]) -> Fit:
     """Sample a posterior until it converges. Each of the fit's warnings is also raised as a `FitWarning`.
+
+    Without a seed, one is drawn and kept with the fit. `priors` may also be priors by name, as `prior` takes them.
 
     Args:
         likelihood: A model, its data and the noise.
-        priors: "default" (scaled to the data) or "flat"; or priors by name, as `prior` takes them.
-        prior: Priors that override those, such as ``{"k0": "lognormal(0.1, 0.5)"}``.
-        fix: Parameters to hold at a value. A day may be given as a date.
-        seed: Makes the run repeatable. Without one, a seed is drawn and kept with the fit.
-        ess: The bulk effective sample size that every parameter must reach: 2,000 by default.
-        out: The chain file. If it exists, the same fit is resumed, extended or just returned, and another refused.
-        overwrite: Start afresh, whatever `out` holds.
-        sampler: "tuned", or "textbook" for the stretch move with 100 walkers and 20,000 steps.
-        walkers: Walkers in each ensemble.
-        ensembles: Independent ensembles, at least two.
-        steps: Take exactly this many steps, converged or not.
-        max_steps: Give up after this many steps: 4,000 by default, or 1,000 where each follows a gradient.
-        time_limit: Give up after about this many seconds. Such a run cannot be repeated exactly.
-        progress: Show progress. By default it is shown on a terminal.
     """
+    check_names(options, "sample", SampleKeywords)
     if not isinstance(likelihood, Likelihood):
         raise InputError(f"sample takes a likelihood such as Poisson(model, data), not a {type(likelihood).__name__}.")
-    limits = {"ess": ess, "steps": steps, "max_steps": max_steps, "time_limit": time_limit}
-    options = {"priors": priors, "prior": prior, "fix": fix, "seed": seed, "sampler": sampler}
-    request = Request.of(likelihood, options | {"walkers": walkers, "ensembles": ensembles} | limits)
-    result = Fit(run_to_end(request, None if out is None else Path(out), overwrite, progress))
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+    result = _run(likelihood, among(SamplingOptions, options), among(RunOptions, options))
+    warn(result.warnings)
     return result
 
 
-def fit(
-    data: Data,
-    model: Model | str,
-    *,
-    likelihood: str = USUAL,
-    on: str | None = None,
-    normalize: bool = False,
-    streams: Sequence[str] | str | None = None,
-    weekday: bool | None = None,
-    outliers: bool | None = None,
-    delay: Delays | None = None,
-    ascertainment: Shares | None = None,
-    reporting_delay: Delays | None = None,
-    follows: Mapping[str, str] | str | None = None,
-    late_reports: bool | None = None,
-    mishaps: bool | None = None,
-    counting_change: CountingChanges | None = None,
-    priors: str | GivenPriors = "default",
-    prior: GivenPriors | None = None,
-    fix: Mapping[str, float | str] | None = None,
-    seed: int | None = None,
-    ess: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    sampler: str = "tuned",
-    walkers: int | None = None,
-    ensembles: int | None = None,
-    steps: int | None = None,
-    max_steps: int | None = None,
-    time_limit: float | None = None,
-    progress: bool | None = None,
-) -> Fit:
+@spelt_out
+def fit(data: Data, model: Model | str, **options: Unpack[FitKeywords]) -> Fit:
     """Fit a model to data: by default with a negative binomial on new counts, and priors scaled to the data.
 
-    `likelihood` is "negative-binomial", "poisson" or "least-squares"; `seasonal` has its own, "student-t". The options
-    from `on` to `counting_change` go to it, and the rest to `sample`.
+    It makes a likelihood, and calls `sample`. `NegativeBinomial` says more of the options up to `counting_change`.
+
+    Args:
+        data: What `read` returned.
+        model: A model, or the name of a built-in one.
     """
-    noise = likelihood_for(model, likelihood)(
-        model,
-        data,
-        on=on,
-        normalize=normalize,
-        streams=streams,
-        weekday=weekday,
-        outliers=outliers,
-        delay=delay,
-        ascertainment=ascertainment,
-        reporting_delay=reporting_delay,
-        follows=follows,
-        late_reports=late_reports,
-        mishaps=mishaps,
-        counting_change=counting_change,
-    )
-    return sample(
-        noise,
-        priors=priors,
-        prior=prior,
-        fix=fix,
-        seed=seed,
-        ess=ess,
-        out=out,
-        overwrite=overwrite,
-        sampler=sampler,
-        walkers=walkers,
-        ensembles=ensembles,
-        steps=steps,
-        max_steps=max_steps,
-        time_limit=time_limit,
-        progress=progress,
-    )
+    check_names(options, "fit", FitKeywords)
+    likelihood = make_likelihood(model, data, among(ReportingOptions, options))
+    result = _run(likelihood, among(SamplingOptions, options), among(RunOptions, options))
+    warn(result.warnings)
+    return result
+
+
+def make_likelihood(model: Model | str, data: Data, reporting: ReportingOptions) -> Likelihood:
+    """The likelihood that the reporting options ask for."""
+    options: dict[str, Any] = dict(reporting)
+    names = options.pop("likelihood", USUAL)
+    if isinstance(names, dict) and list(names) == [""]:
+        names = names[""]
+    return likelihood_for(model, names)(model, data, **options)
+
+
+def _run(likelihood: Likelihood, sampling: SamplingOptions, run: RunOptions) -> Fit:
+    out = None if (path := run.get("out")) is None else Path(path)
+    request = Request.of(likelihood, dict(sampling))
+    return Fit(run_to_end(request, out, run.get("overwrite", False), run.get("progress")))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -23,7 +23,8 @@ from bayes_epi.hubs.checking import check
 from bayes_epi.hubs.ensembles import Forecaster, Members, WeeklyDraws, Weights, one_measure, reported_weeks
 from bayes_epi.hubs.targets import Peaks, Target, chosen_target
 from bayes_epi.hubs.tasks import END_DATES, OUTPUT_COLUMNS, Round, TasksSource, read_rounds
-from bayes_epi.options.definitions import FILE_OPTIONS, SERIES_OPTIONS
+from bayes_epi.options.definitions import DataOptions, SeriesOptions
+from bayes_epi.options.option import among
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:
@@ -167,8 +168,7 @@ def is_parquet_name(path: str | os.PathLike[str]) -> bool:
 
 def data_options(options: Record) -> Record:
     """Take the options of `read` out of some options."""
-    names = [each.argument or each.key for each in (*FILE_OPTIONS, *SERIES_OPTIONS)]
-    return {name: options.pop(name) for name in names if name in options}
+    return {name: options.pop(name) for name in DataOptions.__annotations__ if name in options}
 
 
 def read_series(source: Any, options: Record, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
@@ -179,8 +179,8 @@ def read_series(source: Any, options: Record, keys: Mapping[str, str], locations
     tables = [find_table(next(grids(each, hints)), hints) for each in each_source(source)] if keys or locations else []
     where = {name: value for name, value in keys.items() if any(table.find(name) for table in tables)}
     columns = {"region": "location"} if locations and tables[0].find("location") else {}
-    series = {each.key: options[each.key] for each in SERIES_OPTIONS if each.key in options}
-    parsing = {name: value for name, value in options.items() if name not in series}
+    series = dict(among(SeriesOptions, options))
+    parsing = {name: value for name, value in options.items() if name not in SeriesOptions.__annotations__}
     parsing |= {name: x | dict(parsing.get(name) or {}) for name, x in (("where", where), ("columns", columns))}
     dataset = Dataset(source, **({"counts": "new"} if where else {}) | parsing)
     wanted = [x for x in dataset.regions if locations is None or x in locations]

@@ -9,12 +9,27 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.series import FIRSTS, parse_date
 from bayes_epi.errors import InputError, listing, unknown
-from bayes_epi.fitting.from_options import model_from, with_covariates
-from bayes_epi.jobs.job_file import AXES, SETTINGS, Entry, Job
+from bayes_epi.jobs.job_file import AXES, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
-from bayes_epi.models import Model
-from bayes_epi.options.definitions import FILE_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, SERIES_OPTIONS, arguments
+from bayes_epi.models import Model, create
+from bayes_epi.options.definitions import (
+    DataOptions,
+    FileOptions,
+    FitOptions,
+    ModelOptions,
+    SeriesOptions,
+    model_keywords,
+    with_covariates,
+)
+from bayes_epi.options.option import among, options_of
+
+_TABLES = {
+    option.argument
+    for group in (DataOptions, ModelOptions, FitOptions)
+    for option in options_of(group)
+    if option.kind is dict
+}
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +49,7 @@ def plan(job: Job) -> list[Task]:
         ]
         given = _merged([job.settings, model.settings, window.settings, *overrides])
         made = shelf.model(model, given)
-        return Task(key, shelf.data(region, with_covariates(given, made)), made, arguments(FIT_OPTIONS, given))
+        return Task(key, shelf.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
 
     joint = [
         model for model in job.models if joins_regions(shelf.model(model, _merged([job.settings, model.settings])))
@@ -51,8 +66,8 @@ def plan(job: Job) -> list[Task]:
 
 def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]:
     """The data of each region that a command names, on its own unless they are summed or the model joins them."""
-    given = with_covariates(given, model)
-    dataset, options = Dataset(list(files), **arguments(FILE_OPTIONS, given)), arguments(SERIES_OPTIONS, given)
+    reading = with_covariates(given, model.covariates)
+    dataset, options = Dataset(list(files), **among(FileOptions, reading)), dict(among(SeriesOptions, reading))
     names = list(dict.fromkeys(options.get("region", ())))
     is_all = names == ["all"] and "all" not in dataset.regions
     if is_all:
@@ -90,7 +105,7 @@ def _merged(layers: Iterable[Record]) -> Record:
             if rival in merged:
                 merged[rival] = {name: x for name, x in merged[rival].items() if name not in layer.get(key, {})}
         for key, value in layer.items():
-            merged[key] = merged.get(key, {}) | value if SETTINGS[key].kind is dict else value
+            merged[key] = merged.get(key, {}) | value if key in _TABLES else value
     return merged
 
 
@@ -109,7 +124,7 @@ class _Shelf:
         self.together = ", ".join(self.regions)
 
     def dataset(self, given: Record) -> Dataset:
-        options = arguments(FILE_OPTIONS, given)
+        options = among(FileOptions, with_covariates(given, ()))
         if repr(options) not in self._datasets:
             self._datasets[repr(options)] = Dataset(self._job.sources, **options)
         return self._datasets[repr(options)]
@@ -121,7 +136,7 @@ class _Shelf:
             own = {"region": self.regions, "population": {name: x for name, x in sizes.items() if x} or None}
         elif not self._job.sum:
             own = {"region": region or None, "population": self._population(region, given.get("population"))}
-        dataset, options = self.dataset(given), arguments(SERIES_OPTIONS, given | own)
+        dataset, options = self.dataset(given), among(SeriesOptions, {**given, **own})
         key = repr([id(dataset), options])
         if key not in self._data:
             self._check_dates(options)
@@ -151,7 +166,7 @@ class _Shelf:
             raise InputError(f"A start in {self._job.name}, {dates[0]}, comes after its end, {dates[1]}. Change one.")
 
     def model(self, entry: Entry, given: Record) -> Model:
-        options = arguments(MODEL_OPTIONS, given)
+        options = model_keywords(given)
         if isinstance(entry.model, Model):
             if any(options.values()):
                 raise InputError(f"{entry.model!r} is already made, so it takes no rate or option. Make it with them.")
@@ -160,7 +175,7 @@ class _Shelf:
         if key not in self._models:
             name = str(self._job.folder / entry.model) if entry.model.endswith(".toml") else entry.model
             try:
-                self._models[key] = model_from(name, given)
+                self._models[key] = create(name, **options)
             except InputError as error:
                 raise InputError(f"In the models of {self._job.name}: {error}") from None
         return self._models[key]

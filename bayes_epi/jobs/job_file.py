@@ -17,18 +17,19 @@ from bayes_epi.data import is_local
 from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option, arguments
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
+from bayes_epi.options.option import Option, options_of
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.results.result import interval_levels
 
-_OPTIONS = {option.key: option for option in (*DATA_OPTIONS, *MODEL_OPTIONS, *FIT_OPTIONS)}
+_OPTIONS = {option.key: option for group in (DataOptions, ModelOptions, FitOptions) for option in options_of(group)}
 SETTINGS = {key: option for key, option in _OPTIONS.items() if key not in ("region", "sum")}
 """The options that a job, a model, a window and an override can each set."""
 
 AXES = ("regions", "models", "windows")
 _JOB_KEYS = ("data", *AXES, "sum", "overrides", "out", "interval", "quantities", "workers")
 _SPELLINGS = {"region": "regions", "model": "models", "window": "windows", "override": "overrides"}
-_SPELLINGS |= {option.argument: key for key, option in SETTINGS.items() if option.argument}
+_SPELLINGS |= {option.argument: key for key, option in SETTINGS.items() if option.argument != key}
 _COMMAND_ONLY = ("scheduler", "overwrite", "dry_run")
 _KINDS: dict[type, tuple[Any, str]] = {
     str: ((str, dt.date), "text in quotes, or a date"),
@@ -107,7 +108,7 @@ class _Reader:
             if key not in own:
                 raise InputError(f"There is no {key} key in {self.name}. Add one, such as: {key} = {example}")
         interval = own.get("interval", 0.95)
-        interval_levels(self.value(Option("interval", "", "", kind=float), interval))
+        interval_levels(self.value(Option("", "", name="interval", hint=float), interval))
         out = own.get("out", self.path.stem if self.path else None)
         if out is not None and not (isinstance(out, str | os.PathLike) and str(out) and "\0" not in str(out)):
             raise self.wrong("out", out, "the name of a folder, in quotes")
@@ -125,11 +126,11 @@ class _Reader:
             out=None if out is None else self.folder / os.path.expanduser(out),  # noqa: PTH111
             interval=float(interval),
             quantities=self.names("quantities", own["quantities"]) if "quantities" in own else [],
-            workers=self.value(Option("workers", "", "", kind=int), own["workers"]) if "workers" in own else None,
+            workers=self.value(Option("", "", name="workers", hint=int), own["workers"]) if "workers" in own else None,
         )
 
     def split(self, table: Any, own_keys: Collection[str], within: str = "") -> tuple[Record, Record]:
-        """A table's own keys, and its settings, each under its one proper spelling."""
+        """A table's own keys, and its settings, each under its keyword in Python."""
         if not isinstance(table, Mapping):
             raise self.wrong(within, table, "a list of tables, such as [{end = 2020-07-31}]")
         own: Record = {}
@@ -137,14 +138,14 @@ class _Reader:
         for written, value in table.items():
             key = str(written).replace("-", "_")
             key = key if key in own_keys else _SPELLINGS.get(key, key)
-            if key in own or key in settings:
+            if key in own or (key in SETTINGS and SETTINGS[key].argument in settings):
                 raise InputError(f"{key} is given twice {self.place(written)}, in two spellings. Keep one.")
             if value is None and (key in own_keys or key in SETTINGS):
                 continue
             if key in own_keys:
                 own[key] = value
             elif key in SETTINGS:
-                settings[key] = self.value(SETTINGS[key], value)
+                settings[SETTINGS[key].argument] = self.value(SETTINGS[key], value)
             elif key in _COMMAND_ONLY:
                 remedy = f"Give {as_written(key)} to {'the command' if ON_COMMAND_LINE.get() else 'batch'}."
                 raise InputError(f"{written} {self.place(written)} is not part of a job. {remedy}")
@@ -173,11 +174,12 @@ class _Reader:
             parts = list(value.values()) if by_region else self.items(option.name, value)
         if not all(isinstance(part, kinds) and (option.kind is dict or type(part) is not bool) for part in parts):
             raise self.wrong(option.name, value, words)
-        if option.choices and value not in option.choices:
-            raise unknown(f"value of {option.name}", value, option.choices, self.place(option.name))
         if option.kind is dict:
-            return arguments([option], {option.key: value}).get(option.argument or option.key, {})
-        return value
+            value = dict(value) if isinstance(value, Mapping) else option.pairs(parts)
+        for choice in value.values() if option.kind is dict else [value]:
+            if option.choices and choice not in option.choices:
+                raise unknown(f"value of {option.name}", choice, option.choices, self.place(option.name))
+        return parts if option.kind is list and option.key != "population" else value
 
     def items(self, key: str, value: Any, may_be_empty: bool = False) -> list[Any]:
         """A list, of which a single value is the shortest."""

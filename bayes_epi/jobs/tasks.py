@@ -1,22 +1,24 @@
 """One fit among many: what it is, whether it can be done, and the seed that is its own."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.fitting import Fit, fit
+from bayes_epi.fitting.api import fit, make_likelihood
+from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import SETTINGS, Request
 from bayes_epi.jobs.workers import Failure, failure
-from bayes_epi.likelihoods import USUAL, Likelihood, likelihood_for
+from bayes_epi.likelihoods import Likelihood
 from bayes_epi.models import Model
+from bayes_epi.options.definitions import FitOptions, ReportingOptions, RunOptions
+from bayes_epi.options.option import among
 from bayes_epi.sampling import Settings
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
@@ -29,13 +31,13 @@ class Task:
     Attributes:
         key: The names of its region, its model and its window, which are its identity.
         data: Its data, or why there is none that can be fitted.
-        options: The arguments of `bayes_epi.fit`. Their `seed` is the whole job's.
+        options: Their `seed` is the whole job's.
     """
 
     key: tuple[str, str, str]
     data: Data | Failure
     model: Model
-    options: Record
+    options: FitOptions
 
     @property
     def seed(self) -> int:
@@ -46,25 +48,21 @@ class Task:
     def likelihood(self) -> Likelihood:
         """Its model, its data and the noise between them."""
         assert isinstance(self.data, Data)
-        kind = likelihood_for(self.model, self.options.get("likelihood", USUAL))
-        return kind(self.model, self.data, **self._arguments_of(Likelihood))
+        return make_likelihood(self.model, self.data, among(ReportingOptions, self.options))
 
     def request(self, likelihood: Likelihood | None = None) -> Request:
         """What it is to sample, and how."""
-        return Request.of(likelihood or self.likelihood(), self.options | {"seed": self.seed})
+        return Request.of(likelihood or self.likelihood(), {**self.options, "seed": self.seed})
 
-    def fit(self, **more: Any) -> Fit:
-        """Do it."""
+    def fit(self, **run: Unpack[RunOptions]) -> Fit:
+        """Sample its posterior, under its own seed and with no progress bar."""
         assert isinstance(self.data, Data)
         own: Record = {"seed": self.seed, "progress": False}
-        return fit(self.data, self.model, **self.options | more | own)
+        return fit(self.data, self.model, **{**self.options, **run, **own})
 
     def failed(self, error: Exception) -> Self:
         """This task, marked as one that cannot be done."""
         return replace(self, data=failure(error))
-
-    def _arguments_of(self, kind: type) -> Record:
-        return {key: value for key, value in self.options.items() if key in inspect.signature(kind).parameters}
 
     def __str__(self) -> str:
         return ", ".join(filter(None, self.key))

@@ -1,1 +1,1 @@
-"""The options of commands and job files. Nothing heavy is imported here, so that ``--help`` is instant."""
+"""The options of Python calls, commands and job files. Nothing heavy is imported here, so ``--help`` is instant."""

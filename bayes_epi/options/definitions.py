@@ -1,157 +1,242 @@
-"""The options that the command line and job files share. Each is defined once, and maps to a Python argument.
+"""The options of a fit, in groups: data, model, reporting and sampling.
 
-Nothing heavy is imported here, so that ``--help`` is instant.
+An option is added here, and in the code that reads it. The signature of `fit`, the commands' flags, the job file's
+keys and all their help are made from this file.
 """
 
+import datetime as dt
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any, TypeAlias, TypedDict
 
-from bayes_epi.errors import InputError
-
-
-@dataclass(frozen=True)
-class Option:
-    """One option: ``--name`` on the command line, and ``name`` in a job file.
-
-    Attributes:
-        kind: The type of its value. A `dict` is given as repeated NAME=VALUE, and a `list` as repeated values.
-        argument: Its name in Python, where that is not simply its own with underscores.
-        is_by_stream: Whether it is a `dict` whose NAME may be left out, for the first stream.
-    """
-
-    name: str
-    metavar: str
-    help: str
-    _: KW_ONLY
-    kind: type = str
-    choices: tuple[str, ...] = ()
-    argument: str = ""
-    is_by_stream: bool = False
-
-    @property
-    def key(self) -> str:
-        """Its own name with underscores."""
-        return self.name.replace("-", "_")
-
+from bayes_epi.options.option import Option, among, options_of
 
 DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks", "period-starts", "as-written")
+NOISES = ("negative-binomial", "poisson", "least-squares", "student-t")
 
-SERIES_OPTIONS = (
-    Option("region", "NAME", "The region to read, where the file has several. Repeatable.", kind=list),
-    Option("sum", "", "Add up the regions named, or else all of them.", kind=bool),
-    Option("start", "DATE", "The first fitted day: a date, first-case or first-death. [default: the first count]"),
-    Option("end", "DATE", "The last date to use."),
-    Option("population", "N", "The population; one for each --region. [default: from the file]", kind=list),
-    Option("repair", "PROBLEM=POLICY", "Such as backlogs=keep, incomplete=trim or all=keep. Repeatable.", kind=dict),
+Date: TypeAlias = str | dt.date
+Names: TypeAlias = Sequence[str] | str | None
+Specification: TypeAlias = Any
+"""A prior, a delay or a rate's shape: as text, as a number, or as an object from `priors`, `blocks` or `models`."""
+ByName: TypeAlias = Mapping[str, Specification] | None
+
+_DETECTED = "told from the file"
+
+
+class SeriesOptions(TypedDict, total=False):
+    """Which series to take from files that have been parsed."""
+
+    region: Annotated[Names, Option("NAME", "The region to read, where the file has several.")]
+    sum: Annotated[bool, Option("", "Add up the regions named, or else all of them.", default=False)]
+    start: Annotated[
+        Date | None,
+        Option("DATE", "The first fitted day: a date, first-case or first-death.", otherwise="the first count"),
+    ]
+    end: Annotated[Date | None, Option("DATE", "The last date to use.")]
+    population: Annotated[
+        Sequence[float] | Mapping[str, float] | float | None,
+        Option("N", "The population: one for each region.", otherwise="from the file"),
+    ]
+    repair: Annotated[
+        Mapping[str, str] | None,
+        Option("PROBLEM=POLICY", "How to treat a flaw in the counts, or all of them.", example={"all": "keep"}),
+    ]
+
+
+class FileOptions(TypedDict, total=False):
+    """How to parse files."""
+
+    as_of: Annotated[Date | None, Option("DATE", "Read only what had been reported by this date.")]
+    columns: Annotated[
+        Mapping[str, str] | None,
+        Option("ROLE=HEADER", "The column for date, region, a stream, report_date, delay or as_of.", name="column"),
+    ]
+    counts: Annotated[
+        str | None, Option("", "What the file's counts are.", choices=("cumulative", "new"), otherwise=_DETECTED)
+    ]
+    levels: Annotated[Names, Option("STREAM", "A stream that counts who is in a state, like active.", name="level")]
+    covariates: Annotated[Names, Option("HEADER", "A column that a rate may depend on.", name="covariate")]
+    where: Annotated[Mapping[str, str] | None, Option("HEADER=VALUE", "Read only the rows with this value.")]
+    dates: Annotated[str | None, Option("STYLE", "How dates are written.", choices=DATE_STYLES, otherwise=_DETECTED)]
+    day_zero: Annotated[Date | None, Option("DATE", "The date of day 0, where the file numbers its days.")]
+    decimal: Annotated[str | None, Option("", "The decimal mark.", choices=("point", "comma"), otherwise=_DETECTED)]
+    missing: Annotated[Names, Option("TEXT", "Another mark for a missing count.", example="<5")]
+    sheet: Annotated[str | None, Option("NAME", "The sheet of a workbook.", otherwise="the first that holds a series")]
+    encoding: Annotated[str | None, Option("NAME", "The text encoding.", example="cp1250", otherwise=_DETECTED)]
+
+
+class DataOptions(SeriesOptions, FileOptions):
+    """The options of `read`."""
+
+
+class ModelOptions(TypedDict, total=False):
+    """What a model is made with."""
+
+    rates: Annotated[
+        ByName, Option("NAME=SHAPE", "How a rate changes in time.", example={"beta": "steps(changes=2)"}, name="rate")
+    ]
+    generation_time: Annotated[
+        str | None, Option("DELAY", "For renewal: the days between infections.", example="gamma(mean=5, sd=2)")
+    ]
+    option: Annotated[ByName, Option("NAME=VALUE", "An option of the model's own; see: bayes-epi models NAME.")]
+
+
+class ObservationOptions(TypedDict, total=False):
+    """How a model's series become counts. A value that names no stream is for the first."""
+
+    delay: Annotated[
+        ByName | Specification,
+        Option("[STREAM=]DELAY", "Days from the model's event to the count's date.", example="gamma(mean=5, sd=3)"),
+    ]
+    ascertainment: Annotated[
+        ByName | Specification, Option("[STREAM=]SHARE", "The share of events that is counted: a number, or a prior.")
+    ]
+    reporting_delay: Annotated[
+        ByName | Specification,
+        Option("[STREAM=]DELAY", "Days until a date's count is known, which leave the last days incomplete."),
+    ]
+    follows: Annotated[
+        Mapping[str, str] | str | None,
+        Option("[STREAM=]SERIES", "The model's series behind a stream that it lacks.", otherwise="cases, or active"),
+    ]
+
+
+class SurveillanceOptions(TypedDict, total=False):
+    """Which irregularities of reporting to allow for."""
+
+    weekday: Annotated[bool | None, Option("", "Fit a reporting factor for each day of the week.")]
+    outliers: Annotated[bool | None, Option("", "Let a fitted share of reports be outliers, such as backlogs.")]
+    late_reports: Annotated[
+        bool | None, Option("", "Allow for reports still to come.", otherwise="on if the data dates its reports")
+    ]
+    mishaps: Annotated[
+        bool | None, Option("", "Look for backlogs, outages and changes in counting or delay.", otherwise="on")
+    ]
+    counting_change: Annotated[
+        Sequence[Date | float] | Date | float | None,
+        Option("[STREAM=]DATE", "From this date on, a different share is counted."),
+    ]
+
+
+class NoiseOptions(TypedDict, total=False):
+    """Which counts are fitted, and how they scatter."""
+
+    likelihood: Annotated[
+        Mapping[str, str] | str,
+        Option(
+            "[STREAM=]NAME",
+            "The noise of one stream, or of all that are not named.",
+            choices=NOISES,
+            example={"deaths": "poisson"},
+            default=NOISES[0],
+            otherwise="negative-binomial; student-t for seasonal",
+        ),
+    ]
+    on: Annotated[
+        str | None,
+        Option("", "The counts to fit.", choices=("new", "cumulative"), otherwise="new; cumulative for least squares"),
+    ]
+    normalize: Annotated[bool, Option("", "Divide each stream by its total on the first day.", default=False)]
+    streams: Annotated[
+        str | Sequence[str] | None,
+        Option("A,B", "The streams to fit.", otherwise="all that the model and the data share"),
+    ]
+
+
+class ReportingOptions(NoiseOptions, ObservationOptions, SurveillanceOptions):
+    """The options of a likelihood, with its name."""
+
+
+class PriorOptions(TypedDict, total=False):
+    """What is believed before the data."""
+
+    priors: Annotated[
+        str | Mapping[str, Specification],
+        Option(
+            "",
+            "The set of priors to start from.",
+            choices=("default", "flat"),
+            default="default",
+            otherwise="scaled to the data",
+        ),
+    ]
+    prior: Annotated[ByName, Option("NAME=PRIOR", "One parameter's prior.", example={"k0": "lognormal(0.1, 0.5)"})]
+    fix: Annotated[
+        Mapping[str, float | str] | None, Option("NAME=VALUE", "Hold a parameter at a value. A day may be a date.")
+    ]
+
+
+class SamplerOptions(TypedDict, total=False):
+    """How to draw from a posterior, and when to stop."""
+
+    seed: Annotated[int | None, Option("N", "Makes the run repeatable.")]
+    ess: Annotated[int | None, Option("N", "The effective sample size for every parameter to reach.", otherwise="2000")]
+    sampler: Annotated[
+        str,
+        Option(
+            "",
+            "The textbook sampler is the stretch move, with 100 walkers and 20,000 steps.",
+            choices=("tuned", "textbook"),
+            default="tuned",
+            otherwise="tuned",
+        ),
+    ]
+    walkers: Annotated[int | None, Option("N", "Walkers in each ensemble.")]
+    ensembles: Annotated[int | None, Option("N", "Independent ensembles, at least two.")]
+    steps: Annotated[int | None, Option("N", "Take exactly this many steps, converged or not.")]
+    max_steps: Annotated[
+        int | None, Option("N", "Give up after this many steps.", otherwise="4000, or 1000 if they follow a gradient")
+    ]
+    time_limit: Annotated[
+        float | None, Option("SECONDS", "Give up after about this long. The run is then not repeatable.")
+    ]
+
+
+class SamplingOptions(PriorOptions, SamplerOptions):
+    """All that turns a likelihood into draws."""
+
+
+class FitOptions(ReportingOptions, SamplingOptions):
+    """All that turns data and a model into draws. Many fits can share these."""
+
+
+class RunOptions(TypedDict, total=False):
+    """What belongs to a single run. These are neither shared flags nor keys of a job."""
+
+    out: Annotated[
+        str | os.PathLike[str] | None,
+        Option("", "The chain file. If it exists, the same fit is resumed, extended or returned, and another refused."),
+    ]
+    start_from: Annotated[
+        Any,
+        Option("", "An earlier fit or its chain file, from whose draws to begin: the same posterior for less work."),
+    ]
+    overwrite: Annotated[bool, Option("", "Start afresh, whatever the chain file holds.", default=False)]
+    progress: Annotated[bool | None, Option("", "Show progress.", otherwise="on a terminal")]
+
+
+class SampleKeywords(SamplingOptions, RunOptions):
+    """The keywords of `sample`."""
+
+
+class FitKeywords(FitOptions, RunOptions):
+    """The keywords of `fit`."""
+
+
+def model_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What `models.create` takes for the model options among those given."""
+    options: dict[str, Any] = dict(among(ModelOptions, given))
+    return options.pop("option", {}) | options
+
+
+def with_covariates(given: Mapping[str, Any], covariates: Sequence[str]) -> DataOptions:
+    """The data options among those given, set to read the covariates that a model depends on as well."""
+    options = among(DataOptions, given)
+    named = options.get("covariates") or ()
+    options["covariates"] = tuple(dict.fromkeys([*([named] if isinstance(named, str) else named), *covariates]))
+    return options
+
+
+FILE_OPTIONS, DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS = map(
+    options_of, (FileOptions, DataOptions, ModelOptions, FitOptions)
 )
-"""Which series to take from files that have been parsed."""
-
-FILE_OPTIONS = (
-    Option("as-of", "DATE", "Read only what had been reported by this date."),
-    Option(
-        "column",
-        "ROLE=HEADER",
-        "The column for date, region, a stream, report_date, delay or as_of. Repeatable.",
-        kind=dict,
-        argument="columns",
-    ),
-    Option("counts", "", "What the file's counts are. [default: told from the file]", choices=("cumulative", "new")),
-    Option("level", "STREAM", "A stream that is a level, like active. Repeatable.", kind=list, argument="levels"),
-    Option("covariate", "HEADER", "A column that a rate may depend on. Repeatable.", kind=list, argument="covariates"),
-    Option("where", "HEADER=VALUE", "Read only the rows with this value. Repeatable.", kind=dict),
-    Option("dates", "", "How dates are written. [default: told from the file]", choices=DATE_STYLES),
-    Option("day-zero", "DATE", "The date of day 0, where the file numbers its days."),
-    Option("decimal", "", "The decimal mark. [default: told from the file]", choices=("point", "comma")),
-    Option("missing", "TEXT", "Another mark for a missing count, such as '<5'. Repeatable.", kind=list),
-    Option("sheet", "NAME", "The sheet of a workbook. [default: the first that holds a series]"),
-    Option("encoding", "NAME", "The text encoding, such as cp1250. [default: told from the file]"),
-)
-"""How to parse files."""
-
-DATA_OPTIONS = SERIES_OPTIONS + FILE_OPTIONS
-
-MODEL_OPTIONS = (
-    Option(
-        "rate",
-        "NAME=SHAPE",
-        "A rate's shape, such as 'beta=steps(changes=2)'. Repeatable.",
-        kind=dict,
-        argument="rates",
-    ),
-    Option("generation-time", "DELAY", "For renewal: days between infections, such as 'gamma(mean=5, sd=2)'."),
-    Option("option", "NAME=VALUE", "An option of the model; see: bayes-epi models. Repeatable.", kind=dict),
-)
-
-REPORTING_OPTIONS = tuple(
-    Option(name, f"[STREAM=]{metavar}", f"{about} Repeatable.", kind=dict, is_by_stream=True)
-    for name, metavar, about in (
-        ("delay", "DELAY", "Days from the model's event to the count's date, such as 'gamma(mean=5, sd=3)'."),
-        ("ascertainment", "SHARE", "The share of events that is counted: a number, or a prior."),
-        ("reporting-delay", "DELAY", "Days until a date's count is known, which leave the last days incomplete."),
-        ("follows", "SERIES", "The model's series behind a stream that it lacks. [default: cases, or active]"),
-    )
-)
-"""How a model's series become reports."""
-
-FIT_OPTIONS = (
-    Option(
-        "likelihood",
-        "",
-        "The noise. [default: negative-binomial; student-t for seasonal]",
-        choices=("negative-binomial", "poisson", "least-squares", "student-t"),
-    ),
-    Option("on", "", "The counts to fit. [default: new; cumulative for least squares]", choices=("new", "cumulative")),
-    Option("normalize", "", "Divide each stream by its total on the first day.", kind=bool),
-    Option("streams", "A,B", "The streams to fit. [default: all that the model and the data share]"),
-    Option("weekday", "", "Fit a reporting factor for each day of the week.", kind=bool),
-    Option("outliers", "", "Let a fitted share of reports be wild, such as backlogs.", kind=bool),
-    *REPORTING_OPTIONS,
-    Option("late-reports", "", "Allow for reports still to come. [default: if the data dates its reports]", kind=bool),
-    Option("mishaps", "", "Look for backlogs, outages and changes in counting or delay. [default: on]", kind=bool),
-    Option(
-        "counting-change",
-        "[STREAM=]DATE",
-        "From this date on, a different share is counted. Repeatable.",
-        kind=list,
-    ),
-    Option("priors", "", "The set of priors. [default: scaled to the data]", choices=("default", "flat")),
-    Option("prior", "NAME=PRIOR", "A prior, such as 'k0=lognormal(0.1, 0.5)'. Repeatable.", kind=dict),
-    Option("fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.", kind=dict),
-    Option("seed", "N", "Makes the run repeatable.", kind=int),
-    Option("ess", "N", "The effective sample size to reach. [default: 2000]", kind=int),
-    Option("sampler", "", "textbook: the stretch move, 100 walkers, 20,000 steps.", choices=("tuned", "textbook")),
-    Option("walkers", "N", "Walkers in each ensemble.", kind=int),
-    Option("ensembles", "N", "Independent ensembles.", kind=int),
-    Option("steps", "N", "Take exactly this many steps.", kind=int),
-    Option("max-steps", "N", "Give up after this many steps. [default: 4000]", kind=int),
-    Option("time-limit", "SECONDS", "Give up after this long. The run is then not repeatable.", kind=float),
-)
-
-
-def arguments(options: Sequence[Option], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The Python arguments for those of `options` that have a value in `given`, which goes by their keys."""
-    result = {}
-    for option in options:
-        value = given.get(option.key)
-        if value is not None and value != ():
-            result[option.argument or option.key] = _pairs(option, value) if option.kind is dict else value
-    return result
-
-
-def _pairs(option: Option, value: Mapping[str, Any] | Sequence[str] | str) -> dict[str, Any]:
-    if isinstance(value, Mapping):
-        return dict(value)
-    pairs: dict[str, Any] = {}
-    for text in value if isinstance(value, list | tuple) else [value]:
-        name, sign, setting = (part.strip() for part in str(text).partition("="))
-        if option.is_by_stream and (not sign or "(" in name):
-            name, setting = "", str(text).strip()
-        elif not (name and sign and setting):
-            raise InputError(f"--{option.name} takes {option.metavar}, not {text!r}.")
-        if name in pairs and option.metavar.endswith("DELAY"):
-            setting = f"{pairs[name]} + {setting}"
-        elif name in pairs:
-            raise InputError(f"--{option.name} names {name or 'the first stream'} twice. Give it once.")
-        pairs[name] = setting
-    return pairs
