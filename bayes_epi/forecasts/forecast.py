@@ -126,15 +126,8 @@ class Futures:
         for row, half in zip(summary.itertuples(), self.summary(0.5).itertuples(), strict=True):
             name = {"new": "new ", "cumulative": "total ", "level": ""}[row.kind] + row.stream
             spans = [f"{count_text(part.lower)} to {count_text(part.upper)}" for part in (half, row)]
-            rows.append(
-                [
-                    name,
-                    str(row.horizon),
-                    self.fit.data.label(self.fit.data.day(row.date.date())),
-                    count_text(row.median),
-                    *spans,
-                ]
-            )
+            date = self.fit.data.label(self.fit.data.day(row.date.date()))
+            rows.append([name, str(row.horizon), date, count_text(row.median), *spans])
         return lay_out(rows, format, self._caption)
 
     @property

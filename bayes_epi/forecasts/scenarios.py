@@ -2,10 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from bayes_epi.models import Model
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
 from bayes_epi.observation.model import TREND, ObservationModel
 from bayes_epi.results import Result
+from bayes_epi.results.curves import NamedCurves, curve_table, is_level
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches, interval_levels
 from bayes_epi.results.tables import lay_out, rounded
@@ -28,14 +28,6 @@ _INCIDENCE = "incidence_14"
 _ENDS = ["lower", "median", "upper"]
 _DIFFERENCES = ["difference_lower", "difference", "difference_upper"]
 _DAYS = ("peak_day_", "below_day_")
-
-
-class _Curve(NamedTuple):
-    """A curve's name, the stream that it is of, and its kind: "new", "level" or "series"."""
-
-    name: str
-    stream: str
-    kind: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,17 +62,20 @@ class Outcomes(Findings):
     def summary(self) -> pd.DataFrame:
         """Each quantity under each scenario, then its `difference` from no change and the chance that it is lower.
 
-        A difference between days is left out unless nearly every draw reaches both.
+        Each quantile is one of the draws, so days stay whole and may be infinite. A difference between days is left
+        out unless nearly every draw reaches both.
         """
         levels, usual, rows = interval_levels(self.interval), self.draws.loc[NO_CHANGE], {}
         for name in self.names:
             for quantity, values in self.draws.loc[name].items():
-                rows[name, quantity] = row = dict(zip(_ENDS, _quantiles(values, levels), strict=True))
+                rows[name, quantity] = row = dict(
+                    zip(_ENDS, np.quantile(values, levels, method="nearest"), strict=True)
+                )
                 if name != NO_CHANGE:
                     # The solver's steps differ between scenarios, which must not pass for an effect.
                     gaps = (values - usual[quantity]).mask(np.isclose(values, usual[quantity], rtol=1e-5), 0.0)
                     if np.isfinite([values, usual[quantity]]).all(axis=0).mean() >= levels[2]:
-                        row |= dict(zip(_DIFFERENCES, _quantiles(gaps, levels), strict=True))
+                        row |= dict(zip(_DIFFERENCES, np.quantile(gaps, levels, method="nearest"), strict=True))
                     row["chance_lower"] = (gaps < 0).mean()
         columns = ["median", "lower", "upper", "difference", "difference_lower", "difference_upper", "chance_lower"]
         index = pd.MultiIndex.from_tuples(rows, names=["scenario", "quantity"])
@@ -126,7 +121,7 @@ def run_scenarios(
     interval: float,
     draws: int,
 ) -> Outcomes:
-    """What `Fit.scenario` returns, short of its figure."""
+    """Solve each draw under each scenario and under no change. `Fit.scenario` describes the arguments."""
     data, levels, named = fit.data, interval_levels(interval), named_scenarios(given)
     starts = {change: _start(change, data) for changes in named.values() for change in changes}
     first, last = math.floor(min(data.last_day, *starts.values())), _last_day(data, until, max(starts.values()))
@@ -135,9 +130,8 @@ def run_scenarios(
 
     outcomes, bands, thresholds = {}, {}, {}
     for name, model in models.items():
-        curves = in_batches(
-            partial(_curves, fit.likelihood.observation.with_model(model), np.arange(last + 1.0), per_100k), values
-        )
+        observation = fit.likelihood.observation.with_model(model)
+        curves = in_batches(partial(_curves, observation, np.arange(last + 1.0), per_100k), values)
         thresholds = {} if limit is None else dict.fromkeys(_incidences(model, curves, per_100k), limit)
         outcomes[name], bands[name] = _outcomes(curves, first, thresholds), _bands(curves, levels, data)
     solved = np.all([frame.notna().all(axis=1) for frame in outcomes.values()], axis=0)
@@ -184,41 +178,40 @@ def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, fl
     return model
 
 
-def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values: Values) -> dict[_Curve, Floats]:
-    """On each day: every level, every other stream's new count, and the series that are worth a look."""
+def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values: Values) -> NamedCurves:
+    """On each day: every level, every other stream's new count, and R_t and incidence if the model has them."""
     model, edges = observation.model, np.append(-1.0, days)
     streams = model.solve_all(values, edges)
     if observation.assumptions():
         streams |= observation.totals(values, edges, TREND)
     curves = {}
     for name in [name for name in streams if StreamKey.of(name).measure not in BOOKKEEPING] or streams:
-        if observation.chains[name].to_level if name in observation.chains else model.is_level(name):
-            curves[_Curve(name, name, "level")] = streams[name][:, 1:]
+        if is_level(observation, name):
+            curves[name, "level"] = streams[name][:, 1:]
         else:
-            curves[_Curve(f"daily_{name}", name, "new")] = np.maximum(np.diff(streams[name]), 0)
+            curves[name, "new"] = np.maximum(np.diff(streams[name]), 0)
     series = {quantity.name: curve for quantity, curve in model.series(values, days).items()}
-    wanted = ["R_t", *[_INCIDENCE] * per_100k]
-    return curves | {_Curve(name, "", "series"): series[name] for name in wanted if name in series}
+    return curves | {(name, "series"): series[name] for name in ["R_t", *[_INCIDENCE] * per_100k] if name in series}
 
 
-def _incidences(model: Model, curves: Collection[_Curve], per_100k: bool) -> list[str]:
+def _incidences(model: Model, curves: NamedCurves, per_100k: bool) -> list[str]:
     """The curves that a threshold is for."""
     if per_100k:
-        found = [curve.name for curve in curves if curve.name == _INCIDENCE]
+        found = [name for name, _ in curves if name == _INCIDENCE]
     else:
-        new = [curve for curve in curves if curve.kind == "new"]
-        found = [curve.name for curve in [c for c in new if StreamKey.of(c.stream).measure == "cases"] or new[:1]]
+        new = [name for name, kind in curves if kind == "new"]
+        found = [f"daily_{name}" for name in [n for n in new if StreamKey.of(n).measure == "cases"] or new[:1]]
     if not found:
         lack, name = (f"series {_INCIDENCE}", "per_100k") if per_100k else ("new counts", "threshold")
         raise InputError(f"{model.name} gives no {lack} to hold against the threshold. Leave out {option(name)}.")
     return found
 
 
-def _outcomes(curves: Mapping[_Curve, Floats], first: int, thresholds: Mapping[str, float]) -> pd.DataFrame:
+def _outcomes(curves: NamedCurves, first: int, thresholds: Mapping[str, float]) -> pd.DataFrame:
     """Each draw's totals and peaks from the `first` day on, and the days from which it stays below thresholds."""
     totals, peaks, falls = {}, {}, {}
-    for (name, stream, kind), whole in curves.items():
-        curve = whole[:, first:]
+    for (stream, kind), whole in curves.items():
+        name, curve = f"daily_{stream}" if kind == "new" else stream, whole[:, first:]
         if kind == "new":
             totals[f"new_{stream}"] = curve[:, 1:].sum(axis=1)
         if kind != "series":
@@ -230,29 +223,17 @@ def _outcomes(curves: Mapping[_Curve, Floats], first: int, thresholds: Mapping[s
     return pd.DataFrame(totals | peaks | falls, dtype=float)
 
 
-def _bands(curves: Mapping[_Curve, Floats], levels: Sequence[float], data: Data) -> pd.DataFrame:
-    frames = []
-    for (name, stream, kind), curve in curves.items():
-        days, observed = np.arange(curve.shape[1]), pd.Series(dtype=float)
-        if stream in data:
-            reports = data[stream]
-            counts = reports.totals if kind == "level" else reports.new / (reports.days - reports.since)
-            observed = pd.Series(counts, reports.days)
-        keys = {"curve": name, "kind": kind, "day": days, "date": data.dates(days)}
-        keys["observed"] = observed.reindex(days).to_numpy()
-        usable = curve[~np.isnan(curve).any(axis=1)]
-        frames.append(pd.DataFrame(keys | dict(zip(_ENDS, _quantiles(usable, levels), strict=True))))
-    return pd.concat(frames)
-
-
-def _quantiles(draws: Floats, levels: Sequence[float]) -> Floats:
-    """Each is one of the draws, so that days stay whole and may be infinite."""
-    return np.quantile(draws, levels, axis=0, method="nearest") if np.size(draws) else np.full(len(levels), np.nan)
+def _bands(curves: NamedCurves, levels: Sequence[float], data: Data) -> pd.DataFrame:
+    """The table of `Outcomes.curves` for one scenario, from the draws that were solved throughout."""
+    solved = {key: curve[~np.isnan(curve).any(axis=1)] for key, curve in curves.items()}
+    table = curve_table(solved, data, levels, "nearest")
+    table["curve"] = table["stream"].mask(table["kind"] == "new", "daily_" + table["stream"])
+    return table[["curve", "kind", "day", "date", "observed", *_ENDS]]
 
 
 def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsolved: float) -> Iterator[Caution]:
     yield Caution(
-        f"The intervals hold only what is unsure in the parameters. They assume that {fit.model.name} goes on "
+        f"The intervals hold only the uncertainty of the parameters. They assume that {fit.model.name} goes on "
         "holding, and that nothing else changes.",
         "assumption",
     )

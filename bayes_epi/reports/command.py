@@ -93,10 +93,7 @@ def _prior_options(fit: Result) -> Record:
 
 def _run_options(fit: Result) -> Record:
     settings = fit.run.settings
-    usual = asdict(Settings.given(settings.sampler, fit.posterior, seed=0)) | {
-        "seed": None,
-        "sampler": "tuned",
-    }
+    usual = asdict(Settings.given(settings.sampler, fit.posterior, seed=0)) | {"seed": None, "sampler": "tuned"}
     return {name: value for name, value in asdict(settings).items() if value != usual[name]}
 
 

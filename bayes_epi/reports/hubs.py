@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_epi.plots.hubs import plot_round
 from bayes_epi.reports.page import write_page
+from bayes_epi.reports.wording import number_text
 
 
 def write_round(
@@ -21,12 +22,8 @@ def write_round(
     ahead = summary.dropna(subset="median")
     rows = [["Location", "Last reported", *(f"Week to {date:%Y-%m-%d}" for date in ahead.index.unique("date"))]]
     for place, weeks in ahead.groupby("location", sort=False):
-        last = "".join(map(_amount, summary.loc[place, "reported"].dropna().tail(1)))
-        spans = [f"{_amount(x.median)} ({_amount(x.lower)} to {_amount(x.upper)})" for x in weeks.itertuples()]
+        last = "".join(map(number_text, summary.loc[place, "reported"].dropna().tail(1)))
+        spans = ["{} ({} to {})".format(*map(number_text, x)) for x in weeks[["median", "lower", "upper"]].to_numpy()]
         rows.append([place, last, *spans])
     context = {"rows": rows, "weights": weights, "warnings": warnings, "problems": problems}
     write_page(path, "hub.html", heading=caption, figure=plot_round(summary, ""), **context)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -36,7 +36,7 @@ def write_index(
         for number, fit in enumerate(fits.to_dict("records"), start=1)
     ]
     trends = Counter(row["now"].get("trend") for row in rows if not row["cautions"].serious)
-    doubts = Counter(
+    flagged = Counter(
         "with a serious warning" if row["status"] == "converged" else row["status"]
         for row in rows
         if row["status"] != "converged" or row["cautions"].serious
@@ -48,7 +48,7 @@ def write_index(
         fits=rows,
         situation=sorted(rows, key=lambda row: (-row["now"].get("chance", -1), -row["now"].get("R_t", 0))),
         trends={words: trends[words] for words in reversed(TRENDS) if trends[words]},
-        doubts=[f"{count} {words}" for words, count in doubts.items()],
+        flagged=[f"{count} {words}" for words, count in flagged.items()],
         assumptions=list(dict.fromkeys(readable("; ".join(clauses)) for clauses in fits["assumptions"] if clauses)),
         weeks=WEEKS,
         script=render("sort.js"),

@@ -12,15 +12,15 @@ import pandas as pd
 
 from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
-from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_text, in_words, readable, trend
+from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_label, in_words, readable, trend
 from bayes_epi.results import Result
-from bayes_epi.results.headlines import is_open
+from bayes_epi.results.headlines import is_too_wide
 from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
 from bayes_epi.results.result import interval_levels
 from bayes_epi.results.tables import CENTURY, rounded, rounded_counts, with_powers
 
-_FAR = 5
+_MOST_EXTRAPOLATION = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
 _PEAKS = {"peak_active": "active cases", "peak_rate": "new cases", "peak_rate_deaths": "new deaths"}
 _CARDS = ("peak_day", "final_cases", "final_deaths", "R0", "R_t", "doubling_time", "halving_time")
@@ -40,6 +40,11 @@ class Interval(NamedTuple):
     median: str
     lower: str
     upper: str
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Interval":
+        """From three rounded numbers, with infinity and powers of ten written out."""
+        return cls(*("no limit" if text == "inf" else with_powers(text) for text in texts))
 
     @property
     def ends(self) -> str:
@@ -67,7 +72,7 @@ class Narrative:
     def is_extrapolated(self) -> bool:
         """Whether most of the outbreak, by the fit, is still to come."""
         reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()))
-        return bool(reported and self.summary["median"].get("final_cases", 0) > _FAR * reported)
+        return bool(reported and self.summary["median"].get("final_cases", 0) > _MOST_EXTRAPOLATION * reported)
 
     @cached_property
     def daily(self) -> pd.DataFrame | None:
@@ -82,10 +87,10 @@ class Narrative:
         has_peaked = (peaks <= self.fit.data.last_day).all()
         parts = {
             "Is it growing?": [*self._trend()],
-            "How sure is that?": [*self._sureness(), *self._reproduction(), *self._basis()],
+            "How sure is that?": [*self._certainty(), *self._reproduction(), *self._basis()],
             "What has happened?": [*self._reported(), *(self._peak() if has_peaked else ())],
             "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end()],
-            "What does that rest on?": [f"The intervals take the {name} model as right.", *self._assumed()],
+            "What does that rest on?": [f"The intervals assume that the {name} model is right.", *self._assumed()],
         }
         short = {"Is it growing?": verdict}
         if not self.fit.converged:
@@ -95,7 +100,7 @@ class Narrative:
     def paragraphs(self) -> list[str]:
         """What was reported and where things stand; then what comes next, and what it all rests on."""
         parts = [
-            [*self._reported(), *self._trend(), *self._sureness(), *self._reproduction(), *self._basis()],
+            [*self._reported(), *self._trend(), *self._certainty(), *self._reproduction(), *self._basis()],
             [*self._peak(), *self._end(), *self._next(), *self._assumed()],
         ]
         if not self.fit.converged:
@@ -107,7 +112,7 @@ class Narrative:
         names = [name for name in _CARDS if name in self.summary.index and self.fit.converged]
         if self.is_extrapolated:
             names = [name for name in names if not name.startswith(("final_", "peak_"))]
-        if "growth_rate" in self.summary.index and not self._has_pace:
+        if "growth_rate" in self.summary.index and not self._has_doubling_time:
             names = [name for name in names if not name.endswith("_time")]
         cards = {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
         if self.fit.converged and self.fit.model.has_random_future:
@@ -120,22 +125,13 @@ class Narrative:
         data = self.fit.data
         last = f"{data.end.day} {data.end:%b}" if data.has_calendar else data.label(data.last_day)
         headings = {
-            "peak_day": f"Peak of {self._peaking}",
+            "peak_day": f"Peak of {self.peaking}",
             "R0": "R₀",
             "R_t": f"Rₜ on {last}",
             "doubling_time": "Days to double",
             "halving_time": "Days to halve",
         }
         return headings.get(name, name.replace("_", " ").capitalize())
-
-    def subject(self, name: str) -> str:
-        """One of the main outcomes as the subject of a sentence."""
-        return _CONTRASTS[name].format(self._peaking)
-
-    def on_calendar(self, name: str) -> pd.Series:
-        """A quantity's median and interval, with days counted from one origin for all fits."""
-        offset = self.fit.data.start.toordinal() * self.fit.quantities[name].is_day
-        return self.summary.loc[name, ["median", "lower", "upper"]] + offset
 
     def span(self, name: str) -> Interval:
         """A quantity's median and interval: days as dates, and numbers rounded to their uncertainty."""
@@ -144,11 +140,11 @@ class Narrative:
             return Interval(*(self._day(x) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
             return count_interval(numbers)
-        return Interval(*("no limit" if text == "inf" else with_powers(text) for text in rounded(numbers)))
+        return Interval.of(rounded(numbers))
 
     def _reported(self) -> Iterator[str]:
         data, latest = self.fit.data, defaultdict(list)
-        for kind in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:3]:
+        for kind in main_measures(self.fit)[:3]:
             day = min(stream.days[-1] for stream in self._streams[kind])
             total = sum(stream.total_on(day) for stream in self._streams[kind])
             latest[day].append(counted(f"{total:,.0f}", "active cases" if kind == "active" else kind))
@@ -165,12 +161,11 @@ class Narrative:
             yield f"The fit cannot tell whether {self._counts} were rising or falling on {when}."
             return
         verb, name = ("doubling", "doubling_time") if chance > 0.5 else ("halving", "halving_time")
-        pace = (
-            f", {verb} every {self._with_unit(name, 'days')}" if self._has_pace and name in self.summary.index else ""
-        )
+        has_time = self._has_doubling_time and name in self.summary.index
+        pace = f", {verb} every {self._with_unit(name, 'days')}" if has_time else ""
         yield f"On {when}, {self._counts} were {way}{pace}."
 
-    def _sureness(self) -> Iterator[str]:
+    def _certainty(self) -> Iterator[str]:
         if (chance := chance_of_rise(self.fit)) is not None:
             way, chance = ("rising", chance) if chance >= 0.5 else ("falling", 1 - chance)
             yield f"By the fit, the chance that they were {way} is {chance_text(chance)}."
@@ -180,11 +175,11 @@ class Narrative:
             span = self.span("R_t")
             value = f"anywhere from {span.ends}" if self._is_uncertain("R_t") else span
             chance = self._chance("R_t", 1)
-            is_news = chance_text(chance_of_rise(self.fit) or 0) not in chance
-            yield f"The reproduction number Rₜ was {value}" + f", with {chance} that it was above 1" * is_news + "."
+            differs = chance_text(chance_of_rise(self.fit) or 0) not in chance
+            yield f"The reproduction number Rₜ was {value}" + f", with {chance} that it was above 1" * differs + "."
 
     def _basis(self) -> Iterator[str]:
-        """Infections show in the reports only later, so say which R_t the reports do settle."""
+        """The last R_t that the reports settle, as infections show in them only later."""
         if self.daily is None or self.daily["basis"].iloc[-1] == DATA:
             return
         yield "That rests more on the earlier course than on reports, as few of those days' infections are reported."
@@ -197,7 +192,7 @@ class Narrative:
         name = "peak_day_deaths" if height == "peak_rate_deaths" else "peak_day"
         if not height or name not in self.summary.index:
             return
-        counts, last, when = self._peaking, self.fit.data.last_day, self.span(name)
+        counts, last, when = self.peaking, self.fit.data.last_day, self.span(name)
         median, lower, upper = self.summary.loc[name, ["median", "lower", "upper"]]
         if upper < 0 or upper == lower == 0:
             yield f"{counts.capitalize()} were already at or past their peak on the first fitted day."
@@ -208,10 +203,8 @@ class Narrative:
         size = self._with_unit(height, "" if height == "peak_active" else "a day")
         size = "" if self._is_uncertain(height) else f", at {size}"
         if lower < last < upper:
-            yield (
-                f"The peak of {counts} is put at {when}{size}; there is {self._chance(name, last)} that it is "
-                "still to come."
-            )
+            chance = self._chance(name, last)
+            yield f"The peak of {counts} is put at {when}{size}; there is {chance} that it is still to come."
         else:
             yield f"The fitted curve of {counts} {'peaked' if median <= last else 'peaks'} on {when}{size}."
 
@@ -240,27 +233,23 @@ class Narrative:
         if (forecast := self.forecast) is None:
             return {}
         totals = {}
-        for measure in [kind for kind in self._streams if kind in ("cases", "deaths")] or list(self._streams)[:2]:
+        for measure in main_measures(self.fit)[:2]:
             streams = [name for name in forecast.streams if StreamKey.of(name).measure == measure]
             noun = f"new {measure}" if forecast.kind(streams[0]) == "new" else measure.replace("active", "active cases")
             totals[noun] = sum(map(forecast.draws, streams[1:]), forecast.draws(streams[0]))
         ends = forecast.reference_day + 7 * np.arange(1, forecast.weeks + 1)
         first = min(int(np.searchsorted(ends, self.fit.data.last_day + 7)), forecast.weeks - 1)
         return {
-            ends[week]: {noun: self._forecast_span(draws.iloc[:, week]) for noun, draws in totals.items()}
+            ends[week]: {noun: drawn_interval(draws.iloc[:, week], self.interval) for noun, draws in totals.items()}
             for week in (first, -1)
         }
-
-    def _forecast_span(self, draws: pd.Series) -> Interval:
-        lower, median, upper = draws.quantile(interval_levels(self.interval), interpolation="nearest")
-        return count_interval([median, lower, upper])
 
     def _assumed(self) -> Iterator[str]:
         if self.fit.assumptions:
             yield readable(f"These figures rest on assumptions: {'; '.join(self.fit.assumptions)}.")
 
     @property
-    def _has_pace(self) -> bool:
+    def _has_doubling_time(self) -> bool:
         """Whether the growth rate's interval leaves out zero, so that a doubling or halving time has two ends."""
         return "growth_rate" in self.summary.index and self.summary.loc["growth_rate", ["lower", "upper"]].prod() > 0
 
@@ -288,12 +277,10 @@ class Narrative:
         return next((name for name in _PEAKS if name in self.summary.index), "")
 
     @property
-    def _peaking(self) -> str:
+    def peaking(self) -> str:
         """What `peak_day` is the peak of."""
-        alias = self.fit.likelihood.observation.aliases.get("cases")
-        return (
-            f"new {alias}" if alias and self._peak_height == "peak_rate" else _PEAKS.get(self._peak_height, "the wave")
-        )
+        alias, height = self.fit.likelihood.observation.aliases.get("cases"), self._peak_height
+        return f"new {alias}" if alias and height == "peak_rate" else _PEAKS.get(height, "the wave")
 
     def _with_unit(self, name: str, unit: str) -> str:
         span = self.span(name)
@@ -301,10 +288,10 @@ class Narrative:
 
     def _is_uncertain(self, name: str) -> bool:
         lower, upper = self.summary.loc[name, ["lower", "upper"]]
-        return is_open(self.fit.quantities[name], lower, upper, self.fit.data.last_day)
+        return is_too_wide(self.fit.quantities[name], lower, upper, self.fit.data.last_day)
 
     def _day(self, day: float) -> str:
-        return day_text(self.fit.data.date(day)) if self.fit.data.has_calendar else self.fit.data.label(day)
+        return day_label(self.fit.data, day)
 
     def _chance(self, name: str, limit: float) -> str:
         """Words for the posterior probability of a value above `limit`, which never claim certainty."""
@@ -318,11 +305,13 @@ def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
         groups: dict[str, dict[str, Narrative]] = {}
         for label, narrative in narratives.items():
             if narrative.fit.converged and name in narrative.summary.index:
-                groups.setdefault(narrative.subject(name), {})[label] = narrative
+                groups.setdefault(_CONTRASTS[name].format(narrative.peaking), {})[label] = narrative
         for subject, group in groups.items():
             if len(group) < 2:
                 continue
-            numbers = pd.DataFrame({label: narrative.on_calendar(name) for label, narrative in group.items()}).T
+            numbers = pd.DataFrame({label: narrative.summary.loc[name] for label, narrative in group.items()}).T
+            origins = [each.fit.data.start.toordinal() * each.fit.quantities[name].is_day for each in group.values()]
+            numbers = numbers.add(origins, axis=0)
             ends = [f"{group[label].span(name).median} ({label})" for label in numbers["median"].sort_values().index]
             sentence = f"{subject} ranges from {ends[0]} to {ends[-1]}"
             if len({narrative.fit.data.region for narrative in group.values()}) > 1:
@@ -333,7 +322,13 @@ def contrast(narratives: Mapping[str, Narrative]) -> Iterator[str]:
                 disagree = True
                 yield f"{sentence}, and the intervals do not all overlap."
     if disagree:
-        yield "So the choice of fit matters: no one interval tells the whole doubt."
+        yield "So the choice of fit matters: no one interval holds all the uncertainty."
+
+
+def main_measures(fit: Result) -> list[str]:
+    """Cases and deaths, as far as they were fitted; or else all that was."""
+    measures = list(dict.fromkeys(StreamKey.of(name).measure for name in fit.likelihood.streams))
+    return [measure for measure in measures if measure in ("cases", "deaths")] or measures
 
 
 def place(fit: Result, article: str = "") -> str:
@@ -344,4 +339,10 @@ def place(fit: Result, article: str = "") -> str:
 
 def count_interval(numbers: Sequence[float]) -> Interval:
     """A count's median and interval, rounded to their uncertainty but never to a fraction."""
-    return Interval(*("no limit" if text == "inf" else with_powers(text) for text in rounded_counts(numbers)))
+    return Interval.of(rounded_counts(numbers))
+
+
+def drawn_interval(draws: pd.Series, interval: float) -> Interval:
+    """The median and interval of some draws of a count."""
+    lower, median, upper = draws.quantile(interval_levels(interval), interpolation="nearest")
+    return count_interval([median, lower, upper])

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from bayes_epi.core.arrays import Record
 from bayes_epi.reports import tables
 from bayes_epi.reports.cautions import Cautions
@@ -23,11 +21,7 @@ def common_parts(narrative: Narrative, warnings: Iterable[str]) -> Record:
         "run": tables.run_facts(fit),
         "data": tables.data_facts(fit),
         "methods": methods(fit, narrative.interval),
+        "files": {"posterior": narrative.summary.reset_index().assign(converged=fit.converged)},
         "command": None,
         "python": python_lines(fit),
     }
-
-
-def posterior_file(narrative: Narrative) -> pd.DataFrame:
-    """The posterior table in full, to download."""
-    return narrative.summary.reset_index().assign(converged=narrative.fit.converged)

@@ -1,17 +1,15 @@
 """The tables and lists of a report, as plain text for a template."""
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from bayes_epi.data import StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.priors import Fixed, Prior
-from bayes_epi.reports.narrative import Narrative, count_interval, place
-from bayes_epi.reports.wording import day_text, in_words, number_text, readable
+from bayes_epi.reports.narrative import Narrative, count_interval, main_measures, place
+from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result
-from bayes_epi.results.tables import rounded, with_powers
+from bayes_epi.results.checks import worst_mixing
+from bayes_epi.results.tables import mixing_texts, rounded, with_powers
 from bayes_epi.sampling.settings import MAX_RHAT
 
 _MOST_IN_VIEW = 14
@@ -54,20 +52,15 @@ def _row(narrative: Narrative, name: str) -> Row:
         date = day_text(fit.data.date(prior.value)) if parameter.is_day else ""
         return Row(name, parameter.about, number_text(prior.value), "", "fixed", date)
     row, quantity = narrative.summary.loc[name], fit.quantities[name]
+    words = "" if prior is None else prior_text(prior)
+    date, dates = (narrative.span(name).median, narrative.span(name).ends) if quantity.is_day else ("", "")
     if row["sd"] <= 1e-12 * abs(row["median"]):
-        words = "" if prior is None else prior_text(prior)
-        date = narrative.span(name).median if quantity.is_day else ""
         return Row(name, quantity.about, number_text(row["median"]), "", words, date, is_mixed=prior is None)
     texts = rounded(row[["median", "lower", "upper", "best"]].tolist())
     median, lower, upper, best = (with_powers(text).replace("inf", "∞") for text in texts)
-    dates = (narrative.span(name).median, narrative.span(name).ends) if quantity.is_day else ("", "")
-    ess, rhat = (
-        "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
-    )
     is_mixed = prior is None or bool(row["ess"] >= fit.run.settings.ess and row["rhat"] <= MAX_RHAT)
-    words = "" if prior is None else prior_text(prior)
-    ends = "" if lower == upper else f"{lower} to {upper}"
-    return Row(name, quantity.about, median, ends, words, *dates, best, ess, rhat, is_mixed)
+    ends, mixing = "" if lower == upper else f"{lower} to {upper}", mixing_texts(row["ess"], row["rhat"])
+    return Row(name, quantity.about, median, ends, words, date, dates, best, *mixing, is_mixed)
 
 
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
@@ -88,11 +81,10 @@ def prior_text(prior: Prior) -> str:
 
 def heading(fit: Result) -> str:
     """What was counted, where, and until when."""
-    measures = list(dict.fromkeys(StreamKey.of(name).measure for name in fit.likelihood.streams))
-    counts = in_words([name for name in measures if name in ("cases", "deaths")] or measures)
+    counts = in_words(main_measures(fit))
     counts = "active cases" if counts == "active" else counts
     where = f" in {place(fit)}," if fit.data.region else ""
-    return f"{counts[:1].upper()}{counts[1:]}{where} to {_day(fit, fit.data.last_day)}"
+    return f"{counts[:1].upper()}{counts[1:]}{where} to {day_label(fit.data, fit.data.last_day)}"
 
 
 def fitted_counts(fit: Result, where: str = "") -> str:
@@ -101,7 +93,9 @@ def fitted_counts(fit: Result, where: str = "") -> str:
     keys = map(StreamKey.of, likelihood.streams)
     kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
-    return f"{in_words(list(dict.fromkeys(kinds)))}{where} from {_day(fit, 0)} to {_day(fit, data.last_day)}"
+    return (
+        f"{in_words(list(dict.fromkeys(kinds)))}{where} from {day_label(data, 0)} to {day_label(data, data.last_day)}"
+    )
 
 
 def method(fit: Result) -> str:
@@ -111,18 +105,14 @@ def method(fit: Result) -> str:
     return words + readable(f" Assumes that {in_words(assumed)}.") * bool(assumed)
 
 
-def _day(fit: Result, day: float) -> str:
-    return day_text(fit.data.date(day)) if fit.data.has_calendar else fit.data.label(day)
-
-
 def run_facts(fit: Result) -> dict[str, str]:
     """How the run went, against its targets."""
-    run, names = fit.run, fit.posterior.space.names
-    ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
+    run, worst = fit.run, worst_mixing(fit.posterior, fit.run)
+    (bulk_name, bulk), (tail_name, tail), (rhat_name, rhat) = worst.values()
     return {
-        "Least ESS": f"{ess.min():,.0f} for {names[ess.argmin()]}; the target is at least {run.settings.ess:,}",
-        "Worst R-hat": f"{rhat.max():.3f} for {names[rhat.argmax()]}; the target is at most {MAX_RHAT}",
-        "Least tail ESS": f"{run.tail_ess.min():,.0f} for {names[run.tail_ess.argmin()]}"
+        "Least ESS": f"{bulk:,.0f} for {bulk_name}; the target is at least {run.settings.ess:,}",
+        "Worst R-hat": f"{rhat:.3f} for {rhat_name}; the target is at most {MAX_RHAT}",
+        "Least tail ESS": f"{tail:,.0f} for {tail_name}"
         + f"; the target is at least {run.tail_ess_needed:,}" * bool(run.tail_ess_needed),
         **({} if fit.diagnostics["divergences"] is None else {"Divergent trajectories": f"{run.divergences:,}"}),
         "Solver failures": f"{run.failures:,} of {run.evaluations:,} points",

@@ -8,40 +8,29 @@ from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
 from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.triangles import plot_delay, plot_nowcast
-from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Narrative, count_interval, place
-from bayes_epi.reports.parts import common_parts, posterior_file
+from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Narrative, drawn_interval, place
+from bayes_epi.reports.parts import common_parts
 from bayes_epi.reports.wording import chance_text, day_text, trend
 from bayes_epi.results import Result
 from bayes_epi.results.delays import DelayEstimate
-from bayes_epi.results.result import interval_levels
 
 _SHARES_SHOWN = 15
 
 
 def triangle_page(fit: Result, interval: float) -> Record:
     """What the template `late_reports.html` needs."""
-    narrative, shares, rows = Narrative(fit, interval), [], []
-    files = {"posterior": posterior_file(narrative)}
+    narrative, shares, rows, files = Narrative(fit, interval), [], [], {}
     if fit.model.name == DelayDistribution.name:
         delay = DelayEstimate({fit.model.options()["family"]: fit})
         mean, sd = narrative.span("mean"), narrative.span("sd")
-        answers = {
-            "How long is it?": ("", f"The delay has a mean of {mean} days, and an sd of {sd}."),
-            "What does that rest on?": (
-                "",
-                f"That allows for the cases that have not been seen yet. For a model, write it as {delay}.",
-            ),
-        }
+        answers = {"How long is it?": ("", f"The delay has a mean of {mean} days, and an sd of {sd}.")}
+        basis = [f"That allows for the cases that have not been seen yet. For a model, write it as {delay}."]
         kind, figure, warnings, corner = "Delay", plot_delay(delay), delay.warnings, ["mean", "sd", "quantile_95"]
     else:
         nowcast = complete_counts(fit, interval)
         kind, figure, warnings = "Nowcast", plot_nowcast(nowcast), list(nowcast.warnings)
         expected, *basis = nowcast.sentences()
-        answers = {
-            "What will it come to?": ("", expected),
-            **_growth(nowcast),
-            "What does that rest on?": ("", " ".join(basis)),
-        }
+        answers = {"What will it come to?": ("", expected), **_growth(nowcast)}
         files["nowcast"] = nowcast.summary().assign(converged=fit.converged)
         corner = [name for name in ("still_to_come", "mean_delay", "first_share") if narrative.summary["sd"][name] > 0]
         rows, table = nowcast.text_rows(), nowcast.shares()
@@ -57,12 +46,12 @@ def triangle_page(fit: Result, interval: float) -> Record:
         "kind": kind,
         "heading": f"{kind} for {place(fit) or fit.data.source or 'the data'}",
         "as_of": day_text(fit.data.date(next(iter(fit.data.history.values())).as_of)),
-        "answers": answers,
+        "answers": answers | {"What does that rest on?": ("", " ".join(basis))},
         "figure": figure,
         "corner": plot_corner(fit, corner, interval=interval),
         "rows": rows,
         "shares": shares,
-        "files": files,
+        "files": part["files"] | files,
         "part": part,
     }
 
@@ -75,10 +64,10 @@ def _growth(nowcast: CompletedCounts) -> dict[str, tuple[str, str]]:
         return {}
     now, before = draws.iloc[:, -last:].sum(axis=1), draws.iloc[:, -2 * last : -last].sum(axis=1)
     chance = float((now > before).mean() + (now == before).mean() / 2)
-    lower, median, upper = before.quantile(interval_levels(nowcast.interval), interpolation="nearest")
+    days = (draws.columns[-1] - draws.columns[-1 - last]).days
     words = (
-        f"With late reports included, the chance that the latest count is above that of the "
-        f"{(draws.columns[-1] - draws.columns[-1 - last]).days} days before, {count_interval([median, lower, upper])}, "
-        f"is {chance_text(chance)}. Chance alone moves counts too, so one rise is no trend."
+        f"With late reports included, the chance that the latest count is above that of the {days} days before, "
+        f"{drawn_interval(before, nowcast.interval)}, is {chance_text(chance)}. Chance alone moves counts too, so one "
+        "rise is no trend."
     )
     return {"Is that a rise?": (VERDICTS[trend(chance)] if nowcast.fit.converged else CANNOT_SAY, words)}

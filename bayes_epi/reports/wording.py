@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 
+from bayes_epi.data import Data
 from bayes_epi.results.tables import with_powers
 
 TRENDS = ("falling", "probably falling", "unclear", "probably rising", "rising")
@@ -38,6 +39,11 @@ def counted(number: str, noun: str) -> str:
 def day_text(date: dt.date) -> str:
     """A date as people write it, which no line break splits."""
     return f"{date.day}\N{NO-BREAK SPACE}{date:%b}\N{NO-BREAK SPACE}{date.year}"
+
+
+def day_label(data: Data, day: float) -> str:
+    """A day as `day_text` gives its date, or by its number where the calendar is made up."""
+    return day_text(data.date(day)) if data.has_calendar else data.label(day)
 
 
 def in_words(parts: Sequence[str]) -> str:

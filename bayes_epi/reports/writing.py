@@ -6,26 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks
-from bayes_epi.plots.corner import plot_corner
-from bayes_epi.plots.fitted import plot_curves, plot_fit
-from bayes_epi.plots.forecast import plot_forecast
+from bayes_epi.plots import plot_corner, plot_curves, plot_fit, plot_forecast, plot_rates, plot_residuals, plot_traces
 from bayes_epi.plots.overlays import Fits, labelled
-from bayes_epi.plots.rates import changing_series, plot_rates, time_series
-from bayes_epi.plots.residuals import plot_residuals
+from bayes_epi.plots.rates import changing_series, time_series
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
-from bayes_epi.plots.traces import plot_traces
 from bayes_epi.reports import tables
 from bayes_epi.reports.command import command_line
 from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.page import write_page
-from bayes_epi.reports.parts import common_parts, posterior_file
+from bayes_epi.reports.parts import common_parts
 from bayes_epi.reports.triangle_page import triangle_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result
@@ -107,21 +102,19 @@ def _describe(fit: Result, interval: float, weeks: int) -> Record:
         forecast, notes = make_forecast(fit, weeks), []
     except InputError as error:
         forecast, notes = None, [str(error)]
-    narrative = Narrative(fit, interval, forecast)
-    files = {"posterior": posterior_file(narrative)}
+    part = common_parts(Narrative(fit, interval, forecast), fit.warnings)
     if forecast:
-        files["forecast"] = forecast.summary(interval).assign(converged=fit.converged)
-    return common_parts(narrative, fit.warnings) | {
+        part["files"]["forecast"] = forecast.summary(interval).assign(converged=fit.converged)
+    return part | {
         "method": tables.method(fit),
         "forecast": tables.forecast_rows(forecast, interval) if forecast else [],
         "forecast_notes": forecast.warnings if forecast else notes,
         "command": command_line(fit),
-        "files": files,
     }
 
 
 def _single(part: Record) -> Record:
-    """The fitted curves stop with the data, so that the forecast is the only future on the page."""
+    """What `report.html` needs. The fitted curves stop with the data, so that the forecast is the only future."""
     narrative: Narrative = part["narrative"]
     fit, interval = narrative.fit, narrative.interval
     corner, series = main_quantities(fit, _MOST_IN_CORNER), fit.series(interval)
@@ -136,7 +129,10 @@ def _single(part: Record) -> Record:
         "traces": _attempt(plot_traces, fit),
         "residuals": _attempt(plot_residuals, fit),
     }
-    files: dict[str, pd.DataFrame] = {"curves": fit.curves(interval), "rates": series}
+    for figure in figures.values():  # The page has a title of its own, so only the flag stays.
+        if isinstance(figure, Figure) and figure.get_suptitle():
+            figure.suptitle("" if fit.converged else "NOT CONVERGED")
+    files = {"curves": fit.curves(interval), "rates": series}
     files["rt"] = series[series["series"].isin(reproduction)] if narrative.daily is None else narrative.daily
     return {
         "heading": tables.heading(fit),
@@ -155,14 +151,11 @@ def _caption(name: str, figure: Figure | str | None) -> str:
 
 
 def _attempt(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> Figure | str:
-    """A figure, or else the reason why there is none. The page has its own title, so only a warning stays as one."""
+    """A figure, or else the reason why there is none."""
     try:
-        figure = plot(*arguments, **options)
+        return plot(*arguments, **options)
     except InputError as error:
         return str(error)
-    if figure.get_suptitle():
-        figure.suptitle("NOT CONVERGED" * ("NOT CONVERGED" in figure.get_suptitle()))
-    return figure
 
 
 def _days_ahead(narrative: Narrative, weeks: int) -> int:

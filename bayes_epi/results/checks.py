@@ -22,16 +22,16 @@ UNCHECKED = Caution(
 )
 
 _RIVAL_ODDS = 100
-_OFF, _MATERIAL = 0.2, 0.05
+_GAP_OF_REPORT, _GAP_OF_HIGHEST = 0.2, 0.05
 """A stream is missed where the gap is over this share of its report, and this share of its highest report."""
-_PRESSING = 0.17
+_EDGE_RATIO = 0.17
 """The outer 5% of draws lie this near an end of the prior, relative to the next 45%, if the likelihood does not
 fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that falls in a straight line to zero."""
 
 
 def check(posterior: Posterior, run: Run) -> list[Caution]:
     """Every warning that applies, the gravest first."""
-    of_curves = [_incomplete, _misfit, _implied, _cumulative, _made_up_weekdays, check_headlines]
+    of_curves = [_incomplete, _misfit, _unfitted_streams, _cumulative, _made_up_weekdays, check_headlines]
     checks = [_convergence, _mishaps, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
     warnings: list[Caution] = []
     with np.errstate(all="ignore"):
@@ -43,49 +43,48 @@ def check(posterior: Posterior, run: Run) -> list[Caution]:
     return warnings
 
 
-def _convergence(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    if run.converged:
-        return
-    if not run.is_searched:
-        yield Caution(
-            "The fit has not converged, so do not rely on it. Time ran out during the search, so its draws only mark "
-            f"the best point so far and its intervals mean nothing. Run it again with a longer {option('time_limit')}.",
-            "not_converged",
-        )
-        return
-    if not (run.is_warm and run.steps):
-        yield Caution(
-            "The fit has not converged, so do not rely on it. Time ran out during warm-up, so its draws are "
-            f"provisional and its intervals may be far too narrow. Run it again without {option('time_limit')}.",
-            "not_converged",
-        )
-        return
+def worst_mixing(posterior: Posterior, run: Run) -> dict[str, tuple[str, float]]:
+    """The least "ess" and "tail_ess" and the highest "rhat", each after the name of the parameter that has it."""
     ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf, posinf=np.inf)
-    names, reasons = posterior.space.names, []
-    if ess.min() < run.settings.ess:
-        reasons.append(f"{names[ess.argmin()]} has {ess.min():,.0f} of {run.settings.ess:,} effective samples")
-    elif (tails := run.tail_ess).min() < run.tail_ess_needed:
-        reasons.append(
-            f"{names[tails.argmin()]} has {tails.min():,.0f} of {run.tail_ess_needed:,} effective samples in its tails"
+    columns = {"ess": (ess, np.argmin), "tail_ess": (run.tail_ess, np.argmin), "rhat": (rhat, np.argmax)}
+    return {key: (posterior.space.names[worst(x)], float(x[worst(x)])) for key, (x, worst) in columns.items()}
+
+
+def _convergence(posterior: Posterior, run: Run) -> Iterator[Caution]:
+    if not run.converged:
+        yield Caution(f"The fit has not converged, so do not rely on it. {_shortfall(posterior, run)}", "not_converged")
+
+
+def _shortfall(posterior: Posterior, run: Run) -> str:
+    """Why a run has not converged, and the remedy."""
+    if not run.is_searched:
+        return (
+            "Time ran out during the search, so its draws only mark the best point so far and its intervals mean "
+            f"nothing. Run it again with a longer {option('time_limit')}."
         )
-    if run.divergent_share > MAX_DIVERGENT:
-        reasons.append(
-            f"{run.divergences:,} trajectories diverged ({run.divergent_share:.1%}, above {MAX_DIVERGENT:.0%})"
+    if not (run.is_warm and run.steps):
+        return (
+            "Time ran out during warm-up, so its draws are provisional and its intervals may be far too narrow. "
+            f"Run it again without {option('time_limit')}."
         )
-    if rhat.max() > MAX_RHAT:
-        reasons.append(f"the ensembles disagree on {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above {MAX_RHAT})")
-    reason = ", and ".join(reasons)
-    limit = option("max_steps" if run.settings.steps is None else "steps")
-    remedy = (
-        f"Run it again with a higher {limit}, or narrow the priors of parameters that the data cannot settle."
-        if is_finished(run)
-        else "The run has not finished: the same command carries on with it."
-    )
-    if run.is_mixed and is_finished(run):
+    (bulk_name, bulk), (tail_name, tail), (rhat_name, rhat) = worst_mixing(posterior, run).values()
+    reasons = []
+    if bulk < run.settings.ess:
+        reasons.append(f"{bulk_name} has {bulk:,.0f} of {run.settings.ess:,} effective samples")
+    elif tail < run.tail_ess_needed:
+        reasons.append(f"{tail_name} has {tail:,.0f} of {run.tail_ess_needed:,} effective samples in its tails")
+    if (share := run.divergent_share) > MAX_DIVERGENT:
+        reasons.append(f"{run.divergences:,} trajectories diverged ({share:.1%}, above {MAX_DIVERGENT:.0%})")
+    if rhat > MAX_RHAT:
+        reasons.append(f"the ensembles disagree on {rhat_name} (R-hat {rhat:.3f}, above {MAX_RHAT})")
+    if not is_finished(run):
+        remedy = "The run has not finished: the same command carries on with it."
+    elif run.is_mixed:
         remedy = "Part of the posterior may have been missed. Narrow the priors, or fix what the data cannot settle."
-    yield Caution(
-        f"The fit has not converged, so do not rely on it. At step {run.steps:,}, {reason}. {remedy}", "not_converged"
-    )
+    else:
+        limit = option("max_steps" if run.settings.steps is None else "steps")
+        remedy = f"Run it again with a higher {limit}, or narrow the priors of parameters that the data cannot settle."
+    return f"At step {run.steps:,}, {', and '.join(reasons)}. {remedy}"
 
 
 def _mishaps(posterior: Posterior, run: Run) -> Iterator[Caution]:
@@ -148,7 +147,10 @@ def _rivals(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 
 def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    """Measured in prior probability, the posterior's density is the likelihood: see if it falls towards each end."""
+    """Parameters that the data does not bound, or that press on their priors.
+
+    Measured in prior probability, the posterior's density is the likelihood, which should fall towards each end.
+    """
     space, unbounded = posterior.space, []
     quantiles = np.quantile(run.draws.reshape(-1, posterior.size), [0.05, 0.5, 0.95], axis=0).T
     for (name, prior), values in zip(space.priors.items(), quantiles, strict=True):
@@ -157,7 +159,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
             continue
         ends = prior.cdf(np.array(limits, dtype=float))
         low, middle, high = (prior.cdf(values) - ends[0]) / (ends[1] - ends[0])
-        pressing = np.array([low <= _PRESSING * (middle - low), 1 - high <= _PRESSING * (high - middle)])
+        pressing = np.array([low <= _EDGE_RATIO * (middle - low), 1 - high <= _EDGE_RATIO * (high - middle)])
         if not pressing.any():
             continue
         side = int(pressing[1])
@@ -236,7 +238,7 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
         )
 
 
-def _implied(posterior: Posterior, run: Run) -> Iterator[Caution]:
+def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """Streams that the data has and the model gives, but that were not fitted, against their reports."""
     likelihood, data, misses, dates = posterior.likelihood, posterior.likelihood.data, {}, []
     chains = likelihood.observation.chains
@@ -255,7 +257,7 @@ def _implied(posterior: Posterior, run: Run) -> Iterator[Caution]:
         seen, implied = stream.totals, np.interp(stream.days, days, curves[name][0])
         gaps = np.abs(seen - implied)
         noise = 4 * np.sqrt(np.abs(seen) + np.abs(implied))
-        is_off = gaps > np.maximum(_OFF * seen + noise, _MATERIAL * seen.max(initial=0))
+        is_off = gaps > np.maximum(_GAP_OF_REPORT * seen + noise, _GAP_OF_HIGHEST * seen.max(initial=0))
         if len(seen) and (is_off[-3:].all() or is_off.mean() > 0.25):
             at = -1 if is_off[-1] else (gaps * is_off).argmax()
             when = data.label(stream.days[at])

@@ -1,4 +1,4 @@
-"""The course of any stream, compartment or derived series of a fit, whether it was fitted or not."""
+"""The curve of any stream, compartment or derived series of a fit, whether it was fitted or not."""
 
 from collections.abc import Sequence
 
@@ -10,18 +10,20 @@ from bayes_epi.data import Data
 from bayes_epi.errors import unknown
 from bayes_epi.observation.model import TREND, ObservationModel
 
-Courses = dict[tuple[str, str], Floats]
+NamedCurves = dict[tuple[str, str], Floats]
 """Curves by (walker, day), each under its name and kind."""
 
 
-def courses(observation: ObservationModel, names: Sequence[str] | str | None, days: Floats, values: Values) -> Courses:
+def named_curves(
+    observation: ObservationModel, names: Sequence[str] | str | None, days: Floats, values: Values
+) -> NamedCurves:
     """The curves of these names on consecutive `days` from 0: by default the fitted streams; "all" for every one."""
-    model, edges, found = observation.model, np.append(-1.0, days), Courses()
+    model, edges, found = observation.model, np.append(-1.0, days), NamedCurves()
     streams = observation.totals(values, edges, TREND)
     if names is not None:
         streams |= {name: curve for name, curve in model.solve_all(values, edges).items() if name not in streams}
     for name, totals in streams.items():
-        if observation.chains[name].to_level if name in observation.chains else model.is_level(name):
+        if is_level(observation, name):
             found[name, "level"] = totals[:, 1:]
         else:
             found[name, "cumulative"], found[name, "new"] = totals[:, 1:], np.diff(totals)
@@ -39,8 +41,15 @@ def courses(observation: ObservationModel, names: Sequence[str] | str | None, da
     return {key: found[key] for name in wanted for key in found if key[0] == name}
 
 
-def curve_table(curves: Courses, data: Data, levels: Sequence[float]) -> pd.DataFrame:
-    """Each curve's band by day, beside whatever the data has of it."""
+def is_level(observation: ObservationModel, stream: str) -> bool:
+    """Whether a stream, fitted or not, is a level and not a running total."""
+    return bool(
+        observation.chains[stream].to_level if stream in observation.chains else observation.model.is_level(stream)
+    )
+
+
+def curve_table(curves: NamedCurves, data: Data, levels: Sequence[float], method: str = "linear") -> pd.DataFrame:
+    """Each curve's quantiles by day, leaving out NaN, beside whatever the data has of it."""
     frames = []
     for (name, kind), curve in curves.items():
         days, observed = np.arange(curve.shape[1]), pd.Series(dtype=float)
@@ -48,9 +57,8 @@ def curve_table(curves: Courses, data: Data, levels: Sequence[float]) -> pd.Data
             stream = data[name]
             counts = stream.new / (stream.days - stream.since) if kind == "new" else stream.totals
             observed = pd.Series(counts, index=stream.days)
-        band, exists = np.full((3, len(days)), np.nan), ~np.isnan(curve).all(axis=0)
-        band[:, exists] = np.nanquantile(curve[:, exists], levels, axis=0)
+        lower, median, upper = pd.DataFrame(curve).quantile(levels, interpolation=method).to_numpy()
         keys = {"stream": name, "kind": kind, "day": days, "date": data.dates(days)}
-        numbers = {"observed": observed.reindex(days).to_numpy(), "median": band[1], "lower": band[0], "upper": band[2]}
+        numbers = {"observed": observed.reindex(days).to_numpy(), "median": median, "lower": lower, "upper": upper}
         frames.append(pd.DataFrame(keys | numbers))
     return pd.concat(frames, ignore_index=True)

@@ -38,11 +38,8 @@ class DelayEstimate:
             found.append(
                 Caution(f"{model.too_long:,.0f} cases took over {longest} days, and are left out.", "long_delays")
             )
-        expected, cases = (
-            self.fit.likelihood.expected(self.fit.values(200))["delays"].mean(axis=0),
-            model.by_delay.sum(),
-        )
-        misplaced = np.abs(model.by_delay - expected).sum() / 2
+        expected = self.fit.likelihood.expected(self.fit.values(200))["delays"].mean(axis=0)
+        misplaced, cases = np.abs(model.by_delay - expected).sum() / 2, model.by_delay.sum()
         # Chance alone misplaces about 0.4 of each day's Poisson standard deviation.
         if misplaced > 0.1 * cases + 0.6 * np.sqrt(expected).sum():
             text = (
@@ -59,9 +56,7 @@ class DelayEstimate:
     def ranking(self) -> pd.DataFrame:
         """Each family's median `mean` and `sd`, and its mean log-likelihood over the posterior."""
         rows = {name: [*fit.draws(["mean", "sd"]).median(), log_likelihood(fit)] for name, fit in self.fits.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "sd", "log_likelihood"]).rename_axis(
-            "family"
-        )
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="family"), ["mean", "sd", "log_likelihood"])
 
     def table(self, format: str = "table", interval: float = 0.95) -> str:
         """The best family's posterior table as text. The rounded formats also set the families side by side."""

@@ -1,4 +1,4 @@
-"""Warnings about a fit's headline numbers: those that the data leaves open, and those that cannot be."""
+"""Warnings about a fit's headline numbers: those whose intervals are too wide, and impossible ones."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,19 +15,19 @@ from bayes_epi.sampling import Run
 
 _HEADLINES = ("final_", "peak_", "R0", "R_t")
 _DRAWS = 500
-_OPEN_COUNT, _OPEN_REPRODUCTION = 10, 4
+_WIDEST_COUNT, _WIDEST_R = 10, 4
 """The ratio of an interval's ends beyond which its median would mislead."""
 
 
-def is_open(quantity: Quantity, lower: float, upper: float, span: float) -> bool:
+def is_too_wide(quantity: Quantity, lower: float, upper: float, span: float) -> bool:
     """Whether an interval is too wide for its median to mean much. `span` is the number of days fitted."""
     if quantity.is_day:
         return not upper - lower < max(365, span)
-    return not upper <= (_OPEN_REPRODUCTION if quantity.name.startswith(("R0", "R_t")) else _OPEN_COUNT) * max(lower, 1)
+    return not upper <= (_WIDEST_R if quantity.name.startswith(("R0", "R_t")) else _WIDEST_COUNT) * max(lower, 1)
 
 
 def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    """The warnings, from a sample of the draws."""
+    """The warnings about final counts, peaks, reproduction numbers and shares, from a sample of the draws."""
     data, points = posterior.likelihood.data, run.draws.reshape(-1, posterior.size)
     chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
     values = posterior.space.values(points[chosen])
@@ -36,10 +36,10 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
     # A built-in parameter that may be negative is a coefficient, whatever its description.
     parameters = [p for p in posterior.parameters.values() if posterior.model.kind or p.domain[0] >= 0]
     yield from check_shares({p: values[p.name] for p in parameters} | derived)
-    yield from _namesakes(values, derived) if posterior.model.kind else ()
+    yield from _name_clashes(values, derived) if posterior.model.kind else ()
     headlines = {q: x for q, x in derived.items() if q.name.startswith(_HEADLINES) and np.isfinite(x).mean() >= 0.5}
     ends = {q: np.nanquantile(x, [0.025, 0.5, 0.975], method="nearest") for q, x in headlines.items()}
-    if wide := [q.name for q, (lower, _, upper) in ends.items() if is_open(q, lower, upper, data.last_day)]:
+    if wide := [q.name for q, (lower, _, upper) in ends.items() if is_too_wide(q, lower, upper, data.last_day)]:
         yield Caution(
             f"The data leaves {listing(wide, 8)} open: the 95% interval is so wide that the median means little, and "
             "the priors set its ends. Quote the interval alone, fit more data, or give priors that you can defend.",
@@ -54,7 +54,7 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
     yield from _impossible(data, ends)
 
 
-def _namesakes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[Caution]:
+def _name_clashes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[Caution]:
     """Names of a user's own model that the fit also gives to another number."""
     columns = defaultdict(list, {name: [column] for name, column in values.items()})
     for quantity, column in derived.items():

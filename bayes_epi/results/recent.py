@@ -1,4 +1,4 @@
-"""Where a fit stands on its last day, and how it got there."""
+"""The trend on a fit's last day, and the counts and R_t of its last weeks."""
 
 import numpy as np
 

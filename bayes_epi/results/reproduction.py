@@ -27,7 +27,7 @@ def has_daily_reproduction(fit: Result) -> bool:
 
 
 def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
-    """What `Fit.rt` returns."""
+    """R_t, growth and infections by day, with the share of the reports that is in. `Fit.rt` lists the columns."""
     if not has_daily_reproduction(fit):
         raise InputError(f"{fit.model.name} does not date R_t by infection. Fit renewal, or see this fit's series.")
     days, levels = np.arange(fit.data.last_day + 1), interval_levels(interval)
@@ -44,15 +44,12 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
     table = table.assign(chance_above_1=(drawn["R_t"] > 1).mean(axis=0), **band("growth_rate"))
     table = table.assign(doubling_time=np.log(2) / table["growth_rate"], **band("infections"))
 
-    share, counted = _reported(fit.likelihood, fit.values(1) | _medians(fit), days)
+    medians = {name: np.median(column, keepdims=True) for name, column in fit.values(200).items()}
+    share, counted = _reported(fit.likelihood, medians, days)
     # Where R_t is below 1, the cases that did not come are evidence too.
     evidence = (counted * modelled / table["median"].clip(1e-3, 1)).rolling(15, 1, center=True).mean() * 15
     basis = np.select([(share < _HARDLY_IN) | (evidence < _FEWEST_CASES), share < _MOSTLY_IN], [PRIOR, PARTIAL], DATA)
     return table.assign(reported=share, basis=basis)
-
-
-def _medians(fit: Result) -> dict[str, Floats]:
-    return {name: np.median(column, keepdims=True) for name, column in fit.values(200).items()}
 
 
 def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Floats, Floats]:
@@ -68,7 +65,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
         seen = value_and_grad(reports, ones)[1][0]
         in_the_end = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", *_UNEVEN]).counts
         shares.append(np.minimum(seen / in_the_end[0], 1))
-        upset = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", "weekday"]).counts
-        counts.append(seen * (upset / in_the_end)[0])
+        with_mishaps = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", "weekday"]).counts
+        counts.append(seen * (with_mishaps / in_the_end)[0])
     columns = grid.searchsorted(days)
     return np.max(shares, axis=0)[columns], np.sum(counts, axis=0)[columns]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,8 +13,8 @@ from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors.parameter import Quantity, vectors
-from bayes_epi.results.checks import check
-from bayes_epi.results.curves import courses, curve_table
+from bayes_epi.results.checks import check, worst_mixing
+from bayes_epi.results.curves import curve_table, named_curves
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.storage import Chain
 
@@ -41,12 +41,8 @@ class Result:
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.posterior, self.run = chain, chain.posterior, chain.run
-        self.likelihood, self.model, self.priors = (
-            self.posterior.likelihood,
-            self.posterior.model,
-            self.posterior.priors,
-        )
-        self.data, self.seed = self.likelihood.data, self.run.settings.seed
+        self.likelihood, self.model = self.posterior.likelihood, self.posterior.model
+        self.data, self.priors, self.seed = self.likelihood.data, self.posterior.priors, self.run.settings.seed
 
     @property
     def converged(self) -> bool:
@@ -60,12 +56,8 @@ class Result:
         `divergences` is None where they were not counted, as when no gradient is used.
         """
         run = self.run
-        ess, rhat = np.nan_to_num(run.diagnostics[0]), np.nan_to_num(run.diagnostics[1], nan=np.inf)
         is_counted = self.posterior.has_gradient and run.settings.sampler != "textbook" and run.tail_target > 0
-        return {
-            "ess": float(ess.min()),
-            "tail_ess": float(run.tail_ess.min()),
-            "rhat": float(rhat.max()),
+        return {key: value for key, (_, value) in worst_mixing(self.posterior, run).items()} | {
             "divergences": run.divergences if is_counted else None,
             "failures": run.failures,
             "evaluations": run.evaluations,
@@ -142,20 +134,21 @@ class Result:
         `observed` is the data; a count that covers several days is given per day. `names` chooses any streams, fitted
         or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
         """
-        days, levels = np.arange(self.data.last_day + checked_days_ahead(days_ahead) + 1), interval_levels(interval)
-        solved = in_batches(lambda values: courses(self.likelihood.observation, names, days, values), self.values())
+        days, levels = self._days(days_ahead), interval_levels(interval)
+        solved = in_batches(partial(named_curves, self.likelihood.observation, names, days), self.values())
         return curve_table(solved, self.data, levels)
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
         """The model's derived time series, such as `beta` and `R_t`, with bands: a row for each series and day."""
-        days = np.arange(self.data.last_day + checked_days_ahead(days_ahead) + 1)
-        frames = []
-        for quantity, curves in in_batches(lambda values: self.model.series(values, days), self.values()).items():
-            lower, median, upper = pd.DataFrame(curves).quantile(interval_levels(interval)).to_numpy()
-            keys = {"series": quantity.name, "day": days.astype(int), "date": self.data.dates(days)}
-            frames.append(pd.DataFrame(keys | {"median": median, "lower": lower, "upper": upper}))
-        columns = ["series", "day", "date", "median", "lower", "upper"]
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+        days, columns = self._days(days_ahead), ["series", "day", "date", "median", "lower", "upper"]
+        solved = in_batches(lambda values: self.model.series(values, days), self.values())
+        if not solved:
+            return pd.DataFrame(columns=columns)
+        table = curve_table({(q.name, "series"): x for q, x in solved.items()}, self.data, interval_levels(interval))
+        return table.rename(columns={"stream": "series"})[columns]
+
+    def _days(self, ahead: float) -> Floats:
+        return np.arange(self.data.last_day + checked_days_ahead(ahead) + 1)
 
     @cached_property
     def _columns(self) -> dict[Quantity, Floats]:
@@ -189,9 +182,8 @@ class Result:
 
 def checked_days_ahead(days: float) -> int:
     """A number of days by which curves can be extended."""
-    return whole_number(
-        math.ceil(max(number(days, option("days_ahead")), 0)), option("days_ahead"), 0, _MOST_DAYS_AHEAD
-    )
+    name = option("days_ahead")
+    return whole_number(math.ceil(max(number(days, name), 0)), name, 0, _MOST_DAYS_AHEAD)
 
 
 def interval_levels(interval: float) -> list[float]:

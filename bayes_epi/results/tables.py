@@ -36,7 +36,7 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         checks = {key: x if x is None or math.isfinite(x) else None for key, x in result.diagnostics.items()}
         context |= {"assumptions": result.assumptions, "diagnostics": checks}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
-    more = "; the csv and json formats have each entry of a vector" if _folded(result) else ""
+    more = "; the csv and json formats have each entry of a vector" if _collapsed(result) else ""
     table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
     return table + assumed(result, form)
 
@@ -61,11 +61,11 @@ def caption(result: Result) -> str:
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
     return (
         f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.name} on {likelihood.on} "
-        f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_mishaps(result)}"
+        f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_numerical_faults(result)}"
     )
 
 
-def _mishaps(result: Result) -> str:
+def _numerical_faults(result: Result) -> str:
     run = result.run
     divergences = f"; {run.divergences:,} of {run.steps * run.accepted.size:,} trajectories diverged"
     failures = f"; the model could not be solved at {run.failures:,} of {run.evaluations:,} points"
@@ -75,27 +75,29 @@ def _mishaps(result: Result) -> str:
 def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> list[list[str]]:
     """A header and a row a quantity, as text. Days have their dates beside them. Long vectors get one row each."""
     rows = [["quantity", "median", f"{100 * interval:g}% interval", "best", "ESS", "R-hat", "date"]]
-    folded = _folded(result)
-    hidden = [name for names in folded.values() for name in names]
+    collapsed = _collapsed(result)
+    hidden = [name for names in collapsed.values() for name in names]
     for name, row in summary.drop(index=hidden, errors="ignore").iterrows():
         median, lower, upper, best = rounded([row["median"], row["lower"], row["upper"], row["best"]])
         dates = [date_text(result, row[key]) for key in ("median", "lower", "upper")]
         when = "{} ({} to {})".format(*dates) if result.quantities[name].is_day else ""
-        checks = [
-            "" if math.isnan(row[key]) else f"{row[key]:{spec}}" for key, spec in (("ess", ",.0f"), ("rhat", ".3f"))
-        ]
         if row["sd"] <= 1e-12 * abs(row["median"]):
             rows.append([name, median if abs(row["median"]) > 1 else f"{row['median']:.3f}", "", "", "", "", when])
         else:
-            rows.append([name, median, f"{lower} to {upper}", best, *checks, when])
-    for vector, names in folded.items():
+            rows.append([name, median, f"{lower} to {upper}", best, *mixing_texts(row["ess"], row["rhat"]), when])
+    for vector, names in collapsed.items():
         if len(part := summary[summary.index.isin(names)]):
-            worst = f"{part['ess'].min():,.0f}", f"{part['rhat'].max():.3f}"
+            worst = mixing_texts(part["ess"].min(), part["rhat"].max())
             rows.append([vector, "", f"{len(part)} entries", "", *worst, ""])
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
-def _folded(result: Result) -> dict[str, list[str]]:
+def mixing_texts(ess: float, rhat: float) -> tuple[str, str]:
+    """An effective sample size and an R-hat as a table gives them. NaN is blank."""
+    return "" if math.isnan(ess) else f"{ess:,.0f}", "" if math.isnan(rhat) else f"{rhat:.3f}"
+
+
+def _collapsed(result: Result) -> dict[str, list[str]]:
     """In a fit with dozens of nuisance parameters, the vectors of them, such as a spline's coefficients."""
     nuisances = {name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance}
     found = {vector: names for vector, names in result.vectors.items() if len(names) > 3 and nuisances >= set(names)}
