@@ -10,6 +10,8 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
+from bayes_epi.likelihoods import likelihood_for
+from bayes_epi.storage.posteriors import posterior_from_record
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.catalogue import MODELS, model_from_record, model_record
 from bayes_epi.priors.parameter import complete_values
@@ -94,6 +96,32 @@ def test_the_contract(name, streams):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("noise", ["negative-binomial", "poisson", "least-squares", {"deaths": "poisson"}], ids=str)
+def test_it_pairs_with_every_noise(name, noise):
+    options = {"streams": "cases"} if name == "seasonal" else {"streams": "cases,deaths"}
+    noise = {"cases": "poisson"} if name == "seasonal" and isinstance(noise, dict) else noise
+    likelihood = likelihood_for(name, noise)(made(name), outbreak(name), **options)
+    posterior, rng = make_posterior(likelihood), np.random.default_rng(1)
+    with np.errstate(all="ignore"):
+        x = posterior.starts(rng, 16)
+        x = x[np.isfinite(posterior.log_density(x))]
+        assert len(x) >= 4
+        values = posterior.space.values(posterior.constrain(x)[0])
+        total, terms, means = likelihood(values), likelihood.pointwise(values), likelihood.expected(values)
+        again = posterior_from_record(json.loads(json.dumps(posterior.to_record())))
+        np.testing.assert_allclose(again.log_density(x), posterior.log_density(x), rtol=1e-9)
+        if posterior.has_gradient:
+            np.testing.assert_allclose(posterior.gradient(x)[0], posterior.log_density(x), rtol=1e-9)
+
+    assert np.isfinite(total).all()
+    np.testing.assert_allclose(sum(each.sum(axis=1) for each in terms.values()), total, rtol=1e-5)
+    for stream, mean in means.items():
+        drawn = likelihood.draw(values, stream, mean, rng)
+        assert drawn.shape == mean.shape and np.isfinite(drawn).all()
+        assert (likelihood.variance(values, stream, mean) > 0).all()
+
+
+@pytest.mark.parametrize("name", MODELS)
 def test_shares_lie_from_0_to_1_totals_never_fall_and_no_count_exceeds_its_population(name):
     data = outbreak(name)
     reported = {stream: data[stream].totals[-1] for stream in data.streams}
@@ -111,6 +139,7 @@ def test_shares_lie_from_0_to_1_totals_never_fall_and_no_count_exceeds_its_popul
     assert len(derived["growth_rate"]) >= 10
     for quantity, column in derived.items():
         if quantity.startswith(("attack_rate", "herd_threshold")):
+            assert np.isfinite(column).any(), quantity
             assert not ((column < 0) | (column > 1)).any(), quantity
         if quantity.startswith(("final_cases", "asymptote_cases", "peak_active")):
             assert not (column > data.population + slack * ("final" not in quantity)).any(), quantity
@@ -118,6 +147,7 @@ def test_shares_lie_from_0_to_1_totals_never_fall_and_no_count_exceeds_its_popul
         if (final := f"final_{stream.replace(':', '_')}") in derived:
             assert not (derived[final] < count).any(), final
     for stream, curve in curves.items():
+        assert np.isfinite(curve).all(axis=1).mean() > 0.8, stream
         if not posterior.model.is_level(stream):
             assert not (np.diff(curve) < -1e-6 * curve[:, -1:]).any(), stream
         if "final_cases" in derived:
