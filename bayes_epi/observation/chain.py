@@ -22,7 +22,7 @@ class ObservationChain:
         from_level: Whether that is a level. If only it is, the stream's new counts are in proportion to it.
         to_level: Whether the stream is a level. If only it is, it is in proportion to the source's new counts.
         steps: Those of `STEPS` that it has.
-        noise: How reports scatter about their expectation. A simulation may have none.
+        noise: How reports scatter about their expectation. The likelihood sets it, as it has the reports.
     """
 
     source: StreamKey

@@ -17,7 +17,7 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
-from bayes_epi.observation.noise import NOISES, noise_by_stream
+from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
 from bayes_epi.observation.observations import checked_data
 from bayes_epi.priors import Fixed
@@ -61,9 +61,7 @@ def simulate(
         series: Add the model's derived series, such as `beta` and `R_t`.
         delay: As for a likelihood, as are the three options after it. For weekday effects, give their values.
     """
-    model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2)
-    if count > _MOST_DAYS:
-        raise InputError(f"days must be at most {_MOST_DAYS:,}, not {count:,}. Ask for fewer.")
+    model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2, _MOST_DAYS)
     if noise is not None and noise not in NOISES:
         raise unknown("noise", noise, NOISES)
     setting = _setting(data, start, population, count)
@@ -95,16 +93,15 @@ def simulate(
                 f"With these values {name} cannot be worked out on day {day}. Change them, or {option('days')}."
             )
 
-    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, keys, sigma)
-    if noise is not None:
-        rng = np.random.default_rng(seed and whole_number(seed, "seed", 0))
-        noises = noise_by_stream(dict.fromkeys(keys, NOISES[noise]), {}, taken)
-        for name, curve in curves.items():
-            if observation.chains[name].to_level:
-                curves[name] = noises[name].draw(scatter, curve, rng)
-            else:
-                new = noises[name].draw(scatter, np.maximum(np.diff(curve), 0), rng)
-                curves[name] = np.cumsum(np.hstack([np.round(curve[:, :1]), new]), axis=1)
+    noises = noise_by_stream(dict.fromkeys(keys, NOISES[noise]) if noise else {}, {}, taken)
+    scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, noises)
+    rng = np.random.default_rng(seed and whole_number(seed, "seed", 0))
+    for name, each in noises.items():
+        if observation.chains[name].to_level:
+            curves[name] = each.draw(scatter, curves[name], rng)
+        else:
+            new = each.draw(scatter, np.maximum(np.diff(curves[name]), 0), rng)
+            curves[name] = np.cumsum(np.hstack([np.round(curves[name][:, :1]), new]), axis=1)
     is_whole = noise is not None and NOISES[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
     columns = {name: curve[0].astype(np.int64 if is_whole else float) for name, curve in curves.items()}
     return pd.DataFrame({"date": setting.dates(grid)} | columns | extras)
@@ -174,17 +171,17 @@ def _batch(model: Model, parameters: Sequence[Parameter], values: Mapping[str, A
     return batch
 
 
-def _noise_values(given: Mapping[str, object], noise: str | None, streams: Sequence[str], sigma: str) -> Values:
-    dispersions = [f"dispersion_{stream}" for stream in streams]
-    needed = {"negative-binomial": dispersions, "least-squares": [sigma]}.get(noise or "", [])
+def _noise_values(given: Mapping[str, object], noise: str | None, noises: Mapping[str, Noise]) -> Values:
+    """The values of the noise's parameters, for which "dispersion" stands for every stream's."""
+    needed = list(dict.fromkeys(parameter.name for each in noises.values() for parameter in each.parameters()))
     numbers = {name: number(value, f"The value of {name}") for name, value in given.items()}
-    if needed == dispersions and "dispersion" in numbers:
+    if noise == "negative-binomial" and "dispersion" in numbers:
         numbers = dict.fromkeys(needed, numbers.pop("dispersion")) | numbers
     if unused := [name for name in numbers if name not in needed]:
         raise InputError(
             f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change {option('noise')}."
         )
     if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
-        example = option("values", {sigma: 5} if noise == "least-squares" else {"dispersion": 20})
+        example = option("values", {missing[0]: 5} if noise == "least-squares" else {"dispersion": 20})
         raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as {example}.")
     return {name: np.array([value]) for name, value in numbers.items()}

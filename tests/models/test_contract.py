@@ -11,7 +11,6 @@ import pytest
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods import likelihood_for
-from bayes_epi.storage.posteriors import posterior_from_record
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.catalogue import MODELS, model_from_record, model_record
 from bayes_epi.priors.parameter import complete_values
@@ -108,7 +107,7 @@ def test_it_pairs_with_every_noise(name, noise):
         assert len(x) >= 4
         values = posterior.space.values(posterior.constrain(x)[0])
         total, terms, means = likelihood(values), likelihood.pointwise(values), likelihood.expected(values)
-        again = posterior_from_record(json.loads(json.dumps(posterior.to_record())))
+        again = Posterior.from_record(json.loads(json.dumps(posterior.to_record())))
         np.testing.assert_allclose(again.log_density(x), posterior.log_density(x), rtol=1e-9)
         if posterior.has_gradient:
             np.testing.assert_allclose(posterior.gradient(x)[0], posterior.log_density(x), rtol=1e-9)
