@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record
 from bayes_epi.data import StreamKey
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.forecasts.forecast import count_text
 from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
 from bayes_epi.results import Result
@@ -20,7 +19,10 @@ from bayes_epi.results.tables import lay_out
 
 _DRAWS = 4000
 _ENDS = ["lower", "median", "upper"]
-MUCH_BEYOND, _TOO_OPEN = 0.05, 10
+MUCH_BEYOND = 0.05
+"""The share of reports beyond the largest delay that is worth a warning."""
+_TOO_HIGH = 10
+"""How many times the largest count so far an interval may reach, before a warning says that it is unsettled."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +37,7 @@ class CompletedCounts(Findings):
 
     fit: Result
     interval: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     _counts: Curves
 
     @property
@@ -111,11 +113,8 @@ class CompletedCounts(Findings):
         """A header, and then the rows of `summary` as text."""
         rows = [["stream", "date", "reported", "median", f"{100 * self.interval:g}% interval"]]
         for row in self.summary().itertuples():
-            counts = [
-                *map(count_text, (row.reported, row.median)),
-                f"{count_text(row.lower)} to {count_text(row.upper)}",
-            ]
-            rows.append([row.stream, str(row.date.date()), *counts])
+            reported, median, lower, upper = map(count_text, (row.reported, row.median, row.lower, row.upper))
+            rows.append([row.stream, str(row.date.date()), reported, median, f"{lower} to {upper}"])
         return rows
 
 
@@ -125,30 +124,29 @@ def complete_counts(fit: Result, interval: float = 0.95) -> CompletedCounts:
         raise InputError(f"A nowcast needs data with report dates, not a fit of {fit.model.name}. Give it the data.")
     likelihood, rng = cast(NowcastLikelihood, fit.likelihood), np.random.default_rng([fit.seed, 2])
     interval_levels(interval)
-    late = in_batches(partial(_late, likelihood, rng), fit.values(_DRAWS))[""]
+    late = in_batches(lambda values: {"": likelihood.draw_pending(values, rng)}, fit.values(_DRAWS))[""]
     counts = np.maximum(likelihood.model.triangle.reported + late, 0).swapaxes(0, 1)
     cautions = (*fit.warnings, *_cautions(likelihood.model, counts))
     return CompletedCounts(fit, float(interval), cautions, dict(zip(likelihood.streams, counts, strict=True)))
 
 
-def _late(likelihood: NowcastLikelihood, rng: np.random.Generator, values: Values) -> dict[str, Floats]:
-    return {"": likelihood.draw_pending(values, rng)}
-
-
-def _cautions(model: LateReports, counts: Floats) -> Iterator[str]:
-    triangle = model.triangle
-    highest = np.quantile(counts.sum(axis=0), 0.975, axis=0).max()
-    if highest > _TOO_OPEN * (triangle.reported.sum(axis=0).max() + 5):
-        yield (
-            f"The reports so far do not settle the latest counts: one may be as high as {count_text(highest)}. "
+def _cautions(model: LateReports, counts: Floats) -> Iterator[Caution]:
+    """The warnings that a nowcast adds to its fit's, given its `counts` by (stream, draw, date)."""
+    triangle, highest = model.triangle, np.quantile(counts.sum(axis=0), 0.975, axis=0)
+    if highest.max() > _TOO_HIGH * (triangle.reported.sum(axis=0).max() + 5):
+        text = (
+            f"The reports so far do not settle the latest counts: one may be as high as {count_text(highest.max())}. "
             f"Reporting is too erratic, or has been followed too briefly. Try a smaller {option('max_delay')}."
         )
+        yield Caution(text, "unsettled_nowcast", model.streams, [model.data.date(triangle.days[highest.argmax()])])
     is_old = triangle.known[:, -1]
     beyond, within = triangle.beyond[:, is_old].sum(), triangle.reported[:, is_old].sum()
     if beyond > MUCH_BEYOND * within > 0:
-        yield (
+        text = (
             f"Reports that took over {triangle.delays[-1]:g} days have lately added {beyond / within:.0%} more, and "
             f"are not in these counts. To include them, give a larger {option('max_delay')}."
         )
+        yield Caution(text, "long_delays", model.streams)
     if is_old.sum() * triangle.period < 7:
-        yield f"Under a week of dates has been followed for {model.max_delay} days, so long delays are little known."
+        text = f"Under a week of dates has been followed for {model.max_delay} days, so long delays are little known."
+        yield Caution(text, "long_delays", model.streams)
