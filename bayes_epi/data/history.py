@@ -1,4 +1,4 @@
-"""When each count became known."""
+"""When each count became known, and the table of counts by event date and delay."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 from bayes_epi.core.arrays import Floats, Ints, Mask, Record
 from bayes_epi.data.limits import within
 from bayes_epi.data.streams import Stream
-
-_ARRAYS = ("days", "reported", "counts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class History:
     as_of: float
     first_report: float
     has_editions: bool = False
-    _arrays: ClassVar[tuple[str, ...]] = _ARRAYS
+    _arrays: ClassVar[tuple[str, ...]] = ("days", "reported", "counts")
 
     def __post_init__(self) -> None:
         for name in self._arrays:
@@ -58,21 +56,18 @@ class History:
 
     def sums(self, days: ArrayLike, max_delay: float = np.inf) -> Floats:
         """The count of each of some rising days that was reported within `max_delay` days of the event."""
-        wanted = np.asarray(days, dtype=float)
-        own = np.isin(self.days, wanted) & (self.reported - self.days <= max_delay)
-        return np.bincount(np.searchsorted(wanted, self.days[own]), self.counts[own], len(wanted)).astype(float)
+        return tabulate(self, days, [max_delay])[:, 0]
 
     def triangle(self, days: ArrayLike, max_delay: int) -> Floats:
         """The count known for each of some rising days, after each delay from 0 to `max_delay`. NaN where unknown."""
-        wanted, delays = np.asarray(days, dtype=float), np.arange(max_delay + 1)
-        own = self.select(np.isin(self.days, wanted) & (self.reported - self.days <= max_delay))
-        cells = np.searchsorted(wanted, own.days), (own.reported - own.days).astype(int)
-        added, is_listed = np.zeros((len(wanted), len(delays))), np.zeros((len(wanted), len(delays)), dtype=bool)
-        np.add.at(added, cells, own.counts)
-        is_listed[cells] = True
-        reported = wanted[:, None] + delays
-        is_known = np.logical_or.accumulate(is_listed, axis=1) if self.has_editions else reported >= self.first_report
-        return np.where(is_known & (reported <= self.as_of), added.cumsum(axis=1), np.nan)
+        delays = np.arange(max_delay + 1)
+        reported = np.add.outer(days, delays)
+        if self.has_editions:
+            is_known = tabulate(replace(self, counts=np.ones(len(self.days))), days, delays).cumsum(axis=1)[:, :-1] > 0
+        else:
+            is_known = reported >= self.first_report
+        counts = tabulate(self, days, delays).cumsum(axis=1)[:, :-1]
+        return np.where(is_known & (reported <= self.as_of), counts, np.nan)
 
     def restated(self, stream: Stream, first: float) -> Stream:
         """A stream from the day `first` on, with this history's sums in place of its own counts."""
@@ -90,12 +85,29 @@ class History:
         return arrays | {"as_of": self.as_of, "first_report": self.first_report, "has_editions": self.has_editions}
 
 
+def tabulate(history: History, days: ArrayLike, delays: ArrayLike, period: float = 0.0) -> Floats:
+    """The reporting triangle: what was added to each of some rising `days`, up to each of some rising `delays`.
+
+    It has one more column, for all that came later. A row also takes the dates within half a `period` of its own.
+    """
+    starts, width = np.asarray(days) - period / 2, np.size(delays) + 1
+    rows = np.searchsorted(starts + period, history.days)
+    is_in = np.append(starts, np.inf)[rows] <= history.days
+    cells = width * rows + np.searchsorted(delays, history.reported - history.days)
+    return np.bincount(cells[is_in], history.counts[is_in], len(starts) * width).reshape(-1, width).astype(float)
+
+
+def edition_slack(history: History, period: float) -> float:
+    """The days by which an edition may be late and still count as its period's: 3 for weekly editions."""
+    return (period - 1) // 2 * history.has_editions
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImputedHistory(History):
     """A history in which `imputed` of each cell's count had only a date of report, so that its delay is borrowed."""
 
     imputed: Floats
-    _arrays = (*_ARRAYS, "imputed")
+    _arrays = (*History._arrays, "imputed")
 
 
 def history_from(record: Record) -> History:

@@ -6,22 +6,26 @@ from bayes_epi.data.completeness import completeness
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.series import Data
 from bayes_epi.data.streams import Stream
+from bayes_epi.errors import Caution
 
 _FALL = 0.75
 """A count has fallen away if it is below this share of what is expected."""
 
 
-def incomplete_tail(data: Data, name: str) -> str:
-    """The evidence that a stream's last counts are incomplete, as a clause; or "" if there is none."""
+def incomplete_tail(data: Data, name: str) -> Caution | None:
+    """The evidence that a stream's last counts are incomplete, if there is any, as a clause with their dates."""
     key = StreamKey.of(name)
-    if key in data.history and (found := completeness(data.history[key], data.raw[key].days)):
-        share = found.shares[-1]
-        words = f"by its history, the last count of {name} is only about {max(share, 0.01):.0%} complete"
-        return words if share < 0.9 else ""
-    is_shown_complete = key in data.history and data.history[key].first_report < data.history[key].as_of
+    history = data.history.get(key)
+    if history and (found := completeness(history, data.raw[key].days)):
+        if found.shares[-1] >= 0.9:
+            return None
+        words = f"by its history, the last count of {name} is only about {max(found.shares[-1], 0.01):.0%} complete"
+        return Caution(words, "incomplete_tail", [name], map(data.date, found.days[found.shares < 0.9]))
+    is_shown_complete = history and history.first_report < history.as_of
     if data.dated_by and not is_shown_complete and key in data.raw and (day := _fall(data.raw[key])) is not None:
-        return f"{name} are dated by {data.dated_by!r}, and fall away from {data.date(day)}"
-    return ""
+        words = f"{name} are dated by {data.dated_by!r}, and fall away from {data.date(day)}"
+        return Caution(words, "incomplete_tail", [name], map(data.date, (day, data.raw[key].days[-1])))
+    return None
 
 
 def _fall(stream: Stream) -> float | None:
@@ -37,5 +41,6 @@ def _fall(stream: Stream) -> float | None:
         if 0 <= seen < _FALL * expected:
             # Counts scatter by more than chance alone would make them: by some 20% a report.
             surprise = (expected - seen) / np.sqrt(expected * (1 + ratio) + (0.2 * expected) ** 2 / count)
-            clearest, day = max((clearest, day), (surprise, float(known.days[-count])), key=lambda pair: pair[0])
+            if surprise > clearest:
+                clearest, day = surprise, float(known.days[-count])
     return day

@@ -10,6 +10,7 @@ from scipy import stats
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import History
+from bayes_epi.data.completeness import ladder_shares
 from bayes_epi.forecasts.scores import LEVELS
 
 _PAST_NOWCASTS = 30
@@ -43,11 +44,8 @@ def chain_ladder(history: History, days: Floats, max_delay: int, count: int, lev
 
 
 def _shares(known: Floats, ages: Floats) -> Floats:
-    """The share that is reported by each delay: a product of growth factors, each from the dates old enough for it."""
-    usable = ~np.isnan(np.diff(known)) & (np.arange(1, known.shape[1]) <= ages[:, None])
-    before, after = (np.where(usable, counts, 0).sum(axis=0) for counts in (known[:, :-1], known[:, 1:]))
-    ratios = np.where(after > 0, np.maximum(before, 0.5) / np.maximum(after, 0.5), 1.0)
-    return np.append(np.cumprod(ratios[::-1])[::-1], 1.0)
+    """The share that is reported by each delay, by what was `known` when the dates had these `ages`."""
+    return ladder_shares(known, ~np.isnan(np.diff(known)) & (np.arange(1, known.shape[1]) <= ages[:, None]))
 
 
 def _to_come(seen: Floats, share: Floats, later_share: Floats | float) -> Floats:

@@ -15,10 +15,11 @@ from bayes_epi.data.mishaps.overdue import Arrears, Disruption
 from bayes_epi.data.mishaps.reports import in_reports
 from bayes_epi.data.mishaps.shifts import Shift
 from bayes_epi.errors import listing
-from bayes_epi.nowcasting.table import Triangle
+from bayes_epi.nowcasting.table import Triangle, last_row
 from bayes_epi.nowcasting.terms import Stretch
 
 _LEAST_SHARE, _STEEPEST = 1e-5, 6.0
+"""Bounds for cells in which next to nothing is due: on their shares, and on the slopes of the logs of those."""
 
 
 def find(histories: Sequence[History], streams: Sequence[str], period: float) -> list[Mishap]:
@@ -28,13 +29,10 @@ def find(histories: Sequence[History], streams: Sequence[str], period: float) ->
     shared = in_reports(pooled, days, str(streams[0]) if len(streams) == 1 else listing(measures))
     if len(streams) == 1:
         return shared
-    upsets = [each for each in shared if each.kind != DELAY_SHIFT]
+    interruptions = [each for each in shared if each.kind != DELAY_SHIFT]
     own = [each for pair in zip(histories, streams, strict=True) for each in in_reports(pair[0], days, str(pair[1]))]
-    return shared + [
-        each
-        for each in own
-        if each.kind != DELAY_SHIFT and not any(x.first <= each.last and each.first <= x.last for x in upsets)
-    ]
+    own = [each for each in own if not any(x.first <= each.last and each.first <= x.last for x in interruptions)]
+    return shared + [each for each in own if each.kind != DELAY_SHIFT]
 
 
 class Held(NamedTuple):
@@ -66,34 +64,36 @@ class Allowance:
             history = histories[list(streams).index(name)] if name in streams else everything
             table = Arrivals.of(history, days, columns)
             disruption = Disruption.of(table, [each for each in mishaps if each.stream == name])
-            upset = {x: members & triangle.known & table.during(x, due) for x in disruption.mishaps}
-            for mishap, cells in upset.items():
+            during = {x: members & triangle.known & table.during(x, due) for x in disruption.mishaps}
+            for mishap, cells in during.items():
                 self.set_aside |= cells & (mishap.kind != DELAY_SHIFT)
             for arrears in (each for each in disruption.arrears if each.chance_to_come):
                 is_open = triangle.pending[:, -1] & (triangle.days <= arrears.outage.last)
-                cells = np.any([upset[each] for each in (arrears.outage, *arrears.catch_ups)], axis=0)
+                cells = np.any([during[each] for each in (arrears.outage, *arrears.catch_ups)], axis=0)
                 self.held.append(Held(arrears, cells & is_open[:, None]))
             if shifted := disruption.delay_shift:
                 self.stretch = _stretch(triangle, disruption.shift, shifted)
 
 
 def _stretch(triangle: Triangle, shift: Shift, mishap: Mishap) -> Stretch:
-    rows = np.rint((triangle.days - shift.table.days[0]) / triangle.period).astype(int)
+    """The offsets and priors that stand for a shift in the delays."""
+    rows = shift.table.rows(triangle.days)
     cells = np.ix_(np.where(rows < 0, rows % 7, rows), np.arange(len(triangle.delays)))
     is_since, size, change = triangle.days >= mishap.first, 0.0, 0.0
     if not mishap.is_sure:
         # The priors are centred half way between a shift alone and a real change alone, and reach to both.
         # They reach less far towards a change that the delays all but rule out.
         size, week = float(np.log(shift.factor)) * min(3.4 - 3 * mishap.chance, 1), slice(shift.row, shift.row + 7)
-        slow, usual = ((each.shares() * shift.table.seen)[week].sum() for each in (shift, shift.times(-size)))
+        slow, usual = ((each.smooth_shares * shift.table.seen)[week].sum() for each in (shift, shift.times(-size)))
         shift, change = shift.times(-size / 2), float(np.log((slow + _LEAST_SHARE) / (usual + _LEAST_SHARE)))
-    quicker, logs, slower = (np.log(shift.times(x).shares()[cells] + _LEAST_SHARE) for x in (-0.1, 0, 0.1))
+    quicker, logs, slower = (np.log(shift.times(x).smooth_shares[cells] + _LEAST_SHARE) for x in (-0.1, 0, 0.1))
     slopes = ((slower - quicker) / 0.2).clip(-_STEEPEST, _STEEPEST)
     offsets = logs + change / 2 * is_since[:, None]
     return Stretch(offsets, slopes, shift.changed[cells], is_since, np.hypot(0.2, 0.7 * size), 0.7 * abs(change))
 
 
 def _pooled(histories: Sequence[History]) -> History:
+    """The history of the streams' sum."""
     days, reported, counts = np.hstack([[each.days, each.reported, each.counts] for each in histories])
     as_of, first = max(each.as_of for each in histories), max(each.first_report for each in histories)
     return replace(histories[0], days=days, reported=reported, counts=counts, as_of=as_of, first_report=first)
@@ -101,5 +101,4 @@ def _pooled(histories: Sequence[History]) -> History:
 
 def _days(history: History, period: float) -> Floats:
     """The dates from day 0 to the triangle's last."""
-    last = Triangle.of([history], period, period).days[-1]
-    return np.arange(last, max(history.days.min(), 0) - 1, -period)[::-1]
+    return np.arange(last_row([history], period), max(history.days.min(), 0) - 1, -period)[::-1]

@@ -1,4 +1,4 @@
-"""The reporting triangle as an array."""
+"""The part of the reporting triangle that a nowcast fits, and its default largest delay."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.history import History
+from bayes_epi.data.completeness import ladder_shares
+from bayes_epi.data.history import History, edition_slack, tabulate
 
 _COMPLETE_DAYS, _COMPLETE_ROWS = 42, 12
 """How far back it reaches beyond the largest delay: so many days, and at least so many rows."""
-
 _COVERED, _MOST_BY_DEFAULT = 0.98, 60
+"""The share of the reports that the default largest delay covers, and the most periods that it can be."""
 
 
 @dataclass(frozen=True)
@@ -41,36 +42,26 @@ class Triangle:
     @classmethod
     def of(cls, histories: Sequence[History], period: float, max_delay: float) -> Self:
         """From histories with the same dates, going back to day 0 at most."""
-        as_of, latest = max(h.as_of for h in histories), max(h.days.max() for h in histories)
-        # Editions say nothing of a date that they do not list yet, but a list or a triangle says that it has none.
-        last = latest + period * max((as_of - latest) // period, 0) * (period == 1 or not histories[0].has_editions)
+        as_of, last = max(h.as_of for h in histories), last_row(histories, period)
         # Columns end on the weekday of `as_of`, so that the latest diagonal is as whole as the others. Weekly editions
         # come a few days early or late, so there the columns are centred on their usual weekday.
         editions = np.unique(np.concatenate([h.reported for h in histories]))
-        is_serial = histories[0].has_editions and period > 1
-        offset, slack = (as_of - last) % period, (period - 1) // 2 * is_serial
-        if is_serial:
+        is_periodic = histories[0].has_editions and period > 1
+        offset, slack = (as_of - last) % period, edition_slack(histories[0], period)
+        if is_periodic:
             offset = float(np.bincount(((editions[-_COMPLETE_ROWS:] - last) % period).astype(int)).argmax())
         width = max(math.ceil((max_delay - offset) / period), 0) + 1
         earliest = max(min(h.days.min() for h in histories), 0)
         reach = width + max(math.ceil(_COMPLETE_DAYS / period), _COMPLETE_ROWS)
         days = last - period * np.arange(min(round((last - earliest) / period) + 1, reach))[::-1]
-        counts = np.zeros((len(histories), len(days), width + 1))
-        for table, history in zip(counts, histories, strict=True):
-            rows = np.rint((history.days - days[0]) / period).astype(int)
-            columns = np.clip(np.ceil((history.reported - history.days - offset - slack) / period), 0, width).astype(
-                int
-            )
-            np.add.at(table, (rows[rows >= 0], columns[rows >= 0]), history.counts[rows >= 0])
         delays, ages = offset + period * np.arange(width), np.ceil((as_of - days - offset - slack) / period).astype(int)
+        counts = np.array([tabulate(history, days, delays + slack, period) for history in histories])
         # A cell is unknown if an edition that it needs is missing: what came then is lumped with what came later.
         due = days[:, None] + delays
         is_shown = due - slack + (delays == offset) * (1 + 2 * slack) > _watched_since(histories)
-        if is_serial:
-            has_edition = [
-                np.abs((due - back)[..., None] - editions).min(axis=-1) <= period / 2 for back in (0, period)
-            ]
-            is_shown &= has_edition[0] & (has_edition[1] | (delays == offset))
+        if is_periodic:
+            own, previous = (np.abs(x[..., None] - editions).min(axis=-1) <= period / 2 for x in (due, due - period))
+            is_shown &= own & (previous | (delays == offset))
         known = is_shown & (np.arange(width) <= ages[:, None])
         return cls(days, period, delays, counts[..., :-1], known, ages, counts[..., -1])
 
@@ -85,6 +76,13 @@ class Triangle:
         return self.counts.sum(axis=2)
 
 
+def last_row(histories: Sequence[History], period: float) -> float:
+    """The last date that has a count, if only of zero."""
+    as_of, latest = max(h.as_of for h in histories), max(h.days.max() for h in histories)
+    # Editions say nothing of a date that they do not list yet, but a list or a triangle says that it has none.
+    return latest + period * max((as_of - latest) // period, 0) * (period == 1 or not histories[0].has_editions)
+
+
 def longest_by_default(histories: Sequence[History], period: float) -> float:
     """The most days that the default largest delay can be: 60 periods, or two thirds of the history."""
     followed = max(h.as_of for h in histories) - max(min(h.days.min() for h in histories), _watched_since(histories), 0)
@@ -94,10 +92,8 @@ def longest_by_default(histories: Sequence[History], period: float) -> float:
 def usual_delay(histories: Sequence[History], period: float) -> int:
     """The days within which 98% of recent counts were reported, by a chain ladder on the sizes of the reports."""
     triangle = Triangle.of(histories, period, longest_by_default(histories, period))
-    sizes, known = np.abs(triangle.counts).sum(axis=0), triangle.known
-    before = (sizes.cumsum(axis=1) - sizes) * known
-    shares = np.cumprod(1 + ((sizes * known).sum(axis=0) / np.maximum(before.sum(axis=0), 1))[1:])
-    return round(triangle.delays[1 + np.argmax(shares >= _COVERED * shares[-1])]) if len(shares) else round(period)
+    shares = ladder_shares(np.abs(triangle.counts).sum(axis=0).cumsum(axis=1), triangle.known[:, 1:])[1:]
+    return round(triangle.delays[1 + np.argmax(shares >= _COVERED)] if len(shares) else period)
 
 
 def _watched_since(histories: Sequence[History]) -> float:

@@ -6,15 +6,17 @@ weekday wait for the next day.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.history import History
+from bayes_epi.data.history import History, edition_slack, tabulate
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 
 _ROWS, COLUMNS = 140, 61
+"""The most dates, and by default the most delays, that the table has."""
 _ROUNDS = 15
 
 
@@ -41,38 +43,48 @@ class Arrivals:
 
     @classmethod
     def of(cls, history: History, days: Floats, columns: int = COLUMNS) -> Self:
-        """For a stream that has counts on some rising `days`."""
+        """The table of a stream that has counts on some rising `days`."""
         period = float(np.median(np.diff(days))) if len(days) > 1 else 1.0
-        slack = (period - 1) // 2 * history.has_editions
+        slack = edition_slack(history, period)
         dates = days[-1] - period * np.arange(min((days[-1] - days[0]) // period + 1, _ROWS))[::-1]
         periods = len(dates) + int((history.as_of - dates[-1]) // period)
         report_days = history.as_of - period * np.arange(periods)[::-1]
-        row = np.rint((history.days - dates[0]) / period).astype(int)
-        report = periods - 1 - ((history.as_of - history.reported + slack) // period).astype(int)
-        column = np.maximum(report - row, 0)
-        kept = (row >= 0) & (row < len(dates)) & (column < columns)
-        counts = np.zeros((len(dates), columns))
-        np.add.at(counts, (row[kept], column[kept]), history.counts[kept])
+        delays = (history.as_of - dates[-1]) % period + period * np.arange(columns)
+        counts = tabulate(history, dates, delays + slack, period)[:, :-1]
         is_usable = report_days - period + slack >= history.first_report
         if history.has_editions and period > 1:
-            has_edition = np.isin(np.arange(-1, periods), report)
+            has_edition = np.isin(np.arange(periods + 1)[::-1], (history.as_of - history.reported + slack) // period)
             is_usable &= has_edition[1:] & has_edition[:-1]
         revised = float(-counts.clip(max=0).sum() / max(counts.clip(0).sum(), 1))
         return cls(dates, period, report_days, slack, counts.clip(0), is_usable, revised)
 
-    @property
+    @cached_property
     def reports(self) -> Ints:
         """Each cell's period of report, which may be still to come."""
         return np.add.outer(*map(np.arange, self.counts.shape))
 
-    @property
+    @cached_property
     def seen(self) -> Mask:
         """The cells of the usable periods."""
-        return self.cells(self.is_usable)
+        return np.append(self.is_usable, False).take(self.reports, mode="clip")
 
-    def cells(self, periods: Mask) -> Mask:
-        """The cells that were reported in some periods."""
-        return np.append(periods, False)[np.minimum(self.reports, len(periods))]
+    @cached_property
+    def seen_counts(self) -> Floats:
+        """The counts of those cells, with zeros elsewhere."""
+        return self.counts * self.seen
+
+    @property
+    def is_past(self) -> Mask:
+        """The cells that are not still to come."""
+        return self.reports < len(self.report_days)
+
+    def rows(self, days: Floats) -> Ints:
+        """The row of each of some days, which is negative for those before the first."""
+        return np.rint((days - self.days[0]) / self.period).astype(int)
+
+    def cells_during(self, mishap: Mishap) -> Mask:
+        """The cells that were reported during a mishap."""
+        return replace(self, is_usable=self.during(mishap)).seen
 
     def during(self, mishap: Mishap, days: Floats | None = None) -> Mask:
         """Which `days` of report a mishap covers: by default, which periods."""
@@ -81,15 +93,15 @@ class Arrivals:
 
     def without(self, mishaps: Iterable[Mishap]) -> Self:
         """The same, with the periods of outages and backlogs set aside."""
-        upset = [self.during(mishap) for mishap in mishaps if mishap.kind != DELAY_SHIFT]
-        return replace(self, is_usable=self.is_usable & ~np.any(upset, axis=0))
+        interrupted = [self.during(mishap) for mishap in mishaps if mishap.kind != DELAY_SHIFT]
+        return replace(self, is_usable=self.is_usable & ~np.any(interrupted, axis=0))
 
     def weekday_factors(self) -> Floats:
         """The reports of each weekday, counted from the first row's, over those of an average day."""
         periods = len(self.is_usable)
         if self.period > 1 or periods < 14:
             return np.ones(7)
-        totals = np.bincount(self.reports.ravel(), (self.counts * self.seen).ravel(), periods)[:periods]
+        totals = np.bincount(self.reports.ravel(), self.seen_counts.ravel(), periods)[:periods]
         weekday, factors = np.arange(periods) % 7, np.ones(7)
         for _ in range(3):
             sums, weights = (np.convolve(x, np.ones(7), "same") for x in (totals, factors[weekday] * self.is_usable))
@@ -99,18 +111,18 @@ class Arrivals:
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
-    """The usual delays.
+class UsualDelays:
+    """The distribution of the delays, and how quiet weekdays defer reports.
 
     Attributes:
         due: The share of a date's count that falls due at each delay.
         waits: By (row's weekday, delay due, delay reported), the share of what falls due that is reported then.
-        quirks: What each (row's weekday, delay) has had, over what those two give.
+        residuals: The count of each (row's weekday, delay), over what those two give.
     """
 
     due: Floats
     waits: Floats
-    quirks: Floats
+    residuals: Floats
 
     @classmethod
     def of(cls, table: Arrivals, cells: Mask) -> Self:
@@ -167,3 +179,34 @@ def _waits(factors: Floats, columns: int) -> Floats:
         waits[:, :, delay] = waiting * (1 - share)
         waiting *= share
     return waits
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The reports to expect, from the dates' counts so far and the `shares` by (row, delay)."""
+
+    table: Arrivals
+    shares: Floats
+
+    def sizes(self, period: int, near: float | None = None, is_capped: bool = False) -> Floats:
+        """Each date's final count, by the usable reports before a period.
+
+        A date of which little is known takes the level about that period, or else `near` a day. With `is_capped`, no
+        date counts for over twice that level, so that one backlog leaves no reports overdue.
+        """
+        known = self.table.seen & (self.table.reports < period)
+        counts, shares = ((each * known).sum(axis=1) for each in (self.table.counts, self.shares))
+        centre = period if near is None else self.table.days.searchsorted(near)
+        weights = 0.5 ** (np.abs(centre - np.arange(len(counts))) / 4)
+        level = (weights @ counts + 0.01) / (weights @ shares + 1e-9)
+        if is_capped:
+            counts = np.minimum(counts, 2 * level * shares + 3)
+            level = (weights @ counts + 0.01) / (weights @ shares + 1e-9)
+        return (counts + 8) / (shares + 8 / level)
+
+    def at(self, period: int, sizes: Floats) -> tuple[Floats, Floats]:
+        """What came in a period and what was expected, by delay."""
+        delays = np.arange(self.shares.shape[1])
+        rows = np.clip(period - delays, 0, len(sizes) - 1)
+        exists = rows == period - delays
+        return self.table.counts[rows, delays] * exists, sizes[rows] * self.shares[rows, delays] * exists

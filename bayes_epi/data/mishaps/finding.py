@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayes_epi.data.completeness import completeness
+from bayes_epi.data.completeness import first_unsettled
 from bayes_epi.data.hints import several
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.mishaps.counts import in_counts
@@ -42,11 +42,8 @@ def stated(data: Data, streams: Sequence[str], given: CountingChanges | None) ->
         for key in own:
             reports = data[key].select(data[key].days >= 0)
             if day > reports.days[-1]:  # as in a backtest from an earlier date
-                _log.warning(
-                    "The counting change on %s comes after the last count of %s, so it has no effect.",
-                    data.date(day),
-                    key,
-                )
+                text = "The counting change on %s comes after the last count of %s, so it has no effect."
+                _log.warning(text, data.date(day), key)
                 continue
             if day <= reports.days[0]:
                 raise InputError(
@@ -72,10 +69,8 @@ def shown(
     found, is_by_event = [], key in data.history or bool(data.dated_by)
     if key in data.history:
         found += in_reports(data.history[key], data.raw[key].days, str(name)) if by_report else []
-        late = completeness(data.history[key], data.raw[key].days)
-        first = late.days[np.abs(late.shares - 1) > 0.05].min(initial=np.inf) if late else np.inf
-        upset = [each.first - _UNSETTLED for each in found if each.last > stream.days[-1] - 2 * _UNSETTLED]
-        stream = stream.select(stream.days < min([first, *upset]))
+        starts = [each.first - _UNSETTLED for each in found if each.last > stream.days[-1] - 2 * _UNSETTLED]
+        stream = stream.select(stream.days < min([first_unsettled(data.history[key], data.raw[key].days), *starts]))
     else:
         stream = stream.select(stream.days <= stream.days[-1] - max(unsettled, _UNSETTLED * is_by_event))
     # A peak or a gap in counts by the date of an event is real, since a late report still goes to its own date.
@@ -102,17 +97,18 @@ def as_if_none(data: Data, mishaps: Sequence[Mishap]) -> Data:
 
 
 def _evened(stream: Stream, mishap: Mishap) -> Stream:
+    """A stream with the counts before a counting change rescaled, or those of another mishap interpolated."""
     if mishap.kind == COUNTING_CHANGE:
         before = stream.days < mishap.first
         added = (mishap.size - 1) * stream.totals[before][-1:].sum() * (not stream.level)
         totals = np.where(before, mishap.size * stream.totals, stream.totals + added)
         return replace(stream, totals=totals, new=stream.new * np.where(before, mishap.size, 1))
     spans, is_known = stream.days - stream.since, ~np.isnan(stream.new)
-    is_upset = mishap.covers(stream.since, stream.days) & is_known
-    if not (sound := is_known & ~is_upset).any():
+    is_affected = mishap.covers(stream.since, stream.days) & is_known
+    if not (sound := is_known & ~is_affected).any():
         return stream
     usual = np.interp(stream.days, stream.days[sound], (stream.new / spans)[sound]) * spans
-    return replace(stream, new=np.where(is_upset, np.round(usual), stream.new))
+    return replace(stream, new=np.where(is_affected, np.round(usual), stream.new))
 
 
 def _ratio(stream: Stream, day: float) -> float:

@@ -9,9 +9,9 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data.history import History
-from bayes_epi.data.mishaps.arrivals import Arrivals
+from bayes_epi.data.mishaps.arrivals import Arrivals, Expectation
 from bayes_epi.data.mishaps.mishap import BACKLOG, OUTAGE, Mishap
-from bayes_epi.data.mishaps.overdue import CATCH_UP, Expectation
+from bayes_epi.data.mishaps.overdue import CATCH_UP
 from bayes_epi.data.mishaps.shifts import Shift, delay_shift
 
 _SEARCHED, _FEWEST_BEFORE = 112, 7
@@ -23,6 +23,7 @@ _RARE, _RARE_AT_THE_END = 2e-5, 2e-3
 _LOW, _STOPPED = 0.4, 0.1
 """Shares of the expected reports: the most that an outage has, and what no holiday explains."""
 _LONGEST, _LEAST_SPREAD = 42, 0.1
+"""The most periods in an outage, and the least coefficient of variation of a period's reports beyond chance."""
 _ERRATIC = 0.6
 """Late reports that vary by more than this come as occasional revisions, and only a full stop shows in them."""
 _HOLIDAY = 0.6
@@ -37,49 +38,45 @@ def in_reports(history: History, days: Floats, stream: str) -> list[Mishap]:
     if len(days) <= _FEWEST_BEFORE or not 0 <= history.as_of - days[-1] < _SEARCHED:
         return []
     table = Arrivals.of(history, days)
-    if (table.counts * table.seen).sum() < 3 * _FEWEST:
+    if table.seen_counts.sum() < 3 * _FEWEST:
         return []
-    upsets = _upsets(table, Shift.of(table, None), stream)
-    if upsets:
-        upsets = _upsets(table, Shift.of(table.without(upsets), None), stream)
+    found = _interruptions(table, Shift.of(table), stream)
+    if found:
+        found = _interruptions(table, Shift.of(table.without(found)), stream)
     # Slower reports can pass for backlogs, so a shift is also sought with those left in.
-    others = [each for each in upsets if each.kind == OUTAGE or not each.is_named]
-    for aside in (others, upsets) if others != upsets else (upsets,):
+    outages = [each for each in found if each.kind == OUTAGE or not each.is_named]
+    for aside in (outages, found) if outages != found else (found,):
         if shift := delay_shift(table.without(aside), stream):
-            left = _upsets(table, Shift.of(table.without(aside), shift), stream)
+            left = _interruptions(table, Shift.of(table.without(aside), shift), stream)
             shift = shift if left == aside else delay_shift(table.without(left), stream)
-            if shift and _spreads(Shift.of(table.without(left), shift), [1])[1] <= _ERRATIC:
+            if shift and _spreads(Shift.of(table.without(left), shift).expectation, [1])[1] <= _ERRATIC:
                 return sorted([*left, shift], key=lambda mishap: mishap.first)
-    return upsets
+    return found
 
 
-def _upsets(table: Arrivals, usual: Shift, stream: str) -> list[Mishap]:
-    """Go through the periods in turn. What is found in one is set aside in judging the next."""
-    shares, periods = usual.shares(has_quirks=True), _searched(table)
-    tails = [1, *(int(usual.timetable.due.cumsum().searchsorted(x)) + 1 for x in (0.5, 0.9))]
-    spreads = _spreads(usual, [0, *tails])
+def _interruptions(table: Arrivals, usual: Shift, stream: str) -> list[Mishap]:
+    """The outages and backlogs, period by period. What is found in one is set aside in judging the next."""
+    tails = [1, *(int(usual.delays.due.cumsum().searchsorted(x)) + 1 for x in (0.5, 0.9))]
+    spreads, expectation = _spreads(usual.expectation, [0, *tails]), Expectation(table, usual.shares)
     found: list[Mishap] = []
-    for period in periods:
-        expectation = Expectation(table.without(found), shares)
-        if not expectation.table.is_usable[period]:
-            continue
-        found += _outage(expectation, period, spreads, stream)
-        if table.without(found).is_usable[period]:
-            came, expected = expectation.at(period, expectation.sizes(period))
-            if any(_is_lump(came[tail:].sum(), expected, tail, spreads[tail]) for tail in tails):
-                found.append(_mishap(BACKLOG, stream, table, period, period, came.sum() / max(expected.sum(), 1)))
+    for period in _searched(table):
+        if expectation.table.is_usable[period] and (
+            new := _outage(expectation, period, spreads, stream) or _backlog(expectation, period, spreads, stream)
+        ):
+            found += new
+            expectation = Expectation(table.without(found), usual.shares)
     return _joined(found, table.period)
 
 
 def _searched(table: Arrivals) -> list[int]:
+    """The periods that are judged."""
     watched = np.flatnonzero(table.is_usable)[_FEWEST_BEFORE:]
     return watched[watched >= len(table.is_usable) - _SEARCHED].tolist()
 
 
-def _spreads(usual: Shift, tails: Sequence[int]) -> dict[int, float]:
+def _spreads(usual: Expectation, tails: Sequence[int]) -> dict[int, float]:
     """For each of some delays, the `_spread` of a period's reports that took at least so long."""
-    ordinary = Expectation(usual.table, usual.shares(has_quirks=True))
-    pairs = [ordinary.at(period, ordinary.sizes(period)) for period in _searched(usual.table)]
+    pairs = [usual.at(period, usual.sizes(period)) for period in _searched(usual.table)]
     return {tail: _spread(np.array([[x[tail:].sum() for x in pair] for pair in pairs])) for tail in tails}
 
 
@@ -94,15 +91,19 @@ def _spread(pairs: Floats) -> float:
 
 
 def _chance_of_at_most(count: float, mean: float, spread: float) -> float:
-    """Under a negative binomial, whose mean has the coefficient of variation `spread`."""
+    """The distribution function of a negative binomial, whose mean has the coefficient of variation `spread`."""
     return float(special.betainc(spread**-2, count + 1, 1 / (1 + mean * spread**2)))
 
 
-def _is_lump(came: float, expected: Floats, tail: int, spread: float) -> bool:
-    """Whether far more came, at delays from `tail` on, than was expected; and enough to matter."""
-    mean = expected[tail:].sum() + 1
-    is_large = came >= (2 if tail == 1 else 3) * mean and came - mean >= max(_FEWEST, 0.25 * expected.sum())
-    return bool(is_large and 1 - _chance_of_at_most(came - 1, mean, 1.5 * spread) < _RARE / 10)
+def _backlog(expectation: Expectation, period: int, spreads: Mapping[int, float], stream: str) -> list[Mishap]:
+    """The backlog in a period, if far more came than was expected from some delay on, and enough to matter."""
+    counts, means = expectation.at(period, expectation.sizes(period))
+    for tail in spreads.keys() - {0}:
+        came, mean = counts[tail:].sum(), means[tail:].sum() + 1
+        is_large = came >= (2 if tail == 1 else 3) * mean and came - mean >= max(_FEWEST, 0.25 * means.sum())
+        if is_large and 1 - _chance_of_at_most(came - 1, mean, 1.5 * spreads[tail]) < _RARE / 10:
+            return [_mishap(BACKLOG, stream, expectation.table, period, period, counts.sum() / max(means.sum(), 1))]
+    return []
 
 
 def _outage(expectation: Expectation, first: int, spreads: Mapping[int, float], stream: str) -> list[Mishap]:
@@ -121,10 +122,8 @@ def _outage(expectation: Expectation, first: int, spreads: Mapping[int, float], 
     if came > _LOW * expected or overdue < due / 2 or (spreads[1] > _ERRATIC and came > 0.02 * expected):
         return []
     # Days' errors even out, but the level that they are judged by grows stale.
-    before = table.counts[table.seen & (table.reports < first)].sum()
-    error = max(
-        spreads[0] / np.sqrt(length), _LEAST_SPREAD, 0.025 * (length - 1) * table.period, (before + 0.1) ** -0.5
-    )
+    before, staleness = table.seen_counts[table.reports < first].sum(), 0.025 * (length - 1) * table.period
+    error = max(spreads[0] / np.sqrt(length), _LEAST_SPREAD, staleness, (before + 0.1) ** -0.5)
     chance = _chance_of_at_most(came, expected, error)
     is_sure = chance < _RARE and overdue >= _FEWEST
     is_possible = after == end and chance < _RARE_AT_THE_END and overdue >= _FEWEST / 2 and spreads[1] <= _ERRATIC
@@ -152,12 +151,12 @@ def _length(came: Floats, expected: Floats, spread: float) -> int:
     return int(np.flatnonzero(is_best)[-1]) + 1 if totals.max() > max((totals - totals[:, :1]).max(), 1) else 0
 
 
-def _catch_up(expectation: Expectation, sizes: Floats, first: int, owed: float, stream: str) -> list[Mishap]:
+def _catch_up(expectation: Expectation, sizes: Floats, first: int, shortfall: float, stream: str) -> list[Mishap]:
     """The periods from `first` on in which an outage's dates had more reports than usual."""
     table, came, expected, last = expectation.table, 0.0, 0.0, first - 1
     for period in range(first, min(first + CATCH_UP, len(table.is_usable))):
         counts, means = (each[period - first + 1 :].sum() for each in expectation.at(period, sizes))
-        if counts - means > min(0.3 * means, 0.4 * owed) + 2 * np.sqrt(means) + 0.03 * owed:
+        if counts - means > min(0.3 * means, 0.4 * shortfall) + 2 * np.sqrt(means) + 0.03 * shortfall:
             came, expected, last = came + counts, expected + means, period
         elif period > last + 2:
             break
@@ -172,10 +171,10 @@ def _mishap(kind: str, stream: str, table: Arrivals, first: int, last: int, size
 
 def _joined(mishaps: Sequence[Mishap], period: float) -> list[Mishap]:
     """Backlogs in successive periods, as one."""
-    held: list[Mishap] = []
+    joined: list[Mishap] = []
     for mishap in mishaps:
-        if held and held[-1].kind == mishap.kind == BACKLOG and mishap.first - held[-1].last <= period:
-            held[-1] = replace(held[-1], last=mishap.last, size=max(held[-1].size, mishap.size))
+        if joined and joined[-1].kind == mishap.kind == BACKLOG and mishap.first - joined[-1].last <= period:
+            joined[-1] = replace(joined[-1], last=mishap.last, size=max(joined[-1].size, mishap.size))
         else:
-            held.append(mishap)
-    return held
+            joined.append(mishap)
+    return joined

@@ -1,13 +1,14 @@
 """A delay that shifts: from one date on, reports take so many times as long."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.core.arrays import Floats, Mask
-from bayes_epi.data.mishaps.arrivals import Arrivals, Timetable
+from bayes_epi.data.mishaps.arrivals import Arrivals, Expectation, UsualDelays
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
 
 _LOG_FACTORS = np.linspace(-1.4, 1.4, 41)
@@ -27,7 +28,7 @@ _MOST_REVISED = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """Delays that are `factor` times those of a `timetable`, for the dates from `row` on.
+    """Delays that are `factor` times the usual `delays`, for the dates from `row` on.
 
     Attributes:
         holds_up_all: Whether the earlier dates' outstanding reports change pace too.
@@ -35,22 +36,22 @@ class Shift:
     """
 
     table: Arrivals
-    timetable: Timetable
+    delays: UsualDelays
     row: int
     factor: float = 1.0
     holds_up_all: bool = False
     added: float = 0.0
 
     @classmethod
-    def of(cls, table: Arrivals, mishap: Mishap | None) -> Self:
+    def of(cls, table: Arrivals, mishap: Mishap | None = None) -> Self:
         """The shift that a mishap names, in the form that fits better. Without one, the usual delays throughout."""
         if mishap is None:
-            return cls(table, Timetable.of(table, table.seen), len(table.days))
+            return cls(table, UsualDelays.of(table, table.seen), len(table.days))
         row = int(table.days.searchsorted(mishap.first - table.period / 2))
-        shift = cls(table, Timetable.of(table, table.seen & (table.reports < row)), row, mishap.size)
+        shift = cls(table, UsualDelays.of(table, table.seen & (table.reports < row)), row, mishap.size)
         forms, dispersion = [replace(shift, added=each) for each in _ADDED], shift.dispersion()
         forms.append(replace(shift, holds_up_all=True))
-        return max(forms, key=lambda each: _height(each) / dispersion - _OTHER_FORM * bool(each.added))
+        return max(forms, key=lambda each: each.log_likelihood() / dispersion - _OTHER_FORM * bool(each.added))
 
     @property
     def changed(self) -> Mask:
@@ -58,16 +59,26 @@ class Shift:
         rows = np.indices(self.table.counts.shape)[0]
         return (self.table.reports if self.holds_up_all else rows) >= self.row
 
-    def shares(self, has_quirks: bool = False) -> Floats:
-        """The share of each date's count that is reported at each delay."""
-        rows, ages = np.arange(len(self.table.days)), self.timetable.ages
+    @cached_property
+    def smooth_shares(self) -> Floats:
+        """The share of each date's count that is reported at each delay, by the delays and weekdays alone."""
+        rows, ages = np.arange(len(self.table.days)), self.delays.ages
         before = np.maximum(self.row - rows - 0.5, 0) if self.holds_up_all else np.where(rows < self.row, np.inf, 0)
         starts, which = np.unique(np.minimum(before, ages[-1]), return_inverse=True)
         usual = np.minimum(ages, starts[:, None])
         added = self.added * (self.factor - 1) * (starts[:, None] == 0)
-        since = (ages - usual - added * (ages @ self.timetable.due - 0.5)) / (self.factor - added)
-        shares = self.timetable.shares(self.timetable.stretched((usual + since).clip(1e-3))[which])
-        return shares * self.timetable.quirks[rows % 7] if has_quirks else shares
+        since = (ages - usual - added * (ages @ self.delays.due - 0.5)) / (self.factor - added)
+        return self.delays.shares(self.delays.stretched((usual + since).clip(1e-3))[which])
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The same, times the residuals of each weekday and delay."""
+        return self.smooth_shares * self.delays.residuals[np.arange(len(self.table.days)) % 7]
+
+    @property
+    def expectation(self) -> Expectation:
+        """The reports to expect under these delays."""
+        return Expectation(self.table, self.shares)
 
     def times(self, log_factor: float) -> Self:
         """The same with a somewhat different factor."""
@@ -75,13 +86,14 @@ class Shift:
 
     def log_likelihoods(self) -> Floats:
         """That of each row's delays, given its count so far. One report in 500 may come at any delay."""
-        seen = self.table.seen
-        shares = self.shares(has_quirks=True) * seen
-        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300) + 0.002 / seen.shape[1]
-        return (self.table.counts * seen * np.log(shares)).sum(axis=1)
+        return (self.table.seen_counts * np.log(self._seen_shares() + 0.002 / self.shares.shape[1])).sum(axis=1)
+
+    def log_likelihood(self) -> float:
+        """That of all the rows."""
+        return float(self.log_likelihoods().sum())
 
     def dispersion(self) -> float:
-        """How many times the Poisson's the cells' variance is."""
+        """The variance of the cells' counts, over that of Poisson counts."""
         counts, means = self.table.counts, self._means()
         large = means > 1
         misfit = np.minimum((counts - means)[large] ** 2 / means[large], 25 + means[large])
@@ -89,28 +101,32 @@ class Shift:
 
     def misfit(self) -> float:
         """The deviance, beyond chance, of the counts by delay of the dates since the shift."""
-        counts, means = (each[self.row :].sum(axis=0) for each in (self.table.counts * self.table.seen, self._means()))
+        counts, means = (each[self.row :].sum(axis=0) for each in (self.table.seen_counts, self._means()))
         deviance = 2 * special.xlogy(counts, counts / (means + 0.1)).sum()
         return float(deviance - 2 * np.count_nonzero(means > 1))
 
-    def _means(self) -> Floats:
-        counts, shares = self.table.counts * self.table.seen, self.shares(has_quirks=True) * self.table.seen
-        return shares * (counts.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
-
     def log_factor_sd(self) -> float:
         """The standard error of the factor's log, from the delays alone."""
-        heights = [self.times(x).log_likelihoods().sum() for x in (-0.2, 0, 0.2)]
-        return float((max(-np.diff(heights, 2)[0], 0) / 0.2**2 / self.dispersion() + 4) ** -0.5)
+        curvature = -np.diff([self.times(x).log_likelihood() for x in (-0.2, 0, 0.2)], 2)[0] / 0.2**2
+        return float((max(curvature, 0) / self.dispersion() + 4) ** -0.5)
+
+    def _seen_shares(self) -> Floats:
+        """The share of each date's count so far that each of the cells seen should hold."""
+        shares = self.shares * self.table.seen
+        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+
+    def _means(self) -> Floats:
+        return self._seen_shares() * self.table.seen_counts.sum(axis=1, keepdims=True)
 
 
 class _Profile:
-    """Each row's log-likelihood, and the share of it that would be in, at each factor of its delays."""
+    """Each row's log-likelihood, and the share of its count that would be in, at each factor of its delays."""
 
     def __init__(self, usual: Shift) -> None:
         shifts, seen = [replace(usual, row=0, factor=np.exp(x)) for x in _LOG_FACTORS], usual.table.seen
-        self.heights = np.array([shift.log_likelihoods() for shift in shifts]).T
-        self.shares = np.array([(shift.shares(has_quirks=True) * seen).sum(axis=1) for shift in shifts]).T
-        self.usual, self.counts = usual, (usual.table.counts * seen).sum(axis=1)
+        self.logs = np.array([shift.log_likelihoods() for shift in shifts]).T
+        self.shares = np.array([(shift.shares * seen).sum(axis=1) for shift in shifts]).T
+        self.usual, self.counts = usual, usual.table.seen_counts.sum(axis=1)
 
     def step(self, row: int, dispersion: float = 1.0) -> "_Step":
         """The likeliest step at a row, against one factor throughout."""
@@ -123,11 +139,11 @@ class _Profile:
         return _Step(row, _LOG_FACTORS[old], _LOG_FACTORS[new], delays, misfit[old] - misfit[new], is_recent_fall)
 
     def drift(self, row: int) -> float:
-        """What a log factor that changes steadily gains, over the rows that `step` uses."""
-        heights = np.concatenate(self._parts(row))
+        """The log likelihood ratio of a log factor that changes steadily, over the rows that `step` uses."""
+        logs = np.concatenate(self._parts(row))
         first, last = (each[..., None] for each in np.indices((len(_LOG_FACTORS),) * 2))
-        paths = np.rint(first + (last - first) * np.linspace(0, 1, len(heights))).astype(int)
-        return float(heights[np.arange(len(heights)), paths].sum(axis=-1).max() - heights.sum(axis=0).max())
+        paths = np.rint(first + (last - first) * np.linspace(0, 1, len(logs))).astype(int)
+        return float(logs[np.arange(len(logs)), paths].sum(axis=-1).max() - logs.sum(axis=0).max())
 
     def scatter(self, row: int) -> float:
         """The mean deviance of single dates' factors about a step. Chance alone makes it about 1."""
@@ -135,7 +151,7 @@ class _Profile:
         return float(np.concatenate(deviances).mean())
 
     def _parts(self, row: int) -> tuple[Floats, Floats]:
-        return self.heights[max(row - _BEFORE, 0) : row], self.heights[row:]
+        return self.logs[max(row - _BEFORE, 0) : row], self.logs[row:]
 
     def _level_misfit(self, row: int, old: int) -> Floats:
         """By factor, minus the log density of the count of the week from a row on, given the fortnight before.
@@ -170,14 +186,14 @@ def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
     starts = range(max(_FEWEST_BEFORE, rows - _MOST_SINCE), rows - _FEWEST_SINCE + 1)
     if not starts or table.revised > _MOST_REVISED:
         return None
-    step = max(map(_Profile(Shift.of(table, None)).step, starts), key=_Step.evidence)
+    step = max(map(_Profile(Shift.of(table)).step, starts), key=_Step.evidence)
     earlier = table.seen & (table.reports < step.row)
     if step.evidence() < _HINT or table.counts[earlier].sum() < 30:
         return None
 
     # The usual delays are now taken from before the change, and its date and size are sought again.
-    usual = Shift(table, Timetable.of(table, earlier), rows)
-    if step.row < 3 * usual.timetable.ages @ usual.timetable.due:
+    usual = Shift(table, UsualDelays.of(table, earlier), rows)
+    if step.row < 3 * usual.delays.ages @ usual.delays.due:
         return None
     profiles = [_Profile(replace(usual, added=each)) for each in _ADDED]
     steps = {profile: max(map(profile.step, starts), key=_Step.evidence) for profile in profiles}
@@ -194,8 +210,8 @@ def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
         if -2 <= start - step.row <= 7
         for change in (-0.2, -0.1, 0, 0.1, 0.2)
     ]
-    other = max(others, key=_height)
-    if (gain := (_height(other) - _height(shift)) / dispersion - _OTHER_FORM) > 0:
+    other = max(others, key=Shift.log_likelihood)
+    if (gain := (other.log_likelihood() - shift.log_likelihood()) / dispersion - _OTHER_FORM) > 0:
         shift, step = other, step._replace(by_delays=step.by_delays + gain)
 
     is_large = min(abs(np.log(shift.factor) - x) for x in (0, step.before)) >= np.log(_LEAST_FACTOR)
@@ -209,7 +225,3 @@ def delay_shift(table: Arrivals, stream: str) -> Mishap | None:
         return None
     day, chance = float(table.days[shift.row]), float(special.expit(step.by_delays - 2).clip(0.5))
     return Mishap(DELAY_SHIFT, stream, day, day, round(float(shift.factor), 3), round(chance, 3), by_report=True)
-
-
-def _height(shift: Shift) -> float:
-    return float(shift.log_likelihoods().sum())
