@@ -14,6 +14,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
+from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
 from bayes_epi.results.tables import lay_out, to_csv
@@ -197,7 +198,7 @@ def _location(data: Data, region: str) -> str:
 
 
 def _cautions(result: Result, daily: bool, unsolved: float) -> Iterator[Caution]:
-    if not (result.model.has_random_future or result.likelihood.draws_futures):
+    if not (result.model.has_random_future or isinstance(result.likelihood, DrawsFutures)):
         yield Caution(
             f"The forecast assumes that {result.model.name} goes on holding, with no new wave or change in "
             "behaviour, so outcomes often fall outside its intervals. See how it would have done: bayes-epi backtest.",

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.observation.steps import Step
 from bayes_epi.results.result import in_batches
 
@@ -19,7 +20,7 @@ def reporting_period(stream: Stream) -> int:
 
 def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
     """Each stream's total or level on consecutive `days`: as reported, and with draws of what is still to come."""
-    if likelihood.draws_futures:
+    if isinstance(likelihood, DrawsFutures):
         return in_batches(lambda some: likelihood.draw_futures(some, days, rng), values)
     streams = {name: likelihood.data[name] for name in likelihood.streams}
     grid = np.arange(-1.0, days[-1] + max(map(reporting_period, streams.values())))
@@ -55,9 +56,9 @@ def _late_reports(
 
 def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, rng: np.random.Generator) -> Floats:
     """A stream's totals or levels on the days after its last report, given the curve from the day of that report."""
-    stream = likelihood.data[name]
+    stream, is_count = likelihood.data[name], likelihood.noise[name].counts_only
     # Counts are drawn as whole reports. Only a fitted standard deviation is in the units of a normalised fit.
-    unit = 1.0 if likelihood.counts_only else likelihood.observations[name].unit
+    unit = 1.0 if is_count else likelihood.observations[name].unit
 
     def noisy(mean: Floats) -> Floats:
         usable = np.isfinite(mean)
@@ -67,7 +68,7 @@ def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, r
     if stream.level:
         return noisy(np.maximum(curve[:, 1:], 0))
     rise = np.maximum(np.diff(curve), 0)
-    if likelihood.on == "cumulative" and not likelihood.counts_only:
+    if likelihood.on == "cumulative" and not is_count:
         return stream.totals[-1] + noisy(rise.cumsum(axis=1))
 
     # The noise was fitted to whole reports, so it is drawn a report at a time and then shared among their days.
@@ -76,4 +77,4 @@ def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, r
     counts = noisy(within[..., -1])[..., None]
     shares = np.where(within[..., -1:] > 0, within / within[..., -1:], np.arange(1, period + 1) / period)
     totals = (counts.cumsum(axis=1) - counts * (1 - shares)).reshape(len(rise), -1)
-    return stream.totals[-1] + (np.rint(totals) if likelihood.counts_only else totals)
+    return stream.totals[-1] + (np.rint(totals) if is_count else totals)

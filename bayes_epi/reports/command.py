@@ -39,7 +39,7 @@ def python_lines(fit: Result) -> str:
     lines, likelihood = ["import bayes_epi as be", "", 'saved = be.load("chain.h5")'], "saved.likelihood"
     if fit.model.kind == "function":
         lines.append("# A chain file holds no code: `model` is your own be.models.Function.")
-        likelihood = f"be.{type(fit.likelihood).__name__}(model, saved.data, **saved.likelihood.options())"
+        likelihood = "type(saved.likelihood)(model, saved.data, **saved.likelihood.options())"
     return "\n".join([*lines, f"fit = be.sample({likelihood}, priors=saved.priors, {options})"])
 
 
@@ -106,10 +106,11 @@ def _flags(options: Sequence[Option], values: Mapping[str, Any]) -> Iterator[str
         if option.kind is bool:
             yield flag if value else f"--no-{option.name}"
             continue
-        if option.kind is dict:
-            value = [f"{name}={_text(setting)}" for name, setting in value.items()]
-        for part in value if option.kind in (dict, list) and isinstance(value, list | tuple) else [value]:
-            yield f"{flag} {_quoted(_text(part))}"
+        if isinstance(value, Mapping):
+            parts = [f"{name}={_text(setting)}" for name, setting in value.items()]
+        else:
+            parts = value if option.kind is list and isinstance(value, list | tuple) else [value]
+        yield from (f"{flag} {_quoted(_text(part))}" for part in parts)
 
 
 def _text(value: object) -> str:

@@ -69,7 +69,7 @@ def methods(fit: Result, interval: float) -> Methods:
     model = f"a model of our own ({name})" if fit.model.kind or name not in _MODELS else _MODELS[name]
     place = f" in {in_words(fit.data.regions)}" if 0 < len(fit.data.regions) <= 8 and fit.data.region else ""
     if fit.likelihood.is_by_date:
-        counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.name} likelihood"
+        counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.label} likelihood"
     else:
         known = fit.data.date(next(iter(fit.data.history.values())).as_of)
         counts = f"the counts{place} by date and delay, as reported by {day_text(known)}"

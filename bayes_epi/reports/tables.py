@@ -100,8 +100,8 @@ def fitted_counts(fit: Result, where: str = "") -> str:
 
 def method(fit: Result) -> str:
     """What was fitted to what, in a line."""
-    assumed = fit.likelihood.observation.assumptions()
-    words = f"The {fit.model.name} model with the {fit.likelihood.name} likelihood, fitted to {fitted_counts(fit)}."
+    assumed = fit.likelihood.assumptions()
+    words = f"The {fit.model.name} model with the {fit.likelihood.label} likelihood, fitted to {fitted_counts(fit)}."
     return words + readable(f" Assumes that {in_words(assumed)}.") * bool(assumed)
 
 

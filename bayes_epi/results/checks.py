@@ -8,8 +8,8 @@ from scipy import special
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import Caution, listing, option
-from bayes_epi.likelihoods import Poisson
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform
 from bayes_epi.priors.distributions import brief
@@ -222,7 +222,7 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
                 map(data.date, reports.days[worst]),
             )
         scatter = np.mean((counts - expected) ** 2 / np.maximum(expected, 1)) / likelihood.observations[name].unit
-        if isinstance(likelihood, Poisson) and likelihood.on == "new" and scatter > 3:
+        if isinstance(likelihood.noise[name], PoissonNoise) and likelihood.on == "new" and scatter > 3:
             yield Caution(
                 f"The variance of {name} about the curve is {scatter:,.0f} times what the Poisson likelihood allows, "
                 "so the intervals are too narrow. Use the negative binomial.",

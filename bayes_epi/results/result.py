@@ -66,7 +66,7 @@ class Result:
     @property
     def assumptions(self) -> list[str]:
         """What the headline numbers rest on that the data cannot settle: the model's part, then that of reporting."""
-        clauses = self.model.assumptions(self.priors) + self.likelihood.observation.assumptions()
+        clauses = self.model.assumptions(self.priors) + self.likelihood.assumptions()
         made_up = f"day 0 falls on {self.data.start}, a made-up date, as the file only numbers its days"
         return clauses if self.data.has_calendar else [*clauses, made_up]
 

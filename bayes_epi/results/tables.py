@@ -57,10 +57,10 @@ def caption(result: Result) -> str:
     data, likelihood = result.data, result.likelihood
     place = f"{data.region}, " if data.region else ""
     verdict = "converged" if result.converged else "NOT CONVERGED"
-    reporting = "".join(f"{words}; " for words in likelihood.observation.assumptions())
+    reporting = "".join(f"{words}; " for words in likelihood.assumptions())
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
     return (
-        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.name} on {likelihood.on} "
+        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label} on {likelihood.on} "
         f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_numerical_faults(result)}"
     )
 
