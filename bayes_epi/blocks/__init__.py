@@ -1,4 +1,4 @@
-"""The parts that models with a gradient are built from: small functions of a whole batch of walkers.
+"""The building blocks of models with a gradient: small functions of a whole batch of walkers.
 
 Each has its vector–Jacobian products, so any composition of them and of plain NumPy has an exact gradient.
 """

@@ -31,14 +31,14 @@ def geometric_stages(counts: Floats, mean: Floats, history: Floats) -> tuple[Any
 
     As a recursion it costs far less than `convolve`. `history` holds earlier days' counts, which all walkers share.
     """
-    from bayes_epi.blocks import stage_loops as loops
+    from bayes_epi.blocks import convolution_loops as loops
 
     arguments = history, np.ascontiguousarray(counts), mean.copy()
     last: dict[str, Any] = {}
 
     def both(g: Floats) -> tuple[Floats, Floats]:
         if last.get("g") is not g:
-            last.update(g=g, products=loops.products(*arguments, np.require(g, requirements=["C", "W"])))
+            last.update(g=g, products=loops.delayed_gradients(*arguments, np.require(g, requirements=["C", "W"])))
         return last["products"]
 
     return loops.delayed(*arguments), lambda g: both(g)[0], lambda g: both(g)[1]

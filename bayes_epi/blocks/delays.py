@@ -24,7 +24,7 @@ LONGEST = 365
 _FIXED_TAIL, _FITTED_TAIL = 1e-4, 1e-3
 """The probability that is cut off. For a fitted delay it is the average over the priors."""
 _EXAMPLES = "gamma(mean=8, sd=5.7), gamma(mean=normal(8, 1), sd=5.7), fixed(3) or pmf(0, 0.2, 0.5, 0.3)"
-_INSTEAD = (
+_SERIAL_INTERVAL_ADVICE = (
     "If it is a serial interval, from onset to onset, give the generation time instead, from infection to infection. "
     "That has the same mean and a smaller sd, as in gamma(mean=4, sd=2.5)."
 )
@@ -69,7 +69,7 @@ class Delay:
         return reduce(np.convolve, (part._table for part in self._parts))
 
     def renewal_weights(self, values: Values | None = None) -> Floats:
-        """As `pmf`, for a generation time. Steady growth then gives the R of the continuous distribution.
+        """The weights of a generation time by day, under which steady growth gives the continuous distribution's R.
 
         Knowing both events only to the day adds 1/6 to the variance, which lowers R by r² / 12 at a growth rate r.
         That variance is taken off again, and the mean is kept. Whole days, from `pmf` or `fixed`, stay as they are.
@@ -80,7 +80,7 @@ class Delay:
         return weights / weights.sum(axis=1, keepdims=True)
 
     def generation_interval(self, values: Values | None = None) -> Floats:
-        """As `pmf`, with day 0 given no probability. That lengthens a short one, unlike `renewal_weights`."""
+        """The `pmf` with day 0 given no probability. That lengthens a short one, unlike `renewal_weights`."""
         later = self.pmf(values) * (np.arange(self.longest + 1) > 0)
         return later / later.sum(axis=1, keepdims=True)
 
@@ -98,7 +98,7 @@ class _Part:
         self._family, arguments, keywords = parse_call(text, _EXAMPLES)
         self.parameters: dict[str, Parameter] = {}
         if self._family in ("normal", "gaussian", "norm"):
-            raise InputError(f"{text!r} can be negative, which no delay can. {_INSTEAD}")
+            raise InputError(f"{text!r} can be negative, which no delay can. {_SERIAL_INTERVAL_ADVICE}")
         if self._family not in (*FAMILIES, "fixed", "pmf"):
             raise unknown("delay", self._family, (*FAMILIES, "fixed", "pmf"), f"in {text!r}")
         if self._family == "pmf" and arguments and not keywords:
@@ -137,7 +137,7 @@ class _Part:
         self._table, self.longest = shares / shares.sum(), len(shares) - 1
 
     def _set_range(self, text: str) -> None:
-        """Cut the tail off the average over a grid of the priors' quantiles."""
+        """Find the longest delay and the typical pmf, from the average over a grid of the priors' quantiles."""
         grid = np.array(list(itertools.product(*map(_quantiles, self._numbers.values())))).T[:, :, None]
         self._nodes = int(np.clip(math.ceil(2 / grid[1].min()), 4, 100)) if len(grid) > 1 else 0
         with np.errstate(all="ignore"):
@@ -166,7 +166,7 @@ def _number_or_prior(given: str, key: str, text: str) -> Prior | Fixed:
     prior = as_prior(given) if "(" in given else Fixed(number(given, f"The {key} in {text!r}"))
     highest = prior.value if isinstance(prior, Fixed) else _quantiles(prior)[-1]
     if highest < 0:
-        raise InputError(f"The {key} in {text!r} must be above 0, as no delay is negative. {_INSTEAD}")
+        raise InputError(f"The {key} in {text!r} must be above 0, as no delay is negative. {_SERIAL_INTERVAL_ADVICE}")
     if not (0 < highest < math.inf or (highest == 0 and text.lower().startswith("fixed"))):
         raise InputError(f"The {key} in {text!r} must be above 0. For a delay with no spread, write fixed(3).")
     return prior

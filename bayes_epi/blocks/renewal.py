@@ -7,6 +7,8 @@ import numpy as np
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.autodiff import block
 
+_GRADIENTS = ("infections", "knots", "infectiousness", "factors", "susceptible", "population", "same_day")
+
 
 @block
 def renew(
@@ -41,36 +43,35 @@ def renew(
         return table
 
     scaled, weights, size, lead = by_day(factors), by_day(interval), population.copy(), seeds.shape[1]
-    infections, pressure, ratios, left, logs = renewal_loops.forward(
+    infections, infectious, ratios, left, logs = renewal_loops.forward(
         by_day(knots), scaled, by_day(seeds), weights, by_day(imported), susceptible.copy(), size, spacing, feedback
     )
     last: dict[str, Any] = {}
 
-    def products(g: Floats) -> list[Floats]:
+    def by(name: str, g: Floats) -> Floats:
+        """One of the gradients, which all come from a single backward pass."""
         if last.get("g") is not g:
-            by_infection, by_knot = np.split(by_day(g), [len(infections)])
-            rest = renewal_loops.backward(
-                by_infection, by_knot, pressure, ratios, left, scaled, weights, size, spacing, feedback
-            )
-            last.update(g=g, products=[product.T for product in (by_infection, by_knot, *rest)])
-        return last["products"]
+            carried = by_day(g[:, : len(infections)]), by_day(g[:, len(infections) :])
+            rest = renewal_loops.backward(*carried, infectious, ratios, left, scaled, weights, size, spacing, feedback)
+            last.update(zip(_GRADIENTS, map(np.transpose, (*carried, *rest)), strict=True), g=g)
+        return last[name]
 
     def by_interval(g: Floats) -> Floats:
-        by_pressure = np.zeros(infections.T.shape)
-        by_pressure[:, lead:] = products(g)[2]
-        by_weight = convolution_loops.correlated(by_pressure, infections.T.copy(), len(weights))
-        by_weight[:, 0] = products(g)[6] + (products(g)[2] * imported).sum(axis=1)
+        padded = np.zeros(infections.T.shape)
+        padded[:, lead:] = by("infectiousness", g)
+        by_weight = convolution_loops.correlated(padded, infections.T.copy(), len(weights))
+        by_weight[:, 0] = by("same_day", g) + (by("infectiousness", g) * imported).sum(axis=1)
         return by_weight
 
     return (
         np.concatenate([infections, logs]).T,
-        lambda g: products(g)[1],
-        lambda g: products(g)[3],
-        lambda g: products(g)[0][:, :lead],
+        lambda g: by("knots", g),
+        lambda g: by("factors", g),
+        lambda g: by("infections", g)[:, :lead],
         by_interval,
-        lambda g: products(g)[0][:, lead:] + products(g)[2] * interval[:, :1],
-        lambda g: products(g)[4],
-        lambda g: products(g)[5],
+        lambda g: by("infections", g)[:, lead:] + by("infectiousness", g) * interval[:, :1],
+        lambda g: by("susceptible", g),
+        lambda g: by("population", g),
     )
 
 

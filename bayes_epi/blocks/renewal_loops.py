@@ -7,7 +7,7 @@ from bayes_epi.core.arrays import Floats
 
 _TABLE = "f8[:, ::1]"
 _CRITICAL = 0.8
-"""Each case's infections on its own day, beyond which their chain, 1 / (1 − that), goes on along its tangent."""
+"""The number x of same-day infections a case beyond which the sum of their chain, 1 / (1 − x), follows its tangent."""
 
 
 @compiled(f"({', '.join([_TABLE] * 5)}, f8[::1], f8[::1], i8, f8)", fastmath={"contract"})
@@ -24,11 +24,11 @@ def forward(
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Infections (the seeds first), infectiousness, R before its factors, susceptibles, and log R at the knots."""
     (days, walkers), lead = factors.shape, len(seeds)
-    infections, pressure = np.empty((lead + days, walkers)), np.zeros((days, walkers))
+    infections, infectious = np.empty((lead + days, walkers)), np.zeros((days, walkers))
     ratios, left, logs = np.empty((days, walkers)), np.empty((days + 1, walkers)), knots.copy()
     infections[:lead], left[0], growth = seeds, susceptible, np.ones(walkers)
     for day in range(days):
-        total = pressure[day]
+        total = infectious[day]
         for w in range(walkers):
             total[w] = interval[0, w] * imported[day, w]
         for lag in range(1, len(interval)):
@@ -51,14 +51,14 @@ def forward(
                 local = -left[day, w] * np.expm1(-local / population[w])
                 left[day + 1, w] -= local
             infections[lead + day, w] = local + imported[day, w]
-    return infections, pressure, ratios, left, logs
+    return infections, infectious, ratios, left, logs
 
 
 @compiled(f"({', '.join([_TABLE] * 7)}, f8[::1], i8, f8)", fastmath={"contract"})
 def backward(
     by_infection: Floats,
     by_knot: Floats,
-    pressure: Floats,
+    infectious: Floats,
     ratios: Floats,
     left: Floats,
     factors: Floats,
@@ -74,10 +74,10 @@ def backward(
     """
     days, walkers = factors.shape
     lead, by_left, by_population = len(by_infection) - days, np.zeros(walkers), np.zeros(walkers)
-    by_pressure, by_factor = np.empty((days, walkers)), np.empty((days, walkers))
+    by_infectious, by_factor = np.empty((days, walkers)), np.empty((days, walkers))
     by_weight = np.zeros(walkers)
     for day in range(days - 1, -1, -1):
-        knot, total = (day + spacing - 1) // spacing, by_pressure[day]
+        knot, total = (day + spacing - 1) // spacing, by_infectious[day]
         behind = (knot * spacing - day) / spacing
         for w in range(walkers):
             g, ratio = by_infection[lead + day, w], ratios[day, w] * factors[day, w]
@@ -85,23 +85,23 @@ def backward(
             same_day = ratio * interval[0, w] * share
             chain = 1 / (1 - min(same_day, _CRITICAL))
             gain, slope = chain * (1 + chain * max(same_day - _CRITICAL, 0.0)), chain * chain
-            contacts, by_same_day = ratio * gain * pressure[day, w], ratio * slope * pressure[day, w]
+            contacts, by_same_day = ratio * gain * infectious[day, w], ratio * slope * infectious[day, w]
             if population[w] < np.inf:
                 g, risk = g - by_left[w], -np.expm1(-contacts / population[w])
                 by_left[w] += g * risk
                 g *= left[day, w] * (1 - risk) / population[w]
                 by_left[w] += g * by_same_day * ratio * interval[0, w] / population[w]
                 by_population[w] -= g * (contacts + by_same_day * same_day) / population[w]
-            by_ratio = g * (gain + slope * same_day) * pressure[day, w]
+            by_ratio = g * (gain + slope * same_day) * infectious[day, w]
             total[w], by_factor[day, w] = g * ratio * gain, by_ratio * ratios[day, w]
             by_weight[w] += g * by_same_day * ratio * share
             by_knot[knot, w] += (1 - behind) * by_ratio * ratio
             by_knot[max(knot - 1, 0), w] += behind * by_ratio * ratio
         if feedback and (day == 0 or (day - 1) % spacing == 0):
             for w in range(walkers):
-                total[w] -= feedback * by_knot[knot, w] / pressure[day, w]
+                total[w] -= feedback * by_knot[knot, w] / infectious[day, w]
         for lag in range(1, len(interval)):
             weights, earlier = interval[lag], by_infection[lead + day - lag]
             for w in range(walkers):
                 earlier[w] += weights[w] * total[w]
-    return by_pressure, by_factor, by_left, by_population, by_weight
+    return by_infectious, by_factor, by_left, by_population, by_weight

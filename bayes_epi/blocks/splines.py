@@ -11,10 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block
 from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import entries
+from bayes_epi.priors.vector import Vector
 
-_VAGUE = Normal(0, 100)
-"""Each coefficient's own prior, which leaves everything to their joint one."""
 _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
 
 
@@ -47,27 +45,30 @@ class Spline:
         return self.last + self.spacing * np.arange(-pieces - 1.0, 2)
 
     @cached_property
+    def _coefficients(self) -> Vector:
+        abouts = {index: f"{self.about} near day {day:g}" for index, day in enumerate(self.knots)}
+        return Vector.of_effects(self.name, abouts)
+
+    @property
     def names(self) -> list[str]:
         """The names of its coefficients."""
-        return [f"{self.name}_{index}" for index in range(len(self.knots))]
+        return self._coefficients.names
 
     def parameters(self) -> list[Parameter]:
         """Its coefficients."""
-        shared: dict[str, Any] = {"default": _VAGUE, "domain": (-np.inf, np.inf), "nuisance": True, "vector": self.name}
-        days = zip(self.names, self.knots, strict=True)
-        return [Parameter(name, f"{self.about} near day {day:g}", **shared) for name, day in days]
+        return list(self._coefficients.parameters)
 
     def __call__(self, values: Values) -> Floats:
         """The curve, a row a walker and a column a day."""
-        return b_spline(entries(values, self.name, self.names), self.spacing, self.last - self.first + 1)
+        return b_spline(self._coefficients(values), self.spacing, self.last - self.first + 1)
 
     def log_prior(self, values: Values, roughness: Floats) -> Floats:
         """The log prior density of the coefficients, up to a constant."""
-        return random_walk_log_density(entries(values, self.name, self.names), roughness, self)
+        return random_walk_log_density(self._coefficients(values), roughness, self)
 
     def penalties(self, values: Values, roughness: Floats) -> Floats:
         """Terms, a column each, whose squares add up to minus twice `log_prior` at a given roughness."""
-        first, rise, shocks = _standardised(entries(values, self.name, self.names), roughness, self)
+        first, rise, shocks = _standardised(self._coefficients(values), roughness, self)
         costs = np.abs(shocks) + 2 * np.log(0.5 + 0.5 * np.exp(-np.abs(shocks)))
         return np.vstack([first, rise, np.copysign(np.sqrt(2 * np.maximum(costs, 0)), shocks)]).T
 

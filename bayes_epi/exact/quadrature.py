@@ -116,15 +116,15 @@ class Outbreak:
             return low + gap, -self.S0 * math.exp(-low) * math.expm1(-gap) - self.kappa * gap
         return high - gap, self.kappa * gap + self.S0 * math.exp(gap - high) * math.expm1(-gap)
 
-    def _pace(self, u: float) -> float:
-        """dt/du."""
+    def _dt_du(self, u: float) -> float:
+        """The integrand of the time."""
         u, (low, high) = min(max(u, -_FLAT), _FLAT), self._roots
         return self.N / self.beta * (high - low) / (2 + 2 * math.cosh(u)) / self._at(u)[1]
 
     def _time(self, u: float) -> float:
         start = self._u(0.0)
         bends = [point for point in (-_FLAT, 0.0, _FLAT) if start < point < u]
-        return integrate.quad(self._pace, start, u, points=bends or None, epsabs=0, epsrel=1e-10, limit=200)[0]
+        return integrate.quad(self._dt_du, start, u, points=bends or None, epsabs=0, epsrel=1e-10, limit=200)[0]
 
 
 def outbreak(N: float, beta: float, gamma: float, infected: float, removed: float) -> Outbreak:

@@ -82,7 +82,7 @@ def entries(values: Values, vector: str, names: Sequence[str]) -> Floats:
 
 
 def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
-    """What a user gave by name, with a vector's spread over its entries: one thing for all, or a list of one each."""
+    """A user's settings by parameter. A vector's one setting, or its list of one each, goes to its entries."""
     known = vectors(parameters)
     spread: dict[str, Any] = {}
     for vector in filter(known.__contains__, given):

@@ -50,7 +50,7 @@ class Space:
             self._families.append((family, rows, np.array([free[row].numbers for row in rows]).T[:, :, None]))
 
     def former(self) -> Self:
-        """The same in the coordinates of chain formats 1 and 2, in which their walkers still stand."""
+        """This space in the coordinates of chain formats 1 and 2, in which their walkers still stand."""
         return self
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +73,7 @@ class Space:
         return prior_log_density(points, self._families)
 
     def views(self, points: Floats) -> Values:
-        """As `values`, but each is taken only when it is asked for, and a vector can be asked for whole."""
+        """Points as named values, each taken only when it is asked for. A vector can be asked for whole."""
         return _Views(points, self._columns_of, self.fixed)
 
     def values(self, points: Floats) -> dict[str, Floats]:

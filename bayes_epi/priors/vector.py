@@ -8,11 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.priors.distributions import Prior
+from bayes_epi.priors.distributions import Normal, Prior
 from bayes_epi.priors.parameter import Parameter
 
 REAL = (-math.inf, math.inf)
 """The domain of a parameter that may have either sign."""
+VAGUE = Normal(0, 100)
+"""The prior of an entry that leaves everything to the joint prior of its vector."""
+
+Abouts = Mapping[Any, str]
+"""What each entry means, by the label that ends its name."""
 
 
 class Vector:
@@ -30,8 +35,8 @@ class Vector:
         self.names = [entry.name for entry in self.parameters]
 
     @classmethod
-    def of_effects(cls, name: str, abouts: Mapping[Any, str], default: Prior, flat: Prior | None = None) -> Self:
-        """Nuisance parameters of either sign, with one prior. `abouts` says what the entry `name_LABEL` means."""
+    def of_effects(cls, name: str, abouts: Abouts, default: Prior = VAGUE, flat: Prior | None = None) -> Self:
+        """Nuisance parameters of either sign, named `name_LABEL`, with one prior."""
         shared: dict[str, Any] = {"default": default, "flat": flat, "domain": REAL, "nuisance": True, "vector": name}
         return cls(name, [Parameter(f"{name}_{label}", about, **shared) for label, about in abouts.items()])
 

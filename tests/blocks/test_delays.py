@@ -24,8 +24,8 @@ def test_the_check_values():
 def test_each_day_has_the_doubly_censored_probability(family, truth):
     pmf = Delay(f"{family}(mean={truth.mean()}, sd={truth.std()})").pmf()[0]
     within = lambda u, k: truth.cdf(k + 1 - u) - truth.cdf(k - u)  # noqa: E731
-    expected = [integrate.quad(within, 0, 1, (k,))[0] for k in range(min(len(pmf), 12))]
-    np.testing.assert_allclose(pmf[:12], expected, atol=2e-4)
+    expected = [integrate.quad(within, 0, 1, (k,))[0] for k in range(len(pmf))]
+    np.testing.assert_allclose(pmf, expected, atol=2e-4)
     assert pmf.sum() == pytest.approx(1)
 
 

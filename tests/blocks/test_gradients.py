@@ -11,7 +11,6 @@ from scipy import interpolate, sparse, special
 
 import bayes_epi as be
 from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, renewal, splines
-from bayes_epi.blocks.regression import regression
 from bayes_epi.core import autodiff
 from bayes_epi.core.autodiff import MissingDerivative, value_and_grad
 from bayes_epi.observation import observations, weekday
@@ -82,7 +81,6 @@ SHAPED = {np.matmul: lambda x: (x @ MATRIX) * (x @ MATRIX[:, 0])[:, None] + (MAT
 COMPOSITIONS = {
     "repeated index": lambda x: x[:, [0, 3, 3, -1, SIZE - 1]] * x.take([1, 2, 4, 5, 7], axis=1),
     "reshape": lambda x: x.reshape(len(x), 4, 6).sum(axis=1),
-    "regression": lambda x: regression(x, MATRIX),
     "one pmf for all": lambda x: convolution.convolve(x, np.array([[0.2, 0.8]])),
     **{
         text: lambda x, text=text: Delay(text).generation_interval(

@@ -42,6 +42,26 @@ def test_the_jacobian_keeps_the_probability_within_the_domain(text, domain):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "uniform(1, 1)",
+        "loguniform(0, 1)",
+        "loguniform(1e-200, 1e200)",
+        "normal(0, 0)",
+        "lognormal(0, 1)",
+        "lognormal(1, 0)",
+        "beta(0, 1)",
+        "beta(1, -1)",
+        "gamma(0, 1)",
+        "gamma(1, 0)",
+    ],
+)
+def test_numbers_that_make_no_distribution_are_refused(text):
+    with pytest.raises(be.InputError, match="is not a distribution: give"):
+        as_prior(text)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"prior": {"k0": "lognormal(0.1)"}}, r"k0: .*lognormal\(median, sd\)"),

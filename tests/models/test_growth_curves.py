@@ -156,4 +156,4 @@ def test_the_diagnostic_gamma_is_its_definition(name, values):
     with np.errstate(all="ignore"):
         series = {quantity.name: curve[0] for quantity, curve in model.series(walker, DAYS).items()}
     expected = (after - before) / 2e-3 / (total * (1 - total / derived(model, values)["final_cases"]))
-    np.testing.assert_allclose(series["Gamma"], expected, rtol=1e-5)
+    np.testing.assert_allclose(series["Gamma"], expected, rtol=1e-5, equal_nan=False)

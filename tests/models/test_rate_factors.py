@@ -120,7 +120,7 @@ def test_a_flag_that_turns_on_is_a_step():
         return model.solve(values, np.arange(200.0))["cases"]
 
     flagged = cases("regression(flag)", beta=0.3, beta_effect_flag=np.log(0.4))
-    np.testing.assert_allclose(flagged, cases("steps(2020-02-10)", beta_1=0.3, beta_2=0.12), rtol=1e-9)
+    np.testing.assert_allclose(flagged, cases("steps(2020-02-10)", beta_1=0.3, beta_2=0.12), rtol=1e-9, equal_nan=False)
 
 
 def test_a_covariates_jump_on_the_last_day_is_not_taken_for_growth():
@@ -150,7 +150,7 @@ def test_the_sampling_coordinates_have_the_jacobian_that_they_claim():
     back, log_jacobian = space.constrain(x)
     steps = 1e-6 * np.eye(x.size)
     jacobian = (space.constrain(x + steps)[0] - space.constrain(x - steps)[0]) / 2e-6
-    np.testing.assert_allclose(back, point, rtol=1e-9)
+    np.testing.assert_allclose(back, point, rtol=1e-9, equal_nan=False)
     assert log_jacobian[0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-5)
 
 

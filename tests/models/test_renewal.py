@@ -98,11 +98,13 @@ def test_susceptibles_run_out_at_the_final_size_of_kermack_and_mckendrick():
 
 
 def test_its_options_make_it_again_even_as_the_text_of_a_command():
-    first = model(delay={"": DELAY, "deaths": [DELAY, DEATH]}, steps=[START, 12], covariates=["a", "b"])
-    texts = {name: ",".join(x) if isinstance(x, list) else x for name, x in first.options().items()}
+    others = {"susceptible": 0.5, "spacing": 4, "same_day": "dropped", "tails": "power"}
+    first = model(delay={"": DELAY, "deaths": [DELAY, DEATH]}, steps=[START, 12], covariates=["a", "b"], **others)
+    texts = {name: ",".join(x) if isinstance(x, list) else str(x) for name, x in first.options().items()}
     again = be.models.Renewal(**texts)
     assert again.delays == {"": DELAY, "deaths": f"{DELAY} + {DEATH}"}
     assert (again.steps, again.covariates) == (["2024-01-01", "12"], ("a", "b"))
+    assert {name: getattr(again, name) for name in others} == others
 
 
 def test_the_growth_rate_solves_the_euler_lotka_equation():
@@ -162,7 +164,17 @@ def test_the_whole_posterior_has_the_gradient_of_its_density():
     posterior = make_posterior(be.NegativeBinomial(chosen, data, streams="cases,deaths"))
     x, steps = posterior.starts(np.random.default_rng(1), 1), 1e-6 * np.eye(posterior.size)
     slopes = (posterior.log_density(x + steps) - posterior.log_density(x - steps)) / 2e-6
-    np.testing.assert_allclose(posterior.gradient(x)[1][0], slopes, rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(posterior.gradient(x)[1][0], slopes, rtol=1e-4, atol=1e-3, equal_nan=False)
+
+
+def test_the_coordinates_with_feedback_have_the_jacobian_that_they_claim(lockdown):
+    posterior = make_posterior(be.NegativeBinomial(model(steps=30), lockdown))
+    space, x = posterior.space, posterior.starts(np.random.default_rng(1), 1)
+    (point, log_jacobian), steps = space.constrain(x), 1e-6 * np.eye(x.size)
+    jacobian = (space.constrain(x + steps)[0] - space.constrain(x - steps)[0]) / 2e-6
+    assert np.abs(jacobian - np.diag(np.diag(jacobian))).max() > 0.1, "the knots are not sampled as they are"
+    assert log_jacobian[0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-5)
+    assert space.unconstrain(point) == pytest.approx(x)
 
 
 def test_a_step_on_a_given_date_has_its_effect_in_the_table(stepped):

@@ -53,7 +53,21 @@ def test_the_curve_is_scipys_b_spline(fit):
     spline, values = fit.model.incidence, fit.values(1)
     knots = spline.knots[0] + spline.spacing * np.arange(-2, len(spline.knots) + 2)
     expected = interpolate.BSpline(knots, [values[name][0] for name in spline.names], 3)(np.arange(DAYS))
-    np.testing.assert_allclose(spline(values)[0], expected)
+    np.testing.assert_allclose(spline(values)[0], expected, equal_nan=False)
+
+
+@pytest.mark.parametrize("spacing", [3, 14])
+def test_the_splines_prior_has_logistic_shocks_in_its_density_its_draws_and_its_penalties(spacing):
+    spline, roughness = be.blocks.Spline("s", "", 0, 90, spacing, be.priors.Normal(1, 2), 0.7), np.full(300, 0.1)
+    values, kept = spline.draw(roughness, np.random.default_rng(1)), 0.7 ** (spacing / 7)
+    rises = np.diff(np.column_stack(list(values.values())))
+    shock = stats.logistic(0, 0.1 * spacing / 7 * np.sqrt((1 - kept**2) / (1 - 0.7**2)))
+    parts = [(stats.norm(1, 2), values["s_0"][:, None]), (stats.norm(0, spacing / 7), rises[:, :1])]
+    parts.append((shock, rises[:, 1:] - kept * rises[:, :-1]))
+    assert all(stats.kstest(x.ravel(), truth.cdf).pvalue > 0.001 for truth, x in parts)
+    exact = sum(truth.logpdf(x).sum(axis=1) for truth, x in parts)
+    assert np.ptp(spline.log_prior(values, roughness) - exact) < 1e-8
+    assert np.ptp(np.square(spline.penalties(values, roughness)).sum(axis=1) + 2 * exact) < 1e-8
 
 
 @pytest.mark.parametrize("growth", [-0.05, 0.0, 0.15])

@@ -8,13 +8,14 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, choose_shapes
+from bayes_epi.models.rates.base import Rate, Shape, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
 from bayes_epi.models.rates.shapes import Decay
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
+from bayes_epi.priors.vector import REAL
 
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
 _SEASONS = np.arange(-400.0, 4000, 20)
@@ -48,16 +49,17 @@ class Curve(NamedTuple):
 
     rate: Pieces
     size: Floats
-    delay: Floats | None = None
+    delay: Floats | float = 0.0
     u0: Floats | None = None
 
     def total(self, days: Floats) -> Floats:
         """The running total."""
-        return self._count(self.rate.integral(days if self.delay is None else days - self.delay))
+        return self._count(self.rate.integral(days - self.delay))
 
-    def growth(self, days: Floats) -> Floats:
-        """The growth rate of new counts."""
-        return self._growth(days if self.delay is None else days - self.delay)
+    def growth(self, t: Floats) -> Floats:
+        """The growth rate of new counts, at times from which the delay has been taken."""
+        rate = self.rate.value(t)
+        return self.rate.derivative(t) / rate + rate * (2 * self._susceptible(t) - 1)
 
     def diagnostic(self, days: Floats) -> Floats:
         """Γ(t) = I' / (I (1 − I/I∞)), in a form that stays exact as I nears I∞."""
@@ -69,7 +71,7 @@ class Curve(NamedTuple):
         return self._count(self.rate.total().copy())
 
     def milestones(self) -> list[Floats]:
-        """The values of the quantities of the same name; NaN where the count grows without end."""
+        """The final count, the peak and the days of 50% and 90%; NaN where the count grows without end."""
         u_end, final = self.rate.total(), self.asymptote()
         if not np.isfinite(final).any():
             return [np.full(len(final), np.nan)] * 6
@@ -78,13 +80,13 @@ class Curve(NamedTuple):
             u_shares = u_end + np.log(shares)
         else:
             u_shares = self.u0 - np.logaddexp(np.log1p(-shares), self.u0 - u_end) + np.log(shares)
-        peak, delay = self._peak(), 0.0 if self.delay is None else self.delay
+        peak = self._peak()
         at_peak = self._count(self.rate.integral(peak))
-        columns = [final, peak + delay, at_peak, self._daily(peak), self.rate.time_of(u_shares) + delay]
+        columns = [final, peak + self.delay, at_peak, self._daily(peak), self.rate.time_of(u_shares) + self.delay]
         return list(np.hstack(columns).T)
 
     def _count(self, u: Floats) -> Floats:
-        """The total for an integrated rate, whose array it takes over."""
+        """The total for an integrated rate, whose array is overwritten."""
         if self.u0 is None:
             u += np.log(self.size)
             return np.exp(u, out=u)
@@ -100,12 +102,8 @@ class Curve(NamedTuple):
     def _daily(self, t: Floats) -> Floats:
         return self.rate.value(t) * self._susceptible(t) * self._count(self.rate.integral(t))
 
-    def _growth(self, t: Floats) -> Floats:
-        rate = self.rate.value(t)
-        return self.rate.derivative(t) / rate + rate * (2 * self._susceptible(t) - 1)
-
     def _peak(self) -> Floats:
-        """When the daily count is highest: the best of each piece's own highest point."""
+        """The day of the highest daily count: the best of the pieces' own maxima."""
         rate = self.rate
         if self.u0 is None and rate.is_pure_decay:
             return np.log(rate.amplitude / rate.decay) / rate.decay
@@ -114,16 +112,14 @@ class Curve(NamedTuple):
         if rate.cycle:
             breaks = np.sort(np.hstack([breaks, np.tile(_SEASONS, (len(far), 1))]))
         last = breaks[:, -1:] if breaks.size else rate.start
-        low, high = (
-            np.hstack([np.minimum(-far, breaks[:, :1] if breaks.size else 0), breaks]),
-            np.hstack([breaks, far + last]),
-        )
+        low = np.hstack([np.minimum(-far, breaks[:, :1] if breaks.size else 0), breaks])
+        high = np.hstack([breaks, far + last])
         if breaks.shape[1] > _CANDIDATES:
             height = np.nan_to_num(np.fmax(self._daily(low), self._daily(high - 1e-6)))
             height[:, [0, -1]] = np.inf
             best = np.argsort(height)[:, -_CANDIDATES:]
             low, high = np.take_along_axis(low, best, axis=1), np.take_along_axis(high, best, axis=1)
-        tops = bisect(lambda t: self._growth(t) > 0, low, high)
+        tops = bisect(lambda t: self.growth(t) > 0, low, high)
         return np.take_along_axis(tops, np.nan_to_num(self._daily(tops)).argmax(axis=1)[:, None], axis=1)
 
 
@@ -214,14 +210,14 @@ class ShapedGrowthCurve(GrowthCurve):
             # Reported deaths can lead reported cases, when testing widens during an outbreak.
             lag = Normal(min(10.0, self.span / 10), max(self.span / 10, 3.0))
             about = "days by which deaths lag cases"
-            delay = Parameter("t_D", about, symbol="t_D", default=lag, flat=Uniform(0, 100), domain=ANY_NUMBER)
+            delay = Parameter("t_D", about, symbol="t_D", default=lag, flat=Uniform(0, 100), domain=REAL)
             parameters += [self.amplitude("deaths", "deaths on day t_D"), delay]
         return parameters + self.rate.parameters
 
     def curves(self, values: Values) -> dict[str, Curve]:
         rate = self.rate.pieces(values)
         return {
-            stream: Curve(rate, self.size(values, stream), None if stream == self.lead else values["t_D"][:, None])
+            stream: Curve(rate, self.size(values, stream), 0.0 if stream == self.lead else values["t_D"][:, None])
             for stream in self.streams
         }
 

@@ -2,9 +2,9 @@
 
 from bayes_epi.core.arrays import Values
 from bayes_epi.models.growth.curve import Curve, GrowthCurve
-from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Normal, Parameter, Uniform
+from bayes_epi.priors.vector import REAL
 
 _MIDPOINTS = {"cases": "t_P", "deaths": "t_D"}
 
@@ -22,19 +22,12 @@ class Logistic(GrowthCurve):
 
     def parameters(self) -> list[Parameter]:
         streams = [stream for stream in self.reports if stream in self.streams]
-        midpoints = [
-            Parameter(
-                _MIDPOINTS[stream],
-                f"day on which new {stream} peak",
-                symbol=_MIDPOINTS[stream],
-                is_day=True,
-                default=Normal(self.span / 2, self.span),
-                flat=Uniform(0, 1000),
-                domain=ANY_NUMBER,
-            )
-            for stream in streams
-        ]
-        return [*(self.amplitude(s, f"{s} on day 0") for s in streams), *midpoints, self.transmission("k0", "k_0")]
+        parameters = [self.amplitude(stream, f"{stream} on day 0") for stream in streams]
+        default, flat = Normal(self.span / 2, self.span), Uniform(0, 1000)
+        for stream in streams:
+            name, about = _MIDPOINTS[stream], f"day on which new {stream} peak"
+            parameters.append(Parameter(name, about, symbol=name, is_day=True, default=default, flat=flat, domain=REAL))
+        return [*parameters, self.transmission("k0", "k_0")]
 
     def curves(self, values: Values) -> dict[str, Curve]:
         k0 = values["k0"][:, None]

@@ -6,9 +6,9 @@ from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.growth.curve import GAMMA, ONE_WAVE, milestones
-from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.vector import REAL
 
 
 class Richards(Model):
@@ -34,7 +34,7 @@ class Richards(Model):
         parameters = [
             Parameter("a", "skew of the wave", symbol="a", default=skew, flat=Uniform(-1, 10), domain=(-1, np.inf)),
             Parameter("c", "a times r: how fast the tail decays, per day", symbol="c", default=rate, flat=speed),
-            Parameter("r", "growth constant, per day", symbol="r", default=rate, domain=ANY_NUMBER, replaces="c"),
+            Parameter("r", "growth constant, per day", symbol="r", default=rate, domain=REAL, replaces="c"),
             Parameter("K", "cases at which the curve ends", symbol="K", default=LogNormal(2 * largest, 2), flat=size),
             Parameter("A_0", "cases on day 0", symbol="A_0", default=LogNormal(first, 5), flat=size),
         ]

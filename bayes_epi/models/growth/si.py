@@ -6,9 +6,9 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.models.growth.curve import Curve, ShapedGrowthCurve
-from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.vector import REAL
 
 _OFFSETS = {"cases": ("u0", "u_0"), "deaths": ("u0_D", "u_{0,D}")}
 
@@ -31,7 +31,7 @@ class SI(ShapedGrowthCurve):
         default = Normal(math.log(largest / first) + 1, 5)
         about = "log ratio of the susceptible to the {} at the start"
         return super().parameters() + [
-            Parameter(name, about.format(s), symbol=symbol, default=default, flat=Uniform(0, 40), domain=ANY_NUMBER)
+            Parameter(name, about.format(s), symbol=symbol, default=default, flat=Uniform(0, 40), domain=REAL)
             for s, (name, symbol) in _OFFSETS.items()
             if s in self.streams
         ]

@@ -1,4 +1,4 @@
-"""What the models of daily new counts share."""
+"""The base of the models of daily new counts."""
 
 import copy
 import datetime as dt
@@ -29,7 +29,7 @@ class IncidenceModel(Model):
         first: The first day that it models, early enough for every fitted report and its delay.
         last: The last fitted day.
         before: Each stream's total before the first day.
-        splines: Its smooth curves, each under the name of the parameter that is its roughness. They bring their prior.
+        splines: Its smooth curves, by the name of each one's roughness parameter. Their priors make up `log_prior`.
         changes: What a scenario does to its rates. To take scenarios, a subclass lists those rates in `changeable`,
             and passes the course of each through `under_changes`.
         turns: The days on which the counts change in a way that may be real or a mishap, each with its factor. A

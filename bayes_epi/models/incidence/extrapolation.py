@@ -16,7 +16,7 @@ _MEMORY = 40.0
 _WEEKS_OF_VOLATILITY = 10
 _USUAL_VOLATILITY = 0.12
 """The mean change in weekly growth, from one week to the next, of a typical country's reports."""
-_UNEVENNESS = 0.45
+_SHOCK_SIZE_SD = 0.45
 """The spread, between futures, of the log of the shocks' size."""
 _RECENT_SHOCKS = 20
 _KEPT_RISE, _KEPT_ABOVE, _KEPT_BELOW = 0.6, 0.65, 0.8
@@ -25,25 +25,25 @@ _KEPT_RISE, _KEPT_ABOVE, _KEPT_BELOW = 0.6, 0.65, 0.8
 
 @dataclass(frozen=True)
 class DampedTrend:
-    """How a log curve goes on past the data: growth fades, waves turn, and shocks keep coming. Rates are per week.
+    """A log curve's course past the data, with growth that is damped, mean-reverting and random. Rates are per week.
 
     Attributes:
         persistence: The share of growth that lasts another week.
-        pull: How much growth falls for each unit by which the curve stands above its usual level.
+        reversion: How much growth falls for each unit by which the curve stands above its usual level.
         drift: How much it falls regardless, which keeps the mean from rising as the spread widens.
         shocks: The size of each day's shock to growth.
         sensitivity: The power of the curve's own recent volatility that scales the shocks.
         offset: The spread of a shift in level that lasts the whole forecast.
-        brake: A rise x becomes x / (1 + brake x), since people react to a surge.
+        saturation: A rise x becomes x / (1 + saturation x), since people react to a surge.
     """
 
     persistence: float
-    pull: float
+    reversion: float
     drift: float
     shocks: float
     sensitivity: float
     offset: float
-    brake: float
+    saturation: float
 
     def extend(self, curve: Floats, days: int, rng: np.random.Generator | None) -> Floats:
         """A curve, a row a walker, with more days. Without `rng` there are no shocks."""
@@ -55,18 +55,18 @@ class DampedTrend:
         growth = (curve[:, -1] - curve[:, -1 - back]) * 7 / back
         rise, shocks = np.zeros(count), np.zeros((days, count))
         if rng:
-            size = self.shocks * _volatility(curve) ** self.sensitivity * rng.lognormal(0, _UNEVENNESS, count)
+            size = self.shocks * _volatility(curve) ** self.sensitivity * rng.lognormal(0, _SHOCK_SIZE_SD, count)
             rise, shocks = rng.normal(0, self.offset, count), size * rng.standard_normal((days, count))
         path = np.empty((count, days))
         for day in range(days):
-            growth = self.persistence ** (1 / 7) * growth - (self.pull * excess + self.drift) / 7 + shocks[day]
+            growth = self.persistence ** (1 / 7) * growth - (self.reversion * excess + self.drift) / 7 + shocks[day]
             excess = (excess + growth / 7) * np.exp(-1 / _MEMORY)
             path[:, day] = rise = rise + growth / 7
-        return np.hstack([curve, curve[:, -1:] + path / (1 + self.brake * np.maximum(path, 0))])
+        return np.hstack([curve, curve[:, -1:] + path / (1 + self.saturation * np.maximum(path, 0))])
 
 
-INCIDENCE = DampedTrend(persistence=0.8, pull=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, brake=0.25)
-FATALITY = DampedTrend(persistence=0.3, pull=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, brake=0.3)
+INCIDENCE = DampedTrend(0.8, reversion=0.08, drift=0.025, shocks=0.1, sensitivity=0.7, offset=0.04, saturation=0.25)
+FATALITY = DampedTrend(0.3, reversion=0.08, drift=0.04, shocks=0.044, sensitivity=0.0, offset=0.1, saturation=0.3)
 
 
 def later_reproduction(
@@ -85,6 +85,6 @@ def later_reproduction(
 
 
 def _volatility(curve: Floats) -> Floats:
-    """How much weekly growth has lately changed, against what is usual. Weeks before the data count as usual."""
+    """The recent mean change in weekly growth, over the usual one. Weeks before the data count as usual."""
     changes = np.abs(np.diff(curve[:, ::-7][:, : _WEEKS_OF_VOLATILITY + 2], 2)) / _USUAL_VOLATILITY
     return 1 + (changes - 1).sum(axis=1) / _WEEKS_OF_VOLATILITY

@@ -1,4 +1,4 @@
-"""What `sir-spline` reads off the reports directly: the days before its first, and where to start its search."""
+"""Rough daily counts from the reports, for the days before a model's first and for its starting values."""
 
 import numpy as np
 
@@ -21,8 +21,7 @@ def daily_counts(stream: Stream, days: Floats) -> Floats:
 def history(stream: Stream, first: int) -> Floats:
     """Daily counts for the weeks before day `first`. Those before any report carry its first fortnight backwards."""
     days = np.arange(first - _HISTORY, first, dtype=float)
-    earliest = np.nanmin(np.append(stream.since, stream.days[0]))
-    earliest += 1
+    earliest = np.nanmin(np.append(stream.since, stream.days[0])) + 1
     one, two = daily_counts(stream, earliest + np.arange(14)).reshape(2, 7).mean(axis=1)
     growth = np.clip(np.log((two + 0.1) / (one + 0.1)) / 7, 0, _FASTEST_GROWTH)
     unknown = one * np.exp(growth * np.minimum(days - earliest - 3, 0))

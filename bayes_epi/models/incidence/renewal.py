@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from bayes_epi.blocks import Delay, convolve
 from bayes_epi.blocks.random_walk import TAIL, draw_walk, walk_log_density, walk_penalties
 from bayes_epi.blocks.renewal import growth_rates, renew
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.core.specifications import number, split_outside_brackets, whole_number
+from bayes_epi.core.specifications import chosen, number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey
 from bayes_epi.data.hints import several
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.incidence import initial_values
@@ -23,19 +24,19 @@ from bayes_epi.models.incidence.effects import Effects
 from bayes_epi.models.incidence.extrapolation import later_reproduction
 from bayes_epi.models.incidence.feedback import FeedbackSpace
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter
-from bayes_epi.priors.parameter import Priors, Quantity, entries
+from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
+from bayes_epi.priors.vector import REAL, VAGUE, Vector
 
 _FIRST_LEVEL = Normal(0.2, 0.6)
 """The prior of log R_t at the first knot."""
-_SEED_DOUBT = 0.2
-"""How far the growth in a generation before the first knot may be from what R_t there implies."""
-_VAGUE = Normal(0, 100)
+_SEED_GROWTH_SD = 0.2
+"""The prior sd of the growth in a generation before the first knot, about what R_t there implies."""
 _ROUGHNESS_A_DAY = 0.0062
 _MOST_KNOTS = 300
 _FEEDBACK = 0.25
 """The share of an error in log infections that the sampler's coordinates take back from one knot to the next."""
-_SHOWS_AFTER = 0.7
+_ONSET_SHARE = 0.7
 """The share of the mean delay after which a sudden change in R_t begins to show in the counts."""
 _CHOICES = {"same_day": ("kept", "dropped"), "tails": ("exponential", "power")}
 """The first of each is the default."""
@@ -81,10 +82,8 @@ class Renewal(IncidenceModel):
         same_day: str = "kept",
         tails: str = "exponential",
     ) -> None:
-        for name, value in (("same_day", same_day), ("tails", tails)):
-            if value not in _CHOICES[name]:
-                raise unknown("choice", value, _CHOICES[name], f"for {name}")
-        self.same_day, self.tails, self._tail = same_day, tails, math.inf if tails == "power" else TAIL
+        self.same_day = chosen("same_day", same_day, _CHOICES["same_day"])
+        self.tails, self._tail = chosen("tails", tails, _CHOICES["tails"]), math.inf if tails == "power" else TAIL
         self._generation = None if generation_time is None else Delay(generation_time, "generation_time")
         if self._generation and not self._generation.typical()[1:].sum() > 0.5:
             raise InputError(f"The generation time {self._generation} is mostly under a day. Give a longer one.")
@@ -129,36 +128,27 @@ class Renewal(IncidenceModel):
         period = np.median(np.diff(self.data["cases"].days)) if "cases" in self.data else 1
         usual = max(min(self._mean_interval / 2, 7), 2, min(period, 28), self.last / _MOST_KNOTS)
         self._spacing = self.spacing or round(usual)
-        self.knots = self.last - self._spacing * np.arange(
-            max(math.ceil((self.last - start) / self._spacing), 2), -1, -1
-        )
-        self._names = [f"log_R_{index}" for index in range(len(self.knots))]
+        self._gain = _FEEDBACK * self._mean_interval / self._spacing
+        pieces = max(math.ceil((self.last - start) / self._spacing), 2)
+        self.knots = self.last - self._spacing * np.arange(pieces, -1, -1)
+        abouts = {index: f"random walk of log R_t on day {day}" for index, day in enumerate(self.knots)}
+        self._levels = Vector.of_effects("log_R", abouts)
         self._seeded = np.arange(min(self.first - self.knots[0], -len(interval)), 0.0)
-        turns = {day - round(_SHOWS_AFTER * self.lag): factor for day, factor in self.turns.items()}
+        turns = {day - round(_ONSET_SHARE * self.lag): factor for day, factor in self.turns.items()}
         self._effects = Effects(self.data, self.span, self.steps, self._columns, turns)
         self._arrivals = self._counts("imported", np.arange(self.knots[0], self.last + 2.0))
         if self.susceptible and self.data.streams and not self.data.population:
             raise InputError(f"Susceptibles can run out only in a known population. Give {option('population')}.")
 
     def parameters(self) -> list[Parameter]:
-        real: dict[str, Any] = {"domain": (-np.inf, np.inf), "nuisance": True}
+        real: dict[str, Any] = {"domain": REAL, "nuisance": True}
         level = Normal(round(math.log(self._counts("cases", self.knots[0] + np.arange(7.0)).mean() + 1), 1), 3)
+        shocks = f"scale of the shocks to log R_t, every {self._spacing} days"
+        scale = LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.55)
+        kept = "share of each rise in log R_t that carries on to the next knot"
         walk = [
-            Parameter(
-                "roughness",
-                f"scale of the shocks to log R_t, every {self._spacing} days",
-                symbol=r"\sigma",
-                default=LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.55),
-                is_informed=True,
-            ),
-            Parameter(
-                "persistence",
-                "share of each rise in log R_t that carries on to the next knot",
-                symbol=r"\rho",
-                default=Fixed(0.75),
-                domain=(0, 1),
-                is_informed=True,
-            ),
+            Parameter("roughness", shocks, symbol=r"\sigma", default=scale, is_informed=True),
+            Parameter("persistence", kept, symbol=r"\rho", default=Fixed(0.75), domain=(0, 1), is_informed=True),
         ]
         start = [
             Parameter("log_seeds", f"log of infections on day {self.knots[0] - 1}", default=level, **real),
@@ -171,18 +161,14 @@ class Renewal(IncidenceModel):
                 Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or 1e6)),
                 Parameter("susceptible", "share of it that can be infected at the start", default=share, domain=(0, 1)),
             ]
-        levels = [
-            Parameter(name, f"random walk of log R_t on day {day}", default=_VAGUE, vector="log_R", **real)
-            for name, day in zip(self._names, self.knots, strict=True)
-        ]
         generation = self._generation.parameters() if self._generation else []
-        return generation + self._effects.parameters() + walk + start + levels
+        return generation + self._effects.coefficients.parameters + walk + start + self._levels.parameters
 
     def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
-        if any(priors[name] != _VAGUE for name in self._names):
+        if any(priors[name] != VAGUE for name in self._levels.names):
             return Space(parameters, priors)
-        gain = _FEEDBACK * self._mean_interval / self._spacing
-        return FeedbackSpace(parameters, priors, self._names, gain, self._renewed, self._log_pressures)
+        feedback = partial(self._renew, feedback=self._gain), self._feedback_shifts
+        return FeedbackSpace(parameters, priors, self._levels, feedback)
 
     def log_prior(self, values: Values) -> Floats:
         walk = walk_log_density(self._levels(values), values["roughness"], values["persistence"], self._tail)
@@ -194,21 +180,20 @@ class Renewal(IncidenceModel):
 
     def draw_prior(self, values: Values, rng: np.random.Generator) -> Values:
         first = rng.normal(_FIRST_LEVEL.mean, _FIRST_LEVEL.sd, len(values["roughness"]))
-        levels = draw_walk(first, len(self._names), values["roughness"], values["persistence"], rng, self._tail)
-        growth = self._steady_growth(first) + rng.normal(0, _SEED_DOUBT / self._mean_interval, len(first))
-        return {**values, "seed_growth": growth, **dict(zip(self._names, levels.T, strict=True))}
+        levels = draw_walk(first, len(self._levels), values["roughness"], values["persistence"], rng, self._tail)
+        growth = self._steady_growth(first) + rng.normal(0, _SEED_GROWTH_SD / self._mean_interval, len(first))
+        return {**values, "seed_growth": growth, **self._levels.named(levels)}
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        """Steer the renewal equation along the smoothed counts, moved back by their delay."""
+        """Starting values under which infections follow the smoothed counts, moved back by their delay."""
         days, count = np.arange(self.knots[0], self.last + 1.0), len(values["roughness"])
         logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float))
         start = {"roughness": 1.5 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.75, "seed_growth": 0.0}
-        start |= {"log_seeds": logs[0]} | {p.name: 0.0 for p in self._effects.parameters()}
+        start |= {"log_seeds": logs[0]} | dict.fromkeys(self._effects.coefficients.names, 0.0)
         guesses = {name: np.full(count, value) for name, value in start.items()}
-        gain = _FEEDBACK * self._mean_interval / self._spacing
-        aims = gain * np.interp(self.knots + self._spacing / _FEEDBACK / 2, self.knots, logs)
-        levels = self._renewed({**values, **guesses}, aims + rng.normal(0, 0.002, (count, len(logs))), gain)
-        return guesses | dict(zip(self._names, levels[:, -len(logs) :].T, strict=True))
+        aims = self._gain * np.interp(self.knots + self._spacing / _FEEDBACK / 2, self.knots, logs)
+        levels = self._renew({**values, **guesses}, aims + rng.normal(0, 0.002, (count, len(logs))), self._gain)
+        return guesses | self._levels.named(levels[:, -len(logs) :])
 
     def changeable(self) -> list[Parameter]:
         return [Parameter("R_t", default=Fixed(1))]
@@ -258,13 +243,10 @@ class Renewal(IncidenceModel):
         time = self.generation_time
         return time.renewal_weights(values) if self.same_day == "kept" else time.generation_interval(values)
 
-    def _levels(self, values: Values) -> Floats:
-        return entries(values, "log_R", self._names)
-
     def _starting_errors(self, values: Values) -> Floats:
         """Log R_t at the first knot, and the growth before it, in standard deviations from their priors' means."""
-        first = values[self._names[0]]
-        growth = (values["seed_growth"] - self._steady_growth(first)) * (self._mean_interval / _SEED_DOUBT)
+        first = values[self._levels.names[0]]
+        growth = (values["seed_growth"] - self._steady_growth(first)) * (self._mean_interval / _SEED_GROWTH_SD)
         return np.column_stack([(first - _FIRST_LEVEL.mean) / _FIRST_LEVEL.sd, growth])
 
     def _steady_growth(self, level: Floats) -> Floats:
@@ -272,18 +254,16 @@ class Renewal(IncidenceModel):
         return np.expm1(level / 3) * (3 / self._mean_interval)
 
     def _infections(self, values: Values, until: float, rng: np.random.Generator | None = None) -> Floats:
-        """On each day from the first seed to `until` at least."""
+        """Infections on each day from the first seed to `until` at least."""
         levels, ahead = self._levels(values), math.ceil((until - self.last) / self._spacing)
         if ahead > 0:
             walk = values["roughness"], values["persistence"], self._spacing / self._mean_interval
-            level = np.log(self._effects(values, np.array([float(self.last)]))[:, 0])
-            levels = np.hstack(
-                [levels, later_reproduction(levels + level[:, None], ahead, *walk, rng) - level[:, None]]
-            )
-        return self._renewed(values, levels)[:, : -levels.shape[1]]
+            effect = np.log(self._effects(values, np.array([float(self.last)])))
+            levels = np.hstack([levels, later_reproduction(levels + effect, ahead, *walk, rng) - effect])
+        return self._renew(values, levels)[:, : -levels.shape[1]]
 
-    def _renewed(self, values: Values, levels: Floats, feedback: float = 0.0) -> Floats:
-        """What `renew` makes of these knots."""
+    def _renew(self, values: Values, levels: Floats, feedback: float = 0.0) -> Floats:
+        """The seeds, the infections and log R_t at the knots, side by side, from the walk's `levels`."""
         days = self.knots[0] + np.arange(self._spacing * (levels.shape[1] - 1) + 1.0)
         seeds = np.exp(values["log_seeds"][:, None] + values["seed_growth"][:, None] * (self._seeded + 1))
         population = values["N"] if self.susceptible else np.full(len(levels), np.inf)
@@ -292,7 +272,7 @@ class Renewal(IncidenceModel):
         if self.changes:
             walk = np.exp(on_days(levels, 0, (days - days[0]) / self._spacing))
             factors = self.under_changes("R_t", walk * factors, days) / walk
-        imported = self._imported(values, days)
+        imported = self._imported(values, len(days))
         return renew(levels, factors, seeds, interval, imported, susceptible, population, self._spacing, feedback)
 
     def _counts(self, measure: str, days: Floats) -> Floats:
@@ -304,29 +284,26 @@ class Renewal(IncidenceModel):
         recent = initial_values.daily_counts(stream, stream.days[-1] - np.arange(7.0)).mean()
         return np.where(later > stream.days[-1], recent, initial_values.daily_counts(stream, later))
 
-    def _imported(self, values: Values, days: Floats) -> Floats:
-        known = self._arrivals[np.minimum(np.arange(len(days)), len(self._arrivals) - 1)]
-        return known + values["introductions"][:, None]
+    def _imported(self, values: Values, days: int) -> Floats:
+        """Infections from elsewhere, on so many days from the first knot."""
+        return self._arrivals.take(np.arange(days), mode="clip") + values["introductions"][:, None]
 
     def _local(self, values: Values, infections: Floats) -> Floats:
         """Local infections from the first knot on."""
         later = infections[:, len(self._seeded) :]
-        return np.maximum(later - self._imported(values, self.knots[0] + np.arange(float(later.shape[1]))), 0)
+        return np.maximum(later - self._imported(values, later.shape[1]), 0)
 
     def _reproduction(self, values: Values, infections: Floats, days: Floats) -> Floats:
         """R_t on these days: local infections over the infectiousness of those before."""
-        return on_days(self._local(values, infections) / self._pressure(values, infections), self.knots[0], days)
+        infectiousness = convolve(infections, self._interval(values))[:, len(self._seeded) :]
+        return on_days(self._local(values, infections) / infectiousness, self.knots[0], days)
 
-    def _pressure(self, values: Values, infections: Floats) -> Floats:
-        """Infectiousness from the first knot on."""
-        return convolve(infections, self._interval(values))[:, len(self._seeded) :]
-
-    def _log_pressures(self, values: Values) -> Floats:
-        """Its log, less the day's own local infections, on the first day that each knot bears on."""
+    def _feedback_shifts(self, values: Values) -> Floats:
+        """The gain times log infectiousness on the first day that each knot bears on, less that day's local part."""
         infections, interval = self._infections(values, self.last), self._interval(values)
-        pressure = convolve(infections, interval * np.sign(range(interval.shape[1])))[:, len(self._seeded) :]
-        pressure += interval[:, :1] * self._imported(values, self.knots[0] + np.arange(float(pressure.shape[1])))
-        return np.log(np.hstack([pressure[:, :1], pressure[:, 1 :: self._spacing]]))
+        earlier = convolve(infections, interval * np.sign(range(interval.shape[1])))[:, len(self._seeded) :]
+        earlier += interval[:, :1] * self._imported(values, earlier.shape[1])
+        return self._gain * np.log(np.hstack([earlier[:, :1], earlier[:, 1 :: self._spacing]]))
 
 
 def _by_stream(delay: Any) -> Mapping[str, Any]:

@@ -20,7 +20,7 @@ from bayes_epi.priors.parameter import Priors, Quantity
 _PERSISTENCE = 0.75
 _FATALITY_PERSISTENCE = 0.7
 _FATALITY_SPACING = 14
-_BOUNDLESS = 1e12
+_UNLIMITED = 1e12
 """The population where none is known: so large that it never runs short."""
 
 _R_T = describe("R_t", None)
@@ -73,7 +73,7 @@ class SIRSpline(IncidenceModel):
     def parameters(self) -> list[Parameter]:
         parameters = [
             Parameter("gamma", "rate of leaving I: one over the generation time", symbol=r"\gamma", default=Fixed(0.2)),
-            Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or _BOUNDLESS)),
+            Parameter("N", "whole population", symbol="N", default=Fixed(self.data.population or _UNLIMITED)),
             DETECTION,
             Parameter("roughness", "scale of the weekly shocks to the growth of incidence", default=Fixed(0.1)),
         ]
@@ -150,7 +150,7 @@ class SIRSpline(IncidenceModel):
         gamma = self.under_changes("gamma", values["gamma"][:, None], self._days_of(incidence))
         infected = np.minimum(prevalence.active(incidence, gamma)[:, 1:], ever)
         counts = {"I": infected, "R": ever - infected}
-        if (values["N"] < _BOUNDLESS).all():
+        if (values["N"] < _UNLIMITED).all():
             counts = {"S": np.maximum(values["N"][:, None] - ever, 0)} | counts
         return {name: on_days(curve, self.first, days) for name, curve in counts.items()}
 
@@ -174,16 +174,6 @@ class SIRSpline(IncidenceModel):
     def _days_of(self, course: Floats) -> Floats:
         return self.first + np.arange(float(course.shape[1]))
 
-    def _rerun(self, values: Values, incidence: Floats) -> Floats:
-        """The incidence under a scenario's changes. Deaths alone do not tell how many are still susceptible."""
-        days, size = self._days_of(incidence), values["detection"] * values["N"]
-        size = size if self.lead == "cases" else np.full_like(size, _BOUNDLESS)
-
-        def change(rate: str, course: Floats, columns: slice | int) -> Floats:
-            return self.under_changes(rate, course, days[columns])
-
-        return prevalence.rerun(incidence, values["gamma"], size - self.before[self.lead], size, change)
-
     def _courses(
         self, values: Values, until: float, rng: np.random.Generator | None = None
     ) -> tuple[Floats, Floats | None]:
@@ -191,7 +181,10 @@ class SIRSpline(IncidenceModel):
         ahead = max(math.ceil(until) - self.last, 0)
         incidence = np.exp(extrapolation.INCIDENCE.extend(self.incidence(values), ahead, rng))
         if self.changes:
-            incidence = self._rerun(values, incidence)
+            # Deaths alone do not tell how many are still susceptible.
+            size = values["detection"] * values["N"] if self.lead == "cases" else np.full(len(incidence), _UNLIMITED)
+            days, left = self._days_of(incidence), size - self.before[self.lead]
+            incidence = prevalence.counterfactual(incidence, days, values["gamma"], left, size, self.under_changes)
         if len(self.streams) == 1:
             return incidence, None
         fatality = np.exp(extrapolation.FATALITY.extend(self.fatality(values), ahead, rng))

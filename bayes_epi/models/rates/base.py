@@ -1,7 +1,6 @@
 """A model's rate, and the interface of the shapes that it can take over time."""
 
 import contextlib
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,8 +17,9 @@ from bayes_epi.models.rates.design import Design
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, Parameter, Prior
 from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.vector import REAL
 
-ANY_NUMBER = (-math.inf, math.inf)
+ANY_NUMBER = REAL
 _SHAPES: dict[str, type["Shape"]] = {}
 """The shapes by the name in their text form. A subclass of `Shape` enters itself by giving a `name`."""
 
@@ -41,25 +41,24 @@ class Rate:
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """The numbers of the shape."""
+        """The parameters of its shape."""
         return self.shape.parameters(self)
 
     @cached_property
     def times(self) -> list[Parameter]:
-        """Those of the parameters that are breaks or knots."""
+        """The parameters that are the days of breaks or knots."""
         return [parameter for parameter in self.shape.baseline.parameters(self) if parameter.is_day]
 
     @cached_property
     def levels(self) -> list[str]:
-        """The names of those that are in the rate's own units, in which the rate is linear."""
-        return [
-            p.name for p in self.shape.baseline.parameters(self) if not p.is_day and p.name != self.names_in_decay[1]
-        ]
+        """The names of the parameters in the rate's own units, in which the rate is linear."""
+        others = {self.names_in_decay[1], *(time.name for time in self.times)}
+        return [p.name for p in self.shape.baseline.parameters(self) if p.name not in others]
 
     @cached_property
     def design(self) -> Design:
         """The covariates on which the shape depends."""
-        return Design.of(self.data, self.shape.covariates, self.span, self.template.name)
+        return Design(self.data, self.shape.covariates, self.span, self.template.name)
 
     @cached_property
     def effect_means(self) -> dict[str, float]:
@@ -99,18 +98,17 @@ class Rate:
     def fitted_to(self, values: Values, days: Floats, course: Floats, weights: Floats) -> dict[str, Floats]:
         """Starting values under which the rate follows a `course`, which has a row a walker.
 
-        Given its other numbers, every shape is linear in its `levels`. Those are fitted to the
-        course by weighted least squares, and are pulled a little towards its mean.
+        Given its other numbers, every shape is linear in its `levels`. Those are fitted to the course by weighted
+        least squares, with a slight ridge penalty towards its mean.
         """
         guesses, mean = self.guess(values), (course * weights).sum(axis=1) / weights.sum(axis=-1)
         linear, unit = self.levels, np.ones(len(mean)) / self._typical_factor(values)
         blank = {**values, **guesses} | dict.fromkeys(linear, 0 * mean)
         basis = np.stack([self.pieces(blank | {name: unit}).value(days) for name in linear], axis=1)
         scaled = basis * (weights / weights.sum(axis=-1, keepdims=True) / course**2 * mean[:, None] ** 2)[:, None]
-        matrix, pulled = scaled @ basis.mT + 1e-4 * np.eye(len(linear)), scaled @ course[..., None]
-        levels = np.linalg.solve(
-            np.nan_to_num(matrix) + 1e-9 * np.eye(len(linear)), pulled + 1e-4 * mean[:, None, None]
-        )
+        identity = np.eye(len(linear))
+        matrix = np.nan_to_num(scaled @ basis.mT + 1e-4 * identity) + 1e-9 * identity
+        levels = np.linalg.solve(matrix, scaled @ course[..., None] + 1e-4 * mean[:, None, None])
         levels = unit * np.maximum(levels[..., 0].T, 0.03 * course.min(axis=1))
         return guesses | dict(zip(linear, levels, strict=True))
 
@@ -141,14 +139,8 @@ class Rate:
     def time(self, index: int, prior: Prior | Fixed) -> Parameter:
         """A break or a knot."""
         name, symbol = self.template.name, self.template.symbol
-        return Parameter(
-            f"{name}_day_{index}",
-            f"day of change {index} in {name}",
-            symbol=symbol and f"t_{{{symbol},{index}}}",
-            is_day=True,
-            default=prior,
-            domain=ANY_NUMBER,
-        )
+        about, symbol = f"day of change {index} in {name}", symbol and f"t_{{{symbol},{index}}}"
+        return Parameter(f"{name}_day_{index}", about, symbol=symbol, is_day=True, default=prior, domain=REAL)
 
 
 class Shape(ABC):
@@ -160,11 +152,11 @@ class Shape(ABC):
 
     @abstractmethod
     def parameters(self, rate: Rate) -> list[Parameter]:
-        """The shape's numbers."""
+        """The parameters of a rate with this shape."""
 
     @abstractmethod
     def pieces(self, rate: Rate, numbers: Floats) -> Pieces:
-        """The rate over time, from a row of those numbers for each walker."""
+        """The rate over time, from a row of its parameters' values for each walker."""
 
     @property
     def baseline(self) -> "Shape":

@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.blocks.regression import YEAR, regression
 from bayes_epi.core.arrays import Floats, Mask, Values
 from bayes_epi.core.specifications import Call, number
 from bayes_epi.errors import InputError
-from bayes_epi.models.rates.base import ANY_NUMBER, Rate, Shape, as_shape
-from bayes_epi.models.rates.design import missing_covariates
-from bayes_epi.models.rates.pieces import OMEGA, Cycle, Pieces
+from bayes_epi.models.rates.base import Rate, Shape, as_shape
+from bayes_epi.models.rates.design import coefficient
+from bayes_epi.models.rates.pieces import OMEGA, YEAR, Cycle, Pieces
 from bayes_epi.models.rates.shapes import Constant, When, when_text
 from bayes_epi.priors import Beta, Fixed, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors.vector import REAL
+
+_TERMS = ("cos", "sin")
 
 
 @dataclass(frozen=True)
@@ -82,21 +84,14 @@ class Yearly(_Factor, name="yearly"):
         name = rate.template.name
         if self.peak is None:
             prior: dict[str, Any] = {"default": Normal(0, 0.25), "flat": Uniform(-1, 1), "domain": (-1, 1)}
-            own = [
-                Parameter(
-                    f"{name}_{term}",
-                    f"{term} coefficient of the yearly cycle in {name}",
-                    symbol=_symbol(rate, "a", term),
-                    **prior,
-                )
-                for term in ("cos", "sin")
-            ]
+            about = f"coefficient of the yearly cycle in {name}"
+            own = [Parameter(f"{name}_{f}", f"{f} {about}", symbol=_symbol(rate, "a", f), **prior) for f in _TERMS]
         else:
             amplitude, peak = map(vars, self._quantities(rate))
             day = Fixed(number(rate.data.day(self.peak), f"The peak of the yearly cycle in {name}"))
             own = [
                 Parameter(**amplitude, default=Beta(1, 3), flat=Uniform(0, 1), domain=(0, 1)),
-                Parameter(**peak, default=day, domain=ANY_NUMBER),
+                Parameter(**peak, default=day, domain=REAL),
             ]
         return self._base.parameters(rate) + own
 
@@ -122,7 +117,7 @@ class Yearly(_Factor, name="yearly"):
         return Cycle(first, second)
 
     def _fitted_cycle(self, rate: Rate, values: Values) -> Cycle:
-        return self._cycle(values[f"{rate.template.name}_cos"], values[f"{rate.template.name}_sin"])
+        return self._cycle(*(values[f"{rate.template.name}_{term}"] for term in _TERMS))
 
     @staticmethod
     def _quantities(rate: Rate) -> tuple[Quantity, Quantity]:
@@ -165,25 +160,15 @@ class Regression(_Factor, name="regression"):
         return tuple(self.columns)
 
     def parameters(self, rate: Rate) -> list[Parameter]:
-        name = rate.template.name
-        return self._base.parameters(rate) + [
-            Parameter(
-                effect,
-                f"change in log {name} for each unit of {column}",
-                symbol=_symbol(rate, "b", effect.removeprefix(f"{name}_effect_")),
-                vector=f"{name}_effect",
-                default=Normal(0, 1 / width),
-                flat=Uniform(-10 / width, 10 / width),
-                domain=ANY_NUMBER,
-            )
-            for effect, column, width in zip(rate.effect_means, self.columns, rate.design.ranges, strict=True)
-        ]
+        name, parameters = rate.template.name, list(self._base.parameters(rate))
+        for tag, column, width in zip(rate.design.means, self.columns, rate.design.ranges, strict=True):
+            about, vector = f"change in log {name} for each unit of {column}", f"{name}_effect"
+            parameters.append(coefficient(f"{vector}_{tag}", about, width, _symbol(rate, "b", tag), vector))
+        return parameters
 
     def pieces(self, rate: Rate, numbers: Floats) -> Pieces:
-        if rate.design.matrix is None:
-            raise missing_covariates(rate.template.name, self.columns, rate.data)
-        base, effects = np.hsplit(numbers, [-len(self.columns)])
-        return self._base.pieces(rate, base).scaled(rate.design.breaks, np.exp(regression(effects, rate.design.matrix)))
+        (breaks, matrix), (base, effects) = rate.design.steps, np.hsplit(numbers, [-len(self.columns)])
+        return self._base.pieces(rate, base).scaled(breaks, np.exp(effects @ matrix))
 
     @classmethod
     def _from_arguments(cls, call: Call) -> dict[str, Any]:
@@ -195,10 +180,8 @@ class Regression(_Factor, name="regression"):
 
 def _symbol(rate: Rate, letter: str, tag: str) -> str:
     """A TeX label, if the rate has one and the tag, made of letters, digits and underscores, is safe in TeX."""
-    subscript = tag.replace("_", r"\,")
-    return (
-        rf"{letter}^{{{rate.template.symbol}}}_\mathrm{{{subscript}}}" if rate.template.symbol and tag.isascii() else ""
-    )
+    symbol, subscript = rate.template.symbol, tag.replace("_", r"\,")
+    return rf"{letter}^{{{symbol}}}_\mathrm{{{subscript}}}" if symbol and tag.isascii() else ""
 
 
 def _unquoted(header: str) -> str:

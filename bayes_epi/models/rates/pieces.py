@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.blocks.regression import YEAR
 from bayes_epi.core.arrays import Floats, Mask
 
 HORIZON = 1e5
 """Days beyond which nothing is searched for."""
+YEAR = 365.25
 OMEGA = 2 * np.pi / YEAR
 """The angular frequency of a yearly cycle, per day."""
 
@@ -175,7 +175,7 @@ class Pieces:
 
 
 def bisect(is_before: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
-    """Where a condition stops holding, between many pairs of limits at once; a limit if it never changes."""
+    """The point at which a condition stops holding, in many intervals at once; an end if it never changes."""
     for _ in range(42):
         middle = 0.5 * (low + high)
         before = is_before(middle)

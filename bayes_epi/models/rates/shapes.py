@@ -87,10 +87,8 @@ class _Timed(Shape):
     def __post_init__(self) -> None:
         object.__setattr__(self, "at", (self.at,) if isinstance(self.at, When) else tuple(self.at))
         for option in ("every", "changes"):
-            if getattr(self, option) is not None:
-                object.__setattr__(
-                    self, option, whole_number(getattr(self, option), f"{option} in a rate shape", most=100_000)
-                )
+            if (count := getattr(self, option)) is not None:
+                object.__setattr__(self, option, whole_number(count, f"{option} in a rate shape", most=100_000))
         if sum(map(bool, (self.at, self.every, self.monthly, self.changes))) != 1:
             name = type(self).__name__.lower()
             raise InputError(

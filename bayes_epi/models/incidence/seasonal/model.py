@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
@@ -15,13 +16,16 @@ from bayes_epi.models.incidence.base import on_days
 from bayes_epi.models.incidence.seasonal.panel import LAGS, Panel, lagged
 from bayes_epi.models.incidence.seasonal.predictors import REGIONAL, SHARED, regional_predictors, shared_predictors
 from bayes_epi.models.incidence.seasonal.seasons import Trend, usual_course
+from bayes_epi.priors.dimensions import Dimension, Varying
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
+from bayes_epi.priors.vector import Vector
 
 Shocks = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From the last shared level and logs by (walker, region, lag), a week's chance growth: shared, and each region's."""
 
 _HEADROOM = 4.0
 """How far the logarithm of a path may rise above the highest so far."""
+_SHARED = Vector("", SHARED)
 
 
 class Seasonal(Model):
@@ -45,6 +49,7 @@ class Seasonal(Model):
     name = "seasonal"
     default_likelihood = "student-t"
     pools_regions = True
+    _regional: list[Varying]
 
     def __init__(self, *, history: Any = None) -> None:
         self._history = None if history is None else Trend.of_signal(history).to_record()
@@ -63,6 +68,8 @@ class Seasonal(Model):
             raise unknown("stream", measure, self.reports, f"for the model {self.name}")
         bound = self.for_data(data, self.lookback)
         bound.streams, bound.units = keys, dict(units or {})
+        regions = Dimension(REGION, keys)
+        bound._regional = [Varying(each, {regions: "shared"}) for each in REGIONAL if bound.has_regions]
         if data.streams:
             if len(measures) > 1:
                 remedy = f"Choose one, as with {option('streams', measures[0])}."
@@ -96,7 +103,7 @@ class Seasonal(Model):
         return said + ["the seasons resemble those of the history given"] * (len(self.trends) > 1)
 
     def parameters(self) -> list[Parameter]:
-        return [*SHARED, *(REGIONAL if self.has_regions else ())]
+        return [*SHARED, *(parameter for each in self._regional for parameter in each.parameters)]
 
     def shared_design(self, trend: Trend) -> Floats:
         """The predictors of the growth in each week of one of the `trends`, by (coefficient, week)."""
@@ -110,7 +117,7 @@ class Seasonal(Model):
 
     def coefficients(self, values: Values) -> tuple[Floats, Floats]:
         """The shared and the regional coefficients, a row a walker. With one region, the latter are zero."""
-        shared = np.column_stack([values[p.name] for p in SHARED])
+        shared = _SHARED(values)
         if not self.has_regions:
             return shared, np.zeros((len(shared), len(REGIONAL)))
         return shared, np.column_stack([values[p.name] for p in REGIONAL])
@@ -119,10 +126,10 @@ class Seasonal(Model):
         """The counts of the weeks to come, by (walker, region, week), in the panel's units.
 
         Args:
-            shocks: What chance adds to each week's growth. Without it, the path is the median one.
+            shocks: The random part of each week's growth. Without it, the path is the median one.
             start: What to add to the logs of the last weeks, by (walker, region, lag).
         """
-        panel, (shared, regional) = self.panel, self.coefficients(values)
+        panel, shared, regional = self.panel, _SHARED(values), [each(values) for each in self._regional]
         usual = usual_course(self.trends, self.trends[0].end + 7.0 * np.arange(weeks + 1))
         levels = np.tile(lagged(panel.level)[-1], (len(shared), 1))
         logs = np.tile(lagged(panel.logs)[:, -1], (len(shared), 1, 1)) + (0 if start is None else start)
@@ -131,7 +138,7 @@ class Seasonal(Model):
         for week in range(weeks):
             growth = sum(map(np.multiply, shared.T, shared_predictors(levels, usual[week + 1], usual[week])))
             predictors = regional_predictors(logs[:, :, None], levels[:, None, None], panel.usual)
-            own = sum(map(np.multiply, regional.T[:, :, None, None], predictors))[..., 0]  # type: ignore[index]
+            own = sum(b * x[..., 0] for b, x in zip(regional, predictors, strict=False))
             common, each = shocks(levels[:, -1], logs) if shocks else (0.0, 0.0)
             level = np.clip(levels[:, -1] + growth + common, panel.level.min() - 2, panel.level.max() + _HEADROOM)
             new = np.clip(logs[..., -1] + (level - levels[:, -1])[:, None] + own + each, floor, ceiling)
@@ -144,29 +151,26 @@ class Seasonal(Model):
         return counts
 
     def solve(self, values: Values, days: Floats) -> Curves:
-        panel, (shared, regional) = self.panel, self.coefficients(values)
+        panel, shared, regional = self.panel, _SHARED(values), [each(values) for each in self._regional]
         future = self.ahead(values, max(math.ceil((days[-1] - panel.ends[-1]) / 7), 0))
         growth, design, before = shared @ self.shared_design(self.trends[0]), self.regional_design(), lagged(panel.logs)
         curves, origin = {}, panel.ends[0] - 7
         for row, name in enumerate(self.streams):
-            fitted = np.exp(before[row, :-1, -1] + growth + regional @ design[:, row]) - panel.offsets[row]
+            own = np.column_stack([each[:, row] for each in regional]) @ design[:, row] if regional else 0.0
+            fitted = np.exp(before[row, :-1, -1] + growth + own) - panel.offsets[row]
             weekly = np.hstack([np.zeros((len(shared), 1)), np.maximum(fitted, 0.1), future[:, row]])
             totals = total_by(self.data[name], origin)
             curves[name] = on_days(totals + panel.unit * weekly.cumsum(axis=1), 0, (days - origin) / 7)
         return curves
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        growth = self.coefficients(values)[0] @ self.shared_design(self.trends[0])
-        weeks = self.panel.ends.searchsorted(days)
+        growth = _SHARED(values) @ self.shared_design(self.trends[0])
+        daily = growth.take(self.panel.ends.searchsorted(days), 1, mode="clip")
         about = "shared growth a week, as predicted from the weeks before"
-        return {
-            Quantity("shared_growth", about): np.where(
-                days > self.data.last_day, np.nan, growth.take(weeks, 1, mode="clip")
-            )
-        }
+        return {Quantity("shared_growth", about): np.where(days > self.data.last_day, np.nan, daily)}
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        panel, shared = self.panel, self.coefficients(values)[0]
+        panel, shared = self.panel, _SHARED(values)
         usual = usual_course(self.trends, self.trends[0].end + np.array([0.0, 7.0]))
         growth = shared @ np.array(shared_predictors(lagged(panel.level)[-1], usual[1], usual[0]))
         now, offset = np.exp(panel.logs[:, -1]).sum(), panel.offsets.sum()

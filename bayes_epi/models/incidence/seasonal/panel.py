@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data import Data
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.models.incidence.seasonal.weeks import revisions_to_come, weekly_counts
 
 OFFSET = 0.2
@@ -18,25 +18,25 @@ _SCATTER = 0.1
 """The usual scatter of a large region's weekly growth about the shared growth."""
 _COUNT_NOISE = 1.5
 """The usual variance of a week's count, given the weeks before, over its mean."""
-_WILD = 4
+_OUTLIER_SDS = 4
 """The standard deviations from its recent weeks beyond which a count is taken for a mistake."""
 _HALF_LIFE = 10
 """The weeks in which the weight of a region's past scatter halves."""
 
 
 class Panel:
-    """Arrays have a row a region and a column a week. Counts are in `unit`s, and logarithms are of counts plus offsets.
+    """Weekly counts by (region, week). They are in `unit`s, and their logarithms are of counts plus offsets.
 
     Attributes:
         ends: The last day of each week.
         unit: 1 for whole counts. For shares and rates, the step in which they are given.
         reported: The counts as reported, NaN where missing.
         revised: The same after the revisions expected, with missing weeks carried along the shared trend.
-        doubt: The standard deviation of the logarithm of that.
-        total: The row that is the sum of the others, if any. It has no say in the fit.
+        uncertainty: The standard deviation of the logarithm of `revised`.
+        total: The row that is the sum of the others, if any. It has no weight in the fit.
         weights: Each region's share in the shared growth.
         level: The shared trend: a logarithm, which is 0 at the mean count.
-        logs: The logarithms of `revised`, with wild ones pulled in.
+        logs: The logarithms of `revised`, with outliers shrunk towards the weeks before.
         usual: Each region's mean distance from the shared trend.
         volatility: How much each has scattered before each week and the week to come, as a factor on `variance`.
     """
@@ -47,7 +47,8 @@ class Panel:
         self.unit = _unit(np.concatenate([data[name].new for name in streams]))
         self.reported = counts / self.unit
         is_known = np.isfinite(counts)
-        shifts, doubt = revisions_to_come([data.history.get(name) for name in streams], self.ends, self.unit)  # type: ignore[call-overload]
+        histories = [data.history.get(StreamKey.of(name)) for name in streams]
+        shifts, uncertainty = revisions_to_come(histories, self.ends, self.unit)
         revised = self.reported * np.exp(shifts)
 
         sizes = np.nansum(revised, axis=1) / np.maximum(is_known.sum(axis=1), 1)
@@ -59,17 +60,22 @@ class Panel:
         noise = _COUNT_NOISE * np.exp(-logs)
         level = shared_growth(changes, self.weights, noise).cumsum()
 
-        apart = pd.DataFrame(logs - level).ffill(axis=1).bfill(axis=1).fillna(0.0).to_numpy()
+        departures = pd.DataFrame(logs - level).ffill(axis=1).bfill(axis=1).fillna(0.0).to_numpy()
         weeks = np.arange(len(self.ends))
-        silence = weeks - np.maximum.accumulate(np.where(is_known, weeks, 0), axis=1)
-        self.revised = np.maximum(np.exp(apart + level) - self.offsets[:, None], 0)
-        self.doubt = np.sqrt(doubt**2 + silence * (2 * _SCATTER) ** 2)
-        self.logs = level + _tamed(apart, level)
-        tame_changes = np.where(np.isfinite(changes), np.diff(self.logs, prepend=np.nan), np.nan)
-        self.level = centred(shared_growth(tame_changes, self.weights, noise).cumsum())
+        weeks_missing = weeks - np.maximum.accumulate(np.where(is_known, weeks, 0), axis=1)
+        self.revised = np.maximum(np.exp(departures + level) - self.offsets[:, None], 0)
+        self.uncertainty = np.sqrt(uncertainty**2 + weeks_missing * (2 * _SCATTER) ** 2)
+        self.logs = level + _without_outliers(departures, level)
+        robust_changes = np.where(np.isfinite(changes), np.diff(self.logs, prepend=np.nan), np.nan)
+        self.level = centred(shared_growth(robust_changes, self.weights, noise).cumsum())
         self.usual = np.log(np.exp(self.logs).mean(axis=1))
         self.has_growth = np.isfinite(changes) & (self.weights > 0)[:, None]
         self.volatility = self._volatility()
+
+    @property
+    def doubt(self) -> Floats:
+        """The former name of `uncertainty`."""
+        return self.uncertainty
 
     def variance(self, logs: Floats) -> Floats:
         """The usual variance of each region's own growth, after `logs` by (…, region, week, lag)."""
@@ -78,7 +84,7 @@ class Panel:
         return (share * _SCATTER) ** 2 + _COUNT_NOISE * share / size
 
     def _volatility(self) -> Floats:
-        """Fading means of each region's squared departures, drawn towards the mean of all regions."""
+        """Exponentially weighted means of each region's squared departures, drawn towards the mean of all regions."""
         departures = np.diff(self.logs - self.level, prepend=np.nan)
         squares = np.minimum(departures**2 / self.variance(lagged(self.logs)[:, :-1]), 16)
         terms = np.where(self.has_growth, [squares, np.ones(squares.shape)], 0)
@@ -110,10 +116,10 @@ def lagged(series: Floats) -> Floats:
     return series[..., np.maximum(np.arange(series.shape[-1] + 1)[:, None] + np.arange(-LAGS, 0), 0)]
 
 
-def _tamed(apart: Floats, level: Floats) -> Floats:
-    """Distances from the shared trend. The wilder one is, the nearer it is put to the median of the three before."""
-    recent = np.median(lagged(apart)[:, :-1, -3:], axis=-1)
-    jumps, limits = apart - recent, _WILD * np.sqrt(_SCATTER**2 + _COUNT_NOISE * np.exp(-recent - level))
+def _without_outliers(departures: Floats, level: Floats) -> Floats:
+    """Departures from the shared trend, with outliers shrunk to the median of the three before: more if larger."""
+    recent = np.median(lagged(departures)[:, :-1, -3:], axis=-1)
+    jumps, limits = departures - recent, _OUTLIER_SDS * np.sqrt(_SCATTER**2 + _COUNT_NOISE * np.exp(-recent - level))
     return recent + jumps / np.maximum(np.abs(jumps) / limits, 1) ** 3
 
 

@@ -1,9 +1,10 @@
-"""What next week's growth is regressed on, and the prior of each coefficient."""
+"""The predictors of next week's growth, and the prior of each coefficient."""
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.priors import Normal, Parameter
+from bayes_epi.priors.vector import REAL
 
 _FASTEST = 0.3
 """The weekly growth beyond which more of it says little about the next week."""
@@ -12,9 +13,8 @@ _SMALL_COUNT = 30
 
 
 def _coefficient(name: str, about: str, mean: float, sd: float, is_minor: bool = False) -> Parameter:
-    limits = (-np.inf, np.inf)
-    priors = {"default": Normal(mean, sd), "flat": Normal(0, 10)}
-    return Parameter(name, about, **priors, domain=limits, is_informed=True, nuisance=is_minor)  # type: ignore[arg-type]
+    default, flat = Normal(mean, sd), Normal(0, 10)
+    return Parameter(name, about, default=default, flat=flat, domain=REAL, is_informed=True, nuisance=is_minor)
 
 
 SHARED = (
@@ -43,7 +43,7 @@ REGIONAL = (
 
 
 def shared_predictors(levels: Floats, usual: Floats, usual_before: Floats) -> list[Floats]:
-    """Those of `SHARED`, from the last shared levels by (…, lag) and the `usual_course` of this week and the last."""
+    """The predictors of `SHARED`, from the last levels by (…, lag) and this and last week's `usual_course`."""
     third, second, first = np.moveaxis(_FASTEST * np.tanh(np.diff(levels) / _FASTEST), -1, 0)
     level = levels[..., -1]
     return [
@@ -54,9 +54,9 @@ def shared_predictors(levels: Floats, usual: Floats, usual_before: Floats) -> li
 
 
 def regional_predictors(logs: Floats, levels: Floats, usual: Floats) -> list[Floats]:
-    """Those of `REGIONAL`, from the last `logs` by (…, region, week, lag), shared `levels` and regions' usual logs."""
-    apart = logs - levels
-    third, second, first = np.moveaxis(np.diff(apart), -1, 0)
+    """The predictors of `REGIONAL`, from `logs` by (…, region, week, lag), shared `levels` and `usual` logs."""
+    departures = logs - levels
+    third, second, first = np.moveaxis(np.diff(departures), -1, 0)
     small = 1 / (1 + np.exp(logs[..., -2:].mean(axis=-1)) / _SMALL_COUNT)
-    above, growth = apart[..., -2:].mean(axis=-1) - usual[:, None], levels[..., -1] - levels[..., -2]
+    above, growth = departures[..., -2:].mean(axis=-1) - usual[:, None], levels[..., -1] - levels[..., -2]
     return [first, second, third, small * first, small * second, small * third, above, above * growth]

@@ -24,7 +24,7 @@ _YEAR = 365.25
 _SMOOTHING = 3
 """The width in weeks of the kernel that parts a season's broad course from single weeks, such as holidays."""
 _AMPLITUDE = 1.3
-"""How far a related signal is made to swing, over how far the counts have."""
+"""The standard deviation to which a related signal's log is scaled, over that of the log counts."""
 
 _log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class Trend:
         return self.end - 7.0 * np.arange(len(self.level))[::-1]
 
     def matched_to(self, other: "Trend") -> "Trend | None":
-        """Cut at the end of another, and scaled to swing as that does, if that has a year. None if too short."""
+        """This trend up to the end of another, scaled to its amplitude if that has a year. None if too short."""
         is_past = self.days <= other.end
         level = self.level[is_past]
         if len(level) < 26 or not level.std():
@@ -76,7 +76,7 @@ class Trend:
 
 
 def usual_course(trends: Sequence[Trend], days: Floats) -> Floats:
-    """What other years did in the weeks that end on some ordinal days: broad growth, single weeks' growth, and level.
+    """Other years' broad growth, single weeks' growth and level, in the weeks that end on some ordinal days.
 
     Each is a mean over years, shrunk as if there were one more year in which nothing happened. A week's own year is
     left out, so that the fit learns how far other years can be trusted.
