@@ -125,9 +125,11 @@ def test_the_walk_has_student_shocks_in_its_density_and_in_its_draws():
     assert np.diff(random_walk.walk_log_density(levels, scale, kept, np.inf)) == pytest.approx(np.diff(exact))
 
 
-def test_the_walk_has_exponential_tails_in_its_density_and_in_its_draws():
+def test_the_walk_has_exponential_tails_in_its_density_its_penalties_and_its_draws():
     grid, ones = np.linspace(-5, 5, 4001), np.ones(4001)
-    logs = random_walk.walk_log_density(np.column_stack([0 * grid, 0 * grid, grid]), 0.2 * ones, 0.8 * ones)
+    walk = np.column_stack([0 * grid, 0 * grid, grid]), 0.2 * ones, 0.8 * ones
+    logs = random_walk.walk_log_density(*walk)
+    assert np.ptp(np.square(random_walk.walk_penalties(*walk)).sum(axis=1) + 2 * logs) < 1e-9
     inside = np.abs(grid) < 0.45
     assert np.ptp(logs[inside] - stats.t.logpdf(grid[inside], 2, scale=0.2)) < 1e-9
     assert np.diff(logs[grid > 2]) / 0.0025 == pytest.approx(-3 / 0.45, rel=0.01)

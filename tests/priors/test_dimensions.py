@@ -1,6 +1,7 @@
 """Keys and parameters with dimensions."""
 
 import copy
+import datetime as dt
 import json
 import pickle
 
@@ -159,3 +160,45 @@ def test_the_gradient_agrees_with_finite_differences(parameter, ways):
 def test_bad_dimensions_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+class Levels(be.models.IncidenceModel):
+    """A steady daily count in each age group, pooled."""
+
+    name, reports = "pooled-levels", tuple(StreamKey("cases", "Bay: East", {"age": age}) for age in AGES.labels)
+    level = Varying(Parameter("level", "daily cases", default=LogNormal(3, 1)), {AGES: "pooled"})
+
+    def parameters(self):
+        return self.level.parameters
+
+    def daily_counts(self, values, days, rng):
+        levels = self.level(values)
+        return {name: levels[:, [self.reports.index(name)]] * np.ones(len(days)) for name in self.streams}
+
+    def derive(self, values):
+        return self.level.derive(values)
+
+
+def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(tmp_path):
+    """Poisson counts with log-normal means. The truth is a sum over a grid of the common value and the spread."""
+    counts = np.array([[1, 0, 2, 1, 1, 0, 1, 2], [3, 2, 4, 1, 3, 5, 2, 3], [4, 6, 3, 5, 7, 4, 5, 6]])
+    streams = {
+        key: be.data.Stream.from_new(np.arange(8.0), row) for key, row in zip(Levels.reports, counts, strict=True)
+    }
+    data = be.Data(dt.date(2024, 1, 1), streams)
+    be.fit(data, Levels(), likelihood="poisson", seed=1, ess=2000, out=tmp_path / "fit.h5")
+    fit = be.load(tmp_path / "fit.h5")
+
+    common, spread, score = np.ix_(np.linspace(-4, 6, 101), np.arange(0.01, 2.5, 0.02), np.linspace(-7, 7, 281))
+    logs = common + spread * score
+    groups = [np.exp(row.sum() * logs - 8 * np.exp(logs) - score**2 / 2) for row in counts]
+    weights = np.exp(-((common - np.log(3)) ** 2) / 2 - (spread / 0.5) ** 2 / 2)
+    weights = weights * np.prod([group.sum(axis=2, keepdims=True) for group in groups], axis=0)
+    first = weights * groups[0] / np.maximum(groups[0].sum(axis=2, keepdims=True), 1e-300)
+    truths = {"level_spread": (weights * spread).sum(), "level_0_4": (first * np.exp(logs)).sum()}
+    for name, total in truths.items():
+        row = fit.summary().loc[name]
+        assert abs(row["mean"] - total / weights.sum()) < 4 * row["sd"] / np.sqrt(row["ess"])
+    assert fit.converged
+    assert [key.labels for key in fit.data.streams] == [key.labels for key in Levels.reports]
+    assert list(fit.draws("level_by_age")) == ["level_0_4", "level_5_64", "level_65"]

@@ -14,7 +14,7 @@ from bayes_epi.blocks.renewal import growth_rates, renew
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.specifications import chosen, number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey
-from bayes_epi.data.hints import several
+from bayes_epi.data.file_options import several
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import describe

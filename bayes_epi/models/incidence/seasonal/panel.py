@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.models.incidence.seasonal.weeks import revisions_to_come, weekly_counts
+from bayes_epi.data.completeness import revisions_to_come
+from bayes_epi.models.incidence.seasonal.weeks import weekly_counts
 
 OFFSET = 0.2
 """The share of a series' mean that is added before taking logarithms, so that quiet weeks do not swing widely."""

@@ -12,9 +12,7 @@ import scipy
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Dataset
-from bayes_epi.data.files.sources import grids
-from bayes_epi.data.files.tables import find_table
-from bayes_epi.data.hints import Hints
+from bayes_epi.data.files.sources import first_table
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.incidence.seasonal.panel import OFFSET, centred, shared_growth
@@ -98,8 +96,7 @@ def read_signal(source: Any) -> Data:
     try:
         dataset = Dataset(source, counts="new")
     except InputError:
-        hints = Hints.given({})
-        table = find_table(next(grids(source, hints)), hints)
+        table = first_table(source)
         headers = [column.header for column in table.columns if column.content == "number"]
         if not headers:
             raise
