@@ -1,4 +1,4 @@
-"""The corner plot."""
+"""The corner plot: what to draw, and the priors, labels, titles and key around the `corner` package's panels."""
 
 import datetime as dt
 import textwrap
@@ -17,7 +17,7 @@ from matplotlib.transforms import Bbox
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.plots.densities import Density
+from bayes_epi.plots.densities import OPACITIES, draw_posterior, import_corner
 from bayes_epi.plots.overlays import Fits, flagged, labelled, line_style
 from bayes_epi.plots.scales import Scale
 from bayes_epi.plots.selection import main_quantities, shared_quantities
@@ -32,7 +32,6 @@ _COLUMNS = {"single": 3.4, "double": 7.0}
 """The widths of journals' columns, in inches."""
 _PANEL, _LEAST_PANEL = 1.55, 0.95
 _MOST_BY_DEFAULT = 7
-_MOST_DRAWS = 40_000
 _PRIOR: Record = {"color": "0.45", "lw": 1.0, "ls": (0, (3, 2))}
 _TRUTH: Record = {"color": "black", "lw": 0.8}
 
@@ -74,7 +73,7 @@ def plot_corner(
         figure = Figure(figsize=(inches, inches), dpi=100)
         grid = figure.subplots(count, count, squeeze=False)
         for index, (fit, draws) in enumerate(zip(listed, samples, strict=True)):
-            _draw_fit(grid, scales, draws, index, shares)
+            draw_posterior(figure, scales, draws, index, shares)
             if priors:
                 _draw_priors(grid, scales, fit, first, index if len(listed) > 1 else None)
         for (row, column), axes in np.ndenumerate(grid):
@@ -84,6 +83,7 @@ def plot_corner(
                 _summarise(axes, scale, np.quantile(column, levels))
         key = _key(named, shares, any(axes.findobj(_is_prior) for axes in grid.diagonal()))
         if any(scale.mark is not None for scale in scales):
+            _draw_truths(figure, [scale.mark for scale in scales])
             key.append((Line2D([], [], marker="s", markersize=3, **_TRUTH), plain(truth_label)))
         heading = flagged(*next(iter(named.items()))) if isinstance(fits, Mapping) else title(first)
         _lay_out(figure, grid, key, heading if len(listed) == 1 else "")
@@ -141,21 +141,13 @@ def _marks(fits: Sequence[Result], truths: Truths) -> dict[str, float]:
     return marks
 
 
-def _draw_fit(grid: np.ndarray, scales: Sequence[Scale], draws: Floats, index: int, shares: Sequence[float]) -> None:
-    """Each fit is smoothed over its own range, so that a narrow posterior beside a wide one keeps its shape."""
-    colour, dashes = line_style(index)
-    thinned = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
-    along = np.column_stack([scale.forward(column) for scale, column in zip(scales, thinned.T, strict=True)])
-    for row, scale in enumerate(scales):
-        density = Density(along[:, [row]])
-        grid[row, row].plot(scale.back(density.points[0]), density.heights, color=colour, ls=dashes, lw=1.3)
-        for column in range(row):
-            density = Density(along[:, [column, row]])
-            surface = scales[column].back(density.points[0]), scale.back(density.points[1]), density.heights.T
-            levels = np.unique(density.levels(shares))
-            fills = [to_rgba(colour, alpha) for alpha in (0.25, 0.65)[: len(levels)]]
-            grid[row, column].contourf(*surface, [*levels, 2 * density.heights.max()], colors=fills)
-            grid[row, column].contour(*surface, levels, colors=colour, linewidths=0.7, linestyles=dashes)
+def _draw_truths(figure: Figure, truths: Sequence[float | None]) -> None:
+    corner = import_corner()
+    if len(truths) > 1:
+        corner.overplot_lines(figure, truths, **_TRUTH)
+        corner.overplot_points(figure, np.array([truths], dtype=float), marker="s", markersize=3, **_TRUTH)
+    else:  # `corner` cannot mark a single panel
+        figure.axes[0].axvline(truths[0], **_TRUTH)
 
 
 def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: Result, index: int | None) -> None:
@@ -179,12 +171,12 @@ def _is_prior(artist: Artist) -> bool:
 
 
 def _frame(axes: Axes, scales: Sequence[Scale], row: int, column: int, ems: float) -> None:
-    """A panel's limits, marks, ticks and labels. It is `ems` font sizes across."""
+    """A panel's limits, ticks and labels. It is `ems` font sizes across."""
     if column > row:
         axes.set_visible(False)
         return
     across, up, is_lowest = scales[column], scales[row], row == len(scales) - 1
-    axes.set(xscale="log" if across.is_log else "linear", xlim=across.limits)
+    axes.set(xscale=across.kind, xlim=across.limits)
     across.set_ticks(axes.xaxis, ems, is_lowest)
     axes.set_xlabel(across.label(1.7 * ems) if is_lowest else "")
     axes.tick_params(direction="in", length=2.5, width=0.6, labelsize=0.92 * mpl.rcParams["font.size"])
@@ -193,16 +185,10 @@ def _frame(axes: Axes, scales: Sequence[Scale], row: int, column: int, ems: floa
         axes.set(ylim=(0, 1.1 * top), yticks=[])
         axes.spines["left"].set_visible(False)
     else:
-        axes.set(yscale="log" if up.is_log else "linear", ylim=up.limits)
+        axes.set(yscale=up.kind, ylim=up.limits)
         up.set_ticks(axes.yaxis, ems, column == 0)
         axes.set_ylabel("" if column else up.label(1.7 * ems))
         axes.spines[:].set_visible(True)
-        if up.mark is not None:
-            axes.axhline(up.mark, **_TRUTH)
-        if up.mark is not None and across.mark is not None:
-            axes.plot(across.mark, up.mark, marker="s", markersize=3, **_TRUTH)
-    if across.mark is not None:
-        axes.axvline(across.mark, **_TRUTH)
 
 
 def _summarise(axes: Axes, scale: Scale, ends: Floats) -> None:
@@ -227,7 +213,7 @@ def _key(fits: Mapping[str, Result], shares: Sequence[float], has_priors: bool) 
         for index, (name, fit) in enumerate(fits.items()):
             line = Line2D([], [], color=line_style(index)[0], ls=line_style(index)[1], lw=2)
             key.append((line, flagged(name, fit)))
-    for percent, alpha in zip(percents, (0.65, 0.25)[-len(shares) :], strict=True):
+    for percent, alpha in zip(percents, OPACITIES[: len(shares)][::-1], strict=True):
         key.append((Patch(facecolor=to_rgba(colour, alpha), edgecolor=colour, lw=0.7), f"{percent} of the posterior"))
     if len(fits) == 1:
         key.append((Line2D([], [], color=colour, marker="|", markersize=8, lw=0), f"median, {percents[-1]} interval"))

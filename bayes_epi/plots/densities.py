@@ -1,83 +1,148 @@
-"""Kernel density estimates of one or two quantities, which keep their height at a hard edge."""
+"""One posterior's marginal densities and contours, drawn by the `corner` package."""
 
-import math
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Sequence
+from functools import cache
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from scipy import ndimage
 
 from bayes_epi.core.arrays import Floats
+from bayes_epi.plots.overlays import line_style
+from bayes_epi.plots.scales import Scale, extent
+from bayes_epi.plots.style import Figure
 
-_CELLS = {1: 200, 2: 100}
-_BANDWIDTHS, _EFFECTIVE = {1: 0.33, 2: 0.5}, 2000
-"""The kernel's width over the draws' spread, for so many draws or more: a chain's draws are far from independent."""
+OPACITIES = (0.25, 0.65)
+"""Those of the outer and the inner contour's filling."""
+_MOST_DRAWS, _ENOUGH_DRAWS = 40_000, 2000
 _NORMAL_QUARTER = 0.637
 """The length of the shortest interval that holds a quarter of a standard normal."""
 
 
-class Density:
-    """A smooth density on a grid, from draws with a row each and one or two columns.
-
-    The grid ends where the draws do, as at a prior's edge. A linear boundary kernel keeps the height and the slope
-    there, and one multiplicative correction undoes most of the widening that smoothing brings.
+class _Kernel(NamedTuple):
+    """A Gaussian kernel's standard deviation. It is wide, as a chain's draws are far from independent.
 
     Attributes:
-        points: The grid along each axis.
-        heights: The density at each point of the grid.
+        in_bins: As `corner` takes it. The size of the bins follows from the other two.
+        in_sds: Over the standard deviation of the draws.
+        at_peak: Its most, over the spread of the densest quarter of the draws, so that a sharp or second mode is kept.
     """
 
-    def __init__(self, draws: Floats) -> None:
-        size = _CELLS[draws.shape[1]]
-        edges = [np.linspace(*extent(column), size + 1) for column in draws.T]
-        widths = np.array([edge[1] - edge[0] for edge in edges])
-        self.points = [np.linspace(edge[0], edge[-1], size) for edge in edges]
-        self._shares = np.histogramdd(draws, edges)[0] / len(draws)
-        smooth = _smoother(draws / widths, size)
-        first = smooth(self._shares)
-        heights = first * smooth(self._shares / first)
-        self.heights = heights * self._shares.sum() / (heights.sum() * widths.prod())
+    in_bins: float
+    in_sds: float
+    at_peak: float
 
-    def levels(self, shares: Sequence[float]) -> Floats:
-        """The heights of the contours that hold these shares of the draws."""
-        order = np.argsort(-self.heights, axis=None)
-        held = np.cumsum(self._shares.ravel()[order])
-        return self.heights.ravel()[order[np.searchsorted(held, np.minimum(shares, held[-1]))]]
+    def bins(self, draws: Floats) -> int:
+        """How many bins should cover the draws' `_range`. Few draws get a wider kernel."""
+        quantiles, span = np.quantile(draws, np.linspace(0, 1, 41)), np.ptp(_range(draws))
+        densest = (quantiles[10:] - quantiles[:-10]).min() / _NORMAL_QUARTER
+        width = min(self.in_sds * draws.std(), self.at_peak * densest) * max(_ENOUGH_DRAWS / len(draws), 1) ** 0.15
+        return round(self.in_bins * span / np.clip(width, span / 120, span))
 
 
-def extent(column: Floats) -> tuple[float, float]:
-    """The range of the draws, less any stragglers far beyond the rest."""
-    least, low, high, most = np.quantile(column, [0, 0.002, 0.998, 1])
-    margin = 0.12 * (high - low) or np.inf
-    return max(least, low - margin), min(most, high + margin)
+_CURVE, _CONTOUR = _Kernel(6, 0.33, 0.27), _Kernel(3, 0.38, 0.58)
 
 
-def _smoother(draws: Floats, cells: int) -> Callable[[Floats], Floats]:
-    """Local linear smoothing, kept positive, by a Gaussian along the draws' principal axes. The draws are in cells."""
-    size = draws.shape[1]
-    factor = _BANDWIDTHS[size] * min(len(draws) / _EFFECTIVE, 1) ** (-1 / (8 + size))
-    bulk = np.clip(draws, *np.quantile(draws, [0.002, 0.998], axis=0))
-    directions = np.linalg.eigh(np.atleast_2d(np.cov(bulk.T)))[1]
-    widths = np.maximum([factor * _spread(along) for along in (bulk @ directions).T], 0.8)
-    reach = math.ceil(min(4 * widths.max(), cells / 2))
-    offsets = np.meshgrid(*[np.arange(-reach, reach + 1.0)] * size, indexing="ij")
-    kernel = np.exp(-0.5 * np.square(np.stack(offsets, axis=-1) @ directions / widths).sum(axis=-1))
-    terms = [np.ones_like(kernel), *offsets]
+@cache
+def import_corner() -> ModuleType:
+    """The `corner` package without its optional ArviZ part, which takes seconds to load and which arrays do not need.
 
-    def moments(grid: Floats, weight: Floats) -> Floats:
-        return np.stack([signal.fftconvolve(grid, kernel * weight * term, "same") for term in terms], axis=-1)
-
-    on_grid = np.stack([moments(np.ones([cells] * size), term) for term in terms], axis=-1)
-    intercepts = np.linalg.inv(on_grid + 1e-9 * np.eye(size + 1))[..., 0]
-
-    def smooth(grid: Floats) -> Floats:
-        sums = moments(grid, terms[0])
-        level = np.maximum(sums[..., 0] / on_grid[..., 0, 0], 1e-12)
-        return level * np.exp(np.clip((intercepts * sums).sum(axis=-1) / level - 1, -5, 1))
-
-    return smooth
+    The copy is taken out of `sys.modules` again, so that your own `import corner` gets the whole package.
+    """
+    if "corner" in sys.modules:
+        return sys.modules["corner"]
+    sys.modules["corner.arviz_corner"] = None  # type: ignore[assignment]
+    try:
+        import corner
+    finally:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "corner"]:
+            del sys.modules[name]
+    return corner
 
 
-def _spread(column: Floats) -> float:
-    """The standard deviation; or less where the draws crowd, so that a sharp or second mode is not smoothed away."""
-    quantiles = np.quantile(column, np.linspace(0, 1, 41))
-    return float(min(column.std(), (quantiles[10:] - quantiles[:-10]).min() / _NORMAL_QUARTER))
+def draw_posterior(figure: Figure, scales: Sequence[Scale], draws: Floats, index: int, shares: Sequence[float]) -> None:
+    """Draw one fit on a square of panels, from a column of draws for each scale, with contours that hold `shares`.
+
+    Each fit is binned over its own range, so that a narrow posterior beside a wide one keeps its shape.
+    """
+    colour, dashes = line_style(index)
+    draws = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
+    along = [scale.forward(column) for scale, column in zip(scales, draws.T, strict=True)]
+    import_corner().corner(
+        draws,
+        fig=figure,
+        range=[scale.back(_range(x)) for scale, x in zip(scales, along, strict=True)],
+        axes_scale=[scale.kind for scale in scales],
+        bins=1,
+        hist_bin_factor=[_CURVE.bins(x) for x in along],
+        smooth1d=_CURVE.in_bins,
+        weights=np.ones(len(draws)),  # or the smoothed counts are rounded to whole numbers
+        hist_kwargs={"color": colour, "ls": dashes, "lw": 1.3},
+        max_n_ticks=0,
+        plot_datapoints=False,
+        plot_density=False,
+        plot_contours=False,  # `_draw_contours` gives each panel its own bins
+    )
+    grid = np.reshape(figure.axes, (len(scales), -1))
+    for row, scale in enumerate(scales):
+        _finish_curve(grid[row, row].lines[-1], scale, along[row])
+        for column in range(row):
+            _draw_contours(grid[row, column], (scales[column], scale), along[column], along[row], index, shares)
+
+
+def _finish_curve(line: Line2D, scale: Scale, draws: Floats) -> None:
+    """Turn a smoothed histogram's steps into a curve over the draws with an area of one, as the priors have."""
+    counts, (low, high) = np.asarray(line.get_ydata())[::2], extent(draws)
+    # Smoothing once more shows how far the first time flattened the curve, and that is undone.
+    heights = counts**2 / (ndimage.gaussian_filter(counts, _CURVE.in_bins) + 1e-12)
+    points = np.linspace(*_range(draws), len(heights))
+    inside = (low <= points) & (points <= high)
+    line.set_data(scale.back(points[inside]), heights[inside] / (heights.mean() * np.ptp(points)))
+
+
+def _draw_contours(
+    axes: Axes, scales: tuple[Scale, Scale], x: Floats, y: Floats, index: int, shares: Sequence[float]
+) -> None:
+    """`corner` smooths along the axes, which would widen a narrow ridge. So a ridge is sheared level, and back."""
+    (colour, dashes), drawn = line_style(index), len(axes.collections)
+    correlation = np.corrcoef(x, y)[0, 1]
+    slope = 0.995 * correlation * y.std() / x.std() if abs(correlation) > 0.5 else 0  # an exact line keeps some width
+    sheared = x, y - slope * x
+    bins, ranges = [_CONTOUR.bins(each) for each in sheared], [_range(each) for each in sheared]
+    axes.set(xscale="linear", yscale="linear")
+    import_corner().hist2d(
+        *sheared,
+        ax=axes,
+        bins=bins,
+        range=ranges,
+        smooth=_CONTOUR.in_bins,
+        levels=_smoothed_shares(np.histogram2d(*sheared, bins, ranges)[0] / len(x), shares),
+        quiet=True,
+        plot_datapoints=False,
+        no_fill_contours=True,
+        fill_contours=True,
+        contourf_kwargs={"colors": [to_rgba(colour, alpha) for alpha in (0, *OPACITIES[: len(shares)])]},
+        contour_kwargs={"colors": colour, "linewidths": 0.7, "linestyles": dashes},
+    )
+    for path in (path for contours in axes.collections[drawn:] for path in contours.get_paths()):
+        across, up = np.transpose(path.vertices)
+        path.vertices = np.column_stack([scales[0].back(across), scales[1].back(up + slope * across)])
+
+
+def _range(draws: Floats) -> Floats:
+    """The range to bin. `corner` reflects its kernel at the ends, which suits a prior's edge; a tail gets more room."""
+    ends, (first, lower, upper, last) = np.array(extent(draws)), np.quantile(draws, [0.01, 0.25, 0.75, 0.99])
+    is_tail = np.abs(ends - [first, last]) > 0.04 * (upper - lower)
+    return ends + is_tail * [lower - upper, upper - lower] / 2
+
+
+def _smoothed_shares(histogram: Floats, shares: Sequence[float]) -> Floats:
+    """The shares of the smoothed histogram, which is wider, whose contours hold these shares of the draws."""
+    smoothed = ndimage.gaussian_filter(histogram, _CONTOUR.in_bins).ravel()
+    order = np.argsort(-smoothed)
+    return np.interp(shares, histogram.ravel()[order].cumsum(), smoothed[order].cumsum() / smoothed.sum())

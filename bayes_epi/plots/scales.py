@@ -8,7 +8,6 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.plots.densities import extent
 from bayes_epi.plots.selection import is_skewed
 from bayes_epi.plots.style import label, short_number
 from bayes_epi.priors.parameter import Quantity
@@ -34,6 +33,13 @@ def unit(quantity: Quantity) -> str:
     return next((match.expand(words) for match, words in found if match), "")
 
 
+def extent(draws: Floats) -> tuple[float, float]:
+    """The range of the draws, less any stragglers far beyond the rest."""
+    least, low, high, most = np.quantile(draws, [0, 0.002, 0.998, 1])
+    margin = 0.12 * (high - low) or np.inf
+    return max(least, low - margin), min(most, high + margin)
+
+
 class Scale:
     """One quantity's axis, which holds every fit's draws and any marked value. Days are those of `fit`."""
 
@@ -43,6 +49,7 @@ class Scale:
         medians = [np.median(column) for column in columns]
         is_wide = any(map(is_skewed, columns)) or max(medians) > 10 * min(medians)
         self.is_log = bool(is_wide and min([*map(np.min, columns), *marks]) > 0)
+        self.kind = "log" if self.is_log else "linear"
         ends = np.array([extent(self.forward(column)) for column in columns])
         margin = 0.06 * np.ptp(ends)
         shown = np.hstack([ends.ravel(), *(self.forward(np.array(marks)) + side for side in (-margin, margin))])
