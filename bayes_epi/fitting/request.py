@@ -1,7 +1,5 @@
 """What a call asks for, and whether a chain file holds that fit, even if defaults have changed since it was written."""
 
-import copy
-import json
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +7,14 @@ from typing import Self
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import number
-from bayes_epi.data import rereading
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import GivenPriors, by_entry, choose_priors
-from bayes_epi.sampling import Settings
+from bayes_epi.sampling import Settings, settings_for
 from bayes_epi.storage import Chain
+from bayes_epi.storage.comparing import differences, identity, to_carry_on
 from bayes_epi.storage.migrations import choices
 
 _SETTLE_THE_DRAWS = ("seed", "sampler", "walkers", "ensembles")
@@ -46,7 +44,7 @@ class Request:
         given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
         named = dict.fromkeys(name for each in (priors, prior, fix) if isinstance(each, Mapping) for name in each)
         chosen = [*given, *(f"priors/{name}" for name in by_entry(likelihood.parameters(), named))]
-        keys = _choices(identity(posterior))
+        keys = choices(identity(posterior))
         arguments = [f"likelihood/{name}" for name in likelihood._arguments if name not in ("model", "data")]
         for key in arguments + [f"model/{name}" for name in likelihood.model._arguments]:
             # An argument that is not stored under its own name may have settled any of its neighbours.
@@ -55,7 +53,7 @@ class Request:
             chosen.append(key)
         if "seed" not in given:
             given["seed"] = secrets.randbelow(2**32)
-        settings = Settings.given(given.pop("sampler", "tuned"), posterior, **given)
+        settings = settings_for(posterior, **given)
         return cls(posterior, settings, sorted(set(chosen)), priors if isinstance(priors, str) else "default")
 
     def to_record(self) -> Record:
@@ -71,40 +69,16 @@ class Request:
 
     def differences(self, saved: Chain) -> list[str]:
         """The parts in which a saved fit is another. What both left to a default makes no difference."""
-        old, new = identity(saved.posterior), identity(self.posterior)
-        chosen = self._chosen_by_either(saved)
-        parts = [part for part in ("model", "likelihood") if _without_options(old[part]) != _without_options(new[part])]
-        parts += [key.partition("/")[0] for key in _changed(old, new) if _is_among(key, chosen)]
-        parts += ["data"] * (old["data"] != new["data"] and not self._is_reread(saved))
+        (parts, changed), chosen = differences(saved, self.posterior), self._chosen_by_either(saved)
+        parts += [key.partition("/")[0] for key in changed if _is_among(key, chosen)]
         settings = self._settings_for(saved)
         parts += [name for name in _SETTLE_THE_DRAWS if getattr(settings, name) != getattr(saved.run.settings, name)]
         return list(dict.fromkeys(parts))
 
     def resumed(self, saved: Chain) -> tuple[Chain, list[str]]:
         """A saved fit with no `differences`, under this request's targets; and the keys of its outdated defaults."""
-        posterior, old, new = self.posterior, identity(saved.posterior), identity(self.posterior)
-        changed, outdated = _changed(old, new), []
-        if not saved.posterior.is_bounded:
-            unbounded = Posterior(posterior.likelihood, posterior.priors, False)
-            outdated += ["the bound that the population sets"] * (unbounded.space.limits != posterior.space.limits)
-            posterior = unbounded
-        outdated += ["how the data is read"] * (is_reread := old["data"] != new["data"])
-        if changed or is_reread or old["is_former"] != new["is_former"]:
-            posterior, stored = saved.posterior, saved.posterior.likelihood
-            if old["model"] == new["model"]:  # the caller's own, since a file cannot hold a function's code
-                model = copy.copy(self.posterior.model)
-                model._is_former = old["is_former"]
-                data = stored.data if is_reread else self.posterior.likelihood.data
-                likelihood = type(stored)(model, data, **stored.options())
-                posterior = Posterior(likelihood, saved.posterior.priors, saved.posterior.is_bounded)
-        return replace(
-            saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))
-        ), changed + outdated
-
-    def _is_reread(self, saved: Chain) -> bool:
-        """Whether a saved fit's data is these same reports, as an earlier release read them."""
-        is_old = saved.request is None or saved.request.get("is_read_formerly", False)
-        return is_old and rereading.is_reread(saved.posterior.likelihood.data, self.posterior.likelihood.data)
+        posterior, outdated = to_carry_on(saved, self.posterior)
+        return replace(saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))), outdated
 
     def _chosen_by_either(self, saved: Chain) -> list[str]:
         if saved.request is None:
@@ -134,27 +108,6 @@ def make_posterior(
             raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
         given[name] = Fixed(number(likelihood.data.day(value) if name in days else value, f"The fixed value of {name}"))
     return Posterior(likelihood, choose_priors(parameters, base, given))
-
-
-def identity(posterior: Posterior) -> Record:
-    """What makes two posteriors the same. Where the data's file lies, and what it is called, do not."""
-    record = posterior.to_record()
-    keys = ("start", "streams", "region", "population", "covariates", "history")
-    record["data"] = {key: record["data"].get(key) for key in keys}
-    return json.loads(json.dumps(record))
-
-
-def _choices(record: Record) -> Record:
-    return choices(record["model"], record["likelihood"], record["priors"])
-
-
-def _changed(old: Record, new: Record) -> list[str]:
-    before, now = _choices(old), _choices(new)
-    return [key for key in before | now if before.get(key) != now.get(key)]
-
-
-def _without_options(record: Record) -> Record:
-    return record | {"options": None}
 
 
 def _is_among(key: str, chosen: Iterable[str]) -> bool:

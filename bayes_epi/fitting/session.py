@@ -19,7 +19,7 @@ from bayes_epi.fitting.interrupts import StopSignals
 from bayes_epi.fitting.request import Request
 from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
-from bayes_epi.results.checks import UNCHECKED, check
+from bayes_epi.results.checks import check
 from bayes_epi.sampling import Run, advance, begin, is_finished, provisional
 from bayes_epi.storage import Chain, check_writable, read_chain, sole_writer, write_chain
 
@@ -45,7 +45,7 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
             if outdated:
                 message = "%s keeps the defaults that it was made with, for %s. To fit with today's, add %s."
                 _log.warning(message, out, listing(outdated, 5), option("overwrite", True))
-            is_checked = saved.warnings is not None and UNCHECKED not in saved.warnings
+            is_checked = saved.warnings is not None and all(each.kind != "unchecked" for each in saved.warnings)
             if is_finished(chain.run) and is_checked and chain.run.converged == saved.run.converged:
                 _log.info("%s already holds this fit, so nothing was sampled.", out)
                 return replace(saved, posterior=chain.posterior)

@@ -1,20 +1,19 @@
 """Independent emcee ensembles, stepped from a state that can be saved."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.mixture import Mixture
-from bayes_epi.sampling.target import Tally
 from bayes_epi.sampling.transport import TransportMap
 
 if TYPE_CHECKING:
     import emcee
 
-Density: TypeAlias = Callable[[Floats], Floats]
+LogDensity: TypeAlias = Callable[[Floats], Floats]
 Moves: TypeAlias = Sequence[tuple["emcee.moves.Move", float]]
 
 _KEY = 624
@@ -33,7 +32,7 @@ class Walkers:
 
     coords: Floats
     log_prob: Floats
-    random: Floats
+    random: Floats = field(default_factory=lambda: np.zeros(_KEY + 3))
 
     @property
     def random_state(self) -> tuple[str, np.ndarray, int, int, float]:
@@ -42,8 +41,8 @@ class Walkers:
         return "MT19937", row[:_KEY].astype(np.uint32), int(row[_KEY]), int(row[_KEY + 1]), float(row[_KEY + 2])
 
 
-def scatter(density: Tally, mixture: Mixture, seed: np.random.SeedSequence, shape: tuple[int, int]) -> Walkers:
-    """Walkers by (ensemble, walker), drawn from a mixture. Hopeless walkers are pulled in towards its first mean."""
+def scatter(density: LogDensity, mixture: Mixture, seed: np.random.SeedSequence, shape: tuple[int, ...]) -> Walkers:
+    """Walkers by (ensemble, walker), drawn from a mixture. Any in far too low a density are pulled towards a mean."""
     generator = np.random.RandomState(np.random.MT19937(seed))
     coords = mixture.draw(shape[0] * shape[1], generator)
     log_prob = density(coords)
@@ -61,7 +60,12 @@ def scatter(density: Tally, mixture: Mixture, seed: np.random.SeedSequence, shap
 
 
 def step(
-    density: Density, walkers: Walkers, moves: Moves, steps: int, transport: TransportMap | None = None, every: int = 1
+    density: LogDensity,
+    walkers: Walkers,
+    moves: Moves,
+    steps: int,
+    transport: TransportMap | None = None,
+    every: int = 1,
 ) -> tuple[Walkers, Floats, Floats]:
     """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker).
 
@@ -83,7 +87,9 @@ def step(
     return Walkers(coords[-1].copy(), log_prob[-1].copy(), end.random), coords, log_prob
 
 
-def _step(density: Density, walkers: Walkers, moves: Moves, steps: int, every: int) -> tuple[Walkers, Floats, Floats]:
+def _step(
+    density: LogDensity, walkers: Walkers, moves: Moves, steps: int, every: int
+) -> tuple[Walkers, Floats, Floats]:
     import emcee
 
     shape, count = walkers.coords.shape, walkers.log_prob.size

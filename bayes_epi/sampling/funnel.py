@@ -34,7 +34,7 @@ class Funnel:
         centre: The point that zero is mapped to.
         axes: The directions, a row each, as long as the posterior is wide at the centre.
         shares: The prior's share of the curvature along each.
-        pulls: The prior's gradient along each, at the centre.
+        scores: The gradient of the log prior along each, at the centre.
     """
 
     pivot: int = 0
@@ -42,7 +42,7 @@ class Funnel:
     centre: Floats = field(default_factory=_nothing)
     axes: Floats = field(default_factory=_nothing)
     shares: Floats = field(default_factory=_nothing)
-    pulls: Floats = field(default_factory=_nothing)
+    scores: Floats = field(default_factory=_nothing)
 
     def __bool__(self) -> bool:
         return bool(len(self.centre))
@@ -60,8 +60,8 @@ class Funnel:
         shares, axes = linalg.eigh(whole - data, whole + ridge)
         axes = np.insert(axes.T @ others, pivot, 0.0, axis=0)
         below, above = target.gradient(centre + np.outer([-_NUDGE, _NUDGE], unit[pivot]))[1]
-        pulls = np.nan_to_num(axes @ (below - above) / (4 * _NUDGE))
-        return cls(pivot, width, centre, axes, np.insert(np.clip(shares, 0, 1), pivot, 0.0), pulls)
+        scores = np.nan_to_num(axes @ (below - above) / (4 * _NUDGE))
+        return cls(pivot, width, centre, axes, np.insert(np.clip(shares, 0, 1), pivot, 0.0), scores)
 
     def forward(self, straight: Floats) -> tuple[Floats, Floats]:
         """The target's own coordinates, and the log Jacobian up to a constant."""
@@ -77,7 +77,7 @@ class Funnel:
         excess, widths = self._shape(place)
         basis = self.axes.copy()
         basis[self.pivot, self.pivot] = 1.0
-        straight = np.linalg.solve(basis.T, (x - self.centre).T).T / widths - excess * self.pulls * widths
+        straight = np.linalg.solve(basis.T, (x - self.centre).T).T / widths - excess * self.scores * widths
         straight[:, self.pivot] = place
         return straight.astype(float)
 
@@ -87,14 +87,10 @@ class Funnel:
         x, log_jacobian = self._placed(straight, excess, widths)
         log_density, by_x = target.gradient(x)
         gradients, variances = (by_x @ self.axes.T) * widths, np.square(widths)
-        shifts = variances * (self.shares * straight - 2 * self.pulls * widths)
+        shifts = variances * (self.shares * straight - 2 * self.scores * widths)
         by_scale = (1 + excess[:, 0]) * (np.vecdot(gradients, shifts) + variances @ self.shares)
         gradients[:, self.pivot] = self.width * (by_x[:, self.pivot] + by_scale)
         return log_density + log_jacobian, gradients
-
-    def over(self, target: Target) -> Target:
-        """The same target in the straight coordinates."""
-        return _Straightened(target, self) if self else target
 
     def _shape(self, place: Floats) -> tuple[Floats, Floats]:
         """How much stiffer the prior is than at the centre, and each direction's width relative to that there."""
@@ -102,62 +98,6 @@ class Funnel:
         return excess, 1 / np.sqrt(1 + excess * self.shares)
 
     def _placed(self, straight: Floats, excess: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        x = self.centre + (widths * (straight + excess * self.pulls * widths)) @ self.axes
+        x = self.centre + (widths * (straight + excess * self.scores * widths)) @ self.axes
         x[:, self.pivot] += self.width * straight[:, self.pivot]
         return x, np.log(widths).sum(axis=1)
-
-
-class _Wrapped:
-    """A target that passes everything on to another."""
-
-    def __init__(self, target: Target) -> None:
-        self.target, self.size, self.has_gradient = target, target.size, target.has_gradient
-        self.hyperparameters = target.hyperparameters
-
-    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
-        return self.target.log_density(x, own_units)
-
-    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.target.gradient(x)
-
-    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
-        return self.target.curvature(x, own_units)
-
-    def starts(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.target.starts(rng, count)
-
-    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.target.constrain(x)
-
-
-class _Straightened(_Wrapped):
-    """A target for stepping in a funnel's straight coordinates. It is not for searching."""
-
-    def __init__(self, target: Target, funnel: Funnel) -> None:
-        super().__init__(target)
-        self.funnel = funnel
-
-    def log_density(self, x: Floats, own_units: bool = False) -> Floats:
-        points, log_jacobian = self.funnel.forward(x)
-        return self.target.log_density(points, own_units) + (0 if own_units else log_jacobian)
-
-    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.funnel.gradient(self.target, x)
-
-    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
-        points, outer = self.funnel.forward(x)
-        points, inner = self.target.constrain(points)
-        return points, inner + outer
-
-
-class Conditional(_Wrapped):
-    """A target on which a climb leaves the hyperparameters where they are.
-
-    The joint maximum lies deep in the funnel's neck, where there is next to no probability.
-    """
-
-    def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
-        (gradient, curvature), held = self.target.curvature(x, own_units), list(self.hyperparameters)
-        gradient[:, held] = curvature[:, held] = curvature[:, :, held] = 0.0
-        curvature[:, held, held] = 1.0
-        return gradient, curvature

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats, Ints
 
-_GUARD_WEIGHT = 0.03
+_DEFENSIVE_WEIGHT = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,13 @@ class Mixture:
         return cls(weights / weights.sum(), means, covariances, np.full(len(means), _lightest_tails(means.shape[1])))
 
     @classmethod
-    def shared_out(cls, x: Floats, shares: Floats, ess: float) -> "Mixture":
-        """Components with these shares of each draw, by (component, draw). Slight ones are shaped like the whole."""
+    def single(cls, mean: Floats, covariance: Floats) -> Self:
+        """One nearly Gaussian component."""
+        return cls.around(mean[None], covariance[None], np.ones(1))
+
+    @classmethod
+    def from_shares(cls, x: Floats, shares: Floats, ess: float) -> "Mixture":
+        """Components with these shares of each draw, by (component, draw). Small ones are shaped like the whole."""
         whole = np.broadcast_to(np.atleast_2d(np.cov(x.T)), (len(shares), x.shape[1], x.shape[1]))
         return cls.around(np.zeros(whole.shape[:2]), whole, np.ones(len(shares)))._updated(x, shares, ess, whole)[0]
 
@@ -84,15 +89,15 @@ class Mixture:
         dofs = self.dofs[components]
         return self.means[components] + np.sqrt(dofs / random.chisquare(dofs))[:, None] * self.noise(components, random)
 
-    def guarded(self) -> "Mixture":
-        """A little wider, and with one more component, wide and heavy-tailed.
+    def defensive(self) -> "Mixture":
+        """The mixture a little wider, and with one more component that is wide and heavy-tailed.
 
         Walkers are slow to enter, and slow to leave, any part of the posterior that the proposals underrate.
         """
         mean, covariance = self.moments
         wider = Mixture(self.weights, self.means, self.covariances * (1 + 1 / (self.size + 2)), self.dofs)
         widening = 2 * (1 + 5 / self.size)
-        return wider._with(np.array([_GUARD_WEIGHT]), mean[None], widening * covariance[None], np.array([4.0]))
+        return wider._with(np.array([_DEFENSIVE_WEIGHT]), mean[None], widening * covariance[None], np.array([4.0]))
 
     def grown(self, x: Floats) -> "Mixture":
         """With a small new component at each point, shaped like the one that is nearest."""
@@ -109,9 +114,9 @@ class Mixture:
 
         Each covariance is shrunk towards its last value, so that a few draws cannot make it collapse.
         """
-        mixture, anchors = self, self.covariances
+        mixture, priors = self, self.covariances
         for _ in range(iterations if len(self.weights) > 1 else 1):
-            mixture, shares, anchors = mixture._updated(x, mixture.assess(mixture.distances(x))[1], ess, anchors)
+            mixture, shares, priors = mixture._updated(x, mixture.assess(mixture.distances(x))[1], ess, priors)
 
         # A Student-t's Mardia kurtosis exceeds a Gaussian's by the factor 1 + 2 / (dof - 4).
         distances = mixture.distances(x)
@@ -120,17 +125,17 @@ class Mixture:
         dofs = np.minimum(4 + 2 / np.maximum(excess, 1e-9), lightest)
         return Mixture(mixture.weights, mixture.means, mixture.covariances, dofs)
 
-    def _updated(self, x: Floats, shares: Floats, ess: float, anchors: Floats) -> tuple["Mixture", Floats, Floats]:
-        """The maximisation step, with the shares and anchors of the components that survive it."""
+    def _updated(self, x: Floats, shares: Floats, ess: float, priors: Floats) -> tuple["Mixture", Floats, Floats]:
+        """The maximisation step, with the shares and priors of the components that survive it."""
         alive = shares.mean(axis=1) > 0.002
-        shares, anchors = shares[alive], anchors[alive]
+        shares, priors = shares[alive], priors[alive]
         weights = shares.mean(axis=1)
         shares /= len(x) * weights[:, None]
         means = shares @ x
         centred = np.ascontiguousarray(x.T) - means[:, :, None]
         trust = (ess * weights / (ess * weights + self.size / 2))[:, None, None]
-        covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * anchors
-        return Mixture(weights / weights.sum(), means, covariances, self.dofs[alive]), shares, anchors
+        covariances = trust * ((centred * shares[:, None]) @ centred.mT) + (1 - trust) * priors
+        return Mixture(weights / weights.sum(), means, covariances, self.dofs[alive]), shares, priors
 
 
 def _lightest_tails(size: int) -> float:

@@ -15,9 +15,9 @@ from bayes_epi.sampling.mixture import Mixture
 
 
 class CountingMove(Move):
-    """A Metropolis–Hastings move that counts its proposals, its acceptances and any divergent trajectories."""
+    """A Metropolis–Hastings move that counts its proposals and its acceptances."""
 
-    proposed = accepted = diverged = 0
+    proposed = accepted = 0
 
     def accept(
         self, model: Any, state: State, proposals: Floats, log_factors: Floats | float, log_prob: Floats | None = None

@@ -6,10 +6,12 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import InputError
-from bayes_epi.sampling.target import Tally, Target
+from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.mixture import Mixture
+from bayes_epi.sampling.target import Target
 
 _STARTS = 12
-"""Starts for up to 20 parameters. Beyond that each step is dear, and there are fewer."""
+"""Starts for up to 20 parameters. Beyond that each step is costly, and there are fewer."""
 _TRIES = 24
 """Random points tried for each start."""
 _MOST_STARTS, _WIDE_WORK = 192, 2000
@@ -39,8 +41,18 @@ class Modes:
         """The log of the probability around each, up to a constant."""
         return self.heights + 0.5 * np.linalg.slogdet(self.covariances)[1]
 
+    @property
+    def first(self) -> "Modes":
+        """The highest alone."""
+        return Modes(self.points[:1], self.heights[:1], self.covariances[:1])
 
-class Leading(Tally):
+    def mixture(self) -> Mixture:
+        """A component at each. Even a small one gets some weight, as its mass is only roughly known."""
+        weights = np.maximum(np.exp(self.log_masses - self.log_masses.max()), 0.1)
+        return Mixture.around(self.points, self.covariances, weights)
+
+
+class BestSoFar(Density):
     """A density that keeps the highest point that it was asked for, in case the search is cut short."""
 
     def __init__(self, target: Target) -> None:
@@ -53,14 +65,14 @@ class Leading(Tally):
             self._point, self._height = x[top].copy(), heights[top]
         return heights
 
-    def leader(self, rng: np.random.Generator) -> tuple[Floats, float]:
-        """That point and its height. If there is none yet, a few are tried."""
+    def as_mode(self, rng: np.random.Generator) -> Modes:
+        """That point, as a narrow mode. If there is none yet, a few are tried."""
         if self._height == -np.inf:
             _starts(self, rng, 1)
-        return self._point, self._height
+        return Modes(self._point[None], np.array([self._height]), 1e-4 * np.eye(self.target.size)[None])
 
 
-def find_modes(density: Tally, rng: np.random.Generator) -> Modes:
+def find_modes(density: Density, rng: np.random.Generator) -> Modes:
     """The maxima that are reached from scattered starts, and from many more if there is a sign of others.
 
     One sign is a second maximum. The other is a best maximum that stands little above random points: a narrow peak
@@ -103,7 +115,7 @@ def _unexplained(modes: Modes, points: Floats, heights: Floats, information: Flo
     return points[new]
 
 
-def modes_from(density: Tally, starts: Floats) -> Modes:
+def modes_from(density: Density, starts: Floats) -> Modes:
     """Climb from each start, and keep the distinct maxima that hold a share of the probability."""
     points, heights, information = climb(density, starts, tolerance=1e-2)
     eigenvalues, axes = np.linalg.eigh(information)
@@ -117,7 +129,7 @@ def modes_from(density: Tally, starts: Floats) -> Modes:
     return Modes(points[kept], heights[kept], np.array([_probed(density, points[i], covariances[i]) for i in kept]))
 
 
-def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
+def _probed(density: Density, point: Floats, covariance: Floats) -> Floats:
     """A mode's covariance from the density's own second differences, where they are affordable and describe a peak.
 
     The target's stand-in for the curvature can be far off where a model misses its data.
@@ -139,7 +151,7 @@ def _probed(density: Tally, point: Floats, covariance: Floats) -> Floats:
     return axes.T @ (turns / np.clip(eigenvalues, 0.1, 100)) @ turns.T @ axes
 
 
-def _starts(density: Tally, rng: np.random.Generator, count: int, tries: int = _TRIES) -> Floats:
+def _starts(density: Density, rng: np.random.Generator, count: int, tries: int = _TRIES) -> Floats:
     """The best point of each of several random groups."""
     for _ in range(20):
         points = density.target.starts(rng, count * tries)
@@ -153,7 +165,7 @@ def _starts(density: Tally, rng: np.random.Generator, count: int, tries: int = _
     )
 
 
-def _joined(density: Tally, pair: Floats, information: Floats) -> bool:
+def _joined(density: Density, pair: Floats, information: Floats) -> bool:
     """Whether two points are on one peak: close together, or with no valley between them."""
     gap = pair[1] - pair[0]
     if gap @ information @ gap < 1:
@@ -164,21 +176,21 @@ def _joined(density: Tally, pair: Floats, information: Floats) -> bool:
     for _ in range(4):
         if heights.min() > heights[-1] - 0.5:
             return True
-        gradient, curvature = _curvature(density, line)
-        trials = (
-            line + _steps(gradient, curvature + 1e6 * np.outer(gap, gap) / (gap @ gap), np.ones((len(line), 1)))[:, 0]
-        )
+        gradient, curvature = density.curvature(line)
+        sideways = curvature + 1e6 * np.outer(gap, gap) / (gap @ gap)
+        trials = line + _steps(gradient, sideways, np.ones((len(line), 1)))[:, 0]
         reached = density(trials)
         line, heights = np.where((reached > heights)[:, None], trials, line), np.maximum(reached, heights)
     return bool(heights.min() > heights[-1] - 0.5)
 
 
-def _curvature(density: Tally, points: Floats) -> tuple[Floats, Floats]:
-    gradient, curvature = density.target.curvature(points, density.own_units)
-    return np.where(np.isfinite(gradient), gradient, 0), np.where(np.isfinite(curvature), curvature, 0)
+def highest(target: Target, starts: Floats) -> Floats:
+    """The highest point that is reached from some starts, of the density in the target's own units."""
+    points, heights, _ = climb(Density(target, own_units=True), starts, tolerance=1e-4)
+    return points[heights.argmax()]
 
 
-def climb(density: Tally, starts: Floats, tolerance: float, most: int | None = None) -> tuple[Floats, Floats, Floats]:
+def climb(density: Density, starts: Floats, tolerance: float, most: int | None = None) -> tuple[Floats, Floats, Floats]:
     """Levenberg–Marquardt ascent from each start: the points reached, their heights and their curvatures.
 
     Each step tries several dampings at once. A start stops when it gains less than `tolerance` a step, when it
@@ -192,7 +204,7 @@ def climb(density: Tally, starts: Floats, tolerance: float, most: int | None = N
     for iteration in range(most):
         if not len(active):
             break
-        gradient, curvature = _curvature(density, points[active])
+        gradient, curvature = density.curvature(points[active])
         information[active] = curvature
         dampings = damping[active, None] * _DAMPING
         steps = _steps(gradient, curvature, dampings)

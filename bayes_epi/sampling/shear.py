@@ -37,9 +37,9 @@ class RidgeShear:
         """The shear of the ridge through a maximum, along the coordinate for which it curves most."""
         widths = np.sqrt(covariance.diagonal())
         lines = covariance / widths[:, None]
-        pulls = gradient(top + 2 * lines)[1] + gradient(top - 2 * lines)[1]
-        pulls -= np.diag(np.vecdot(pulls, lines) / widths)
-        pivot = int(np.argmax(np.nan_to_num(np.vecdot(pulls @ covariance, pulls), posinf=0.0)))
+        bends = gradient(top + 2 * lines)[1] + gradient(top - 2 * lines)[1]
+        bends -= np.diag(np.vecdot(bends, lines) / widths)
+        pivot = int(np.argmax(np.nan_to_num(np.vecdot(bends @ covariance, bends), posinf=0.0)))
 
         # Walk out both ways, and at each station climb back onto the ridge with the pivot held.
         across = covariance - np.outer(lines[pivot], lines[pivot])

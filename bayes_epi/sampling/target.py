@@ -4,7 +4,6 @@ from typing import Protocol
 
 import numpy as np
 
-from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
 
 
@@ -36,28 +35,3 @@ class Target(Protocol):
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         """Points in the target's own units, and the log Jacobian of the map at each."""
-
-
-class Tally:
-    """A target's log density. It counts evaluations, takes a failure as zero probability, and minds the clock."""
-
-    def __init__(self, target: Target, own_units: bool = False) -> None:
-        self.target, self.own_units = target, own_units
-        self.evaluations = self.failures = 0
-
-    def __call__(self, x: Floats) -> Floats:
-        clock.check()
-        with clock.early_stopping():
-            result = self.target.log_density(x, self.own_units)
-        failed = ~(result < np.inf)
-        result[failed] = -np.inf
-        self.evaluations += len(x)
-        self.failures += int(np.count_nonzero(failed))
-        return result
-
-    def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        """The log density and its gradient. A failure here is a divergent trajectory, which its move counts."""
-        clock.check()
-        log_density, gradients = self.target.gradient(x)
-        self.evaluations += len(x)
-        return np.where(log_density < np.inf, log_density, -np.inf), gradients

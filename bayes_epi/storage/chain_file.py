@@ -16,7 +16,7 @@ import numpy as np
 from bayes_epi._version import __version__
 from bayes_epi.core import files_read
 from bayes_epi.core.arrays import Floats, Record
-from bayes_epi.errors import InputError
+from bayes_epi.errors import Caution, InputError
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.custom.function import Function, Remembered
 from bayes_epi.sampling import Run, Settings
@@ -26,9 +26,9 @@ from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.search import Modes
 from bayes_epi.sampling.shear import RidgeShear
 from bayes_epi.sampling.transport import TransportMap
-from bayes_epi.sampling.warmup import Tuning
+from bayes_epi.sampling.tuning import Tuning
 from bayes_epi.storage.files import HeldOpen, whole_file
-from bayes_epi.storage.migrations import MIGRATIONS
+from bayes_epi.storage.migrations import MIGRATIONS, within
 
 FORMAT = "bayes_epi chain"
 FORMAT_VERSION = 4
@@ -41,10 +41,10 @@ _SETTINGS = "seed sampler walkers ensembles ess steps max_steps time_limit"
 _STATE: dict[str, tuple[type, str]] = {
     "sampler": (
         Run,
-        "modes tuning funnel walkers best accepted is_warm warmup_steps steps thin evaluations failures "
+        "strategy modes tuning funnel walkers best accepted is_warm warmup_steps steps thin evaluations failures "
         "divergences tail_target",
     ),
-    "sampler/funnel": (Funnel, "pivot width centre axes shares pulls"),
+    "sampler/funnel": (Funnel, "pivot width centre axes shares scores"),
     "sampler/modes": (Modes, "points heights covariances"),
     "sampler/walkers": (Walkers, "coords log_prob random"),
     "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt"),
@@ -62,13 +62,15 @@ class Chain:
     Attributes:
         warnings: None in a checkpoint, as they are worked out when a run ends.
         request: What the user chose, as `bayes_epi.fitting.request` records it. None stands for everything.
+        first_format: The format in which its run began.
     """
 
     posterior: Posterior
     run: Run
-    warnings: tuple[str, ...] | None = None
+    warnings: tuple[Caution, ...] | None = None
     versions: Record | None = None
     request: Record | None = None
+    first_format: int = FORMAT_VERSION
 
 
 def write_chain(path: Path, chain: Chain) -> None:
@@ -77,7 +79,8 @@ def write_chain(path: Path, chain: Chain) -> None:
     description = chain.posterior.to_record() | {
         "settings": {name: getattr(run.settings, name) for name in _SETTINGS.split()},
         "request": chain.request,
-        "warnings": chain.warnings,
+        "first_format": chain.first_format,
+        "warnings": chain.warnings and [Caution.of(each).to_record() for each in chain.warnings],
         "versions": chain.versions or _versions(),
     }
     # Built in memory, because HDF5 can crash when a disk fills under it.
@@ -144,8 +147,8 @@ def _check_format(file: h5py.File, path: Path) -> None:
 
 
 def _read(file: h5py.File) -> Chain:
-    contents = _contents(file)
-    for version in range(file.attrs["format_version"], FORMAT_VERSION):
+    contents, format_version = _contents(file), int(file.attrs["format_version"])
+    for version in range(format_version, FORMAT_VERSION):
         MIGRATIONS[version](contents)
     settings = Settings(**{name: contents["fit/settings"][name] for name in _SETTINGS.split()})
     draws, log_prob = (
@@ -156,15 +159,17 @@ def _read(file: h5py.File) -> Chain:
     if "checksum" not in file.attrs and not (draws.any(axis=-1).all() and log_prob.all()):
         raise ValueError("some of its draws are blank")
     run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob)
-    posterior = Posterior.from_record(_within(contents, "fit/"))
+    posterior = Posterior.from_record(within(contents, "fit/"))
     if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
         raise ValueError("its draws are not those of its model's parameters")
     if posterior.model.kind == "function":
-        cast(Remembered, posterior.model).memory = _within(contents, "function/")
+        cast(Remembered, posterior.model).memory = within(contents, "function/")
     warnings, request = contents["fit/warnings"], contents["fit/request"]
+    cautions = None if warnings is None else tuple(map(Caution.of, warnings))
     if request is not None:
         request = request | {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}
-    return Chain(posterior, run, None if warnings is None else tuple(warnings), contents["fit/versions"], request)
+    first_format = contents.get("fit/first_format", format_version)
+    return Chain(posterior, run, cautions, contents["fit/versions"], request, first_format)
 
 
 def _stored(file: h5py.File) -> Record:
@@ -175,7 +180,7 @@ def _stored(file: h5py.File) -> Record:
         if isinstance(item, h5py.Dataset):
             stored[path] = item[()]
         elif path.startswith("sampler"):
-            stored.update({f"{path}/{name}": value.item() for name, value in item.attrs.items()})
+            stored.update({f"{path}/{name}": np.asarray(value).item() for name, value in item.attrs.items()})
 
     file.visititems(take)
     return stored
@@ -197,10 +202,6 @@ def _contents(file: h5py.File) -> Record:
     if "checksum" in file.attrs and file.attrs["checksum"] != _checksum(stored):
         raise ValueError("its contents do not match their checksum")
     return {path: json.loads(value) if path.startswith("fit/") else value for path, value in stored.items()}
-
-
-def _within(contents: Record, group: str) -> Record:
-    return {path.removeprefix(group): value for path, value in contents.items() if path.startswith(group)}
 
 
 def _memory(model: Function, chain: Chain) -> dict[str, Floats]:

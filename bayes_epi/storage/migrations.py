@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from bayes_epi.core.arrays import Record
+from bayes_epi.storage.old_warnings import records_of
 
 _DEFAULTS_OF_1 = {
     "*": ("ensembles=4", "ess=2000", "max_steps=4000", "steps=None", "time_limit=None", "walkers=128"),
@@ -44,7 +45,7 @@ def _from_1(contents: Record) -> None:
         contents[path.replace("/bend/", "/shear/").replace("/warp/", "/transport/")] = contents.pop(path)
     contents["fit/is_bounded"] = False
     contents["sampler/divergences"] = contents["sampler/tail_target"] = 0
-    if contents["sampler/is_warm"] and _was_hurried(contents):
+    if contents["sampler/is_warm"] and _was_cut_short(contents):
         contents["sampler/is_warm"], contents["fit/warnings"] = False, None
     contents |= {f"sampler/funnel/{name}": np.zeros(0) for name in ("centre", "axes", "shares", "pulls")}
     contents |= {"sampler/funnel/pivot": 0, "sampler/funnel/width": 1.0}
@@ -54,12 +55,12 @@ def _from_1(contents: Record) -> None:
     if model["name"] == "sir-spline" and contents["fit/likelihood"]["options"].get("on") == "cumulative":
         model["options"]["opening"] = "held"
     defaults = [text for name, texts in _DEFAULTS_OF_1.items() if fnmatchcase(model["name"], name) for text in texts]
-    values = choices(model, contents["fit/likelihood"], contents["fit/priors"]) | contents["fit/settings"]
+    values = choices(within(contents, "fit/")) | contents["fit/settings"]
     chosen = [key for key, value in values.items() if not any(fnmatchcase(f"{key}={value}", d) for d in defaults)]
     contents["fit/request"] = {"chosen": chosen, "prior_set": None}
 
 
-def _was_hurried(contents: Record) -> bool:
+def _was_cut_short(contents: Record) -> bool:
     """Whether a time limit ended warm-up, which format 1 marks as over. Only a good first round ends it unlearnt."""
     rounds, acceptance, is_learnt = (contents[f"sampler/tuning/{x}"] for x in ("rounds", "acceptance", "is_learnt"))
     return contents["fit/settings"]["sampler"] == "tuned" and not (is_learnt or (rounds == 1 and acceptance > 0.78))
@@ -71,20 +72,37 @@ def _from_2(contents: Record) -> None:
 
 def _from_3(contents: Record) -> None:
     model, likelihood = contents["fit/model"], contents["fit/likelihood"]
+    contents["sampler/funnel/scores"] = contents.pop("sampler/funnel/pulls")
+    contents["sampler/strategy"] = _strategy_up_to_3(contents)
     if model["name"] == "renewal":
         model["options"] |= {"same_day": "dropped", "tails": "power"}
     if "on" in likelihood["options"]:
         likelihood["options"]["mishaps"] = []
-    if contents["fit/request"] is not None:
-        contents["fit/request"]["is_read_formerly"] = True
+    if contents["fit/warnings"] is not None:
+        contents["fit/warnings"] = records_of(contents["fit/warnings"], "other")
+
+
+def _strategy_up_to_3(contents: Record) -> str:
+    """The strategy that a run was drawn with, whichever its model would get today."""
+    if contents["fit/settings"]["sampler"] == "textbook":
+        return "textbook"
+    if len(contents["sampler/funnel/centre"]):
+        return "funnels"
+    return "gradients" if contents["fit/model"]["name"] in ("nowcast", "renewal", "sir-spline") else "mixtures"
 
 
 MIGRATIONS: dict[int, Callable[[Record], None]] = {1: _from_1, 2: _from_2, 3: _from_3}
 
 
-def choices(model: Record, likelihood: Record, priors: Record) -> Record:
+def within(contents: Record, group: str) -> Record:
+    """The contents of one group, by their paths within it."""
+    return {path.removeprefix(group): value for path, value in contents.items() if path.startswith(group)}
+
+
+def choices(fit: Mapping[str, Record]) -> Record:
     """A fit's options and priors, under the keys by which a request names them: "model/rates/beta", "priors/N"."""
-    return _leaves({"model": model["options"], "likelihood": likelihood["options"], "priors": priors})
+    options = {part: fit[part]["options"] for part in ("model", "likelihood")}
+    return _leaves(options | {"priors": fit["priors"]})
 
 
 def _leaves(tree: Mapping[str, object], prefix: str = "") -> Record:

@@ -12,6 +12,7 @@ from faults.make_fixtures import digest, fit_function
 
 import bayes_epi as be
 from bayes_epi.models.catalogue import MODELS
+from bayes_epi.sampling.density import Density
 from bayes_epi.storage import read_chain
 from bayes_epi.storage.chain_file import FORMAT_VERSION
 
@@ -76,7 +77,7 @@ def test_its_model_and_priors_still_mean_the_same(path):
     values = dict(posterior.space.values(np.array(record["points"])))
     np.testing.assert_allclose(posterior.likelihood(values), record["log_likelihood"], rtol=1e-7)
     np.testing.assert_allclose(posterior.log_density(coords), record["log_density"], rtol=1e-7)
-    density = chain.run.funnel.over(posterior).log_density(walkers.coords.reshape(-1, posterior.size))
+    density = Density(posterior, chain.run.funnel)(walkers.coords.reshape(-1, posterior.size))
     np.testing.assert_allclose(density, walkers.log_prob.ravel(), atol=0.01)
 
 

@@ -12,7 +12,8 @@ from regions import stamps, write_job
 
 import bayes_epi as be
 from bayes_epi.priors import LogNormal, Uniform
-from bayes_epi.sampling import settings
+from bayes_epi.sampling import Settings
+from bayes_epi.sampling.strategies.mixtures import Mixtures
 from bayes_epi.storage.chain_file import _SETTINGS, _STATE
 
 FORMAT_1 = Path(__file__).parents[1] / "faults" / "format_1"
@@ -45,7 +46,7 @@ def new_start(patch):
 
 
 def new_walkers(patch):
-    patch.setitem(settings._DEFAULTS["tuned"], "walkers", 24)
+    patch.setattr(Mixtures, "defaults", {"walkers": 24})
 
 
 each_change = pytest.mark.parametrize("change", [new_prior, new_weekday, new_start, new_walkers])
@@ -104,7 +105,7 @@ def test_to_leave_out_what_was_chosen_is_another_fit(outbreak, tmp_path, asked):
 
 def test_a_higher_default_target_leaves_a_finished_fit_alone(outbreak, fitted, tmp_path, monkeypatch):
     fitted.save(tmp_path / "chain.h5")
-    monkeypatch.setitem(settings._DEFAULTS["tuned"], "ess", 50_000)
+    monkeypatch.setattr(Mixtures, "defaults", {"ess": 50_000})
     assert be.fit(outbreak, "gompertz", seed=1, out=tmp_path / "chain.h5").run.steps == fitted.run.steps
 
 
@@ -168,5 +169,5 @@ def test_the_layout_leaves_out_no_field(outbreak):
     cases = pd.DataFrame({"onset": ["2021-03-01", "2021-03-02"], "reported": "2021-03-03", "cases": [4, 2]})
     with_history = be.read(cases, columns={"date": "onset", "report_date": "reported"})
     of_data = " ".join(outbreak.to_record() | with_history.to_record())
-    for kind, names in [*_STATE.values(), (settings.Settings, _SETTINGS), (be.Data, of_data)]:
+    for kind, names in [*_STATE.values(), (Settings, _SETTINGS), (be.Data, of_data)]:
         assert {field.name for field in fields(kind)} - elsewhere == set(names.split()) - elsewhere

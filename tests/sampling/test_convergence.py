@@ -57,7 +57,7 @@ def test_walkers_that_stick_in_a_tail_keep_a_run_from_converging():
 
 
 class Stiff(Correlated):
-    """A standard Gaussian with a steep wall, which long leaps overshoot."""
+    """A standard Gaussian with a steep wall, which long leapfrog steps overshoot."""
 
     has_gradient, size = True, 2
 
@@ -75,7 +75,7 @@ class Stiff(Correlated):
         return self.gradient(x)[1], np.tile(np.eye(2), (len(x), 1, 1))
 
 
-def test_divergences_are_counted_and_met_by_shorter_leaps():
+def test_divergences_are_counted_and_met_by_a_shorter_step():
     run = finished(Stiff(), seed=1, walkers=32, ess=100, steps=8)
     run = replace(run, tuning=replace(run.tuning, step=1.0), settings=Settings(seed=1, walkers=32, ess=100, steps=136))
     run = advance(Stiff(), run)

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 from targets import finished
 
+from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.funnel import Funnel
-from bayes_epi.sampling.hamiltonian import balanced
+from bayes_epi.sampling.metrics import diagonal_metric
 
 ERRORS = np.geomspace(0.1, 30, 12)
 SEEN = np.random.default_rng(4).normal(0, np.hypot(0.5, ERRORS))
@@ -41,14 +42,14 @@ class Schools:
 def test_the_map_has_the_inverse_the_jacobian_and_the_gradient_that_it_claims():
     target, rng = Schools(), np.random.default_rng(1)
     funnel = Funnel.fitted(target, rng.normal(0, 0.3, 13), 0.7, rng.normal(0, 0.3, (3, 13)))
-    points, steps, straight = rng.standard_normal((4, 13)), 1e-6 * np.eye(13), funnel.over(target)
+    points, steps, straight = rng.standard_normal((4, 13)), 1e-6 * np.eye(13), Density(target, funnel)
     x, claimed = funnel.forward(points)
     np.testing.assert_allclose(funnel.inverse(x), points, atol=1e-9)
     volumes = [np.linalg.slogdet(funnel.forward(y + steps)[0] - funnel.forward(y - steps)[0])[1] for y in points]
     np.testing.assert_allclose(np.diff(volumes), np.diff(claimed), atol=1e-5)
     heights, gradients = straight.gradient(points)
-    slopes = [(straight.log_density(y + steps) - straight.log_density(y - steps)) / 2e-6 for y in points]
-    np.testing.assert_allclose(heights, straight.log_density(points))
+    slopes = [(straight(y + steps) - straight(y - steps)) / 2e-6 for y in points]
+    np.testing.assert_allclose(heights, straight(points))
     np.testing.assert_allclose(gradients, slopes, atol=1e-5)
 
 
@@ -71,10 +72,10 @@ def test_draws_follow_the_exact_posterior_into_the_neck():
     assert draws[:, 1:].std(axis=0) == pytest.approx(spread, rel=0.05)
 
 
-def test_the_balanced_metric_is_a_gaussians_variance_and_narrower_under_heavy_tails():
+def test_the_diagonal_metric_is_a_gaussians_variance_and_narrower_under_heavy_tails():
     rng = np.random.default_rng(1)
     normal, student = rng.normal(0, 3, 100_000), rng.standard_t(10, 100_000)
     gradients = np.column_stack([-normal / 9, -11 * student / (10 + student**2)])
-    variances = balanced(np.column_stack([normal, student]), gradients).covariances[0].diagonal()
+    variances = diagonal_metric(np.column_stack([normal, student]), gradients).covariances[0].diagonal()
     # Student's t has the variance ν / (ν − 2) and the Fisher information (ν + 1) / (ν + 3).
     assert variances == pytest.approx([9, np.sqrt(10 / 8 * 13 / 11)], rel=0.01)

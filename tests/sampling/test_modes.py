@@ -4,8 +4,8 @@ from scipy import special
 from targets import finished
 
 import bayes_epi as be
+from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.search import find_modes
-from bayes_epi.sampling.target import Tally
 
 
 class Needle:
@@ -23,8 +23,8 @@ class Needle:
 
     def curvature(self, x, own_units=False):
         parts, gaps = self.parts(x)
-        pulls = special.softmax(parts, axis=1) / self.widths
-        return -np.einsum("nk,nkd->nd", pulls, gaps), (pulls @ (1 / self.widths))[:, None, None] * np.eye(2)
+        weights = special.softmax(parts, axis=1) / self.widths
+        return -np.einsum("nk,nkd->nd", weights, gaps), (weights @ (1 / self.widths))[:, None, None] * np.eye(2)
 
     def starts(self, rng, count):
         return rng.uniform(-1, 5, (count, 2))
@@ -34,7 +34,7 @@ class Needle:
 
 
 def test_a_narrow_peak_that_few_starts_reach_is_found():
-    found = [len(find_modes(Tally(Needle()), np.random.default_rng(seed)).heights) for seed in range(20)]
+    found = [len(find_modes(Density(Needle()), np.random.default_rng(seed)).heights) for seed in range(20)]
     assert found.count(2) >= 16  # the first twelve starts find it with 4 seeds
 
 
@@ -55,9 +55,9 @@ class FarTail(Needle):
 
     def curvature(self, x, own_units=False):
         parts, gaps = self.parts(x)
-        pulls = special.softmax(parts, axis=1) / self.widths
-        diagonal = np.column_stack([pulls @ (1 / self.widths), np.full((len(x), 23), 100)])
-        return -np.column_stack([np.vecdot(pulls, gaps), 100 * x[:, 1:]]), diagonal[:, :, None] * np.eye(24)
+        weights = special.softmax(parts, axis=1) / self.widths
+        diagonal = np.column_stack([weights @ (1 / self.widths), np.full((len(x), 23), 100)])
+        return -np.column_stack([np.vecdot(weights, gaps), 100 * x[:, 1:]]), diagonal[:, :, None] * np.eye(24)
 
     def starts(self, rng, count):
         return rng.normal(0, 1.5, (count, 24))

@@ -79,7 +79,7 @@ def test_a_failure_has_zero_probability_and_is_counted():
 
 
 def test_slow_runs_are_thinned_evenly_and_stop_at_the_step_limit(monkeypatch):
-    monkeypatch.setattr("bayes_epi.sampling.run._MOST_DRAWS", 4000)
+    monkeypatch.setattr("bayes_epi.sampling.loop._MOST_DRAWS", 4000)
     run = finished(TARGETS[0], seed=1, walkers=8, ensembles=2, sampler="tuned", ess=10**6, max_steps=50)
     assert (run.steps, run.converged) == (50, False)
     whole, thinned = (finished(TARGETS[0], seed=1, ensembles=2, walkers=40, steps=steps) for steps in (60, 200))

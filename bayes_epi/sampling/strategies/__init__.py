@@ -1,0 +1,31 @@
+"""The ways to sample, a file each, and the choice among them."""
+
+from typing import Any
+
+from bayes_epi.errors import unknown
+from bayes_epi.sampling.settings import SAMPLERS, Settings, check_ranges
+from bayes_epi.sampling.strategies.base import Strategy
+from bayes_epi.sampling.strategies.funnels import Funnels
+from bayes_epi.sampling.strategies.gradients import Gradients
+from bayes_epi.sampling.strategies.mixtures import Mixtures
+from bayes_epi.sampling.strategies.textbook import Textbook
+from bayes_epi.sampling.target import Target
+
+STRATEGIES: dict[str, Strategy] = {each.name: each for each in (Textbook(), Funnels(), Gradients(), Mixtures())}
+"""By the name that a run keeps, and in order of preference."""
+
+
+def choose(sampler: str, target: Target | None) -> Strategy:
+    """The first strategy of this sampler that suits the target; or, with no target, the most general one."""
+    if sampler not in SAMPLERS:
+        raise unknown("sampler", sampler, SAMPLERS)
+    offered = [each for each in STRATEGIES.values() if each.sampler == sampler]
+    return next((each for each in offered if target and each.suits(target)), offered[-1])
+
+
+def settings_for(target: Target | None, /, **options: Any) -> Settings:
+    """Settings from a user's options, with the strategy's own defaults for those that are missing or None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    chosen = {**choose(given.get("sampler", "tuned"), target).defaults, **given}
+    check_ranges(chosen)
+    return Settings(**chosen)
