@@ -61,9 +61,7 @@ def make_likelihood(model: Model | str, data: Data, reporting: ReportingOptions)
 
 
 def _run(likelihood: Likelihood, sampling: SamplingOptions, run: RunOptions) -> Fit:
-    out = None if (path := run.get("out")) is None else Path(path)
-    request = Request.of(likelihood, dict(sampling))
-    return Fit(run_to_end(request, out, run.get("overwrite", False), run.get("progress")))
+    return Fit(run_to_end(Request.of(likelihood, sampling), run))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -10,6 +10,8 @@ from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.options.definitions import SamplerOptions, SamplingOptions
+from bayes_epi.options.option import among
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import GivenPriors, by_entry, choose_priors
 from bayes_epi.sampling import Settings, settings_for
@@ -19,7 +21,7 @@ from bayes_epi.storage.migrations import choices
 
 _SETTLE_THE_DRAWS = ("seed", "sampler", "walkers", "ensembles")
 _SAY_WHEN_TO_STOP = ("ess", "steps", "max_steps", "time_limit")
-SETTINGS = _SETTLE_THE_DRAWS + _SAY_WHEN_TO_STOP
+_SETTINGS = _SETTLE_THE_DRAWS + _SAY_WHEN_TO_STOP
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class Request:
     prior_set: str
 
     @classmethod
-    def of(cls, likelihood: Likelihood, options: Record) -> Self:
-        """From the arguments of `sample`. Those that are missing or None are left to their defaults."""
+    def of(cls, likelihood: Likelihood, options: SamplingOptions) -> Self:
+        """The request of these options, with the rest left to their defaults."""
         priors, prior, fix = options.get("priors", "default"), options.get("prior"), options.get("fix")
         posterior = make_posterior(likelihood, priors, prior, fix)
-        given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
+        given = among(SamplerOptions, options)
         named = dict.fromkeys(name for each in (priors, prior, fix) if isinstance(each, Mapping) for name in each)
         chosen = [*given, *(f"priors/{name}" for name in by_entry(likelihood.parameters(), named))]
         keys = choices(identity(posterior))
@@ -51,9 +53,7 @@ class Request:
             while "/" in key and not any(_is_among(stored, [key]) for stored in keys):
                 key = key.rpartition("/")[0]
             chosen.append(key)
-        if "seed" not in given:
-            given["seed"] = secrets.randbelow(2**32)
-        settings = settings_for(posterior, **given)
+        settings = settings_for(posterior, **{"seed": secrets.randbelow(2**32), **given})
         return cls(posterior, settings, sorted(set(chosen)), priors if isinstance(priors, str) else "default")
 
     def to_record(self) -> Record:
@@ -82,14 +82,14 @@ class Request:
 
     def _chosen_by_either(self, saved: Chain) -> list[str]:
         if saved.request is None:
-            return ["model", "likelihood", "priors", *SETTINGS]
+            return ["model", "likelihood", "priors", *_SETTINGS]
         is_other_set = saved.request["prior_set"] not in (None, self.prior_set)
         return self.chosen + saved.request["chosen"] + ["priors"] * is_other_set
 
     def _settings_for(self, saved: Chain) -> Settings:
         """Its settings, with the saved value of each that both left to a default, and the saved seed if it has none."""
         chosen = self._chosen_by_either(saved)
-        kept = [name for name in SETTINGS if name not in (self.chosen if name == "seed" else [*chosen, "sampler"])]
+        kept = [name for name in _SETTINGS if name not in (self.chosen if name == "seed" else [*chosen, "sampler"])]
         return replace(self.settings, **{name: getattr(saved.run.settings, name) for name in kept})
 
 

@@ -19,6 +19,7 @@ from bayes_epi.fitting.interrupts import StopSignals
 from bayes_epi.fitting.request import Request
 from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.options.definitions import RunOptions
 from bayes_epi.results.checks import check
 from bayes_epi.sampling import Run, advance, begin, is_finished, provisional
 from bayes_epi.storage import Chain, check_writable, read_chain, sole_writer, write_chain
@@ -31,15 +32,15 @@ _log = logging.getLogger(__name__)
 _threads = cache(ThreadpoolController)
 
 
-def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bool | None) -> Chain:
+def run_to_end(request: Request, options: RunOptions) -> Chain:
     """The finished chain, which is also in `out` if that is given."""
     import emcee  # noqa: F401  (before the clock starts, and before the libraries' threads are limited)
 
-    started = time.monotonic()
+    started, out = time.monotonic(), None if (path := options.get("out")) is None else Path(path)
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):
         chain = None
-        if out and out.exists() and not overwrite:
+        if out and out.exists() and not options.get("overwrite"):
             saved = _saved_chain(out, request)
             chain, outdated = request.resumed(saved)
             if outdated:
@@ -60,7 +61,7 @@ def run_to_end(request: Request, out: Path | None, overwrite: bool, progress: bo
             chain = chain or Chain(
                 request.posterior, begin(request.posterior, request.settings), request=request.to_record()
             )
-            return _finish(chain, out, signals, progress, deadline)
+            return _finish(chain, out, signals, options.get("progress"), deadline)
 
 
 def _finish(start: Chain, out: Path | None, signals: StopSignals, progress: bool | None, deadline: float) -> Chain:

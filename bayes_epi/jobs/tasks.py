@@ -13,13 +13,13 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.fitting.api import fit, make_likelihood
 from bayes_epi.fitting.fitted import Fit
-from bayes_epi.fitting.request import SETTINGS, Request
+from bayes_epi.fitting.request import Request
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import FitOptions, ReportingOptions, RunOptions
+from bayes_epi.options.definitions import FitOptions, ReportingOptions, RunOptions, SamplerOptions, SamplingOptions
 from bayes_epi.options.option import among
-from bayes_epi.sampling import Settings
+from bayes_epi.sampling import settings_for
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
@@ -52,7 +52,7 @@ class Task:
 
     def request(self, likelihood: Likelihood | None = None) -> Request:
         """What it is to sample, and how."""
-        return Request.of(likelihood or self.likelihood(), {**self.options, "seed": self.seed})
+        return Request.of(likelihood or self.likelihood(), among(SamplingOptions, {**self.options, "seed": self.seed}))
 
     def fit(self, **run: Unpack[RunOptions]) -> Fit:
         """Sample its posterior, under its own seed and with no progress bar."""
@@ -99,8 +99,7 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 
 
 def _check_options(task: Task) -> None:
-    given: Record = {name: task.options.get(name) for name in SETTINGS} | {"seed": task.seed}
-    Settings.given(given.pop("sampler") or "tuned", **given)
+    settings_for(None, **among(SamplerOptions, {**task.options, "seed": task.seed}))
     streams, known = task.options.get("streams") or [], [*task.model.reports, *getattr(task.data, "streams", ())]
     for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
         if isinstance(task.data, Data) and StreamKey.of(stream).measure not in {StreamKey.of(n).measure for n in known}:

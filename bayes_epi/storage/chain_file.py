@@ -80,7 +80,7 @@ def write_chain(path: Path, chain: Chain) -> None:
         "settings": {name: getattr(run.settings, name) for name in _SETTINGS.split()},
         "request": chain.request,
         "first_format": chain.first_format,
-        "warnings": chain.warnings and [Caution.of(each).to_record() for each in chain.warnings],
+        "warnings": chain.warnings and [each.to_record() for each in chain.warnings],
         "versions": chain.versions or _versions(),
     }
     # Built in memory, because HDF5 can crash when a disk fills under it.

@@ -80,6 +80,8 @@ def _from_3(contents: Record) -> None:
         likelihood["options"]["mishaps"] = []
     if contents["fit/warnings"] is not None:
         contents["fit/warnings"] = records_of(contents["fit/warnings"], "other")
+    for name in ("warnings", "doubts"):
+        contents["fit/data"][name] = records_of(contents["fit/data"].get(name, []), "reading")
 
 
 def _strategy_up_to_3(contents: Record) -> str:
