@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +12,8 @@ from bayes_epi.core.specifications import exact_text
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.options.definitions import DATA_OPTIONS, FIT_OPTIONS, MODEL_OPTIONS, Option
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
+from bayes_epi.options.option import options_of
 from bayes_epi.priors import Fixed
 from bayes_epi.results import Result
 from bayes_epi.sampling import Settings
@@ -26,10 +27,10 @@ def command_line(fit: Result) -> list[str] | None:
     return [
         "bayes-epi fit",
         *(_quoted(without_secrets(file)) for file in files),
-        *_flags(DATA_OPTIONS, _data_options(fit.data)),
+        *_flags(DataOptions, _data_options(fit.data)),
         f"--model {fit.model.name}",
-        *_flags(MODEL_OPTIONS, model),
-        *_flags(FIT_OPTIONS, _likelihood_options(fit) | _prior_options(fit) | _run_options(fit)),
+        *_flags(ModelOptions, model),
+        *_flags(FitOptions, _likelihood_options(fit) | _prior_options(fit) | _run_options(fit)),
     ]
 
 
@@ -97,10 +98,10 @@ def _run_options(fit: Result) -> Record:
     return {name: value for name, value in asdict(settings).items() if value != usual[name]}
 
 
-def _flags(options: Sequence[Option], values: Mapping[str, Any]) -> Iterator[str]:
-    """The inverse of `options.arguments`."""
-    for option in options:
-        value, flag = values.get(option.argument or option.key), f"--{option.name}"
+def _flags(group: type, values: Mapping[str, Any]) -> Iterator[str]:
+    """The flags that give a group's options these values."""
+    for option in options_of(group):
+        value, flag = values.get(option.argument), f"--{option.name}"
         if value is None:
             continue
         if option.kind is bool:

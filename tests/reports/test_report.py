@@ -227,6 +227,7 @@ def test_bad_input_is_refused_and_nothing_is_lost(command, fitted, tmp_path, mon
         {},
         {"likelihood": "poisson", "on": "cumulative", "priors": "flat", "streams": "cases", "fix": {"P_i": 20}},
         {"weekday": True, "prior": {"k0": "uniform(0.1, 1)"}},
+        {"likelihood": {"deaths": "poisson"}},
     ],
 )
 def test_the_printed_command_and_python_give_the_same_draws(command, tmp_path, monkeypatch, options):
