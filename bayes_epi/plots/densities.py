@@ -45,7 +45,7 @@ class _Kernel(NamedTuple):
         return round(self.in_bins * span / np.clip(width, span / 120, span))
 
 
-_CURVE, _CONTOUR = _Kernel(6, 0.33, 0.27), _Kernel(3, 0.38, 0.58)
+_CURVE, _CONTOUR = _Kernel(6, 0.33, 0.29), _Kernel(3, 0.38, 0.58)
 
 
 @cache
@@ -98,8 +98,9 @@ def draw_posterior(figure: Figure, scales: Sequence[Scale], draws: Floats, index
 def _finish_curve(line: Line2D, scale: Scale, draws: Floats) -> None:
     """Turn a smoothed histogram's steps into a curve over the draws with an area of one, as the priors have."""
     counts, (low, high) = np.asarray(line.get_ydata())[::2], extent(draws)
-    # Smoothing once more shows how far the first time flattened the curve, and that is undone.
-    heights = counts**2 / (ndimage.gaussian_filter(counts, _CURVE.in_bins) + 1e-12)
+    heights = counts
+    for _ in range(2):  # steps of Gold's deconvolution, which undo the flattening of peaks and edges
+        heights = heights * counts / (ndimage.gaussian_filter(heights, _CURVE.in_bins) + 1e-12)
     points = np.linspace(*_range(draws), len(heights))
     inside = (low <= points) & (points <= high)
     line.set_data(scale.back(points[inside]), heights[inside] / (heights.mean() * np.ptp(points)))

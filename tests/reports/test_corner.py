@@ -55,7 +55,7 @@ def test_a_density_on_a_logarithmic_axis_is_that_of_the_logarithm(fitted):
 
 def test_few_draws_still_give_a_smooth_curve(fitted):
     heights = panels_of(fitted, np.random.default_rng(1).normal(size=(200, 1)))[0].lines[0].get_ydata()
-    assert np.abs(np.diff(heights)).max() < 0.05 * heights.max()
+    assert np.abs(np.diff(heights, 2)).max() < 0.02 * heights.max()
 
 
 def test_two_modes_stay_apart(fitted):
