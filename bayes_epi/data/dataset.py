@@ -166,11 +166,11 @@ def _parse(source: Any, options: FileOptions) -> tuple[Counts | None, list[Covar
     faults, candidates, covariates = [], [], []
     for grid in grids(source, options):
         try:
-            table, reports = known_rows(unfolded(filtered(find_table(grid, options), options), options), options)
+            table = known_rows(unfolded(filtered(find_table(grid, options))))
             if columns := {name: column for name in options.covariates if (column := table.find(name))}:
-                covariates.append(CovariateTable(table, columns, options))
-            counts = tidy(table.without(columns.values()), options, reports)
-            candidates.append(replace(counts, dated_by=event_header(table, options)))
+                covariates.append(CovariateTable(table, columns))
+            candidates.append(counts := tidy(table.without(columns.values())))
+            counts.dated_by = event_header(table)
             for text in grid.warnings:
                 counts.log.warn(text)
         except NotASeries as fault:

@@ -2,21 +2,22 @@
 
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_epi.core.arrays import Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
 from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, plain, spelling
-from bayes_epi.data.numerals import digits, is_number
+from bayes_epi.data.log import ReadLog
+from bayes_epi.data.numerals import digits, is_number, parse_numbers
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.vocabulary import GERMAN_COUNTS, MISSING
 from bayes_epi.errors import InputError
@@ -39,7 +40,7 @@ class Column:
     texts: list[str]
     read_as: str = ""
 
-    @property
+    @cached_property
     def meaning(self) -> Meaning:
         """What its header says. Over text, "local" is a word for a place, as in "local authority"."""
         info = meaning(self.read_as or self.header)
@@ -52,6 +53,16 @@ class Column:
         """Its different texts, and which of them each cell holds."""
         which, codes = pd.factorize(self.cells)
         return which, [self.texts[code] for code in codes.tolist()]
+
+    @property
+    def values(self) -> list[str]:
+        """Its different texts, in order of their first rows."""
+        return self.distinct[1]
+
+    def map(self, function: Callable[[str], Any]) -> NDArray[Any]:
+        """A function of each cell's text, which is called once for each different one."""
+        which, texts = self.distinct
+        return np.array([function(text) for text in texts])[which]
 
     @cached_property
     def content(self) -> str:
@@ -73,22 +84,38 @@ class Column:
     @cached_property
     def size(self) -> float:
         """Roughly what its numbers add up to, for comparing columns before their marks are settled."""
-        which, texts = self.distinct
-        return float(np.array([digits(text) for text in texts]) @ np.bincount(which))
+        return float(self.map(digits).sum())
 
     def __str__(self) -> str:
         return repr(self.header)
 
 
+class ReportDates(NamedTuple):
+    """When the rows of a table became known.
+
+    Attributes:
+        header: That of the column that says so.
+        role: "report_date", "delay" or "as_of".
+        is_stated: Whether the user gave the role, which was otherwise told from the header.
+        days: Each row's ordinal day, with the time of day as a fraction; NaN if it has none.
+        removed: The headers of that column and of any that repeat it, which the table no longer has.
+    """
+
+    header: str
+    role: str
+    is_stated: bool
+    days: Floats
+    removed: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns under their headers.
+    """Columns under their headers, with the user's options for reading them and the log of what is decided.
 
     Attributes:
         title: The text above the header.
-        rows: The number of each row, as a spreadsheet shows it.
+        rows: The number of each row, as a spreadsheet shows it. Rows that were unfolded from one share it.
         dated: The columns whose headers are dates.
-        ids: A number for each row, rising, that stays with it. Rows that were unfolded from one share their `rows`.
     """
 
     name: str
@@ -96,8 +123,13 @@ class Table:
     columns: list[Column]
     rows: Ints
     dated: list[Column]
-    notes: list[str]
-    ids: Ints
+    options: FileOptions
+    log: ReadLog
+    reports: ReportDates | None = None
+
+    def named(self, role: str) -> Column | None:
+        """The column that the user named for a role, if this table has it."""
+        return self.find(self.options.columns[role]) if role in self.options.columns else None
 
     def find(self, header: str) -> Column | None:
         """The column with a header: exactly that one if there is one, or else the same but for case and accents."""
@@ -116,15 +148,20 @@ class Table:
             return self
         columns = {column: replace(column, cells=column.cells[keep]) for column in self.columns}
         dated = [columns[column] for column in self.dated]
-        return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated, ids=self.ids[keep])
+        reports = self.reports._replace(days=self.reports.days[keep]) if self.reports else None
+        return replace(self, columns=list(columns.values()), rows=self.rows[keep], dated=dated, reports=reports)
 
     def without(self, columns: Collection[Column]) -> Self:
         """All but some columns."""
         return replace(self, columns=[column for column in self.columns if column not in columns])
 
-    def row(self, index: int) -> list[str]:
-        """The texts of one row."""
-        return [column.texts[column.cells[index]] for column in self.columns]
+    def numbers(self, column: Column) -> Floats:
+        """A column's counts: NaN where one is missing, and infinity where a text is none."""
+        return parse_numbers(column.values, self.options, f"{self.name}, column {column}")[0][column.distinct[0]]
+
+    def cite(self, column: Column, at: int) -> str:
+        """A cell's place and text, for a message."""
+        return f"{self.name}, row {self.rows[at]}, column {column}: {column.texts[column.cells[at]][:60]!r}"
 
 
 def find_table(grid: Grid, options: FileOptions) -> Table:
@@ -132,10 +169,10 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     if not len(grid.cells):
         raise NotASeries(f"{grid.name} is empty. Give a table with dates and counts.")
     top = [grid.row(index) for index in range(min(_TOP, len(grid.cells)))]
-    at, notes = _header_row(top, options), list(grid.notes)
+    at, log = _header_row(top, options), ReadLog(list(grid.notes))
     if at is None:
         headers, above, first = [f"column {number + 1}" for number in range(len(top[0]))], 0, 0
-        notes.append(f"{grid.name} has no header, so its columns are called 'column 1', 'column 2' and so on")
+        log.note(f"{grid.name} has no header, so its columns are called 'column 1', 'column 2' and so on")
     else:
         headers, above, first = _headers(top, at)
         if grid.is_split:
@@ -149,7 +186,7 @@ def find_table(grid: Grid, options: FileOptions) -> Table:
     dates = set(_date_headers([column.header for column in columns]))
     title = " ".join(filter(None, itertools.chain(*top[:above])))
     dated = [column for column in columns if column.header in dates]
-    return Table(grid.name, title, columns, grid.rows[first:], dated, notes, np.arange(len(body)))
+    return Table(grid.name, title, columns, grid.rows[first:], dated, options, log)
 
 
 def _in_german(column: Column, columns: list[Column]) -> Column:
@@ -191,7 +228,7 @@ def _date_headers(cells: list[str]) -> list[str]:
     return dates if len(dates) >= 2 else []
 
 
-def _is_wording(cells: list[str]) -> bool:
+def _is_text(cells: list[str]) -> bool:
     return not any(is_number(text) or is_date(text) for text in cells if text)
 
 
@@ -205,16 +242,12 @@ def _header_row(top: list[list[str]], options: FileOptions) -> int | None:
         if len(cells) < min(usual, max(2, usual / 3)):
             continue
         dates, numbers = set(_date_headers(cells)), [text for text in cells if is_number(text)]
-        if (
-            dates
-            and not data_rows
-            and (best is None or not _is_counts(dates, top[best], row))
-            and _has_counts_beneath(top[at : at + 4], dates)
-        ):
+        may_head = dates and not data_rows and (best is None or not _are_counts(dates, top[best], row))
+        if may_head and _has_counts_beneath(top[at : at + 4], dates):
             return at
         meanings = [meaning(text) for text in cells if len(text) < 60 and not text.endswith(":")]
         is_timed = any(info.known and info.has("date", "day", "week") for info in meanings)
-        if _is_wording(cells) or (is_timed and not data_rows and len(numbers) == len(cells) - 1 > 1):
+        if _is_text(cells) or (is_timed and not data_rows and len(numbers) == len(cells) - 1 > 1):
             score = sum(info.known + bool(info.tags) for info in meanings) + 3 * sum(fold(c) in named for c in cells)
             if (score + 3 * is_timed, len(cells)) > best_score:
                 best, best_score = at, (score + 3 * is_timed, len(cells))
@@ -223,7 +256,7 @@ def _header_row(top: list[list[str]], options: FileOptions) -> int | None:
     return best
 
 
-def _is_counts(dates: set[str], above: list[str], row: list[str]) -> bool:
+def _are_counts(dates: set[str], above: list[str], row: list[str]) -> bool:
     """Whether numbers that could be years have headers of their own."""
     return all(head and is_year(text) for head, text in zip(above, row, strict=True) if text in dates)
 
@@ -242,17 +275,13 @@ def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
         return len(used) - len({headers[index] for index in used} - {""})
 
     for upper in (at - 1, at) if clashes(own) else ():
-        if 0 <= upper < len(top) - 1 and _is_wording(top[upper] + top[upper + 1]) and sum(map(bool, top[upper])) > 1:
-            groups = itertools.accumulate(top[upper], _carried)
+        if 0 <= upper < len(top) - 1 and _is_text(top[upper] + top[upper + 1]) and sum(map(bool, top[upper])) > 1:
+            groups = itertools.accumulate(top[upper], lambda before, text: text or before)
             joined = [f"{group} {name}".strip() for group, name in zip(groups, top[upper + 1], strict=True)]
             is_row_numbers = clashes(own) == 1 and not own[used[0]]
             if not clashes(joined) and not (is_row_numbers and upper == at):
                 return joined, upper, upper + 2
     return own, at, at + 1
-
-
-def _carried(before: str, text: str) -> str:
-    return text or before
 
 
 def _check_widths(grid: Grid, header: int, first: int) -> None:

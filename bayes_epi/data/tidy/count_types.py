@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.headers import Meaning
+from bayes_epi.data.tidy.panels import Cells
 
 _ENOUGH = 8
 """The fewest rises and falls from which the type of counts is inferred."""
@@ -25,11 +25,11 @@ class Increments(NamedTuple):
     """The falls that follow a fall. A running total hardly ever has them."""
 
     @classmethod
-    def of(cls, unit: Ints, days: Floats, values: Floats) -> Self:
-        """From values in order of unit and day."""
-        known = np.isfinite(values)
-        is_step = (np.diff(unit[known]) == 0) & (np.diff(np.floor(days[known])) > 0)
-        steps = np.diff(values[known])[is_step]
+    def of(cls, cells: Cells) -> Self:
+        """From the steps between each unit's days."""
+        known = np.isfinite(cells.values)
+        is_step = (np.diff(cells.unit[known]) == 0) & (np.diff(np.floor(cells.days[known])) > 0)
+        steps = np.diff(cells.values[known])[is_step]
         up, down = steps > 0, steps < 0
         return cls(up.sum(), down.sum(), steps[up].sum(), -steps[down].sum(), (down[1:] & down[:-1]).sum())
 
@@ -50,18 +50,10 @@ class Increments(NamedTuple):
         )
 
 
-class Classification(NamedTuple):
-    """The type of a stream's counts ("cumulative", "new" or "level"), with the reason and any doubt."""
-
-    kind: str
-    reason: str
-    doubt: str = ""
-
-
 def classify(
     stream: str, info: Meaning, shape: Increments, peers: list[Increments], file: Meaning, options: FileOptions
-) -> Classification:
-    """Classify one stream's values as cumulative counts, new counts or a level.
+) -> tuple[str, str, str]:
+    """The kind of a stream's values ("cumulative", "new" or "level"), the reason, and any evidence against it.
 
     Args:
         peers: The shapes of the table's streams whose headers say as much as this one's. They are usually alike.
@@ -69,20 +61,20 @@ def classify(
     """
     is_like_level = (info.has("census") and info.is_level) or (info.has("level") and not info.kind)
     if stream in options.levels or (is_like_level and stream not in ("cases", "deaths")):
-        return Classification("level", "")
+        return "level", "", ""
     if options.counts:
-        return Classification(options.counts, "as asked")
+        return options.counts, "as asked", ""
     stated = _BY_WORD.get(info.kind or "")
     # A "total" may be one over places or ages, which only its shape shows.
     if stated and not (info.kind == "total" and shape.is_decisive and shape.kind == "new"):
         is_contrary = stated == "cumulative" and shape.kind == "new" and (shape.is_decisive or shape.falls > 1)
         is_contrary |= stated == "new" and not shape.falls and shape.rises >= 60
-        return Classification(stated, "by the header", f"they look like {shape.kind} counts" * bool(is_contrary))
+        return stated, "by the header", f"they look like {shape.kind} counts" * bool(is_contrary)
     if shape.is_decisive:
-        return Classification(shape.kind, "by the shape")
+        return shape.kind, "by the shape", ""
     if file.kind in ("cumulative", "total"):
-        return Classification("cumulative", "by their name")
+        return "cumulative", "by their name", ""
     if not shape.falls:
         shape = Increments(*np.sum(peers, axis=0))
     is_clear = shape.is_decisive or (shape.kind == "new" and shape.fallen >= shape.risen / 2) or not shape.risen
-    return Classification(shape.kind, "by the shape", "" if is_clear else "they are too few or too mixed to be sure")
+    return shape.kind, "by the shape", "" if is_clear else "they are too few or too mixed to be sure"

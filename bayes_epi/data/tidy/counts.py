@@ -12,7 +12,7 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.aggregates import AggregateFilter
-from bayes_epi.data.tidy.panels import Panel
+from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.undated import Undated
 from bayes_epi.errors import listing
@@ -21,19 +21,17 @@ FEWEST = 3
 """The dates that make a series."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Counts:
     """One table's counts, by stream, region and day.
 
     Attributes:
         headers: All of its headers.
         panels: Its streams. A table of populations has none.
-        incident_panels: The new counts of streams that it has running totals of too.
-        other_places: The counts of places that `panels` lack, as their headers state another kind of count.
         populations: Of each unit, with NaN for unknown; or None.
         default: The region to take if none is named.
         is_guess: Whether its regions are only headers that might be anything.
-        settled: The headers, folded, by which the user has chosen rows.
+        filtered: The headers, folded, by which the user has chosen rows.
         dated_by: The header of its dates, if they are of events that get reported later.
         undated: Its counts that have no date, if any.
     """
@@ -43,21 +41,17 @@ class Counts:
     regions: Regions
     log: ReadLog
     panels: dict[str, Panel] = field(default_factory=dict)
-    incident_panels: dict[str, Panel] = field(default_factory=dict)
-    other_places: dict[str, Panel] = field(default_factory=dict)
     populations: Floats | None = None
     default: str = ""
     is_guess: bool = False
-    settled: frozenset[str] = frozenset()
+    filtered: frozenset[str] = frozenset()
     dated_by: str = ""
     undated: Undated | None = None
 
     @property
     def is_series(self) -> bool:
         """Whether it has counts on several dates, and is more than a list of remarks or a summary."""
-        return any(
-            len(np.unique(panel.times[:10_000])) >= (20 if panel.span else FEWEST) for panel in self.panels.values()
-        )
+        return any(len(np.unique(p.cells.days[:10_000])) >= (20 if p.span else FEWEST) for p in self.panels.values())
 
     @property
     def is_inferred(self) -> bool:
@@ -73,22 +67,21 @@ class Counts:
             region: The region in the streams' keys, or "".
             summed: The headers whose values the user means to add up.
         """
-        streams, read, people = {}, {}, None
+        streams, read, population = {}, {}, None
         kept: dict[bytes, Ints] = {}  # cases, being the most, show best what is a total
         for stream in sorted(self.panels, key=lambda stream: stream != "cases"):
-            name, panel, incident = StreamKey(stream, region), self.panels[stream], self.incident_panels.get(stream)
-            units = panel.units(chosen)
-            for spare in filter(None, (self.other_places.get(stream), incident)):
-                if not len(units):
-                    panel, units, incident = spare, spare.units(chosen), None
-            if not len(units):
+            name, best = StreamKey(stream, region), self.panels[stream]
+            for panel in filter(None, (best, best.other_places, best.new_counts)):
+                if len(units := panel.units(chosen)):
+                    break
+            else:
                 continue
             self.regions.log_renamings(units, log)
             if len(units) > 1 and not panel.span:
                 if units.tobytes() not in kept:
                     values = panel.table(units)[1]
-                    told = self.settled, frozenset(map(fold, summed))
-                    kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *told, self.name, log).kept()
+                    asked = self.filtered, frozenset(map(fold, summed))
+                    kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *asked, self.name, log).kept()
                 units = kept[units.tobytes()]
                 log.notes += self._parts(units)
             streams[name], read[stream] = panel.series(units, name, policies, log), units
@@ -96,16 +89,16 @@ class Counts:
                 log.sparse.add(name)
             if panel.revisions:
                 log.history[name] = panel.revisions.of(units, panel.kind == "cumulative")
-            elif incident and not incident.faults:
-                streams[name] = _with_opening_zeros(streams[name], incident, units)
-            people = people or self._population(units)
+            elif panel.new_counts and not panel.new_counts.errors:
+                streams[name] = _with_leading_zeros(streams[name], panel.new_counts.cells.of(units))
+            population = population or self._population(units)
         if self.undated:
-            self.undated.settle(streams, self.regions, chosen, read, policies["undated"], log)
+            self.undated.impute(streams, chosen, read, policies["undated"], log)
         cases, imported = (streams.get(StreamKey(stream, region)) for stream in ("cases", "imported"))
         if cases and imported and imported.totals[-1] > cases.totals[-1]:
             remedy = f"If the cases are only the local ones, use {column_option('local')} in their place."
             log.warn(f"{self.name} has more imported cases than cases, which should include them. {remedy}")
-        return streams, people
+        return streams, population
 
     def own_population(self, chosen: Mask) -> float | None:
         """In a table of populations: that of a region's own row, or else of its largest parts."""
@@ -114,8 +107,7 @@ class Counts:
     @cached_property
     def _blanks(self) -> Floats:
         """How many of its labels each unit leaves blank."""
-        are_blank = (np.array([not name for name in label.names])[label.ids] for label in self.regions.defining)
-        return sum(are_blank, np.zeros(self.regions.size))
+        return self.regions.count(lambda name: not name)
 
     def _parts(self, units: Ints) -> list[str]:
         labels = [(label.header, label.among(units)) for label in self.regions.defining]
@@ -134,11 +126,10 @@ class Counts:
         return float(sizes.sum()) if sizes.sum() > 0 else None
 
 
-def _with_opening_zeros(totals: Stream, new: Panel, units: Ints) -> Stream:
+def _with_leading_zeros(totals: Stream, new: Cells) -> Stream:
     """Totals that are left blank until the first case, with the zeros that the new counts show."""
-    own = new.cells(units)
-    own = own[(new.times[own] < totals.days[0]) & ~np.isnan(new.values[own])]
-    if not len(own) or new.values[own].any():
+    is_earlier = (new.days < totals.days[0]) & ~np.isnan(new.values)
+    if not is_earlier.any() or new.values[is_earlier].any():
         return totals
-    days = np.unique(np.floor(new.times[own]))
+    days = np.unique(np.floor(new.days[is_earlier]))
     return Stream.from_totals(np.append(days, totals.days), np.append(0 * days, totals.totals))

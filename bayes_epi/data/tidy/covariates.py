@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Mask
-from bayes_epi.data.file_options import FileOptions, column_option
+from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.log import ReadLog
@@ -27,19 +27,19 @@ class CovariateTable:
         columns: Those columns, by the names that the user gave.
     """
 
-    def __init__(self, table: Table, columns: dict[str, Column], options: FileOptions) -> None:
-        self.name, self.columns, self._rows, self._options = table.name, columns, table.rows, options
+    def __init__(self, table: Table, columns: dict[str, Column]) -> None:
+        self.name, self.columns, self._table = table.name, columns, table
         self.headers = [column.header for column in table.columns]
         table = table.without(columns.values())
-        date_parts = date_columns(table, options)
-        self._days = np.floor(read_timeline(table, date_parts, options).days) if date_parts else np.array([np.nan])
+        date_parts = date_columns(table)
+        self._days = np.floor(read_timeline(table, date_parts).days) if date_parts else np.array([np.nan])
         if np.isnan(self._days).all():
             raise InputError(
                 f"{table.name} has the covariate {next(iter(columns))!r}, but no date column. "
                 f"Give it a row a date, and name that column with {column_option('date')}."
             )
-        free, moment = table.without(date_parts).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
-        self._regions, self._unit = find_regions(free, place_columns(table, free, options), moment, len(moment))
+        free, row_key = table.without(date_parts).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
+        self._regions, self._unit = find_regions(free, place_columns(table, free), row_key, len(row_key))
 
     def take(self, name: str, regions: list[str], log: ReadLog) -> Covariate:
         """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none."""
@@ -62,24 +62,22 @@ class CovariateTable:
     def _units(self, names: list[str]) -> Mask:
         """The units of some regions. Where a region has a row of its own or a total, its parts are left out."""
         regions, chosen = self._regions, np.zeros(self._regions.size, dtype=bool)
-        is_total = np.zeros(regions.size)
-        for label in regions.defining:
-            is_total += np.array([not text or fold(text) in AGGREGATES for text in label.names])[label.ids]
+        totals = regions.count(lambda name: not name or fold(name) in AGGREGATES)
         for name in names or [""]:
             match = regions.find(name, self.name) if name else None
             if name and not match and regions.main and regions.main.role == "place":
                 raise no_such_region(name, [regions], self.name)
             units = match.units if match else np.ones(regions.size, dtype=bool)
-            chosen |= units & (is_total == is_total[units].max())
+            chosen |= units & (totals == totals[units].max())
         return chosen
 
     def _numbers(self, column: Column, rows: Mask) -> Floats:
         which, texts = column.distinct
         numerals = [_FLAGS.get(text.casefold(), text) for text in texts]
-        values = parse_numbers(numerals, self._options, self.name, whole=False)[0][which]
+        values = parse_numbers(numerals, self._table.options, self.name, whole=False)[0][which]
         for at in np.flatnonzero(np.isinf(values) & rows):
             raise InputError(
-                f"{self.name}, row {self._rows[at]}, column {column}: {texts[which[at]][:60]!r} is neither a number "
-                f"nor a flag such as yes or no. Correct it, leave it blank, or name it with {option('missing')}."
+                f"{self._table.cite(column, at)} is neither a number nor a flag such as yes or no. "
+                f"Correct it, leave it blank, or name it with {option('missing')}."
             )
         return values[rows]

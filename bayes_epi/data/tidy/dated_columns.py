@@ -4,16 +4,17 @@ import re
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Ints, Mask
 from bayes_epi.data.dates import parse_dates
-from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
 from bayes_epi.data.headers import Meaning, meaning
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.series import DAY_ZERO
-from bayes_epi.data.tidy.timeline import Timeline, closed, stated_year
+from bayes_epi.data.tidy.timeline import Timeline, at_period_ends, stated_year
 from bayes_epi.errors import InputError, option
+
+_NONZERO = re.compile("[1-9]")
 
 
 def completing_columns(table: Table, date_parts: list[Column]) -> list[Column] | None:
@@ -27,27 +28,21 @@ def completing_columns(table: Table, date_parts: list[Column]) -> list[Column] |
     return None if (is_dated and first.isdecimal()) or (lacking and date_parts and not found) else found[:1]
 
 
-def read_dated_columns(table: Table, parts: list[Column], options: FileOptions) -> Timeline:
+def read_dated_columns(table: Table, parts: list[Column]) -> Timeline:
     """The days of the dated columns: as one row, or as a row for each of the table's if `parts` complete them."""
     headers = [column.header for column in table.dated]
     about = [column.header for column in table.columns if column.meaning.has("week") and column not in table.dated]
     info, place = meaning(" ".join(about)), f"{table.name}, header"
     numbers = [period_number(header) for header in headers]
-    unit = _unit(table, parts, numbers[0][0] if numbers[0] else "")
-    if unit:
-        words = " ".join([headers[0], *about, table.title])
-        info = Meaning(frozenset({unit}) | (meaning(words).tags & {"mmwr"}))
-        return _completed(
-            table, parts, [n[1] if n else int(h) for n, h in zip(numbers, headers, strict=True)], info, options
-        )
-    dates = parse_dates(headers, meaning("year") if is_year(headers[0]) else info, options, place)
+    if unit := _unit(table, parts, numbers[0][0] if numbers[0] else ""):
+        info = Meaning(frozenset({unit}) | (meaning(" ".join([headers[0], *about, table.title])).tags & {"mmwr"}))
+        return _completed(table, parts, [n[1] if n else int(h) for n, h in zip(numbers, headers, strict=True)], info)
+    dates = parse_dates(headers, meaning("year") if is_year(headers[0]) else info, table.options, place)
     if np.isnan(dates.days).any():
         wrong = headers[np.isnan(dates.days).argmax()]
         raise InputError(f"{table.name}: the header {wrong!r} is not a date. Write it like 2020-03-31.")
-    dates = closed(dates, info, options, is_of_new_counts=False)
-    return Timeline(
-        dates.days[None, :], f"the headers of {table.name}" + (f", read as {dates.how}" if dates.how else "")
-    )
+    dates = at_period_ends(dates, info, table.options, is_of_new_counts=False)
+    return Timeline(dates.days[None, :], f"the headers of {table.name}" + f", read as {dates.how}" * bool(dates.how))
 
 
 def rows_with_counts(table: Table) -> Mask:
@@ -62,40 +57,39 @@ def rows_with_counts(table: Table) -> Mask:
 
 
 def _unit(table: Table, parts: list[Column], named: str) -> str:
-    """ "week" or "month", if the cells are of those and no one header or cell gives both it and its year."""
+    """The unit, "week" or "month", of periods whose year is given apart from them; or else nothing."""
     if is_year(table.dated[0].header):
         return "" if not parts else "week" if parts[0].meaning.has("week") else "month"
     is_numbered = all(column.header.isdecimal() and 1 <= int(column.header) <= 53 for column in table.dated)
     return named or ("week" if is_numbered and meaning(f"{table.name} {table.title}").has("week") else "")
 
 
-def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning, options: FileOptions) -> Timeline:
+def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning) -> Timeline:
     """Weeks or months along one side of the table, and their years along the other."""
     across, where = np.array([numbers]), f"the headers of {table.name}"
     if is_year(table.dated[0].header):
-        years, periods = across, _down(parts[0])
+        years, periods = across, parts[0].map(_number)[:, None]
     else:
-        turns = _turns(numbers, bool(parts) and parts[0].meaning.has("season"))
-        first = _down(parts[0]) if parts else np.array([[_one_year(table, options)]])
-        years, periods = np.where(first > 0, first + turns, 0), across
+        offsets = _year_offsets(numbers, bool(parts) and parts[0].meaning.has("season"))
+        first = parts[0].map(_number)[:, None] if parts else np.array([[_one_year(table)]])
+        years, periods = np.where(first > 0, first + offsets, 0), across
         where += "" if parts else f", in {first.item()}"
     where += f" with column {parts[0]}" if parts else ""
     keys = np.where((years > 0) & (periods > 0), 100 * years + periods, 0)
     # A table has a column for week 53 whether or not a year has that week.
-    is_filled = np.column_stack([_filled(column) for column in table.dated])
+    is_filled = np.column_stack([column.map(_NONZERO.search).astype(bool) for column in table.dated])
     keys[(keys % 100 == 53) & ~(is_filled if len(keys) > 1 else is_filled.any(axis=0))] = 0
     present, which = np.unique(keys, return_inverse=True)
     texts = [f"{key // 100}-{key % 100:02}" if key else "" for key in present.tolist()]
-    dates = parse_dates(texts, info, options, table.name)
+    dates = parse_dates(texts, info, table.options, table.name)
     if wrong := [text for text, day in zip(texts, dates.days, strict=True) if text and np.isnan(day)]:
         raise InputError(
             f"{table.name} has counts for {wrong[0]}, which is not among {dates.how}. Move them to the one before."
         )
-    days: Floats = dates.days[which].reshape(keys.shape)
-    return Timeline(days, f"{where}, read as {dates.how}")
+    return Timeline(dates.days[which].reshape(keys.shape), f"{where}, read as {dates.how}")
 
 
-def _turns(numbers: list[int], is_season: bool) -> Ints:
+def _year_offsets(numbers: list[int], is_season: bool) -> Ints:
     """For weeks or months in their order, 1 after New Year; or -1 for a week 52 or 53 that opens a year's columns."""
     steps = np.diff(numbers, prepend=numbers[0])
     falls = np.flatnonzero(steps < 0)
@@ -104,23 +98,15 @@ def _turns(numbers: list[int], is_season: bool) -> Ints:
     return np.cumsum(steps < 0) - (numbers[0] >= 52 and not is_season)
 
 
-def _filled(column: Column) -> Mask:
-    which, texts = column.distinct
-    return np.array([bool(re.search("[1-9]", text)) for text in texts])[which]
+def _number(text: str) -> int:
+    """The year, week or month in a cell, or 0. A season gives its first year."""
+    named, written = period_number(text), re.fullmatch(r"(\d{1,4})(?:\.0|[-/–]\d+)?\*?", text)
+    return named[1] if named else int(written[1]) if written else 0
 
 
-def _down(column: Column) -> Ints:
-    """The year, week or month of each row, as a column; 0 where there is none. A season gives its first year."""
-    which, texts = column.distinct
-    named = [period_number(text) for text in texts]
-    written = [re.fullmatch(r"(\d{1,4})(?:\.0|[-/–]\d+)?\*?", text) for text in texts]
-    numbers = [name[1] if name else int(match[1]) if match else 0 for name, match in zip(named, written, strict=True)]
-    return np.array(numbers)[which, None]
-
-
-def _one_year(table: Table, options: FileOptions) -> int:
-    if options.day_zero != DAY_ZERO:
-        return options.day_zero.year + (options.day_zero.timetuple()[1:3] > (12, 24))  # week 1 may open in December
+def _one_year(table: Table) -> int:
+    if (day := table.options.day_zero) != DAY_ZERO:
+        return day.year + ((day.month, day.day) > (12, 24))  # week 1 may open in December
     if year := stated_year(table):
         return year
     raise InputError(

@@ -6,66 +6,60 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Ints
-from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, spelling
 from bayes_epi.data.tidy.measures import is_of_origins
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.tidy.renaming import followed
+from bayes_epi.data.tidy.renaming import merge_renamed
 from bayes_epi.data.vocabulary import PLACES, STREAMS
 
 _PREFERENCE = (1, 2, 3, 4, 0)
 """The depths of place, from the most likely to be what a user means by a region."""
 
 
-def place_columns(table: Table, free: list[Column], options: FileOptions) -> list[Column]:
+def place_columns(table: Table, free: list[Column]) -> list[Column]:
     """The columns whose headers say that they name places, the likeliest to be "the region" first."""
 
     def is_place(column: Column) -> bool:
         info = column.meaning
-        is_plain = info.has(*PLACES) and not (info.stream or info.has("type", "tier", "population", "derived", "per"))
-        if is_plain and len(texts := column.distinct[1]) <= 15:  # the "state" of a patient
-            is_plain = not any(
-                meaning(text).known and meaning(text).stream == "deaths" and len(text) > 3 for text in texts
-            )
-        return is_plain and (column.content == "text" or (column.content == "number" and info.known))
+        if not info.has(*PLACES) or info.stream or info.has("type", "tier", "population", "derived", "per"):
+            return False
+        says = [meaning(text) for text in column.values if len(text) > 3] if len(column.values) <= 15 else []
+        is_outcome = any(each.known and each.stream == "deaths" for each in says)  # the "state" of a patient
+        return not is_outcome and (column.content == "text" or (column.content == "number" and info.known))
 
     def order(column: Column) -> tuple[bool, bool, int, int]:
-        size = len(column.distinct[1])
+        size = len(column.values)
         return size == 1, _is_code(column), _PREFERENCE.index(column.meaning.depth or 0), size
 
-    named = table.find(options.columns["region"]) if "region" in options.columns else None
+    named = table.named("region")
     found = sorted((column for column in free if column is not named and is_place(column)), key=order)
     return [named, *found] if named else found
 
 
 def find_regions(
-    free: list[Column], places: list[Column], moment: Ints | None, size: int, turn: Ints | None = None
+    free: list[Column], places: list[Column], row_key: Ints | None, size: int, date_rank: Ints | None = None
 ) -> tuple[Regions, Ints]:
     """The regions of a table, and the unit that each of its rows belongs to.
 
     Args:
         free: The columns that hold neither dates nor counts.
-        moment: What no two rows of one unit should share: their date and stream. None if rows are cases.
-        turn: The place of each row's date among the table's dates, by which a region that is renamed is followed.
+        row_key: What no two rows of one unit should share: their date and stream. None if rows are cases.
+        date_rank: The rank of each row's date among the table's dates, by which a region that is renamed is followed.
     """
-    labels = {column: _label(column, moment) for column in [*places, *free] if column in places or _may_divide(column)}
-    codes = [label for column, label in labels.items() if column.meaning.has("code", "id") or _is_coded(column, places)]
+    labels = {column: _label(column, row_key) for column in [*places, *free] if column in places or _may_divide(column)}
+    codes = [label for c, label in labels.items() if c.meaning.has("code", "id") or (c in places and _is_code(c))]
     for column, label in labels.items():
-        if (
-            turn is not None
-            and column.content == "text"
-            and len(label.names) <= size / 2
-            and not column.meaning.has("code", "id", "stratum")
-        ):
-            labels[column] = followed(label, codes, turn)
+        is_name = column.content == "text" and not column.meaning.has("code", "id", "stratum")
+        if date_rank is not None and is_name and len(label.names) <= size / 2:
+            labels[column] = merge_renamed(label, codes, date_rank)
     defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
     for column in places[1:] if defining else ():
-        if _is_finer(column, places[0]) and not _follows(labels[column].ids, labels[places[0]].ids):
+        if _is_finer(column, places[0]) and not _is_determined(labels[column].ids, labels[places[0]].ids):
             defining.append(column)
-    if moment is not None:
-        defining += _dividers(_together(moment, *(labels[c].ids for c in defining)), labels)
-    unit = _together(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))
+    if row_key is not None:
+        defining += _dividers(joint(row_key, *(labels[c].ids for c in defining)), labels)
+    unit = joint(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))
     first = np.unique(unit, return_index=True)[1]
     main = next((c for c in [*defining, *places] if c in places[:1] or not c.meaning.has("stratum")), None)
 
@@ -73,22 +67,19 @@ def find_regions(
         role = _role(column, labels[column], labels[main] if main else None, column in places)
         return labels[column]._replace(ids=labels[column].ids[first], role=role)
 
-    defining.sort(
-        key=lambda column: (own(column).role != "place", column.meaning.depth or 0, len(labels[column].names))
-    )
+    defining.sort(key=lambda c: (own(c).role != "place", c.meaning.depth or 0, len(labels[c].names)))
     aliases = [c for c in labels if c in places or (len(labels[c].names) > 1 and not c.meaning.has("stratum"))]
-    aliases = [c for c in aliases if c not in defining and _follows(labels[c].ids, unit)]
+    aliases = [c for c in aliases if c not in defining and _is_determined(labels[c].ids, unit)]
     made = {column: own(column) for column in [*defining, *aliases]}
-    return Regions(
-        len(first), made[main] if main else None, [made[c] for c in defining], [made[c] for c in aliases]
-    ), unit
+    regions = Regions(len(first), made[main] if main else None, [made[c] for c in defining], [made[c] for c in aliases])
+    return regions, unit
 
 
-def _label(column: Column, moment: Ints | None) -> Label:
+def _label(column: Column, row_key: Ints | None) -> Label:
     """A column's values by row. Names that fold alike are one value, unless they look like two by sharing a date."""
     which, texts = column.distinct
     same, _ = pd.factorize(np.array([fold(text) for text in texts], dtype=object))
-    if moment is not None and same.max() + 1 < len(texts) and not _follows(which, _together(moment, same[which])):
+    if row_key is not None and same.max() + 1 < len(texts) and not _is_determined(which, joint(row_key, same[which])):
         same, _ = pd.factorize(np.array([spelling(text) for text in texts], dtype=object))
     names, ids = [texts[at] for at in np.unique(same, return_index=True)[1]], same[which]
     named = np.flatnonzero(column.cells)
@@ -102,10 +93,6 @@ def _is_code(column: Column) -> bool:
     return column.meaning.has("code", "id") or column.content == "number"
 
 
-def _is_coded(column: Column, places: list[Column]) -> bool:
-    return column in places and column.content == "number"
-
-
 def _is_finer(column: Column, main: Column) -> bool:
     return not _is_code(column) and (column.meaning.depth or 0) >= (main.meaning.depth or 0)
 
@@ -113,19 +100,19 @@ def _is_finer(column: Column, main: Column) -> bool:
 def _may_divide(column: Column) -> bool:
     if column.content != "number":
         return column.content == "text"
-    has_leading_zeros = any(re.fullmatch(r"0\d+", text) for text in column.distinct[1][:100])
+    has_leading_zeros = any(re.fullmatch(r"0\d+", text) for text in column.values[:100])
     return column.meaning.has("stratum", "tier", "code", "id") or (has_leading_zeros and not column.meaning.tags)
 
 
-def _together(*keys: Ints) -> Ints:
+def joint(*keys: Ints) -> Ints:
     """One number for each combination of some numbers."""
-    joint = keys[0]
+    found = keys[0]
     for key in keys[1:]:
-        joint = pd.factorize(joint * (key.max() + 1) + key)[0]
-    return joint
+        found = pd.factorize(found * (key.max() + 1) + key)[0]
+    return found
 
 
-def _follows(ids: Ints, key: Ints) -> bool:
+def _is_determined(ids: Ints, key: Ints) -> bool:
     """Whether rows with the same key have the same id."""
     seen = np.zeros(key.max() + 1, dtype=ids.dtype)
     seen[key] = ids
@@ -134,14 +121,12 @@ def _follows(ids: Ints, key: Ints) -> bool:
 
 def _dividers(key: Ints, labels: dict[Column, Label]) -> list[Column]:
     """The further columns that it takes to tell rows apart. A remark beside the odd repeated date is not one."""
-    is_one_moment, found = not key.any(), list[Column]()
-    recurring = [
-        c for c, label in labels.items() if len(label.names) <= len(key) / 2 or (c.content == "text" and is_one_moment)
-    ]
+    is_one_date, found = not key.any(), list[Column]()
+    recurring = [c for c in labels if len(labels[c].names) <= len(key) / 2 or (c.content == "text" and is_one_date)]
     while (apart := len(pd.unique(key))) < len(key) and recurring:
-        finer = {column: _together(key, labels[column].ids) for column in recurring}
+        finer = {column: joint(key, labels[column].ids) for column in recurring}
         best = max(recurring, key=lambda c: (finer[c].max(), not _is_code(c), max(map(len, labels[c].names))))
-        if finer[best].max() + 1 - apart < max(1 if is_one_moment else 2, apart / 10):
+        if finer[best].max() + 1 - apart < max(1 if is_one_date else 2, apart / 10):
             break
         key = finer[best]
         found.append(best)
@@ -161,5 +146,5 @@ def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> s
         return "kind"
     if is_place or main is None or main is label:
         return "place" if is_place else "other"
-    parents = np.bincount(label.ids[np.unique(_together(label.ids, main.ids), return_index=True)[1]])
+    parents = np.bincount(label.ids[np.unique(joint(label.ids, main.ids), return_index=True)[1]])
     return "place" if np.mean(parents == 1) >= 0.6 else "other"  # parts belong to one region, diseases to all

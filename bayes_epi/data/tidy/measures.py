@@ -1,13 +1,14 @@
 """Decide which cells hold which stream."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bayes_epi.core.arrays import Mask
-from bayes_epi.data.file_options import FileOptions
 from bayes_epi.data.files.tables import Column, Table, is_file
 from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
 from bayes_epi.data.tidy.timeline import TIME_TAGS
@@ -17,6 +18,8 @@ TOTAL = "Total"
 """The region of a header such as "Cases", where others such as "Cases_North" stand beside it."""
 
 _NOT_COUNTS = ("derived", "per", "level", "census", "id", "code", "position", "population")
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +55,7 @@ class Measure:
         return replace(self, info=info, label=f"{self.label} plus {other.label}", origin="", added=(*self.added, other))
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """Where a table's counts are.
 
     Attributes:
@@ -66,18 +68,26 @@ class Layout:
     is_guess: bool = False
 
 
-def find_layout(table: Table, free: list[Column], places: list[Column], stream: str, options: FileOptions) -> Layout:
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    """Items by their key, in order."""
+    groups: dict[_Key, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def find_layout(table: Table, free: list[Column], places: list[Column], date_parts: list[Column]) -> Layout:
     """The counts of a table.
 
     Args:
         free: The columns that have no other use.
         places: The columns that name regions.
-        stream: The stream of any counts whose header names none.
     """
-    named = {role: columns for role, header in options.streams.items() if (columns := table.find_sum(header))}
+    stream = _implied_stream(table, date_parts)
+    named = {role: columns for role, header in table.options.streams.items() if (columns := table.find_sum(header))}
     taken = [column for columns in named.values() for column in columns]
     numeric = [c for c in free if c.content in ("number", "") and c not in taken]
-    headed = [_headed(c.meaning.stream, c) for c in free if c not in taken and c.meaning.stream and _is_count(c)]
+    headed = [_measure(s, c, c.meaning.origin) for c in free if c not in taken and (s := _counted_stream(c))]
     headed = [_as_total_of_parts(measure, headed) for measure in headed]
     unknown = [c for c in numeric if not c.meaning.stream and _may_be_region(c)]
     values = [c for c in numeric if _is_value(c, len(unknown))]
@@ -85,9 +95,9 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     blocks = [table.dated] if table.dated else [[c] for c in taken[:1] or values]
     if not blocks and len({measure.stream for measure in headed}) <= 1:
         blocks = [measure.columns for measure in headed] or [[column] for column in unknown if len(unknown) == 1]
-    is_said = bool(named) or any(not (values and measure.info.rest) for measure in headed)
-    choosing = [table.find(header) for header in _chosen_streams(table, options) if not named]
-    key = _stream_column(free, 1 if table.dated or not is_said else 2)
+    is_stated = bool(named) or any(not (values and measure.info.rest) for measure in headed)
+    choosing = [table.find(header) for header in _chosen_streams(table) if not named]
+    key = _stream_column(free, 1 if table.dated or not is_stated else 2)
     if blocks and (key := key or _stream_column([column for column in free if column in choosing], 1)):
         return Layout([measure for block in blocks for measure in _by_row(key, block) if not measure.info.rest], key)
     if table.dated:
@@ -99,7 +109,7 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
         chosen.append(reduce(Measure.plus, (_measure("cases", column) for column in named["cases"])))
     elif "cases" not in named and "imported" in named:
         headed = [m.plus(chosen[list(named).index("imported")]) if m.origin == "local" else m for m in headed]
-    has_regions = any(len(column.distinct[1]) > 1 for column in places)
+    has_regions = any(len(column.values) > 1 for column in places)
     if not has_regions and not named and (placed := _with_regions(headed, bool(places))):
         is_unsure = all(m.info.rest.islower() and m.stream == placed[0].stream for m in placed)
         return Layout([_placed(measure) for measure in placed], is_guess=is_unsure)
@@ -114,54 +124,36 @@ def find_layout(table: Table, free: list[Column], places: list[Column], stream: 
     return Layout(regions if any(column.content for column in unknown) else [], is_guess=True)
 
 
-def implied_stream(table: Table, date_parts: list[Column], options: FileOptions) -> str:
+def _implied_stream(table: Table, date_parts: list[Column]) -> str:
     """The stream of counts whose header names none: by the names of the sheet and the file, the title or the dates."""
     file, _, sheet = table.name.partition(", sheet ")
-    for role, header in options.streams.items():
+    for role, header in table.options.streams.items():
         if is_file(header, table.name) and not table.find(header):
             return role
-    chosen = [
-        value for header, value in options.where.items() if meaning(header).has("indicator") and table.find(header)
-    ]
-    for text in (
-        *chosen,
-        *_chosen_streams(table, options).values(),
-        sheet,
-        file,
-        table.title,
-        *(column.header for column in date_parts),
-    ):
+    chosen = [x for header, x in table.options.where.items() if meaning(header).has("indicator") and table.find(header)]
+    for text in (*chosen, *_chosen_streams(table).values(), sheet, file, table.title, *(c.header for c in date_parts)):
         found = [stream for stream in STREAMS if meaning(text).has(stream)]
         if len(found) == 1 or (len(found) == 2 and (found[0] == "active" or "confirm" in text.lower())):
             return found[0]
     return "cases"
 
 
-def _chosen_streams(table: Table, options: FileOptions) -> dict[str, str]:
+def _chosen_streams(table: Table) -> dict[str, str]:
     """Those of `where` whose value only names a stream. Deaths are "confirmed" too, so that word does not count."""
-    return {
-        header: value
-        for header, value in options.where.items()
-        if table.find(header)
-        and meaning(value).stream not in (None, "cases")
-        and not meaning(value).rest
-        and len(value) > 2  # "DC" is a place
-    }
+    # A value of two letters, such as "DC", is a place.
+    where = {h: value for h, value in table.options.where.items() if table.find(h) and len(value) > 2}
+    return {h: x for h, x in where.items() if meaning(x).stream not in (None, "cases") and not meaning(x).rest}
 
 
-def _measure(stream: str, column: Column) -> Measure:
-    return Measure(stream, [column], column.meaning, f"column {column}")
+def _measure(stream: str, column: Column, origin: str = "") -> Measure:
+    return Measure(stream, [column], column.meaning, f"column {column}", origin=origin)
 
 
-def _headed(stream: str, column: Column) -> Measure:
-    return replace(_measure(stream, column), origin=column.meaning.origin)
-
-
-def _is_count(column: Column) -> bool:
-    """Whether a column whose header names a stream holds it, and not a code, a date or a remark about it."""
-    return column.content != "date" and (
-        not column.meaning.rest or (column.content != "text" and not column.meaning.has(*_NOT_COUNTS))
-    )
+def _counted_stream(column: Column) -> str | None:
+    """The stream that a header names, unless its column holds a code, a date or a remark about it."""
+    info = column.meaning
+    is_other = column.content == "date" or (info.rest and (column.content == "text" or info.has(*_NOT_COUNTS)))
+    return None if is_other else info.stream
 
 
 def _is_value(column: Column, unknown: int) -> bool:
@@ -175,18 +167,17 @@ def _is_value(column: Column, unknown: int) -> bool:
 def _may_be_region(column: Column) -> bool:
     info = column.meaning
     is_other = info.has(*_NOT_COUNTS, *TIME_TAGS, "stratum") or (info.known and info.has(*PLACES))
-    return bool(column.header) and (
-        not is_other or (len(column.header) == 2 and column.header.isupper() and column.header != "ID")
-    )
+    is_code = len(column.header) == 2 and column.header.isupper() and column.header != "ID"
+    return bool(column.header) and (is_code or not is_other)
 
 
 def _stream_column(columns: list[Column], least: int) -> Column | None:
     """The column whose cells name streams, as "confirmed" and "deaths" do."""
     for column in columns:
-        texts = [text for text in column.distinct[1] if text] if column.content == "text" else []
+        texts = [text for text in column.values if text] if column.content == "text" else []
         streams = [info.stream for info in _meanings(texts[:100]).values() if info.stream and not info.rest]
-        is_meant = len(streams) * 2 >= len(texts) or column.meaning.has("indicator")
-        if len(set(streams)) >= (least if is_meant and not is_of_origins(column) else 2):
+        is_likely = len(streams) * 2 >= len(texts) or column.meaning.has("indicator")
+        if len(set(streams)) >= (least if is_likely and not is_of_origins(column) else 2):
             return column
     return None
 
@@ -203,18 +194,15 @@ def _meanings(texts: list[str]) -> dict[str, Meaning]:
 
 def is_of_origins(column: Column) -> bool:
     """Whether its cells say which rows are of local cases, and which of imported ones."""
-    texts = column.distinct[1] if column.content == "text" else []
+    texts = column.values if column.content == "text" else []
     return len(texts) <= 8 and set(map(cell_origin, texts)) >= {"local", "imported"}
 
 
 def _by_row(key: Column, block: list[Column]) -> list[Measure]:
     which, texts = key.distinct
     kind = block[0].meaning.kind if len(block) == 1 else None
-    spellings: dict[str, list[int]] = defaultdict(list)
-    for index, text in enumerate(texts):
-        spellings[fold(text)].append(index)
     measures, infos = [], _meanings(texts)
-    for indices in spellings.values():
+    for indices in grouped(range(len(texts)), lambda index: fold(texts[index])).values():
         info = infos[text := texts[indices[0]]]
         if stream := info.stream:
             info = info._replace(tags=info.tags | {kind}) if kind and not info.kind else info
@@ -229,15 +217,13 @@ def _with_regions(headed: list[Measure], has_place: bool) -> list[Measure]:
     Such headers are one pattern with different words in it, and none of those words describes a kind of case.
     """
     headed = [measure for measure in headed if not measure.info.has("class", "service")]
-    patterns: dict[str, set[str]] = defaultdict(set)
-    for measure in headed:
-        if rest := measure.info.rest:
-            patterns[fold(measure.columns[0].header.replace(rest, "", 1))].add(rest)
+    named = [measure for measure in headed if measure.info.rest]
+    patterns = grouped(named, lambda m: fold(m.columns[0].header.replace(m.info.rest, "", 1)))
     if has_place and any(not measure.info.rest for measure in headed):
         return []
     if any(_size_of_parts(m, headed) > 1.25 * m.columns[0].size > 0 for m in headed if not (m.info.rest or m.origin)):
         return []
-    return headed if any(len(rests) > 1 for rests in patterns.values()) else []
+    return headed if any(len({m.info.rest for m in alike}) > 1 for alike in patterns.values()) else []
 
 
 def _size_of_parts(whole: Measure, headed: list[Measure]) -> float:
@@ -265,10 +251,32 @@ def _placed(measure: Measure) -> Measure:
 
 def _unambiguous(headed: list[Measure]) -> list[Measure]:
     """The plain headers of each stream; or else those such as "lab cases", if none says otherwise."""
-    rests: dict[str, set[str]] = defaultdict(set)
     sure = {measure.stream for measure in headed if not measure.info.has("class")}
     headed = [measure for measure in headed if not (measure.info.has("class") and measure.stream in sure)]
-    for measure in headed:
-        rests[measure.stream].add(fold(measure.info.rest))
+    rests = {stream: {fold(m.info.rest) for m in own} for stream, own in grouped(headed, lambda m: m.stream).items()}
     may_vary = ("cases", "deaths", "admissions")
     return [m for m in headed if not m.info.rest or (len(rests[m.stream]) == 1 and m.stream in may_vary)]
+
+
+def with_origins(measures: list[Measure], labels: list[Column]) -> list[Measure]:
+    """The measures, with local and imported counts added up where nothing holds both, and the stream `imported`.
+
+    Args:
+        labels: The columns that may say which rows are of imported cases.
+    """
+    found = [measure for measure in measures if not measure.origin]
+    whole_streams = {(measure.stream, measure.place) for measure in found}
+    alike = grouped((m for m in measures if m.origin), lambda m: (m.stream, m.place, m.info.kind))
+    for (stream, place, _), parts in alike.items():
+        local, imported = (next((m for m in parts if m.origin == origin), None) for origin in ("local", "imported"))
+        has_whole = (stream, place) in whole_streams
+        if not has_whole:
+            found.append(local.plus(imported) if local and imported else parts[0])
+        if imported and stream == "cases" and (local or has_whole) and ("imported", place) not in whole_streams:
+            found.append(replace(imported, stream="imported"))
+    if all(m.stream != "imported" for m in found) and (column := next(filter(is_of_origins, labels), None)):
+        is_imported = column.map(lambda text: meaning(text).origin == "imported")
+        for m in [measure for measure in found if measure.stream == "cases"]:
+            rows = is_imported if m.rows is None else is_imported & m.rows
+            found.append(replace(m, stream="imported", label=f"{m.label}, by column {column}", rows=rows))
+    return found

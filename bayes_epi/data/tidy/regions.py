@@ -4,15 +4,16 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.log import ReadLog
+from bayes_epi.data.tidy.measures import grouped
 from bayes_epi.data.vocabulary import AGGREGATES, SEXES
 from bayes_epi.errors import InputError, listing, option
 
@@ -65,6 +66,7 @@ class Regions:
     main: Label | None = None
     defining: list[Label] = field(default_factory=list)
     aliases: list[Label] = field(default_factory=list)
+    _indexes: dict[object, list[tuple[Label, _Index]]] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> list[str]:
@@ -83,7 +85,11 @@ class Regions:
                     remedy = "If it was renamed, give both one name."
                     log.warn(f"The reports of {old!r} stop just as those of {new!r} start. {remedy}")
 
-    def times(self, places: list[str]) -> Self:
+    def count(self, test: Callable[[str], bool]) -> Floats:
+        """How many of each unit's defining labels pass a test."""
+        return sum((np.array(list(map(test, label.names)))[label.ids] for label in self.defining), np.zeros(self.size))
+
+    def crossed(self, places: list[str]) -> Self:
         """Each unit in each of some places that headers name."""
         are_strata = all(fold(place) in SEXES | AGGREGATES or _AGES.fullmatch(place) for place in places)
         ids = np.tile(np.arange(len(places)), self.size)
@@ -116,19 +122,22 @@ class Regions:
 
     def _matches(self, name: str, key: Callable[[str], str]) -> list[tuple[Label, Mask, str]]:
         found = []
-        for label, index in self._indexes(key):
+        for label, index in self._indexes.get(key) or self._indexed(key):
             same = index.get(key(name), [])
             same = [entry for entry in same if entry[0] == name] or same
             if len({at for _, at in same}) == 1 and (units := label.ids == same[0][1]).any():
                 found.append((label, units, label.names[same[0][1]]))
         return found
 
-    @cached_property
-    def _indexes(self) -> Callable[[Callable[[str], str]], list[tuple[Label, _Index]]]:
+    def _indexed(self, key: Callable[[str], str]) -> list[tuple[Label, _Index]]:
         """For a way to compare names: each label that can be chosen from, with its names and their positions."""
         others = [label for label in (*self.defining, *self.aliases) if label is not self.main]
-        labels = filter(None, [self.main, *(each for each in others if each.role in ("place", "other", "indicator"))])
-        return cache(partial(_indexed, list(labels)))
+        indexes = []
+        for label in filter(None, [self.main, *(each for each in others if each.role not in ("stratum", "kind"))]):
+            positions = {name: at for at, name in enumerate(label.names) if name}
+            positions |= {old: positions[new] for old, new in label.renamed.items() if new}
+            indexes.append((label, grouped(positions.items(), lambda entry: key(entry[0]))))
+        return self._indexes.setdefault(key, indexes)
 
     def _qualified(self, name: str) -> Match | None:
         for comma in re.finditer(",", name):
@@ -146,17 +155,6 @@ class Regions:
         return Match(np.ones(self.size, dtype=bool), name) if is_its_code else None
 
 
-def _indexed(labels: list[Label], key: Callable[[str], str]) -> list[tuple[Label, _Index]]:
-    indexes: list[tuple[Label, _Index]] = []
-    for label in labels:
-        positions = {name: at for at, name in enumerate(label.names) if name}
-        index: _Index = {}
-        for name, at in (positions | {old: positions[new] for old, new in label.renamed.items() if new}).items():
-            index.setdefault(key(name), []).append((name, at))
-        indexes.append((label, index))
-    return indexes
-
-
 def no_such_region(name: str, tables: Iterable[Regions], place: str) -> InputError:
     """The error for a name that means nothing, with near misses: by spelling, by a part of the name, or by initials."""
     tables = list(tables)
@@ -171,7 +169,7 @@ def no_such_region(name: str, tables: Iterable[Regions], place: str) -> InputErr
 
 
 def _short(name: str) -> str:
-    """ "The United Kingdom" and "Bolivia (Plurinational State of)" without their formal parts."""
+    """A name without formal parts, as in "The United Kingdom" and "Bolivia (Plurinational State of)"."""
     return fold(re.sub(r"(?i)^the\s|\([^()]*\)|\[[^][]*\]", "", name))
 
 

@@ -10,16 +10,16 @@ from bayes_epi.data.headers import fold
 from bayes_epi.data.tidy.regions import Label
 
 
-def followed(label: Label, codes: Iterable[Label], turn: Ints) -> Label:
+def merge_renamed(label: Label, codes: Iterable[Label], date_rank: Ints) -> Label:
     """A label in which the names that one region had in turn are one value, under the last of them.
 
     One name follows another if it starts after that has stopped, and either has the same code, or starts at once and
     holds the other, as "North Macedonia" does. Two that only meet end to end are noted as perhaps the same.
 
     Args:
-        turn: The place of each row's date among the table's dates.
+        date_rank: The rank of each row's date among the table's dates.
     """
-    spans = pd.Series(turn).groupby(label.ids).agg(["min", "max", "size"]).reindex(range(len(label.names)))
+    spans = pd.Series(date_rank).groupby(label.ids).agg(["min", "max", "size"]).reindex(range(len(label.names)))
     first, last, size = spans.to_numpy().T
     if not (last < np.nanmax(first)).any():
         return label
@@ -32,7 +32,7 @@ def followed(label: Label, codes: Iterable[Label], turn: Ints) -> Label:
     likely = {}
     for old in np.flatnonzero((last < np.nanmax(first)) & (size >= 3)).tolist():
         starting = np.flatnonzero((first == last[old] + 1) & (size >= 3)).tolist() if old not in successors else []
-        holding = [new for new in starting if _holds(label.names[old], label.names[new])]
+        holding = [new for new in starting if _contains(label.names[old], label.names[new])]
         if len(holding) == 1 and holding[0] not in successors.values():
             successors[old] = holding[0]
         elif len(starting) == 1 and (last == last[old]).sum() == 1:
@@ -42,9 +42,8 @@ def followed(label: Label, codes: Iterable[Label], turn: Ints) -> Label:
         final[old] = final[successors[old]]
     kept, ids = np.unique(final, return_inverse=True)
     renamed = {label.names[old]: label.names[final[old]] for old in successors}
-    return label._replace(
-        names=[label.names[at] for at in kept], ids=ids[label.ids], renamed=renamed, maybe_renamed=likely
-    )
+    names = [label.names[at] for at in kept]
+    return label._replace(names=names, ids=ids[label.ids], renamed=renamed, maybe_renamed=likely)
 
 
 def _sharing_a_code(label: Label, code: Label) -> list[list[int]]:
@@ -59,6 +58,6 @@ def _sharing_a_code(label: Label, code: Label) -> list[list[int]]:
     return [names[codes == shared].tolist() for shared in np.flatnonzero(sizes > 1)]
 
 
-def _holds(one: str, other: str) -> bool:
+def _contains(one: str, other: str) -> bool:
     shorter, longer = sorted((fold(one), fold(other)), key=len)
     return len(shorter) >= 4 and shorter in longer and not longer[-1].isdigit()

@@ -5,17 +5,17 @@ This runs before anything else is inferred from a table, so that later rows cann
 
 import contextlib
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.dates import parse_dates
-from bayes_epi.data.file_options import REPORT_ROLES, FileOptions, column_option
-from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.file_options import REPORT_ROLES, column_option
+from bayes_epi.data.files.tables import Column, ReportDates, Table
 from bayes_epi.data.headers import Meaning, fold
-from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.errors import InputError, option
 
@@ -34,100 +34,58 @@ _EVENTS = re.compile(
 """The words, once folded, in a header of dates that come well before their reports."""
 
 
-@dataclass(frozen=True, eq=False)
-class ReportDates:
-    """When the rows of a table became known.
-
-    Attributes:
-        headers: Those of the columns that were taken out of the table. The first holds these dates.
-        role: "report_date", "delay" or "as_of".
-        is_stated: Whether the user gave the role, which was otherwise told from the header.
-        ids: The table's `ids`.
-        times: For each, an ordinal day with the time of day as a fraction; NaN if it has none.
-        as_of: The ordinal day after which rows were dropped, if any.
-    """
-
-    headers: list[str]
-    role: str
-    is_stated: bool
-    ids: Ints
-    times: Floats
-    as_of: float | None
-
-    @property
-    def header(self) -> str:
-        """The header of the column that holds these dates."""
-        return self.headers[0]
-
-    def of(self, table: Table) -> Floats:
-        """The times of the rows that a table still has."""
-        return self.times[np.searchsorted(self.ids, table.ids)]
-
-    def moments(self, table: Table, moment: Ints) -> Ints:
-        """Numbers that tell apart the rows of one `moment` that were reported at different times."""
-        reports = pd.factorize(self.of(table), use_na_sentinel=False)[0]
-        return pd.factorize(moment * (reports.max() + 1) + reports)[0]
-
-
-def known_rows(table: Table, options: FileOptions) -> tuple[Table, ReportDates | None]:
-    """A table as it stood on `as_of`, without its columns of report dates; and those dates, if it has any."""
-    as_of = _last_day(options) if options.as_of else None
-    stated = [
-        (role, c) for role in REPORT_ROLES if role in options.columns and (c := table.find(options.columns[role]))
-    ]
-    suggested = _suggested(table, options)
+def known_rows(table: Table) -> Table:
+    """A table as it stood on `as_of`, with its report dates, if it has any, in place of their columns."""
+    stated, suggested = [(role, c) for role in REPORT_ROLES if (c := table.named(role))], _suggested(table)
     for role, column in stated or suggested:
         # A delay beside a report date says the same again, and is no count.
         same = [c for r, c in suggested if {r, role} == {"delay", "report_date"}]
-        taken = [column, *(c for _, c in stated), *same]
-        rest = table.without(taken)
-        parts = [] if table.dated else date_columns(rest, options)
+        removed = [column, *(c for _, c in stated), *same]
+        rest = table.without(removed)
+        parts = [] if table.dated else date_columns(rest)
         is_numbered = len(parts) == 1 and parts[0].content == "number" and role != "delay"  # the report has the dates
         if not (table.dated or (parts and (stated or (_is_event(parts[0]) and not is_numbered)))):
             continue
-        events = np.floor(read_timeline(rest, parts, options).days) if parts else np.full(len(table.rows), np.nan)
+        events = np.floor(read_timeline(rest, parts).days) if parts else np.full(len(table.rows), np.nan)
         try:
-            times = (
-                events + _delays(table, column, options)
-                if role == "delay"
-                else read_timeline(table, [column], options).days
-            )
+            days = events + _delays(table, column) if role == "delay" else read_timeline(table, [column]).days
         except InputError:
             if stated:
                 raise
             continue
-        keep = ~(np.where(np.isnan(times), events, np.floor(times)) > _last_day(options))
-        if stated or role == "as_of" or _are_reports(events[keep], np.floor(times[keep])):
-            reports = ReportDates([c.header for c in taken], role, bool(stated), table.ids, times, as_of)
-            return _narrowed(rest, keep, parts, options), reports
-    if as_of is None:
-        return table, None
-    note = f"{table.name} does not say when its counts were reported, so it is only cut at {options.as_of}"
-    table = replace(table, notes=[*table.notes, note])
+        keep = ~(np.where(np.isnan(days), events, np.floor(days)) > table.options.last_day)
+        if stated or role == "as_of" or _are_reports(events[keep], np.floor(days[keep])):
+            reports = ReportDates(column.header, role, bool(stated), days, [c.header for c in removed])
+            return _narrowed(replace(rest, reports=reports), keep, parts)
+    return _cut(table) if table.options.as_of else table
+
+
+def _cut(table: Table) -> Table:
+    """A table that has no report dates, without the dates after `as_of`."""
+    options = table.options
+    table.log.note(f"{table.name} does not say when its counts were reported, so it is only cut at {options.as_of}")
     if table.dated:
         days = parse_dates([column.header for column in table.dated], Meaning(), options, table.name).days
-        later = [column for column, day in zip(table.dated, np.floor(days), strict=True) if day > as_of]
+        later = list(compress(table.dated, np.floor(days) > options.last_day))
         if len(later) == len(table.dated):
-            raise _too_early(table, options)
-        return replace(table.without(later), dated=[column for column in table.dated if column not in later]), None
-    if parts := date_columns(table, options):
-        timeline = read_timeline(table, parts, options)
-        is_later = np.floor(timeline.days) > as_of
-        return _narrowed(table, ~(is_later | (timeline.remarks & is_later.any())), parts, options), None
-    return table, None
+            raise _too_early(table)
+        return replace(table.without(later), dated=[column for column in table.dated if column not in later])
+    if not (parts := date_columns(table)):
+        return table
+    timeline = read_timeline(table, parts)
+    is_later = np.floor(timeline.days) > options.last_day
+    return _narrowed(table, ~(is_later | (timeline.remarks & is_later.any())), parts)
 
 
-def event_header(table: Table, options: FileOptions) -> str:
+def event_header(table: Table) -> str:
     """The header of a table's dates, if they are of onsets, specimens or the like; or else ""."""
-    parts = [] if table.dated else date_columns(table, options)
-    return next(
-        (part.header for part in parts if _EVENTS.search(fold(part.header)) or part.meaning.stream == "deaths"), ""
-    )
+    parts = [] if table.dated else date_columns(table)
+    return next((c.header for c in parts if _EVENTS.search(fold(c.header)) or c.meaning.stream == "deaths"), "")
 
 
-def _suggested(table: Table, options: FileOptions) -> list[tuple[str, Column]]:
+def _suggested(table: Table) -> list[tuple[str, Column]]:
     """The columns whose headers suggest when rows became known, each with its role."""
-    taken = {table.find(header) for header in (*options.columns.values(), *options.covariates)} | set(table.dated)
+    taken = {*map(table.named, table.options.columns), *map(table.find, table.options.covariates), *table.dated}
     return [
         (role, column)
         for role, content, words in _HEADERS
@@ -151,36 +109,31 @@ def _are_reports(events: Floats, reports: Floats) -> bool:
     return pairs.report.nunique() > 1 and not are_weeks
 
 
-def _delays(table: Table, column: Column, options: FileOptions) -> Floats:
+def _delays(table: Table, column: Column) -> Floats:
     """Each row's delay in days."""
-    which, texts = column.distinct
-    delays = parse_numbers(texts, options, f"{table.name}, column {column}")[0][which]
-    if (wrong := np.isinf(delays) | (np.abs(delays) > 36_500)).any():
-        raise InputError(
-            f"{table.name}, row {table.rows[wrong.argmax()]}, column {column}: {texts[which[wrong.argmax()]][:60]!r} "
-            f"is not a number of days. Correct it, or for a column of dates use {column_option('report_date')}."
-        )
+    delays = table.numbers(column)
+    for at in np.flatnonzero(np.abs(delays) > 36_500):
+        remedy = f"Correct it, or for a column of dates use {column_option('report_date')}."
+        raise InputError(f"{table.cite(column, at)} is not a number of days. {remedy}")
     return delays * (7 if column.meaning.has("week") else 1)
 
 
-def _narrowed(table: Table, keep: Mask, parts: list[Column], options: FileOptions) -> Table:
+def _narrowed(table: Table, keep: Mask, parts: list[Column]) -> Table:
     """The rows to `keep`, in which any other event after `as_of`, such as a death, has yet to happen."""
     if not keep.any():
-        raise _too_early(table, options)
-    events = [column for column in table.columns if column.content == "date" and column not in (*parts, *table.dated)]
-    columns = {column: column for column in table.columns}
-    for column in events if options.as_of else ():
-        which, texts = column.distinct
+        raise _too_early(table)
+
+    def known(column: Column) -> Column:
+        if column.content != "date" or column in (*parts, *table.dated) or column.meaning.has("week", "month", "aside"):
+            return column
         with contextlib.suppress(InputError):
-            is_later = parse_dates(texts, column.meaning, options, table.name).days >= _last_day(options) + 1
-            if not column.meaning.has("week", "month", "aside"):
-                columns[column] = replace(column, cells=np.where(is_later[which], 0, column.cells))
-    return replace(table, columns=list(columns.values())).select(keep)
+            days = parse_dates(column.values, column.meaning, table.options, table.name).days[column.distinct[0]]
+            return replace(column, cells=np.where(np.floor(days) > table.options.last_day, 0, column.cells))
+        return column
+
+    return (replace(table, columns=list(map(known, table.columns))) if table.options.as_of else table).select(keep)
 
 
-def _last_day(options: FileOptions) -> float:
-    return float(options.as_of.toordinal()) if options.as_of else np.inf
-
-
-def _too_early(table: Table, options: FileOptions) -> InputError:
-    return InputError(f"Nothing in {table.name} had been reported by {options.as_of}. Give a later {option('as_of')}.")
+def _too_early(table: Table) -> InputError:
+    remedy = f"Give a later {option('as_of')}."
+    return InputError(f"Nothing in {table.name} had been reported by {table.options.as_of}. {remedy}")

@@ -1,70 +1,49 @@
 """Turn values by event date and report date into the latest counts, and the reports that built them up."""
 
-import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.file_options import column_option
+from bayes_epi.data.files.tables import Table
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import are_weeks_apart, iso
-from bayes_epi.data.tidy.panels import Panel
-from bayes_epi.data.tidy.report_dates import ReportDates
+from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.errors import InputError, option
 
 _DONORS = 200
 """A row without a report date borrows the delay of one among so many of the latest reports before its event."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Cells:
-    """Values in order of unit, day and report."""
-
-    unit: Ints
-    days: Floats
-    reported: Floats
-    values: Floats
-
-    def __getitem__(self, which: Mask | Ints) -> "_Cells":
-        return _Cells(self.unit[which], self.days[which], self.reported[which], self.values[which])
-
-    def sorted(self) -> "_Cells":
-        return self[np.lexsort((self.reported, self.days, self.unit))]
-
-    @property
-    def opens(self) -> Mask:
-        """The first report of each unit and day."""
-        return (np.diff(self.unit, prepend=-1) != 0) | (np.diff(self.days, prepend=np.nan) != 0)
-
-
-def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: ReadLog) -> Panel:
+def latest_counts(panel: Panel, table: Table) -> Panel:
     """A panel with one value for each unit and day, from one with a value for each report of them."""
-    cells = _Cells(panel.unit, np.floor(panel.times), reported, panel.values)
-    cells = cells[np.isfinite(cells.values)].sorted()
-    is_meant = reports.is_stated or reports.role == "as_of" or not cells.opens.all()
-    if not (is_meant and np.isfinite(cells.reported).any()):
+    if not (reports := table.reports):
+        return panel
+    cells, log = _by_report(panel.cells.select(np.isfinite(panel.cells.values))), table.log
+    has_history = reports.is_stated or reports.role == "as_of" or not cells.is_first.all()
+    if not (has_history and np.isfinite(cells.reported).any()):
         return panel
     cells = cells if reports.role == "as_of" else _without_padding(cells)
-    looks = _looks(cells)
-    if reports.role == "as_of" or (looks == "editions" and not reports.is_stated):
-        return _last_edition(panel, cells, reports, log)
+    rows = _row_type(cells)
+    if reports.role == "as_of" or (rows == "editions" and not reports.is_stated):
+        return _last_edition(replace(panel, cells=cells), reports.header, table)
     adding, replacing = (column_option(role, reports.header) for role in (reports.role, "as_of"))
-    if not (looks or reports.is_stated):
+    if not (rows or reports.is_stated):
         raise InputError(
             f"{panel.place} has several rows for a date, which differ in column {reports.header!r}. If they add up, "
             f"use {adding}. If each replaces the one before, use {replacing}."
         )
-    if looks == "editions":
+    if rows == "editions":
         log.warn(
             f"The rows of {panel.place} are added up over {reports.header!r}, but they look like editions, which "
             f"repeat the count so far. If so, use {replacing}."
         )
     log.note(f"{panel.place}: the reports of each date, by column {reports.header!r}, are added up")
-    cells, as_of = _dated(cells, reports, panel.place, log)
+    cells, as_of = _checked(cells, reports.header, table, panel.place)
     dates = np.unique(cells.days)
     step = 7 if are_weeks_apart(dates, fewest=2) else 1
     within("days from first to last", as_of - dates[0], panel.place, "Look for a mistyped year.")
@@ -72,134 +51,131 @@ def latest_counts(panel: Panel, reported: Floats, reports: ReportDates, log: Rea
     units = np.unique(cells.unit)
     within("cells", len(units) * len(every), panel.place)
     position = np.searchsorted(units, cells.unit) * len(every) + np.searchsorted(every, cells.days)
-    return replace(
-        panel,
-        unit=np.repeat(units, len(every)),
-        times=np.tile(every, len(units)),
-        values=np.bincount(position, cells.values, len(units) * len(every)).astype(float),
-        revisions=_revisions(cells[(cells.values != 0) | cells.opens], as_of, False),
-    )
+    sums = np.bincount(position, cells.values, len(units) * len(every)).astype(float)
+    latest = Cells(np.repeat(units, len(every)), np.tile(every, len(units)), sums, np.full(len(sums), as_of))
+    return replace(panel, cells=latest, revisions=_revisions(cells.select((cells.values != 0) | cells.is_first), as_of))
 
 
-def reported_cases(
-    panels: dict[str, Panel], reported: dict[str, Floats], reports: ReportDates, log: ReadLog
-) -> dict[str, Panel]:
+def reported_cases(panels: dict[str, Panel], table: Table) -> dict[str, Panel]:
     """The panels of a list of cases with their histories. The first holds the event that is reported.
 
     A later event, such as a death, is known from its own date or from the case's report, whichever is later.
     """
+    if not (reports := table.reports):
+        return panels
     main, *others = panels
-    cells = {name: _Cells(p.unit, np.floor(p.times), reported[name], p.values) for name, p in panels.items()}
+    cells = {name: panel.cells._replace(days=np.floor(panel.cells.days)) for name, panel in panels.items()}
     if reports.role == "as_of":
         raise InputError(
-            f"{panels[main].place} is a list of cases, which has no editions. If {reports.header!r} says when each "
+            f"{table.name} is a list of cases, which has no editions. If {reports.header!r} says when each "
             f"case was reported, use {column_option('report_date', reports.header)}; or else choose one edition with "
             f"{option('where', {reports.header: 'DATE'})}."
         )
     if not np.isfinite(cells[main].reported).any():
         return panels
     end = max((cells[name].days.max(initial=0) for name in others), default=0.0)
-    cells[main], as_of = _dated(cells[main], reports, panels[main].place, log, end)
+    cells[main], as_of = _checked(cells[main], reports.header, table, table.name, end)
     for name in others:
-        own = replace(cells[name], reported=np.fmax(cells[name].days, np.floor(cells[name].reported)))
-        cells[name] = own[own.reported <= as_of]
+        own = cells[name]._replace(reported=np.fmax(cells[name].days, np.floor(cells[name].reported)))
+        cells[name] = own.select(own.reported <= as_of)
     span = min(own.days.min(initial=as_of) for own in cells.values()), as_of
-    within("days from first to last", as_of - span[0], panels[main].place, "Look for a mistyped year.")
-    log.note(f"{main}: each became known on the date in column {reports.header!r}")
-    return {
-        name: replace(
-            panels[name], unit=c.unit, times=c.days, values=c.values, span=span, revisions=_revisions(c, as_of, False)
-        )
-        for name, c in ((name, own.sorted()) for name, own in cells.items())
-    }
+    within("days from first to last", as_of - span[0], table.name, "Look for a mistyped year.")
+    table.log.note(f"{main}: each became known on the date in column {reports.header!r}")
+    ordered = zip(panels, map(_by_report, cells.values()), strict=True)
+    return {name: replace(panels[name], cells=c, span=span, revisions=_revisions(c, as_of)) for name, c in ordered}
 
 
-def _without_padding(cells: _Cells) -> _Cells:
+def _by_report(cells: Cells) -> Cells:
+    """Cells on whole days, in order of unit, day and report."""
+    days = np.floor(cells.days)
+    return cells._replace(days=days).select(np.lexsort((cells.reported, days, cells.unit)))
+
+
+def _without_padding(cells: Cells) -> Cells:
     """Without the zeros that fill a triangle out to a rectangle: those after every event and every other report."""
     last = np.nanmax(cells.reported[cells.values != 0], initial=cells.days.max())
-    return cells[~(cells.reported > last)]
+    return cells.select(~(cells.reported > last))
 
 
-def _looks(cells: _Cells) -> str:
+def _row_type(cells: Cells) -> str:
     """Whether the values of one date look like "editions" of a count or "parts" of it; or "" if it is not clear.
 
     Editions end near their largest value, and a date is in each in turn unless only changes are listed.
     """
-    is_later = ~cells.opens
+    is_later = ~cells.is_first
     if not is_later.any():
         return "parts"
-    starts = np.flatnonzero(cells.opens)
+    starts = np.flatnonzero(cells.is_first)
     ends = np.append(starts[1:], len(is_later)) - 1
     largest = np.maximum.reduceat(cells.values, starts)[ends > starts].sum()
     kept = cells.values[ends[ends > starts]].sum() / largest if largest > 0 else 0.0
-    turns = np.diff(np.unique(cells.reported, return_inverse=True)[1], prepend=0)[is_later]
+    skips = np.diff(np.unique(cells.reported, return_inverse=True)[1], prepend=0)[is_later]
     repeats = (np.diff(cells.values, prepend=np.nan)[is_later] == 0).mean()
-    if kept < 0.75 or (turns == 0).mean() > 0.1 or ((turns > 1).mean() > 0.2 and repeats > 0.1):
+    if kept < 0.75 or (skips == 0).mean() > 0.1 or ((skips > 1).mean() > 0.2 and repeats > 0.1):
         return "parts"
     return "editions" if kept >= 0.9 else ""
 
 
-def _last_edition(panel: Panel, cells: _Cells, reports: ReportDates, log: ReadLog) -> Panel:
-    """A date that an edition leaves out, or leaves blank, keeps its value from the one before, as a rule."""
+def _last_edition(panel: Panel, header: str, table: Table) -> Panel:
+    """Each date's last value. As a rule, one that an edition leaves out or blank is that of the edition before."""
+    cells, log = panel.cells, table.log
     if (undated := np.isnan(cells.reported)).any():
         log.warn(
             f"{panel.place}: {undated.sum():,} values, which add up to {cells.values[undated].sum():,.10g}, have no "
-            f"date in column {reports.header!r}, and are left out."
+            f"date in column {header!r}, and are left out."
         )
-    cells = cells[~undated & ~(cells.days > (reports.as_of or np.inf))]
-    cells = _with_vanished(cells, panel.place, log)
-    steps = np.where(cells.opens, cells.values, np.diff(cells.values, prepend=0.0))
-    if (clash := ~cells.opens & (np.diff(cells.reported, prepend=0.0) == 0) & (steps != 0)).any():
-        day, edition = (dt.date.fromordinal(int(days[clash.argmax()])) for days in (cells.days, cells.reported))
+    cells = _with_dropped_dates(cells.select(~undated & (cells.days <= table.options.last_day)), panel.place, log)
+    steps = np.where(cells.is_first, cells.values, np.diff(cells.values, prepend=0.0))
+    if (clash := ~cells.is_first & (np.diff(cells.reported, prepend=0.0) == 0) & (steps != 0)).any():
+        day, edition = (iso(days[clash.argmax()]) for days in (cells.days, cells.reported))
         raise InputError(
             f"{panel.place} has different values for {day} in the edition of {edition}, and no column tells them "
             f"apart. Name one with {column_option('region')} or {option('where', {'HEADER': 'VALUE'})}."
         )
     editions = np.unique(np.floor(cells.reported))
     log.note(
-        f"{panel.place}: each date in column {reports.header!r} is an edition that replaces the one before, so the "
-        f"last of {len(editions):,} is read, of {dt.date.fromordinal(int(editions[-1]))}"
+        f"{panel.place}: each date in column {header!r} is an edition that replaces the one before, so the "
+        f"last of {len(editions):,} is read, of {iso(editions[-1])}"
     )
-    last = cells[np.roll(cells.opens, -1)]
-    changes = replace(cells, reported=np.maximum(np.floor(cells.reported), cells.days), values=steps)
+    changes = cells._replace(reported=np.maximum(np.floor(cells.reported), cells.days), values=steps)
     # An edition that changed nothing keeps a cell, to show that it came out.
     is_newest = cells.days == pd.Series(cells.days).groupby([cells.unit, changes.reported]).transform("max").to_numpy()
-    revisions = _revisions(changes[(steps != 0) | cells.opens | is_newest], changes.reported.max(), True)
-    return replace(panel, unit=last.unit, times=last.days, values=last.values, revisions=revisions)
+    revisions = _revisions(changes.select((steps != 0) | cells.is_first | is_newest), changes.reported.max(), True)
+    return replace(panel, cells=cells.select(np.roll(cells.is_first, -1)), revisions=revisions)
 
 
-def _with_vanished(cells: _Cells, place: str, log: ReadLog) -> _Cells:
+def _with_dropped_dates(cells: Cells, place: str, log: ReadLog) -> Cells:
     """Where whole editions of small counts list no zeros, a date that drops out of one has been revised to zero."""
-    is_repeat = (np.diff(cells.values, prepend=np.nan) == 0)[~cells.opens]
+    is_repeat = (np.diff(cells.values, prepend=np.nan) == 0)[~cells.is_first]
     if not (len(is_repeat) and is_repeat.mean() > 0.3 and cells.values.min() == 1):
         return cells
     editions = np.append(np.unique(cells.reported), np.inf)
     following = editions[np.searchsorted(editions, cells.reported, "right")]
-    is_dropped = np.roll(cells.opens, -1) | (np.roll(cells.reported, -1) > following)
-    zeros = replace(cells, reported=following, values=0 * cells.values)[is_dropped]
+    is_dropped = np.roll(cells.is_first, -1) | (np.roll(cells.reported, -1) > following)
+    zeros = cells._replace(reported=following, values=0 * cells.values).select(is_dropped)
     spans = pd.Series(cells.days).groupby([cells.unit, cells.reported]).agg(["min", "max"])
     first, last = spans.reindex(pd.MultiIndex.from_arrays([zeros.unit, zeros.reported])).to_numpy().T
-    zeros = zeros[(first < zeros.days) & (zeros.days < last)]
+    zeros = zeros.select((first < zeros.days) & (zeros.days < last))
     if len(zeros.days):
         log.note(f"{place} lists no zeros, so a date that drops out of an edition is taken as revised to zero")
-    return _Cells(*map(np.concatenate, zip(vars(cells).values(), vars(zeros).values(), strict=True))).sorted()
+    return _by_report(Cells._make(map(np.concatenate, zip(cells, zeros, strict=True))))
 
 
-def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: float = 0.0) -> tuple[_Cells, float]:
+def _checked(cells: Cells, header: str, table: Table, place: str, end: float = 0.0) -> tuple[Cells, float]:
     """The cells known by the last day of knowledge, each with a report on or after its event; and that day.
 
     Args:
         end: A day up to which the file is known to have been kept.
     """
-    reported = np.floor(cells.reported)
-    if not reports.as_of and (stray := _strays(reported, max(cells.days.max(), end))).any():
+    reported, column, log, options = np.floor(cells.reported), f"column {header!r}", table.log, table.options
+    if not options.as_of and (late := _mistyped(reported, max(cells.days.max(), end))).any():
         log.warn(
-            f"{place}: {cells.values[stray].sum():,.10g} of the counts are reported from {iso(reported[stray].min())} "
-            f"on, long after all other dates. Is a year mistyped in column {reports.header!r}? They are taken as blank."
+            f"{place}: {cells.values[late].sum():,.10g} of the counts are reported from {iso(reported[late].min())} "
+            f"on, long after all other dates. Is a year mistyped in {column}? They are taken as blank."
         )
-        reported[stray] = np.nan
+        reported[late] = np.nan
     last = float(np.nanmax(reported))
-    as_of, column = reports.as_of or max(last, end), f"column {reports.header!r}"
+    as_of = options.last_day if options.as_of else max(last, end)
     if as_of - max(last, end) > 14:
         log.warn(
             f"The last report in {place} is of {iso(last)}, so the {as_of - last:.0f} days since "
@@ -210,18 +186,18 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
         if cells.values[early].sum() > cells.values[~early].sum():
             raise InputError(f"{place}: most dates are after their own report in {column}. Are the columns swapped?")
         worst = np.where(early, cells.days - reported, 0).argmax()
-        day, report = (dt.date.fromordinal(int(days[worst])) for days in (cells.days, reported))
+        day, report = (iso(days[worst]) for days in (cells.days, reported))
         beyond = cells.values[early & (cells.days > as_of)].sum()
         log.warn(
             f"{place}: {cells.values[early].sum():,.10g} of the counts are dated after their own report in {column}, "
             f"as {day} is after {report}. They are taken as reported on their own date"
             + (f", which leaves out {beyond:,.10g} that are dated after the last report." if beyond else ".")
         )
-    cells = replace(cells, reported=np.maximum(reported, cells.days))
+    cells = cells._replace(reported=np.maximum(reported, cells.days))
     if (undated := np.isnan(reported)).any():
-        borrowed = cells.days[undated] + _borrowed_delays(cells[~undated], cells.days[undated])
+        borrowed = cells.days[undated] + _borrowed_delays(cells.select(~undated), cells.days[undated])
         # Whatever a file holds was known by its end.
-        cells.reported[undated] = borrowed if reports.as_of else np.clip(as_of, cells.days[undated], borrowed)
+        cells.reported[undated] = borrowed if options.as_of else np.clip(as_of, cells.days[undated], borrowed)
         log.warn(
             f"{place}: {cells.values[undated].sum():,.10g} of the counts have nothing in {column}. Each is given "
             "the delay of a report that came in shortly before its own date."
@@ -233,19 +209,19 @@ def _dated(cells: _Cells, reports: ReportDates, place: str, log: ReadLog, end: f
             f"{place}: the week to {iso(cells.days[cells.days > as_of].min())} is unfinished on {iso(as_of)}, so its "
             f"{unfinished:,.10g} counts so far are left out"
         )
-    _check_end(cells[known], as_of, place, log)
-    return cells[known], as_of
+    _check_end(cells := cells.select(known), as_of, place, log)
+    return cells, as_of
 
 
-def _strays(reported: Floats, last_event: float) -> Mask:
+def _mistyped(reported: Floats, last_event: float) -> Mask:
     """The few reports that come months after every event and every other report."""
     dates = np.unique(np.append(reported[reported > last_event], last_event))
-    is_stray = reported >= dates[1:][np.diff(dates) > 180].min(initial=np.inf)
-    return is_stray & (is_stray.sum() <= max(3, len(reported) / 50))
+    is_late = reported >= dates[1:][np.diff(dates) > 180].min(initial=np.inf)
+    return is_late & (is_late.sum() <= max(3, len(reported) / 50))
 
 
-def _check_end(cells: _Cells, as_of: float, place: str, log: ReadLog) -> None:
-    """Warn if events stop dead while reports go on, as they do in a file that was cut by the date of the event."""
+def _check_end(cells: Cells, as_of: float, place: str, log: ReadLog) -> None:
+    """Warn if events stop abruptly while reports go on, as they do in a file that was cut by the date of the event."""
     last = cells.days[cells.values != 0].max(initial=0)
     gap = min(as_of - last, 14)
     # What as many days would have shown by their end, had the file been kept up. A weekend's silence is no sign.
@@ -253,29 +229,26 @@ def _check_end(cells: _Cells, as_of: float, place: str, log: ReadLog) -> None:
     if gap > 4 and due >= 20 and (cells.reported > last + 4).any():
         log.warn(
             f"{place} has no count dated after {iso(last)}, although its reports run on to {iso(as_of)}. The days "
-            f"between count as zeros. If later dates were only left out of the file, give {option('end', iso(last))}."
+            f"between count as zeros. If later dates were only left out of the file, give {option('end', iso(last))}.",
+            [last + 1, as_of],
         )
 
 
-def _borrowed_delays(dated: _Cells, days: Floats) -> Floats:
+def _borrowed_delays(dated: Cells, days: Floats) -> Floats:
     """For events on some days, delays spread evenly over those of the latest reports by then."""
-    donors = dated[dated.values > 0]
-    donors = donors[np.lexsort((donors.days, donors.reported))]
+    donors = dated.select(dated.values > 0)
+    donors = donors.select(np.lexsort((donors.days, donors.reported)))
     running = np.append(0.0, np.cumsum(donors.values))
     before = running[np.searchsorted(donors.reported, days, "right")]
-    turn = days + pd.Series(days).groupby(days).cumcount().to_numpy() * np.sqrt(2)
-    drawn = before - np.minimum(before, _DONORS) * (turn * (np.sqrt(5) - 1) / 2 % 1)
+    index = days + pd.Series(days).groupby(days).cumcount().to_numpy() * np.sqrt(2)
+    drawn = before - np.minimum(before, _DONORS) * (index * (np.sqrt(5) - 1) / 2 % 1)
     return np.append(0.0, donors.reported - donors.days)[np.searchsorted(running, drawn)]
 
 
-def _revisions(cells: _Cells, as_of: float, has_editions: bool) -> Revisions:
-    first = (cells.reported if has_editions else cells.days).min(initial=as_of)
-    # A file that was begun late holds no report from before it was.
-    first = max(first, cells.reported.min(initial=as_of)) if not has_editions and _opens_with_backlog(cells) else first
+def _revisions(cells: Cells, as_of: float, has_editions: bool = False) -> Revisions:
+    first = cells.reported.min(initial=as_of)
+    # A file whose first reports are of over a week's dates was begun late, and shows no report from before then.
+    if not (has_editions or len(np.unique(cells.days[cells.reported == first])) > 7):
+        first = cells.days.min(initial=as_of)
     history = History(cells.days, cells.reported, cells.values, float(as_of), float(first), has_editions)
     return Revisions(cells.unit, history)
-
-
-def _opens_with_backlog(cells: _Cells) -> bool:
-    """Whether the first day of reports holds events from over a week's worth of dates."""
-    return len(np.unique(cells.days[cells.reported == cells.reported.min(initial=np.inf)])) > 7

@@ -1,8 +1,7 @@
-"""Find the date of each row, and set aside the rows that are not data."""
+"""Find the date of each row, and check that it is one."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +12,17 @@ from bayes_epi.data.dates import Dates, parse_dates, year_and_week
 from bayes_epi.data.file_options import FileOptions, column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain
-from bayes_epi.data.numerals import is_number
-from bayes_epi.data.periods import own_years, period_ends, period_number
+from bayes_epi.data.limits import within
+from bayes_epi.data.numerals import digits, is_number
+from bayes_epi.data.periods import iso, own_years, period_ends, period_number
 from bayes_epi.data.series import DAY_ZERO
 from bayes_epi.data.vocabulary import AGGREGATES, MISSING, UNKNOWN
 from bayes_epi.errors import InputError, listing, option
 
 TIME_TAGS = ("date", "day", "week", "month", "year")
+_NOT_TIMES = ("population", "per", "stratum")
+_LONG_GAP = 180
+"""Days. A wrong year moves a date at least this far from a series of up to half a year."""
 
 
 class Timeline(NamedTuple):
@@ -36,18 +39,16 @@ class Timeline(NamedTuple):
     remarks: Mask = np.zeros(0, dtype=bool)
 
 
-def date_columns(table: Table, options: FileOptions) -> list[Column]:
+def date_columns(table: Table) -> list[Column]:
     """The column that dates the rows, or the several that do together: year and week, say. Empty if there is none."""
-    others = {table.find(header) for role, header in options.columns.items() if role != "date"} | set(table.dated)
+    others = {table.named(role) for role in table.options.columns if role != "date"} | set(table.dated)
     columns = [column for column in table.columns if column not in others]
-    timed = [
-        c for c in columns if c.content and not (c.meaning.stream or c.meaning.has("population", "per", "stratum"))
-    ]
+    timed = [c for c in columns if c.content and not (c.meaning.stream or c.meaning.has(*_NOT_TIMES))]
     timed.sort(key=lambda column: (not column.meaning.known, len(column.meaning.tags.intersection(TIME_TAGS))))
     date, day, week, month, year = (next((c for c in timed if c.meaning.has(tag)), None) for tag in TIME_TAGS)
     if week and (season := next((c for c in timed if c.meaning.has("season")), None)):
         year, columns = year or season, [column for column in columns if column is not season]
-    if named := "date" in options.columns and table.find(options.columns["date"]):
+    if named := table.named("date"):
         if named.content == "date" or not named.meaning.has(*TIME_TAGS[1:]):
             return [named]
     elif whole := [column for column in columns if column.content == "date"]:
@@ -57,8 +58,8 @@ def date_columns(table: Table, options: FileOptions) -> list[Column]:
         found = [part for part in dict.fromkeys(parts) if part]
         if len(found) == len(parts) and (not named or named in found):
             return found
-    if not named and "cases" in options.columns:  # a list of cases whose only date is named as theirs
-        return [column for column in table.find_sum(options.columns["cases"])[:1] if column.content == "date"]
+    if not named and "cases" in table.options.columns:  # a list of cases whose only date is named as theirs
+        return [column for column in table.find_sum(table.options.columns["cases"])[:1] if column.content == "date"]
     return [named] if named else []
 
 
@@ -66,25 +67,17 @@ def _preference(column: Column) -> tuple[bool, ...]:
     info = column.meaning
     is_of_cases = info.stream in (None, "cases") and not info.has("aside")
     is_daily = info.has("date", "day") or not info.has(*TIME_TAGS)
-    return (
-        len(column.distinct[1]) > 1,
-        is_of_cases,
-        info.has("onset"),
-        is_daily,
-        info.has("end"),
-        info.has(*TIME_TAGS),
-    )
+    return len(column.values) > 1, is_of_cases, info.has("onset"), is_daily, info.has("end"), info.has(*TIME_TAGS)
 
 
-def read_timeline(
-    table: Table, columns: Sequence[Column], options: FileOptions, is_of_counts: bool = False
-) -> Timeline:
+def read_timeline(table: Table, columns: Sequence[Column], is_of_counts: bool = False) -> Timeline:
     """The dates in some columns. A row of data with something else in their place is refused.
 
     Args:
         is_of_counts: Whether they date a table's counts, so that the rest of it may show that they open periods.
     """
     where, header = f"column{'s' * (len(columns) > 1)} {listing(columns)}", meaning(" ".join(c.header for c in columns))
+    options = table.options
     which, texts = _joined(columns, stated_year(table) if options.day_zero == DAY_ZERO else None)
     blanks = MISSING | options.missing | UNKNOWN
     texts = ["" if text.casefold() in blanks or plain(text).lower() in UNKNOWN else text for text in texts]
@@ -93,55 +86,57 @@ def read_timeline(
     if is_of_counts:
         weeks = [c.meaning.tags & {"week", "mmwr"} for c in table.columns if c.meaning.known and not c.meaning.stream]
         is_new = not any(column.meaning.kind in ("cumulative", "total") for column in table.columns)
-        dates = closed(dates, header._replace(tags=header.tags.union(*weeks)), options, is_new)
+        dates = at_period_ends(dates, header._replace(tags=header.tags.union(*weeks)), options, is_new)
     elif header.has("start"):
-        dates = closed(dates, header, options, is_of_new_counts=False)
+        dates = at_period_ends(dates, header, options, is_of_new_counts=False)
     days = dates.days[which]
-    lost, remarks = np.flatnonzero(np.isnan(days)), np.isnan(days) & np.array(list(map(bool, texts)))[which]
-    if len(lost):
-        rest, cells = table.select(np.isnan(days)), np.array(texts, dtype=object)[which[lost]]
-        dated = np.flatnonzero(~np.isnan(days))
-        is_data = _is_data(
-            rest, [table.columns.index(column) for column in columns], cells, lost > dated.max(initial=-1)
+    remarks = np.isnan(days) & np.array(list(map(bool, texts)))[which]
+    if remarks.any() and len(wrong := _bad_dates(table, columns, header, np.array(texts, dtype=object)[which], days)):
+        raise (InputError if np.isfinite(days).sum() > 1 else NotASeries)(
+            f"{table.name}, row {table.rows[wrong[0]]}, {where}: {texts[which[wrong[0]]][:60]!r} is not a date"
+            f"{f' (the column is read as {dates.how})' if dates.how else ''}. "
+            f"Write it like 2020-03-31, name it with {option('missing')} if it stands for no date, "
+            f"or name another column with {column_option('date')}."
         )
-        is_data &= ~_is_sum(table, columns, remarks, np.isfinite(days))[lost]
-        if _may_be_unknown(table, header) and len(dated) > 1:
-            is_data &= np.array([bool(re.search("[0-9]", text)) for text in cells])  # a mistyped date is no remark
-        wrong = np.flatnonzero((is_data | (not len(dated))) & (cells != ""))
-        if len(wrong):
-            raise (InputError if len(dated) > 1 else NotASeries)(
-                f"{table.name}, row {rest.rows[wrong[0]]}, {where}: {cells[wrong[0]][:60]!r} is not a date"
-                f"{f' (the column is read as {dates.how})' if dates.how else ''}. "
-                f"Write it like 2020-03-31, name it with {option('missing')} if it stands for no date, "
-                f"or name another column with {column_option('date')}."
-            )
     how = ", ".join(filter(None, [dates.how, moved]))
     return Timeline(days, f"{where} of {table.name}" + (f", read as {how}" if how else ""), remarks)
 
 
-def _may_be_unknown(table: Table, header: Meaning) -> bool:
-    """Whether dates are of onsets or of people, some of which are expected to be unknown, and so given in words."""
+def _bad_dates(table: Table, date_parts: Sequence[Column], header: Meaning, texts: np.ndarray, days: Floats) -> Ints:
+    """The rows whose text should have been a date, unlike that of a total, a footnote or a row of units."""
+    dated, is_remark = np.flatnonzero(np.isfinite(days)), np.isnan(days) & (texts != "")
+    at, rows, texts = np.flatnonzero(is_remark), table.select(is_remark), texts[is_remark]
+    if not len(dated):
+        return at
+    has_digit = np.array([bool(re.search("[0-9]", text)) for text in texts])
+    is_total = np.array([fold(text.split()[0]) in AGGREGATES for text in texts])
+    is_attempt = np.array([bool(re.fullmatch(r"\d[\w./: -]{4,20}", text)) and text.count(" ") < 3 for text in texts])
+    is_prose = np.array([len(text) > 25 or ":" in text or text[:1] in ("*", "#", "(", "©") for text in texts])
+    others = [own for column, own in zip(table.columns, rows.columns, strict=True) if column not in date_parts]
+    has_count = np.any([column.map(is_number) for column in others], axis=0)
+    is_data = (is_attempt | (has_count & ~(is_prose & (at > dated[-1])))) & ~is_total
+    is_data &= np.sum([column.cells != 0 for column in rows.columns], axis=0) > 1
+    # Some onsets, and some dates of people, are expected to be unknown, and so given in words.
     is_of_people = any(column.meaning.has("id") and fold(column.header).endswith("id") for column in table.columns)
-    return header.has("onset") or (is_of_people and not header.has("deaths", "recovered", "outcome"))
+    if len(dated) > 1 and (header.has("onset") or (is_of_people and not header.has("deaths", "recovered", "outcome"))):
+        is_data &= has_digit
+    return at[:0] if len(at) == 1 and _is_sum(table, date_parts, at[0], dated) else at[is_data]
 
 
-def _is_sum(table: Table, date_parts: Sequence[Column], remarks: Mask, dated: Mask) -> Mask:
-    """The one row with a label in place of a date, if it holds the sum of the others: a total, in any language."""
-    if remarks.sum() == 1 and not re.search("[0-9]", date_parts[0].texts[date_parts[0].cells[remarks][0]]):
-        for column in (c for c in table.columns if c.content == "number" and c not in date_parts):
-            parts = replace(column, cells=column.cells[dated])
-            if len(parts.distinct[1]) > 1 and parts.size == replace(column, cells=column.cells[remarks]).size > 0:
-                return remarks
-    return np.zeros_like(remarks)
+def _is_sum(table: Table, date_parts: Sequence[Column], row: int, dated: Ints) -> bool:
+    """Whether a row with a label in place of a date holds the sum of the `dated` ones: a total, in any language."""
+    if re.search("[0-9]", date_parts[0].texts[date_parts[0].cells[row]]):
+        return False
+    varying = (c for c in table.columns if c.content == "number" and c not in date_parts and np.ptp(c.cells[dated]))
+    return any(numbers[dated].sum() == numbers[row] > 0 for numbers in (column.map(digits) for column in varying))
 
 
-def closed(dates: Dates, header: Meaning, options: FileOptions, is_of_new_counts: bool) -> Dates:
+def at_period_ends(dates: Dates, header: Meaning, options: FileOptions, is_of_new_counts: bool) -> Dates:
     """With each date that opens a period moved to its last day."""
     if not dates.are_days or options.dates == "as-written":
         return dates
-    days, period = period_ends(
-        dates.days, meaning("start") if options.dates == "period-starts" else header, is_of_new_counts
-    )
+    says = meaning("start") if options.dates == "period-starts" else header
+    days, period = period_ends(dates.days, says, is_of_new_counts)
     if period:
         how = f"the starts of {period}, each dated by its last day ({option('dates', 'as-written')} changes that)"
     elif not header.has("end") and period_ends(dates.days, meaning("start"), False)[1]:
@@ -156,16 +151,10 @@ def stated_year(table: Table) -> int | None:
     file, _, sheet = table.name.partition(", sheet ")
     for text in (sheet, table.title, file):
         years = sorted({int(year) for year in re.findall(r"(?<!\d)(?:18|19|20)\d\d(?!\d)", text)})
-        if len(years) == 1 and not re.search(
-            r"\d{4}[-_.]\d\d[-_.]\d\d|\d[-/.]\d\d?[-/.]\d{4}", text
-        ):  # nor of a download
+        has_full_date = re.search(r"\d{4}[-_.]\d\d[-_.]\d\d|\d[-/.]\d\d?[-/.]\d{4}", text)  # as of a download
+        if len(years) == 1 and not has_full_date:
             return years[0]
     return None
-
-
-def is_labelled_total(rows: Table) -> Mask:
-    """Which rows have a cell such as "Total" or "All weeks"."""
-    return _cells_that(rows, lambda text: text and AGGREGATES & {fold(text), fold(text.split()[0])}) > 0
 
 
 def _joined(columns: Sequence[Column], year: int | None) -> tuple[Ints, list[str]]:
@@ -203,8 +192,8 @@ def _in_year(texts: list[str], year: int) -> list[str]:
 
 def _season_opens(weeks: Column) -> int:
     """The week that opens a season of two years: the first listed, if that is in the second half of the year."""
-    first = weeks.distinct[1][0]
-    numbers = {int(text) for text in weeks.distinct[1] if text.isdecimal()}
+    first = weeks.values[0]
+    numbers = {int(text) for text in weeks.values if text.isdecimal()}
     return int(first) if first.isdecimal() and 27 <= int(first) <= 40 and int(first) - 1 in numbers else 27
 
 
@@ -223,17 +212,25 @@ def _under_own_years(which: Ints, texts: list[str], is_weekly: bool) -> tuple[In
     return which, list(distinct), f"with week {weeks[first]} under {years[first]} taken as that of {own[first]}"
 
 
-def _cells_that(rows: Table, test: Callable[[str], object], skip: Sequence[int] = ()) -> Ints:
-    """How many cells of each row pass a test."""
-    columns = [column.distinct for at, column in enumerate(rows.columns) if at not in skip]
-    counts = np.zeros(len(rows.rows), dtype=int)
-    return sum((np.array([bool(test(text)) for text in texts], dtype=bool)[which] for which, texts in columns), counts)
-
-
-def _is_data(rows: Table, date_parts: list[int], dates: np.ndarray, is_below: Mask) -> Mask:
-    """Which of some rows that have no date are meant to have one, unlike a total, a footnote or a row of units."""
-    is_total = np.array([bool(text) and fold(text.split()[0]) in AGGREGATES for text in dates])
-    is_attempt = np.array([bool(re.fullmatch(r"\d[\w./: -]{4,20}", text)) and text.count(" ") < 3 for text in dates])
-    is_prose = np.array([len(text) > 25 or ":" in text or text[:1] in ("*", "#", "(", "©") for text in dates])
-    is_counted = (_cells_that(rows, is_number, date_parts) > 0) | is_attempt
-    return is_counted & (_cells_that(rows, bool) > 1) & ~is_total & ~(is_below & is_prose & ~is_attempt)
+def check_years(days: Floats, table: Table) -> None:
+    """Warn of the few dates that a long gap parts from all the others. `days` are by event and row."""
+    known = np.isfinite(days)
+    days, rows = np.floor(days[known]), np.resize(table.rows, len(days))[known]
+    distinct = np.unique(days)
+    if len(distinct) < 3:
+        return
+    gaps = np.diff(distinct)
+    usual = np.quantile(gaps, 0.75, method="lower") if len(gaps) > 8 else gaps.min()
+    cuts = distinct[1:][gaps > max(_LONG_GAP, 8 * usual)]
+    part = np.searchsorted(cuts, days, "right")
+    sizes = np.bincount(part)
+    bulk = np.flatnonzero(sizes > min(max(3, len(days) / 50), sizes.max() / 2))
+    is_outlier = (part < bulk[0]) | (part > bulk[-1])
+    question = ""
+    if is_outlier.any():
+        first, last = iso(days[~is_outlier].min()), iso(days[~is_outlier].max())
+        outliers = listing((f"{iso(days[at])} (row {rows[at]})" for at in np.flatnonzero(is_outlier)), 8)
+        question = f"All dates are from {first} to {last}, but for {outliers}. Is a year mistyped?"
+        remedy = option("start", first) if part[is_outlier][0] < bulk[0] else option("end", last)
+        table.log.warn(f"{table.name}: {question} Correct it, or leave the gap out with {remedy}.", days[is_outlier])
+    within("days from first to last", np.ptp(distinct), table.name, question or "Look for a mistyped year.")

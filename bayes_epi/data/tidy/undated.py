@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.files.tables import Table
-from bayes_epi.data.headers import fold
+from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.imputation import FEWEST_DONORS, imputed, is_imputable
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream, padded
-from bayes_epi.data.tidy.regions import Label, Regions
+from bayes_epi.data.tidy.regions import Regions
+from bayes_epi.data.tidy.timeline import read_timeline
 from bayes_epi.errors import listing, option
 
 _LATEST = 60
@@ -34,6 +33,7 @@ class Undated:
     """
 
     place: str
+    regions: Regions
     rows: Ints
     counts: Mapping[str, Floats]
     labels: Mapping[str, Ints]
@@ -41,14 +41,8 @@ class Undated:
     imputable: tuple[str, ...] = ()
     sizes: Mapping[str, Floats] | None = None
 
-    def settle(
-        self,
-        streams: dict[StreamKey, Stream],
-        regions: Regions,
-        chosen: Mask,
-        read: Mapping[str, Ints],
-        policy: str,
-        log: ReadLog,
+    def impute(
+        self, streams: dict[StreamKey, Stream], chosen: Mask, read: Mapping[str, Ints], policy: str, log: ReadLog
     ) -> None:
         """Add to some `streams` what can be imputed, and warn of the rest.
 
@@ -56,20 +50,20 @@ class Undated:
             chosen: The units that were asked for.
             read: The units that were summed for each stream, which leave out any totals of others.
         """
-        left = {name: counts * self._among(regions, chosen, unknown=True) for name, counts in self.counts.items()}
+        left = {name: counts * self._among(chosen, unknown=True) for name, counts in self.counts.items()}
         keys = {key.measure: key for key in streams if key in log.history and key.measure in self.imputable}
         if policy == "impute" and keys and np.isfinite(self.reported).any():
             self._extend(streams, log)
             dated = {name: log.history[key] for name, key in keys.items()}
             for name, key in keys.items():
-                leader = "cases" if name == "imported" and "cases" in keys else name  # so that it stays a part of them
-                is_own = self._among(regions, read[leader], unknown=False) & (self.counts[leader] > 0)
-                used = is_own & is_imputable(dated[leader], self.reported)
+                donor = "cases" if name == "imported" and "cases" in keys else name  # so that it stays a part of them
+                is_own = self._among(read[donor], unknown=False) & (self.counts[donor] > 0)
+                used = is_own & is_imputable(dated[donor], self.reported)
                 if total := (counts := self.counts[name][used]).sum():
                     days = streams[key].days
-                    history = log.history[key] = imputed(dated[name], dated[leader], days, self.reported[used], counts)
+                    history = log.history[key] = imputed(dated[name], dated[donor], days, self.reported[used], counts)
                     streams[key] = history.restated(streams[key], days[0])
-                    left[name] = left[name] * ~(used | ~self._among(regions, read[leader], unknown=True))
+                    left[name] = left[name] * ~(used | ~self._among(read[donor], unknown=True))
                     log.note(
                         f"{key}: {total:,.10g} of {history.counts.sum():,.10g} have only a date of report. Their own "
                         "dates are imputed from the delays of those reported at about the same time "
@@ -77,10 +71,10 @@ class Undated:
                     )
         self._warn({name: counts for name, counts in left.items() if counts.any()}, chosen, policy, log)
 
-    def _among(self, regions: Regions, units: Mask | Ints, unknown: bool) -> Mask:
+    def _among(self, units: Mask | Ints, unknown: bool) -> Mask:
         """The entries of some units. `unknown` says whether to take those that may be of these units or of others."""
         found = np.ones(len(self.rows), dtype=bool)
-        for label in regions.defining:
+        for label in self.regions.defining:
             ids, own = self.labels[label.header], label.ids[units]
             found &= np.isin(ids, own) | ((ids < 0) & (unknown or np.isin(label.ids, own).all()))
         return found
@@ -106,25 +100,9 @@ class Undated:
             rows = listing(np.unique(self.rows[np.any(list(left.values()), axis=0)]), 8)
             log.warn(f"{self.place}: {amounts} have no date, and are left out: row {rows}.{why}")
 
-    @classmethod
-    def of_counts(
-        cls, table: Table, held: Mapping[tuple[str, str], Floats], regions: Regions, reported: Floats
-    ) -> Self:
-        """From a table of undated rows, and what they hold for each stream and place that the headers name."""
-        places = list(dict.fromkeys(place for _, place in held))
-        streams, nothing = tuple(dict.fromkeys(stream for stream, _ in held)), np.zeros(len(table.rows))
-        counts = {name: np.concatenate([held.get((name, place), nothing) for place in places]) for name in streams}
-        labels = {}
-        for label in regions.defining:
-            if places != [""] and label is regions.main:
-                labels[label.header] = np.repeat(_positions(places, label), len(table.rows))
-            else:
-                which, texts = next(column for column in table.columns if column.header == label.header).distinct
-                labels[label.header] = np.tile(_positions(texts, label)[which], len(places))
-        rows, reported = np.tile(table.rows, len(places)), np.tile(reported, len(places))
-        return cls(table.name, rows, counts, labels, reported, streams)
 
-
-def _positions(texts: list[str], label: Label) -> Ints:
-    known = {fold(name): at for at, name in enumerate(label.names)}
-    return np.array([known.get(fold(label.renamed.get(text, text)), -1) for text in texts], dtype=np.int64)
+def report_days(table: Table, date_parts: list[Column]) -> Floats:
+    """For each row, the day of report from which a missing date may be imputed; or NaN."""
+    if not table.reports or table.reports.role != "report_date" or table.dated:
+        return np.full(len(table.rows), np.nan)
+    return np.where(read_timeline(table, date_parts).remarks, np.nan, np.floor(table.reports.days))
