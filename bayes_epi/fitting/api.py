@@ -54,10 +54,7 @@ def fit(data: Data, model: Model | str, **options: Unpack[FitKeywords]) -> Fit:
 def make_likelihood(model: Model | str, data: Data, reporting: ReportingOptions) -> Likelihood:
     """The likelihood that the reporting options ask for."""
     options: dict[str, Any] = dict(reporting)
-    names = options.pop("likelihood", USUAL)
-    if isinstance(names, dict) and list(names) == [""]:
-        names = names[""]
-    return likelihood_for(model, names)(model, data, **options)
+    return likelihood_for(model, options.pop("likelihood", USUAL))(model, data, **options)
 
 
 def _run(likelihood: Likelihood, sampling: SamplingOptions, run: RunOptions) -> Fit:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_epi.blocks.delays import FAMILIES
 from bayes_epi.data import Data
-from bayes_epi.errors import FitWarning, option
+from bayes_epi.errors import FitWarning, option, warn
 from bayes_epi.fitting.api import sample
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.forecasts.nowcasts import MUCH_BEYOND, CompletedCounts, complete_counts
@@ -85,8 +85,7 @@ def nowcast(
             _log.info("note: %s", _on_default_delay(likelihood.model))
         data = sample(likelihood, seed=seed, ess=ess, out=out, **sampling)
     result = Nowcast(**vars(complete_counts(data, interval)))
-    for warning in result.warnings[len(data.warnings) :]:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+    warn(result.warnings[len(data.warnings) :])
     return result
 
 
@@ -139,6 +138,5 @@ def fit_delay(
             best = next(iter(fits))
             fits[best] = sample(likelihoods[best], seed=seed, out=out, **sampling)
     result = FittedDelay(fits)
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+    warn(result.warnings)
     return result

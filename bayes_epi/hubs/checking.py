@@ -33,9 +33,8 @@ def check(submission: Any, tasks: TasksSource) -> list[str]:
     if frame.empty:
         return ["There are no forecasts."]
     for rules in rounds:
-        if rules.column in frame and frame[rules.column].iloc[0] in rules.dates:
-            return list(_of_round(frame, rules, name))
-        if not rules.column and (not name or name.startswith(rules.dates[0])):
+        is_dated = rules.column in frame and frame[rules.column].iloc[0] in rules.dates
+        if is_dated or (not rules.column and (not name or name.startswith(rules.dates[0]))):
             return list(_of_round(frame, rules, name))
     columns = [rules.column for rules in rounds if rules.column]
     if present := [column for column in columns if column in frame]:
@@ -61,19 +60,15 @@ def _of_round(frame: pd.DataFrame, rules: Round, name: str) -> Iterator[str]:
     yield from _rows(frame, frame.duplicated(columns[:-1]), "repeat an earlier row's task and output_type_id")
     yield from _end_dates(frame, rules)
 
-    is_placed = pd.Series(False, frame.index)
+    is_placed, keys = pd.Series(False, frame.index), [*ids, "output_type"]
     for task in rules.tasks:
-        is_own = frame["output_type"].isin(task.outputs) & ~is_placed
-        for column in ids:
-            is_own &= frame[column].isin(task.ids[column].allowed if column in task.ids else [""])
+        is_own = frame[keys].isin({column: list(task.allowed(column)) for column in keys}).all(axis=1) & ~is_placed
         is_placed |= is_own
         yield from _required(frame[is_own], task, rules)
         for kind, rows in frame[is_own].groupby("output_type"):
             yield from _of_output(rows, str(kind), task.outputs[str(kind)], ids)
-    for column in [*ids, "output_type"]:
-        known = {x for task in rules.tasks for x in (task.ids[column].allowed if column in task.ids else [""])}
-        known = {kind for task in rules.tasks for kind in task.outputs} if column == "output_type" else known
-        is_unknown = ~frame[column].isin(known)
+    for column in keys:
+        is_unknown = ~frame[column].isin({x for task in rules.tasks for x in task.allowed(column)})
         is_placed |= is_unknown
         found = listing(map(repr, frame.loc[is_unknown, column].unique()), 5)
         yield from _rows(frame, is_unknown, f"have a {column} that the hub does not list ({found})")
@@ -89,11 +84,12 @@ def _rows(frame: pd.DataFrame, is_wrong: Any, fault: str) -> Iterator[str]:
 
 def _end_dates(frame: pd.DataFrame, rules: Round) -> Iterator[str]:
     units = {target.get("time_unit") for task in rules.tasks for target in task.targets} - {None}
-    for column in [column for column in END_DATES if column in frame and "horizon" in frame and units == {"week"}]:
-        if rules.column:
-            start, end = (pd.to_datetime(frame[c], format="%Y-%m-%d", errors="coerce") for c in (rules.column, column))
-            gap = (end - start).dt.days - 7 * pd.to_numeric(frame["horizon"], errors="coerce")
-            yield from _rows(frame, gap.abs() >= 7, f"have a {column} that is not `horizon` weeks after {rules.column}")
+    if not (rules.column and "horizon" in frame and units == {"week"}):
+        return
+    for column in frame.columns.intersection(END_DATES):
+        start, end = (pd.to_datetime(frame[c], format="%Y-%m-%d", errors="coerce") for c in (rules.column, column))
+        gap = (end - start).dt.days - 7 * pd.to_numeric(frame["horizon"], errors="coerce")
+        yield from _rows(frame, gap.abs() >= 7, f"have a {column} that is not `horizon` weeks after {rules.column}")
 
 
 def _required(rows: pd.DataFrame, task: ModelTask, rules: Round) -> Iterator[str]:

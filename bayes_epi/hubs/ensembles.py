@@ -13,8 +13,8 @@ from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.hints import several
-from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.fitting import Fit, fit
+from bayes_epi.errors import Caution, InputError, listing, option
+from bayes_epi.fitting import Fit
 from bayes_epi.forecasts.paths import draw_paths
 from bayes_epi.forecasts.scores import LEVELS, wis
 from bayes_epi.jobs.tasks import Task, joins_regions
@@ -22,6 +22,8 @@ from bayes_epi.models import Model, create
 from bayes_epi.models.catalogue import MODELS
 from bayes_epi.models.incidence.seasonal.seasons import Trend
 from bayes_epi.models.incidence.seasonal.weeks import weekly_counts
+from bayes_epi.options.definitions import DataOptions, FitOptions
+from bayes_epi.options.option import among
 
 Members = Model | str | Sequence[Model | str]
 Weights = str | Sequence[float]
@@ -31,6 +33,10 @@ _EARLIER_ROUNDS = 6
 _SCORED_WEEKS = 4
 _TOWARDS_EQUAL = 0.1
 """The relative loss of score that is worth the step from equal weights to one member alone."""
+
+
+class HubOptions(DataOptions, FitOptions):
+    """The options of `read` and `fit`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,7 @@ class WeeklyDraws:
     ends: Floats
     counts: Floats
     fits: list[Fit]
-    warnings: list[str]
+    warnings: list[Caution]
     weights: dict[str, float] = field(default_factory=dict)
 
     def quantiles(self, levels: Sequence[float] = LEVELS) -> Floats:
@@ -62,26 +68,25 @@ class Forecaster:
 
     members: dict[str, Model]
     weights: Floats | None
-    options: Record
+    options: FitOptions
     _earlier: dict[tuple[str, dt.date], dict[str, Floats]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, models: Members, weights: Weights, history: Any, options: Record, as_of: dt.date | None = None) -> Self:
+    def of(
+        cls, models: Members, weights: Weights, history: Any, options: HubOptions, as_of: dt.date | None = None
+    ) -> Self:
         """From a user's options. The `history`, as it stood on `as_of`, goes to each model named that takes one."""
-        known = [name for name in list(inspect.signature(fit).parameters)[2:] if name not in ("out", "overwrite")]
-        for name in options.keys() - known:
-            raise unknown("option", name, known)
         given = several(models)
-        takers = [m for m in given if isinstance(m, str) and m in MODELS and "history" in _arguments(m)]
-        if history is not None and not takers:
+        with_history = [model for model in given if _takes_history(model)]
+        if history is not None and not with_history:
             raise InputError(f"{option('history')} is for seasonal. Name that model, or leave the history out.")
         extra = {} if history is None else {"history": Trend.of_signal(history, as_of).to_record()}
-        made = [m if isinstance(m, Model) else create(m, **extra if m in takers else {}) for m in given]
+        made = [m if isinstance(m, Model) else create(m, **extra if m in with_history else {}) for m in given]
         if not made:
             raise InputError(f"There is no model. Name one, as with {option('model', 'seasonal')}.")
         names = [model.name for model in made]
         members = {f"{m.name} {at + 1}" if names.count(m.name) > 1 else m.name: m for at, m in enumerate(made)}
-        return cls(members, _given_weights(weights, list(members)), options)
+        return cls(members, _given_weights(weights, list(members)), among(FitOptions, options))
 
     @property
     def name(self) -> str:
@@ -118,9 +123,10 @@ class Forecaster:
                 counts[:, regions.index(region)] = drawn
         if not fits:
             raise InputError(f"{name} cannot be fitted to the data up to {last}. {next(iter(failures.values()))}")
-        warnings = [f"{name} could not be fitted in {place}. {error}" for place, error in failures.items()]
+        warnings = [Caution(f"{name} could not be fitted in {at}. {error}", "failed") for at, error in failures.items()]
         for each in fits:
-            warnings += [f"{name}{f' in {each.data.region}' * (len(fits) > 1)}: {line}" for line in each.warnings]
+            label = name + f" in {each.data.region}" * (len(fits) > 1)
+            warnings += [line.reworded(f"{label}: {line}") for line in each.warnings]
         return WeeklyDraws(data, ends, counts, fits, warnings)
 
     def _learnt(self, known: Data, cut_off: dt.date, last: dt.date) -> Floats:
@@ -129,7 +135,9 @@ class Forecaster:
         for back in map(dt.timedelta, range(7, 7 * _EARLIER_ROUNDS + 1, 7)):
             ends = (last - back).toordinal() + 7.0 * np.arange(1, _SCORED_WEEKS + 1)
             try:
-                made = [self._remembered(name, known, cut_off - back, last - back, ends) for name in self.members]
+                made = [
+                    self._earlier_quantiles(name, known, cut_off - back, last - back, ends) for name in self.members
+                ]
             except InputError:
                 break
             for region, counts in zip(known.regions, reported_weeks(known, ends), strict=True):
@@ -140,7 +148,9 @@ class Forecaster:
             return np.full(len(self.members), 1 / len(self.members))
         return best_weights(np.swapaxes(quantiles, 0, 1), np.array(outcomes))
 
-    def _remembered(self, name: str, data: Data, cut_off: dt.date, last: dt.date, ends: Floats) -> dict[str, Floats]:
+    def _earlier_quantiles(
+        self, name: str, data: Data, cut_off: dt.date, last: dt.date, ends: Floats
+    ) -> dict[str, Floats]:
         if (name, last) not in self._earlier:
             made = self._of_member(name, known_by(data, cut_off, last), last, ends)
             self._earlier[name, last] = dict(zip(made.data.regions, made.quantiles(), strict=True))
@@ -172,9 +182,10 @@ def one_measure(data: Data, streams: Sequence[str] | str | None) -> Data:
 
 
 def combine(members: Sequence[Floats], weights: Floats) -> Floats:
-    """Draws whose quantiles are the weighted means of the members' quantiles, in the order of the weightiest's draws.
+    """Draws whose quantiles are the weighted means of the members' quantiles (Vincent averaging).
 
-    So they keep that member's ties between weeks and regions. A member with NaN is left out there.
+    They are ranked as the draws of the member with the most weight are, and so keep its dependence between weeks and
+    regions. A member with NaN is left out there.
     """
     if len(members) == 1:
         return members[0]
@@ -206,9 +217,9 @@ def best_weights(quantiles: Floats, outcomes: Floats) -> Floats:
     return special.softmax(optimize.minimize(cost, np.zeros(len(equal))).x)
 
 
-def _arguments(name: str) -> list[str]:
-    """The options of a built-in model that pools regions."""
-    return list(inspect.signature(MODELS[name]).parameters) if MODELS[name].pools_regions else []
+def _takes_history(model: Model | str) -> bool:
+    """Whether this is the name of a built-in model that takes past seasons."""
+    return isinstance(model, str) and model in MODELS and "history" in inspect.signature(MODELS[model]).parameters
 
 
 def _given_weights(weights: Weights, names: list[str]) -> Floats | None:

@@ -4,11 +4,10 @@ import contextlib
 import datetime as dt
 import functools
 import logging
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,16 @@ from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.data.hints import several
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
+from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
 from bayes_epi.forecasts.scores import flat_baseline, wis
-from bayes_epi.hubs.ensembles import Forecaster, Members, Weights, one_measure, reported_weeks
-from bayes_epi.hubs.submission import CUT_OFF, data_options, read_series
+from bayes_epi.hubs.ensembles import Forecaster, HubOptions, Members, Weights, reported_weeks
+from bayes_epi.hubs.submission import CUT_OFF, read_series
 from bayes_epi.hubs.tasks import read_forecasts
+from bayes_epi.jobs.results import FORMATS
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
-from bayes_epi.jobs.workers import Failure, check_workers, run_all
+from bayes_epi.jobs.workers import Failure, check_workers, gather
+from bayes_epi.options.option import check_names
 from bayes_epi.results.tables import lay_out, to_csv
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Ranking:
     baseline: str
     results: pd.DataFrame
     converged: bool
-    warnings: list[str]
+    warnings: list[Caution]
     _forecasts: pd.DataFrame
 
     def scores(self, by: str | None = None) -> pd.DataFrame:
@@ -79,8 +80,8 @@ class Ranking:
 
     def table(self, format: str = "table", by: str = "horizon") -> str:
         """The ranking, and the model's place in each group, as text: "csv" in full for all teams, others rounded."""
-        if format not in ("table", "csv", "markdown", "latex"):
-            raise unknown("format", format, ("table", "csv", "markdown", "latex"))
+        if format not in FORMATS:
+            raise unknown("format", format, FORMATS)
         overall, groups = self.scores(), self.scores(by)
         key = groups.index.names[0]
         if format == "csv":
@@ -118,8 +119,7 @@ class Ranking:
         return self.table().rstrip()
 
 
-@dataclass(frozen=True)
-class _Round:
+class _Round(NamedTuple):
     """The model's quantiles and the flat baseline's, and the number of fits that did not converge."""
 
     quantiles: pd.DataFrame
@@ -144,7 +144,7 @@ def replay(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[HubOptions],
 ) -> Ranking:
     """Make past rounds of a hub as `hub` would have, and score them beside the teams' forecasts.
 
@@ -159,10 +159,11 @@ def replay(
         workers: As for `backtest`; so are `scheduler` and `progress`.
     """
     check_workers(workers, scheduler)
-    reading, weeks = data_options(options), checked_weeks(weeks)
+    check_names(options, "replay", HubOptions)
+    weeks = checked_weeks(weeks)
     forecaster = Forecaster.of(model, weights, history, options)
-    teams, target = _teams(against, (reading.get("where") or {}).get("target"), options.get("streams"))
-    data = one_measure(read_series(source, reading, {"target": target}, None), options.get("streams"))
+    teams, target = _teams(against, (options.get("where") or {}).get("target"), options.get("streams"))
+    data = read_series(source, options, {"target": target}, None)
     for name in set(several(unscored)) - set(data.regions):
         raise unknown("location", name, data.regions, f"in {option('unscored')}")
     lead = dt.timedelta(7 * int(teams.index.get_level_values("horizon").min() <= 0))
@@ -170,16 +171,21 @@ def replay(
     levels = teams.columns.to_list()
 
     one_round = functools.partial(_round, forecaster, data, lead, weeks, levels)
-    with contextlib.closing(
-        run_all(one_round, rounds, len(rounds), workers=workers, scheduler=scheduler, progress=progress)
-    ) as done:
-        outcomes = dict(sorted(done, key=lambda pair: pair[0]))
-    failed = [f"The round of {date} is left out. {x.reason}" for date, x in outcomes.items() if isinstance(x, Failure)]
+    outcomes = gather(one_round, rounds, workers=workers, scheduler=scheduler, progress=progress)
+    cautions = [
+        Caution(f"The round of {date} is left out. {each.reason}", "failed", dates=[date])
+        for date, each in outcomes.items()
+        if isinstance(each, Failure)
+    ]
     made = [each for each in outcomes.values() if not isinstance(each, Failure)]
     if not made:
-        raise InputError(f"No round could be made. {failed[-1]}")
+        raise InputError(f"No round could be made. {cautions[-1]}")
     ours, flat = pd.concat(each.quantiles for each in made).dropna(), pd.concat(each.flat for each in made).dropna()
-    unconverged = sum(each.unconverged for each in made)
+    if count := sum(each.unconverged for each in made):
+        cautions.append(
+            Caution(f"Fits that did not converge, which are scored all the same: {count}.", "not_converged")
+        )
+    converged = not cautions
 
     names = teams.index.unique("team")
     name = forecaster.name + " (replayed)" * (forecaster.name in names)
@@ -194,16 +200,13 @@ def replay(
             f"and {option('origins')}."
         )
     counts = results["team"].value_counts()
-    cautions = failed + [f"Fits that did not converge, which are scored all the same: {unconverged}."] * (
-        unconverged > 0
-    )
     if partial := counts.index[counts < 0.9 * counts[name]].to_list():
-        cautions.append(f"These teams made under 90% of the tasks, so their ranks say less: {listing(partial)}.")
-    for line in cautions:
-        warnings.warn(line, FitWarning, stacklevel=2)
+        text = f"These teams made under 90% of the tasks, so their ranks say less: {listing(partial)}."
+        cautions.append(Caution(text, "unreliable_score"))
+    warn(cautions)
     rows = ours.rename_axis(columns="output_type_id").stack().rename("value").reset_index()
     rows = rows.assign(target=target, output_type="quantile")[list(HUB_COLUMNS)]
-    return Ranking(name, baseline, results, not (failed or unconverged), cautions, rows)
+    return Ranking(name, baseline, results, converged, cautions, rows)
 
 
 def _teams(sources: Any, target: str | None, stream: Any) -> tuple[pd.DataFrame, str]:
@@ -218,8 +221,8 @@ def _teams(sources: Any, target: str | None, stream: Any) -> tuple[pd.DataFrame,
         frames.append(frame.assign(team=team).query("output_type == 'quantile' and horizon != ''"))
     rows = pd.concat(frames)
     targets = rows["target"].unique().tolist()
-    fitting = targets if len(targets) == 1 else [x for x in targets if x.endswith(f" {stream or 'cases'}")]
-    if (target := target or (fitting[0] if len(fitting) == 1 else None)) not in targets:
+    likely = targets if len(targets) == 1 else [x for x in targets if x.endswith(f" {stream or 'cases'}")]
+    if (target := target or (likely[0] if len(likely) == 1 else None)) not in targets:
         raise InputError(
             f"The teams have quantiles of {listing(targets) or 'no target'}. "
             f"Choose one, as with {option('where', {'target': (targets or ['NAME'])[0]})}."

@@ -1,12 +1,12 @@
 """One round's submission to a hub."""
 
 import datetime as dt
+import functools
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,14 @@ from bayes_epi.data.files.sources import each_source, grids
 from bayes_epi.data.files.tables import find_table
 from bayes_epi.data.hints import Hints, several
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import FitWarning, InputError, listing, option
+from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
 from bayes_epi.fitting import Fit
 from bayes_epi.hubs.checking import check
-from bayes_epi.hubs.ensembles import Forecaster, Members, WeeklyDraws, Weights, one_measure, reported_weeks
-from bayes_epi.hubs.targets import Peaks, Target, chosen_target
+from bayes_epi.hubs.ensembles import Forecaster, HubOptions, Members, WeeklyDraws, Weights, one_measure, reported_weeks
+from bayes_epi.hubs.targets import Peaks, Target
 from bayes_epi.hubs.tasks import END_DATES, OUTPUT_COLUMNS, Round, TasksSource, read_rounds
-from bayes_epi.options.definitions import DataOptions, SeriesOptions
-from bayes_epi.options.option import among
+from bayes_epi.options.definitions import FileOptions, SeriesOptions
+from bayes_epi.options.option import among, check_names
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Submission:
     data: Data
     fits: list[Fit]
     weights: dict[str, float]
-    warnings: list[str]
+    warnings: list[Caution]
     problems: list[str]
     _summary: pd.DataFrame
 
@@ -111,7 +111,7 @@ def hub(
     samples: bool = False,
     peaks: bool = False,
     out: str | os.PathLike[str] | None = None,
-    **options: Any,
+    **options: Unpack[HubOptions],
 ) -> Submission:
     """Forecast one round of a hub for every location, from only what had been published by then.
 
@@ -128,20 +128,21 @@ def hub(
         out: The file to write: .csv or .parquet.
         options: Those of `read` and `fit`. The seed is 0 by default.
     """
-    date, reading = parse_date(reference_date), data_options(options)
-    rules, targets = Target.every(read_rounds(tasks), date, reading.get("where") or {})
-    weekly = chosen_target(targets, target)
+    check_names(options.keys() - {"progress"}, "hub", HubOptions)
+    date = parse_date(reference_date)
+    rules, targets = Target.every(read_rounds(tasks), date, options.get("where") or {})
+    if target not in targets:
+        raise unknown("target", target, targets, "in this round of the hub")
+    weekly = targets[target]
     weeks, season = weekly.weeks(date), Peaks.of(weekly, targets, date) if peaks else None
     if samples and "sample" not in weekly.task.outputs:
         raise InputError(f"The hub takes no samples of {target!r}. Leave out {option('samples')}.")
     if out is not None:
         is_parquet_name(out)
-    cut_off = reading["as_of"] = parse_date(reading.get("as_of") or date - CUT_OFF)
+    cut_off = options["as_of"] = parse_date(options.get("as_of") or date - CUT_OFF)
     forecaster = Forecaster.of(model, weights, history, options, cut_off)
     listed = weekly.task.ids["location"].allowed if "location" in weekly.task.ids else None
-    data = one_measure(
-        read_series(source, reading, weekly.about.get("target_keys") or {}, listed), options.get("streams")
-    )
+    data = read_series(source, options, weekly.about.get("target_keys") or {}, listed)
 
     days = [end.toordinal() for end in [*weeks.values(), *(season.season if season else ())]]
     last = max(end for end in (min(weeks.values()) + dt.timedelta(7 * n) for n in range(-60, 60)) if end <= cut_off)
@@ -152,8 +153,7 @@ def hub(
     cautions = [*drawn.warnings, *_cautions(drawn.data, last, [x for x in listed or () if x not in places], season)]
     summary = _summary(drawn, places, list(weeks.values()))
     made = Submission(rows, target, date, drawn.data, drawn.fits, drawn.weights, cautions, check(rows, tasks), summary)
-    for line in (*made.warnings, *made.problems):
-        warnings.warn(line, FitWarning, stacklevel=2)
+    warn([*cautions, *(Caution(problem, "failed") for problem in made.problems)])
     if out is not None:
         made.save(out)
     return made
@@ -166,22 +166,16 @@ def is_parquet_name(path: str | os.PathLike[str]) -> bool:
     return suffix == ".parquet"
 
 
-def data_options(options: Record) -> Record:
-    """Take the options of `read` out of some options."""
-    return {name: options.pop(name) for name in DataOptions.__annotations__ if name in options}
-
-
-def read_series(source: Any, options: Record, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
-    """A hub's series as published, for the `locations` that it has. `keys` choose a target, if it has several."""
+def read_series(source: Any, options: HubOptions, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
+    """The measure to forecast as published, for those `locations` that it has. `keys` choose among several targets."""
     if isinstance(source, Data):
-        return source
-    hints = Hints.given({name: options.get(name) for name in ("sheet", "encoding") if options.get(name)})
+        return one_measure(source, options.get("streams"))
+    parsing: Record = dict(among(FileOptions, options))
+    hints = Hints.given({name: parsing[name] for name in ("sheet", "encoding") if parsing.get(name)})
     tables = [find_table(next(grids(each, hints)), hints) for each in each_source(source)] if keys or locations else []
     where = {name: value for name, value in keys.items() if any(table.find(name) for table in tables)}
     columns = {"region": "location"} if locations and tables[0].find("location") else {}
-    series = dict(among(SeriesOptions, options))
-    parsing = {name: value for name, value in options.items() if name not in SeriesOptions.__annotations__}
-    parsing |= {name: x | dict(parsing.get(name) or {}) for name, x in (("where", where), ("columns", columns))}
+    parsing |= {name: x | dict(parsing.get(name, {})) for name, x in (("where", where), ("columns", columns))}
     dataset = Dataset(source, **({"counts": "new"} if where else {}) | parsing)
     wanted = [x for x in dataset.regions if locations is None or x in locations]
     if dataset.regions and not wanted:
@@ -189,10 +183,10 @@ def read_series(source: Any, options: Record, keys: Mapping[str, str], locations
             f"The data's regions ({listing(dataset.regions, 3)}) are none of the hub's locations "
             f"({listing(locations or (), 3)}). Name the column of codes with {option('columns', {'region': 'HEADER'})}."
         )
-    named = several(series.get("region"))
+    series, named = among(SeriesOptions, options), several(options.get("region"))
     series["region"] = wanted if named in ([], ["all"]) else named
     series.setdefault("repair", {"all": "keep"})
-    return dataset.take(**series)
+    return one_measure(dataset.take(**series), options.get("streams"))
 
 
 def _rows(
@@ -226,22 +220,30 @@ def _typed(rows: pd.DataFrame, rules: Round) -> pd.DataFrame:
     return rows.assign(horizon=pd.to_numeric(rows["horizon"]).astype("Int32"))
 
 
-def _cautions(data: Data, last: dt.date, absent: list[str], peaks: Peaks | None) -> Iterator[str]:
+def _cautions(data: Data, last: dt.date, absent: list[str], peaks: Peaks | None) -> Iterator[Caution]:
+    missing = functools.partial(Caution, kind="missing_reports", dates=[last])
     late = [key.region or data.region for key, stream in data.streams.items() if data.date(stream.days[-1]) < last]
     if data.end < last:
-        yield f"The data ends on {data.end}, not {last}, so horizons lie further ahead than usual. Is it up to date?"
+        yield missing(
+            f"The data ends on {data.end}, not {last}, so horizons lie further ahead than usual. Is it up to date?"
+        )
     elif late:
-        yield f"The week to {last} is missing in {listing(late)}. The forecasts there start from earlier weeks."
+        yield missing(
+            f"The week to {last} is missing in {listing(late)}. The forecasts there start from earlier weeks."
+        )
     recent = reported_weeks(data, last.toordinal() - 7.0 * np.arange(52))
     is_stopped = (recent[:, 0] == 0) & (np.nan_to_num(recent).mean(axis=1) > 20 * recent[recent > 0].min(initial=1))
     if stopped := [region for region, flag in zip(data.regions, is_stopped, strict=True) if flag]:
-        yield f"The last report is zero in {listing(stopped)}, far below the usual. Has reporting stopped there?"
+        yield missing(
+            f"The last report is zero in {listing(stopped)}, far below the usual. Has reporting stopped there?"
+        )
     if absent:
-        yield f"There is no forecast for these locations of the hub: {listing(absent)}."
+        yield Caution(f"There is no forecast for these locations of the hub: {listing(absent)}.", "failed")
     if peaks and not peaks.is_listed:
-        yield (
+        yield Caution(
             "The hub lists the peak weeks of another season, so the peak week is left out. The peak's height is that "
-            f"of the weeks from {peaks.season[0]} to {peaks.season[-1]}."
+            f"of the weeks from {peaks.season[0]} to {peaks.season[-1]}.",
+            "not_scored",
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.hubs.tasks import END_DATES, ModelTask, Output, Round
 
 _YEAR = 364
@@ -124,7 +124,7 @@ class Peaks:
         return set(map(str, self.season)) == set(self.week.task.outputs["pmf"].ids.allowed)
 
     def rows(self, tasks: pd.DataFrame, counts: Floats, is_open: np.ndarray) -> Iterator[pd.DataFrame]:
-        """From the season's counts by (draw, location, week). The weeks still open share one more draw between them."""
+        """From the season's counts by (draw, location, week). The weeks to come share a pseudo-count of one draw."""
         if self.size:
             yield self.size.rows("quantile", tasks, counts.max(axis=2))
         if self.is_listed:
@@ -133,13 +133,6 @@ class Peaks:
             yield self.week.table(
                 "pmf", tasks, np.array(self.season).astype(str), wins / wins.sum(axis=1, keepdims=True)
             )
-
-
-def chosen_target(targets: Mapping[str, Target], name: str) -> Target:
-    """The target of this name."""
-    if name not in targets:
-        raise unknown("target", name, targets, "in this round of the hub")
-    return targets[name]
 
 
 def _samples(output: Output, tasks: pd.DataFrame, draws: Floats) -> tuple[np.ndarray, Floats]:

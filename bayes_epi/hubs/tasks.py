@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -62,6 +62,10 @@ class ModelTask:
     ids: dict[str, Choices]
     outputs: dict[str, Output]
     targets: list[Record]
+
+    def allowed(self, column: str) -> Collection[str]:
+        """The values that a column may have in its rows."""
+        return self.outputs if column == "output_type" else self.ids.get(column, Choices.of(None)).allowed
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,19 @@
-"""`batch`."""
+"""`batch`: check a job, run the fits that are not yet done, and write its tables."""
 
 import contextlib
 import logging
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayes_epi.errors import FitWarning, InputError, listing, option, unknown
-from bayes_epi.jobs.folder import Folder, Outcome, fulfil
+from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
+from bayes_epi.jobs.folder import Folder, Outcome, run_item
 from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import Job, read_job
-from bayes_epi.jobs.results import Batch
+from bayes_epi.jobs.results import OUTPUTS, Batch
 from bayes_epi.jobs.tasks import FAILED, Task
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.storage import check_writable, sole_writer
@@ -53,7 +52,9 @@ def batch(
     tasks = plan(spec)
     _check_quantities(spec, tasks)
     with contextlib.nullcontext() if dry_run else sole_writer(folder.path / "summary.csv"):
-        outcomes = _survey(tasks, folder, overwrite)
+        outcomes = {task: folder.state(task) for task in tasks}
+        if not overwrite:
+            _refuse_other_fits(folder, outcomes)
         waiting = [task for task, outcome in outcomes.items() if outcome.status != FAILED and not outcome.rows]
         if dry_run:
             return Batch({task: Outcome(o.status, o.warnings) for task, o in outcomes.items()}, folder.path, 0, [])
@@ -61,13 +62,13 @@ def batch(
         impossible = sum(outcome.status == FAILED for outcome in outcomes.values())
         done = len(tasks) - len(waiting) - impossible
         _log.info("Fits: %d to run, %d done before, %d that cannot be set up.", len(waiting), done, impossible)
-        for name in ("summary.csv", "summary.md", "summary.tex", "status.csv", "index.html"):
+        for name in OUTPUTS:
             check_writable(folder.path / name)
-        orders = map(folder.order, waiting)
-        results = run_all(fulfil, orders, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
+        items = (folder.item(task, outcomes[task]) for task in waiting)
+        results = run_all(run_item, items, len(waiting), workers=workers, scheduler=scheduler, progress=progress)
         try:
-            for order, delivery in results:
-                outcomes[order.task] = folder.keep(order, delivery)
+            for item, work in results:
+                outcomes[item.task] = folder.keep(item, work)
         except BaseException:
             _log.info("The fits that finished are in %s. The same command does the rest.", folder.path)
             raise
@@ -76,7 +77,7 @@ def batch(
         result = Batch(outcomes, folder.path, spec.interval, spec.quantities)
         result._write(folder.path.resolve().name)
     if not result.converged:
-        warnings.warn(f"Not every fit converged. {result._tally}. Its status says why.", FitWarning, stacklevel=2)
+        warn([Caution(f"Not every fit converged. {result._tally}. Its status says why.", "not_converged")])
     return result
 
 
@@ -93,25 +94,13 @@ def _folder_path(job: Job, out: str | os.PathLike[str] | None) -> Path:
     return path
 
 
-def _survey(tasks: Sequence[Task], folder: Folder, overwrite: bool) -> dict[Task, Outcome]:
-    """Where each task stands before any is run."""
-    outcomes, others = {}, {}
-    for task in tasks:
-        if isinstance(task.data, Failure):
-            outcomes[task] = Outcome(FAILED, [task.data.reason])
-        elif outcome := folder.finished(task):
-            outcomes[task] = outcome
-        elif differences := folder.differences(task):
-            others[folder.chain(task).name], outcomes[task] = differences, Outcome("to replace")
-        else:
-            outcomes[task] = Outcome("to carry on" if folder.has_start(task) else "to fit")
-    if others and not overwrite:
+def _refuse_other_fits(folder: Folder, outcomes: Mapping[Task, Outcome]) -> None:
+    if others := {folder.chain(task).name: each.differences for task, each in outcomes.items() if each.differences}:
         parts = dict.fromkeys(part for differences in others.values() for part in differences)
         raise InputError(
             f"{folder.path} holds other fits under this job's names: {listing(others, 3)}. They differ in their "
             f"{listing(parts)}. Choose another {option('out')}, or add {option('overwrite', True)} to replace them."
         )
-    return outcomes
 
 
 def _check_quantities(job: Job, tasks: Sequence[Task]) -> None:

@@ -1,46 +1,64 @@
 """A job's folder: a chain a fit, each with its table beside it, so that a job can carry on where it stopped."""
 
+import contextlib
 import hashlib
 import json
 import logging
 import re
 import tempfile
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from bayes_epi._version import __version__
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError
-from bayes_epi.jobs.tasks import FAILED, Task, digest, verdict
+from bayes_epi.errors import Caution, InputError
+from bayes_epi.jobs.tasks import FAILED, NOT_CONVERGED, Task, digest, verdict
 from bayes_epi.jobs.workers import Failure
 from bayes_epi.results.recent import recent
 from bayes_epi.storage import read_chain, safe_name, sole_writer, whole_file
+
+TO_FIT, TO_RESUME, TO_REPLACE = "to fit", "to carry on", "to replace"
+_TABLE_FORMAT = 2
+"""Raise it when the layout of a saved `Outcome` changes. An older one is made again from its chain, with no sampling."""
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a fit ended, as plain data.
+    """How a fit ended, or what is still to be done for it, as plain data.
 
     Attributes:
-        warnings: Its warnings. Unless it converged, the first says why not.
         rows: Each quantity's row of the posterior table.
         days: The quantities that are days, and so have dates.
-        recent: Its last weeks, for the index page. A folder from an earlier release has none.
+        recent: Its last weeks, for the index page.
+        differences: For a chain that is to be replaced, the parts in which it is another fit.
     """
 
     status: str
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     rows: dict[str, dict[str, float]] = field(default_factory=dict)
     days: list[str] = field(default_factory=list)
     recent: Record = field(default_factory=dict)
+    differences: list[str] = field(default_factory=list)
+
+    @classmethod
+    def failed(cls, failure: Failure) -> Self:
+        """That of a fit that could not be made."""
+        return cls(FAILED, [Caution(failure.reason, "failed")])
+
+    @property
+    def reason(self) -> str:
+        """Why it failed or did not converge, if it did."""
+        if self.status not in (FAILED, NOT_CONVERGED):
+            return ""
+        return next((each for each in self.warnings if each.kind == "not_converged"), self.warnings[0])
 
 
-@dataclass(frozen=True)
-class Order:
-    """What is sent to a worker: a task, and the chain to carry on from if there is one."""
+class WorkItem(NamedTuple):
+    """What is sent to a worker: a task, and the contents of the chain file to carry on from, if there is one."""
 
     task: Task
     interval: float
@@ -50,32 +68,28 @@ class Order:
         return str(self.task)
 
 
-@dataclass(frozen=True)
-class Delivery:
-    """What comes back: the outcome, and the contents of the chain file."""
+class WorkDone(NamedTuple):
+    """What comes back: the status for the log, the outcome, and the contents of the chain file."""
 
+    status: str
     outcome: Outcome
     chain: bytes
 
-    @property
-    def status(self) -> str:
-        """Whether the fit converged."""
-        return self.outcome.status
 
-
-def fulfil(order: Order) -> Delivery:
+def run_item(item: WorkItem) -> WorkDone:
     """Do a fit, on a worker."""
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, chain_name(order.task.key))
-        if order.saved:
-            path.write_bytes(order.saved)
-            result = order.task.fit(out=path)
+        path = Path(scratch, chain_name(item.task.key))
+        if item.saved:
+            path.write_bytes(item.saved)
+            result = item.task.fit(out=path)
         else:
-            result = order.task.fit()
+            result = item.task.fit()
             result.save(path)
         days = [name for name, quantity in result.quantities.items() if quantity.is_day]
-        rows = result.summary(order.interval).to_dict("index")
-        return Delivery(Outcome(*verdict(result), rows, days, recent(result, order.interval)), path.read_bytes())
+        rows = result.summary(item.interval).to_dict("index")
+        outcome = Outcome(*verdict(result), rows, days, recent(result, item.interval))
+        return WorkDone(outcome.status, outcome, path.read_bytes())
 
 
 def chain_name(key: tuple[str, str, str]) -> str:
@@ -90,61 +104,53 @@ def _safe_label(text: str) -> str:
     return text if len(text) <= 60 and re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", text) else safe_name(f" {text}")
 
 
+@dataclass(frozen=True)
 class Folder:
     """Where a job's results are. Only the client writes here, and each file whole."""
 
-    def __init__(self, path: Path, interval: float) -> None:
-        self.path, self.interval = path, interval
-        self._resumable: set[Task] = set()
+    path: Path
+    interval: float
 
     def chain(self, task: Task) -> Path:
         """A task's chain file."""
         return self.path / chain_name(task.key)
 
-    def finished(self, task: Task) -> Outcome | None:
-        """The outcome of just this task, if it is here."""
-        try:
-            note = json.loads(self._note(task).read_bytes())
-            is_current = note.pop("stamp") == self._stamp(task, self.chain(task).read_bytes())
-            return Outcome(**note) if is_current else None
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return None
-
-    def differences(self, task: Task) -> list[str]:
-        """The parts in which the fit in a task's chain file is another. If in none, the task will carry on from it."""
+    def state(self, task: Task) -> Outcome:
+        """A task's outcome if it is known already, or else what is to be done for it."""
+        if isinstance(task.data, Failure):
+            return Outcome.failed(task.data)
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            table = json.loads(self._table(task).read_bytes())
+            if table.pop("stamp") == self._stamp(task, self.chain(task).read_bytes()):
+                return Outcome(**table | {"warnings": list(map(Caution.of, table["warnings"]))})
         try:
             saved = read_chain(self.chain(task))
         except InputError:
-            return []
-        parts = task.request().differences(saved)
-        if not parts:
-            self._resumable.add(task)
-        return parts
+            return Outcome(TO_FIT)
+        differences = task.request().differences(saved)
+        return Outcome(TO_REPLACE if differences else TO_RESUME, differences=differences)
 
-    def has_start(self, task: Task) -> bool:
-        """Whether `differences` found a chain to carry on from."""
-        return task in self._resumable
-
-    def order(self, task: Task) -> Order:
+    def item(self, task: Task, state: Outcome) -> WorkItem:
         """What to send to a worker."""
-        return Order(task, self.interval, self.chain(task).read_bytes() if self.has_start(task) else None)
+        return WorkItem(task, self.interval, self.chain(task).read_bytes() if state.status == TO_RESUME else None)
 
-    def keep(self, order: Order, delivery: Delivery | Failure) -> Outcome:
+    def keep(self, item: WorkItem, done: WorkDone | Failure) -> Outcome:
         """Write a finished fit. The chain goes first, since its table can be worked out again from it."""
-        if isinstance(delivery, Failure):
-            return Outcome(FAILED, [delivery.reason])
-        path = self.chain(order.task)
-        if delivery.chain != order.saved:
+        if isinstance(done, Failure):
+            return Outcome.failed(done)
+        path = self.chain(item.task)
+        if done.chain != item.saved:
             with sole_writer(path), whole_file(path, is_chain=True) as partial:
-                partial.write_bytes(delivery.chain)
-                if order.saved is None:
+                partial.write_bytes(done.chain)
+                if item.saved is None:
                     _set_aside_if_unreadable(path)
-        note = asdict(delivery.outcome) | {"stamp": self._stamp(order.task, delivery.chain)}
-        with whole_file(self._note(order.task)) as partial:
-            partial.write_text(json.dumps(note), encoding="utf-8")
-        return delivery.outcome
+        warnings = [Caution.of(each).to_record() for each in done.outcome.warnings]
+        table = vars(done.outcome) | {"warnings": warnings, "stamp": self._stamp(item.task, done.chain)}
+        with whole_file(self._table(item.task)) as partial:
+            partial.write_text(json.dumps(table), encoding="utf-8")
+        return done.outcome
 
-    def _note(self, task: Task) -> Path:
+    def _table(self, task: Task) -> Path:
         return self.path / ".tables" / self.chain(task).with_suffix(".json").name
 
     def _stamp(self, task: Task, chain: bytes) -> str:
@@ -152,7 +158,8 @@ class Folder:
         assert isinstance(task.data, Data)
         data = {key: x for key, x in task.data.to_record().items() if key not in ("source", "notes", "recipe")}
         model = [task.model.name, task.model.options()]
-        return digest([__version__, self.interval, data, model, task.options, hashlib.sha256(chain).hexdigest()])
+        versions = [__version__, _TABLE_FORMAT]
+        return digest([versions, self.interval, data, model, task.options, hashlib.sha256(chain).hexdigest()])
 
 
 def _set_aside_if_unreadable(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_epi.core.arrays import Record
@@ -13,31 +13,16 @@ from bayes_epi.jobs.job_file import AXES, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.models import Model, create
-from bayes_epi.options.definitions import (
-    DataOptions,
-    FileOptions,
-    FitOptions,
-    ModelOptions,
-    SeriesOptions,
-    model_keywords,
-    with_covariates,
-)
-from bayes_epi.options.option import among, options_of
-
-_TABLES = {
-    option.argument
-    for group in (DataOptions, ModelOptions, FitOptions)
-    for option in options_of(group)
-    if option.kind is dict
-}
+from bayes_epi.options.definitions import FileOptions, FitOptions, SeriesOptions, model_keywords, with_covariates
+from bayes_epi.options.option import among
 
 _log = logging.getLogger(__name__)
 
 
 def plan(job: Job) -> list[Task]:
     """Every fit of a job, checked. A model that joins regions is fitted to all of them at once."""
-    shelf = _Shelf(job)
-    regions = [" + ".join(job.regions or [])] if job.sum else shelf.regions
+    inputs = _Inputs(job)
+    regions = [" + ".join(job.regions or [])] if job.sum else inputs.regions
     _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
 
     def task(region: str, model: Entry, window: Entry) -> Task:
@@ -47,27 +32,25 @@ def plan(job: Job) -> list[Task]:
             for override in job.overrides
             if all(name in override.where.get(axis, [name]) for axis, name in zip(AXES, key, strict=True))
         ]
-        given = _merged([job.settings, model.settings, window.settings, *overrides])
-        made = shelf.model(model, given)
-        return Task(key, shelf.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
+        given = job.settings_with(model.settings, window.settings, *overrides)
+        made = inputs.model(model, given)
+        return Task(key, inputs.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
 
-    joint = [
-        model for model in job.models if joins_regions(shelf.model(model, _merged([job.settings, model.settings])))
-    ]
+    joint = [model for model in job.models if joins_regions(inputs.model(model, job.settings_with(model.settings)))]
     if joint and len(regions) < 2:
         raise InputError(
             f"{joint[0].name} in {job.name} fits several regions at once. List them in regions, with no sum."
         )
     apart = [model for model in job.models if model not in joint]
-    tasks = list(itertools.starmap(task, itertools.product(regions, apart, job.windows)))
-    tasks += itertools.starmap(task, itertools.product([shelf.together], joint, job.windows))
-    return checked(tasks)
+    grid = itertools.product(regions, apart, job.windows), itertools.product([", ".join(regions)], joint, job.windows)
+    return checked([task(*parts) for parts in itertools.chain(*grid)])
 
 
 def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]:
     """The data of each region that a command names, on its own unless they are summed or the model joins them."""
     reading = with_covariates(given, model.covariates)
-    dataset, options = Dataset(list(files), **among(FileOptions, reading)), dict(among(SeriesOptions, reading))
+    dataset = Dataset(list(files), **among(FileOptions, reading))
+    options: Record = dict(among(SeriesOptions, reading))
     names = list(dict.fromkeys(options.get("region", ())))
     is_all = names == ["all"] and "all" not in dataset.regions
     if is_all:
@@ -97,19 +80,7 @@ def _check_overrides(job: Job, axes: Sequence[Sequence[str]]) -> None:
                     raise unknown(axis.removesuffix("s"), name, filter(None, known), f"in an override of {job.name}")
 
 
-def _merged(layers: Iterable[Record]) -> Record:
-    """Later settings replace earlier ones, tables name by name. A prior and a fixed value replace each other."""
-    merged: Record = {}
-    for layer in layers:
-        for key, rival in (("prior", "fix"), ("fix", "prior")):
-            if rival in merged:
-                merged[rival] = {name: x for name, x in merged[rival].items() if name not in layer.get(key, {})}
-        for key, value in layer.items():
-            merged[key] = merged.get(key, {}) | value if key in _TABLES else value
-    return merged
-
-
-class _Shelf:
+class _Inputs:
     """Parses the files, takes a region from them and makes a model once each, however many fits share them."""
 
     def __init__(self, job: Job) -> None:
@@ -121,15 +92,14 @@ class _Shelf:
         if job.regions == [] and len(in_file) > 1 and not job.sum:
             raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
         self.regions = list(job.regions or in_file or [""])
-        self.together = ", ".join(self.regions)
 
-    def dataset(self, given: Record) -> Dataset:
+    def dataset(self, given: Mapping[str, Any]) -> Dataset:
         options = among(FileOptions, with_covariates(given, ()))
         if repr(options) not in self._datasets:
             self._datasets[repr(options)] = Dataset(self._job.sources, **options)
         return self._datasets[repr(options)]
 
-    def data(self, region: str, given: Record) -> Data | Failure:
+    def data(self, region: str, given: Mapping[str, Any]) -> Data | Failure:
         own: Record = {"region": self._job.regions or None, "sum": True}
         if not self._job.sum and region not in self.regions:
             sizes = {name: self._population(name, given.get("population")) for name in self.regions}
@@ -157,7 +127,7 @@ class _Shelf:
                 raise unknown("region", name, filter(None, self.regions), f"in the population of {self._job.name}")
         return given.get(region)
 
-    def _check_dates(self, options: Record) -> None:
+    def _check_dates(self, options: Mapping[str, Any]) -> None:
         try:
             dates = [parse_date(options[key]) for key in ("start", "end") if options.get(key) not in (None, *FIRSTS)]
         except InputError as error:

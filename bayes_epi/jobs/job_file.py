@@ -75,6 +75,17 @@ class Job:
     quantities: list[str]
     workers: int | None
 
+    def settings_with(self, *layers: Record) -> Record:
+        """Its settings, replaced by each layer's in turn: tables name by name, and priors and fixed values mutually."""
+        merged: Record = {}
+        for layer in (self.settings, *layers):
+            for key, rival in (("prior", "fix"), ("fix", "prior")):
+                if rival in merged:
+                    merged[rival] = {name: x for name, x in merged[rival].items() if name not in layer.get(key, {})}
+            for key, value in layer.items():
+                merged[key] = merged.get(key, {}) | value if SETTINGS[_SPELLINGS.get(key, key)].kind is dict else value
+        return merged
+
 
 def read_job(job: str | os.PathLike[str] | Mapping[str, Any]) -> Job:
     """The job in a file, whose paths are relative to it, or in a dict with the same keys."""
@@ -222,8 +233,7 @@ class _Reader:
 
     def distinct(self, key: str, entries: list[Entry]) -> list[Entry]:
         names = [entry.name for entry in entries]
-        repeated = {name for name in names if names.count(name) > 1}
-        if repeated:
+        if repeated := {name for name in names if names.count(name) > 1}:
             raise InputError(
                 f"{key} {self.place(key)} holds {listing(map(repr, sorted(repeated)))} twice. "
                 'Drop one, or make it a table with a name of its own: name = "..."'

@@ -1,24 +1,25 @@
 """`rt`: fit the renewal model to one region or many, and give one table and one figure."""
 
-import contextlib
 import functools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.errors import FitWarning, InputError
+from bayes_epi.errors import Caution, FitWarning, InputError, warn
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
-from bayes_epi.jobs.workers import Failure, check_workers, run_all
+from bayes_epi.jobs.workers import Failure, check_workers, gather
 from bayes_epi.models import Model, Renewal
+from bayes_epi.options.definitions import FitOptions
+from bayes_epi.options.option import among, check_names
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.reproduction import PRIOR
 from bayes_epi.results.result import interval_levels
@@ -40,7 +41,7 @@ class _Estimate(NamedTuple):
     effects: list[list[str]]
     assumptions: list[str]
     converged: bool
-    warnings: list[str]
+    warnings: list[Caution]
     seed: int
     mishaps: tuple[Mishap, ...]
 
@@ -53,15 +54,8 @@ class _Estimate(NamedTuple):
         factors = {name: q.about for name, q in result.quantities.items() if name.endswith("_factor")}
         ends = result.draws(list(factors)).quantile(interval_levels(interval)) if factors else {}
         effects = [[about, *_span(*ends[name].iloc[[1, 0, 2]])] for name, about in factors.items()]
-        return cls(
-            result.rt(interval),
-            effects,
-            result.assumptions,
-            result.converged,
-            result.warnings,
-            result.seed,
-            result.likelihood.mishaps,
-        )
+        facts = result.assumptions, result.converged, result.warnings, result.seed, result.likelihood.mishaps
+        return cls(result.rt(interval), effects, *facts)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +71,7 @@ class Reproduction(Findings):
     _regions: Mapping[str, _Estimate]
     interval: float
     converged: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     def summary(self) -> pd.DataFrame:
         """A row a region and day: the columns of `Fit.rt`, then `region` and `converged`."""
@@ -168,7 +162,8 @@ def rt(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    **options: Any,
+    progress: bool | None = None,
+    **options: Unpack[FitOptions],
 ) -> Reproduction:
     """Estimate R_t by date of infection in each region, on its own.
 
@@ -181,29 +176,31 @@ def rt(
         overwrite: Start afresh, whatever `out` holds.
         workers: How many processes fit several regions: by default one a core.
         scheduler: The address of a Dask scheduler to run them on instead.
+        progress: Show progress. By default it is shown on a terminal.
         options: Those of `fit`, such as `delay`. For several regions, each seed comes from `seed` and the region.
     """
+    check_names(options, "rt", FitOptions)
     check_workers(workers, scheduler)
     interval_levels(interval)
     if model is not None and (generation_time or not isinstance(model, Model)):
         raise InputError("Give rt a model, such as be.models.Renewal(...), or a generation_time, and not both.")
     model = model or Renewal(generation_time=generation_time)
-    regions, made = by_region(data, model, "rt"), {}
+    regions = by_region(data, model, "rt")
+    made: dict[str, _Estimate | Failure]
     if len(regions) == 1:
         ((name, only),) = regions.items()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            made[name] = _Estimate.of(fit(only, model, out=out, overwrite=overwrite, **options), interval)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            fitted = fit(only, model, out=out, overwrite=overwrite, progress=progress, **options)
+            made = {name: _Estimate.of(fitted, interval)}
     else:
-        tasks = checked([Task((name, model.name, ""), each, model, options) for name, each in regions.items()])
+        shared = among(FitOptions, options)
+        tasks = checked([Task((name, model.name, ""), each, model, shared) for name, each in regions.items()])
         waiting = [task for task in tasks if isinstance(task.data, Data)]
         work = functools.partial(_estimate, interval, Path(out).resolve() if out else None, overwrite)
-        with contextlib.closing(run_all(work, waiting, len(waiting), workers=workers, scheduler=scheduler)) as results:
-            done: dict[Task, Any] = dict(results)
-        made = {task.key[0]: done.get(task, task.data) for task in tasks}
-    result = _gathered(made, float(interval))
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+        done = gather(work, waiting, workers=workers, scheduler=scheduler, progress=progress)
+        made = {task.key[0]: task.data if isinstance(task.data, Failure) else done[task] for task in tasks}
+    result = _combined(made, float(interval))
+    warn(result.warnings)
     return result
 
 
@@ -212,12 +209,14 @@ def _estimate(interval: float, folder: Path | None, overwrite: bool, task: Task)
     return _Estimate.of(task.fit(out=path, overwrite=overwrite), interval)
 
 
-def _gathered(made: Mapping[str, _Estimate | Failure], interval: float) -> Reproduction:
+def _combined(made: Mapping[str, _Estimate | Failure], interval: float) -> Reproduction:
     fitted = {name: each for name, each in made.items() if isinstance(each, _Estimate)}
     notes = [
-        f"{name}: " * (len(made) > 1) + note
+        note.reworded(f"{name}: " * (len(made) > 1) + note)
         for name, each in made.items()
-        for note in ([f"It is left out. {each.reason}"] if isinstance(each, Failure) else each.warnings)
+        for note in (
+            [Caution(f"It is left out. {each.reason}", "failed")] if isinstance(each, Failure) else each.warnings
+        )
     ]
     if not fitted:
         raise InputError(f"No region could be fitted. {notes[0]}")

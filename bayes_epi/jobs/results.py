@@ -13,7 +13,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.fitting import Fit, load
 from bayes_epi.jobs.folder import Outcome, chain_name
-from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task
+from bayes_epi.jobs.tasks import CONVERGED, FAILED, Task
 from bayes_epi.results.tables import CENTURY, lay_out, rounded, to_csv
 from bayes_epi.storage import whole_file
 
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ("table", "csv", "markdown", "latex")
+_SUMMARIES = {"summary.csv": "csv", "summary.md": "markdown", "summary.tex": "latex"}
+OUTPUTS = (*_SUMMARIES, "status.csv", "index.html")
+"""The files of a job that are not chains."""
 
 _KEY = ["region", "model", "window"]
 _NUMBERS = ["median", "lower", "upper", "mean", "sd", "best", "ess", "rhat"]
@@ -72,18 +75,15 @@ class Batch:
         """The combined table as text: "csv" in full, or "table", "markdown" or "latex" rounded, with a row a fit."""
         if format not in FORMATS:
             raise unknown("format", format, FORMATS)
+        names, status = self._headlines(quantities), self.status
         if format == "csv":
             summary = self.summary()
-            chosen = summary["quantity"].isin(["", *self._headlines(quantities)])
-            return to_csv(summary[chosen] if quantities else summary)
-        names = self._headlines(quantities)
-        keys = [key for key in _KEY if self.status[key].any()]
+            return to_csv(summary[summary["quantity"].isin(["", *names])] if quantities else summary)
+        keys = [key for key in _KEY if status[key].any()]
         facts = [*keys, "status"] if names else [*keys, "start", "end", "status", "chain"]
         rows = [[*facts, *names]]
-        for fit, cells in zip(self.status.to_dict("records"), self._cells(names), strict=True):
-            rows.append(
-                [*(fit[fact] for fact in facts), *("{} ({})".format(*cell) if cell[0] else "" for cell in cells)]
-            )
+        for fit, cells in zip(status.to_dict("records"), self._cells(names), strict=True):
+            rows.append([*(fit[fact] for fact in facts), *(median and f"{median} ({span})" for median, span in cells)])
         title = self._tally + (f"; medians and {100 * self.interval:g}% intervals" if names else "")
         return lay_out(rows, format, title, left=len(facts))
 
@@ -107,7 +107,7 @@ class Batch:
         if len(tasks) > 1:
             raise InputError(f"That could be any of: {listing(map('({})'.format, tasks), 4)}. Name more of its parts.")
         if self._outcomes[tasks[0]].status == FAILED:
-            raise InputError(f"The fit of {tasks[0]} failed: {self._outcomes[tasks[0]].warnings[0]}")
+            raise InputError(f"The fit of {tasks[0]} failed: {self._outcomes[tasks[0]].reason}")
         return load(self.out / chain_name(tasks[0].key))
 
     def _write(self, title: str) -> None:
@@ -115,10 +115,7 @@ class Batch:
         from bayes_epi.reports.situation import standing
 
         status = self.status
-        texts = {
-            f"summary.{suffix}": self.table(form)
-            for suffix, form in zip(("csv", "md", "tex"), FORMATS[1:], strict=True)
-        }
+        texts = {name: self.table(form) for name, form in _SUMMARIES.items()}
         texts["status.csv"] = to_csv(status.assign(warnings=status["warnings"].map(" ".join)))
         for name, text in texts.items():
             with whole_file(self.out / name) as partial:
@@ -157,8 +154,7 @@ class Batch:
 
 def _facts(task: Task, outcome: Outcome) -> Record:
     dates = (str(task.data.start), str(task.data.end)) if isinstance(task.data, Data) else ("", "")
-    reason = outcome.warnings[0] if outcome.status in (FAILED, NOT_CONVERGED) else ""
-    values = (*task.key, *dates, outcome.status, reason)
+    values = (*task.key, *dates, outcome.status, str(outcome.reason))
     return dict(zip([*_KEY, "start", "end", "status", "reason"], values, strict=True))
 
 

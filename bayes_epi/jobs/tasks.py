@@ -4,13 +4,13 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, Unpack
+from typing import Any, Unpack
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import Caution, InputError, listing, option, unknown
 from bayes_epi.fitting.api import fit, make_likelihood
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
@@ -31,7 +31,7 @@ class Task:
     Attributes:
         key: The names of its region, its model and its window, which are its identity.
         data: Its data, or why there is none that can be fitted.
-        options: Their `seed` is the whole job's.
+        options: The options of its fit. Their `seed` is the whole job's.
     """
 
     key: tuple[str, str, str]
@@ -60,10 +60,6 @@ class Task:
         own: Record = {"seed": self.seed, "progress": False}
         return fit(self.data, self.model, **{**self.options, **run, **own})
 
-    def failed(self, error: Exception) -> Self:
-        """This task, marked as one that cannot be done."""
-        return replace(self, data=failure(error))
-
     def __str__(self) -> str:
         return ", ".join(filter(None, self.key))
 
@@ -88,7 +84,7 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
                 task.request(likelihood)
                 usable |= {group, task.key[1]}
             except Exception as error:
-                task = task.failed(error)
+                task = replace(task, data=failure(error))
         if isinstance(task.data, Failure):
             faults.setdefault(group if likelihood else task.key[1], InputError(f"{task}: {task.data.reason}"))
         results.append(task)
@@ -130,7 +126,7 @@ def digest(record: object) -> str:
     return hashlib.sha256(json.dumps(record, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def verdict(result: Fit) -> tuple[str, list[str]]:
+def verdict(result: Fit) -> tuple[str, list[Caution]]:
     """A fit's status, and its own and its data's warnings. If it has not converged, the first says why."""
     warnings = list(dict.fromkeys([*result.warnings, *result.data.warnings]))
     return (CONVERGED if result.converged else NOT_CONVERGED), warnings

@@ -13,7 +13,7 @@ import signal
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -97,13 +97,19 @@ def run_all(
                 _log.info("[%d/%d] %s: %s", done, count, task, getattr(result, "status", "failed"))
 
 
+def gather(function: Callable[[Task], Value], tasks: Sequence[Task], **where: Any) -> dict[Task, Value | Failure]:
+    """Each task's result, in the order of the tasks. The keywords are those of `run_all`."""
+    with contextlib.closing(run_all(function, tasks, len(tasks), **where)) as results:
+        done = dict(results)
+    return {task: done[task] for task in tasks}
+
+
 def _attempt(function: Callable[[Task], Value], version: str, on_command_line: bool, task: Task) -> Value | Failure:
     if version != __version__:
         return Failure(f"Its worker has bayes_epi {__version__}, and the client {version}. Install the same on both.")
     ON_COMMAND_LINE.set(on_command_line)  # another process or thread does not inherit it
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
             return function(task)
     except Exception as error:
         return failure(error)
@@ -118,13 +124,15 @@ def _on_processes(attempt: Callable[[Task], Any], tasks: Iterator[Task], count: 
     """A pool that loses one process fails all its tasks, so each process is a pool of its own."""
     import loky
 
-    lifeline, held = multiprocessing.Pipe(duplex=False)
+    from_client, held_open = multiprocessing.Pipe(duplex=False)
     pools: list[Any] = [None] * count
     running: dict[Future[Any], tuple[int, Task, int]] = {}
 
     def start(place: int, task: Task, tries: int = 1) -> None:
         if pools[place] is None:
-            pools[place] = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(lifeline,), env=_ONE_THREAD)
+            pools[place] = loky.ProcessPoolExecutor(
+                1, initializer=_set_up_worker, initargs=(from_client,), env=_ONE_THREAD
+            )
         try:
             running[pools[place].submit(attempt, task)] = place, task, tries
         except BrokenExecutor:
@@ -152,16 +160,16 @@ def _on_processes(attempt: Callable[[Task], Any], tasks: Iterator[Task], count: 
     finally:
         for pool in filter(None, pools):
             pool.shutdown(kill_workers=bool(running))
-        lifeline.close()
-        held.close()
+        from_client.close()
+        held_open.close()
 
 
-def _serve(lifeline: Any) -> None:
+def _set_up_worker(from_client: Any) -> None:
     """Leave Ctrl-C to the client, and end when the client does, however it ends."""
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            from_client.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -170,7 +178,7 @@ def _serve(lifeline: Any) -> None:
 
 
 def _on_cluster(attempt: Callable[[Task], Any], tasks: Iterator[Task], address: str) -> Generator[tuple[Task, Any]]:
-    """Dask gives a dead worker's tasks to another. A result is fetched and released at once, lest it be run again.
+    """Dask gives a dead worker's tasks to another. A result is released at once, so that it is not run again.
 
     It counts a death against every task that the worker held, so one that it gives up on runs again at the end, alone.
     """
