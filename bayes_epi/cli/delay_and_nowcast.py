@@ -46,7 +46,7 @@ def delay(files: tuple[str, ...], first: str | None, second: str | None, form: s
     whole = {"sum": True} if not given["region"] and given["sum"] is None else {}
     data = common.read_data(files, given | whole | {"columns": columns | named or None})
     own = {name: given[name] for name in ("family", "max_delay", "streams")}
-    result = be.fit_delay(data, **own | among(SampleKeywords, given))
+    result = be.fit_delay(data, **own, **among(SampleKeywords, given))
     common.put(result.table(form, given["interval"]))
     fixed, uncertain = option("delay", result.text(uncertain=False)), option("delay", str(result))
     lines = f"{fixed}\nor, with its uncertainty:\n{uncertain}"
@@ -88,7 +88,7 @@ def nowcast(files: tuple[str, ...], form: str, draws: Path | None, **given: Any)
 
     subject = be.load(files[0]) if files[0].endswith(".h5") else common.read_data(files, given)
     own = {name: given[name] for name in ("max_delay", "streams", "mishaps", "interval")}
-    result = be.nowcast(subject, **own | among(SampleKeywords, given))
+    result = be.nowcast(subject, **own, **among(SampleKeywords, given))
     common.put(result.table(form))
     common.note(" ".join(result.sentences()))
     common.warn(result.warnings)

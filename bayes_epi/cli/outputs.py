@@ -50,7 +50,7 @@ def check_outputs(parameters: Sequence[click.Parameter], given: Mapping[str, Any
     ]
     if not outputs:
         return
-    from bayes_epi.data.hints import several
+    from bayes_epi.data.file_options import several
 
     read = [file for name in _INPUTS for file in several(given.get(name))]
     files_read.remember(file for file in read if not str(file).lower().endswith(CHAIN_SUFFIXES))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
-from bayes_epi.data.hints import several
+from bayes_epi.data.file_options import several
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks

@@ -13,9 +13,8 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset
-from bayes_epi.data.files.sources import each_source, grids
-from bayes_epi.data.files.tables import find_table
-from bayes_epi.data.hints import Hints, several
+from bayes_epi.data.file_options import several
+from bayes_epi.data.files.sources import each_source, first_table
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
 from bayes_epi.fitting import Fit
@@ -171,8 +170,8 @@ def read_series(source: Any, options: HubOptions, keys: Mapping[str, str], locat
     if isinstance(source, Data):
         return one_measure(source, options.get("streams"))
     parsing: Record = dict(among(FileOptions, options))
-    hints = Hints.given({name: parsing[name] for name in ("sheet", "encoding") if parsing.get(name)})
-    tables = [find_table(next(grids(each, hints)), hints) for each in each_source(source)] if keys or locations else []
+    opening = {name: parsing[name] for name in ("sheet", "encoding") if parsing.get(name)}
+    tables = [first_table(each, **opening) for each in each_source(source)] if keys or locations else []
     where = {name: value for name, value in keys.items() if any(table.find(name) for table in tables)}
     columns = {"region": "location"} if locations and tables[0].find("location") else {}
     parsing |= {name: x | dict(parsing.get(name, {})) for name, x in (("where", where), ("columns", columns))}

@@ -21,7 +21,7 @@ from bayes_epi.storage import read_chain, safe_name, sole_writer, whole_file
 
 TO_FIT, TO_RESUME, TO_REPLACE = "to fit", "to carry on", "to replace"
 _TABLE_FORMAT = 2
-"""Raise it when the layout of a saved `Outcome` changes. An older one is made again from its chain, with no sampling."""
+"""Raise it when a saved `Outcome` changes its layout. An older one is made again from its chain, with no sampling."""
 
 _log = logging.getLogger(__name__)
 

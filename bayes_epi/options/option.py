@@ -95,11 +95,11 @@ class Option:
 @functools.cache
 def options_of(group: type) -> tuple[Option, ...]:
     """The options of a group, in their order."""
-    annotated = ((key, *get_args(annotation)) for key, annotation in group.__annotations__.items())
-    return tuple(
-        replace(option, name=option.name or key.replace("_", "-"), argument=key, hint=hint)
-        for key, hint, option in annotated
-    )
+    options = []
+    for keyword, annotation in group.__annotations__.items():
+        hint, option = get_args(annotation)
+        options.append(replace(option, name=option.name or keyword.replace("_", "-"), argument=keyword, hint=hint))
+    return tuple(options)
 
 
 def among(group: Callable[..., Group], given: Mapping[str, Any]) -> Group:
