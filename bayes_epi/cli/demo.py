@@ -36,6 +36,7 @@ def demo(seed: int, out: Path | None) -> int:
     import numpy as np
     import pandas as pd
 
+    from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
     from bayes_epi.results.tables import caption, lay_out, rounded
     from bayes_epi.storage import check_writable
 
@@ -47,7 +48,8 @@ def demo(seed: int, out: Path | None) -> int:
     values = {name: np.array([value]) for name, value in _TRUTH.items()}
     table = pd.DataFrame({"date": pd.date_range(start, periods=_DAYS)})
     for stream, totals in model.solve(values, np.arange(-1.0, _DAYS)).items():
-        table[f"new_{stream}"] = be.NegativeBinomial.draw(values, stream, np.diff(totals), rng)[0].astype(int)
+        noise = NegativeBinomialNoise(stream, np.zeros(0))
+        table[f"new_{stream}"] = noise.draw(values, np.diff(totals), rng)[0].astype(int)
 
     common.put(f"This outbreak is simulated: {_DAYS} days of a Gompertz curve with negative binomial noise.\n\n")
     fit = be.fit(be.read(table, start=start), "gompertz", seed=seed, out=out and out / "demo.h5", overwrite=True)

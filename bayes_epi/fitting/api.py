@@ -1,4 +1,4 @@
-"""`sample`, `fit` and `load`."""
+"""`sample`, `fit` and `load`: from a likelihood, from data or from a chain file to a `Fit`."""
 
 import os
 from pathlib import Path
@@ -29,7 +29,7 @@ def sample(likelihood: Likelihood, **options: Unpack[SampleKeywords]) -> Fit:
     check_names(options, "sample", SampleKeywords)
     if not isinstance(likelihood, Likelihood):
         raise InputError(f"sample takes a likelihood such as Poisson(model, data), not a {type(likelihood).__name__}.")
-    result = _run(likelihood, among(SamplingOptions, options), among(RunOptions, options))
+    result = Fit(run_to_end(Request.of(likelihood, among(SamplingOptions, options)), among(RunOptions, options)))
     warn(result.warnings)
     return result
 
@@ -46,7 +46,7 @@ def fit(data: Data, model: Model | str, **options: Unpack[FitKeywords]) -> Fit:
     """
     check_names(options, "fit", FitKeywords)
     likelihood = make_likelihood(model, data, among(ReportingOptions, options))
-    result = _run(likelihood, among(SamplingOptions, options), among(RunOptions, options))
+    result = Fit(run_to_end(Request.of(likelihood, among(SamplingOptions, options)), among(RunOptions, options)))
     warn(result.warnings)
     return result
 
@@ -55,10 +55,6 @@ def make_likelihood(model: Model | str, data: Data, reporting: ReportingOptions)
     """The likelihood that the reporting options ask for."""
     options: dict[str, Any] = dict(reporting)
     return likelihood_for(model, options.pop("likelihood", USUAL))(model, data, **options)
-
-
-def _run(likelihood: Likelihood, sampling: SamplingOptions, run: RunOptions) -> Fit:
-    return Fit(run_to_end(Request.of(likelihood, sampling), run))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

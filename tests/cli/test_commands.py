@@ -80,12 +80,13 @@ def test_models_lists_parameters_and_priors(command):
 
 
 def test_help_loads_no_heavy_library():
+    program = "from bayes_epi.cli import cli, main; main(['--help']); [main([name, '--help']) for name in cli.commands]"
     run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "bayes_epi", "fit", "--help"],
+        [sys.executable, "-X", "importtime", "-c", program],
         capture_output=True,
         text=True,
         check=True,
     )
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
-    assert "click" in loaded
+    assert "click" in loaded and run.stdout.count("Usage: ") > 20
     assert not loaded & {"numpy", "scipy", "pandas", "emcee", "h5py", "matplotlib", "numba", "arviz"}

@@ -42,6 +42,7 @@ def test_samples_are_joint_paths_and_the_total_is_the_sum_of_its_parts(made):
     }
     assert paths["01"].shape == (100, 5) and paths["01"][2].corr(paths["01"][3]) > 0.7
     third = rows.query("horizon == 3").groupby("location")["value"].apply(np.array)
+    assert len(third) == 5
     np.testing.assert_allclose(third.drop("US").sum(), third["US"], rtol=0.01)
 
 
@@ -72,11 +73,12 @@ def test_a_proportion_stays_one():
         editions([174]).query("location != 'US'").assign(target=SHARE, observation=lambda x: x["observation"] / 2e4)
     )
     both = pd.concat([editions([174]), shares.round({"observation": 4})])
-    with pytest.warns(be.FitWarning, match="no forecast for these locations of the hub: US"):
+    with pytest.warns(be.FitWarning, match="no forecast for these locations of the hub: US") as raised:
         made = be.hub(both, tasks(), SHARE, ROUND, **QUICK)
     median = quantile(made.rows, "0.5", SHARE)
+    assert len(median) == 20 and [each.message.caution.kind for each in raised] == ["failed"]
     assert made.problems == [] and made.rows["value"].between(0, 1).all()
-    np.testing.assert_allclose(median, truth().stack().reindex(median.index) / 2e4, rtol=0.5)
+    np.testing.assert_allclose(median, truth().stack().reindex(median.index) / 2e4, rtol=0.5, equal_nan=False)
 
 
 @pytest.mark.parametrize("name", ["round.csv", "round.parquet"])
@@ -202,5 +204,6 @@ def test_a_replay_is_the_submission_and_is_ranked_by_exact_scores(made):
 def test_the_teams_real_files_obey_their_hubs(real):
     for name in ("flu", "covid"):
         teams = pd.read_parquet(real / "hubs" / name / "teams.parquet").query("reference_date == '2025-01-11'")
+        assert teams["model_id"].nunique() > 1
         for _, rows in teams.groupby("model_id"):
             assert be.hubs.check(rows.drop(columns="model_id"), real / "hubs" / name / "tasks.json") == []

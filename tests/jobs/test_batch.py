@@ -37,7 +37,7 @@ def test_a_job_leaves_chains_tables_and_an_index(command, tmp_path):
 
     table = pd.read_csv(tmp_path / "out/summary.csv").query("region == 'South' and model == 'gompertz'")
     alone = be.load(tmp_path / "out/south--gompertz.h5")
-    np.testing.assert_allclose(table["median"], alone.summary()["median"])
+    np.testing.assert_allclose(table["median"], alone.summary()["median"], equal_nan=False)
     assert table.set_index("quantity").loc["k1", "median"] == pytest.approx(TRUTH["k1"], rel=0.1)
     again = be.fit(be.read(tmp_path / "counts.csv", region="South"), "gompertz", **QUICK | {"seed": alone.seed})
     pd.testing.assert_frame_equal(again.summary(), alone.summary())
@@ -49,7 +49,7 @@ def test_a_fit_depends_on_the_seed_but_not_on_the_other_fits(tmp_path):
         batch(job | change, out=tmp_path / str(index), workers=1).summary().query("region == 'B'")["median"].tolist()
         for index, change in enumerate([{"regions": "all"}, {"regions": ["B"]}, {"regions": ["B"], "seed": 2}])
     )
-    assert both == one != other
+    assert both == one != other and np.isfinite(other).all() and len(other) == len(one) > 5
 
 
 def test_bad_regions_are_listed_and_stop_no_other(command, tmp_path, monkeypatch):
@@ -77,6 +77,13 @@ def test_an_unconverged_fit_says_why_and_is_carried_on_when_given_more_steps(com
     write_job(tmp_path, ["A"], ess=3000)
     assert batch(job, dry_run=True).status["status"].tolist() == ["to carry on"]
     assert command("batch", job)[0] == 0
+
+
+def test_a_warning_keeps_its_kind_when_its_fit_is_not_run_again(tmp_path, sampled):
+    job = write_job(tmp_path, ["A"], regions=["A", "Atlantis"], ess=3000, max_steps=16)
+    first, again = (batch(job).status["warnings"] for _ in range(2))
+    assert len(sampled) == 1 and (again[0][0].kind, again[0][0].severity) == ("not_converged", "serious")
+    assert [each.to_record() for each in again[0]] == [each.to_record() for each in first[0]]
 
 
 def test_the_same_job_again_repeats_nothing(tmp_path, sampled):

@@ -42,6 +42,8 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "chains").glob("*.toml"))
         ({"ess": 0}, "", "at least 1"),
         ({"normalize": "yes"}, "", "true or false"),
         ({"likelihood": "poison"}, "", "Did you mean 'poisson'"),
+        ({}, "likelihood = {deaths = 'poison'}", r"'poison' in .*line 9\. Did you mean 'poisson'"),
+        ({}, "likelihood = {deths = 'poisson'}", "Did you mean 'deaths'"),
         ({"quantities": ["final_case"]}, "", "Did you mean 'final_cases'"),
         ({"interval": 95}, "", "between 0 and 1"),
         ({}, "population = {Nort = 1e6}", "Did you mean 'North'"),
