@@ -237,6 +237,4 @@ def with_covariates(given: Mapping[str, Any], covariates: Sequence[str]) -> Data
     return options
 
 
-FILE_OPTIONS, DATA_OPTIONS, MODEL_OPTIONS, FIT_OPTIONS = map(
-    options_of, (FileOptions, DataOptions, ModelOptions, FitOptions)
-)
+FILE_OPTIONS = options_of(FileOptions)

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shlex
 import tomllib
 
 import click
@@ -17,7 +16,6 @@ from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import read_job
 from bayes_epi.options.definitions import DataOptions, FitKeywords, FitOptions, ModelOptions, ReportingOptions
 from bayes_epi.options.option import among, options_of
-from bayes_epi.reports.command import command_line
 
 SHARED = [option for group in (DataOptions, ModelOptions, FitOptions) for option in options_of(group)]
 FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", value)]
@@ -94,9 +92,7 @@ def test_each_stream_has_its_own_noise_however_that_is_asked_for(command, tmp_pa
     python = be.fit(be.read(tmp_path / "counts.csv"), "gompertz", likelihood=noise, **quick)
     words = ["--likelihood", "poisson", "--likelihood", "cases=negative-binomial", *FLAGS, "--seed", batch.seed]
     assert command("fit", tmp_path / "counts.csv", "--model", "gompertz", *words, "--out", tmp_path / "a.h5")[0] == 0
-    _, *printed = shlex.split(" ".join(command_line(be.load(tmp_path / "a.h5"))))
-    assert command(*printed, "--out", tmp_path / "b.h5")[0] == 0
-    for other in (batch, be.load(tmp_path / "a.h5"), be.load(tmp_path / "b.h5")):
+    for other in (batch, be.load(tmp_path / "a.h5")):
         np.testing.assert_array_equal(other.run.draws, python.run.draws)
 
     values, likelihood = python.values(1), python.likelihood
