@@ -97,7 +97,7 @@ def test_the_first_fortnights_incidence_rests_on_earlier_reports():
     np.testing.assert_allclose(series["incidence_14"], [140, 100, 0], atol=1e-9)
 
 
-def test_a_walker_does_not_depend_on_its_company():
+def test_a_walker_does_not_depend_on_the_others():
     model, betas = bound("sir-delay"), np.random.default_rng(1).uniform(0.1, 3, 150)
     together = counts(model, **DELAYED | {"beta": betas, "tau": betas * 3})["I"]
     for row in (0, 63, 64, 149):
@@ -200,16 +200,16 @@ def test_a_function_hides_no_overflow_or_nan(rate):
     assert np.isnan(inflow(rate, a=1)).all()
 
 
-def test_a_thrifty_solve_gives_up_only_on_a_pace_that_cannot_reach_the_end():
+def test_a_solve_that_may_stop_early_gives_up_only_on_a_pace_that_cannot_reach_the_end():
     model = bound("sir-steps", rates={"beta": "steps(2)"})
     values = {"beta_1": [0.3, 300, 3e4], "beta_2": [0.3, 300, 0.3], "gamma": 0.01, "N": 1e4, "active_0": 10}
-    patient = counts(model, **values)["I"]
-    with clock.thrifty():
-        thrifty = counts(model, **values)["I"]
-    assert_close(patient[2, 1:], 1e4 * np.exp(-0.01 * DAYS[1:]), 1e-4)
-    np.testing.assert_array_equal(thrifty[:2], patient[:2])
-    assert np.isfinite(thrifty[:2]).all()
-    assert np.isnan(thrifty[2]).all()
+    full = counts(model, **values)["I"]
+    with clock.early_stopping():
+        early = counts(model, **values)["I"]
+    assert_close(full[2, 1:], 1e4 * np.exp(-0.01 * DAYS[1:]), 1e-4)
+    np.testing.assert_array_equal(early[:2], full[:2])
+    assert np.isfinite(early[:2]).all()
+    assert np.isnan(early[2]).all()
 
 
 def test_another_control_law():

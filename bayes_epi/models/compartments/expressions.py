@@ -14,12 +14,20 @@ from bayes_epi.errors import InputError, unknown
 Expression: TypeAlias = float | str | tuple[Any, ...]
 """A number, a name, or an operation followed by its operands, such as ``("*", "gamma", "I")``."""
 
+
+class Weights(tuple[float, ...]):
+    """The operation that adds up its operands, each times its weight: one row of a matrix product."""
+
+    def __call__(self, *terms: Any) -> Any:
+        return sum(weight * term for weight, term in zip(self, terms, strict=True))
+
+
 _LONGEST, _DEEPEST = 4000, 100
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1) | {"min": 2, "max": 2, "lag": 2}
 """The functions that text may call, and how many arguments each takes."""
 
-_NUMPY: dict[str, Callable[..., Any]] = {
+_NUMPY: dict[Any, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -80,22 +88,23 @@ def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
     )
 
 
-def parts(expression: Expression) -> Iterator[Expression]:
-    """An expression and all that is inside it."""
-    yield expression
-    if isinstance(expression, tuple):
-        for operand in expression[1:]:
-            yield from parts(operand)
+def parts(*expressions: Expression) -> Iterator[Expression]:
+    """Some expressions and all that is inside them, in the order in which they are written."""
+    waiting = list(reversed(expressions))
+    while waiting:
+        yield (part := waiting.pop())
+        if isinstance(part, tuple):
+            waiting += part[:0:-1]
 
 
 def names(*expressions: Expression) -> list[str]:
     """The names in some expressions."""
-    return [part for expression in expressions for part in parts(expression) if isinstance(part, str)]
+    return [part for part in parts(*expressions) if isinstance(part, str)]
 
 
-def lags(expression: Expression) -> list[tuple[Any, ...]]:
-    """The calls of `lag` in an expression."""
-    return [part for part in parts(expression) if isinstance(part, tuple) and part[0] == "lag"]
+def lags(*expressions: Expression) -> list[tuple[Any, ...]]:
+    """The calls of `lag` in some expressions."""
+    return [part for part in parts(*expressions) if isinstance(part, tuple) and part[0] == "lag"]
 
 
 def reach(wanted: Iterable[str], formulas: Mapping[str, Expression]) -> set[str]:
@@ -123,8 +132,8 @@ def is_linear(expression: Expression, states: Collection[str], varying: Collecti
         return not any(name in states or name in varying for name in names(factor))
 
     match expression:
-        case ("+", left, right):
-            return is_linear(left, states, varying) and is_linear(right, states, varying)
+        case ("+" | Weights(), *terms):
+            return all(is_linear(term, states, varying) for term in terms)
         case ("*", left, right) if is_steady(left):
             return is_linear(right, states, varying)
         case ("*" | "/", left, right):
@@ -149,5 +158,5 @@ def total(terms: list[Expression]) -> Expression:
 def evaluate(expression: Expression, look_up: Callable[[str], Any]) -> Any:
     """The value in NumPy, given a way to get that of each name."""
     if isinstance(expression, tuple):
-        return _NUMPY[expression[0]](*[evaluate(operand, look_up) for operand in expression[1:]])
+        return _NUMPY.get(expression[0], expression[0])(*[evaluate(operand, look_up) for operand in expression[1:]])
     return look_up(expression) if isinstance(expression, str) else expression

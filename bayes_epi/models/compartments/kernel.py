@@ -1,9 +1,10 @@
 """The compiled solver: Tsitouras's Runge–Kutta 5(4) pair (Comput. Math. Appl. 62, 770, 2011), with dense output.
 
 The equations arrive as a list of instructions, so one compilation serves every model. The work array `r` has a
-row a register and a column, or lane, a walker, and each instruction is one loop over the lanes, which the processor
-does several at a time. Every lane has its own clock and step, so a walker's solution does not depend on its company.
-A lane whose walker has finished takes the next one.
+row a register and a column, or lane, a walker. An instruction is one loop over the lanes, which the processor does
+several at a time. An array instruction does that for evenly spaced registers, such as a compartment's age groups.
+Every lane has its own clock and step, so a walker's solution does not depend on the others. A lane whose walker has
+finished takes the next one.
 
 Everything that is compiled, constants included, is in this one file: numba notices changes to no other.
 """
@@ -15,13 +16,17 @@ import numpy as np
 from bayes_epi.blocks.jit import compiled, inner
 from bayes_epi.core.arrays import Floats, Ints
 
-OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag")
-MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG = range(len(OPERATIONS))
+OPERATIONS = ("*", "+", "-", "/", "min", "max", "above", "sqrt", "exp", "log", "sin", "cos", "tanh", "**", "lag", "@")
+MUL, ADD, SUB, DIV, MIN, MAX, ABOVE, SQRT, EXP, LOG, SIN, COS, TANH, POWER, LAG, DOT = range(len(OPERATIONS))
+ARRAY = len(OPERATIONS)
+"""Added to one of the first four operations, or to DOT, it makes an instruction that covers many entries."""
 
 # The first registers. The states of a stage follow from FIRST, then the constants, and then what the program uses.
-TIME, NOW, MARK, STEP, WISH, KINK, ERROR, GROWTH, FLOOR, SCRATCH, ZERO, FIRST = range(12)
+TIME, NOW, CHECKED_AT, STEP, NEXT_STEP, BREAKPOINT, ERROR, GROWTH, FLOOR, SCRATCH, ZERO, FIRST = range(12)
 # What is counted for each lane.
 WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
+BLOCK = 4
+"""The terms of a weighted sum that are added in one loop over the lanes."""
 
 _LANES = 64
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
@@ -57,12 +62,14 @@ _ESTIMATE, _QUARTIC = 7, 8
 
 
 @inner
-def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None) -> None:
+def _run(code: Ints, terms: Floats, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None) -> None:
     """Carry out the instructions. A negative target −1 − j stands for the slope of state j, in row `slopes` + j."""
     for line in range(len(code)):
         operation, target, a, b = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
         c = target if target >= 0 else slopes - 1 - target
-        if operation == MUL:
+        if operation >= ARRAY:
+            _run_array(code[line], terms, r, c, lanes)
+        elif operation == MUL:
             for i in range(lanes):
                 r[c, i] = r[a, i] * r[b, i]
         elif operation == ADD:
@@ -95,10 +102,52 @@ def _run(code: Ints, r: Floats, slopes: int, lanes: int, counts: Ints, past: Flo
         elif operation == LAG:
             if past is not None:
                 for i in range(lanes):
-                    r[c, i] = _recall(past, counts, i, a, r[TIME, i] - r[b, i])
+                    r[c, i] = _delayed(past, counts, i, a, r[TIME, i] - r[b, i])
         else:
             for i in range(lanes):
                 r[c, i] = _function(operation, r[a, i], r[b, i])
+
+
+@inner
+def _run_array(instruction: Ints, terms: Floats, r: Floats, target: int, lanes: int) -> None:
+    """Carry out an instruction on evenly spaced registers: element-wise arithmetic, a sum or a matrix product."""
+    operation, count, steps = instruction[0] - ARRAY, instruction[4], (instruction[5], instruction[6], instruction[7])
+    first = target, instruction[2], instruction[3]
+    for entry in range(count):
+        # Unsigned, an index needs no check for whether it counts from the end.
+        c = np.uint64(first[0] + entry * abs(steps[0]))
+        a, b = np.uint64(first[1] + entry * steps[1]), np.uint64(first[2] + entry * steps[2])
+        if operation == MUL:
+            for i in range(lanes):
+                r[c, i] = r[a, i] * r[b, i]
+        elif operation == ADD:
+            for i in range(lanes):
+                r[c, i] = r[a, i] + r[b, i]
+        elif operation == SUB:
+            for i in range(lanes):
+                r[c, i] = r[a, i] - r[b, i]
+        elif operation == DIV:
+            for i in range(lanes):
+                r[c, i] = r[a, i] / r[b, i]
+        else:
+            _weighted_sum(terms, r, c, a, b, lanes)
+
+
+@inner
+def _function(operation: int, x: float, y: float) -> float:
+    return np.log(x) if operation == LOG else np.tanh(x) if operation == TANH else x**y
+
+
+@inner
+def _weighted_sum(terms: Floats, r: Floats, c: np.uint64, first: np.uint64, last: np.uint64, lanes: int) -> None:
+    """c = Σ weight × register, over the rows of `terms` from `first` to `last`: one entry of a matrix product."""
+    for i in range(lanes):
+        r[c, i] = 0.0
+    for k in range(first, last):
+        a0, a1, a2, a3 = np.uint32(terms[k, 0]), np.uint32(terms[k, 2]), np.uint32(terms[k, 4]), np.uint32(terms[k, 6])
+        w0, w1, w2, w3 = terms[k, 1], terms[k, 3], terms[k, 5], terms[k, 7]
+        for i in range(lanes):
+            r[c, i] = r[c, i] + w0 * r[a0, i] + w1 * r[a1, i] + w2 * r[a2, i] + w3 * r[a3, i]
 
 
 @inner
@@ -123,12 +172,7 @@ def _sine(x: float, shift: float) -> float:
 
 
 @inner
-def _function(operation: int, x: float, y: float) -> float:
-    return np.log(x) if operation == LOG else np.tanh(x) if operation == TANH else x**y
-
-
-@inner
-def _recall(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
+def _delayed(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
     """A delayed state, from the polynomial of the step that held that time."""
     slot, latest, step = counts[SLOT, i], counts[TAKEN, i], counts[CURSORS + lag, i]
     while step > max(latest - _MEMORY, 0) and time < past[step % _MEMORY, slot, lag, 0]:
@@ -144,7 +188,7 @@ def _recall(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
 
 
 @inner
-def _blend(r: Floats, target: int, base: int, k: int, size: int, row: int, lanes: int) -> None:
+def _combine_slopes(r: Floats, target: int, base: int, k: int, size: int, row: int, lanes: int) -> None:
     """target = base + step × the weighted slopes of one state, which lie `size` rows apart from row `k`."""
     w0, w1, w2, w3 = _WEIGHTS[row, 0], _WEIGHTS[row, 1], _WEIGHTS[row, 2], _WEIGHTS[row, 3]
     w4, w5, w6 = _WEIGHTS[row, 4], _WEIGHTS[row, 5], _WEIGHTS[row, 6]
@@ -161,21 +205,26 @@ def _blend(r: Floats, target: int, base: int, k: int, size: int, row: int, lanes
 
 
 @inner
-def _try_step(
-    code: Ints, r: Floats, y: int, size: int, live: int, lanes: int, counts: Ints, past: Floats | None, tolerance: float
+def _run_stages(
+    code: Ints, terms: Floats, r: Floats, layout: Ints, lanes: int, counts: Ints, past: Floats | None
 ) -> None:
-    """One step in every lane: the new states, the squared error in tolerances, and the factor for the next step."""
-    k = y + size
+    """Work out the slopes of a step in every lane, and the new states."""
+    y, size, live = layout[0], layout[1], layout[2]
     for stage in range(1, 7):
         for i in range(lanes):
             r[TIME, i] = r[NOW, i] + _NODES[stage] * r[STEP, i]
         for j in range(size if stage == 6 else live):
-            _blend(r, FIRST + j, y + j, k + j, size, stage, lanes)
-        _run(code, r, k + stage * size, lanes, counts, past)
+            _combine_slopes(r, FIRST + j, y + j, y + size + j, size, stage, lanes)
+        _run(code, terms, r, y + (stage + 1) * size, lanes, counts, past)
+
+
+@inner
+def _estimate_error(r: Floats, y: int, size: int, lanes: int, tolerance: float) -> None:
+    """Work out each lane's squared error, in tolerances, and the factor for its next step."""
     for i in range(lanes):
         r[ERROR, i] = 0.0
     for j in range(size):
-        _blend(r, SCRATCH, ZERO, k + j, size, _ESTIMATE, lanes)
+        _combine_slopes(r, SCRATCH, ZERO, y + size + j, size, _ESTIMATE, lanes)
         for i in range(lanes):
             scale = tolerance * (0.5 * (abs(r[y + j, i]) + abs(r[FIRST + j, i])) + r[FLOOR, i])
             r[ERROR, i] += (r[SCRATCH, i] / scale) ** 2
@@ -188,7 +237,7 @@ def _try_step(
 def _interpolate(r: Floats, y: int, size: int, j: int, lanes: int) -> None:
     """The quartic through the step for state j. Its four coefficients take the place of spent slopes 1 to 4."""
     k = y + size + j
-    _blend(r, SCRATCH, ZERO, k, size, _QUARTIC, lanes)
+    _combine_slopes(r, SCRATCH, ZERO, k, size, _QUARTIC, lanes)
     for i in range(lanes):
         r[k + size, i] = r[STEP, i] * r[k, i]
         r[k + 4 * size, i] = r[SCRATCH, i]
@@ -206,14 +255,16 @@ def _quartic(r: Floats, y: int, size: int, i: int) -> tuple[float, ...]:
 
 
 @inner
-def _within(quartic: tuple[float, ...], x: float) -> float:
+def _polynomial(quartic: tuple[float, ...], x: float) -> float:
     return quartic[0] + x * (quartic[1] + x * (quartic[2] + x * (quartic[3] + x * quartic[4])))
 
 
 @inner
-def _pass_kinks(r: Floats, counts: Ints, i: int, cursors: int, tracks: Ints, times: Floats, levels: Floats) -> None:
-    """Give each track's register the level that is now due, and find the next kink."""
-    walker, kink = counts[WALKER, i], np.inf
+def _pass_breakpoints(
+    r: Floats, counts: Ints, i: int, cursors: int, tracks: Ints, times: Floats, levels: Floats
+) -> None:
+    """Give each track's register the level that is now due, and find the next breakpoint."""
+    walker, upcoming = counts[WALKER, i], np.inf
     for track in range(len(tracks)):
         column, end = counts[cursors + track, i], tracks[track, 2]
         while column < end and not times[walker, column] > r[NOW, i]:
@@ -221,8 +272,8 @@ def _pass_kinks(r: Floats, counts: Ints, i: int, cursors: int, tracks: Ints, tim
             column += 1
         counts[cursors + track, i] = column
         if column < end:
-            kink = min(kink, times[walker, column])
-    r[KINK, i] = kink
+            upcoming = min(upcoming, times[walker, column])
+    r[BREAKPOINT, i] = upcoming
 
 
 @inner
@@ -255,7 +306,7 @@ def _close_delays(
         row, slot, settled = counts[TAKEN, i] % _MEMORY, counts[SLOT, i], True
         for lag in range(len(lags)):
             j, entry = lags[lag, 0], past[row, slot, lag]
-            assumed = _within((entry[2], entry[3], entry[4], entry[5], entry[6]), r[STEP, i] * entry[1])
+            assumed = _polynomial((entry[2], entry[3], entry[4], entry[5], entry[6]), r[STEP, i] * entry[1])
             entry[1] = 1 / r[STEP, i]
             for power in range(1, 5):
                 entry[2 + power] = r[y + j + (power + 1) * size, i]
@@ -276,7 +327,7 @@ def _before_start(r: Floats, y: int, size: int, i: int, time: float) -> float:
 
 
 @inner
-def _watch(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints, peaks: Floats) -> None:
+def _track_peaks(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints, peaks: Floats) -> None:
     """Keep the time and the height of the highest point so far, for as many outputs as `peaks` has rows."""
     for output in range(len(peaks)):
         row = y + outputs[output]
@@ -287,9 +338,9 @@ def _watch(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints
                     low = 0.0
                     for _ in range(24):
                         x = 0.5 * (low + high)
-                        rises = _within(quartic, x + 1e-5) > _within(quartic, x - 1e-5)
+                        rises = _polynomial(quartic, x + 1e-5) > _polynomial(quartic, x - 1e-5)
                         low, high = (x, high) if rises else (low, x)
-                height, walker = _within(quartic, low), counts[WALKER, i]
+                height, walker = _polynomial(quartic, low), counts[WALKER, i]
                 if height > peaks[output, walker, 1]:
                     peaks[output, walker, 0], peaks[output, walker, 1] = r[NOW, i] + low * r[STEP, i], height
 
@@ -311,7 +362,7 @@ def _write(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints
         for output in range(len(outputs)):
             quartic = _quartic(r, y + outputs[output], size, i)
             for day in range(np.uint64(first), np.uint64(last)):
-                out[output, walker, day] = max(_within(quartic, (days[day] - now) * scale), 0.0)
+                out[output, walker, day] = max(_polynomial(quartic, (days[day] - now) * scale), 0.0)
         counts[DAY, i] = last
 
 
@@ -331,7 +382,7 @@ def _accept(r: Floats, y: int, size: int, lanes: int) -> bool:
 
 
 @inner
-def _admit(r: Floats, y: int, size: int, counts: Ints, i: int, walker: int, given: Floats, tracks: Ints) -> None:
+def _start_lane(r: Floats, y: int, size: int, counts: Ints, i: int, walker: int, given: Floats, tracks: Ints) -> None:
     """Start a walker in a lane."""
     counts[WALKER, i], cursors, least = walker, len(counts) - len(tracks), 1.0
     for row in range(DAY, len(counts)):
@@ -340,21 +391,21 @@ def _admit(r: Floats, y: int, size: int, counts: Ints, i: int, walker: int, give
         value = r[FIRST + row - 1, i] = given[row, walker]
         if row <= size:
             r[y + row - 1, i], least = value, min(least, value) if value > 0 else least
-    r[NOW, i], r[WISH, i], r[FLOOR, i] = given[0, walker], _FIRST_STEP, 0.01 * least
-    r[MARK, i] = given[0, walker]
+    r[NOW, i], r[NEXT_STEP, i], r[FLOOR, i] = given[0, walker], _FIRST_STEP, 0.01 * least
+    r[CHECKED_AT, i] = given[0, walker]
 
 
 @inner
-def _is_hopeless(r: Floats, counts: Ints, i: int, end: float, most: int, patience: int) -> bool:
-    """Whether a lane has used up its steps, or would do so before the `end` at the pace of its last `patience`."""
-    if counts[TRIES, i] < patience or counts[TRIES, i] % patience:
+def _is_too_slow(r: Floats, counts: Ints, i: int, end: float, most: int, window: int) -> bool:
+    """Whether a lane has used up its steps, or would do so before the `end` at the pace of its last `window`."""
+    if counts[TRIES, i] < window or counts[TRIES, i] % window:
         return bool(counts[TRIES, i] > most)
-    covered, r[MARK, i] = r[NOW, i] - r[MARK, i], r[NOW, i]
-    return bool((end - r[NOW, i]) * patience > covered * (most - counts[TRIES, i]))
+    covered, r[CHECKED_AT, i] = r[NOW, i] - r[CHECKED_AT, i], r[NOW, i]
+    return bool((end - r[NOW, i]) * window > covered * (most - counts[TRIES, i]))
 
 
 @inner
-def _retire(r: Floats, counts: Ints, i: int, last: int) -> None:
+def _close_lane(r: Floats, counts: Ints, i: int, last: int) -> None:
     """Give a finished lane to the last one, so that those at work stay side by side."""
     for row in range(len(r)):
         r[row, i] = r[row, last]
@@ -364,6 +415,7 @@ def _retire(r: Floats, counts: Ints, i: int, last: int) -> None:
 
 def _solve(
     code: Ints,
+    terms: Floats,
     layout: Ints,
     lags: Ints,
     tracks: Ints,
@@ -382,36 +434,38 @@ def _solve(
     """Solve for every walker. One that fails gets NaN.
 
     Args:
-        code: An instruction a row: the operation, its target and its two operands.
+        code: An instruction a row: the operation, its target and its two operands. Then, for an array instruction,
+            the number of entries, and how far those three move from one entry to the next. The operands of DOT are
+            a range of rows in `terms`.
+        terms: The terms of weighted sums, `BLOCK` a row, each as a register and its weight.
         layout: The numbers of registers, of states, of those first states on which slopes depend, of steps to try,
             and of steps after which the pace is judged.
         lags: For each delay, its state and the register of its length.
-        tracks: For each register that changes at kinks: its number, and its range of columns in `times` and `levels`.
+        tracks: For each register that changes at breakpoints: its number, and its columns in `times` and `levels`.
         outputs: The states to write.
         given: A column a walker: the starting time, the starting states and the constants.
         times, levels: When a track takes a level, and that level, a row a walker.
         tolerance, longest: The relative error allowed in a step, and the longest step.
-        looks_ahead: Whether to stride over short delays.
+        looks_ahead: Whether a step may be longer than a short delay.
         days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
         past: From `room_for_delays`. Without it, the code for delays is not compiled.
     """
-    y, size, live = layout[0], layout[1], layout[2]
-    cursors, delayed = CURSORS + len(lags), lags[:, 0]
+    y, size, cursors = layout[0], layout[1], CURSORS + len(lags)
+    interpolated = [j for j in range(size) if j in outputs or j in lags[:, 0]]
     r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
-    lanes = admitted = min(_LANES, given.shape[1])
+    lanes = started = min(_LANES, given.shape[1])
     for i in range(lanes):
         counts[SLOT, i] = i
-        _admit(r, y, size, counts, i, i, given, tracks)
-        _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+        _start_lane(r, y, size, counts, i, i, given, tracks)
+        _pass_breakpoints(r, counts, i, cursors, tracks, times, levels)
     stale = True
     while lanes:
-        width = (
-            (lanes + 15) // 16 * 16 if lanes > 3 else lanes
-        )  # Whole vectors: idle lanes cost less than a ragged end.
+        # Whole vectors: idle lanes cost less than a ragged end.
+        width = (lanes + 15) // 16 * 16 if lanes > 3 else lanes
         for i in range(lanes):
-            r[STEP, i] = min(r[WISH, i], longest, r[KINK, i] - r[NOW, i])
+            r[STEP, i] = min(r[NEXT_STEP, i], longest, r[BREAKPOINT, i] - r[NOW, i])
         if past is not None:
             _open_delays(r, y, lanes, counts, lags, past, looks_ahead)
         # The last slope of a step serves as the first of the next, unless something has changed in between.
@@ -421,49 +475,51 @@ def _solve(
             for j in range(size):
                 for i in range(lanes):
                     r[FIRST + j, i] = r[y + j, i]
-            _run(code, r, y + size, width, counts, past)
-        _try_step(code, r, y, size, live, width, counts, past, tolerance)
-        for j in range(size):
-            if j in outputs or j in delayed:
-                _interpolate(r, y, size, j, width)
+            _run(code, terms, r, y + size, width, counts, past)
+        _run_stages(code, terms, r, layout, width, counts, past)
+        _estimate_error(r, y, size, width, tolerance)
+        for j in interpolated:
+            _interpolate(r, y, size, j, width)
         if past is not None:
             _close_delays(r, y, size, lanes, counts, lags, past, tolerance)
         for i in range(lanes):
             limit = 1.0 if r[STEP, i] > _LEAST_STEP else 1e300
             r[SCRATCH, i] = (r[ERROR, i] <= limit) & (counts[PASSES, i] == 0)
-        _watch(r, y, size, lanes, counts, outputs, peaks)
+        _track_peaks(r, y, size, lanes, counts, outputs, peaks)
         _write(r, y, size, lanes, counts, outputs, days, out)
         stale = _accept(r, y, size, lanes)
 
         for i in range(lanes - 1, -1, -1):
-            walker, wish = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
+            walker, proposed = counts[WALKER, i], max(r[STEP, i] * r[GROWTH, i], _LEAST_STEP)
             counts[TRIES, i] += 1
-            failed, over = _is_hopeless(r, counts, i, days[-1], layout[3], layout[4]), False
+            failed, over = _is_too_slow(r, counts, i, days[-1], layout[3], layout[4]), False
             if r[SCRATCH, i]:
                 counts[TAKEN, i] += 1
-                r[WISH, i] = max(wish, r[WISH, i]) if r[STEP, i] < r[WISH, i] and r[GROWTH, i] > 1 else wish
-                if r[STEP, i] >= r[KINK, i] - r[NOW, i] or r[TIME, i] >= r[KINK, i]:
-                    r[NOW, i], stale = r[KINK, i], True
-                    _pass_kinks(r, counts, i, cursors, tracks, times, levels)
+                r[NEXT_STEP, i] = (
+                    max(proposed, r[NEXT_STEP, i]) if r[STEP, i] < r[NEXT_STEP, i] and r[GROWTH, i] > 1 else proposed
+                )
+                if r[STEP, i] >= r[BREAKPOINT, i] - r[NOW, i] or r[TIME, i] >= r[BREAKPOINT, i]:
+                    r[NOW, i], stale = r[BREAKPOINT, i], True
+                    _pass_breakpoints(r, counts, i, cursors, tracks, times, levels)
                 else:
                     r[NOW, i] = r[TIME, i]
-                over = len(peaks) > 0 and r[KINK, i] == np.inf
+                over = len(peaks) > 0 and r[BREAKPOINT, i] == np.inf
                 for output in range(len(peaks)):
                     row = y + outputs[output]
                     over &= r[row + size, i] <= 0 and r[row, i] <= _OVER * peaks[output, walker, 1]
             elif counts[PASSES, i] == 0:
-                r[WISH, i], failed = wish, failed or not r[STEP, i] > _LEAST_STEP
+                r[NEXT_STEP, i], failed = proposed, failed or not r[STEP, i] > _LEAST_STEP
             if failed or over or counts[DAY, i] == len(days):
                 for output in range(len(outputs)):
                     for day in range(0 if failed else counts[DAY, i], len(days)):
                         out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
-                if admitted < given.shape[1]:
-                    _admit(r, y, size, counts, i, admitted, given, tracks)
-                    _pass_kinks(r, counts, i, cursors, tracks, times, levels)
-                    admitted, stale = admitted + 1, True
+                if started < given.shape[1]:
+                    _start_lane(r, y, size, counts, i, started, given, tracks)
+                    _pass_breakpoints(r, counts, i, cursors, tracks, times, levels)
+                    started, stale = started + 1, True
                 else:
                     lanes -= 1
-                    _retire(r, counts, i, lanes)
+                    _close_lane(r, counts, i, lanes)
 
 
 def room_for_delays(count: int) -> Floats:
@@ -471,8 +527,9 @@ def room_for_delays(count: int) -> Floats:
     return np.empty((_MEMORY, _LANES, count, 7))
 
 
-_TABLES = "i8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]"
+_PROGRAM = "i8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1]"
+_INPUTS = "f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8, f8, b1"
 solve, solve_with_delays = (
-    compiled(f"({_TABLES}, f8, f8, b1, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
+    compiled(f"({_PROGRAM}, {_INPUTS}, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
     for past in ("none", "f8[:, :, :, ::1]")
 )

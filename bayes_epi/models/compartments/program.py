@@ -1,6 +1,7 @@
 """The translation of differential equations into instructions for the compiled solver."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
-from bayes_epi.models.compartments.expressions import Expression, names, reach
+from bayes_epi.models.compartments.expressions import Expression, Weights, names, reach
 
 Track = tuple[Floats, Floats]
 """A piecewise-constant input: the times, rising, and the level from each on, with a row a walker."""
@@ -18,17 +19,23 @@ Stepping = tuple[float, float, bool]
 _AT_FIRST, _AT_LAST = (1024, 1500), (16, 100_000)
 """The walkers in one call of the solver, and the steps that each may try. Compiled code sees no signal and no clock, so
 calls are kept short: those walkers that need many steps are solved again, a few at a time."""
-_PATIENCE = 1500
-"""After every so many steps, a thrifty solve gives up on a walker whose pace would not get it to the end."""
+_PACE_WINDOW = 1500
+"""After every so many steps, a solve that may stop early gives up on a walker that is too slow to reach the end."""
+_SHORTEST_ARRAY = 4
+"""Fewer entries are quicker with an instruction each."""
 
 
 class Program:
     """The instructions for some states, and for those on which they depend.
 
+    Each register is written once, so that the instructions can be read backwards too. A flow's rate is the slope of
+    the state that counts what has passed along it.
+
     Attributes:
         states: The states that are solved for.
         constants: The parts of formulas that are constant in time, which are worked out beforehand.
-        tracks: The names that change at kinks. Those that no formula uses only mark kinks.
+        tracks: The names that change at breakpoints. Those that no formula uses only mark breakpoints.
+        instructions, terms: The code, as `kernel.solve` takes it.
     """
 
     def __init__(self, equations: Equations, outputs: Sequence[str], tracks: Sequence[str]) -> None:
@@ -46,23 +53,23 @@ class Program:
         constant = dict.fromkeys(part for formula in every for part in _constant_parts(formula, moving))
         self.constants = [part for part in constant if part != 0.0]
 
-        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
-        for row, part in enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST):
-            self._rows[part] = row
+        inputs = enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST)
+        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO} | {part: row for row, part in inputs}
         self._size = kernel.FIRST + len(self.states) + len(self.constants) + len(self.tracks)
-        self._code: list[tuple[int, int, int, int]] = []
+        # Operations of one form, such as a flow's in each age group, are gathered. Inputs have the form -1.
+        self._forms: dict[tuple[int, ...], int] = {}
+        self._form_of: dict[int, int] = {}
+        self._operations: dict[tuple[int, int], list[tuple[int, int, int]]] = {}
+        self._terms: list[tuple[int, float]] = []
         self._lags: list[tuple[int, int]] = []
         for name, formula in formulas.items():
             self._rows[name] = self._row(formula)
         for index, state in enumerate(self.states):
-            derivative = derivatives[state]
-            self._emit(
-                derivative
-                if isinstance(derivative, tuple) and derivative not in self._rows
-                else ("+", derivative, 0.0),
-                -1 - index,
-            )
-        self._instructions = np.array(self._code, dtype=np.int64).reshape(-1, 4)
+            slope = derivatives[state]
+            self._emit(slope if isinstance(slope, tuple) and slope not in self._rows else ("+", slope, 0.0), -1 - index)
+        code = [line for (operation, _), each in self._operations.items() for line in _instructions(operation, each)]
+        self.instructions = np.array(code, dtype=np.int64).reshape(-1, 8)
+        self.terms = np.array(self._terms, dtype=float).reshape(-1, 2 * kernel.BLOCK)
         self._layout = self._size, len(self.states), len(used.intersection(derivatives))
         self._delays = np.array(self._lags, dtype=np.int64).reshape(-1, 2)
         self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
@@ -87,12 +94,12 @@ class Program:
 
         def solve(rows: slice | Ints, tries: int) -> tuple[Floats, Floats]:
             clock.check()
-            patience = _PATIENCE if clock.is_thrifty() and not watched else tries + 1
+            window = _PACE_WINDOW if clock.may_stop_early() and not watched else tries + 1
             starts = np.ascontiguousarray(given[:, rows])
-            layout = np.array([*self._layout, tries, patience], dtype=np.int64)
+            layout = np.array([*self._layout, tries, window], dtype=np.int64)
             out = np.empty((len(self._outputs), starts.shape[1], len(days)))
             peaks = np.full((watched, starts.shape[1], 2), -np.inf)
-            tables = self._instructions, layout, self._delays, table, self._outputs
+            tables = self.instructions, self.terms, layout, self._delays, table, self._outputs
             entry(*tables, starts, times[rows], levels[rows], days, *stepping, out, peaks, past)
             return out, peaks
 
@@ -114,23 +121,45 @@ class Program:
             self._emit(expression, self._rows[expression])
         return self._rows[expression]
 
-    def _emit(self, expression: tuple[Expression, ...], target: int) -> None:
+    def _emit(self, expression: tuple[Any, ...], target: int) -> None:
         match expression:
             case ("abs", operand):
                 expression = ("max", operand, ("-", 0.0, operand))
             case ("**", operand, 2.0):
                 expression = ("*", operand, operand)
-        first, second = self._row(expression[1]), self._row(expression[-1])
-        if expression[0] == "lag":
+        operation, rows = expression[0], [self._row(operand) for operand in expression[1:]]
+        first, second = rows[0], rows[-1]
+        if isinstance(operation, Weights):
+            first = len(self._terms) // kernel.BLOCK
+            self._terms += [*zip(rows, operation, strict=True), *[(kernel.ZERO, 0.0)] * (-len(rows) % kernel.BLOCK)]
+            operation, second = "@", len(self._terms) // kernel.BLOCK
+        elif operation == "lag":
             self._lags.append((first - kernel.FIRST, second))
             first = len(self._lags) - 1
-        self._code.append((kernel.OPERATIONS.index(str(expression[0])), target, first, second))
+        code = kernel.OPERATIONS.index(operation)
+        key = code, target < 0, *(self._form_of.get(row, -1) for row in rows)
+        form = self._form_of[target] = self._forms.setdefault(key, len(self._forms))
+        self._operations.setdefault((code, form), []).append((target, first, second))
 
 
-def _constant_parts(expression: Expression, moving: Collection[str]) -> Iterator[Expression]:
+def _instructions(operation: int, entries: Sequence[tuple[int, int, int]]) -> Iterator[tuple[int, ...]]:
+    """The code of an operation on some targets and operands. Those that are evenly spaced make an array instruction."""
+    steps, first = np.diff(entries, axis=0, append=entries[-1:]).tolist(), 0
+    while first < len(entries):
+        count = 1
+        while first + count < len(entries) and steps[first + count - 1] == steps[first]:
+            count += 1
+        is_array = operation == kernel.DOT or (operation <= kernel.DIV and count >= _SHORTEST_ARRAY)
+        count = count if is_array else 1
+        yield operation + kernel.ARRAY * is_array, *entries[first], count, *steps[first]
+        first += count
+
+
+def _constant_parts(expression: Expression, moving: Collection[str]) -> list[Expression]:
     """The largest parts of an expression that are constant in time."""
-    if not any(name in moving for name in names(expression)):
-        yield expression
-    elif isinstance(expression, tuple):
-        for operand in expression[1:]:
-            yield from _constant_parts(operand, moving)
+    if not isinstance(expression, tuple):
+        return [] if expression in moving else [expression]
+    inside = [_constant_parts(operand, moving) for operand in expression[1:]]
+    if all(found == [operand] for found, operand in zip(inside, expression[1:], strict=True)):
+        return [expression]
+    return [part for found in inside for part in found]
