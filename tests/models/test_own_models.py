@@ -13,7 +13,7 @@ from scipy import integrate
 
 import bayes_epi as be
 from bayes_epi.models import Declared, Function
-from bayes_epi.models.compartments.expressions import evaluate, parse
+from bayes_epi.models.compartments.expressions import evaluate, parse, parts
 
 BLANK, DAYS = be.Data(dt.date(2020, 1, 1)), np.arange(80.0)
 TOML = """
@@ -212,21 +212,35 @@ def test_any_flow_gives_curves_or_a_clear_error():
     assert 15 <= sum(solved) < len(solved)
 
 
-@given(FORMULAS.filter(lambda text: "lag" not in text and "1e300" not in text))
-def test_the_solver_reads_a_formula_as_numpy_does(text):
-    still = {"S": 0.7, "I": 1.3, "H": 2.0}
+def rate_in_the_solver(text, values):
     model = Declared(
-        parameters={"beta": 0.3, "gamma": 0.2},
-        compartments=still,
+        parameters={"beta": values["beta"], "gamma": values["gamma"]},
+        compartments={name: values[name] for name in "SIH"},
         flows={"count": f"->: 2 + sin({text}) + 0 * beta * gamma"},
         reports={"cases": "count"},
-        start=1,
+        start=values["t"] - 5e-8,
     )
-    found = model.bind(BLANK, ["cases"]).solve(batch(beta=0.3, gamma=0.2), np.array([1 + 1e-7]))["cases"][0, 0]
-    with np.errstate(all="ignore"):
-        expected = 2 + np.sin(evaluate(parse(text, ""), (still | {"beta": 0.3, "gamma": 0.2, "t": 1 + 5e-8}).get))
-    assert np.isnan(found) or found / 1e-7 == pytest.approx(expected, rel=1e-3)
-    assert np.isfinite(found) or "t" in text or not np.isfinite(expected)
+    given, end = batch(beta=values["beta"], gamma=values["gamma"]), np.array([values["t"] + 5e-8])
+    return model.bind(BLANK, ["cases"]).solve(given, end)["cases"][0, 0] / 1e-7
+
+
+def test_the_solver_reads_a_formula_as_numpy_does():
+    values, compared = {"S": 0.7, "I": 1.3, "H": 2.0, "beta": 0.3, "gamma": 0.2, "t": 1.37}, []
+
+    @settings(max_examples=150)
+    @given(FORMULAS.filter(lambda text: "lag" not in text and "1e300" not in text))
+    def attempt(text):
+        with np.errstate(all="ignore"):
+            whole, *inside = (evaluate(part, values.get) for part in parts(parse(text, "")))
+        if not np.isfinite(whole):
+            assert np.isnan(rate_in_the_solver(text, values))
+        elif np.abs([whole, *inside]).max() < 1e3:  # An infinite part may be refused, and a huge one loses its digits.
+            assert rate_in_the_solver(text, values) == pytest.approx(2 + np.sin(whole), rel=1e-3)
+            compared.append(text)
+
+    attempt()
+    assert len(compared) > 75
+    assert sum("t" in parts(parse(text, "")) for text in compared) >= 5
 
 
 def forward(days, size, k0, k1):

@@ -2,14 +2,16 @@
 
 import keyword
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.compartments.expressions import FUNCTIONS, Expression, depth, lags, names, parse
+from bayes_epi.priors.dimensions import Dimension
 
 Formulas = dict[str, str | float]
+Along = Mapping[str, tuple[Dimension, ...]]
 
 _NAME = re.compile(r"[^\W\d_]\w*")
 _FLOW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*:(.*)", re.DOTALL)
@@ -52,7 +54,14 @@ class Text:
 
 @dataclass(frozen=True)
 class Declaration:
-    """The same as `Text`, parsed."""
+    """The same as `Text`, parsed, and with any dimensions.
+
+    Attributes:
+        dimensions: In the order in which their labels end the names of entries, as in `S_child_North`.
+        along: The dimensions of parameters, compartments and flows. A formula has those of the names in it, and acts
+            entry by entry, except for the operations in `arrays`.
+        weight: What each entry of a report is multiplied by in the report's total.
+    """
 
     compartments: dict[str, Expression]
     definitions: dict[str, Expression]
@@ -61,6 +70,9 @@ class Declaration:
     series: dict[str, Expression]
     derived: dict[str, Expression]
     start: Expression
+    dimensions: tuple[Dimension, ...] = ()
+    along: Along = field(default_factory=dict)
+    weight: Expression = 1.0
 
     @classmethod
     def read(cls, text: Text, parameters: Collection[str]) -> Self:
@@ -72,7 +84,7 @@ class Declaration:
 
         def formula(given: object, place: str, allowed: Collection[str], rule: str = "", key: str = "") -> Expression:
             expression = parse(given, place)
-            for name in names(expression):
+            for name in dict.fromkeys(names(expression)):
                 if name not in declared:
                     raise unknown("name", name, allowed, f"in {place[0].lower()}{place[1:]}")
                 if name not in allowed:
@@ -88,16 +100,16 @@ class Declaration:
         for name, given in compartments.items():
             above, rule = [*parameters, *result.compartments], "parameters, and the compartments above it"
             result.compartments[name] = formula(given, f"The start of {name}", above, rule, name)
-        known = [*parameters, *compartments, "t"]
+        known = dict.fromkeys([*parameters, *compartments, "t"])
         for name, given in definitions.items():
             rule = "parameters, compartments, t, and the definitions above it"
             result.definitions[name] = formula(given, f"The definition of {name}", known, rule, name)
-            known.append(name)
+            known[name] = None
         for name, given in flows.items():
             source, target, rate = _split_flow(name, given, compartments)
             rule = "parameters, compartments, definitions, t, and the flows above it"
             result.flows[name] = Flow(source, target, formula(rate, f"The flow {name}", known, rule, name))
-            known.append(name)
+            known[name] = None
         for part, place in (("reports", "The report of"), ("series", "The series"), ("derived", "The quantity")):
             for name, given in getattr(text, part).items():
                 getattr(result, part)[name] = formula(given, f"{place} {name}", known)
@@ -112,7 +124,7 @@ class Declaration:
     @property
     def delays(self) -> list[tuple[Expression, ...]]:
         """The distinct calls of `lag`."""
-        return list(dict.fromkeys(lag for flow in self.flows.values() for lag in lags(flow.rate)))
+        return list(dict.fromkeys(lags(*self.rates.values())))
 
     def _check_lags(self, parameters: Collection[str]) -> None:
         for name, flow in self.flows.items():

@@ -1,5 +1,6 @@
 """The differential equations of a model's flows, written so that no compartment goes below zero."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -13,12 +14,14 @@ class Equations(NamedTuple):
     """Named formulas, each after those that it uses, and the time derivative of each state.
 
     The states are the compartments, and what has passed along each flow in each direction. From those, `totals` gives
-    each flow's net total so far.
+    each flow's net total so far. `legs` has the source and the target of each of the latter, and its derivative as the
+    rate, which is never negative.
     """
 
     formulas: dict[str, Expression]
     derivatives: dict[str, Expression]
     totals: dict[Expression, Expression]
+    legs: dict[str, Flow]
 
 
 def equations(declaration: Declaration, signed: Collection[str]) -> Equations:
@@ -42,11 +45,16 @@ def equations(declaration: Declaration, signed: Collection[str]) -> Equations:
         else:
             one_way[f"{name}.forth"] = Flow(source, target, name)
     moved = {name: leg.rate for name, leg in one_way.items()}
+    leaving, entering = defaultdict(list), defaultdict(list)
+    for name, leg in one_way.items():
+        leaving[leg.source].append(name)
+        entering[leg.target].append(name)
     for compartment in declaration.compartments:
-        leaving = [name for name, leg in one_way.items() if leg.source == compartment]
-        unlimited = [name for name in leaving if not _is_proportional(formulas[name.partition(".")[0]], compartment)]
+        unlimited = [
+            n for n in leaving[compartment] if not _is_proportional(formulas[n.partition(".")[0]], compartment)
+        ]
         if unlimited:
-            inflow = total([leg.rate for leg in one_way.values() if leg.target == compartment])
+            inflow = total([one_way[name].rate for name in entering[compartment]])
             share = ("/", inflow, ("+", total([one_way[name].rate for name in unlimited]), 1e-300))
             formulas[f"{compartment}.open"] = ("max", ("above", compartment, _EMPTY), ("min", share, 1.0))
             moved |= {name: ("*", moved[name], f"{compartment}.open") for name in unlimited}
@@ -63,14 +71,14 @@ def equations(declaration: Declaration, signed: Collection[str]) -> Equations:
 
     derivatives = dict(moved)
     for compartment in declaration.compartments:
-        gains = [moved[name] for name, leg in one_way.items() if leg.target == compartment]
-        losses = [moved[name] for name, leg in one_way.items() if leg.source == compartment]
+        gains, losses = ([moved[name] for name in legs[compartment]] for legs in (entering, leaving))
         derivatives[compartment] = ("-", total(gains), total(losses)) if losses else total(gains)
     totals: dict[Expression, Expression] = {
         name: ("-", f"{name}.forth", f"{name}.back") if name in signed_names else f"{name}.forth"
         for name in declaration.flows
     }
-    return Equations(formulas, derivatives, totals)
+    legs = {name: leg._replace(rate=moved[name]) for name, leg in one_way.items()}
+    return Equations(formulas, derivatives, totals, legs)
 
 
 def _may_be_negative(expression: Expression, signed_names: Collection[str]) -> bool:

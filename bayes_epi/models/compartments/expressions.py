@@ -19,7 +19,7 @@ class Weights(tuple[float, ...]):
     """The operation that adds up its operands, each times its weight: one row of a matrix product."""
 
     def __call__(self, *terms: Any) -> Any:
-        return sum(weight * term for weight, term in zip(self, terms, strict=True))
+        return reduce(np.add, (x if weight == 1 else weight * x for weight, x in zip(self, terms, strict=True)))
 
 
 _LONGEST, _DEEPEST = 4000, 100

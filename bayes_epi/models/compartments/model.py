@@ -3,9 +3,9 @@
 import copy
 import datetime as dt
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from types import MappingProxyType
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
+from bayes_epi.models.compartments.arrays import expand
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute
@@ -45,14 +46,13 @@ class CompartmentModel(Model):
     _is_compiled = True
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
-    _tags: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, *, rates: Shapes | None = None) -> None:
         self._given = as_shapes(rates)
         self.rates: dict[str, Rate] = {}
 
     @abstractmethod
-    def declare(self) -> tuple[list[Parameter], Text]:
+    def declare(self) -> tuple[list[Parameter], Text | Declaration]:
         """The parameters, with each rate as if it were constant, and the equations."""
 
     @abstractmethod
@@ -74,22 +74,22 @@ class CompartmentModel(Model):
     def prepare(self) -> None:
         templates, text = self.declare()
         self._templates = {parameter.name: parameter for parameter in templates}
-        self._declaration = Declaration.read(text, [parameter.name for parameter in templates])
+        declared = text if isinstance(text, Declaration) else Declaration.read(text, [p.name for p in templates])
+        self._declaration = declared = expand(declared)
         self.rates = {
             name: Rate(self._templates[name], shape, self._data_of(name), self.span, self.decay_names.get(name))
             for name, shape in self._shapes().items()
             if name in self._templates
         }
         self._assemble()
-        needed = set().union(*(self._system.needs(self._declaration.reports[stream]) for stream in self.streams))
+        needed = self._system.needs(*(declared.reports[stream] for stream in self.streams))
         self._used = [p.name for p in templates if p.name in needed or isinstance(p.default, Fixed)]
         self.rates = {name: rate for name, rate in self.rates.items() if name in self._used}
-        taken = [parameter.name for parameter in self.parameters()]
-        if twice := [name for name in taken if taken.count(name) > 1]:
+        if twice := [name for name, count in Counter(p.name for p in self.parameters()).items() if count > 1]:
             raise InputError(f"{twice[0]} names both a parameter and a number of a rate's shape. Rename the parameter.")
-        self._reports, self._series = self._known(self._declaration.reports), self._known(self._declaration.series)
-        self._derived = self._known(self._declaration.derived)
-        self._starts = self._known({name: name for name in self._declaration.compartments})
+        tables = declared.reports, declared.series, declared.derived, {name: name for name in declared.compartments}
+        known = self._system.known(self._templates.keys() - self._used, *tables)
+        self._reports, self._series, self._derived, self._starts = known
 
     def parameters(self) -> list[Parameter]:
         groups = [self.rates[name].parameters if name in self.rates else [self._templates[name]] for name in self._used]
@@ -136,7 +136,8 @@ class CompartmentModel(Model):
         # A covariate may jump on the last day, and that is no growth, so the day after it is used instead.
         lead, middle = "cases" if "cases" in curves else self.streams[0], outcomes.LAST + bool(self.covariates)
         growth = growth_rate(curves[lead][:, middle - 1 : middle + 2], lead in levels)
-        return derived | outcomes.of(curves, levels, peaks, days, self._tags) | {GROWTH_RATE: growth}
+        derived |= outcomes.of(curves, levels, peaks, days, self._declaration.dimensions)
+        return derived | {GROWTH_RATE: growth}
 
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Floats | float:
@@ -211,10 +212,6 @@ class CompartmentModel(Model):
     def _varying(self) -> list[str]:
         changed = {change.rate for change in self._changes}
         return [name for name, rate in self.rates.items() if rate.shape != Constant() or name in changed]
-
-    def _known(self, formulas: Mapping[str, Expression]) -> dict[str, Expression]:
-        unused = self._templates.keys() - self._used
-        return {name: formula for name, formula in formulas.items() if not unused & self._system.needs(formula)}
 
     def _describe(self, name: str) -> Quantity:
         return outcomes.describe(name, self._templates.get(name))

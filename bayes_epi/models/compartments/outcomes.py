@@ -1,11 +1,12 @@
 """Derived quantities of any compartment model: peaks and final sizes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.data.keys import StreamKey
+from bayes_epi.priors.dimensions import Dimension
 from bayes_epi.priors.parameter import Quantity
 
 LAST = 2
@@ -43,13 +44,15 @@ def days_needed(last: float) -> Floats:
 
 
 def of(
-    curves: Curves, levels: Collection[str], peaks: Curves, days: Floats, tags: Mapping[str, str]
+    curves: Curves, levels: Collection[str], peaks: Curves, days: Floats, dimensions: Sequence[Dimension]
 ) -> dict[Quantity, Floats]:
-    """The outcomes, from each stream on `days_needed` and the peaks of active cases. Regions' `tags` end the names."""
+    """The outcomes, from each stream on `days_needed` and the peaks of active cases. A group's labels end its names."""
 
     def endings(stream: str) -> tuple[str, str]:
-        region = StreamKey.of(stream).region
-        return (f"_{tags.get(region, region)}", f" in {region}") if region else ("", "")
+        labels = StreamKey.of(stream).labels
+        tags = {each.name: each.tags[labels[each.name]] for each in dimensions if each.name in labels}
+        suffix = "".join(f"_{tags.get(name) or labels[name]}" for name in tags | dict(labels))
+        return suffix, f" in {', '.join(labels.values())}" if labels else ""
 
     derived: dict[Quantity, Floats] = {}
     for name, peak in peaks.items():

@@ -1,5 +1,6 @@
 """The initial-value problem of a compartment model, solved for a batch of walkers at once."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -79,7 +80,7 @@ class System:
         declaration: The model.
         signed: The parameters that may be negative.
         sums: Further states, each linear in the compartments, so that its peak can be found.
-        looks_ahead: Whether steps stride over a short delay, by extrapolating the delayed state. That is quicker.
+        looks_ahead: Whether a step may be longer than a short delay, by extrapolating the delayed state.
     """
 
     def __init__(
@@ -91,10 +92,12 @@ class System:
         changes: dict[Expression, Expression] = {name: derivatives[name] for name in declaration.compartments}
         derivatives.update({name: substitute(formula, changes) for name, formula in sums.items()})
         self._at_start = self._equations.formulas | self._starts
+        states = {name: ("+", rate, self._starts[name]) for name, rate in derivatives.items()}
+        self._causes = self._equations.formulas | states
         self._later = declaration.definitions | {str(flow): net for flow, net in self._equations.totals.items()}
         self._lags = declaration.delays
         used = reach(declaration.flows, declaration.rates)
-        inside = [part for name, rate in declaration.rates.items() if name in used for part in parts(rate)]
+        inside = parts(*(rate for name, rate in declaration.rates.items() if name in used))
         has_corners = any(isinstance(part, tuple) and part[0] in _WITH_CORNERS for part in inside)
         self._stepping = (
             _CAREFUL_TOLERANCE if has_corners else _TOLERANCE,
@@ -104,11 +107,23 @@ class System:
         self._outputs: dict[tuple[Expression, ...], list[str]] = {}
         self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}
 
-    def needs(self, formula: Expression) -> set[str]:
-        """Every name on which the course of a formula depends."""
-        states = {name: ("+", rate, self._starts[name]) for name, rate in self._equations.derivatives.items()}
-        direct = reach(names(formula, self.declaration.start), self._later) - self.declaration.flows.keys()
-        return reach(direct, self._equations.formulas | states)
+    def needs(self, *formulas: Expression) -> set[str]:
+        """Every name on which the courses of some formulas depend."""
+        return reach(self._uses(*formulas), self._causes)
+
+    def known(self, missing: Collection[str], *tables: Mapping[str, Expression]) -> list[dict[str, Expression]]:
+        """Of each table of formulas, those whose courses do not depend on the `missing` parameters."""
+        effects = defaultdict(lambda: ["+"])
+        for name, formula in self._causes.items():
+            for cause in names(formula):
+                effects[cause].append(name)
+        affected = reach(missing, {cause: tuple(each) for cause, each in effects.items()})
+        return [{name: x for name, x in table.items() if affected.isdisjoint(self._uses(x))} for table in tables]
+
+    def _uses(self, *formulas: Expression) -> set[str]:
+        """The states, parameters and definitions from which some formulas are worked out after a solve."""
+        used = reach(names(*formulas, self.declaration.start), self._later)
+        return {name for name in used if name not in self.declaration.flows}
 
     def starting(self, inputs: Inputs) -> Solution:
         """The states at the start."""
@@ -148,19 +163,19 @@ class System:
         return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
 
     def _tracks(self, inputs: Inputs, starting: Solution) -> dict[str, "Track"]:
-        """The terms of each varying number, and each delay's history and kinks."""
+        """The terms of each varying number, and each delay's history and breakpoints."""
         tracks: dict[str, Track] = {}
         for name, pieces in inputs.varying.items():
             tracks |= _terms(name, pieces)
-        kinks = [pieces.start[:, 1:] for pieces in inputs.varying.values()]
+        breakpoints = [pieces.start[:, 1:] for pieces in inputs.varying.values()]
         start = starting.days
         for index, (_, compartment, length) in enumerate(self._lags):
             delay = starting(length)
             history = inputs.history.get(str(compartment)) or Pieces.constant(starting(compartment))
             tracks |= _terms(f"history.{index}", history.delayed(delay))
-            tracks[f"recalled.{index}"] = np.hstack([start, start + delay]), np.array([0.0, 1.0])
-            echoes = np.sort(np.hstack([start + delay, start + 2 * delay, *kinks]) + delay)
-            tracks[f"echoes.{index}"] = echoes, np.zeros(1)
+            tracks[f"is_solved.{index}"] = np.hstack([start, start + delay]), np.array([0.0, 1.0])
+            propagated = np.sort(np.hstack([start + delay, start + 2 * delay, *breakpoints]) + delay)
+            tracks[f"propagated.{index}"] = propagated, np.zeros(1)
         return tracks
 
     def _program(self, outputs: list[str], tracks: list[str]) -> "Program":
@@ -172,8 +187,8 @@ class System:
             formulas = {name: _from_terms(name, tracks) for name in shaped}
             delayed: dict[Expression, Expression] = {}
             for index, lag in enumerate(self._lags):
-                before = ("*", ("-", 1.0, f"recalled.{index}"), f"history.{index}")
-                delayed[lag] = ("+", before, ("*", f"recalled.{index}", ("max", lag, 0.0)))
+                before = ("*", ("-", 1.0, f"is_solved.{index}"), f"history.{index}")
+                delayed[lag] = ("+", before, ("*", f"is_solved.{index}", ("max", lag, 0.0)))
             formulas |= {name: substitute(formula, delayed) for name, formula in self._equations.formulas.items()}
             self._programs[key] = Program(self._equations._replace(formulas=formulas), outputs, tracks)
         return self._programs[key]

@@ -1,9 +1,7 @@
 """SIR in several regions that exchange people."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,17 +9,20 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.models.compartments.declaration import Text
+from bayes_epi.models.compartments.arrays import Sum, entry, expand
+from bayes_epi.models.compartments.declaration import Declaration
+from bayes_epi.models.compartments.expressions import Expression, parse, substitute
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
-from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, coupling, travel_matrix
-from bayes_epi.models.naming import name_tags
+from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
+from bayes_epi.models.compartments.strata import stratify
 from bayes_epi.models.rates.base import Shape
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
+from bayes_epi.priors.dimensions import Dimension, Varying
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
 
@@ -30,6 +31,7 @@ _RATES = ("beta", "gamma", "fatality")
 _OF_A_REGION = ("R0", "R_t", "herd_threshold", "attack_rate")
 _DRAINED = 0.1
 _ATTACK_RATE = "share infected, of those there at the end and those who left"
+_WEIGHT = Parameter("weight", "weight in the totals", default=Fixed(1))
 
 
 class SIRRegions(CompartmentModel):
@@ -98,39 +100,41 @@ class SIRRegions(CompartmentModel):
     def default_shapes(self) -> dict[str, Shape]:
         return {f"{rate}_{tag}": Constant() for tag in self._tags.values() for rate in _RATES}
 
-    def declare(self) -> tuple[list[Parameter], Text]:
+    def declare(self) -> tuple[list[Parameter], Declaration]:
         self._parts = {region: self._part(region) for region in self.regions}
-        parameters, whole = [], Text({}, {}, {})
-        for region, tag in self._tags.items():
-            own, text = self._parts[region].declare()
-            pattern = re.compile(rf"\b({'|'.join([*(p.name for p in own), *text.compartments, *text.flows])})\b")
-            tagged = partial(pattern.sub, rf"\1_{tag}")
-            text.series = {name: text.series[name] for name in ("beta", "R_t")}
-            # Those who left, on balance, count as they were when they left: they are no longer in I, R or S.
-            infected, spared = "max(I + R, C / detection)", "max(S, N - C / detection)"
-            text.derived["attack_rate"] = f"{infected} / ({infected} + {spared})"
-            own.append(Parameter("weight", "weight in the totals", default=Fixed(1)))
-            parameters += [
-                replace(p, name=f"{p.name}_{tag}", about=f"{region}: {p.about}", symbol="", vector=p.name) for p in own
-            ]
-            whole.reports |= {StreamKey(name, region): tagged(str(given)) for name, given in text.reports.items()}
-            for part in ("compartments", "flows", "derived", "series"):
-                getattr(whole, part).update({f"{k}_{tag}": tagged(str(v)) for k, v in getattr(text, part).items()})
+        own = {region: [*part.declare()[0], _WEIGHT] for region, part in self._parts.items()}
+        parameters = [
+            Varying(parameter, {self._dimension: "separate"}).parameters[index]
+            for index, region in enumerate(self.regions)
+            for parameter in own[region]
+        ]
+        fullest = max(self.regions, key=lambda region: len(own[region]))
+        text, separate = self._parts[fullest].declare()[1], [parameter.name for parameter in own[fullest]]
+        text.series = {name: text.series[name] for name in ("beta", "R_t")}
+        # Those who left, on balance, count as they were when they left: they are no longer in I, R or S.
+        infected, spared = "max(I + R, C / detection)", "max(S, N - C / detection)"
+        text.derived["attack_rate"] = f"{infected} / ({infected} + {spared})"
 
-        for stream in SIR.reports:
-            terms = {tag: whole.reports.get(StreamKey(stream, region)) for region, tag in self._tags.items()}
-            if all(terms.values()):
-                whole.reports[stream] = " + ".join(f"weight_{tag} * ({term})" for tag, term in terms.items())
-        infection, removal = (
-            " + ".join(f"weight_{tag} * {term.replace('#', tag)}" for tag in self._tags.values())
-            for term in ("beta_# * S_# / N_# * I_#", "gamma_# * I_#")
+        apart = replace(stratify(Declaration.read(text, separate), self._dimension, separate), weight="weight")
+        sizes = {region: part.first_and_last("cases")[1] for region, part in self._parts.items()}
+        constants, coupled = couple(apart, self.exchange, sizes, self.travel, self.rounding)
+        whole = self._without_unfitted_deaths(expand(coupled))
+        terms = (parse(term, "R_t") for term in ("weight * beta * S / N * I", "weight * gamma * I"))
+        overall = entry(("/", *((Sum(self._dimension), term) for term in terms)), apart.along, {})
+        return parameters + constants, replace(whole, series={"R_t": overall} | whole.series)
+
+    def _without_unfitted_deaths(self, whole: Declaration) -> Declaration:
+        """The model in which only the regions whose deaths are fitted count any."""
+        unfitted = [region for region, part in self._parts.items() if "deaths" not in part.streams]
+        entries = [f"{name}_{self._tags[region]}" for region in unfitted for name in ("D", "dying", "deaths_0")]
+        reports = [StreamKey("deaths", name) for region in unfitted for name in (region, "")]
+        zeros: dict[Expression, Expression] = dict.fromkeys(entries, 0.0)
+        return replace(
+            whole,
+            compartments={name: substitute(x, zeros) for name, x in whole.compartments.items() if name not in zeros},
+            flows={name: flow for name, flow in whole.flows.items() if name not in zeros},
+            reports={name: substitute(x, zeros) for name, x in whole.reports.items() if name not in reports},
         )
-        whole.series = {"R_t": f"({infection}) / ({removal})"} | whole.series
-        sizes = {self._tags[region]: part.first_and_last("cases")[1] for region, part in self._parts.items()}
-        constants, definitions, flows = coupling(sizes, self.exchange, self.travel, self.rounding)
-        whole.definitions |= definitions
-        whole.flows |= flows
-        return parameters + constants, whole
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Each region's starting values, as if it were alone."""
@@ -190,7 +194,8 @@ class SIRRegions(CompartmentModel):
     def _place(self, regions: Sequence[str]) -> None:
         """Settle the regions, and for each a tag that can end a name in a formula."""
         _require_several(regions)
-        self.regions, self._tags = tuple(regions), name_tags(regions)
+        self._dimension = Dimension(REGION, tuple(regions))
+        self.regions, self._tags = self._dimension.labels, self._dimension.tags
         self.reports = (*(StreamKey(stream, region) for region in regions for stream in SIR.reports), *SIR.reports)
 
     def _data_of(self, rate: str) -> Data:
