@@ -1,6 +1,5 @@
 """The generation interval in whole days, as the renewal estimator takes it."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -10,7 +9,7 @@ from scipy import special
 from bayes_epi.blocks.delays import FAMILIES, LONGEST, Delay
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import number, split_outside_brackets
-from bayes_epi.errors import FitWarning, InputError, option
+from bayes_epi.errors import Caution, InputError, option, warn
 from bayes_epi.estimators.counts import positive
 
 Generation: TypeAlias = str | Delay | Sequence[float] | Floats
@@ -110,10 +109,9 @@ def _from_day_0(generation: Sequence[float] | Floats, first: int | None) -> Floa
             "a serial interval that can be, give the time from infection to infection, which has the same mean."
         )
     if first is None and not chances[0]:
-        warnings.warn(
+        words = (
             "The generation interval begins with a 0, which is taken as the chance of 1 day. If it starts at day 0, "
-            f"give {option('generation_from', 0)}; if not, {option('generation_from', 1)}.",
-            FitWarning,
-            stacklevel=4,
+            f"give {option('generation_from', 0)}; if not, {option('generation_from', 1)}."
         )
+        warn([Caution(words, "assumption")], stacklevel=4)
     return np.pad(chances / chances.sum(), (int(first != 0), 0))

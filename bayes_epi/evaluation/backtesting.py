@@ -3,10 +3,8 @@
 import contextlib
 import datetime as dt
 import functools
-import inspect
 import logging
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
@@ -17,20 +15,28 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import FitWarning, InputError, option, unknown
+from bayes_epi.errors import InputError, option, warn
 from bayes_epi.evaluation.forecast_scores import Backtest as Backtest
 from bayes_epi.evaluation.forecast_scores import Prediction, as_reported, weekly_counts
 from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origin
-from bayes_epi.fitting import fit, nowcast, sample
 from bayes_epi.forecasts import flat_baseline, make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks, last_saturday
 from bayes_epi.jobs.tasks import Task, by_region, checked, digest, verdict
 from bayes_epi.jobs.workers import Failure, check_workers, failure, run_all
 from bayes_epi.models import Model, create
+from bayes_epi.options.definitions import FitOptions, SamplingOptions
+from bayes_epi.options.option import among, check_names
 
 Origins = Iterable[dt.date | str] | str
 
 _log = logging.getLogger(__name__)
+
+
+class _NowcastOptions(SamplingOptions, total=False):
+    max_delay: int
+    streams: str
+    mishaps: bool
+    interval: float
 
 
 @overload
@@ -66,32 +72,27 @@ def backtest(
     """
     check_workers(workers, scheduler)
     where: Record = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    result = (
-        _nowcasts(data, _dates(origins), where, options)
-        if model == "nowcast"
-        else _forecasts(data, model, _dates(origins), weeks, where, options)
-    )
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+    if model == "nowcast":
+        result: Backtest | NowcastBacktest = _nowcasts(data, _dates(origins), where, options)
+    else:
+        result = _forecasts(data, model, _dates(origins), weeks, where, options)
+    warn(result.warnings)
     return result
 
 
 def _forecasts(
     data: Data | Sequence[Data], model: Model | str, origins: list[dt.date], weeks: int, where: Record, options: Record
 ) -> Backtest:
-    _check_options(options, fit)
+    check_names(options, "backtest", FitOptions)
     chosen = create(model) if isinstance(model, str) else model
     weeks, regions = checked_weeks(weeks), by_region(data, chosen, "backtest")
     dates = _saturdays(origins, max(each.end for each in regions.values()))
-    tasks = checked(
-        [
-            Task((region, chosen.name, str(date)), _until(each, date), chosen, options)
-            for region, each in regions.items()
-            for date in dates
-        ]
-    )
-    made: dict[Task, Any] = {task: task.data for task in tasks}
-    return Backtest(regions, _completed(made, functools.partial(_predict, weeks), where))
+    tasks = [
+        Task((region, chosen.name, str(date)), _until(each, date), chosen, among(FitOptions, options))
+        for region, each in regions.items()
+        for date in dates
+    ]
+    return Backtest(regions, _completed(checked(tasks), functools.partial(_predict, weeks), where))
 
 
 def _nowcasts(data: Data | Sequence[Data], origins: list[dt.date], where: Record, options: Record) -> NowcastBacktest:
@@ -102,30 +103,21 @@ def _nowcasts(data: Data | Sequence[Data], origins: list[dt.date], where: Record
         )
     days, seed = options.pop("days", None), whole_number(options.pop("seed", None) or 0, option("seed"), 0)
     days = None if days is None else whole_number(days, option("days"))
-    _check_options(options, nowcast)
+    check_names(options, "backtest", _NowcastOptions)
     if origins[-1] > (end := data.date(max(history.as_of for history in data.history.values()))):
         raise InputError(f"The origin {origins[-1]} is after the last report, of {end}. Give an earlier one.")
     tasks = [Origin(date, _until(data, date), int(digest([seed, str(date)])[:8], 16)) for date in origins]
-    made = _completed({task: task.data for task in tasks}, functools.partial(Nowcasts.at, days, options), where)
+    made = _completed(tasks, functools.partial(Nowcasts.at, days, options), where)
     if all(isinstance(each, Failure) for each in made.values()):
         raise InputError(f"No nowcast could be made. At {tasks[-1]}: {made[tasks[-1]].reason}")
     return NowcastBacktest(data, made)
 
 
-def _completed(made: dict[Any, Any], predict: Callable[[Any], object], where: Record) -> dict[Any, Any]:
-    """Tasks with their data or their failure, with the result of `predict` in place of the data."""
-    waiting = [task for task, data in made.items() if isinstance(data, Data)]
+def _completed(tasks: Sequence[Any], predict: Callable[[Any], object], where: Record) -> dict[Any, Any]:
+    """What `predict` gives for each task; or its failure, if it has no data."""
+    waiting = [task for task in tasks if isinstance(task.data, Data)]
     with contextlib.closing(run_all(predict, waiting, len(waiting), **where)) as results:
-        return made | dict(results)
-
-
-def _check_options(options: Record, method: Callable[..., object]) -> None:
-    names = [*inspect.signature(method).parameters, *inspect.signature(sample).parameters]
-    own = ("data", "model", "options", "sampling", "out", "overwrite", *["likelihood"] * (method is nowcast))
-    known = [name for name in dict.fromkeys(names) if name not in own]
-    for name in options:
-        if name not in known:
-            raise unknown("option", name, known, "of backtest")
+        return {task: task.data for task in tasks} | dict(results)
 
 
 def _dates(origins: Origins) -> list[dt.date]:
@@ -157,8 +149,9 @@ def _predict(weeks: int, task: Task) -> Prediction:
     """Fit and forecast, on a worker, which is sent nothing from after the origin."""
     result = task.fit()
     data, origin = result.data, result.data.day(task.key[2])
-    silence = origin - max(data[name].days[-1] for name in result.likelihood.streams)
-    forecast = replace(make_forecast(result, weeks + math.ceil(silence / 7)), reference_day=origin, weeks=weeks)
+    days_unreported = origin - max(data[name].days[-1] for name in result.likelihood.streams)
+    ahead = weeks + math.ceil(days_unreported / 7)
+    forecast = replace(make_forecast(result, ahead), reference_day=origin, weeks=weeks)
     baselines = {}
     for name in forecast.streams:
         stream = as_reported(data, name)

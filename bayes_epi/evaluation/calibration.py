@@ -14,20 +14,19 @@ from threadpoolctl import threadpool_limits
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
 from bayes_epi.observation.observations import Observations
-from bayes_epi.observation.simulation import prior_draws
 from bayes_epi.priors.parameter import GivenPriors, Priors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches
 from bayes_epi.results.tables import lay_out
-from bayes_epi.sampling import Settings, advance, begin, is_finished
+from bayes_epi.sampling import Settings, advance, begin, is_finished, settings_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +54,7 @@ class Calibration(Findings):
     ranks: pd.DataFrame
     converged: pd.Series
     failures: Mapping[int, str]
-    warnings: tuple[str, ...] = field(init=False)
+    warnings: tuple[Caution, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(self._warnings()))
@@ -91,19 +90,20 @@ class Calibration(Findings):
             rows.append([name, *(f"{share:.1%}" for share in shares), f"{p:.3f}"])
         return lay_out(rows, form, self._title)
 
-    def _warnings(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[Caution]:
         count = len(self.ranks)
         for name, row in self.summary().iterrows():
             tails = stats.binomtest(round(row["coverage_90"] * count), count, 0.9).pvalue
             if min(row["p"], tails) < _FALSE_ALARMS / (2 * self.ranks.shape[1]):
-                yield (
+                yield Caution(
                     f"{name} is not calibrated: its 90% intervals held the truth {row['coverage_90']:.0%} of the time, "
-                    f"and on average {self.ranks[name].mean():.0%} of its posterior lay below the truth."
+                    f"and on average {self.ranks[name].mean():.0%} of its posterior lay below the truth.",
+                    "miscalibrated",
                 )
-        if not self.converged.all():
-            yield f"{(~self.converged).sum()} of {count} fits did not converge. They are counted all the same."
+        if short := (~self.converged).sum():
+            yield Caution(f"{short} of {count} fits did not converge. They are counted all the same.", "not_converged")
         for reason, times in Counter(self.failures.values()).most_common(3):
-            yield f"{times} of {count + len(self.failures)} outbreaks are left out: {reason}"
+            yield Caution(f"{times} of {count + len(self.failures)} outbreaks are left out: {reason}", "failed")
 
 
 def calibrate(
@@ -140,13 +140,11 @@ def calibrate(
     check_workers(workers, scheduler)
     for name in sampling.keys() - {"walkers", "ensembles", "max_steps"}:
         raise unknown("option", name, ("walkers", "ensembles", "max_steps"), "for calibrate")
-    posterior, count = (
-        posterior_of(subject, priors, prior, fix),
-        whole_number(outbreaks, option("outbreaks"), 2, _MOST_OUTBREAKS),
-    )
-    settings = Settings.given("tuned", posterior, seed=seed, ess=ess, **sampling)
+    posterior = posterior_of(subject, priors, prior, fix)
+    count = whole_number(outbreaks, option("outbreaks"), 2, _MOST_OUTBREAKS)
+    settings = settings_for(posterior, seed=seed, ess=ess, **sampling)
     rng = np.random.default_rng(settings.seed)
-    values = prior_draws(posterior, count, rng)
+    values = posterior.prior_draws(count, rng)
     trials = _trials(posterior, values, settings, rng)
     running = run_all(_rank, trials, count, workers=workers, scheduler=scheduler, progress=progress)
     # Worker processes have one thread each. This one gets the same, as their number changes the rounding.
@@ -206,12 +204,12 @@ def _trials(
         means = in_batches(likelihood.expected, values)
         counts = {name: likelihood.draw(values, name, mean, rng) for name, mean in means.items()}
     earlier = {name: stream.select(stream.days <= 0) for name, stream in data.streams.items() if stream.days[0] <= 0}
-    recipe = type(likelihood), likelihood.model, likelihood.options(), posterior.priors, posterior.is_bounded
+    shared = type(likelihood), likelihood.model, likelihood.options(), posterior.priors, posterior.is_bounded
     for number, truth in enumerate(posterior.space.points(values)):
         reports = {name: replace(old, counts=counts[name][number]) for name, old in likelihood.observations.items()}
         streams = earlier | {StreamKey.of(name): _continued(data[name], new) for name, new in reports.items()}
         made = replace(data, streams=streams, raw=streams, repairs=(), warnings=())
-        yield _Trial(number, *recipe, made, reports, truth, replace(settings, seed=int(rng.integers(2**32))))
+        yield _Trial(number, *shared, made, reports, truth, replace(settings, seed=int(rng.integers(2**32))))
 
 
 def _continued(stream: Stream, reports: Observations) -> Stream:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import StreamKey
-from bayes_epi.errors import InputError, listing, option, phrased
+from bayes_epi.errors import Caution, InputError, listing, option, phrased
 from bayes_epi.fitting import load
 from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.results import Result
@@ -48,7 +48,7 @@ class Comparison(Findings):
 
     ranking: pd.DataFrame
     pointwise: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     @property
     def best(self) -> str:
@@ -150,9 +150,11 @@ def _difference(one: Result, other: Result) -> str:
         return f"one is of {listing(ours)} and the other of {listing(theirs)} (see {option('streams')})"
     offset = one.data.day(other.data.start)
     for name, a in ours.items():
-        spoilt = [replace(x, first=x.first + offset, last=x.last + offset) for x in other.likelihood._set_aside(name)]
-        back = [replace(x, first=x.first - offset, last=x.last - offset) for x in one.likelihood._set_aside(name)]
-        a, b = a.without(spoilt), theirs[name].without(back)
+        their_gaps = [
+            replace(x, first=x.first + offset, last=x.last + offset) for x in other.likelihood._set_aside(name)
+        ]
+        our_gaps = [replace(x, first=x.first - offset, last=x.last - offset) for x in one.likelihood._set_aside(name)]
+        a, b = a.without(their_gaps), theirs[name].without(our_gaps)
         if (a.since is None) != (b.since is None):
             return (
                 f"one is of {one.likelihood.on} counts and the other of {other.likelihood.on} ones (see {option('on')})"
@@ -233,34 +235,40 @@ def _psis(log_density: Floats, efficiency: float) -> tuple[Floats, Floats]:
     return np.asarray(loo.loo_i if is_old else loo.elpd_i), np.nan_to_num(np.asarray(loo.pareto_k), nan=np.inf)
 
 
-def _warnings(fits: Mapping[str, Result], pointwise: pd.DataFrame) -> Iterator[str]:
+def _warnings(fits: Mapping[str, Result], pointwise: pd.DataFrame) -> Iterator[Caution]:
     likelihoods = [fit.likelihood for fit in fits.values()]
-    if carried := [name for name, reports in likelihoods[0].observations.items() if reports.since is None]:
-        yield (
-            f"The fits are of cumulative counts or levels ({listing(carried)}), in which each report nearly gives "
+    first, unreliable = likelihoods[0], functools.partial(Caution, kind="unreliable_score")
+    if totals := [name for name, reports in first.observations.items() if reports.since is None]:
+        yield unreliable(
+            f"The fits are of cumulative counts or levels ({listing(totals)}), in which each report nearly gives "
             "away its neighbours. Leaving one out then tests little, and the differences are overstated. "
-            f"Refit new counts with {option('on', 'new')}, or use: {_backtest()}."
+            f"Refit new counts with {option('on', 'new')}, or use: {_backtest()}.",
+            streams=totals,
         )
-    if len({likelihood.counts_only for likelihood in likelihoods}) > 1:
-        yield "Least squares gives a density and the others a probability, which agree only if counts are large."
-    if isinstance(likelihoods[0], StudentT):
-        yield (
+    if any(len({each.noise[name].counts_only for each in likelihoods}) > 1 for name in first.observations):
+        yield unreliable(
+            "Least squares gives a density and the others a probability, which agree only if counts are large."
+        )
+    if isinstance(first, StudentT):
+        yield unreliable(
             f"Under {StudentT.name} the scores are of each week's growth, given the weeks before, with more weight on "
             f"busy weeks. They rank only fits of this likelihood. For forecast skill, use: {_backtest()}."
         )
     for name, fit in fits.items():
         if not _adds_up(fit):
-            yield (
+            yield unreliable(
                 f"The terms by which {name} is scored do not add up to the likelihood that was sampled, so its rank "
                 f"cannot be trusted. Use: {_backtest()}."
             )
         if not fit.converged:
-            yield f"{name} has not converged, so its score cannot be trusted. Run it with more {option('max_steps')}."
+            remedy = f"Run it with more {option('max_steps')}."
+            yield Caution(f"{name} has not converged, so its score cannot be trusted. {remedy}", "not_converged")
         shapes = pointwise.loc[name]["pareto_k"]
         if count := (shapes > _HIGHEST_K).sum():
             stream, date = shapes.idxmax()
-            yield (
+            words = (
                 f"The score of {name} is unreliable: {count} of {len(shapes)} reports sway the fit too much to be "
                 f"left out by reweighting (Pareto k above {_HIGHEST_K}), most of all {stream} on {date.date()}. "
                 f"Look at those reports, or use: {_backtest()}."
             )
+            yield unreliable(words, streams=[stream], dates=[date.date()])

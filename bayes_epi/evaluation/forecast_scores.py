@@ -1,7 +1,6 @@
 """Score past forecasts against the final counts."""
 
 import datetime as dt
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,24 +11,27 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.data.completeness import completeness
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.data.completeness import first_unsettled
+from bayes_epi.errors import Caution, InputError, unknown
+from bayes_epi.evaluation.score_tables import FORMATS as FORMATS
+from bayes_epi.evaluation.score_tables import GROUPS, ScoreTable, counted, group_keys, tally
 from bayes_epi.forecasts import covers, relative_wis, wis
 from bayes_epi.forecasts.forecast import HUB_COLUMNS
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task
 from bayes_epi.jobs.workers import Failure
-from bayes_epi.results.tables import lay_out, to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = ("table", "csv", "markdown", "latex")
-
-GROUPS = ("stream", "horizon", "region", "origin")
 _RESULTS = (*GROUPS, "date", "outcome", "median", "lower", "upper", "wis", "baseline_wis", "in_50", "in_95", "status")
-_SCORES = ("forecasts", "wis", "baseline_wis", "relative_wis", "coverage_50", "coverage_95")
-_UNSETTLED = 0.05
-"""A count is no outcome yet if late reports are expected to change it by more than this share."""
+_COLUMNS = {
+    "forecasts": ("forecasts", ",d"),
+    "wis": ("WIS", ",.1f"),
+    "baseline_wis": ("baseline WIS", ",.1f"),
+    "relative_wis": ("relative WIS", ".2f"),
+    "coverage_50": ("50% coverage", ".2f"),
+    "coverage_95": ("95% coverage", ".2f"),
+}
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,13 @@ class Prediction:
     """The forecast and its baseline, from the data up to one origin."""
 
     status: str
-    warnings: list[str]
+    warnings: Sequence[Caution]
     quantiles: pd.DataFrame
     hub: pd.DataFrame
     baselines: dict[str, Floats]
 
 
-class Backtest:
+class Backtest(ScoreTable):
     """Past forecasts and their scores. A fit that did not converge is scored with the rest, and counted.
 
     Attributes:
@@ -52,6 +54,8 @@ class Backtest:
         results: A row for each forecast that has an outcome: its median and 95% interval, and its scores.
         warnings: What should be known before the scores are trusted.
     """
+
+    _columns = _COLUMNS
 
     def __init__(self, regions: Mapping[str, Data], made: Mapping[Task, Prediction | Failure]) -> None:
         self._regions, self.model = regions, next(iter(made)).key[1]
@@ -66,21 +70,17 @@ class Backtest:
         self.results = known[list(_RESULTS)].reset_index(drop=True)
         counts = Counter(self.fits["status"])
         sums = known.groupby(["region", "stream"])[["wis", "baseline_wis"]].sum(min_count=1)
-        tallies = {
-            "Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED],
-            "Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED],
+        failed = {"Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED]}
+        unconverged = {"Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED]}
+        others = {
             "Forecasts for weeks past the data, which cannot be scored": every["outcome"].isna().sum(),
             "Forecasts for weeks whose reports are not all in, which are not scored": unsettled.sum(),
             "Outcomes interpolated, as a Saturday had no report": len(known) - known["exact"].sum(),
             "Forecasts from too few weeks for a baseline, left out of relative WIS": known["baseline_wis"].isna().sum(),
             "Series with a score of zero, left out of relative WIS": (sums == 0).any(axis=1).sum(),
         }
-        self.warnings = [f"{words}: {count}." for words, count in tallies.items() if count]
-
-    @property
-    def converged(self) -> bool:
-        """Whether every fit was made and has converged."""
-        return bool((self.fits["status"] == CONVERGED).all())
+        self.warnings = counted("failed", failed) + counted("not_converged", unconverged)
+        self.warnings += counted("not_scored", others)
 
     def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
         """The mean WIS, the baseline's, relative WIS, and the shares of outcomes in the 50% and 95% intervals.
@@ -95,23 +95,7 @@ class Backtest:
             means = group[["wis", "baseline_wis", "in_50", "in_95"]].astype(float).mean().tolist()
             relative = relative_wis(paired["wis"], paired["baseline_wis"], paired["region"])
             rows.append([*key, len(group), *means[:2], relative, *means[2:]])
-        return pd.DataFrame(rows, columns=[*keys, *_SCORES]).set_index(keys)
-
-    def table(self, format: str = "table", by: str = "horizon") -> str:
-        """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
-        if by not in GROUPS[1:]:
-            raise unknown("grouping", by, GROUPS[1:])
-        parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
-        scores = pd.concat(parts).sort_values("stream", kind="stable")
-        if format == "csv":
-            return to_csv(scores.assign(converged=self.converged))
-        rows = [["stream", by, "forecasts", "WIS", "baseline WIS", "relative WIS", "50% coverage", "95% coverage"]]
-        for stream, group, *numbers in scores.itertuples(index=False):
-            specs = zip(numbers, (",d", ",.1f", ",.1f", ".2f", ".2f", ".2f"), strict=True)
-            rows.append([stream, group, *("" if math.isnan(x) else f"{x:{spec}}" for x, spec in specs)])
-        return lay_out(rows, format, self._caption, left=2)
+        return pd.DataFrame(rows, columns=[*keys, *_COLUMNS]).set_index(keys)
 
     def to_hub(self) -> pd.DataFrame:
         """Every forecast, in the hubverse format."""
@@ -142,29 +126,11 @@ class Backtest:
         known = ", each with only what had been reported" * any(data.history for data in self._regions.values())
         return f"Backtest of {self.model}{place} at {origins} origin{'s' * (origins > 1)}{known}; {tally(self.fits)}"
 
-    def __repr__(self) -> str:
-        return self.table().rstrip()
-
-
-def group_keys(by: Sequence[str] | str) -> list[str]:
-    """The columns by which scores are grouped, with the stream first."""
-    keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
-    for key in keys:
-        if key not in GROUPS:
-            raise unknown("grouping", key, GROUPS)
-    return keys
-
-
-def tally(fits: pd.DataFrame) -> str:
-    """How many fits had each status, in words."""
-    return "fits: " + ", ".join(f"{count} {status}" for status, count in Counter(fits["status"]).items())
-
 
 def _settled(data: Data, name: StreamKey) -> dt.date:
     """The last date up to which a stream's counts are as good as final."""
-    found = completeness(data.history[name], data.raw[name].days)
-    changing = found.days[np.abs(found.shares - 1) > _UNSETTLED] if found else np.empty(0)
-    return data.date(changing[0] - 1) if len(changing) else dt.date.max
+    first = first_unsettled(data.history[name], data.raw[name].days)
+    return data.date(first - 1) if np.isfinite(first) else dt.date.max
 
 
 def as_reported(data: Data, name: str) -> Stream:

@@ -9,12 +9,11 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
-from bayes_epi.errors import InputError, option
+from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.fitting.api import make_posterior
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
-from bayes_epi.observation.simulation import prior_draws
 from bayes_epi.priors.parameter import GivenPriors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
@@ -45,7 +44,7 @@ class PredictiveCheck(Findings):
     kind: str
     statistics: pd.DataFrame
     bands: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     @property
     def coverage(self) -> pd.DataFrame:
@@ -102,13 +101,10 @@ def prior_check(
 
     `subject` is a likelihood, with priors as `sample` takes them, or a fit, which brings its own.
     """
-    posterior, rng = (
-        posterior_of(subject, priors, prior, fix),
-        np.random.default_rng(whole_number(seed, option("seed"), 0)),
-    )
-    return _check(
-        "prior", posterior.likelihood, prior_draws(posterior, whole_number(draws, "draws", 200, 200_000), rng), rng
-    )
+    posterior = posterior_of(subject, priors, prior, fix)
+    rng = np.random.default_rng(whole_number(seed, option("seed"), 0))
+    values = posterior.prior_draws(whole_number(draws, "draws", 200, 200_000), rng)
+    return _check("prior", posterior.likelihood, values, rng)
 
 
 def posterior_of(
@@ -154,7 +150,8 @@ def _check(
     statistics = pd.DataFrame(list(rows.values()), index, ["observed", "median", "lower", "upper", "p"])
     cautions = list(_extreme_statistics(kind, statistics))
     if not solved.all():
-        cautions.append(f"{np.mean(~solved):.1%} of the {kind}'s draws overflow or cannot be solved, and are left out.")
+        words = f"{np.mean(~solved):.1%} of the {kind}'s draws overflow or cannot be solved, and are left out."
+        cautions.append(Caution(words, "draws_left_out"))
     subject = " on ".join(filter(None, [likelihood.model.name, data.region]))
     title = f"{kind.title()} predictive check of {subject}{flag}"
     return PredictiveCheck(title, kind, statistics, pd.concat(bands, ignore_index=True), tuple(cautions))
@@ -179,7 +176,7 @@ def _statistics(reports: Observations, counts: Floats, mean: Floats, spread: Flo
     return found
 
 
-def _extreme_statistics(kind: str, statistics: pd.DataFrame) -> Iterator[str]:
+def _extreme_statistics(kind: str, statistics: pd.DataFrame) -> Iterator[Caution]:
     remedies = {
         "scatter": f"The noise does not suit them: see {option('likelihood')}.",
         "lag_1": f"The curve misses part of their shape: try a freer model, or a changing rate: {option('rates')}.",
@@ -190,7 +187,8 @@ def _extreme_statistics(kind: str, statistics: pd.DataFrame) -> Iterator[str]:
     for (name, side), rows in rare.groupby(["statistic", "side"], sort=False):
         advice = remedies.get(name, "") if side == "higher" or name == "scatter" else ""
         remedy = "Widen or move the priors." if kind == "prior" else advice or "See the residuals."
-        yield f"{name} is {side} in the real {' and '.join(rows['stream'])} than in nearly all simulations. {remedy}"
+        words = f"{name} is {side} in the real {' and '.join(rows['stream'])} than in nearly all simulations."
+        yield Caution(f"{words} {remedy}", "extreme_statistic", rows["stream"])
 
 
 def _brief(value: float) -> str:

@@ -16,7 +16,7 @@ _Place: TypeAlias = Literal["outside lower center", "upper right"]
 _TRAITS: tuple[Callable[[Result], str], ...] = (
     lambda fit: fit.data.region,
     lambda fit: fit.model.name,
-    lambda fit: f"{fit.likelihood.name} on {fit.likelihood.on}",
+    lambda fit: f"{fit.likelihood.label} on {fit.likelihood.on}",
     lambda fit: f"to {fit.data.end}",
     lambda fit: f"from {fit.data.start}",
     lambda fit: " and ".join(fit.likelihood.streams),

@@ -7,7 +7,6 @@ from outbreaks import gompertz, gompertz_table, noisy, table
 import bayes_epi as be
 from bayes_epi import calibrate, posterior_check, prior_check
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.observation.simulation import prior_draws
 
 PRIOR = {"P_i": "lognormal(20, 0.5)", "k0": "lognormal(0.25, 0.1)", "k1": "lognormal(0.04, 0.1)"}
 SMALL = {"workers": 1, "walkers": 32, "ensembles": 2, "ess": 100, "progress": False}
@@ -60,7 +59,7 @@ def test_the_prior_check_shows_what_the_prior_allows(cases):
 
 def test_prior_draws_meet_the_models_conditions(cases):
     model = be.models.Gompertz(rates={"k": "steps(changes=2)"})
-    draws = prior_draws(make_posterior(be.Poisson(model, cases)), 3000, np.random.default_rng(1))
+    draws = make_posterior(be.Poisson(model, cases)).prior_draws(3000, np.random.default_rng(1))
     assert (draws["k_day_1"] < draws["k_day_2"]).all()
     assert draws["k_day_1"].mean() == pytest.approx(49 / 3, rel=0.04)
 
