@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_epi.errors import Caution
 from bayes_epi.fitting.forecasting import Forecast, Scenarios
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.changes import Given
@@ -134,4 +135,4 @@ class Fit(Result):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chain file, in place of any file of that name but one that was read as data."""
         with sole_writer(Path(path)):
-            write_chain(Path(path), replace(self.chain, warnings=tuple(self.warnings)))
+            write_chain(Path(path), replace(self.chain, warnings=tuple(map(Caution.of, self.warnings))))

@@ -16,7 +16,7 @@ from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import options_of
 from bayes_epi.priors import Fixed
 from bayes_epi.results import Result
-from bayes_epi.sampling import Settings
+from bayes_epi.sampling import settings_for
 
 
 def command_line(fit: Result) -> list[str] | None:
@@ -61,10 +61,10 @@ def _model_options(fit: Result) -> Record | None:
 
 
 def _likelihood_options(fit: Result) -> Record:
-    """Its name, and the fewest of its options that make it again."""
+    """Its name, or that of each stream's noise, and the fewest of its options that make it again."""
     likelihood, options = fit.likelihood, fit.likelihood.options()
     needed = dict(options)
-    for name in options:
+    for name in [name for name in options if name != "likelihood"]:
         fewer = {key: value for key, value in needed.items() if key != name}
         try:
             if type(likelihood)(fit.model, fit.data, **fewer).options() == options:
@@ -94,7 +94,7 @@ def _prior_options(fit: Result) -> Record:
 
 def _run_options(fit: Result) -> Record:
     settings = fit.run.settings
-    usual = asdict(Settings.given(settings.sampler, fit.posterior, seed=0)) | {"seed": None, "sampler": "tuned"}
+    usual = asdict(settings_for(fit.posterior, sampler=settings.sampler, seed=0)) | {"seed": None, "sampler": "tuned"}
     return {name: value for name, value in asdict(settings).items() if value != usual[name]}
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_epi.reports.cautions import Cautions
+from bayes_epi.errors import Caution
 from bayes_epi.reports.page import render, write_page
 from bayes_epi.reports.wording import TRENDS, readable
 from bayes_epi.results.recent import WEEKS
@@ -32,14 +32,14 @@ def write_index(
     keys = [key for key in ("region", "model", "window") if fits[key].any()]
     made = fits[fits["start"] != ""]
     rows = [
-        fit | {"number": number, "cautions": Cautions.of(fit["status"] == "converged", fit["warnings"])}
+        fit | {"number": number, "serious": any(Caution.of(x).severity == "serious" for x in fit["warnings"])}
         for number, fit in enumerate(fits.to_dict("records"), start=1)
     ]
-    trends = Counter(row["now"].get("trend") for row in rows if not row["cautions"].serious)
+    trends = Counter(row["now"].get("trend") for row in rows if not row["serious"])
     flagged = Counter(
         "with a serious warning" if row["status"] == "converged" else row["status"]
         for row in rows
-        if row["status"] != "converged" or row["cautions"].serious
+        if row["status"] != "converged" or row["serious"]
     )
     write_page(
         path,

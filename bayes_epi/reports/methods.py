@@ -9,6 +9,7 @@ from bayes_epi.priors import Fixed, Prior
 from bayes_epi.reports.tables import fitted_counts, prior_text
 from bayes_epi.reports.wording import day_text, in_words, number_text, readable
 from bayes_epi.results import Result
+from bayes_epi.results.result import HAMILTONIAN
 
 _WORKS = {
     "Foreman-Mackey et al. 2013": "Foreman-Mackey D, Hogg DW, Lang D, Goodman J (2013). emcee: the MCMC hammer. "
@@ -73,7 +74,7 @@ def methods(fit: Result, interval: float) -> Methods:
     else:
         known = fit.data.date(next(iter(fit.data.history.values())).as_of)
         counts = f"the counts{place} by date and delay, as reported by {day_text(known)}"
-    tuned = "Hamiltonian moves" if fit.posterior.has_gradient else "moves"
+    tuned = "Hamiltonian moves" if fit.run.strategy in HAMILTONIAN else "moves"
     moves = "the stretch move" if settings.sampler == "textbook" else f"{tuned} tuned in warm-up and then frozen"
     sentences = [
         f"We fitted {model} to {counts}, using bayes_epi {__version__}.",

@@ -17,10 +17,7 @@ from bayes_epi.results.headlines import check_headlines
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
-UNCHECKED = Caution(
-    "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again.", "unchecked"
-)
-
+UNCHECKED = "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again."
 _RIVAL_ODDS = 100
 _GAP_OF_REPORT, _GAP_OF_HIGHEST = 0.2, 0.05
 """A stream is missed where the gap is over this share of its report, and this share of its highest report."""
@@ -39,7 +36,7 @@ def check(posterior: Posterior, run: Run) -> list[Caution]:
             try:
                 warnings.extend(test(posterior, run))
             except clock.OutOfTime:
-                warnings += [UNCHECKED] * (UNCHECKED not in warnings)
+                warnings += [Caution(UNCHECKED, "unchecked")] * all(each.kind != "unchecked" for each in warnings)
     return warnings
 
 
@@ -92,11 +89,11 @@ def _mishaps(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 
 def _incomplete(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    likelihood = posterior.likelihood
     if signs := likelihood.observation.incomplete:
         remedy = (
             f"Leave out {option('late_reports', False)}"
-            if data.history and not likelihood.late_reports
+            if likelihood.data.history and not likelihood.late_reports
             else f"Give the dates of report with {option('columns', {'report_date': 'HEADER'})}, state the delay "
             f"with {option('reporting_delay', 'gamma(mean=6, sd=3)')}"
         )
@@ -106,7 +103,7 @@ def _incomplete(posterior: Posterior, run: Run) -> Iterator[Caution]:
             f"complete day with {option('end')}.",
             "incomplete_tail",
             signs,
-            [data.date(data[name].days[-1]) for name in signs],
+            [date for sign in signs.values() for date in sign.dates],
         )
 
 

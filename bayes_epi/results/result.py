@@ -20,6 +20,9 @@ from bayes_epi.storage import Chain
 
 Key = TypeVar("Key")
 
+HAMILTONIAN = ("funnels", "gradients")
+"""The sampler's strategies whose moves follow the gradient."""
+
 _BATCH = 2048
 _MOST_DAYS_AHEAD = 10_000
 _CURVE_DRAWS = 2000
@@ -56,7 +59,7 @@ class Result:
         `divergences` is None where they were not counted, as when no gradient is used.
         """
         run = self.run
-        is_counted = self.posterior.has_gradient and run.settings.sampler != "textbook" and run.tail_target > 0
+        is_counted = run.strategy in HAMILTONIAN and run.tail_target > 0
         return {key: value for key, (_, value) in worst_mixing(self.posterior, run).items()} | {
             "divergences": run.divergences if is_counted else None,
             "failures": run.failures,

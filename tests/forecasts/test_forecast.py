@@ -118,6 +118,7 @@ def test_the_models_own_future_is_used_and_unsolved_draws_are_said(outbreak):
     forecast = fit.forecast()
     assert forecast.draws().iloc[:, 0].mean() == pytest.approx(2 * rise(89, 96), rel=0.15)
     assert forecast.warnings == ("25.00% of the draws overflow or cannot be solved this far ahead, and are left out.",)
+    assert forecast.warnings[0].kind == "draws_left_out"
 
 
 def test_the_command_writes_the_hub_format(command, fitted, tmp_path):

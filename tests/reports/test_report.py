@@ -5,7 +5,6 @@ import io
 import re
 import shlex
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from outbreaks import TRUTH, gompertz_table, noisy, table
 
 import bayes_epi as be
 from bayes_epi.forecasts import make_forecast
-from bayes_epi.reports.cautions import SIGNS
+from bayes_epi.reports import writing
 from bayes_epi.reports.command import command_line, python_lines
 from bayes_epi.reports.methods import methods
 from bayes_epi.reports.narrative import Narrative, contrast
@@ -72,7 +71,9 @@ def test_the_page_is_small_and_refers_to_nothing_outside(page):
         "data:image/png;base64",
     }
     assert not re.search(r"<script|url\(|@import", page)
-    for drawing in re.findall(r"svg\+xml;base64,([^\"]*)", page):
+    drawings = re.findall(r"svg\+xml;base64,([^\"]*)", page)
+    assert drawings
+    for drawing in drawings:
         assert not re.search(rb'href="(?!#|data:)', base64.b64decode(drawing))
 
 
@@ -101,12 +102,6 @@ def test_a_serious_warning_stands_above_the_answer_and_takes_the_green(outbreak,
     assert doubtful.index("far too narrow") < doubtful.index("Is it growing?")
     assert "badge good" not in doubtful and "converged, with a serious warning" in doubtful
     assert "badge good" in page and "Read this first" not in page
-
-
-def test_each_sign_of_a_serious_warning_is_still_in_some_warning():
-    sources = [path.read_text("utf-8") for path in Path(be.__file__).parent.rglob("*.py") if path.stem != "cautions"]
-    joined = re.sub(r'"\s+f?"', "", "".join(sources))
-    assert [sign for sign in SIGNS if sign not in joined] == []
 
 
 def test_numbers_are_written_for_people(outbreak):
@@ -172,6 +167,14 @@ def test_an_unconverged_fit_says_so_first_and_has_no_headlines(unconverged):
     assert words_of(unconverged).startswith("This fit has not converged")
     assert Narrative(unconverged).headlines() == {}
     assert "NOT CONVERGED" in unconverged._repr_html_()
+
+
+def test_an_unconverged_fit_is_flagged_on_the_figures_of_its_page(unconverged, tmp_path, monkeypatch):
+    pages = []
+    monkeypatch.setattr(writing, "write_page", lambda *_, **context: pages.append(context))
+    unconverged.report(tmp_path / "page.html", weeks=1)
+    titles = [figure.get_suptitle() for figure in pages[0]["figures"].values() if hasattr(figure, "axes")]
+    assert titles.count("NOT CONVERGED") >= 5 and set(titles) <= {"", "NOT CONVERGED"}
 
 
 def test_fits_are_contrasted_by_date_whatever_their_day_0(outbreak, fitted, unconverged):
@@ -259,7 +262,7 @@ def test_data_from_python_has_no_command(fitted):
 def test_a_fit_shows_itself_in_jupyter(outbreak):
     fit = be.fit(replace(outbreak, region=HOSTILE), "gompertz", on="cumulative", **QUICK)
     shown = fit._repr_html_()
-    assert "<b>x</b>" not in shown
+    assert "<b>x</b>" not in shown and fit.warnings
     assert all(words in text_of(shown) for words in [HOSTILE, *fit.warnings, *fit.quantities])
     # Jupyter reads dollar signs as mathematics, except under these classes.
     assert "tex2jax_ignore mathjax_ignore" in shown

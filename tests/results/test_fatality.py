@@ -5,7 +5,6 @@ import pytest
 from outbreaks import batch, gompertz, table
 
 import bayes_epi as be
-from bayes_epi.reports.cautions import Cautions
 
 QUICK = {"seed": 1, "ess": 200}
 MODELS = {
@@ -22,7 +21,7 @@ def outbreak_with(ratio):
 
 
 def about_deaths(fit):
-    return [warning for warning in fit.warnings if "deaths outnumber" in warning]
+    return [warning for warning in fit.warnings if warning.kind == "deaths_above_cases"]
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -31,8 +30,8 @@ def test_a_fit_warns_if_and_only_if_deaths_outnumber_cases(name, ratio):
     found = about_deaths(be.fit(outbreak_with(ratio), MODELS[name], streams="cases,deaths", **QUICK))
     assert len(found) == (ratio > 1)
     for warning in found:
-        assert "cases were missed" in warning and "too long" in warning
-        assert Cautions.of(True, found).serious
+        assert "deaths outnumber" in warning and "cases were missed" in warning and "too long" in warning
+        assert (warning.severity, warning.streams) == ("serious", ("deaths",))
 
 
 def test_yambuku_in_september_is_warned_of(real):
@@ -45,7 +44,8 @@ def test_a_users_share_above_one_is_warned_of(prior, is_warned):
     data = be.read(table(new_cases=np.random.default_rng(1).poisson(20, 30)))
     parameters = {"p": {"prior": prior, "about": "share of cases admitted"}}
     model = be.models.Function(lambda days, p: 10 * p * (days + 1), parameters, vectorized=True)
-    assert any("A share is above 1" in line for line in be.fit(data, model, **QUICK).warnings) == is_warned
+    found = [line.kind for line in be.fit(data, model, **QUICK).warnings if "A share is above 1" in line]
+    assert found == ["impossible_value"] * is_warned
 
 
 def test_no_scenario_lifts_the_share_that_dies_above_one(outbreak):

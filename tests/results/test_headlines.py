@@ -107,7 +107,9 @@ def test_a_stream_that_the_fit_implies_is_checked_against_its_reports():
     data = be.read(table(**{name: curve[0, 1:].round() for name, curve in curves.items()}), counts="cumulative")
     right, wrong = (be.fit(data, "sir", streams="cases", fix={"gamma": gamma}, **QUICK) for gamma in (0.12, 0.3))
     assert "not fitted to" not in " ".join(right.warnings)
-    assert f"against {data['active'].totals[-1]:,.0f} reported" in " ".join(wrong.warnings)
+    (warning,) = (each for each in wrong.warnings if each.kind == "misfit_elsewhere")
+    assert f"against {data['active'].totals[-1]:,.0f} reported" in warning and "not fitted to" in warning
+    assert "active" in warning.streams and warning.dates[1] == data.end
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from bayes_epi.results.to_arviz import import_arviz
 def test_the_summary_is_that_of_the_draws(fitted):
     draws, row = fitted.draws(), fitted.summary(0.9).loc["asymptote_cases"]
     final = draws["P_i"] * np.exp(draws["k0"] / draws["k1"])
+    assert np.isfinite(final).all()
     np.testing.assert_allclose(draws["asymptote_cases"], final)
     np.testing.assert_allclose(
         row[["lower", "median", "upper", "mean", "sd"]], [*final.quantile([0.05, 0.5, 0.95]), final.mean(), final.std()]
@@ -61,6 +62,12 @@ def test_curves_follow_the_true_curve_and_carry_the_data(fitted):
     curve = fitted.curves(days_ahead=10).query("stream == 'cases' and kind == 'new'")
     np.testing.assert_allclose(curve["median"], np.diff(gompertz(np.arange(-1, 100), TRUTH["P_i"])), rtol=0.2)
     np.testing.assert_array_equal(curve["observed"][:90], fitted.data["cases"].new)
+
+
+def test_series_are_the_quantiles_of_the_closed_form(fitted):
+    values, rows = fitted.values(), fitted.series(0.8, days_ahead=5).query("series == 'k'")
+    exact = values["k0"][:, None] * np.exp(-values["k1"][:, None] * np.arange(95))
+    np.testing.assert_allclose(rows[["lower", "median", "upper"]].T, np.quantile(exact, [0.1, 0.5, 0.9], axis=0))
 
 
 def test_the_corner_plot_takes_any_quantities_and_labels_them_in_mathematics(fitted):
