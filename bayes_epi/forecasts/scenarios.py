@@ -139,7 +139,8 @@ def run_scenarios(
         raise InputError(f"{fit.model.name} cannot be solved to {data.date(last)}. Make the changes less extreme.")
     table = pd.concat({name: frame[solved] for name, frame in outcomes.items()}, names=["scenario", "draw"])
     shown = pd.concat(bands, names=["scenario", None]).reset_index("scenario").reset_index(drop=True)
-    cautions = tuple(_cautions(fit, table, last, per_100k, float(np.mean(~solved))))
+    assumed = [Caution.of(text, "assumption") for text in _assumptions(fit, per_100k)]
+    cautions = (*assumed, *_cautions(data, table, last, float(np.mean(~solved))))
     return Outcomes(fit, first, last, float(interval), table, shown, thresholds, cautions)
 
 
@@ -231,33 +232,31 @@ def _bands(curves: NamedCurves, levels: Sequence[float], data: Data) -> pd.DataF
     return table[["curve", "kind", "day", "date", "observed", *_ENDS]]
 
 
-def _cautions(fit: Result, table: pd.DataFrame, last: int, per_100k: bool, unsolved: float) -> Iterator[Caution]:
-    yield Caution(
+def _assumptions(fit: Result, per_100k: bool) -> Iterator[str]:
+    yield (
         f"The intervals hold only the uncertainty of the parameters. They assume that {fit.model.name} goes on "
-        "holding, and that nothing else changes.",
-        "assumption",
+        "holding, and that nothing else changes."
     )
-    yield from (Caution.of(text, "assumption") for text in fit.model.scenario_cautions())
+    yield from fit.model.scenario_cautions()
     sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
     if sizes and not getattr(fit.model, "has_whole_population", False):
-        yield Caution(
+        yield (
             f"The population ({listing(sizes)}) is fitted, so the model puts any slowing down to a lack of "
             "susceptibles, and a relaxation can infect no more than are left. If control ended the wave, use "
-            f"sir-steps or sir-waves with {option('population')}.",
-            "assumption",
+            f"sir-steps or sir-waves with {option('population')}."
         )
     if per_100k and not fit.data.population and "N" in sizes:
-        yield Caution(
-            f"With no population, incidence is per 100,000 of the fitted N. Refit with {option('population')}.",
-            "assumption",
-        )
+        yield f"With no population, incidence is per 100,000 of the fitted N. Refit with {option('population')}."
+
+
+def _cautions(data: Data, table: pd.DataFrame, last: int, unsolved: float) -> Iterator[Caution]:
     rising = (table.filter(like="peak_day_") == last).any(axis=1).groupby("scenario", sort=False).mean()
     for name, share in rising[rising > 0.025].items():
         yield Caution(
-            f"Under {name}, counts still rise on {fit.data.date(last)} in {share:.0%} of draws, so their peak is "
+            f"Under {name}, counts still rise on {data.date(last)} in {share:.0%} of draws, so their peak is "
             f"later and higher than shown. Give a later {option('until')}.",
             "short_horizon",
-            dates=[fit.data.date(last)],
+            dates=[data.date(last)],
         )
     if unsolved:
         yield Caution(

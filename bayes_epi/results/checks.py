@@ -276,9 +276,8 @@ def _chance_of_pattern(counts: Floats, expected: Floats, blocks: list[np.ndarray
     residuals -= residuals.mean() * (abs(counts.sum() - expected.sum()) < 0.2 * counts.sum())
     between = sum(len(block) * residuals[block].mean() ** 2 for block in blocks)
     freedom = len(counts) - len(blocks)
-    return float(
-        special.fdtrc(len(blocks), freedom, between / len(blocks) / (((residuals**2).sum() - between) / freedom))
-    )
+    within = (residuals**2).sum() - between
+    return float(special.fdtrc(len(blocks), freedom, between / len(blocks) / (within / freedom)))
 
 
 def _failures(posterior: Posterior, run: Run) -> Iterator[Caution]:
