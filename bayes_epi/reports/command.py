@@ -110,7 +110,7 @@ def _flags(group: type, values: Mapping[str, Any]) -> Iterator[str]:
         if isinstance(value, Mapping):
             parts = [f"{name}={_text(setting)}" for name, setting in value.items()]
         else:
-            parts = value if option.kind is list and isinstance(value, list | tuple) else [value]
+            parts = list(value) if option.kind is list and isinstance(value, list | tuple) else [value]
         yield from (f"{flag} {_quoted(_text(part))}" for part in parts)
 
 
