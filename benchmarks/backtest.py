@@ -9,8 +9,8 @@ import warnings
 from common import PANEL, PUBLISHED, jhu_files
 
 import bayes_epi as be
+from bayes_epi.core.text_tables import lay_out
 from bayes_epi.data import Dataset
-from bayes_epi.results.tables import lay_out
 
 ORIGINS = [dt.date(2020, 5, 16) + dt.timedelta(weeks=4 * step) for step in range(13)]
 FURTHER = (

@@ -16,8 +16,8 @@ import pandas as pd
 import psutil
 from common import jhu_files
 
+from bayes_epi.core.text_tables import lay_out
 from bayes_epi.data import Dataset
-from bayes_epi.results.tables import lay_out
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--models", default="gompertz,richards,sir")

@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 import bayes_epi as be
+from bayes_epi.core.text_tables import lay_out
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.results.tables import lay_out
 
 DAYS, DISPERSION = 80, "lognormal(20, 0.5)"
 SIR = {"beta": "lognormal(0.3, 0.15)", "gamma": "lognormal(0.08, 0.2)", "N": "lognormal(20000, 0.5)"}

@@ -13,7 +13,7 @@ from peers import peak_megabytes
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.sampling.run import keep_memory
+from bayes_epi.sampling.loop import keep_memory
 
 
 def footprint(name):

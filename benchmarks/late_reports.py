@@ -9,7 +9,7 @@ import pandas as pd
 from common import data_folder
 
 import bayes_epi as be
-from bayes_epi.results.tables import lay_out
+from bayes_epi.core.text_tables import lay_out
 
 START = pd.Timestamp("2024-01-01")
 GENERATION = "gamma(mean=6, sd=3)"

@@ -13,8 +13,8 @@ import numpy as np
 from common import data_folder
 
 import bayes_epi as be
+from bayes_epi.core.text_tables import lay_out
 from bayes_epi.forecasts import LEVELS, covers, wis
-from bayes_epi.results.tables import lay_out
 
 FOLDER = data_folder() / "late_reports"
 GERMANY = FOLDER / "germany_covid19_admissions.csv.gz"

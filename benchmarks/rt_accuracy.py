@@ -10,7 +10,7 @@ from common import data_folder
 from known_rt import Outbreak, outbreak
 
 import bayes_epi as be
-from bayes_epi.results.tables import lay_out
+from bayes_epi.core.text_tables import lay_out
 
 COMPARED = {  # the generation time, the delay, and the mean absolute error of EpiNow2 1.7.1
     "lockdown": ((8, 5.7), (9, 4.5), 0.090),

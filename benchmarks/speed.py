@@ -19,7 +19,7 @@ import problems
 from common import POSTERIORS, fit_posterior, read_posterior, smallest_ess
 
 import bayes_epi as be
-from bayes_epi.results.tables import lay_out
+from bayes_epi.core.text_tables import lay_out
 
 TOOLS = ("bayes_epi", "plain", "numpyro", "nutpie")
 

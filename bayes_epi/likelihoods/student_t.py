@@ -232,7 +232,7 @@ class StudentT(Likelihood):
             return widening * values["shared_sd"] * chance(), widening[:, None] * own + np.zeros(scales.shape)
 
         first = min(int(np.searchsorted(panel.ends, days[0])), max(len(panel.ends) - 2 * LAGS, 0))
-        errors = panel.doubt[:, first:] * chance(len(self.streams), 1) * math.sqrt(1 - 2 / _FREEDOM)
+        errors = panel.uncertainty[:, first:] * chance(len(self.streams), 1) * math.sqrt(1 - 2 / _FREEDOM)
         past = panel.revised[:, first:] * np.exp(errors)
         start = np.log((past + panel.offsets[:, None]) / (panel.revised[:, first:] + panel.offsets[:, None]))
         weeks = math.ceil((days[-1] - panel.ends[-1]) / 7)

@@ -23,7 +23,7 @@ from bayes_epi.nowcasting.table import Triangle, longest_by_default, usual_delay
 from bayes_epi.nowcasting.terms import Cells, terms
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors import Normal, Parameter
+from bayes_epi.priors import Parameter
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.vector import Vector
 
@@ -32,7 +32,6 @@ _BANDS = ("same_period", "soon", "middling", "late", "latest", "removals")
 _MOST_EFFECTS = 2500
 MOST_DELAY = 120
 """The most that the largest delay can be, in days or weeks."""
-_VAGUE = Normal(0, 100)
 
 
 class LateReports(TriangleModel):
@@ -86,8 +85,7 @@ class LateReports(TriangleModel):
         self._terms = terms(triangle, self.cells, self.streams, self.data.start, stretch)
         self._offsets = np.where(self.cells.is_removal, 0.0, stretch.offsets[self.cells[1:3]] if stretch else 0.0)
         self._vectors = [
-            Vector.of_effects(term.name, dict.fromkeys(range(len(term.fixed)), term.about), _VAGUE)
-            for term in self._terms
+            Vector.of_effects(term.name, dict.fromkeys(range(len(term.fixed)), term.about)) for term in self._terms
         ]
         if sum(map(len, self._vectors)) > _MOST_EFFECTS:
             raise InputError(

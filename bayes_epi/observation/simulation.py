@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Values
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.series import parse_date
@@ -105,11 +105,6 @@ def simulate(
     is_whole = noise is not None and NOISES[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
     columns = {name: curve[0].astype(np.int64 if is_whole else float) for name, curve in curves.items()}
     return pd.DataFrame({"date": setting.dates(grid)} | columns | extras)
-
-
-def prior_draws(posterior: Any, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-    """Moved to `Posterior.prior_draws`."""
-    return posterior.prior_draws(count, rng)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
