@@ -67,6 +67,7 @@ def test_a_fit_with_capitals_finds_both_rates_and_has_a_forecast_and_a_report(fr
     assert fit.summary()["median"][["a", "d"]].to_dict() == pytest.approx(TRUTH, rel=0.03)
     assert set(fit.forecast(weeks=1).summary()["stream"]) == {"alpha", "delta"}
     fit.report(tmp_path / "fit.html")
+    assert "delta" in (tmp_path / "fit.html").read_text("utf-8").lower()
 
 
 def test_a_stored_choice_of_series_stands(frame):

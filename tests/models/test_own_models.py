@@ -76,7 +76,9 @@ def test_parameters_of_a_missing_stream_drop_out():
 def test_an_endemic_disease_has_no_final_size():
     model = Declared(**edited("flows", recovery="I -> S: (1 - share) * gamma * I", discharge="H -> S: H / stay"))
     derived = model.bind(BLANK, ["cases"]).derive(batch(beta=0.4, gamma=0.2, share=0.1, stay=8))
-    assert np.isnan([column for quantity, column in derived.items() if quantity.name == "final_cases"]).all()
+    found = {quantity.name: column[0] for quantity, column in derived.items()}
+    assert np.isnan(found["final_cases"])
+    assert np.isfinite(found["growth_rate"])
 
 
 def test_a_flow_may_run_backwards():
@@ -266,6 +268,7 @@ def test_a_function_is_fitted_and_reopens_without_its_code(outbreak, tmp_path):
 def test_a_function_may_take_one_walker_at_a_time():
     values = {"size": np.array([1.0, 2]), "k0": np.array([0.2, 0.3]), "k1": np.array([0.03, 0.04])}
     one, every = (Function(forward, PRIORS, vectorized=flag).bind(BLANK, ["cases"]) for flag in (False, True))
-    np.testing.assert_allclose(one.solve(values, DAYS)["cases"], every.solve(values, DAYS)["cases"])
+    for model in (one, every):
+        np.testing.assert_allclose(model.solve(values, DAYS)["cases"][1], forward(DAYS, 2, 0.3, 0.04))
     with pytest.raises(be.InputError, match="a value for each of the days"):
         Function(lambda days, **_: days[1:], PRIORS).bind(BLANK, ["cases"]).solve(values, DAYS)

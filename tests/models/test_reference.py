@@ -69,6 +69,7 @@ def test_each_trajectory_is_matched(kind):
     counts = solved(kind)[2]
     if kind == "waves":
         counts["C"] -= 42_989  # The reference counts from day 0.
+    assert len(REFERENCE[kind]["values"]) > 2
     for name, expected in REFERENCE[kind]["values"].items():
         if name != "t":
             np.testing.assert_allclose(counts[name], expected, rtol=0, atol=1e-5 * max(expected), err_msg=name)

@@ -39,7 +39,7 @@ def scipy_solution(slopes, start, days=DAYS, method="DOP853"):
 
 
 def assert_close(found, expected, share=1e-5):
-    np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max())
+    np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max(), equal_nan=False)
 
 
 @pytest.mark.parametrize(("beta", "gamma", "size"), [(0.3, 0.1, 1e6), (2, 0.1, 1e9), (100, 5, 1e6), (5.5, 5, 1e8)])
@@ -102,7 +102,7 @@ def test_a_walker_does_not_depend_on_the_others():
     together = counts(model, **DELAYED | {"beta": betas, "tau": betas * 3})["I"]
     for row in (0, 63, 64, 149):
         alone = counts(model, **DELAYED | {"beta": betas[row], "tau": betas[row] * 3})["I"][0]
-        np.testing.assert_allclose(together[row], alone, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(together[row], alone, rtol=1e-9, atol=1e-9, equal_nan=False)
 
 
 def stepped_delay(tau, step=0.002, end=40):
@@ -132,7 +132,7 @@ def test_a_delayed_outflow_stops_when_nobody_is_left():
     found = counts(model, **DELAYED, tau=14, fatality=0.1)
     assert found["I"].min() == found["I"][0, -1] == 0
     np.testing.assert_allclose(found["S"] + found["I"] + found["R"], 1e4, rtol=1e-9)
-    np.testing.assert_allclose(found["D"], 0.1 * found["R"], rtol=1e-9)
+    np.testing.assert_allclose(found["D"], 0.1 * found["R"], rtol=1e-9, equal_nan=False)
     assert derived(model, **DELAYED, tau=14, fatality=0.1)["final_cases"] == pytest.approx(found["C"][0, -1])
 
 
@@ -264,7 +264,7 @@ def test_totals_over_any_regions_are_weighted():
     values = {f"{name}_{tag}": x for name, x in own.items() for tag in ("New_York", "Côte_d_Ivoire", "C")}
     curves = model.solve_all(complete_values(model.parameters(), values | {"weight_C": 0.5}), DAYS)
     expected = curves["cases:New York"] + curves["cases:Côte d'Ivoire"] + 0.5 * curves["cases:C"]
-    np.testing.assert_allclose(curves["cases"], expected)
+    np.testing.assert_allclose(curves["cases"], expected, equal_nan=False)
     assert {"R0_New_York", "R_t_C", "final_cases_Côte_d_Ivoire", "peak_day"} <= derived(model, **values).keys()
 
 

@@ -16,7 +16,8 @@ from bayes_epi.models.compartments.equations import equations
 from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.program import Program
 from bayes_epi.models.compartments.strata import Mixing, stratify
-from bayes_epi.priors import LogNormal, Parameter
+from bayes_epi.models.compartments.system import Inputs, System
+from bayes_epi.priors import Fixed, LogNormal, Parameter
 from bayes_epi.priors.dimensions import Dimension, Varying
 from bayes_epi.priors.parameter import complete_values
 
@@ -87,6 +88,7 @@ def assert_close(found, expected):
         ({}, "S * (beta * (I / N) + 0)"),
         ({"share": "I / N", "force": "beta * share"}, "force * S"),
         ({"ill": "I"}, "beta * S * ill / N"),
+        ({"caution": "exp(-1e-15 * I)"}, "beta * caution * S * I / N"),
     ],
 )
 def test_groups_infect_each_other_through_the_matrix_however_the_flow_is_written(definitions, rate):
@@ -116,6 +118,19 @@ def test_equal_mixing_is_the_plain_model(exposure):
     assert found["final_cases_0_19"] == pytest.approx(expected["final_cases"] * SIZES[0] / SIZES.sum(), rel=1e-5)
 
 
+@pytest.mark.parametrize("name", ["sir", "seir", "sir-delay", "sir-policy", "sir-waves"])
+def test_two_like_groups_that_infect_only_each_other_are_the_built_in_model(name):
+    parameters, text = be.models.create(name).bind(BLANK, ["cases", "deaths"]).declare()
+    plain = Declaration.read(text, [parameter.name for parameter in parameters])
+    split = stratify(plain, PLACES, mixing=Mixing([[0, 1], [1, 0]]))
+    typical = {p.name: p.default.value if isinstance(p.default, Fixed) else p.default.quantile(0.5) for p in parameters}
+    inputs = Inputs({name: np.array([x]) for name, x in (typical | {"beta": 0.3}).items()}, {})
+    wanted = expand(split).reports["deaths:South"]
+    found = System(expand(split), (), {}, True).solve(inputs, DAYS, [wanted])(wanted)
+    assert_close(found, System(plain, (), {}, True).solve(inputs, DAYS, ["D"])("D"))
+    assert "I_North" in System(expand(split), (), {}, True).needs(wanted)
+
+
 def test_age_by_region():
     between, sizes = np.array([[0.9, 0.1], [0.3, 0.7]]), np.outer(SIZES, [1, 0.3])
     by_age = stratify(seir(), AGES, ["N"], Mixing(MATRIX))
@@ -142,7 +157,8 @@ def test_a_declaration_may_have_its_own_sums_and_routes():
     older = Routes("ageing", AGES.labels[:-1], AGES, AGES.labels[:-1], AGES.labels[1:])
     apart = stratify(seir(), AGES, ["N"])
     exposure = Flow("S", "E", ("*", ("*", "beta", "S"), ("/", (Sum(AGES), "I"), (Sum(AGES), "N"))))
-    flows = apart.flows | {"exposure": exposure, "ageing": Flow("S", "S", ("*", 0.01, (End(older, False), "S")))}
+    origin, destination = (End(older, False), "S"), (End(older, True), "S")
+    flows = apart.flows | {"exposure": exposure, "ageing": Flow(origin, destination, ("*", 0.01, origin))}
     moves = 0.01 * (np.eye(5, k=-1) - np.diag([1, 1, 1, 1, 0]))
     expected = by_scipy(lambda t, share: 0.5 * share @ SIZES / SIZES.sum(), moves=lambda s: moves @ s)
     assert_close(curves(replace(apart, flows=flows, dimensions=(AGES, older))), expected)
@@ -222,6 +238,7 @@ def test_stratifying_leaves_its_input_as_it_was():
         (seir(exposure="S -> E: beta * S * I"), AGES, Mixing(MATRIX), "cannot mix"),
         (stratify(seir(), AGES), AGES, None, "already split by age"),
         (replace(seir(), start="N"), AGES, None, "N cannot differ by age"),
+        (replace(seir(), flows={}, compartments={}, reports={}), AGES, None, "Unknown parameter 'N'"),
         (seir({"I_North": 1}), PLACES, None, "share the name I_North"),
     ],
 )

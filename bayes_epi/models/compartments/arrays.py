@@ -5,18 +5,19 @@ are not solved for. A sum or a row of a matrix stays one operation, and `program
 """
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Along, Declaration, Flow
-from bayes_epi.models.compartments.expressions import Expression, Weights, names
+from bayes_epi.models.compartments.expressions import Expression, Weights
 from bayes_epi.priors.dimensions import Dimension
 
 Group = Mapping[Dimension, str]
 """A label on each of some dimensions."""
+_Entry = tuple[str, Group, Expression]
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,7 @@ class Product:
 
 @dataclass(frozen=True)
 class Routes(Dimension):
-    """A dimension whose labels lead from one group to another, as journeys do between regions.
-
-    A flow along it leaves its source in a route's origin, and enters its target in that route's destination.
-    """
+    """A dimension whose labels each lead from one group to another, as journeys do between regions."""
 
     between: Dimension
     origins: tuple[str, ...]
@@ -52,11 +50,6 @@ class End:
 
     routes: Routes
     is_destination: bool
-
-    def of(self, group: Group) -> Group:
-        """The group at this end of the route that `group` has."""
-        ends = self.routes.destinations if self.is_destination else self.routes.origins
-        return {**group, self.routes.between: ends[self.routes.labels.index(group[self.routes])]}
 
 
 def dimensions_of(expression: Expression, along: Along) -> set[Dimension]:
@@ -78,9 +71,10 @@ def entry(expression: Expression, along: Along, group: Group) -> Expression:
     """An expression's value in one group, in which each name is that of an entry, such as `beta_North`."""
     match expression:
         case str():
-            return expression + "".join(f"_{each.tags[group[each]]}" for each in along.get(expression, ()))
-        case (End() as end, operand):
-            return entry(operand, along, end.of(group))
+            return _name(expression, {dimension: group[dimension] for dimension in along.get(expression, ())})
+        case (End(routes, is_destination), operand):
+            ends = routes.destinations if is_destination else routes.origins
+            return entry(operand, along, {**group, routes.between: ends[routes.labels.index(group[routes])]})
         case (Sum(dimension), operand):
             terms = dict.fromkeys(dimension.labels, 1.0)
         case (Product(dimension, matrix), operand):
@@ -98,73 +92,65 @@ def expand(declaration: Declaration) -> Declaration:
     """The same model with a name and a formula for each entry, and with each report's total under its plain name."""
     if not declaration.along:
         return declaration
-    along = _every_dimension(declaration)
+    flows: dict[str, Expression] = {name: ("flow", *flow) for name, flow in declaration.flows.items()}
+    along = dict(declaration.along)
 
-    def groups(dimensions: Collection[Dimension]) -> Iterator[Group]:
-        ordered = [each for each in declaration.dimensions if each in dimensions]
-        return (dict(zip(ordered, labels, strict=True)) for labels in itertools.product(*(d.labels for d in ordered)))
+    def dimensions(formula: Expression, *declared: Dimension) -> tuple[Dimension, ...]:
+        found = dimensions_of(formula, along).union(declared)
+        return tuple(each for each in declaration.dimensions if each in found)
 
-    def entries(formulas: Mapping[str, Expression], known: Along) -> list[tuple[str, Group, Expression]]:
+    def entries(formulas: Mapping[str, Expression], declared: Along) -> list[_Entry]:
         return [
             (name, group, entry(formula, along, group))
             for name, formula in formulas.items()
-            for group in groups(known.get(name) or dimensions_of(formula, along))
+            for group in _groups(declared.get(name) or dimensions(formula))
         ]
 
-    def by_group(formulas: Mapping[str, Expression], known: Along) -> list[tuple[str, Group, Expression]]:
-        return sorted(entries(formulas, known), key=lambda each: [d.labels.index(x) for d, x in each[1].items()])
+    def total(report: Expression) -> Expression:
+        summed = report if declaration.weight == 1 else ("*", declaration.weight, report)
+        for dimension in dimensions(summed):
+            summed = Sum(dimension), summed
+        return entry(summed, along, {})
 
-    def end(compartment: str, group: Group, is_destination: bool) -> str:
-        for routes in [each for each in group if isinstance(each, Routes)]:
-            group = End(routes, is_destination).of(group)
-        return str(entry(compartment, along, group))
-
-    formulas = declaration.compartments | declaration.rates
-    used = names(*formulas.values(), *declaration.reports.values(), declaration.start, declaration.weight)
-    _by_name(entries(dict.fromkeys([*used, *formulas], 0.0), along))
-    flows, rates = {}, entries({name: flow.rate for name, flow in declaration.flows.items()}, along)
-    for key, (name, group, rate) in zip(_by_name(rates), rates, strict=True):
-        source, target, _ = declaration.flows[name]
-        flows[key] = Flow(end(source, group, False), end(target, group, True), rate)
+    formulas = declaration.compartments | declaration.definitions | flows
+    for name, formula in formulas.items():
+        along[name] = dimensions(formula, *along.get(name, ()))
+    _named(entries(dict.fromkeys([*sorted(declaration.parameters), *formulas], 0.0), along))
     reports: dict[str, Expression] = {
         StreamKey.of(name).at({dimension.name: label for dimension, label in group.items()}): formula
-        for name, group, formula in by_group(declaration.reports, {})
+        for name, group, formula in _by_group(entries(declaration.reports, {}))
     }
-    for name, formula in declaration.reports.items():
-        if name not in reports:
-            total = formula if declaration.weight == 1 else ("*", declaration.weight, formula)
-            summed = [Sum(each) for each in declaration.dimensions if each in dimensions_of(total, along)]
-            reports[name] = entry(reduce(lambda inner, over: (over, inner), summed, total), along, {})
-    return replace(
-        declaration,
-        compartments=_by_name(by_group(declaration.compartments, along)),
-        definitions=_by_name(entries(declaration.definitions, along)),
-        flows=flows,
-        reports=reports,
-        series=_by_name(by_group(declaration.series, {})),
-        derived=_by_name(by_group(declaration.derived, {})),
-        along={},
+    return Declaration(
+        _named(_by_group(entries(declaration.compartments, along))),
+        _named(entries(declaration.definitions, along)),
+        {name: Flow(*flow[1:]) for name, flow in _named(entries(flows, along)).items()},
+        reports | {name: total(formula) for name, formula in declaration.reports.items() if name not in reports},
+        _named(_by_group(entries(declaration.series, {}))),
+        _named(_by_group(entries(declaration.derived, {}))),
+        declaration.start,
+        declaration.dimensions,
     )
 
 
-def _every_dimension(declaration: Declaration) -> Along:
-    """The dimensions of each name: those that are declared, those of its formula, and for a flow those of its ends."""
-    along = dict(declaration.along)
-    for name, formula in (declaration.compartments | declaration.rates).items():
-        found = dimensions_of(formula, along).union(along.get(name, ()))
-        if flow := declaration.flows.get(name):
-            found = found.union(along.get(flow.source, ()), along.get(flow.target, ()))
-            found -= {each.between for each in found if isinstance(each, Routes)} - dimensions_of(formula, along)
-        along[name] = tuple(each for each in declaration.dimensions if each in found)
-    return along
+def _groups(dimensions: Sequence[Dimension]) -> list[Group]:
+    every = itertools.product(*(dimension.labels for dimension in dimensions))
+    return [dict(zip(dimensions, labels, strict=True)) for labels in every]
 
 
-def _by_name(entries: list[tuple[str, Group, Expression]]) -> dict[str, Expression]:
+def _by_group(entries: list[_Entry]) -> list[_Entry]:
+    """Entries in the order of a table: all of one group, then all of the next."""
+    return sorted(entries, key=lambda each: [dimension.labels.index(label) for dimension, label in each[1].items()])
+
+
+def _name(name: str, group: Group) -> str:
+    return name + "".join(f"_{dimension.tags[label]}" for dimension, label in group.items())
+
+
+def _named(entries: list[_Entry]) -> dict[str, Any]:
     """Entries under names that end in their labels. No two may come to the same name."""
-    named: dict[str, Expression] = {}
+    named = {}
     for name, group, formula in entries:
-        key = name + "".join(f"_{dimension.tags[label]}" for dimension, label in group.items())
-        if key in named:
+        if (key := _name(name, group)) in named:
             raise InputError(f"An entry of {name} would share the name {key} with another. Rename it, or a label.")
         named[key] = formula
     return named

@@ -20,10 +20,13 @@ _DEEPEST = 150
 
 
 class Flow(NamedTuple):
-    """So many a day from one compartment to another. A source or target of "" is the world outside."""
+    """So many a day from one compartment to another. A source or target of "" is the world outside.
 
-    source: str
-    target: str
+    Between groups, each end is a compartment at an `arrays.End` of some routes.
+    """
+
+    source: Expression
+    target: Expression
     rate: Expression
 
 
@@ -89,8 +92,14 @@ class Declaration:
                     raise unknown("name", name, allowed, f"in {place[0].lower()}{place[1:]}")
                 if name not in allowed:
                     raise InputError(f"{place} cannot use {name}. It may use {rule}.")
-            if lags(expression) and key not in flows:
-                raise InputError(f"{place} uses lag, which only a flow may. Move that part into a flow.")
+            for _, delayed, delay in lags(expression):
+                if key not in flows:
+                    raise InputError(f"{place} uses lag, which only a flow may. Move that part into a flow.")
+                if delayed not in compartments or not (delay in parameters or isinstance(delay, float)):
+                    raise InputError(
+                        f"In the flow {key}, lag takes a compartment, then a parameter or a number of days. "
+                        "Write it like lag(I, tau)."
+                    )
             depths[key] = depth(expression, depths)
             if depths[key] > _DEEPEST:
                 raise InputError(f"{place} rests on formulas that are nested over {_DEEPEST} deep. Simplify them.")
@@ -113,8 +122,14 @@ class Declaration:
         for part, place in (("reports", "The report of"), ("series", "The series"), ("derived", "The quantity")):
             for name, given in getattr(text, part).items():
                 getattr(result, part)[name] = formula(given, f"{place} {name}", known)
-        result._check_lags(parameters)
         return result
+
+    @property
+    def parameters(self) -> set[str]:
+        """The parameters that any formula uses."""
+        tables = self.compartments, self.rates, self.reports, self.series, self.derived
+        used = names(self.start, self.weight, *(formula for table in tables for formula in table.values()))
+        return set(used).difference(self.compartments, self.rates, ["t"])
 
     @property
     def rates(self) -> dict[str, Expression]:
@@ -125,15 +140,6 @@ class Declaration:
     def delays(self) -> list[tuple[Expression, ...]]:
         """The distinct calls of `lag`."""
         return list(dict.fromkeys(lags(*self.rates.values())))
-
-    def _check_lags(self, parameters: Collection[str]) -> None:
-        for name, flow in self.flows.items():
-            for _, delayed, delay in lags(flow.rate):
-                if delayed not in self.compartments or not (delay in parameters or isinstance(delay, float)):
-                    raise InputError(
-                        f"In the flow {name}, lag takes a compartment, then a parameter or a number of days. "
-                        "Write it like lag(I, tau)."
-                    )
 
 
 def check_names(**kinds: Collection[str]) -> None:

@@ -141,7 +141,7 @@ def is_linear(expression: Expression, states: Collection[str], varying: Collecti
     return expression in states
 
 
-def substitute(expression: Expression, replacements: Mapping[Expression, Expression]) -> Expression:
+def substitute(expression: Expression, replacements: Mapping[Any, Expression]) -> Expression:
     """An expression with some of its parts replaced."""
     if expression in replacements or not isinstance(expression, tuple):
         return replacements.get(expression, expression)
@@ -158,5 +158,6 @@ def total(terms: list[Expression]) -> Expression:
 def evaluate(expression: Expression, look_up: Callable[[str], Any]) -> Any:
     """The value in NumPy, given a way to get that of each name."""
     if isinstance(expression, tuple):
-        return _NUMPY.get(expression[0], expression[0])(*[evaluate(operand, look_up) for operand in expression[1:]])
+        function: Any = _NUMPY.get(expression[0], expression[0])
+        return function(*[evaluate(operand, look_up) for operand in expression[1:]])
     return look_up(expression) if isinstance(expression, str) else expression

@@ -115,7 +115,7 @@ class CompartmentModel(Model):
         last = {name: formula for name, formula in self._series.items() if name.startswith("R_t")}
         days = outcomes.days_needed(self.span)
         wanted = [*self._reports.values(), *self._derived.values(), *last.values()]
-        watched = [f"{name}.peak" for name in self._peaked if name in self._reports]
+        watched = [f"{name}.peak" for name in self._with_peaks if name in self._reports]
         inputs = self._inputs(values)
         solution = self._system.solve(inputs, days, wanted, watched, until=self.span + 1)
         derived = {
@@ -136,7 +136,7 @@ class CompartmentModel(Model):
         # A covariate may jump on the last day, and that is no growth, so the day after it is used instead.
         lead, middle = "cases" if "cases" in curves else self.streams[0], outcomes.LAST + bool(self.covariates)
         growth = growth_rate(curves[lead][:, middle - 1 : middle + 2], lead in levels)
-        derived |= outcomes.of(curves, levels, peaks, days, self._declaration.dimensions)
+        derived |= outcomes.peaks_and_final_sizes(curves, levels, peaks, days, self._declaration.dimensions)
         return derived | {GROWTH_RATE: growth}
 
     @np.errstate(all="ignore")
@@ -198,12 +198,12 @@ class CompartmentModel(Model):
             changed[change.rate] = change.formula(changed.get(change.rate, f"{change.rate}.own"), index)
         signed += [f"{name}.own" for name in signed]
         moving = {"t", *self._varying(), *declaration.rates}
-        self._peaked = [
+        self._with_peaks = [
             name
             for name, formula in declaration.reports.items()
             if StreamKey.of(name).measure == "active" and is_linear(formula, declaration.compartments, moving)
         ]
-        sums = {f"{name}.peak": declaration.reports[name] for name in self._peaked}
+        sums = {f"{name}.peak": declaration.reports[name] for name in self._with_peaks}
         start = substitute(declaration.start, {name: f"{name}.own" for name in changed})
         declared = replace(declaration, definitions=changed | declaration.definitions, start=start)
         self._system = System(declared, signed, sums, looks_ahead=not self._is_former)

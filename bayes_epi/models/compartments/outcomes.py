@@ -43,10 +43,10 @@ def days_needed(last: float) -> Floats:
     return np.array([0, last - 0.5, last, last + 0.5, last + 1, last + _HORIZON / 2, last + _HORIZON])
 
 
-def of(
+def peaks_and_final_sizes(
     curves: Curves, levels: Collection[str], peaks: Curves, days: Floats, dimensions: Sequence[Dimension]
 ) -> dict[Quantity, Floats]:
-    """The outcomes, from each stream on `days_needed` and the peaks of active cases. A group's labels end its names."""
+    """The `peaks` of active cases, and the final size of each total on `days_needed`, named with their labels."""
 
     def endings(stream: str) -> tuple[str, str]:
         labels = StreamKey.of(stream).labels

@@ -1,6 +1,7 @@
 """The translation of differential equations into instructions for the compiled solver."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,10 @@ class Program:
         constant = dict.fromkeys(part for formula in every for part in _constant_parts(formula, moving))
         self.constants = [part for part in constant if part != 0.0]
 
-        inputs = enumerate([*self.states, *self.constants, *self.tracks], kernel.FIRST)
-        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO} | {part: row for row, part in inputs}
-        self._size = kernel.FIRST + len(self.states) + len(self.constants) + len(self.tracks)
+        inputs: list[Expression] = [*self.states, *self.constants, *self.tracks]
+        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
+        self._rows |= {part: row for row, part in enumerate(inputs, kernel.FIRST)}
+        self._size = kernel.FIRST + len(inputs)
         # Operations of one form, such as a flow's in each age group, are gathered. Inputs have the form -1.
         self._forms: dict[tuple[int, ...], int] = {}
         self._form_of: dict[int, int] = {}
@@ -81,7 +83,7 @@ class Program:
 
         `given` has a column a walker: the starting time, then `states`, then `constants`.
         """
-        walkers, edges = given.shape[1], np.cumsum([0, *(tracks[name][0].shape[-1] for name in self.tracks)])
+        walkers, edges = given.shape[1], [0, *accumulate(tracks[name][0].shape[-1] for name in self.tracks)]
         table = np.empty((len(self.tracks), 3), dtype=np.int64)
         times, levels = np.empty((2, walkers, edges[-1]))
         for index, name in enumerate(self.tracks):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.models.compartments.arrays import Product
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.expressions import Expression, names, reach
+from bayes_epi.models.compartments.expressions import Expression, names
 from bayes_epi.priors.dimensions import Dimension
 
 
@@ -41,6 +41,8 @@ def stratify(
     """
     if dimension.name in [each.name for each in declaration.dimensions]:
         raise InputError(f"The model is already split by {dimension.name}. Give the new dimension another name.")
+    for name in set(separate) - declaration.parameters:
+        raise unknown("parameter", name, declaration.parameters, f"to differ by {dimension.name}")
     if starting := [name for name in names(declaration.start) if name in separate]:
         raise InputError(f"All groups start on one day, so {starting[0]} cannot differ by {dimension.name}. Share it.")
     split = [*separate, *declaration.compartments, *declaration.flows]
@@ -64,10 +66,17 @@ def _mixed(declaration: Declaration, dimension: Dimension, mixing: Mixing) -> De
         return name
 
     def is_infectious(factor: Expression) -> bool:
-        counted = reach(names(factor), definitions) & declaration.compartments.keys()
-        return bool(counted) and counted <= set(mixing.infectious)
+        """Whether a factor is a weighted sum of infectious compartments, now or some days ago."""
+        match factor:
+            case ("+", *terms):
+                return all(map(is_infectious, terms))
+            case ("*", *operands):
+                return any(map(is_infectious, operands))
+            case ("/" | "lag", first, _):
+                return is_infectious(first)
+        return is_infectious(definitions[str(factor)]) if factor in definitions else factor in mixing.infectious
 
-    def mix(rate: Expression, source: str = "") -> Expression:
+    def mix(rate: Expression, source: Expression = "") -> Expression:
         if isinstance(rate, str) and rate in definitions:
             if rate not in rewritten:
                 formula = mix(definitions[rate])
@@ -81,9 +90,9 @@ def _mixed(declaration: Declaration, dimension: Dimension, mixing: Mixing) -> De
             return rate[0], *(mix(operand, source) for operand in rate[1:])
         above.remove(infectious)
         below.remove(mixing.size)
-        share = product, define(("/", infectious, mixing.size))
-        steps = [("*", factor) for factor in [*above, share]] + [("/", factor) for factor in below]
-        return reduce(lambda left, step: (step[0], left, step[1]), steps[1:], steps[0][1])
+        share: Expression = product, define(("/", infectious, mixing.size))
+        numerator: Expression = reduce(lambda left, right: ("*", left, right), [*above, share])
+        return reduce(lambda left, right: ("/", left, right), below, numerator)
 
     flows = {name: flow._replace(rate=mix(flow.rate, flow.source)) for name, flow in declaration.flows.items()}
     if flows == declaration.flows:

@@ -113,11 +113,11 @@ class System:
 
     def known(self, missing: Collection[str], *tables: Mapping[str, Expression]) -> list[dict[str, Expression]]:
         """Of each table of formulas, those whose courses do not depend on the `missing` parameters."""
-        effects = defaultdict(lambda: ["+"])
+        effects: dict[str, list[str]] = defaultdict(list)
         for name, formula in self._causes.items():
             for cause in names(formula):
                 effects[cause].append(name)
-        affected = reach(missing, {cause: tuple(each) for cause, each in effects.items()})
+        affected = reach(missing, {cause: ("+", *each) for cause, each in effects.items()})
         return [{name: x for name, x in table.items() if affected.isdisjoint(self._uses(x))} for table in tables]
 
     def _uses(self, *formulas: Expression) -> set[str]:

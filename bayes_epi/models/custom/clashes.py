@@ -1,14 +1,14 @@
 """Names of a user's own model that would be taken for something else."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import Model
 
 
-def check_streams(model: Model) -> None:
-    """Refuse reports that differ only in their capitals, which the names of the data's streams do not keep."""
+def check_clashes(model: Model, **kinds: Iterable[str]) -> None:
+    """Refuse reports that differ only in their capitals, and an unused covariate with a name among the `kinds`."""
     seen: dict[str, str] = {}
     for name in model.reports:
         if (other := seen.setdefault(name.lower(), name)) != name:
@@ -16,12 +16,9 @@ def check_streams(model: Model) -> None:
                 f"{model.name} reports both {other} and {name}, and data is matched to a report whatever its "
                 "capitals. Rename one of them."
             )
-
-
-def check_covariates(model: Model, kinds: Mapping[str, str]) -> None:
-    """Refuse a covariate that no rate depends on, if the model has a name like it. `kinds` says what each name is."""
+    named = {name: kind for kind, names in kinds.items() for name in names}
     for covariate in (StreamKey.of(key).measure for key in model.data.covariates):
-        for name, kind in kinds.items():
+        for name, kind in named.items():
             if name.lower() == covariate.lower() and covariate not in model.covariates:
                 rate = option("rates", {"RATE": f"regression({covariate})"})
                 remedy = f"; a rate depends on a column through {rate}" * (model.kind == "declared")

@@ -13,8 +13,8 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.custom.clashes import check_covariates, check_streams
-from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters, table
+from bayes_epi.models.custom.clashes import check_clashes
+from bayes_epi.models.custom.validation import GivenParameters, as_tables, checked_name, read_parameters, table
 from bayes_epi.models.rates.base import Shape, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Parameter
@@ -97,8 +97,8 @@ class Declared(CompartmentModel):
             raise InputError(f"{path}: {error}") from None
 
     def options(self) -> Record:
-        parameters = {parameter.name: parameter_record(parameter) for parameter in self._declared_parameters}
-        return {"name": self.name, "parameters": parameters} | vars(self._text) | super().options()
+        own = {"name": self.name, "parameters": as_tables(self._declared_parameters)}
+        return own | vars(self._text) | super().options()
 
     def describe(self) -> str:
         """The declaration in a few lines."""
@@ -120,10 +120,7 @@ class Declared(CompartmentModel):
 
     def _check_names(self) -> None:
         declared = self._declaration
-        kinds = {parameter.name: "parameter" for parameter in self._declared_parameters}
-        kinds |= dict.fromkeys(declared.definitions, "definition") | dict.fromkeys(declared.flows, "flow")
-        check_streams(self)
-        check_covariates(self, kinds)
+        check_clashes(self, parameter=self._templates, definition=declared.definitions, flow=declared.flows)
         for name, formula in declared.series.items():
             if name in self._varying() and formula != name:
                 raise InputError(f"{name} names both a series and a rate that changes over time. Rename the series.")
@@ -138,10 +135,8 @@ class Declared(CompartmentModel):
 
 
 def _shapeable(declaration: Declaration, parameters: Sequence[Parameter]) -> list[str]:
-    """The parameters that may change over time: those of the flows, bar delays. One with no use at all is refused."""
-    in_rates = set(names(*declaration.rates.values()))
-    others = (declaration.compartments, declaration.reports, declaration.series, declaration.derived)
-    used = in_rates.union(names(declaration.start), *(names(*part.values()) for part in others))
+    """The parameters that may change over time: those of the flows, except delays. An unused one is refused."""
+    in_rates, used = set(names(*declaration.rates.values())), declaration.parameters
     for parameter in parameters:
         if parameter.name not in used:
             raise InputError(f"The parameter {parameter.name} is in no formula. Use it, or remove it.")

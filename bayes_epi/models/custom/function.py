@@ -11,8 +11,8 @@ from bayes_epi.core import clock
 from bayes_epi.core.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
-from bayes_epi.models.custom.clashes import check_covariates, check_streams
-from bayes_epi.models.custom.validation import GivenParameters, checked_name, parameter_record, read_parameters
+from bayes_epi.models.custom.clashes import check_clashes
+from bayes_epi.models.custom.validation import GivenParameters, as_tables, checked_name, read_parameters
 from bayes_epi.priors import Parameter
 from bayes_epi.priors.parameter import Quantity
 
@@ -55,23 +55,22 @@ class Function(Model):
         self.forward, self.vectorized, self.name = forward, bool(vectorized), checked_name(name)
         self.reports = (reports,) if isinstance(reports, str) else tuple(reports)
         self._declared_parameters = read_parameters(parameters)
+        self._names = [parameter.name for parameter in self._declared_parameters]
 
     def options(self) -> Record:
-        parameters = {parameter.name: parameter_record(parameter) for parameter in self._declared_parameters}
-        return {"name": self.name, "parameters": parameters, "reports": list(self.reports)}
+        return {"name": self.name, "parameters": as_tables(self._declared_parameters), "reports": list(self.reports)}
 
     def parameters(self) -> list[Parameter]:
         return list(self._declared_parameters)
 
     def _check_names(self) -> None:
-        check_streams(self)
-        check_covariates(self, {parameter.name: "parameter" for parameter in self._declared_parameters})
+        check_clashes(self, parameter=self._names)
 
     def solve(self, values: Values, days: Floats) -> Curves:
-        own, rows = [parameter.name for parameter in self._declared_parameters], self._points(values)
+        rows = self._points(values)
         if self.vectorized:
-            return self._call(days, dict(zip(own, rows.T[..., None], strict=True)), (len(rows), len(days)))
-        each = [self._call(days, dict(zip(own, row, strict=True)), (len(days),)) for row in rows]
+            return self._call(days, dict(zip(self._names, rows.T[..., None], strict=True)), (len(rows), len(days)))
+        each = [self._call(days, dict(zip(self._names, row, strict=True)), (len(days),)) for row in rows]
         return {stream: np.array([curves[stream] for curves in each]) for stream in self.streams}
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
@@ -82,13 +81,9 @@ class Function(Model):
     def remember(self, every: Values, some: Values) -> dict[str, Floats]:
         """The `memory` of a `Remembered` model: growth rates at `every` draw, and curves at `some`."""
         gap = max(np.diff(stream.days).max(initial=1) for stream in self.data.streams.values())
-        days, points = (
-            np.arange(-gap - 1 - self.lookback, self.span + _DAYS_AHEAD + gap),
-            np.unique(self._points(every), axis=0),
-        )
-        distinct = {
-            parameter.name: column for parameter, column in zip(self._declared_parameters, points.T, strict=True)
-        }
+        days = np.arange(-gap - 1 - self.lookback, self.span + _DAYS_AHEAD + gap)
+        points = np.unique(self._points(every), axis=0)
+        distinct = dict(zip(self._names, points.T, strict=True))
         with np.errstate(all="ignore"):
             growth, curves = self.derive(distinct)[GROWTH_RATE], np.array(list(self.solve(some, days).values()))
         return {
@@ -100,7 +95,7 @@ class Function(Model):
         }
 
     def _points(self, values: Values) -> Floats:
-        return np.column_stack([values[parameter.name] for parameter in self._declared_parameters])
+        return np.column_stack([values[name] for name in self._names])
 
     def _call(self, days: Floats, arguments: Mapping[str, Any], shape: tuple[int, ...]) -> Curves:
         clock.check()
@@ -112,7 +107,7 @@ class Function(Model):
         for stream, curve in result.items():
             if curve.shape != shape:
                 raise InputError(
-                    f"The function of {self.name} gave {stream} in the shape {curve.shape}, where {shape} was due. "
+                    f"The function of {self.name} gave {stream} in the shape {curve.shape}, not {shape}. "
                     "Return a value for each of the days."
                 )
         return result

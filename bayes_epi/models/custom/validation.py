@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,9 +46,9 @@ def read_parameters(given: GivenParameters) -> list[Parameter]:
     ]
 
 
-def parameter_record(parameter: Parameter) -> Record:
-    """A parameter as the table that `read_parameters` takes."""
-    return {"prior": str(parameter.default), "about": parameter.about, "limits": [str(x) for x in parameter.domain]}
+def as_tables(parameters: Iterable[Parameter]) -> Record:
+    """Parameters as the tables that `read_parameters` takes."""
+    return {p.name: {"prior": str(p.default), "about": p.about, "limits": list(map(str, p.domain))} for p in parameters}
 
 
 def _parameter(name: str, entry: Mapping[str, Any]) -> Parameter:

@@ -38,7 +38,7 @@ def stated(prior: Prior | Fixed) -> str:
 
 
 def detected(prior: Prior | Fixed) -> str:
-    """What is taken of `detection`, in words."""
+    """The assumption about `detection`, in words."""
     return "every infection is counted" if prior == Fixed(1) else f"the share of cases detected is {stated(prior)}"
 
 

@@ -9,9 +9,9 @@ from bayes_epi.errors import InputError, listing
 from bayes_epi.models.compartments.arrays import End, Routes
 from bayes_epi.models.compartments.declaration import Declaration, Flow
 from bayes_epi.models.compartments.expressions import parse, substitute
-from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.dimensions import Dimension
+from bayes_epi.priors.vector import REAL
 
 _RATES = {
     "travel": "travel * origin",
@@ -58,8 +58,8 @@ def couple(
         own = {name: f"{name}_{moved}" for name in ("omega", "amplitude", "damping", "threshold")}
         own |= {"strength": f"lambda_{moved}", "travel": "travel"}
         counts = {"a": ("-", destination, own["threshold"]), "b": ("-", origin, own["threshold"]), "origin": origin}
-        flows[f"exchange_{moved}"] = Flow(moved, moved, substitute(rate, {**own, **counts}))
-        along |= dict.fromkeys(own.values(), by_route) | {f"exchange_{moved}": (routes,)}
+        flows[f"exchange_{moved}"] = Flow(origin, destination, substitute(rate, own | counts))
+        along |= dict.fromkeys(own.values(), by_route)
     if kind == "travel":
         parameters = _travel_rates(regions, travel)
     else:
@@ -104,4 +104,4 @@ def _positive(name: str, about: str, median: float) -> Parameter:
 
 
 def _signed(name: str, about: str, scale: float, limit: float) -> Parameter:
-    return Parameter(name, about, default=Normal(0, scale), flat=Uniform(-limit, limit), domain=ANY_NUMBER)
+    return Parameter(name, about, default=Normal(0, scale), flat=Uniform(-limit, limit), domain=REAL)

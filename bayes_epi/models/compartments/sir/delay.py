@@ -7,9 +7,9 @@ from bayes_epi.core.specifications import chosen
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR
-from bayes_epi.models.rates.base import ANY_NUMBER
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
+from bayes_epi.priors.vector import REAL
 
 _LONGEST_DELAY = 100
 _TREND_DAYS = 14
@@ -55,7 +55,7 @@ class SIRDelay(SIR):
         parameters.insert(2, Parameter("tau", about, symbol=r"\tau", default=LogNormal(5, 1), flat=flat))
         if self.start != "one-case" and (self._history == "exponential" or len(self._days) < 2):
             about = "growth rate of I before day 0, per day"
-            parameters.append(Parameter("growth_before", about, default=Fixed(self._trend()), domain=ANY_NUMBER))
+            parameters.append(Parameter("growth_before", about, default=Fixed(self._trend()), domain=REAL))
         text.flows["removal"] = "I -> R: gamma * lag(I, tau)"
         text.derived["household_size"] = "N / I"
         return parameters, text

@@ -1,5 +1,6 @@
 """SIR in several regions that exchange people."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
@@ -13,7 +14,7 @@ from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.arrays import Sum, entry, expand
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.expressions import Expression, parse, substitute
+from bayes_epi.models.compartments.expressions import parse, substitute
 from bayes_epi.models.compartments.model import CompartmentModel, Shapes
 from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
@@ -115,7 +116,7 @@ class SIRRegions(CompartmentModel):
         infected, spared = "max(I + R, C / detection)", "max(S, N - C / detection)"
         text.derived["attack_rate"] = f"{infected} / ({infected} + {spared})"
 
-        apart = replace(stratify(Declaration.read(text, separate), self._dimension, separate), weight="weight")
+        apart = stratify(replace(Declaration.read(text, separate), weight="weight"), self._dimension, separate)
         sizes = {region: part.first_and_last("cases")[1] for region, part in self._parts.items()}
         constants, coupled = couple(apart, self.exchange, sizes, self.travel, self.rounding)
         whole = self._without_unfitted_deaths(expand(coupled))
@@ -128,7 +129,7 @@ class SIRRegions(CompartmentModel):
         unfitted = [region for region, part in self._parts.items() if "deaths" not in part.streams]
         entries = [f"{name}_{self._tags[region]}" for region in unfitted for name in ("D", "dying", "deaths_0")]
         reports = [StreamKey("deaths", name) for region in unfitted for name in (region, "")]
-        zeros: dict[Expression, Expression] = dict.fromkeys(entries, 0.0)
+        zeros = dict.fromkeys(entries, 0.0)
         return replace(
             whole,
             compartments={name: substitute(x, zeros) for name, x in whole.compartments.items() if name not in zeros},
@@ -154,8 +155,7 @@ class SIRRegions(CompartmentModel):
                 gamma, decay, size = (names.get(name, name) for name in (ridge.gamma, ridge.decay, ridge.size))
                 betas = [names[beta] for beta in ridge.betas]
                 depletion = ridge.depletion and Depletion(names["N"], names["detection"], ridge.depletion.cases)
-                renamed = ridge._replace(gamma=gamma, betas=betas, decay=decay, size=size, depletion=depletion)
-                ridges.append(renamed._replace(lead=""))
+                ridges.append(ridge._replace(gamma=gamma, betas=betas, decay=decay, size=size, depletion=depletion))
         return StraightSpace(parameters, priors, self.rates.values(), ridges)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
@@ -183,16 +183,14 @@ class SIRRegions(CompartmentModel):
         return [*clauses, "those who move stay, and are counted where they fall ill", *super().assumptions(priors)]
 
     def _describe(self, name: str) -> Quantity:
-        for region, tag in self._tags.items():
-            own = name.removesuffix(f"_{tag}")
-            if own != name and name not in self._templates and own in _OF_A_REGION:
-                return Quantity(
-                    name, f"{region}: {_ATTACK_RATE if own == 'attack_rate' else super()._describe(own).about}"
-                )
+        for (region, tag), own in itertools.product(self._tags.items(), _OF_A_REGION):
+            if name == f"{own}_{tag}" and name not in self._templates:
+                about = _ATTACK_RATE if own == "attack_rate" else super()._describe(own).about
+                return Quantity(name, f"{region}: {about}")
         return super()._describe(name)
 
     def _place(self, regions: Sequence[str]) -> None:
-        """Settle the regions, and for each a tag that can end a name in a formula."""
+        """Set the regions, and for each a tag that can end a name in a formula."""
         _require_several(regions)
         self._dimension = Dimension(REGION, tuple(regions))
         self.regions, self._tags = self._dimension.labels, self._dimension.tags
