@@ -51,7 +51,8 @@ class Varying:
     Shared, all groups have the one parameter `beta`. Separate, each has its own, as `beta_North`, with the same prior.
     Pooled, a group's value is g⁻¹(g(`beta`) + `beta_spread` × `beta_deviation_North`), where g is the identity, a
     logarithm or a logit as the domain has no, one or two limits, and the deviations are standard normal. In this
-    non-centred form every parameter has a prior of its own, so a model needs no joint prior.
+    non-centred form every parameter has a prior of its own, so a model needs no joint prior. Where groups have many
+    cases, sample it in a `PooledSpace`.
 
     Args:
         parameter: The parameter of one group alone.
@@ -60,6 +61,8 @@ class Varying:
     Attributes:
         parameters: What is fitted or fixed.
         names: The name of each group's value, by its labels. It is a parameter's, unless the value is pooled.
+        spread: If it `is_pooled`, the standard deviation among the groups.
+        deviations: If it `is_pooled`, each group's standard score.
     """
 
     def __init__(self, parameter: Parameter, sharing: Mapping[Dimension, str]) -> None:
@@ -74,8 +77,8 @@ class Varying:
         if self.is_pooled:
             about = f"standard score of {name} among the groups"
             score = Parameter(f"{name}_deviation", about, default=Normal(0, 1), domain=REAL, nuisance=True)
-            self._spread, self._deviations = _spread(parameter), Vector(score.name, _copies(score, self._varied))
-            self.parameters += [self._spread, *self._deviations.parameters]
+            self.spread, self.deviations = _spread(parameter), Vector(score.name, _copies(score, self._varied))
+            self.parameters += [self.spread, *self.deviations.parameters]
             self._by = f"{name}_by_{'_'.join(each.name for each in self._varied)}"
         counts = Counter(each.name for each in self.parameters + self._copies * self.is_pooled)
         if repeated := [taken for taken, count in counts.items() if count > 1]:
@@ -103,14 +106,26 @@ class Varying:
             for index, each in enumerate(self._copies)
         }
 
+    def centres(self, values: Values) -> Floats:
+        """g(common value) by (walker, deviation). It is 0 where that value lies on a limit."""
+        centre, (low, high) = self._common_on_axes(values), self._domain
+        if self._domain != REAL:
+            with np.errstate(divide="ignore"):
+                centre = np.log((centre - low if low > -math.inf else 1) / (high - centre if high < math.inf else 1))
+        zeros = self._on_axes(np.zeros(len(self.deviations)), self._varied)
+        return (np.where(np.isfinite(centre), centre, 0) + zeros).reshape(len(centre), -1)
+
+    def _common_on_axes(self, values: Values) -> Floats:
+        common = self._common(values) if self._separate else values[self._common.names[0]]
+        return self._on_axes(common, self._separate)
+
     def _distinct(self, values: Values) -> Floats:
         """Its values, with axes of length 1 where they are shared."""
-        common = self._common(values) if self._separate else values[self._common.names[0]]
-        common = self._on_axes(common, self._separate)
+        common = self._common_on_axes(values)
         if not self.is_pooled:
             return common
-        spread = self._on_axes(values[self._spread.name], ())
-        return _shifted(common, spread * self._on_axes(self._deviations(values), self._varied), *self._domain)
+        spread = self._on_axes(values[self.spread.name], ())
+        return _shifted(common, spread * self._on_axes(self.deviations(values), self._varied), *self._domain)
 
     def _on_axes(self, entries: Floats, along: Collection[Dimension]) -> Floats:
         return entries.reshape(-1, *(len(each) if each in along else 1 for each in self._dimensions))

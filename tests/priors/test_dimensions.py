@@ -18,6 +18,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.dimensions import SHARINGS, Dimension, Varying
 from bayes_epi.priors.parameter import choose_priors, vectors
+from bayes_epi.priors.pooled_space import PooledSpace
 from bayes_epi.priors.space import Space
 from bayes_epi.priors.vector import REAL
 
@@ -148,6 +149,27 @@ def test_the_gradient_agrees_with_finite_differences(parameter, ways):
     assert value_and_grad(total, x)[1] == pytest.approx(np.transpose(differences), rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.parametrize(("parameter", "scale"), SCALES)
+def test_centred_coordinates_are_the_groups_values_and_have_the_jacobian_that_they_claim(parameter, scale):
+    varying = Varying(parameter, {REGIONS: "pooled", AGES: "separate"})
+    space = PooledSpace(varying.parameters, choose_priors(varying.parameters), [varying])
+    x, steps = np.random.default_rng(3).normal(size=(1, 10)), 1e-6 * np.eye(10)
+    point, log_jacobian = space.constrain(x)
+    jacobian = (space.constrain(x + steps)[0] - space.constrain(x - steps)[0]) / 2e-6
+    assert scale(varying(space.values(point))).ravel() == pytest.approx(x[0, 4:])
+    assert space.unconstrain(point) == pytest.approx(x)
+    assert log_jacobian[0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-6)
+    assert value_and_grad(lambda x: space.constrain(x)[0].sum(1), x)[1][0] == pytest.approx(jacobian.sum(1), rel=1e-5)
+
+
+@pytest.mark.parametrize("fixed", [{"beta": 0}, {"beta_spread": 0}, {"beta_spread": 1}, {"beta_deviation_North": 0}])
+def test_centred_coordinates_allow_for_what_is_fixed(fixed):
+    beta = Varying(BETA, {REGIONS: "pooled"})
+    space = PooledSpace(beta.parameters, choose_priors(beta.parameters, given=fixed), [beta])
+    points = space.draw(np.random.default_rng(1), 3)
+    assert space.constrain(space.unconstrain(points))[0] == pytest.approx(points)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -179,14 +201,22 @@ class Levels(be.models.IncidenceModel):
         return self.level.derive(values)
 
 
-def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(tmp_path):
+class CentredLevels(Levels):
+    name, hyperparameters = "centred-levels", ("level_spread",)
+
+    def space(self, parameters, priors):
+        return PooledSpace(parameters, priors, [self.level])
+
+
+@pytest.mark.parametrize("model", [Levels, CentredLevels])
+def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(model, tmp_path):
     """Poisson counts with log-normal means. The truth is a sum over a grid of the common value and the spread."""
     counts = np.array([[1, 0, 2, 1, 1, 0, 1, 2], [3, 2, 4, 1, 3, 5, 2, 3], [4, 6, 3, 5, 7, 4, 5, 6]])
     streams = {
         key: be.data.Stream.from_new(np.arange(8.0), row) for key, row in zip(Levels.reports, counts, strict=True)
     }
     data = be.Data(dt.date(2024, 1, 1), streams)
-    be.fit(data, Levels(), likelihood="poisson", seed=1, ess=2000, out=tmp_path / "fit.h5")
+    be.fit(data, model(), likelihood="poisson", seed=1, ess=1000, out=tmp_path / "fit.h5")
     fit = be.load(tmp_path / "fit.h5")
 
     common, spread, score = np.ix_(np.linspace(-4, 6, 101), np.arange(0.01, 2.5, 0.02), np.linspace(-7, 7, 281))
