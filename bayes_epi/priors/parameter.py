@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import InputError, listing, unknown
 from bayes_epi.priors.distributions import Fixed, Prior, as_prior
 
@@ -74,11 +74,6 @@ def vectors(quantities: Iterable[Quantity]) -> dict[str, list[str]]:
         found.setdefault(quantity.vector, []).append(quantity.name)
     taken = {"", *(name for names in found.values() for name in names)}
     return {vector: names for vector, names in found.items() if vector not in taken}
-
-
-def entries(values: Values, vector: str, names: Sequence[str]) -> Floats:
-    """A vector's values, a row a walker and a column for each of its entries' `names`."""
-    return values[vector] if vector in values else np.column_stack([values[name] for name in names])
 
 
 def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:

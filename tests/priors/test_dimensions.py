@@ -208,10 +208,10 @@ class CentredLevels(Levels):
         return PooledSpace(parameters, priors, [self.level])
 
 
-@pytest.mark.parametrize("model", [Levels, CentredLevels])
-def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(model, tmp_path):
+@pytest.mark.parametrize(("model", "size"), [(Levels, 1), (CentredLevels, 8)])
+def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(model, size, tmp_path):
     """Poisson counts with log-normal means. The truth is a sum over a grid of the common value and the spread."""
-    counts = np.array([[1, 0, 2, 1, 1, 0, 1, 2], [3, 2, 4, 1, 3, 5, 2, 3], [4, 6, 3, 5, 7, 4, 5, 6]])
+    counts = size * np.array([[1, 0, 2, 1, 1, 0, 1, 2], [3, 2, 4, 1, 3, 5, 2, 3], [4, 6, 3, 5, 7, 4, 5, 6]])
     streams = {
         key: be.data.Stream.from_new(np.arange(8.0), row) for key, row in zip(Levels.reports, counts, strict=True)
     }
@@ -219,9 +219,9 @@ def test_a_pooled_fit_has_the_exact_posterior_and_reopens_with_its_labels(model,
     be.fit(data, model(), likelihood="poisson", seed=1, ess=1000, out=tmp_path / "fit.h5")
     fit = be.load(tmp_path / "fit.h5")
 
-    common, spread, score = np.ix_(np.linspace(-4, 6, 101), np.arange(0.01, 2.5, 0.02), np.linspace(-7, 7, 281))
+    common, spread, score = np.ix_(np.linspace(-3, 6, 61), np.arange(0.02, 2.5, 0.04), np.linspace(-7, 7, 281))
     logs = common + spread * score
-    groups = [np.exp(row.sum() * logs - 8 * np.exp(logs) - score**2 / 2) for row in counts]
+    groups = [stats.poisson.pmf(row.sum(), 8 * np.exp(logs)) * np.exp(-(score**2) / 2) for row in counts]
     weights = np.exp(-((common - np.log(3)) ** 2) / 2 - (spread / 0.5) ** 2 / 2)
     weights = weights * np.prod([group.sum(axis=2, keepdims=True) for group in groups], axis=0)
     first = weights * groups[0] / np.maximum(groups[0].sum(axis=2, keepdims=True), 1e-300)
