@@ -52,13 +52,12 @@ def curve_table(curves: NamedCurves, data: Data, levels: Sequence[float], method
     """Each curve's quantiles by day, leaving out NaN, beside whatever the data has of it."""
     frames = []
     for (name, kind), curve in curves.items():
-        days, observed = np.arange(curve.shape[1]), pd.Series(dtype=float)
+        days, observed = np.arange(curve.shape[1]), np.full(curve.shape[1], np.nan)
         if kind not in ("compartment", "series") and name in data:
             stream = data[name]
             counts = stream.new / (stream.days - stream.since) if kind == "new" else stream.totals
-            observed = pd.Series(counts, index=stream.days)
+            observed = pd.Series(counts, index=stream.days).reindex(days).to_numpy()
         lower, median, upper = pd.DataFrame(curve).quantile(levels, interpolation=method).to_numpy()
         keys = {"stream": name, "kind": kind, "day": days, "date": data.dates(days)}
-        numbers = {"observed": observed.reindex(days).to_numpy(), "median": median, "lower": lower, "upper": upper}
-        frames.append(pd.DataFrame(keys | numbers))
+        frames.append(pd.DataFrame(keys | {"observed": observed, "median": median, "lower": lower, "upper": upper}))
     return pd.concat(frames, ignore_index=True)

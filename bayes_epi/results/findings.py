@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.errors import unknown
+from bayes_epi.errors import Caution, unknown
 from bayes_epi.results.tables import FORMATS, to_csv, warning_keys
 
 
 class Findings(ABC):
     """A result that shows itself as a table, with what should be known before it is trusted."""
 
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     def table(self, format: str = "table") -> str:
         """The result as text: "table", "markdown" or "latex" rounded; "csv" or "json" in full."""

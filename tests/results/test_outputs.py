@@ -9,6 +9,7 @@ import pytest
 from outbreaks import TRUTH, gompertz
 
 import bayes_epi as be
+from bayes_epi.results.curves import curve_table
 from bayes_epi.results.tables import lay_out, rounded, to_csv
 from bayes_epi.results.to_arviz import import_arviz
 
@@ -68,6 +69,13 @@ def test_series_are_the_quantiles_of_the_closed_form(fitted):
     values, rows = fitted.values(), fitted.series(0.8, days_ahead=5).query("series == 'k'")
     exact = values["k0"][:, None] * np.exp(-values["k1"][:, None] * np.arange(95))
     np.testing.assert_allclose(rows[["lower", "median", "upper"]].T, np.quantile(exact, [0.1, 0.5, 0.9], axis=0))
+
+
+@pytest.mark.parametrize("method", ["linear", "nearest"])
+def test_a_band_leaves_out_unsolved_draws_and_is_blank_without_any(outbreak, method):
+    draws = np.array([[1, np.nan, np.nan], [2, 5, np.nan], [3, np.nan, np.nan]])
+    bands = curve_table({("some", "series"): draws, ("none", "series"): draws[:0]}, outbreak, [0, 0.5, 1], method)
+    np.testing.assert_array_equal(bands[["lower", "median", "upper"]], [[1, 2, 3], [5, 5, 5], *[[np.nan] * 3] * 4])
 
 
 def test_the_corner_plot_takes_any_quantities_and_labels_them_in_mathematics(fitted):

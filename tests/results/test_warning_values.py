@@ -90,6 +90,7 @@ def test_no_warning_is_made_without_a_kind_or_raised_but_as_a_value():
     made = [call for name, call in calls if name == "Caution"]
     assert len(made) > 40
     assert [ast.unparse(call) for call in made if len(call.args) < 2] == []
+    assert [ast.unparse(call) for name, call in calls if name == "warnings.warn"] == []
 
 
 @pytest.mark.parametrize("folder", ["format_1", "format_2", "format_3", "format_3_awkward"])
