@@ -13,27 +13,27 @@ import numpy as np
 
 from bayes_epi.core import files_read
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import populations
-from bayes_epi.data.ends import day_zero, unfinished_periods, with_empty_days
-from bayes_epi.data.file_options import FileOptions, column_option, several
+from bayes_epi.data.ends import day_zero, note_unfinished_periods, with_empty_days
+from bayes_epi.data.file_options import ReadOptions, several
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
 from bayes_epi.data.headers import addends, fold
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
+from bayes_epi.data.populations import given_populations, population_in
 from bayes_epi.data.repairs import DEFAULTS, chosen_policies
 from bayes_epi.data.selection import Selection, TableSet
 from bayes_epi.data.series import FIRSTS, Data, parse_date
 from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
-from bayes_epi.data.tidy.counts import FEWEST, Counts
+from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.delay_columns import unfolded
 from bayes_epi.data.tidy.report_dates import event_header, known_rows
 from bayes_epi.errors import InputError, listing, option, unknown
 
+_PATH = (str, os.PathLike)
 _USUAL_ORDER = {name: at for at, name in enumerate(("cases", "deaths", "recovered", "removed", "active"))}
 
 
@@ -46,8 +46,8 @@ class Dataset:
 
     def __init__(self, source: Any, **options: Any) -> None:
         options = {name: value for name, value in options.items() if value is not None}
-        self._options, sources = FileOptions.given(options), each_source(source)
-        parsed, credits, files = [], [], [item for item in sources if isinstance(item, str | os.PathLike)]
+        self._options, sources = ReadOptions.given(options), each_source(source)
+        parsed, credits, files = [], [], [item for item in sources if isinstance(item, _PATH)]
         for item in sources:
             if isinstance(item, str) and item in PUBLISHED and not is_local(item):
                 files += (fetched := fetch(item))
@@ -64,10 +64,8 @@ class Dataset:
         self._table_set = TableSet([table for table in tables if table.panels])
         self._population_tables = [table for table in tables if not table.panels]
         self._credit, self._given = " ".join(credits), options
-        self._files = [
-            files_read.without_secrets(os.fspath(x)) if isinstance(x, str | os.PathLike) else None for x in sources
-        ]
-        self._fingerprints = list(filter(None, map(files_read.fingerprint, files)))
+        paths = [files_read.without_secrets(os.fspath(x)) if isinstance(x, _PATH) else None for x in sources]
+        self._recipe = {"files": paths, "fingerprints": list(filter(None, map(files_read.fingerprint, files)))}
         files_read.remember(files)
         self.regions = self._table_set.regions
 
@@ -86,26 +84,28 @@ class Dataset:
         for table in self._table_set.tables:
             log.notes += table.log.notes
             log.warnings += table.log.warnings
-        selections = self._select(names, bool(sum), log)
-        sizes: dict[str, float | None] = dict(populations.given(population, list(selections)))
+        selections = self._table_set.select(names, bool(sum), log)
+        sizes: dict[str, float | None] = dict(given_populations(population, list(selections)))
         raw: dict[StreamKey, Stream] = {}
         for name, selection in selections.items():
             streams, size = selection.take(name if len(selections) > 1 else "", DEFAULTS | policies, log)
             raw |= sorted(streams.items(), key=lambda item: _USUAL_ORDER.get(item[0].measure, math.inf))
             members = selection.spellings or [name]
-            sizes[name] = sizes.get(name) or size or populations.looked_up(members, self._population_tables, log)
+            sizes[name] = sizes.get(name) or size or population_in(members, self._population_tables, log)
         known = [size for name in selections if (size := sizes[name])]
         place = listing(filter(None, [self._table_set.name, *selections]))
-        start, end = (self._dated(limit, raw) for limit in (start, end))
+        start, end = (self._as_date(limit, raw) for limit in (start, end))
         last = min(filter(None, [end and parse_date(end), self._options.as_of]), default=None)
         opens = None if start is None or start in FIRSTS else parse_date(start)
         raw = with_empty_days(raw, opens, last, self._table_set.name, log)
-        log.notes += unfinished_periods(raw, last) if last else []
+        if last:
+            note_unfinished_periods(raw, last, log)
         is_one_of_many = len(self.regions) > 1 and bool(names)
-        first = day_zero(*_first_days(raw, place), is_one_of_many, place, log if start is None else ReadLog())
+        first = day_zero(raw, is_one_of_many, place, log if start is None else ReadLog())
         covariates = self._covariates_of(selections, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
+        options = {name: _plain(value) for name, value in (self._given | asked).items() if several(value)}
         data = Data(
             dt.date.fromordinal(first),
             {key: stream.shifted(-first) for key, stream in raw.items()},
@@ -118,12 +118,7 @@ class Dataset:
             credit=self._credit,
             policies=policies,
             populations=sizes,
-            recipe={
-                "is_start_given": start is not None,
-                "files": self._files,
-                "fingerprints": self._fingerprints,
-                "options": _plain(self._given | asked),
-            },
+            recipe={"is_start_given": start is not None, **self._recipe, "options": options},
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),
@@ -131,7 +126,9 @@ class Dataset:
         if self._options.as_of and data.end > self._options.as_of:
             data = data.window(end=self._options.as_of)
         data = data.window(start, end)
-        return replace(data, notes=(*data.notes, *_notes_of_zeros(data)))
+        zeros = f"every count is zero, so a fit leaves it out unless {option('streams')} names it"
+        notes = (f"{name}: {zeros}" for name in empty_measures(data.raw) if name != "imported")
+        return replace(data, notes=(*data.notes, *notes))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
         """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
@@ -145,25 +142,16 @@ class Dataset:
                     raise InputError(f"{first.name} and {table.name} differ in the covariate {name!r}. Keep it in one.")
         return found
 
-    def _select(self, names: list[str], is_sum: bool, log: ReadLog) -> dict[str, Selection]:
-        if len(set(names)) > 1 and not self.regions:
-            raise InputError(
-                f"{self._table_set.name} names no regions. Name their column with {column_option('region')}."
-            )
-        groups = [names] if is_sum or not names else [[name] for name in names]
-        selections = [self._table_set.select(group, is_sum, log) for group in groups]
-        return {selection.name: selection for selection in selections}
-
-    def _dated(self, limit: Any, raw: dict[StreamKey, Stream]) -> Any:
+    def _as_date(self, limit: Any, raw: dict[StreamKey, Stream]) -> Any:
         """Where a file numbers its days, so may `start` and `end`."""
         zero, first = self._options.day_zero, min(stream.days[0] for stream in raw.values())
         is_numbered = abs(first - zero.toordinal()) < 1000 and re.fullmatch(r"-?[0-9]{1,3}", str(limit))
         return zero + dt.timedelta(int(limit)) if is_numbered else limit
 
 
-def _parse(source: Any, options: FileOptions) -> tuple[Counts | None, list[CovariateTable]]:
+def _parse(source: Any, options: ReadOptions) -> tuple[Counts | None, list[CovariateTable]]:
     """The counts and covariates of a file, from the first sheet that holds a series, or else the first that might."""
-    faults, candidates, covariates = [], [], []
+    errors, candidates, covariates = [], [], []
     for grid in grids(source, options):
         try:
             table = known_rows(unfolded(filtered(find_table(grid, options))))
@@ -173,18 +161,18 @@ def _parse(source: Any, options: FileOptions) -> tuple[Counts | None, list[Covar
             counts.dated_by = event_header(table)
             for text in grid.warnings:
                 counts.log.warn(text)
-        except NotASeries as fault:
-            faults.append((grid.cells.size, InputError(" ".join([str(fault), *grid.warnings]))))
-        except InputError as fault:
-            raise InputError(" ".join([str(fault), *grid.warnings])) from None
+        except NotASeries as error:
+            errors.append((grid.cells.size, InputError(" ".join([str(error), *grid.warnings]))))
+        except InputError as error:
+            raise InputError(" ".join([str(error), *grid.warnings])) from None
         if candidates and candidates[-1].is_series and (covariates or not options.covariates):
             break
     if not (candidates or covariates):
-        raise max(faults, key=lambda fault: fault[0])[1]
+        raise max(errors, key=lambda error: error[0])[1]
     return max(candidates, key=lambda counts: (counts.is_series, bool(counts.panels)), default=None), covariates
 
 
-def _check_tables(tables: list[Counts], covariates: list[CovariateTable], options: FileOptions) -> None:
+def _check_tables(tables: list[Counts], covariates: list[CovariateTable], options: ReadOptions) -> None:
     """Some table must have counts, and each header that the user named must be in one."""
     every: list[Counts | CovariateTable] = [*tables, *covariates]
     place = listing(dict.fromkeys(table.name for table in every))
@@ -203,37 +191,10 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], option
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 
-def _notes_of_zeros(data: Data) -> list[str]:
-    return [
-        f"{name}: every count is zero, so a fit leaves it out unless {option('streams')} names it"
-        for name in empty_measures(data.raw)
-        if name != "imported"
-    ]
-
-
-def _first_days(raw: dict[StreamKey, Stream], place: str) -> tuple[int, int]:
-    """The days of the first report and of the first count above zero, if the streams make a series at all."""
-    days = np.unique(np.concatenate([stream.days for stream in raw.values()]))
-    firsts = [day for stream in raw.values() for day in stream.days[stream.totals > 0][:1]]
-    if not firsts:
-        raise InputError(
-            f"{place}: there are no counts above zero in {listing(raw)}. "
-            f"Choose another {option('region')}, or another column with {column_option('cases')}."
-        )
-    if len(days) < FEWEST:
-        raise InputError(f"{place}: too few dates have a count, only {len(days)}. Give at least {FEWEST}.")
-    within("days from first to last", np.ptp(days), place, "Look for a mistyped year.")
-    return int(days[0]), int(min(firsts))
-
-
-def _plain(options: Mapping[str, Any]) -> Record:
-    """The options that were given, as JSON can hold them."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(key): str(item) for key, item in value.items()}
-        if isinstance(value, str | bool | float):
-            return value
-        return [plain(item) for item in value] if isinstance(value, list | tuple | set | frozenset) else str(value)
-
-    return {name: plain(value) for name, value in options.items() if several(value)}
+def _plain(value: Any) -> Any:
+    """An option's value as JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): str(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | bool | float) else str(value)

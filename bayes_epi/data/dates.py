@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data.file_options import FileOptions
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.headers import Meaning, plain
 from bayes_epi.data.limits import within
 from bayes_epi.data.periods import are_weeks_apart, iso
@@ -33,6 +33,7 @@ _PERIOD = re.compile(r"(\d{4})[-/_ m](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
 _NUMBER = re.compile(r"(?:([a-z]+)[ _]?)?(-?\d{1,13}(?:\.\d*)?(?:e\+?\d\d?)?)", re.ASCII)
 _UNTIL = re.compile(r"[-–—~/]+| (?:to|through|thru|until|a|al|au|ate|bis) ")
 _DIGIT = re.compile("[0-9]")
+_CALENDARS = ("iso-weeks", "mmwr-weeks")
 _DAYS = ("date", "unordered", "dotted")
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _SPREADSHEET, _UNIX = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
@@ -68,7 +69,7 @@ def is_serial(text: str) -> bool:
     return text.isdecimal() and len(text) == 5 and _SERIALS[0] <= int(text) <= _SERIALS[1]
 
 
-def parse_dates(texts: Sequence[str], header: Meaning, options: FileOptions, place: str) -> Dates:
+def parse_dates(texts: Sequence[str], header: Meaning, options: ReadOptions, place: str) -> Dates:
     """The different texts of a column as dates. A week, a month or a year is dated by its last day."""
     within("different dates and times", len(texts), place)
     is_monthly = header.has("month") and not header.has("day", "date")
@@ -146,14 +147,10 @@ def _range_end(text: str) -> _Cell:
         is_partial = len(first) < 30 and _DIGIT.search(first) and not is_within_date
         for end in (last, *(f"{month} {last}" for month in months[-1:]), *([f"{year[0]}-{last}"] if year else [])):
             cell = _single(end)
-            if cell.form in _DAYS and (_single(first).form in _DAYS or is_partial) and _has_year(end, cell):
+            has_year = cell.form != "date" or re.search(r"\d{4}|[a-z]\.?[ -]\d\d$", end)  # unlike "9-16 Jan"
+            if cell.form in _DAYS and (_single(first).form in _DAYS or is_partial) and has_year:
                 return cell._replace(ends_range=True)
     return _Cell()
-
-
-def _has_year(text: str, cell: _Cell) -> bool:
-    """Whether the end of a range spells a year, which "9-16 Jan" does not."""
-    return cell.form != "date" or bool(re.search(r"\d{4}|[a-z]\.?[ -]\d\d$", text))
 
 
 def _single(text: str) -> _Cell:
@@ -166,17 +163,17 @@ def _single(text: str) -> _Cell:
         parts = tuple(map(int, match.groups()))
         if len(match[1]) == 4 and len(match[3]) <= 2:
             return _Cell("date", parts, time)
-        is_sound = len(match[1]) <= 2 and len(match[3]) in (2, 4)
-        return _Cell("dotted" if "." in text and text[0] != "x" else "unordered", parts, time) if is_sound else _Cell()
+        is_valid = len(match[1]) <= 2 and len(match[3]) in (2, 4)
+        return _Cell("dotted" if "." in text and text[0] != "x" else "unordered", parts, time) if is_valid else _Cell()
     for form, pattern in (("week", _WEEK), ("period", _PERIOD)):
         if match := pattern.fullmatch(text):
             return _Cell(form, (int(match[1] or match[4]), int(match[2] or match[3])))
     if (match := _NUMBER.fullmatch(text)) and TAGS.get(match[1] or "day") in ("day", "week"):
         return _Cell("number", (float(match[2]),))
-    return _spelt(text, time)
+    return _with_month_name(text, time)
 
 
-def _spelt(text: str, time: float) -> _Cell:
+def _with_month_name(text: str, time: float) -> _Cell:
     """A date with its month's name, and perhaps a weekday's: "18-May-14", "lunes, 3 de mayo de 2021", "May 2021"."""
     words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
     months = [MONTHS[word] for word in words if word in MONTHS]
@@ -245,12 +242,12 @@ def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list
     present = set(weeks)
     short = [year for year, week in present if week == 52 and (year + 1, 1) in present and (year, 53) not in present]
 
-    def faults(name: str) -> int:
+    def mismatches(name: str) -> int:
         invalid = sum(math.isnan(_week_end(*week, name)) for week in present)
         return 2 * invalid + sum(math.isfinite(_week_end(year, 53, name)) for year in short)
 
-    names = ["mmwr-weeks", "iso-weeks"] if header.has("mmwr") else ["iso-weeks", "mmwr-weeks"]
-    name = style if style in names else min(names, key=faults)
+    names = sorted(_CALENDARS, reverse=header.has("mmwr"))
+    name = style if style in names else min(names, key=mismatches)
     names.remove(name)
     what = "ISO weeks, each dated by its Sunday" if name == "iso-weeks" else "MMWR weeks, each dated by its Saturday"
     return [_week_end(*week, name) for week in weeks], f"{what} ({option('dates', names[0])} changes that)"
@@ -259,14 +256,10 @@ def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list
 def _with_old_years(weeks: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """A week 53 under a year that has none, in either calendar, is the old year's if that has one."""
     present = set(weeks)
-
-    def has_53(year: int) -> bool:
-        return any(math.isfinite(_week_end(year, 53, style)) for style in ("iso-weeks", "mmwr-weeks"))
-
-    def is_late(year: int) -> bool:
-        return not has_53(year) and has_53(year - 1) and ((year - 1, 52) in present or (year, 52) not in present)
-
-    return [(year - (week == 53 and is_late(year)), week) for year, week in weeks]
+    years = {year - back for year, week in present if week == 53 for back in (0, 1)}
+    long = {year for year in years for style in _CALENDARS if math.isfinite(_week_end(year, 53, style))}
+    late = {y for y in years - long if y - 1 in long and ((y - 1, 52) in present or (y, 52) not in present)}
+    return [(year - (week == 53 and year in late), week) for year, week in weeks]
 
 
 def _week_end(year: int, week: int, style: str) -> float:
@@ -277,7 +270,7 @@ def _week_end(year: int, week: int, style: str) -> float:
     return end if first <= end < following else math.nan
 
 
-def _numbered(numbers: list[float], header: Meaning, options: FileOptions, dated: int) -> tuple[list[float], str]:
+def _numbered(numbers: list[float], header: Meaning, options: ReadOptions, dated: int) -> tuple[list[float], str]:
     """Plain numbers, by their size. Among other dates, only a spreadsheet's make sense."""
     low = float(np.quantile(numbers, 0.05, method="higher"))
     if _SERIALS[0] <= low <= _SERIALS[1] or dated >= len(numbers):

@@ -1,28 +1,41 @@
-"""Where a series opens and closes. Days with no case at either end are data."""
+"""Where a series starts and ends. Days with no case at either end are data."""
 
 import datetime as dt
 from dataclasses import replace
 
+import numpy as np
+
+from bayes_epi.data.file_options import column_option
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import iso
+from bayes_epi.data.series import first_count
 from bayes_epi.data.streams import Stream, padded
-from bayes_epi.errors import option
+from bayes_epi.data.tidy.counts import FEWEST
+from bayes_epi.errors import InputError, listing, option
 
-_LONG_SILENCE = 14
+_LONG_GAP = 14
 """The days without a report after which a file seems to have stopped."""
 
 
-def day_zero(first_row: int, first_count: int, is_one_of_many: bool, place: str, log: ReadLog) -> int:
+def day_zero(raw: dict[StreamKey, Stream], is_one_of_many: bool, place: str, log: ReadLog) -> int:
     """The ordinal day on which a fit starts by default: the first row, unless a table of regions is padded there."""
-    if is_one_of_many and first_row < first_count:
+    days, first = np.unique(np.concatenate([stream.days for stream in raw.values()])), first_count(raw)
+    if first == np.inf:
+        raise InputError(
+            f"{place}: there are no counts above zero in {listing(raw)}. "
+            f"Choose another {option('region')}, or another column with {column_option('cases')}."
+        )
+    if len(days) < FEWEST:
+        raise InputError(f"{place}: too few dates have a count, only {len(days)}. Give at least {FEWEST}.")
+    within("days from first to last", np.ptp(days), place, "Look for a mistyped year.")
+    if is_one_of_many and days[0] < first:
         log.note(
             f"{place}: day 0 is that of the first count, as a table of many regions pads each with zeros. "
-            f"If they were observed, use {option('start', iso(first_row))}"
+            f"If they were observed, use {option('start', iso(days[0]))}"
         )
-        return first_count
-    return first_row
+    return int(first if is_one_of_many else days[0])
 
 
 def with_empty_days(
@@ -42,7 +55,7 @@ def with_empty_days(
             log.note(f"{place} lists nothing after {iso(stream.days[-1])}, so the days since had no case")
             if (history := log.history.get(key)) and closes > history.as_of:
                 log.history[key] = replace(history, as_of=float(closes))
-                if closes - history.as_of > _LONG_SILENCE:
+                if closes - history.as_of > _LONG_GAP:
                     log.warn(
                         f"The last report in {place} is of {iso(history.as_of)}, so the days since count as having "
                         f"had none. If the file ends there, leave out {option('end')}."
@@ -50,12 +63,9 @@ def with_empty_days(
     return found
 
 
-def unfinished_periods(raw: dict[StreamKey, Stream], last: dt.date) -> list[str]:
-    """A note on each count of a week, or a longer period, that has begun by `last` but ends later."""
-    day = last.toordinal()
-    return [
-        f"{key}: the {cut.new[0]:,.10g} of the {cut.days[0] - cut.since[0]:g} days to {iso(cut.days[0])} are left out, "
-        f"as those days run past {last}"
-        for key, stream in raw.items()
-        if len((cut := stream.select((stream.since < day) & (day < stream.days) & (stream.new != 0))).days)
-    ]
+def note_unfinished_periods(raw: dict[StreamKey, Stream], last: dt.date, log: ReadLog) -> None:
+    """Note each count of a week, or a longer period, that has begun by `last` but ends later."""
+    for key, s in raw.items():
+        for at in np.flatnonzero((s.since < last.toordinal()) & (last.toordinal() < s.days) & (s.new != 0))[:1]:
+            period = f"{s.days[at] - s.since[at]:g} days to {iso(s.days[at])}"
+            log.note(f"{key}: the {s.new[at]:,.10g} of the {period} are left out, as those days run past {last}")

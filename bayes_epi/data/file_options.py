@@ -10,14 +10,15 @@ import numpy as np
 
 from bayes_epi.data.series import DAY_ZERO, LEVELS, parse_date
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.options.definitions import FILE_OPTIONS
+from bayes_epi.options.definitions import FileOptions
+from bayes_epi.options.option import options_of
 
 REPORT_ROLES = ("as_of", "report_date", "delay")
 """The roles of a column that says when each row became known."""
 
 
 @dataclass(frozen=True)
-class FileOptions:
+class ReadOptions:
     """The file options, checked. `bayes_epi.read` describes them."""
 
     columns: dict[str, str]
@@ -35,8 +36,8 @@ class FileOptions:
 
     @classmethod
     def given(cls, options: Mapping[str, Any]) -> Self:
-        """From the arguments that are not None."""
-        known = {each.argument or each.key: each for each in FILE_OPTIONS}
+        """From the arguments that were given."""
+        known = {each.argument: each for each in options_of(FileOptions)}
         values: dict[str, Any] = {}
         for name, value in options.items():
             if name not in known:
@@ -47,11 +48,9 @@ class FileOptions:
                 raise InputError(f"{name} takes a dict of {known[name].metavar}, not {value!r}.")
             values[name] = value if known[name].kind is not str else str(value)
         columns = {str(role).strip().lower(): str(header) for role, header in values.get("columns", {}).items()}
-        for role in columns:
-            if not re.fullmatch(r"[^\W\d][\w-]*", role):
-                raise InputError(
-                    f"{role!r} in {option('columns')} is not a role. Use date, region or a name such as cases."
-                )
+        if bad := [role for role in columns if not re.fullmatch(r"[^\W\d][\w-]*", role)]:
+            remedy = "Use date, region or a name such as cases."
+            raise InputError(f"{bad[0]!r} in {option('columns')} is not a role. {remedy}")
         parsed: dict[str, Any] = {
             "columns": columns,
             "where": {str(header): str(value) for header, value in values.get("where", {}).items()},

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data.file_options import FileOptions
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.headers import plain
 from bayes_epi.data.vocabulary import MISSING
 from bayes_epi.errors import InputError, option
@@ -37,7 +37,7 @@ def digits(text: str) -> float:
     return float(re.sub(r"\D", "", whole[0])) if whole and is_number(text) else 0.0
 
 
-def parse_numbers(texts: Sequence[str], options: FileOptions, place: str, whole: bool = True) -> tuple[Floats, str]:
+def parse_numbers(texts: Sequence[str], options: ReadOptions, place: str, whole: bool = True) -> tuple[Floats, str]:
     """The different texts of a column as numbers, and how marks were read where that was not plain.
 
     A missing value is NaN, and a text that is not a count is infinite. `whole` says that they are counts.

@@ -13,20 +13,17 @@ from bayes_epi.data.vocabulary import AGGREGATES
 from bayes_epi.errors import InputError, option, unknown
 
 
-def given(stated: Any, regions: Sequence[str]) -> dict[str, float]:
+def given_populations(stated: Any, regions: Sequence[str]) -> dict[str, float]:
     """The populations that a user gave: one for each region in order, or by name, as a dict or as "North=2e6"."""
     pairs = [str(item).rpartition("=")[::2] for item in several(stated)]
     pairs = list(stated.items()) if isinstance(stated, Mapping) else pairs
     if not all(name for name, _ in pairs):
         if len(pairs) != len(regions):
-            raise InputError(
-                f"Got {len(pairs)} populations for {len(regions)} series. Give one for each {option('region')}."
-            )
+            remedy = f"Give one for each {option('region')}."
+            raise InputError(f"Got {len(pairs)} populations for {len(regions)} series. {remedy}")
         pairs = [(name or region, size) for (name, size), region in zip(pairs, regions, strict=True)]
     named = {spelling(region): region for region in regions}
-    sizes = {
-        named[key]: number(size, "The population") for name, size in pairs if (key := spelling(str(name))) in named
-    }
+    sizes = {named[key]: number(x, "The population") for name, x in pairs if (key := spelling(str(name))) in named}
     if pairs and not sizes:
         raise unknown("region", pairs[0][0], regions, f"in {option('population')}")
     if min(sizes.values(), default=1) <= 0:
@@ -34,7 +31,7 @@ def given(stated: Any, regions: Sequence[str]) -> dict[str, float]:
     return sizes
 
 
-def looked_up(names: Sequence[str], tables: Sequence[Counts], log: ReadLog) -> float | None:
+def population_in(names: Sequence[str], tables: Sequence[Counts], log: ReadLog) -> float | None:
     """The total population of some regions, from the first table that has them all."""
     if len(names) > 1 and AGGREGATES.intersection(map(fold, names)):
         return None

@@ -38,13 +38,13 @@ class Selection:
         files: dict[str, str] = {}
         population = None
         for table, units in self.units.items():
-            own, people = table.take(units, region, self._summed(table), policies, log)
+            own, size = table.take(units, region, self._summed(table), policies, log)
             for stream in own.keys() & streams.keys():
                 raise InputError(
                     f"Both {files[stream]} and {table.name} seem to hold {stream}. Drop one, "
                     f"or say what it holds: {column_option('deaths')}, or {column_option('deaths', table.name)}."
                 )
-            streams, files, population = streams | own, files | dict.fromkeys(own, table.name), population or people
+            streams, files, population = streams | own, files | dict.fromkeys(own, table.name), population or size
         if not streams:
             raise InputError(
                 f"{listing(table.name for table in self.units)} has no counts{self.name and f' for {self.name}'}: "
@@ -55,11 +55,10 @@ class Selection:
 
     def _summed(self, table: Counts) -> set[str]:
         """The headers whose values the user means to add up: named regions, or what divides the one region."""
-        labels = table.regions.defining if self.is_sum else []
+        labels, main = table.regions.defining if self.is_sum else [], table.regions.main
         if len(self.spellings) > 1:
-            return {label.header for label in labels if label.role == "place" or label is table.regions.main}
-        is_one = bool(self.spellings)
-        return {label.header for label in labels if label.role == "other" and (is_one or label is table.regions.main)}
+            return {label.header for label in labels if label.role == "place" or label is main}
+        return {label.header for label in labels if label.role == "other" and (self.spellings or label is main)}
 
 
 class TableSet:
@@ -73,7 +72,14 @@ class TableSet:
             names += [name for name in table.regions.names if fold(name) not in known]
         self.regions = tuple(sorted(names))
 
-    def select(self, names: list[str], is_sum: bool, log: ReadLog) -> Selection:
+    def select(self, names: list[str], is_sum: bool, log: ReadLog) -> dict[str, Selection]:
+        """Each of the regions named, or their sum, by name."""
+        if len(set(names)) > 1 and not self.regions:
+            raise InputError(f"{self.name} names no regions. Name their column with {column_option('region')}.")
+        groups = [names] if is_sum or not names else [[name] for name in names]
+        return {each.name: each for each in (self._together(group, is_sum, log) for group in groups)}
+
+    def _together(self, names: list[str], is_sum: bool, log: ReadLog) -> Selection:
         """The regions named; or with none named, the only one, or all for a sum."""
         if not (names or is_sum):
             names = self._default(log)
@@ -121,11 +127,11 @@ class TableSet:
                     f"If not, name the counts with {column_option('cases')}."
                 )
         if len(self.regions) > 1:
-            lister = phrased("Dataset(source).regions", "bayes-epi data FILE --regions")
+            command = phrased("Dataset(source).regions", "bayes-epi data FILE --regions")
             raise InputError(
                 f"{self.name} has {len(self.regions)} regions: {listing(self.regions)}. "
                 f"Choose with {option('region')}, or add "
-                f"them up with {option('sum', True)}." + f" To see them all: {lister}" * (len(self.regions) > 20)
+                f"them up with {option('sum', True)}." + f" To see them all: {command}" * (len(self.regions) > 20)
             )
         return []
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_epi as be
-from bayes_epi.data.rereading import is_reread
+from bayes_epi.storage.old_readings import is_reread
 
 DATES = pd.date_range("2022-03-01", periods=8)
 COUNTS = pd.DataFrame({"date": DATES, "new cases": [0, 0, 0, 2, 5, 3, 1, 0]})

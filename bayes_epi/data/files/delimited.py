@@ -23,6 +23,7 @@ _WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")
 _WESTERN_LETTERS = frozenset("áàâãäçéèêëíìîïñóòôõöúùûüßœÁÉÍÓÚÑÄÖÜÇÃÕÎÈ’“”–—°ºª€\xa0")
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 300
+_ESCAPED = re.compile("[\udc80-\udcff]")
 _CONTROLS = re.compile(r"[\0-\x08\x0e-\x1a]")
 
 
@@ -42,8 +43,7 @@ def from_text(text: str, name: str, notes: list[str]) -> Grid:
     within("rows", max(text.count("\n"), text.count("\r")), name)
     separator = _separator(text[:1_000_000])
     within("cells", text.count(separator), name)
-    grid = Grid.of(name, _records(text, separator, name))
-    return replace(grid, notes=notes, is_split=True)
+    return replace(Grid.of(name, _records(text, separator, name)), notes=notes, is_split=True)
 
 
 def _not_text(name: str) -> InputError:
@@ -61,18 +61,14 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]
         return content.decode(stated or "utf-8"), ""
     except (LookupError, ValueError) as error:
         if stated:
-            raise InputError(
-                f"Cannot read {name} as {stated}: {error}. Name its encoding with {option('encoding')}."
-            ) from None
+            remedy = f"Name its encoding with {option('encoding')}."
+            raise InputError(f"Cannot read {name} as {stated}: {error}. {remedy}") from None
     escaped = content.decode(errors="surrogateescape")
-    strays = len(escaped) - len(content.decode(errors="ignore"))
-    if len(content) - len(escaped) >= strays:
-        mended = re.sub(
-            "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), escaped
-        )
-        return mended, "read as UTF-8, with stray bytes as cp1252"
-    page = _code_page(content)
-    if page is None:
+    invalid = len(escaped) - len(content.decode(errors="ignore"))
+    if len(content) - len(escaped) >= invalid:
+        text = _ESCAPED.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), escaped)
+        return text, "read as UTF-8, with stray bytes as cp1252"
+    if (page := _code_page(content)) is None:
         raise _not_text(name)
     return content.decode(page, "replace"), f"not UTF-8, so read as {page} ({option('encoding')} changes that)"
 
@@ -81,11 +77,9 @@ def _code_page(content: bytes) -> str | None:
     """Western pages are tried first: a table has too few words for the statistics of a general detector."""
     runs = [match[0] for match in itertools.islice(re.finditer(rb"[\x80-\xff]+", content), 2000)]
     high = b"".join(runs)
-    shares = {
-        page: sum(c in _WESTERN_LETTERS for c in high.decode(page, "replace")) / len(high) for page in _WESTERN_PAGES
-    }
-    page = max(shares, key=shares.__getitem__)
-    if shares[page] >= 0.8 and len(high) <= 2 * len(runs):
+    letters = {page: sum(c in _WESTERN_LETTERS for c in high.decode(page, "replace")) for page in _WESTERN_PAGES}
+    page = max(letters, key=letters.__getitem__)
+    if letters[page] / len(high) >= 0.8 and len(high) <= 2 * len(runs):
         return page
     import charset_normalizer
 
@@ -113,9 +107,8 @@ def _separator(text: str) -> str:
 
 def _records(text: str, separator: str, name: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
-    reader = csv.reader(
-        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
-    )
+    stripped = map(str.strip, lines) if separator == " " else lines
+    reader = csv.reader(stripped, delimiter=separator, skipinitialspace=True)
     done, width = 0, 2
     try:
         for record in reader:

@@ -4,25 +4,23 @@ import contextlib
 import functools
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
-from bayes_epi.data.file_options import FileOptions
+import pandas as pd
+
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.files import delimited, frames, typed, workbooks
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import fold
 from bayes_epi.errors import InputError, option, unknown
 
-
-def _of_frames(reader: Callable[[bytes, str], frames.Frames]) -> Callable[[bytes, str], workbooks.Sheets]:
-    return lambda content, name: _sheets(reader(content, name))
-
-
-_READERS = {
+_Sheets = Mapping[str, pd.DataFrame | Callable[[str], Grid]]
+_READERS: dict[str, tuple[bytes, Callable[[bytes, str], _Sheets]]] = {
     "a workbook": (rb"PK\x03\x04", workbooks.from_archive),
     "an old Excel workbook with no password": (rb"\xd0\xcf\x11\xe0", workbooks.from_xls_or_ods),
-    "a Parquet file": (rb"PAR1", _of_frames(frames.from_parquet)),
-    "a Stata file": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", _of_frames(frames.from_stata)),
-    "an R file": (rb"RD[XAB][23]\r?\n|[XB]\n[\0\2\3]|A\r?\n[23]\r?\n\d{6}", _of_frames(frames.from_r)),
+    "a Parquet file": (rb"PAR1", frames.from_parquet),
+    "a Stata file": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", frames.from_stata),
+    "an R file": (rb"RD[XAB][23]\r?\n|[XB]\n[\0\2\3]|A\r?\n[23]\r?\n\d{6}", frames.from_r),
 }
 _NOT_READ = {
     b"%PDF": "a PDF",
@@ -33,7 +31,7 @@ _NOT_READ = {
 }
 
 
-def tables(content: bytes, name: str, options: FileOptions) -> Iterator[Grid]:
+def tables(content: bytes, name: str, options: ReadOptions) -> Iterator[Grid]:
     """The table that `sheet` names, or else each in turn."""
     for mark, what in _NOT_READ.items():
         if content.startswith(mark):
@@ -43,15 +41,11 @@ def tables(content: bytes, name: str, options: FileOptions) -> Iterator[Grid]:
             return _chosen(functools.partial(reader, content, name), what, name, options.sheet)
     text, notes = delimited.decoded(content, name, options.encoding)
     if re.match(r'\s*(\[\s*[][{]|\{\s*["}])', text[:1000]):
-        return _chosen(lambda: _sheets(frames.from_json(text)), "JSON", name, options.sheet)
+        return _chosen(lambda: frames.from_json(text), "JSON", name, options.sheet)
     return iter([delimited.from_text(text, name, notes)])
 
 
-def _sheets(found: frames.Frames) -> workbooks.Sheets:
-    return {title: functools.partial(typed.from_frame, frame) for title, frame in found.items()}
-
-
-def _chosen(opened: Callable[[], workbooks.Sheets], what: str, name: str, sheet: str | None) -> Iterator[Grid]:
+def _chosen(opened: Callable[[], _Sheets], what: str, name: str, sheet: str | None) -> Iterator[Grid]:
     with _reading(what, name):
         sheets = opened()
     if not sheets:
@@ -60,8 +54,9 @@ def _chosen(opened: Callable[[], workbooks.Sheets], what: str, name: str, sheet:
     if not chosen:
         raise unknown("sheet", sheet, sheets, f"in {name}")
     for title in chosen:
+        found, called = sheets[title], f"{name}, sheet {title!r}" if len(sheets) > 1 else name
         with _reading(what, name):
-            grid = sheets[title](f"{name}, sheet {title!r}" if len(sheets) > 1 else name)
+            grid = found(called) if callable(found) else typed.from_frame(found, called)
         if len(chosen) > 1:
             grid.notes.append(f"{grid.name} is the first that holds a series ({option('sheet')} chooses another)")
         yield grid

@@ -7,6 +7,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,19 +61,17 @@ def from_r(content: bytes, name: str) -> Frames:
     """The data frames in an .rds or .rda file that has been unpacked."""
     import rdata
 
-    def checked(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        def expanded(state: Any) -> Any:
-            lengths.append(state.value[0])
-            within("rows", lengths[-1], name)
-            within("cells", sum(lengths), name)
-            return expand(state)
-
-        return expanded
+    def checked(expand: Callable[[Any], Any], state: Any) -> Any:
+        lengths.append(state.value[0])
+        within("rows", lengths[-1], name)
+        within("cells", sum(lengths), name)
+        return expand(state)
 
     lengths: list[float] = []
     # R stores a sequence such as 1:n by its length alone.
-    compact = {kind: checked(expand) for kind, expand in rdata.parser.DEFAULT_ALTREP_MAP.items() if b"compact" in kind}
-    parsed = rdata.parser.parse_data(content, altrep_constructor_dict={**rdata.parser.DEFAULT_ALTREP_MAP, **compact})
+    known = rdata.parser.DEFAULT_ALTREP_MAP
+    compact = {kind: partial(checked, expand) for kind, expand in known.items() if b"compact" in kind}
+    parsed = rdata.parser.parse_data(content, altrep_constructor_dict={**known, **compact})
     classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_dates, "POSIXct": _r_times}
     return dict(_data_frames(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"), ""))
 
@@ -131,9 +130,7 @@ def _is_records(value: Any) -> bool:
 
 
 def _is_rows(value: Any) -> bool:
-    return (
-        isinstance(value, list) and len(value) > 1 and all(isinstance(row, list) and _is_values(row) for row in value)
-    )
+    return isinstance(value, list) and len(value) > 1 and all(isinstance(x, list) and _is_values(x) for x in value)
 
 
 def _is_values(value: Any) -> bool:

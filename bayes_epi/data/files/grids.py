@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bayes_epi.core.arrays import Ints
 from bayes_epi.data.limits import within
 
-_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 
 FORMULA = "=formula"
 """The text of a workbook's cell that has a formula, but no stored value."""
@@ -53,8 +53,7 @@ class Grid:
         while batch := list(itertools.islice(remaining, 200)):
             flat.fromlist(list(map(code, itertools.chain.from_iterable(batch))))
             sizes.fromlist(list(map(len, batch)))
-        trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
-        recoded = np.array([trimmed[_trim(text)] for text in seen], dtype=np.int32)
+        texts, recoded = trimmed(seen)
         lengths = np.array(sizes, dtype=np.int64)
         rows = np.flatnonzero(lengths)
         lengths, width = lengths[rows], int(lengths.max(initial=0))
@@ -63,18 +62,7 @@ class Grid:
         cells = np.zeros((len(rows), width), dtype=np.int32)
         cells[np.arange(width) < lengths[:, None]] = recoded[np.asarray(flat)]
         filled = cells.any(axis=1)
-        return cls(name, list(trimmed), cells[filled], rows[filled] + 1, lengths[filled])
-
-    @classmethod
-    def of_columns(cls, name: str, headers: list[str], columns: list[tuple[Ints, list[str]]]) -> Self:
-        """From headers, and for each column the positions of its cells among some texts."""
-        trimmed: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
-        cells = np.zeros((1 + len(columns[0][0]) if columns else 0, len(columns)), dtype=np.int32)
-        for at, (header, (which, texts)) in enumerate(zip(headers, columns, strict=True)):
-            cells[0, at] = trimmed[_trim(header)]
-            cells[1:, at] = np.array([trimmed[_trim(text)] for text in texts])[which]
-        rows = np.flatnonzero(cells.any(axis=1))
-        return cls(name, list(trimmed), cells[rows], rows + 1, np.full(len(rows), len(columns)))
+        return cls(name, texts, cells[filled], rows[filled] + 1, lengths[filled])
 
     @property
     def warnings(self) -> list[str]:
@@ -90,5 +78,9 @@ class Grid:
         return [self.texts[code] for code in self.cells[index].tolist()]
 
 
-def _trim(text: str) -> str:
-    return text.strip() if text.isprintable() else " ".join(_UNSEEN.sub("", text).split())
+def trimmed(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int32]]:
+    """The different texts without outer spaces or invisible characters, blank first; and the position of each."""
+    found: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    bare = (text.strip() if text.isprintable() else " ".join(_INVISIBLE.sub("", text).split()) for text in texts)
+    positions = np.array([found[text] for text in bare], dtype=np.int32)
+    return list(found), positions

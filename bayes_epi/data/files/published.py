@@ -79,14 +79,14 @@ def fetch(word: str) -> list[Path]:
     paths = []
     for file, digest in publication.files.items():
         path, places = folder / file.rpartition("/")[2], publication.addresses(file)
-        fault = ("" if path.is_file() else "BAYES_EPI_DATA lacks it") if own else _download(places, digest, path)
-        if not fault:
+        reason = ("" if path.is_file() else "BAYES_EPI_DATA lacks it") if own else _download(places, digest, path)
+        if not reason:
             paths.append(path)
         elif file != publication.populations:
             addresses = [f"{HOST}/{publication.folder}/{file}" for file in publication.files]
             other = "unset BAYES_EPI_DATA to download them" if own else "set BAYES_EPI_DATA to a folder that has them"
             raise InputError(
-                f"Cannot get {path.name}: {fault}. Fetch {' and '.join(addresses)} into {folder}, "
+                f"Cannot get {path.name}: {reason}. Fetch {' and '.join(addresses)} into {folder}, "
                 f"or {other}{'' if own else f' under {word}/'}."
             )
     return paths
@@ -115,10 +115,10 @@ def _download(places: dict[str, str], digest: str, path: Path) -> str:
         return ""
     for place, address in places.items():
         logging.getLogger("bayes_epi").info("Downloading %s from %s into %s.", path.name, place, path.parent)
-        if not (fault := _retrieve(address, digest, path)):
+        if not (reason := _retrieve(address, digest, path)):
             _record_of(path).write_text(place, "utf-8")
             break
-    return fault
+    return reason
 
 
 def _retrieve(address: str, digest: str, path: Path) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.files_read import without_secrets
-from bayes_epi.data.file_options import FileOptions
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.files import formats, typed
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.files.published import PUBLISHED
@@ -47,7 +47,7 @@ def each_source(source: Any) -> list[Any]:
     return list(source) if any(is_source) or all(isinstance(item, pd.Series) for item in source) else [source]
 
 
-def grids(source: Any, options: FileOptions) -> Iterator[Grid]:
+def grids(source: Any, options: ReadOptions) -> Iterator[Grid]:
     """The cells of a source: one grid, or one for each sheet of a workbook."""
     if isinstance(source, pd.DataFrame | pd.Series | Mapping | np.ndarray | list | tuple | range):
         return iter([typed.from_arrays(source)])
@@ -67,7 +67,7 @@ def grids(source: Any, options: FileOptions) -> Iterator[Grid]:
 
 def first_table(source: Any, **options: Any) -> Table:
     """The table of a source, or of its first sheet, as text under headers. It takes the file options of `read`."""
-    checked = FileOptions.given(options)
+    checked = ReadOptions.given(options)
     return find_table(next(grids(source, checked)), checked)
 
 
@@ -121,9 +121,8 @@ def _unpacked(content: bytes, name: str, is_inner: bool = False) -> bytes:
         if "[Content_Types].xml" in members or "content.xml" in members:
             return content
         if len(members) != 1 or is_inner:
-            raise InputError(
-                f"{name} holds {len(members)} files: {listing(map(repr, members), 5)}. Unpack it, and give one."
-            )
+            names = listing(map(repr, members), 5)
+            raise InputError(f"{name} holds {len(members)} files: {names}. Unpack it, and give one.")
         return _unpacked(_up_to("bytes when unpacked", archive.open(members[0])), name, is_inner=True)
     except InputError:
         raise

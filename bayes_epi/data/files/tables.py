@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import is_date, is_serial
-from bayes_epi.data.file_options import FileOptions
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.files.grids import Grid
 from bayes_epi.data.headers import Meaning, addends, fold, meaning, plain, spelling
 from bayes_epi.data.log import ReadLog
@@ -123,7 +123,7 @@ class Table:
     columns: list[Column]
     rows: Ints
     dated: list[Column]
-    options: FileOptions
+    options: ReadOptions
     log: ReadLog
     reports: ReportDates | None = None
 
@@ -159,12 +159,12 @@ class Table:
         """A column's counts: NaN where one is missing, and infinity where a text is none."""
         return parse_numbers(column.values, self.options, f"{self.name}, column {column}")[0][column.distinct[0]]
 
-    def cite(self, column: Column, at: int) -> str:
+    def cite(self, column: Column, at: int | np.integer) -> str:
         """A cell's place and text, for a message."""
         return f"{self.name}, row {self.rows[at]}, column {column}: {column.texts[column.cells[at]][:60]!r}"
 
 
-def find_table(grid: Grid, options: FileOptions) -> Table:
+def find_table(grid: Grid, options: ReadOptions) -> Table:
     """The table that a grid holds."""
     if not len(grid.cells):
         raise NotASeries(f"{grid.name} is empty. Give a table with dates and counts.")
@@ -232,7 +232,7 @@ def _is_text(cells: list[str]) -> bool:
     return not any(is_number(text) or is_date(text) for text in cells if text)
 
 
-def _header_row(top: list[list[str]], options: FileOptions) -> int | None:
+def _header_row(top: list[list[str]], options: ReadOptions) -> int | None:
     """The row, about as full as the data's, that has the most known words; or the first with dates across it."""
     filled = [sum(map(bool, row)) for row in top]
     usual, named = float(np.median(filled[len(filled) // 2 :])), {fold(header) for header in options.columns.values()}
@@ -276,7 +276,7 @@ def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
 
     for upper in (at - 1, at) if clashes(own) else ():
         if 0 <= upper < len(top) - 1 and _is_text(top[upper] + top[upper + 1]) and sum(map(bool, top[upper])) > 1:
-            groups = itertools.accumulate(top[upper], lambda before, text: text or before)
+            groups: Iterable[str] = itertools.accumulate(top[upper], lambda before, text: text or before)
             joined = [f"{group} {name}".strip() for group, name in zip(groups, top[upper + 1], strict=True)]
             is_row_numbers = clashes(own) == 1 and not own[used[0]]
             if not clashes(joined) and not (is_row_numbers and upper == at):

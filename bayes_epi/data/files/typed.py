@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Ints
-from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.files.grids import Grid, trimmed
 from bayes_epi.data.headers import meaning
 from bayes_epi.data.limits import within_table
 from bayes_epi.errors import InputError
@@ -30,9 +29,19 @@ def from_frame(frame: pd.DataFrame, name: str) -> Grid:
     within_table(len(frame), frame.shape[1], name)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
-    levels = [header if isinstance(header, tuple) else (header,) for header in frame.columns]
-    headers = [" ".join(map(cell_text, parts)) for parts in levels]
-    return Grid.of_columns(name, headers, [_texts(frame.iloc[:, index]) for index in range(len(headers))])
+    cells = np.zeros((1 + len(frame), frame.shape[1]), dtype=np.int32)
+    written = [""]
+    for at, header in enumerate(frame.columns):
+        try:
+            which, values = pd.factorize(frame.iloc[:, at])
+        except TypeError:  # cells that hold lists
+            which, values = pd.factorize(frame.iloc[:, at].map(str))
+        cells[0, at], cells[1:, at] = len(written), np.where(which < 0, 0, len(written) + 1 + which)
+        levels = header if isinstance(header, tuple) else (header,)
+        written += [" ".join(map(cell_text, levels)), *map(cell_text, values)]
+    texts, recoded = trimmed(written)
+    rows = np.flatnonzero((cells := recoded[cells]).any(axis=1))
+    return Grid(name, texts, cells[rows], rows + 1, np.full(len(rows), frame.shape[1]))
 
 
 def _frame(source: Any) -> pd.DataFrame:
@@ -49,15 +58,6 @@ def _frame(source: Any) -> pd.DataFrame:
         return _frame(pd.Series(source))
     dates, counts = source if len(source) == 2 else zip(*source, strict=True)
     return pd.DataFrame({"date": list(dates), "count": list(counts)})
-
-
-def _texts(column: pd.Series) -> tuple[Ints, list[str]]:
-    """Which of a column's different texts each cell holds, and those texts. The last is the blank."""
-    try:
-        which, values = pd.factorize(column)
-    except TypeError:  # cells that hold lists
-        which, values = pd.factorize(column.map(str))
-    return which, [*map(cell_text, values), ""]
 
 
 def cell_text(value: object) -> str:

@@ -40,11 +40,10 @@ def _from_xlsx(content: bytes) -> Sheets:
         return FORMULA if written.data_type == "f" and cell.value is None and cell.data_type != "str" else cell.value
 
     def read(title: str, called: str) -> Grid:
-        if not may_lack_values:
-            return _grid(rows(title, True), called)
-        return _grid(
-            (list(map(stored, *both)) for both in zip(rows(title, True), rows(title, False), strict=True)), called
-        )
+        values = rows(title, True)
+        if may_lack_values:
+            values = (list(map(stored, *both)) for both in zip(values, rows(title, False), strict=True))
+        return Grid.of(called, _texts(values, called))
 
     archive = zipfile.ZipFile(io.BytesIO(content))
     parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
@@ -57,7 +56,7 @@ def from_xls_or_ods(content: bytes, name: str) -> Sheets:
     """The sheets of an old Excel workbook, or of an OpenDocument one."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    formulas = _survey_ods(content, name) if content.startswith(b"PK") else {}
+    formulas = _scan_ods(content, name) if content.startswith(b"PK") else {}
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def read(title: str, called: str) -> Grid:
@@ -66,13 +65,13 @@ def from_xls_or_ods(content: bytes, name: str) -> Sheets:
             rows += [[] for _ in range(len(rows), row + 1)]
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = FORMULA
-        return _grid(rows, called)
+        return Grid.of(called, _texts(rows, called))
 
     pages = sorted(book.sheets_metadata, key=lambda page: page.visible != SheetVisibleEnum.Visible)
     return {page.name: functools.partial(read, page.name) for page in pages}
 
 
-def _survey_ods(content: bytes, name: str) -> dict[str, list[tuple[int, int]]]:
+def _scan_ods(content: bytes, name: str) -> dict[str, list[tuple[int, int]]]:
     """Where each sheet has formulas without values. Sizes are checked here, as a few bytes can repeat a cell."""
     formulas: dict[str, list[tuple[int, int]]] = {}
     found: list[tuple[int, int]] = []
@@ -82,10 +81,7 @@ def _survey_ods(content: bytes, name: str) -> dict[str, list[tuple[int, int]]]:
             column, rows = 0, int(element.get(f"{_TABLE}number-rows-repeated", 1))
             for cell in element:
                 columns = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-                has_value, has_formula = (
-                    bool(len(cell) or cell.get(f"{_OFFICE}value-type")),
-                    cell.get(f"{_TABLE}formula"),
-                )
+                has_value, has_formula = len(cell) or cell.get(f"{_OFFICE}value-type"), cell.get(f"{_TABLE}formula")
                 if has_value or has_formula:
                     height, width = row + rows, max(width, column + columns)
                 if has_formula and not has_value:
@@ -101,12 +97,9 @@ def _survey_ods(content: bytes, name: str) -> dict[str, list[tuple[int, int]]]:
     return formulas
 
 
-def _grid(rows: Iterable[Sequence[Any]], name: str) -> Grid:
-    def texts() -> Iterator[list[str]]:
-        cells = 0
-        for count, row in enumerate(rows):
-            within("cells", cells := cells + len(row), name)
-            within("rows", count, name)
-            yield [cell_text(value) for value in row]
-
-    return Grid.of(name, texts())
+def _texts(rows: Iterable[Sequence[Any]], name: str) -> Iterator[list[str]]:
+    cells = 0
+    for count, row in enumerate(rows):
+        within("cells", cells := cells + len(row), name)
+        within("rows", count, name)
+        yield [cell_text(value) for value in row]

@@ -17,7 +17,7 @@ BLANK = "blank"
 _CLOSE = 0.05
 """How far a total may be from the sum of its parts, as a share of it, when cases have yet to be assigned."""
 
-_SURE = 0.01
+_EXACT = 0.01
 """Within this share of the sum of the others, day after day, a row is their total whatever it is called."""
 
 
@@ -50,8 +50,8 @@ class AggregateFilter:
             "other": f"or add them up with {option('region')} and {option('sum', True)}",
         }
         for label in [*defining, *(alias for alias in self.regions.aliases if alias.role == "kind")]:
-            names, settled = label.among(kept), self.listed | (self.summed if label.role != "indicator" else set())
-            if label.role in remedies and len(names) > 1 and fold(label.header) not in settled:
+            names, accepted = label.among(kept), self.listed | (self.summed if label.role != "indicator" else set())
+            if label.role in remedies and len(names) > 1 and fold(label.header) not in accepted:
                 raise InputError(
                     f"The rows of {self.place} differ in column {label.header!r}: {listing(names, 8)}. "
                     f"Choose with {option('where', {label.header: names[0] or BLANK})}, {remedies[label.role]}."
@@ -59,7 +59,7 @@ class AggregateFilter:
         return kept
 
     def _filter(self, chosen: Ints, labels: list[Label], parents: set[str]) -> Ints:
-        """Of some positions in `units`, those to keep: the finest labels are settled first."""
+        """Of some positions in `units`, those to keep: the finest labels are decided first."""
         if len(chosen) == 1 or not labels:
             return chosen
         label, ids = labels[0], labels[0].ids[self.units[chosen]]
@@ -92,28 +92,28 @@ class AggregateFilter:
         if named := [name for name in by_size if fold(name) in AGGREGATES]:
             return named[0]
 
-        def misfit(name: str, tiers: int = 1) -> float:
+        def mismatch(name: str, tiers: int = 1) -> float:
             """Over the days that it has; or over those that all have, if there are enough and it fits them better."""
             own, has = sums[name], ~np.isnan(sums[name])
             choices = [has, has & is_complete] if np.count_nonzero(own[has & is_complete]) >= 3 else [has]
             sizes = [(np.abs((tiers + 1) * own - everything)[days].sum(), np.abs(own[days]).sum()) for days in choices]
             return min(off / size if size else np.inf for off, size in sizes)
 
-        signs = parents | {""} | ({"t", "0"} if label.role == "stratum" else set())
-        likely = [name for name in by_size if fold(name) in signs or meaning(name).has("total")]
-        if close := [name for name in likely if misfit(name) <= _CLOSE]:
+        total_names = parents | {""} | ({"t", "0"} if label.role == "stratum" else set())
+        likely = [name for name in by_size if fold(name) in total_names or meaning(name).has("total")]
+        if close := [name for name in likely if mismatch(name) <= _CLOSE]:
             return close[0]
         # A nation may stand among several tiers of its parts. The more parts, the less likely is a chance match.
         largest, others = by_size[0], int(np.nan_to_num(table).any(axis=1).sum()) - 1
-        best = min((misfit(largest, tiers) for tiers in (1, 2, 3) if others >= 2 * tiers), default=np.inf)
-        if best <= _SURE / (10 if parents else 1) and _variety(sums[largest]) >= 3:
+        best = min((mismatch(largest, tiers) for tiers in (1, 2, 3) if others >= 2 * tiers), default=np.inf)
+        if best <= _EXACT / (10 if parents else 1) and _distinct_counts(sums[largest]) >= 3:
             return largest
         is_picked = fold(label.header) in self.summed and (bool(parents) or len(sums) < len(label.names))
         if is_picked or fold(label.header) in self.listed:
             return None
-        if near := [name for name in likely if misfit(name) <= 5 * _CLOSE]:  # a total, with some parts left out?
+        if near := [name for name in likely if mismatch(name) <= 5 * _CLOSE]:  # a total, with some parts left out?
             raise self._ambiguity(near[0], label, by_size)
-        if best <= (_SURE if parents else min(3 * _CLOSE, 0.02 * others)) and others >= 2 + bool(parents):
+        if best <= (_EXACT if parents else min(3 * _CLOSE, 0.02 * others)) and others >= 2 + bool(parents):
             raise self._ambiguity(largest, label, by_size)
         return None
 
@@ -134,7 +134,7 @@ def _sum(values: Floats) -> Floats:
     return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
 
 
-def _variety(values: Floats) -> int:
+def _distinct_counts(values: Floats) -> int:
     return len(np.unique(values[np.abs(values) > 0]))
 
 
@@ -154,7 +154,7 @@ def _subtotals(sums: dict[str, Floats]) -> dict[str, list[str]]:
         if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(own):
             basis = np.column_stack([basis, rest / size])
             free.append(at)
-        elif _variety(own) >= 6:
+        elif _distinct_counts(own) >= 6:
             parts = np.array(free)[np.linalg.lstsq(table[:, free], own)[0] > 0.5]
             if len(parts) > 1 and np.allclose(table[:, parts].sum(axis=1), own):
                 found[names[at]] = [names[part] or BLANK for part in parts]

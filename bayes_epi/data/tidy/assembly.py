@@ -36,9 +36,8 @@ def tidy(table: Table) -> Counts:
     if table.dated or date_parts:
         return _dated_counts(table, date_parts)
     places = place_columns(table, table.columns)
-    if not (places and _population_column(table, table.columns)) or any(
-        column.meaning.stream for column in table.columns
-    ):
+    has_streams = any(column.meaning.stream for column in table.columns)
+    if has_streams or not (places and _population_column(table, table.columns)):
         remedy = f"Name it with {column_option('date')}."
         raise NotASeries(f"{table.name} has no date column among {_headers(table)}. {remedy}")
     return _counts(table, table.columns, *find_regions([], places, None, len(table.rows)))

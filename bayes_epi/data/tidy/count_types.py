@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.data.file_options import FileOptions
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.headers import Meaning
 from bayes_epi.data.tidy.panels import Cells
 
@@ -51,7 +51,7 @@ class Increments(NamedTuple):
 
 
 def classify(
-    stream: str, info: Meaning, shape: Increments, peers: list[Increments], file: Meaning, options: FileOptions
+    stream: str, info: Meaning, shape: Increments, peers: list[Increments], file: Meaning, options: ReadOptions
 ) -> tuple[str, str, str]:
     """The kind of a stream's values ("cumulative", "new" or "level"), the reason, and any evidence against it.
 

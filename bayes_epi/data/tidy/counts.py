@@ -83,7 +83,9 @@ class Counts:
                     asked = self.filtered, frozenset(map(fold, summed))
                     kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *asked, self.name, log).kept()
                 units = kept[units.tobytes()]
-                log.notes += self._parts(units)
+                for label in self.regions.defining:
+                    if len(parts := label.among(units)) > 1:
+                        log.note(f"summed over {label.header!r}: {listing((part or '(blank)' for part in parts), 6)}")
             streams[name], read[stream] = panel.series(units, name, policies, log), units
             if panel.span or (panel.kind == "new" and policies["gaps"] == "zero" and not panel.revisions):
                 log.sparse.add(name)
@@ -108,14 +110,6 @@ class Counts:
     def _blanks(self) -> Floats:
         """How many of its labels each unit leaves blank."""
         return self.regions.count(lambda name: not name)
-
-    def _parts(self, units: Ints) -> list[str]:
-        labels = [(label.header, label.among(units)) for label in self.regions.defining]
-        return [
-            f"summed over {header!r}: {listing((name or '(blank)' for name in names), 6)}"
-            for header, names in labels
-            if len(names) > 1
-        ]
 
     def _population(self, units: Ints) -> float | None:
         """A figure that is repeated for each age group or disease of a place counts once."""

@@ -55,7 +55,8 @@ def find_regions(
             labels[column] = merge_renamed(label, codes, date_rank)
     defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
     for column in places[1:] if defining else ():
-        if _is_finer(column, places[0]) and not _is_determined(labels[column].ids, labels[places[0]].ids):
+        is_finer = not _is_code(column) and (column.meaning.depth or 0) >= (places[0].meaning.depth or 0)
+        if is_finer and not _is_determined(labels[column].ids, labels[places[0]].ids):
             defining.append(column)
     if row_key is not None:
         defining += _dividers(joint(row_key, *(labels[c].ids for c in defining)), labels)
@@ -91,10 +92,6 @@ def _label(column: Column, row_key: Ints | None) -> Label:
 
 def _is_code(column: Column) -> bool:
     return column.meaning.has("code", "id") or column.content == "number"
-
-
-def _is_finer(column: Column, main: Column) -> bool:
-    return not _is_code(column) and (column.meaning.depth or 0) >= (main.meaning.depth or 0)
 
 
 def _may_divide(column: Column) -> bool:
@@ -134,17 +131,19 @@ def _dividers(key: Ints, labels: dict[Column, Label]) -> list[Column]:
 
 
 def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> str:
+    """What a label tells apart, as one of the roles that `Label` lists."""
     info = column.meaning
     if info.has("stratum") or is_of_origins(column):
         return "stratum"
+    if is_place:
+        return "place"
     kinds = [meaning(name) for name in label.names[:20] if name]
     counted = sum(kind.has(*STREAMS, "level", "census", "service", "derived") for kind in kinds)
-    if not is_place and (info.has("indicator") or 3 * counted >= len(kinds) > 0):
+    if info.has("indicator") or 3 * counted >= len(kinds) > 0:
         return "indicator"
-    is_headed_so = info.has("tier") or (info.has("type") and info.has(*PLACES))
-    if not is_place and (is_headed_so or all(kind.known and kind.has(*PLACES) for kind in kinds)):
+    if info.has("tier") or (info.has("type") and info.has(*PLACES)) or all(k.known and k.has(*PLACES) for k in kinds):
         return "kind"
-    if is_place or main is None or main is label:
-        return "place" if is_place else "other"
+    if main is None or main is label:
+        return "other"
     parents = np.bincount(label.ids[np.unique(joint(label.ids, main.ids), return_index=True)[1]])
     return "place" if np.mean(parents == 1) >= 0.6 else "other"  # parts belong to one region, diseases to all

@@ -42,16 +42,15 @@ class Event(NamedTuple):
 
 
 def is_line_list(table: Table, layout: Layout, days: Floats, places: list[Column]) -> bool:
-    """Whether rows are cases: no column counts anything, and dates come as often as they please."""
-    named = [column for header in table.options.streams.values() for column in table.find_sum(header)]
-    if named:
-        if "cases" in table.options.streams and any(
-            c.content != "date" for c in table.find_sum(table.options.streams["cases"])
-        ):
-            return False
-        is_dated = all(column.content == "date" for column in named)
-        if is_dated or not all(column.content != "number" or _is_flag(column) for column in named):
-            return is_dated
+    """Whether rows are cases: no column counts anything, and dates repeat unevenly."""
+    by_role = {role: table.find_sum(header) for role, header in table.options.streams.items()}
+    named = [column for columns in by_role.values() for column in columns]
+    if named and all(column.content == "date" for column in named):
+        return True
+    if any(c.content != "date" for c in by_role.get("cases", ())):
+        return False
+    if any(column.content == "number" and not _is_flag(column) for column in named):
+        return False
     counted = [column for measure in layout.measures for column in measure.columns if not layout.is_guess]
     if any(column.content == "number" and not (_is_outcome(column) or _is_identifier(column)) for column in counted):
         return False
@@ -187,7 +186,7 @@ def _check_onsets(table: Table, onset: Column, onsets: Floats, dates: list[Colum
     """Name the rows whose onset comes after their own report, death or outcome."""
     for column in dates:
         if _LATER.search(fold(column.header)) or column.meaning.has("deaths", "outcome"):
-            with contextlib.suppress(InputError):  # a column that is not read need not be sound
+            with contextlib.suppress(InputError):  # a column that is not read need not be valid
                 later = np.floor(read_timeline(table, [column]).days)
                 wrong = np.flatnonzero(np.floor(onsets) > later)
                 rows = (f"row {table.rows[at]} ({iso(onsets[at])} after {iso(later[at])})" for at in wrong)

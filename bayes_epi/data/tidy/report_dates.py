@@ -1,6 +1,6 @@
 """Find the column that says when each row became known, and drop the rows that came after `as_of`.
 
-This runs before anything else is inferred from a table, so that later rows cannot sway what is.
+This runs before anything else is inferred from a table, so that later rows cannot affect what is.
 """
 
 import contextlib
@@ -44,7 +44,9 @@ def known_rows(table: Table) -> Table:
         rest = table.without(removed)
         parts = [] if table.dated else date_columns(rest)
         is_numbered = len(parts) == 1 and parts[0].content == "number" and role != "delay"  # the report has the dates
-        if not (table.dated or (parts and (stated or (_is_event(parts[0]) and not is_numbered)))):
+        # A date of birth or of recovery is not that of something that is reported later.
+        is_event = parts and parts[0].content != "text" and not parts[0].meaning.has("aside", "recovered")
+        if not (table.dated or (parts and stated) or (is_event and not is_numbered)):
             continue
         events = np.floor(read_timeline(rest, parts).days) if parts else np.full(len(table.rows), np.nan)
         try:
@@ -92,11 +94,6 @@ def _suggested(table: Table) -> list[tuple[str, Column]]:
         for column in table.columns
         if column not in taken and words.search(fold(column.header)) and column.content == content
     ]
-
-
-def _is_event(column: Column) -> bool:
-    """Whether a column may date what is reported later, as a date of birth or of recovery does not."""
-    return column.content != "text" and not column.meaning.has("aside", "recovered")
 
 
 def _are_reports(events: Floats, reports: Floats) -> bool:

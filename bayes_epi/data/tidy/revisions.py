@@ -27,7 +27,9 @@ def latest_counts(panel: Panel, table: Table) -> Panel:
     has_history = reports.is_stated or reports.role == "as_of" or not cells.is_first.all()
     if not (has_history and np.isfinite(cells.reported).any()):
         return panel
-    cells = cells if reports.role == "as_of" else _without_padding(cells)
+    if reports.role != "as_of":  # zeros after every event and every other report only pad a triangle to a rectangle
+        last = np.nanmax(cells.reported[cells.values != 0], initial=cells.days.max())
+        cells = cells.select(~(cells.reported > last))
     rows = _row_type(cells)
     if reports.role == "as_of" or (rows == "editions" and not reports.is_stated):
         return _last_edition(replace(panel, cells=cells), reports.header, table)
@@ -89,12 +91,6 @@ def _by_report(cells: Cells) -> Cells:
     """Cells on whole days, in order of unit, day and report."""
     days = np.floor(cells.days)
     return cells._replace(days=days).select(np.lexsort((cells.reported, days, cells.unit)))
-
-
-def _without_padding(cells: Cells) -> Cells:
-    """Without the zeros that fill a triangle out to a rectangle: those after every event and every other report."""
-    last = np.nanmax(cells.reported[cells.values != 0], initial=cells.days.max())
-    return cells.select(~(cells.reported > last))
 
 
 def _row_type(cells: Cells) -> str:
@@ -162,7 +158,7 @@ def _with_dropped_dates(cells: Cells, place: str, log: ReadLog) -> Cells:
 
 
 def _checked(cells: Cells, header: str, table: Table, place: str, end: float = 0.0) -> tuple[Cells, float]:
-    """The cells known by the last day of knowledge, each with a report on or after its event; and that day.
+    """The cells known by the file's last day, each with a report on or after its event; and that day.
 
     Args:
         end: A day up to which the file is known to have been kept.
@@ -224,7 +220,7 @@ def _check_end(cells: Cells, as_of: float, place: str, log: ReadLog) -> None:
     """Warn if events stop abruptly while reports go on, as they do in a file that was cut by the date of the event."""
     last = cells.days[cells.values != 0].max(initial=0)
     gap = min(as_of - last, 14)
-    # What as many days would have shown by their end, had the file been kept up. A weekend's silence is no sign.
+    # What as many days would have shown by their end, had the file been kept up. A weekend's gap is no sign.
     due = cells.values[(cells.days > last - gap) & (cells.reported <= last)].sum()
     if gap > 4 and due >= 20 and (cells.reported > last + 4).any():
         log.warn(

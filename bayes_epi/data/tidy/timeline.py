@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
-from bayes_epi.data.file_options import FileOptions, column_option
+from bayes_epi.data.file_options import ReadOptions, column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain
 from bayes_epi.data.limits import within
@@ -131,7 +131,7 @@ def _is_sum(table: Table, date_parts: Sequence[Column], row: int, dated: Ints) -
     return any(numbers[dated].sum() == numbers[row] > 0 for numbers in (column.map(digits) for column in varying))
 
 
-def at_period_ends(dates: Dates, header: Meaning, options: FileOptions, is_of_new_counts: bool) -> Dates:
+def at_period_ends(dates: Dates, header: Meaning, options: ReadOptions, is_of_new_counts: bool) -> Dates:
     """With each date that opens a period moved to its last day."""
     if not dates.are_days or options.dates == "as-written":
         return dates

@@ -1,4 +1,9 @@
-"""Counts that have no date: each region's are imputed from their dates of report, or else given in a warning."""
+"""Counts that have no date: each region's are imputed from their dates of report, or else given in a warning.
+
+Each takes a delay from the backward delay distribution: that of the dated counts reported at about the same time.
+Unlike the forward one, it needs no allowance for right truncation or for growth. Nothing later than a count's own
+report enters, so what is imputed is the same as of any later date.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +12,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.files.tables import Column, Table
-from bayes_epi.data.imputation import FEWEST_DONORS, imputed, is_imputable
+from bayes_epi.data.history import History, ImputedHistory
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream, padded
@@ -15,6 +20,9 @@ from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import read_timeline
 from bayes_epi.errors import listing, option
 
+_FEWEST_DONORS = 30
+"""The dated counts that it takes to show a delay distribution."""
+_GOLDEN = (np.sqrt(5) - 1) / 2
 _LATEST = 60
 """A report that comes over so many days after every dated one is more likely mistyped."""
 
@@ -58,10 +66,10 @@ class Undated:
             for name, key in keys.items():
                 donor = "cases" if name == "imported" and "cases" in keys else name  # so that it stays a part of them
                 is_own = self._among(read[donor], unknown=False) & (self.counts[donor] > 0)
-                used = is_own & is_imputable(dated[donor], self.reported)
+                used = is_own & _is_imputable(dated[donor], self.reported)
                 if total := (counts := self.counts[name][used]).sum():
                     days = streams[key].days
-                    history = log.history[key] = imputed(dated[name], dated[donor], days, self.reported[used], counts)
+                    history = log.history[key] = _imputed(dated[name], dated[donor], days, self.reported[used], counts)
                     streams[key] = history.restated(streams[key], days[0])
                     left[name] = left[name] * ~(used | ~self._among(read[donor], unknown=True))
                     log.note(
@@ -88,7 +96,7 @@ class Undated:
 
     def _warn(self, left: dict[str, Floats], chosen: Mask, policy: str, log: ReadLog) -> None:
         is_reported = any(np.isfinite(self.reported[left[name] != 0]).any() for name in left if name in self.imputable)
-        why = f" To impute one takes {FEWEST_DONORS} that have both dates, and some reported no later."
+        why = f" To impute one takes {_FEWEST_DONORS} that have both dates, and some reported no later."
         why *= is_reported and policy == "impute"
         if self.sizes:
             for name, counts in left.items():
@@ -106,3 +114,47 @@ def report_days(table: Table, date_parts: list[Column]) -> Floats:
     if not table.reports or table.reports.role != "report_date" or table.dated:
         return np.full(len(table.rows), np.nan)
     return np.where(read_timeline(table, date_parts).remarks, np.nan, np.floor(table.reports.days))
+
+
+def _is_imputable(donors: History, reported: Floats) -> Mask:
+    """Which days of report have a backward delay distribution."""
+    if donors.has_editions or donors.counts.sum() < _FEWEST_DONORS:
+        return np.zeros(len(reported), dtype=bool)
+    return (donors.reported[donors.counts > 0].min() <= reported) & (reported <= donors.as_of)
+
+
+def _imputed(history: History, donors: History, dates: Floats, reported: Floats, counts: Floats) -> History:
+    """A history with some further counts, whose days of report are all `_is_imputable`. Whole counts stay whole.
+
+    Args:
+        donors: The history whose delays are borrowed.
+        dates: The rising days that an event may have: every day, or the last of each week.
+    """
+    donors = donors.select(np.flatnonzero(donors.counts > 0))
+    donors = donors.select(np.argsort(donors.reported, kind="stable"))
+    running = np.append(0.0, donors.counts.cumsum())
+    order = np.argsort(reported, kind="stable")
+    # Multiples of the golden ratio spread the draws evenly over the distribution, with no seed.
+    reported, counts, offsets = reported[order], counts[order], (0.5 + _GOLDEN * np.arange(len(order))) % 1
+    cells = [(history.days, history.reported, history.counts, np.zeros(len(history.days)))]
+    for day, first, size in zip(*np.unique(reported, return_index=True, return_counts=True), strict=True):
+        end = np.searchsorted(donors.reported, day, "right")
+        latest = max(np.searchsorted(running, running[end] - _FEWEST_DONORS, "right") - 1, 0)
+        pool = slice(np.searchsorted(donors.reported, donors.reported[latest]), end)  # whole days of reports
+        delays, which = np.unique(donors.reported[pool] - donors.days[pool], return_inverse=True)
+        own = slice(first, first + size)
+        shares = _apportioned(counts[own], np.bincount(which, donors.counts[pool]).astype(float), offsets[own])
+        days = dates[np.searchsorted((dates[1:] + dates[:-1]) / 2, day - delays)][shares > 0]
+        cells.append((days, np.maximum(days, day), shares[shares > 0], shares[shares > 0]))
+    days, reports, *amounts = map(np.concatenate, zip(*cells, strict=True))
+    pairs, cell = np.unique(days + 1j * reports, return_inverse=True)
+    totals, added = (np.bincount(cell, each).astype(float) for each in amounts)
+    return ImputedHistory(pairs.real, pairs.imag, totals, history.as_of, history.first_report, imputed=added)
+
+
+def _apportioned(counts: Floats, weights: Floats, offsets: Floats) -> Floats:
+    """The sum of some counts, each split in proportion to `weights` by systematic sampling from its own offset."""
+    running = np.floor(np.outer(counts, weights.cumsum() / weights.sum()) + offsets[:, None])
+    running = np.minimum(running, counts[:, None])
+    running[:, -1] = counts
+    return np.diff(running.sum(axis=0), prepend=0.0)

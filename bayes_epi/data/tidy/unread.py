@@ -25,8 +25,8 @@ _MOST_CLASSES = 20
 
 def note_unread_columns(table: Table, used: Collection[Column], read: list[Measure]) -> None:
     """Name the columns of numbers that are not `used`. In a list of cases, name those of dates and outcomes too."""
-    others, are_cases = table.without(used).columns, not read
-    if unread := [c for c in others if _may_count(c) or (are_cases and _may_be_event(c))]:
+    events = [] if read else [c for c in table.columns if c.content == "date" or c.meaning.has("outcome")]
+    if unread := [column for column in table.without(used).columns if _may_count(column) or column in events]:
         remedy = f"{column_option('STREAM')} reads one"
         cases = [m.columns[0].header for m in read if m.stream == "cases" and m.rows is None and len(m.columns) == 1]
         further = [c for c in unread if c.meaning.has("class") and c.meaning.stream in (None, "cases")]
@@ -114,10 +114,6 @@ def _row_sums(table: Table, columns: list[Column]) -> Floats:
     except InputError:  # the marks are ambiguous only in rows that are not read
         numbers = parse_numbers(texts, table.options, table.name, whole=False)[0]
     return np.nan_to_num(numbers, posinf=0)[which].reshape(-1, len(columns)).sum(axis=1)
-
-
-def _may_be_event(column: Column) -> bool:
-    return column.content == "date" or column.meaning.has("outcome")
 
 
 def _may_count(column: Column) -> bool:
