@@ -67,7 +67,7 @@ def test_a_total_is_found_despite_gaps(seed):
     gaps = np.random.default_rng(seed).random(wide.shape) < [0.08] * 5 + [0.5]
     gaps[[0, -1]] = False
     data = be.read(long(wide.mask(gaps), "pvname", "total cases"), sum=True)
-    assert data["cases"].totals[-1] == wide["Veloria"].iloc[-1]
+    assert data.raw["cases"].totals.tolist() == wide["Veloria"][~gaps[:, -1]].tolist()
 
 
 def test_a_subtotal_among_its_parts_and_other_regions_is_left_out():

@@ -8,8 +8,9 @@ import bayes_epi as be
 
 
 def test_every_awkward_file_gives_its_value_or_its_message(real, command):
-    wrong = []
-    for case in json.loads((real / "awkward/cases.json").read_text("utf-8")):
+    wrong, cases = [], json.loads((real / "awkward/cases.json").read_text("utf-8"))
+    assert len(cases) > 30
+    for case in cases:
         words = [case.get("command", "data"), real / "awkward" / case["file"], *case["args"]]
         status, out, err = command(*words, *["--format", "csv"] * ("want" in case))
         if want := case.get("want"):
@@ -17,7 +18,7 @@ def test_every_awkward_file_gives_its_value_or_its_message(real, command):
             row = next((dict(zip(header, row, strict=True)) for row in rows if row[0] == want["date"]), {})
             is_right = status == 0 and row.get(want["stream"]) == str(want["value"])
         else:
-            is_right = all(part in out + err for part in case["want_message"])
+            is_right = case["want_message"] and all(part in out + err for part in case["want_message"])
         wrong += [(case["file"], err)] * (not is_right)
     assert not wrong
 

@@ -126,8 +126,10 @@ def test_a_file_that_is_cut_short_gets_one_printable_line(kind):
 
 def test_bytes_of_no_known_format_are_not_printed():
     for seed in range(5):
-        with pytest.raises(be.InputError, match="neither text nor in a format that is read"):
+        with pytest.raises(be.InputError, match="neither text nor in a format that is read") as caught:
             be.read(io.BytesIO(random.Random(seed).randbytes(2000)))
+        assert str(caught.value).isascii()
+        assert str(caught.value).isprintable()
 
 
 @pytest.mark.parametrize("workbook", [xlsx, ods])

@@ -54,6 +54,7 @@ def test_imported_cases(totals, cells):
 def test_a_mistyped_year_is_named(write, date):
     warnings = be.read(write(cases("sex", *"fmfm") + f"|5,{date},f")).warnings
     assert f"but for {date} (row 6). Is a year mistyped?" in warnings[0]
+    assert (warnings[0].kind, str(warnings[0].dates[0])) == ("reading", date)
 
 
 def test_a_year_that_is_far_out_is_named_in_the_refusal(write):

@@ -117,3 +117,16 @@ def test_repairs_are_shown_and_kept_in_the_record(tmp_path, command):
     data = be.read(tmp_path / "a.csv", columns={"cases": "new_cases"}, population=np.int64(1000))
     again = be.Data.from_record(json.loads(json.dumps(data.to_record())))
     assert (again.repairs, again.notes, again.recipe) == (data.repairs, data.notes, data.recipe)
+
+
+@pytest.mark.parametrize(
+    ("counts", "policies", "kind", "dates"),
+    [
+        ([*STEADY, *STEADY, 35, 8], {}, "incomplete_tail", ["2021-04-12", "2021-04-13"]),
+        ([*STEADY, 2102], {"backlogs": "spread"}, "mishap", ["2021-03-22"] * 2),
+        ([0.5, 2.5, 1.5], {}, "fractions", []),
+    ],
+)
+def test_a_warning_keeps_its_kind_stream_and_dates_in_the_record(counts, policies, kind, dates):
+    (warning,) = be.Data.from_record(json.loads(json.dumps(read(counts, **policies).to_record()))).warnings
+    assert (warning.kind, warning.streams, list(map(str, warning.dates))) == (kind, ("cases",), dates)

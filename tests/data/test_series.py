@@ -5,6 +5,7 @@ import pytest
 from outbreaks import table
 
 import bayes_epi as be
+from bayes_epi.data import Covariate, Stream
 
 
 def test_our_world_in_data_from_the_first_death(real):
@@ -43,3 +44,14 @@ def test_removed_and_active_follow_from_the_other_streams():
 def test_an_empty_window_says_what_dates_there_are():
     with pytest.raises(be.InputError, match="2021-03-01 to 2021-03-03"):
         be.read(table(total_cases=[5, 9, 20]), start="2022-01-01")
+
+
+def test_one_region_and_a_record_keep_the_labels_of_other_dimensions():
+    stream, covariate = Stream.from_new([0, 1, 2], [5, 9, 3]), Covariate([0], [1])
+    keys = [f"[age={age}]:{region}" for region in ("North", "South") for age in ("0-4", "5+")]
+    data = be.Data(
+        dt.date(2021, 3, 1), {f"cases{key}": stream for key in keys}, covariates={f"x{key}": covariate for key in keys}
+    )
+    south = be.Data.from_record(data.to_record()).of("South")
+    assert list(south.streams) == ["cases[age=0-4]", "cases[age=5+]"]
+    assert list(south.covariates) == ["x[age=0-4]", "x[age=5+]"]

@@ -194,4 +194,6 @@ def test_a_token_in_an_address_reaches_the_server_and_no_file(server, outbreak_f
     assert server.asked == ["/outbreak.csv?token=s3cret&s3cret"]
     assert b"outbreak.csv?token=HIDDEN" in (tmp_path / "fit.html").read_bytes()
     assert b"s3cret" not in chain.read_bytes() + (tmp_path / "fit.html").read_bytes()
-    assert "s3cret" not in command("data", address.replace("outbreak", "absent"))[2]
+    refusal = command("data", address.replace("outbreak", "absent"))[2]
+    assert "absent.csv?token=HIDDEN" in refusal
+    assert "s3cret" not in refusal

@@ -46,7 +46,7 @@ def test_nothing_reported_later_sways_what_is_imputed():
     cases = outbreak()[1]
     then, cut = be.read(cases, sum=True).as_of("2024-02-10"), be.read(cases, sum=True, as_of="2024-02-10")
     assert then["cases"].totals[-1] == (cases.report_date <= "2024-02-10").sum()
-    np.testing.assert_array_equal(then["cases"].new, cut["cases"].new)
+    assert then["cases"].new.tolist() == cut["cases"].new.tolist()
 
 
 def test_they_can_be_left_out_and_the_history_knows_which_they_are():
@@ -55,9 +55,9 @@ def test_they_can_be_left_out_and_the_history_knows_which_they_are():
     assert kept["cases"].totals[-1] == cases.onset.count()
     assert any(f"{cases.onset.isna().sum():,} of the {len(cases):,} rows" in warning for warning in kept.warnings)
     history = be.Data.from_record(json.loads(json.dumps(data.to_record()))).history["cases"]
-    np.testing.assert_array_equal(
-        observed(history).triangle(range(60), 30), kept.history["cases"].triangle(range(60), 30)
-    )
+    triangle = observed(history).triangle(range(60), 30)
+    assert np.isfinite(triangle[:30]).all()
+    np.testing.assert_array_equal(triangle, kept.history["cases"].triangle(range(60), 30))
     assert data["imported"].totals[-1] == (whole.origin == "imported").sum()
     assert (data["imported"].new <= data["cases"].new).all()
 

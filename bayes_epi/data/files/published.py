@@ -1,4 +1,4 @@
-"""Real data in one word: fixed editions of public files, downloaded once and checked against their hashes."""
+"""Fixed editions of public files, known by a short name, downloaded once and checked against their hashes."""
 
 import hashlib
 import logging
