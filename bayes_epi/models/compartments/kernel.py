@@ -32,7 +32,7 @@ _LANES = 64
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
 _MOST_PASSES = 8
 _SHORT_DELAY = 2.0
-"""Steps as short as a delay below this cost more than longer ones that are repeated until they settle."""
+"""For a delay below this, longer steps that are iterated to convergence cost less than steps within the delay."""
 _MEMORY = 4096
 """The steps that a delay can reach back over."""
 _OVER = 1e-7
@@ -235,7 +235,7 @@ def _estimate_error(r: Floats, y: int, size: int, lanes: int, tolerance: float) 
 
 @inner
 def _interpolate(r: Floats, y: int, size: int, j: int, lanes: int) -> None:
-    """The quartic through the step for state j. Its four coefficients take the place of spent slopes 1 to 4."""
+    """The quartic through the step for state j. Its four coefficients take the place of slopes 1 to 4."""
     k = y + size + j
     _combine_slopes(r, SCRATCH, ZERO, k, size, _QUARTIC, lanes)
     for i in range(lanes):
@@ -278,7 +278,7 @@ def _pass_breakpoints(
 
 @inner
 def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats, looks_ahead: bool) -> None:
-    """Keep a step within a delay unless that is short, and start its entry in the past with a guess.
+    """Limit a step to the delay unless that is short, and start its entry in the history with a guess.
 
     Looking ahead, the guess carries on the polynomial of the step before. Otherwise it is a level line.
     """
@@ -301,7 +301,7 @@ def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: 
 def _close_delays(
     r: Floats, y: int, size: int, lanes: int, counts: Ints, lags: Ints, past: Floats, tolerance: float
 ) -> None:
-    """Enter the step in the past. One that is longer than a delay needs itself, so it is repeated until it settles."""
+    """Record the step in the history. One longer than a delay depends on itself, so it is iterated to convergence."""
     for i in range(lanes):
         row, slot, settled = counts[TAKEN, i] % _MEMORY, counts[SLOT, i], True
         for lag in range(len(lags)):
@@ -319,7 +319,7 @@ def _close_delays(
 
 @inner
 def _before_start(r: Floats, y: int, size: int, i: int, time: float) -> float:
-    """The state in row `y` before the first step, had its slope always changed at the same relative rate."""
+    """The state in row `y` extrapolated back from the first step, with a slope that changes exponentially."""
     slope, back = r[y + size, i], time - r[NOW, i]
     rate = 2 * r[y + 3 * size, i] / (r[STEP, i] ** 2 * slope) if slope != 0 else 0.0
     exponent = min(min(max(rate, -1.0), 1.0) * back, 3.0)
@@ -406,7 +406,7 @@ def _is_too_slow(r: Floats, counts: Ints, i: int, end: float, most: int, window:
 
 @inner
 def _close_lane(r: Floats, counts: Ints, i: int, last: int) -> None:
-    """Give a finished lane to the last one, so that those at work stay side by side."""
+    """Move the last lane into a finished one, so that the lanes in use stay contiguous."""
     for row in range(len(r)):
         r[row, i] = r[row, last]
     for row in range(len(counts)):
@@ -495,9 +495,8 @@ def _solve(
             failed, over = _is_too_slow(r, counts, i, days[-1], layout[3], layout[4]), False
             if r[SCRATCH, i]:
                 counts[TAKEN, i] += 1
-                r[NEXT_STEP, i] = (
-                    max(proposed, r[NEXT_STEP, i]) if r[STEP, i] < r[NEXT_STEP, i] and r[GROWTH, i] > 1 else proposed
-                )
+                was_cut_short = r[STEP, i] < r[NEXT_STEP, i] and r[GROWTH, i] > 1
+                r[NEXT_STEP, i] = max(proposed, r[NEXT_STEP, i]) if was_cut_short else proposed
                 if r[STEP, i] >= r[BREAKPOINT, i] - r[NOW, i] or r[TIME, i] >= r[BREAKPOINT, i]:
                     r[NOW, i], stale = r[BREAKPOINT, i], True
                     _pass_breakpoints(r, counts, i, cursors, tracks, times, levels)
