@@ -80,6 +80,13 @@ def series_frame(data: Data, name: str, days: Floats, *estimate_lower_upper: Flo
     return pd.DataFrame(dict(zip(COLUMNS, (name, days, data.dates(days), *estimate_lower_upper), strict=True)))
 
 
+def rate_frame(data: Data, name: str, days: Floats, counts: Floats, widths: Floats, exposure: Floats) -> pd.DataFrame:
+    """The series of `counts` over `exposure`, with Jeffreys intervals widened by the counts' overdispersion."""
+    scatter = overdispersion(counts, widths)
+    lower, upper = gamma_interval(np.where(counts < 0, np.nan, counts / scatter + 0.5), exposure / scatter)
+    return series_frame(data, name, days, counts / exposure, np.where(counts == 0, 0.0, lower), upper)
+
+
 def positive(value: object, what: str) -> float:
     """A number above zero."""
     result = number(value, what)

@@ -1,4 +1,4 @@
-"""Transmission from how fast counts grow. After Cabo Bizet and Mayorga Peña."""
+"""Transmission rates and reproduction numbers from the growth of counts. After Cabo Bizet and Mayorga Peña."""
 
 import datetime as dt
 import itertools
@@ -13,16 +13,7 @@ from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.estimators.counts import (
-    COLUMNS,
-    active_cases,
-    check_data,
-    gamma_interval,
-    overdispersion,
-    positive,
-    series_frame,
-    totals,
-)
+from bayes_epi.estimators.counts import COLUMNS, active_cases, check_data, positive, rate_frame, totals
 from bayes_epi.estimators.rates import fatalities, recovery_rate
 from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
 
@@ -89,11 +80,10 @@ def window_table(
         rate = gamma.get(name) if isinstance(gamma, Mapping) else gamma
         if rate is None and "recovered" not in own:
             raise InputError(f"{name or 'The data'} has no recoveries to estimate gamma from. Give {option('gamma')}.")
+        length = window.get(name, 6) if isinstance(window, Mapping) else window
         try:
             rate = recovery_rate(own).estimate if rate is None else rate
-            found = window_reproduction(
-                own, gamma=rate, window=window.get(name, 6) if isinstance(window, Mapping) else window
-            )
+            found = window_reproduction(own, gamma=rate, window=length)
         except InputError as error:
             raise InputError(f"In {name or 'the data'}: {error}") from None
         wide = found.pivot(index=["first", "last"], columns="series")
@@ -129,9 +119,7 @@ def logistic_rate(data: Data, stream: str = "cases", *, final: float | None = No
     new, widths = np.diff(counts), np.diff(days)
     rate = np.diff(special.logit(counts / size)) / widths
     exposure = np.divide(new, rate, out=widths * counts[1:] * (1 - counts[1:] / size), where=rate != 0)
-    scatter = overdispersion(new, widths)
-    lower, upper = gamma_interval(np.where(new < 0, np.nan, new / scatter + 0.5), exposure / scatter)
-    return series_frame(data, f"Gamma_{stream}", days[1:], rate, np.where(new == 0, 0.0, lower), upper)
+    return rate_frame(data, f"Gamma_{stream}", days[1:], new, widths, exposure)
 
 
 def transmission_decay(data: Data, *, gamma: float, window: Windows = 6, source: str = "cases") -> dict[str, Estimate]:
@@ -146,7 +134,7 @@ def transmission_decay(data: Data, *, gamma: float, window: Windows = 6, source:
 
 
 def logistic_growth(data: Data) -> dict[str, Estimate]:
-    """What a logistic curve through total cases tells of an SIR outbreak.
+    """The growth rate, peak day and R0 of an SIR outbreak, from a logistic curve through total cases.
 
     `growth_rate` is the curve's rate κ, which stands for β − γ, and `peak_day` its inflection. Where the data has
     removed cases, a second logistic through them gives `R0` = exp(κ · the gap between the two inflections).

@@ -13,7 +13,7 @@ from bayes_epi.estimators import growth, rates
 from bayes_epi.estimators.counts import COLUMNS, check_data, positive
 from bayes_epi.estimators.generation import Generation, daily_interval
 from bayes_epi.estimators.regression import Estimate
-from bayes_epi.estimators.renewal import with_notes
+from bayes_epi.estimators.renewal import reproduction_and_notes
 
 _METHODS = {
     "gamma": "recoveries regressed on active cases",
@@ -70,10 +70,8 @@ def survey(
         mishaps: Keep backlogs, outages and counting changes out of `renewal_reproduction`.
     """
     check_data(data)
-    given, window = (
-        None if gamma is None else positive(gamma, option("gamma")),
-        whole_number(window, "The window", 3, 100_000),
-    )
+    given = None if gamma is None else positive(gamma, option("gamma"))
+    window = whole_number(window, "The window", 3, 100_000)
     levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}
     for name in levels.keys() - rates.RATES.keys():
         raise unknown("daily rate", name, rates.RATES)
@@ -121,16 +119,15 @@ def survey(
             frames.append(growth.window_reproduction(data, gamma=used, window=window))
             for source in growth.SOURCES:
                 with attempt(f"decay of beta from {source}"):
-                    for part, value in growth.transmission_decay(
-                        data, gamma=used, window=window, source=source
-                    ).items():
+                    decay = growth.transmission_decay(data, gamma=used, window=window, source=source)
+                    for part, value in decay.items():
                         name = f"{part}_from_{source}"
                         found[name], methods[name] = value, f"beta0 exp(-b0 t) through {used:.3g} R_from_{source}"
     if generation is None:
         notes.append(f"No R_t by the renewal equation. State the generation interval with {option('generation')}.")
     else:
         interval = daily_interval(generation, generation_from)
-        renewal, remarks = with_notes(data, interval, mishaps=mishaps)
+        renewal, remarks = reproduction_and_notes(data, interval, mishaps=mishaps)
         notes.append(f"R_t rests on a mean generation interval of {interval.mean:.3g} days, and is dated by report.")
         notes += remarks
         frames.append(renewal)

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import number
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError, unknown
-from bayes_epi.estimators.counts import COLUMNS, active_cases, gamma_interval, overdispersion, series_frame, totals
+from bayes_epi.estimators.counts import COLUMNS, active_cases, rate_frame, totals
 from bayes_epi.estimators.regression import Estimate, line, wider_window
 
 RATES = {"beta": "cases", "gamma": "recovered", "mortality": "deaths"}
@@ -30,11 +29,7 @@ def daily_rates(data: Data, *, gamma: float | None = None) -> pd.DataFrame:
         data: What `read` returned.
         gamma: The rate at which cases stop being active. It stands in where recoveries are not reported.
     """
-    frames = []
-    for name, days, counts, widths, active in _exposures(data, gamma):
-        scatter, exposure = overdispersion(counts, widths), active * widths
-        lower, upper = gamma_interval(np.where(counts < 0, np.nan, counts / scatter + 0.5), exposure / scatter)
-        frames.append(series_frame(data, name, days, counts / exposure, np.where(counts == 0, 0.0, lower), upper))
+    frames = list(_daily_series(data, gamma))
     if not frames:
         raise InputError(f"This estimate needs new counts that follow a report with active cases. {wider_window()}")
     return pd.concat(frames, ignore_index=True)
@@ -107,8 +102,8 @@ def _deaths_on(data: Data, stream: str) -> Estimate:
     return line(counts, deaths, f"reports of {stream} and deaths", intercept=False, accumulates=True)[0]
 
 
-def _exposures(data: Data, gamma: float | None) -> Iterator[tuple[str, Floats, Floats, Floats, Floats]]:
-    """For each rate: the days, the new counts, the days that each covers, and the active cases before each."""
+def _daily_series(data: Data, gamma: float | None) -> Iterator[pd.DataFrame]:
+    """Each stream's new counts, over the active cases before them times the days that they cover."""
     active = active_cases(data, gamma)
     for name, stream in RATES.items():
         if stream in data:
@@ -118,4 +113,5 @@ def _exposures(data: Data, gamma: float | None) -> Iterator[tuple[str, Floats, F
             # After a missing new count, the step in the total covers less than the gap between reports.
             widths = np.fmin(np.diff(days), (data[stream].days - data[stream].since)[data[stream].days >= 0][1:])
             if (known := before > 0).any():
-                yield name, days[1:][known], np.diff(reports)[known], widths[known], before[known]
+                new, exposure = np.diff(reports)[known], (before * widths)[known]
+                yield rate_frame(data, name, days[1:][known], new, widths[known], exposure)

@@ -39,12 +39,12 @@ class Regression:
 
 
 def estimate(value: float, influence: Floats, fitted: int) -> Estimate:
-    """A sandwich interval, with Student's t for the few reports that carry most of the weight."""
+    """A sandwich interval, by Student's t with Satterthwaite's degrees of freedom, as a few reports may dominate."""
     squares = influence**2
     if not squares.any():
         return Estimate(float(value), float(value), float(value))
-    weighty = 3 * squares.sum() ** 2 / (squares**2).sum()
-    freedom = max(min(len(influence) - fitted, weighty), 1)
+    effective = 3 * squares.sum() ** 2 / (squares**2).sum()
+    freedom = max(min(len(influence) - fitted, effective), 1)
     lower, upper = value + special.stdtrit(freedom, TAILS) * np.sqrt(squares.sum())
     return Estimate(float(value), float(lower), float(upper))
 

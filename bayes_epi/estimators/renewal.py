@@ -52,16 +52,17 @@ def renewal_reproduction(
             chance is 0, a warning says that 1 was taken.
         mishaps: Even out the backlogs, outages and counting changes that are sure, with a logged note of each.
     """
-    series, notes = with_notes(data, daily_interval(generation, generation_from), window, poisson, mishaps)
+    interval = daily_interval(generation, generation_from)
+    series, notes = reproduction_and_notes(data, interval, window, poisson, mishaps)
     for note in notes:
         logging.getLogger(__name__).warning(note)
     return series
 
 
-def with_notes(
+def reproduction_and_notes(
     data: Data, interval: DailyInterval, window: int = 7, poisson: bool = False, mishaps: bool = True
 ) -> tuple[pd.DataFrame, list[str]]:
-    """What `renewal_reproduction` gives, and words on what was left out."""
+    """The series of `renewal_reproduction`, and notes on what was assumed or left out."""
     totals(data, "cases")
     window, notes = whole_number(window, "The window"), []
     if interval.is_uncertain:

@@ -18,10 +18,10 @@ from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.plots.densities import OPACITIES, draw_posterior, import_corner
-from bayes_epi.plots.overlays import Fits, flagged, labelled, line_style
+from bayes_epi.plots.overlays import Fits, key_lines, labelled, line_style
 from bayes_epi.plots.scales import Scale
 from bayes_epi.plots.selection import main_quantities, shared_quantities
-from bayes_epi.plots.style import INK, Figure, label, plain, styled, title
+from bayes_epi.plots.style import COLOURS, INK, Figure, flagged, label, plain, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
 from bayes_epi.results.tables import rounded, with_powers
@@ -53,6 +53,7 @@ def plot_corner(
         fits: A fit; or several, in a list or in a dict by label, which are overlaid.
         names: What to draw. By default the main parameters, or what several fits share, as far as there is room.
         interval: The share of the draws in the titles' intervals, the shaded bands and the outer contours.
+            From 0.8 up, an inner contour holds 68%.
         truths: True or published values to mark, by name. A day may be given as a date.
         truth_label: What the key calls those values.
         priors: Draw the priors on the diagonal, each scaled to the range shown.
@@ -60,7 +61,7 @@ def plot_corner(
     """
     named, inches, levels = labelled(fits), _inches(width), interval_levels(interval)
     listed = list(named.values())
-    first, shares = listed[0], contour_shares(float(interval))
+    first, shares = listed[0], [0.68, float(interval)] if float(interval) >= 0.8 else [float(interval)]
     chosen = list(first.histories(names)) if names else _default_names(listed, inches)
     samples, marks = [_sample(fit, chosen, first) for fit in listed], _marks(listed, truths or {})
     scales = [Scale(first, name, [each[:, i] for each in samples], marks.get(name)) for i, name in enumerate(chosen)]
@@ -73,9 +74,9 @@ def plot_corner(
         figure = Figure(figsize=(inches, inches), dpi=100)
         grid = figure.subplots(count, count, squeeze=False)
         for index, (fit, draws) in enumerate(zip(listed, samples, strict=True)):
-            draw_posterior(figure, scales, draws, index, shares)
+            draw_posterior(figure, scales, draws, line_style(index), shares)
             if priors:
-                _draw_priors(grid, scales, fit, first, index if len(listed) > 1 else None)
+                _draw_priors(grid, scales, fit, first, line_style(index)["color"] if len(listed) > 1 else None)
         for (row, column), axes in np.ndenumerate(grid):
             _frame(axes, scales, row, column, 72 * panel / points)
         if len(listed) == 1:
@@ -88,11 +89,6 @@ def plot_corner(
         heading = flagged(*next(iter(named.items()))) if isinstance(fits, Mapping) else title(first)
         _lay_out(figure, grid, key, heading if len(listed) == 1 else "")
     return figure
-
-
-def contour_shares(interval: float) -> list[float]:
-    """What the contours hold: the interval's share, and within a wide one the usual 68% too."""
-    return [0.68, interval] if interval >= 0.8 else [interval]
 
 
 def _inches(width: str | float | None) -> float | None:
@@ -123,9 +119,9 @@ def _sample(fit: Result, names: Sequence[str], first: Result) -> Floats:
         [history.ravel() + offset * fit.quantities[name].is_day for name, history in fit.histories(names).items()]
     )
     draws = draws[np.isfinite(draws).all(axis=1)]
-    still = [name for name, x in zip(names, draws.T, strict=True) if not len(x) or np.ptp(x) <= 1e-12 * abs(x[0])]
-    if still:
-        raise InputError(f"{listing(still)} has one value in all draws, so there is nothing to plot. Leave it out.")
+    constant = [name for name, x in zip(names, draws.T, strict=True) if not len(x) or np.ptp(x) <= 1e-12 * abs(x[0])]
+    if constant:
+        raise InputError(f"{listing(constant)} has one value in all draws, so there is nothing to plot. Leave it out.")
     return draws
 
 
@@ -150,8 +146,8 @@ def _draw_truths(figure: Figure, truths: Sequence[float | None]) -> None:
         figure.axes[0].axvline(truths[0], **_TRUTH)
 
 
-def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: Result, index: int | None) -> None:
-    """Each has an area of one over the range shown, as the posterior has: where the data says nothing, they agree."""
+def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: Result, colour: str | None) -> None:
+    """Draw a fit's priors, with an area of one over the range shown. Where the data says nothing, they match it."""
     space = fit.posterior.space
     for axes, scale in zip(grid.diagonal(), scales, strict=True):
         name = scale.quantity.name
@@ -161,7 +157,7 @@ def _draw_priors(grid: np.ndarray, scales: Sequence[Scale], fit: Result, first: 
         own = scale.back(edges) - first.data.day(fit.data.start) * scale.quantity.is_day
         masses = np.diff(space.priors[name].cdf(np.clip(own, *space.limits[name])))
         if masses.sum() > 1e-12:
-            style = _PRIOR | ({} if index is None else {"color": line_style(index)[0], "alpha": 0.6})
+            style = _PRIOR | ({"color": colour, "alpha": 0.6} if colour else {})
             heights = masses / masses.sum() / (edges[1] - edges[0])
             axes.plot(scale.back((edges[1:] + edges[:-1]) / 2), heights, label="prior", **style)
 
@@ -195,8 +191,8 @@ def _summarise(axes: Axes, scale: Scale, ends: Floats) -> None:
     """Shade the interval under the density, and give it in the title."""
     (lower, median, upper), (points, heights) = ends, np.asarray(axes.lines[0].get_data())
     inside = np.hstack([lower, points[(lower < points) & (points < upper)], upper])
-    axes.fill_between(inside, np.interp(inside, points, heights), color=line_style(0)[0], alpha=0.25, lw=0)
-    axes.vlines(median, 0, np.interp(median, points, heights), color=line_style(0)[0], lw=0.8)
+    axes.fill_between(inside, np.interp(inside, points, heights), color=COLOURS[0], alpha=0.25, lw=0)
+    axes.vlines(median, 0, np.interp(median, points, heights), color=COLOURS[0], lw=0.8)
     texts = [with_powers(text) for text in rounded([median, lower, upper])]
     if scale.is_dated:
         texts = [scale.text(day) for day in (median, lower, upper)]
@@ -207,12 +203,8 @@ def _summarise(axes: Axes, scale: Scale, ends: Floats) -> None:
 
 def _key(fits: Mapping[str, Result], shares: Sequence[float], has_priors: bool) -> list[tuple[Artist, str]]:
     """What each colour, contour and line stands for."""
-    key: list[tuple[Artist, str]] = []
-    colour, percents = line_style(0)[0] if len(fits) == 1 else INK, [f"{100 * share:g}%" for share in shares]
-    if len(fits) > 1:
-        for index, (name, fit) in enumerate(fits.items()):
-            line = Line2D([], [], color=line_style(index)[0], ls=line_style(index)[1], lw=2)
-            key.append((line, flagged(name, fit)))
+    key: list[tuple[Artist, str]] = [(line, str(line.get_label())) for line in key_lines(fits) if len(fits) > 1]
+    colour, percents = COLOURS[0] if len(fits) == 1 else INK, [f"{100 * share:g}%" for share in shares]
     for percent, alpha in zip(percents, OPACITIES[: len(shares)][::-1], strict=True):
         key.append((Patch(facecolor=to_rgba(colour, alpha), edgecolor=colour, lw=0.7), f"{percent} of the posterior"))
     if len(fits) == 1:
@@ -245,5 +237,5 @@ def _lay_out(figure: Figure, grid: np.ndarray, key: Sequence[tuple[Artist, str]]
     style: Record = {"fontsize": points, "title_fontproperties": {"size": points + 1, "weight": "bold"}}
     legend = figure.legend(*zip(*key, strict=True), loc="upper right", title=words, alignment="left", **style)
     place(0)
-    diagonal, corner = [box(axes) for axes in grid.diagonal()], box(legend)
-    place(max([0, *(each.y1 - corner.y0 for each in diagonal if each.x1 > corner.x0)]))
+    diagonal, taken = [box(axes) for axes in grid.diagonal()], box(legend)
+    place(max([0, *(each.y1 - taken.y0 for each in diagonal if each.x1 > taken.x0)]))

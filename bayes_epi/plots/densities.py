@@ -12,8 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from scipy import ndimage
 
-from bayes_epi.core.arrays import Floats
-from bayes_epi.plots.overlays import line_style
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.plots.scales import Scale, extent
 from bayes_epi.plots.style import Figure
 
@@ -65,12 +64,13 @@ def import_corner() -> ModuleType:
     return corner
 
 
-def draw_posterior(figure: Figure, scales: Sequence[Scale], draws: Floats, index: int, shares: Sequence[float]) -> None:
+def draw_posterior(
+    figure: Figure, scales: Sequence[Scale], draws: Floats, line: Record, shares: Sequence[float]
+) -> None:
     """Draw one fit on a square of panels, from a column of draws for each scale, with contours that hold `shares`.
 
     Each fit is binned over its own range, so that a narrow posterior beside a wide one keeps its shape.
     """
-    colour, dashes = line_style(index)
     draws = np.random.default_rng(0).permutation(draws)[:_MOST_DRAWS]
     along = [scale.forward(column) for scale, column in zip(scales, draws.T, strict=True)]
     import_corner().corner(
@@ -82,7 +82,7 @@ def draw_posterior(figure: Figure, scales: Sequence[Scale], draws: Floats, index
         hist_bin_factor=[_CURVE.bins(x) for x in along],
         smooth1d=_CURVE.in_bins,
         weights=np.ones(len(draws)),  # or the smoothed counts are rounded to whole numbers
-        hist_kwargs={"color": colour, "ls": dashes, "lw": 1.3},
+        hist_kwargs=line | {"lw": 1.3},
         max_n_ticks=0,
         plot_datapoints=False,
         plot_density=False,
@@ -92,7 +92,7 @@ def draw_posterior(figure: Figure, scales: Sequence[Scale], draws: Floats, index
     for row, scale in enumerate(scales):
         _finish_curve(grid[row, row].lines[-1], scale, along[row])
         for column in range(row):
-            _draw_contours(grid[row, column], (scales[column], scale), along[column], along[row], index, shares)
+            _draw_contours(grid[row, column], (scales[column], scale), draws[:, [column, row]], line, shares)
 
 
 def _finish_curve(line: Line2D, scale: Scale, draws: Floats) -> None:
@@ -106,12 +106,10 @@ def _finish_curve(line: Line2D, scale: Scale, draws: Floats) -> None:
     line.set_data(scale.back(points[inside]), heights[inside] / (heights.mean() * np.ptp(points)))
 
 
-def _draw_contours(
-    axes: Axes, scales: tuple[Scale, Scale], x: Floats, y: Floats, index: int, shares: Sequence[float]
-) -> None:
+def _draw_contours(axes: Axes, scales: Sequence[Scale], draws: Floats, line: Record, shares: Sequence[float]) -> None:
     """`corner` smooths along the axes, which would widen a narrow ridge. So a ridge is sheared level, and back."""
-    (colour, dashes), drawn = line_style(index), len(axes.collections)
-    correlation = np.corrcoef(x, y)[0, 1]
+    x, y = (scale.forward(column) for scale, column in zip(scales, draws.T, strict=True))
+    correlation, drawn = np.corrcoef(x, y)[0, 1], len(axes.collections)
     slope = 0.995 * correlation * y.std() / x.std() if abs(correlation) > 0.5 else 0  # an exact line keeps some width
     sheared = x, y - slope * x
     bins, ranges = [_CONTOUR.bins(each) for each in sheared], [_range(each) for each in sheared]
@@ -127,8 +125,8 @@ def _draw_contours(
         plot_datapoints=False,
         no_fill_contours=True,
         fill_contours=True,
-        contourf_kwargs={"colors": [to_rgba(colour, alpha) for alpha in (0, *OPACITIES[: len(shares)])]},
-        contour_kwargs={"colors": colour, "linewidths": 0.7, "linestyles": dashes},
+        contourf_kwargs={"colors": [to_rgba(line["color"], alpha) for alpha in (0, *OPACITIES[: len(shares)])]},
+        contour_kwargs={"colors": line["color"], "linewidths": 0.7, "linestyles": line["ls"]},
     )
     for path in (path for contours in axes.collections[drawn:] for path in contours.get_paths()):
         across, up = np.transpose(path.vertices)

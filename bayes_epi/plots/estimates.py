@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 
 from bayes_epi.errors import InputError, option
 from bayes_epi.estimators import Survey
-from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled
+from bayes_epi.plots.panels import date_axis, draw_curve, finish
+from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 
 _RATES = {
     "beta": r"Transmission $\beta$: new cases a day for each active case",
     "gamma": r"Recovery $\gamma$: recoveries a day for each active case",
     "mortality": "Mortality: deaths a day for each active case",
 }
-_RENEWAL = "$R_t$ by the renewal equation"
 
 
 @styled()
@@ -35,23 +35,18 @@ def plot_estimates(survey: Survey) -> Figure:
             _draw_windows(axes, survey, {window: series[window] for window in windows})
         elif name != "R_t":
             _points(axes, series[name], COLOURS[0], "", 3)
-            axes.set_title(rf"$\Gamma(t)$ of {plain(name.removeprefix('Gamma_'))}, which a logistic holds constant")
-            _frame(axes, series[name])
+            stream = plain(name.removeprefix("Gamma_"))
+            _frame(axes, series[name], rf"$\Gamma(t)$ of {stream}, which a logistic holds constant")
         else:
             # No line crosses the dates that were left out.
             renewal = series[name].set_index("day").reindex(survey.data["cases"].days)
-            axes.fill_between(renewal["date"], renewal["lower"], renewal["upper"], alpha=0.3, lw=0)
-            axes.plot(renewal["date"], renewal["estimate"])
-            axes.set_title(_RENEWAL)
-            _frame(axes, renewal)
+            draw_curve(axes, renewal.assign(median=renewal["estimate"]), 0.3, label="")
+            _frame(axes, renewal, "$R_t$ by the renewal equation")
         if name in ("windows", "R_t"):
             axes.axhline(1, color=INK, lw=0.8, ls=":")
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper right", ncols=2)
-        axes.grid(axis="y", alpha=0.25)
-        date_axis(axes)
-    figure.suptitle(plain(", ".join(filter(None, [survey.data.region, "quick estimates with 95% intervals"]))))
-    return figure
+    return finish(figure, plain(", ".join(filter(None, [survey.data.region, "quick estimates with 95% intervals"]))))
 
 
 def _draw_rate(axes: Axes, survey: Survey, name: str, series: dict[str, pd.DataFrame]) -> None:
@@ -66,8 +61,7 @@ def _draw_rate(axes: Axes, survey: Survey, name: str, series: dict[str, pd.DataF
         axes.plot(daily["date"], curve, color=COLOURS[1], label="decay to the floor")
     if name == "gamma" and "gamma" in survey.table.index:
         axes.axhline(survey.table.loc["gamma", "estimate"], color=COLOURS[2], ls="--", label="by regression")
-    axes.set_title(_RATES[name])
-    _frame(axes, daily)
+    _frame(axes, daily, _RATES[name])
 
 
 def _draw_windows(axes: Axes, survey: Survey, windows: dict[str, pd.DataFrame]) -> None:
@@ -78,8 +72,8 @@ def _draw_windows(axes: Axes, survey: Survey, windows: dict[str, pd.DataFrame]) 
         if f"b0_from_{source}" in survey.table.index:
             start, decay = survey.table.loc[[f"beta0_from_{source}", f"b0_from_{source}"], "estimate"]
             axes.plot(survey.data.dates(days), start * np.exp(-decay * days) / survey.gamma, color=colour, lw=1)
-    axes.set_title(rf"$R = 1 + \mathrm{{slope}}/\gamma$ with $\gamma$ = {survey.gamma:.3g}, and its exponential decay")
-    _frame(axes, pd.concat(windows.values()))
+    words = rf"$R = 1 + \mathrm{{slope}}/\gamma$ with $\gamma$ = {survey.gamma:.3g}, and its exponential decay"
+    _frame(axes, pd.concat(windows.values()), words)
 
 
 def _points(axes: Axes, points: pd.DataFrame, colour: str, words: str, size: float) -> None:
@@ -87,7 +81,10 @@ def _points(axes: Axes, points: pd.DataFrame, colour: str, words: str, size: flo
     axes.plot(points["date"], points["estimate"], ".", color=colour, markersize=size, label=words)
 
 
-def _frame(axes: Axes, points: pd.DataFrame) -> None:
-    """Limits that a few wild early values cannot set."""
+def _frame(axes: Axes, points: pd.DataFrame, words: str) -> None:
+    """A title, and limits that a few wild early values cannot set."""
     top = min(1.3 * points[["estimate", "upper"]].max(axis=None), 2 * points["estimate"].quantile(0.95))
     axes.set_ylim(min(0.0, 1.2 * points["estimate"].quantile(0.05)), top if top > 0 else None)
+    axes.set_title(words)
+    axes.grid(axis="y", alpha=0.25)
+    date_axis(axes)

@@ -4,18 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.plots.style import (
-    COLOURS,
-    INK,
-    Figure,
-    add_legend,
-    count_axis,
-    date_axis,
-    heading,
-    panels,
-    plain,
-    styled,
-)
+from bayes_epi.plots.panels import date_axis, draw_curve, finish, frame, panels
+from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled
 
 
 @styled()
@@ -33,8 +23,7 @@ def plot_comparison(ranking: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
     over_time.set_title("The same, up to each date")
     date_axis(over_time)
     flag = "" if ranking["converged"].all() else " (NOT ALL CONVERGED)"
-    figure.suptitle(f"Leave-one-out comparison{flag}")
-    return figure
+    return finish(figure, f"Leave-one-out comparison{flag}")
 
 
 @styled()
@@ -43,23 +32,14 @@ def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False) 
     streams = bands.groupby("stream", sort=False)
     figure, grid = panels(len(streams))
     for axes, (stream, band) in zip(grid, streams, strict=True):
-        for suffix, alpha, words in (("", 0.15, "95% of simulations"), ("_50", 0.3, "50%")):
-            ends = band[f"lower{suffix}"], band[f"upper{suffix}"]
-            axes.fill_between(band["date"], *ends, color=COLOURS[0], alpha=alpha, lw=0, label=words)
-        axes.plot(band["date"], band["median"], color=COLOURS[0], label="median")
+        draw_curve(axes, band, 0.15, "95% of simulations")
         axes.plot(band["date"], band["observed"], ".", color=INK, markersize=3.5, label="reported")
-        axes.set_title(heading(stream, band["kind"].iloc[0]))
-        date_axis(axes)
+        frame(axes, heading(stream, band["kind"].iloc[0]))
         if logarithmic:
+            top = min(band[["upper", "observed"]].max(axis=None) + 1, 1e6 * (band["observed"].max() + 1))
             axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-            axes.set_ylim(
-                0, 2 * min(band[["upper", "observed"]].max(axis=None) + 1, 1e6 * (band["observed"].max() + 1))
-            )
-        else:
-            count_axis(axes)
-    add_legend(figure)
-    figure.suptitle(plain(title))
-    return figure
+            axes.set_ylim(0, 2 * top)
+    return finish(figure, plain(title))
 
 
 @styled()
@@ -67,16 +47,13 @@ def plot_ranks(ranks: pd.DataFrame, title: str) -> Figure:
     """Histograms of the truth's rank. A cup means intervals that are too narrow, a cap too wide, and a slope bias."""
     from scipy import stats
 
-    count, columns = len(ranks), min(ranks.shape[1], 4)
-    bins, rows = int(np.clip(count // 10, 4, 20)), -(-ranks.shape[1] // columns)
-    figure = Figure(figsize=(max(2.5 * columns, 6), 1.9 * rows + 1), layout="constrained")
-    for place, (name, column) in enumerate(ranks.items(), 1):
-        axes = figure.add_subplot(rows, columns, place, title=plain(name), xlim=(0, 1), xticks=[0, 0.5, 1])
-        low, high = stats.binom.interval(0.99, count, 1 / bins)
+    bins = int(np.clip(len(ranks) // 10, 4, 20))
+    low, high = stats.binom.interval(0.99, len(ranks), 1 / bins)
+    figure, grid = panels(ranks.shape[1], 4, np.clip(2.5 * ranks.shape[1], 6, 10), 1.9)
+    for axes, (name, column) in zip(grid, ranks.items(), strict=True):
+        axes.set(title=plain(name), xlim=(0, 1), xticks=[0, 0.5, 1])
         axes.axhspan(low, high, color=INK, alpha=0.12, lw=0, label="where 99% of bars fall by chance")
         words = "outbreaks, by the share of the posterior below the truth"
         axes.hist(column, bins, range=(0, 1), color=COLOURS[0], alpha=0.8, rwidth=0.9, label=words)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    add_legend(figure)
-    figure.suptitle(plain(title))
-    return figure
+    return finish(figure, plain(title))

@@ -1,26 +1,17 @@
 """Plot fitted curves over the reports."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import StreamKey
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
-from bayes_epi.plots.style import (
-    COLOURS,
-    INK,
-    Figure,
-    add_legend,
-    count_axis,
-    date_axis,
-    heading,
-    panels,
-    shade_incomplete,
-    styled,
-    title,
-)
+from bayes_epi.plots.panels import draw_curve, finish, frame, panels, shade_incomplete
+from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.result import in_batches, interval_levels
 from bayes_epi.results.tables import date_text, rounded_counts
@@ -37,17 +28,14 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
     curves, streams = result.curves(interval, days_ahead), result.likelihood.streams
     figure = Figure(figsize=(10, 2.9 * len(streams) + 0.9), layout="constrained")
     grid, reports = figure.add_gridspec(len(streams), 2), _report_bands(result, interval)
+    percent = f"{100 * interval:g}%"
     for row, stream in enumerate(map(StreamKey.of, streams)):
         kinds = curves[curves["stream"] == stream].groupby("kind")
         for column, (kind, curve) in enumerate(kinds):
             axes = figure.add_subplot(grid[row, column] if len(kinds) > 1 else grid[row, :])
             if kind in (result.likelihood.on, "level"):
-                band = reports[stream]
-                words = f"{100 * interval:g}% of reports"
-                axes.fill_between(
-                    band.index, band["lower"], band["upper"], color=COLOURS[0], alpha=0.15, lw=0, label=words
-                )
-            _draw_curve(axes, curve, 0, f"{100 * interval:g}% interval of the curve")
+                axes.fill_between(*reports[stream], color=COLOURS[0], alpha=0.15, lw=0, label=f"{percent} of reports")
+            draw_curve(axes, curve, 0.4, f"{percent} interval of the curve")
             axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
             shade_incomplete(axes, result, stream)
             _frame(axes, curve, heading(stream, kind))
@@ -55,9 +43,7 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
                 _mark_final_size(axes, result, stream, interval)
             else:
                 _mark_peak(axes, result, stream, curve, interval)
-    add_legend(figure)
-    figure.suptitle(title(result))
-    return figure
+    return finish(figure, title(result))
 
 
 @styled()
@@ -79,9 +65,10 @@ def plot_curves(
     for axes, ((stream, kind), curves) in zip(grid, groups, strict=True):
         is_one_region = curves["region"].nunique() == 1
         for index, curve in curves.groupby("fit"):
-            _draw_curve(axes, curve, index, alpha=0.22)
+            draw_curve(axes, curve, 0.22, **line_style(index))
             if not is_one_region:
-                axes.plot(curve["date"], curve["observed"], ".", color=line_style(index)[0], markersize=2.5, alpha=0.6)
+                colour = line_style(index)["color"]
+                axes.plot(curve["date"], curve["observed"], ".", color=colour, markersize=2.5, alpha=0.6)
         if is_one_region:
             seen = curves.drop_duplicates(["date", "observed"])
             axes.plot(seen["date"], seen["observed"], ".", color=INK, markersize=2.5, zorder=1.5)
@@ -89,18 +76,11 @@ def plot_curves(
         sizes = curves.groupby("fit")["observed"].max()
         if sizes.max() > 20 * sizes.min() > 0:
             axes.set(ylim=(max(sizes.min() / 100, 0.5), 2 * axes.get_ylim()[1]), yscale="log")
-    add_key(figure, named)
-    return figure
-
-
-def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, words: str = "", alpha: float = 0.4) -> None:
-    colour, dashes = line_style(index)
-    axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=alpha, lw=0, label=words)
-    axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median")
+    return add_key(figure, named)
 
 
 def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
-    """Limits such that a band that runs away, or one day's backlog, does not flatten the rest."""
+    """Frame a panel so that neither a runaway band nor one day's backlog flattens the rest."""
     observed, fitted = curves["observed"].dropna(), curves["median"].max()
     usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else fitted if fitted > 0 else 1
     top = min(axes.get_ylim()[1], 2 * usual)
@@ -108,17 +88,14 @@ def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
         axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False, label="_off the scale")
         if count == observed.max():
             axes.text(date, top, f"{count:,.0f}  ", ha="right", va="top", size=8, color=INK)
-    axes.set_ylim(top=top)
-    axes.set_title(words)
-    date_axis(axes)
-    count_axis(axes)
+    frame(axes, words, most=top)
 
 
 def _mark_final_size(axes: Axes, result: Result, stream: StreamKey, interval: float) -> None:
     name = f"final_{stream.measure}{stream.suffix}"
     if name not in result.quantities:
         return
-    lower, median, upper = _spread(result, name, interval)
+    lower, median, upper = _quantiles(result, name, interval)
     top = axes.get_ylim()[1]
     is_in_reach = median < 2.5 * top
     if is_in_reach:
@@ -132,7 +109,7 @@ def _mark_peak(axes: Axes, result: Result, stream: StreamKey, curve: pd.DataFram
     name, words = _peak_of(result, stream)
     if name not in result.quantities:
         return
-    lower, median, upper = _spread(result, name, interval)
+    lower, median, upper = _quantiles(result, name, interval)
     first, last = curve["day"].iloc[[0, -1]]
     if first <= median <= last:
         start, middle, end = result.data.dates(np.clip([lower, median, upper], first, last))
@@ -151,19 +128,18 @@ def _peak_of(result: Result, stream: StreamKey) -> tuple[str, str]:
     return f"peak_day{suffix}" if kind == "active" else "", "peak"
 
 
-def _spread(result: Result, name: str, interval: float) -> list[float]:
+def _quantiles(result: Result, name: str, interval: float) -> list[float]:
     draws = result.histories(name)[name]
-    return np.nanquantile(
-        draws, interval_levels(interval), method="nearest" if np.isinf(draws).any() else "linear"
-    ).tolist()
+    method: Literal["nearest", "linear"] = "nearest" if np.isinf(draws).any() else "linear"
+    return np.nanquantile(draws, interval_levels(interval), method=method).tolist()
 
 
 def _note(axes: Axes, words: str) -> None:
     axes.set_title(words, loc="right", size=9, color=_MARK)
 
 
-def _report_bands(result: Result, interval: float) -> dict[str, pd.DataFrame]:
-    """The posterior predictive interval of each fitted report, per day where it is a new count."""
+def _report_bands(result: Result, interval: float) -> dict[str, tuple[pd.DatetimeIndex, Floats, Floats]]:
+    """The date and the posterior predictive interval of each fitted report, per day where it is a new count."""
     likelihood, values, rng = result.likelihood, result.values(), np.random.default_rng(result.seed)
     bands = {}
     for stream, mean in in_batches(likelihood.expected, values).items():
@@ -171,5 +147,5 @@ def _report_bands(result: Result, interval: float) -> dict[str, pd.DataFrame]:
         drawn = likelihood.draw_ahead(values, stream, mean, rng)
         lower, _, upper = np.quantile(drawn, interval_levels(interval), axis=0)
         scale = reports.unit / (1 if reports.since is None else reports.days - reports.since)
-        bands[stream] = pd.DataFrame({"lower": lower * scale, "upper": upper * scale}, result.data.dates(reports.days))
+        bands[stream] = result.data.dates(reports.days), lower * scale, upper * scale
     return bands

@@ -7,19 +7,8 @@ from matplotlib.axes import Axes
 from bayes_epi.core.arrays import Ints, Record
 from bayes_epi.data import Data
 from bayes_epi.forecasts import Futures
-from bayes_epi.plots.style import (
-    COLOURS,
-    INK,
-    Figure,
-    add_legend,
-    count_axis,
-    date_axis,
-    heading,
-    panels,
-    shade_incomplete,
-    styled,
-    title,
-)
+from bayes_epi.plots.panels import finish, frame, panels, shade_incomplete
+from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
 
 _BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
 
@@ -35,10 +24,7 @@ def plot_forecast(forecast: Futures, later: Data | None = None) -> Figure:
     figure, places = panels(len(forecast.streams))
     for axes, stream in zip(places, forecast.streams, strict=True):
         _draw_fan(axes, forecast, stream, later)
-        axes.set_title(heading(stream, forecast.kind(stream), "day" if forecast.daily else "week"))
-    add_legend(figure)
-    figure.suptitle(f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
-    return figure
+    return finish(figure, f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
 
 
 def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) -> None:
@@ -64,10 +50,8 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
         axes.plot(outcomes.index, outcomes, lw=0, label="reported later", **style)
         shown.append(outcomes.max())
     axes.axvline(data.dates([data.last_day])[0], color=INK, lw=0.6, ls=":")
-    # A band that runs away must not flatten the data.
-    axes.set_ylim(top=min(max(axes.get_ylim()[1], 1), 3 * np.nanmax(shown)))
-    date_axis(axes)
-    count_axis(axes)
+    axes.set_ylim(top=max(axes.get_ylim()[1], 1))
+    frame(axes, heading(stream, forecast.kind(stream), "day" if forecast.daily else "week"), most=3 * np.nanmax(shown))
 
 
 def _reported(forecast: Futures, data: Data, name: str, offsets: Ints) -> pd.Series:

@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from matplotlib.lines import Line2D
 
+from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, listing
-from bayes_epi.plots.style import COLOURS, Figure, plain
+from bayes_epi.plots.style import COLOURS, Figure, flagged
 from bayes_epi.results import Result
 
 Fits: TypeAlias = Result | Iterable[Result] | Mapping[str, Result]
-_Place: TypeAlias = Literal["outside lower center", "upper right"]
 
 _TRAITS: tuple[Callable[[Result], str], ...] = (
     lambda fit: fit.data.region,
@@ -57,19 +57,20 @@ def _distinct_labels(fits: list[Result]) -> list[str]:
     return [", ".join(filter(None, known)) or fit.model.name for known, fit in zip(words, fits, strict=True)]
 
 
-def line_style(index: int) -> tuple[str, str]:
+def line_style(index: int) -> Record:
     """The colour and dash pattern of one fit among several."""
-    return COLOURS[index % len(COLOURS)], _DASHES[index // len(COLOURS) % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "ls": _DASHES[index // len(COLOURS) % len(_DASHES)]}
 
 
-def flagged(name: str, fit: Result) -> str:
-    """A fit's label, with a flag if it has not converged."""
-    return plain(name) + ("" if fit.converged else " (NOT CONVERGED)")
+def key_lines(fits: Mapping[str, Result]) -> list[Line2D]:
+    """A legend's line for each fit, flagged if it has not converged."""
+    return [Line2D([], [], lw=2.5, label=flagged(*named), **line_style(i)) for i, named in enumerate(fits.items())]
 
 
-def add_key(figure: Figure, fits: Mapping[str, Result], place: _Place = "outside lower center") -> None:
-    """A legend of the fits, which flags any that has not converged."""
-    lines = [Line2D([], [], color=colour, ls=dashes, lw=2.5) for colour, dashes in map(line_style, range(len(fits)))]
-    words = [flagged(name, fit) for name, fit in fits.items()]
-    columns = max(1, min(len(words), 110 // (max(map(len, words)) + 8))) if place.endswith("center") else 1
-    figure.legend(lines, words, loc=place, ncols=columns, fontsize=10)
+def add_key(figure: Figure, fits: Mapping[str, Result]) -> Figure:
+    """Put a legend of the fits below the panels."""
+    lines = key_lines(fits)
+    words = [str(line.get_label()) for line in lines]
+    columns = max(1, min(len(words), 110 // (max(map(len, words)) + 8)))
+    figure.legend(lines, words, loc="outside lower center", ncols=columns, fontsize=10)
+    return figure

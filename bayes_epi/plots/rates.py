@@ -12,8 +12,9 @@ from bayes_epi import estimators
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
+from bayes_epi.plots.panels import count_axis, date_axis, draw_curve, finish, panels
 from bayes_epi.plots.reproduction import mark_basis
-from bayes_epi.plots.style import INK, Figure, add_legend, count_axis, date_axis, label, panels, plain, styled, title
+from bayes_epi.plots.style import INK, Figure, label, plain, styled, title
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import daily_reproduction, has_daily_reproduction
@@ -45,7 +46,6 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
             raise unknown("series", name, known, "in this fit")
     first = next(iter(named.values()))
     points = quick_estimates(first, tables[0]) if len(named) == 1 else {}
-
     days = daily_reproduction(first) if len(named) == 1 and has_daily_reproduction(first) else None
 
     figure, grid = panels(len(chosen), 1 if all(name.startswith("R_t") for name in chosen) else 2)
@@ -58,12 +58,7 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
         quantity = known[name]
         symbol = label(quantity) if quantity.symbol or not quantity.about else ""
         axes.set_title(": ".join(filter(None, [symbol, plain(quantity.about)])), size=9.5)
-    if len(named) > 1:
-        add_key(figure, named)
-    else:
-        add_legend(figure)
-        figure.suptitle(title(first))
-    return figure
+    return add_key(figure, named) if len(named) > 1 else finish(figure, title(first))
 
 
 def time_series(fit: Result) -> dict[str, Quantity]:
@@ -90,7 +85,7 @@ def quick_estimates(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, p
 
 
 def _from_growth(fit: Result) -> dict[str, pd.DataFrame]:
-    """The weekly growth of the total is a Gompertz curve's rate. With the fitted final size it gives Γ too."""
+    """A Gompertz curve's rate from the weekly growth of the total, and Γ from that and the fitted final size."""
     name = "cases" if "cases" in fit.likelihood.streams else fit.likelihood.streams[0]
     stream = fit.data[name].select((fit.data[name].days >= 0) & (fit.data[name].totals > 0))
     weekly = np.unique(stream.days // _WEEK, return_index=True)[1]
@@ -135,7 +130,7 @@ def _by_region(fit: Result, series: dict[str, pd.DataFrame]) -> dict[str, pd.Dat
 
 
 def _as_fitted(data: Data, streams: Sequence[str]) -> Data:
-    """Reported recoveries say who is active only if the fit heeded them too."""
+    """The data from which active cases are worked out: without reported recoveries, unless they were fitted."""
     if {"active", "removed", "recovered"} & set(streams):
         return data
     return replace(data, streams={StreamKey.of(name): data[name] for name in streams})
@@ -149,10 +144,7 @@ def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFram
     tops, bottom = [], 0.0
     for index, curve in enumerate(curves):
         if curve is not None:
-            colour, dashes = line_style(index)
-            words = f"{100 * interval:g}% interval"
-            axes.fill_between(curve["date"], curve["lower"], curve["upper"], color=colour, alpha=0.3, lw=0, label=words)
-            axes.plot(curve["date"], curve["median"], color=colour, ls=dashes, label="median", zorder=3)
+            draw_curve(axes, curve, 0.3, f"{100 * interval:g}% interval", zorder=3, **line_style(index))
             usual = max(4 * curve["upper"].quantile(0.8), curve["upper"].iloc[len(curve) // 5 :].max())
             tops.append(min(curve["upper"].max(), 1.6 * curve["median"].max(), usual))
             bottom = min(bottom, curve["lower"].min())
@@ -164,5 +156,5 @@ def _draw(axes: Axes, curves: Sequence[pd.DataFrame | None], points: pd.DataFram
         tops.append(1.2 * points["estimate"].quantile(0.95))
     # A few wild early values must not flatten the rest.
     axes.set_ylim(1.1 * bottom, 1.1 * max([top for top in tops if 0 < top < np.inf], default=1))
-    count_axis(axes, from_zero=False)
+    count_axis(axes)
     date_axis(axes)

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.plots.style import COLOURS, INK, Figure, add_legend, count_axis, date_axis, plain, shade_mishaps, styled
+from bayes_epi.plots.panels import count_axis, date_axis, finish, panels, shade_mishaps
+from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR
 
 _SHADES = {DATA: COLOURS[0], PARTIAL: COLOURS[4], PRIOR: "#999999"}
@@ -32,17 +33,13 @@ def plot_reproduction(
             shade_mishaps(axes, table["date"].iloc[0], next(iter(mishaps.values())))
             axes.set_title(heading)
     else:
-        across = min(len(tables), 2 if len(tables) < 7 else 4)
-        down = -(-len(tables) // across)
-        figure = Figure(figsize=(10 if across < 4 else 14, 2.2 * down + 1.2), layout="constrained")
-        for place, (region, table) in enumerate(tables.items(), start=1):
-            axes = figure.add_subplot(down, across, place)
+        is_many = len(tables) > 6
+        figure, grid = panels(len(tables), 4 if is_many else 2, 14 if is_many else 10, 2.3)
+        for axes, (region, table) in zip(grid, tables.items(), strict=True):
             _draw(axes, table, ("median", "lower", "upper"), 1, interval)
             shade_mishaps(axes, table["date"].iloc[0], mishaps[region])
             axes.set_title(f"{plain(region)}: $R_t$")
-    add_legend(figure)
-    figure.suptitle(plain(title), size=9.5, wrap=True)
-    return figure
+    return finish(figure, plain(title), size=9.5, wrap=True)
 
 
 def mark_basis(axes: Axes, table: pd.DataFrame) -> None:
@@ -70,5 +67,5 @@ def _draw(axes: Axes, table: pd.DataFrame, columns: tuple[str, ...], steady: flo
         axes.axhline(steady, color=INK, lw=0.8, ls=":")
     if steady != 0:
         axes.set_ylim(0, 1.1 * max(min(upper.max(), 1.6 * median.max()), steady or 0))
-    count_axis(axes, from_zero=False)
+    count_axis(axes)
     date_axis(axes)

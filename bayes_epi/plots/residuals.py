@@ -6,7 +6,8 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import StreamKey
-from bayes_epi.plots.style import COLOURS, INK, Figure, date_axis, plain, styled, title
+from bayes_epi.plots.panels import date_axis, finish
+from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled, title
 from bayes_epi.results import Result
 from bayes_epi.results.result import in_batches
 
@@ -30,8 +31,7 @@ def plot_residuals(fit: Result) -> Figure:
         over_time.set_title(plain(f"Residuals of {StreamKey.of(stream).label()}"))
         _draw_against_normal(normal, residuals)
         _draw_autocorrelation(lagged, residuals)
-    figure.suptitle(title(fit))
-    return figure
+    return finish(figure, title(fit))
 
 
 def quantile_residuals(fit: Result) -> dict[str, Floats]:

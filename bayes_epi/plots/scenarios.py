@@ -5,19 +5,8 @@ import itertools
 from bayes_epi.data import StreamKey
 from bayes_epi.forecasts.changes import NO_CHANGE
 from bayes_epi.forecasts.scenarios import Outcomes
-from bayes_epi.plots.style import (
-    COLOURS,
-    INK,
-    Figure,
-    add_legend,
-    count_axis,
-    date_axis,
-    heading,
-    panels,
-    plain,
-    styled,
-    title,
-)
+from bayes_epi.plots.panels import count_axis, draw_curve, finish, frame, panels
+from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled, title
 
 _TITLES = {"R_t": "$R_t$", "incidence_14": "Cases in 14 days per 100,000"}
 _LINEAR_UP_TO = 5
@@ -42,25 +31,19 @@ def plot_scenarios(scenarios: Outcomes) -> Figure:
                 band = band[band["day"] >= scenarios.first_day]
             elif band["observed"].notna().any():
                 axes.plot(band["date"], band["observed"], ".", color=INK, markersize=2.5, label="reported")
-            axes.fill_between(band["date"], band["lower"], band["upper"], color=colours[name], alpha=0.2, lw=0)
             # A legend drops any label that begins with an underscore.
-            axes.plot(band["date"], band["median"], color=colours[name], label=f" {plain(name)}")
+            draw_curve(axes, band, 0.2, color=colours[name], label=f" {plain(name)}")
         if curve in scenarios.thresholds:
             axes.axhline(scenarios.thresholds[curve], color=INK, lw=0.8, ls="--", label="threshold")
         if curve == "R_t":
             axes.axhline(1, color=INK, lw=0.6)
         axes.axvline(scenarios.fit.data.dates([scenarios.fit.data.last_day])[0], color=INK, lw=0.6, ls=":")
-        axes.set_title(_TITLES.get(curve) or heading(curve.removeprefix("daily_"), bands["kind"].iloc[0]))
-        date_axis(axes)
-        count_axis(axes)
+        words = _TITLES.get(curve) or heading(curve.removeprefix("daily_"), bands["kind"].iloc[0])
+        frame(axes, words, most=2 * bands[["median", "observed"]].max(axis=None) + 1)
         tops = bands.groupby("scenario")["median"].max()
         if curve != "R_t" and tops.max() > _LINEAR_UP_TO * max(tops.min(), 10):
             lowest = max(bands["median"].min() / 2, tops.max() / 1e5, 0.5)
             axes.set(yscale="log", ylim=(lowest, 2 * bands["upper"].max()))
-            axes.yaxis.set_major_formatter("{x:,.10g}")
-        else:
-            # A band that runs away must not flatten the rest.
-            axes.set_ylim(top=min(axes.get_ylim()[1], 2 * bands[["median", "observed"]].max(axis=None) + 1))
-    add_legend(figure, columns=min(120 // (max(map(len, scenarios.names)) + 8), 6) or 1)
-    figure.suptitle(f"{title(scenarios.fit)}: scenarios, with {100 * scenarios.interval:g}% bands")
-    return figure
+            count_axis(axes)
+    columns = min(120 // (max(map(len, scenarios.names)) + 8), 6) or 1
+    return finish(figure, f"{title(scenarios.fit)}: scenarios, with {100 * scenarios.interval:g}% bands", columns)

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayes_epi.plots.style import Figure, count_axis, date_axis, panels, plain, styled
+from bayes_epi.plots.panels import finish, frame, panels
+from bayes_epi.plots.style import Figure, plain, styled
 
 
 @styled()
@@ -12,8 +13,5 @@ def plot_simulation(table: pd.DataFrame) -> Figure:
     figure, grid = panels(curves.shape[1])
     for axes, (name, curve) in zip(grid, curves.items(), strict=True):
         axes.plot(curve.index, curve)
-        axes.set_title(plain(name))
-        count_axis(axes, from_zero=False)
-        date_axis(axes)
-    figure.suptitle("A simulated outbreak")
-    return figure
+        frame(axes, plain(name), bottom=None)
+    return finish(figure, "A simulated outbreak")

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.plots.overlays import line_style
+from bayes_epi.plots.panels import finish
 from bayes_epi.plots.selection import is_skewed, main_quantities
 from bayes_epi.plots.style import COLOURS, Figure, label, styled, title
 from bayes_epi.results import Result
@@ -40,8 +41,7 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
         trace.set_title(f"ESS {ess:,.0f}, R-hat {rhat:.3f}", loc="right", size=9, color=colour)
         if index >= len(histories) - _COLUMNS:
             trace.set_xlabel("step")
-    figure.suptitle(title(fit))
-    return figure
+    return finish(figure, title(fit))
 
 
 def _default_quantities(fit: Result) -> list[str]:
@@ -59,7 +59,7 @@ def _draw(trace: Axes, side: Axes, history: Floats, thin: int) -> None:
     shown = np.arange(0, len(history), -(-len(history) // _MOST_STEPS))
     steps = (shown + 1) * thin
     for ensemble in range(history.shape[1]):
-        colour, walkers = line_style(ensemble)[0], history[shown, ensemble]
+        colour, walkers = line_style(ensemble)["color"], history[shown, ensemble]
         band = np.quantile(walkers, [0.05, 0.95], axis=1, method="nearest")
         trace.fill_between(steps, *band, color=colour, alpha=0.1, lw=0)
         trace.plot(steps, walkers[:, 0], color=colour, lw=0.7)

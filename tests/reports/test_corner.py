@@ -15,6 +15,7 @@ from scipy import stats
 
 from bayes_epi.plots import fonts
 from bayes_epi.plots.densities import draw_posterior
+from bayes_epi.plots.overlays import line_style
 from bayes_epi.plots.scales import Scale
 from bayes_epi.plots.style import Figure, styled
 
@@ -27,7 +28,7 @@ def panels_of(fit, draws):
     """The panels of these draws, with contours at 68% and 95%. The fit only lends a label."""
     figure = Figure()
     figure.subplots(draws.shape[1], draws.shape[1])
-    draw_posterior(figure, [Scale(fit, "k0", [column], None) for column in draws.T], draws, 0, [0.68, 0.95])
+    draw_posterior(figure, [Scale(fit, "k0", [column], None) for column in draws.T], draws, line_style(0), [0.68, 0.95])
     return figure.axes
 
 

@@ -93,6 +93,6 @@ def test_a_wrong_request_is_named(fitted, draw, words):
 @pytest.mark.parametrize("days", [1, 3.8, 10, 110, 400, 1400, 5000])
 def test_a_date_axis_of_any_length_gets_a_few_ticks(days):
     axes = be.plots.style.Figure().add_subplot()
-    be.plots.style.date_axis(axes)
+    be.plots.panels.date_axis(axes)
     axes.set_xlim(18_000, 18_000 + days)
     assert 3 <= len(axes.get_xticks()) <= 11

@@ -1,0 +1,88 @@
+"""What most figures are made of: a grid of panels, curves with their bands, date axes, shaded days and a legend."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from bayes_epi.core.arrays import Record
+from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE, Mishap
+from bayes_epi.plots.style import COLOURS, Figure
+from bayes_epi.results import Result
+
+_MISHAP_COLOURS = {OUTAGE: COLOURS[1], BACKLOG: COLOURS[2], DELAY_SHIFT: COLOURS[3], COUNTING_CHANGE: COLOURS[3]}
+
+
+def panels(count: int, columns: int = 2, width: float = 10, row_height: float = 2.9) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels in rows of `columns`. Sizes are in inches."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, row_height * rows + 0.9), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def finish(figure: Figure, title: str, columns: int = 6, **font: Any) -> Figure:
+    """Give a figure its title; and below the panels one legend, for all that is labelled in those that have none."""
+    labelled = [axes.get_legend_handles_labels() for axes in figure.axes if not axes.get_legend()]
+    if marks := {words: mark for each in labelled for mark, words in zip(*each, strict=True)}:
+        figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=min(len(marks), columns))
+    figure.suptitle(title, **font)
+    return figure
+
+
+def draw_curve(axes: Axes, curve: pd.DataFrame, opacity: float, band: str = "", **line: Any) -> None:
+    """Draw the `median` by `date`, in a band from `lower` to `upper`, and one from any `lower_50` to `upper_50`.
+
+    `band` is the outer band's label, and `line` has the median's properties.
+    """
+    line = {"color": COLOURS[0], "label": "median"} | line
+    for end, alpha, words in (("", opacity, band), ("_50", 2 * opacity, "50% interval")):
+        if f"lower{end}" in curve:
+            ends = curve[f"lower{end}"], curve[f"upper{end}"]
+            axes.fill_between(curve["date"], *ends, color=line["color"], alpha=alpha, lw=0, label=words)
+    axes.plot(curve["date"], curve["median"], **line)
+
+
+def frame(axes: Axes, title: str, bottom: float | None = 0, most: float = np.inf) -> None:
+    """Title a panel of counts by date. It shows no more than `most`, so that a runaway band flattens nothing."""
+    axes.set(title=title, ylim=(bottom, min(axes.get_ylim()[1], most)))
+    date_axis(axes)
+    count_axis(axes)
+
+
+def date_axis(axes: Axes) -> None:
+    """Short, well-spaced dates along the bottom."""
+    locator = dates.AutoDateLocator(minticks=4, maxticks=8)
+    locator.maxticks |= {dates.MONTHLY: 9, dates.HOURLY: 9}  # or a span just under four years or days has none
+    formatter = dates.ConciseDateFormatter(locator, offset_formats=["", "%Y", "%Y", "%b %Y", "", ""])
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+
+
+def count_axis(axes: Axes) -> None:
+    """A gridded vertical axis, with thousands separated."""
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.grid(axis="y", alpha=0.25)
+
+
+def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:
+    """Mark the last days, if the fit allows for reports of them that are still to come; and its mishaps."""
+    shade_mishaps(axes, result.data.start, [each for each in result.likelihood.mishaps if each.stream == stream])
+    if (day := result.likelihood.observation.first_incomplete(stream)) is not None:
+        first, last = result.data.dates([day, result.data.last_day])
+        axes.axvspan(first, last, color=COLOURS[4], alpha=0.15, lw=0, zorder=0, label="still being reported")
+
+
+def shade_mishaps(axes: Axes, start: dt.date, mishaps: Iterable[Mishap]) -> None:
+    """Mark each named mishap: its days, or for one that goes on, its first day. Day 0 is `start`."""
+    for each in mishaps:
+        if each.is_named:
+            first, last = dates.date2num(start) + np.array([each.first - 0.5, each.last + 0.5])
+            marks: Record = {"color": _MISHAP_COLOURS[each.kind], "zorder": 0.5, "label": each.kind}
+            if each.kind in (COUNTING_CHANGE, DELAY_SHIFT):
+                axes.axvline(first, lw=1.2, ls="-.", **marks)
+            else:
+                axes.axvspan(first, last, alpha=0.3, lw=0.5, **marks)
