@@ -22,7 +22,7 @@ from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origi
 from bayes_epi.forecasts import flat_baseline, make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks, last_saturday
 from bayes_epi.jobs.tasks import Task, by_region, checked, digest, verdict
-from bayes_epi.jobs.workers import Failure, check_workers, failure, run_all
+from bayes_epi.jobs.workers import Failure, check_workers, failure, gather
 from bayes_epi.models import Model, create
 from bayes_epi.options.definitions import FitOptions, SamplingOptions
 from bayes_epi.options.option import among, check_names
@@ -116,8 +116,7 @@ def _nowcasts(data: Data | Sequence[Data], origins: list[dt.date], where: Record
 def _completed(tasks: Sequence[Any], predict: Callable[[Any], object], where: Record) -> dict[Any, Any]:
     """What `predict` gives for each task; or its failure, if it has no data."""
     waiting = [task for task in tasks if isinstance(task.data, Data)]
-    with contextlib.closing(run_all(predict, waiting, len(waiting), **where)) as results:
-        return {task: task.data for task in tasks} | dict(results)
+    return {task: task.data for task in tasks} | gather(predict, waiting, **where)
 
 
 def _dates(origins: Origins) -> list[dt.date]:

@@ -142,7 +142,7 @@ def _draw_truths(figure: Figure, truths: Sequence[float | None]) -> None:
     if len(truths) > 1:
         corner.overplot_lines(figure, truths, **_TRUTH)
         corner.overplot_points(figure, np.array([truths], dtype=float), marker="s", markersize=3, **_TRUTH)
-    else:  # `corner` cannot mark a single panel
+    elif truths[0] is not None:  # `corner` cannot mark a single panel
         figure.axes[0].axvline(truths[0], **_TRUTH)
 
 

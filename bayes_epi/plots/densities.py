@@ -4,7 +4,6 @@ import sys
 from collections.abc import Sequence
 from functools import cache
 from types import ModuleType
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,30 +20,8 @@ OPACITIES = (0.25, 0.65)
 _MOST_DRAWS, _ENOUGH_DRAWS = 40_000, 2000
 _NORMAL_QUARTER = 0.637
 """The length of the shortest interval that holds a quarter of a standard normal."""
-
-
-class _Kernel(NamedTuple):
-    """A Gaussian kernel's standard deviation. It is wide, as a chain's draws are far from independent.
-
-    Attributes:
-        in_bins: As `corner` takes it. The size of the bins follows from the other two.
-        in_sds: Over the standard deviation of the draws.
-        at_peak: Its most, over the spread of the densest quarter of the draws, so that a sharp or second mode is kept.
-    """
-
-    in_bins: float
-    in_sds: float
-    at_peak: float
-
-    def bins(self, draws: Floats) -> int:
-        """How many bins should cover the draws' `_range`. Few draws get a wider kernel."""
-        quantiles, span = np.quantile(draws, np.linspace(0, 1, 41)), np.ptp(_range(draws))
-        densest = (quantiles[10:] - quantiles[:-10]).min() / _NORMAL_QUARTER
-        width = min(self.in_sds * draws.std(), self.at_peak * densest) * max(_ENOUGH_DRAWS / len(draws), 1) ** 0.15
-        return round(self.in_bins * span / np.clip(width, span / 120, span))
-
-
-_CURVE, _CONTOUR = _Kernel(6, 0.33, 0.29), _Kernel(3, 0.38, 0.58)
+_CURVE_KERNEL, _CONTOUR_KERNEL = 6, 3
+"""The standard deviation of the Gaussian that `corner` smooths with, in bins."""
 
 
 @cache
@@ -79,8 +56,8 @@ def draw_posterior(
         range=[scale.back(_range(x)) for scale, x in zip(scales, along, strict=True)],
         axes_scale=[scale.kind for scale in scales],
         bins=1,
-        hist_bin_factor=[_CURVE.bins(x) for x in along],
-        smooth1d=_CURVE.in_bins,
+        hist_bin_factor=[_bins(x, _CURVE_KERNEL, 0.33, 0.29) for x in along],
+        smooth1d=_CURVE_KERNEL,
         weights=np.ones(len(draws)),  # or the smoothed counts are rounded to whole numbers
         hist_kwargs=line | {"lw": 1.3},
         max_n_ticks=0,
@@ -88,7 +65,7 @@ def draw_posterior(
         plot_density=False,
         plot_contours=False,  # `_draw_contours` gives each panel its own bins
     )
-    grid = np.reshape(figure.axes, (len(scales), -1))
+    grid = np.array(figure.axes).reshape(len(scales), -1)
     for row, scale in enumerate(scales):
         _finish_curve(grid[row, row].lines[-1], scale, along[row])
         for column in range(row):
@@ -97,29 +74,29 @@ def draw_posterior(
 
 def _finish_curve(line: Line2D, scale: Scale, draws: Floats) -> None:
     """Turn a smoothed histogram's steps into a curve over the draws with an area of one, as the priors have."""
-    counts, (low, high) = np.asarray(line.get_ydata())[::2], extent(draws)
-    heights = counts
+    (start, end), (low, high) = _range(draws), extent(draws)
+    heights = counts = np.asarray(line.get_ydata())[::2]
     for _ in range(2):  # steps of Gold's deconvolution, which undo the flattening of peaks and edges
-        heights = heights * counts / (ndimage.gaussian_filter(heights, _CURVE.in_bins) + 1e-12)
-    points = np.linspace(*_range(draws), len(heights))
+        heights = heights * counts / (ndimage.gaussian_filter(heights, _CURVE_KERNEL) + 1e-12)
+    points = np.linspace(start, end, len(heights))
     inside = (low <= points) & (points <= high)
-    line.set_data(scale.back(points[inside]), heights[inside] / (heights.mean() * np.ptp(points)))
+    line.set_data(scale.back(points[inside]), heights[inside] / (heights.mean() * (end - start)))
 
 
 def _draw_contours(axes: Axes, scales: Sequence[Scale], draws: Floats, line: Record, shares: Sequence[float]) -> None:
-    """`corner` smooths along the axes, which would widen a narrow ridge. So a ridge is sheared level, and back."""
+    """Draw one panel's contours. A ridge is sheared level and back, as smoothing along the axes would widen it."""
     x, y = (scale.forward(column) for scale, column in zip(scales, draws.T, strict=True))
     correlation, drawn = np.corrcoef(x, y)[0, 1], len(axes.collections)
     slope = 0.995 * correlation * y.std() / x.std() if abs(correlation) > 0.5 else 0  # an exact line keeps some width
     sheared = x, y - slope * x
-    bins, ranges = [_CONTOUR.bins(each) for each in sheared], [_range(each) for each in sheared]
+    bins, ranges = [_bins(each, _CONTOUR_KERNEL, 0.38, 0.58) for each in sheared], list(map(_range, sheared))
     axes.set(xscale="linear", yscale="linear")
     import_corner().hist2d(
         *sheared,
         ax=axes,
         bins=bins,
         range=ranges,
-        smooth=_CONTOUR.in_bins,
+        smooth=_CONTOUR_KERNEL,
         levels=_smoothed_shares(np.histogram2d(*sheared, bins, ranges)[0] / len(x), shares),
         quiet=True,
         plot_datapoints=False,
@@ -140,8 +117,20 @@ def _range(draws: Floats) -> Floats:
     return ends + is_tail * [lower - upper, upper - lower] / 2
 
 
+def _bins(draws: Floats, kernel: float, bandwidth: float, at_peak: float) -> int:
+    """How many bins make a `kernel` of so many bins as wide as `bandwidth` standard deviations of the draws.
+
+    It is at most `at_peak` times the spread of their densest quarter, so that a sharp or second mode is kept. Such
+    kernels are wide, as a chain's draws are far from independent, and few draws get wider ones.
+    """
+    quantiles, span = np.quantile(draws, np.linspace(0, 1, 41)), np.ptp(_range(draws))
+    densest = (quantiles[10:] - quantiles[:-10]).min() / _NORMAL_QUARTER
+    width = min(bandwidth * draws.std(), at_peak * densest) * max(_ENOUGH_DRAWS / len(draws), 1) ** 0.15
+    return round(kernel * span / np.clip(width, span / 120, span))
+
+
 def _smoothed_shares(histogram: Floats, shares: Sequence[float]) -> Floats:
     """The shares of the smoothed histogram, which is wider, whose contours hold these shares of the draws."""
-    smoothed = ndimage.gaussian_filter(histogram, _CONTOUR.in_bins).ravel()
+    smoothed = ndimage.gaussian_filter(histogram, _CONTOUR_KERNEL).ravel()
     order = np.argsort(-smoothed)
     return np.interp(shares, histogram.ravel()[order].cumsum(), smoothed[order].cumsum() / smoothed.sum())

@@ -70,6 +70,7 @@ def test_nothing_after_an_origin_reaches_its_forecast(command, tmp_path, change)
         words = ["--model", "gompertz", "--origins", ORIGINS[1], "--forecasts", tmp_path / "hub.csv", *FLAGS]
         status, scores, _ = command("backtest", tmp_path / f"{name}.csv", *words)
         texts.append((status, (tmp_path / "hub.csv").read_text(), scores))
+    assert texts[0][1].count("wk inc cases") == 4 * len(LEVELS)
     assert texts[0][:2] == texts[1][:2]
     assert texts[0][2] != texts[1][2]
 
@@ -156,6 +157,7 @@ def test_weeks_without_a_saturday_report_are_said_to_be_interpolated():
     result = run(be.read(frame[frame.index.day_of_week < 5].reset_index()), ORIGINS[1], streams="cases", weeks=2)
     assert result.results["date"].tolist() == ["2021-05-01", "2021-05-08"]
     assert result.warnings == ["Outcomes interpolated, as a Saturday had no report: 2."]
+    assert result.warnings[0].kind == "not_scored"
 
 
 @pytest.mark.parametrize(

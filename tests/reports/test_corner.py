@@ -100,6 +100,27 @@ def test_a_multiple_of_another_quantity_is_drawn_as_a_line(fitted):
     assert (x.min(), x.max()) == pytest.approx((-1.96, 1.96), abs=0.15)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "awkward",
+    [
+        pytest.param(np.round, id="whole numbers"),
+        pytest.param(lambda u: 1.0 * (u > 3), id="nearly constant"),
+        pytest.param(lambda u: 1e6 + 1e-5 * u, id="narrow"),
+        pytest.param(lambda u: 1 / u, id="two long tails"),
+        pytest.param(lambda u: np.exp(60 * u), id="vast"),
+        pytest.param(lambda u: 1e-30 * u, id="tiny"),
+    ],
+)
+def test_awkward_draws_get_a_curve_and_a_contour(fitted, awkward):
+    u, v = np.random.default_rng(1).normal(size=(2, 4000))
+    draws = np.column_stack([awkward(u), u + 0.3 * v])
+    curve, _, contours, _ = panels_of(fitted, draws)
+    assert np.isfinite(curve.lines[0].get_xydata()).all() and curve.lines[0].get_ydata().max() > 0
+    vertices = contours.collections[1].get_paths()[0].vertices
+    assert vertices[:, 0].min() <= np.median(draws[:, 0]) <= vertices[:, 0].max()
+
+
 def test_corner_is_loaded_only_to_draw_and_without_arviz_which_your_own_import_still_gets(fitted, tmp_path):
     """ArviZ 0.23 cannot even be imported where its cache folder cannot be made, as here at first."""
     fitted.save(tmp_path / "fit.h5")

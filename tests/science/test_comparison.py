@@ -83,7 +83,14 @@ def test_a_report_that_sways_the_fit_is_named():
     counts = gompertz_table()
     counts.loc[80, "new_deaths"] = 400
     fit = be.fit(be.read(counts, repair={"backlogs": "keep"}), "gompertz", likelihood="poisson", **QUICK)
-    assert "most of all deaths on 2021-05-20" in compare([fit, fit]).warnings[0]
+    warning = compare([fit, fit]).warnings[0]
+    assert "most of all deaths on 2021-05-20" in warning
+    assert (warning.kind, warning.streams, str(warning.dates[0])) == ("unreliable_score", ("deaths",), "2021-05-20")
+
+
+def test_a_density_against_a_probability_is_warned_of_whichever_stream_has_it(fitted, outbreak):
+    mixed = be.fit(outbreak, "gompertz", likelihood={"deaths": "least-squares"}, seed=1, steps=8)
+    assert "Least squares gives a density" in compare([fitted, mixed]).warnings[0]
 
 
 def test_the_compare_command(command, tmp_path, fitted, logistic):

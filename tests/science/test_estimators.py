@@ -93,7 +93,7 @@ def test_intervals_cover_the_truth_under_overdispersed_noise():
         }.items():
             hits.setdefault(name, []).extend(held)
     coverage = {name: np.mean(held) for name, held in hits.items()}
-    assert min(coverage.values()) > 0.88, coverage
+    assert all(share > 0.88 for share in coverage.values()), coverage
     assert max(coverage["daily"], coverage["windows"]) < 0.98, coverage
 
 
@@ -137,6 +137,7 @@ def test_renewal_agrees_with_euler_and_lotka(every):
     chances = estimators.generation_interval(6, 3)
     found = estimators.renewal_reproduction(as_data(every, cases=1e4 * np.exp(0.04 * np.arange(99))), chances)
     truth = 1 / (chances @ np.exp(-0.04 * np.arange(1, len(chances) + 1)))
+    assert len(found) > 70 / every
     assert list(found["estimate"]) == pytest.approx([truth] * len(found), rel=0.02)
 
 
@@ -204,13 +205,14 @@ def test_renewal_says_that_there_are_no_new_cases():
 
 def test_imported_cases_infect_but_were_not_infected_here():
     data = as_data(cases=500.0 * np.arange(30), imported=400.0 * np.arange(30))
-    assert estimators.renewal_reproduction(data, [0.5, 0.5])["estimate"].to_numpy() == pytest.approx(0.2, rel=0.01)
+    found = estimators.renewal_reproduction(data, [0.5, 0.5])["estimate"]
+    assert len(found) > 15 and found.to_numpy() == pytest.approx(0.2, rel=0.01)
 
 
 def test_a_generation_interval_from_day_0_is_not_shifted_in_silence():
     data = as_data(cases=1e4 * np.exp(0.1 * np.arange(40)))
     found = estimators.renewal_reproduction(data, [0, 0, 0, 1], generation_from=0)
-    assert found["estimate"].to_numpy() == pytest.approx(np.exp(0.3), rel=0.01)
+    assert len(found) > 25 and found["estimate"].to_numpy() == pytest.approx(np.exp(0.3), rel=0.01)
     with pytest.warns(be.FitWarning, match="day 0"):
         estimators.renewal_reproduction(data, [0, 0, 0, 1])
 
@@ -219,7 +221,7 @@ def test_a_generation_interval_from_day_0_is_not_shifted_in_silence():
 def test_the_logistic_rate_of_a_logistic_is_its_own(every):
     data = as_data(every, deaths=5000 / (1 + np.exp(-0.12 * (np.arange(80) - 40))))
     found = estimators.survey(data, finals={"deaths": 5000}).series.query("series == 'Gamma_deaths'")
-    assert found["estimate"].to_numpy() == pytest.approx(0.12)
+    assert list(found["estimate"]) == pytest.approx([0.12] * (79 // every))
     assert found.eval("lower < 0.12 < upper").all()
 
 
