@@ -22,19 +22,19 @@ def discontinuation(stream: Stream, cases: Stream | None) -> tuple[int, str] | N
         cases: For a series of recoveries, the cases that feed it.
     """
     days, totals = stream.days, stream.totals
-    sound = len(np.trim_zeros(totals, "b"))
-    if not 0 < sound < len(totals) or (cases is None and totals[sound - 1] < IMPLAUSIBLE):
-        sound = len(totals)
-    moves = np.flatnonzero(np.diff(totals[:sound], prepend=0.0))
+    valid = len(np.trim_zeros(totals, "b"))
+    if not 0 < valid < len(totals) or (cases is None and totals[valid - 1] < IMPLAUSIBLE):
+        valid = len(totals)
+    moves = np.flatnonzero(np.diff(totals[:valid], prepend=0.0))
     last = moves[-1] if len(moves) else 0
-    frozen, pauses = days[sound - 1] - days[last], np.diff(days[moves[-6:]])
+    frozen, pauses = days[valid - 1] - days[last], np.diff(days[moves[-6:]])
     if frozen >= max(_FORTNIGHT, 2 * pauses.max(initial=0)):
         rates = np.diff(totals[moves[-6:]]) / pauses
         was_rising = len(rates) == 5 and rates.min() >= max(2 * IMPLAUSIBLE, rates.max() / 10)
-        overdue = 0 if cases is None else cases.total_on(days[sound - 1] - _FORTNIGHT) - cases.total_on(days[last])
+        overdue = 0 if cases is None else cases.total_on(days[valid - 1] - _FORTNIGHT) - cases.total_on(days[last])
         if was_rising or overdue >= 5 * IMPLAUSIBLE:
             return (last + 1 if len(moves) else 0), f"stays at {totals[last]:,.0f}"
-    return (sound, "drops to zero") if sound < len(totals) else None
+    return (valid, "drops to zero") if valid < len(totals) else None
 
 
 def corrected_total(new: Floats, fall: int) -> tuple[int, int] | None:

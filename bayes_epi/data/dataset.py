@@ -143,7 +143,7 @@ class Dataset:
         return found
 
     def _as_date(self, limit: Any, raw: dict[StreamKey, Stream]) -> Any:
-        """Where a file numbers its days, so may `start` and `end`."""
+        """A `start` or `end` as a date, if it is a day number and the file numbers its days; or else as it is."""
         zero, first = self._options.day_zero, min(stream.days[0] for stream in raw.values())
         is_numbered = abs(first - zero.toordinal()) < 1000 and re.fullmatch(r"-?[0-9]{1,3}", str(limit))
         return zero + dt.timedelta(int(limit)) if is_numbered else limit

@@ -254,7 +254,7 @@ def _weeks(cells: list[_Cell], header: Meaning, style: str | None) -> tuple[list
 
 
 def _with_old_years(weeks: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """A week 53 under a year that has none, in either calendar, is the old year's if that has one."""
+    """The weeks, with a week 53 moved to the year before if that has one and its own has none in either calendar."""
     present = set(weeks)
     years = {year - back for year, week in present if week == 53 for back in (0, 1)}
     long = {year for year in years for style in _CALENDARS if math.isfinite(_week_end(year, 53, style))}
@@ -263,7 +263,7 @@ def _with_old_years(weeks: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def _week_end(year: int, week: int, style: str) -> float:
-    """In both calendars, week 1 is the one that holds 4 January."""
+    """A week's last day, or NaN if its year lacks it. In both calendars, week 1 holds 4 January."""
     last_weekday = 0 if style == "iso-weeks" else 6  # as ordinals modulo 7: Sunday and Saturday
     first, following = (day + (last_weekday - day) % 7 for day in (_ordinal(year, 1, 4), _ordinal(year + 1, 1, 4)))
     end = first + 7 * (week - 1)

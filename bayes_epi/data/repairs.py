@@ -105,10 +105,10 @@ class _Repairer:
             return stream
         cases = self.raw.get(self.name.sibling("cases")) if self.name.measure == "recovered" else None
         if found := anomalies.discontinuation(stream, cases):
-            sound, what = found
+            valid, what = found
             description = f"the total {what} for good, so it is treated as missing from here on"
-            self._record("dead", stream.days[sound], stream.totals[sound - 1] if sound else 0, description)
-            stream = stream.select(np.arange(len(stream.days)) < sound)
+            self._record("dead", stream.days[valid], stream.totals[valid - 1] if valid else 0, description)
+            stream = stream.select(np.arange(len(stream.days)) < valid)
         if cases is not None and len(stream.days) and stream.days[-1] >= 0:
             due = cases.total_on(stream.days[-1] - 60) if cases.days[0] <= stream.days[-1] - 60 else 0.0
             if due >= 1000 and stream.totals[-1] < due / 10:
@@ -128,17 +128,17 @@ class _Repairer:
             size = stream.new[-count:].sum()
             self._record("incomplete", stream.days[-count], size, f"the {what}, of {size:,.0f}, looked incomplete")
             return stream.select(stream.days < stream.days[-count])
-        sound, low = (self._date(stream.days[at]) for at in (-count - 1, -count))
+        valid, low = (self._date(stream.days[at]) for at in (-count - 1, -count))
         self._warn(
             "incomplete_tail",
             f"The {what} of {self.name} may be incomplete: counts from {low} are far below the weeks before. "
-            f"Trim with {option('repair', {'incomplete': 'trim'})}, or {option('end', sound)}.",
+            f"Trim with {option('repair', {'incomplete': 'trim'})}, or {option('end', valid)}.",
             stream.days[[-count, -1]],
         )
         return stream
 
     def _falls(self) -> None:
-        """A falling total and a negative new count are one fault. The true count of that day is not known."""
+        """Repair each falling total or negative new count. The true count of that day is not known."""
         rescaled = []
         for at in np.flatnonzero(self.new < 0).tolist():
             size = self.new[at]

@@ -136,7 +136,7 @@ class TableSet:
         return []
 
     def _all_of(self, table: Counts, name: str, log: ReadLog) -> Mask:
-        """A table that names no region is of the one asked for, unless there is a sign that it is not."""
+        """All units of a table that names no region. It is refused if it seems to be of another than `name`."""
         if len(self.regions) > 1:
             raise InputError(
                 f"{table.name} names no region, unlike the files beside it. Name its column: {column_option('region')}."

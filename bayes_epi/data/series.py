@@ -23,7 +23,7 @@ LEVELS = frozenset({"active"})
 FIRSTS = {"first-case": "cases", "first-death": "deaths"}
 """The words that may stand for a start date, and the stream whose first count each means."""
 
-_SETTLED = 14
+_COMPLETE_AFTER = 14
 """The days before the end of a file by which counts without a history are taken to be complete."""
 DAY_ZERO = dt.date(2000, 1, 1)
 """The date that stands in for day 0 where days are only numbered."""
@@ -153,7 +153,7 @@ class Data:
         if not streams:
             remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
             raise InputError(f"{empty} that can be used. {remedy}")
-        # Repeated dates were settled while reading, and cannot be seen in the raw streams.
+        # Repeated dates were resolved while reading, and cannot be seen in the raw streams.
         repeats = [r for r in self.repairs if r.policy.startswith("repeats=") and self.day(r.date) <= last]
         return replace(
             self,
@@ -161,7 +161,7 @@ class Data:
             streams=streams,
             raw=raw,
             covariates=covariates,
-            dated_by=self.dated_by if latest - last < _SETTLED else "",
+            dated_by=self.dated_by if latest - last < _COMPLETE_AFTER else "",
             history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
             repairs=tuple(sorted(repeats + log.repairs, key=lambda repair: repair.date)),
             warnings=(*self.doubts, *_warnings_of_fractions(raw), *log.warnings),

@@ -74,7 +74,7 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]
 
 
 def _code_page(content: bytes) -> str | None:
-    """Western pages are tried first: a table has too few words for the statistics of a general detector."""
+    """The likeliest code page. Western ones are tried first, as a table has too few words for a general detector."""
     runs = [match[0] for match in itertools.islice(re.finditer(rb"[\x80-\xff]+", content), 2000)]
     high = b"".join(runs)
     letters = {page: sum(c in _WESTERN_LETTERS for c in high.decode(page, "replace")) for page in _WESTERN_PAGES}

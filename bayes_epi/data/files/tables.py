@@ -83,7 +83,7 @@ class Column:
 
     @cached_property
     def size(self) -> float:
-        """Roughly what its numbers add up to, for comparing columns before their marks are settled."""
+        """Roughly what its numbers add up to, for comparing columns before their decimal marks are known."""
         return float(self.map(digits).sum())
 
     def __str__(self) -> str:
@@ -190,7 +190,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
 
 
 def _in_german(column: Column, columns: list[Column]) -> Column:
-    """Among German headers, "Tot" is deaths, unless its column is the sum of the others."""
+    """The column, with "Tot" read as deaths among German headers, unless it is the sum of the others."""
     if not _TOT.search(column.header) or column.meaning.stream or column.meaning.rest or column.content != "number":
         return column
     words = re.findall("[a-z]+", plain(" ".join(each.header for each in columns)).lower())
@@ -285,7 +285,7 @@ def _headers(top: list[list[str]], at: int) -> tuple[list[str], int, int]:
 
 
 def _check_widths(grid: Grid, header: int, first: int) -> None:
-    """A row with more cells than the header has had its values shifted, most often by a comma in a number."""
+    """Refuse a row with more cells than the header: its values are shifted, most often by a comma in a number."""
     width = int(grid.lengths[header])
     for index in (first + np.flatnonzero(grid.cells[first:, width:].any(axis=1))).tolist():
         cells = [text for text in grid.row(index) if text]

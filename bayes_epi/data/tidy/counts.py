@@ -112,7 +112,7 @@ class Counts:
         return self.regions.count(lambda name: not name)
 
     def _population(self, units: Ints) -> float | None:
-        """A figure that is repeated for each age group or disease of a place counts once."""
+        """The population of some units. A figure that is repeated for a place's ages or diseases counts once."""
         if self.populations is None:
             return None
         places = [label.ids[units] for label in self.regions.defining if label.role == "place"]

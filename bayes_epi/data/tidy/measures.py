@@ -233,7 +233,7 @@ def _size_of_parts(whole: Measure, headed: list[Measure]) -> float:
 
 
 def _as_total_of_parts(measure: Measure, headed: list[Measure]) -> Measure:
-    """Where "Total cases" is the sum of the columns beside it, its header does not say that it is a running total."""
+    """The measure, no longer marked as a running total if "Total cases" is the sum of the columns beside it."""
     if measure.info.kind != "total" or measure.info.rest or measure.origin:
         return measure
     bare = replace(measure, info=measure.info._replace(tags=measure.info.tags - {"total"}))

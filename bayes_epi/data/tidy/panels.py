@@ -157,7 +157,7 @@ class Panel:
         if len(values) == 1 and known[0, 0]:
             return values[0], known[0]
         has_begun = np.logical_or.accumulate(known, axis=1)
-        is_absent = has_begun & ~known & ~(is_replaced := _replaced(values, self.kind))
+        is_absent = has_begun & ~known & ~(is_replaced := _superseded(values, self.kind))
         if is_replaced.any():
             log.note(f"{name}: a part that stops just as another starts is taken to carry on as that one")
         if (listed & ~has_begun)[:, known.any(axis=0)].any():
@@ -181,7 +181,7 @@ class Panel:
         return np.where(is_reported, filled.sum(axis=0), np.nan), is_complete
 
 
-def _replaced(values: Floats, kind: str) -> Mask:
+def _superseded(values: Floats, kind: str) -> Mask:
     """The days on which a part has stopped for good, and the only one to start just then has carried on from it."""
     known, replaced = ~np.isnan(values), np.zeros(values.shape, dtype=bool)
     first, last = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)

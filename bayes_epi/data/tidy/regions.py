@@ -118,7 +118,7 @@ class Regions:
                 return Match(units, spelling if is_part or len(parents) > 1 else parents[0] or spelling, note)
         if self.main.header == _HEADERS and (rest := meaning(name).rest) not in ("", name):  # the whole header
             return self.find(rest, place)
-        return self._qualified(name) or self._spelt_out(name)
+        return self._qualified(name) or self._by_code(name)
 
     def _matches(self, name: str, key: Callable[[str], str]) -> list[tuple[Label, Mask, str]]:
         found = []
@@ -148,8 +148,8 @@ class Regions:
                         return Match(units & around, f"{part}, {whole}")
         return None
 
-    def _spelt_out(self, name: str) -> Match | None:
-        """A table of one region may have only its code: ITA for Italy."""
+    def _by_code(self, name: str) -> Match | None:
+        """The whole of a table of one region that is given only by a code of the name: ITA for Italy."""
         code = self.names[0] if len(self.names) == 1 else ""
         is_its_code = re.fullmatch("[A-Z]{2,3}", code) and re.match(".*".join(code.lower()), fold(name)[:100])
         return Match(np.ones(self.size, dtype=bool), name) if is_its_code else None

@@ -141,7 +141,7 @@ def _last_edition(panel: Panel, header: str, table: Table) -> Panel:
 
 
 def _with_dropped_dates(cells: Cells, place: str, log: ReadLog) -> Cells:
-    """Where whole editions of small counts list no zeros, a date that drops out of one has been revised to zero."""
+    """The cells, with a zero for each date that drops out of an edition, if editions are whole and list no zeros."""
     is_repeat = (np.diff(cells.values, prepend=np.nan) == 0)[~cells.is_first]
     if not (len(is_repeat) and is_repeat.mean() > 0.3 and cells.values.min() == 1):
         return cells

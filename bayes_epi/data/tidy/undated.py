@@ -88,7 +88,7 @@ class Undated:
         return found
 
     def _extend(self, streams: dict[StreamKey, Stream], log: ReadLog) -> None:
-        """The file was kept up to its last report, even if that has no date of its own."""
+        """Pad streams with zeros up to the file's last report, even if that has no date of its own."""
         for key in [key for key in streams if key in log.history and not log.history[key].has_editions]:
             history = log.history[key]
             last = float(self.reported[self.reported <= history.as_of + _LATEST].max(initial=history.as_of))
