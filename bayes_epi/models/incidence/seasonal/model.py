@@ -151,12 +151,13 @@ class Seasonal(Model):
         return counts
 
     def solve(self, values: Values, days: Floats) -> Curves:
-        panel, shared, regional = self.panel, _SHARED(values), [each(values) for each in self._regional]
+        panel, shared = self.panel, _SHARED(values)
+        regional = np.array([each(values) for each in self._regional]).T.copy()  # by (region, walker, coefficient)
         future = self.ahead(values, max(math.ceil((days[-1] - panel.ends[-1]) / 7), 0))
         growth, design, before = shared @ self.shared_design(self.trends[0]), self.regional_design(), lagged(panel.logs)
         curves, origin = {}, panel.ends[0] - 7
         for row, name in enumerate(self.streams):
-            own = np.column_stack([each[:, row] for each in regional]) @ design[:, row] if regional else 0.0
+            own = regional[row] @ design[:, row] if self.has_regions else 0.0
             fitted = np.exp(before[row, :-1, -1] + growth + own) - panel.offsets[row]
             weekly = np.hstack([np.zeros((len(shared), 1)), np.maximum(fitted, 0.1), future[:, row]])
             totals = total_by(self.data[name], origin)
