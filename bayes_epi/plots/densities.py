@@ -17,7 +17,7 @@ from bayes_epi.plots.style import Figure
 
 OPACITIES = (0.25, 0.65)
 """Those of the outer and the inner contour's filling."""
-_MOST_DRAWS, _ENOUGH_DRAWS = 40_000, 2000
+_MOST_DRAWS = 40_000
 _NORMAL_QUARTER = 0.637
 """The length of the shortest interval that holds a quarter of a standard normal."""
 _CURVE_KERNEL, _CONTOUR_KERNEL = 6, 3
@@ -89,7 +89,7 @@ def _draw_contours(axes: Axes, scales: Sequence[Scale], draws: Floats, line: Rec
     correlation, drawn = np.corrcoef(x, y)[0, 1], len(axes.collections)
     slope = 0.995 * correlation * y.std() / x.std() if abs(correlation) > 0.5 else 0  # an exact line keeps some width
     sheared = x, y - slope * x
-    bins, ranges = [_bins(each, _CONTOUR_KERNEL, 0.38, 0.58) for each in sheared], list(map(_range, sheared))
+    bins, ranges = [_bins(each, _CONTOUR_KERNEL, 0.33, 0.54) for each in sheared], list(map(_range, sheared))
     axes.set(xscale="linear", yscale="linear")
     import_corner().hist2d(
         *sheared,
@@ -121,11 +121,11 @@ def _bins(draws: Floats, kernel: float, bandwidth: float, at_peak: float) -> int
     """How many bins make a `kernel` of so many bins as wide as `bandwidth` standard deviations of the draws.
 
     It is at most `at_peak` times the spread of their densest quarter, so that a sharp or second mode is kept. Such
-    kernels are wide, as a chain's draws are far from independent, and few draws get wider ones.
+    kernels are wide, as a chain's draws are far from independent, and fewer draws get wider ones.
     """
     quantiles, span = np.quantile(draws, np.linspace(0, 1, 41)), np.ptp(_range(draws))
     densest = (quantiles[10:] - quantiles[:-10]).min() / _NORMAL_QUARTER
-    width = min(bandwidth * draws.std(), at_peak * densest) * max(_ENOUGH_DRAWS / len(draws), 1) ** 0.15
+    width = min(bandwidth * draws.std(), at_peak * densest) * (_MOST_DRAWS / len(draws)) ** 0.1
     return round(kernel * span / np.clip(width, span / 120, span))
 
 
