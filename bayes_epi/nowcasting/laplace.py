@@ -12,7 +12,7 @@ from bayes_epi.nowcasting.terms import Term
 
 _ROUNDS = 12
 _MOST_GROWTH = 8.0
-"""How many times its typical value a scale can be. One backlog would otherwise make every later date as wild."""
+"""How many times its typical value a scale can be, so that one backlog does not widen every later date's prior."""
 _PRIOR_WEIGHT = 1.0
 """A scale's typical value counts as so many observed effects."""
 
@@ -30,9 +30,9 @@ def information(design: Any, weights: Floats) -> Floats:
 
 
 def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term], offsets: Floats) -> Estimate:
-    """Alternate Newton steps for the effects with MacKay's fixed point for the scales.
+    """The scales and effects, by Newton steps for the effects in turn with MacKay's fixed point for the scales.
 
-    Each band has a dispersion. The `offsets` are the known parts of the log means.
+    Each band of delays has a dispersion. The `offsets` are the known parts of the log means.
     """
     typical = {name: scale for term in terms for name, (scale, _) in term.kernels.items()}
     scales, dispersions = dict(typical), np.full(bands.max() + 1, 5.0)
@@ -53,18 +53,17 @@ def estimate(design: Any, counts: Floats, bands: Ints, terms: Sequence[Term], of
                 break
         covariance = linalg.cho_solve(factor, np.eye(len(prior)))
 
+        # A scale's variance is the sum of squares of its effects, over their effective degrees of freedom.
         squares, freedom = dict.fromkeys(typical, 0.0), dict.fromkeys(typical, 0.0)
         for term, precision, first, last in zip(terms, precisions, edges, edges[1:], strict=False):
-            pulls = precision @ effects[first:last]
-            learnt = precision - precision @ covariance[first:last, first:last] @ precision
+            score = precision @ effects[first:last]
+            resolved = precision - precision @ covariance[first:last, first:last] @ precision
             for name, (_, kernel) in term.kernels.items():
-                squares[name] += scales[name] ** 4 * pulls @ kernel @ pulls
-                freedom[name] += scales[name] ** 2 * np.vdot(learnt, kernel)
-        scales = {
-            name: float(np.sqrt((squares[name] + _PRIOR_WEIGHT * usual**2) / (max(freedom[name], 0) + _PRIOR_WEIGHT)))
-            for name, usual in typical.items()
-        }
-        scales = {name: min(scale, _MOST_GROWTH * typical[name]) for name, scale in scales.items()}
+                squares[name] += scales[name] ** 4 * score @ kernel @ score
+                freedom[name] += scales[name] ** 2 * np.vdot(resolved, kernel)
+        for name, usual in typical.items():
+            variance = (squares[name] + _PRIOR_WEIGHT * usual**2) / (max(freedom[name], 0) + _PRIOR_WEIGHT)
+            scales[name] = min(float(np.sqrt(variance)), _MOST_GROWTH * usual)
         parts = (design[start : start + 2000] for start in range(0, len(counts), 2000))
         variances = np.concatenate([part.multiply(part @ covariance).sum(axis=1) for part in parts])
         members = bands == np.arange(len(dispersions))[:, None]

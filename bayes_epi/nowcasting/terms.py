@@ -74,24 +74,24 @@ class Term:
 def terms(
     triangle: Triangle, cells: Cells, streams: Sequence[str], start: dt.date, stretch: Stretch | None
 ) -> list[Term]:
-    """Each stream's latent count, and then the delay distribution that they share."""
+    """The terms of each stream's latent count, and then those of the delay distribution that they share."""
     rows, width = triangle.known.shape
     weeks, lags = (triangle.days - triangle.days[-1]) / 7, np.log1p(np.arange(width, dtype=float))
-    everywhere, added, found = np.ones(len(cells.row)), np.where(cells.is_removal, 0.0, 1.0), []
+    added, dates, found = np.where(cells.is_removal, 0.0, 1.0), cells.row + cells.column, []
 
     def add(name: str, about: str, entry: Ints, weight: Floats, fixed: Floats, **kernels: tuple[float, Floats]) -> None:
         found.append(Term(name, about, entry, weight, fixed, kernels))
 
-    def independent(name: str, about: str, entry: Ints, size: int, scale: float, weight: Floats = everywhere) -> None:
-        add(name, about, entry, weight, np.zeros((size, size)), **{name: (scale, np.eye(size))})
+    def independent(name: str, about: str, entry: Ints, size: int, scale: float) -> None:
+        add(name, about, entry, np.ones(len(entry)), np.zeros((size, size)), **{name: (scale, np.eye(size))})
 
     for index, stream in enumerate(streams):
         level = _VAGUE * 4 + 0.3**2 * np.outer(weeks, weeks)
         kernels = {"trend": (0.05, _smooth(-weeks)), "walk": (0.1, _walk(-weeks)), "day": (0.05, np.eye(rows))}
         add(f"log_count_{stream}", f"log of {stream}", cells.row, 1.0 * (cells.stream == index), level, **kernels)
-    shape = {"delay_walk": (1.0, _walk(lags) + 1e-6 * np.eye(width)), "delay_jitter": (0.1, np.eye(width))}
-    own = shape | {"delay_walk": (0.2, shape["delay_walk"][1])} if stretch else shape
-    add("delay_effect", "log effect of a delay", cells.column, added, 4 * np.outer(lags, lags), **own)
+    slope, walk, jitter = 4 * np.outer(lags, lags), _walk(lags) + 1e-6 * np.eye(width), (0.1, np.eye(width))
+    kernels = {"delay_walk": (0.2 if stretch else 1.0, walk), "delay_jitter": jitter}
+    add("delay_effect", "log effect of a delay", cells.column, added, slope, **kernels)
     if stretch:
         first_entry, changed = 0 * cells.row, added * stretch.changed[cells.row, cells.column]
         slopes, variance = changed * stretch.slopes[cells.row, cells.column], stretch.size_sd**2
@@ -102,27 +102,16 @@ def terms(
             since, step = stretch.is_since[cells.row].astype(float), stretch.change_sd**2 * np.eye(1)
             add("real_change", "log of a real change in the counts at that shift", first_entry, since, step)
     if cells.is_removal.any():
-        shape = {"removal_walk": shape["delay_walk"], "removal_jitter": shape["delay_jitter"]}
-        add(
-            "removal_effect",
-            "the same on removals",
-            cells.column,
-            1 - added,
-            _VAGUE + 4 * np.outer(lags, lags),
-            **shape,
-        )
-    lateness = lags[cells.column] - np.log1p(_typical_column(triangle))
+        kernels = {"removal_walk": (1.0, walk), "removal_jitter": jitter}
+        add("removal_effect", "the same on removals", cells.column, 1 - added, _VAGUE + slope, **kernels)
+    lateness = lags[cells.column] - _mean_lag(triangle, lags)
     drift = {"drift": (0.05, _walk(-weeks)), "row": (0.05, np.eye(rows))}
     add("lateness", "how much later than usual a date's reports come", cells.row, lateness, 0 * np.eye(rows), **drift)
-    dates = cells.row + cells.column
     independent("report_date", "log effect of the date of report", dates, rows + width - 1, 0.1)
     report_weeks = np.ceil((np.arange(rows + width - 1) - rows + 1) * min(triangle.period / 7, 1)).astype(int)
     report_weeks -= report_weeks[0]
     backlog = (0.15, _walk(np.arange(1.0, report_weeks[-1] + 2)))
-    about, weight = (
-        "log effect of the week of report on long delays",
-        (lags[cells.column] / max(lags[-1], 1)).astype(float),
-    )
+    about, weight = "log effect of the week of report on long delays", lags[cells.column] / max(lags[-1], 1)
     add("backlog", about, report_weeks[dates], weight, 0 * backlog[1], backlog=backlog)
     if triangle.period == 1:
         first = start.weekday() + int(triangle.days[0])
@@ -134,9 +123,10 @@ def terms(
     return found
 
 
-def _typical_column(triangle: Triangle) -> float:
+def _mean_lag(triangle: Triangle, lags: Floats) -> float:
+    """The mean of the columns' `lags`, weighted by their usual counts."""
     means = np.abs(triangle.counts).sum(axis=(0, 1)) / np.maximum(triangle.known.sum(axis=0), 1)
-    return float(np.expm1(np.log1p(np.arange(len(means))) @ means / max(means.sum(), 1e-9)))
+    return float(lags @ means / max(means.sum(), 1e-9))
 
 
 def _walk(x: Floats) -> Floats:
@@ -145,6 +135,6 @@ def _walk(x: Floats) -> Floats:
 
 
 def _smooth(x: Floats) -> Floats:
-    """The covariance of its integral: a trend whose slope wanders."""
+    """The covariance of integrated Brownian motion: a trend whose slope wanders."""
     low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
     return low**2 * (3 * high - low) / 6

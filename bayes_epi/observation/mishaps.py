@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes_epi.blocks import Delay
-from bayes_epi.blocks.regression import regression
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.mishaps.evidence import Response
@@ -16,8 +16,9 @@ from bayes_epi.data.mishaps.finding import shown
 from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE, Mishap
 from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Reporting
-from bayes_epi.observation.steps import Step
+from bayes_epi.observation.steps import EffectStep
 from bayes_epi.priors import Fixed, Normal, Parameter
+from bayes_epi.priors.vector import REAL, Vector
 
 _ANY_GENERATION = "gamma(mean=5, sd=3)"
 """Stands in where a model has no generation time. It only shapes the real changes that a mishap is told from."""
@@ -41,15 +42,9 @@ def found_in(
     is_tied = any(data[key].level for key in keys)
     found = []
     for key in keys:
-        unsettled = np.count_nonzero(typical_delay(reporting.reporting_delay, key).cumsum() < 0.95)
-        found += shown(
-            data,
-            key,
-            Response(generation, typical_delay(reporting.delay, key)),
-            stated,
-            int(unsettled),
-            late_reports and not unsettled,
-        )
+        unsettled = int(np.count_nonzero(typical_delay(reporting.reporting_delay, key).cumsum() < 0.95))
+        response = Response(generation, typical_delay(reporting.delay, key))
+        found += shown(data, key, response, stated, unsettled, by_report=late_reports and not unsettled)
     # A curve of fixed shape would take any free factor to mend its own misfit, so it gets only those that are sure.
     return [
         each
@@ -65,7 +60,7 @@ def is_set_aside(mishap: Mishap, data: Data) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Distorted(Step):
+class Distorted(EffectStep):
     """Each mishap multiplies the counts of its days by a fitted factor.
 
     A counting change divides the days before it, so that the model's course is on the scale of the latest counting.
@@ -77,46 +72,41 @@ class Distorted(Step):
     dates: Sequence[str]
     is_fixed: bool = False
 
-    @property
-    def _names(self) -> list[str]:
-        return [f"mishap_{self.stream}_{number + 1}" for number in range(len(self.mishaps))]
-
-    def parameters(self) -> list[Parameter]:
-        real: dict[str, Any] = {"domain": (-np.inf, np.inf), "is_informed": True}
-        return [
+    @cached_property
+    def effects(self) -> Vector:
+        factors = [
             Parameter(
-                name,
+                f"mishap_{self.stream}_{number}",
                 f"log of the factor on {self.stream} {dates} ({each.kind})",
                 default=Fixed(round(math.log(each.size), 3)) if self.is_fixed else _prior(each),
+                domain=REAL,
                 nuisance=not each.is_named,
-                **real,
+                is_informed=True,
             )
-            for name, each, dates in zip(self._names, self.mishaps, self.dates, strict=True)
+            for number, (each, dates) in enumerate(zip(self.mishaps, self.dates, strict=True), 1)
         ]
+        return Vector("", factors)
 
     def guess(self) -> dict[str, float]:
-        return {name: each.chance * math.log(each.size) for name, each in zip(self._names, self.mishaps, strict=True)}
+        return {name: x.chance * math.log(x.size) for name, x in zip(self.effects.names, self.mishaps, strict=True)}
 
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
         rows = [
             -1.0 * (days < each.first) if each.kind == COUNTING_CHANGE else 1.0 * each.covers(days - 1, days)
             for each in self.mishaps
         ]
-        return counts * np.exp(regression(np.column_stack([values[name] for name in self._names]), np.array(rows)))
+        return counts * np.exp(self.effects(values) @ np.array(rows))
 
     def unnamed_factors(self, values: Values, days: Floats, delay: Floats) -> Floats:
-        """What the counting changes that get no warning make of the reports of infections on these days."""
+        """The factor on the reports of each day's infections, from the counting changes that get no warning."""
         within = np.append(0.0, delay.cumsum())
-        rows = [
-            within.take((each.first - days).astype(int), mode="clip")
-            * (each.kind == COUNTING_CHANGE and not each.is_named)
-            for each in self.mishaps
-        ]
-        return np.exp(-np.column_stack([values[name] for name in self._names]) @ np.array(rows))
+        before = within.take(np.subtract.outer([each.first for each in self.mishaps], days).astype(int), mode="clip")
+        is_unnamed = np.array([each.kind == COUNTING_CHANGE and not each.is_named for each in self.mishaps])
+        return np.exp(-self.effects(values) @ (before * is_unnamed[:, None]))
 
 
 def _prior(mishap: Mishap) -> Normal:
-    """For a doubtful mishap, a prior under which the fit holds both no factor at all and the whole of what was seen.
+    """The prior of a mishap's log factor. For an uncertain one, it spans both no factor and all that was seen.
 
     One too unlikely to be named was picked only because the counts favour it, as they favour some step by chance in
     many series. Its prior leans the other way, or the fit would count that evidence twice.

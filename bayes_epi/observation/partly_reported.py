@@ -11,8 +11,8 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.completeness import completeness
 from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.observation.steps import Step
-from bayes_epi.priors import Normal, Parameter
+from bayes_epi.observation.steps import EffectStep
+from bayes_epi.priors import Normal
 from bayes_epi.priors.vector import Vector
 
 _MOST_PARAMETERS = 4
@@ -21,7 +21,7 @@ _EXPLAINED = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class PartlyReported(Step):
+class PartlyReported(EffectStep):
     """The last counts are seen only in part, by shares that their history gives.
 
     The shares' uncertainty enters as a few standard normal parameters: its principal components.
@@ -57,20 +57,14 @@ class PartlyReported(Step):
         return cls(name, edges, np.append(0.0, np.log(found.shares)), np.pad(loadings, ((0, 0), (1, 0))))
 
     @cached_property
-    def _errors(self) -> Vector:
+    def effects(self) -> Vector:
         about = f"error in the shares of {self.stream} reported so far, in standard deviations"
         abouts = dict.fromkeys(range(1, len(self.loadings) + 1), about)
         return Vector.of_effects(f"late_reports_{self.stream}", abouts, Normal(0, 1))
 
-    def parameters(self) -> list[Parameter]:
-        return list(self._errors.parameters)
-
-    def guess(self) -> dict[str, float]:
-        return dict.fromkeys(self._errors.names, 0.0)
-
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
         report = self.edges[:-1].searchsorted(days)
-        return counts * np.exp(self._errors(values) @ self.loadings[:, report] + self.log_shares[report])
+        return counts * np.exp(self.effects(values) @ self.loadings[:, report] + self.log_shares[report])
 
     def __str__(self) -> str:
         week = np.exp(self.log_shares[self.edges[:-1].searchsorted(self.edges[-1] - np.arange(7))]).mean()

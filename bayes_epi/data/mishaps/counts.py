@@ -16,10 +16,10 @@ _STRETCH, _MARGIN, _FEWEST = 112, 14, 12
 """The reports that are weighed together, those at either end that are left to the next stretch, and the fewest."""
 _MOST_TERMS = 14
 _LEAST_CHANCES = {BACKLOG: 0.3, OUTAGE: 0.3, COUNTING_CHANGE: 0.05}
-"""The probability from which each is allowed for. An overlooked spell does little harm, as it looks like noise."""
+"""The probability from which each is allowed for. An overlooked backlog or outage only looks like noise."""
 _NAMED = 0.75
 """The probability from which a warning names a mishap."""
-_FRESH, _PLAIN = 7, 0.03
+_RECENT, _UNCHANGED = 7, 0.03
 """In so many last reports, any change is allowed for if it is this unlikely that nothing changed."""
 _KINDS = {RISE: BACKLOG, DIP: OUTAGE, STEP: COUNTING_CHANGE}
 _LEAST_FACTORS = {BACKLOG: 1.8, OUTAGE: 1.7, COUNTING_CHANGE: 1.3}
@@ -28,10 +28,10 @@ _LEAST_COUNT, _LEAST_EXCESS = 2.0, 15.0
 """The usual count of which a multiple means anything, and the fewest cases that make a backlog or an outage."""
 
 
-def in_counts(stream: Stream, name: str, response: Response, spells: bool = True) -> list[Mishap]:
-    """The mishaps that a stream's new counts show, by date. Without `spells`, only counting changes."""
+def in_counts(stream: Stream, name: str, response: Response, only_changes: bool = False) -> list[Mishap]:
+    """The mishaps that a stream's new counts show, by date; or only its counting changes."""
     reports = stream.select(stream.new >= 0)
-    found = list(_late_start(reports, name)) if spells else []
+    found = [] if only_changes else list(_late_start(reports, name))
     reports = reports.select(reports.days > max((each.last for each in found), default=-math.inf))
     count, stride = len(reports.days), _STRETCH - 2 * _MARGIN
     for end in range(count, _FEWEST - 1, -stride):
@@ -45,20 +45,20 @@ def in_counts(stream: Stream, name: str, response: Response, spells: bool = True
             found += [each for each in _in_stretch(stretch, name, response) if opens < each.first <= closes]
         if not start:
             break
-    kept = [each for each in found if each.last >= 0 and (spells or each.kind == COUNTING_CHANGE)]
-    return sorted((each for each in kept if each.first > 0 or each.kind != COUNTING_CHANGE), key=lambda x: x.first)
+    kept = [x for x in found if (x.first > 0 if x.kind == COUNTING_CHANGE else x.last >= 0 and not only_changes)]
+    return sorted(kept, key=lambda each: each.first)
 
 
 def _late_start(reports: Stream, name: str) -> Iterator[Mishap]:
-    """Zeros, and then many cases in every report: no outbreak begins like that, so counting began late."""
+    """An outage before counting began: zeros, and then many cases in every report, as no outbreak begins."""
     first = int(np.argmax(reports.new > 0)) if reports.new.any() else 0
-    opening = (reports.new / (reports.days - reports.since))[first : first + 7]
-    if first and len(opening) == 7 and opening.min() >= _LEAST_EXCESS and opening.max() < 10 * opening[0]:
+    week = (reports.new / (reports.days - reports.since))[first : first + 7]
+    if first and len(week) == 7 and week.min() >= _LEAST_EXCESS and week.max() < 10 * week[0]:
         yield Mishap(OUTAGE, name, float(reports.since[0] + 1), float(reports.days[first - 1]), 0.0)
 
 
 def _in_stretch(reports: Stream, name: str, response: Response) -> Iterator[Mishap]:
-    """Add the likeliest term while any is worth it. Then weigh each against its rivals, given all the others."""
+    """The mishaps in a stretch, by forward selection of terms. Each is then weighed against those near its date."""
     evidence, present = Evidence(reports, response), list[int]()
     while len(present) < _MOST_TERMS:
         logs = evidence.odds(present).logs
@@ -98,17 +98,17 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     is_slight = abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT
     if is_slight or (kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS):
         return
-    is_late = first >= len(spans) - _FRESH
+    is_late = first >= len(spans) - _RECENT
     if is_late and size < 0:  # So far it looks just like an outage, and holidays make those much the commoner.
         kind = OUTAGE
     # Infections are put on the scale of the latest counting, and next to no cases give no scale.
     if kind == COUNTING_CHANGE and reports.new[first : first + _MARGIN].mean() < 1:
         return
     # In the last reports a fit would take a real turn for outliers, unless it were given room for one.
-    is_fresh = is_late and unchanged < _PLAIN
+    is_new_change = bool(is_late and unchanged < _UNCHANGED)
     chance, day = round(float(chances.sum()), 3), float(reports.since[first] + 1)
-    if is_fresh or chance >= _LEAST_CHANCES[kind]:
+    if is_new_change or chance >= _LEAST_CHANCES[kind]:
         last = day if kind == COUNTING_CHANGE else float(reports.days[after - 1])
         found = Mishap(kind, name, day, last, float(f"{math.exp(size):.2g}"), chance)
-        is_named = chance >= _NAMED or bool(is_fresh and found.is_possible)
-        yield replace(found, is_named=is_named, may_be_turn=bool(is_fresh or is_named) and not found.is_sure)
+        is_named = chance >= _NAMED or (is_new_change and found.is_possible)
+        yield replace(found, is_named=is_named, may_be_turn=(is_new_change or is_named) and not found.is_sure)

@@ -74,7 +74,7 @@ def shown(
     else:
         stream = stream.select(stream.days <= stream.days[-1] - max(unsettled, _UNSETTLED * is_by_event))
     # A peak or a gap in counts by the date of an event is real, since a late report still goes to its own date.
-    found += in_counts(stream, str(name), response, spells=not is_by_event)
+    found += in_counts(stream, str(name), response, only_changes=is_by_event)
     days = [each.first for each in known if each.stream == name]
     return [
         each

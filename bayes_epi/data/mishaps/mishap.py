@@ -42,6 +42,11 @@ class Mishap:
         return self.chance >= 0.975
 
     @property
+    def is_possible(self) -> bool:
+        """Whether it is likely enough to reach into a 95% interval. If not, it only marks a change in transmission."""
+        return self.chance >= 0.05
+
+    @property
     def name(self) -> str:
         """Its kind, with an article."""
         return f"{'an' if self.kind == OUTAGE else 'a'} {self.kind}"
@@ -49,11 +54,6 @@ class Mishap:
     def covers(self, since: Floats, days: Floats) -> Mask:
         """Which reports take in any of its days, if each covers those after `since` up to its own."""
         return (days >= self.first) & (since < self.last)
-
-    @property
-    def is_possible(self) -> bool:
-        """Whether it is likely enough to reach into a 95% interval. If not, it only marks a turn."""
-        return self.chance >= 0.05
 
     def to_record(self) -> Record:
         """Plain data, from which `Mishap(**record)` builds it again."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Stream
-from bayes_epi.data.completeness import revisions_to_come as revisions_to_come
 
 
 def weekly_counts(stream: Stream, ends: Floats) -> Floats:
