@@ -95,6 +95,8 @@ def test_the_nowcast_holds_the_truth_and_warns(name):
     (onsets, reports), kind, day = MISHAPS[name]
     with pytest.warns(be.FitWarning, match=f"{date(day)}.* {kind}"):
         now = be.nowcast(read(onsets, reports), max_delay=18, **QUICK)
+    (warning,) = (each for each in now.warnings if each.kind.endswith("mishap"))
+    assert (warning.streams, warning.dates[0]) == (("cases",), date(day))
     week, truth = now.draws().iloc[:, -7:].sum(axis=1), ((onsets >= DAYS - 7) & (reports - onsets <= 18)).sum()
     assert week.quantile(0.025) < truth < week.quantile(0.975) < 2.5 * week.quantile(0.025)
     assert kind in [text.get_text() for text in now.plot().legends[0].get_texts()]
@@ -171,6 +173,7 @@ def test_the_chain_file_keeps_the_mishaps_and_the_default_delay_has_room(tmp_pat
     now = be.nowcast(data, out=tmp_path / "now.h5", **QUICK)
     assert now.max_delay >= 17
     loaded = be.nowcast(be.load(tmp_path / "now.h5"))
+    assert [each.kind for each in loaded.fit.likelihood.mishaps] == ["delay shift"]
     assert (loaded.warnings, loaded.draws().equals(now.draws())) == (now.warnings, True)
     assert be.nowcast(data, out=tmp_path / "now.h5", **QUICK).fit.run.steps == now.fit.run.steps
 
@@ -189,9 +192,12 @@ def test_the_commands_of_the_known_cases_give_their_truth(file, real, command, t
 def test_turned_off_it_takes_an_outage_for_a_fall_and_is_another_fit(command, tmp_path):
     frame(*outage(52, 55, [56])).to_csv(path := tmp_path / "list.csv", index=False)
     words = "nowcast", path, "--as-of", date(55), "--max-delay", 8, "--steps", 8, "--out", tmp_path / "now.h5"
-    assert "outage" not in command(*words, "--no-mishaps")[2].replace(str(tmp_path), "")
+    notes = command(*words, "--no-mishaps", "--draws", tmp_path / "draws.csv")[2]
+    assert "outage" not in notes.replace(str(tmp_path), "")
+    assert pd.read_csv(tmp_path / "draws.csv").iloc[:, -1].median() < 75  # of about 150
     assert be.load(tmp_path / "now.h5").likelihood.mishaps == ()
-    assert command(*words)[0] == 2
+    status, _, message = command(*words)
+    assert (status, "another fit" in message) == (2, True)
 
 
 def test_the_note_on_the_default_largest_delay_says_when_it_is_capped(caplog):
@@ -204,4 +210,4 @@ def test_the_note_on_the_default_largest_delay_says_when_it_is_capped(caplog):
 def test_a_delays_pointwise_terms_add_up_to_its_likelihood():
     likelihood = DelayLikelihood(DelayDistribution(), read(*cases(size=20)))
     values = {"mean": np.array([3.0, 5.0]), "sd": np.array([2.0, 3.0])}
-    np.testing.assert_allclose(likelihood.pointwise(values)["delays"].sum(axis=1), likelihood(values))
+    assert likelihood.pointwise(values)["delays"].sum(axis=1) == pytest.approx(likelihood(values))

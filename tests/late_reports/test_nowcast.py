@@ -104,6 +104,7 @@ def test_reports_beyond_the_largest_delay_are_left_out_and_said():
     result = be.nowcast(known(cells), max_delay=3, **QUICK)
     assert_holds(result.draws(), final(cells[(cells["reported"] - cells["onset"]).dt.days <= 3]))
     assert "Reports that took over 3 days have lately added 2" in result.warnings[-1]
+    assert (result.warnings[-1].kind, result.warnings[-1].streams) == ("long_delays", ("cases",))
 
 
 def test_the_likelihood_is_scipys_and_its_gradient_is_exact():
@@ -119,7 +120,7 @@ def test_the_likelihood_is_scipys_and_its_gradient_is_exact():
     assert likelihood.total(values, expected)[0] == pytest.approx(total, abs=1e-3)
     offsets = 1e-7 * np.eye(posterior.size)
     differences = (posterior.log_density(x + offsets) - posterior.log_density(x - offsets)) / 2e-7
-    np.testing.assert_allclose(posterior.gradient(x)[1][0], differences, rtol=1e-3, atol=0.05)
+    np.testing.assert_allclose(posterior.gradient(x)[1][0], differences, rtol=1e-3, atol=0.05, equal_nan=False)
 
 
 @pytest.mark.parametrize(

@@ -69,14 +69,16 @@ def test_each_is_named_with_its_date_and_kept_out_of_the_reproduction_number(nam
     factors, (kind, first, last) = MISHAPS[name]
     fit = be.fit(read(factors), model(), **QUICK)
     assert [(x.kind, x.first, x.last) for x in fit.likelihood.mishaps if x.is_named] == [(kind, first, last)]
-    assert any(kind in warning and date(first) in warning for warning in fit.warnings)
+    (warning,) = (each for each in fit.warnings if each.kind.endswith("mishap"))
+    assert kind in warning and date(first) in warning
+    assert (warning.streams, list(map(str, warning.dates))) == (("cases",), [date(first), date(last)])
     assert fit.rt()["lower"].iloc[-1] < STEADY < fit.rt()["upper"].iloc[-1]
-    assert np.abs(fit.rt()["median"][10:-12] - STEADY).max() < 0.08
+    assert np.abs(fit.rt()["median"].to_numpy()[10:-12] - STEADY).max() < 0.08
 
 
 @pytest.mark.parametrize("chosen", ["sir-spline", "gompertz", "sir", "seasonal"])
 @pytest.mark.parametrize(("name", "scale"), [("a backlog over two days", 1), ("narrower counting", 0.3)])
-def test_every_model_keeps_them_out_of_its_forecast(chosen, name, scale):
+def test_each_family_of_models_keeps_them_out_of_its_forecast(chosen, name, scale):
     fit = be.fit(read(MISHAPS[name][0], population=1e8), chosen, **QUICK)
     week = fit.forecast(1).summary().iloc[0]
     assert week["median"] == pytest.approx(scale * 200 * np.exp(RATE * np.arange(69, 76)).sum(), rel=0.2)
@@ -109,7 +111,7 @@ def test_an_outbreak_that_has_just_taken_off_is_not_explained_away(factor, days)
 @pytest.mark.parametrize("name", ["wider counting", "narrower counting"])
 def test_a_counting_change_leaves_no_reports_still_to_come(name):
     table = be.fit(read(MISHAPS[name][0]), model(), **QUICK).rt()[:50]
-    assert table["reported"].min() > 0.99
+    assert table["reported"].to_numpy().min() > 0.99
     assert set(table["basis"]) == {"data"}
 
 
@@ -158,6 +160,8 @@ def test_a_counting_change_after_the_last_count_is_noted_and_has_no_effect(caplo
 def test_they_can_be_taken_at_face_value():
     factors = spell(40, 40, 6)
     assert named(read(factors), mishaps=False) == named(read(factors, repair={"backlogs": "keep"})) == []
+    assert named(read(factors), "gompertz") and named(read(spell(30, 34, 0.15)))
+    assert named(read(spell(30, 34, 0.15), repair={"batches": "keep"})) == []
     assert named(read(factors), "gompertz", on="cumulative") == []
 
 

@@ -1,4 +1,4 @@
-"""Files whose truth is known, through the command line; and real series on which R_t used to spike or stall."""
+"""Files whose truth is known, through the command line; and real series on which R_t is apt to spike or stall."""
 
 import io
 import json
@@ -25,7 +25,7 @@ def test_the_command_gives_the_true_reproduction_number(folder, name, real, comm
     status, table, notes = command(*case["command"], "--format", "csv", "--seed", 1)
     days, want = pd.read_csv(io.StringIO(table), index_col="date"), case["want"]
     assert status == 0
-    assert (days["median"][want["from"] :] - want["R_t"]).abs().max() < want["within"]
+    assert (days["median"][want["from"] :] - want["R_t"]).abs().max(skipna=False) < want["within"]
     warned = [line for line in notes.splitlines() if "face value" in line]
     assert [want.get("names", "none") in line for line in warned] == [True] * ("names" in want)
 
@@ -34,7 +34,7 @@ def test_turkeys_change_of_definition_is_not_a_surge(real):
     file = real / "jhu/time_series_covid19_confirmed_global.csv"
     fit = be.fit(be.read(file, region="Turkey", start="2020-09-15", end="2021-01-15"), MODEL, seed=1)
     assert fit.converged
-    assert fit.rt()["median"].max() < 2
+    assert fit.rt()["median"].max(skipna=False) < 2
     assert any("2020-11-26" in warning and "counting change" in warning for warning in fit.warnings)
     assert any("2020-12-10" in warning and "backlog" in warning for warning in fit.warnings)
 
@@ -43,7 +43,7 @@ def test_an_outbreak_that_has_ended_converges_without_a_spike(real):
     data = be.read(real / "awkward/rt_after_last_case.csv")
     fit = be.fit(data, be.models.Renewal(generation_time="gamma(mean=4, sd=2)"), seed=1, max_steps=200)
     assert fit.converged
-    assert fit.rt()["median"][14:].max() < 1
+    assert fit.rt()["median"][14:].max(skipna=False) < 1
 
 
 @pytest.mark.parametrize("name", ["outage", "slower_reports"])
