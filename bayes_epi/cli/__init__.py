@@ -71,14 +71,11 @@ def main(args: Sequence[str] | None = None) -> int:
         except click.UsageError as error:
             note(f"error: {error.format_message()} See: {error.ctx.command_path if error.ctx else 'bayes-epi'} --help")
             return BAD_INPUT
-        except InputError as error:
+        except (InputError, OSError) as error:
             note(f"error: {error}")
-            return BAD_INPUT
+            return BAD_INPUT if isinstance(error, InputError) else FAILED
         except click.Abort:
             note("Stopped.")
-            return FAILED
-        except OSError as error:
-            note(f"error: {error}")
             return FAILED
 
 
@@ -95,18 +92,13 @@ def program() -> int:
     return status
 
 
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
-
-
 @contextmanager
 def _as_a_program() -> Iterator[None]:
     """Show the library's notes, leave a fit's warnings to the commands, and take SIGTERM as Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("bayes_epi"), _Notes()
+    log, handler = logging.getLogger("bayes_epi"), logging.StreamHandler(sys.stderr)
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     previous, wording = signal.signal(signal.SIGTERM, signal.default_int_handler), ON_COMMAND_LINE.set(True)

@@ -14,7 +14,8 @@ from bayes_epi.options.definitions import SampleKeywords, SamplerOptions
 from bayes_epi.options.option import among
 
 _FAMILIES = click.Choice(["gamma", "lognormal", "weibull"])
-_STREAM = flag("--streams", "NAME", "Which count it is of, such as deaths. [default: the first]")
+_LARGEST_DELAY = "The largest delay: at most 120 days or weeks. [default: from the data, at most 60]"
+_STREAM = flag("--streams", "NAME", "The kind of count to use, such as deaths. [default: the first]")
 _CHAIN = [output("--out", "Keep the fit in this chain file.", "chain"), OVERWRITE]
 _DATA_AND_PRIORS = {**flags.DATA, "Priors": flags.FITTING["Priors"]}
 
@@ -60,7 +61,7 @@ def delay(files: tuple[str, ...], first: str | None, second: str | None, form: s
     FILES,
     sections={
         "The nowcast": [
-            flag("--max-delay", "DAYS", "At most 120 days or weeks. [default: from the data, at most 60]", type=int),
+            flag("--max-delay", "DAYS", _LARGEST_DELAY, type=int),
             _STREAM,
             *(each for each in flags.FITTING["Irregular reporting"] if each.name == "mishaps"),
         ],

@@ -83,10 +83,10 @@ WEIGHTS = flag("--weights", "HOW", "For several models: equal, learnt, or number
 WEEKS = flag("--weeks", "N", "How many weeks ahead to forecast.", default=4)
 
 INTERVAL = flag("--interval", "SHARE", "The share of the posterior in each interval.", default=0.95, callback=_interval)
-LABELS = flag("--label", "TEXT", "What to call a fit: one for each, in order.", "labels", multiple=True)
+LABELS = flag("--label", "TEXT", "What to call a fit. Give one for each, in order.", "labels", multiple=True)
 FORMAT = formats("csv", "json", "markdown", "latex")
 TEXT_OUT = output("--out", "Write to this file instead of standard output.")
-OVERWRITE = flag("--overwrite", "", "Start afresh, whatever the chain file holds.")
+OVERWRITE = flag("--overwrite", "", "Start afresh, whatever the chain file holds.", default=None)
 
 MODEL_OPTIONS = of(definitions.ModelOptions)
 DATA = {"Which data": of(definitions.SeriesOptions), "How to read the files": of(definitions.FileOptions)}

@@ -19,8 +19,8 @@ from bayes_epi.options.option import among
         "The round": [
             flag("--tasks", "FILE", "The hub's tasks.json.", required=True, type=flags.PATH),
             flag("--target", "NAME", "The weekly target to forecast."),
-            flag("--reference-date", "DATE", "The round. It uses editions up to two days before."),
-            flag("--samples", "", "Add joint paths."),
+            flag("--reference-date", "DATE", "The round. It uses what was published up to two days before."),
+            flag("--samples", "", "Add sample paths, which are joint over the weeks."),
             flag("--peaks", "", "Add the height and the week of the season's peak."),
             flag("--check", "", "Forecast nothing: check the FILEs, which are anyone's submissions."),
         ],

@@ -14,7 +14,7 @@ from bayes_epi.cli.flags import PATH, flag
 @command(
     click.Argument(["job"], metavar="JOB.toml", type=PATH),
     sections={
-        "Output": [
+        "The job": [
             flag("--dry-run", "", "Check the job and list its work, without sampling."),
             flag("--out", "FOLDER", "The folder of results. [default: the job's own]", type=PATH),
             flag("--overwrite", "", "Replace chains that hold another fit, as when the data has changed."),

@@ -1,6 +1,5 @@
 """The `report` command."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ def report(
 ) -> int:
     """Write a report that works offline, from files of counts or from a chain file.
 
-    Counts are fitted first, with the options of `fit`. Several chains are compared.
+    Counts are fitted first, with the options of fit. Several chains are compared.
     """
     from bayes_epi.reports.writing import check_report, write_report
 
@@ -39,20 +38,13 @@ def report(
         common.warn(fits[0].warnings)
     elif others := [file for file in files if file not in chains]:
         raise click.UsageError(f"{chains[0]} is a chain file and {others[0]} is not. Give chains alone, or counts.")
-    elif unused := _flags_typed(given):
+    elif unused := [flag.opts[0] for each in _FITTING.values() for flag in each if given[flag.name or ""] is not None]:
         raise click.UsageError(f"{chains[0]} is fitted already, so {unused[0]} cannot apply.")
     else:
         fits = [common.open_chain(Path(chain)) for chain in chains]
     write_report(fits, out, interval=interval, weeks=weeks, labels=labels)
     common.note(f"Wrote {out}.")
     return common.status(bool(chains) or fits[0].converged)
-
-
-def _flags_typed(names: Collection[str]) -> list[str]:
-    """The flags of these keywords that are on the command line."""
-    context = click.get_current_context()
-    typed = [name for name in names if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE]
-    return [flag.opts[0] for flag in context.command.params if flag.name in typed]
 
 
 def _is_chain(file: str) -> bool:

@@ -6,7 +6,7 @@ import json
 import logging
 import re
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -35,6 +35,7 @@ class Outcome:
         days: The quantities that are days, and so have dates.
         recent: Its last weeks, for the index page.
         differences: For a chain that is to be replaced, the parts in which it is another fit.
+        chain: The contents of its chain file, on the way back from a worker.
     """
 
     status: str
@@ -43,6 +44,7 @@ class Outcome:
     days: list[str] = field(default_factory=list)
     recent: Record = field(default_factory=dict)
     differences: list[str] = field(default_factory=list)
+    chain: bytes = b""
 
     @classmethod
     def failed(cls, failure: Failure) -> Self:
@@ -68,15 +70,7 @@ class WorkItem(NamedTuple):
         return str(self.task)
 
 
-class WorkDone(NamedTuple):
-    """What comes back: the status for the log, the outcome, and the contents of the chain file."""
-
-    status: str
-    outcome: Outcome
-    chain: bytes
-
-
-def run_item(item: WorkItem) -> WorkDone:
+def run_item(item: WorkItem) -> Outcome:
     """Do a fit, on a worker."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, chain_name(item.task.key))
@@ -88,8 +82,7 @@ def run_item(item: WorkItem) -> WorkDone:
             result.save(path)
         days = [name for name, quantity in result.quantities.items() if quantity.is_day]
         rows = result.summary(item.interval).to_dict("index")
-        outcome = Outcome(*verdict(result), rows, days, recent(result, item.interval))
-        return WorkDone(outcome.status, outcome, path.read_bytes())
+        return Outcome(*verdict(result), rows, days, recent(result, item.interval), chain=path.read_bytes())
 
 
 def chain_name(key: tuple[str, str, str]) -> str:
@@ -134,7 +127,7 @@ class Folder:
         """What to send to a worker."""
         return WorkItem(task, self.interval, self.chain(task).read_bytes() if state.status == TO_RESUME else None)
 
-    def keep(self, item: WorkItem, done: WorkDone | Failure) -> Outcome:
+    def keep(self, item: WorkItem, done: Outcome | Failure) -> Outcome:
         """Write a finished fit. The chain goes first, since its table can be worked out again from it."""
         if isinstance(done, Failure):
             return Outcome.failed(done)
@@ -144,11 +137,11 @@ class Folder:
                 partial.write_bytes(done.chain)
                 if item.saved is None:
                     _set_aside_if_unreadable(path)
-        warnings = [Caution.of(each).to_record() for each in done.outcome.warnings]
-        table = vars(done.outcome) | {"warnings": warnings, "stamp": self._stamp(item.task, done.chain)}
+        table = {name: getattr(done, name) for name in ("status", "rows", "days", "recent")}
+        table |= {"warnings": [each.to_record() for each in done.warnings], "stamp": self._stamp(item.task, done.chain)}
         with whole_file(self._table(item.task)) as partial:
             partial.write_text(json.dumps(table), encoding="utf-8")
-        return done.outcome
+        return replace(done, chain=b"")
 
     def _table(self, task: Task) -> Path:
         return self.path / ".tables" / self.chain(task).with_suffix(".json").name

@@ -20,7 +20,8 @@ Specification: TypeAlias = Any
 """A prior, a delay or a rate's shape: as text, as a number, or as an object from `priors`, `blocks` or `models`."""
 ByName: TypeAlias = Mapping[str, Specification] | None
 
-_DETECTED = "told from the file"
+_IF_FLEXIBLE = "on for renewal and sir-spline"
+_DETECTED = "detected"
 
 
 class SeriesOptions(TypedDict, total=False):
@@ -39,7 +40,9 @@ class SeriesOptions(TypedDict, total=False):
     ]
     repair: Annotated[
         Mapping[str, str] | None,
-        Option("PROBLEM=POLICY", "How to treat a flaw in the counts, or all of them.", example={"all": "keep"}),
+        Option(
+            "PROBLEM=POLICY", "How to treat a flaw in the counts, such as backlogs=keep, incomplete=trim or all=keep."
+        ),
     ]
 
 
@@ -76,7 +79,8 @@ class ModelOptions(TypedDict, total=False):
         ByName, Option("NAME=SHAPE", "How a rate changes in time.", example={"beta": "steps(changes=2)"}, name="rate")
     ]
     generation_time: Annotated[
-        str | None, Option("DELAY", "For renewal: the days between infections.", example="gamma(mean=5, sd=2)")
+        str | None,
+        Option("DELAY", "Days from one infection to the next, for the renewal model.", example="gamma(mean=5, sd=2)"),
     ]
     option: Annotated[ByName, Option("NAME=VALUE", "An option of the model's own; see: bayes-epi models NAME.")]
 
@@ -104,8 +108,8 @@ class ObservationOptions(TypedDict, total=False):
 class SurveillanceOptions(TypedDict, total=False):
     """Which irregularities of reporting to allow for."""
 
-    weekday: Annotated[bool | None, Option("", "Fit a reporting factor for each day of the week.")]
-    outliers: Annotated[bool | None, Option("", "Let a fitted share of reports be outliers, such as backlogs.")]
+    weekday: Annotated[bool | None, Option("", "Fit a reporting factor for each weekday.", otherwise=_IF_FLEXIBLE)]
+    outliers: Annotated[bool | None, Option("", "Let a fitted share of reports be outliers.", otherwise=_IF_FLEXIBLE)]
     late_reports: Annotated[
         bool | None, Option("", "Allow for reports still to come.", otherwise="on if the data dates its reports")
     ]
@@ -139,7 +143,12 @@ class NoiseOptions(TypedDict, total=False):
     normalize: Annotated[bool, Option("", "Divide each stream by its total on the first day.", default=False)]
     streams: Annotated[
         str | Sequence[str] | None,
-        Option("A,B", "The streams to fit.", otherwise="all that the model and the data share"),
+        Option(
+            "A,B",
+            "The streams (kinds of count) to fit.",
+            example="cases,deaths",
+            otherwise="all that the model and the data share",
+        ),
     ]
 
 
