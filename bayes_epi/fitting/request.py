@@ -60,13 +60,6 @@ class Request:
         """What a chain file keeps of it."""
         return {"chosen": self.chosen, "prior_set": self.prior_set}
 
-    def merged_with(self, saved: Chain) -> Record | None:
-        """The record for a saved fit that it carries on: as before, with any targets that this one sets."""
-        if saved.request is None:
-            return None
-        chosen = {*saved.request["chosen"], *(name for name in _SAY_WHEN_TO_STOP if name in self.chosen)}
-        return saved.request | {"chosen": sorted(chosen)}
-
     def differences(self, saved: Chain) -> list[str]:
         """The parts in which a saved fit is another. What both left to a default makes no difference."""
         (parts, changed), chosen = differences(saved, self.posterior), self._chosen_by_either(saved)
@@ -76,9 +69,11 @@ class Request:
         return list(dict.fromkeys(parts))
 
     def resumed(self, saved: Chain) -> tuple[Chain, list[str]]:
-        """A saved fit with no `differences`, under this request's targets; and the keys of its outdated defaults."""
+        """A saved fit with no `differences`, to carry on to this request's targets; and the defaults that it keeps."""
         posterior, outdated = to_carry_on(saved, self.posterior)
-        return replace(saved, posterior=posterior, run=replace(saved.run, settings=self._settings_for(saved))), outdated
+        run, targets = replace(saved.run, settings=self._settings_for(saved)), set(_SAY_WHEN_TO_STOP) & set(self.chosen)
+        record = saved.request and saved.request | {"chosen": sorted({*saved.request["chosen"], *targets})}
+        return Chain(posterior, run, request=record, first_format=saved.first_format), outdated
 
     def _chosen_by_either(self, saved: Chain) -> list[str]:
         if saved.request is None:

@@ -17,6 +17,7 @@ from bayes_epi.core import clock
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.fitting.interrupts import StopSignals
 from bayes_epi.fitting.request import Request
+from bayes_epi.fitting.starting import earlier_run
 from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.options.definitions import RunOptions
@@ -39,28 +40,21 @@ def run_to_end(request: Request, options: RunOptions) -> Chain:
     started, out = time.monotonic(), None if (path := options.get("out")) is None else Path(path)
     # The arrays are too small to gain from threads, whose number would also change the rounding, and so the draws.
     with sole_writer(out) if out else contextlib.nullcontext(), _threads().limit(limits=1):
-        chain = None
+        chain, posterior, settings = None, request.posterior, request.settings
         if out and out.exists() and not options.get("overwrite"):
-            saved = _saved_chain(out, request)
-            chain, outdated = request.resumed(saved)
-            if outdated:
-                message = "%s keeps the defaults that it was made with, for %s. To fit with today's, add %s."
-                _log.warning(message, out, listing(outdated, 5), option("overwrite", True))
-            is_checked = saved.warnings is not None and all(each.kind != "unchecked" for each in saved.warnings)
-            if is_finished(chain.run) and is_checked and chain.run.converged == saved.run.converged:
-                _log.info("%s already holds this fit, so nothing was sampled.", out)
-                return replace(saved, posterior=chain.posterior)
-            _log.info("Carrying on from step %d of %s.", _step(chain.run), out)
-            chain = replace(chain, warnings=None, versions=None, request=request.merged_with(saved))
-        if not chain:
-            check_names(request.posterior.likelihood)
+            chain = _resumed(out, request)
+            if chain.warnings is not None:
+                return chain
+            posterior, settings = chain.posterior, chain.run.settings
+        else:
+            check_names(posterior.likelihood)
         if out:
             check_writable(out, is_chain=True)
-        deadline = started + ((chain.run if chain else request).settings.time_limit or math.inf)
+        deadline = started + (settings.time_limit or math.inf)
         with StopSignals().installed() as signals, clock.until(deadline + GRACE_SECONDS):
-            chain = chain or Chain(
-                request.posterior, begin(request.posterior, request.settings), request=request.to_record()
-            )
+            if not (chain and chain.run.is_searched):
+                run = begin(posterior, settings, earlier_run(options.get("start_from"), posterior))
+                chain = replace(chain, run=run) if chain else Chain(posterior, run, request=request.to_record())
             return _finish(chain, out, signals, options.get("progress"), deadline)
 
 
@@ -97,7 +91,7 @@ def _blocks(posterior: Posterior, run: Run, progress: bool | None, deadline: flo
     """The run after each block of steps, until it is finished or out of time."""
     hidden = None if progress is None else not progress
     with tqdm(total=1.0, disable=hidden, leave=False, bar_format="{desc} |{bar:20}| {elapsed}") as bar:
-        while not is_finished(run):
+        while run.is_searched and not is_finished(run):
             if not bar.disable:
                 bar.n, bar.desc = _status(run)
                 bar.refresh()
@@ -121,8 +115,8 @@ def _status(run: Run) -> tuple[float, str]:
     return min(max(ess.min() / run.settings.ess, run.steps / run.settings.max_steps), 1.0), words
 
 
-def _saved_chain(path: Path, request: Request) -> Chain:
-    """The chain in a file, if it is the fit that is asked for."""
+def _resumed(path: Path, request: Request) -> Chain:
+    """The chain in a file, if it is the fit that is asked for. It keeps its warnings only if nothing is left to do."""
     try:
         saved = read_chain(path)
     except InputError as error:
@@ -132,4 +126,13 @@ def _saved_chain(path: Path, request: Request) -> Chain:
             f"{path} holds another fit: it differs in its {listing(differences)}. "
             f"Choose another {option('out')}, or add {option('overwrite', True)} to replace it."
         )
-    return saved
+    chain, outdated = request.resumed(saved)
+    if outdated:
+        message = "%s keeps the defaults that it was made with, for %s. To fit with today's, add %s."
+        _log.warning(message, path, listing(outdated, 5), option("overwrite", True))
+    is_checked = saved.warnings is not None and all(each.kind != "unchecked" for each in saved.warnings)
+    if is_finished(chain.run) and is_checked and chain.run.converged == saved.run.converged:
+        _log.info("%s already holds this fit, so nothing was sampled.", path)
+        return replace(saved, posterior=chain.posterior)
+    _log.info("Carrying on from step %d of %s.", _step(chain.run), path)
+    return chain

@@ -8,9 +8,10 @@ import numpy as np
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.earlier import Earlier
 from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.run import Run
-from bayes_epi.sampling.search import BestSoFar, find_modes
+from bayes_epi.sampling.search import BestSoFar
 from bayes_epi.sampling.settings import TAIL_ESS, Settings
 from bayes_epi.sampling.strategies import STRATEGIES, Strategy, choose
 from bayes_epi.sampling.target import Target
@@ -22,16 +23,21 @@ _ROUNDING = 1e-12
 
 
 @np.errstate(all="ignore")
-def begin(target: Target, settings: Settings) -> Run:
-    """Choose a strategy, search for the maxima, and scatter the walkers around them.
+def begin(target: Target, settings: Settings, earlier: Earlier | None = None) -> Run:
+    """Choose a strategy, search for the maxima, and scatter the walkers around them, helped by any earlier run.
 
+    If time runs out first, the run is not `is_searched`, and has to be begun again.
     Failures among the search's wild starting points say nothing of the posterior, so its evaluations are not counted.
     """
     strategy, density = choose(settings.sampler, target), BestSoFar(target)
     strategy.check(settings, target.size)
     keep_memory()
     try:
-        return strategy.start(target, Run.at(find_modes(density, settings.generator(0)), settings, strategy.name))
+        run = Run.at(strategy.search(density, settings), settings, strategy.name)
+        # Walkers that begin with the wrong shape at one of several modes leave it, and are slow to come back.
+        if earlier and len(earlier.scores) > 2 * target.size and len(run.modes.points) == 1:
+            return strategy.start_from(target, replace(run, from_earlier=True), earlier)
+        return strategy.start(target, run)
     except clock.OutOfTime:
         with clock.until(math.inf):
             return Run.at(density.as_mode(settings.generator(0)), settings, strategy.name)
@@ -45,9 +51,7 @@ def is_finished(run: Run) -> bool:
 
 @np.errstate(all="ignore")
 def advance(target: Target, run: Run) -> Run:
-    """The run after one more block of steps. Provisional draws are dropped, and an unfinished search is made again."""
-    if not run.is_searched:
-        return begin(target, run.settings)
+    """The run after one more block of steps, if it `is_searched`. Any provisional draws are dropped."""
     strategy, density = STRATEGIES[run.strategy], Density(target, run.funnel)
     if not run.is_warm:
         run = strategy.warm_up(density, run.without_draws())

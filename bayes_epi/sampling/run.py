@@ -36,6 +36,7 @@ class Run:
         failures: How many of them it could not compute.
         divergences: How many trajectories have diverged since warm-up.
         tail_target: The tail effective sample size to reach, unless the settings ask for less in the bulk.
+        from_earlier: Whether it was begun with an earlier run's draws, which then shorten its warm-up.
     """
 
     settings: Settings
@@ -56,6 +57,7 @@ class Run:
     funnel: Funnel = field(default_factory=Funnel)
     divergences: int = 0
     tail_target: int = TAIL_ESS
+    from_earlier: bool = False
 
     @classmethod
     def at(cls, modes: Modes, settings: Settings, strategy: str) -> Self:

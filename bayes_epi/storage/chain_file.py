@@ -42,7 +42,7 @@ _STATE: dict[str, tuple[type, str]] = {
     "sampler": (
         Run,
         "strategy modes tuning funnel walkers best accepted is_warm warmup_steps steps thin evaluations failures "
-        "divergences tail_target",
+        "divergences tail_target from_earlier",
     ),
     "sampler/funnel": (Funnel, "pivot width centre axes shares scores"),
     "sampler/modes": (Modes, "points heights covariances"),

@@ -73,7 +73,7 @@ def _from_2(contents: Record) -> None:
 def _from_3(contents: Record) -> None:
     model, likelihood = contents["fit/model"], contents["fit/likelihood"]
     contents["sampler/funnel/scores"] = contents.pop("sampler/funnel/pulls")
-    contents["sampler/strategy"] = _strategy_up_to_3(contents)
+    contents["sampler/strategy"], contents["sampler/from_earlier"] = _strategy_up_to_3(contents), False
     if model["name"] == "renewal":
         model["options"] |= {"same_day": "dropped", "tails": "power"}
     if "on" in likelihood["options"]:

@@ -53,12 +53,17 @@ def test_the_map_has_the_inverse_the_jacobian_and_the_gradient_that_it_claims():
     np.testing.assert_allclose(gradients, slopes, atol=1e-5)
 
 
+def exact_posterior():
+    """A grid of the log spread, and the probability of each point."""
+    grid = np.linspace(-6, 4, 2001)
+    spreads = np.sqrt(np.exp(2 * grid)[:, None] + ERRORS**2)
+    weights = stats.norm.pdf(grid) * stats.norm.pdf(SEEN, 0, spreads).prod(axis=1)
+    return grid, weights / weights.sum()
+
+
 def test_draws_follow_the_exact_posterior_into_the_neck():
-    run = finished(Schools(), seed=1, walkers=32, ess=8000)
-    draws, grid = run.draws.reshape(-1, 13), np.linspace(-6, 4, 2001)
-    variances = np.exp(2 * grid)[:, None]
-    weights = stats.norm.pdf(grid) * stats.norm.pdf(SEEN, 0, np.sqrt(variances + ERRORS**2)).prod(axis=1)
-    weights /= weights.sum()
+    run, (grid, weights) = finished(Schools(), seed=1, walkers=32, ess=8000), exact_posterior()
+    draws, variances = run.draws.reshape(-1, 13), np.exp(2 * grid)[:, None]
     assert run.converged
     assert run.steps > 48  # so that the longer trajectories take part
 

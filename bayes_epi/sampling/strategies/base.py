@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.earlier import Earlier
 from bayes_epi.sampling.ensembles import Moves, scatter
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
-from bayes_epi.sampling.search import climb, highest, modes_from
+from bayes_epi.sampling.search import Modes, climb, find_modes, highest, modes_from
 from bayes_epi.sampling.settings import Settings
 from bayes_epi.sampling.target import Target
 
@@ -43,9 +44,25 @@ class Strategy(ABC):
         """Refuse, before any work, settings that do not suit so many parameters."""
         settings.check_size(parameters)
 
+    def search(self, density: Density, settings: Settings) -> Modes:
+        """The maxima about which the walkers are to start."""
+        return find_modes(density, settings.generator(0))
+
     def start(self, target: Target, run: Run) -> Run:
         """A run whose modes are found, with its walkers placed."""
         return scattered(target, run, run.tuning.mixture)
+
+    def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
+        """The same with the help of an earlier run, which it need not use.
+
+        No walker may be a copy of an earlier draw: the ensembles must start as independent as they do in `start`.
+        """
+        return self.afresh(target, run)
+
+    def afresh(self, target: Target, run: Run) -> Run:
+        """The run started again from its modes, with nothing kept but the count of its work."""
+        fresh, steps = self.start(target, Run.at(run.modes, run.settings, self.name)), run.warmup_steps + run.steps
+        return replace(fresh, warmup_steps=steps, evaluations=run.evaluations, failures=run.failures)
 
     @abstractmethod
     def warm_up(self, density: Density, run: Run) -> Run:
@@ -88,17 +105,16 @@ class Strategy(ABC):
         if climb(search, leader, tolerance=0.1, most=20)[1][0] < run.modes.heights[0] + _RESTART_GAIN:
             return None
         modes = modes_from(search, np.vstack([leader, run.modes.points]))
-        fresh = self.start(density.target, Run.at(modes, run.settings, self.name))
-        steps = run.warmup_steps + run.steps
-        return replace(fresh, warmup_steps=steps, evaluations=run.evaluations, failures=run.failures)
+        return self.afresh(density.target, replace(run, modes=modes))
 
     def best(self, target: Target, run: Run, point: Floats, height: float) -> Floats:
         """The highest point known, given a block's highest draw and its log density in the target's own units."""
         return highest(target, point[None]) if height > target.log_density(run.best[None], True)[0] else run.best
 
 
-def scattered(target: Target, run: Run, cloud: Mixture) -> Run:
-    """The run with its walkers drawn independently from a mixture, and with the highest point near its modes."""
-    seed = np.random.SeedSequence(run.settings.seed, spawn_key=(1,))
-    walkers = scatter(Density(target, run.funnel), cloud, seed, run.accepted.shape)
-    return replace(run, walkers=walkers, best=highest(target, run.modes.points))
+def scattered(target: Target, run: Run, cloud: Mixture, forward: Callable[[Floats], Floats] = np.asarray) -> Run:
+    """The run with its highest point found, and its walkers drawn independently from a mixture and mapped `forward`."""
+    density, seed = Density(target, run.funnel), np.random.SeedSequence(run.settings.seed, spawn_key=(1,))
+    walkers = scatter(lambda x: density(forward(x)), cloud, seed, run.accepted.shape)
+    coords = forward(walkers.coords.reshape(-1, target.size)).reshape(walkers.coords.shape)
+    return replace(run, walkers=replace(walkers, coords=coords), best=highest(target, run.modes.points))

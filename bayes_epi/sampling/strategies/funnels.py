@@ -8,12 +8,13 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.earlier import Earlier
 from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.metrics import dense_metric, diagonal_metric
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
-from bayes_epi.sampling.search import highest
+from bayes_epi.sampling.search import climb, highest
 from bayes_epi.sampling.strategies.base import FEWEST_STEPS, scattered
 from bayes_epi.sampling.strategies.gradients import Gradients, trajectories, with_new_step, with_shorter_step
 from bayes_epi.sampling.target import Target
@@ -47,9 +48,16 @@ class Funnels(Gradients):
 
     def start(self, target: Target, run: Run) -> Run:
         """With the funnel about the highest point at typical hyperparameters, and a cautious step."""
-        modes, tuning = run.modes.first, Tuning(_standard(target.size), step=0.2, rounds=1)
-        funnel = Funnel.fitted(target, modes.points[0], _FIRST_WIDTH, modes.points)
-        return scattered(target, replace(run, modes=modes, funnel=funnel, tuning=tuning), tuning.mixture)
+        tuning = Tuning(_standard(target.size), step=0.2, rounds=1)
+        return _in_first_funnel(target, replace(run, tuning=tuning), run.modes.points[:1], _FIRST_WIDTH)
+
+    def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
+        """With the funnel at the earlier hyperparameters, which are the slowest to learn. That saves two rounds."""
+        held, centre = list(target.hyperparameters), run.modes.points[:1].copy()
+        values = earlier.points_for(run)[:, held]
+        centre[:, held], width = values.mean(axis=0), max(float(values[:, 0].std()), _LEAST_WIDTH)
+        run = replace(run, tuning=Tuning(_standard(target.size), earlier.tuning.step, rounds=2))
+        return _in_first_funnel(target, run, climb(Density(target), centre, tolerance=0.1)[0], width)
 
     def warm_up(self, density: Density, run: Run) -> Run:
         if run.tuning.rounds > _RETUNING:
@@ -57,7 +65,8 @@ class Funnels(Gradients):
         run = super().warm_up(density, run)
         if (tuning := run.tuning).rounds <= _FUNNEL_ROUNDS:
             return _with_new_funnel(density.target, run)
-        is_warm = tuning.rounds >= 2 * _FUNNEL_ROUNDS and (run.is_warm or tuning.acceptance > 0.55)
+        least = 2 * _FUNNEL_ROUNDS - run.from_earlier
+        is_warm = tuning.rounds >= least and (run.is_warm or tuning.acceptance > 0.55)
         # Each round widens the metric as walkers find the heavy tails, so the last step that it tried is too long.
         tuning = replace(tuning, step=tuning.step * (0.8 if is_warm else 1), is_learnt=is_warm)
         return replace(run, tuning=tuning, is_warm=is_warm)
@@ -84,6 +93,11 @@ class Funnels(Gradients):
     def best(self, target: Target, run: Run, point: Floats, height: float) -> Floats:
         """It stays the maximum at typical hyperparameters, as the highest draws are merely the deepest in the neck."""
         return run.best
+
+
+def _in_first_funnel(target: Target, run: Run, centre: Floats, width: float) -> Run:
+    funnel = Funnel.fitted(target, centre[0], width, centre)
+    return scattered(target, replace(run, modes=run.modes.first, funnel=funnel), run.tuning.mixture)
 
 
 def _with_new_funnel(target: Target, run: Run) -> Run:

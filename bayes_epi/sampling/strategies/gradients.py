@@ -9,13 +9,14 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.earlier import Earlier
 from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.metrics import corrected
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
 from bayes_epi.sampling.settings import MAX_DIVERGENT
 from bayes_epi.sampling.shear import RidgeShear
-from bayes_epi.sampling.strategies.base import Strategy
+from bayes_epi.sampling.strategies.base import Strategy, scattered
 from bayes_epi.sampling.target import Target
 from bayes_epi.sampling.tuning import MOST_ROUNDS, Tuning, correlation_and_drift, traces_of, without_outliers
 
@@ -36,6 +37,13 @@ class Gradients(Strategy):
 
     def suits(self, target: Target) -> bool:
         return target.has_gradient
+
+    def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
+        """With the earlier step and a metric from the earlier draws, which leaves only the last round of warm-up."""
+        shear = RidgeShear.traced(Density(target).gradient, run.modes.points[0], run.modes.covariances[0])
+        metric = corrected(run.tuning.mixture, shear.inverse(earlier.points_for(run)), earlier.ess)
+        tuning = Tuning(metric, earlier.tuning.step, rounds=2, shear=shear)
+        return scattered(target, replace(run, tuning=tuning), metric, shear.forward)
 
     def warm_up(self, density: Density, run: Run) -> Run:
         run = run if run.tuning.rounds else _onto_ridge(density, run)

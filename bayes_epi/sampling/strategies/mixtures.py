@@ -7,10 +7,12 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
+from bayes_epi.sampling.earlier import Earlier
 from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
-from bayes_epi.sampling.strategies.base import Strategy
+from bayes_epi.sampling.strategies.base import Strategy, scattered
+from bayes_epi.sampling.target import Target
 from bayes_epi.sampling.transport import TransportMap
 from bayes_epi.sampling.tuning import MOST_ROUNDS, Tuning, correlation_and_drift, traces_of, without_outliers
 
@@ -29,6 +31,8 @@ _FITTED_DRAWS = 6000
 _LEAST_ESS = 5
 """The independent draws for each parameter that a transport map needs."""
 _GOOD_ACCEPTANCE = 0.5
+_MISLED = 0.75
+"""A run gives up an earlier one's proposals if they are accepted under this share as often as they were."""
 _GAUSSIAN_ACCEPTANCE = 0.78
 
 
@@ -41,6 +45,21 @@ class Mixtures(Strategy):
     """
 
     name = "mixtures"
+
+    def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
+        """With the proposals fitted to the earlier draws, flattened. One round may then pass the usual checks."""
+        points, ess = earlier.points_for(run, widening=np.sqrt(1 + _FLATTENING / target.size)), earlier.ess
+        tuning = replace(
+            run.tuning, step=min(earlier.tuning.step, 0.95), acceptance=earlier.tuning.acceptance, rounds=1
+        )
+        if earlier.tuning.transport and ess > _LEAST_ESS * target.size:
+            tuning = replace(_with_new_transport(tuning, points, ess), rounds=max(_SPREADING_POWERS) + 1)
+        points, mixture = tuning.transport.inverse(points), tuning.mixture
+        mixture = _grown(
+            mixture.refitted(points, ess, 1), points, np.zeros(len(points)), ess, run.settings.generator(4)
+        )
+        tuning = replace(tuning, mixture=mixture.refitted(points, ess, 8))
+        return scattered(target, replace(run, tuning=tuning), tuning.mixture, tuning.transport.forward)
 
     def moves(self, density: Density, run: Run) -> list[tuple["CountingMove", float]]:
         from bayes_epi.sampling.moves import CrankNicolsonMove, DifferentialMove, IndependenceMove
@@ -71,13 +90,15 @@ class Mixtures(Strategy):
         independent, local = moves[0][0], moves[1][0]
         acceptance = independent.accepted / independent.proposed if independent.proposed else tuning.acceptance
         stride = tuning.step * np.exp(2 * (local.accepted / local.proposed - 0.4)) if local.proposed else tuning.step
+        if run.from_earlier and acceptance < _MISLED * tuning.acceptance:
+            return self.afresh(density.target, run.after_round(walkers, tuning, steps, False))
 
         traces = traces_of(coords, log_prob)
         later, (correlation, drift) = traces[len(traces) // 3 :], correlation_and_drift(traces)
         is_stationary = correlation < 0.15 and drift < 3.5 and not _is_outgrown(tuning, later[..., :-1])
         is_gaussian = rounds == 0 and is_stationary and acceptance > _GAUSSIAN_ACCEPTANCE
         is_good = acceptance > _GOOD_ACCEPTANCE or (rounds >= 4 and acceptance < 1.1 * tuning.acceptance)
-        is_learnt = rounds >= 2 and power == usual and is_stationary and is_good
+        is_learnt = (rounds >= 2 or run.from_earlier) and power == usual and is_stationary and is_good
 
         ess_each = min(1 + 0.5 * np.log(np.clip(correlation, 1e-9, 1)) ** 2, 1 + steps * acceptance / 3)
         ess, draws = walkers.log_prob.size * ess_each, rng.permutation(later.reshape(-1, size + 1))[:_FITTED_DRAWS]
