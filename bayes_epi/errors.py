@@ -101,6 +101,11 @@ def option(argument: str, value: object = None) -> str:
     return " ".join(f"--{flag} {shlex.quote(text)}" for text in texts)
 
 
+def column_option(role: str, header: str = "HEADER") -> str:
+    """How the caller names the column for a role, for a message."""
+    return option("columns", {role: header})
+
+
 def phrased(python: str, command_line: str) -> str:
     """Whichever of two wordings suits the caller, where they differ by more than an option's name."""
     return command_line if ON_COMMAND_LINE.get() else python

@@ -89,7 +89,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     """
     from bayes_epi import estimators
     from bayes_epi.blocks import Delay
-    from bayes_epi.data.tails import incomplete_tail
+    from bayes_epi.data.completeness import incomplete_tail
     from bayes_epi.estimators.generation import gamma_generation
 
     options: dict[str, Any] = dict(among(_RateOptions, given))

@@ -43,6 +43,3 @@ def early_stopping() -> Iterator[None]:
 def may_stop_early() -> bool:
     """Whether the caller is within `early_stopping`."""
     return _MAY_STOP_EARLY.get()
-
-
-thrifty, is_thrifty = early_stopping, may_stop_early

@@ -1,4 +1,4 @@
-"""Files that are parsed once, so that many series can be taken from them."""
+"""`read` turns files of counts into `Data`. A `Dataset` parses them once, so that many series can be taken."""
 
 import datetime as dt
 import itertools
@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -21,20 +21,38 @@ from bayes_epi.data.files.tables import NotASeries, find_table, is_file
 from bayes_epi.data.headers import addends, fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
-from bayes_epi.data.populations import given_populations, population_in
 from bayes_epi.data.repairs import DEFAULTS, chosen_policies
-from bayes_epi.data.selection import Selection, TableSet
+from bayes_epi.data.selection import Selection, TableSet, given_populations, population_in
 from bayes_epi.data.series import FIRSTS, Data, parse_date
 from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
-from bayes_epi.data.tidy.delay_columns import unfolded
-from bayes_epi.data.tidy.report_dates import event_header, known_rows
+from bayes_epi.data.tidy.report_dates import event_header, known_rows, unfolded
 from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions
+from bayes_epi.options.option import among, check_names, spelt_out
 
 _PATH = (str, os.PathLike)
 _USUAL_ORDER = {name: at for at, name in enumerate(("cases", "deaths", "recovered", "removed", "active"))}
+
+
+@spelt_out
+def read(source: Any, **options: Unpack[DataOptions]) -> Data:
+    """Read counts from a table in any common layout. The result's `notes`, `repairs` and `warnings` say what was done.
+
+    A region is taken with its parts summed, and a total is never added to its own parts. Several regions give streams
+    such as "cases:North". A series starts at its first row, or for a region chosen from many, at its first count above
+    zero. A list of cases had none from its last case until `end`. Rows add up over a column of "report_date" or
+    "delay", and each edition in a column of "as_of" replaces the last. Options such as `columns` and `dates` are needed
+    only where a file is ambiguous.
+
+    Args:
+        source: A path, an address, an open file, a DataFrame or arrays; "jhu", "owid" or "italy"; or a list of
+            those, which hold different streams or regions, or populations.
+    """
+    check_names(options, "read", DataOptions)
+    return Dataset(source, **among(FileOptions, options)).take(**among(SeriesOptions, options))
 
 
 class Dataset:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
@@ -13,7 +12,7 @@ from bayes_epi.data.periods import iso
 from bayes_epi.data.series import first_count
 from bayes_epi.data.streams import Stream, padded
 from bayes_epi.data.tidy.counts import FEWEST
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.errors import InputError, column_option, listing, option
 
 _LONG_GAP = 14
 """The days without a report after which a file seems to have stopped."""

@@ -74,11 +74,6 @@ class ReadOptions:
         return {role: header for role, header in self.columns.items() if role not in others}
 
 
-def column_option(role: str, header: str = "HEADER") -> str:
-    """How the caller names the column for a role, for a message."""
-    return option("columns", {role: header})
-
-
 def several(value: Any) -> list[Any]:
     """A repeatable option as a list, be it None, one value or many."""
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):

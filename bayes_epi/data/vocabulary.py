@@ -94,6 +94,7 @@ STREAMS = ("deaths", "recovered", "removed", "admissions", "active", "cases")
 """The tags of streams. Where a header has two, as "confirmed deaths" does, the earlier one holds."""
 
 PLACES = ("continent", "country", "state", "district", "town")
+TIME_TAGS = ("date", "day", "week", "month", "year")
 
 ABBREVIATIONS = {
     **dict.fromkeys(("se", "ew"), ("mmwr", "week")),
@@ -136,6 +137,9 @@ NEW_PLACES = _set("york jersey hampshire zealand caledonia brunswick delhi leon 
 
 MISSING = _set("na n/a n.a. #n/a <na> nan nat null none x - -- – — . .. ... … : ? * nd n.d. n/d s/d nr k.a.") | {""}
 """Cells that hold no value."""
+
+BLANK = "blank"
+"""How the option `where` names an empty cell."""
 
 UNKNOWN = frozenset(
     """unknown|unk|missing|not known|not stated|not reported|not recorded|not available|no date|undated|unspecified

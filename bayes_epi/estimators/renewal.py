@@ -9,7 +9,7 @@ from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import as_if_none, shown
-from bayes_epi.data.mishaps.wording import warnings_of
+from bayes_epi.data.mishaps.mishap import warnings_of
 from bayes_epi.errors import InputError, option
 from bayes_epi.estimators.counts import gamma_interval, overdispersion, series_frame, totals
 from bayes_epi.estimators.generation import DailyInterval, Generation, daily_interval

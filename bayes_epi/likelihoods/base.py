@@ -11,8 +11,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.core.protocols import Capability
 from bayes_epi.data import Data
-from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.data.mishaps.wording import warnings_of
+from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
 from bayes_epi.errors import Caution, listing
 from bayes_epi.models import Model
 from bayes_epi.observation.noise import Noise

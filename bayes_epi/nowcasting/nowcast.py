@@ -12,9 +12,8 @@ from bayes_epi.blocks.convolution import sparse_product
 from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data
-from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap
+from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap, describe
 from bayes_epi.data.mishaps.overdue import CATCH_UP
-from bayes_epi.data.mishaps.wording import describe
 from bayes_epi.errors import Caution, InputError, Kind, listing, option
 from bayes_epi.nowcasting import laplace
 from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel

@@ -10,10 +10,10 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.completeness import incomplete_tail
 from bayes_epi.data.mishaps.finding import as_if_none
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.data.streams import total_by
-from bayes_epi.data.tails import incomplete_tail
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
 from bayes_epi.models.incidence.base import IncidenceModel

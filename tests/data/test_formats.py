@@ -146,5 +146,5 @@ def test_a_formula_with_no_stored_value_is_reported(workbook):
 def test_no_library_of_a_format_is_loaded_until_it_is_needed():
     code = "import sys, bayes_epi; bayes_epi.read([1, 5, 2]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "bayes_epi.data.files.formats" in loaded
+    assert "bayes_epi.data.files.sources" in loaded
     assert not {"rdata", "python_calamine", "openpyxl", "pyarrow.parquet"} & set(loaded)

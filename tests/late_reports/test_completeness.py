@@ -7,10 +7,9 @@ from histories import DELAYS, START, case_list, date
 
 import bayes_epi as be
 from bayes_epi.data import History
-from bayes_epi.data.completeness import completeness, first_unsettled, ladder_shares, revisions_to_come
+from bayes_epi.data.completeness import completeness, first_unsettled, incomplete_tail, ladder_shares, revisions_to_come
 from bayes_epi.data.history import tabulate
 from bayes_epi.data.mishaps.reports import in_reports
-from bayes_epi.data.tails import incomplete_tail
 from bayes_epi.nowcasting.table import usual_delay
 
 WEEKS = 7.0 * np.arange(40)

@@ -6,8 +6,7 @@ import pytest
 from histories import DELAYS, START, case_list, date, editions, triangle, weekly_editions
 
 import bayes_epi as be
-from bayes_epi.data.completeness import completeness
-from bayes_epi.data.tails import incomplete_tail
+from bayes_epi.data.completeness import completeness, incomplete_tail
 
 QUICK = {"seed": 1, "ess": 300, "weekday": False}
 

@@ -1,14 +1,17 @@
-"""Get hold of whatever a user gives as data, as grids of cells."""
+"""Get hold of whatever a user gives as data, tell its format by its first bytes, and give its grids of cells."""
 
 import bz2
+import contextlib
+import functools
 import gzip
 import io
 import lzma
 import os
 import re
+import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, cast
 from urllib.parse import quote, unquote, urlsplit
@@ -18,18 +21,34 @@ import pandas as pd
 
 from bayes_epi.core.files_read import without_secrets
 from bayes_epi.data.file_options import ReadOptions
-from bayes_epi.data.files import formats, typed
-from bayes_epi.data.files.grids import Grid
+from bayes_epi.data.files import delimited, frames, workbooks
+from bayes_epi.data.files.grids import Grid, from_arrays, from_frame
 from bayes_epi.data.files.published import PUBLISHED
 from bayes_epi.data.files.tables import Table, find_table
+from bayes_epi.data.headers import fold
 from bayes_epi.data.limits import LIMITS, within
-from bayes_epi.errors import InputError, listing
+from bayes_epi.errors import InputError, listing, option, unknown
 
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _TIMEOUT = 30
 """Seconds to wait for a server that has gone silent."""
+_Sheets = Mapping[str, pd.DataFrame | Callable[[str], Grid]]
+_READERS: dict[str, tuple[bytes, Callable[[bytes, str], _Sheets]]] = {
+    "a workbook": (rb"PK\x03\x04", workbooks.from_archive),
+    "an old Excel workbook with no password": (rb"\xd0\xcf\x11\xe0", workbooks.from_xls_or_ods),
+    "a Parquet file": (rb"PAR1", frames.from_parquet),
+    "a Stata file": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", frames.from_stata),
+    "an R file": (rb"RD[XAB][23]\r?\n|[XB]\n[\0\2\3]|A\r?\n[23]\r?\n\d{6}", frames.from_r),
+}
+_NOT_READ = {
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 file, such as a chain",
+    b"$FL2": "an SPSS file",
+    b"ARROW1": "a Feather file",
+    b"SQLite format": "a database",
+}
 
 
 def is_local(source: str) -> bool:
@@ -50,7 +69,7 @@ def each_source(source: Any) -> list[Any]:
 def grids(source: Any, options: ReadOptions) -> Iterator[Grid]:
     """The cells of a source: one grid, or one for each sheet of a workbook."""
     if isinstance(source, pd.DataFrame | pd.Series | Mapping | np.ndarray | list | tuple | range):
-        return iter([typed.from_arrays(source)])
+        return iter([from_arrays(source)])
     if isinstance(source, io.IOBase):
         name = Path(str(getattr(source, "name", "the open file"))).name
         content = cast(IO[Any], source).read(LIMITS["bytes"] + 1)
@@ -62,7 +81,7 @@ def grids(source: Any, options: ReadOptions) -> Iterator[Grid]:
     else:
         raise InputError(f"Cannot read a {type(source).__name__}. Give a file, an address, a DataFrame or arrays.")
     within("bytes", len(content), name)
-    return formats.tables(_unpacked(content, name), name, options)
+    return _tables(_unpacked(content, name), name, options)
 
 
 def first_table(source: Any, **options: Any) -> Table:
@@ -136,3 +155,47 @@ def _up_to(unit: str, file: IO[bytes]) -> bytes:
     while content.tell() <= LIMITS[unit] and (chunk := file.read(1 << 22)):
         content.write(chunk)
     return content.getvalue()
+
+
+def _tables(content: bytes, name: str, options: ReadOptions) -> Iterator[Grid]:
+    """The table that `sheet` names, or else each in turn."""
+    for mark, what in _NOT_READ.items():
+        if content.startswith(mark):
+            raise InputError(f"{name} is {what}, which is not read. Give the counts as CSV.")
+    for what, (pattern, reader) in _READERS.items():
+        if re.match(pattern, content[:200], re.DOTALL):
+            return _chosen(functools.partial(reader, content, name), what, name, options.sheet)
+    text, notes = delimited.decoded(content, name, options.encoding)
+    if re.match(r'\s*(\[\s*[][{]|\{\s*["}])', text[:1000]):
+        return _chosen(lambda: frames.from_json(text), "JSON", name, options.sheet)
+    return iter([delimited.from_text(text, name, notes)])
+
+
+def _chosen(opened: Callable[[], _Sheets], what: str, name: str, sheet: str | None) -> Iterator[Grid]:
+    with _reading(what, name):
+        sheets = opened()
+    if not sheets:
+        raise InputError(f"{name} is {what} that holds no table. Give a row or record for each date, or each case.")
+    chosen = [title for title in sheets if sheet is None or not title or fold(title) == fold(sheet)]
+    if not chosen:
+        raise unknown("sheet", sheet, sheets, f"in {name}")
+    for title in chosen:
+        found, called = sheets[title], f"{name}, sheet {title!r}" if len(sheets) > 1 else name
+        with _reading(what, name):
+            grid = found(called) if callable(found) else from_frame(found, called)
+        if len(chosen) > 1:
+            grid.notes.append(f"{grid.name} is the first that holds a series ({option('sheet')} chooses another)")
+        yield grid
+
+
+@contextlib.contextmanager
+def _reading(what: str, name: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one printable line, and silence its remarks on styles."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a compiled parser is no `Exception`
+        reason = re.split(r"[^ -~]|\\x|\bb['\"]", str(error))[0][:120].strip(" .:") or "it is damaged"
+        raise InputError(f"Cannot read {name} as {what}: {reason}. Get it again, or save it as CSV.") from None

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from bayes_epi.data.files.grids import FORMULA, Grid
-from bayes_epi.data.files.typed import cell_text
+from bayes_epi.data.files.grids import FORMULA, Grid, cell_text
 from bayes_epi.data.limits import within, within_table
 
 Sheets = dict[str, Callable[[str], Grid]]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bayes_epi.data.completeness import first_unsettled
-from bayes_epi.data.hints import several
+from bayes_epi.data.file_options import several
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.mishaps.counts import in_counts
 from bayes_epi.data.mishaps.evidence import Response

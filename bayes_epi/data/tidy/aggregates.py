@@ -8,11 +8,8 @@ from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.headers import fold, meaning
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.vocabulary import AGGREGATES
+from bayes_epi.data.vocabulary import AGGREGATES, BLANK
 from bayes_epi.errors import InputError, listing, option
-
-BLANK = "blank"
-"""How the option `where` names an empty cell."""
 
 _CLOSE = 0.05
 """How far a total may be from the sum of its parts, as a share of it, when cases have yet to be assigned."""

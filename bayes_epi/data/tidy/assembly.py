@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
-from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.dated_columns import completing_columns, read_dated_columns, rows_with_counts
 from bayes_epi.data.tidy.labels import find_regions, joint, place_columns
@@ -22,8 +20,8 @@ from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.timeline import check_years, date_columns, read_timeline
 from bayes_epi.data.tidy.undated import report_days
 from bayes_epi.data.tidy.unread import note_unread_columns, note_unread_rows, undated_counts, warn_of_withdrawn_rows
-from bayes_epi.data.vocabulary import STREAMS
-from bayes_epi.errors import listing, unknown
+from bayes_epi.data.vocabulary import BLANK, STREAMS
+from bayes_epi.errors import column_option, listing, unknown
 
 
 def tidy(table: Table) -> Counts:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.headers import fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
@@ -15,7 +14,7 @@ from bayes_epi.data.tidy.aggregates import AggregateFilter
 from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.undated import Undated
-from bayes_epi.errors import listing
+from bayes_epi.errors import column_option, listing
 
 FEWEST = 3
 """The dates that make a series."""

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.log import ReadLog
@@ -15,7 +14,7 @@ from bayes_epi.data.tidy.labels import find_regions, place_columns
 from bayes_epi.data.tidy.regions import no_such_region
 from bayes_epi.data.tidy.timeline import date_columns, read_timeline
 from bayes_epi.data.vocabulary import AGGREGATES
-from bayes_epi.errors import InputError, option
+from bayes_epi.errors import InputError, column_option, option
 
 _FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 

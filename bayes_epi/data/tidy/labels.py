@@ -1,6 +1,7 @@
 """Find the columns that tell rows of one date apart: regions, their parts, age groups and so on."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,6 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold, meaning, spelling
 from bayes_epi.data.tidy.measures import is_of_origins
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.tidy.renaming import merge_renamed
 from bayes_epi.data.vocabulary import PLACES, STREAMS
 
 _PREFERENCE = (1, 2, 3, 4, 0)
@@ -52,7 +52,7 @@ def find_regions(
     for column, label in labels.items():
         is_name = column.content == "text" and not column.meaning.has("code", "id", "stratum")
         if date_rank is not None and is_name and len(label.names) <= size / 2:
-            labels[column] = merge_renamed(label, codes, date_rank)
+            labels[column] = _merge_renamed(label, codes, date_rank)
     defining = places[:1] if places and len(labels[places[0]].names) > 1 else []
     for column in places[1:] if defining else ():
         is_finer = not _is_code(column) and (column.meaning.depth or 0) >= (places[0].meaning.depth or 0)
@@ -147,3 +147,56 @@ def _role(column: Column, label: Label, main: Label | None, is_place: bool) -> s
         return "other"
     parents = np.bincount(label.ids[np.unique(joint(label.ids, main.ids), return_index=True)[1]])
     return "place" if np.mean(parents == 1) >= 0.6 else "other"  # parts belong to one region, diseases to all
+
+
+def _merge_renamed(label: Label, codes: Iterable[Label], date_rank: Ints) -> Label:
+    """A label in which the names that one region had in turn are one value, under the last of them.
+
+    One name follows another if it starts after that has stopped, and either has the same code, or starts at once and
+    holds the other, as "North Macedonia" does. Two that only meet end to end are noted as perhaps the same.
+
+    Args:
+        date_rank: The rank of each row's date among the table's dates.
+    """
+    spans = pd.Series(date_rank).groupby(label.ids).agg(["min", "max", "size"]).reindex(range(len(label.names)))
+    first, last, size = spans.to_numpy().T
+    if not (last < np.nanmax(first)).any():
+        return label
+    successors: dict[int, int] = {}
+    for code in codes:
+        for alike in _sharing_a_code(label, code):
+            alike.sort(key=first.__getitem__)
+            if (last[alike[:-1]] < first[alike[1:]]).all():
+                successors |= dict.fromkeys(alike[:-1], alike[-1])
+    likely = {}
+    for old in np.flatnonzero((last < np.nanmax(first)) & (size >= 3)).tolist():
+        starting = np.flatnonzero((first == last[old] + 1) & (size >= 3)).tolist() if old not in successors else []
+        holding = [new for new in starting if _contains(label.names[old], label.names[new])]
+        if len(holding) == 1 and holding[0] not in successors.values():
+            successors[old] = holding[0]
+        elif len(starting) == 1 and (last == last[old]).sum() == 1:
+            likely[label.names[old]] = label.names[starting[0]]
+    final = np.arange(len(label.names))
+    for old in sorted(successors, key=lambda old: -last[old]):
+        final[old] = final[successors[old]]
+    kept, ids = np.unique(final, return_inverse=True)
+    renamed = {label.names[old]: label.names[final[old]] for old in successors}
+    names = [label.names[at] for at in kept]
+    return label._replace(names=names, ids=ids[label.ids], renamed=renamed, maybe_renamed=likely)
+
+
+def _sharing_a_code(label: Label, code: Label) -> list[list[int]]:
+    """The groups of names that have one code, if each name has one and few codes have several names."""
+    pairs = np.unique(label.ids * len(code.names) + code.ids)
+    names, codes = np.divmod(pairs, len(code.names))
+    is_given = np.array([bool(text) for text in code.names])[codes] & np.array([bool(n) for n in label.names])[names]
+    names, codes = names[is_given], codes[is_given]
+    sizes = np.bincount(codes)
+    if len(set(names.tolist())) < len(names) or sizes.max(initial=0) > 3:
+        return []
+    return [names[codes == shared].tolist() for shared in np.flatnonzero(sizes > 1)]
+
+
+def _contains(one: str, other: str) -> bool:
+    shorter, longer = sorted((fold(one), fold(other)), key=len)
+    return len(shorter) >= 4 and shorter in longer and not longer[-1].isdigit()

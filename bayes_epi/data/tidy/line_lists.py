@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold, meaning, plain
 from bayes_epi.data.periods import are_weeks_apart, iso
@@ -15,10 +14,10 @@ from bayes_epi.data.tidy.measures import Layout
 from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.revisions import reported_cases
-from bayes_epi.data.tidy.timeline import TIME_TAGS, check_years, read_timeline
+from bayes_epi.data.tidy.timeline import check_years, read_timeline
 from bayes_epi.data.tidy.undated import Undated, report_days
-from bayes_epi.data.vocabulary import MISSING, NO, UNKNOWN, YES
-from bayes_epi.errors import InputError, listing
+from bayes_epi.data.vocabulary import MISSING, NO, TIME_TAGS, UNKNOWN, YES
+from bayes_epi.errors import InputError, column_option, listing
 
 _LATER = re.compile("report|notif|meld|declar|segnal|confirm|diagnos")
 """Headers, folded, of dates that cannot come before a case's onset."""

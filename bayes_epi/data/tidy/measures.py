@@ -11,8 +11,7 @@ import numpy as np
 from bayes_epi.core.arrays import Mask
 from bayes_epi.data.files.tables import Column, Table, is_file
 from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
-from bayes_epi.data.tidy.timeline import TIME_TAGS
-from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS
+from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS, TIME_TAGS
 
 TOTAL = "Total"
 """The region of a header such as "Cases", where others such as "Cases_North" stand beside it."""

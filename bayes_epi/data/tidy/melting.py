@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.grids import FORMULA, NO_VALUE
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import meaning, spelling
@@ -17,7 +16,7 @@ from bayes_epi.data.tidy.count_types import Increments, classify
 from bayes_epi.data.tidy.measures import TOTAL, Measure, grouped
 from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.revisions import latest_counts
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.errors import InputError, column_option, listing, option
 
 _TOTALS_FIRST = ("cumulative", "total", None, "new", "period")
 """Running totals are preferred, as they survive a missing day."""

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.history import Revisions
 from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import are_weeks_apart, iso
 from bayes_epi.data.streams import Repair, Stream
-from bayes_epi.errors import InputError, option
+from bayes_epi.errors import InputError, column_option, option
 
 _NEGLIGIBLE = 0.02
 """The share of a sum whose parts may lack a report on a day, without the sum being missing."""

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Table
 from bayes_epi.data.history import History, Revisions
 from bayes_epi.data.limits import within
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.periods import are_weeks_apart, iso
 from bayes_epi.data.tidy.panels import Cells, Panel
-from bayes_epi.errors import InputError, option
+from bayes_epi.errors import InputError, column_option, option
 
 _DONORS = 200
 """A row without a report date borrows the delay of one among so many of the latest reports before its event."""

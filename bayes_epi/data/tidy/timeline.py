@@ -9,17 +9,16 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
-from bayes_epi.data.file_options import ReadOptions, column_option
+from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import Meaning, fold, meaning, plain
 from bayes_epi.data.limits import within
 from bayes_epi.data.numerals import digits, is_number
 from bayes_epi.data.periods import iso, own_years, period_ends, period_number
 from bayes_epi.data.series import DAY_ZERO
-from bayes_epi.data.vocabulary import AGGREGATES, MISSING, UNKNOWN
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.data.vocabulary import AGGREGATES, MISSING, TIME_TAGS, UNKNOWN
+from bayes_epi.errors import InputError, column_option, listing, option
 
-TIME_TAGS = ("date", "day", "week", "month", "year")
 _NOT_TIMES = ("population", "per", "stratum")
 _LONG_GAP = 180
 """Days. A wrong year moves a date at least this far from a series of up to half a year."""

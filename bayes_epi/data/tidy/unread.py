@@ -5,17 +5,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
-from bayes_epi.data.file_options import column_option
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.numerals import is_number, parse_numbers
-from bayes_epi.data.tidy.aggregates import BLANK
 from bayes_epi.data.tidy.measures import Measure
 from bayes_epi.data.tidy.regions import Label, Regions
-from bayes_epi.data.tidy.timeline import TIME_TAGS
 from bayes_epi.data.tidy.undated import Undated
-from bayes_epi.data.vocabulary import AGGREGATES, WITHDRAWN
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.data.vocabulary import AGGREGATES, BLANK, TIME_TAGS, WITHDRAWN
+from bayes_epi.errors import InputError, column_option, listing, option
 
 _MOST = 200
 """The columns, or kinds of row, that one note names."""
