@@ -20,8 +20,8 @@ from bayes_epi.forecasts.scores import LEVELS, wis
 from bayes_epi.jobs.tasks import Task, joins_regions
 from bayes_epi.models import Model, create
 from bayes_epi.models.catalogue import MODELS
+from bayes_epi.models.incidence.seasonal.panel import weekly_counts
 from bayes_epi.models.incidence.seasonal.seasons import Trend
-from bayes_epi.models.incidence.seasonal.weeks import weekly_counts
 from bayes_epi.options.definitions import DataOptions, FitOptions
 from bayes_epi.options.option import among
 

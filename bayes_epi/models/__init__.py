@@ -5,10 +5,8 @@ from bayes_epi.models.catalogue import create
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.custom.declared import Declared
 from bayes_epi.models.custom.function import Function
-from bayes_epi.models.growth.gompertz import Gompertz
-from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
-from bayes_epi.models.growth.si import SI
+from bayes_epi.models.growth.si import SI, Gompertz, Logistic
 from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.incidence.renewal import Renewal
 from bayes_epi.models.incidence.seasonal.model import Seasonal

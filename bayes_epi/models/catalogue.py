@@ -11,10 +11,8 @@ from bayes_epi.models.base import SUBCLASSES, Model
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.custom.declared import Declared
 from bayes_epi.models.custom.function import Remembered
-from bayes_epi.models.growth.gompertz import Gompertz
-from bayes_epi.models.growth.logistic import Logistic
 from bayes_epi.models.growth.richards import Richards
-from bayes_epi.models.growth.si import SI
+from bayes_epi.models.growth.si import SI, Gompertz, Logistic
 from bayes_epi.models.incidence.renewal import Renewal
 from bayes_epi.models.incidence.seasonal.model import Seasonal
 from bayes_epi.models.incidence.spline import SIRSpline

@@ -18,7 +18,8 @@ from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Reporting
 from bayes_epi.observation.steps import EffectStep
 from bayes_epi.priors import Fixed, Normal, Parameter
-from bayes_epi.priors.vector import REAL, Vector
+from bayes_epi.priors.parameter import REAL
+from bayes_epi.priors.vector import Vector
 
 _ANY_GENERATION = "gamma(mean=5, sd=3)"
 """Stands in where a model has no generation time. It only shapes the real changes that a mishap is told from."""

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,8 +16,9 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.errors import InputError, listing
 from bayes_epi.priors.distributions import Normal, Prior
-from bayes_epi.priors.parameter import Parameter, Quantity
-from bayes_epi.priors.vector import REAL, Vector
+from bayes_epi.priors.parameter import REAL, Parameter, Priors, Quantity
+from bayes_epi.priors.space import Space
+from bayes_epi.priors.vector import Vector
 
 SHARINGS = ("shared", "separate", "pooled")
 
@@ -45,6 +46,21 @@ class Dimension:
         return name_tags(self.labels)
 
 
+Group = Mapping[Dimension, str]
+"""A label on each of some dimensions."""
+
+
+def groups(dimensions: Sequence[Dimension]) -> list[Group]:
+    """Every combination of labels. The last dimension's changes fastest."""
+    every = itertools.product(*(dimension.labels for dimension in dimensions))
+    return [dict(zip(dimensions, labels, strict=True)) for labels in every]
+
+
+def entry_name(name: str, group: Group) -> str:
+    """The name of a parameter or a compartment in one group, such as `beta_North`."""
+    return name + "".join(f"_{dimension.tags[label]}" for dimension, label in group.items())
+
+
 class Varying:
     """A parameter with a value for each group, which along each dimension is shared, separate or pooled.
 
@@ -70,37 +86,34 @@ class Varying:
         ways = {each: chosen(f"sharing of {name} by {each.name}", way, SHARINGS) for each, way in sharing.items()}
         self._separate = [each for each, way in ways.items() if way == "separate"]
         self._varied = [each for each, way in ways.items() if way != "shared"]
-        self._common = Vector(name if self._separate else parameter.vector, _copies(parameter, self._separate))
-        self._copies = _copies(parameter, self._varied)
+        separate, varied = groups(self._separate), groups(self._varied)
+        self._common = Vector(name if self._separate else parameter.vector, [_in_group(parameter, x) for x in separate])
+        self._copies = [_in_group(parameter, group) for group in varied]
         self.parameters = list(self._common.parameters)
         self.is_pooled = self._varied != self._separate
         if self.is_pooled:
             about = f"standard score of {name} among the groups"
             score = Parameter(f"{name}_deviation", about, default=Normal(0, 1), domain=REAL, nuisance=True)
-            self.spread, self.deviations = _spread(parameter), Vector(score.name, _copies(score, self._varied))
+            self.spread, self.deviations = _spread(parameter), Vector(score.name, [_in_group(score, x) for x in varied])
             self.parameters += [self.spread, *self.deviations.parameters]
             self._by = f"{name}_by_{'_'.join(each.name for each in self._varied)}"
         counts = Counter(each.name for each in self.parameters + self._copies * self.is_pooled)
         if repeated := [taken for taken, count in counts.items() if count > 1]:
             raise InputError(f"The labels of {name} give two things the name {repeated[0]}. Rename one of the labels.")
-        names = self._on_axes(np.array([[each.name for each in self._copies]]), self._varied)
-        groups = itertools.product(*(each.labels for each in sharing))
-        self.names = dict(zip(groups, np.broadcast_to(names[0], self.shape).ravel().tolist(), strict=True))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of labels on each dimension."""
-        return tuple(map(len, self._dimensions))
+        self.names = {
+            tuple(group.values()): entry_name(name, {each: group[each] for each in self._varied})
+            for group in groups(self._dimensions)
+        }
 
     def __call__(self, values: Values) -> Floats:
         """Its values, by (walker, label on the first dimension, label on the second, …)."""
-        return self._distinct(values) + np.zeros(self.shape)
+        return self.distinct(values) + np.zeros([len(each) for each in self._dimensions])
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         """The groups' values where they are pooled, and so are not parameters themselves."""
         if not self.is_pooled:
             return {}
-        columns = self._distinct(values).reshape(-1, len(self._copies)).T
+        columns = self.distinct(values).reshape(-1, len(self._copies)).T
         return {
             Quantity(each.name, each.about, is_day=each.is_day, period=each.period, vector=self._by): columns[index]
             for index, each in enumerate(self._copies)
@@ -119,7 +132,7 @@ class Varying:
         common = self._common(values) if self._separate else values[self._common.names[0]]
         return self._on_axes(common, self._separate)
 
-    def _distinct(self, values: Values) -> Floats:
+    def distinct(self, values: Values) -> Floats:
         """Its values, with axes of length 1 where they are shared."""
         common = self._common_on_axes(values)
         if not self.is_pooled:
@@ -138,17 +151,13 @@ def name_tags(texts: Sequence[str]) -> dict[str, str]:
     return dict(zip(texts, tags if is_usable else map(str, range(1, len(tags) + 1)), strict=True))
 
 
-def _copies(parameter: Parameter, dimensions: Sequence[Dimension]) -> list[Parameter]:
-    """The parameter once for each group. The last dimension's label changes fastest."""
-    if not dimensions:
-        return [parameter]
-    copies = []
-    for group in itertools.product(*(each.tags.items() for each in dimensions)):
-        labels, tags = zip(*group, strict=True)
-        name, replaces = (own and "_".join([own, *tags]) for own in (parameter.name, parameter.replaces))
-        about = f"{', '.join(labels)}: {parameter.about}"
-        copies.append(replace(parameter, name=name, about=about, symbol="", replaces=replaces))
-    return copies
+def _in_group(parameter: Parameter, group: Group) -> Parameter:
+    """One group's own copy of a parameter."""
+    if not group:
+        return parameter
+    name, replaces = entry_name(parameter.name, group), parameter.replaces and entry_name(parameter.replaces, group)
+    about = f"{', '.join(group.values())}: {parameter.about}"
+    return replace(parameter, name=name, about=about, symbol="", replaces=replaces)
 
 
 def _spread(parameter: Parameter) -> Parameter:
@@ -169,3 +178,36 @@ def _shifted(value: Floats, shift: Floats, low: float, high: float) -> Floats:
     if math.isfinite(low):
         return low + (value - low) * np.exp(shift)
     return high - (high - value) * np.exp(-shift) if math.isfinite(high) else value + shift
+
+
+class PooledSpace(Space):
+    """A `Space` that samples each group's own value in place of its deviation: the centred form of the same posterior.
+
+    It suits groups that are measured more finely than they differ, whose deviations lie on a thin, curved ridge. With
+    a few cases a group, a plain `Space` mixes better. List the spread in the model's `hyperparameters` too.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter], priors: Priors, varying: Iterable[Varying]) -> None:
+        super().__init__(parameters, priors)
+        pooled = [each for each in varying if each.is_pooled and self.fixed.get(each.spread.name) != 0]
+        self._columns = {
+            each: np.array([self.names.index(name) for name in each.deviations.names])
+            for each in pooled
+            if all(self.limits.get(name) == REAL for name in each.deviations.names)
+        }
+
+    def constrain(self, x: Floats) -> tuple[Floats, Floats]:
+        points, log_jacobian = super().constrain(x)
+        for each, columns in self._columns.items():
+            values, order = self.views(points), np.arange(len(self.names))
+            spread = values[each.spread.name]
+            order[columns] = len(order) + np.arange(len(columns))
+            points = np.hstack([points, (points[:, columns] - each.centres(values)) / spread[:, None]])[:, order]
+            log_jacobian = log_jacobian - len(columns) * np.log(spread)
+        return points, log_jacobian
+
+    def unconstrain(self, points: Floats) -> Floats:
+        values, centred = self.views(points), points.copy()
+        for each, columns in self._columns.items():
+            centred[:, columns] = each.centres(values) + values[each.spread.name][:, None] * points[:, columns]
+        return super().unconstrain(centred)

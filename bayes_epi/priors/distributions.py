@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -40,7 +41,17 @@ class Fixed(_Named):
 
 @dataclass(frozen=True)
 class Prior(_Named, ABC):
-    """A distribution with two numbers."""
+    """A distribution with two numbers. If they are not valid, the error asks for `_needs`."""
+
+    _needs: ClassVar = "two numbers above 0"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self._is_valid():
+            raise InputError(f"The prior {self} is not a distribution: give {self._needs}.")
+
+    def _is_valid(self) -> bool:
+        return min(self.numbers) > 0
 
     @property
     def support(self) -> tuple[float, float]:
@@ -65,10 +76,6 @@ class Prior(_Named, ABC):
     def quantile(self, p: Floats) -> Floats:
         """The inverse of `cdf`."""
 
-    def _require(self, condition: bool, rule: str) -> None:
-        if not condition:
-            raise InputError(f"The prior {self} is not a distribution: {rule}.")
-
 
 @dataclass(frozen=True)
 class Uniform(Prior):
@@ -76,10 +83,10 @@ class Uniform(Prior):
 
     low: float
     high: float
+    _needs = "the lower limit first"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(0 < self.high - self.low < math.inf, "give the lower limit first")
+    def _is_valid(self) -> bool:
+        return 0 < self.high - self.low < math.inf
 
     @property
     def support(self) -> tuple[float, float]:
@@ -106,11 +113,10 @@ class LogUniform(Prior):
 
     low: float
     high: float
+    _needs = "two limits above 0 and less than 300 powers of ten apart, the lower first"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(0 < self.low < self.high, "give two limits above 0, the lower first")
-        self._require(self.high / self.low < math.inf, "give limits less than 300 powers of ten apart")
+    def _is_valid(self) -> bool:
+        return 0 < self.low < self.high and self.high / self.low < math.inf
 
     @property
     def support(self) -> tuple[float, float]:
@@ -137,10 +143,10 @@ class Normal(Prior):
 
     mean: float
     sd: float
+    _needs = "a mean, then a standard deviation above 0"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(self.sd > 0, "give a mean, then a standard deviation above 0")
+    def _is_valid(self) -> bool:
+        return self.sd > 0
 
     @property
     def support(self) -> tuple[float, float]:
@@ -167,10 +173,7 @@ class LogNormal(Prior):
 
     median: float
     sd: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(self.median > 0 and self.sd > 0, "give a median, then the spread of the logarithm, both above 0")
+    _needs = "a median, then the spread of the logarithm, both above 0"
 
     @staticmethod
     def family_log_density(x: Floats, median: Floats, sd: Floats, /) -> Floats:
@@ -195,10 +198,6 @@ class Beta(Prior):
 
     a: float
     b: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(self.a > 0 and self.b > 0, "give two numbers above 0")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -225,10 +224,7 @@ class Gamma(Prior):
 
     shape: float
     rate: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require(self.shape > 0 and self.rate > 0, "give a shape, then a rate, both above 0")
+    _needs = "a shape, then a rate, both above 0"
 
     @staticmethod
     def family_log_density(x: Floats, shape: Floats, rate: Floats, /) -> Floats:

@@ -16,6 +16,8 @@ Priors: TypeAlias = dict[str, Prior | Fixed]
 GivenPriors: TypeAlias = Mapping[str, Prior | Fixed | str | float]
 
 PRIOR_SETS = ("default", "flat")
+REAL = (-math.inf, math.inf)
+"""The domain of a parameter that may have either sign."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Parameters that are the labelled entries of one vector."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -9,10 +8,8 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.priors.distributions import Normal, Prior
-from bayes_epi.priors.parameter import Parameter
+from bayes_epi.priors.parameter import REAL, Parameter
 
-REAL = (-math.inf, math.inf)
-"""The domain of a parameter that may have either sign."""
 VAGUE = Normal(0, 100)
 """The prior of an entry that leaves everything to the joint prior of its vector."""
 

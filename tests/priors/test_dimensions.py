@@ -16,11 +16,9 @@ from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.dimensions import SHARINGS, Dimension, Varying
-from bayes_epi.priors.parameter import choose_priors, vectors
-from bayes_epi.priors.pooled_space import PooledSpace
+from bayes_epi.priors.dimensions import SHARINGS, Dimension, PooledSpace, Varying
+from bayes_epi.priors.parameter import REAL, choose_priors, vectors
 from bayes_epi.priors.space import Space
-from bayes_epi.priors.vector import REAL
 
 REGIONS, AGES = Dimension("region", ("North", "São Paulo")), Dimension("age", ("0-4", "5-64", "65+"))
 BETA = Parameter("beta", "transmission rate", default=LogNormal(0.3, 1))

@@ -4,8 +4,7 @@ The solver works on entries, so each may have its own shape over time, delay or 
 are not solved for. A sum or a row of a matrix stays one operation, and `program` gathers the rest into arrays again.
 """
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +12,8 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Along, Declaration, Flow
 from bayes_epi.models.compartments.expressions import Expression, Weights
-from bayes_epi.priors.dimensions import Dimension
+from bayes_epi.priors.dimensions import Dimension, Group, entry_name, groups
 
-Group = Mapping[Dimension, str]
-"""A label on each of some dimensions."""
 _Entry = tuple[str, Group, Expression]
 
 
@@ -71,7 +68,7 @@ def entry(expression: Expression, along: Along, group: Group) -> Expression:
     """An expression's value in one group, in which each name is that of an entry, such as `beta_North`."""
     match expression:
         case str():
-            return _name(expression, {dimension: group[dimension] for dimension in along.get(expression, ())})
+            return entry_name(expression, {dimension: group[dimension] for dimension in along.get(expression, ())})
         case (End(routes, is_destination), operand):
             ends = routes.destinations if is_destination else routes.origins
             return entry(operand, along, {**group, routes.between: ends[routes.labels.index(group[routes])]})
@@ -103,7 +100,7 @@ def expand(declaration: Declaration) -> Declaration:
         return [
             (name, group, entry(formula, along, group))
             for name, formula in formulas.items()
-            for group in _groups(declared.get(name) or dimensions(formula))
+            for group in groups(declared.get(name) or dimensions(formula))
         ]
 
     def total(report: Expression) -> Expression:
@@ -132,25 +129,16 @@ def expand(declaration: Declaration) -> Declaration:
     )
 
 
-def _groups(dimensions: Sequence[Dimension]) -> list[Group]:
-    every = itertools.product(*(dimension.labels for dimension in dimensions))
-    return [dict(zip(dimensions, labels, strict=True)) for labels in every]
-
-
 def _by_group(entries: list[_Entry]) -> list[_Entry]:
     """Entries in the order of a table: all of one group, then all of the next."""
     return sorted(entries, key=lambda each: [dimension.labels.index(label) for dimension, label in each[1].items()])
-
-
-def _name(name: str, group: Group) -> str:
-    return name + "".join(f"_{dimension.tags[label]}" for dimension, label in group.items())
 
 
 def _named(entries: list[_Entry]) -> dict[str, Any]:
     """Entries under names that end in their labels. No two may come to the same name."""
     named = {}
     for name, group, formula in entries:
-        if (key := _name(name, group)) in named:
+        if (key := entry_name(name, group)) in named:
             raise InputError(f"An entry of {name} would share the name {key} with another. Rename it, or a label.")
         named[key] = formula
     return named

@@ -1,7 +1,6 @@
 """The base class of compartment models: streams, series and derived quantities from a declaration."""
 
 import copy
-import datetime as dt
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,15 +20,13 @@ from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute
 from bayes_epi.models.compartments.system import Inputs, System
-from bayes_epi.models.rates.base import Rate, Shape, as_shapes, choose_shapes, covariates_of
+from bayes_epi.models.rates.base import Rate, Shape, Shapes, When, as_shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.parameter import Priors, Quantity
 from bayes_epi.priors.space import Space
-
-Shapes = Mapping[str, Shape | str]
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
@@ -65,7 +62,7 @@ class CompartmentModel(Model):
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        return covariates_of(self._given.values())
+        return tuple(dict.fromkeys(column for shape in self._given.values() for column in shape.covariates))
 
     def options(self) -> Record:
         chosen = {name: rate.shape for name, rate in self.rates.items() if rate.shape != Constant()}
@@ -159,13 +156,7 @@ class CompartmentModel(Model):
         return CentredSpace(parameters, priors, self.rates.values())
 
     def changed(
-        self,
-        rate: str,
-        day: dt.date | str | float,
-        *,
-        value: float | None = None,
-        factor: float | None = None,
-        over: float = 0.0,
+        self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
     ) -> Self:
         """A copy of this bound model in which a rate changes, for a scenario. Changes can be chained.
 

@@ -12,10 +12,9 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
-from bayes_epi.models.compartments.model import CompartmentModel, Shapes
-from bayes_epi.models.custom.clashes import check_clashes
-from bayes_epi.models.custom.validation import GivenParameters, as_tables, checked_name, read_parameters, table
-from bayes_epi.models.rates.base import Shape, choose_shapes
+from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.models.custom.base import CustomModel, GivenParameters, table
+from bayes_epi.models.rates.base import Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Parameter
 
@@ -23,7 +22,7 @@ _REQUIRED = ("parameters", "compartments", "flows", "reports")
 _ACCUMULATING = ("cases", "deaths", "recovered", "removed")
 
 
-class Declared(CompartmentModel):
+class Declared(CompartmentModel, CustomModel):
     """Your own compartment model. `docs/writing-a-model.md` has examples.
 
     Formulas are made of numbers, names, the day `t`, + - * / ^, and exp, log, sqrt, sin, cos, tanh, abs, min and
@@ -61,7 +60,7 @@ class Declared(CompartmentModel):
         rates: Shapes | None = None,
     ) -> None:
         super().__init__(rates=rates)
-        self.name, self._declared_parameters = checked_name(name), read_parameters(parameters)
+        CustomModel.__init__(self, name, parameters)
         given = {"compartments": compartments, "flows": flows, "reports": reports}
         extras = {"definitions": definitions, "series": series, "derived": derived}
         parts: dict[str, Formulas] = {part: table(part, formulas) for part, formulas in given.items()}
@@ -97,8 +96,7 @@ class Declared(CompartmentModel):
             raise InputError(f"{path}: {error}") from None
 
     def options(self) -> Record:
-        own = {"name": self.name, "parameters": as_tables(self._declared_parameters)}
-        return own | vars(self._text) | super().options()
+        return CustomModel.options(self) | vars(self._text) | super().options()
 
     def describe(self) -> str:
         """The declaration in a few lines."""
@@ -120,7 +118,7 @@ class Declared(CompartmentModel):
 
     def _check_names(self) -> None:
         declared = self._declaration
-        check_clashes(self, parameter=self._templates, definition=declared.definitions, flow=declared.flows)
+        self._check_clashes(parameter=self._templates, definition=declared.definitions, flow=declared.flows)
         for name, formula in declared.series.items():
             if name in self._varying() and formula != name:
                 raise InputError(f"{name} names both a series and a rate that changes over time. Rename the series.")

@@ -10,18 +10,16 @@ from numpy.typing import ArrayLike
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
-from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
-from bayes_epi.models.custom.clashes import check_clashes
-from bayes_epi.models.custom.validation import GivenParameters, as_tables, checked_name, read_parameters
-from bayes_epi.priors import Parameter
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.models.base import GROWTH_RATE, growth_rate
+from bayes_epi.models.custom.base import CustomModel, GivenParameters
+from bayes_epi.priors.parameter import Parameter, Quantity
 
 Forward = Callable[..., Mapping[str, ArrayLike] | ArrayLike]
 
 _DAYS_AHEAD = 70
 
 
-class Function(Model):
+class Function(CustomModel):
     """Your own forward function: ``forward(days, **parameters)`` gives each stream's running total or level.
 
     It returns a dict by stream, or just an array if there is one stream. The days rise, and may be negative or
@@ -52,19 +50,19 @@ class Function(Model):
     ) -> None:
         if not callable(forward):
             raise InputError(f"forward must be a function of the days and the parameters, not {forward!r}.")
-        self.forward, self.vectorized, self.name = forward, bool(vectorized), checked_name(name)
+        super().__init__(name, parameters)
+        self.forward, self.vectorized = forward, bool(vectorized)
         self.reports = (reports,) if isinstance(reports, str) else tuple(reports)
-        self._declared_parameters = read_parameters(parameters)
         self._names = [parameter.name for parameter in self._declared_parameters]
 
     def options(self) -> Record:
-        return {"name": self.name, "parameters": as_tables(self._declared_parameters), "reports": list(self.reports)}
+        return super().options() | {"reports": list(self.reports)}
 
     def parameters(self) -> list[Parameter]:
         return list(self._declared_parameters)
 
     def _check_names(self) -> None:
-        check_clashes(self, parameter=self._names)
+        self._check_clashes(parameter=self._names)
 
     def solve(self, values: Values, days: Floats) -> Curves:
         rows = self._points(values)

@@ -1,21 +1,20 @@
 """The base of the growth curves: a running total as a function of the integrated transmission rate."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
-from bayes_epi.models.rates.base import Rate, Shape, choose_shapes
+from bayes_epi.models.rates.base import Rate, Shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
 from bayes_epi.models.rates.shapes import Decay
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.parameter import REAL, Priors, Quantity
 from bayes_epi.priors.space import Space
-from bayes_epi.priors.vector import REAL
 
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
 _SEASONS = np.arange(-400.0, 4000, 20)
@@ -188,7 +187,7 @@ class GrowthCurve(Model):
 class ShapedGrowthCurve(GrowthCurve):
     """A growth curve whose rate `k` takes any shape, and whose deaths follow the same clock `t_D` days later."""
 
-    def __init__(self, *, rates: Mapping[str, Shape | str] | None = None) -> None:
+    def __init__(self, *, rates: Shapes | None = None) -> None:
         self.shape = choose_shapes({"k": Decay()}, rates)["k"]
 
     def options(self) -> Record:

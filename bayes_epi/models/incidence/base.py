@@ -1,7 +1,6 @@
 """The base of the models of daily new counts."""
 
 import copy
-import datetime as dt
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -16,6 +15,7 @@ from bayes_epi.data.streams import total_by
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.compartments.changes import Change
+from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Quantity
 
@@ -74,13 +74,7 @@ class IncidenceModel(Model):
         return []
 
     def changed(
-        self,
-        rate: str,
-        day: dt.date | str | float,
-        *,
-        value: float | None = None,
-        factor: float | None = None,
-        over: float = 0.0,
+        self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
     ) -> Self:
         rates = {parameter.name: parameter for parameter in self.changeable()}
         if rate not in rates:

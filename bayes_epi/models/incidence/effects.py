@@ -10,8 +10,8 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.design import Design, coefficient
 from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import Quantity
-from bayes_epi.priors.vector import REAL, Vector
+from bayes_epi.priors.parameter import REAL, Quantity
+from bayes_epi.priors.vector import Vector
 
 
 class Effects:

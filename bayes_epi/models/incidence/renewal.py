@@ -1,6 +1,5 @@
 """`renewal`: R_t and infections by date of infection. `docs/rt.md` gives its equations."""
 
-import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -23,10 +22,12 @@ from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.models.incidence.effects import Effects
 from bayes_epi.models.incidence.extrapolation import later_reproduction
 from bayes_epi.models.incidence.feedback import FeedbackSpace
+from bayes_epi.models.rates.base import When
+from bayes_epi.models.rates.shapes import when_text
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter
-from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors.parameter import REAL, Priors, Quantity
 from bayes_epi.priors.space import Space
-from bayes_epi.priors.vector import REAL, VAGUE, Vector
+from bayes_epi.priors.vector import VAGUE, Vector
 
 _FIRST_LEVEL = Normal(0.2, 0.6)
 """The prior of log R_t at the first knot."""
@@ -75,7 +76,7 @@ class Renewal(IncidenceModel):
         *,
         generation_time: str | Delay | Sequence[str | Delay] | None = None,
         delay: str | Delay | Sequence[str | Delay] | Mapping[str, Any] | None = None,
-        steps: Sequence[dt.date | str | float] | dt.date | str | float = (),
+        steps: Sequence[When] | When = (),
         covariates: Sequence[str] | str = (),
         susceptible: float | None = None,
         spacing: int | None = None,
@@ -314,7 +315,6 @@ def _by_stream(delay: Any) -> Mapping[str, Any]:
     return dict(("", text) if "(" in name or not sign else (name.strip(), rest) for text, name, sign, rest in pairs)
 
 
-def _texts(steps: Sequence[dt.date | str | float] | dt.date | str | float) -> list[str]:
+def _texts(steps: Sequence[When] | When) -> list[str]:
     """Dates, days or headers as text, from a list or from text with commas."""
-    given = [f"{step:%Y-%m-%d}" if isinstance(step, dt.date) else str(step) for step in several(steps)]
-    return [part.strip() for text in given for part in text.split(",")]
+    return [part.strip() for step in several(steps) for part in when_text(step).split(",")]

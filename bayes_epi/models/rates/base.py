@@ -1,8 +1,9 @@
 """A model's rate, and the interface of the shapes that it can take over time."""
 
 import contextlib
+import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,10 +17,11 @@ from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.rates.design import Design
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, Parameter, Prior
-from bayes_epi.priors.parameter import Quantity
-from bayes_epi.priors.vector import REAL
+from bayes_epi.priors.parameter import REAL, Quantity
 
-ANY_NUMBER = REAL
+When = dt.date | str | float
+Shapes = Mapping[str, "Shape | str"]
+
 _SHAPES: dict[str, type["Shape"]] = {}
 """The shapes by the name in their text form. A subclass of `Shape` enters itself by giving a `name`."""
 
@@ -202,19 +204,14 @@ def as_shape(given: Shape | str) -> Shape:
     )
 
 
-def covariates_of(shapes: Iterable[Shape]) -> tuple[str, ...]:
-    """The distinct columns of the data on which some shapes depend."""
-    return tuple(dict.fromkeys(column for shape in shapes for column in shape.covariates))
-
-
-def as_shapes(given: Mapping[str, Shape | str] | None) -> dict[str, Shape]:
+def as_shapes(given: Shapes | None) -> dict[str, Shape]:
     """The shapes in a model's option `rates`."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"rates must give a shape for each name, like {{'beta': 'decay'}}, not {given!r}.")
     return {name: as_shape(shape) for name, shape in (given or {}).items()}
 
 
-def choose_shapes(defaults: Mapping[str, Shape], given: Mapping[str, Shape | str] | None) -> dict[str, Shape]:
+def choose_shapes(defaults: Mapping[str, Shape], given: Shapes | None) -> dict[str, Shape]:
     """A shape for each of a model's rates: the one given, or else its default."""
     shapes = as_shapes(given)
     for name in shapes:

@@ -10,7 +10,7 @@ from bayes_epi.data import Covariate, Data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.priors import Normal, Parameter, Uniform
 from bayes_epi.priors.dimensions import name_tags
-from bayes_epi.priors.vector import REAL
+from bayes_epi.priors.parameter import REAL
 
 
 class Design:

@@ -12,13 +12,12 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Mask, Values
 from bayes_epi.core.specifications import Call, number
 from bayes_epi.errors import InputError
-from bayes_epi.models.rates.base import Rate, Shape, as_shape
+from bayes_epi.models.rates.base import Rate, Shape, When, as_shape
 from bayes_epi.models.rates.design import coefficient
 from bayes_epi.models.rates.pieces import OMEGA, YEAR, Cycle, Pieces
-from bayes_epi.models.rates.shapes import Constant, When, when_text
+from bayes_epi.models.rates.shapes import Constant, when_text
 from bayes_epi.priors import Beta, Fixed, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Quantity
-from bayes_epi.priors.vector import REAL
+from bayes_epi.priors.parameter import REAL, Quantity
 
 _TERMS = ("cos", "sin")
 

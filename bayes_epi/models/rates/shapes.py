@@ -4,18 +4,15 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import InputError, listing
-from bayes_epi.models.rates.base import Rate, Shape, as_shape
+from bayes_epi.models.rates.base import Rate, Shape, When, as_shape
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
-
-When: TypeAlias = dt.date | str | float
 
 _MOST_PIECES = 400
 

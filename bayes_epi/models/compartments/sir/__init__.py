@@ -5,7 +5,6 @@ from bayes_epi.models.compartments.sir.delay import SIRDelay
 from bayes_epi.models.compartments.sir.policy import SIRPolicy
 from bayes_epi.models.compartments.sir.regions import SIRRegions
 from bayes_epi.models.compartments.sir.seir import SEIR
-from bayes_epi.models.compartments.sir.time_varying import SIRDecay, SIRSteps
-from bayes_epi.models.compartments.sir.waves import SIRWaves
+from bayes_epi.models.compartments.sir.time_varying import SIRDecay, SIRSteps, SIRWaves
 
 __all__ = ["SEIR", "SIR", "SIRDecay", "SIRDelay", "SIRPolicy", "SIRRegions", "SIRSteps", "SIRWaves"]

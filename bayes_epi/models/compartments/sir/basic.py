@@ -10,12 +10,12 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
 from bayes_epi.models.compartments.declaration import Text
-from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Depletion, Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
-from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.base import Shape, Shapes
 from bayes_epi.models.rates.shapes import Constant, Decay
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Prior, Uniform
 from bayes_epi.priors.distributions import brief

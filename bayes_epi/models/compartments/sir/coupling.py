@@ -11,7 +11,7 @@ from bayes_epi.models.compartments.declaration import Declaration, Flow
 from bayes_epi.models.compartments.expressions import parse, substitute
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.dimensions import Dimension
-from bayes_epi.priors.vector import REAL
+from bayes_epi.priors.parameter import REAL
 
 _RATES = {
     "travel": "travel * origin",

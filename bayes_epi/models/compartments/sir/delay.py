@@ -5,11 +5,11 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.models.compartments.declaration import Text
-from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR
+from bayes_epi.models.rates.base import Shapes
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
-from bayes_epi.priors.vector import REAL
+from bayes_epi.priors.parameter import REAL
 
 _LONGEST_DELAY = 100
 _TREND_DAYS = 14

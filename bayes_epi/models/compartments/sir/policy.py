@@ -6,9 +6,8 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.errors import unknown
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.expressions import names, parse
-from bayes_epi.models.compartments.model import Shapes
 from bayes_epi.models.compartments.sir.basic import SIR
-from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.base import Shape, Shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import LogNormal, Parameter, Uniform
 

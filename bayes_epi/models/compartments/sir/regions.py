@@ -15,12 +15,12 @@ from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models.compartments.arrays import Sum, entry, expand
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import parse, substitute
-from bayes_epi.models.compartments.model import CompartmentModel, Shapes
+from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
 from bayes_epi.models.compartments.strata import stratify
-from bayes_epi.models.rates.base import Shape
+from bayes_epi.models.rates.base import Shape, Shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.dimensions import Dimension, Varying

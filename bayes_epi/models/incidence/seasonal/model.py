@@ -120,7 +120,7 @@ class Seasonal(Model):
         shared = _SHARED(values)
         if not self.has_regions:
             return shared, np.zeros((len(shared), len(REGIONAL)))
-        return shared, np.column_stack([values[p.name] for p in REGIONAL])
+        return shared, np.hstack([each.distinct(values) for each in self._regional])
 
     def ahead(self, values: Values, weeks: int, shocks: Shocks | None = None, start: Floats | None = None) -> Floats:
         """The counts of the weeks to come, by (walker, region, week), in the panel's units.

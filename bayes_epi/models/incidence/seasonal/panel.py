@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data import Data, StreamKey
+from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.completeness import revisions_to_come
-from bayes_epi.models.incidence.seasonal.weeks import weekly_counts
 
 OFFSET = 0.2
 """The share of a series' mean that is added before taking logarithms, so that quiet weeks do not swing widely."""
@@ -73,11 +72,6 @@ class Panel:
         self.has_growth = np.isfinite(changes) & (self.weights > 0)[:, None]
         self.volatility = self._volatility()
 
-    @property
-    def doubt(self) -> Floats:
-        """The former name of `uncertainty`."""
-        return self.uncertainty
-
     def variance(self, logs: Floats) -> Floats:
         """The usual variance of each region's own growth, after `logs` by (…, region, week, lag)."""
         size = np.exp(logs[..., -2:].mean(axis=-1))
@@ -140,3 +134,18 @@ def _total(counts: Floats) -> int | None:
     largest = int(filled.sum(axis=1).argmax())
     is_sum = np.isclose(2 * filled[largest], filled.sum(axis=0), rtol=0.015)
     return largest if len(counts) > 3 and is_sum.mean() >= 0.9 else None
+
+
+def weekly_counts(stream: Stream, ends: Floats) -> Floats:
+    """The new count in the seven days up to each of `ends`. NaN where it is negative, or reports do not cover them."""
+    known = stream.select(~np.isnan(stream.new))
+    if not len(known.days):
+        return np.full(len(ends), np.nan)
+    edges = np.column_stack([known.since, known.days]).ravel()
+
+    def in_each_week(amounts: Floats) -> Floats:
+        totals = np.repeat(np.append(0.0, amounts.cumsum()), 2)[1:-1]
+        return np.interp(ends, edges, totals) - np.interp(ends - 7, edges, totals)
+
+    counts = in_each_week(known.new)
+    return np.where(np.isclose(in_each_week(known.days - known.since), 7) & (counts >= 0), counts, np.nan)

@@ -15,10 +15,9 @@ from bayes_epi.data import Data, Dataset
 from bayes_epi.data.files.sources import first_table
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing
-from bayes_epi.models.incidence.seasonal.panel import OFFSET, centred, shared_growth
-from bayes_epi.models.incidence.seasonal.weeks import weekly_counts
+from bayes_epi.models.incidence.seasonal.panel import OFFSET, centred, shared_growth, weekly_counts
+from bayes_epi.models.rates.pieces import YEAR
 
-_YEAR = 365.25
 _SMOOTHING = 3
 """The width in weeks of the kernel that parts a season's broad course from single weeks, such as holidays."""
 _AMPLITUDE = 1.3
@@ -83,8 +82,8 @@ def usual_course(trends: Sequence[Trend], days: Floats) -> Floats:
     for trend in (trend for trend in trends if len(trend.level) > 1):
         growth, ends = np.diff(trend.level), trend.days[1:]
         broad = scipy.ndimage.gaussian_filter1d(growth, _SMOOTHING, mode="nearest")
-        for years in range(int((days[0] - ends[-1]) // _YEAR), int((days[-1] - ends[0]) // _YEAR) + 1):
-            then = days - years * _YEAR
+        for years in range(int((days[0] - ends[-1]) // YEAR), int((days[-1] - ends[0]) // YEAR) + 1):
+            then = days - years * YEAR
             is_covered = (then >= ends[0]) & (then <= ends[-1]) & (years != 0)
             sums += is_covered * np.array([np.interp(then, ends, x) for x in (broad, growth - broad, trend.level[1:])])
             counts += is_covered
