@@ -128,10 +128,6 @@ class Varying:
         zeros = self._on_axes(np.zeros(len(self.deviations)), self._varied)
         return (np.where(np.isfinite(centre), centre, 0) + zeros).reshape(len(centre), -1)
 
-    def _common_on_axes(self, values: Values) -> Floats:
-        common = self._common(values) if self._separate else values[self._common.names[0]]
-        return self._on_axes(common, self._separate)
-
     def distinct(self, values: Values) -> Floats:
         """Its values, with axes of length 1 where they are shared."""
         common = self._common_on_axes(values)
@@ -139,6 +135,10 @@ class Varying:
             return common
         spread = self._on_axes(values[self.spread.name], ())
         return _shifted(common, spread * self._on_axes(self.deviations(values), self._varied), *self._domain)
+
+    def _common_on_axes(self, values: Values) -> Floats:
+        common = self._common(values) if self._separate else values[self._common.names[0]]
+        return self._on_axes(common, self._separate)
 
     def _on_axes(self, entries: Floats, along: Collection[Dimension]) -> Floats:
         return entries.reshape(-1, *(len(each) if each in along else 1 for each in self._dimensions))

@@ -13,9 +13,6 @@ from bayes_epi.priors.parameter import REAL, Parameter
 VAGUE = Normal(0, 100)
 """The prior of an entry that leaves everything to the joint prior of its vector."""
 
-Abouts = Mapping[Any, str]
-"""What each entry means, by the label that ends its name."""
-
 
 class Vector:
     """Parameters that a model uses as one array, such as a spline's coefficients or the effects of weekdays.
@@ -32,10 +29,10 @@ class Vector:
         self.names = [entry.name for entry in self.parameters]
 
     @classmethod
-    def of_effects(cls, name: str, abouts: Abouts, default: Prior = VAGUE, flat: Prior | None = None) -> Self:
-        """Nuisance parameters of either sign, named `name_LABEL`, with one prior."""
+    def of_effects(cls, name: str, about: Mapping[Any, str], default: Prior = VAGUE, flat: Prior | None = None) -> Self:
+        """Nuisance parameters of either sign, named `name_LABEL`, with one prior. `about` describes each label."""
         shared: dict[str, Any] = {"default": default, "flat": flat, "domain": REAL, "nuisance": True, "vector": name}
-        return cls(name, [Parameter(f"{name}_{label}", about, **shared) for label, about in abouts.items()])
+        return cls(name, [Parameter(f"{name}_{label}", text, **shared) for label, text in about.items()])
 
     def __len__(self) -> int:
         return len(self.names)

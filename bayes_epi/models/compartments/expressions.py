@@ -4,7 +4,7 @@ import ast
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,8 +35,7 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
     "**": np.power,
     "min": np.minimum,
     "max": np.maximum,
-    "abs": np.abs,
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    **{name: getattr(np, name) for name, count in FUNCTIONS.items() if count == 1},
 }
 
 
@@ -63,10 +62,7 @@ def parse(given: object, place: str) -> Expression:
 def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
     if depth > _DEEPEST:
         raise InputError(f"{place} is nested over {_DEEPEST} deep. Split it into definitions.")
-
-    def inner(node: ast.expr) -> Expression:
-        return _convert(node, text, place, depth + 1)
-
+    inner = partial(_convert, text=text, place=place, depth=depth + 1)
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool) and value < 1e308:
             return float(value)

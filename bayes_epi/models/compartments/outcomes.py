@@ -28,9 +28,10 @@ _KNOWN = {
     "kappa0": ("susceptibles below which cases would fall without control", r"\kappa_0"),
     "gamma": ("rate of leaving I, per day", r"\gamma"),
 }
+LAST_R_T = Quantity("R_t", "reproduction number on the last day", symbol="R_t")
 
 
-def describe(name: str, parameter: Quantity | None) -> Quantity:
+def describe(name: str, parameter: Quantity | None = None) -> Quantity:
     """A series or derived quantity with its meaning, if it is a parameter's course or has a well-known name."""
     if parameter:
         return Quantity(name, parameter.about, symbol=parameter.symbol and f"{{{parameter.symbol}}}(t)")

@@ -122,8 +122,7 @@ class System:
 
     def _uses(self, *formulas: Expression) -> set[str]:
         """The states, parameters and definitions from which some formulas are worked out after a solve."""
-        used = reach(names(*formulas, self.declaration.start), self._later)
-        return {name for name in used if name not in self.declaration.flows}
+        return reach(names(*formulas, self.declaration.start), self._later) - self.declaration.flows.keys()
 
     def starting(self, inputs: Inputs) -> Solution:
         """The states at the start."""

@@ -16,7 +16,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.data.file_options import several
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE
-from bayes_epi.models.compartments.outcomes import describe
+from bayes_epi.models.compartments.outcomes import LAST_R_T, describe
 from bayes_epi.models.incidence import initial_values
 from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.models.incidence.effects import Effects
@@ -42,7 +42,6 @@ _ONSET_SHARE = 0.7
 _CHOICES = {"same_day": ("kept", "dropped"), "tails": ("exponential", "power")}
 """The first of each is the default."""
 
-_R_T = describe("R_t", None)
 _INFECTIONS = Quantity("infections", "new infections a day, by date of infection", symbol="I(t)")
 _GROWTH = Quantity("growth_rate", "growth rate that R_t implies, per day", symbol="r(t)")
 _SUSCEPTIBLE = Quantity("susceptible", "share of the population that is susceptible", symbol="S/N")
@@ -224,7 +223,7 @@ class Renewal(IncidenceModel):
         infections = self._infections(values, self.last)
         ratio = self._reproduction(values, infections, np.array([float(self.last)]))
         return self._effects.derive(values) | {
-            Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio[:, 0],
+            LAST_R_T: ratio[:, 0],
             Quantity("infections", "new infections on the last day", symbol="I"): infections[:, -1],
             GROWTH_RATE: growth_rates(ratio, self._interval(values))[:, 0],
         }
@@ -232,7 +231,7 @@ class Renewal(IncidenceModel):
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
         infections, first = self._infections(values, days[-1]), self.knots[0] + self._seeded[0]
         ratio = self._reproduction(values, infections, days)
-        series = {_R_T: ratio, _INFECTIONS: on_days(infections, first, days)}
+        series = {describe("R_t"): ratio, _INFECTIONS: on_days(infections, first, days)}
         series[_GROWTH] = growth_rates(ratio, self._interval(values))
         if self.susceptible:
             infected = self._local(values, infections).cumsum(axis=1) / values["N"][:, None]

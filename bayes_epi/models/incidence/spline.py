@@ -10,7 +10,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.specifications import chosen, whole_number
 from bayes_epi.errors import option
 from bayes_epi.models.base import GROWTH_RATE
-from bayes_epi.models.compartments.outcomes import describe
+from bayes_epi.models.compartments.outcomes import LAST_R_T, describe
 from bayes_epi.models.compartments.sir.basic import DETECTION, stated
 from bayes_epi.models.incidence import extrapolation, initial_values, prevalence
 from bayes_epi.models.incidence.base import IncidenceModel, on_days
@@ -23,7 +23,6 @@ _FATALITY_SPACING = 14
 _UNLIMITED = 1e12
 """The population where none is known: so large that it never runs short."""
 
-_R_T = describe("R_t", None)
 _BETA = Quantity("beta", "transmission rate, per day", symbol=r"\beta(t)")
 _FATALITY = Quantity("fatality", "deaths for each case reported a delay before", symbol="f(t)")
 
@@ -119,7 +118,7 @@ class SIRSpline(IncidenceModel):
         incidence = np.exp(logs)
         levels = prevalence.active(incidence, values["gamma"])
         ratio = prevalence.reproduction(incidence[:, -1:], levels[:, -2:])[:, 0]
-        derived = {Quantity("R_t", "reproduction number on the last day", symbol="R_t"): ratio}
+        derived = {LAST_R_T: ratio}
         if len(self.streams) > 1:
             last = Quantity("fatality", "deaths for each case, on the last day", symbol="f")
             derived[last] = np.exp(self.fatality(values)[:, -1])
@@ -129,7 +128,7 @@ class SIRSpline(IncidenceModel):
         incidence, fatality = self._courses(values, days[-1])
         gamma = self.under_changes("gamma", values["gamma"][:, None], self._days_of(incidence))
         ratio = prevalence.reproduction(incidence, prevalence.active(incidence, gamma))
-        daily = {_R_T: ratio, describe("beta_star", None): gamma * ratio}
+        daily = {describe("R_t"): ratio, describe("beta_star"): gamma * ratio}
         if self.lead == "cases":
             cases = self.before["cases"] + incidence.cumsum(axis=1)
             susceptible = 1 - cases / (values["detection"] * values["N"])[:, None]
@@ -138,8 +137,7 @@ class SIRSpline(IncidenceModel):
             daily[_FATALITY] = fatality
         if self.lead == "cases" and self.data.population:
             totals = np.hstack([np.tile(self.history[-14:], (len(cases), 1)), incidence]).cumsum(axis=1)
-            quantity = describe("incidence_14", None)
-            daily[quantity] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
+            daily[describe("incidence_14")] = 1e5 * (totals[:, 14:] - totals[:, :-14]) / self.data.population
         return {quantity: on_days(curve, self.first, days) for quantity, curve in daily.items()}
 
     def compartments(self, values: Values, days: Floats) -> Curves:
@@ -155,8 +153,8 @@ class SIRSpline(IncidenceModel):
         return {name: on_days(curve, self.first, days) for name, curve in counts.items()}
 
     def changeable(self) -> list[Parameter]:
-        rates = [Parameter(name, "", default=Fixed(1)) for name in ("beta", "gamma", "R_t")]
-        return rates + [Parameter("fatality", "", default=Fixed(1), domain=(0, 1))] * (len(self.streams) > 1)
+        rates = [Parameter(name, default=Fixed(1)) for name in ("beta", "gamma", "R_t")]
+        return rates + [Parameter("fatality", default=Fixed(1), domain=(0, 1))] * (len(self.streams) > 1)
 
     def scenario_cautions(self) -> list[str]:
         cautions = [

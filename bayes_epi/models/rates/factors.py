@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -76,8 +76,7 @@ class Yearly(_Factor, name="yearly"):
         base: The shape that the cycle multiplies.
     """
 
-    _: KW_ONLY
-    peak: When | None = None
+    peak: When | None = field(default=None, kw_only=True)
 
     def parameters(self, rate: Rate) -> list[Parameter]:
         name = rate.template.name

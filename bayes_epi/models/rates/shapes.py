@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -139,8 +139,7 @@ class Ramps(_Timed, name="ramps"):
     without a jump. Knots are numbered on from that shape's steps, if it has any.
     """
 
-    _: KW_ONLY
-    after: Shape | str | None = None
+    after: Shape | str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

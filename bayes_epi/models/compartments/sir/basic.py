@@ -150,7 +150,7 @@ class SIR(CompartmentModel):
             since = reports.total_on(0) - np.interp(grid[earlier], reports.days, reports.totals)
             cases[:, earlier] = cases[:, grid == 0] - since
         fortnight = cases[:, grid.searchsorted(days)] - cases[:, grid.searchsorted(days - 14)]
-        quantity = describe("incidence_14", None)
+        quantity = describe("incidence_14")
         quantity = quantity if self.data.population else replace(quantity, about=f"{quantity.about} of N")
         incidence = 1e5 * fortnight / (self.data.population or values["N"][:, None])
         return super().series(values, days) | {quantity: incidence}

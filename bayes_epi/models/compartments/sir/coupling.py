@@ -10,7 +10,7 @@ from bayes_epi.models.compartments.arrays import End, Routes
 from bayes_epi.models.compartments.declaration import Declaration, Flow
 from bayes_epi.models.compartments.expressions import parse, substitute
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.dimensions import Dimension
+from bayes_epi.priors.dimensions import Dimension, entry_name
 from bayes_epi.priors.parameter import REAL
 
 _RATES = {
@@ -64,7 +64,7 @@ def couple(
         parameters = _travel_rates(regions, travel)
     else:
         parameters = [
-            replace(parameter, name=f"{parameter.name}_{moved}" + f"_{route}" * len(by_route))
+            replace(parameter, name=entry_name(f"{parameter.name}_{moved}", dict.fromkeys(by_route, route)))
             for (route, (first, second)), moved in itertools.product(pairs.items(), "SI")
             for parameter in _constants(kind, moved, tags[second], tags[first], min(sizes[first], sizes[second]))
         ]

@@ -11,7 +11,7 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
 from bayes_epi.data.keys import REGION, StreamKey
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models.compartments.arrays import Sum, entry, expand
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import parse, substitute
@@ -20,7 +20,7 @@ from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
 from bayes_epi.models.compartments.strata import stratify
-from bayes_epi.models.rates.base import Shape, Shapes
+from bayes_epi.models.rates.base import Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.dimensions import Dimension, Varying
@@ -202,9 +202,7 @@ class SIRRegions(CompartmentModel):
 
     def _shapes(self) -> dict[str, Shape]:
         shapes = self.default_shapes()
-        for name in self._given:
-            if name not in shapes and name not in _RATES:
-                raise unknown("rate", name, [*_RATES, *shapes], "for this model")
+        choose_shapes(dict.fromkeys(_RATES, Constant()) | shapes, self._given)  # refuses any other name
         return {name: self._given.get(name, self._given.get(name.split("_")[0], shapes[name])) for name in shapes}
 
     def _part(self, region: str) -> SIR:
