@@ -73,7 +73,7 @@ def completeness(history: History, days: Floats, mishaps: Sequence[Mishap] = ())
     """
     if not mishaps:
         return _as_usual(history, days)
-    disruption = Disruption.of(Arrivals.of(history, days), mishaps)
+    disruption = Disruption(Arrivals.of(history, days), mishaps)
     table, days = disruption.shift.table, days[days >= disruption.shift.table.days[0]]
     rows = table.rows(days)
     shares, covariance = np.ones(len(days)), np.zeros((len(days), len(days)))

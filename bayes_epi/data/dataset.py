@@ -83,7 +83,9 @@ class Dataset:
         self._population_tables = [table for table in tables if not table.panels]
         self._credit, self._given = " ".join(credits), options
         paths = [files_read.without_secrets(os.fspath(x)) if isinstance(x, _PATH) else None for x in sources]
-        self._recipe = {"files": paths, "fingerprints": list(filter(None, map(files_read.fingerprint, files)))}
+        self._recipe: Record = {"files": paths, "fingerprints": list(filter(None, map(files_read.fingerprint, files)))}
+        if "day_zero" not in options and any(table.log.is_numbered for table in self._table_set.tables):
+            self._recipe["has_calendar"] = False
         files_read.remember(files)
         self.regions = self._table_set.regions
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats
+from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.headers import Meaning, plain
 from bayes_epi.data.limits import within
@@ -22,7 +22,6 @@ _TIME = re.compile(
     r" ?(?:z|utc|gmt|[a-z]{3,4})?(?: ?[+-]\d\d:?\d{0,2})?$"
 )
 _UTC = re.compile(r"(z|utc|gmt|[+-]00:?(00)?)$", re.IGNORECASE)
-_UNIX_TIMES = "Unix times"
 _THREE = re.compile(r"x?(\d{1,4})[-/._年 ] ?(\d\d?)[-/._月 ] ?(\d{1,4})[.日]?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)([01]\d)([0-3]\d)(?:\.0+|t?\d{6}z?)?", re.ASCII)
 _WEEK_WORD = r"(?:(?:epi ?)?(?:w|wk|week)|ew|kw|se?|sem|semana|semaine|settimana|woche)\.?"
@@ -42,12 +41,21 @@ _SERIALS = (20_000, 80_000)
 
 
 class Dates(NamedTuple):
-    """Ordinal days, with the time of day as a fraction and NaN for what is no date; and how they were read."""
+    """Some texts, or the rows of a table, as dates.
+
+    Attributes:
+        days: Ordinal days, with the time of day as a fraction. NaN for what is no date.
+        how: How they were read; and for a table's, where they are.
+        are_days: Whether they were written as single days, which may still stand for the periods that they open.
+        are_numbered: Whether they were only numbered, and so count from `day_zero`.
+        remarks: The rows with words in place of a date, such as "no symptoms" or a label of totals.
+    """
 
     days: Floats
     how: str = ""
     are_days: bool = True
-    """Whether they were written as single days, which may still stand for the periods that they open."""
+    are_numbered: bool = False
+    remarks: Mask = np.zeros(0, dtype=bool)
 
 
 class _Cell(NamedTuple):
@@ -89,17 +97,19 @@ def parse_dates(texts: Sequence[str], header: Meaning, options: ReadOptions, pla
     read(("unordered", "dotted"), lambda some: _in_order(some, options.dates, is_monthly, place))
     read(("week",), lambda some: _weeks(some, header, options.dates))
     read(("period",), lambda some: ([_month_end(*cell.parts) for cell in some], "months, each dated by its last day"))
-    dated = int(np.isfinite(days).sum())
-    are_days = any(cell.form in _DAYS or (cell.form == "number" and _SERIALS[0] <= cell.parts[0]) for cell in cells)
-    read(("number",), lambda some: _numbered([cell.parts[0] for cell in some], header, options, dated))
+    numbers = [cell.parts[0] for cell in cells if cell.form == "number"]
+    low = float(np.quantile(numbers, 0.05, method="higher")) if numbers else 0.0
+    unit = _unit(low, header, are_few=np.isfinite(days).sum() >= len(numbers))
+    read(("number",), lambda _: _numbered(numbers, unit, low, options))
+    are_days = any(cell.form in _DAYS for cell in cells) or max(numbers, default=0) >= _SERIALS[0]
     if has_ranges := any(cell.ends_range for cell in cells):
         hows.append("ranges of days, each dated by its last")
-    is_utc = _UNIX_TIMES in hows or any(":" in text and _UTC.search(text) for text in texts[:20])
+    is_utc = unit == "second" or any(":" in text and _UTC.search(text) for text in texts[:20])
     if options.dates != "as-written" and _are_local_midnights(days[np.isfinite(days)], is_utc):
         days = np.floor(days + 0.55)  # no zone with summer time is more than 13 hours ahead
         hows.append(f"local midnights in UTC, dated by the local day ({option('dates', 'as-written')} changes that)")
     days[(days < 366) | (days > dt.date(9000, 1, 1).toordinal())] = np.nan
-    return Dates(days, ", ".join(filter(None, hows)), are_days and not has_ranges)
+    return Dates(days, ", ".join(filter(None, hows)), are_days and not has_ranges, unit in ("day", "week"))
 
 
 def _are_local_midnights(days: Floats, is_utc: bool) -> bool:
@@ -270,18 +280,28 @@ def _week_end(year: int, week: int, style: str) -> float:
     return end if first <= end < following else math.nan
 
 
-def _numbered(numbers: list[float], header: Meaning, options: ReadOptions, dated: int) -> tuple[list[float], str]:
-    """Plain numbers, by their size. Among other dates, only a spreadsheet's make sense."""
-    low = float(np.quantile(numbers, 0.05, method="higher"))
-    if _SERIALS[0] <= low <= _SERIALS[1] or dated >= len(numbers):
+def _unit(low: float, header: Meaning, are_few: bool) -> str:
+    """What plain numbers from about `low` up count. A few among other dates can only be a spreadsheet's."""
+    if _SERIALS[0] <= low <= _SERIALS[1] or are_few:
+        return "serial"
+    if low > 1e8:
+        return "second"
+    if header.has("year") and not header.has("day", "week") and 1000 < low < 3000:
+        return "year"
+    return "week" if header.has("week") else "day"
+
+
+def _numbered(numbers: list[float], unit: str, low: float, options: ReadOptions) -> tuple[list[float], str]:
+    """Plain numbers as ordinal days."""
+    if unit == "serial":
         days = [_SPREADSHEET + n if _SERIALS[0] <= n <= _SERIALS[1] else math.nan for n in numbers]
         return days, "spreadsheet dates" if np.isfinite(days).any() else ""
-    if low > 1e8:
-        return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], _UNIX_TIMES
-    if header.has("year") and not header.has("day", "week") and 1000 < low < 3000:
+    if unit == "second":
+        return [_UNIX + n / (86_400_000 if low > 1e11 else 86_400) for n in numbers], "Unix times"
+    if unit == "year":
         days = [_ordinal(n, 12, 31) if 1000 < n < 3000 else math.nan for n in numbers]
         return days, "years, each dated by its last day"
-    unit, length = ("week", 7) if header.has("week") else ("day", 1)
+    length = 7 if unit == "week" else 1
     zero = f"day 0 as {options.day_zero}" + f" ({option('day_zero')} changes that)" * (options.day_zero == DAY_ZERO)
     days = [options.day_zero.toordinal() + length * n if abs(low) < _SERIALS[0] else math.nan for n in numbers]
     return days, f"{unit} numbers, with {zero}"

@@ -1,14 +1,14 @@
 """When each count became known, and the table of counts by event date and delay."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Floats, Ints, Mask, Record
 from bayes_epi.data.limits import within
-from bayes_epi.data.streams import Stream
+from bayes_epi.data.streams import Stream, freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class History:
         first_report: The first day on which the file could show a report. What a first edition holds arrived at
             unknown times up to then.
         has_editions: Whether it comes from editions, so that a day without a cell is unknown rather than zero.
+        imputed: How much of each cell's count had only a date of report, so that its delay is borrowed; or None.
     """
 
     days: Floats
@@ -31,13 +32,14 @@ class History:
     as_of: float
     first_report: float
     has_editions: bool = False
-    _arrays: ClassVar[tuple[str, ...]] = ("days", "reported", "counts")
+    imputed: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in self._arrays:
-            array = np.array(getattr(self, name), dtype=float)
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        freeze(self, self._arrays)
+
+    @property
+    def _arrays(self) -> tuple[str, ...]:
+        return ("days", "reported", "counts") if self.imputed is None else ("days", "reported", "counts", "imputed")
 
     def select(self, keep: Mask | Ints) -> Self:
         """Only the cells that `keep` marks."""
@@ -80,7 +82,7 @@ class History:
         return Stream.from_new(days, self.sums(days))
 
     def to_record(self) -> Record:
-        """Everything, as plain data from which `history_from` builds it again."""
+        """Everything, as plain data from which `History(**record)` builds it again."""
         arrays = {name: getattr(self, name).tolist() for name in self._arrays}
         return arrays | {"as_of": self.as_of, "first_report": self.first_report, "has_editions": self.has_editions}
 
@@ -102,26 +104,19 @@ def edition_slack(history: History, period: float) -> float:
     return (period - 1) // 2 * history.has_editions
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ImputedHistory(History):
-    """A history in which `imputed` of each cell's count had only a date of report, so that its delay is borrowed."""
-
-    imputed: Floats
-    _arrays = (*History._arrays, "imputed")
-
-
-def history_from(record: Record) -> History:
-    """The inverse of `History.to_record`."""
-    return (ImputedHistory if "imputed" in record else History)(**record)
-
-
 def observed(history: History) -> History:
     """Only the counts that had both of their dates, which alone say anything of the delay."""
-    if not isinstance(history, ImputedHistory):
+    if history.imputed is None:
         return history
     counts = history.counts - history.imputed
-    known = History(history.days, history.reported, counts, history.as_of, history.first_report)
-    return known.select((counts != 0) | (history.imputed == 0))
+    return replace(history, counts=counts, imputed=None).select((counts != 0) | (history.imputed == 0))
+
+
+def summed(history: History) -> History:
+    """With one cell for each day of event and day of report, in that order."""
+    pairs, cell = np.unique(history.days + 1j * history.reported, return_inverse=True)
+    sums: Record = {name: np.bincount(cell, getattr(history, name)) for name in history._arrays[2:]}
+    return replace(history, days=pairs.real, reported=pairs.imag, **sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +129,7 @@ class Revisions:
     def of(self, units: Ints, are_totals: bool) -> History:
         """The history of the sum of some units. Editions of running totals become those of new counts."""
         bounds = zip(np.searchsorted(self.unit, units), np.searchsorted(self.unit, units, "right"), strict=True)
-        own = self.cells.select(np.concatenate([np.arange(*pair) for pair in bounds]))
-        pairs, cell = np.unique(own.days + 1j * own.reported, return_inverse=True)
-        own = replace(own, days=pairs.real, reported=pairs.imag, counts=np.bincount(cell, own.counts).astype(float))
+        own = summed(self.cells.select(np.concatenate([np.arange(*pair) for pair in bounds])))
         return _differenced(own) if are_totals else own
 
 

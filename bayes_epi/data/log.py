@@ -16,6 +16,7 @@ class ReadLog:
 
     Attributes:
         sparse: The streams whose files list only the days that had cases, so that any other day had none.
+        is_numbered: Whether a table only numbers its days.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -23,6 +24,7 @@ class ReadLog:
     repairs: list[Repair] = field(default_factory=list)
     history: dict[StreamKey, History] = field(default_factory=dict)
     sparse: set[StreamKey] = field(default_factory=set)
+    is_numbered: bool = False
 
     def note(self, text: str) -> None:
         """Record a decision."""

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data.history import History, history_from
+from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
@@ -27,8 +27,6 @@ _COMPLETE_AFTER = 14
 """The days before the end of a file by which counts without a history are taken to be complete."""
 DAY_ZERO = dt.date(2000, 1, 1)
 """The date that stands in for day 0 where days are only numbered."""
-_MADE_UP = f"day 0 as {DAY_ZERO} ("
-"""Part of the reader's note of that. Chain files of every format keep the note, so it marks a made-up calendar."""
 
 _BY_KEY = ("streams", "raw", "covariates", "history")
 """The fields that hold a series for each `StreamKey`."""
@@ -100,7 +98,7 @@ class Data:
     @property
     def has_calendar(self) -> bool:
         """Whether its dates are real. They are made up where a file numbers its days, and no `day_zero` is given."""
-        return "day_zero" in self.recipe.get("options", ()) or not any(_MADE_UP in note for note in self.notes)
+        return self.recipe.get("has_calendar", True)
 
     def label(self, day: float) -> str:
         """A day in words: its date, or where the calendar is made up, its number in the file."""
@@ -269,7 +267,7 @@ class Data:
             "start": dt.date.fromisoformat(record["start"]),
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
-            "history": {name: history_from(each) for name, each in record.get("history", {}).items()},
+            "history": {name: History(**each) for name, each in record.get("history", {}).items()},
             "notes": tuple(record["notes"]),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
             "covariates": {

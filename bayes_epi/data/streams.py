@@ -32,7 +32,7 @@ class Stream:
     level: bool = False
 
     def __post_init__(self) -> None:
-        _freeze(self, _ARRAYS)
+        freeze(self, _ARRAYS)
 
     @classmethod
     def from_totals(cls, days: ArrayLike, totals: ArrayLike, level: bool = False) -> Self:
@@ -73,14 +73,14 @@ class Covariate:
     values: Floats
 
     def __post_init__(self) -> None:
-        _freeze(self, ("days", "values"))
+        freeze(self, ("days", "values"))
 
     def on(self, days: ArrayLike) -> Floats:
         """The latest value on or before each day. Before the first day, it is the first value."""
         return self.values[np.maximum(np.searchsorted(self.days, np.asarray(days), "right") - 1, 0)]
 
 
-def _freeze(instance: object, names: tuple[str, ...]) -> None:
+def freeze(instance: object, names: tuple[str, ...]) -> None:
     """Replace some fields by read-only copies."""
     for name in names:
         array = np.array(getattr(instance, name), dtype=float)

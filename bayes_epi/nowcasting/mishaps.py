@@ -63,7 +63,7 @@ class Allowance:
             members = np.array([name == stream or name not in streams for stream in streams])[:, None, None]
             history = histories[list(streams).index(name)] if name in streams else everything
             table = Arrivals.of(history, days, columns)
-            disruption = Disruption.of(table, [each for each in mishaps if each.stream == name])
+            disruption = Disruption(table, [each for each in mishaps if each.stream == name])
             during = {x: members & triangle.known & table.during(x, due) for x in disruption.mishaps}
             for mishap, cells in during.items():
                 self.set_aside |= cells & (mishap.kind != DELAY_SHIFT)

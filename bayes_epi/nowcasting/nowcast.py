@@ -233,7 +233,7 @@ class NowcastLikelihood(TriangleLikelihood):
         return super().options() | {"mishaps": [mishap.to_record() for mishap in self.mishaps]}
 
     def mishap_warnings(self) -> list[Caution]:
-        warnings = {each: describe(each, self.data.date) for each in self.mishaps if each.is_named}
+        warnings = {each: describe([each], self.data.date) for each in self.mishaps if each.is_named}
         for arrears, _ in self.model.allowance.held:
             if arrears.outage.is_sure:
                 said, is_certain = warnings[arrears.outage], arrears.chance_to_come == 1

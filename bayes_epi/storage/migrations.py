@@ -80,8 +80,11 @@ def _from_3(contents: Record) -> None:
         likelihood["options"]["mishaps"] = []
     if contents["fit/warnings"] is not None:
         contents["fit/warnings"] = records_of(contents["fit/warnings"], "other")
+    data = contents["fit/data"]
     for name in ("warnings", "doubts"):
-        contents["fit/data"][name] = records_of(contents["fit/data"].get(name, []), "reading")
+        data[name] = records_of(data.get(name, []), "reading")
+    if any("day 0 as 2000-01-01 (" in note for note in data["notes"]) and "day_zero" not in data["recipe"]["options"]:
+        data["recipe"]["has_calendar"] = False
 
 
 def _strategy_up_to_3(contents: Record) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Record
-from bayes_epi.data.history import ImputedHistory, observed
+from bayes_epi.data.history import observed
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.series import Data
 
@@ -44,7 +44,7 @@ def _counts(data: Data) -> dict[StreamKey, Floats]:
     """Each stream's ordinal days and totals from its first count to its last, without any that are imputed."""
     found = {}
     for key, stream in data.raw.items():
-        if isinstance(data.history.get(key), ImputedHistory):
+        if key in data.history and data.history[key].imputed is not None:
             stream = observed(data.history[key]).restated(stream, -np.inf)
         if len(changes := np.flatnonzero(np.diff(stream.totals, prepend=0.0))):
             found[key] = np.array([stream.days + data.start.toordinal(), stream.totals])[

@@ -94,13 +94,9 @@ def fetch(word: str) -> list[Path]:
 
 def provenance(paths: list[Path]) -> str:
     """A sentence on where some files were downloaded from, or "" if they were not."""
-    records = [record for record in map(_record_of, paths) if record.is_file()]
-    places = dict.fromkeys(record.read_text("utf-8") for record in records)
+    records = [Path(f"{path}.source") for path in paths]
+    places = dict.fromkeys(record.read_text("utf-8") for record in records if record.is_file())
     return f"Downloaded from {' and '.join(places)}." if places else ""
-
-
-def _record_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.source")
 
 
 def _cache() -> Path:
@@ -116,7 +112,7 @@ def _download(places: dict[str, str], digest: str, path: Path) -> str:
     for place, address in places.items():
         logging.getLogger("bayes_epi").info("Downloading %s from %s into %s.", path.name, place, path.parent)
         if not (reason := _retrieve(address, digest, path)):
-            _record_of(path).write_text(place, "utf-8")
+            Path(f"{path}.source").write_text(place, "utf-8")
             break
     return reason
 

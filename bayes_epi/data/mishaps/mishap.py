@@ -76,17 +76,12 @@ def warnings_of(mishaps: Sequence[Mishap], date: Callable[[float], dt.date]) -> 
             groups.setdefault((each.stream, each.kind, each.is_sure, each.by_report), []).append(each)
     warnings = []
     for group in groups.values():
-        warnings += [_warning(group, date)] if len(group) > _MOST_ALONE else [describe(each, date) for each in group]
+        warnings += [describe(group, date)] if len(group) > _MOST_ALONE else [describe([each], date) for each in group]
     return warnings
 
 
-def describe(mishap: Mishap, date: Callable[[float], dt.date]) -> Caution:
-    """A warning that names a mishap, says what is done about it, and how to say otherwise."""
-    return _warning([mishap], date)
-
-
-def _warning(group: Sequence[Mishap], date: Callable[[float], dt.date]) -> Caution:
-    """One warning for some mishaps of one kind in one stream."""
+def describe(group: Sequence[Mishap], date: Callable[[float], dt.date]) -> Caution:
+    """A warning that names some mishaps of one kind in one stream, says what is done, and how to say otherwise."""
     mishap, when = group[0], ", ".join(each.dates(date) for each in group)
     name, what, subject = mishap.stream, "reports" if mishap.by_report else "counts", "That"
     remedy = f"To take the {what} at face value, add {option('mishaps', False)}."

@@ -50,26 +50,16 @@ class Arrears:
         return cls(outage, catch_ups, float(caught_up), error, chance)
 
 
-@dataclass(frozen=True, eq=False)
 class Disruption:
-    """What a stream's mishaps of reporting have done to its latest cells.
+    """What the mishaps that `in_reports` found in a stream's history have done to the `table` of its latest cells.
 
     Attributes:
-        shift: The usual delays, and their shift if there is one. Its table has outages and backlogs set aside.
+        delay_shift: The mishap that is a shift in the delays, if there is one.
+        shift: The usual delays, and that shift. Its table has outages and backlogs set aside.
     """
 
-    mishaps: tuple[Mishap, ...]
-    shift: Shift
-    arrears: tuple[Arrears, ...]
-
-    @classmethod
-    def of(cls, table: Arrivals, mishaps: Sequence[Mishap]) -> Self:
-        """From the mishaps that `in_reports` found in that table's history."""
-        shift = Shift.of(table.without(mishaps), next((each for each in mishaps if each.kind == DELAY_SHIFT), None))
-        arrears = (Arrears.of(each, mishaps, shift.expectation) for each in mishaps if each.kind == OUTAGE)
-        return cls(tuple(mishaps), shift, tuple(arrears))
-
-    @property
-    def delay_shift(self) -> Mishap | None:
-        """The shift in the delays, if there is one."""
-        return next((each for each in self.mishaps if each.kind == DELAY_SHIFT), None)
+    def __init__(self, table: Arrivals, mishaps: Sequence[Mishap]) -> None:
+        self.mishaps = mishaps
+        self.delay_shift = next((each for each in mishaps if each.kind == DELAY_SHIFT), None)
+        self.shift = Shift.of(table.without(mishaps), self.delay_shift)
+        self.arrears = [Arrears.of(each, mishaps, self.shift.expectation) for each in mishaps if each.kind == OUTAGE]

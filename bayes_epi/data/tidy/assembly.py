@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.data.dates import Dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.tidy.counts import Counts
@@ -58,8 +59,8 @@ def filtered(table: Table) -> Table:
 
 def _dated_counts(whole: Table, date_parts: list[Column]) -> Counts:
     """The counts in the rows that have a date, with an account of all that is not read."""
-    times, dated, how = _times(whole, date_parts)
-    table = whole.select(dated)
+    dates, dated = _times(whole, date_parts)
+    table, times = whole.select(dated), dates.days
     free = _free(table, date_parts)
     places = place_columns(table, free)
     if not table.dated and len(np.unique(times)) == len(times) and "region" not in table.options.columns:
@@ -70,7 +71,8 @@ def _dated_counts(whole: Table, date_parts: list[Column]) -> Counts:
     if not layout.measures:
         remedy = f"Name one with {column_option('cases')}, or add up several with {column_option('cases', 'A+B')}."
         raise NotASeries(f"{table.name} has no header that names counts among {_headers(table)}. {remedy}")
-    table.log.note(f"dates: {how}")
+    table.log.note(f"dates: {dates.how}")
+    table.log.is_numbered = dates.are_numbered
     if not table.dated:
         check_years(times[:, 0], table)
 
@@ -110,17 +112,17 @@ def _cases(table: Table, date_parts: list[Column]) -> Counts:
     return replace(_counts(table, free, regions, unit), panels=panels, undated=undated)
 
 
-def _times(table: Table, date_parts: list[Column]) -> tuple[Floats, Mask, str]:
-    """The days of the cells, as `Melter` takes them, in the rows that have any; those rows; and how they were read."""
+def _times(table: Table, date_parts: list[Column]) -> tuple[Dates, Mask]:
+    """The dates of the cells, as `Melter` takes them, in the rows that have any; and those rows."""
     if table.dated:
-        days, how, _ = read_dated_columns(table, date_parts)
-        dated = rows_with_counts(table) & np.isfinite(days).any(axis=1)
+        dates = read_dated_columns(table, date_parts)
+        days, dated = dates.days, rows_with_counts(table) & np.isfinite(dates.days).any(axis=1)
     else:
-        days, how, _ = read_timeline(table, date_parts, is_of_counts=True)
-        days, dated = days[:, None], np.isfinite(days)
+        dates = read_timeline(table, date_parts, is_of_counts=True)
+        days, dated = dates.days[:, None], np.isfinite(dates.days)
     if not dated.any():
-        raise NotASeries(f"There are no dates in {how}. Name their column with {column_option('date')}.")
-    return days[dated] if len(days) == len(dated) else days, dated, how
+        raise NotASeries(f"There are no dates in {dates.how}. Name their column with {column_option('date')}.")
+    return dates._replace(days=days[dated] if len(days) == len(dated) else days), dated
 
 
 def _row_keys(table: Table, times: Floats, key: Column | None) -> tuple[Ints, Ints]:

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from bayes_epi.core.arrays import Ints, Mask
-from bayes_epi.data.dates import parse_dates
+from bayes_epi.data.dates import Dates, parse_dates
 from bayes_epi.data.files.tables import Column, NotASeries, Table, is_year
 from bayes_epi.data.headers import Meaning, meaning
 from bayes_epi.data.numerals import is_number
 from bayes_epi.data.periods import period_number
 from bayes_epi.data.series import DAY_ZERO
-from bayes_epi.data.tidy.timeline import Timeline, at_period_ends, stated_year
+from bayes_epi.data.tidy.timeline import at_period_ends, stated_year
 from bayes_epi.errors import InputError, option
 
 _NONZERO = re.compile("[1-9]")
@@ -28,7 +28,7 @@ def completing_columns(table: Table, date_parts: list[Column]) -> list[Column] |
     return None if (is_dated and first.isdecimal()) or (lacking and date_parts and not found) else found[:1]
 
 
-def read_dated_columns(table: Table, parts: list[Column]) -> Timeline:
+def read_dated_columns(table: Table, parts: list[Column]) -> Dates:
     """The days of the dated columns: as one row, or as a row for each of the table's if `parts` complete them."""
     headers = [column.header for column in table.dated]
     about = [column.header for column in table.columns if column.meaning.has("week") and column not in table.dated]
@@ -42,7 +42,8 @@ def read_dated_columns(table: Table, parts: list[Column]) -> Timeline:
         wrong = headers[np.isnan(dates.days).argmax()]
         raise InputError(f"{table.name}: the header {wrong!r} is not a date. Write it like 2020-03-31.")
     dates = at_period_ends(dates, info, table.options, is_of_new_counts=False)
-    return Timeline(dates.days[None, :], f"the headers of {table.name}" + f", read as {dates.how}" * bool(dates.how))
+    how = f"the headers of {table.name}" + f", read as {dates.how}" * bool(dates.how)
+    return dates._replace(days=dates.days[None, :], how=how)
 
 
 def rows_with_counts(table: Table) -> Mask:
@@ -64,7 +65,7 @@ def _unit(table: Table, parts: list[Column], named: str) -> str:
     return named or ("week" if is_numbered and meaning(f"{table.name} {table.title}").has("week") else "")
 
 
-def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning) -> Timeline:
+def _completed(table: Table, parts: list[Column], numbers: list[int], info: Meaning) -> Dates:
     """Weeks or months along one side of the table, and their years along the other."""
     across, where = np.array([numbers]), f"the headers of {table.name}"
     if is_year(table.dated[0].header):
@@ -86,7 +87,7 @@ def _completed(table: Table, parts: list[Column], numbers: list[int], info: Mean
         raise InputError(
             f"{table.name} has counts for {wrong[0]}, which is not among {dates.how}. Move them to the one before."
         )
-    return Timeline(dates.days[which].reshape(keys.shape), f"{where}, read as {dates.how}")
+    return Dates(dates.days[which].reshape(keys.shape), f"{where}, read as {dates.how}")
 
 
 def _year_offsets(numbers: list[int], is_season: bool) -> Ints:

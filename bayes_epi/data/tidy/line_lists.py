@@ -116,6 +116,7 @@ def find_events(table: Table, date_parts: list[Column]) -> dict[str, Event]:
     if main in named and named[main].content == "date":
         date_parts = [named[main]]
     timeline = read_timeline(table, date_parts)
+    table.log.is_numbered = timeline.are_numbered
     events = {main: Event(timeline.days, np.ones(len(table.rows), dtype=bool), f"dated by {timeline.how}", date_parts)}
     dates = [column for column in table.columns if column.content == "date" and column not in date_parts]
     for stream in dict.fromkeys(["deaths", "recovered", "imported", *named]):

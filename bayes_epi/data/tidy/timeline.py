@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.data.dates import Dates, parse_dates, year_and_week
 from bayes_epi.data.file_options import ReadOptions
 from bayes_epi.data.files.tables import Column, NotASeries, Table
@@ -22,20 +21,6 @@ from bayes_epi.errors import InputError, column_option, listing, option
 _NOT_TIMES = ("population", "per", "stratum")
 _LONG_GAP = 180
 """Days. A wrong year moves a date at least this far from a series of up to half a year."""
-
-
-class Timeline(NamedTuple):
-    """When the rows of a table are.
-
-    Attributes:
-        days: Each row's ordinal day, with the time of day as a fraction. NaN if it has none.
-        how: Where the dates are, and how they were read.
-        remarks: The rows with words in place of a date, such as "no symptoms" or a label of totals.
-    """
-
-    days: Floats
-    how: str
-    remarks: Mask = np.zeros(0, dtype=bool)
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -69,7 +54,7 @@ def _preference(column: Column) -> tuple[bool, ...]:
     return len(column.values) > 1, is_of_cases, info.has("onset"), is_daily, info.has("end"), info.has(*TIME_TAGS)
 
 
-def read_timeline(table: Table, columns: Sequence[Column], is_of_counts: bool = False) -> Timeline:
+def read_timeline(table: Table, columns: Sequence[Column], is_of_counts: bool = False) -> Dates:
     """The dates in some columns. A row of data with something else in their place is refused.
 
     Args:
@@ -98,7 +83,7 @@ def read_timeline(table: Table, columns: Sequence[Column], is_of_counts: bool = 
             f"or name another column with {column_option('date')}."
         )
     how = ", ".join(filter(None, [dates.how, moved]))
-    return Timeline(days, f"{where} of {table.name}" + (f", read as {how}" if how else ""), remarks)
+    return dates._replace(days=days, how=f"{where} of {table.name}" + f", read as {how}" * bool(how), remarks=remarks)
 
 
 def _bad_dates(table: Table, date_parts: Sequence[Column], header: Meaning, texts: np.ndarray, days: Floats) -> Ints:
@@ -142,7 +127,7 @@ def at_period_ends(dates: Dates, header: Meaning, options: ReadOptions, is_of_ne
         how = f"the ends of their periods (if they open them, use {option('dates', 'period-starts')})"
     else:
         return dates
-    return Dates(days, ", ".join(filter(None, [dates.how, how])))
+    return dates._replace(days=days, how=", ".join(filter(None, [dates.how, how])))
 
 
 def stated_year(table: Table) -> int | None:

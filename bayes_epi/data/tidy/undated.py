@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.files.tables import Column, Table
-from bayes_epi.data.history import History, ImputedHistory
+from bayes_epi.data.history import History, summed
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Stream, padded
@@ -146,10 +146,8 @@ def _imputed(history: History, donors: History, dates: Floats, reported: Floats,
         shares = _apportioned(counts[own], np.bincount(which, donors.counts[pool]).astype(float), offsets[own])
         days = dates[np.searchsorted((dates[1:] + dates[:-1]) / 2, day - delays)][shares > 0]
         cells.append((days, np.maximum(days, day), shares[shares > 0], shares[shares > 0]))
-    days, reports, *amounts = map(np.concatenate, zip(*cells, strict=True))
-    pairs, cell = np.unique(days + 1j * reports, return_inverse=True)
-    totals, added = (np.bincount(cell, each).astype(float) for each in amounts)
-    return ImputedHistory(pairs.real, pairs.imag, totals, history.as_of, history.first_report, imputed=added)
+    days, reports, totals, added = map(np.concatenate, zip(*cells, strict=True))
+    return summed(History(days, reports, totals, history.as_of, history.first_report, imputed=added))
 
 
 def _apportioned(counts: Floats, weights: Floats, offsets: Floats) -> Floats:
