@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from bayes_epi.likelihoods import NegativeBinomial as NegativeBinomial
     from bayes_epi.likelihoods import Poisson as Poisson
     from bayes_epi.observation.simulation import simulate as simulate
-    from bayes_epi.reports import report as report
+    from bayes_epi.reports.writing import report as report
 
 _MODULES = ("blocks", "estimators", "exact", "forecasts", "hubs", "models", "plots", "priors")
 _HOMES = {
@@ -72,7 +72,7 @@ _HOMES = {
     "jobs.reproduction": ("rt",),
     "forecasts.changes": ("Change",),
     "likelihoods": ("LeastSquares", "NegativeBinomial", "Poisson"),
-    "reports": ("report",),
+    "reports.writing": ("report",),
     "observation.simulation": ("simulate",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

@@ -16,8 +16,6 @@ from bayes_epi.options.option import Option, among
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_epi.estimators import Survey
-
 _NUMBERS = ["estimate", "lower", "upper"]
 _NOISE = "Scatter the counts. A negative binomial needs --set dispersion=N, and least squares --set sigma=N."
 
@@ -67,10 +65,7 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
             options[name] = value[0] if isinstance(value, tuple) else value
     table = be.simulate(chosen, options.pop("values", {}), **options)
     common.put_csv(table, out)
-    if plot:
-        from bayes_epi.plots.simulated import plot_simulation
-
-        common.put_figure(lambda: plot_simulation(table), plot)
+    common.put_figure(lambda: be.plots.plot_simulation(table), plot)
 
 
 @command(
@@ -87,8 +82,6 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     The table has the single numbers, the latest value of each series and monthly means. CSV and JSON have every value.
     Several regions give each one's R over windows, gamma and fatality.
     """
-    from bayes_epi import estimators
-    from bayes_epi.blocks import Delay
     from bayes_epi.data.completeness import incomplete_tail
     from bayes_epi.estimators.generation import gamma_generation
 
@@ -96,7 +89,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     if "generation_time" in options:
         if "generation" in options:
             raise InputError("--generation and --generation-time both give the generation time. Drop one of the two.")
-        options["generation"] = Delay(options.pop("generation_time"))
+        options["generation"] = be.blocks.Delay(options.pop("generation_time"))
     elif "generation" in options:
         if len(parts := options["generation"].split(",")) != 2 or "(" in parts[0]:
             raise InputError(
@@ -108,22 +101,18 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
     if len(data.regions) > 1:
         if plot or options.keys() - {"gamma", "window"}:
             raise InputError("Several regions take only --gamma and --window. For the rest, give one --region.")
-        common.put(_windows_text(estimators.window_table(data, **options), form), out)
+        common.put(_windows_text(be.estimators.window_table(data, **options), form), out)
         return
-    survey = estimators.survey(data, **options)
-    common.warn(
-        f"THE LAST DAYS LOOK INCOMPLETE: {sign}. These estimates take the counts as they stand, so the latest may be "
-        "far too low. Stop at the last complete day with --end, or allow for late reports with: bayes-epi rt."
-        for name in data.streams
-        if (sign := incomplete_tail(data, name))
-    )
-    for line in survey.notes:
-        common.note(f"note: {line}")
+    survey = be.estimators.survey(data, **options)
+    for sign in filter(None, (incomplete_tail(data, name) for name in data.streams)):
+        common.note(
+            f"warning: THE LAST DAYS LOOK INCOMPLETE: {sign}. These estimates take the counts as they stand, so the "
+            "latest may be far too low. Stop at the last complete day with --end, or allow for late reports with: "
+            "bayes-epi rt."
+        )
+    common.tell("note", *survey.notes)
     common.put(_survey_text(survey, form), out)
-    if plot:
-        from bayes_epi.plots.estimates import plot_estimates
-
-        common.put_figure(lambda: plot_estimates(survey), plot)
+    common.put_figure(lambda: be.plots.plot_estimates(survey), plot)
 
 
 def _windows_text(table: "pd.DataFrame", form: str) -> str:
@@ -150,7 +139,7 @@ def _windows_text(table: "pd.DataFrame", form: str) -> str:
     return text + "\n" + lay_out(rows, form, "Each region's gamma, and its deaths regressed on cases")
 
 
-def _survey_text(survey: "Survey", form: str) -> str:
+def _survey_text(survey: "be.estimators.Survey", form: str) -> str:
     import pandas as pd
 
     from bayes_epi.results.tables import lay_out, rounded, to_csv
@@ -173,9 +162,7 @@ def _survey_text(survey: "Survey", form: str) -> str:
     text = lay_out(rows, form, f"{data.region or data.source}: {data.start} (day 0) to {data.end}", left=2)
     if not is_monthly.any():
         return text
-    means = series[is_monthly].assign(
-        month=series["date"].str[:7],
-        text=lambda means: ["{} ({} to {})".format(*rounded(row)) for row in means[_NUMBERS].to_numpy()],
-    )
+    texts = ["{} ({} to {})".format(*rounded(row)) for row in series.loc[is_monthly, _NUMBERS].to_numpy()]
+    means = series[is_monthly].assign(month=series["date"].str[:7], text=texts)
     months = means.pivot(index="month", columns="series", values="text").fillna("").reset_index()
     return text + "\n" + lay_out([list(months.columns), *months.to_numpy().tolist()], form, "Means of the daily rates")

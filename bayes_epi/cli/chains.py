@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import bayes_epi as be
 from bayes_epi.cli import common
 from bayes_epi.cli.command import command
 from bayes_epi.cli.flags import CHAIN, CHAINS, FORMAT, INTERVAL, LABELS, TEXT_OUT, flag, output
@@ -14,7 +15,7 @@ def _names(_context: click.Context, _flag: click.Parameter, text: str | None) ->
     return [name.strip() for name in text.split(",")] if text else None
 
 
-_QUANTITIES = flag("--quantities", "A,B", "Parameters and derived quantities, by name.", callback=_names)
+_QUANTITIES = flag("--quantities", "A,B", "Parameters and derived quantities, by name.", "names", callback=_names)
 _PICTURE = output("--out", "The picture: .png, .pdf or .svg.", "picture", required=True)
 _CURVES = [
     flag("--names", "A,B", "Streams, compartments or series, such as S,active,R_t; or all. [default: those fitted]"),
@@ -30,23 +31,15 @@ _MARKS = [
 _WIDTH = flag("--width", "WIDTH", "single or double, for a journal's columns; or inches.")
 
 
-@command(CHAIN, sections={"Options": [INTERVAL, FORMAT, TEXT_OUT]})
+@command(CHAIN, sections={"Output": [INTERVAL, FORMAT, TEXT_OUT]})
 def summary(chain: Path, interval: float, form: str, out: Path | None) -> None:
     """Print the posterior table."""
     common.put(common.open_chain(chain).table(form, interval), out)
 
 
 @command(CHAINS, sections={"Output": [_PICTURE, _WIDTH], "What to draw": [_QUANTITIES, INTERVAL], "Marks": _MARKS})
-def corner(
-    chains: tuple[Path, ...],
-    out: Path,
-    quantities: list[str] | None,
-    labels: tuple[str, ...],
-    truths: tuple[str, ...],
-    **options: Any,
-) -> None:
+def corner(chains: tuple[Path, ...], out: Path, labels: tuple[str, ...], truths: list[str], **options: Any) -> None:
     """Draw the triangle plot. Several chains are overlaid."""
-    from bayes_epi.plots import plot_corner
     from bayes_epi.plots.overlays import labelled
 
     if bare := [text for text in truths if "=" not in text]:
@@ -54,22 +47,22 @@ def corner(
     marks = {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in truths)}
     fits = [common.open_chain(chain) for chain in chains]
     shown = labelled(fits, labels) if labels else fits
-    common.put_figure(lambda: plot_corner(shown, quantities, truths=marks, **options), out)
+    common.put_figure(lambda: be.plots.plot_corner(shown, truths=marks, **options), out)
 
 
-@command(CHAIN, sections={"Options": [_PICTURE, *_CURVES]})
+@command(CHAIN, sections={"Output": [_PICTURE], "What to draw": _CURVES})
 def plot(chain: Path, out: Path, **options: Any) -> None:
     """Draw the fit over the data."""
     common.put_figure(lambda: common.open_chain(chain).plot(**options), out)
 
 
-@command(CHAIN, sections={"Options": [_QUANTITIES, TEXT_OUT]})
-def draws(chain: Path, quantities: list[str] | None, out: Path | None) -> None:
+@command(CHAIN, sections={"What to give": [_QUANTITIES], "Output": [TEXT_OUT]})
+def draws(chain: Path, names: list[str] | None, out: Path | None) -> None:
     """Print the draws as CSV."""
-    common.put_csv(common.open_chain(chain).draws(quantities).reset_index(), out)
+    common.put_csv(common.open_chain(chain).draws(names).reset_index(), out)
 
 
-@command(CHAIN, sections={"Options": [*_CURVES, TEXT_OUT]})
+@command(CHAIN, sections={"What to give": _CURVES, "Output": [TEXT_OUT]})
 def curves(chain: Path, out: Path | None, **options: Any) -> None:
     """Print the fitted curves as CSV."""
     common.put_csv(common.open_chain(chain).curves(**options), out)

@@ -1,15 +1,46 @@
 """A command whose help lists its flags by purpose, and which checks its outputs before it does any work."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import click
 
-from bayes_epi.cli.outputs import check_outputs
+from bayes_epi.core import files_read
+from bayes_epi.errors import InputError
 
+Content = Literal["text", "picture", "page", "chain", "chain or folder"]
 Sections = Mapping[str, Sequence[click.Option]]
 
+CHAIN_SUFFIXES = (".h5", ".hdf5")
+_INPUTS = ("files", "tasks", "history", "against")
+"""The arguments and flags that name files to read."""
 _FLAG_WIDTH = 30
+
+
+class Output(click.Path):
+    """The type of a flag that names a file to write."""
+
+    def __init__(self, content: Content) -> None:
+        super().__init__(path_type=Path, readable=False)
+        self.content = content
+
+    def check(self, path: Path) -> None:
+        """Refuse a path that cannot take this content."""
+        from bayes_epi.storage import check_writable
+
+        if self.content == "picture":
+            from bayes_epi.plots.style import file_type
+
+            file_type(path)
+        elif self.content == "page":
+            from bayes_epi.reports.writing import check_report
+
+            check_report(path)
+        elif self.content == "chain or folder" and os.path.isdir(path):  # noqa: PTH112  (it never raises)
+            path /= "region.h5"
+        check_writable(path, is_chain=self.content.startswith("chain"))
 
 
 class Command(click.Command):
@@ -30,8 +61,18 @@ class Command(click.Command):
                 formatter.write_dl([(names.ljust(_FLAG_WIDTH), about) for names, about in rows], _FLAG_WIDTH)
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Check the outputs, and run."""
-        check_outputs(self.params, ctx.params)
+        """Run, unless an output cannot be written, or would replace an input or another output."""
+        for given in filter(None, map(ctx.params.get, _INPUTS)):
+            files = given if isinstance(given, tuple) else [given]
+            files_read.remember(file for file in files if not str(file).lower().endswith(CHAIN_SUFFIXES))
+        flags: dict[str, str] = {}
+        for each in self.params:
+            flag, path = each.opts[0], ctx.params[each.name or ""]
+            if not (isinstance(each.type, Output) and path):
+                continue
+            if (other := flags.setdefault(os.path.normcase(os.path.realpath(path)), flag)) != flag:
+                raise InputError(f"{other} and {flag} both name {path}, so one would replace the other. Rename one.")
+            each.type.check(path)
         return super().invoke(ctx)
 
 

@@ -1,6 +1,6 @@
 """What the commands share: exit statuses, reading their inputs, and where their results and notes go."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,24 +26,24 @@ def note(text: str) -> None:
     click.echo(text, err=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
-    """Show warnings on standard error."""
-    for warning in warnings:
-        note(f"warning: {warning}")
+def tell(kind: str, *lines: object) -> None:
+    """Say each line on standard error, after its kind: a "note", a "warning" or the like."""
+    for line in lines:
+        note(f"{kind}: {line}")
 
 
 def warn_of_fits(fits: "pd.DataFrame", *keys: str) -> None:
     """Say why each fit that failed or did not converge did so. `keys` are the columns that name a fit."""
     for fit in fits[fits["reason"] != ""].to_dict("records"):
-        warn([f"{', '.join(fit[key] for key in keys if fit[key])}: {fit['status']}. {fit['reason']}"])
+        tell("warning", f"{', '.join(fit[key] for key in keys if fit[key])}: {fit['status']}. {fit['reason']}")
 
 
 def show_reading(data: "be.Data") -> None:
     """Say what was decided and repaired while reading."""
-    for kind, lines in (("data", filter(None, [data.credit])), ("note", data.notes), ("repair", data.repairs)):
-        for line in lines:
-            note(f"{kind}: {line}")
-    warn(data.warnings)
+    tell("data", *filter(None, [data.credit]))
+    tell("note", *data.notes)
+    tell("repair", *data.repairs)
+    tell("warning", *data.warnings)
 
 
 def read_data(files: Sequence[str], given: Mapping[str, Any], covariates: Sequence[str] = ()) -> "be.Data":
@@ -62,7 +62,7 @@ def make_model(name: str, given: Mapping[str, Any], **more: Any) -> "be.models.M
 def open_chain(path: Path) -> "be.Fit":
     """Load a fit, and show its warnings."""
     fit = be.load(path)
-    warn(fit.warnings)
+    tell("warning", *fit.warnings)
     return fit
 
 
@@ -103,5 +103,5 @@ def put_figure(draw: Callable[[], "Figure"], path: Path | None) -> None:
 def show(result: Any, given: Mapping[str, Any], *layout: Any) -> None:
     """Give a result's table as --format and --out ask, then its warnings, and then any --plot."""
     put(result.table(given["form"], *layout), given["out"])
-    warn(result.warnings)
+    tell("warning", *result.warnings)
     put_figure(result.plot, given["plot"])

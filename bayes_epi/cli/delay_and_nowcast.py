@@ -52,7 +52,7 @@ def delay(files: tuple[str, ...], first: str | None, second: str | None, form: s
     fixed, uncertain = option("delay", result.text(uncertain=False)), option("delay", str(result))
     lines = f"{fixed}\nor, with its uncertainty:\n{uncertain}"
     common.put(f"\n{lines}\n") if form == "table" else common.note(lines)
-    common.warn(result.warnings)
+    common.tell("warning", *result.warnings)
     common.put_figure(result.plot, given["plot"])
     return common.status(result.fit.converged)
 
@@ -87,12 +87,12 @@ def nowcast(files: tuple[str, ...], form: str, draws: Path | None, **given: Any)
     """
     import pandas as pd
 
-    subject = be.load(files[0]) if files[0].endswith(".h5") else common.read_data(files, given)
+    subject: be.Fit | be.Data = be.load(files[0]) if files[0].endswith(".h5") else common.read_data(files, given)
     own = {name: given[name] for name in ("max_delay", "streams", "mishaps", "interval")}
     result = be.nowcast(subject, **own, **among(SampleKeywords, given))
     common.put(result.table(form))
     common.note(" ".join(result.sentences()))
-    common.warn(result.warnings)
+    common.tell("warning", *result.warnings)
     if draws:
         table = pd.concat({name: result.draws(name) for name in result.streams}, names=["stream"])
         common.put_csv(table.rename(columns=lambda date: str(date.date())).reset_index(), draws)

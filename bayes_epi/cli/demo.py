@@ -1,5 +1,6 @@
 """The `demo` command."""
 
+import datetime as dt
 from pathlib import Path
 
 import click
@@ -19,20 +20,13 @@ _TRUTH = {
     "dispersion_deaths": 15.0,
 }
 _DAYS = 100
+_SEED = flag("--seed", "N", "Another seed gives another outbreak.", type=click.IntRange(0), default=1)
+_OUT = flag("--out", "FOLDER", "Keep the data, the chain and the figures in this folder.", type=PATH)
 
 
-@command(
-    sections={
-        "Options": [
-            flag("--seed", "N", "Another seed gives another outbreak.", type=click.IntRange(0), default=1),
-            flag("--out", "FOLDER", "Keep the data, the chain and the figures in this folder.", type=PATH),
-        ]
-    }
-)
+@command(sections={"The outbreak": [_SEED], "Output": [_OUT]})
 def demo(seed: int, out: Path | None) -> int:
     """Fit a simulated outbreak, and show the truth beside the fit."""
-    import datetime as dt
-
     import numpy as np
     import pandas as pd
 
@@ -57,11 +51,10 @@ def demo(seed: int, out: Path | None) -> int:
     rows = [["quantity", "truth", "median", "95% interval", "holds the truth"]]
     for name, row in fit.summary().loc[[*_TRUTH, "final_cases", "final_deaths", "peak_day"]].iterrows():
         median, lower, upper, true = rounded([row["median"], row["lower"], row["upper"], truth[name]])
-        rows.append(
-            [name, true, median, f"{lower} to {upper}", "yes" if row["lower"] <= truth[name] <= row["upper"] else "no"]
-        )
+        holds = row["lower"] <= truth[name] <= row["upper"]
+        rows.append([name, true, median, f"{lower} to {upper}", "yes" if holds else "no"])
     common.put(lay_out(rows, title=caption(fit)))
-    common.warn(fit.warnings)
+    common.tell("warning", *fit.warnings)
     if out:
         common.put(table.to_csv(index=False, lineterminator="\n"), out / "simulated.csv")
         common.put_figure(fit.corner, out / "corner.png")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayes_epi.cli.outputs import Content, Output
+from bayes_epi.cli.command import Content, Output
 from bayes_epi.options import definitions
 from bayes_epi.options.option import Option, options_of
 

@@ -104,7 +104,7 @@ class Backtest(ScoreTable):
 
     def plot(self, region: str | None = None) -> "Figure":
         """Relative WIS and coverage by horizon, beside one region's forecasts or else each region's relative WIS."""
-        from bayes_epi.plots.backtest import plot_backtest
+        from bayes_epi.plots.evaluation import plot_backtest
 
         if region is not None and region not in self._regions:
             raise unknown("region", region, self._regions, "in this backtest")

@@ -145,7 +145,7 @@ class NowcastBacktest:
 
     def plot(self) -> "Figure":
         """The nowcasts against the counts then and in the end, beside relative WIS and coverage by horizon."""
-        from bayes_epi.plots.backtest import plot_nowcast_backtest
+        from bayes_epi.plots.evaluation import plot_nowcast_backtest
 
         if self.results.empty:
             raise InputError("No nowcast could be scored, so there is nothing to plot. Give earlier origins.")

@@ -71,12 +71,12 @@ class Fit(Result):
 
     def report(self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4) -> None:
         """Write one self-contained HTML page: the answer, every figure, and a forecast so many `weeks` ahead."""
-        from bayes_epi.reports import write_report
+        from bayes_epi.reports.writing import report
 
-        write_report(self, path, interval=interval, weeks=weeks)
+        report(self, path, interval=interval, weeks=weeks)
 
     def _repr_html_(self) -> str:
-        from bayes_epi.reports import summary_html
+        from bayes_epi.reports.parts import summary_html
 
         return summary_html(self)
 

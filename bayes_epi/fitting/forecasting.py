@@ -25,6 +25,6 @@ class Scenarios(Outcomes):
 
     def plot(self) -> "Figure":
         """Each curve under each scenario, with its band."""
-        from bayes_epi.plots.scenarios import plot_scenarios
+        from bayes_epi.plots.forecast import plot_scenarios
 
         return plot_scenarios(self)

@@ -34,9 +34,9 @@ class Nowcast(CompletedCounts):
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
-        from bayes_epi.reports import write_report
+        from bayes_epi.reports.writing import report
 
-        write_report(self.fit, path, interval=self.interval)
+        report(self.fit, path, interval=self.interval)
 
 
 class FittedDelay(DelayEstimate):

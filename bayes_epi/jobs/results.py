@@ -111,8 +111,7 @@ class Batch:
         return load(self.out / chain_name(tasks[0].key))
 
     def _write(self, title: str) -> None:
-        from bayes_epi.reports.index import write_index
-        from bayes_epi.reports.situation import standing
+        from bayes_epi.reports.index import standing, write_index
 
         status = self.status
         texts = {name: self.table(form) for name, form in _SUMMARIES.items()}

@@ -9,7 +9,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeAlias, TypedDict
 
-from bayes_epi.options.option import Option, among, options_of
+from bayes_epi.options.option import Option, among
 
 DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks", "period-starts", "as-written")
 NOISES = ("negative-binomial", "poisson", "least-squares", "student-t")
@@ -244,6 +244,3 @@ def with_covariates(given: Mapping[str, Any], covariates: Sequence[str]) -> Data
     named = options.get("covariates") or ()
     options["covariates"] = tuple(dict.fromkeys([*([named] if isinstance(named, str) else named), *covariates]))
     return options
-
-
-FILE_OPTIONS = options_of(FileOptions)

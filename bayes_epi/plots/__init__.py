@@ -3,16 +3,14 @@
 A backtest, a comparison, a check or a batch draws itself with its own `plot` method.
 """
 
-from bayes_epi.plots.bifurcation import plot_bifurcation, plot_orbit
 from bayes_epi.plots.corner import plot_corner
+from bayes_epi.plots.diagnostics import plot_residuals, plot_traces
 from bayes_epi.plots.estimates import plot_estimates
 from bayes_epi.plots.fitted import plot_curves, plot_fit
 from bayes_epi.plots.forecast import plot_forecast
 from bayes_epi.plots.rates import plot_rates
-from bayes_epi.plots.residuals import plot_residuals
-from bayes_epi.plots.simulated import plot_simulation
+from bayes_epi.plots.simulated import plot_bifurcation, plot_orbit, plot_simulation
 from bayes_epi.plots.style import styled
-from bayes_epi.plots.traces import plot_traces
 
 __all__ = [
     "plot_bifurcation",

@@ -1,5 +1,6 @@
 """The command, or else the Python, that makes a fit again."""
 
+import contextlib
 import re
 import shlex
 from collections.abc import Iterator, Mapping
@@ -9,7 +10,6 @@ from typing import Any
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.files_read import without_secrets
 from bayes_epi.core.specifications import exact_text
-from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.catalogue import MODELS
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
@@ -24,10 +24,11 @@ def command_line(fit: Result) -> list[str] | None:
     files, model = fit.data.recipe.get("files"), _model_options(fit)
     if not files or None in files or model is None:
         return None
+    read = {"start": fit.data.start, "end": fit.data.end, "repair": dict(fit.data.policies)}
     return [
         "bayes-epi fit",
         *(_quoted(without_secrets(file)) for file in files),
-        *_flags(DataOptions, _data_options(fit.data)),
+        *_flags(DataOptions, {**fit.data.recipe["options"], **read}),
         f"--model {fit.model.name}",
         *_flags(ModelOptions, model),
         *_flags(FitOptions, _likelihood_options(fit) | _prior_options(fit) | _run_options(fit)),
@@ -42,10 +43,6 @@ def python_lines(fit: Result) -> str:
         lines.append("# A chain file holds no code: `model` is your own be.models.Function.")
         likelihood = "type(saved.likelihood)(model, saved.data, **saved.likelihood.options())"
     return "\n".join([*lines, f"fit = be.sample({likelihood}, priors=saved.priors, {options})"])
-
-
-def _data_options(data: Data) -> Record:
-    return dict(data.recipe["options"]) | {"start": data.start, "end": data.end, "repair": dict(data.policies)}
 
 
 def _model_options(fit: Result) -> Record | None:
@@ -66,11 +63,9 @@ def _likelihood_options(fit: Result) -> Record:
     needed = dict(options)
     for name in [name for name in options if name != "likelihood"]:
         fewer = {key: value for key, value in needed.items() if key != name}
-        try:
+        with contextlib.suppress(InputError):
             if type(likelihood)(fit.model, fit.data, **fewer).options() == options:
                 needed = fewer
-        except InputError:
-            continue
     return {"likelihood": likelihood.name} | needed
 
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi._version import __version__
+from bayes_epi.data import StreamKey
 from bayes_epi.priors import Fixed, Prior
-from bayes_epi.reports.tables import fitted_counts, prior_text
-from bayes_epi.reports.wording import day_text, in_words, number_text, readable
+from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result
 from bayes_epi.results.result import HAMILTONIAN
+from bayes_epi.results.tables import with_powers
 
 _WORKS = {
     "Foreman-Mackey et al. 2013": "Foreman-Mackey D, Hogg DW, Lang D, Goodman J (2013). emcee: the MCMC hammer. "
@@ -117,3 +118,19 @@ def _priors(fit: Result) -> list[str]:
         *["The model's own joint prior, which ties neighbouring values together, applies as well."] * is_joint,
         *[f"We fixed {in_words(fixed)}."] * bool(fixed),
     ]
+
+
+def prior_text(prior: Prior) -> str:
+    """A prior to three digits. Commas part its numbers, so they part no thousands."""
+    numbers = (with_powers(f"{float(f'{x:.3g}'):.7g}") for x in prior.numbers)
+    return f"{type(prior).__name__.lower()}({', '.join(numbers)})"
+
+
+def fitted_counts(fit: Result, where: str = "") -> str:
+    """The counts that were fitted, and their dates."""
+    likelihood, data = fit.likelihood, fit.data
+    keys = map(StreamKey.of, likelihood.streams)
+    kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
+    where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
+    dates = f"from {day_label(data, 0)} to {day_label(data, data.last_day)}"
+    return f"{in_words(list(dict.fromkeys(kinds)))}{where} {dates}"

@@ -139,7 +139,7 @@ class Narrative:
         if self.fit.quantities[name].is_day:
             return Interval(*(self._day(x) if abs(x) < CENTURY else "far off" for x in numbers))
         if name.startswith(("final_", "peak_")) and numbers[0] >= 1:
-            return count_interval(numbers)
+            return Interval.of(rounded_counts(numbers))
         return Interval.of(rounded(numbers))
 
     def _reported(self) -> Iterator[str]:
@@ -337,12 +337,7 @@ def place(fit: Result, article: str = "") -> str:
     return in_words(regions) if len(regions) <= 4 else f"{article} {len(regions)} regions".strip()
 
 
-def count_interval(numbers: Sequence[float]) -> Interval:
-    """A count's median and interval, rounded to their uncertainty but never to a fraction."""
-    return Interval.of(rounded_counts(numbers))
-
-
 def drawn_interval(draws: pd.Series, interval: float) -> Interval:
     """The median and interval of some draws of a count."""
     lower, median, upper = draws.quantile(interval_levels(interval), interpolation="nearest")
-    return count_interval([median, lower, upper])
+    return Interval.of(rounded_counts([median, lower, upper]))

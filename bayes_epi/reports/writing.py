@@ -16,11 +16,10 @@ from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
-from bayes_epi.reports import tables
 from bayes_epi.reports.command import command_line
 from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.page import write_page
-from bayes_epi.reports.parts import common_parts
+from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method
 from bayes_epi.reports.triangle_page import triangle_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result
@@ -48,7 +47,7 @@ _MARKS = {
 _OUTCOMES = ("peak_day", "final_cases", "final_deaths", "R0", "R_t")
 
 
-def write_report(
+def report(
     fits: Fits,
     path: str | os.PathLike[str],
     *,
@@ -66,7 +65,8 @@ def write_report(
         labels: What to call each fit, in order. By default, the fewest words that tell them apart.
     """
     named, weeks = labelled(fits, labels), checked_weeks(weeks)
-    check_report(path, interval, weeks)
+    interval_levels(interval)
+    check_report(path)
     if len(named) > _MOST_COMPARED:
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     interval, (label, first) = float(interval), next(iter(named.items()))
@@ -82,15 +82,9 @@ def write_report(
     write_page(path, template, percent=f"{100 * interval:g}%", **context)
 
 
-def check_report(path: str | os.PathLike[str], interval: float, weeks: int) -> None:
+def check_report(path: str | os.PathLike[str], weeks: int = 4) -> None:
     """Refuse what no report could be written with, before any work is done."""
     checked_weeks(weeks)
-    interval_levels(interval)
-    check_page(path)
-
-
-def check_page(path: str | os.PathLike[str]) -> None:
-    """Refuse a name under which no page could be written."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is an HTML page, so it cannot be written to {path}. End its name in .html.")
     check_writable(Path(path))
@@ -106,8 +100,8 @@ def _describe(fit: Result, interval: float, weeks: int) -> Record:
     if forecast:
         part["files"]["forecast"] = forecast.summary(interval).assign(converged=fit.converged)
     return part | {
-        "method": tables.method(fit),
-        "forecast": tables.forecast_rows(forecast, interval) if forecast else [],
+        "method": method(fit),
+        "forecast": forecast_rows(forecast, interval) if forecast else [],
         "forecast_notes": forecast.warnings if forecast else notes,
         "command": command_line(fit),
     }
@@ -135,7 +129,7 @@ def _single(part: Record) -> Record:
     files = {"curves": fit.curves(interval), "rates": series}
     files["rt"] = series[series["series"].isin(reproduction)] if narrative.daily is None else narrative.daily
     return {
-        "heading": tables.heading(fit),
+        "heading": heading(fit),
         "part": part,
         "figures": figures | {"corner_names": corner},
         "captions": {name: _caption(name, figures[name]) for name in _CAPTIONS},

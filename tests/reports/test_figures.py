@@ -7,8 +7,8 @@ import pytest
 from outbreaks import TRUTH, gompertz_table
 
 import bayes_epi as be
+from bayes_epi.plots.diagnostics import quantile_residuals
 from bayes_epi.plots.overlays import labelled
-from bayes_epi.plots.residuals import quantile_residuals
 
 QUICK = {"ess": 100, "walkers": 32, "ensembles": 2, "seed": 1}
 FIGURES = {

@@ -8,7 +8,7 @@ from scipy import integrate, optimize
 
 import bayes_epi as be
 from bayes_epi import exact
-from bayes_epi.plots.bifurcation import plot_bifurcation
+from bayes_epi.plots.simulated import plot_bifurcation
 
 SMALL = {"N": 45, "beta": 0.45, "gamma": 0.02, "infected": 1}
 LOCKDOWN = {"N": 100_100, "beta": [4 / 7, 1 / 7, 4 / 7], "gamma": 1 / 7, "breaks": [14, 35], "infected": 100}

@@ -1,14 +1,44 @@
-"""The `data` command."""
+"""The commands that list what there is to fit with, and to fit: `models` and `data`."""
 
+import datetime as dt
 from typing import Any
+
+import click
 
 import bayes_epi as be
 from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import command
+from bayes_epi.core.text_tables import lay_out
 from bayes_epi.options.definitions import FileOptions, SeriesOptions
 from bayes_epi.options.option import among
 
 _REGIONS = flags.flag("--regions", "", "Only list the regions that there are, one a line.", "is_listing")
+
+
+@command(click.Argument(["names"], metavar="[NAME]...", nargs=-1), sections={"The model": flags.MODEL_OPTIONS})
+def models(names: tuple[str, ...], **given: Any) -> None:
+    """List the models, with their parameters and default priors.
+
+    Name a model to see its equations and options too, or a .toml file to check a model of your own.
+    """
+    from bayes_epi.models.catalogue import MODELS
+    from bayes_epi.priors.distributions import brief
+
+    for name in names or MODELS:
+        model = common.make_model(name, given)
+        heading = "\nOptions, as --option NAME=VALUE or, for rates, --rate NAME=SHAPE:"
+        description = model.describe().replace("\nArgs:", heading)
+        common.put(f"{model.name}: {description if names else description.splitlines()[0]}\n\n")
+        rows = [["parameter", "meaning", "default prior", "--priors flat"]]
+        for p in model.bind(be.Data(dt.date(2020, 1, 1)), model.reports).parameters():
+            if p.is_day and isinstance(p.default, be.priors.Fixed) and not names:
+                continue
+            if p.replaces:
+                rows.append([p.name, p.about, f"if set, replaces {p.replaces}", ""])
+            else:
+                rows.append([p.name, p.about, brief(p.default), brief(p.flat or p.default)])
+        common.put(lay_out(rows, left=4) + "\n")
+    common.note("Default priors scale with the data. These are for 100 days in which counts go from 1 to 1,000.")
 
 
 @command(flags.FILES, sections={"Output": [flags.formats("csv"), _REGIONS], **flags.DATA})
@@ -33,8 +63,6 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
 
 def _overview(read: "be.Data") -> str:
-    from bayes_epi.core.text_tables import lay_out
-
     rows = [["stream", "reports", "from", "to", "first", "last"]]
     for name, stream in read.streams.items():
         fitted = stream.select(stream.days >= 0)
