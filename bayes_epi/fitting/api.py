@@ -10,7 +10,7 @@ from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
-from bayes_epi.likelihoods import USUAL, Likelihood, likelihood_for
+from bayes_epi.likelihoods import USUAL, BaseLikelihood, Likelihood, likelihood_for
 from bayes_epi.models import Model
 from bayes_epi.options.definitions import FitKeywords, ReportingOptions, RunOptions, SampleKeywords, SamplingOptions
 from bayes_epi.options.option import among, check_names, spelt_out
@@ -18,7 +18,7 @@ from bayes_epi.storage import read_chain
 
 
 @spelt_out
-def sample(likelihood: Likelihood, **options: Unpack[SampleKeywords]) -> Fit:
+def sample(likelihood: BaseLikelihood, **options: Unpack[SampleKeywords]) -> Fit:
     """Sample a posterior until it converges. Each of the fit's warnings is also raised as a `FitWarning`.
 
     Without a seed, one is drawn and kept with the fit. `priors` may also be priors by name, as `prior` takes them.
@@ -27,7 +27,7 @@ def sample(likelihood: Likelihood, **options: Unpack[SampleKeywords]) -> Fit:
         likelihood: A model, its data and the noise.
     """
     check_names(options, "sample", SampleKeywords)
-    if not isinstance(likelihood, Likelihood):
+    if not isinstance(likelihood, BaseLikelihood):
         raise InputError(f"sample takes a likelihood such as Poisson(model, data), not a {type(likelihood).__name__}.")
     result = Fit(run_to_end(Request.of(likelihood, among(SamplingOptions, options)), among(RunOptions, options)))
     warn(result.warnings)

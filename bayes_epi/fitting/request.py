@@ -8,7 +8,7 @@ from typing import Self
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import number
 from bayes_epi.errors import InputError
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.options.definitions import SamplerOptions, SamplingOptions
 from bayes_epi.options.option import among
@@ -39,7 +39,7 @@ class Request:
     prior_set: str
 
     @classmethod
-    def of(cls, likelihood: Likelihood, options: SamplingOptions) -> Self:
+    def of(cls, likelihood: BaseLikelihood, options: SamplingOptions) -> Self:
         """The request of these options, with the rest left to their defaults."""
         priors, prior, fix = options.get("priors", "default"), options.get("prior"), options.get("fix")
         posterior = make_posterior(likelihood, priors, prior, fix)
@@ -89,7 +89,7 @@ class Request:
 
 
 def make_posterior(
-    likelihood: Likelihood,
+    likelihood: BaseLikelihood,
     priors: str | GivenPriors = "default",
     prior: GivenPriors | None = None,
     fix: Mapping[str, float | str] | None = None,

@@ -13,7 +13,7 @@ from bayes_epi.core.protocols import Capability
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
 from bayes_epi.errors import Caution, listing
-from bayes_epi.models import Model
+from bayes_epi.models.base import BaseModel
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
@@ -38,7 +38,7 @@ class BaseLikelihood(RemembersArguments, ABC):
     """
 
     name: str
-    model: Model
+    model: BaseModel
     data: Data
     streams: tuple[str, ...]
     on: str = "new"
@@ -63,8 +63,12 @@ class BaseLikelihood(RemembersArguments, ABC):
         placed = [pair for noise in self.noise.values() for pair in enumerate(noise.parameters())]
         return list(dict.fromkeys(parameter for _, parameter in sorted(placed, key=lambda pair: pair[0])))
 
+    def guess_reporting(self) -> dict[str, float]:
+        """Starting values for the parameters of the steps between the model and the noise."""
+        return {}
+
     def guess_noise(self, expected: Curves) -> Values:
-        """Starting values for those, given each walker's expectations. A shared one gets the largest guess."""
+        """Starting values for the noise, given each walker's expectations. A shared one gets the largest guess."""
         guesses: dict[str, Floats] = {}
         for group in expected.keys() & self.noise.keys():
             for name, guess in self.noise[group].guess(expected[group]).items():

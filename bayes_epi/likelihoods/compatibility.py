@@ -42,5 +42,5 @@ class ReleasedLikelihood(Compatibility):
         self: Any, values: Values, stream: str, mean: Floats, rng: np.random.Generator, ahead: bool = False
     ) -> Floats:
         """A random report about each mean. It needs no data, so ``Poisson.draw(...)`` works too."""
-        noise = NOISES[self.name](stream, np.zeros(0)) if isinstance(self, type) else self.noise[stream]
+        noise = self.noise[stream] if hasattr(self, "noise") else NOISES[self.name](stream, np.zeros(0))
         return noise.draw(values, mean, rng, ahead)

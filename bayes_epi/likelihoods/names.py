@@ -3,10 +3,10 @@
 from collections import Counter
 
 from bayes_epi.errors import InputError
-from bayes_epi.likelihoods.streams import Likelihood
+from bayes_epi.likelihoods.base import BaseLikelihood
 
 
-def check_names(likelihood: Likelihood) -> None:
+def check_names(likelihood: BaseLikelihood) -> None:
     """Refuse a new fit in which a name is ambiguous. A chain file that already has such a name still opens."""
     likelihood.model._check_names()
     for name, count in Counter(parameter.name for parameter in likelihood.parameters()).items():

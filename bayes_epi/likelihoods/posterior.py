@@ -3,23 +3,16 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import value_and_grad
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.likelihoods import Likelihood
-from bayes_epi.likelihoods.base import HasInformation
-from bayes_epi.likelihoods.families import LIKELIHOODS, Mixed
-from bayes_epi.models.catalogue import model_from_record, model_record
+from bayes_epi.data import StreamKey
+from bayes_epi.errors import InputError, option
+from bayes_epi.likelihoods.base import BaseLikelihood, HasInformation
 from bayes_epi.models.protocols import OwnCoordinates, PopulationBound, SmoothingPrior
-from bayes_epi.nowcasting.delay import DelayLikelihood
-from bayes_epi.nowcasting.nowcast import NowcastLikelihood
 from bayes_epi.priors import Prior
-from bayes_epi.priors.distributions import as_prior
 from bayes_epi.priors.parameter import Parameter, Priors
 from bayes_epi.priors.space import Space, draw
 
@@ -39,7 +32,7 @@ class Posterior:
     With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already.
     """
 
-    def __init__(self, likelihood: Likelihood, priors: Priors, is_bounded: bool = True) -> None:
+    def __init__(self, likelihood: BaseLikelihood, priors: Priors, is_bounded: bool = True) -> None:
         self.likelihood, self.model, self.priors = likelihood, likelihood.model, priors
         self._terms, model = likelihood.terms, likelihood.model
         self.parameters = {p.name: p for p in likelihood.parameters() if p.name in priors}
@@ -51,8 +44,7 @@ class Posterior:
                 if ceiling and isinstance(prior := priors.get(name), Prior):
                     self.parameters[name] = _under(ceiling, self.parameters[name], prior)
         make_space = model.space if isinstance(model, OwnCoordinates) else Space
-        space = make_space(list(self.parameters.values()), priors)
-        self.space = space.former() if self.model._is_former else space
+        self.space = make_space(list(self.parameters.values()), priors)
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
@@ -168,8 +160,7 @@ class Posterior:
                 if isinstance(p.default, Prior) and self.priors[name] == p.flat
             }
         )
-        for step in self.likelihood.observation.steps:
-            adopt({name: np.full(count, value) for name, value in step.guess().items()})
+        adopt({name: np.full(count, value) for name, value in self.likelihood.guess_reporting().items()})
         adopt(dict(self.model.guess(space.values(points), rng)))
         if self._is_noise.any():
             adopt(dict(self.likelihood.guess_noise(self._terms.expected(space.values(points)))))
@@ -193,31 +184,8 @@ class Posterior:
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         return self.space.constrain(x)
 
-    def to_record(self) -> Record:
-        """Everything that defines this posterior, as plain data."""
-        return {
-            "model": model_record(self.model),
-            "likelihood": {"name": self.likelihood.name, "options": self.likelihood.options()},
-            "priors": {name: str(prior) for name, prior in self.priors.items()},
-            "is_bounded": self.is_bounded,
-            "is_former": self.model._is_former,
-            "data": self.likelihood.data.to_record(),
-        }
 
-    @classmethod
-    def from_record(cls, record: Record) -> Self:
-        """The inverse of `to_record`."""
-        name, options = record["likelihood"]["name"], record["likelihood"]["options"]
-        kinds: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed)}
-        if name not in kinds:
-            raise unknown("likelihood", name, kinds)
-        model = model_from_record(record["model"])
-        model._is_former = model._is_compiled and record["is_former"]
-        likelihood = kinds[name](model, Data.from_record(record["data"]), **options)
-        return cls(likelihood, {name: as_prior(text) for name, text in record["priors"].items()}, record["is_bounded"])
-
-
-def _outnumbers_population(likelihood: Likelihood) -> bool:
+def _outnumbers_population(likelihood: BaseLikelihood) -> bool:
     data = likelihood.data
     sizes = {name: data.populations.get(StreamKey.of(name).region, data.population) for name in likelihood.streams}
     return any(size and data[name].totals.max() > size for name, size in sizes.items())

@@ -13,7 +13,6 @@ from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.likelihoods.base import BaseLikelihood
-from bayes_epi.likelihoods.compatibility import ReleasedLikelihood
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.final_counts import with_final_counts
@@ -24,20 +23,19 @@ from bayes_epi.observation.observations import IntervalSum, Observations, checke
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors.parameter import Parameter, Quantity
 
+if TYPE_CHECKING:  # so that the package cannot come to rely on it
+    from bayes_epi.core.protocols import Compatibility as ReleasedLikelihood
+else:
+    from bayes_epi.likelihoods.compatibility import ReleasedLikelihood
+
 _LEAST_MEAN = 1e-100
 _LONG_LEAD = 14
 """The days of zeros before the first count beyond which day 0 may well be before the outbreak began."""
 
 _log = logging.getLogger(__name__)
 
-if TYPE_CHECKING:  # so that the package cannot come to rely on it
 
-    class _Released: ...
-else:
-    _Released = ReleasedLikelihood
-
-
-class Likelihood(_Released, BaseLikelihood):
+class Likelihood(ReleasedLikelihood, BaseLikelihood):
     """A model, its data, and how the one becomes the other. Call it with parameter values for the log-likelihood.
 
     Each report is compared with the model summed over the interval that the report covers, so missing days and
@@ -68,6 +66,7 @@ class Likelihood(_Released, BaseLikelihood):
         outliers: Whether a fitted share of reports may be wild.
     """
 
+    model: Model
     default_on = "new"
     fewest_reports = 4
 
@@ -229,6 +228,9 @@ class Likelihood(_Released, BaseLikelihood):
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""
         return super().parameters() + self.observation.parameters()
 
+    def guess_reporting(self) -> dict[str, float]:
+        return {name: value for step in self.observation.steps for name, value in step.guess().items()}
+
     def reported(self, values: Values, days: Floats) -> Curves:
         """Expected totals and levels as reported, on whole `days` and in the data's units."""
         return self.observation.totals(values, days)
@@ -254,6 +256,15 @@ class Likelihood(_Released, BaseLikelihood):
     def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
         """A random report for a forecast or a band, in which outliers have a lighter tail."""
         return self.noise[stream].draw(values, mean, rng, ahead=True)
+
+
+def dated(likelihood: BaseLikelihood) -> Likelihood:
+    """The same likelihood, for a use that needs an epidemic curve. That of a nowcast or a delay is refused."""
+    if not isinstance(likelihood, Likelihood):
+        raise InputError(
+            f"A {likelihood.model.name} fit has no epidemic curve. For curves and forecasts, fit a model such as renewal."
+        )
+    return likelihood
 
 
 def _without_long_lead(data: Data, model: Model) -> Data:

@@ -4,7 +4,7 @@ import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.models.compatibility import ReleasedModel
 from bayes_epi.models.protocols import UnfittedStreams
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
+
+if TYPE_CHECKING:  # so that the package cannot come to rely on it
+    from bayes_epi.core.protocols import Compatibility as ReleasedModel
+else:
+    from bayes_epi.models.compatibility import ReleasedModel
 
 SUBCLASSES: dict[str, type["BaseModel"]] = {}
 """Every model class that has a name of its own, so that a chain file of a user's class can be opened."""
@@ -47,7 +51,6 @@ class BaseModel(RemembersArguments, ABC):
     hyperparameters: tuple[str, ...] = ()
     read_off_counts: tuple[str, ...] = ()
     _is_compiled: bool = False
-    _is_former: bool = False
     data: Data
     lookback: int = 0
     streams: tuple[str, ...]

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, unknown
-from bayes_epi.models.base import SUBCLASSES, Model
+from bayes_epi.models.base import SUBCLASSES, BaseModel, Model
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.custom.declared import Declared
 from bayes_epi.models.custom.function import Remembered
@@ -34,18 +34,18 @@ def create(name: str | os.PathLike[str], /, **options: Any) -> Model:
     return make(**options)
 
 
-def model_record(model: Model) -> Record:
+def model_record(model: BaseModel) -> Record:
     """A model as plain data."""
     return {"name": model.name, "options": model.options()} | ({"kind": model.kind} if model.kind else {})
 
 
-def model_from_record(record: Record) -> Model:
+def model_from_record(record: Record) -> BaseModel:
     """The inverse of `model_record`. It reads no file."""
     make = _USERS_OWN[record["kind"]] if "kind" in record else _defined(record["name"])
     return make(**record["options"])
 
 
-def _defined(name: str) -> type[Model]:
+def _defined(name: str) -> type[BaseModel]:
     """The built-in model of this name, or else the latest subclass of `Model` that the running program has defined."""
     if name in MODELS or name in SUBCLASSES:
         return MODELS.get(name) or SUBCLASSES[name]

@@ -1,23 +1,19 @@
 """What the models and likelihoods of a reporting triangle share."""
 
 from collections.abc import Sequence
-from typing import NoReturn
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.history import History
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.likelihoods.streams import Likelihood
-from bayes_epi.models import Model
-from bayes_epi.observation.assembly import Reporting
-from bayes_epi.observation.model import ObservationModel
+from bayes_epi.likelihoods import BaseLikelihood
+from bayes_epi.models.base import BaseModel
 from bayes_epi.observation.observations import checked_data
-from bayes_epi.priors.parameter import Quantity
 
 
-class TriangleModel(Model):
+class TriangleModel(BaseModel):
     """A model of when counts are reported. It gives no epidemic curve."""
 
     @property
@@ -31,42 +27,18 @@ class TriangleModel(Model):
         days = self.data[self.streams[0]].days
         return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
 
-    def solve(self, values: Values, days: Floats) -> NoReturn:
-        raise InputError(
-            f"A {self.name} fit has no epidemic curve. For curves and forecasts, fit a model such as renewal."
-        )
 
-
-class _Unchained(ObservationModel):
-    """The cells of a triangle are themselves the reporting, so no chain stands between them and their model."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.chains, self.aliases, self.reporting = model, {}, {}, Reporting.given()
-
-    def derive(self, values: Values) -> dict[Quantity, Floats]:
-        return self.model.derive(values)
-
-    def assumptions(self) -> list[str]:
-        return []
-
-    def grid(self, days: Floats) -> Floats:
-        return days
-
-
-class TriangleLikelihood(Likelihood):
+class TriangleLikelihood(BaseLikelihood):
     """A `TriangleModel` and the histories of some streams: by default those of the first measure, in every region."""
 
-    is_by_date = False
-    label = property(lambda self: self.name)
-
-    def __init__(self, model: Model, data: Data, *, streams: Sequence[str] | str | None = None) -> None:
+    def __init__(self, model: TriangleModel, data: Data, *, streams: Sequence[str] | str | None = None) -> None:
         if not checked_data(data).history:
             raise InputError(
                 f"{data.source or 'The data'} does not say when each count became known. Name that column, with "
                 f"{option('columns', {'report_date': 'HEADER'})}, or the role delay or as_of."
             )
         named = streams.replace(" ", "").split(",") if isinstance(streams, str) else streams
-        self.data, self.on, self.normalize, self.outliers, self.streams = data, "new", False, False, ()
+        self.data, self.streams = data, ()
         for name in named or [next(iter(data.history)).measure]:
             if not (found := [key for key in data.history if name in (key, key.measure)]):
                 raise unknown("stream", name, data.history, "with report dates")
@@ -74,7 +46,6 @@ class TriangleLikelihood(Likelihood):
         model = model.for_data(data)
         model.reports = self.streams
         self.model = model.bind(data, self.streams)
-        self.observation = _Unchained(self.model)
 
     def options(self) -> Record:
         return {"streams": list(map(str, self.streams))}

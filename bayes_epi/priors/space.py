@@ -1,7 +1,7 @@
 """The map between parameters in their own units and the sampler's unconstrained coordinates."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -48,10 +48,6 @@ class Space:
         for family in dict.fromkeys(map(type, free)):
             rows = np.flatnonzero([type(prior) is family for prior in free])
             self._families.append((family, rows, np.array([free[row].numbers for row in rows]).T[:, :, None]))
-
-    def former(self) -> Self:
-        """This space in the coordinates of chain formats 1 and 2, in which their walkers still stand."""
-        return self
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         """Points in the parameters' own units, and the log Jacobian of the map at each."""

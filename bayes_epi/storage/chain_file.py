@@ -29,6 +29,8 @@ from bayes_epi.sampling.transport import TransportMap
 from bayes_epi.sampling.tuning import Tuning
 from bayes_epi.storage.files import HeldOpen, whole_file
 from bayes_epi.storage.migrations import MIGRATIONS, within
+from bayes_epi.storage.old_coordinates import in_coordinates_of
+from bayes_epi.storage.posteriors import posterior_from, posterior_record
 
 FORMAT = "bayes_epi chain"
 FORMAT_VERSION = 4
@@ -76,7 +78,7 @@ class Chain:
 def write_chain(path: Path, chain: Chain) -> None:
     """Write a whole new file, and put it in the old one's place."""
     run = chain.run
-    description = chain.posterior.to_record() | {
+    description = posterior_record(chain.posterior) | {
         "settings": {name: getattr(run.settings, name) for name in _SETTINGS.split()},
         "request": chain.request,
         "first_format": chain.first_format,
@@ -148,6 +150,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
 
 def _read(file: h5py.File) -> Chain:
     contents, format_version = _contents(file), int(file.attrs["format_version"])
+    contents.setdefault("fit/first_format", format_version)
     for version in range(format_version, FORMAT_VERSION):
         MIGRATIONS[version](contents)
     settings = Settings(**{name: contents["fit/settings"][name] for name in _SETTINGS.split()})
@@ -159,7 +162,8 @@ def _read(file: h5py.File) -> Chain:
     if "checksum" not in file.attrs and not (draws.any(axis=-1).all() and log_prob.all()):
         raise ValueError("some of its draws are blank")
     run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob)
-    posterior = Posterior.from_record(within(contents, "fit/"))
+    first_format = contents["fit/first_format"]
+    posterior = in_coordinates_of(first_format, posterior_from(within(contents, "fit/")))
     if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
         raise ValueError("its draws are not those of its model's parameters")
     if posterior.model.kind == "function":
@@ -168,7 +172,6 @@ def _read(file: h5py.File) -> Chain:
     cautions = None if warnings is None else tuple(map(Caution.of, warnings))
     if request is not None:
         request = request | {"chosen": list(map(str, request["chosen"])), "prior_set": request["prior_set"]}
-    first_format = contents.get("fit/first_format", format_version)
     return Chain(posterior, run, cautions, contents["fit/versions"], request, first_format)
 
 

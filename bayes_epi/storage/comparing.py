@@ -1,6 +1,5 @@
 """Compare a saved fit with one that is asked for, allowing for what earlier releases did otherwise."""
 
-import copy
 import json
 from collections.abc import Mapping
 
@@ -8,7 +7,9 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.storage.chain_file import Chain
 from bayes_epi.storage.migrations import choices
+from bayes_epi.storage.old_coordinates import in_coordinates_of
 from bayes_epi.storage.old_readings import is_reread
+from bayes_epi.storage.posteriors import posterior_from, posterior_record
 
 _FORMAT_OF_THE_READER = 4
 """The first format whose data was read with the present defaults."""
@@ -16,7 +17,7 @@ _FORMAT_OF_THE_READER = 4
 
 def identity(posterior: Posterior) -> Record:
     """The record of a posterior without what makes no difference to it: where its data came from, and the notes."""
-    record = posterior.to_record()
+    record = posterior_record(posterior)
     keys = ("start", "streams", "region", "population", "covariates", "history")
     record["data"] = {key: record["data"].get(key) for key in keys}
     return json.loads(json.dumps(record))
@@ -44,13 +45,10 @@ def to_carry_on(saved: Chain, asked: Posterior) -> tuple[Posterior, list[str]]:
     if not stored.is_bounded and Posterior(asked.likelihood, asked.priors, False).space.limits != asked.space.limits:
         kept.append("the bound that the population sets")
     kept += [] if is_same_data else ["how the data is read"]
-    if old == new or old["model"] != new["model"]:
-        return asked if old == new else stored, kept
-    model = copy.copy(asked.model)
-    model._is_former = old["is_former"]
+    if old["model"] != new["model"]:
+        return stored, kept
     data = (asked if is_same_data else stored).likelihood.data
-    likelihood = type(stored.likelihood)(model, data, **stored.likelihood.options())
-    return Posterior(likelihood, stored.priors, stored.is_bounded), kept
+    return in_coordinates_of(saved.first_format, asked if old == new else posterior_from(old, asked.model, data)), kept
 
 
 def _changed(old: Mapping[str, Record], new: Mapping[str, Record]) -> list[str]:

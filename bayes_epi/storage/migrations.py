@@ -72,6 +72,10 @@ def _from_2(contents: Record) -> None:
 
 def _from_3(contents: Record) -> None:
     model, likelihood = contents["fit/model"], contents["fit/likelihood"]
+    is_former = contents.pop("fit/is_former")
+    contents["fit/extrapolates_delays"] = not is_former
+    if is_former:
+        contents["fit/first_format"] = min(contents["fit/first_format"], 2)
     contents["sampler/funnel/scores"] = contents.pop("sampler/funnel/pulls")
     contents["sampler/strategy"], contents["sampler/from_earlier"] = _strategy_up_to_3(contents), False
     if model["name"] == "renewal":

@@ -104,7 +104,8 @@ def test_it_is_carried_on_in_the_coordinates_that_its_walkers_stand_in(folder, n
     coords = chain.run.walkers.coords[0]
     np.testing.assert_allclose(chain.posterior.constrain(coords)[0], chain.run.draws[-1, 0], rtol=1e-9)
     np.testing.assert_allclose(chain.posterior.log_density(coords), chain.run.walkers.log_prob[0], rtol=1e-9)
-    assert chain.posterior.to_record()["is_former"] == (folder in FOLDERS[:2])
+    assert chain.first_format == int(folder.name.removeprefix("format_"))
+    assert chain.posterior.model.extrapolates_delays == (folder not in FOLDERS[:2])
 
 
 @each_file("command")

@@ -14,6 +14,7 @@ from bayes_epi.likelihoods import likelihood_for
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.catalogue import MODELS, model_from_record, model_record
 from bayes_epi.priors.parameter import complete_values
+from bayes_epi.storage.posteriors import posterior_from, posterior_record
 
 WAVE = {"beta": 0.35, "gamma": 0.12, "N": 5e4, "fatality": 0.08}
 WHOLE = {"gamma": 0.12, "active_0": 200, "fatality": 0.08}
@@ -107,7 +108,7 @@ def test_it_pairs_with_every_noise(name, noise):
         assert len(x) >= 4
         values = posterior.space.values(posterior.constrain(x)[0])
         total, terms, means = likelihood(values), likelihood.pointwise(values), likelihood.expected(values)
-        again = Posterior.from_record(json.loads(json.dumps(posterior.to_record())))
+        again = posterior_from(json.loads(json.dumps(posterior_record(posterior))))
         np.testing.assert_allclose(again.log_density(x), posterior.log_density(x), rtol=1e-9)
         if posterior.has_gradient:
             np.testing.assert_allclose(posterior.gradient(x)[0], posterior.log_density(x), rtol=1e-9)

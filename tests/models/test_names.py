@@ -7,8 +7,8 @@ from scipy import integrate, stats
 
 import bayes_epi as be
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors import LogNormal, Parameter
+from bayes_epi.storage.posteriors import posterior_from, posterior_record
 
 DAYS = np.arange(40)
 TRUTH = {"a": 0.05, "d": 0.12}
@@ -49,7 +49,7 @@ def test_each_stream_follows_the_report_of_its_name_whatever_the_capitals(frame,
     truth = sum(stats.poisson.logpmf(np.diff(frame[c]), mean).sum() for c, mean in zip("xy", means(), strict=True))
     assert [parameter.name for parameter in likelihood.parameters()] == ["a", "d"]
     assert likelihood(TRUTH) == pytest.approx(truth, abs=0.01)
-    assert Posterior.from_record(make_posterior(likelihood).to_record()).likelihood(TRUTH) == likelihood(TRUTH)
+    assert posterior_from(posterior_record(make_posterior(likelihood))).likelihood(TRUTH) == likelihood(TRUTH)
 
 
 def test_one_stream_alone_follows_its_own_report_and_options_take_its_capitals(frame):
@@ -121,7 +121,7 @@ def test_a_covariate_with_the_name_of_a_parameter_is_refused(frame):
             be.fit(data, model, **QUICK)
         with pytest.raises(be.InputError, match="doses names both"):
             be.simulate(model, {"doses": 1}, data=data)
-        Posterior.from_record(make_posterior(be.Poisson(model, data)).to_record())  # as a chain file would
+        posterior_from(posterior_record(make_posterior(be.Poisson(model, data))))  # as a chain file would
 
 
 def test_the_command_says_when_nothing_depends_on_a_covariate(frame, command, tmp_path):

@@ -120,10 +120,10 @@ def stepped_delay(tau, step=0.002, end=40):
 
 
 @pytest.mark.parametrize("tau", [0, 0.002, 0.05, 0.7, 3.3, 12])
-@pytest.mark.parametrize("is_former", [False, True])
-def test_the_delay_is_continuous_down_to_zero(tau, is_former):
+@pytest.mark.parametrize("extrapolates", [False, True])
+def test_the_delay_is_continuous_down_to_zero(tau, extrapolates):
     model = be.models.create("sir-delay")
-    model._is_former = is_former
+    model.extrapolates_delays = extrapolates
     assert_close(counts(model.bind(BLANK, ["cases"]), DAYS[:41], **DELAYED, tau=tau)["I"][0], stepped_delay(tau))
 
 

@@ -277,20 +277,20 @@ def _pass_breakpoints(
 
 
 @inner
-def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats, looks_ahead: bool) -> None:
+def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: Floats, extrapolates: bool) -> None:
     """Limit a step to the delay unless that is short, and start its entry in the history with a guess.
 
-    Looking ahead, the guess carries on the polynomial of the step before. Otherwise it is a level line.
+    If it `extrapolates`, the guess carries on the polynomial of the step before. Otherwise it is a level line.
     """
     for lag in range(len(lags)):
         for i in range(lanes):
-            if _SHORT_DELAY * looks_ahead < r[lags[lag, 1], i] < r[STEP, i] < 4 * r[lags[lag, 1], i]:
+            if _SHORT_DELAY * extrapolates < r[lags[lag, 1], i] < r[STEP, i] < 4 * r[lags[lag, 1], i]:
                 r[STEP, i] = r[lags[lag, 1], i]
             if counts[PASSES, i] == 0:
                 taken, slot = counts[TAKEN, i], counts[SLOT, i]
                 entry, before = past[taken % _MEMORY, slot, lag], past[(taken - 1) % _MEMORY, slot, lag]
                 for column in range(1, 7):
-                    entry[column] = before[column] if looks_ahead and taken else 0.0
+                    entry[column] = before[column] if extrapolates and taken else 0.0
                 for lowest in range(2, 6):  # Horner's shift of the origin to that step's end
                     for column in range(5, lowest - 1, -1):
                         entry[column] += entry[column + 1]
@@ -426,7 +426,7 @@ def _solve(
     days: Floats,
     tolerance: float,
     longest: float,
-    looks_ahead: bool,
+    extrapolates: bool,
     out: Floats,
     peaks: Floats,
     past: Floats | None,
@@ -446,7 +446,7 @@ def _solve(
         given: A column a walker: the starting time, the starting states and the constants.
         times, levels: When a track takes a level, and that level, a row a walker.
         tolerance, longest: The relative error allowed in a step, and the longest step.
-        looks_ahead: Whether a step may be longer than a short delay.
+        extrapolates: Whether a step may be longer than a short delay.
         days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
@@ -467,7 +467,7 @@ def _solve(
         for i in range(lanes):
             r[STEP, i] = min(r[NEXT_STEP, i], longest, r[BREAKPOINT, i] - r[NOW, i])
         if past is not None:
-            _open_delays(r, y, lanes, counts, lags, past, looks_ahead)
+            _open_delays(r, y, lanes, counts, lags, past, extrapolates)
         # The last slope of a step serves as the first of the next, unless something has changed in between.
         if stale or len(lags):
             for i in range(lanes):

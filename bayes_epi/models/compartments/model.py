@@ -37,9 +37,11 @@ class CompartmentModel(Model):
 
     Attributes:
         rates: Once it is bound, each rate under its shape.
+        extrapolates_delays: Whether the solver's steps may be longer than a short delay, which is faster.
     """
 
     decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    extrapolates_delays = True
     _is_compiled = True
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
@@ -197,7 +199,7 @@ class CompartmentModel(Model):
         sums = {f"{name}.peak": declaration.reports[name] for name in self._with_peaks}
         start = substitute(declaration.start, {name: f"{name}.own" for name in changed})
         declared = replace(declaration, definitions=changed | declaration.definitions, start=start)
-        self._system = System(declared, signed, sums, looks_ahead=not self._is_former)
+        self._system = System(declared, signed, sums, self.extrapolates_delays)
         self._at_start = set(names(declaration.start, *declaration.compartments.values()))
 
     def _varying(self) -> list[str]:

@@ -80,11 +80,11 @@ class System:
         declaration: The model.
         signed: The parameters that may be negative.
         sums: Further states, each linear in the compartments, so that its peak can be found.
-        looks_ahead: Whether a step may be longer than a short delay, by extrapolating the delayed state.
+        extrapolates: Whether a step may be longer than a short delay, by extrapolating the delayed state.
     """
 
     def __init__(
-        self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression], looks_ahead: bool
+        self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression], extrapolates: bool
     ) -> None:
         self.declaration, self._equations = declaration, equations(declaration, signed)
         derivatives = self._equations.derivatives
@@ -102,7 +102,7 @@ class System:
         self._stepping = (
             _CAREFUL_TOLERANCE if has_corners else _TOLERANCE,
             _LONGEST_FORCED_STEP if "t" in used else np.inf,
-            looks_ahead,
+            extrapolates,
         )
         self._outputs: dict[tuple[Expression, ...], list[str]] = {}
         self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}

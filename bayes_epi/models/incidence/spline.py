@@ -36,7 +36,7 @@ class SIRSpline(IncidenceModel):
     Args:
         spacing: Days between the knots of incidence. By default 7, or two reporting intervals if that is longer.
         opening: The total before a file's first report. "traced", the default: traced back from that report at the
-            first rate of new counts. "held": that report's own total, as in older chain files, which counts it twice.
+            first rate of new counts. "held": that report's own total, which counts it twice.
     """
 
     name = "sir-spline"

@@ -5,7 +5,6 @@ those parameters the posterior is therefore a thin, curved ridge, which is slow 
 modes. The sampler moves in the former instead. Priors, tables and chain files keep the parameters as named.
 """
 
-import copy
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
@@ -101,17 +100,14 @@ class StraightSpace(CentredSpace):
             if low == 0 and not isinstance(self.priors[name], LogUniform)
         }
         known = {"", *self._columns, *self.fixed}
-        self._given = [ridge for ridge in ridges if {ridge.gamma, ridge.onset, *ridge.betas} <= known]
-        decays = [_Floored.of(rate, self.fixed) for rate in rates]
-        self._decays = [decay for decay in decays if self._columns.keys() >= set(decay[:3])]
-        means = {decay.floor: decay.first for decay in self._decays}
-        self._ridges = [ridge._replace(betas=[means.get(name, name) for name in ridge.betas]) for ridge in self._given]
+        self.straighten([ridge for ridge in ridges if {ridge.gamma, ridge.onset, *ridge.betas} <= known], rates)
 
-    def former(self) -> Self:
-        space = copy.copy(self)
-        ridges = [ridge for ridge in self._given if not ridge.has_recoveries]
-        space._ridges, space._decays = [ridge._replace(is_changing=False, depletion=None) for ridge in ridges], []
-        return space
+    def straighten(self, ridges: Sequence[Ridge], rates: Iterable[Rate]) -> None:
+        """Straighten these ridges, and those of any of these rates that decay to a floor."""
+        decays = [_Floored.of(rate, self.fixed) for rate in rates]
+        self.ridges, self._decays = ridges, [decay for decay in decays if self._columns.keys() >= set(decay[:3])]
+        means = {decay.floor: decay.first for decay in self._decays}
+        self._ridges = [ridge._replace(betas=[means.get(name, name) for name in ridge.betas]) for ridge in ridges]
 
     @np.errstate(all="ignore")
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:

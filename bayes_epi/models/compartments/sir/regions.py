@@ -93,7 +93,7 @@ class SIRRegions(CompartmentModel):
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         placed = type(self)(**self.options())
-        placed._arguments, placed._is_former = self._arguments, self._is_former
+        placed._arguments, placed.extrapolates_delays = self._arguments, self.extrapolates_delays
         if data.streams:
             placed._place(data.regions)
         return super(SIRRegions, placed).bind(data, streams, units)
