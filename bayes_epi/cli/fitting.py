@@ -46,6 +46,7 @@ def fit(files: tuple[str, ...], out: Path | None, **given: Any) -> int:
 def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[str, str], Path | None]) -> "be.Fit":
     """Read and fit as the options say, noting what was decided. `chain` names the file, from the region and model."""
     from bayes_epi.data import StreamKey
+    from bayes_epi.likelihoods import dated
 
     model = given["model"] or ("renewal" if given["generation_time"] else "sir-spline")
     chosen = common.make_model(model, given)
@@ -60,7 +61,7 @@ def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[s
         common.tell("warning", f"Nothing in {chosen.name} depends on the covariate {listing(ignored)}. {remedy}")
     out = chain(data.region, chosen.name)
     result = be.fit(data, chosen, out=out, overwrite=given["overwrite"], **among(FitOptions, given))
-    for line in result.likelihood.observation.allowances():
+    for line in dated(result.likelihood).observation.allowances():
         common.note(f"note: {line}. To take the counts as they stand, use --no-late-reports.")
     unusual = [name for name in data.streams if StreamKey.of(name).measure not in be.models.SIR.reports]
     unused = [name for name in unusual if name not in result.likelihood.streams]

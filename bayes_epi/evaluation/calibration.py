@@ -17,7 +17,7 @@ from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
 from bayes_epi.observation.observations import Observations
@@ -195,7 +195,7 @@ class _Ranked(NamedTuple):
 def _trials(
     posterior: Posterior, values: Mapping[str, Floats], settings: Settings, rng: np.random.Generator
 ) -> Iterator[_Trial]:
-    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    likelihood, data = dated(posterior.likelihood), posterior.likelihood.data
     if likelihood.normalize:
         raise InputError(
             f"Normalised counts are not whole, so they cannot be simulated. Leave out {option('normalize')}."

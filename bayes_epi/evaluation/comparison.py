@@ -151,9 +151,9 @@ def _difference(one: Result, other: Result) -> str:
     offset = one.data.day(other.data.start)
     for name, a in ours.items():
         their_gaps = [
-            replace(x, first=x.first + offset, last=x.last + offset) for x in other.likelihood._set_aside(name)
+            replace(x, first=x.first + offset, last=x.last + offset) for x in other.likelihood.set_aside(name)
         ]
-        our_gaps = [replace(x, first=x.first - offset, last=x.last - offset) for x in one.likelihood._set_aside(name)]
+        our_gaps = [replace(x, first=x.first - offset, last=x.last - offset) for x in one.likelihood.set_aside(name)]
         a, b = a.without(their_gaps), theirs[name].without(our_gaps)
         if (a.since is None) != (b.since is None):
             return (

@@ -11,7 +11,7 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.fitting.api import make_posterior
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import GivenPriors
@@ -85,7 +85,7 @@ def posterior_check(fit: Result, *, draws: int = 2000, seed: int | None = None) 
         raise InputError(f"posterior_check takes a fit, not a {type(fit).__name__}. Fit it first, or use prior_check.")
     rng = np.random.default_rng(fit.seed if seed is None else whole_number(seed, option("seed"), 0))
     flag = "" if fit.converged else " (NOT CONVERGED)"
-    return _check("posterior", fit.likelihood, fit.values(whole_number(draws, "draws", 200)), rng, flag)
+    return _check("posterior", dated(fit.likelihood), fit.values(whole_number(draws, "draws", 200)), rng, flag)
 
 
 def prior_check(
@@ -104,7 +104,7 @@ def prior_check(
     posterior = posterior_of(subject, priors, prior, fix)
     rng = np.random.default_rng(whole_number(seed, option("seed"), 0))
     values = posterior.prior_draws(whole_number(draws, "draws", 200, 200_000), rng)
-    return _check("prior", posterior.likelihood, values, rng)
+    return _check("prior", dated(posterior.likelihood), values, rng)
 
 
 def posterior_of(

@@ -12,6 +12,7 @@ from bayes_epi.fitting.forecasting import Forecast, Scenarios
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.changes import Given
 from bayes_epi.forecasts.scenarios import run_scenarios
+from bayes_epi.likelihoods import Likelihood
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import daily_reproduction
 from bayes_epi.results.tables import format_summary
@@ -65,7 +66,7 @@ class Fit(Result):
 
         if names is not None:
             return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)
-        if not self.likelihood.is_by_date:
+        if not isinstance(self.likelihood, Likelihood):
             return plot_triangle_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
 

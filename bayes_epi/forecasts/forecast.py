@@ -14,6 +14,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
+from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.results import Result
 from bayes_epi.results.result import interval_levels
@@ -135,7 +136,7 @@ class Futures:
     def _caption(self) -> str:
         data, verdict = self.fit.data, "" if self.fit.converged else "; NOT CONVERGED"
         place = f" for {data.region}" if data.region else ""
-        late = "".join(f"; {words}" for words in self.fit.likelihood.observation.on_late_reports())
+        late = "".join(f"; {words}" for words in dated(self.fit.likelihood).observation.on_late_reports())
         return f"Forecast by {self.fit.model.name}{place}, from data to {data.label(data.last_day)}{late}{verdict}"
 
     def __repr__(self) -> str:
@@ -160,7 +161,7 @@ def make_forecast(
 
     days = np.arange(min(stream.days[-1] for stream in streams) - 6, last + 7 * weeks + 1)
     rng = np.random.default_rng([result.seed if seed is None else whole_number(seed, "seed", 0), 1])
-    paths = draw_paths(result.likelihood, result.values(whole_number(draws, "draws")), days, rng)
+    paths = draw_paths(dated(result.likelihood), result.values(whole_number(draws, "draws")), days, rng)
     solved = np.all([np.isfinite(path).all(axis=1) for path in paths.values()], axis=0)
     if not solved.any():
         raise InputError(

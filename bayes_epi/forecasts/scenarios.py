@@ -14,8 +14,11 @@ from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
+from bayes_epi.likelihoods import dated
 from bayes_epi.models import Model
+from bayes_epi.models.base import all_streams
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
+from bayes_epi.models.protocols import ChangeableRates, no_scenarios
 from bayes_epi.observation.model import TREND, ObservationModel
 from bayes_epi.results import Result
 from bayes_epi.results.curves import NamedCurves, curve_table, is_level
@@ -125,12 +128,12 @@ def run_scenarios(
     data, levels, named = fit.data, interval_levels(interval), named_scenarios(given)
     starts = {change: _start(change, data) for changes in named.values() for change in changes}
     first, last = math.floor(min(data.last_day, *starts.values())), _last_day(data, until, max(starts.values()))
-    models = {name: _changed(fit.model, changes, starts) for name, changes in named.items()}
+    models = {name: _changed(dated(fit.likelihood).model, changes, starts) for name, changes in named.items()}
     values, limit = fit.values(whole_number(draws, "draws")), _threshold(threshold, per_100k)
 
     outcomes, bands, thresholds = {}, {}, {}
     for name, model in models.items():
-        observation = fit.likelihood.observation.with_model(model)
+        observation = dated(fit.likelihood).observation.with_model(model)
         curves = in_batches(partial(_curves, observation, np.arange(last + 1.0), per_100k), values)
         thresholds = {} if limit is None else dict.fromkeys(_incidences(model, curves, per_100k), limit)
         outcomes[name], bands[name] = _outcomes(curves, first, thresholds), _bands(curves, levels, data)
@@ -175,6 +178,8 @@ def _threshold(threshold: float | None, per_100k: bool) -> float | None:
 
 def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, float]) -> Model:
     for change in sorted(changes, key=starts.__getitem__):
+        if not isinstance(model, ChangeableRates):
+            raise no_scenarios(model.name)
         model = model.changed(change.rate, starts[change], value=change.value, factor=change.factor, over=change.over)
     return model
 
@@ -182,7 +187,7 @@ def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, fl
 def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values: Values) -> NamedCurves:
     """On each day: every level, every other stream's new count, and R_t and incidence if the model has them."""
     model, edges = observation.model, np.append(-1.0, days)
-    streams = model.solve_all(values, edges)
+    streams = all_streams(model, values, edges)
     if observation.assumptions():
         streams |= observation.totals(values, edges, TREND)
     curves = {}
@@ -237,7 +242,7 @@ def _assumptions(fit: Result, per_100k: bool) -> Iterator[str]:
         f"The intervals hold only the uncertainty of the parameters. They assume that {fit.model.name} goes on "
         "holding, and that nothing else changes."
     )
-    yield from fit.model.scenario_cautions()
+    yield from fit.model.scenario_cautions() if isinstance(fit.model, ChangeableRates) else ()
     sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
     if sizes and not getattr(fit.model, "has_whole_population", False):
         yield (

@@ -18,6 +18,7 @@ from bayes_epi.fitting import Fit
 from bayes_epi.forecasts.paths import draw_paths
 from bayes_epi.forecasts.scores import LEVELS, wis
 from bayes_epi.jobs.tasks import Task, joins_regions
+from bayes_epi.likelihoods import dated
 from bayes_epi.models import Model, create
 from bayes_epi.models.catalogue import MODELS
 from bayes_epi.models.incidence.seasonal.panel import weekly_counts
@@ -244,7 +245,7 @@ def _weekly_paths(result: Fit, ends: Floats) -> dict[str, Floats]:
     parts: dict[str, list[Floats]] = {}
     for start in range(0, _DRAWS, _AT_A_TIME):
         some = {name: draws[start : start + _AT_A_TIME] for name, draws in values.items()}
-        for name, totals in draw_paths(result.likelihood, some, days, rng).items():
+        for name, totals in draw_paths(dated(result.likelihood), some, days, rng).items():
             weekly = np.maximum(np.diff(totals[:, days.searchsorted(edges)]), 0)
             parts.setdefault(StreamKey.of(name).region or data.region, []).append(weekly)
     return {region: np.concatenate(each) for region, each in parts.items()}

@@ -14,6 +14,7 @@ from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
 from bayes_epi.errors import Caution, listing
 from bayes_epi.models.base import BaseModel
+from bayes_epi.observation.mishaps import is_set_aside
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
@@ -91,6 +92,10 @@ class BaseLikelihood(RemembersArguments, ABC):
     def mishap_warnings(self) -> list[Caution]:
         """A warning for each mishap that was found."""
         return warnings_of(self.mishaps, self.data.date)
+
+    def set_aside(self, group: str) -> list[Mishap]:
+        """The mishaps whose reports are left out of a group."""
+        return [each for each in self.mishaps if each.stream == group and is_set_aside(each, self.data)]
 
     @property
     def terms(self) -> Terms:

@@ -16,7 +16,7 @@ from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.final_counts import with_final_counts
-from bayes_epi.observation.mishaps import found_in, is_set_aside
+from bayes_epi.observation.mishaps import found_in
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.observations import IntervalSum, Observations, checked_data
@@ -181,11 +181,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             self.mishaps += tuple(Mishap(**record) for record in found)
         elif found is not False and self.on == "new":
             self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
-        self.observations = {name: each.without(self._set_aside(name)) for name, each in self.observations.items()}
-
-    def _set_aside(self, name: str) -> list[Mishap]:
-        """The mishaps whose reports are left out of a stream."""
-        return [each for each in self.mishaps if each.stream == name and is_set_aside(each, self.data)]
+        self.observations = {name: each.without(self.set_aside(name)) for name, each in self.observations.items()}
 
     def _check_reports(self) -> None:
         where = f"from {self.data.start} to {self.data.end}"
@@ -261,9 +257,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
 def dated(likelihood: BaseLikelihood) -> Likelihood:
     """The same likelihood, for a use that needs an epidemic curve. That of a nowcast or a delay is refused."""
     if not isinstance(likelihood, Likelihood):
-        raise InputError(
-            f"A {likelihood.model.name} fit has no epidemic curve. For curves and forecasts, fit a model such as renewal."
-        )
+        name = likelihood.model.name
+        raise InputError(f"A {name} fit has no epidemic curve. For curves and forecasts, fit a model such as renewal.")
     return likelihood
 
 

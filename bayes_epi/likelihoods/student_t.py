@@ -11,6 +11,7 @@ from bayes_epi.core.arrays import Curves, Floats, Mask, Values
 from bayes_epi.data import Data
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing, option
+from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.models import Model
 from bayes_epi.models.incidence.base import on_days
@@ -135,7 +136,7 @@ class _RegionNoise(Noise):
         return np.sqrt(values["shared_sd"][:, None] ** 2 + own)
 
 
-class StudentT(Likelihood):
+class StudentT(Likelihood, DrawsFutures):
     """Weekly growth that scatters as Student's t with five degrees of freedom. It is for the `seasonal` model.
 
     One shock a week is shared by all regions, and each region has its own, which is larger where counts are small or

@@ -13,7 +13,7 @@ from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, listing, option, unknown
-from bayes_epi.models.protocols import UnfittedStreams
+from bayes_epi.models.protocols import RandomFuture, UnfittedStreams
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
@@ -103,6 +103,15 @@ class BaseModel(RemembersArguments, ABC):
         """Derived quantities, NaN where one does not exist. `growth_rate` is that of new cases on the last day."""
         return {}
 
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
+        return {}
+
+    @property
+    def has_random_future(self) -> bool:
+        """Whether its forecasts allow for change that the fit has not seen."""
+        return isinstance(self, RandomFuture)
+
     def assumptions(self, priors: Priors) -> list[str]:
         """What its headline numbers rest on that the data cannot settle, as clauses for tables and reports.
 
@@ -148,10 +157,6 @@ class Model(BaseModel, ReleasedModel):
 
         The days rise, and may be negative or lie beyond the data. A walker that cannot be solved gets NaN.
         """
-
-    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        """Derived time series, such as the transmission rate or R_t, with a row a walker and a column a day."""
-        return {}
 
     def describe(self) -> str:
         """Its equations and options, in words."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.core.protocols import Compatibility
-from bayes_epi.models.protocols import ChangeableRates, PopulationBound, RandomFuture, no_scenarios
+from bayes_epi.models.protocols import ChangeableRates, PopulationBound, no_scenarios
 from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Priors
 from bayes_epi.priors.space import Space
@@ -17,7 +17,6 @@ from bayes_epi.priors.space import Space
 class ReleasedModel(Compatibility):
     """What each method in `protocols.py` does on a model that lacks it, for the programs that call it there."""
 
-    has_random_future = property(lambda self: isinstance(self, RandomFuture))
     scenario_cautions = ChangeableRates.scenario_cautions
     ceilings, exceeds = PopulationBound.ceilings, PopulationBound.exceeds
 

@@ -15,6 +15,7 @@ from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap, describe
 from bayes_epi.data.mishaps.overdue import CATCH_UP
 from bayes_epi.errors import Caution, InputError, Kind, listing, option
+from bayes_epi.likelihoods.base import HasInformation
 from bayes_epi.nowcasting import laplace
 from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
 from bayes_epi.nowcasting.mishaps import Allowance, find
@@ -200,7 +201,7 @@ class LateReports(TriangleModel):
         return np.concatenate([vector(values) for vector in self._vectors], axis=1)
 
 
-class NowcastLikelihood(TriangleLikelihood):
+class NowcastLikelihood(TriangleLikelihood, HasInformation):
     """Negative binomial cells, with a dispersion for each band of delays.
 
     Args:

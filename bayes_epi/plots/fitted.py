@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import StreamKey
+from bayes_epi.likelihoods import dated
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.panels import draw_curve, finish, frame, panels, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
@@ -140,7 +141,7 @@ def _note(axes: Axes, words: str) -> None:
 
 def _report_bands(result: Result, interval: float) -> dict[str, tuple[pd.DatetimeIndex, Floats, Floats]]:
     """The date and the posterior predictive interval of each fitted report, per day where it is a new count."""
-    likelihood, values, rng = result.likelihood, result.values(), np.random.default_rng(result.seed)
+    likelihood, values, rng = dated(result.likelihood), result.values(), np.random.default_rng(result.seed)
     bands = {}
     for stream, mean in in_batches(likelihood.expected, values).items():
         reports = likelihood.observations[stream]

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE, Mishap
+from bayes_epi.likelihoods import dated
 from bayes_epi.plots.style import COLOURS, Figure
 from bayes_epi.results import Result
 
@@ -71,7 +72,7 @@ def count_axis(axes: Axes) -> None:
 def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:
     """Mark the last days, if the fit allows for reports of them that are still to come; and its mishaps."""
     shade_mishaps(axes, result.data.start, [each for each in result.likelihood.mishaps if each.stream == stream])
-    if (day := result.likelihood.observation.first_incomplete(stream)) is not None:
+    if (day := dated(result.likelihood).observation.first_incomplete(stream)) is not None:
         first, last = result.data.dates([day, result.data.last_day])
         axes.axvspan(first, last, color=COLOURS[4], alpha=0.15, lw=0, zorder=0, label="still being reported")
 

@@ -33,7 +33,7 @@ def plot_nowcast(nowcast: CompletedCounts) -> Figure:
         axes, rows = figure.add_subplot(grid[place]), wide[wide["stream"] == stream]
         period = rows["date"].diff().median()
         axes.bar(rows["date"], rows["reported"], 0.85 * period, color=_REPORTED, label="reported so far", zorder=0.9)
-        rows = rows[rows["date"] >= first_open].join(half[["lower", "upper"]], rsuffix="_50")
+        rows = rows[rows["date"] >= first_open].join(half[["lower", "upper"]].add_suffix("_50"))
         draw_curve(axes, rows, 0.2, f"{percent} interval", marker=".", markersize=4, label="expected in the end")
         limits, found = axes.get_xlim(), nowcast.fit.likelihood.mishaps
         own = [each for each in found if each.stream == stream or each.stream not in nowcast.streams]

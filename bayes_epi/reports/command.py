@@ -3,7 +3,7 @@
 import contextlib
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.core.files_read import without_secrets
 from bayes_epi.core.specifications import exact_text
 from bayes_epi.errors import InputError
+from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.catalogue import MODELS
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import options_of
@@ -59,14 +60,15 @@ def _model_options(fit: Result) -> Record | None:
 
 def _likelihood_options(fit: Result) -> Record:
     """Its name, or that of each stream's noise, and the fewest of its options that make it again."""
-    likelihood, options = fit.likelihood, fit.likelihood.options()
+    options = fit.likelihood.options()
+    make: Callable[..., BaseLikelihood] = type(fit.likelihood)
     needed = dict(options)
     for name in [name for name in options if name != "likelihood"]:
         fewer = {key: value for key, value in needed.items() if key != name}
         with contextlib.suppress(InputError):
-            if type(likelihood)(fit.model, fit.data, **fewer).options() == options:
+            if make(fit.model, fit.data, **fewer).options() == options:
                 needed = fewer
-    return {"likelihood": likelihood.name} | needed
+    return {"likelihood": fit.likelihood.name} | needed
 
 
 def _prior_options(fit: Result) -> Record:

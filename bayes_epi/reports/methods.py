@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_epi._version import __version__
 from bayes_epi.data import StreamKey
+from bayes_epi.likelihoods import Likelihood
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result
@@ -70,7 +71,7 @@ def methods(fit: Result, interval: float) -> Methods:
     name, settings, worst = fit.model.name, fit.run.settings, fit.diagnostics
     model = f"a model of our own ({name})" if fit.model.kind or name not in _MODELS else _MODELS[name]
     place = f" in {in_words(fit.data.regions)}" if 0 < len(fit.data.regions) <= 8 and fit.data.region else ""
-    if fit.likelihood.is_by_date:
+    if isinstance(fit.likelihood, Likelihood):
         counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.label} likelihood"
     else:
         known = fit.data.date(next(iter(fit.data.history.values())).as_of)

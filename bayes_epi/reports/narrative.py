@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
+from bayes_epi.likelihoods import dated
 from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_label, in_words, readable, trend
 from bayes_epi.results import Result
 from bayes_epi.results.headlines import is_too_wide
@@ -258,7 +259,7 @@ class Narrative:
         """What the growth rate is that of."""
         if self.daily is not None:
             return "new infections"
-        if alias := self.fit.likelihood.observation.aliases.get("cases"):
+        if alias := dated(self.fit.likelihood).observation.aliases.get("cases"):
             return f"new {alias}"
         if list(self._streams) == ["deaths"]:
             return "new deaths"
@@ -279,7 +280,7 @@ class Narrative:
     @property
     def peaking(self) -> str:
         """What `peak_day` is the peak of."""
-        alias, height = self.fit.likelihood.observation.aliases.get("cases"), self._peak_height
+        alias, height = dated(self.fit.likelihood).observation.aliases.get("cases"), self._peak_height
         return f"new {alias}" if alias and height == "peak_rate" else _PEAKS.get(height, "the wave")
 
     def _with_unit(self, name: str, unit: str) -> str:

@@ -11,6 +11,7 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks
+from bayes_epi.likelihoods import Likelihood
 from bayes_epi.plots import plot_corner, plot_curves, plot_fit, plot_forecast, plot_rates, plot_residuals, plot_traces
 from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
@@ -73,7 +74,7 @@ def report(
     if len(named) > 1:
         parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
-    elif first.likelihood.is_by_date:
+    elif isinstance(first.likelihood, Likelihood):
         template, context = "report.html", _single(_describe(first, interval, weeks))
     else:
         template, context = "late_reports.html", triangle_page(first, interval)

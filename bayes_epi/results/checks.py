@@ -8,7 +8,10 @@ from scipy import special
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
 from bayes_epi.errors import Caution, listing, option
+from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
+from bayes_epi.models.base import all_streams
+from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform
@@ -28,8 +31,9 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 
 def check(posterior: Posterior, run: Run) -> list[Caution]:
     """Every warning that applies, the gravest first."""
+    is_dated = isinstance(posterior.likelihood, Likelihood)
     of_curves = [_incomplete, _misfit, _unfitted_streams, _cumulative, _made_up_weekdays, check_headlines]
-    checks = [_convergence, _mishaps, *of_curves * posterior.likelihood.is_by_date, _priors, _rivals, _failures]
+    checks = [_convergence, _mishaps, *of_curves * is_dated, _priors, _rivals, _failures]
     warnings: list[Caution] = []
     with np.errstate(all="ignore"):
         for test in checks if run.is_searched else [_convergence]:
@@ -89,7 +93,7 @@ def _mishaps(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 
 def _incomplete(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    likelihood = posterior.likelihood
+    likelihood = dated(posterior.likelihood)
     if signs := likelihood.observation.incomplete:
         remedy = (
             f"Leave out {option('late_reports', False)}"
@@ -120,7 +124,7 @@ def _cumulative(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 
 def _made_up_weekdays(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    if posterior.likelihood.weekdays and not posterior.likelihood.data.has_calendar:
+    if dated(posterior.likelihood).weekdays and not posterior.likelihood.data.has_calendar:
         yield Caution(
             "The file only numbers its days, so the weekday effects are a seven-day cycle under made-up names. "
             f"Give the date of day 0 with {option('day_zero')}.",
@@ -149,6 +153,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
     Measured in prior probability, the posterior's density is the likelihood, which should fall towards each end.
     """
     space, unbounded = posterior.space, []
+    ceilings = posterior.model.ceilings() if isinstance(posterior.model, PopulationBound) else {}
     quantiles = np.quantile(run.draws.reshape(-1, posterior.size), [0.05, 0.5, 0.95], axis=0).T
     for (name, prior), values in zip(space.priors.items(), quantiles, strict=True):
         parameter, limits = posterior.parameters[name], space.limits[name]
@@ -162,7 +167,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
         side = int(pressing[1])
         edge = limits[side]
         has_edge = edge != prior.support[side] or isinstance(prior, Uniform | LogUniform | Beta)
-        if side and edge == posterior.model.ceilings().get(name) and middle > 0.5 and values[0] > edge / 2:
+        if side and edge == ceilings.get(name) and middle > 0.5 and values[0] > edge / 2:
             yield Caution(
                 f"{name} presses on the population, {edge:,.0f}, which bounds it. If everyone could be infected, "
                 f"give {option('fix', {name: round(edge)})}; if the fit is poor, the model may not suit the data.",
@@ -192,7 +197,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 
 def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
-    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    likelihood, data = dated(posterior.likelihood), posterior.likelihood.data
     values, misses = posterior.space.values(posterior.constrain(run.best[None])[0]), False
     for name in likelihood.streams:
         reports = Observations.of(data, name, "new")
@@ -237,7 +242,7 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """Streams that the data has and the model gives, but that were not fitted, against their reports."""
-    likelihood, data, misses, dates = posterior.likelihood, posterior.likelihood.data, {}, []
+    likelihood, data, misses, dates = dated(posterior.likelihood), posterior.likelihood.data, {}, []
     chains = likelihood.observation.chains
     # With a delay or an ascertainment in what is fitted, the model's other series are not what would be reported.
     if any(chain.source == name and {"delay", "ascertainment"} & set(chain.steps) for name, chain in chains.items()):
@@ -248,7 +253,7 @@ def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
         return
     values = posterior.space.values(posterior.constrain(run.best[None])[0])
     days = np.arange(data.last_day + 1)
-    curves = posterior.model.solve_all(values, days)
+    curves = all_streams(likelihood.model, values, days)
     for name in filter(curves.__contains__, unfitted):
         stream = data[name].select(data[name].days >= 0)
         seen, implied = stream.totals, np.interp(stream.days, days, curves[name][0])

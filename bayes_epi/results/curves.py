@@ -8,6 +8,8 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import unknown
+from bayes_epi.models.base import all_streams
+from bayes_epi.models.protocols import Compartmental
 from bayes_epi.observation.model import TREND, ObservationModel
 
 NamedCurves = dict[tuple[str, str], Floats]
@@ -21,7 +23,7 @@ def named_curves(
     model, edges, found = observation.model, np.append(-1.0, days), NamedCurves()
     streams = observation.totals(values, edges, TREND)
     if names is not None:
-        streams |= {name: curve for name, curve in model.solve_all(values, edges).items() if name not in streams}
+        streams |= {name: curve for name, curve in all_streams(model, values, edges).items() if name not in streams}
     for name, totals in streams.items():
         if is_level(observation, name):
             found[name, "level"] = totals[:, 1:]
@@ -29,7 +31,8 @@ def named_curves(
             found[name, "cumulative"], found[name, "new"] = totals[:, 1:], np.diff(totals)
     if names is None:
         return found
-    found |= {(name, "compartment"): x for name, x in model.compartments(values, days).items() if name not in streams}
+    counts = model.compartments(values, days) if isinstance(model, Compartmental) else {}
+    found |= {(name, "compartment"): x for name, x in counts.items() if name not in streams}
     found |= {(quantity.name, "series"): curve for quantity, curve in model.series(values, days).items()}
     wanted = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
     if wanted == ["all"]:

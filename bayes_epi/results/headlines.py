@@ -8,6 +8,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, listing, option
+from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors.parameter import Quantity
 from bayes_epi.results.fatality import check_fatality, check_shares
@@ -32,7 +33,7 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
     chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
     values = posterior.space.values(points[chosen])
     derived = posterior.likelihood.derive(values)
-    yield from check_fatality(posterior.likelihood, values, derived)
+    yield from check_fatality(dated(posterior.likelihood), values, derived)
     # A built-in parameter that may be negative is a coefficient, whatever its description.
     parameters = [p for p in posterior.parameters.values() if posterior.model.kind or p.domain[0] >= 0]
     yield from check_shares({p: values[p.name] for p in parameters} | derived)

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.errors import InputError
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.models.series import Series
 from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.results.result import Result, in_batches, interval_levels
@@ -34,7 +34,7 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
     draws = fit.values()
     drawn = {q.name: x for q, x in in_batches(lambda values: fit.model.series(values, days), draws).items()}
     modelled = np.median(drawn["infections"], axis=0)
-    drawn["infections"] = drawn["infections"] * fit.likelihood.observation.as_counted(draws, days)
+    drawn["infections"] = drawn["infections"] * dated(fit.likelihood).observation.as_counted(draws, days)
 
     def band(series: str, *names: str) -> dict[str, Floats]:
         lower, median, upper = np.quantile(drawn[series], levels, axis=0)
@@ -45,7 +45,7 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
     table = table.assign(doubling_time=np.log(2) / table["growth_rate"], **band("infections"))
 
     medians = {name: np.median(column, keepdims=True) for name, column in fit.values(200).items()}
-    share, counted = _reported(fit.likelihood, medians, days)
+    share, counted = _reported(dated(fit.likelihood), medians, days)
     # Where R_t is below 1, the cases that did not come are evidence too.
     evidence = (counted * modelled / table["median"].clip(1e-3, 1)).rolling(15, 1, center=True).mean() * 15
     basis = np.select([(share < _HARDLY_IN) | (evidence < _FEWEST_CASES), share < _MOSTLY_IN], [PRIOR, PARTIAL], DATA)
@@ -56,7 +56,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
     """For each day's infections: the share of their reports that is in, at best, and the reports in for each."""
     grid, shares, counts = likelihood.observation.grid(days), [], []
     for name, chain in likelihood.observation.chains.items():
-        summed = IntervalSum(Observations.of(likelihood.data, name, "new").without(likelihood._set_aside(name)), grid)
+        summed = IntervalSum(Observations.of(likelihood.data, name, "new").without(likelihood.set_aside(name)), grid)
 
         def reports(infections: Floats, chain=chain, summed=summed) -> Floats:  # type: ignore[no-untyped-def]
             return summed(chain(values, Series(infections, is_total=False), grid, _UNEVEN)).sum(axis=1)

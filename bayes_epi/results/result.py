@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import Caution, InputError, option, unknown
+from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors.parameter import Quantity, vectors
 from bayes_epi.results.checks import check, worst_mixing
@@ -138,7 +139,7 @@ class Result:
         or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
         """
         days, levels = self._days(days_ahead), interval_levels(interval)
-        solved = in_batches(partial(named_curves, self.likelihood.observation, names, days), self.values())
+        solved = in_batches(partial(named_curves, dated(self.likelihood).observation, names, days), self.values())
         return curve_table(solved, self.data, levels)
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:

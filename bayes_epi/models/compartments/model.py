@@ -20,6 +20,7 @@ from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute
 from bayes_epi.models.compartments.system import Inputs, System
+from bayes_epi.models.protocols import ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, When, as_shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
@@ -32,7 +33,7 @@ _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
 
 
-class CompartmentModel(Model):
+class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams):
     """A model that is declared as compartments and flows, and solved by the one compiled solver.
 
     Attributes:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.models.base import GROWTH_RATE, Model
+from bayes_epi.models.protocols import OwnCoordinates, PopulationBound
 from bayes_epi.models.rates.base import Rate, Shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
@@ -122,7 +123,7 @@ class Curve(NamedTuple):
         return np.take_along_axis(tops, np.nan_to_num(self._daily(tops)).argmax(axis=1)[:, None], axis=1)
 
 
-class GrowthCurve(Model):
+class GrowthCurve(Model, PopulationBound):
     """A model whose streams are each a `Curve`."""
 
     is_under_way = True
@@ -184,7 +185,7 @@ class GrowthCurve(Model):
         return Parameter(name, "transmission rate per day", symbol=symbol, default=default, flat=Uniform(0, 3))
 
 
-class ShapedGrowthCurve(GrowthCurve):
+class ShapedGrowthCurve(GrowthCurve, OwnCoordinates):
     """A growth curve whose rate `k` takes any shape, and whose deaths follow the same clock `t_D` days later."""
 
     def __init__(self, *, rates: Shapes | None = None) -> None:

@@ -6,11 +6,12 @@ from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.growth.curve import GAMMA, ONE_WAVE, milestones
+from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import REAL, Priors, Quantity
 
 
-class Richards(Model):
+class Richards(Model, PopulationBound):
     """A wave of any skew, with the logistic and Gompertz curves as special cases.
 
     Cases A follow A' = r A (1 − (A/K)^a) from A_0 on day 0, and deaths are a fraction `fatality` of them. Both

@@ -15,12 +15,13 @@ from bayes_epi.data.streams import total_by
 from bayes_epi.errors import unknown
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.compartments.changes import Change
+from bayes_epi.models.protocols import ChangeableRates, DailyCounts, RandomFuture, SmoothingPrior
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Quantity
 
 
-class IncidenceModel(Model):
+class IncidenceModel(Model, ChangeableRates, DailyCounts, RandomFuture, SmoothingPrior):
     """A model of each day's new counts, with an exact gradient. A subclass gives `parameters` and `daily_counts`.
 
     Those counts, and any `log_prior`, are written in NumPy and `bayes_epi.blocks`, which supply the derivatives.

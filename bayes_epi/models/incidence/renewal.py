@@ -22,6 +22,7 @@ from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.models.incidence.effects import Effects
 from bayes_epi.models.incidence.extrapolation import later_reproduction
 from bayes_epi.models.incidence.feedback import FeedbackSpace
+from bayes_epi.models.protocols import OwnCoordinates
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.rates.shapes import when_text
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter
@@ -47,7 +48,7 @@ _GROWTH = Quantity("growth_rate", "growth rate that R_t implies, per day", symbo
 _SUSCEPTIBLE = Quantity("susceptible", "share of the population that is susceptible", symbol="S/N")
 
 
-class Renewal(IncidenceModel):
+class Renewal(IncidenceModel, OwnCoordinates):
     """The renewal equation with a free R_t, dated by infection: is it growing now?
 
     Each day's local infections are R_t times those up to that day, weighted by the generation time. Log R_t is a random

@@ -14,6 +14,7 @@ from bayes_epi.models.compartments.outcomes import LAST_R_T, describe
 from bayes_epi.models.compartments.sir.basic import DETECTION, stated
 from bayes_epi.models.incidence import extrapolation, initial_values, prevalence
 from bayes_epi.models.incidence.base import IncidenceModel, on_days
+from bayes_epi.models.protocols import Compartmental
 from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
 from bayes_epi.priors.parameter import Priors, Quantity
 
@@ -27,7 +28,7 @@ _BETA = Quantity("beta", "transmission rate, per day", symbol=r"\beta(t)")
 _FATALITY = Quantity("fatality", "deaths for each case reported a delay before", symbol="f(t)")
 
 
-class SIRSpline(IncidenceModel):
+class SIRSpline(IncidenceModel, Compartmental):
     """SIR with a free, smooth transmission rate: for series with many waves, and for forecasts.
 
     Log incidence is a spline, from which I, S, β(t) and R_t follow. Deaths trail cases by a fitted delay, at a

@@ -15,6 +15,7 @@ from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Depletion, Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
+from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.models.rates.base import Shape, Shapes
 from bayes_epi.models.rates.shapes import Constant, Decay
 from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Prior, Uniform
@@ -42,7 +43,7 @@ def detected(prior: Prior | Fixed) -> str:
     return "every infection is counted" if prior == Fixed(1) else f"the share of cases detected is {stated(prior)}"
 
 
-class SIR(CompartmentModel):
+class SIR(CompartmentModel, PopulationBound):
     """One wave in an effective population N, which is fitted.
 
     S' = −β S I / N, I' = β S I / N − γ I and R' = γ I. Cases are I + R, active cases I, and deaths a share
