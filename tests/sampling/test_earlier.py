@@ -10,14 +10,19 @@ from bayes_epi.sampling import Earlier, Settings, begin
 
 
 class Moved:
-    """A target shifted by several of its widths and narrowed, as new data would leave it."""
+    """A target shifted by several of its widths and narrowed, as new data would leave it.
 
-    def __init__(self, target):
+    Only coordinates of a scale under `widest` are narrowed. The search takes no mode to be much wider than 5, so it
+    cannot measure a change in the others.
+    """
+
+    def __init__(self, target, widest=5):
         self.target, self.size, self.shift = target, target.size, 5 * target.scales
         self.has_gradient, self.hyperparameters, self.constrain = False, (), target.constrain
+        self.narrowing = np.where(target.scales < widest, 2, 1)
 
     def back(self, x):
-        return 2 * (x - self.shift)
+        return self.narrowing * (x - self.shift)
 
     def to_normal(self, x):
         return self.target.to_normal(self.back(x))
@@ -27,10 +32,10 @@ class Moved:
 
     def curvature(self, x, own_units=False):
         gradient, curvature = self.target.curvature(self.back(x))
-        return 2 * gradient, 4 * curvature
+        return self.narrowing * gradient, np.outer(self.narrowing, self.narrowing) * curvature
 
     def starts(self, rng, count):
-        return self.shift + self.target.starts(rng, count) / 2
+        return self.shift + self.target.starts(rng, count) / self.narrowing
 
 
 class Smooth(Correlated):
@@ -63,6 +68,11 @@ def test_a_moved_ridge_takes_under_half_the_evaluations(ridge):
     assert_exact(target, run)
     assert run.from_earlier
     assert run.evaluations < 0.5 * ridge.evaluations
+
+
+def test_a_narrowing_that_the_search_cannot_measure_does_not_mislead(ridge):
+    target = Moved(Ridge(), widest=np.inf)
+    assert_exact(target, to_the_end(target, from_earlier(target, ridge)))
 
 
 def test_a_moved_sheet_gets_its_transport_map_at_once():
