@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from bayes_epi.errors import Caution as Caution
     from bayes_epi.errors import FitWarning as FitWarning
     from bayes_epi.errors import InputError as InputError
-    from bayes_epi.evaluation.backtesting import Backtest as Backtest
     from bayes_epi.evaluation.backtesting import backtest as backtest
     from bayes_epi.evaluation.calibration import calibrate as calibrate
     from bayes_epi.evaluation.comparison import compare as compare
+    from bayes_epi.evaluation.forecast_scores import Backtest as Backtest
     from bayes_epi.evaluation.nowcast_scores import NowcastBacktest as NowcastBacktest
     from bayes_epi.evaluation.predictive import posterior_check as posterior_check
     from bayes_epi.evaluation.predictive import prior_check as prior_check
@@ -65,7 +65,8 @@ _HOMES = {
     "evaluation.predictive": ("posterior_check", "prior_check"),
     "fitting.nowcasting": ("FittedDelay", "Nowcast", "fit_delay", "nowcast"),
     "fitting": ("Fit", "Forecast", "fit", "load", "sample"),
-    "evaluation.backtesting": ("Backtest", "backtest"),
+    "evaluation.backtesting": ("backtest",),
+    "evaluation.forecast_scores": ("Backtest",),
     "evaluation.nowcast_scores": ("NowcastBacktest",),
     "hubs": ("hub",),
     "jobs": ("Batch", "batch"),

@@ -5,7 +5,7 @@ import datetime as dt
 import functools
 import logging
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
 
@@ -14,11 +14,10 @@ import numpy as np
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
-from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, option, warn
-from bayes_epi.evaluation.forecast_scores import Backtest as Backtest
-from bayes_epi.evaluation.forecast_scores import Prediction, as_reported, weekly_counts
+from bayes_epi.evaluation.forecast_scores import Backtest, Prediction, as_reported, weekly_counts
 from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origin
+from bayes_epi.evaluation.score_tables import Origins, origin_dates
 from bayes_epi.forecasts import flat_baseline, make_forecast
 from bayes_epi.forecasts.forecast import checked_weeks, last_saturday
 from bayes_epi.jobs.tasks import Task, by_region, checked, digest, verdict
@@ -26,8 +25,6 @@ from bayes_epi.jobs.workers import Failure, check_workers, failure, gather
 from bayes_epi.models import Model, create
 from bayes_epi.options.definitions import FitOptions, SamplingOptions
 from bayes_epi.options.option import among, check_names
-
-Origins = Iterable[dt.date | str] | str
 
 _log = logging.getLogger(__name__)
 
@@ -72,10 +69,12 @@ def backtest(
     """
     check_workers(workers, scheduler)
     where: Record = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    if not (dates := origin_dates(origins)):
+        raise InputError(f"There are no origins. Give dates, such as {option('origins', '2020-05-16,2020-06-13')}.")
     if model == "nowcast":
-        result: Backtest | NowcastBacktest = _nowcasts(data, _dates(origins), where, options)
+        result: Backtest | NowcastBacktest = _nowcasts(data, dates, where, options)
     else:
-        result = _forecasts(data, model, _dates(origins), weeks, where, options)
+        result = _forecasts(data, model, dates, weeks, where, options)
     warn(result.warnings)
     return result
 
@@ -119,15 +118,6 @@ def _completed(tasks: Sequence[Any], predict: Callable[[Any], object], where: Re
     return {task: task.data for task in tasks} | gather(predict, waiting, **where)
 
 
-def _dates(origins: Origins) -> list[dt.date]:
-    if isinstance(origins, str | dt.date):
-        origins = origins.replace(",", " ").split() if isinstance(origins, str) else [origins]
-    dates = sorted({parse_date(origin) for origin in origins})
-    if not dates:
-        raise InputError(f"There are no origins. Give dates, such as {option('origins', '2020-05-16,2020-06-13')}.")
-    return dates
-
-
 def _saturdays(dates: list[dt.date], end: dt.date) -> list[dt.date]:
     for date in dates:
         if (last_saturday(date) - end).days >= 7:
@@ -157,4 +147,6 @@ def _predict(weeks: int, task: Task) -> Prediction:
         history = weekly_counts(stream, np.arange(stream.days[-1], stream.days[0] - 8, -7)[::-1])
         with contextlib.suppress(InputError):
             baselines[name] = flat_baseline(history, weeks)
-    return Prediction(*verdict(result), forecast.quantiles(), forecast.to_hub(), baselines)
+    status, warnings = verdict(result)
+    reason = "" if result.converged else warnings[0]
+    return Prediction(status, reason, forecast.quantiles(), forecast.to_hub(), baselines)

@@ -16,6 +16,8 @@ from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.evaluation.predictive import posterior_of
+from bayes_epi.evaluation.score_tables import score_text
+from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
 from bayes_epi.jobs.workers import Failure, check_workers, run_all
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
@@ -25,7 +27,6 @@ from bayes_epi.priors.parameter import GivenPriors, Priors
 from bayes_epi.results import Result
 from bayes_epi.results.findings import Findings
 from bayes_epi.results.result import in_batches
-from bayes_epi.results.tables import lay_out
 from bayes_epi.sampling import Settings, advance, begin, is_finished, settings_for
 
 if TYPE_CHECKING:
@@ -85,10 +86,8 @@ class Calibration(Findings):
         return {"model": self.model, "outbreaks": len(self.ranks)}
 
     def _rounded(self, form: str) -> str:
-        rows = [["parameter", *(f"in the {level}% interval" for level in _LEVELS), "p for uniform ranks"]]
-        for name, *shares, p in self.summary().itertuples():
-            rows.append([name, *(f"{share:.1%}" for share in shares), f"{p:.3f}"])
-        return lay_out(rows, form, self._title)
+        columns = {f"coverage_{level}": (f"in the {level}% interval", ".1%") for level in _LEVELS}
+        return score_text(self.summary(), columns | {"p": ("p for uniform ranks", ".3f")}, form, self._title)
 
     def _warnings(self) -> Iterator[Caution]:
         count = len(self.ranks)
@@ -159,7 +158,7 @@ def calibrate(
         posterior.model.name,
         pd.DataFrame(values).loc[index, names],
         pd.DataFrame([result.ranks for result in done.values()], index, names),
-        pd.Series([result.converged for result in done.values()], index),
+        pd.Series([result.status == CONVERGED for result in done.values()], index),
         failures,
     )
 
@@ -185,11 +184,7 @@ class _Trial:
 
 class _Ranked(NamedTuple):
     ranks: Floats
-    converged: bool
-
-    @property
-    def status(self) -> str:
-        return "converged" if self.converged else "not converged"
+    status: str
 
 
 def _trials(
@@ -239,4 +234,4 @@ def _rank(trial: _Trial) -> _Ranked:
     run = begin(posterior, trial.settings)
     while not is_finished(run):
         run = advance(posterior, run)
-    return _Ranked((run.draws < trial.truth).mean(axis=(0, 1, 2)), run.converged)
+    return _Ranked((run.draws < trial.truth).mean(axis=(0, 1, 2)), CONVERGED if run.converged else NOT_CONVERGED)

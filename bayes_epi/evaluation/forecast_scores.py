@@ -1,23 +1,21 @@
 """Score past forecasts against the final counts."""
 
 import datetime as dt
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.completeness import first_unsettled
-from bayes_epi.errors import Caution, InputError, unknown
-from bayes_epi.evaluation.score_tables import FORMATS as FORMATS
-from bayes_epi.evaluation.score_tables import GROUPS, ScoreTable, counted, group_keys, tally
+from bayes_epi.errors import InputError, unknown
+from bayes_epi.evaluation.score_tables import COVERAGES, GROUPS, ScoreTable, fit_row
 from bayes_epi.forecasts import covers, relative_wis, wis
 from bayes_epi.forecasts.forecast import HUB_COLUMNS
-from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED, Task
+from bayes_epi.jobs.tasks import Task
 from bayes_epi.jobs.workers import Failure
 
 if TYPE_CHECKING:
@@ -29,9 +27,7 @@ _COLUMNS = {
     "wis": ("WIS", ",.1f"),
     "baseline_wis": ("baseline WIS", ",.1f"),
     "relative_wis": ("relative WIS", ".2f"),
-    "coverage_50": ("50% coverage", ".2f"),
-    "coverage_95": ("95% coverage", ".2f"),
-}
+} | COVERAGES
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Prediction:
     """The forecast and its baseline, from the data up to one origin."""
 
     status: str
-    warnings: Sequence[Caution]
+    reason: str
     quantiles: pd.DataFrame
     hub: pd.DataFrame
     baselines: dict[str, Floats]
@@ -60,7 +56,7 @@ class Backtest(ScoreTable):
     def __init__(self, regions: Mapping[str, Data], made: Mapping[Task, Prediction | Failure]) -> None:
         self._regions, self.model = regions, next(iter(made)).key[1]
         self._made = {task: result for task, result in made.items() if isinstance(result, Prediction)}
-        self.fits = pd.DataFrame(_fit_row(task, result) for task, result in made.items())
+        self.fits = pd.DataFrame(fit_row(task.key[0], task.key[2], task.seed, each) for task, each in made.items())
         rows = [row for task, result in self._made.items() for row in _scored(regions[task.key[0]], task, result)]
         every = pd.DataFrame(rows, columns=[*_RESULTS, "exact"])
         settled = {(region, name): _settled(data, name) for region, data in regions.items() for name in data.history}
@@ -68,34 +64,17 @@ class Backtest(ScoreTable):
         unsettled = every["outcome"].notna() & pd.Series(is_early, dtype=bool)
         known = every[every["outcome"].notna() & ~unsettled]
         self.results = known[list(_RESULTS)].reset_index(drop=True)
-        counts = Counter(self.fits["status"])
         sums = known.groupby(["region", "stream"])[["wis", "baseline_wis"]].sum(min_count=1)
-        failed = {"Fits that failed, whose weeks are left out of all scores, the baseline's too": counts[FAILED]}
-        unconverged = {"Fits that did not converge, whose forecasts are scored all the same": counts[NOT_CONVERGED]}
-        others = {
+        failed = "Fits that failed, whose weeks are left out of all scores, the baseline's too"
+        unconverged = "Fits that did not converge, whose forecasts are scored all the same"
+        unscored = {
             "Forecasts for weeks past the data, which cannot be scored": every["outcome"].isna().sum(),
             "Forecasts for weeks whose reports are not all in, which are not scored": unsettled.sum(),
             "Outcomes interpolated, as a Saturday had no report": len(known) - known["exact"].sum(),
             "Forecasts from too few weeks for a baseline, left out of relative WIS": known["baseline_wis"].isna().sum(),
             "Series with a score of zero, left out of relative WIS": (sums == 0).any(axis=1).sum(),
         }
-        self.warnings = counted("failed", failed) + counted("not_converged", unconverged)
-        self.warnings += counted("not_scored", others)
-
-    def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
-        """The mean WIS, the baseline's, relative WIS, and the shares of outcomes in the 50% and 95% intervals.
-
-        Args:
-            by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
-        """
-        keys = group_keys(by)
-        rows = []
-        for key, group in self.results.groupby(keys):
-            paired = group.dropna(subset="baseline_wis")
-            means = group[["wis", "baseline_wis", "in_50", "in_95"]].astype(float).mean().tolist()
-            relative = relative_wis(paired["wis"], paired["baseline_wis"], paired["region"])
-            rows.append([*key, len(group), *means[:2], relative, *means[2:]])
-        return pd.DataFrame(rows, columns=[*keys, *_COLUMNS]).set_index(keys)
+        self.warnings = self._warnings(failed, unconverged, unscored)
 
     def to_hub(self) -> pd.DataFrame:
         """Every forecast, in the hubverse format."""
@@ -119,12 +98,16 @@ class Backtest(ScoreTable):
             reported[stream] = pd.Series(weekly_counts(as_reported(data, stream), ends), data.dates(ends[1:])).dropna()
         return plot_backtest(shown.results, shown.scores(), shown.scores("region"), reported, shown._caption)
 
+    def _relative_wis(self, results: pd.DataFrame) -> float:
+        paired = results.dropna(subset="baseline_wis")
+        return relative_wis(paired["wis"], paired["baseline_wis"], paired["region"])
+
     @property
-    def _caption(self) -> str:
+    def _subject(self) -> str:
         regions, origins = self.fits["region"].unique(), self.fits["origin"].nunique()
         place = f" in {len(regions)} regions" if len(regions) > 1 else f" in {regions[0]}" if regions[0] else ""
         known = ", each with only what had been reported" * any(data.history for data in self._regions.values())
-        return f"Backtest of {self.model}{place} at {origins} origin{'s' * (origins > 1)}{known}; {tally(self.fits)}"
+        return f"{self.model}{place} at {origins} origin{'s' * (origins > 1)}{known}"
 
 
 def _settled(data: Data, name: StreamKey) -> dt.date:
@@ -145,14 +128,6 @@ def weekly_counts(stream: Stream, ends: Floats) -> Floats:
     totals = np.append(stream.totals, (stream.totals - stream.new)[opens])[first]
     values = np.interp(ends, days, totals, left=np.nan, right=np.nan)
     return values[1:] if stream.level else np.diff(values)
-
-
-def _fit_row(task: Task, result: Prediction | Failure) -> Record:
-    if isinstance(result, Failure):
-        status, reason = FAILED, result.reason
-    else:
-        status, reason = result.status, "" if result.status == CONVERGED else result.warnings[0]
-    return {"region": task.key[0], "origin": task.key[2], "status": status, "reason": reason, "seed": task.seed}
 
 
 def _scored(data: Data, task: Task, prediction: Prediction) -> Iterable[list[object]]:

@@ -1,9 +1,7 @@
 """Score past nowcasts against the final counts, beside the counts as reported and a chain ladder."""
 
 import datetime as dt
-import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -12,15 +10,14 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError
 from bayes_epi.evaluation.chain_ladder import chain_ladder
-from bayes_epi.evaluation.forecast_scores import FORMATS, GROUPS, group_keys, tally
+from bayes_epi.evaluation.score_tables import COVERAGES, ScoreTable, fit_row
 from bayes_epi.fitting import nowcast
 from bayes_epi.forecasts import covers, wis
 from bayes_epi.forecasts.scores import LEVELS
-from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED
+from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
 from bayes_epi.jobs.workers import Failure
-from bayes_epi.results.tables import lay_out, to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,11 +29,9 @@ _COLUMNS = {
     "reported_wis": ("as reported", ",.2f"),
     "baseline_wis": ("chain ladder", ",.2f"),
     "relative_wis": ("relative WIS", ".2f"),
-    "coverage_50": ("50% coverage", ".2f"),
-    "coverage_95": ("95% coverage", ".2f"),
+    **COVERAGES,
     "baseline_coverage_95": ("ladder's 95%", ".2f"),
 }
-"""Each score's heading and format."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +64,12 @@ class Nowcasts:
         data = origin.data
         assert isinstance(data, Data)
         now = nowcast(data, seed=origin.seed, progress=False, **options)
-        dates, span = now.draws().columns, days or min(max(now.max_delay // 2, 1), _MOST_DAYS)
-        dates = dates[dates <= pd.Timestamp(data.end)]
+        every, span = now.draws().columns, days or min(max(now.max_delay // 2, 1), _MOST_DAYS)
+        dates = every[every <= pd.Timestamp(data.end)]
         dates = dates[dates > dates[-1] - pd.Timedelta(days=span)]
         scored = np.array([data.day(date) for date in dates])
-        earlier = np.arange(scored[-1], _first_day(data) - 1, -_period(now.draws().columns))[::-1]
+        first, period = min(stream.days[0] for stream in data.raw.values()), (every[-1] - every[-2]).days
+        earlier = np.arange(scored[-1], first - 1, -period)[::-1]
         reported, quantiles, baselines = {}, {}, {}
         for key in map(StreamKey.of, now.streams):
             history = data.history[key]
@@ -84,8 +80,10 @@ class Nowcasts:
         return cls(status, reason, now.max_delay, dates, reported, quantiles, baselines)
 
 
-class NowcastBacktest:
+class NowcastBacktest(ScoreTable):
     """Past nowcasts and their scores. The outcome is the count that was reported within the nowcast's largest delay.
+
+    The baselines are the counts as reported and a chain ladder, to which WIS is relative.
 
     Attributes:
         fits: A row for each origin, with its status and, unless it converged, the reason.
@@ -93,55 +91,19 @@ class NowcastBacktest:
         warnings: What should be known before the scores are trusted.
     """
 
+    _columns = _COLUMNS
+
     def __init__(self, data: Data, made: Mapping[Origin, Nowcasts | Failure]) -> None:
-        self._region = data.region
-        self.fits = pd.DataFrame(
-            {"region": data.region, "origin": str(origin), "status": getattr(each, "status", FAILED)}
-            | {"reason": each.reason, "seed": origin.seed}
-            for origin, each in made.items()
-        )
+        self.fits = pd.DataFrame(fit_row(data.region, str(origin), origin.seed, each) for origin, each in made.items())
         done = {origin: each for origin, each in made.items() if isinstance(each, Nowcasts)}
         every = pd.concat(_scored(data, key, origin, each) for origin, each in done.items() for key in each.quantiles)
         self.results = every[every["outcome"].notna()].reset_index(drop=True)
-        self._delays, counts = sorted({each.max_delay for each in done.values()}), Counter(self.fits["status"])
-        tallies = {
-            "Nowcasts that failed, whose days are left out of all scores, the baselines' too": counts[FAILED],
-            "Fits that did not converge, whose nowcasts are scored all the same": counts[NOT_CONVERGED],
-            "Counts that are not final by the last report, which cannot be scored": len(every) - len(self.results),
-        }
-        self.warnings = [f"{words}: {count}." for words, count in tallies.items() if count]
-
-    @property
-    def converged(self) -> bool:
-        """Whether every nowcast was made and has converged."""
-        return bool((self.fits["status"] == CONVERGED).all())
-
-    def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
-        """The mean WIS of the nowcast, of the counts as reported and of the chain ladder (the baseline); and coverage.
-
-        Args:
-            by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
-        """
-        keys = group_keys(by)
-        groups = self.results.rename(columns=lambda name: name.replace("in_", "coverage_")).groupby(keys)
-        means = groups[[name for name in _COLUMNS if name not in ("nowcasts", "relative_wis")]].mean()
-        return means.assign(nowcasts=groups.size(), relative_wis=means["wis"] / means["baseline_wis"])[list(_COLUMNS)]
-
-    def table(self, format: str = "table", by: str = "horizon") -> str:
-        """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
-        if by not in GROUPS[1:]:
-            raise unknown("grouping", by, GROUPS[1:])
-        parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
-        scores = pd.concat(parts).sort_values("stream", kind="stable")
-        if format == "csv":
-            return to_csv(scores.assign(converged=self.converged))
-        rows = [["stream", by, *(heading for heading, _ in _COLUMNS.values())]]
-        for stream, group, *numbers in scores.itertuples(index=False):
-            specs = zip(numbers, _COLUMNS.values(), strict=True)
-            rows.append([stream, group, *("" if math.isnan(x) else f"{x:{spec}}" for x, (_, spec) in specs)])
-        return lay_out(rows, format, self._caption, left=2)
+        self._region, self._delays = data.region, sorted({each.max_delay for each in done.values()})
+        self.warnings = self._warnings(
+            "Nowcasts that failed, whose days are left out of all scores, the baselines' too",
+            "Fits that did not converge, whose nowcasts are scored all the same",
+            {"Counts that are not final by the last report, which cannot be scored": len(every) - len(self.results)},
+        )
 
     def plot(self) -> "Figure":
         """The nowcasts against the counts then and in the end, beside relative WIS and coverage by horizon."""
@@ -151,25 +113,15 @@ class NowcastBacktest:
             raise InputError("No nowcast could be scored, so there is nothing to plot. Give earlier origins.")
         return plot_nowcast_backtest(self.results, self.scores(), self._caption)
 
+    def _relative_wis(self, results: pd.DataFrame) -> float:
+        with np.errstate(all="ignore"):
+            return float(results["wis"].mean() / results["baseline_wis"].mean())
+
     @property
-    def _caption(self) -> str:
+    def _subject(self) -> str:
         place, origins = f" in {self._region}" * bool(self._region), len(self.fits)
         delay = " to ".join(map(str, dict.fromkeys([self._delays[0], self._delays[-1]])))
-        return (
-            f"Backtest of nowcasts{place} at {origins} origin{'s' * (origins > 1)}, of what is reported within "
-            f"{delay} days; {tally(self.fits)}"
-        )
-
-    def __repr__(self) -> str:
-        return self.table().rstrip()
-
-
-def _first_day(data: Data) -> float:
-    return min(float(stream.days[0]) for stream in data.raw.values())
-
-
-def _period(dates: pd.DatetimeIndex) -> int:
-    return int((dates[-1] - dates[-2]).days)
+        return f"nowcasts{place} at {origins} origin{'s' * (origins > 1)}, of what is reported within {delay} days"
 
 
 def _scored(data: Data, key: StreamKey, origin: Origin, made: Nowcasts) -> pd.DataFrame:

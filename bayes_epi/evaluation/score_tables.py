@@ -1,36 +1,59 @@
-"""What backtests of forecasts and of nowcasts share: their fits, their warnings and the table of their scores."""
+"""What backtests of forecasts, of nowcasts and of a hub's rounds share: their origins, scores and tables."""
 
+import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, TypeAlias
 
 import pandas as pd
 
+from bayes_epi.core.arrays import Record
+from bayes_epi.data.file_options import several
+from bayes_epi.data.series import parse_date
 from bayes_epi.errors import Caution, Kind, unknown
-from bayes_epi.jobs.tasks import CONVERGED
+from bayes_epi.jobs.results import FORMATS
+from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED
 from bayes_epi.results.tables import lay_out, to_csv
 
-FORMATS = ("table", "csv", "markdown", "latex")
+Origins: TypeAlias = Iterable[dt.date | str] | str
+Columns: TypeAlias = Mapping[str, tuple[str, str]]
+"""The heading and the format of each column that a table shows."""
+
 GROUPS = ("stream", "horizon", "region", "origin")
+COVERAGES = {"coverage_50": ("50% coverage", ".2f"), "coverage_95": ("95% coverage", ".2f")}
 
 
 class ScoreTable(ABC):
     """Past predictions, shown as a table of their mean scores."""
 
     fits: pd.DataFrame
-    _columns: ClassVar[Mapping[str, tuple[str, str]]]
-    """Each score's heading and format."""
+    results: pd.DataFrame
+    _columns: ClassVar[Columns]
+    """The number of predictions first, and then the scores."""
 
     @property
     def converged(self) -> bool:
         """Whether every fit was made and has converged."""
         return bool((self.fits["status"] == CONVERGED).all())
 
-    @abstractmethod
     def scores(self, by: Sequence[str] | str = ("stream", "horizon")) -> pd.DataFrame:
-        """The `_columns`, with a row a group."""
+        """The mean WIS, the baselines', relative WIS, and the shares of outcomes in the 50% and 95% intervals.
+
+        Args:
+            by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
+        """
+        keys = list(dict.fromkeys(["stream", *several(by)]))
+        for key in set(keys) - set(GROUPS):
+            raise unknown("grouping", key, GROUPS)
+        results = self.results.rename(columns=lambda name: name.replace("in_", "coverage_"))
+        rows = []
+        for key, group in results.groupby(keys):
+            means = group.filter(self._columns).astype(float).mean().to_dict()
+            means |= {next(iter(self._columns)): len(group), "relative_wis": self._relative_wis(group)}
+            rows.append(dict(zip(keys, key, strict=True)) | means)
+        return pd.DataFrame(rows, columns=[*keys, *self._columns]).set_index(keys)
 
     def table(self, format: str = "table", by: str = "horizon") -> str:
         """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
@@ -42,36 +65,53 @@ class ScoreTable(ABC):
         scores = pd.concat(parts).sort_values("stream", kind="stable")
         if format == "csv":
             return to_csv(scores.assign(converged=self.converged))
-        headings, specs = zip(*self._columns.values(), strict=True)
-        rows = [["stream", by, *headings]]
-        for stream, group, *numbers in scores.itertuples(index=False):
-            cells = ["" if math.isnan(x) else f"{x:{spec}}" for x, spec in zip(numbers, specs, strict=True)]
-            rows.append([stream, group, *cells])
-        return lay_out(rows, format, self._caption, left=2)
+        return score_text(scores.set_index(["stream", by]), self._columns, format, self._caption)
+
+    @abstractmethod
+    def _relative_wis(self, results: pd.DataFrame) -> float:
+        """The WIS of some results over their baseline's."""
 
     @property
     @abstractmethod
+    def _subject(self) -> str:
+        """What was tested, where and when."""
+
+    @property
     def _caption(self) -> str:
-        """What was tested, and how its fits went."""
+        tally = ", ".join(f"{count} {status}" for status, count in Counter(self.fits["status"]).items())
+        return f"Backtest of {self._subject}; fits: {tally}"
+
+    def _warnings(self, failed: str, unconverged: str, unscored: Mapping[str, int]) -> list[Caution]:
+        """These descriptions of fits and of unscored predictions, each with its count unless that is zero."""
+        fits = Counter(self.fits["status"])
+        kinds: dict[Kind, Mapping[str, int]] = {
+            "failed": {failed: fits[FAILED]},
+            "not_converged": {unconverged: fits[NOT_CONVERGED]},
+            "not_scored": unscored,
+        }
+        return [Caution(f"{words}: {n}.", kind) for kind, counts in kinds.items() for words, n in counts.items() if n]
 
     def __repr__(self) -> str:
         return self.table().rstrip()
 
 
-def group_keys(by: Sequence[str] | str) -> list[str]:
-    """The columns by which scores are grouped, with the stream first."""
-    keys = list(dict.fromkeys(["stream", *([by] if isinstance(by, str) else by)]))
-    for key in keys:
-        if key not in GROUPS:
-            raise unknown("grouping", key, GROUPS)
-    return keys
+def origin_dates(origins: Origins) -> list[dt.date]:
+    """The different dates that a user gave, in order."""
+    given = origins.replace(",", " ").split() if isinstance(origins, str) else several(origins)
+    return sorted(set(map(parse_date, given)))
 
 
-def tally(fits: pd.DataFrame) -> str:
-    """How many fits had each status, in words."""
-    return "fits: " + ", ".join(f"{count} {status}" for status, count in Counter(fits["status"]).items())
+def fit_row(region: str, origin: str, seed: int, made: Any) -> Record:
+    """A row of `fits`, from a prediction or a `Failure`."""
+    status = getattr(made, "status", FAILED)
+    return {"region": region, "origin": origin, "status": status, "reason": made.reason, "seed": seed}
 
 
-def counted(kind: Kind, counts: Mapping[str, int]) -> list[Caution]:
-    """A warning for each of these descriptions whose count is not zero."""
-    return [Caution(f"{words}: {count}.", kind) for words, count in counts.items() if count]
+def score_text(scores: pd.DataFrame, columns: Columns, form: str, title: str) -> str:
+    """Scores as a rounded table, with their index on the left. NaN is blank."""
+    headings, specs = zip(*columns.values(), strict=True)
+    rows, left = [[*scores.index.names, *headings]], scores.index.nlevels
+    for row in scores[list(columns)].reset_index().itertuples(index=False):
+        cells = ["" if math.isnan(x) else format(x, spec) for x, spec in zip(row[left:], specs, strict=True)]
+        rows.append([*map(str, row[:left]), *cells])
+    return lay_out(rows, form, title, left)

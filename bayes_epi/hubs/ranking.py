@@ -4,7 +4,7 @@ import contextlib
 import datetime as dt
 import functools
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -17,6 +17,7 @@ from bayes_epi.data import Data
 from bayes_epi.data.file_options import several
 from bayes_epi.data.series import parse_date
 from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
+from bayes_epi.evaluation.score_tables import COVERAGES, Origins, origin_dates, score_text
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
 from bayes_epi.forecasts.scores import flat_baseline, wis
 from bayes_epi.hubs.ensembles import Forecaster, HubOptions, Members, Weights, reported_weeks
@@ -26,7 +27,7 @@ from bayes_epi.jobs.results import FORMATS
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
 from bayes_epi.jobs.workers import Failure, check_workers, gather
 from bayes_epi.options.option import check_names
-from bayes_epi.results.tables import lay_out, to_csv
+from bayes_epi.results.tables import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +36,12 @@ _TASK = ["reference_date", "location", "horizon", "target_end_date"]
 _GROUPS = {"horizon": "horizon", "location": "location", "round": "reference_date"}
 _SYNONYMS = {"region": "location", "origin": "round"}
 _FLAT = "flat baseline"
+_COLUMNS = {
+    "rank": ("rank", ".0f"),
+    "forecasts": ("forecasts", ",.0f"),
+    "wis": ("WIS", ",.4g"),
+    "relative_wis": ("relative WIS", ".3f"),
+} | COVERAGES
 
 _log = logging.getLogger(__name__)
 
@@ -87,16 +94,9 @@ class Ranking:
         if format == "csv":
             both = pd.concat([groups.reset_index(), overall.reset_index().assign(**{key: "all"})])
             return to_csv(both.assign(converged=self.converged))
-        heads = ["rank", "forecasts", "WIS", "relative WIS", "50% coverage", "95% coverage"]
-        columns = ["rank", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95"]
-
-        def text(first: str, scores: pd.DataFrame, title: str) -> str:
-            specs = (".0f", ",.0f", ",.4g", ".3f", ".2f", ".2f")
-            rows = [[str(name), *map(_number, row, specs)] for name, *row in scores[columns].itertuples()]
-            return lay_out([[first, *heads], *rows], format, title)
-
+        ranks = score_text(overall, _COLUMNS, format, self._caption)
         own = groups.xs(self.model, level="team")
-        return text("team", overall, self._caption) + "\n" + text(key, own, f"{self.model}, among {len(overall)}")
+        return ranks + "\n" + score_text(own, _COLUMNS, format, f"{self.model}, among {len(overall)}")
 
     def to_hub(self) -> pd.DataFrame:
         """The model's forecasts, with the dates and horizons that the teams use."""
@@ -134,7 +134,7 @@ class _Round(NamedTuple):
 def replay(
     source: Any,
     against: Any,
-    origins: Iterable[dt.date | str] | str | None = None,
+    origins: Origins | None = None,
     *,
     history: Any = None,
     model: Members = "seasonal",
@@ -238,12 +238,11 @@ def _teams(sources: Any, target: str | None, stream: Any) -> tuple[pd.DataFrame,
     return table.loc[:, table.notna().mean() >= 0.5].dropna(), str(target)
 
 
-def _rounds(origins: Iterable[dt.date | str] | str | None, listed: list[str], lead: dt.timedelta) -> list[dt.date]:
+def _rounds(origins: Origins | None, listed: list[str], lead: dt.timedelta) -> list[dt.date]:
     """The reference dates to replay."""
     if origins is None:
         return list(map(parse_date, listed))
-    given = origins.replace(",", " ").split() if isinstance(origins, str) else several(origins)
-    dates = sorted({parse_date(origin) + lead for origin in given})
+    dates = [origin + lead for origin in origin_dates(origins)]
     if absent := [str(date - lead) for date in dates if str(date) not in listed] or ([] if dates else ["none"]):
         known = listing(parse_date(date) - lead for date in listed)
         raise InputError(f"The teams made no forecast from the origins {listing(absent)}. Choose from: {known}.")
@@ -287,7 +286,3 @@ def _scored(quantiles: pd.DataFrame, tasks: pd.Index, data: Data, baseline: str)
         rows[name] = np.where(np.isnan(low + high), np.nan, (low <= outcomes) & (outcomes <= high))
     base = rows.loc[rows["team"] == baseline, [*_TASK, "wis"]].rename(columns={"wis": "baseline_wis"})
     return rows.merge(base, on=_TASK).dropna(subset="outcome").reset_index(drop=True)
-
-
-def _number(value: float, spec: str) -> str:
-    return "" if np.isnan(value) else format(value, spec)

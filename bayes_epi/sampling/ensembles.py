@@ -1,5 +1,6 @@
 """Independent emcee ensembles, stepped from a state that can be saved."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
@@ -7,13 +8,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.transport import TransportMap
 
 if TYPE_CHECKING:
     import emcee
 
-LogDensity: TypeAlias = Callable[[Floats], Floats]
 Moves: TypeAlias = Sequence[tuple["emcee.moves.Move", float]]
 
 _KEY = 624
@@ -41,26 +40,8 @@ class Walkers:
         return "MT19937", row[:_KEY].astype(np.uint32), int(row[_KEY]), int(row[_KEY + 1]), float(row[_KEY + 2])
 
 
-def scatter(density: LogDensity, mixture: Mixture, seed: np.random.SeedSequence, shape: tuple[int, ...]) -> Walkers:
-    """Walkers by (ensemble, walker), drawn from a mixture. Any in far too low a density are pulled towards a mean."""
-    generator = np.random.RandomState(np.random.MT19937(seed))
-    coords = mixture.draw(shape[0] * shape[1], generator)
-    log_prob = density(coords)
-    centres = mixture.means[mixture.distances(coords).argmin(axis=0)]
-    lowest = density(mixture.means).min() - 10 - 2 * mixture.size
-    for _ in range(60):
-        lost = ~(log_prob > lowest)
-        if not lost.any():
-            break
-        coords[lost] = 0.5 * (coords[lost] + centres[lost])
-        log_prob[lost] = density(coords[lost])
-    coords[lost], log_prob[lost] = mixture.means[0], density(mixture.means[:1])
-    random = np.hstack(generator.get_state()[1:])  # type: ignore[index]
-    return Walkers(coords.reshape(*shape, -1), log_prob.reshape(shape), random)
-
-
 def step(
-    density: LogDensity,
+    density: Callable[[Floats], Floats],
     walkers: Walkers,
     moves: Moves,
     steps: int,
@@ -72,33 +53,24 @@ def step(
     The moves see the straight coordinates of `transport`. What goes in and what comes out is in the density's own.
     Only `every` so many steps is returned, ending with the last.
     """
-    if not transport:
-        return _step(density, walkers, moves, steps, every)
-    shape = walkers.coords.shape
-    straight = transport.inverse(walkers.coords.reshape(-1, shape[-1]))
-    heights = walkers.log_prob + transport.log_jacobian(straight).reshape(shape[:2])
-    start = Walkers(straight.reshape(shape), heights, walkers.random)
-    end, coords, log_prob = _step(
-        lambda z: density(transport.forward(z)) + transport.log_jacobian(z), start, moves, steps, every
-    )
-    for points, heights in zip(coords.reshape(-1, *straight.shape), log_prob.reshape(len(coords), -1), strict=True):
-        heights -= transport.log_jacobian(points)
-        points[:] = transport.forward(points)
-    return Walkers(coords[-1].copy(), log_prob[-1].copy(), end.random), coords, log_prob
-
-
-def _step(
-    density: LogDensity, walkers: Walkers, moves: Moves, steps: int, every: int
-) -> tuple[Walkers, Floats, Floats]:
     import emcee
 
-    shape, count = walkers.coords.shape, walkers.log_prob.size
-    coords, log_prob = np.empty((steps, count, shape[-1])), np.empty((steps, count))
+    transport, shape, count = transport or TransportMap(), walkers.coords.shape, walkers.log_prob.size
+
+    def straightened(z: Floats) -> Floats:
+        return density(transport.forward(z)) + transport.log_jacobian(z)
+
     sampler = emcee.EnsembleSampler(count, shape[-1], density, moves=list(moves), vectorize=True)
-    sampler.log_prob_fn = density  # emcee's wrapper prints the walkers and a traceback on Ctrl-C
-    start = emcee.State(walkers.coords.reshape(count, -1), walkers.log_prob.ravel(), random_state=walkers.random_state)
-    for row, state in enumerate(sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True)):
-        coords[row], log_prob[row] = state.coords, state.log_prob
-    points, heights = coords.reshape(steps, *shape), log_prob.reshape(steps, *shape[:2])
-    points, heights = (np.ascontiguousarray(each[(steps - 1) % every :: every]) for each in (points, heights))
-    return Walkers(points[-1].copy(), heights[-1].copy(), np.hstack(sampler.random_state[1:])), points, heights
+    # Set directly, as emcee's wrapper prints the walkers and a traceback on Ctrl-C.
+    sampler.log_prob_fn = straightened if transport else density
+    straight = transport.inverse(walkers.coords.reshape(count, -1))
+    heights = walkers.log_prob.ravel() + transport.log_jacobian(straight)
+    start = emcee.State(straight, heights, random_state=walkers.random_state)
+    states = sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True)
+    first = (steps - 1) % every
+    coords = np.empty((len(range(first, steps, every)), *shape))
+    log_prob = np.empty(coords.shape[:3])
+    for row, state in enumerate(itertools.islice(states, first, None, every)):
+        coords[row] = transport.forward(state.coords).reshape(shape)
+        log_prob[row] = (state.log_prob - transport.log_jacobian(state.coords)).reshape(shape[:2])
+    return Walkers(coords[-1].copy(), log_prob[-1].copy(), np.hstack(sampler.random_state[1:])), coords, log_prob

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import InputError, option
 
@@ -16,8 +15,9 @@ MAX_DIVERGENT = 0.01
 
 SAMPLERS = ("tuned", "textbook")
 
-_LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
-_MOST = {"ess": 10**7, "walkers": 50_000, "ensembles": 1000, "steps": 10**8, "max_steps": 10**12}
+LEAST = {"seed": 0, "ess": 1, "walkers": 8, "ensembles": 2, "steps": 8, "max_steps": 8}
+MOST = {"ess": 10**7, "walkers": 50_000, "ensembles": 1000, "steps": 10**8, "max_steps": 10**12}
+"""The largest sizes that may be asked for. A saved run's have no upper limits."""
 _MOST_PARAMETERS = 2000
 _MOST_COORDINATES = 500_000
 """Walkers times parameters. A block of steps then takes half a gigabyte."""
@@ -37,18 +37,11 @@ class Settings:
     time_limit: float | None = None
 
     def __post_init__(self) -> None:
-        for name, least in _LEAST.items():
+        for name, least in LEAST.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), option(name), least))
         if self.time_limit is not None and number(self.time_limit, option("time_limit")) <= 0:
             raise InputError(f"{option('time_limit')} must be above 0 seconds, not {self.time_limit!r}.")
-
-    @classmethod
-    def given(cls, sampler: str, target: object = None, /, **options: float | None) -> "Settings":
-        """The same as `settings_for`."""
-        import sys
-
-        return sys.modules["bayes_epi.sampling"].settings_for(target, sampler=sampler, **options)
 
     def generator(self, *key: int) -> np.random.Generator:
         """The random stream that the seed gives to one stage of a run, whatever the other stages have drawn."""
@@ -66,9 +59,3 @@ class Settings:
                 f"all, not {self.ensembles:,} ensembles of {self.walkers:,}. "
                 f"Lower {option('walkers')} or {option('ensembles')}."
             )
-
-
-def check_ranges(options: Record) -> None:
-    """Refuse a size that is out of range. A saved run's sizes have no upper limits."""
-    for name in filter(options.__contains__, _MOST):
-        whole_number(options[name], option(name), _LEAST[name], _MOST[name])

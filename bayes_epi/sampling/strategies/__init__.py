@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from bayes_epi.errors import unknown
-from bayes_epi.sampling.settings import SAMPLERS, Settings, check_ranges
+from bayes_epi.core.specifications import whole_number
+from bayes_epi.errors import option, unknown
+from bayes_epi.sampling.settings import LEAST, MOST, SAMPLERS, Settings
 from bayes_epi.sampling.strategies.base import Strategy
 from bayes_epi.sampling.strategies.funnels import Funnels
 from bayes_epi.sampling.strategies.gradients import Gradients
@@ -27,5 +28,6 @@ def settings_for(target: Target | None, /, **options: Any) -> Settings:
     """Settings from a user's options, with the strategy's own defaults for those that are missing or None."""
     given = {name: value for name, value in options.items() if value is not None}
     chosen = {**choose(given.get("sampler", "tuned"), target).defaults, **given}
-    check_ranges(chosen)
+    for name in filter(chosen.__contains__, MOST):
+        whole_number(chosen[name], option(name), LEAST[name], MOST[name])
     return Settings(**chosen)

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.earlier import Earlier
-from bayes_epi.sampling.ensembles import Moves, scatter
+from bayes_epi.sampling.ensembles import Moves, Walkers
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
 from bayes_epi.sampling.search import Modes, climb, find_modes, highest, modes_from
@@ -113,8 +113,23 @@ class Strategy(ABC):
 
 
 def scattered(target: Target, run: Run, cloud: Mixture, forward: Callable[[Floats], Floats] = np.asarray) -> Run:
-    """The run with its highest point found, and its walkers drawn independently from a mixture and mapped `forward`."""
-    density, seed = Density(target, run.funnel), np.random.SeedSequence(run.settings.seed, spawn_key=(1,))
-    walkers = scatter(lambda x: density(forward(x)), cloud, seed, run.accepted.shape)
-    coords = forward(walkers.coords.reshape(-1, target.size)).reshape(walkers.coords.shape)
-    return replace(run, walkers=replace(walkers, coords=coords), best=highest(target, run.modes.points))
+    """The run with its highest point found, and its walkers drawn independently from a mixture and mapped `forward`.
+
+    Any in far too low a density are pulled towards a mean.
+    """
+    density, shape = Density(target, run.funnel), run.accepted.shape
+    generator = np.random.RandomState(np.random.MT19937(np.random.SeedSequence(run.settings.seed, spawn_key=(1,))))
+    coords = cloud.draw(run.accepted.size, generator)
+    log_prob = density(forward(coords))
+    centres = cloud.means[cloud.distances(coords).argmin(axis=0)]
+    lowest = density(forward(cloud.means)).min() - 10 - 2 * cloud.size
+    for _ in range(60):
+        lost = ~(log_prob > lowest)
+        if not lost.any():
+            break
+        coords[lost] = 0.5 * (coords[lost] + centres[lost])
+        log_prob[lost] = density(forward(coords[lost]))
+    coords[lost], log_prob[lost] = cloud.means[0], density(forward(cloud.means[:1]))
+    random = np.hstack(generator.get_state()[1:])  # type: ignore[index]
+    walkers = Walkers(forward(coords).reshape(*shape, -1), log_prob.reshape(shape), random)
+    return replace(run, walkers=walkers, best=highest(target, run.modes.points))

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.earlier import Earlier
-from bayes_epi.sampling.ensembles import step
+from bayes_epi.sampling.ensembles import Moves, step
 from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.metrics import dense_metric, diagonal_metric
 from bayes_epi.sampling.mixture import Mixture
@@ -19,9 +19,6 @@ from bayes_epi.sampling.strategies.base import FEWEST_STEPS, scattered
 from bayes_epi.sampling.strategies.gradients import Gradients, trajectories, with_new_step, with_shorter_step
 from bayes_epi.sampling.target import Target
 from bayes_epi.sampling.tuning import Tuning
-
-if TYPE_CHECKING:
-    from bayes_epi.sampling.hamiltonian import HamiltonianMove
 
 _FUNNEL_ROUNDS = 3
 """After each of so many first rounds the funnel is fitted afresh. As many more at least tune the metric."""
@@ -48,16 +45,15 @@ class Funnels(Gradients):
 
     def start(self, target: Target, run: Run) -> Run:
         """With the funnel about the highest point at typical hyperparameters, and a cautious step."""
-        tuning = Tuning(_standard(target.size), step=0.2, rounds=1)
-        return _in_first_funnel(target, replace(run, tuning=tuning), run.modes.points[:1], _FIRST_WIDTH)
+        return _in_first_funnel(target, run, run.modes.points[:1], _FIRST_WIDTH, leapfrog=0.2, rounds=1)
 
     def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
         """With the funnel at the earlier hyperparameters, which are the slowest to learn. That saves two rounds."""
         held, centre = list(target.hyperparameters), run.modes.points[:1].copy()
         values = earlier.points_for(run)[:, held]
         centre[:, held], width = values.mean(axis=0), max(float(values[:, 0].std()), _LEAST_WIDTH)
-        run = replace(run, tuning=Tuning(_standard(target.size), earlier.tuning.step, rounds=2))
-        return _in_first_funnel(target, run, climb(Density(target), centre, tolerance=0.1)[0], width)
+        centre = climb(Density(target), centre, tolerance=0.1)[0]
+        return _in_first_funnel(target, run, centre, width, earlier.tuning.step, rounds=2)
 
     def warm_up(self, density: Density, run: Run) -> Run:
         if run.tuning.rounds > _RETUNING:
@@ -74,7 +70,7 @@ class Funnels(Gradients):
     def metric(self, density: Density, run: Run, draws: Floats, ess: float) -> Mixture:
         return diagonal_metric(draws, _gradients(density, run, draws))
 
-    def moves(self, density: Density, run: Run) -> list[tuple["HamiltonianMove", float]]:
+    def moves(self, density: Density, run: Run) -> Moves:
         """Trajectories grow while the run lasts: what is slow in a funnel is a long way across a heavy tail."""
         length = _LONGEST_TRAJECTORY if run.tuning.rounds > _RETUNING else 1 + run.steps // FEWEST_STEPS
         return [(trajectories(density, run.tuning, min(length, _LONGEST_TRAJECTORY)), 1.0)]
@@ -95,9 +91,11 @@ class Funnels(Gradients):
         return run.best
 
 
-def _in_first_funnel(target: Target, run: Run, centre: Floats, width: float) -> Run:
+def _in_first_funnel(target: Target, run: Run, centre: Floats, width: float, leapfrog: float, rounds: int) -> Run:
+    """The run scattered in the funnel about a centre, with only its highest mode, and so many rounds taken as done."""
     funnel = Funnel.fitted(target, centre[0], width, centre)
-    return scattered(target, replace(run, modes=run.modes.first, funnel=funnel), run.tuning.mixture)
+    tuning = Tuning(_standard(target.size), leapfrog, rounds=rounds)
+    return scattered(target, replace(run, modes=run.modes.first, funnel=funnel, tuning=tuning), tuning.mixture)
 
 
 def _with_new_funnel(target: Target, run: Run) -> Run:

@@ -10,7 +10,7 @@ from scipy import special
 from bayes_epi.core.arrays import Floats
 from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.earlier import Earlier
-from bayes_epi.sampling.ensembles import step
+from bayes_epi.sampling.ensembles import Moves, step
 from bayes_epi.sampling.metrics import corrected
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
@@ -64,7 +64,7 @@ class Gradients(Strategy):
         """The metric after a round whose draws have this effective sample size."""
         return corrected(run.tuning.mixture, draws, ess)
 
-    def moves(self, density: Density, run: Run) -> list[tuple["HamiltonianMove", float]]:
+    def moves(self, density: Density, run: Run) -> Moves:
         return [(trajectories(density, run.tuning), 1.0)]
 
     def is_done(self, run: Run) -> bool:
