@@ -1,6 +1,7 @@
-"""What has been offered stays: every name, method, attribute, argument, default, flag and job key in `surface.txt`.
+"""What has been offered stays: every name, method, attribute, argument, default, flag and job key in two lists.
 
-After adding to the surface on purpose, run this file as a script. It adds lines and never removes one.
+`surface.txt` is what the releases up to 4c42d30 offered, and never changes. A newer name is public only if a page of
+the manual shows it, and is then in `surface_shown.txt`. Run this file as a script to add such lines. It removes none.
 """
 
 import ast
@@ -19,7 +20,7 @@ from bayes_epi.cli import cli
 from bayes_epi.jobs import job_file
 from bayes_epi.models.catalogue import MODELS
 
-PINNED = Path(__file__).with_name("surface.txt")
+RELEASED, SHOWN = (Path(__file__).with_name(name) for name in ("surface.txt", "surface_shown.txt"))
 MANUAL = " ".join(path.read_text("utf-8") for path in Path(be.__file__).parents[1].glob("docs/*.md"))
 GRADIENT_PLUMBING = {"total_and_slopes", "stream_slopes", "log_prior_slopes", "family_slope"}
 OPERATORS = {"__call__", "__contains__", "__getitem__", "__iter__", "__len__"}
@@ -132,8 +133,21 @@ def surface(hidden=False):
     return {*of_thing("be", be, hidden), *of_commands(), *of_jobs(), *(f"model {name}" for name in MODELS)}
 
 
-def pinned():
-    return set(PINNED.read_text(encoding="utf-8").splitlines())
+@functools.cache
+def pinned(*files):
+    return {line for file in files or (RELEASED, SHOWN) for line in file.read_text(encoding="utf-8").splitlines()}
+
+
+def is_shown(line):
+    """Whether the manual writes out a line's last name as code, and for an argument its function's name too."""
+    if argument := re.fullmatch(r"(.*)\((?:\d+: )?\**(\w+).*\)", line):
+        owner, name = argument.groups()
+        spellings = rf"\b{name}=|`{name}`|--{name.replace('_', '-')}\b"
+        return (owner in pinned(RELEASED) or is_shown(owner)) and bool(re.search(spellings, MANUAL))
+    name = re.escape(re.split(r"[ .]", line)[-1])
+    if line.startswith("be."):
+        return bool(re.search(rf"\w\.{name}\b", MANUAL))
+    return bool(re.search(rf"(?<![\w-]){name}(?![\w-])", MANUAL))
 
 
 def test_nothing_that_was_offered_is_lost():
@@ -154,8 +168,16 @@ def test_a_lost_member_would_be_missed(monkeypatch):
     assert {"be.Fit.seed", "be.Data.population", "be.models.SIR.start", "be.compare ->.table"} <= pinned()
 
 
-def test_nothing_is_offered_by_accident():
-    assert sorted(surface() - pinned()) == []
+def test_a_new_name_is_promised_exactly_if_the_manual_shows_it():
+    assert sorted(filter(is_shown, surface() - pinned())) == []
+    assert [line for line in pinned(SHOWN) if not is_shown(line)] == []
+    assert not is_shown("be.Poisson.set_aside")
+    assert not is_shown("be.Poisson.set_aside(1: group)")
+
+
+def test_the_manual_shows_every_new_export_flag_and_job_key():
+    unshown = surface() - pinned()
+    assert sorted(line for line in unshown if not line.startswith("be.") or re.fullmatch(r"be\.\w+", line)) == []
 
 
 def test_every_public_name_is_documented():
@@ -166,4 +188,5 @@ def test_every_public_name_is_documented():
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(pinned() | surface())), encoding="utf-8")
+    shown = pinned(SHOWN) | set(filter(is_shown, surface() - pinned()))
+    SHOWN.write_text("".join(f"{line}\n" for line in sorted(shown)), encoding="utf-8")
