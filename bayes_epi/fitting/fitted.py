@@ -62,12 +62,12 @@ class Fit(Result):
     ) -> "Figure":
         """The fit over the data, cumulative and daily, with bands; or else the curves of `names`, as in `curves`."""
         from bayes_epi.plots import plot_curves, plot_fit
-        from bayes_epi.plots.triangles import plot_triangle_fit
+        from bayes_epi.plots.nowcasts import plot_reporting_fit
 
         if names is not None:
             return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)
         if not isinstance(self.likelihood, Likelihood):
-            return plot_triangle_fit(self, interval)
+            return plot_reporting_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
 
     def report(self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4) -> None:

@@ -28,7 +28,7 @@ class Nowcast(CompletedCounts):
 
     def plot(self) -> "Figure":
         """The counts as reported against those expected, and the share that is reported by each delay."""
-        from bayes_epi.plots.triangles import plot_nowcast
+        from bayes_epi.plots.nowcasts import plot_nowcast
 
         return plot_nowcast(self)
 
@@ -44,7 +44,7 @@ class FittedDelay(DelayEstimate):
 
     def plot(self) -> "Figure":
         """The delays as seen, against what each family expects to be seen and the best one's true distribution."""
-        from bayes_epi.plots.triangles import plot_delay
+        from bayes_epi.plots.nowcasts import plot_delay
 
         return plot_delay(self)
 

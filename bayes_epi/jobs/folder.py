@@ -48,7 +48,7 @@ class Outcome:
 
     @classmethod
     def failed(cls, failure: Failure) -> Self:
-        """That of a fit that could not be made."""
+        """The outcome of a fit that could not be made."""
         return cls(FAILED, [Caution(failure.reason, "failed")])
 
     @property

@@ -1,4 +1,4 @@
-"""Spread a job over its regions, models and windows."""
+"""The fits of a job: one for each region, model and window."""
 
 import itertools
 import logging
@@ -21,8 +21,8 @@ _log = logging.getLogger(__name__)
 
 def plan(job: Job) -> list[Task]:
     """Every fit of a job, checked. A model that joins regions is fitted to all of them at once."""
-    inputs = _Inputs(job)
-    regions = [" + ".join(job.regions or [])] if job.sum else inputs.regions
+    cache = _Cache(job)
+    regions = [" + ".join(job.regions or [])] if job.sum else cache.regions
     _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
 
     def task(region: str, model: Entry, window: Entry) -> Task:
@@ -33,10 +33,10 @@ def plan(job: Job) -> list[Task]:
             if all(name in override.where.get(axis, [name]) for axis, name in zip(AXES, key, strict=True))
         ]
         given = job.settings_with(model.settings, window.settings, *overrides)
-        made = inputs.model(model, given)
-        return Task(key, inputs.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
+        made = cache.model(model, given)
+        return Task(key, cache.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
 
-    joint = [model for model in job.models if joins_regions(inputs.model(model, job.settings_with(model.settings)))]
+    joint = [model for model in job.models if joins_regions(cache.model(model, job.settings_with(model.settings)))]
     if joint and len(regions) < 2:
         raise InputError(
             f"{joint[0].name} in {job.name} fits several regions at once. List them in regions, with no sum."
@@ -80,7 +80,7 @@ def _check_overrides(job: Job, axes: Sequence[Sequence[str]]) -> None:
                     raise unknown(axis.removesuffix("s"), name, filter(None, known), f"in an override of {job.name}")
 
 
-class _Inputs:
+class _Cache:
     """Parses the files, takes a region from them and makes a model once each, however many fits share them."""
 
     def __init__(self, job: Job) -> None:

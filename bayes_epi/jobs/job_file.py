@@ -5,8 +5,8 @@ import numbers
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ AXES = ("regions", "models", "windows")
 _JOB_KEYS = ("data", *AXES, "sum", "overrides", "out", "interval", "quantities", "workers")
 _SPELLINGS = {"region": "regions", "model": "models", "window": "windows", "override": "overrides"}
 _SPELLINGS |= {option.argument: key for key, option in SETTINGS.items() if option.argument != key}
+_INTERVAL, _WORKERS = Option("", "", name="interval", hint=float), Option("", "", name="workers", hint=int)
 _COMMAND_ONLY = ("scheduler", "overwrite", "dry_run")
 _KINDS: dict[type, tuple[Any, str]] = {
     str: ((str, dt.date), "text in quotes, or a date"),
@@ -45,7 +46,7 @@ class Entry:
     """One of a job's models or windows: its name in tables and file names, and the settings that come with it."""
 
     name: str
-    settings: Record = field(default_factory=dict)
+    settings: Record
     model: Model | str = ""
 
 
@@ -57,23 +58,28 @@ class Override:
     settings: Record
 
 
-@dataclass(frozen=True)
 class Job:
     """A job, with its keys checked. `regions` is None for all, and empty for data that has no regions to choose."""
 
-    name: str
-    folder: Path
-    sources: list[Any]
-    regions: list[str] | None
-    sum: bool
-    models: list[Entry]
-    windows: list[Entry]
-    overrides: list[Override]
-    settings: Record
-    out: Path | None
-    interval: float
-    quantities: list[str]
-    workers: int | None
+    def __init__(self, table: Mapping[str, Any], read: "_Reader") -> None:
+        self.name, self.folder = read.name, read.folder
+        own, self.settings = read.split(table, _JOB_KEYS)
+        for key, example in (("data", '"cases.csv"'), ("models", '["gompertz"]')):
+            if key not in own:
+                raise InputError(f"There is no {key} key in {self.name}. Add one, such as: {key} = {example}")
+        interval_levels(interval := read.value(_INTERVAL, own.get("interval", 0.95)))
+        self.interval = float(interval)
+        out = own.get("out", read.stem)
+        self.out = None if out is None else read.path("out", out, "the name of a folder, in quotes")
+        self.sources = [read.source(item) for item in read.items("data", own["data"])]
+        regions = own.get("regions")
+        self.regions = [] if regions is None else None if _is_all(regions) else read.names("regions", regions)
+        self.sum: bool = read.value(_OPTIONS["sum"], own.get("sum", False))
+        self.models = read.entries("models", own["models"], read.model)
+        self.windows = read.entries("windows", own.get("windows", {}), read.window)
+        self.overrides = [read.override(item) for item in read.items("overrides", own.get("overrides", []), True)]
+        self.quantities = read.names("quantities", own["quantities"]) if "quantities" in own else []
+        self.workers: int | None = read.value(_WORKERS, own["workers"]) if "workers" in own else None
 
     def settings_with(self, *layers: Record) -> Record:
         """Its settings, replaced by each layer's in turn: tables name by name, and priors and fixed values mutually."""
@@ -90,7 +96,7 @@ class Job:
 def read_job(job: str | os.PathLike[str] | Mapping[str, Any]) -> Job:
     """The job in a file, whose paths are relative to it, or in a dict with the same keys."""
     if isinstance(job, Mapping):
-        return _Reader(None, "").job(job)
+        return Job(job, _Reader(None, ""))
     if not isinstance(job, str | os.PathLike):
         raise InputError(f"A job is the path of a TOML file, or a dict with its keys, not a {type(job).__name__}.")
     path = Path(job)
@@ -103,42 +109,15 @@ def read_job(job: str | os.PathLike[str] | Mapping[str, Any]) -> Job:
         raise InputError(f"{path} is not UTF-8 text. Give a TOML job file, saved as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it there; text needs quotes.") from None
-    return _Reader(path, text).job(table)
+    return Job(table, _Reader(path, text))
 
 
 class _Reader:
-    """Keeps the file's text, so that an error can give its line."""
+    """Checks a job's values. It keeps the file's text, so that an error can give its line."""
 
     def __init__(self, path: Path | None, text: str) -> None:
-        self.path, self.lines = path, text.split("\n")
-        self.name, self.folder = (str(path), path.parent) if path else ("the job", Path())
-
-    def job(self, table: Mapping[str, Any]) -> Job:
-        own, settings = self.split(table, _JOB_KEYS)
-        for key, example in (("data", '"cases.csv"'), ("models", '["gompertz"]')):
-            if key not in own:
-                raise InputError(f"There is no {key} key in {self.name}. Add one, such as: {key} = {example}")
-        interval = own.get("interval", 0.95)
-        interval_levels(self.value(Option("", "", name="interval", hint=float), interval))
-        out = own.get("out", self.path.stem if self.path else None)
-        if out is not None and not (isinstance(out, str | os.PathLike) and str(out) and "\0" not in str(out)):
-            raise self.wrong("out", out, "the name of a folder, in quotes")
-        regions = own.get("regions")
-        return Job(
-            name=self.name,
-            folder=self.folder,
-            sources=[self.source(item) for item in self.items("data", own["data"])],
-            regions=[] if regions is None else None if _is_all(regions) else self.names("regions", regions),
-            sum=self.value(_OPTIONS["sum"], own.get("sum", False)),
-            models=self.distinct("models", [self.model(item) for item in self.items("models", own["models"])]),
-            windows=self.distinct("windows", list(map(self.window, self.items("windows", own.get("windows", {}))))),
-            overrides=[self.override(item) for item in self.items("overrides", own.get("overrides", []), True)],
-            settings=settings,
-            out=None if out is None else self.folder / os.path.expanduser(out),  # noqa: PTH111
-            interval=float(interval),
-            quantities=self.names("quantities", own["quantities"]) if "quantities" in own else [],
-            workers=self.value(Option("", "", name="workers", hint=int), own["workers"]) if "workers" in own else None,
-        )
+        self.lines = text.split("\n")
+        self.name, self.folder, self.stem = (str(path), path.parent, path.stem) if path else ("the job", Path(), None)
 
     def split(self, table: Any, own_keys: Collection[str], within: str = "") -> tuple[Record, Record]:
         """A table's own keys, and its settings, each under its keyword in Python."""
@@ -209,9 +188,12 @@ class _Reader:
     def source(self, item: Any) -> Any:
         if isinstance(item, pd.DataFrame) or (isinstance(item, str) and not is_local(item)):
             return item
-        if not isinstance(item, str | os.PathLike) or "\0" in str(item):
-            raise self.wrong("data", item, "the name of a file in quotes, or a list of them")
-        return self.folder / os.path.expanduser(item)  # noqa: PTH111
+        return self.path("data", item, "the name of a file in quotes, or a list of them")
+
+    def path(self, key: str, value: Any, wanted: str) -> Path:
+        if not (isinstance(value, str | os.PathLike) and str(value) and "\0" not in str(value)):
+            raise self.wrong(key, value, wanted)
+        return self.folder / os.path.expanduser(value)  # noqa: PTH111
 
     def model(self, item: Any) -> Entry:
         own, settings = self.split(item if isinstance(item, Mapping) else {"model": item}, ("model", "name"), "models")
@@ -231,7 +213,8 @@ class _Reader:
             raise self.wrong("name", name, "text in quotes")
         return name
 
-    def distinct(self, key: str, entries: list[Entry]) -> list[Entry]:
+    def entries(self, key: str, value: Any, read: Callable[[Any], Entry]) -> list[Entry]:
+        entries = list(map(read, self.items(key, value)))
         names = [entry.name for entry in entries]
         if repeated := {name for name in names if names.count(name) > 1}:
             raise InputError(

@@ -211,13 +211,10 @@ def _estimate(interval: float, folder: Path | None, overwrite: bool, task: Task)
 
 def _combined(made: Mapping[str, _Estimate | Failure], interval: float) -> Reproduction:
     fitted = {name: each for name, each in made.items() if isinstance(each, _Estimate)}
-    notes = [
-        note.reworded(f"{name}: " * (len(made) > 1) + note)
-        for name, each in made.items()
-        for note in (
-            [Caution(f"It is left out. {each.reason}", "failed")] if isinstance(each, Failure) else each.warnings
-        )
-    ]
+    notes: list[Caution] = []
+    for name, each in made.items():
+        own = [Caution(f"It is left out. {each.reason}", "failed")] if isinstance(each, Failure) else each.warnings
+        notes += [note.reworded(f"{name}: {note}") for note in own] if len(made) > 1 else own
     if not fitted:
         raise InputError(f"No region could be fitted. {notes[0]}")
     converged = len(fitted) == len(made) and all(each.converged for each in fitted.values())

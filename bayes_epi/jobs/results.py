@@ -1,4 +1,4 @@
-"""What a job leaves: the status of each fit, and their tables as one."""
+"""The results of a batch: the status of each fit, and their combined table."""
 
 import datetime as dt
 from collections import Counter

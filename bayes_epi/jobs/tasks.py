@@ -1,4 +1,4 @@
-"""One fit among many: what it is, whether it can be done, and the seed that is its own."""
+"""One fit among many: its data, model, options and seed, checked before anything is sampled."""
 
 import hashlib
 import json
@@ -46,7 +46,7 @@ class Task:
         return int(digest([shared, *self.key])[:8], 16)
 
     def likelihood(self) -> Likelihood:
-        """Its model, its data and the noise between them."""
+        """The likelihood of its data under its model."""
         assert isinstance(self.data, Data)
         return make_likelihood(self.model, self.data, among(ReportingOptions, self.options))
 

@@ -13,7 +13,7 @@ _MOST_SHARED = 5
 _OUTCOMES = ("final_cases", "final_deaths", "peak_day", "R0", "R_t", "growth_rate")
 
 
-def main_parameters(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
+def _main_parameters(fit: Result, most: int) -> list[str]:
     """The fitted parameters less those of little interest in themselves.
 
     Of a long list, those that stand alone come first, and then an even spread of the entries of vectors.
@@ -30,9 +30,9 @@ def main_quantities(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
     """The main parameters; and where nearly all are knots, what is derived from those too."""
     main = [name for name in fit.posterior.space.names if not fit.posterior.parameters[name].nuisance]
     if len(main) >= _FEWEST or fit.posterior.size <= 2 * most:
-        return main_parameters(fit, most)
+        return _main_parameters(fit, most)
     derived = [name for name, draws in fit.histories().items() if name not in fit.priors and 0 < np.ptp(draws) < np.inf]
-    return [*main, *(name for name in derived if not name.endswith("_time"))][:most] or main_parameters(fit, most)
+    return [*main, *(name for name in derived if not name.endswith("_time"))][:most] or _main_parameters(fit, most)
 
 
 def shared_quantities(fits: Sequence[Result]) -> list[str]:
@@ -40,26 +40,21 @@ def shared_quantities(fits: Sequence[Result]) -> list[str]:
     first = fits[0]
     shared = [name for name in first.quantities if all(name in fit.quantities for fit in fits)]
     # A parameter such as an amplitude means something else under another model, first day or unit.
-    if all(_terms(fit) == _terms(first) for fit in fits):
+    meanings = [(fit.model.name, fit.data.start, dict(fit.model.units)) for fit in fits]
+    if all(meaning == meanings[0] for meaning in meanings):
         main = [name for name in main_quantities(first, _MOST_SHARED) if name in shared]
         if main:
             return main
-    return [name for name in _OUTCOMES if name in shared and _agree_on(fits, name)][:_MOST_SHARED]
+    # A growth curve's peak is of new cases, and a compartment model's of active ones.
+    if "peak_day" in shared and len({fit.quantities["peak_day"].about for fit in fits}) > 1:
+        shared.remove("peak_day")
+    return [name for name in _OUTCOMES if name in shared][:_MOST_SHARED]
 
 
 def is_skewed(draws: Floats) -> bool:
     """Whether a tail is so long that only a logarithmic axis shows the bulk."""
     low, median, high = np.quantile(draws, [0.001, 0.5, 0.999])
     return bool(high - median > 15 * (median - low))
-
-
-def _agree_on(fits: Sequence[Result], name: str) -> bool:
-    """Whether a name means one thing: a growth curve's peak is of new cases, and a compartment model's of active."""
-    return name != "peak_day" or len({fit.quantities[name].about for fit in fits}) == 1
-
-
-def _terms(fit: Result) -> tuple[object, ...]:
-    return fit.model.name, fit.data.start, dict(fit.model.units)
 
 
 def _spread(names: Sequence[str], most: int) -> list[str]:

@@ -19,9 +19,9 @@ from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
 from bayes_epi.reports.command import command_line
 from bayes_epi.reports.narrative import Narrative, contrast
+from bayes_epi.reports.nowcasts import reporting_page
 from bayes_epi.reports.page import write_page
 from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method
-from bayes_epi.reports.triangle_page import triangle_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import PARTIAL, PRIOR
@@ -77,7 +77,7 @@ def report(
     elif isinstance(first.likelihood, Likelihood):
         template, context = "report.html", _single(_describe(first, interval, weeks))
     else:
-        template, context = "late_reports.html", triangle_page(first, interval)
+        template, context = "late_reports.html", reporting_page(first, interval)
     if len(named) == 1 and (labels or isinstance(fits, Mapping)):
         context["heading"] = label
     write_page(path, template, percent=f"{100 * interval:g}%", **context)

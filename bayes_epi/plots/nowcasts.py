@@ -1,4 +1,4 @@
-"""Nowcasts, and fitted delays."""
+"""Plot nowcasts and fitted delays."""
 
 from typing import cast
 
@@ -15,7 +15,7 @@ from bayes_epi.results.delays import DelayEstimate
 _REPORTED = "#BBBBBB"
 
 
-def plot_triangle_fit(fit: Result, interval: float = 0.95) -> Figure:
+def plot_reporting_fit(fit: Result, interval: float = 0.95) -> Figure:
     """The figure of a nowcast's or a delay's own fit."""
     if fit.model.name == DelayDistribution.name:
         return plot_delay(DelayEstimate({fit.model.options()["family"]: fit}))

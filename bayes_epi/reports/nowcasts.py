@@ -7,7 +7,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.forecasts.nowcasts import CompletedCounts, complete_counts
 from bayes_epi.nowcasting.delay import DelayDistribution
 from bayes_epi.plots.corner import plot_corner
-from bayes_epi.plots.triangles import plot_delay, plot_nowcast
+from bayes_epi.plots.nowcasts import plot_delay, plot_nowcast
 from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Narrative, drawn_interval, place
 from bayes_epi.reports.parts import common_parts
 from bayes_epi.reports.wording import chance_text, day_text, trend
@@ -17,7 +17,7 @@ from bayes_epi.results.delays import DelayEstimate
 _SHARES_SHOWN = 15
 
 
-def triangle_page(fit: Result, interval: float) -> Record:
+def reporting_page(fit: Result, interval: float) -> Record:
     """What the template `late_reports.html` needs."""
     narrative, shares, rows, files = Narrative(fit, interval), [], [], {}
     if fit.model.name == DelayDistribution.name:
