@@ -83,7 +83,7 @@ def outcome(likelihood, options, masses, seed):
     else:
         shares = np.histogram(fit.run.draws[..., 1], EDGES)[0] / fit.run.draws[..., 1].size
         is_right = np.abs(shares - masses).sum() / 2 < 0.05
-    has_warned = not fit.converged or "rival modes" in " ".join(fit.warnings)
+    has_warned = not fit.converged or any(warning.kind == "rival_modes" for warning in fit.warnings)
     return "right" if is_right else "wrong with a warning" if has_warned else "wrong without"
 
 

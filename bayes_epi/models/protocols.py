@@ -54,6 +54,8 @@ class RandomFuture(Capability):
 class DailyCounts(Capability):
     """A model that steps day by day from its `origin`, and so gives new counts more exactly than totals."""
 
+    turns: Mapping[float, float]
+
     @abstractmethod
     def latent(self, values: Values, days: Floats, rng: np.random.Generator | None = None) -> dict[str, Series]:
         """The series that the observation chains start from, on `days` from the origin on."""

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from bayes_epi.blocks import Delay
-from bayes_epi.core.arrays import Record
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import empty_measures
@@ -164,8 +164,7 @@ class Reporting:
 
     def lag(self, streams: Sequence[StreamKey]) -> float:
         """The mean delay of the first stream that stands for one of the model's series."""
-        name = name_in(self.delay, next(iter(self._leaders(streams).values())))
-        shares = Delay(self.delay[name]).typical() if name else np.ones(1)
+        shares = typical_delay(self.delay, next(iter(self._leaders(streams).values())))
         return float(shares @ np.arange(len(shares)))
 
     def aliases(self, streams: Sequence[StreamKey]) -> dict[str, str]:
@@ -241,6 +240,11 @@ def option_names(streams: Sequence[str]) -> list[str]:
 def name_in(names: Collection[str], key: StreamKey) -> str:
     """The name under which an option covers a stream, or "" if it does not."""
     return key if key in names else key.measure if key.measure in names else ""
+
+
+def typical_delay(delays: Record, key: StreamKey) -> Floats:
+    """The probability of each whole number of days in a stream's delay, which is none if it is not given."""
+    return Delay(delays[name]).typical() if (name := name_in(delays, key)) else np.ones(1)
 
 
 def _spelt(name: str, measures: Collection[str]) -> StreamKey:

@@ -1,10 +1,9 @@
 """Mishaps of surveillance in the observation chain: which ones a fit allows for, and the step that does so."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import shown
 from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE, Mishap
 from bayes_epi.models import Model
-from bayes_epi.observation.assembly import Reporting
+from bayes_epi.observation.assembly import Reporting, typical_delay
 from bayes_epi.observation.steps import EffectStep
 from bayes_epi.priors import Fixed, Normal, Parameter
 from bayes_epi.priors.parameter import REAL
@@ -117,9 +116,3 @@ def _prior(mishap: Mishap) -> Normal:
     size = math.log(mishap.size)
     share = mishap.chance if mishap.is_named else 3 * (mishap.chance - 0.5)
     return Normal(round(size * min(share, 0.5), 2), round(abs(size) / 2, 2))
-
-
-def typical_delay(delays: Mapping[str, Any], key: StreamKey) -> Floats:
-    """The probability of each whole number of days in a stream's delay, which is none if it is not given."""
-    given = delays.get(key, delays.get(key.measure))
-    return np.ones(1) if given is None else Delay(given).typical()

@@ -16,11 +16,10 @@ from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
-from bayes_epi.models.incidence.base import IncidenceModel
 from bayes_epi.models.protocols import DailyCounts, RandomFuture
 from bayes_epi.models.series import Series
-from bayes_epi.observation.assembly import Reporting
-from bayes_epi.observation.mishaps import Distorted, is_set_aside, typical_delay
+from bayes_epi.observation.assembly import Reporting, typical_delay
+from bayes_epi.observation.mishaps import Distorted, is_set_aside
 from bayes_epi.observation.partly_reported import PartlyReported
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
@@ -91,7 +90,7 @@ class ObservationModel:
         latent = self.reporting.as_latent(as_if_none(data, mishaps), self.chains)
         model = model.for_data(latent, self._lookback)
         model.lag = self.reporting.lag(keys)
-        if isinstance(model, IncidenceModel):
+        if isinstance(model, DailyCounts):
             model.turns = {each.first: each.size for each in kept if each.may_be_turn}
         self.model, self._first_day = model.bind(latent, sources, units), first_day
         counted = [n for n, c in self.chains.items() if from_reported and n in data and not c.to_level]
