@@ -1,7 +1,7 @@
 """Rows of text as a table for a terminal, Markdown or LaTeX."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
@@ -11,13 +11,12 @@ _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 def lay_out(rows: Sequence[Sequence[str]], form: str = "table", title: str = "", left: int = 1) -> str:
     """Rows of text, the first a header, for a terminal, Markdown or LaTeX. The first `left` columns align left."""
-    escape = escaper(form)
-    cells = [[escape(cell) for cell in row] for row in rows]
+    cells = [[escaped(cell, form) for cell in row] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     padded = [
         [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)] for row in cells
     ]
-    heading = [escape(title), ""] if title else []
+    heading = [escaped(title, form), ""] if title else []
     if form == "markdown":
         padded.insert(1, ["-" * (width - 1) + ("-" if i < left else ":") for i, width in enumerate(widths)])
         lines = [f"| {' | '.join(row)} |" for row in padded]
@@ -31,18 +30,11 @@ def lay_out(rows: Sequence[Sequence[str]], form: str = "table", title: str = "",
     return "\n".join(heading + lines) + "\n"
 
 
-def escaper(form: str) -> Callable[[str], str]:
-    """The function that keeps text as text in a format."""
-    return {"markdown": _markdown, "latex": _latex}.get(form, _printable)
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _printable(text))
-
-
-def _latex(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in _printable(text)))
+def escaped(text: str, form: str) -> str:
+    """Text that stays plain text in a format."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    if form == "markdown":
+        return re.sub(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+    if form == "latex":
+        return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in text))
+    return text

@@ -53,7 +53,9 @@ def repair_streams(
     streams, log = {}, ReadLog()
     for key, stream in raw.items():
         if not stream.level:
-            stream = _Repairer(raw, key, start, as_reported if key in with_history else policies, log).repaired()
+            cases = raw.get(key.sibling("cases")) if key.measure == "recovered" else None
+            repairer = _Repairer(key, start, as_reported if key in with_history else policies, log)
+            stream = repairer.repaired(stream, cases)
         if len(stream.days) and stream.days[-1] >= 0:
             streams[key] = stream
     return streams, log
@@ -62,31 +64,27 @@ def repair_streams(
 class _Repairer:
     """Applies each policy in turn to one stream, and logs what it did."""
 
-    def __init__(
-        self,
-        raw: Mapping[StreamKey, Stream],
-        name: StreamKey,
-        start: dt.date,
-        policies: Mapping[str, str],
-        log: ReadLog,
-    ):
-        self.raw, self.name, self.start, self.policy, self.log = raw, name, start, DEFAULTS | dict(policies), log
+    def __init__(self, name: StreamKey, start: dt.date, policies: Mapping[str, str], log: ReadLog) -> None:
+        self.name, self.start, self.policy, self.log = name, start, DEFAULTS | dict(policies), log
         # No fit can model a backlog away from running totals, or from the active cases that recoveries feed.
         if self.policy["backlogs"] == "model" and (self.policy["totals"] == "repair" or name.measure == "recovered"):
             self.policy["backlogs"] = "spread"
-        self.stream = self._trimmed(self._until_discontinued(raw[name]))
-        self.days, self.since, self.new = self.stream.days, self.stream.since.copy(), self.stream.new.copy()
-        self.is_whole = bool((self.stream.totals % 1 == 0).all())
-        # What was counted before the first interval is scaled along with the rest.
-        self.initial = float(self.stream.totals[-1:].sum() - np.nansum(self.new))
 
-    def repaired(self) -> Stream:
-        if not len(self.days):
-            return self.stream
+    def repaired(self, raw: Stream, cases: Stream | None) -> Stream:
+        """The stream after every repair. For recoveries, `cases` are those that feed them."""
+        stream = raw if self.policy["dead"] == "keep" else self._until_discontinued(raw, cases)
+        if not len(stream.days):
+            return stream
+        if self.policy["incomplete"] != "keep" and stream.days[-1] == raw.days[-1]:
+            stream = self._trimmed(stream)
+        self.days, self.since, self.new = stream.days, stream.since.copy(), stream.new.copy()
+        self.is_whole = bool((stream.totals % 1 == 0).all())
+        # What was counted before the first interval is scaled along with the rest.
+        self.initial = float(stream.totals[-1] - np.nansum(self.new))
         for problem, fix in (("falls", self._falls), ("batches", self._batches), ("backlogs", self._backlogs)):
             if self.policy[problem] != "keep":
                 fix()
-        totals = self.initial + np.nancumsum(self.new) if self.policy["totals"] == "repair" else self.stream.totals
+        totals = self.initial + np.nancumsum(self.new) if self.policy["totals"] == "repair" else stream.totals
         return Stream(self.days, totals, np.where(np.isnan(self.new), np.nan, self.since), self.new)
 
     def _date(self, day: float) -> dt.date:
@@ -100,10 +98,7 @@ class _Repairer:
     def _warn(self, kind: Kind, text: str, days: Iterable[float] = ()) -> None:
         self.log.warnings.append(Caution(text, kind, [self.name], map(self._date, days)))
 
-    def _until_discontinued(self, stream: Stream) -> Stream:
-        if self.policy["dead"] == "keep":
-            return stream
-        cases = self.raw.get(self.name.sibling("cases")) if self.name.measure == "recovered" else None
+    def _until_discontinued(self, stream: Stream, cases: Stream | None) -> Stream:
         if found := anomalies.discontinuation(stream, cases):
             valid, what = found
             description = f"the total {what} for good, so it is treated as missing from here on"
@@ -120,8 +115,7 @@ class _Repairer:
         return stream
 
     def _trimmed(self, stream: Stream) -> Stream:
-        count = 0 if self.policy["incomplete"] == "keep" else anomalies.incomplete(stream)
-        if not count or stream.days[-1] < self.raw[self.name].days[-1]:
+        if not (count := anomalies.incomplete(stream)):
             return stream
         what = f"last {count} reports" if count > 1 else "last report"
         if self.policy["incomplete"] == "trim":

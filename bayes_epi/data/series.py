@@ -127,7 +127,7 @@ class Data:
 
         Day 0 moves to `start`, and earlier reports are kept with negative days. A limit that is not given stays.
         """
-        earliest = min(stream.days[0] for stream in self.raw.values())
+        earliest = _first_row(self.raw)
         latest = max(stream.days[-1] for stream in self.raw.values())
         span = f"{self.source or 'The data'} runs from {self.date(earliest)} to {self.date(latest)}"
         last = latest if end is None else self.day(parse_date(end))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.core.text_tables import escaper
+from bayes_epi.core.text_tables import escaped
 from bayes_epi.core.text_tables import lay_out as lay_out
 from bayes_epi.errors import Caution, unknown
 from bayes_epi.results.result import Result
@@ -49,7 +49,7 @@ def warning_keys(warnings: Sequence[str]) -> Record:
 def assumed(result: Result, form: str = "table") -> str:
     """The model's assumptions, as a paragraph to follow a table. Those of reporting are in the caption."""
     clauses = result.model.assumptions(result.priors)
-    return f"\n{escaper(form)('Assumptions: ' + '; '.join(clauses))}.\n" if clauses else ""
+    return f"\n{escaped('Assumptions: ' + '; '.join(clauses), form)}.\n" if clauses else ""
 
 
 def caption(result: Result) -> str:

@@ -20,11 +20,9 @@ _NO_VALUE = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^<>]*/>)\s*(<(\w+:)?v\s*/>|<(
 
 def from_archive(content: bytes, name: str) -> Sheets:
     """The sheets of an .xlsx or .ods workbook, which are both zip archives."""
-    is_open_document = "content.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
-    return from_xls_or_ods(content, name) if is_open_document else _from_xlsx(content)
-
-
-def _from_xlsx(content: bytes) -> Sheets:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if "content.xml" in archive.namelist():
+        return from_xls_or_ods(content, name)
     import openpyxl
 
     @functools.cache
@@ -44,7 +42,6 @@ def _from_xlsx(content: bytes) -> Sheets:
             values = (list(map(stored, *both)) for both in zip(values, rows(title, False), strict=True))
         return Grid.of(called, _texts(values, called))
 
-    archive = zipfile.ZipFile(io.BytesIO(content))
     parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
     may_lack_values = any((b"<f" in part or b":f" in part) and _NO_VALUE.search(part) for part in parts)
     pages = sorted(book(True).worksheets, key=lambda page: page.sheet_state != "visible")
