@@ -10,7 +10,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import InputError, unknown
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
@@ -76,11 +75,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         self._templates = {parameter.name: parameter for parameter in templates}
         declared = text if isinstance(text, Declaration) else Declaration.read(text, [p.name for p in templates])
         self._declaration = declared = expand(declared)
-        self.rates = {
-            name: Rate(self._templates[name], shape, self._data_of(name), self.span, self.decay_names.get(name))
-            for name, shape in self._shapes().items()
-            if name in self._templates
-        }
+        self.rates = self._make_rates()
         self._assemble()
         needed = self._system.needs(*(declared.reports[stream] for stream in self.streams))
         self._used = [p.name for p in templates if p.name in needed or isinstance(p.default, Fixed)]
@@ -177,12 +172,12 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         model._assemble()
         return model
 
-    def _data_of(self, rate: str) -> Data:
-        """The data that holds a rate's covariates."""
-        return self.data
-
-    def _shapes(self) -> dict[str, Shape]:
-        return choose_shapes(self.default_shapes(), self._given)
+    def _make_rates(self) -> dict[str, Rate]:
+        return {
+            name: Rate(self._templates[name], shape, self.data, self.span, self.decay_names.get(name))
+            for name, shape in choose_shapes(self.default_shapes(), self._given).items()
+            if name in self._templates
+        }
 
     def _assemble(self) -> None:
         """The system, in which each changed rate is a formula of its own course and the changes."""

@@ -19,7 +19,7 @@ from bayes_epi.priors.parameter import choose_priors
 GivenParameters: TypeAlias = Mapping[str, Prior | Fixed | str | float | Mapping[str, Any]]
 
 _KEYS = ("prior", "about", "limits")
-_OF_THE_NOISE = re.compile(r"dispersion|(dispersion|outliers|weekday)_.*")
+_NOISE_PARAMETER = re.compile(r"dispersion|(dispersion|outliers|weekday)_.*")
 
 
 class CustomModel(Model):
@@ -74,7 +74,7 @@ def table(part: str, given: object) -> dict[str, Any]:
 def _parameter(name: str, given: Any) -> Parameter:
     """A parameter from its prior, or from a table of `_KEYS`."""
     entry = given if isinstance(given, Mapping) else {"prior": given}
-    if _OF_THE_NOISE.fullmatch(name):
+    if _NOISE_PARAMETER.fullmatch(name):
         raise InputError(f"{name} cannot name a parameter, as the likelihoods use it for their noise. Rename it.")
     for key in entry:
         if key not in _KEYS:

@@ -4,7 +4,6 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Self
 
 import numpy as np
@@ -39,7 +38,7 @@ class IncidenceModel(Model, ChangeableRates, DailyCounts, RandomFuture, Smoothin
 
     has_gradient, has_random_future = True, False
     changes: tuple[Change, ...] = ()
-    turns: Mapping[float, float] = MappingProxyType({})
+    turns: Mapping[float, float] = {}
 
     @abstractmethod
     def daily_counts(self, values: Values, days: Floats, rng: np.random.Generator | None) -> Curves:

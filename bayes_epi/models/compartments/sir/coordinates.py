@@ -17,13 +17,13 @@ from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.priors import LogUniform, Parameter
 from bayes_epi.priors.parameter import Priors
 
-_SLOW = 0.02
+_SLOW_GROWTH = 0.02
 """Above this growth rate its coordinate is a logarithm, and below it a straight line through zero."""
 _LEAST_BETA = 0.005
 """Below about this, β leaves the line γ + r, so as to stay positive."""
-_OF_LEVELS = 0.4, 0.01
-"""Those two for the levels of a changing β. Counts settle sums of them, which logarithms would bend."""
-_FEW_LEFT = 0.05
+_CHANGING_SCALES = 0.4, 0.01
+"""The same two thresholds for a changing β. The counts fix sums of its levels, so the linear range is wider."""
+_LEAST_SUSCEPTIBLE = 0.05
 """Below about this, the susceptible share leaves the line 1 − cases / N, so as to stay positive."""
 
 
@@ -60,10 +60,10 @@ class Ridge(NamedTuple):
     @property
     def scales(self) -> tuple[float, float]:
         """The growth rate up to which its coordinate is linear, and the β down to which it is."""
-        return _OF_LEVELS if self.is_changing else (_SLOW, _LEAST_BETA)
+        return _CHANGING_SCALES if self.is_changing else (_SLOW_GROWTH, _LEAST_BETA)
 
 
-class _Floored(NamedTuple):
+class _DecayToFloor(NamedTuple):
     """The names of the numbers of a decay to a floor, and the days that it lasts."""
 
     first: str
@@ -104,7 +104,7 @@ class StraightSpace(CentredSpace):
 
     def straighten(self, ridges: Sequence[Ridge], rates: Iterable[Rate]) -> None:
         """Straighten these ridges, and those of any of these rates that decay to a floor."""
-        decays = [_Floored.of(rate, self.fixed) for rate in rates]
+        decays = [_DecayToFloor.of(rate, self.fixed) for rate in rates]
         self.ridges, self._decays = ridges, [decay for decay in decays if self._columns.keys() >= set(decay[:3])]
         means = {decay.floor: decay.first for decay in self._decays}
         self._ridges = [ridge._replace(betas=[means.get(name, name) for name in ridge.betas]) for ridge in ridges]
@@ -180,12 +180,12 @@ class StraightSpace(CentredSpace):
             return {}
         size, detection, cases = ridge.depletion
         left = 1 - cases[:, None] / (self._value(size, base) * np.minimum(self._value(detection, base), 1))
-        logs = np.arcsinh(left / (2 * _FEW_LEFT)) + np.log(_FEW_LEFT)
+        logs = np.arcsinh(left / (2 * _LEAST_SUSCEPTIBLE)) + np.log(_LEAST_SUSCEPTIBLE)
         return {
             self._columns[name][0]: row for name, row in zip(ridge.betas, logs, strict=True) if name in self._columns
         }
 
-    def _log_mean_share(self, decay: _Floored, base: Floats) -> Floats:
+    def _log_mean_share(self, decay: _DecayToFloor, base: Floats) -> Floats:
         """Roughly, the log of the mean of exp(−b t) over the days of a decay, giving little weight to the first."""
         return -2 * np.log1p(self._value(decay.decay, base) * decay.days / 4)
 
@@ -199,9 +199,9 @@ class StraightSpace(CentredSpace):
         return (beta - ridge.scales[1] ** 2 / beta - gamma) / stretch
 
     def _wave(self, ridge: Ridge, base: Floats) -> tuple[Floats, Floats, dict[int, Floats]]:
-        """The first β; the pace of the wave; and what turns N into the final size, and b0 into β's first slope."""
+        """The first β; a smoothed |growth rate|; and the shifts from N to the final size, and from b0 to β's slope."""
         beta, gamma = self._value(ridge.betas[0], base), self._value(ridge.gamma, base)
         growth = np.maximum(self._growth(ridge, ridge.betas[0], base), -gamma - 1)
-        pace, excess = np.hypot(growth, _SLOW), np.hypot(beta - gamma, _SLOW)
+        pace, excess = np.hypot(growth, _SLOW_GROWTH), np.hypot(beta - gamma, _SLOW_GROWTH)
         shifts = {column: np.log1p(-((gamma / (gamma + excess)) ** 2)) for column, _ in self._free(ridge.size)}
         return beta, pace, shifts | {column: np.log(beta + _LEAST_BETA) for column, _ in self._free(ridge.decay)}

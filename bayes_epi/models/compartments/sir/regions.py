@@ -21,7 +21,7 @@ from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpa
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
 from bayes_epi.models.compartments.strata import stratify
 from bayes_epi.models.protocols import PopulationBound, WeightedRegions
-from bayes_epi.models.rates.base import Shape, Shapes, choose_shapes
+from bayes_epi.models.rates.base import Rate, Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter
 from bayes_epi.priors.dimensions import Dimension, Varying
@@ -166,7 +166,7 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions):
         spared = 1 - sum(infected.values()) / sum(values[f"N_{tag}"] for tag in infected)
         for tag, count in infected.items():
             share = finals[f"attack_rate_{tag}"].clip(0, 1)
-            # Nothing counts those who passed through. It shows where visitors fell ill, but hardly any stayed well.
+            # Transit is not counted, so the rate is undefined where more than N fell ill and few susceptibles remain.
             is_drained = (count > 1.001 * values[f"N_{tag}"]) & (1 - share < _DRAINED * spared)
             derived[self._describe(f"attack_rate_{tag}")] = np.where(np.isnan(count) | is_drained, np.nan, share)
         return derived
@@ -197,20 +197,21 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions):
         self.regions, self._tags = self._dimension.labels, self._dimension.tags
         self.reports = (*(StreamKey(stream, region) for region in regions for stream in SIR.reports), *SIR.reports)
 
-    def _data_of(self, rate: str) -> Data:
-        region = next(region for region, tag in self._tags.items() if rate in [f"{own}_{tag}" for own in _RATES])
-        return self._parts[region].data
-
-    def _shapes(self) -> dict[str, Shape]:
-        shapes = self.default_shapes()
-        choose_shapes(dict.fromkeys(_RATES, Constant()) | shapes, self._given)  # refuses any other name
-        return {name: self._given.get(name, self._given.get(name.split("_")[0], shapes[name])) for name in shapes}
+    def _make_rates(self) -> dict[str, Rate]:
+        """Each region's rates, which take their covariates from its own data."""
+        return {
+            name: Rate(self._templates[name], shape, part.data, self.span)
+            for region, part in self._parts.items()
+            for rate, shape in part._given.items()
+            if (name := f"{rate}_{self._tags[region]}") in self._templates
+        }
 
     def _part(self, region: str) -> SIR:
         """One region as a model of its own."""
-        shapes, data = self._shapes(), self.data.of(region) if self.data.streams else Data(self.data.start)
+        data = self.data.of(region) if self.data.streams else Data(self.data.start)
         streams = [stream for stream in SIR.reports if {stream, StreamKey(stream, region)} & set(self.streams)]
-        rates = {rate: shapes[f"{rate}_{self._tags[region]}"] for rate in _RATES}
+        shapes = choose_shapes(dict.fromkeys(_RATES, Constant()) | self.default_shapes(), self._given)
+        rates = {rate: self._given.get(f"{rate}_{self._tags[region]}", shapes[rate]) for rate in _RATES}
         return SIR(start=self.start, rates=rates).bind(data, streams)
 
     def _names_of(self, region: str) -> dict[str, str]:
