@@ -87,9 +87,10 @@ def nowcast(files: tuple[str, ...], form: str, draws: Path | None, **given: Any)
     """
     import pandas as pd
 
-    subject: be.Fit | be.Data = be.load(files[0]) if files[0].endswith(".h5") else common.read_data(files, given)
+    subject = be.load(files[0]) if files[0].endswith(".h5") else common.read_data(files, given)
     own = {name: given[name] for name in ("max_delay", "streams", "mishaps", "interval")}
-    result = be.nowcast(subject, **own, **among(SampleKeywords, given))
+    own.update(among(SampleKeywords, given))
+    result = be.nowcast(subject, **own)
     common.put(result.table(form))
     common.note(" ".join(result.sentences()))
     common.tell("warning", *result.warnings)

@@ -116,8 +116,8 @@ class _Reader:
     """Checks a job's values. It keeps the file's text, so that an error can give its line."""
 
     def __init__(self, path: Path | None, text: str) -> None:
-        self.lines = text.split("\n")
-        self.name, self.folder, self.stem = (str(path), path.parent, path.stem) if path else ("the job", Path(), None)
+        self.lines, self.stem = text.split("\n"), path.stem if path else None
+        self.name, self.folder = (str(path), path.parent) if path else ("the job", Path())
 
     def split(self, table: Any, own_keys: Collection[str], within: str = "") -> tuple[Record, Record]:
         """A table's own keys, and its settings, each under its keyword in Python."""
