@@ -5,7 +5,7 @@ import difflib
 import json
 import shlex
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextvars import ContextVar
 from typing import Any, Literal, Self, get_args
 
@@ -126,3 +126,10 @@ def unknown(kind: str, name: object, known: Iterable[str], place: str = "") -> I
     hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
     remedy = f" Choose from: {listing(choices)}." if choices else " There are none to choose from."
     return InputError(f"Unknown {kind} {name!r}{f' {place}' if place else ''}.{hint}{remedy}")
+
+
+def check_known(kind: str, names: Iterable[object], known: Collection[str], place: str = "") -> None:
+    """Refuse the first of some names that is not among the known ones."""
+    for name in names:
+        if not (isinstance(name, str) and name in known):
+            raise unknown(kind, name, dict.fromkeys(known), place)

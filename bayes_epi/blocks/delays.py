@@ -14,7 +14,7 @@ from bayes_epi.blocks.convolution import convolve, sparse_product
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block, untraced
 from bayes_epi.core.specifications import exact_text, number, parse_call, split_outside_brackets
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.priors import Fixed, Parameter, Prior
 from bayes_epi.priors.distributions import as_prior
 
@@ -99,8 +99,7 @@ class _Part:
         self.parameters: dict[str, Parameter] = {}
         if self._family in ("normal", "gaussian", "norm"):
             raise InputError(f"{text!r} can be negative, which no delay can. {_SERIAL_INTERVAL_ADVICE}")
-        if self._family not in (*FAMILIES, "fixed", "pmf"):
-            raise unknown("delay", self._family, (*FAMILIES, "fixed", "pmf"), f"in {text!r}")
+        check_known("delay", [self._family], (*FAMILIES, "fixed", "pmf"), f"in {text!r}")
         if self._family == "pmf" and arguments and not keywords:
             self._set_table(text, np.array([number(x, f"Each probability in {text!r}") for x in arguments]))
             return

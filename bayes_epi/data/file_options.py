@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_epi.data.series import DAY_ZERO, LEVELS, parse_date
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, check_known, option, unknown
 from bayes_epi.options.definitions import FileOptions
 from bayes_epi.options.option import options_of
 
@@ -40,8 +40,7 @@ class ReadOptions:
         known = {each.argument: each for each in options_of(FileOptions)}
         values: dict[str, Any] = {}
         for name, value in options.items():
-            if name not in known:
-                raise unknown("option", name, known, "for reading files")
+            check_known("option", [name], known, "for reading files")
             if known[name].choices and value not in known[name].choices:
                 raise unknown(f"value of {option(name)}", value, known[name].choices)
             if known[name].kind is dict and not isinstance(value, Mapping):

@@ -10,7 +10,7 @@ from bayes_epi.data import anomalies
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import Repair, Stream
-from bayes_epi.errors import Caution, InputError, Kind, option, unknown
+from bayes_epi.errors import Caution, InputError, Kind, check_known, option
 
 POLICIES = {
     "falls": ("rescale", "missing", "keep"),
@@ -34,10 +34,8 @@ def chosen_policies(given: Mapping[str, str]) -> dict[str, str]:
         raise InputError(f"repair takes a dict of PROBLEM=POLICY, such as {{'backlogs': 'keep'}}, not {given!r}.")
     allowed = POLICIES | {"all": ("keep",)}
     for problem, policy in given.items():
-        if problem not in allowed:
-            raise unknown("problem", problem, allowed, f"in {option('repair')}")
-        if policy not in allowed[problem]:
-            raise unknown("policy", policy, allowed[problem], f"for {problem} in {option('repair')}")
+        check_known("problem", [problem], allowed, f"in {option('repair')}")
+        check_known("policy", [policy], allowed[problem], f"for {problem} in {option('repair')}")
     kept = {problem: "keep" for problem, choices in POLICIES.items() if "all" in given and "keep" in choices}
     return kept | {problem: policy for problem, policy in given.items() if problem != "all"}
 

@@ -15,7 +15,7 @@ from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
-from bayes_epi.errors import Caution, InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, check_known, option, unknown
 
 LEVELS = frozenset({"active"})
 """Streams that count who is in a state now. All others accumulate."""
@@ -106,8 +106,7 @@ class Data:
 
     def of(self, region: str) -> Self:
         """One of several regions on its own, with the same day 0."""
-        if region not in self.regions:
-            raise unknown("region", region, self.regions, f"in {self.source or 'the data'}")
+        check_known("region", [region], self.regions, f"in {self.source or 'the data'}")
         if len(self.regions) == 1:
             return self
         alone: Record = {"region": region, "population": self.populations[region]}

@@ -12,7 +12,7 @@ from scipy import special
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option, unknown
 from bayes_epi.estimators.counts import COLUMNS, active_cases, check_data, positive, rate_frame, totals
 from bayes_epi.estimators.rates import fatalities, recovery_rate
 from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
@@ -124,8 +124,7 @@ def logistic_rate(data: Data, stream: str = "cases", *, final: float | None = No
 
 def transmission_decay(data: Data, *, gamma: float, window: Windows = 6, source: str = "cases") -> dict[str, Estimate]:
     """`beta0` and `b0` of β0 exp(−b0 t), fitted to γ times the windows' R from "cases" or from "active"."""
-    if source not in SOURCES:
-        raise unknown("source", source, SOURCES)
+    check_known("source", [source], SOURCES)
     windows = window_reproduction(data, gamma=gamma, window=window)
     days, numbers = windows.loc[windows["series"] == f"R_from_{source}", ["day", "estimate"]].to_numpy().T
     beta = float(gamma) * numbers

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.estimators import growth, rates
 from bayes_epi.estimators.counts import COLUMNS, check_data, positive
 from bayes_epi.estimators.generation import Generation, daily_interval
@@ -73,8 +73,7 @@ def survey(
     given = None if gamma is None else positive(gamma, option("gamma"))
     window = whole_number(window, "The window", 3, 100_000)
     levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}
-    for name in levels.keys() - rates.RATES.keys():
-        raise unknown("daily rate", name, rates.RATES)
+    check_known("daily rate", levels, rates.RATES)
     found: dict[str, Estimate] = {}
     methods, frames, notes = dict(_METHODS), [], []
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.errors import Caution, InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.evaluation.predictive import posterior_of
 from bayes_epi.evaluation.score_tables import score_text
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
@@ -137,8 +137,7 @@ def calibrate(
         sampling: `walkers`, `ensembles` or `max_steps`, for each fit.
     """
     check_workers(workers, scheduler)
-    for name in sampling.keys() - {"walkers", "ensembles", "max_steps"}:
-        raise unknown("option", name, ("walkers", "ensembles", "max_steps"), "for calibrate")
+    check_known("option", sampling, ("walkers", "ensembles", "max_steps"), "for calibrate")
     posterior = posterior_of(subject, priors, prior, fix)
     count = whole_number(outbreaks, option("outbreaks"), 2, _MOST_OUTBREAKS)
     settings = settings_for(posterior, seed=seed, ess=ess, **sampling)

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Record
 from bayes_epi.data.file_options import several
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import Caution, Kind, unknown
+from bayes_epi.errors import Caution, Kind, check_known
 from bayes_epi.jobs.results import FORMATS
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED
 from bayes_epi.results.tables import lay_out, to_csv
@@ -45,8 +45,7 @@ class ScoreTable(ABC):
             by: What to group by, among "stream", "horizon", "region" and "origin". Streams are always kept apart.
         """
         keys = list(dict.fromkeys(["stream", *several(by)]))
-        for key in set(keys) - set(GROUPS):
-            raise unknown("grouping", key, GROUPS)
+        check_known("grouping", keys, GROUPS)
         results = self.results.rename(columns=lambda name: name.replace("in_", "coverage_"))
         rows = []
         for key, group in results.groupby(keys):
@@ -57,10 +56,8 @@ class ScoreTable(ABC):
 
     def table(self, format: str = "table", by: str = "horizon") -> str:
         """Each stream's scores by horizon, region or origin, and over all, as text: "csv" in full, others rounded."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
-        if by not in GROUPS[1:]:
-            raise unknown("grouping", by, GROUPS[1:])
+        check_known("format", [format], FORMATS)
+        check_known("grouping", [by], GROUPS[1:])
         parts = [self.scores(by).reset_index().astype({by: str}), self.scores(()).reset_index().assign(**{by: "all"})]
         scores = pd.concat(parts).sort_values("stream", kind="stable")
         if format == "csv":

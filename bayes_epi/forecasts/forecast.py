@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import Caution, InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
@@ -76,8 +76,7 @@ class Futures:
     def draws(self, stream: str | None = None) -> pd.DataFrame:
         """One stream's draws, by default the first's: a row a draw, and a column for the last date of each horizon."""
         name = self.streams[0] if stream is None else stream
-        if name not in self.paths:
-            raise unknown("stream", name, self.paths, "in this forecast")
+        check_known("stream", [name], self.paths, "in this forecast")
         edges = self.reference_day + np.arange(0, 7 * self.weeks + 1, self.period)
         totals, kind = self.paths[name][:, np.searchsorted(self.days, edges)], self.kind(name)
         # Gaussian noise, or a correction already reported, can take a draw below what is possible.
@@ -118,8 +117,7 @@ class Futures:
 
     def table(self, format: str = "table", interval: float = 0.95) -> str:
         """The forecast as text: "table", "markdown" or "latex" rounded; "csv" in full; or "hub"."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
+        check_known("format", [format], FORMATS)
         summary = self.summary(interval)
         if format in ("csv", "hub"):
             return to_csv(self.to_hub() if format == "hub" else summary.assign(converged=self.fit.converged))

@@ -16,7 +16,7 @@ from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data
 from bayes_epi.data.file_options import several
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
+from bayes_epi.errors import Caution, InputError, check_known, listing, option, unknown, warn
 from bayes_epi.evaluation.score_tables import COVERAGES, Origins, origin_dates, score_text
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
 from bayes_epi.forecasts.scores import flat_baseline, wis
@@ -87,8 +87,7 @@ class Ranking:
 
     def table(self, format: str = "table", by: str = "horizon") -> str:
         """The ranking, and the model's place in each group, as text: "csv" in full for all teams, others rounded."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
+        check_known("format", [format], FORMATS)
         overall, groups = self.scores(), self.scores(by)
         key = groups.index.names[0]
         if format == "csv":
@@ -164,8 +163,7 @@ def replay(
     forecaster = Forecaster.of(model, weights, history, options)
     teams, target = _teams(against, (options.get("where") or {}).get("target"), options.get("streams"))
     data = read_series(source, options, {"target": target}, None)
-    for name in set(several(unscored)) - set(data.regions):
-        raise unknown("location", name, data.regions, f"in {option('unscored')}")
+    check_known("location", several(unscored), data.regions, f"in {option('unscored')}")
     lead = dt.timedelta(7 * int(teams.index.get_level_values("horizon").min() <= 0))
     rounds = _rounds(origins, sorted(teams.index.unique("reference_date")), lead)
     levels = teams.columns.to_list()

@@ -16,7 +16,7 @@ from bayes_epi.data import Data, Dataset
 from bayes_epi.data.file_options import several
 from bayes_epi.data.files.sources import each_source, first_table
 from bayes_epi.data.series import parse_date
-from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
+from bayes_epi.errors import Caution, InputError, check_known, listing, option, warn
 from bayes_epi.fitting import Fit
 from bayes_epi.hubs.checking import check
 from bayes_epi.hubs.ensembles import Forecaster, HubOptions, Members, WeeklyDraws, Weights, one_measure, reported_weeks
@@ -130,8 +130,7 @@ def hub(
     check_names(options.keys() - {"progress"}, "hub", HubOptions)
     date = parse_date(reference_date)
     rules, targets = Target.every(read_rounds(tasks), date, options.get("where") or {})
-    if target not in targets:
-        raise unknown("target", target, targets, "in this round of the hub")
+    check_known("target", [target], targets, "in this round of the hub")
     weekly = targets[target]
     weeks, season = weekly.weeks(date), Peaks.of(weekly, targets, date) if peaks else None
     if samples and "sample" not in weekly.task.outputs:

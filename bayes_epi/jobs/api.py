@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.errors import Caution, InputError, listing, option, unknown, warn
+from bayes_epi.errors import Caution, InputError, check_known, listing, option, warn
 from bayes_epi.jobs.folder import Folder, Outcome, run_item
 from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import Job, read_job
@@ -115,6 +115,4 @@ def _check_quantities(job: Job, tasks: Sequence[Task]) -> None:
                 points = posterior.constrain(posterior.starts(np.random.default_rng(0), 4))[0]
                 derived = posterior.likelihood.derive(posterior.space.values(points))
             known += [*posterior.space.names, *(quantity.name for quantity in derived)]
-    for name in job.quantities:
-        if name not in known:
-            raise unknown("quantity", name, dict.fromkeys(known), f"in {job.name}")
+    check_known("quantity", job.quantities, known, f"in {job.name}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, check_known, listing, unknown
 from bayes_epi.fitting import Fit, load
 from bayes_epi.jobs.folder import Outcome, chain_name
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, Task
@@ -73,8 +73,7 @@ class Batch:
 
     def table(self, format: str = "table", quantities: Sequence[str] | None = None) -> str:
         """The combined table as text: "csv" in full, or "table", "markdown" or "latex" rounded, with a row a fit."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
+        check_known("format", [format], FORMATS)
         names, status = self._headlines(quantities), self.status
         if format == "csv":
             summary = self.summary()
@@ -137,9 +136,7 @@ class Batch:
         """The quantities asked for here or in the job, or else those that most often matter."""
         known = list(dict.fromkeys(name for outcome in self._outcomes.values() for name in outcome.rows))
         asked = [quantities] if isinstance(quantities, str) else list(quantities or [])
-        for name in asked:
-            if name not in known:
-                raise unknown("quantity", name, known, "in this batch")
+        check_known("quantity", asked, known, "in this batch")
         chosen = [name for name in self._chosen if name in known]
         return asked or chosen or ([name for name in _HEADLINES if name in known] or known)[:_MOST_HEADLINES]
 

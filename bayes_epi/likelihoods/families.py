@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import option, unknown
+from bayes_epi.errors import check_known, option, unknown
 from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.models import Model, create
@@ -56,8 +56,7 @@ class Mixed(Likelihood):
     def _choose_families(self) -> dict[str, type[Noise]]:
         known = option_names(self.streams)
         named = by_stream("likelihood", {name: x for name, x in self._given.items() if name}, known)
-        for name in named.keys() - known:
-            raise unknown("stream", name, known, f"in {option('likelihood')}, among those in use")
+        check_known("stream", named, known, f"in {option('likelihood')}, among those in use")
         others = self._given.get("", NegativeBinomial.name)
         return {name: NOISES[named.get(name_in(named, StreamKey.of(name)), others)] for name in self.streams}
 

@@ -12,7 +12,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.protocols import RandomFuture, UnfittedStreams
 from bayes_epi.priors.parameter import Parameter, Priors, Quantity
 
@@ -73,9 +73,7 @@ class BaseModel(RemembersArguments, ABC):
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         """A copy of this model for these streams of this data."""
-        for stream in streams:
-            if stream not in self.reports:
-                raise unknown("stream", stream, self.reports, f"for the model {self.name}")
+        check_known("stream", streams, self.reports, f"for the model {self.name}")
         bound = self.for_data(data, self.lookback)
         bound.streams, bound.units = tuple(map(StreamKey.of, streams)), dict(units or {})
         bound.prepare()

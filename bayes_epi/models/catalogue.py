@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.base import SUBCLASSES, BaseModel, Model
 from bayes_epi.models.compartments.sir import SEIR, SIR, SIRDecay, SIRDelay, SIRPolicy, SIRRegions, SIRSteps, SIRWaves
 from bayes_epi.models.custom.declared import Declared
@@ -28,9 +28,7 @@ def create(name: str | os.PathLike[str], /, **options: Any) -> Model:
     name = os.fspath(name)
     make = partial(Declared.from_toml, name) if name.lower().endswith(".toml") else _built_in(name)
     accepted = inspect.signature(make).parameters
-    for option in options:
-        if option not in accepted:
-            raise unknown("option", option, accepted, f"for the model {name}")
+    check_known("option", options, accepted, f"for the model {name}")
     return make(**options)
 
 
@@ -56,6 +54,5 @@ def _defined(name: str) -> type[BaseModel]:
 
 
 def _built_in(name: str) -> type[Model]:
-    if name not in MODELS:
-        raise unknown("model", name, MODELS)
+    check_known("model", [name], MODELS)
     return MODELS[name]

@@ -9,7 +9,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.history import observed
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
@@ -36,8 +36,7 @@ class DelayDistribution(TriangleModel):
     name = "delay"
 
     def __init__(self, *, family: str = "gamma", max_delay: int | None = None) -> None:
-        if family not in FAMILIES:
-            raise unknown("family of delays", family, FAMILIES)
+        check_known("family of delays", [family], FAMILIES)
         self.family, self.max_delay = family, max_delay and whole_number(max_delay, option("max_delay"), 2)
 
     def options(self) -> Record:

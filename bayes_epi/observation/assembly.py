@@ -13,7 +13,7 @@ from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import empty_measures
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option, unknown
 from bayes_epi.models import Model
 from bayes_epi.observation.chain import ObservationChain
 from bayes_epi.observation.drift import DRIFT_DAYS, Drifting
@@ -97,8 +97,7 @@ class Reporting:
         for name, delay in model.delays.items():
             done.delay.setdefault(name or known[0], delay)
         for argument, each in done._options.items():
-            for name in each.keys() - known:
-                raise unknown("stream", name, known, f"in {option(argument)}, among those in use")
+            check_known("stream", each, known, f"in {option(argument)}, among those in use")
         for key in streams:
             if key.measure not in _measures(model) and not name_in(done.follows, key):
                 if (namesake := _spelt(key.measure, _measures(model))) in _measures(model):

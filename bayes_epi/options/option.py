@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeVar, get_args, get_origin
 
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 
 Group = TypeVar("Group")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -110,9 +110,7 @@ def among(group: Callable[..., Group], given: Mapping[str, Any]) -> Group:
 def check_names(given: Collection[str], caller: str, *groups: type) -> None:
     """Refuse a keyword that is in none of a function's groups of options, and suggest the nearest that is."""
     known = [key for group in groups for key in group.__annotations__]
-    for name in given:
-        if name not in known:
-            raise unknown("option", name, known, f"of {caller}")
+    check_known("option", given, known, f"of {caller}")
 
 
 def spelt_out(function: Function) -> Function:

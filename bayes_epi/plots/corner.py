@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import number
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.plots.densities import OPACITIES, draw_posterior, import_corner
 from bayes_epi.plots.overlays import Fits, key_lines, labelled, line_style
 from bayes_epi.plots.scales import Scale
@@ -130,8 +130,7 @@ def _marks(fits: Sequence[Result], truths: Truths) -> dict[str, float]:
     known = {name: q for fit in fits for name, q in (dict(fit.posterior.parameters) | fit.quantities).items()}
     marks = {}
     for name, value in truths.items():
-        if name not in known:
-            raise unknown("quantity", name, known, "among the values to mark")
+        check_known("quantity", [name], known, "among the values to mark")
         is_date = known[name].is_day and (isinstance(value, dt.date) or "-" in str(value)[1:])
         marks[name] = fits[0].data.day(value) if is_date else number(value, f"The value to mark for {name}")
     return marks

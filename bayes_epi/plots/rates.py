@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from bayes_epi import estimators
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.panels import count_axis, date_axis, draw_curve, finish, panels
 from bayes_epi.plots.reproduction import mark_basis
@@ -41,9 +41,7 @@ def plot_rates(fits: Fits, names: Sequence[str] | None = None, *, interval: floa
     frames = [fit.series(interval) for fit in named.values()]
     tables = [dict(list(frame.groupby("series"))) for frame in frames]
     chosen = [names] if isinstance(names, str) else list(names or changing_series(list(known), *frames))
-    for name in chosen:
-        if name not in known:
-            raise unknown("series", name, known, "in this fit")
+    check_known("series", chosen, known, "in this fit")
     first = next(iter(named.values()))
     points = quick_estimates(first, tables[0]) if len(named) == 1 else {}
     days = daily_reproduction(first) if len(named) == 1 and has_daily_reproduction(first) else None

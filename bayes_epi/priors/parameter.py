@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, check_known, listing, unknown
 from bayes_epi.priors.distributions import Fixed, Prior, as_prior
 
 Priors: TypeAlias = dict[str, Prior | Fixed]
@@ -93,8 +93,7 @@ def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[
 
 def choose_priors(parameters: Sequence[Parameter], base: str = "default", given: GivenPriors | None = None) -> Priors:
     """A prior for each parameter in use: the one given, or else that of the `base` set."""
-    if base not in PRIOR_SETS:
-        raise unknown("set of priors", base, PRIOR_SETS)
+    check_known("set of priors", [base], PRIOR_SETS)
     given = by_entry(parameters, given or {})
     return {
         p.name: _checked(p, given[p.name]) if p.name in given else p.flat if base == "flat" and p.flat else p.default

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data
-from bayes_epi.errors import unknown
+from bayes_epi.errors import check_known
 from bayes_epi.models.base import all_streams
 from bayes_epi.models.protocols import Compartmental
 from bayes_epi.observation.model import TREND, ObservationModel
@@ -38,9 +38,7 @@ def named_curves(
     if wanted == ["all"]:
         return found
     known = dict.fromkeys(name for name, _ in found)
-    for name in wanted or [""]:
-        if name not in known:
-            raise unknown("curve", name, known, f"among those that this fit of {model.name} settles")
+    check_known("curve", wanted or [""], known, f"among those that this fit of {model.name} settles")
     return {key: found[key] for name in wanted for key in found if key[0] == name}
 
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.errors import Caution, unknown
+from bayes_epi.errors import Caution, check_known
 from bayes_epi.results.tables import FORMATS, to_csv, warning_keys
 
 
@@ -17,8 +17,7 @@ class Findings(ABC):
 
     def table(self, format: str = "table") -> str:
         """The result as text: "table", "markdown" or "latex" rounded; "csv" or "json" in full."""
-        if format not in FORMATS:
-            raise unknown("format", format, FORMATS)
+        check_known("format", [format], FORMATS)
         if format == "csv":
             return to_csv(self._rows())
         if format == "json":

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.text_tables import escaped
 from bayes_epi.core.text_tables import lay_out as lay_out
-from bayes_epi.errors import Caution, unknown
+from bayes_epi.errors import Caution, check_known
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -22,8 +22,7 @@ _MOST_NUISANCES = 20
 
 def format_summary(result: Result, form: str = "table", interval: float = 0.95) -> str:
     """The posterior table in one of `FORMATS`."""
-    if form not in FORMATS:
-        raise unknown("format", form, FORMATS)
+    check_known("format", [form], FORMATS)
     summary = result.summary(interval)
     if form == "csv":
         return to_csv(summary.reset_index().assign(converged=result.converged))

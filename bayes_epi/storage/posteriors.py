@@ -4,7 +4,7 @@ import copy
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
-from bayes_epi.errors import unknown
+from bayes_epi.errors import check_known
 from bayes_epi.likelihoods.families import LIKELIHOODS, Mixed
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.base import BaseModel
@@ -33,8 +33,7 @@ def posterior_record(posterior: Posterior) -> Record:
 def posterior_from(record: Record, model: BaseModel | None = None, data: Data | None = None) -> Posterior:
     """The inverse of `posterior_record`. A `model` or `data` that is given takes the place of the recorded one."""
     name, options = record["likelihood"]["name"], record["likelihood"]["options"]
-    if name not in _KINDS:
-        raise unknown("likelihood", name, _KINDS)
+    check_known("likelihood", [name], _KINDS)
     model = copy.copy(model) if model else model_from_record(record["model"])
     if isinstance(model, CompartmentModel):
         model.extrapolates_delays = record["extrapolates_delays"]

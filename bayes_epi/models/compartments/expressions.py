@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 
 Expression: TypeAlias = float | str | tuple[Any, ...]
 """A number, a name, or an operation followed by its operands, such as ``("*", "gamma", "I")``."""
@@ -73,8 +73,7 @@ def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return _OPERATORS[type(operator)], inner(left), inner(right)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            if name not in FUNCTIONS:
-                raise unknown("function", name, FUNCTIONS, f"in {place[0].lower()}{place[1:]}")
+            check_known("function", [name], FUNCTIONS, f"in {place[0].lower()}{place[1:]}")
             if len(arguments) != FUNCTIONS[name]:
                 raise InputError(f"{place} gives {name} {len(arguments)} arguments. Give it {FUNCTIONS[name]}.")
             return name, *map(inner, arguments)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data.keys import StreamKey
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
 from bayes_epi.models.compartments.arrays import expand
@@ -165,8 +165,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
             factor: Or else what its own course is multiplied by.
             over: The days over which the change sets in, along a straight line.
         """
-        if rate not in self.rates:
-            raise unknown("rate", rate, self.rates, f"for this fit of {self.name}")
+        check_known("rate", [rate], self.rates, f"for this fit of {self.name}")
         model = copy.copy(self)
         model._changes += (Change.checked(self._templates[rate], self.data.day(day), value, factor, over),)
         model._assemble()

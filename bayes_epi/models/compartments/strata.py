@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.models.compartments.arrays import Product
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import Expression, names
@@ -41,8 +41,7 @@ def stratify(
     """
     if dimension.name in [each.name for each in declaration.dimensions]:
         raise InputError(f"The model is already split by {dimension.name}. Give the new dimension another name.")
-    for name in set(separate) - declaration.parameters:
-        raise unknown("parameter", name, declaration.parameters, f"to differ by {dimension.name}")
+    check_known("parameter", separate, declaration.parameters, f"to differ by {dimension.name}")
     if starting := [name for name in names(declaration.start) if name in separate]:
         raise InputError(f"All groups start on one day, so {starting[0]} cannot differ by {dimension.name}. Share it.")
     split = [*separate, *declaration.compartments, *declaration.flows]
@@ -54,9 +53,7 @@ def stratify(
 def _mixed(declaration: Declaration, dimension: Dimension, mixing: Mixing) -> Declaration:
     """The declaration with a matrix product for each share infectious in its flows."""
     product, definitions = _product(dimension, mixing.matrix), dict(declaration.definitions)
-    for name in mixing.infectious:
-        if name not in declaration.compartments:
-            raise unknown("compartment", name, declaration.compartments, "among the infectious")
+    check_known("compartment", mixing.infectious, declaration.compartments, "among the infectious")
     defined: dict[Expression, str] = {}
     rewritten: dict[str, Expression] = {}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.models.base import Model
 from bayes_epi.models.compartments.declaration import check_names
 from bayes_epi.priors import Beta, Fixed, Parameter, Prior, Uniform
@@ -76,9 +76,7 @@ def _parameter(name: str, given: Any) -> Parameter:
     entry = given if isinstance(given, Mapping) else {"prior": given}
     if _NOISE_PARAMETER.fullmatch(name):
         raise InputError(f"{name} cannot name a parameter, as the likelihoods use it for their noise. Rename it.")
-    for key in entry:
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS, f"for the parameter {name}")
+    check_known("key", entry, _KEYS, f"for the parameter {name}")
     if "prior" not in entry or isinstance(entry["prior"], bool):
         raise InputError(f'The parameter {name} needs a prior, such as "lognormal(0.3, 1)", or a number.')
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
 from bayes_epi.models.compartments.model import CompartmentModel
@@ -81,9 +81,7 @@ class Declared(CompartmentModel, CustomModel):
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path} is not TOML in UTF-8: {error}. Correct it; formulas need quotes.") from None
         accepted = inspect.signature(cls).parameters
-        for key in given:
-            if key not in accepted:
-                raise unknown("key", key, accepted, f"in {path}")
+        check_known("key", given, accepted, f"in {path}")
         if missing := [key for key in _REQUIRED if key not in given]:
             raise InputError(f"{path} has no {listing(f'[{key}]' for key in missing)}. Add a table for each.")
         try:

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_epi.blocks import Spline
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data.streams import total_by
-from bayes_epi.errors import unknown
+from bayes_epi.errors import check_known
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.protocols import ChangeableRates, DailyCounts, RandomFuture, SmoothingPrior
@@ -77,8 +77,7 @@ class IncidenceModel(Model, ChangeableRates, DailyCounts, RandomFuture, Smoothin
         self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
     ) -> Self:
         rates = {parameter.name: parameter for parameter in self.changeable()}
-        if rate not in rates:
-            raise unknown("rate", rate, rates, f"for this fit of {self.name}")
+        check_known("rate", [rate], rates, f"for this fit of {self.name}")
         model = copy.copy(self)
         model.changes += (Change.checked(rates[rate], self.data.day(day), value, factor, over),)
         return model

@@ -13,7 +13,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Mask, Values
 from bayes_epi.core.specifications import Call, parse_call
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.rates.design import Design
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.priors import Fixed, Parameter, Prior
@@ -191,8 +191,7 @@ def as_shape(given: Shape | str) -> Shape:
     if isinstance(given, Shape):
         return given
     call = parse_call(str(given), "steps(2020-04-01, 60) or decay(floor)")
-    if call.name not in _SHAPES:
-        raise unknown("rate shape", call.name, _SHAPES)
+    check_known("rate shape", [call.name], _SHAPES)
     shape = _SHAPES[call.name]
     if call.keywords.keys() <= {"every", "changes", "after", "base", "peak"}:
         with contextlib.suppress(TypeError):
@@ -214,7 +213,5 @@ def as_shapes(given: Shapes | None) -> dict[str, Shape]:
 def choose_shapes(defaults: Mapping[str, Shape], given: Shapes | None) -> dict[str, Shape]:
     """A shape for each of a model's rates: the one given, or else its default."""
     shapes = as_shapes(given)
-    for name in shapes:
-        if name not in defaults:
-            raise unknown("rate", name, defaults, "for this model")
+    check_known("rate", shapes, defaults, "for this model")
     return {**defaults, **shapes}

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.errors import unknown
+from bayes_epi.errors import check_known
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.expressions import names, parse
 from bayes_epi.models.compartments.sir.basic import SIR
@@ -34,9 +34,7 @@ class SIRPolicy(SIR):
     ) -> None:
         super().__init__(start=start, deaths=deaths, rates=rates)
         self.control, self._names = control, names(parse(control, "The option control"))
-        for name in self._names:
-            if name not in _ALLOWED:
-                raise unknown("name", name, _ALLOWED, "in the option control")
+        check_known("name", self._names, _ALLOWED, "in the option control")
 
     def options(self) -> Record:
         return {"control": self.control} | super().options()

@@ -10,7 +10,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import total_by
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.incidence.base import on_days
 from bayes_epi.models.incidence.seasonal.panel import LAGS, Panel, lagged
@@ -64,8 +64,7 @@ class Seasonal(Model):
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Self:
         keys = tuple(map(StreamKey.of, streams))
         measures = list(dict.fromkeys(key.measure for key in keys))
-        for measure in set(measures) - set(self.reports):
-            raise unknown("stream", measure, self.reports, f"for the model {self.name}")
+        check_known("stream", measures, self.reports, f"for the model {self.name}")
         bound = self.for_data(data, self.lookback)
         bound.streams, bound.units = keys, dict(units or {})
         regions = Dimension(REGION, keys)
