@@ -143,7 +143,7 @@ def hub(
     data = read_series(source, options, weekly.about.get("target_keys") or {}, listed)
 
     days = [end.toordinal() for end in [*weeks.values(), *(season.season if season else ())]]
-    last = max(end for end in (min(weeks.values()) + dt.timedelta(7 * n) for n in range(-60, 60)) if end <= cut_off)
+    last = cut_off - dt.timedelta((cut_off - min(weeks.values())).days % 7)
     ends = np.arange(min(*days, last.toordinal()), max(days) + 1.0, 7)
     drawn = forecaster.forecast(data, cut_off, last, ends)
     places = [r for r, x in zip(drawn.data.regions, drawn.counts.swapaxes(0, 1), strict=True) if np.isfinite(x).all()]

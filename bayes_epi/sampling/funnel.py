@@ -71,8 +71,6 @@ class Funnel:
 
     def inverse(self, x: Floats) -> Floats:
         """The straight coordinates of the target's own."""
-        if not self:
-            return x
         place = (x[:, self.pivot] - self.centre[self.pivot]) / self.width
         excess, widths = self._shape(place)
         basis = self.axes.copy()

@@ -13,7 +13,8 @@ from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.run import Run
 from bayes_epi.sampling.search import BestSoFar
 from bayes_epi.sampling.settings import TAIL_ESS, Settings
-from bayes_epi.sampling.strategies import STRATEGIES, Strategy, choose
+from bayes_epi.sampling.strategies import STRATEGIES, choose
+from bayes_epi.sampling.strategies.base import Strategy
 from bayes_epi.sampling.target import Target
 
 _MOST_DRAWS = 400_000

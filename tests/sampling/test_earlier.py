@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sampling.test_funnel import Schools, exact_posterior
+from sampling.test_funnel import Schools
 from sampling.test_runs import TwoModes
 from targets import SIZE, Correlated, Edge, Ridge, Sheet, finished, to_the_end
 
@@ -129,14 +129,7 @@ def test_a_few_draws_are_not_used(ridge):
     np.testing.assert_array_equal(start.walkers.coords, fresh.walkers.coords)
 
 
-@pytest.mark.parametrize("error", [0, -3, 2])
-def test_a_funnel_is_exact_from_a_right_or_a_wrong_scale(error):
+def test_a_funnel_is_warmed_up_afresh():
     first = finished(Schools(), seed=1, walkers=16, ess=400)
-    points = first.draws.reshape(-1, 13) + error * np.eye(13)[0]
-    start = from_earlier(Schools(), first, points, walkers=16, ess=2000)
-    run, (grid, weights) = to_the_end(Schools(), start), exact_posterior()
-    levels = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
-    found = np.interp(np.quantile(run.draws[..., 0], levels), grid, weights.cumsum())
-    assert run.converged
-    assert (np.abs(found - levels) < 4.5 * np.sqrt(levels * (1 - levels) / 1500)).all()
-    assert error or run.warmup_steps < first.warmup_steps
+    run = to_the_end(Schools(), from_earlier(Schools(), first, walkers=16, ess=400))
+    np.testing.assert_array_equal(run.draws, finished(Schools(), seed=2, walkers=16, ess=400).draws)

@@ -10,7 +10,8 @@ from bayes_epi.sampling import Settings, begin, settings_for
 from bayes_epi.sampling.density import Density
 from bayes_epi.sampling.ensembles import step
 from bayes_epi.sampling.moves import IndependenceMove
-from bayes_epi.sampling.strategies import STRATEGIES, Strategy
+from bayes_epi.sampling.strategies import STRATEGIES
+from bayes_epi.sampling.strategies.base import Strategy
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.metrics import dense_metric, diagonal_metric
 from bayes_epi.sampling.mixture import Mixture
 from bayes_epi.sampling.run import Run
-from bayes_epi.sampling.search import climb, highest
+from bayes_epi.sampling.search import highest
 from bayes_epi.sampling.strategies.base import FEWEST_STEPS, scattered
 from bayes_epi.sampling.strategies.gradients import Gradients, trajectories, with_new_step, with_shorter_step
 from bayes_epi.sampling.target import Target
@@ -45,15 +45,13 @@ class Funnels(Gradients):
 
     def start(self, target: Target, run: Run) -> Run:
         """With the funnel about the highest point at typical hyperparameters, and a cautious step."""
-        return _in_first_funnel(target, run, run.modes.points[:1], _FIRST_WIDTH, leapfrog=0.2, rounds=1)
+        modes, tuning = run.modes.first, Tuning(_standard(target.size), step=0.2, rounds=1)
+        funnel = Funnel.fitted(target, modes.points[0], _FIRST_WIDTH, modes.points)
+        return scattered(target, replace(run, modes=modes, funnel=funnel, tuning=tuning), tuning.mixture)
 
     def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
-        """With the funnel at the earlier hyperparameters, which are the slowest to learn. That saves two rounds."""
-        held, centre = list(target.hyperparameters), run.modes.points[:1].copy()
-        values = earlier.points_for(run)[:, held]
-        centre[:, held], width = values.mean(axis=0), max(float(values[:, 0].std()), _LEAST_WIDTH)
-        centre = climb(Density(target), centre, tolerance=0.1)[0]
-        return _in_first_funnel(target, run, centre, width, earlier.tuning.step, rounds=2)
+        """Afresh. Walkers need the whole warm-up to find the heavy tails, and a shorter one gives narrow intervals."""
+        return self.afresh(target, run)
 
     def warm_up(self, density: Density, run: Run) -> Run:
         if run.tuning.rounds > _RETUNING:
@@ -61,8 +59,7 @@ class Funnels(Gradients):
         run = super().warm_up(density, run)
         if (tuning := run.tuning).rounds <= _FUNNEL_ROUNDS:
             return _with_new_funnel(density.target, run)
-        least = 2 * _FUNNEL_ROUNDS - run.from_earlier
-        is_warm = tuning.rounds >= least and (run.is_warm or tuning.acceptance > 0.55)
+        is_warm = tuning.rounds >= 2 * _FUNNEL_ROUNDS and (run.is_warm or tuning.acceptance > 0.55)
         # Each round widens the metric as walkers find the heavy tails, so the last step that it tried is too long.
         tuning = replace(tuning, step=tuning.step * (0.8 if is_warm else 1), is_learnt=is_warm)
         return replace(run, tuning=tuning, is_warm=is_warm)
@@ -89,13 +86,6 @@ class Funnels(Gradients):
     def best(self, target: Target, run: Run, point: Floats, height: float) -> Floats:
         """It stays the maximum at typical hyperparameters, as the highest draws are merely the deepest in the neck."""
         return run.best
-
-
-def _in_first_funnel(target: Target, run: Run, centre: Floats, width: float, leapfrog: float, rounds: int) -> Run:
-    """The run scattered in the funnel about a centre, with only its highest mode, and so many rounds taken as done."""
-    funnel = Funnel.fitted(target, centre[0], width, centre)
-    tuning = Tuning(_standard(target.size), leapfrog, rounds=rounds)
-    return scattered(target, replace(run, modes=run.modes.first, funnel=funnel, tuning=tuning), tuning.mixture)
 
 
 def _with_new_funnel(target: Target, run: Run) -> Run:

@@ -47,13 +47,16 @@ class Mixtures(Strategy):
     name = "mixtures"
 
     def start_from(self, target: Target, run: Run, earlier: Earlier) -> Run:
-        """With the proposals fitted to the earlier draws, flattened. One round may then pass the usual checks."""
+        """With the proposals fitted to the earlier draws, flattened. One round may then pass the usual checks.
+
+        A transport map still goes through its spreading rounds, without which intervals come out too narrow.
+        """
         points, ess = earlier.points_for(run, widening=np.sqrt(1 + _FLATTENING / target.size)), earlier.ess
         tuning = replace(
             run.tuning, step=min(earlier.tuning.step, 0.95), acceptance=earlier.tuning.acceptance, rounds=1
         )
         if earlier.tuning.transport and ess > _LEAST_ESS * target.size:
-            tuning = replace(_with_new_transport(tuning, points, ess), rounds=max(_SPREADING_POWERS) + 1)
+            tuning = replace(_with_new_transport(tuning, points, ess), rounds=min(_SPREADING_POWERS))
         points, mixture = tuning.transport.inverse(points), tuning.mixture
         mixture = _grown(
             mixture.refitted(points, ess, 1), points, np.zeros(len(points)), ess, run.settings.generator(4)
