@@ -132,4 +132,4 @@ def check_known(kind: str, names: Iterable[object], known: Collection[str], plac
     """Refuse the first of some names that is not among the known ones."""
     for name in names:
         if not (isinstance(name, str) and name in known):
-            raise unknown(kind, name, dict.fromkeys(known), place)
+            raise unknown(kind, name, dict.fromkeys(filter(None, known)), place)

@@ -13,8 +13,13 @@ LAYERS = [
     "likelihoods", "nowcasting", "sampling", "storage", "results", "forecasts", "plots", "reports", "fitting", "jobs",
     "evaluation", "hubs", "cli", "__init__", "__main__",
 ]  # fmt: skip
-LAZY = ("__init__.py", "cli/__init__.py")
-"""The files that import by a computed name, so that the command line starts quickly."""
+HOMES = {
+    alias.name: node.module
+    for node in ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8")).body
+    if isinstance(node, ast.ImportFrom) and node.module
+    for alias in node.names
+}
+"""The module of each name that the package imports lazily."""
 
 
 def imports_of(path, package):
@@ -32,10 +37,8 @@ def imports_of(path, package):
             names += [".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names]
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
             name = node.args[0].value if isinstance(node.args[0], ast.Constant) else None
-            if name is None:
-                assert path.relative_to(package).as_posix() in LAZY, f"{path} imports a name that cannot be checked"
-            else:
-                names.append(importlib.util.resolve_name(name, ".".join(here)))
+            assert name is not None, f"{path} imports a name that cannot be checked"
+            names.append(importlib.util.resolve_name(name, ".".join(here)))
     uses = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and ast.unparse(node.value) in aliases]
     names += [f"{package.name}.{node.attr}" for node in uses]
     return {module_of(name.split(".")[1:], package) for name in names if name.startswith(f"{package.name}.")}
@@ -44,7 +47,7 @@ def imports_of(path, package):
 def module_of(parts, package):
     """The file in which a dotted name is found. One of the package's lazy names is followed to its home."""
     if len(parts) == 1:
-        parts = (be._HOME_OF | {"__version__": "_version"}).get(parts[0], parts[0]).split(".")
+        parts = HOMES.get(parts[0], parts[0]).split(".")
     for end in range(len(parts), 0, -1):
         for path in (package.joinpath(*parts[:end]).with_suffix(".py"), package.joinpath(*parts[:end], "__init__.py")):
             if path.exists():

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 
 _CALL = re.compile(r"([A-Za-z][\w-]*)\s*(?:\((.*)\))?", re.DOTALL)
 _KEYWORD = re.compile(r"([A-Za-z_]\w*)\s*=(.*)", re.DOTALL)
@@ -74,12 +75,27 @@ def whole_number(value: object, what: str, least: int = 1, most: float = math.in
 
 def chosen(name: str, value: object, choices: Collection[str]) -> str:
     """An option's value, which must be one of its choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise unknown(f"value of {name},", value, choices)
-    return value
+    check_known(f"value of {name},", [value], choices)
+    return str(value)
 
 
 def exact_text(value: float) -> str:
     """The shortest text that reads back as exactly this number."""
     short = f"{value:g}"
     return short if float(short) == value else repr(float(value))
+
+
+def amount(value: object, what: str, *, zero: bool = True) -> float:
+    """A number that is not negative, nor zero unless `zero` allows it."""
+    result = number(value, what)
+    if result < 0 or not (result or zero):
+        raise InputError(f"{what} must be {'at least' if zero else 'above'} 0, not {value!r}.")
+    return result
+
+
+positive = partial(amount, zero=False)
+
+
+def comma_separated(given: Iterable[str] | str | None) -> list[str]:
+    """Names from a list, or from text such as "cases, deaths"."""
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given or ())

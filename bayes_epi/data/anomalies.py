@@ -99,7 +99,7 @@ def backlogs(days: Floats, since: Floats, new: Floats) -> tuple[Ints, Floats]:
 def incomplete(stream: Stream) -> int:
     """How many of the last reports are far below the same weekday of the two weeks before, given trend and noise."""
     lag = 7 if len(stream.days) > 1 and np.median(np.diff(stream.days[-15:])) == 1 else 1
-    rates = (stream.new / (stream.days - stream.since))[-(28 + 3 * lag) :]
+    rates = (stream.new / stream.spans)[-(28 + 3 * lag) :]
     if len(rates) < max(3 * lag, 8):
         return 0
     expected = np.minimum(rates[lag:-lag], rates[: -2 * lag])

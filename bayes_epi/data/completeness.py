@@ -282,7 +282,7 @@ def incomplete_tail(data: Data, name: str) -> Caution | None:
 def _fall(stream: Stream) -> float | None:
     """The day from which the last counts lie most clearly below those just before them, if they do."""
     known = stream.select(~np.isnan(stream.new))
-    lengths, clearest, day = known.days - known.since, 2.0, None
+    lengths, clearest, day = known.spans, 2.0, None
     is_daily = len(lengths) and lengths[-1] < 7
     before = 7 if is_daily else 2
     for count in range(1, min(14 if is_daily else 3, len(lengths) - before) + 1):

@@ -319,3 +319,10 @@ def _covariate_record(key: StreamKey, covariate: Covariate) -> Record:
     labels = {"labels": dict(key.labels)} if set(key.labels) - {REGION} else {}
     arrays = {"days": covariate.days.tolist(), "values": covariate.values.tolist()}
     return {"name": key.measure, "region": key.region, **arrays, **labels}
+
+
+def checked_data(data: object) -> Data:
+    """The argument, if it is what `read` returns."""
+    if not isinstance(data, Data):
+        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
+    return data

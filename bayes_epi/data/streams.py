@@ -52,6 +52,16 @@ class Stream:
         known = ~np.isnan(values)
         return cls(when[known], np.cumsum(values[known]), since[known], values[known])
 
+    @property
+    def spans(self) -> Floats:
+        """The days that each report's new count covers."""
+        return self.days - self.since
+
+    @property
+    def rates(self) -> Floats:
+        """Each report's new count a day, or else the level."""
+        return self.totals if self.level else self.new / self.spans
+
     def select(self, keep: Mask) -> Self:
         """Only the reports that `keep` marks."""
         return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
@@ -126,7 +136,7 @@ def _periods(days: Floats) -> Floats:
 
 def padded(stream: Stream, first: float = np.inf, last: float = -np.inf) -> Stream:
     """New counts with a zero for each whole period that they lack from the day `first` to the day `last`."""
-    step = np.min(stream.days - stream.since)
+    step = np.min(stream.spans)
     before, after = (int(max(gap, 0) // step) for gap in (stream.days[0] - first, last - stream.days[-1]))
     earlier, later = stream.days[0] - step * np.arange(before, 0, -1), stream.days[-1] + step * np.arange(1, after + 1)
     new = np.pad(stream.new, (before, after))
@@ -149,7 +159,7 @@ def fraction_in(stream: Stream) -> float | None:
 
 def total_by(stream: Stream, day: float) -> float:
     """The total on a day. Before the first report, it is traced back to 0 at the first known rate of new counts."""
-    rates = (stream.new / (stream.days - stream.since))[~np.isnan(stream.new)]
+    rates = (stream.new / stream.spans)[~np.isnan(stream.new)]
     if day >= stream.days[0] or not len(rates):
         return stream.total_on(day)
     return max(float(stream.totals[0] - max(rates[0], 0) * (stream.days[0] - day)), 0.0)
@@ -179,5 +189,5 @@ def _between(stream: Stream, opens: Floats, closes: Floats) -> Floats:
     """The new counts after each of `opens` up to each of `closes`; NaN where the reports do not fill the interval."""
     known = stream.select(~np.isnan(stream.new))
     first, last = np.searchsorted(known.days, opens, "right"), np.searchsorted(known.days, closes, "right")
-    counts, covered = (np.append(0.0, np.cumsum(each)) for each in (known.new, known.days - known.since))
+    counts, covered = (np.append(0.0, np.cumsum(each)) for each in (known.new, known.spans))
     return np.where(np.isclose(covered[last] - covered[first], closes - opens), counts[last] - counts[first], np.nan)

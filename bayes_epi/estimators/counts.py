@@ -5,8 +5,9 @@ import pandas as pd
 from scipy import special
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.core.specifications import number
+from bayes_epi.core.specifications import positive
 from bayes_epi.data import Data
+from bayes_epi.data.series import checked_data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.estimators.regression import TAILS
 
@@ -15,15 +16,9 @@ COLUMNS = ["series", "day", "date", "estimate", "lower", "upper"]
 _NEIGHBOURS = 21
 
 
-def check_data(data: object) -> None:
-    """Refuse anything but a `Data`."""
-    if not isinstance(data, Data):
-        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
-
-
 def totals(data: Data, stream: str) -> pd.Series:
     """A stream's totals or levels from day 0 on, as reported, by day."""
-    check_data(data)
+    checked_data(data)
     if stream not in data:
         needs = "active cases, or else recoveries and deaths" if stream == "active" else stream
         raise InputError(f"This estimate needs {needs}, but the data has only {listing(data.streams)}.")
@@ -85,11 +80,3 @@ def rate_frame(data: Data, name: str, days: Floats, counts: Floats, widths: Floa
     scatter = overdispersion(counts, widths)
     lower, upper = gamma_interval(np.where(counts < 0, np.nan, counts / scatter + 0.5), exposure / scatter)
     return series_frame(data, name, days, counts / exposure, np.where(counts == 0, 0.0, lower), upper)
-
-
-def positive(value: object, what: str) -> float:
-    """A number above zero."""
-    result = number(value, what)
-    if result <= 0:
-        raise InputError(f"{what} must be above 0, not {value!r}.")
-    return result

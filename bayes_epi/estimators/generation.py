@@ -8,9 +8,8 @@ from scipy import special
 
 from bayes_epi.blocks.delays import FAMILIES, LONGEST, Delay
 from bayes_epi.core.arrays import Floats
-from bayes_epi.core.specifications import number, split_outside_brackets
+from bayes_epi.core.specifications import number, positive, split_outside_brackets
 from bayes_epi.errors import Caution, InputError, option, warn
-from bayes_epi.estimators.counts import positive
 
 Generation: TypeAlias = str | Delay | Sequence[float] | Floats
 

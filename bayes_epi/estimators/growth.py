@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.core.specifications import whole_number
+from bayes_epi.core.specifications import positive, whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, check_known, listing, option, unknown
-from bayes_epi.estimators.counts import COLUMNS, active_cases, check_data, positive, rate_frame, totals
+from bayes_epi.data.series import checked_data
+from bayes_epi.errors import InputError, check_known, listing, option
+from bayes_epi.estimators.counts import COLUMNS, active_cases, rate_frame, totals
 from bayes_epi.estimators.rates import fatalities, recovery_rate
 from bayes_epi.estimators.regression import Estimate, Regression, curve, estimate, line, wider_window
 
@@ -70,11 +71,10 @@ def window_table(
         window: As for `window_reproduction`: one for all, or by region.
     """
     if not isinstance(data, Mapping):
-        check_data(data)
+        checked_data(data)
         data = {name: data.of(name) for name in data.regions} if len(data.regions) > 1 else {data.region: data}
     for given in (gamma, window):
-        for name in given.keys() - data.keys() if isinstance(given, Mapping) else ():
-            raise unknown("region", name, data)
+        check_known("region", given if isinstance(given, Mapping) else (), data)
     tables = []
     for name, own in data.items():
         rate = gamma.get(name) if isinstance(gamma, Mapping) else gamma

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_epi.core.specifications import number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known
 from bayes_epi.estimators.counts import COLUMNS, active_cases, rate_frame, totals
 from bayes_epi.estimators.regression import Estimate, line, wider_window
 
@@ -58,8 +58,7 @@ def decay_to_floor(
         gamma: As for `daily_rates`.
     """
     daily = daily_rates(data, gamma=gamma)
-    if rate not in set(daily["series"]):
-        raise unknown("daily rate", rate, daily["series"].unique(), "for this data")
+    check_known("daily rate", [rate], daily["series"].tolist(), "for this data")
     daily = daily[daily["series"] == rate]
     gaps = np.abs(daily["estimate"].to_numpy() - number(floor, f"The floor of {rate}"))
     fitted = line(daily["day"].to_numpy()[gaps > 0], np.log(gaps[gaps > 0]), f"daily values of {rate}")
@@ -111,7 +110,7 @@ def _daily_series(data: Data, gamma: float | None) -> Iterator[pd.DataFrame]:
             days = reports.index.to_numpy()
             before = active.reindex(days[:-1]).to_numpy()
             # After a missing new count, the step in the total covers less than the gap between reports.
-            widths = np.fmin(np.diff(days), (data[stream].days - data[stream].since)[data[stream].days >= 0][1:])
+            widths = np.fmin(np.diff(days), data[stream].spans[data[stream].days >= 0][1:])
             if (known := before > 0).any():
                 new, exposure = np.diff(reports)[known], (before * widths)[known]
                 yield rate_frame(data, name, days[1:][known], new, widths[known], exposure)

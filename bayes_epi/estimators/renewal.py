@@ -79,7 +79,7 @@ def reproduction_and_notes(
     reports = data["cases"].select(~np.isnan(data["cases"].new))
     if not (reports.new[reports.days >= 0] > 0).any():
         raise InputError(f"There are no new cases from {data.start} to {data.end}, so no R_t. {wider_window()}")
-    widths, days = reports.days - reports.since, np.arange(reports.since[0] + 1, reports.days[-1] + 1)
+    widths, days = reports.spans, np.arange(reports.since[0] + 1, reports.days[-1] + 1)
     covering = np.searchsorted(reports.days, days)
     local = new = np.maximum(reports.new / widths, 0)[covering]
     if "imported" in data:

@@ -5,16 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.core.specifications import number
+from bayes_epi.core.specifications import amount
 from bayes_epi.errors import InputError
-
-
-def amount(value: object, what: str, *, zero: bool = True) -> float:
-    """A number that is not negative, nor zero unless `zero` allows it."""
-    result = number(value, what)
-    if result < 0 or not (result or zero):
-        raise InputError(f"{what} must be {'at least' if zero else 'above'} 0, not {value!r}.")
-    return result
 
 
 def amounts(values: ArrayLike, what: str) -> Floats:

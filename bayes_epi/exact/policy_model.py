@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.exact.inputs import amount, amounts, initial_state, states_frame
+from bayes_epi.core.specifications import amount
+from bayes_epi.exact.inputs import amounts, initial_state, states_frame
 from bayes_epi.exact.quadrature import Peak
 
 

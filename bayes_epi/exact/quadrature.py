@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import integrate, optimize, special
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.exact.inputs import amount, amounts, initial_state, states_frame
+from bayes_epi.core.specifications import amount
+from bayes_epi.exact.inputs import amounts, initial_state, states_frame
 
 _FLAT = 60.0
 """Beyond this u, either way, dt/du is constant to rounding."""

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.core.specifications import number, whole_number
+from bayes_epi.core.specifications import amount, number, whole_number
 from bayes_epi.errors import InputError
-from bayes_epi.exact.inputs import amount, amounts
+from bayes_epi.exact.inputs import amounts
 
 
 def richards_sensitivity(

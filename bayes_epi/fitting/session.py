@@ -18,7 +18,6 @@ from bayes_epi.errors import InputError, listing, option
 from bayes_epi.fitting.interrupts import StopSignals
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.starting import earlier_run
-from bayes_epi.likelihoods.names import check_names
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.options.definitions import RunOptions
 from bayes_epi.results.checks import check
@@ -47,7 +46,7 @@ def run_to_end(request: Request, options: RunOptions) -> Chain:
                 return chain
             posterior, settings = chain.posterior, chain.run.settings
         else:
-            check_names(posterior.likelihood)
+            posterior.likelihood.check_names()
         if out:
             check_writable(out, is_chain=True)
         deadline = started + (settings.time_limit or math.inf)

@@ -14,7 +14,7 @@ _RECENT_REPORTS = 9
 
 def reporting_period(stream: Stream) -> int:
     """The days that a report has lately covered: 1 for daily counts, 7 for weekly ones."""
-    gaps = np.sort((stream.days - stream.since)[~np.isnan(stream.new)][-_RECENT_REPORTS:])
+    gaps = np.sort(stream.spans[~np.isnan(stream.new)][-_RECENT_REPORTS:])
     return max(round(gaps[(len(gaps) - 1) // 2]), 1) if len(gaps) else 1
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record, Values
-from bayes_epi.core.specifications import number, whole_number
+from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
@@ -171,9 +171,7 @@ def _threshold(threshold: float | None, per_100k: bool) -> float | None:
         raise InputError(
             f"{option('per_100k')} gives the threshold's units, but there is no threshold. Add {option('threshold')}."
         )
-    if threshold is not None and number(threshold, "The threshold") <= 0:
-        raise InputError(f"The threshold must be above 0, not {threshold}.")
-    return None if threshold is None else float(threshold)
+    return None if threshold is None else positive(threshold, "The threshold")
 
 
 def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, float]) -> Model:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bayes_epi.core.arrays import Floats, Record
-from bayes_epi.core.specifications import number
+from bayes_epi.core.specifications import comma_separated, number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.file_options import several
 from bayes_epi.errors import Caution, InputError, listing, option
@@ -172,7 +172,7 @@ def reported_weeks(data: Data, ends: Floats) -> Floats:
 def one_measure(data: Data, streams: Sequence[str] | str | None) -> Data:
     """Only the kind of count that is to be forecast: the one named, or else the first."""
     measures = list(dict.fromkeys(key.measure for key in data.raw))
-    named = streams.split(",") if isinstance(streams, str) else list(streams or measures[:1])
+    named = comma_separated(streams) or measures[:1]
     if len(named) > 1 or named[0] not in measures:
         raise InputError(
             f"A hub's target is one kind of count. In {option('streams')}, name one of {listing(measures)}."

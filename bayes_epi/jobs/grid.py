@@ -8,7 +8,7 @@ from typing import Any
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset
 from bayes_epi.data.series import FIRSTS, parse_date
-from bayes_epi.errors import InputError, listing, unknown
+from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.jobs.job_file import AXES, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
@@ -75,9 +75,7 @@ def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]
 def _check_overrides(job: Job, axes: Sequence[Sequence[str]]) -> None:
     for override in job.overrides:
         for axis, known in zip(AXES, axes, strict=True):
-            for name in override.where.get(axis, []):
-                if name not in known:
-                    raise unknown(axis.removesuffix("s"), name, filter(None, known), f"in an override of {job.name}")
+            check_known(axis.removesuffix("s"), override.where.get(axis, []), known, f"in an override of {job.name}")
 
 
 class _Cache:
@@ -122,9 +120,7 @@ class _Cache:
             given = dict(zip(self.regions, given, strict=True))
         if not isinstance(given, Mapping):
             return given
-        for name in given:
-            if name not in self.regions:
-                raise unknown("region", name, filter(None, self.regions), f"in the population of {self._job.name}")
+        check_known("region", given, self.regions, f"in the population of {self._job.name}")
         return given.get(region)
 
     def _check_dates(self, options: Mapping[str, Any]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.core.specifications import whole_number
+from bayes_epi.core.specifications import comma_separated, whole_number
 from bayes_epi.data import Data
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option, unknown
@@ -97,7 +97,7 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 def _check_options(task: Task) -> None:
     settings_for(None, **among(SamplerOptions, {**task.options, "seed": task.seed}))
     streams, known = task.options.get("streams") or [], [*task.model.reports, *getattr(task.data, "streams", ())]
-    for stream in map(str.strip, streams.split(",") if isinstance(streams, str) else streams):
+    for stream in comma_separated(streams):
         if isinstance(task.data, Data) and StreamKey.of(stream).measure not in {StreamKey.of(n).measure for n in known}:
             raise unknown("stream", stream, dict.fromkeys(known), f"for the model {task.model.name}")
 

@@ -1,6 +1,7 @@
 """What every likelihood offers, and protocols for what only some can do."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -12,7 +13,7 @@ from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.core.protocols import Capability
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
-from bayes_epi.errors import Caution, listing
+from bayes_epi.errors import Caution, InputError, listing
 from bayes_epi.models.base import BaseModel
 from bayes_epi.observation.mishaps import is_set_aside
 from bayes_epi.observation.noise import Noise
@@ -58,6 +59,16 @@ class BaseLikelihood(RemembersArguments, ABC):
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise."""
         return self.model.parameters() + self.noise_parameters()
+
+    def check_names(self) -> None:
+        """Refuse a new fit in which a name is ambiguous. A chain file that already has such a name still opens."""
+        self.model._check_names()
+        for name, count in Counter(parameter.name for parameter in self.parameters()).items():
+            if count > 1:
+                raise InputError(
+                    f"{name} names two parameters of this fit, as when {self.model.name} and the noise each have "
+                    "one. Rename the model's."
+                )
 
     def noise_parameters(self) -> list[Parameter]:
         """Every group's first parameter of noise, then every group's second, and so on. A shared one comes once."""

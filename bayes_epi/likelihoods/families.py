@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import check_known, option, unknown
+from bayes_epi.errors import check_known, option
 from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.models import Model, create
@@ -48,8 +48,7 @@ class Mixed(Likelihood):
 
     def __init__(self, model: Model | str, data: Data, *, likelihood: Mapping[str, str], **options: Any) -> None:
         for stream, family in likelihood.items():
-            if not isinstance(family, str) or family not in NOISES:
-                raise unknown("likelihood", family, NOISES, f"for {stream or 'the other streams'}")
+            check_known("likelihood", [family], NOISES, f"for {stream or 'the other streams'}")
         self._given = dict(likelihood)
         super().__init__(model, data, **options)
 
@@ -80,6 +79,5 @@ def likelihood_for(model: Model | str, name: str | Mapping[str, str] = USUAL) ->
         return partial(Mixed, likelihood=name) if any(name) else likelihood_for(model, name.get("", USUAL))
     if name is USUAL:
         name = (create(model) if isinstance(model, str) else model).default_likelihood
-    if not isinstance(name, str) or name not in LIKELIHOODS:
-        raise unknown("likelihood", name, LIKELIHOODS)
+    check_known("likelihood", [name], LIKELIHOODS)
     return LIKELIHOODS[name]

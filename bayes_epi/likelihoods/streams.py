@@ -11,7 +11,8 @@ from bayes_epi.core.autodiff import untraced
 from bayes_epi.data import Data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.data.series import checked_data
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
@@ -19,7 +20,7 @@ from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.mishaps import found_in
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
-from bayes_epi.observation.observations import IntervalSum, Observations, checked_data
+from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors.parameter import Parameter, Quantity
 
@@ -92,8 +93,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         model = create(model) if isinstance(model, str) else model
         data = _without_long_lead(data, model) if model.is_under_way else data
         self.data, self.on, self.normalize = data, on or self.default_on, normalize
-        if self.on not in ("new", "cumulative"):
-            raise unknown("kind of counts", on, ("new", "cumulative"))
+        check_known("kind of counts", [self.on], ("new", "cumulative"))
         reporting = Reporting.given(
             delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
         )

@@ -1,6 +1,5 @@
 """What released versions offered on every model, and now belongs to the protocols of some."""
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.core.protocols import Compatibility
 from bayes_epi.models.protocols import ChangeableRates, PopulationBound, no_scenarios
+from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Priors
 from bayes_epi.priors.space import Space
@@ -21,13 +21,7 @@ class ReleasedModel(Compatibility):
     ceilings, exceeds = PopulationBound.ceilings, PopulationBound.exceeds
 
     def changed(
-        self: Any,
-        rate: str,
-        day: dt.date | str | float,
-        *,
-        value: float | None = None,
-        factor: float | None = None,
-        over: float = 0.0,
+        self: Any, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
     ) -> Any:
         raise no_scenarios(self.name)
 

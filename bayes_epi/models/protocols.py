@@ -1,6 +1,5 @@
 """What only some models can do. Each method is for a bound model, and takes all walkers at once."""
 
-import datetime as dt
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Self
@@ -10,6 +9,7 @@ import numpy as np
 from bayes_epi.core.arrays import Curves, Floats, Mask, Values
 from bayes_epi.core.protocols import Capability
 from bayes_epi.errors import InputError
+from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
 from bayes_epi.priors.parameter import Parameter, Priors
 from bayes_epi.priors.space import Space
@@ -20,13 +20,7 @@ class ChangeableRates(Capability):
 
     @abstractmethod
     def changed(
-        self,
-        rate: str,
-        day: dt.date | str | float,
-        *,
-        value: float | None = None,
-        factor: float | None = None,
-        over: float = 0.0,
+        self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
     ) -> Self:
         """A copy in which a rate moves to a `value`, or by a `factor`, from a day on and `over` so many days."""
 

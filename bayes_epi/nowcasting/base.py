@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_epi.core.arrays import Record
+from bayes_epi.core.specifications import comma_separated
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.history import History
+from bayes_epi.data.series import checked_data
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.base import BaseModel
-from bayes_epi.observation.observations import checked_data
 
 
 class TriangleModel(BaseModel):
@@ -37,9 +38,8 @@ class TriangleLikelihood(BaseLikelihood):
                 f"{data.source or 'The data'} does not say when each count became known. Name that column, with "
                 f"{option('columns', {'report_date': 'HEADER'})}, or the role delay or as_of."
             )
-        named = streams.replace(" ", "").split(",") if isinstance(streams, str) else streams
         self.data, self.streams = data, ()
-        for name in named or [next(iter(data.history)).measure]:
+        for name in comma_separated(streams) or [next(iter(data.history)).measure]:
             if not (found := [key for key in data.history if name in (key, key.measure)]):
                 raise unknown("stream", name, data.history, "with report dates")
             self.streams += tuple(key for key in found if key not in self.streams)

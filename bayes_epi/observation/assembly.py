@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.core.specifications import comma_separated
 from bayes_epi.data import Data, Stream, StreamKey
 from bayes_epi.data.keys import REGION
 from bayes_epi.data.streams import empty_measures
@@ -59,7 +60,7 @@ class Reporting:
 
     def streams(self, model: Model, data: Data, named: Sequence[str] | str | None) -> tuple[StreamKey, ...]:
         """The streams to fit: those named; or else the model's own, and any others that an option names."""
-        names = [name.strip() for name in named.split(",")] if isinstance(named, str) else list(named or ())
+        names = comma_separated(named)
         present = list(dict.fromkeys(StreamKey.of(name).measure for name in data.streams))
         available = {*present, *(m for m in map(str.lower, _measures(model)) if m in data)}
         if not names:
@@ -107,8 +108,7 @@ class Reporting:
                     done.follows[key.measure] = _default_source(model, data, key)
         for name, source in done.follows.items():
             done.follows[name] = source = str(_spelt(str(source), _measures(model)))
-            if source not in _measures(model):
-                raise unknown("series", source, sorted(_measures(model)), f"for {name} to follow")
+            check_known("series", [source], sorted(_measures(model)), f"for {name} to follow")
         leaders = done._leaders(streams)
         for key in streams:
             if (leader := leaders[done._source(key)]) != key and key in data:
@@ -149,7 +149,7 @@ class Reporting:
         for source, key in leaders.items():
             stream, chain, share = data[key], chains[key], self._typical_share(key)
             if chain.from_level != chain.to_level:
-                daily = stream.totals if chain.to_level else stream.new / (stream.days - stream.since)
+                daily = stream.totals if chain.to_level else stream.new / stream.spans
                 stream = (
                     Stream.from_new(stream.days, daily)
                     if chain.to_level
@@ -302,5 +302,4 @@ def _default_source(model: Model, data: Data, key: StreamKey) -> str:
 
 def _size(stream: Stream) -> float:
     """A stream's mean level, or its mean count a day."""
-    daily = stream.totals if stream.level else stream.new / (stream.days - stream.since)
-    return max(float(np.nansum(daily)), 1.0) / len(daily)
+    return max(float(np.nansum(stream.rates)), 1.0) / len(stream.days)

@@ -108,10 +108,3 @@ def _columns(grid: Floats, days: Floats) -> Ints | slice:
     """Where days are on a grid: as a slice if possible, which spares a copy."""
     index = np.searchsorted(grid, days)
     return slice(index[0], index[-1] + 1) if len(index) and (np.diff(index) == 1).all() else index
-
-
-def checked_data(data: object) -> Data:
-    """The argument, if it is what `read` returns."""
-    if not isinstance(data, Data):
-        raise InputError(f"Expected the data that bayes_epi.read returns, not a {type(data).__name__}. Read it first.")
-    return data

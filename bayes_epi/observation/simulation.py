@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Values
-from bayes_epi.core.specifications import number, whole_number
+from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.data.series import parse_date
+from bayes_epi.data.series import checked_data, parse_date
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
-from bayes_epi.observation.observations import checked_data
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import Parameter, by_entry, choose_priors, complete_values
 
@@ -73,7 +72,7 @@ def simulate(
     reporting = Reporting.given(
         delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
     )
-    named = [name.strip() for name in streams.split(",")] if isinstance(streams, str) else streams
+    named = comma_separated(streams)
     if not named:
         of_model = {name: x for name, x in own.items() if not name.startswith("weekday_")}
         named = [*_streams(model, setting, of_model, noisy=noise is not None), *reporting.names(model)]

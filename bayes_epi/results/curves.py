@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.specifications import comma_separated
 from bayes_epi.data import Data
 from bayes_epi.errors import check_known
 from bayes_epi.models.base import all_streams
@@ -34,7 +35,7 @@ def named_curves(
     counts = model.compartments(values, days) if isinstance(model, Compartmental) else {}
     found |= {(name, "compartment"): x for name, x in counts.items() if name not in streams}
     found |= {(quantity.name, "series"): curve for quantity, curve in model.series(values, days).items()}
-    wanted = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    wanted = comma_separated(names)
     if wanted == ["all"]:
         return found
     known = dict.fromkeys(name for name, _ in found)
@@ -56,7 +57,7 @@ def curve_table(curves: NamedCurves, data: Data, levels: Sequence[float], method
         days, observed = np.arange(curve.shape[1]), np.full(curve.shape[1], np.nan)
         if kind not in ("compartment", "series") and name in data:
             stream = data[name]
-            counts = stream.new / (stream.days - stream.since) if kind == "new" else stream.totals
+            counts = stream.new / stream.spans if kind == "new" else stream.totals
             observed = pd.Series(counts, index=stream.days).reindex(days).to_numpy()
         lower, median, upper = pd.DataFrame(curve).quantile(levels, interpolation=method).to_numpy()
         keys = {"stream": name, "kind": kind, "day": days, "date": data.dates(days)}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.specifications import number, whole_number
-from bayes_epi.errors import Caution, InputError, option, unknown
+from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors.parameter import Quantity, vectors
@@ -105,9 +105,7 @@ class Result:
         columns = {quantity.name: values for quantity, values in self._columns.items()}
         chosen = [names] if isinstance(names, str) else list(columns if names is None else names)
         chosen = [entry for name in chosen for entry in self.vectors.get(name, [name])]
-        for name in chosen:
-            if name not in columns:
-                raise unknown("fitted quantity", name, [*self.vectors, *columns], "in this fit")
+        check_known("fitted quantity", chosen, [*self.vectors, *columns], "in this fit")
         return {name: columns[name][1:].reshape(self.run.log_prob.shape) for name in chosen}
 
     def values(self, count: int = _CURVE_DRAWS) -> dict[str, Floats]:

@@ -52,7 +52,7 @@ def in_counts(stream: Stream, name: str, response: Response, only_changes: bool 
 def _late_start(reports: Stream, name: str) -> Iterator[Mishap]:
     """An outage before counting began: zeros, and then many cases in every report, as no outbreak begins."""
     first = int(np.argmax(reports.new > 0)) if reports.new.any() else 0
-    week = (reports.new / (reports.days - reports.since))[first : first + 7]
+    week = reports.rates[first : first + 7]
     if first and len(week) == 7 and week.min() >= _LEAST_EXCESS and week.max() < 10 * week[0]:
         yield Mishap(OUTAGE, name, float(reports.since[0] + 1), float(reports.days[first - 1]), 0.0)
 
@@ -67,7 +67,7 @@ def _in_stretch(reports: Stream, name: str, response: Response) -> Iterator[Mish
             break
         present.append(best)
 
-    reach = math.ceil((5 + response.lag / 2) / np.median(reports.days - reports.since))
+    reach = math.ceil((5 + response.lag / 2) / np.median(reports.spans))
     weighed = np.zeros(len(evidence.kinds), dtype=bool)
     for term in list(present):
         present.remove(term)
@@ -93,7 +93,7 @@ def _likeliest(reports: Stream, name: str, evidence: Evidence, odds: Odds, rival
     shape = int(np.bincount(evidence.kinds[rivals], chances).argmax())
     term = rivals[(chances * (evidence.kinds[rivals] == shape)).argmax()]
     kind, size, first, after = _KINDS[shape], odds.sizes[term], evidence.firsts[term], evidence.afters[term]
-    spans = reports.days - reports.since
+    spans = reports.spans
     usual = np.median((reports.new / spans)[max(first - 7, 0) : first if first else 8])
     is_slight = abs(size) < math.log(_LEAST_FACTORS[kind]) or usual * spans[first] < _LEAST_COUNT
     if is_slight or (kind != COUNTING_CHANGE and abs((reports.new - usual * spans)[first:after].sum()) < _LEAST_EXCESS):

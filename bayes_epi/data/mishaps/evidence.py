@@ -78,7 +78,7 @@ class Evidence:
     """
 
     def __init__(self, reports: Stream, response: Response) -> None:
-        count, spans, times = len(reports.days), reports.days - reports.since, (reports.days + reports.since + 1) / 2
+        count, spans, times = len(reports.days), reports.spans, (reports.days + reports.since + 1) / 2
         spacing = max(np.median(spans) / 2, 1)
         turns = np.arange(times[0] - round(response.lag), times[-1] + 0.5, spacing)
         lags = times[:, None] - turns
@@ -158,7 +158,7 @@ def _settings(reports: Stream, logs: Floats, walk: Floats) -> tuple[Floats, Floa
         A basis for each roughness and kind of noise, by (basis, vector, report); the precisions, by (basis, size of
         noise, vector); and the log of each setting's prior probability times its normalising constant.
     """
-    spans, times = reports.days - reports.since, (reports.days + reports.since + 1) / 2
+    spans, times = reports.spans, (reports.days + reports.since + 1) / 2
     level = np.median(sliding_window_view(np.pad(logs, 7, "reflect"), 15), axis=1)
     weekday = np.unique(reports.days % 7 * (np.median(spans) < 7), return_inverse=True)[1]
     effects = np.array([np.median((logs - level)[weekday == day]) for day in range(weekday.max() + 1)])[weekday]

@@ -103,7 +103,7 @@ def _evened(stream: Stream, mishap: Mishap) -> Stream:
         added = (mishap.size - 1) * stream.totals[before][-1:].sum() * (not stream.level)
         totals = np.where(before, mishap.size * stream.totals, stream.totals + added)
         return replace(stream, totals=totals, new=stream.new * np.where(before, mishap.size, 1))
-    spans, is_known = stream.days - stream.since, ~np.isnan(stream.new)
+    spans, is_known = stream.spans, ~np.isnan(stream.new)
     is_affected = mishap.covers(stream.since, stream.days) & is_known
     if not (sound := is_known & ~is_affected).any():
         return stream
@@ -113,7 +113,7 @@ def _evened(stream: Stream, mishap: Mishap) -> Stream:
 
 def _ratio(stream: Stream, day: float) -> float:
     """The mean daily count, or level, of the seven reports from a day on, over that of the seven before."""
-    rates = stream.totals if stream.level else stream.new / (stream.days - stream.since)
+    rates = stream.rates
     before, after = (rates[side & (rates >= 0)] for side in (stream.days < day, stream.days >= day))
     means = [(each.sum() + 0.5) / max(len(each), 1) for each in (before[-7:], after[:7])]
     return float(f"{means[1] / means[0]:.2g}")

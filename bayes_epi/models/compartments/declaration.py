@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
-from bayes_epi.errors import InputError, unknown
+from bayes_epi.errors import InputError, check_known, unknown
 from bayes_epi.models.compartments.expressions import FUNCTIONS, Expression, depth, lags, names, parse
 from bayes_epi.priors.dimensions import Dimension
 
@@ -161,9 +161,7 @@ def _split_flow(name: str, given: object, compartments: Collection[str]) -> tupl
     if match is None:
         raise InputError(f'The flow {name} is {given!r}. Write it as "FROM -> TO: RATE", like "I -> R: gamma * I".')
     source, target, text = match.groups()
-    for end in (source, target):
-        if end and end not in compartments:
-            raise unknown("compartment", end, compartments, f"in the flow {name}")
+    check_known("compartment", filter(None, (source, target)), compartments, f"in the flow {name}")
     if source and source == target:
         raise InputError(f"The flow {name} leads from {source} back to {source}. Change one of its ends.")
     return source, target, text

@@ -14,7 +14,7 @@ def daily_counts(stream: Stream, days: Floats) -> Floats:
     known = ~np.isnan(stream.new)
     if not known.any():
         return np.zeros(len(days))
-    rates = np.maximum(stream.new / (stream.days - stream.since), 0)[known]
+    rates = np.maximum(stream.new / stream.spans, 0)[known]
     return rates[np.minimum(stream.days[known].searchsorted(days), len(rates) - 1)]
 
 

@@ -148,4 +148,4 @@ def weekly_counts(stream: Stream, ends: Floats) -> Floats:
         return np.interp(ends, edges, totals) - np.interp(ends - 7, edges, totals)
 
     counts = in_each_week(known.new)
-    return np.where(np.isclose(in_each_week(known.days - known.since), 7) & (counts >= 0), counts, np.nan)
+    return np.where(np.isclose(in_each_week(known.spans), 7) & (counts >= 0), counts, np.nan)
