@@ -12,7 +12,7 @@ from common import POSTERIORS, read_posterior
 from peers import peak_megabytes
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.sampling.loop import keep_memory
 
 

@@ -13,7 +13,7 @@ from common import data_folder, jhu_files
 from scipy import special
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 
 BUMP = {"size": "lognormal(60, 1)", "middle": "uniform(0, 120)", "width": "loguniform(0.3, 20)"}
 

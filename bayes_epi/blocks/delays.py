@@ -15,8 +15,7 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block, untraced
 from bayes_epi.core.specifications import exact_text, number, parse_call, split_outside_brackets
 from bayes_epi.errors import InputError, check_known
-from bayes_epi.priors import Fixed, Parameter, Prior
-from bayes_epi.priors.distributions import as_prior
+from bayes_epi.priors import Fixed, Parameter, Prior, as_prior
 
 LONGEST = 365
 """The most days that a delay can take."""

@@ -10,8 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block
-from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Normal, Parameter, Vector
 
 _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
 

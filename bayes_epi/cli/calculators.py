@@ -116,7 +116,7 @@ def rates(files: tuple[str, ...], form: str, out: Path | None, plot: Path | None
 
 
 def _windows_text(table: "pd.DataFrame", form: str) -> str:
-    from bayes_epi.results.tables import lay_out, rounded, to_csv
+    from bayes_epi.results import lay_out, rounded, to_csv
 
     table = table.astype({"start": str, "end": str})
     if form in ("csv", "json"):
@@ -142,7 +142,7 @@ def _windows_text(table: "pd.DataFrame", form: str) -> str:
 def _survey_text(survey: "be.estimators.Survey", form: str) -> str:
     import pandas as pd
 
-    from bayes_epi.results.tables import lay_out, rounded, to_csv
+    from bayes_epi.results import lay_out, rounded, to_csv
 
     data, series = survey.data, survey.series.assign(date=survey.series["date"].astype(str))
     if form == "csv":

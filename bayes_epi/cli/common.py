@@ -87,7 +87,7 @@ def put(text: str, out: Path | None = None) -> None:
 
 def put_csv(table: "pd.DataFrame", out: Path | None) -> None:
     """Write a table as CSV to a file, or else to standard output."""
-    from bayes_epi.results.tables import to_csv
+    from bayes_epi.results import to_csv
 
     put(to_csv(table), out)
 

@@ -31,7 +31,8 @@ def demo(seed: int, out: Path | None) -> int:
     import pandas as pd
 
     from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
-    from bayes_epi.results.tables import caption, lay_out, rounded
+    from bayes_epi.results import lay_out, rounded
+    from bayes_epi.results.tables import caption
     from bayes_epi.storage import check_writable
 
     if out:

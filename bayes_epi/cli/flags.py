@@ -65,7 +65,7 @@ def _flag_of(option: Option) -> click.Option:
 def _interval(_context: click.Context, _flag: click.Parameter, share: float) -> float:
     """Refuse a bad share before the work, in the words of the library, which is loaded only for that."""
     if not 0 < share < 1:
-        from bayes_epi.results.result import interval_levels
+        from bayes_epi.results import interval_levels
 
         interval_levels(share)
     return share

@@ -22,7 +22,7 @@ def models(names: tuple[str, ...], **given: Any) -> None:
     Name a model to see its equations and options too, or a .toml file to check a model of your own.
     """
     from bayes_epi.models.catalogue import MODELS
-    from bayes_epi.priors.distributions import brief
+    from bayes_epi.priors import brief
 
     for name in names or MODELS:
         model = common.make_model(name, given)

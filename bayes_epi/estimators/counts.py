@@ -6,8 +6,7 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import positive
-from bayes_epi.data import Data
-from bayes_epi.data.series import checked_data
+from bayes_epi.data import Data, checked_data
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.estimators.regression import TAILS
 

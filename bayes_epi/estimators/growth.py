@@ -11,8 +11,7 @@ from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import positive, whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.series import checked_data
+from bayes_epi.data import Data, checked_data
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.estimators.counts import COLUMNS, active_cases, rate_frame, totals
 from bayes_epi.estimators.rates import fatalities, recovery_rate

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayes_epi.core.specifications import number, positive, whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.series import checked_data
+from bayes_epi.data import Data, checked_data
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.estimators import growth, rates
 from bayes_epi.estimators.counts import COLUMNS

@@ -23,10 +23,8 @@ from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models import Model
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors.parameter import GivenPriors, Priors
-from bayes_epi.results import Result
-from bayes_epi.results.findings import Findings
-from bayes_epi.results.result import in_batches
+from bayes_epi.priors import GivenPriors, Priors
+from bayes_epi.results import Findings, Result, in_batches
 from bayes_epi.sampling import Settings, advance, begin, is_finished, settings_for
 
 if TYPE_CHECKING:

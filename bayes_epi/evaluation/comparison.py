@@ -17,10 +17,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option, phrased
 from bayes_epi.fitting import load
 from bayes_epi.likelihoods.student_t import StudentT
-from bayes_epi.results import Result
-from bayes_epi.results.findings import Findings
-from bayes_epi.results.result import in_batches
-from bayes_epi.results.tables import lay_out
+from bayes_epi.results import Findings, Result, in_batches, lay_out
 from bayes_epi.results.to_arviz import import_arviz
 
 if TYPE_CHECKING:

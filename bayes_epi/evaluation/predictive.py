@@ -10,15 +10,12 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import Caution, InputError, option
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors.parameter import GivenPriors
-from bayes_epi.results import Result
-from bayes_epi.results.findings import Findings
-from bayes_epi.results.result import in_batches
-from bayes_epi.results.tables import lay_out
+from bayes_epi.priors import GivenPriors
+from bayes_epi.results import Findings, Result, in_batches, lay_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,12 +10,11 @@ from typing import Any, ClassVar, TypeAlias
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data.file_options import several
-from bayes_epi.data.series import parse_date
+from bayes_epi.data import parse_date, several
 from bayes_epi.errors import Caution, Kind, check_known
 from bayes_epi.jobs.results import FORMATS
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, NOT_CONVERGED
-from bayes_epi.results.tables import lay_out, to_csv
+from bayes_epi.results import lay_out, to_csv
 
 Origins: TypeAlias = Iterable[dt.date | str] | str
 Columns: TypeAlias = Mapping[str, tuple[str, str]]

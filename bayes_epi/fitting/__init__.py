@@ -4,5 +4,3 @@ from bayes_epi.fitting.api import fit, load, sample
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.forecasting import Forecast
 from bayes_epi.fitting.nowcasting import FittedDelay, Nowcast, fit_delay, nowcast
-
-__all__ = ["Fit", "FittedDelay", "Forecast", "Nowcast", "fit", "fit_delay", "load", "nowcast", "sample"]

@@ -8,7 +8,6 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, warn
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
-from bayes_epi.fitting.request import make_posterior as make_posterior
 from bayes_epi.fitting.session import run_to_end
 from bayes_epi.likelihoods import USUAL, BaseLikelihood, Likelihood, likelihood_for
 from bayes_epi.models import Model

@@ -14,8 +14,8 @@ from bayes_epi.forecasts.nowcasts import MUCH_BEYOND, CompletedCounts, complete_
 from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood
 from bayes_epi.nowcasting.nowcast import MOST_DELAY, LateReports, NowcastLikelihood
 from bayes_epi.nowcasting.table import longest_by_default, usual_delay
+from bayes_epi.results import interval_levels
 from bayes_epi.results.delays import DelayEstimate, log_likelihood
-from bayes_epi.results.result import interval_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,7 @@ from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.options.definitions import SamplerOptions, SamplingOptions
 from bayes_epi.options.option import among
-from bayes_epi.priors import Fixed
-from bayes_epi.priors.parameter import GivenPriors, by_entry, choose_priors
+from bayes_epi.priors import Fixed, GivenPriors, by_entry, choose_priors
 from bayes_epi.sampling import Settings, settings_for
 from bayes_epi.storage import Chain
 from bayes_epi.storage.comparing import differences, identity, to_carry_on

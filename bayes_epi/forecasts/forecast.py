@@ -16,9 +16,7 @@ from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
-from bayes_epi.results import Result
-from bayes_epi.results.result import interval_levels
-from bayes_epi.results.tables import lay_out, to_csv
+from bayes_epi.results import Result, interval_levels, lay_out, to_csv
 
 FORMATS = ("table", "csv", "hub", "markdown", "latex")
 HUB_COLUMNS = (

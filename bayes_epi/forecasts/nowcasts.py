@@ -12,10 +12,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.errors import Caution, InputError, option, unknown
 from bayes_epi.forecasts.forecast import count_text
 from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
-from bayes_epi.results import Result
-from bayes_epi.results.findings import Findings
-from bayes_epi.results.result import in_batches, interval_levels
-from bayes_epi.results.tables import lay_out
+from bayes_epi.results import Findings, Result, in_batches, interval_levels, lay_out
 
 _DRAWS = 4000
 _ENDS = ["lower", "median", "upper"]

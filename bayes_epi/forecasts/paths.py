@@ -7,7 +7,7 @@ from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.observation.steps import Step
-from bayes_epi.results.result import in_batches
+from bayes_epi.results import in_batches
 
 _RECENT_REPORTS = 9
 

@@ -20,11 +20,8 @@ from bayes_epi.models.base import all_streams
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
 from bayes_epi.models.protocols import ChangeableRates, no_scenarios
 from bayes_epi.observation.model import TREND, ObservationModel
-from bayes_epi.results import Result
+from bayes_epi.results import Findings, Result, in_batches, interval_levels, lay_out, rounded
 from bayes_epi.results.curves import NamedCurves, curve_table, is_level
-from bayes_epi.results.findings import Findings
-from bayes_epi.results.result import in_batches, interval_levels
-from bayes_epi.results.tables import lay_out, rounded
 
 _DAYS_AHEAD, _MOST_DAYS_AHEAD = 180, 3650
 _INCIDENCE = "incidence_14"

@@ -11,8 +11,7 @@ from scipy import optimize, special
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import comma_separated, number
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.data.file_options import several
+from bayes_epi.data import Data, StreamKey, several
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.fitting import Fit
 from bayes_epi.forecasts.paths import draw_paths

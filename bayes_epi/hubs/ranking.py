@@ -13,9 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data import Data
-from bayes_epi.data.file_options import several
-from bayes_epi.data.series import parse_date
+from bayes_epi.data import Data, parse_date, several
 from bayes_epi.errors import Caution, InputError, check_known, listing, option, unknown, warn
 from bayes_epi.evaluation.score_tables import COVERAGES, Origins, origin_dates, score_text
 from bayes_epi.forecasts.forecast import HUB_COLUMNS, checked_weeks
@@ -27,7 +25,7 @@ from bayes_epi.jobs.results import FORMATS
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED
 from bayes_epi.jobs.workers import Failure, check_workers, gather
 from bayes_epi.options.option import check_names
-from bayes_epi.results.tables import to_csv
+from bayes_epi.results import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import Data, Dataset
-from bayes_epi.data.file_options import several
+from bayes_epi.data import Data, Dataset, parse_date, several
 from bayes_epi.data.files.sources import each_source, first_table
-from bayes_epi.data.series import parse_date
 from bayes_epi.errors import Caution, InputError, check_known, listing, option, warn
 from bayes_epi.fitting import Fit
 from bayes_epi.hubs.checking import check

@@ -2,5 +2,3 @@
 
 from bayes_epi.jobs.api import batch
 from bayes_epi.jobs.results import Batch
-
-__all__ = ["Batch", "batch"]

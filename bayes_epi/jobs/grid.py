@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import Data, Dataset
-from bayes_epi.data.series import FIRSTS, parse_date
+from bayes_epi.data import Data, Dataset, parse_date
+from bayes_epi.data.series import FIRSTS
 from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.jobs.job_file import AXES, Entry, Job
 from bayes_epi.jobs.tasks import Task, checked, joins_regions

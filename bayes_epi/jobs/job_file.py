@@ -20,7 +20,7 @@ from bayes_epi.models import Model
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import Option, options_of
 from bayes_epi.priors import Fixed, Prior
-from bayes_epi.results.result import interval_levels
+from bayes_epi.results import interval_levels
 
 _OPTIONS = {option.key: option for group in (DataOptions, ModelOptions, FitOptions) for option in options_of(group)}
 SETTINGS = {key: option for key, option in _OPTIONS.items() if key not in ("region", "sum")}

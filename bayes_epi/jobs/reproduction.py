@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import Data
-from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.data import Data, Mishap
 from bayes_epi.errors import Caution, FitWarning, InputError, warn
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
@@ -20,10 +19,8 @@ from bayes_epi.jobs.workers import Failure, check_workers, gather
 from bayes_epi.models import Model, Renewal
 from bayes_epi.options.definitions import FitOptions
 from bayes_epi.options.option import among, check_names
-from bayes_epi.results.findings import Findings
+from bayes_epi.results import Findings, interval_levels, lay_out, rounded, rounded_counts
 from bayes_epi.results.reproduction import PRIOR
-from bayes_epi.results.result import interval_levels
-from bayes_epi.results.tables import lay_out, rounded, rounded_counts
 from bayes_epi.storage import safe_name
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from bayes_epi.errors import InputError, check_known, listing, unknown
 from bayes_epi.fitting import Fit, load
 from bayes_epi.jobs.folder import Outcome, chain_name
 from bayes_epi.jobs.tasks import CONVERGED, FAILED, Task
-from bayes_epi.results.tables import CENTURY, lay_out, rounded, to_csv
+from bayes_epi.results import CENTURY, lay_out, rounded, to_csv
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ from typing import Any, Unpack
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import comma_separated, whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option, unknown
 from bayes_epi.fitting.api import fit, make_likelihood
 from bayes_epi.fitting.fitted import Fit

@@ -3,14 +3,3 @@
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.likelihoods.families import USUAL, LeastSquares, NegativeBinomial, Poisson, likelihood_for
 from bayes_epi.likelihoods.streams import Likelihood, dated
-
-__all__ = [
-    "USUAL",
-    "BaseLikelihood",
-    "LeastSquares",
-    "Likelihood",
-    "NegativeBinomial",
-    "Poisson",
-    "dated",
-    "likelihood_for",
-]

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.given_arguments import RemembersArguments
 from bayes_epi.core.protocols import Capability
-from bayes_epi.data import Data
-from bayes_epi.data.mishaps.mishap import Mishap, warnings_of
+from bayes_epi.data import Data, Mishap
+from bayes_epi.data.mishaps.mishap import warnings_of
 from bayes_epi.errors import Caution, InputError, listing
 from bayes_epi.models.base import BaseModel
 from bayes_epi.observation.mishaps import is_set_aside
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors.parameter import Parameter, Quantity, by_entry, complete_values
+from bayes_epi.priors import Parameter, Quantity, by_entry, complete_values
 
 
 class Terms(Protocol):

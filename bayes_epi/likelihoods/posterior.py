@@ -12,9 +12,8 @@ from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.likelihoods.base import BaseLikelihood, HasInformation
 from bayes_epi.models.protocols import OwnCoordinates, PopulationBound, SmoothingPrior
-from bayes_epi.priors import Prior
-from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import Space, draw
+from bayes_epi.priors import Parameter, Prior, Priors, Space
+from bayes_epi.priors.space import draw
 
 _DIFFERENCE = 1e-5
 """The step of finite differences, in unconstrained coordinates."""

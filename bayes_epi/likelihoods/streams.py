@@ -8,10 +8,8 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import untraced
-from bayes_epi.data import Data
+from bayes_epi.data import Data, Mishap, checked_data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
-from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.data.series import checked_data
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.models import Model, create
@@ -22,7 +20,7 @@ from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.steps import Step
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors import Parameter, Quantity
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
     from bayes_epi.core.protocols import Compatibility as ReleasedLikelihood

@@ -8,8 +8,7 @@ import numpy as np
 import scipy
 
 from bayes_epi.core.arrays import Curves, Floats, Mask, Values
-from bayes_epi.data import Data
-from bayes_epi.data.streams import total_by
+from bayes_epi.data import Data, total_by
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.likelihoods.streams import Likelihood

@@ -14,7 +14,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.series import LEVELS
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.protocols import RandomFuture, UnfittedStreams
-from bayes_epi.priors.parameter import Parameter, Priors, Quantity
+from bayes_epi.priors import Parameter, Priors, Quantity
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
     from bayes_epi.core.protocols import Compatibility as ReleasedModel

@@ -10,8 +10,7 @@ from bayes_epi.core.protocols import Compatibility
 from bayes_epi.models.protocols import ChangeableRates, PopulationBound, no_scenarios
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
-from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Parameter, Priors, Space
 
 
 class ReleasedModel(Compatibility):

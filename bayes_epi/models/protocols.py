@@ -11,8 +11,7 @@ from bayes_epi.core.protocols import Capability
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
-from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Parameter, Priors, Space
 
 
 class ChangeableRates(Capability):

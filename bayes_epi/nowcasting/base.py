@@ -6,9 +6,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import comma_separated
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.data.history import History
-from bayes_epi.data.series import checked_data
+from bayes_epi.data import Data, History, StreamKey, checked_data
 from bayes_epi.errors import InputError, option, unknown
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.base import BaseModel

@@ -13,8 +13,7 @@ from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.nowcasting.base import TriangleLikelihood, TriangleModel
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors import LogNormal, Parameter, Uniform
-from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors import LogNormal, Parameter, Priors, Quantity, Uniform
 
 _FEWEST_CASES = 5
 _QUANTILES = {

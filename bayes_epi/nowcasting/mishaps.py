@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Mask
-from bayes_epi.data import StreamKey
-from bayes_epi.data.history import History
+from bayes_epi.data import History, Mishap, StreamKey
 from bayes_epi.data.mishaps.arrivals import COLUMNS, Arrivals
-from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, Mishap
+from bayes_epi.data.mishaps.mishap import DELAY_SHIFT
 from bayes_epi.data.mishaps.overdue import Arrears, Disruption
 from bayes_epi.data.mishaps.reports import in_reports
 from bayes_epi.data.mishaps.shifts import Shift

@@ -11,8 +11,8 @@ from scipy import linalg, sparse
 from bayes_epi.blocks.convolution import sparse_product
 from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
 from bayes_epi.core.specifications import number, whole_number
-from bayes_epi.data import Data
-from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, Mishap, describe
+from bayes_epi.data import Data, Mishap
+from bayes_epi.data.mishaps.mishap import DELAY_SHIFT, OUTAGE, describe
 from bayes_epi.data.mishaps.overdue import CATCH_UP
 from bayes_epi.errors import Caution, InputError, Kind, listing, option
 from bayes_epi.likelihoods.base import HasInformation
@@ -23,9 +23,7 @@ from bayes_epi.nowcasting.table import Triangle, longest_by_default, usual_delay
 from bayes_epi.nowcasting.terms import Cells, terms
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors import Parameter
-from bayes_epi.priors.parameter import Priors, Quantity
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Parameter, Priors, Quantity, Vector
 
 _BANDS = ("same_period", "soon", "middling", "late", "latest", "removals")
 """The groups of cells that have a dispersion each: columns 0, 1 to 2, 3 to 6, 7 to 14, beyond, and removals."""

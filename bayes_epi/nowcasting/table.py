@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
+from bayes_epi.data import History
 from bayes_epi.data.completeness import ladder_shares
-from bayes_epi.data.history import History, edition_slack, tabulate
+from bayes_epi.data.history import edition_slack, tabulate
 
 _COMPLETE_DAYS, _COMPLETE_ROWS = 42, 12
 """How far back it reaches beyond the largest delay: so many days, and at least so many rows."""

@@ -11,17 +11,14 @@ import numpy as np
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.core.specifications import comma_separated
-from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.data.keys import REGION
+from bayes_epi.data import REGION, Data, Stream, StreamKey
 from bayes_epi.data.streams import empty_measures
 from bayes_epi.errors import InputError, check_known, listing, option, unknown
 from bayes_epi.models import Model
 from bayes_epi.observation.chain import ObservationChain
 from bayes_epi.observation.drift import DRIFT_DAYS, Drifting
 from bayes_epi.observation.steps import Ascertained, Delayed, RightTruncated, Step
-from bayes_epi.priors import Fixed, LogNormal, Parameter, Prior
-from bayes_epi.priors.distributions import as_prior
-from bayes_epi.priors.parameter import choose_priors
+from bayes_epi.priors import Fixed, LogNormal, Parameter, Prior, as_prior, choose_priors
 
 OneDelay: TypeAlias = str | Delay | Sequence[str | Delay]
 Delays: TypeAlias = OneDelay | Mapping[str, OneDelay]

@@ -8,8 +8,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.observation.steps import EffectStep
-from bayes_epi.priors import Normal
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Normal, Vector
 
 DRIFT_DAYS = 21
 

@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.data.keys import REGION
+from bayes_epi.data import REGION, Data, StreamKey
 from bayes_epi.models.base import all_streams
 from bayes_epi.models.protocols import WeightedRegions
 from bayes_epi.observation.model import ObservationModel
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors import Quantity
 
 
 def with_final_counts(

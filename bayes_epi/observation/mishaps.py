@@ -9,16 +9,14 @@ import numpy as np
 
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.data import Data, StreamKey
+from bayes_epi.data import Data, Mishap, StreamKey
 from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import shown
-from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE, Mishap
+from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE
 from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Reporting, typical_delay
 from bayes_epi.observation.steps import EffectStep
-from bayes_epi.priors import Fixed, Normal, Parameter
-from bayes_epi.priors.parameter import REAL
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import REAL, Fixed, Normal, Parameter, Vector
 
 _ANY_GENERATION = "gamma(mean=5, sd=3)"
 """Stands in where a model has no generation time. It only shapes the real changes that a mishap is told from."""

@@ -9,11 +9,9 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
-from bayes_epi.data import Data, StreamKey
+from bayes_epi.data import Data, Mishap, StreamKey, total_by
 from bayes_epi.data.completeness import incomplete_tail
 from bayes_epi.data.mishaps.finding import as_if_none
-from bayes_epi.data.mishaps.mishap import Mishap
-from bayes_epi.data.streams import total_by
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
 from bayes_epi.models.protocols import DailyCounts, RandomFuture
@@ -23,7 +21,7 @@ from bayes_epi.observation.mishaps import Distorted, is_set_aside
 from bayes_epi.observation.partly_reported import PartlyReported
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors import Parameter, Quantity
 
 TREND = ("weekday", "reporting_delay")
 """The steps to skip for the smooth course of what will in the end be reported."""

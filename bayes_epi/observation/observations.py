@@ -8,8 +8,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.core.autodiff import block
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.data import Data, Mishap, StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.series import Series
 

@@ -8,12 +8,10 @@ from typing import Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.data import Data, StreamKey
+from bayes_epi.data import Data, Mishap, StreamKey
 from bayes_epi.data.completeness import completeness
-from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.observation.steps import EffectStep
-from bayes_epi.priors import Normal
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Normal, Vector
 
 _MOST_PARAMETERS = 4
 _EXPLAINED = 0.95

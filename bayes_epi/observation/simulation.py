@@ -11,16 +11,14 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Values
 from bayes_epi.core.specifications import comma_separated, number, whole_number
-from bayes_epi.data import Data, Stream, StreamKey
-from bayes_epi.data.series import checked_data, parse_date
+from bayes_epi.data import Data, Stream, StreamKey, checked_data, parse_date
 from bayes_epi.errors import InputError, listing, option, unknown
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
-from bayes_epi.priors import Fixed
-from bayes_epi.priors.parameter import Parameter, by_entry, choose_priors, complete_values
+from bayes_epi.priors import Fixed, Parameter, by_entry, choose_priors, complete_values
 
 _START = dt.date(2020, 1, 1)
 _MOST_DAYS = 36_500

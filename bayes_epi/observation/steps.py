@@ -7,8 +7,7 @@ import numpy as np
 
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.priors import Parameter
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Parameter, Vector
 
 
 class Step(ABC):

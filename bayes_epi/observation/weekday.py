@@ -10,8 +10,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import block
 from bayes_epi.observation.steps import EffectStep
-from bayes_epi.priors import Normal, Uniform
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Normal, Uniform, Vector
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat")
 _HALF_YEAR = 182

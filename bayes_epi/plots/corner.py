@@ -22,9 +22,7 @@ from bayes_epi.plots.overlays import Fits, key_lines, labelled, line_style
 from bayes_epi.plots.scales import Scale
 from bayes_epi.plots.selection import main_quantities, shared_quantities
 from bayes_epi.plots.style import COLOURS, INK, Figure, flagged, label, plain, styled, title
-from bayes_epi.results import Result
-from bayes_epi.results.result import interval_levels
-from bayes_epi.results.tables import rounded, with_powers
+from bayes_epi.results import Result, interval_levels, rounded, with_powers
 
 Truths: TypeAlias = Mapping[str, float | str | dt.date]
 

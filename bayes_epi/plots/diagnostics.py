@@ -13,8 +13,7 @@ from bayes_epi.plots.overlays import line_style
 from bayes_epi.plots.panels import date_axis, finish
 from bayes_epi.plots.selection import is_skewed, main_quantities
 from bayes_epi.plots.style import COLOURS, INK, Figure, label, plain, styled, title
-from bayes_epi.results import Result
-from bayes_epi.results.result import in_batches
+from bayes_epi.results import Result, in_batches
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.sampling.settings import MAX_RHAT
 

@@ -13,9 +13,8 @@ from bayes_epi.likelihoods import dated
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.panels import draw_curve, finish, frame, panels, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
-from bayes_epi.results import Result
-from bayes_epi.results.result import in_batches, interval_levels
-from bayes_epi.results.tables import date_text, rounded_counts
+from bayes_epi.results import Result, in_batches, interval_levels, rounded_counts
+from bayes_epi.results.tables import date_text
 
 _MARK = COLOURS[1]
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, short_number, styled
-from bayes_epi.results.tables import CENTURY
+from bayes_epi.results import CENTURY
 
 _MARKERS = "osD^vP"
 _LONGEST_LABEL = 34

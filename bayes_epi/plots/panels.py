@@ -10,7 +10,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE, Mishap
+from bayes_epi.data import Mishap
+from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE
 from bayes_epi.likelihoods import dated
 from bayes_epi.plots.style import COLOURS, Figure
 from bayes_epi.results import Result

@@ -15,7 +15,7 @@ from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.panels import count_axis, date_axis, draw_curve, finish, panels
 from bayes_epi.plots.reproduction import mark_basis
 from bayes_epi.plots.style import INK, Figure, label, plain, styled, title
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors import Quantity
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import daily_reproduction, has_daily_reproduction
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data.mishaps.mishap import Mishap
+from bayes_epi.data import Mishap
 from bayes_epi.plots.panels import count_axis, date_axis, finish, panels, shade_mishaps
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 from bayes_epi.results.reproduction import DATA, PARTIAL, PRIOR

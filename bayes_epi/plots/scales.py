@@ -10,9 +10,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from bayes_epi.core.arrays import Floats
 from bayes_epi.plots.selection import is_skewed
 from bayes_epi.plots.style import label, short_number
-from bayes_epi.priors.parameter import Quantity
-from bayes_epi.results import Result
-from bayes_epi.results.tables import CENTURY
+from bayes_epi.priors import Quantity
+from bayes_epi.results import CENTURY, Result
 
 _UNITS = {
     r"^(change in )?log |^share |^how ": "",

@@ -9,9 +9,8 @@ from bayes_epi.data import StreamKey
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
-from bayes_epi.results import Result
+from bayes_epi.results import Result, with_powers
 from bayes_epi.results.result import HAMILTONIAN
-from bayes_epi.results.tables import with_powers
 
 _WORKS = {
     "Foreman-Mackey et al. 2013": "Foreman-Mackey D, Hogg DW, Lang D, Goodman J (2013). emcee: the MCMC hammer. "

@@ -14,12 +14,10 @@ from bayes_epi.data import Stream, StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.likelihoods import dated
 from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_label, in_words, readable, trend
-from bayes_epi.results import Result
+from bayes_epi.results import CENTURY, Result, interval_levels, rounded, rounded_counts, with_powers
 from bayes_epi.results.headlines import is_too_wide
 from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
-from bayes_epi.results.result import interval_levels
-from bayes_epi.results.tables import CENTURY, rounded, rounded_counts, with_powers
 
 _MOST_EXTRAPOLATION = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""

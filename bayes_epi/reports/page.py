@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_epi._version import __version__
 from bayes_epi.reports.wording import counted
-from bayes_epi.results.tables import to_csv
+from bayes_epi.results import to_csv
 from bayes_epi.storage import whole_file
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from bayes_epi.reports.methods import fitted_counts, methods, prior_text
 from bayes_epi.reports.narrative import Interval, Narrative, main_measures, place
 from bayes_epi.reports.page import render
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
-from bayes_epi.results import Result
+from bayes_epi.results import Result, rounded, rounded_counts, with_powers
 from bayes_epi.results.checks import worst_mixing
-from bayes_epi.results.tables import mixing_texts, rounded, rounded_counts, with_powers
+from bayes_epi.results.tables import mixing_texts
 from bayes_epi.sampling.settings import MAX_RHAT
 
 _MOST_IN_VIEW = 14

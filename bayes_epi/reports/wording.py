@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from bayes_epi.data import Data
-from bayes_epi.results.tables import with_powers
+from bayes_epi.results import with_powers
 
 TRENDS = ("falling", "probably falling", "unclear", "probably rising", "rising")
 

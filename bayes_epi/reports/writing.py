@@ -23,9 +23,8 @@ from bayes_epi.reports.nowcasts import reporting_page
 from bayes_epi.reports.page import write_page
 from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method
 from bayes_epi.reports.wording import in_words
-from bayes_epi.results import Result
+from bayes_epi.results import Result, interval_levels
 from bayes_epi.results.reproduction import PARTIAL, PRIOR
-from bayes_epi.results.result import interval_levels
 from bayes_epi.storage import check_writable
 
 _MOST_COMPARED = 28

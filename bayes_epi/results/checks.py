@@ -14,8 +14,7 @@ from bayes_epi.models.base import all_streams
 from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors import Beta, LogUniform, Uniform
-from bayes_epi.priors.distributions import brief
+from bayes_epi.priors import Beta, LogUniform, Uniform, brief
 from bayes_epi.results.headlines import check_headlines
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT

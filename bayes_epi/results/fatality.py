@@ -9,7 +9,7 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import Likelihood
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors import Quantity
 
 _SHARE = re.compile(r"(share|probability|fraction|proportion)(\b|_)", re.IGNORECASE)
 """How the name or the description of a share begins."""

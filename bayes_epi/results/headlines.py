@@ -10,7 +10,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.posterior import Posterior
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.priors import Quantity
 from bayes_epi.results.fatality import check_fatality, check_shares
 from bayes_epi.sampling import Run
 

@@ -13,7 +13,8 @@ from bayes_epi.core.specifications import number, whole_number
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
-from bayes_epi.priors.parameter import Quantity, vectors
+from bayes_epi.priors import Quantity
+from bayes_epi.priors.parameter import vectors
 from bayes_epi.results.checks import check, worst_mixing
 from bayes_epi.results.curves import curve_table, named_curves
 from bayes_epi.sampling.diagnostics import diagnose

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.core.text_tables import escaped
-from bayes_epi.core.text_tables import lay_out as lay_out
+from bayes_epi.core.text_tables import escaped, lay_out
 from bayes_epi.errors import Caution, check_known
 from bayes_epi.results.result import Result
 

@@ -2,5 +2,3 @@
 
 from bayes_epi.storage.chain_file import Chain, read_chain, write_chain
 from bayes_epi.storage.files import check_writable, safe_name, sole_writer, whole_file
-
-__all__ = ["Chain", "check_writable", "read_chain", "safe_name", "sole_writer", "whole_file", "write_chain"]

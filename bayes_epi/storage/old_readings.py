@@ -3,9 +3,8 @@
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.history import observed
-from bayes_epi.data.keys import StreamKey
-from bayes_epi.data.series import Data
 
 
 def is_reread(old: Data, new: Data) -> bool:

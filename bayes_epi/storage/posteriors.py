@@ -12,7 +12,7 @@ from bayes_epi.models.catalogue import model_from_record, model_record
 from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.nowcasting.delay import DelayLikelihood
 from bayes_epi.nowcasting.nowcast import NowcastLikelihood
-from bayes_epi.priors.distributions import as_prior
+from bayes_epi.priors import as_prior
 
 _KINDS: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed)}
 

@@ -8,8 +8,7 @@ from regions import QUICK, regions_table
 
 import bayes_epi as be
 from bayes_epi.data import Dataset
-from bayes_epi.fitting.api import make_posterior
-from bayes_epi.fitting.request import identity
+from bayes_epi.fitting.request import identity, make_posterior
 from bayes_epi.forecasts import LEVELS, flat_baseline, wis
 
 ORIGINS = ["2021-04-10", "2021-04-24"]

@@ -9,7 +9,7 @@ import pytest
 import bayes_epi as be
 from bayes_epi.core import clock
 from bayes_epi.fitting import session
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.models.compartments import program
 from bayes_epi.results.checks import UNCHECKED
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.nowcasting.nowcast import LateReports, NowcastLikelihood
 from bayes_epi.nowcasting.table import Triangle
 

@@ -9,7 +9,7 @@ from outbreaks import batch, table
 from scipy import stats
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.models.incidence.seasonal.predictors import SHARED
 from bayes_epi.nowcasting.delay import DelayDistribution, DelayLikelihood

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods import likelihood_for
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.catalogue import MODELS, model_from_record, model_record

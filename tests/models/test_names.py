@@ -6,7 +6,7 @@ from outbreaks import batch, table
 from scipy import integrate, stats
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.priors import LogNormal, Parameter
 from bayes_epi.storage.posteriors import posterior_from, posterior_record
 

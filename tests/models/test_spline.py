@@ -7,7 +7,7 @@ from outbreaks import noisy, table
 from scipy import integrate, interpolate, stats
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 
 DAYS = 210
 

@@ -9,7 +9,7 @@ from outbreaks import TRUTH, batch, gompertz, noisy, table
 from scipy import integrate, stats
 
 import bayes_epi as be
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 from bayes_epi.models.catalogue import MODELS
 
 CURVE = {name: TRUTH[name] for name in ("P_i", "k0", "k1")}

@@ -6,7 +6,7 @@ from outbreaks import gompertz, gompertz_table, noisy, table
 
 import bayes_epi as be
 from bayes_epi import calibrate, posterior_check, prior_check
-from bayes_epi.fitting.api import make_posterior
+from bayes_epi.fitting.request import make_posterior
 
 PRIOR = {"P_i": "lognormal(20, 0.5)", "k0": "lognormal(0.25, 0.1)", "k1": "lognormal(0.04, 0.1)"}
 SMALL = {"workers": 1, "walkers": 32, "ensembles": 2, "ess": 100, "progress": False}

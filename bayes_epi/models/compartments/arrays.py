@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Along, Declaration, Flow
 from bayes_epi.models.compartments.expressions import Expression, Weights
-from bayes_epi.priors.dimensions import Dimension, Group, entry_name, groups
+from bayes_epi.priors import Dimension
+from bayes_epi.priors.dimensions import Group, entry_name, groups
 
 _Entry = tuple[str, Group, Expression]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from bayes_epi.errors import InputError, check_known, unknown
 from bayes_epi.models.compartments.expressions import FUNCTIONS, Expression, depth, lags, names, parse
-from bayes_epi.priors.dimensions import Dimension
+from bayes_epi.priors import Dimension
 
 Formulas = dict[str, str | float]
 Along = Mapping[str, tuple[Dimension, ...]]

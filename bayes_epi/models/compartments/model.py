@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.data.keys import StreamKey
+from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
@@ -24,9 +24,7 @@ from bayes_epi.models.rates.base import Rate, Shape, Shapes, When, as_shapes, ch
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.models.rates.shapes import Constant
-from bayes_epi.priors import Fixed, Parameter
-from bayes_epi.priors.parameter import Priors, Quantity
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""

@@ -5,9 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats
-from bayes_epi.data.keys import StreamKey
-from bayes_epi.priors.dimensions import Dimension
-from bayes_epi.priors.parameter import Quantity
+from bayes_epi.data import StreamKey
+from bayes_epi.priors import Dimension, Quantity
 
 LAST = 2
 """Where the last fitted day stands among `days_needed`."""

@@ -12,7 +12,7 @@ from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.models.compartments.arrays import Product
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import Expression, names
-from bayes_epi.priors.dimensions import Dimension
+from bayes_epi.priors import Dimension
 
 
 class Mixing(NamedTuple):

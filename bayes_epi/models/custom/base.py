@@ -12,9 +12,7 @@ from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.models.base import Model
 from bayes_epi.models.compartments.declaration import check_names
-from bayes_epi.priors import Beta, Fixed, Parameter, Prior, Uniform
-from bayes_epi.priors.distributions import as_prior
-from bayes_epi.priors.parameter import choose_priors
+from bayes_epi.priors import Beta, Fixed, Parameter, Prior, Uniform, as_prior, choose_priors
 
 GivenParameters: TypeAlias = Mapping[str, Prior | Fixed | str | float | Mapping[str, Any]]
 

@@ -12,7 +12,7 @@ from bayes_epi.core.arrays import Curves, Floats, Ints, Record, Values
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.base import GROWTH_RATE, growth_rate
 from bayes_epi.models.custom.base import CustomModel, GivenParameters
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors import Parameter, Quantity
 
 Forward = Callable[..., Mapping[str, ArrayLike] | ArrayLike]
 

@@ -13,9 +13,7 @@ from bayes_epi.models.rates.base import Rate, Shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import HORIZON, Pieces, bisect
 from bayes_epi.models.rates.shapes import Decay
-from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import REAL, Priors, Quantity
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import REAL, LogNormal, Normal, Parameter, Priors, Quantity, Space, Uniform
 
 AMPLITUDES = {"cases": "P_i", "deaths": "D_i"}
 _SEASONS = np.arange(-400.0, 4000, 20)

@@ -7,8 +7,7 @@ from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.growth.curve import GAMMA, ONE_WAVE, milestones
 from bayes_epi.models.protocols import PopulationBound
-from bayes_epi.priors import LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import REAL, Priors, Quantity
+from bayes_epi.priors import REAL, LogNormal, Normal, Parameter, Priors, Quantity, Uniform
 
 
 class Richards(Model, PopulationBound):

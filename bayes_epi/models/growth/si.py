@@ -7,8 +7,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.models.growth.curve import Curve, GrowthCurve, ShapedGrowthCurve
 from bayes_epi.models.rates.pieces import Pieces
-from bayes_epi.priors import Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import REAL, Quantity
+from bayes_epi.priors import REAL, Normal, Parameter, Quantity, Uniform
 
 _OFFSETS = {"cases": ("u0", "u_0"), "deaths": ("u0_D", "u_{0,D}")}
 _MIDPOINTS = {"cases": "t_P", "deaths": "t_D"}

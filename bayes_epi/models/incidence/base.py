@@ -10,14 +10,14 @@ import numpy as np
 
 from bayes_epi.blocks import Spline
 from bayes_epi.core.arrays import Curves, Floats, Values
-from bayes_epi.data.streams import total_by
+from bayes_epi.data import total_by
 from bayes_epi.errors import check_known
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.protocols import ChangeableRates, DailyCounts, RandomFuture, SmoothingPrior
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
-from bayes_epi.priors.parameter import Parameter, Quantity
+from bayes_epi.priors import Parameter, Quantity
 
 
 class IncidenceModel(Model, ChangeableRates, DailyCounts, RandomFuture, SmoothingPrior):

@@ -9,9 +9,7 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.design import Design, coefficient
-from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import REAL, Quantity
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import REAL, Normal, Parameter, Quantity, Vector
 
 
 class Effects:

@@ -5,9 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import Space
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Parameter, Priors, Space, Vector
 
 Feedback = tuple[Callable[[Values, Floats], Floats], Callable[[Values], Floats]]
 

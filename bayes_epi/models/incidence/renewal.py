@@ -12,8 +12,7 @@ from bayes_epi.blocks.random_walk import TAIL, draw_walk, walk_log_density, walk
 from bayes_epi.blocks.renewal import growth_rates, renew
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.specifications import chosen, number, split_outside_brackets, whole_number
-from bayes_epi.data import StreamKey
-from bayes_epi.data.file_options import several
+from bayes_epi.data import StreamKey, several
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.models.compartments.outcomes import LAST_R_T, describe
@@ -25,10 +24,8 @@ from bayes_epi.models.incidence.feedback import FeedbackSpace
 from bayes_epi.models.protocols import OwnCoordinates
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.rates.shapes import when_text
-from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter
-from bayes_epi.priors.parameter import REAL, Priors, Quantity
-from bayes_epi.priors.space import Space
-from bayes_epi.priors.vector import VAGUE, Vector
+from bayes_epi.priors import REAL, Fixed, LogNormal, Normal, Parameter, Priors, Quantity, Space, Vector
+from bayes_epi.priors.vector import VAGUE
 
 _FIRST_LEVEL = Normal(0.2, 0.6)
 """The prior of log R_t at the first knot."""

@@ -15,8 +15,7 @@ from bayes_epi.models.compartments.sir.basic import DETECTION, stated
 from bayes_epi.models.incidence import extrapolation, initial_values, prevalence
 from bayes_epi.models.incidence.base import IncidenceModel, on_days
 from bayes_epi.models.protocols import Compartmental
-from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import Priors, Quantity
+from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Priors, Quantity, Uniform
 
 _PERSISTENCE = 0.75
 _FATALITY_PERSISTENCE = 0.7

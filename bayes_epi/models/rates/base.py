@@ -16,8 +16,7 @@ from bayes_epi.data import Data
 from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.rates.design import Design
 from bayes_epi.models.rates.pieces import Pieces
-from bayes_epi.priors import Fixed, Parameter, Prior
-from bayes_epi.priors.parameter import REAL, Quantity
+from bayes_epi.priors import REAL, Fixed, Parameter, Prior, Quantity
 
 When = dt.date | str | float
 Shapes = Mapping[str, "Shape | str"]

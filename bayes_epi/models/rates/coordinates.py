@@ -6,8 +6,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.models.rates.base import Rate
-from bayes_epi.priors.parameter import Parameter, Priors
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Parameter, Priors, Space
 
 
 class CentredSpace(Space):

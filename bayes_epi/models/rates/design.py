@@ -8,9 +8,8 @@ import numpy as np
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Covariate, Data
 from bayes_epi.errors import InputError, listing, option
-from bayes_epi.priors import Normal, Parameter, Uniform
+from bayes_epi.priors import REAL, Normal, Parameter, Uniform
 from bayes_epi.priors.dimensions import name_tags
-from bayes_epi.priors.parameter import REAL
 
 
 class Design:

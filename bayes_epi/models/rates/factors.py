@@ -16,8 +16,7 @@ from bayes_epi.models.rates.base import Rate, Shape, When, as_shape
 from bayes_epi.models.rates.design import coefficient
 from bayes_epi.models.rates.pieces import OMEGA, YEAR, Cycle, Pieces
 from bayes_epi.models.rates.shapes import Constant, when_text
-from bayes_epi.priors import Beta, Fixed, Normal, Parameter, Uniform
-from bayes_epi.priors.parameter import REAL, Quantity
+from bayes_epi.priors import REAL, Beta, Fixed, Normal, Parameter, Quantity, Uniform
 
 _TERMS = ("cos", "sin")
 

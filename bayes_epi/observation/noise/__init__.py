@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.observation.noise.base import Noise as Noise
+from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.noise.least_squares import GaussianNoise, sigma_parameter
 from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.noise.poisson import PoissonNoise

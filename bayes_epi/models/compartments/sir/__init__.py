@@ -6,5 +6,3 @@ from bayes_epi.models.compartments.sir.policy import SIRPolicy
 from bayes_epi.models.compartments.sir.regions import SIRRegions
 from bayes_epi.models.compartments.sir.seir import SEIR
 from bayes_epi.models.compartments.sir.time_varying import SIRDecay, SIRSteps, SIRWaves
-
-__all__ = ["SEIR", "SIR", "SIRDecay", "SIRDelay", "SIRPolicy", "SIRRegions", "SIRSteps", "SIRWaves"]

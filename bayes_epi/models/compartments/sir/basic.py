@@ -18,10 +18,7 @@ from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initi
 from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.models.rates.base import Shape, Shapes
 from bayes_epi.models.rates.shapes import Constant, Decay
-from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Prior, Uniform
-from bayes_epi.priors.distributions import brief
-from bayes_epi.priors.parameter import Priors, Quantity
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Beta, Fixed, LogNormal, Parameter, Prior, Priors, Quantity, Space, Uniform, brief
 
 _ATTACK_RATE = Quantity("attack_rate", "share of N that is infected in the end", symbol="z")
 _FATALITY = Parameter("fatality", "share that dies", symbol="f", default=Beta(1, 4), flat=Uniform(0, 1), domain=(0, 1))

@@ -14,8 +14,7 @@ from scipy import special
 from bayes_epi.core.arrays import Floats
 from bayes_epi.models.rates.base import Rate
 from bayes_epi.models.rates.coordinates import CentredSpace
-from bayes_epi.priors import LogUniform, Parameter
-from bayes_epi.priors.parameter import Priors
+from bayes_epi.priors import LogUniform, Parameter, Priors
 
 _SLOW_GROWTH = 0.02
 """Above this growth rate its coordinate is a logarithm, and below it a straight line through zero."""

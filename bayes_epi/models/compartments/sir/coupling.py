@@ -9,9 +9,8 @@ from bayes_epi.errors import InputError, listing
 from bayes_epi.models.compartments.arrays import End, Routes
 from bayes_epi.models.compartments.declaration import Declaration, Flow
 from bayes_epi.models.compartments.expressions import parse, substitute
-from bayes_epi.priors import Fixed, LogNormal, Normal, Parameter, Uniform
-from bayes_epi.priors.dimensions import Dimension, entry_name
-from bayes_epi.priors.parameter import REAL
+from bayes_epi.priors import REAL, Dimension, Fixed, LogNormal, Normal, Parameter, Uniform
+from bayes_epi.priors.dimensions import entry_name
 
 _RATES = {
     "travel": "travel * origin",

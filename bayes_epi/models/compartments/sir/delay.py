@@ -8,8 +8,7 @@ from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.sir.basic import SIR
 from bayes_epi.models.rates.base import Shapes
 from bayes_epi.models.rates.pieces import Pieces
-from bayes_epi.priors import Fixed, LogNormal, Parameter, Uniform
-from bayes_epi.priors.parameter import REAL
+from bayes_epi.priors import REAL, Fixed, LogNormal, Parameter, Uniform
 
 _LONGEST_DELAY = 100
 _TREND_DAYS = 14

@@ -9,8 +9,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
-from bayes_epi.data import Data
-from bayes_epi.data.keys import REGION, StreamKey
+from bayes_epi.data import REGION, Data, StreamKey
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models.compartments.arrays import Sum, entry, expand
 from bayes_epi.models.compartments.declaration import Declaration
@@ -23,10 +22,7 @@ from bayes_epi.models.compartments.strata import stratify
 from bayes_epi.models.protocols import PopulationBound, WeightedRegions
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
-from bayes_epi.priors import Fixed, Parameter
-from bayes_epi.priors.dimensions import Dimension, Varying
-from bayes_epi.priors.parameter import Priors, Quantity
-from bayes_epi.priors.space import Space
+from bayes_epi.priors import Dimension, Fixed, Parameter, Priors, Quantity, Space, Varying
 
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")

@@ -7,18 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.data.keys import REGION
-from bayes_epi.data.streams import total_by
+from bayes_epi.data import REGION, Data, StreamKey, total_by
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.base import GROWTH_RATE, Model
 from bayes_epi.models.incidence.base import on_days
 from bayes_epi.models.incidence.seasonal.panel import LAGS, Panel, lagged
 from bayes_epi.models.incidence.seasonal.predictors import REGIONAL, SHARED, regional_predictors, shared_predictors
 from bayes_epi.models.incidence.seasonal.seasons import Trend, usual_course
-from bayes_epi.priors.dimensions import Dimension, Varying
-from bayes_epi.priors.parameter import Parameter, Priors, Quantity
-from bayes_epi.priors.vector import Vector
+from bayes_epi.priors import Dimension, Parameter, Priors, Quantity, Varying, Vector
 
 Shocks = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From the last shared level and logs by (walker, region, lag), a week's chance growth: shared, and each region's."""

@@ -3,8 +3,7 @@
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.priors import Normal, Parameter
-from bayes_epi.priors.parameter import REAL
+from bayes_epi.priors import REAL, Normal, Parameter
 
 _FASTEST = 0.3
 """The weekly growth beyond which more of it says little about the next week."""

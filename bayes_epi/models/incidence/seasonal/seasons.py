@@ -11,9 +11,8 @@ import pandas as pd
 import scipy
 
 from bayes_epi.core.arrays import Floats, Record
-from bayes_epi.data import Data, Dataset
+from bayes_epi.data import Data, Dataset, parse_date
 from bayes_epi.data.files.sources import first_table
-from bayes_epi.data.series import parse_date
 from bayes_epi.errors import InputError, listing
 from bayes_epi.models.incidence.seasonal.panel import OFFSET, centred, shared_growth, weekly_counts
 from bayes_epi.models.rates.pieces import YEAR
