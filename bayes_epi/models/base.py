@@ -44,7 +44,7 @@ class BaseModel(RemembersArguments, ABC):
         units: What one unit of each stream is, where the likelihood normalises them; otherwise empty.
     """
 
-    name: str
+    name: str = "unnamed"
     kind: str = ""
     reports: tuple[str, ...] = ("cases", "deaths")
     has_gradient: bool = False

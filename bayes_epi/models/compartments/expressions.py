@@ -73,7 +73,7 @@ def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return _OPERATORS[type(operator)], inner(left), inner(right)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            check_known("function", [name], FUNCTIONS, f"in {place[0].lower()}{place[1:]}")
+            check_known("function", [name], FUNCTIONS, f"in {place[:1].lower()}{place[1:]}")
             if len(arguments) != FUNCTIONS[name]:
                 raise InputError(f"{place} gives {name} {len(arguments)} arguments. Give it {FUNCTIONS[name]}.")
             return name, *map(inner, arguments)
