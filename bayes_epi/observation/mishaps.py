@@ -15,7 +15,7 @@ from bayes_epi.data.mishaps.finding import shown
 from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE
 from bayes_epi.models import Model
 from bayes_epi.observation.assembly import Reporting, typical_delay
-from bayes_epi.observation.steps import EffectStep
+from bayes_epi.observation.steps import EffectStep, times_effects
 from bayes_epi.priors import REAL, Fixed, Normal, Parameter, Vector
 
 _ANY_GENERATION = "gamma(mean=5, sd=3)"
@@ -93,7 +93,7 @@ class Distorted(EffectStep):
             -1.0 * (days < each.first) if each.kind == COUNTING_CHANGE else 1.0 * each.covers(days - 1, days)
             for each in self.mishaps
         ]
-        return counts * np.exp(self.effects(values) @ np.array(rows))
+        return times_effects(counts, self.effects(values), np.array(rows))
 
     def unnamed_factors(self, values: Values, days: Floats, delay: Floats) -> Floats:
         """The factor on the reports of each day's infections, from the counting changes that get no warning."""

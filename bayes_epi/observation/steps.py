@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import block
 from bayes_epi.priors import Parameter, Vector
 
 
@@ -93,3 +95,12 @@ class RightTruncated(Step):
 
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
         return counts * self.shares(values, days)
+
+
+@block
+def times_effects(counts: Floats, effects: Floats, design: Floats) -> tuple[Any, ...]:
+    """Counts times exp(effects @ design), for a design by (effect, day) in which most days repeat the one before."""
+    is_new = np.append(True, (design[:, 1:] != design[:, :-1]).any(axis=0))
+    factors = np.exp(effects @ design[:, is_new]).take(is_new.cumsum() - 1, axis=1)
+    result = counts * factors
+    return result, lambda g: g * factors, lambda g: (g * result) @ design.T

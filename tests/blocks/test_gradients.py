@@ -13,7 +13,7 @@ import bayes_epi as be
 from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, renewal, splines
 from bayes_epi.core import autodiff
 from bayes_epi.core.autodiff import MissingDerivative, value_and_grad
-from bayes_epi.observation import observations, weekday
+from bayes_epi.observation import observations, steps, weekday
 from bayes_epi.observation.noise import negative_binomial
 from bayes_epi.priors import space
 
@@ -60,6 +60,9 @@ BLOCK_CASES = {
     observations.interval_sums: lambda x: observations.interval_sums(x[:, :8], np.array([-1, 0, 0, 1, -1, 2, 2, -1])),
     space.constrained: lambda x: space.constrained(x[:, :6], each_prior()),
     space.prior_log_density: lambda x: each_prior().log_prior(x[:, :6]),
+    steps.times_effects: lambda x: steps.times_effects(
+        x[:, 2:8], x[:, :2], np.array([[-1.0, -1, -1, 0, 0, 0], [0, 0, 1, 1, 0, 0]])
+    ),
     weekday.weekday_effects: lambda x: weekday.weekday_effects(
         x[:, 12:], x[:, :12], weekday.Weekdays("cases", dt.date(2021, 1, 1), 200).design(np.arange(0, 204.0, 17))
     ),
