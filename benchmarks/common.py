@@ -31,7 +31,7 @@ def jhu_files(streams=("confirmed", "deaths")):
 
 
 def read_posterior(name):
-    """A posterior's data, and the options of its fit."""
+    """A posterior's data, and the options of its fit. Mishaps are off where the peers' density would lack one."""
     if name == "gompertz":
         file = data_folder() / "owid/full_data.csv"
         return be.read(file, region="Bolivia", start="first-death", end="2020-10-05"), PUBLISHED
@@ -39,12 +39,13 @@ def read_posterior(name):
         return be.read(jhu_files(("confirmed", "deaths", "recovered")), region="Brazil", end="2020-06-05"), SQUARES
     if name == "waves":
         files = jhu_files(("confirmed", "deaths", "recovered"))
-        options = {"model": "sir-waves", "streams": "cases,deaths,recovered"}
+        options = {"model": "sir-waves", "streams": "cases,deaths,recovered", "mishaps": False}
         return be.read(files, region="Italy", start="2020-03-25", end="2020-11-15"), options
     if name == "renewal":
         case = outbreak(1, days=100)
         return case.data, {"model": name, "model_options": case.model().options(), "weekday": False, "outliers": False}
-    return be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20"), {"model": "sir-spline"}
+    data = be.read(jhu_files(), region="Italy", start="2020-02-24", end="2020-10-20")
+    return data, {"model": "sir-spline", "mishaps": False}
 
 
 def fit_posterior(data, options, **settings):

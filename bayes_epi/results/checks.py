@@ -199,7 +199,7 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
     likelihood, data = dated(posterior.likelihood), posterior.likelihood.data
     values, misses = posterior.space.values(posterior.constrain(run.best[None])[0]), False
     for name in likelihood.streams:
-        reports = Observations.of(data, name, "new")
+        reports = Observations.of(data, name, "new").without(likelihood.set_aside(name))
         if len(reports.days) < 8:
             continue
         days = np.arange(reports.edges[0], reports.edges[-1] + 1)

@@ -197,3 +197,10 @@ def test_a_fall_to_next_to_no_cases_leaves_the_reproduction_number_before_it_alo
     assert "counting change" not in [each.kind for each in fit.likelihood.mishaps]
     assert fit.rt()["median"][8:24].mean() == pytest.approx(STEADY, abs=0.08)
     assert fit.rt()["infections"][8:24].mean() == pytest.approx(40 * np.exp(RATE * 22), rel=0.2)
+
+
+def test_a_backlog_that_is_set_aside_counts_neither_as_misfit_nor_as_scatter():
+    counts = np.random.default_rng(1).poisson(np.diff(20 * np.exp(7 * -np.expm1(-0.03 * np.arange(101)))))
+    counts[60] *= 30
+    data = be.read(pd.DataFrame({"date": pd.date_range("2024-01-01", periods=100), "new_cases": counts}))
+    assert [each.kind for each in be.fit(data, "gompertz", likelihood="poisson", seed=1).warnings] == ["mishap"]
