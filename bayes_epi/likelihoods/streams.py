@@ -57,7 +57,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
         late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
         mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
-            the model's course. On for new counts.
+            the model's course. On for new counts, unless the model pools several regions: there the search takes
+            several times as long as the fit.
         counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
 
     Attributes:
@@ -174,6 +175,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             raise InputError(
                 f"Mishaps are found only in new counts. Add {option('on', 'new')}, or drop {option('mishaps')}."
             )
+        if found is None and model.pools_regions and len(self.data.regions) > 1:
+            found = False
         self.mishaps, self._is_looked_for = tuple(stated(self.data, self.streams, changes)), found is not False
         if isinstance(found, Sequence):
             self.mishaps += tuple(Mishap(**record) for record in found)

@@ -114,7 +114,10 @@ class SurveillanceOptions(TypedDict, total=False):
         bool | None, Option("", "Allow for reports still to come.", otherwise="on if the data dates its reports")
     ]
     mishaps: Annotated[
-        bool | None, Option("", "Look for backlogs, outages and changes in counting or delay.", otherwise="on")
+        bool | None,
+        Option(
+            "", "Look for backlogs, outages and changes in counting or delay.", otherwise="on, except in pooled regions"
+        ),
     ]
     counting_change: Annotated[
         Sequence[Date | float] | Date | float | None,

@@ -204,3 +204,10 @@ def test_a_backlog_that_is_set_aside_counts_neither_as_misfit_nor_as_scatter():
     counts[60] *= 30
     data = be.read(pd.DataFrame({"date": pd.date_range("2024-01-01", periods=100), "new_cases": counts}))
     assert [each.kind for each in be.fit(data, "gompertz", likelihood="poisson", seed=1).warnings] == ["mishap"]
+
+
+def test_a_model_that_pools_regions_looks_for_them_only_if_asked():
+    steady, upset = read(), read(MISHAPS["narrower counting"][0])
+    data = be.Data(steady.start, {"cases:A": steady["cases"], "cases:B": upset["cases"]})
+    found = [be.fit(data, "seasonal", mishaps=asked, **QUICK).likelihood.mishaps for asked in (None, True)]
+    assert [[each.stream for each in mishaps] for mishaps in found] == [[], ["cases:B"]]
