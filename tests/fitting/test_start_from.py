@@ -20,10 +20,12 @@ def test_a_fit_or_its_chain_file_leads_to_the_same_posterior(outbreak, fitted, l
     from_file = be.load(tmp_path / "fit.h5")
     assert from_file.converged and from_file.run.from_earlier
     np.testing.assert_allclose(from_file.run.draws, from_fit.run.draws)
-    ours, fresh = from_fit.summary(), fitted.summary()
-    for name in fitted.posterior.space.names:
+    ours, fresh, names = from_fit.summary(), fitted.summary(), fitted.posterior.space.names
+    for name in names:
         assert ours.loc[name, "median"] == pytest.approx(fresh.loc[name, "median"], abs=0.12 * fresh.loc[name, "sd"])
-        assert ours.loc[name, "sd"] == pytest.approx(fresh.loc[name, "sd"], rel=0.1)
+    # In its own units a dispersion's tail is so heavy that its sd differs by 40% between two fresh fits.
+    spreads = [fit.posterior.space.unconstrain(fit.draws(names).to_numpy()).std(axis=0) for fit in (from_fit, fitted)]
+    np.testing.assert_allclose(*spreads, rtol=0.08)
 
 
 def test_what_is_not_a_fit_of_these_parameters_is_refused(outbreak, last_week, tmp_path):
