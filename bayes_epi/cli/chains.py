@@ -9,10 +9,11 @@ import bayes_epi as be
 from bayes_epi.cli import common
 from bayes_epi.cli.command import command
 from bayes_epi.cli.flags import CHAIN, CHAINS, FORMAT, INTERVAL, LABELS, TEXT_OUT, flag, output
+from bayes_epi.core.specifications import comma_separated
 
 
 def _names(_context: click.Context, _flag: click.Parameter, text: str | None) -> list[str] | None:
-    return [name.strip() for name in text.split(",")] if text else None
+    return comma_separated(text) if text else None
 
 
 _QUANTITIES = flag("--quantities", "A,B", "Parameters and derived quantities, by name.", "names", callback=_names)

@@ -9,6 +9,7 @@ import bayes_epi as be
 from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import command
 from bayes_epi.cli.flags import CHAIN, FORMAT, INTERVAL, TEXT_OUT, flag, output
+from bayes_epi.core.specifications import comma_separated
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import among
 
@@ -118,7 +119,7 @@ def hub(files: tuple[str, ...], tasks: Path, check: bool, **given: Any) -> int:
 
 def hub_keywords(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords that `hub` and `replay` have in common. With options for the models, each is made here."""
-    models: list[Any] = [name.strip() for name in given["model"].split(",")]
+    models: list[Any] = comma_separated(given["model"])
     history = given["history"]
     if among(ModelOptions, given):
         models, history = [common.make_model(name, given) for name in models], None

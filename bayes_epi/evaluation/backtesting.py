@@ -14,7 +14,7 @@ import numpy as np
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import InputError, option, warn
+from bayes_epi.errors import InputError, column_option, option, warn
 from bayes_epi.evaluation.forecast_scores import Backtest, Prediction, as_reported, weekly_counts
 from bayes_epi.evaluation.nowcast_scores import NowcastBacktest, Nowcasts, Origin
 from bayes_epi.evaluation.score_tables import Origins, origin_dates
@@ -98,7 +98,7 @@ def _nowcasts(data: Data | Sequence[Data], origins: list[dt.date], where: Record
     if not isinstance(data, Data) or not data.history:
         raise InputError(
             "A backtest of nowcasts takes one set of data, which may have several regions, with the dates of its "
-            f"reports. Name their column with {option('columns', {'report_date': 'HEADER'})}."
+            f"reports. Name their column with {column_option('report_date')}."
         )
     days, seed = options.pop("days", None), whole_number(options.pop("seed", None) or 0, option("seed"), 0)
     days = None if days is None else whole_number(days, option("days"))

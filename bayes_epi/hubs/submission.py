@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset, parse_date, several
 from bayes_epi.data.files.sources import each_source, first_table
-from bayes_epi.errors import Caution, InputError, check_known, listing, option, warn
+from bayes_epi.errors import Caution, InputError, check_known, column_option, listing, option, warn
 from bayes_epi.fitting import Fit
 from bayes_epi.hubs.checking import check
 from bayes_epi.hubs.ensembles import Forecaster, HubOptions, Members, WeeklyDraws, Weights, one_measure, reported_weeks
@@ -177,7 +177,7 @@ def read_series(source: Any, options: HubOptions, keys: Mapping[str, str], locat
     if dataset.regions and not wanted:
         raise InputError(
             f"The data's regions ({listing(dataset.regions, 3)}) are none of the hub's locations "
-            f"({listing(locations or (), 3)}). Name the column of codes with {option('columns', {'region': 'HEADER'})}."
+            f"({listing(locations or (), 3)}). Name the column of codes with {column_option('region')}."
         )
     series, named = among(SeriesOptions, options), several(options.get("region"))
     series["region"] = wanted if named in ([], ["all"]) else named

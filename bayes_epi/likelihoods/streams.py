@@ -10,7 +10,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import untraced
 from bayes_epi.data import Data, Mishap, checked_data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
-from bayes_epi.errors import InputError, check_known, listing, option
+from bayes_epi.errors import InputError, check_known, column_option, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.models import Model, create
 from bayes_epi.observation.assembly import Delays, Reporting, Shares
@@ -119,7 +119,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         if late_reports and not data.history:
             raise InputError(
                 f"The data does not say when its counts were reported. Name the column that does, with "
-                f"{option('columns', {'report_date': 'HEADER'})}, or state the delay with {option('reporting_delay')}."
+                f"{column_option('report_date')}, or state the delay with {option('reporting_delay')}."
             )
 
         edges = np.unique(np.concatenate([reports.edges for reports in self.observations.values()]))

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import comma_separated
 from bayes_epi.data import Data, History, StreamKey, checked_data
-from bayes_epi.errors import InputError, option, unknown
+from bayes_epi.errors import InputError, column_option, unknown
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.base import BaseModel
 
@@ -34,7 +34,7 @@ class TriangleLikelihood(BaseLikelihood):
         if not checked_data(data).history:
             raise InputError(
                 f"{data.source or 'The data'} does not say when each count became known. Name that column, with "
-                f"{option('columns', {'report_date': 'HEADER'})}, or the role delay or as_of."
+                f"{column_option('report_date')}, or the role delay or as_of."
             )
         self.data, self.streams = data, ()
         for name in comma_separated(streams) or [next(iter(data.history)).measure]:

@@ -116,7 +116,9 @@ class SurveillanceOptions(TypedDict, total=False):
     mishaps: Annotated[
         bool | None,
         Option(
-            "", "Look for backlogs, outages and changes in counting or delay.", otherwise="on, except in pooled regions"
+            "",
+            "Look for backlogs, outages and changes in counting or delay.",
+            otherwise="on, except for seasonal on several regions",
         ),
     ]
     counting_change: Annotated[

@@ -14,6 +14,7 @@ from bayes_epi.plots.panels import date_axis, finish
 from bayes_epi.plots.selection import is_skewed, main_quantities
 from bayes_epi.plots.style import COLOURS, INK, Figure, label, plain, styled, title
 from bayes_epi.results import Result, in_batches
+from bayes_epi.results.checks import worst_mixing
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.sampling.settings import MAX_RHAT
 
@@ -49,9 +50,9 @@ def plot_traces(fit: Result, names: Sequence[str] | None = None) -> Figure:
 
 
 def _default_quantities(fit: Result) -> list[str]:
-    ess, rhat = np.nan_to_num(fit.run.diagnostics[0]), np.nan_to_num(fit.run.diagnostics[1], nan=np.inf)
-    worst = fit.posterior.space.names[rhat.argmax() if rhat.max() > MAX_RHAT else ess.argmin()]
-    return list(dict.fromkeys([*main_quantities(fit), worst]))
+    worst = worst_mixing(fit.posterior, fit.run)
+    name, _ = worst["rhat" if worst["rhat"][1] > MAX_RHAT else "ess"]
+    return list(dict.fromkeys([*main_quantities(fit), name]))
 
 
 def _draw(trace: Axes, side: Axes, history: Floats, thin: int) -> None:

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
-from bayes_epi.errors import Caution, listing, option
+from bayes_epi.errors import Caution, column_option, listing, option
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.base import all_streams
@@ -97,7 +97,7 @@ def _incomplete(posterior: Posterior, run: Run) -> Iterator[Caution]:
         remedy = (
             f"Leave out {option('late_reports', False)}"
             if likelihood.data.history and not likelihood.late_reports
-            else f"Give the dates of report with {option('columns', {'report_date': 'HEADER'})}, state the delay "
+            else f"Give the dates of report with {column_option('report_date')}, state the delay "
             f"with {option('reporting_delay', 'gamma(mean=6, sd=3)')}"
         )
         yield Caution(

@@ -11,7 +11,7 @@ from bayes_epi.blocks import Delay, convolve
 from bayes_epi.blocks.random_walk import TAIL, draw_walk, walk_log_density, walk_penalties
 from bayes_epi.blocks.renewal import growth_rates, renew
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.core.specifications import chosen, number, split_outside_brackets, whole_number
+from bayes_epi.core.specifications import chosen, comma_separated, number, split_outside_brackets, whole_number
 from bayes_epi.data import StreamKey, several
 from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import GROWTH_RATE
@@ -314,4 +314,4 @@ def _by_stream(delay: Any) -> Mapping[str, Any]:
 
 def _texts(steps: Sequence[When] | When) -> list[str]:
     """Dates, days or headers as text, from a list or from text with commas."""
-    return [part.strip() for step in several(steps) for part in when_text(step).split(",")]
+    return [part for step in several(steps) for part in comma_separated(when_text(step))]
