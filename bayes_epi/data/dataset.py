@@ -1,5 +1,7 @@
 """`read` turns files of counts into `Data`. A `Dataset` parses them once, so that many series can be taken."""
 
+import contextlib
+import copy
 import datetime as dt
 import itertools
 import math
@@ -18,18 +20,20 @@ from bayes_epi.data.file_options import ReadOptions, several
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
-from bayes_epi.data.headers import addends, fold
+from bayes_epi.data.headers import addends, factors, fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.repairs import DEFAULTS, chosen_policies
 from bayes_epi.data.selection import Selection, TableSet, given_populations, population_in
 from bayes_epi.data.series import FIRSTS, Data, parse_date
+from bayes_epi.data.signals import TRIALS
 from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.report_dates import event_header, known_rows, unfolded
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.data.tidy.signals import implied_signal, with_signal_columns
+from bayes_epi.errors import InputError, column_option, listing, option, unknown
 from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions
 from bayes_epi.options.option import among, check_names, spelt_out
 
@@ -104,6 +108,7 @@ class Dataset:
         for table in self._table_set.tables:
             log.notes += table.log.notes
             log.warnings += table.log.warnings
+            log.signals |= table.log.signals
         selections = self._table_set.select(names, bool(sum), log)
         sizes: dict[str, float | None] = dict(given_populations(population, list(selections)))
         raw: dict[StreamKey, Stream] = {}
@@ -142,12 +147,17 @@ class Dataset:
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),
+            signals=log.signals,
         )
         if self._options.as_of and data.end > self._options.as_of:
             data = data.window(end=self._options.as_of)
         data = data.window(start, end)
         zeros = f"every count is zero, so a fit leaves it out unless {option('streams')} names it"
-        notes = (f"{name}: {zeros}" for name in empty_measures(data.raw) if name != "imported")
+        notes = [f"{name}: {zeros}" for name in empty_measures(data.raw) if name != "imported"]
+        for name in dict.fromkeys(
+            k.measure for k, s in data.streams.items() if s.signal and k.measure not in log.signals
+        ):
+            notes.append(f"{name}: its values have fractions, so it is taken for a rate or an average, in any unit")
         return replace(data, notes=(*data.notes, *notes))
 
     def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
@@ -171,13 +181,15 @@ class Dataset:
 
 def _parse(source: Any, options: ReadOptions) -> tuple[Counts | None, list[CovariateTable]]:
     """The counts and covariates of a file, from the first sheet that holds a series, or else the first that might."""
-    errors, candidates, covariates = [], [], []
+    errors, candidates, covariates, others = [], [], [], []
     for grid in grids(source, options):
         try:
             table = known_rows(unfolded(filtered(find_table(grid, options))))
             if columns := {name: column for name in options.covariates if (column := table.find(name))}:
                 covariates.append(CovariateTable(table, columns))
-            candidates.append(counts := tidy(table.without(columns.values())))
+            table = table.without(columns.values())
+            others.append(replace(table, log=copy.deepcopy(table.log)))
+            candidates.append(counts := tidy(with_signal_columns(table)))
             counts.dated_by = event_header(table)
             for text in grid.warnings:
                 counts.log.warn(text)
@@ -187,6 +199,10 @@ def _parse(source: Any, options: ReadOptions) -> tuple[Counts | None, list[Covar
             raise InputError(" ".join([str(error), *grid.warnings])) from None
         if candidates and candidates[-1].is_series and (covariates or not options.covariates):
             break
+    if all(counts.is_guess and len(counts.regions.names) == 1 for counts in candidates):
+        for table in filter(None, map(implied_signal, others)):
+            with contextlib.suppress(NotASeries):
+                return tidy(with_signal_columns(table)), covariates
     if not (candidates or covariates):
         raise max(errors, key=lambda error: error[0])[1]
     return max(candidates, key=lambda counts: (counts.is_series, bool(counts.panels)), default=None), covariates
@@ -204,8 +220,20 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], option
         if fold(header.strip()) not in headers and not any(is_file(header, table.name) for table in tables):
             parts = addends(header) if header in options.streams.values() else [header]
             if not any(set(map(fold, parts)) <= set(map(fold, table.headers)) for table in tables):
+                parts = [x for part in parts if fold(part) not in headers for x in factors(part)]
                 absent = next((part for part in parts if fold(part) not in headers), header)
                 raise unknown("column", absent, headers.values(), f"in {place}")
+    for name in (role.removesuffix(TRIALS) for role in options.streams if role.endswith(TRIALS)):
+        if not any({name, name + TRIALS} <= table.panels.keys() for table in tables):
+            raise InputError(
+                f"{option('trials')} names {name}, but {place} has no such stream beside its trials. Say which column "
+                f"has the positives, with {column_option(name)}."
+            )
+    limited = [*options.streams, *(x for header in options.streams.values() for x in factors(header))]
+    for name in options.detection_limit:
+        if fold(name) not in map(fold, limited):
+            remedy = f"Name its column too: {column_option(name)}."
+            raise InputError(f"{option('detection_limit')} names {name}, which {option('columns')} does not. {remedy}")
     for name in options.covariates:
         if not any(name in table.columns for table in covariates):
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")

@@ -8,7 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayes_epi.core.specifications import positive
 from bayes_epi.data.series import DAY_ZERO, LEVELS, parse_date
+from bayes_epi.data.signals import TRIALS
 from bayes_epi.errors import InputError, check_known, option, unknown
 from bayes_epi.options.definitions import FileOptions
 from bayes_epi.options.option import options_of
@@ -27,6 +29,7 @@ class ReadOptions:
     missing: frozenset[str]
     day_zero: dt.date
     covariates: tuple[str, ...]
+    detection_limit: dict[str, float]
     counts: str | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -47,11 +50,17 @@ class ReadOptions:
                 raise InputError(f"{name} takes a dict of {known[name].metavar}, not {value!r}.")
             values[name] = value if known[name].kind is not str else str(value)
         columns = {str(role).strip().lower(): str(header) for role, header in values.get("columns", {}).items()}
+        trials = {str(name).strip().lower(): str(header) for name, header in values.pop("trials", {}).items()}
+        columns |= {name + TRIALS: header for name, header in trials.items()}
+        limits = values.get("detection_limit", {}).items()
         if bad := [role for role in columns if not re.fullmatch(r"[^\W\d][\w-]*", role)]:
             remedy = "Use date, region or a name such as cases."
             raise InputError(f"{bad[0]!r} in {option('columns')} is not a role. {remedy}")
         parsed: dict[str, Any] = {
             "columns": columns,
+            "detection_limit": {
+                str(name).strip().lower(): positive(x, f"The detection limit of {name}") for name, x in limits
+            },
             "where": {str(header): str(value) for header, value in values.get("where", {}).items()},
             "levels": LEVELS | {str(name).lower() for name in several(values.get("levels"))},
             "missing": frozenset(str(mark).strip().casefold() for mark in several(values.get("missing"))),

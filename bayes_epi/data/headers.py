@@ -84,6 +84,16 @@ def addends(headers: str) -> list[str]:
     return [part.strip() for part in re.split(r"\+(?!\s*(?:\+|$))", headers)]
 
 
+def factors(headers: str) -> list[str]:
+    """The headers in a product such as "concentration*flow". The star that ends "cases*" belongs to its header."""
+    return [part.strip() for part in re.split(r"\*(?!\s*(?:\*|$))", headers)]
+
+
+def words(header: str) -> list[str]:
+    """A header's words and numbers, in lower case and without accents."""
+    return [word.lower() for word in _WORD.findall(plain(header))]
+
+
 @functools.lru_cache(maxsize=50_000)
 def fold(name: str) -> str:
     """A name without case, accents, spaces, punctuation or markup, for comparing."""
@@ -123,8 +133,8 @@ def meaning(header: str) -> Meaning:
 
 def cell_origin(text: str) -> str:
     """Whether a cell calls its case "local" or "imported", or else "". The contact of an imported case is local."""
-    words = " ".join(_WORD.findall(plain(text))).lower()
-    return "local" if "import" in words and _INFECTED_HERE.search(words) else meaning(text).origin
+    said = " ".join(words(text))
+    return "local" if "import" in said and _INFECTED_HERE.search(said) else meaning(text).origin
 
 
 def _is_ratio(header: str) -> bool:

@@ -17,6 +17,7 @@ class ReadLog:
     Attributes:
         sparse: The streams whose files list only the days that had cases, so that any other day had none.
         is_numbered: Whether a table only numbers its days.
+        signals: The measures that are known not to be counts, and the kind of each.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -25,6 +26,7 @@ class ReadLog:
     history: dict[StreamKey, History] = field(default_factory=dict)
     sparse: set[StreamKey] = field(default_factory=set)
     is_numbered: bool = False
+    signals: dict[str, str] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         """Record a decision."""

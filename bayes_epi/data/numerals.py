@@ -37,7 +37,9 @@ def digits(text: str) -> float:
     return float(re.sub(r"\D", "", whole[0])) if whole and is_number(text) else 0.0
 
 
-def parse_numbers(texts: Sequence[str], options: ReadOptions, place: str, whole: bool = True) -> tuple[Floats, str]:
+def parse_numbers(
+    texts: Sequence[str], options: ReadOptions, place: str, whole: bool = True, most: float = _LARGEST
+) -> tuple[Floats, str]:
     """The different texts of a column as numbers, and how marks were read where that was not plain.
 
     A missing value is NaN, and a text that is not a count is infinite. `whole` says that they are counts.
@@ -57,7 +59,7 @@ def parse_numbers(texts: Sequence[str], options: ReadOptions, place: str, whole:
     for index, text in marked.items():
         bare = text.translate(digits)
         values[index] = float(bare) if _STYLES[style].fullmatch(text) and bare.count(".") < 2 else np.inf
-    return np.where(np.abs(values) > _LARGEST, np.inf, values), how
+    return np.where(np.abs(values) > most, np.inf, values), how
 
 
 def _bare(text: str) -> str:

@@ -17,7 +17,7 @@ POLICIES = {
     "batches": ("merge", "spread", "keep"),
     "backlogs": ("model", "spread", "missing", "keep"),
     "undated": ("impute", "keep"),
-    "repeats": ("combine", "last", "sum", "refuse"),
+    "repeats": ("combine", "last", "sum", "mean", "refuse"),
     "gaps": ("missing", "zero"),
     "dead": ("missing", "keep"),
     "incomplete": ("warn", "trim", "keep"),

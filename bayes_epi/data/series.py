@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -14,7 +14,8 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.repairs import repair_streams
-from bayes_epi.data.streams import Covariate, Repair, Stream, combine, fraction_in
+from bayes_epi.data.signals import are_counted, with_signals
+from bayes_epi.data.streams import Covariate, Repair, Stream, combine
 from bayes_epi.errors import Caution, InputError, check_known, option, unknown
 
 LEVELS = frozenset({"active"})
@@ -31,11 +32,10 @@ DAY_ZERO = dt.date(2000, 1, 1)
 _BY_KEY = ("streams", "raw", "covariates", "history")
 """The fields that hold a series for each `StreamKey`."""
 
-_ARRAYS = ("days", "totals", "since", "new")
 _REPAIR = ("stream", "date", "size", "policy", "description")
 _PLAIN = ("region", "population", "source", "notes", "credit", "policies", "populations", "recipe")
 _WARNINGS = ("warnings", "doubts")
-"""With the three above, the names under which chain files store a `Data`. To rename one takes a migration."""
+"""With the two above, the names under which chain files store a `Data`. To rename one takes a migration."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +61,8 @@ class Data:
         history: When each count became known, for the streams whose file says so.
         dated_by: The header of its dates, if they are of events that get reported later, such as onsets, and its last
             days are near the file's.
+        signals: The measures whose headers or options say that they are not counts, and the kind of each. In `raw`,
+            a share's trials and a concentration's detection limits are streams such as "cases_trials".
     """
 
     start: dt.date
@@ -80,6 +82,7 @@ class Data:
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     history: Mapping[StreamKey, History] = field(default_factory=dict)
     dated_by: str = ""
+    signals: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "raw", self.raw or self.streams)
@@ -146,7 +149,8 @@ class Data:
                 raise InputError(f"The covariate {name!r} has no value up to {cut.end}. Give it an earlier one.")
             covariates[name] = Covariate(covariate.days[known] - first, covariate.values[known])
         raw = {key: stream.shifted(-first) for key, stream in raw.items()}
-        streams, log = repair_streams(raw, self.date(first), self.policies, self.history)
+        streams, log = repair_streams(are_counted(raw, self.signals), self.date(first), self.policies, self.history)
+        streams = with_signals(streams, raw, self.signals, self.date(first), log)
         if not streams:
             remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
             raise InputError(f"{empty} that can be used. {remedy}")
@@ -161,7 +165,7 @@ class Data:
             dated_by=self.dated_by if latest - last < _COMPLETE_AFTER else "",
             history={key: h.select(h.days <= last).shifted(-first) for key, h in self.history.items() if key in raw},
             repairs=tuple(sorted(repeats + log.repairs, key=lambda repair: repair.date)),
-            warnings=(*self.doubts, *_warnings_of_fractions(raw), *log.warnings),
+            warnings=(*self.doubts, *log.warnings),
         )
 
     def as_of(self, date: dt.date | str) -> "Data":
@@ -257,7 +261,7 @@ class Data:
         }
         record |= {name: [Caution.of(each).to_record() for each in getattr(self, name)] for name in _WARNINGS}
         optional = {"dated_by": self.dated_by, "history": {key: h.to_record() for key, h in self.history.items()}}
-        return record | {name: value for name, value in optional.items() if value}
+        return record | {name: value for name, value in (optional | {"signals": dict(self.signals)}).items() if value}
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
@@ -275,7 +279,7 @@ class Data:
             },
         }
         parsed |= {name: tuple(map(Caution.of, record.get(name, ()))) for name in _WARNINGS}
-        return cls(**{name: record[name] for name in (*_PLAIN, "dated_by") if name in record} | parsed)
+        return cls(**{name: record[name] for name in (*_PLAIN, "dated_by", "signals") if name in record} | parsed)
 
     def __repr__(self) -> str:
         return f"<Data {self.region or self.source}: {', '.join(self.streams)}, {self.start} to {self.end}>"
@@ -291,16 +295,6 @@ def parse_date(text: object) -> dt.date:
         raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD, such as 2020-07-31.") from None
 
 
-def _warnings_of_fractions(streams: Mapping[StreamKey, Stream]) -> Iterator[Caution]:
-    found = {key.measure: value for key, stream in streams.items() if (value := fraction_in(stream)) is not None}
-    for name, value in found.items():
-        text = (
-            f"The values of {name} have fractions, such as {value:g}, so they may be rates or averages. They are taken "
-            "for counts, whose size sets their noise, so intervals from them mean nothing. Give the counts themselves."
-        )
-        yield Caution(text, "fractions", [key for key in streams if key.measure == name])
-
-
 def first_count(streams: Mapping[StreamKey, Stream]) -> float:
     """The day of the first count above zero, or infinity."""
     return min((float(day) for s in streams.values() for day in s.days[s.totals > 0][:1]), default=np.inf)
@@ -311,8 +305,8 @@ def _first_row(streams: Mapping[StreamKey, Stream]) -> float:
 
 
 def _stream_record(stream: Stream) -> Record:
-    arrays = {key: [None if math.isnan(x) else x for x in getattr(stream, key).tolist()] for key in _ARRAYS}
-    return {"level": stream.level, **arrays}
+    arrays = {key: [None if math.isnan(x) else x for x in array.tolist()] for key, array in stream.arrays.items()}
+    return {"level": stream.level, **arrays} | ({"signal": stream.signal} if stream.signal else {})
 
 
 def _covariate_record(key: StreamKey, covariate: Covariate) -> Record:

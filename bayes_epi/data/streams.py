@@ -7,10 +7,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.core.arrays import Floats, Mask, Record
 from bayes_epi.data.keys import StreamKey
 
-_ARRAYS = ("days", "totals", "since", "new")
+RATE, SHARE, CONCENTRATION = "rate", "share", "concentration"
+"""The signals that are not counts. A rate adds up over days, as counts do. The other two are levels."""
+
+_ARRAYS = ("days", "totals", "since", "new", "trials", "limits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,9 @@ class Stream:
         since: A report's new count covers the days after `since`, up to its own. NaN where that is not known.
         new: The new count in that interval, after repairs. NaN where it is not known, and for a level.
         level: Whether the series is a level, such as active cases, which never accumulates.
+        signal: "rate", "share" or "concentration" if its values are measured, in any unit; "" if they are counts.
+        trials: For a share, how many each report is out of, if that is known. `totals` are then fractions of 1.
+        limits: For a concentration, each report's detection limit, if it has one.
     """
 
     days: Floats
@@ -30,9 +36,17 @@ class Stream:
     since: Floats
     new: Floats
     level: bool = False
+    signal: str = ""
+    trials: Floats | None = None
+    limits: Floats | None = None
 
     def __post_init__(self) -> None:
-        freeze(self, _ARRAYS)
+        freeze(self, tuple(self.arrays))
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """Each array that it has, by name."""
+        return {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
 
     @classmethod
     def from_totals(cls, days: ArrayLike, totals: ArrayLike, level: bool = False) -> Self:
@@ -62,9 +76,16 @@ class Stream:
         """Each report's new count a day, or else the level."""
         return self.totals if self.level else self.new / self.spans
 
+    @property
+    def period(self) -> int:
+        """The usual days that a share is of: 1 for a daily one and 7 for a weekly one. A long gap is no period."""
+        spans = _periods(self.days)
+        return round(np.median(spans)) if len(spans) > 3 and np.median(spans) <= 31 else 1
+
     def select(self, keep: Mask) -> Self:
         """Only the reports that `keep` marks."""
-        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
+        kept: Record = {name: array[keep] for name, array in self.arrays.items()}
+        return replace(self, **kept)
 
     def shifted(self, days: float) -> Self:
         """The same reports, so many days later."""
@@ -167,14 +188,14 @@ def total_by(stream: Stream, day: float) -> float:
 
 def combine(first: Stream | None, second: Stream | None, sign: float, level: bool) -> Stream | None:
     """The sum or difference of two streams, on the days when both were reported."""
-    if first is None or second is None:
+    if first is None or second is None or {first.signal, second.signal} - {"", RATE}:
         return None
     days, here, there = np.intersect1d(first.days, second.days, return_indices=True)
     if not len(days):
         return None
     totals = first.totals[here] + sign * second.totals[there]
     if level:
-        return Stream.from_totals(days, totals, level=True)
+        return replace(Stream.from_totals(days, totals, level=True), signal=first.signal)
     # A sum's new count is known between two days on which both streams close an interval, if neither has a hole there.
     since, new = np.full(len(days), np.nan), np.full(len(days), np.nan)
     closed = np.flatnonzero(~np.isnan(first.new[here] + second.new[there]))
@@ -182,7 +203,7 @@ def combine(first: Stream | None, second: Stream | None, sign: float, level: boo
     opens = np.where(shared, first.since[here[closed]], np.append(np.nan, days[closed])[:-1])
     new[closed] = _between(first, opens, days[closed]) + sign * _between(second, opens, days[closed])
     since[closed] = np.where(np.isnan(new[closed]), np.nan, opens)
-    return Stream(days, totals, since, new)
+    return Stream(days, totals, since, new, signal=first.signal)
 
 
 def _between(stream: Stream, opens: Floats, closes: Floats) -> Floats:

@@ -33,7 +33,8 @@ _WORDS = {
         cumulativo cumulativi cumulati cumule cumules cumulatif kumulativ kumuliert kumulierte""",
     "total": "total totals sum tot totales totais totale totali totaux gesamt insgesamt summe",
     "new": """new daily incident increase nuevo nuevos nuevas diario diarios diarias novo novos novas nuovi nuove
-        giornalieri nouveau nouveaux nouvelles quotidien quotidiens neu neue taglich tagliche""",
+        giornalieri nouveau nouveaux nouvelles quotidien quotidiens neu neue taglich tagliche ingressi
+        ingresos aufnahmen entrees""",
     "period": "weekly monthly semanal semanales semanais settimanali hebdomadaires wochentlich",
     "count": """count counts value values number num n numero valor cantidad quantidade valore conteggio nombre nb
         valeur anzahl zahl wert observation""",
@@ -126,6 +127,33 @@ AGGREGATES = _set(
     nazionale mondo tous toutes ensemble monde gesamt insgesamt summe alle bundesweit welt"""
 )
 """Labels of a row or column that holds the sum of others."""
+
+_PERCENT = _set("% pct percent percentage porcentaje percentual percentuale pourcentage prozent")
+SIGNAL_WORDS = {
+    "concentration": _set(
+        """concentration concentrations conc load loads copies gc wastewater sewage concentracion concentracao
+        concentrazione konzentration viruslast abwasser"""
+    ),
+    "percent": _PERCENT,
+    "share": _PERCENT
+    | _set(
+        """share proportion fraction positivity seroprevalence positividad positividade positivita positivite proporcion
+        proporcao anteil positivenanteil positivrate"""
+    ),
+    "rate": _set("rate rates tasa taxa tasso taux inzidenz"),
+    "heads": _set("hundred thousand million capita"),
+}
+"""The words of headers over values that are not counts, by what they are. "per" and one of the `heads` make a rate."""
+
+ANTIBODIES = _set("immune antibodies seropositive seroprevalence")
+SURVEYS = ANTIBODIES | {"prevalence"}
+"""The names of streams that are surveys of the population: of who has been infected, or of who is now."""
+
+TESTS = _set("tests tested pruebas testes tamponi testungen")
+"""The words of a header over the number of all who were tested."""
+
+NOT_DETECTED = _set("nondetect nondetected notdetected undetected bdl blod bloq belowlod belowloq negative neg")
+"""Cells, folded, for a sample in which nothing was found."""
 
 SEXES = _set(
     """male males female females men women hombres mujeres masculino feminino femenino homens mulheres maschi femmine

@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeAlias, TypedDict
 from bayes_epi.options.option import Option, among
 
 DATE_STYLES = ("day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks", "period-starts", "as-written")
-NOISES = ("negative-binomial", "poisson", "least-squares", "student-t")
+NOISES = ("negative-binomial", "poisson", "least-squares", "binomial", "beta-binomial", "lognormal", "student-t")
 
 Date: TypeAlias = str | dt.date
 Names: TypeAlias = Sequence[str] | str | None
@@ -52,7 +52,19 @@ class FileOptions(TypedDict, total=False):
     as_of: Annotated[Date | None, Option("DATE", "Read only what had been reported by this date.")]
     columns: Annotated[
         Mapping[str, str] | None,
-        Option("ROLE=HEADER", "The column for date, region, a stream, report_date, delay or as_of.", name="column"),
+        Option(
+            "ROLE=HEADER",
+            "The column for date, region, a stream, report_date, delay or as_of. A stream may be A+B or A*B.",
+            name="column",
+        ),
+    ]
+    trials: Annotated[
+        Mapping[str, str] | None,
+        Option("STREAM=HEADER", "The stream is so many out of this column's number.", example={"cases": "tested"}),
+    ]
+    detection_limit: Annotated[
+        Mapping[str, float | str] | None,
+        Option("STREAM=VALUE", "Smaller values are known only to be smaller. In a product, STREAM may be a header."),
     ]
     counts: Annotated[
         str | None, Option("", "What the file's counts are.", choices=("cumulative", "new"), otherwise=_DETECTED)
@@ -101,7 +113,28 @@ class ObservationOptions(TypedDict, total=False):
     ]
     follows: Annotated[
         Mapping[str, str] | str | None,
-        Option("[STREAM=]SERIES", "The model's series behind a stream that it lacks.", otherwise="cases, or active"),
+        Option(
+            "[STREAM=]SERIES",
+            "The model's series, or the other stream, behind a stream that it lacks.",
+            otherwise="cases; for a level, admissions or active",
+        ),
+    ]
+    stay: Annotated[
+        ByName | Specification,
+        Option(
+            "[STREAM=]DELAY",
+            "Days for which a person counts in a level: in a bed, or positive in a survey. It may be forever.",
+            example={"beds": "gamma(mean=10, sd=8)"},
+            otherwise="fitted for beds, forever for antibodies",
+        ),
+    ]
+    sensitivity: Annotated[
+        ByName | Specification,
+        Option("[STREAM=]SHARE", "The share of true positives that a test finds: a number, or a prior.", otherwise="1"),
+    ]
+    specificity: Annotated[
+        ByName | Specification,
+        Option("[STREAM=]SHARE", "The share of true negatives that it clears: a number, or a prior.", otherwise="1"),
     ]
 
 
@@ -138,7 +171,7 @@ class NoiseOptions(TypedDict, total=False):
             choices=NOISES,
             example={"deaths": "poisson"},
             default=NOISES[0],
-            otherwise="negative-binomial; student-t for seasonal",
+            otherwise="negative-binomial; beta-binomial with trials; lognormal for rates and concentrations",
         ),
     ]
     on: Annotated[

@@ -52,10 +52,11 @@ def test_the_cases_of_an_unfinished_week_are_noted():
     assert any("the 9 of the 7 days to 2022-04-24 are left out" in note for note in data.notes)
 
 
-def test_fractions_are_warned_of():
+def test_fractions_are_taken_for_a_rate_with_a_note():
     rates = be.read(COUNTS.assign(**{"new cases": COUNTS["new cases"] / 4}))
-    assert any("fractions, such as 0.5" in warning and "intervals" in warning for warning in rates.warnings)
-    assert not be.read(COUNTS).warnings
+    assert rates["cases"].signal == "rate"
+    assert any("fractions" in note for note in rates.notes)
+    assert be.read(COUNTS)["cases"].signal == ""
 
 
 def test_an_earlier_reading_is_known_again_but_another_window_or_count_is_not():

@@ -33,12 +33,16 @@ class NotASeries(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column. Its cells are positions in `texts`. `read_as` rewords a header that is ambiguous."""
+    """One column. Its cells are positions in `texts`. `read_as` rewords a header that is ambiguous.
+
+    One that was worked out from others has the `numbers` of its texts. Where one is infinite, its text is the error.
+    """
 
     header: str
     cells: NDArray[np.int32]
     texts: list[str]
     read_as: str = ""
+    numbers: Floats | None = None
 
     @cached_property
     def meaning(self) -> Meaning:
@@ -67,6 +71,8 @@ class Column:
     @cached_property
     def content(self) -> str:
         """What most of it holds: "date", "number", "text", or "" for nothing."""
+        if self.numbers is not None:
+            return "number"
         codes = pd.unique(self.cells)
         spread = (self.texts[code] for code in codes[:: len(codes) // 40 + 1].tolist())
         sample = [text for text in spread if text.casefold() not in MISSING]
@@ -157,6 +163,8 @@ class Table:
 
     def numbers(self, column: Column) -> Floats:
         """A column's counts: NaN where one is missing, and infinity where a text is none."""
+        if column.numbers is not None:
+            return column.numbers[column.cells]
         return parse_numbers(column.values, self.options, f"{self.name}, column {column}")[0][column.distinct[0]]
 
     def cite(self, column: Column, at: int | np.integer) -> str:

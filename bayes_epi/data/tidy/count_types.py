@@ -1,16 +1,28 @@
 """Classify counts as cumulative or incident, by their header and by how they rise and fall."""
 
+import itertools
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from bayes_epi.data.file_options import ReadOptions
-from bayes_epi.data.headers import Meaning
-from bayes_epi.data.tidy.panels import Cells
+from bayes_epi.data.files.tables import Table
+from bayes_epi.data.headers import Meaning, meaning
+from bayes_epi.data.signals import LIMIT, TRIALS
+from bayes_epi.data.streams import CONCENTRATION, RATE, SHARE
+from bayes_epi.data.tidy.panels import Cells, Panel
+from bayes_epi.data.vocabulary import SURVEYS
+from bayes_epi.errors import option
 
 _ENOUGH = 8
 """The fewest rises and falls from which the type of counts is inferred."""
 
+_SMOOTH = 0.02
+"""The least by which real counts differ from one report to the next, as a share."""
+
+_LEVELS = {SHARE: "a share", CONCENTRATION: "a concentration or load on each date"}
 _BY_WORD = {"cumulative": "cumulative", "total": "cumulative", "new": "new", "period": "new"}
 
 
@@ -60,6 +72,7 @@ def classify(
         file: What the file's name says, or the value by which its rows were chosen.
     """
     is_like_level = (info.has("census") and info.is_level) or (info.has("level") and not info.kind)
+    is_like_level |= meaning(stream).is_level and info.kind in (None, "total") and not options.counts
     if stream in options.levels or (is_like_level and stream not in ("cases", "deaths")):
         return "level", "", ""
     if options.counts:
@@ -78,3 +91,56 @@ def classify(
         shape = Increments(*np.sum(peers, axis=0))
     is_clear = shape.is_decisive or (shape.kind == "new" and shape.fallen >= shape.risen / 2) or not shape.risen
     return shape.kind, "by the shape", "" if is_clear else "they are too few or too mixed to be sure"
+
+
+class Kind(NamedTuple):
+    """How a signal's values are read: as "cumulative", "new" or "level", and the same in words."""
+
+    kind: str
+    words: str
+
+
+def signal_kinds(table: Table, panels: Mapping[str, Panel], infos: Mapping[str, Meaning]) -> dict[str, Kind]:
+    """How to read the streams that are not plain counts, where their shapes alone would mislead."""
+    kinds, counts = {}, table.options.counts
+    for name, signal in table.log.signals.items():
+        if name + TRIALS in panels and name in panels:
+            pair = name, name + TRIALS
+            running = [counts == "cumulative"] * 2 if counts else _are_running(name, panels, infos)
+            for stream, is_running in zip(pair, running, strict=True):
+                other = option("counts", "new" if is_running else "cumulative")
+                words = "running totals" if is_running else "each report's own number"
+                kinds[stream] = Kind("cumulative" if is_running else "level", f"{words} ({other} changes that)")
+        elif signal != RATE:
+            kinds[name], kinds[name + LIMIT] = Kind("level", _LEVELS[signal]), Kind("level", "its detection limit")
+        elif name in infos and not (counts or infos[name].kind or name in table.options.levels):
+            kinds[name] = Kind("new", "a rate for each day or period")
+    return kinds
+
+
+def _are_running(name: str, panels: Mapping[str, Panel], infos: Mapping[str, Meaning]) -> list[bool]:
+    """Whether a stream's positives, and its trials, are running totals.
+
+    A rise shows little: testing may widen steadily, and antibodies only grow. So of the readings that the shapes and
+    headers allow, this is the one under which the share is possible, and changes least from report to report.
+    """
+    series, allowed = [], []
+    for stream in (name, name + TRIALS):
+        cells, shape, said = panels[stream].cells, Increments.of(panels[stream].cells), infos[stream].kind
+        may_run = shape.kind == "cumulative" and said not in ("new", "period") and name not in SURVEYS
+        is_rising = shape.is_decisive or (said == "total" and shape.rises > 2)
+        allowed.append([True] if said == "cumulative" else [False, True] if may_run and is_rising else [False])
+        known = cells.select(np.isfinite(cells.values))
+        values = pd.Series(known.values).groupby([known.unit, np.floor(known.days)]).last()
+        series.append({False: values, True: values.groupby(level=0).diff()})
+    if allowed[0] == [False, True]:
+        # Two running totals have the smoothest ratio of all. But their steps scatter, as reports do.
+        steps = series[1][True]
+        is_rough = allowed[1] == [True] or steps.diff().abs().median() > _SMOOTH * steps.median() + 1
+        allowed = [[True], [True]] if True in allowed[1] and is_rough else [[False], allowed[1]]
+
+    def roughness(reading: tuple[bool, ...]) -> tuple[bool, float]:
+        shares = (series[0][reading[0]] / series[1][reading[1]]).dropna()
+        return (~shares.between(0, 1)).mean() > 0.1, np.log(shares[shares > 0]).diff().abs().median() / (1 + reading[1])
+
+    return list(min(itertools.product(*allowed), key=roughness))

@@ -9,12 +9,13 @@ from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.headers import fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
+from bayes_epi.data.signals import TRIALS
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.aggregates import AggregateFilter
 from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.regions import Regions
 from bayes_epi.data.tidy.undated import Undated
-from bayes_epi.errors import column_option, listing
+from bayes_epi.errors import column_option, listing, option
 
 FEWEST = 3
 """The dates that make a series."""
@@ -82,6 +83,11 @@ class Counts:
                     asked = self.filtered, frozenset(map(fold, summed))
                     kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *asked, self.name, log).kept()
                 units = kept[units.tobytes()]
+                if len(units) > 1 and stream in self.log.signals and stream + TRIALS not in self.panels:
+                    log.warn(
+                        f"{name} is a {self.log.signals[stream]}, and that of {len(units)} parts is added up, which "
+                        f"suits only loads. Choose one with {option('region')} or {option('where')}."
+                    )
                 for label in self.regions.defining:
                     if len(parts := label.among(units)) > 1:
                         log.note(f"summed over {label.header!r}: {listing((part or '(blank)' for part in parts), 6)}")

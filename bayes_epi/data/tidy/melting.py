@@ -12,7 +12,7 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import meaning, spelling
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import parse_numbers
-from bayes_epi.data.tidy.count_types import Increments, classify
+from bayes_epi.data.tidy.count_types import Increments, Kind, classify, signal_kinds
 from bayes_epi.data.tidy.measures import TOTAL, Measure, grouped
 from bayes_epi.data.tidy.panels import Cells, Panel
 from bayes_epi.data.tidy.revisions import latest_counts
@@ -50,10 +50,11 @@ class Melter:
         panels = {stream: self._melt(measures) for stream, measures in best.items()}
         shapes = {stream: Increments.of(panel.cells) for stream, panel in panels.items()}
         read, levels = [measure for measures in best.values() for measure in measures], self.table.options.levels
+        settled = signal_kinds(self.table, panels, {stream: measures[0].info for stream, measures in best.items()})
         for stream, measures in best.items():
             info, kinds = measures[0].info, candidates[stream]
             peers = [shapes[s] for s in best if best[s][0].info.kind == info.kind and s not in levels]
-            panel = self._classified(panels[stream], measures[0], shapes[stream], peers)
+            panel = self._classified(panels[stream], measures[0], shapes[stream], peers, settled.get(stream))
             if panel.kind == "cumulative" and info.kind != "new" and "new" in kinds:
                 panel = replace(panel, new_counts=self._melt(self._largest(kinds["new"])))
             covered = {spelling(measure.place) for measure in measures}
@@ -64,13 +65,18 @@ class Melter:
             panels[stream], read = panel, read + spare
         return panels, read
 
-    def _classified(self, panel: Panel, measure: Measure, shape: Increments, peers: list[Increments]) -> Panel:
-        """A panel with its kind of counts, which is noted."""
+    def _classified(
+        self, panel: Panel, measure: Measure, shape: Increments, peers: list[Increments], settled: Kind | None = None
+    ) -> Panel:
+        """A panel with its kind of counts, which is noted. That of a signal is `settled` already."""
         stream, file, options, log = measure.stream, meaning(self.table.name), self.table.options, self.table.log
         file = next((info for info in map(meaning, options.where.values()) if info.kind == "cumulative"), file)
         kind, reason, against = classify(stream, measure.info, shape, peers, file, options)
         if panel.revisions and not panel.revisions.cells.has_editions:
             kind, reason, against = "new", "by date of report", ""
+        elif settled:
+            log.note(f"{stream}: {panel.place}, read as {settled.words}")
+            return replace(panel, kind=settled.kind)
         log.note(f"{stream}: {panel.place}, read as {f'{kind} counts {reason}' if reason else 'a level'}")
         if against:
             remedy = f"If that is wrong, use {option('counts', 'new' if kind == 'cumulative' else 'cumulative')}."
@@ -160,8 +166,10 @@ class Melter:
         times = self.times if len(self.times) == 1 else self.times[rows]
 
         which, codes = pd.factorize(cells.ravel())
-        texts = [columns[0].texts[code] for code in codes.tolist()]
-        numbers, how = parse_numbers(texts, table.options, place)
+        if columns[0].numbers is None:
+            numbers, how = parse_numbers([columns[0].texts[code] for code in codes.tolist()], table.options, place)
+        else:
+            numbers, how = columns[0].numbers[codes], ""
         if how:
             self.table.log.note(f"{first.stream}: read {how}")
         values, errors = numbers[which], {}
@@ -178,6 +186,8 @@ class Melter:
 
 
 def _not_a_count(table: Table, column: Column, at: int) -> str:
+    if column.numbers is not None:
+        return column.texts[column.cells[at]]
     if column.texts[column.cells[at]] == FORMULA:
         return f"{table.name}, row {table.rows[at]}, column {column}: the formula has no stored value. {NO_VALUE}"
     return f"{table.cite(column, at)} is not a count. Correct it, leave it blank, or name it with {option('missing')}."

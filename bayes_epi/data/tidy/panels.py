@@ -138,11 +138,15 @@ class Panel:
                 f"{self.place} has several rows for {iso(times[starts[is_repeated][0]])}"
                 f" ({is_repeated.sum()} dates are repeated), and no column tells them apart. Name one with "
                 f"{column_option('region')} or {option('where', {'HEADER': 'VALUE'})}, "
-                f"or use {option('repair', {'repeats': 'sum'})} or {option('repair', {'repeats': 'last'})}."
+                f"or use {option('repair', {'repeats': 'sum'})} or {option('repair', {'repeats': 'last'})}; for "
+                f"replicates of a sample, {option('repair', {'repeats': 'mean'})}."
             )
         is_summed = (policy == "sum") | ((policy == "combine" and self.kind == "new") & (~is_copy | is_timed))
         resolved, columns = np.where(is_summed, sums, last), np.searchsorted(days, np.floor(times[starts]))
-        values[np.searchsorted(units, unit[starts]), columns] = resolved
+        values[np.searchsorted(units, unit[starts]), columns] = sums / sizes if policy == "mean" else resolved
+        if policy == "mean":
+            log.note(f"{name}: the rows of each of {is_repeated.sum()} repeated dates are averaged (repeats=mean)")
+            return
         repeats = pd.DataFrame({"rows": sizes, "size": np.where(is_summed, sums, sums - last), "summed": is_summed})
         by_day = repeats[is_repeated].groupby([days[columns[is_repeated]], "summed"]).sum()
         for (day, summed), rows, size in by_day.itertuples():

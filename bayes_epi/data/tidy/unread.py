@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints, Mask
 from bayes_epi.data.files.tables import Column, Table
-from bayes_epi.data.headers import fold
+from bayes_epi.data.headers import fold, words
 from bayes_epi.data.numerals import is_number, parse_numbers
 from bayes_epi.data.tidy.measures import Measure
 from bayes_epi.data.tidy.regions import Label, Regions
 from bayes_epi.data.tidy.undated import Undated
-from bayes_epi.data.vocabulary import AGGREGATES, BLANK, TIME_TAGS, WITHDRAWN
+from bayes_epi.data.vocabulary import AGGREGATES, BLANK, TESTS, TIME_TAGS, WITHDRAWN
 from bayes_epi.errors import InputError, column_option, listing, option
 
 _MOST = 200
@@ -29,6 +29,9 @@ def note_unread_columns(table: Table, used: Collection[Column], read: list[Measu
         further = [c for c in unread if c.meaning.has("class") and c.meaning.stream in (None, "cases")]
         if cases and further:
             remedy += f", and {column_option('cases', '+'.join([*cases, further[0].header]))} adds to the cases"
+        tests = [c for c in unread if TESTS & set(words(c.header)) and not c.meaning.has("per", "cases")]
+        if cases and tests and "cases" not in table.log.signals:
+            remedy += f", and {option('trials', {'cases': tests[0].header})} fits the share that is positive"
         table.log.note(f"{table.name}: columns that are not read: {listing(unread, _MOST)}; {remedy}")
 
 
