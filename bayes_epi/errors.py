@@ -22,12 +22,13 @@ class InputError(ValueError):
 SeriousKind = Literal[
     "not_converged", "rival_modes", "solver_failures", "incomplete_tail", "possible_mishap", "unsettled_nowcast",
     "misfit", "misfit_elsewhere", "narrow_intervals", "impossible_value", "deaths_above_cases", "name_clash",
+    "conflict",
 ]  # fmt: skip
 """The kinds of warning which say that the answer may be wrong, and not merely vague."""
 AdvisoryKind = Literal[
     "reading", "fractions", "missing_reports", "mishap", "made_up_dates", "long_delays", "unchecked", "prior_conflict",
     "unbounded", "wide_interval", "draws_left_out", "assumption", "short_horizon", "failed", "not_scored",
-    "unreliable_score", "miscalibrated", "extreme_statistic", "other",
+    "unreliable_score", "miscalibrated", "extreme_statistic", "drifting_ratio", "other",
 ]  # fmt: skip
 Kind = SeriousKind | AdvisoryKind
 

@@ -24,7 +24,7 @@ class _SimulationOptions(TypedDict, total=False):
     values: Annotated[ByName, Option("NAME=VALUE", "A parameter's value; see: bayes-epi models.", name="set")]
     days: Annotated[int, Option("N", "How many days to give.", otherwise="100")]
     streams: Annotated[str, Option("A,B", "The streams to give.", otherwise="all that the values allow")]
-    noise: Annotated[str, Option("NAME", _NOISE, choices=NOISES[:3])]
+    noise: Annotated[str, Option("NAME", _NOISE, choices=(*NOISES[:3], "lognormal"))]
     seed: Annotated[int, Option("N", "Makes the noise repeatable.")]
     series: Annotated[bool, Option("", "Add derived series, such as beta and R_t.")]
 

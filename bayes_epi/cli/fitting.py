@@ -47,6 +47,7 @@ def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[s
     """Read and fit as the options say, noting what was decided. `chain` names the file, from the region and model."""
     from bayes_epi.data import StreamKey
     from bayes_epi.likelihoods import dated
+    from bayes_epi.observation.assumptions import on_noise
 
     model = given["model"] or ("renewal" if given["generation_time"] else "sir-spline")
     chosen = common.make_model(model, given)
@@ -63,6 +64,7 @@ def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[s
     result = be.fit(data, chosen, out=out, overwrite=given["overwrite"], **among(FitOptions, given))
     for line in dated(result.likelihood).observation.allowances():
         common.note(f"note: {line}. To take the counts as they stand, use --no-late-reports.")
+    common.tell("note", *on_noise(result.likelihood.noise, result.data))
     unusual = [name for name in data.streams if StreamKey.of(name).measure not in be.models.SIR.reports]
     unused = [name for name in unusual if name not in result.likelihood.streams]
     if unused and not given["streams"]:

@@ -88,11 +88,12 @@ FORMAT = formats("csv", "json", "markdown", "latex")
 TEXT_OUT = output("--out", "Write to this file instead of standard output.")
 OVERWRITE = flag("--overwrite", "", "Start afresh, whatever the chain file holds.", default=None)
 
+CAPACITY = of(definitions.CapacityOptions)
 MODEL_OPTIONS = of(definitions.ModelOptions)
 DATA = {"Which data": of(definitions.SeriesOptions), "How to read the files": of(definitions.FileOptions)}
 FITTING = {
     "Likelihood": of(definitions.NoiseOptions),
-    "From the model to the counts": of(definitions.ObservationOptions),
+    "From the model to the counts": of(definitions.ObservationOptions) + of(definitions.AccuracyOptions),
     "Irregular reporting": of(definitions.SurveillanceOptions),
     "Priors": of(definitions.PriorOptions),
     "Sampling": of(definitions.SamplerOptions),

@@ -21,6 +21,7 @@ from bayes_epi.options.option import among
             flags.WEEKS,
             flag("--daily", "", "Go by day, not by week."),
             flag("--cumulative", "", "Give running totals, not new counts."),
+            *flags.CAPACITY,
             flag("--draws", "N", "How many futures to draw.", default=4000),
             flag("--seed", "N", "Another seed gives other draws. [default: the fit's own]", type=int),
         ],

@@ -48,6 +48,7 @@ UFUNCS: dict[np.ufunc, Sequence[Callable[..., Any]]] = {
     np.tanh: (lambda g, z, x: g * (1 - z**2),),
     special.expit: (lambda g, z, x: g * z * (1 - z),),
     special.ndtr: (lambda g, z, x: g * np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi),),
+    special.log_ndtr: (lambda g, z, x: g * np.exp(-0.5 * x**2 - z) / np.sqrt(2 * np.pi),),
     special.gammaln: (lambda g, z, x: g * special.digamma(x),),
 }
 """For each argument of z = f(x) or f(x, y): the gradient by it, from the gradient g by z."""

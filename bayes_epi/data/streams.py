@@ -77,6 +77,11 @@ class Stream:
         return self.totals if self.level else self.new / self.spans
 
     @property
+    def is_measured(self) -> bool:
+        """Whether it is a share or a concentration, which neither adds up nor counts people."""
+        return self.signal in (SHARE, CONCENTRATION)
+
+    @property
     def period(self) -> int:
         """The usual days that a share is of: 1 for a daily one and 7 for a weekly one. A long gap is no period."""
         spans = _periods(self.days)

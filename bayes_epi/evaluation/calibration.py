@@ -210,7 +210,7 @@ def _continued(stream: Stream, reports: Observations) -> Stream:
     totals, new = stream.totals.copy(), stream.new.copy()
     if reports.since is None:
         totals[later] = reports.counts[reports.days > 0]
-        return Stream.from_totals(stream.days, totals, stream.level)
+        return replace(stream, totals=totals) if stream.level else Stream.from_totals(stream.days, totals)
     new[fitted] = reports.counts
     totals[later] = stream.total_on(0) + np.nancumsum(new[later])
     return replace(stream, totals=totals, new=new)

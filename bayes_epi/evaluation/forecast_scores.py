@@ -117,8 +117,8 @@ def _settled(data: Data, name: StreamKey) -> dt.date:
 
 
 def as_reported(data: Data, name: str) -> Stream:
-    """A stream before any repair."""
-    return replace(data, streams=data.raw)[name]
+    """A stream before any repair. A share comes with its trials taken into account."""
+    return data[name] if data[name].is_measured else replace(data, streams=data.raw)[name]
 
 
 def weekly_counts(stream: Stream, ends: Floats) -> Floats:

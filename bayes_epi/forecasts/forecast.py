@@ -2,27 +2,32 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Curves, Floats
-from bayes_epi.core.specifications import number, whole_number
+from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import Caution, InputError, check_known, option
+from bayes_epi.errors import Caution, InputError, check_known, column_option, listing, option
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
+from bayes_epi.observation.naming import by_stream, name_in, option_names
 from bayes_epi.results import Result, interval_levels, lay_out, to_csv
+from bayes_epi.results.units import amount_text, amount_texts
 
 FORMATS = ("table", "csv", "hub", "markdown", "latex")
 HUB_COLUMNS = (
     *("reference_date", "target", "horizon", "target_end_date"),
     *("location", "output_type", "output_type_id", "value"),
 )
+
+Capacity: TypeAlias = Mapping[str, float | str] | float | str | None
 
 _MOST_WEEKS = 260
 _HUB_KINDS = {"new": "inc", "cumulative": "cum", "level": "level"}
@@ -41,6 +46,7 @@ class Futures:
         daily: Whether it goes by day, not by week.
         cumulative: Whether it gives running totals, not new counts.
         warnings: What should be known before it is trusted, beyond the fit's own warnings.
+        capacity: For some streams, a level such as the number of beds, whose chance of being passed is given.
     """
 
     fit: Result
@@ -51,6 +57,7 @@ class Futures:
     daily: bool = False
     cumulative: bool = False
     warnings: tuple[Caution, ...] = ()
+    capacity: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def streams(self) -> tuple[str, ...]:
@@ -97,7 +104,23 @@ class Futures:
         """The median and an equal-tailed interval, a row for each stream and horizon."""
         frame = self.quantiles(interval_levels(interval)).set_axis(["lower", "median", "upper"], axis=1).reset_index()
         frame["kind"] = frame["stream"].map(self.kind)
-        return frame[["stream", "kind", "horizon", "date", "median", "lower", "upper"]]
+        frame = frame[["stream", "kind", "horizon", "date", "median", "lower", "upper"]]
+        if not self.capacity:
+            return frame
+        chances = pd.concat({name: self.chance_above(most, name) for name, most in self.capacity.items()})
+        above = chances.reindex(pd.MultiIndex.from_frame(frame[["stream", "date"]])).to_numpy()
+        return frame.assign(capacity=frame["stream"].map(self.capacity), chance_above_capacity=above)
+
+    def chance_above(self, capacity: float, stream: str | None = None) -> pd.Series:
+        """For the last date of each horizon, the chance that a level is above a capacity on any day up to then.
+
+        Only days after the last report count. By default the stream is the first level of people, such as beds.
+        """
+        ((name, most),) = checked_capacity(self.fit, {stream or "": capacity}).items()
+        is_above = (self.paths[name] > most) & (self.days > self.fit.data[name].days[-1])
+        dates = self.draws(name).columns
+        ends = self.days.searchsorted([self.fit.data.day(date) for date in dates])
+        return pd.Series(np.logical_or.accumulate(is_above, axis=1)[:, ends].mean(axis=0), dates, name=name)
 
     def to_hub(self) -> pd.DataFrame:
         """The quantiles in the hubverse format, whose weeks always run from Sunday to Saturday."""
@@ -121,11 +144,17 @@ class Futures:
             return to_csv(self.to_hub() if format == "hub" else summary.assign(converged=self.fit.converged))
         ahead = ["days ahead", "date"] if self.daily else ["weeks ahead", "week ending"]
         rows = [["counts", *ahead, "median", "50% interval", f"{100 * interval:g}% interval"]]
+        rows[0] += ["capacity", "passed by then"] * bool(self.capacity)
         for row, half in zip(summary.itertuples(), self.summary(0.5).itertuples(), strict=True):
             name = {"new": "new ", "cumulative": "total ", "level": ""}[row.kind] + row.stream
-            spans = [f"{count_text(part.lower)} to {count_text(part.upper)}" for part in (half, row)]
+            stream = self.fit.data[row.stream]
+            spans = [" to ".join(amount_texts(stream, [part.lower, part.upper])) for part in (half, row)]
             date = self.fit.data.label(self.fit.data.day(row.date.date()))
-            rows.append([name, str(row.horizon), date, count_text(row.median), *spans])
+            rows.append([name, str(row.horizon), date, amount_text(stream, row.median), *spans])
+            if row.stream in self.capacity:
+                rows[-1] += [amount_text(stream, row.capacity), percent_text(row.chance_above_capacity)]
+            elif self.capacity:
+                rows[-1] += ["", ""]
         return lay_out(rows, format, self._caption)
 
     @property
@@ -147,9 +176,10 @@ def make_forecast(
     cumulative: bool = False,
     draws: int = 4000,
     seed: int | None = None,
+    capacity: Capacity = None,
 ) -> Futures:
     """Draw futures from the posterior, the model's own extrapolation and the noise. `Fit.forecast` has the options."""
-    weeks, data = checked_weeks(weeks), result.data
+    weeks, data, limits = checked_weeks(weeks), result.data, checked_capacity(result, capacity)
     streams = [data[name] for name in result.likelihood.streams]
     last = max(float(stream.days[-1]) for stream in streams)
     own_weeks = all(set(np.diff(stream.days[-4:]) % 7) == {0} for stream in streams)
@@ -165,7 +195,7 @@ def make_forecast(
         )
     paths = {name: path[solved] for name, path in paths.items()}
     cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
-    return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions)
+    return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions, limits)
 
 
 def checked_weeks(weeks: object) -> int:
@@ -174,6 +204,26 @@ def checked_weeks(weeks: object) -> int:
     if count > _MOST_WEEKS:
         raise InputError(f"weeks must be at most {_MOST_WEEKS}, not {weeks}. For the long run, see the fitted curves.")
     return count
+
+
+def checked_capacity(result: Result, capacity: Capacity) -> dict[str, float]:
+    """Each level's capacity, from one number or from numbers by stream."""
+    given = capacity if isinstance(capacity, Mapping) else {} if capacity is None else {"": capacity}
+    keys = [StreamKey.of(name) for name in result.likelihood.streams if result.data[name].level]
+    keys.sort(key=lambda key: result.data[key].is_measured)
+    if given and not keys:
+        raise InputError(
+            f"{option('capacity')} is for a level, such as beds, but this fit has only counts that add up: "
+            f"{listing(result.likelihood.streams)}. Fit the beds too, with {column_option('beds')}."
+        )
+    named = by_stream("capacity", dict(given), option_names(keys))
+    check_known("level", named, option_names(keys), f"in {option('capacity')}, among those fitted")
+    return {key: positive(named[name], f"The capacity of {key}") for key in keys if (name := name_in(named, key))}
+
+
+def percent_text(chance: float) -> str:
+    """A chance that never claims certainty."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def last_saturday(date: dt.date) -> dt.date:

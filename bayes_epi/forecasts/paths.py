@@ -49,20 +49,21 @@ def _late_reports(
     expected = curve if is_level else np.diff(curve, prepend=curve[:, :1])
     expected = np.maximum(expected, 0)
     late = expected - step(values, expected, days)
-    drawn = np.sign(late) * likelihood.draw_ahead(values, name, np.abs(late), rng)
+    drawn = np.sign(late) * likelihood.noise[name].for_forecast().draw(values, np.abs(late), rng, ahead=True)
     drawn = np.where(np.abs(late) > 1e-9 * expected, drawn, 0)
     return drawn if is_level else drawn.cumsum(axis=1)
 
 
 def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, rng: np.random.Generator) -> Floats:
     """A stream's totals or levels on the days after its last report, given the curve from the day of that report."""
-    stream, is_count = likelihood.data[name], likelihood.noise[name].counts_only
+    stream, noise = likelihood.data[name], likelihood.noise[name].for_forecast()
+    is_count = noise.counts_only
     # Counts are drawn as whole reports. Only a fitted standard deviation is in the units of a normalised fit.
     unit = 1.0 if is_count else likelihood.observations[name].unit
 
     def noisy(mean: Floats) -> Floats:
         usable = np.isfinite(mean)
-        drawn = likelihood.draw_ahead(values, name, np.where(usable, mean, 0) / unit, rng)
+        drawn = noise.draw(values, np.where(usable, mean, 0) / unit, rng, ahead=True)
         return np.where(usable, unit * drawn, np.nan)
 
     if stream.level:

@@ -14,6 +14,7 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Mishap
 from bayes_epi.errors import Caution, FitWarning, InputError, warn
 from bayes_epi.fitting import Fit, fit
+from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
 from bayes_epi.jobs.workers import Failure, check_workers, gather
 from bayes_epi.models import Model, Renewal
@@ -135,16 +136,16 @@ def _span(median: float, lower: float, upper: float) -> list[str]:
 
 
 def _day_cells(day: pd.Series) -> list[str]:
-    time, chance = day["doubling_time"], day["chance_above_1"]
+    time, chance, few = day["doubling_time"], day["chance_above_1"], ".1f" if day["infections"] >= 1 else ".2g"
     infections = rounded_counts(day[["infections", "infections_lower", "infections_upper"]].tolist())[0]
     return [
         f"{day['date']:%Y-%m-%d}",
         f"{day['median']:.2f}",
         f"{day['lower']:.2f} to {day['upper']:.2f}",
-        "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}",
+        percent_text(chance),
         f"{day['growth_rate']:+.3f}",
         f"{'double' if time > 0 else 'halve'}: {abs(time):.{int(abs(time) < 10)}f}" if abs(time) < _SLOWEST else "",
-        infections if day["infections"] >= 10 else f"{day['infections']:.1f}",
+        infections if day["infections"] >= 10 else format(day["infections"], few),
         day["basis"],
     ]
 

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
-from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import check_known, option
+from bayes_epi.errors import check_known
 from bayes_epi.likelihoods.streams import Likelihood
 from bayes_epi.likelihoods.student_t import StudentT
 from bayes_epi.models import Model, create
-from bayes_epi.observation.assembly import by_stream, name_in, option_names
-from bayes_epi.observation.noise import NOISES, Noise
+from bayes_epi.observation.noise import NOISES
 
 
 class NegativeBinomial(Likelihood):
@@ -38,29 +35,9 @@ class LeastSquares(Likelihood):
 
 
 class Mixed(Likelihood):
-    """A family of noise for each stream.
-
-    Args:
-        likelihood: Families by stream or by measure. That of "" is for all others: by default the negative binomial.
-    """
+    """A family of noise for each stream. In `likelihood`, that of "" is for all that are not named."""
 
     name = "mixed"
-
-    def __init__(self, model: Model | str, data: Data, *, likelihood: Mapping[str, str], **options: Any) -> None:
-        for stream, family in likelihood.items():
-            check_known("likelihood", [family], NOISES, f"for {stream or 'the other streams'}")
-        self._given = dict(likelihood)
-        super().__init__(model, data, **options)
-
-    def _choose_families(self) -> dict[str, type[Noise]]:
-        known = option_names(self.streams)
-        named = by_stream("likelihood", {name: x for name, x in self._given.items() if name}, known)
-        check_known("stream", named, known, f"in {option('likelihood')}, among those in use")
-        others = self._given.get("", NegativeBinomial.name)
-        return {name: NOISES[named.get(name_in(named, StreamKey.of(name)), others)] for name in self.streams}
-
-    def options(self) -> dict[str, Any]:
-        return super().options() | {"likelihood": {str(name): noise.name for name, noise in self.noise.items()}}
 
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {k.name: k for k in (NegativeBinomial, Poisson, LeastSquares, StudentT)}
@@ -79,5 +56,7 @@ def likelihood_for(model: Model | str, name: str | Mapping[str, str] = USUAL) ->
         return partial(Mixed, likelihood=name) if any(name) else likelihood_for(model, name.get("", USUAL))
     if name is USUAL:
         name = (create(model) if isinstance(model, str) else model).default_likelihood
-    check_known("likelihood", [name], LIKELIHOODS)
-    return LIKELIHOODS[name]
+        if name == USUAL:
+            return partial(NegativeBinomial, likelihood={})
+    check_known("likelihood", [name], LIKELIHOODS | NOISES)
+    return LIKELIHOODS.get(name) or partial(Mixed, likelihood={"": name})

@@ -187,7 +187,7 @@ class Posterior:
 def _outnumbers_population(likelihood: BaseLikelihood) -> bool:
     data = likelihood.data
     sizes = {name: data.populations.get(StreamKey.of(name).region, data.population) for name in likelihood.streams}
-    return any(size and data[name].totals.max() > size for name, size in sizes.items())
+    return any(size and not data[name].signal and data[name].totals.max() > size for name, size in sizes.items())
 
 
 def _under(population: float, parameter: Parameter, prior: Prior) -> Parameter:

@@ -8,17 +8,22 @@ import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import untraced
-from bayes_epi.data import Data, Mishap, checked_data
+from bayes_epi.data import Data, Mishap, StreamKey, checked_data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
+from bayes_epi.data.streams import SHARE
 from bayes_epi.errors import InputError, check_known, column_option, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.models import Model, create
-from bayes_epi.observation.assembly import Delays, Reporting, Shares
+from bayes_epi.observation.assumptions import on_noise
 from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.mishaps import found_in
 from bayes_epi.observation.model import ObservationModel
+from bayes_epi.observation.naming import by_stream, name_in, option_names
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
+from bayes_epi.observation.noise.choice import suited, with_few_reports
+from bayes_epi.observation.noise.lognormal import LogNormalNoise
 from bayes_epi.observation.observations import IntervalSum, Observations
+from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Parameter, Quantity
 
@@ -38,7 +43,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
     """A model, its data, and how the one becomes the other. Call it with parameter values for the log-likelihood.
 
     Each report is compared with the model summed over the interval that the report covers, so missing days and
-    weekly totals need no care. The options from `delay` to `follows` take a mapping by stream, or one value for the
+    weekly totals need no care. The options from `delay` to `specificity` take a mapping by stream, or one value for the
     first stream.
 
     Args:
@@ -54,12 +59,20 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             A mean or sd that is given as a prior is fitted.
         ascertainment: The share of the model's events that is counted: a number, or a prior.
         reporting_delay: The days from that date until the count is known, which leave the last days incomplete.
-        follows: The model's series behind a stream that it lacks. By default its cases, or for a level its active ones.
+        follows: The model's series, or the other fitted stream, behind a stream that the model lacks. By default its
+            cases; for a level of people, any admissions that are fitted, or else its active cases.
+        stay: The days for which a person counts in a level, such as in a bed or as positive in a survey; or "forever".
+        sensitivity: The share of true positives that the test behind a share finds: a number, or a prior.
+        specificity: The share of true negatives that it clears, likewise.
         late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
         mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
             the model's course. On for new counts, unless the model pools several regions: there the search takes
             several times as long as the fit.
         counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
+        likelihood: The family of noise of some streams, by name. Any other has this class's, or its counterpart: one
+            with trials the beta-binomial, a survey the binomial, and a share or a concentration the log-normal. A
+            stream with only a few reports gets no free dispersion. Given any mapping, even an empty one, a rate gets
+            the log-normal too, as it does by default in `fit`.
 
     Attributes:
         observation: The bound model with each stream's observation chain.
@@ -84,24 +97,35 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         ascertainment: Shares | None = None,
         reporting_delay: Delays | None = None,
         follows: Mapping[str, str] | str | None = None,
+        stay: Delays | None = None,
+        sensitivity: Shares | None = None,
+        specificity: Shares | None = None,
         late_reports: bool | None = None,
         mishaps: bool | Sequence[Record] | None = None,
         counting_change: CountingChanges | None = None,
+        likelihood: Mapping[str, str] | None = None,
     ) -> None:
         data = checked_data(data)
         model = create(model) if isinstance(model, str) else model
         data = _without_long_lead(data, model) if model.is_under_way else data
         self.data, self.on, self.normalize = data, on or self.default_on, normalize
         check_known("kind of counts", [self.on], ("new", "cumulative"))
-        reporting = Reporting.given(
-            delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
-        )
-        self.streams: tuple[str, ...] = reporting.streams(model, data, streams)
+        shares = {"ascertainment": ascertainment, "sensitivity": sensitivity, "specificity": specificity}
+        reporting = Reporting.given(delay=delay, reporting_delay=reporting_delay, follows=follows, stay=stay, **shares)
+        self._named, self._is_by_stream = dict(likelihood or {}), likelihood is not None
+        for stream, family in self._named.items():
+            check_known("likelihood", [family], NOISES, f"for {stream or 'the other streams'}")
+        keys = reporting.streams(model, data, streams, self._named)
+        self.streams: tuple[str, ...] = keys
+        self.observations = {name: Observations.of(data, name, self.on, normalize) for name in keys}
+        self._reporting = reporting.completed(model, data, keys)
         self._families = self._choose_families()
-        self.observations = {name: Observations.of(data, name, self.on, normalize) for name in self.streams}
         self._check_reports()
+        self.observations |= {
+            n: r.censored() for n, r in self.observations.items() if self._families[n] is LogNormalNoise
+        }
         self.late_reports = late_reports is None or bool(late_reports)
-        self._allow_for_mishaps(model, reporting, mishaps, counting_change)
+        self._allow_for_mishaps(model, mishaps, counting_change)
 
         is_careful = model.is_flexible and self.on == "new"
         takes_outliers = any(family.takes_outliers for family in self._families.values())
@@ -110,7 +134,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             raise InputError(
                 f"The {self.label} likelihood has no outliers. Use the negative binomial, or no {option('outliers')}."
             )
-        daily = [n for n, r in self.observations.items() if not data[n].level and len(np.unique(r.days % 7)) > 1]
+        daily = [n for n, r in self.observations.items() if self._is_of_days(n) and len(np.unique(r.days % 7)) > 1]
         if weekday and not daily:
             raise InputError(
                 f"Weekday effects need counts reported on several days of the week. Leave out {option('weekday')}."
@@ -143,13 +167,48 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
 
     def _choose_families(self) -> Mapping[str, type[Noise]]:
         """The family of each stream's noise."""
-        return dict.fromkeys(self.streams, NOISES[self.name])
+        known = option_names(self.streams)
+        named = by_stream("likelihood", {name: x for name, x in self._named.items() if name}, known)
+        check_known("stream", named, known, f"in {option('likelihood')}, among those in use")
+        chosen = {key: NOISES[named[name]] for key in self.streams if (name := name_in(named, StreamKey.of(key)))}
+        families = self._suited_families() | chosen
+        untried = [name for name in self.streams if self.data[name].trials is None]
+        for name in untried if len(untried) == len(self.streams) else set(untried) & set(chosen):
+            if (family := chosen.get(name, self._family)).needs_trials:
+                raise InputError(
+                    f"The {family.name} likelihood is for so many out of a number, and {name} has no such number. Name "
+                    f"its column with {option('trials', {name: 'HEADER'})}; or for a bare share, use lognormal."
+                )
+        return families
+
+    @property
+    def _family(self) -> type[Noise]:
+        """That of the streams that are not named, or its counterpart."""
+        return NOISES[self._named.get("", self.name if self.name in NOISES else "negative-binomial")]
+
+    def _suited_families(self) -> dict[str, type[Noise]]:
+        few = with_few_reports({name: len(reports.counts) for name, reports in self.observations.items()})
+        is_usual = self._is_by_stream and "" not in self._named and self.on == "new" and not self.normalize
+        return {
+            key: suited(self.data[key], self._family, is_usual, self._reporting.is_survey(key), key in few)
+            for key in map(StreamKey.of, self.streams)
+        }
+
+    def _is_of_days(self, name: str) -> bool:
+        """Whether a stream is of what happened on its days, and so may depend on the day of the week."""
+        stream, key = self.data[name], StreamKey.of(name)
+        is_share = stream.signal == SHARE and not (
+            name_in(self._reporting.stay, key) or self._reporting.gives_level(key)
+        )
+        return not stream.level or (is_share and stream.period == 1)
 
     def _make_noise(self) -> Mapping[str, Noise]:
-        model, counts = self.model, {name: reports.counts for name, reports in self.observations.items()}
+        model = self.model
         taken = {parameter.name for parameter in (*model._declared_parameters, *model.parameters())}
         may_compile = model._is_compiled and not model.has_gradient
-        return noise_by_stream(self._families, counts, taken, outliers=self.outliers, may_compile=may_compile)
+        return noise_by_stream(
+            self._families, self.observations, taken, outliers=self.outliers, may_compile=may_compile
+        )
 
     def prepare(self) -> None:
         """End each stream's chain with its noise, set up for the reports in `observations`."""
@@ -168,7 +227,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         return " and ".join(f"{family} ({listing(names, 3)})" for family, names in streams.items())
 
     def _allow_for_mishaps(
-        self, model: Model, reporting: Reporting, found: bool | Sequence[Record] | None, changes: CountingChanges | None
+        self, model: Model, found: bool | Sequence[Record] | None, changes: CountingChanges | None
     ) -> None:
         """Settle `mishaps`, and leave out the reports that they spoil. A chain file gives those `found` as records."""
         if found is True and self.on != "new":
@@ -181,14 +240,15 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         if isinstance(found, Sequence):
             self.mishaps += tuple(Mishap(**record) for record in found)
         elif found is not False and self.on == "new":
-            self.mishaps += tuple(found_in(model, self.data, self.streams, reporting, self.mishaps, self.late_reports))
+            counted = [name for name in self.streams if self._families[name] is not LogNormalNoise]
+            self.mishaps += tuple(found_in(self._reporting, self.streams, counted, self.mishaps, self.late_reports))
         self.observations = {name: each.without(self.set_aside(name)) for name, each in self.observations.items()}
 
     def _check_reports(self) -> None:
         where = f"from {self.data.start} to {self.data.end}"
         widen = f"Widen {option('start')} and {option('end')}."
         for name, reports in self.observations.items():
-            if (family := self._families[name]).counts_only and (reports.counts < 0).any():
+            if not (family := self._families[name]).is_signed and (reports.counts < 0).any():
                 date = self.data.date(reports.days[np.argmin(reports.counts)])
                 raise InputError(
                     f"{name} is {reports.counts.min() * reports.unit:g} on {date}, and the {family.name} likelihood "
@@ -209,7 +269,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         return {name: c.steps["weekday"] for name, c in self.observation.chains.items() if "weekday" in c.steps}
 
     def assumptions(self) -> list[str]:
-        return self.observation.assumptions()
+        return self.observation.assumptions() + on_noise(self.noise, self.data)
 
     def options(self) -> Record:
         """The arguments that make this likelihood again, as plain data."""
@@ -219,7 +279,13 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         upsets: Record = {"mishaps": self._is_looked_for and [x.to_record() for x in self.mishaps if not x.is_stated]}
         if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
             upsets["counting_change"] = changes
-        return counts | noise | late | upsets | self.observation.reporting.to_record()
+        return counts | noise | late | upsets | self.observation.reporting.to_record() | self._noise_record()
+
+    def _noise_record(self) -> Record:
+        """Each stream's family, unless all have this class's and would get it unasked."""
+        families = {str(name): family.name for name, family in self._families.items()}
+        unasked = [family.name for family in self._suited_families().values()]
+        return {} if {*families.values(), *unasked} == {self.name} else {"likelihood": families}
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""
@@ -246,7 +312,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         """The expectation of each observation, a column each."""
         expected = {name: self._sums[name](series) for name, series in self.observation.run(values, self._grid).items()}
         for name, mean in expected.items():
-            if self.noise[name].counts_only and not untraced(mean).min(initial=np.inf) >= _LEAST_MEAN:
+            if not self.noise[name].is_signed and not untraced(mean).min(initial=np.inf) >= _LEAST_MEAN:
                 expected[name] = np.maximum(mean, _LEAST_MEAN)
         return expected
 

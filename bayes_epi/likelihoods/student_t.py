@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes_epi.core.arrays import Curves, Floats, Mask, Values
-from bayes_epi.data import Data, total_by
+from bayes_epi.core.arrays import Curves, Floats, Mask, Record, Values
+from bayes_epi.data import Data, Stream, checked_data, total_by
+from bayes_epi.data.streams import RATE, SHARE
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.likelihoods.streams import Likelihood
@@ -157,6 +158,8 @@ class StudentT(Likelihood, DrawsFutures):
         # The model revises the counts that it predicts from, so the observation chains must not do so again.
         late_reports = options.get("late_reports")
         options["late_reports"] = bool(late_reports and not data.history)  # which is refused
+        shares = {key: _as_new(each) for key, each in checked_data(data).streams.items() if each.signal == SHARE}
+        data = replace(data, streams={**data.streams, **shares}) if shares else data
         super().__init__(model, data, **options)
         self.late_reports, chains = late_reports is not False, self.observation.chains
         history = {
@@ -171,6 +174,9 @@ class StudentT(Likelihood, DrawsFutures):
 
     def _choose_families(self) -> dict[str, type[Noise]]:
         return dict.fromkeys(self.streams, _RegionNoise)
+
+    def _noise_record(self) -> Record:
+        return {}
 
     def _make_noise(self) -> dict[str, Noise]:
         panel, noise = self.model.panel, dict[str, Noise]()
@@ -243,3 +249,8 @@ class StudentT(Likelihood, DrawsFutures):
             name: total_by(self.data[name], origin) + on_days(totals[:, row], 0, (days - origin) / 7)
             for row, name in enumerate(self.streams)
         }
+
+
+def _as_new(share: Stream) -> Stream:
+    """A share as a rate, since the model follows the growth of weekly sums."""
+    return replace(Stream.from_new(share.days, share.totals), signal=RATE)

@@ -134,6 +134,7 @@ class Model(BaseModel, ReleasedModel):
         default_likelihood: The name of the likelihood that it is fitted with, unless the user names another.
         origin: For a model that steps day by day, the day before its first.
         lag: The mean delay of the stream that sets its clock, in days.
+        unit: What counts as one case where its reports are rates, so that their unit makes no difference.
         delays: The delay of each stream for which the likelihood is given none. The empty name is the first stream.
         has_drifting_ratios: Whether, in a long series, the ratio of one stream to another that it follows drifts.
     """
@@ -144,6 +145,7 @@ class Model(BaseModel, ReleasedModel):
     default_likelihood: str = "negative-binomial"
     origin: int | None = None
     lag: float = 0.0
+    unit: float = 1.0
     delays: Mapping[str, str] = {}
     has_drifting_ratios: bool = False
     _declared_parameters: Sequence[Parameter] = ()
@@ -173,6 +175,11 @@ class Model(BaseModel, ReleasedModel):
     def is_level(self, stream: str) -> bool:
         """Whether a stream counts who is in a state now, and so does not accumulate."""
         return self.data[stream].level if stream in self.data.streams else StreamKey.of(stream).measure in LEVELS
+
+    @property
+    def is_scale_free(self) -> bool:
+        """Whether its course is the same at any size, so that reports need only be in proportion to it."""
+        return self.is_flexible
 
     @property
     def covariates(self) -> tuple[str, ...]:

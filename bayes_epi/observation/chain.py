@@ -9,7 +9,9 @@ from bayes_epi.models.series import Series
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.steps import Step
 
-STEPS = ("delay", "ascertainment", "drift", "mishaps", "weekday", "reporting_delay")
+COUNTED = ("delay", "ascertainment", "drift")
+"""The steps that say how many are counted, and when. A stream that follows another shares those of the other."""
+STEPS = (*COUNTED, "mishaps", "stay", "weekday", "reporting_delay", "period", "share", "test")
 """The steps in their order, each under the name of the option that asks for it, if one does."""
 
 
@@ -22,6 +24,7 @@ class ObservationChain:
         from_level: Whether that is a level. If only it is, the stream's new counts are in proportion to it.
         to_level: Whether the stream is a level. If only it is, it is in proportion to the source's new counts.
         steps: Those of `STEPS` that it has.
+        parent: The chain of the stream that it follows, as beds do admissions, if it does not follow its source.
         noise: How reports scatter about their expectation. The likelihood sets it, as it has the reports.
     """
 
@@ -29,21 +32,22 @@ class ObservationChain:
     from_level: bool
     to_level: bool
     steps: dict[str, Step] = field(default_factory=dict)
+    parent: "ObservationChain | None" = None
     noise: Noise | None = None
 
     @property
     def is_direct(self) -> bool:
         """Whether the stream is its source, unchanged."""
-        return not self.steps and self.from_level == self.to_level
+        return not self._steps() and self.from_level == self.to_level
 
     @property
     def lookback(self) -> int:
         """How many days before a report the source is needed."""
-        return sum(step.lookback for step in self.steps.values()) + (self.to_level and not self.from_level)
+        return sum(step.lookback for step in self._steps()) + (self.to_level and not self.from_level)
 
     def __call__(self, values: Values, latent: Series, days: Floats, skip: Collection[str] = ()) -> Series:
         """The stream's expected course, from its source's on the same consecutive `days`."""
-        steps = [self.steps[name] for name in STEPS if name in self.steps and name not in skip]
+        steps = self._steps(skip)
         if not steps and self.from_level == self.to_level:
             return latent
         counts = latent.counts if self.from_level else latent.new
@@ -52,3 +56,7 @@ class ObservationChain:
         # What came as totals goes on as totals, whose differences `IntervalSum` keeps above rounding noise.
         result = Series(counts, is_total=self.to_level)
         return Series(result.totals) if latent.is_total else result
+
+    def _steps(self, skip: Collection[str] = ()) -> list[Step]:
+        inherited = self.parent._steps({*skip, *STEPS[len(COUNTED) :]}) if self.parent else []
+        return inherited + [self.steps[name] for name in STEPS if name in self.steps and name not in skip]

@@ -47,7 +47,8 @@ def with_final_counts(
 
 def _final_counts(asymptotes: Curves, observation: ObservationModel, data: Data, values: Values) -> Curves:
     model, chains = observation.model, observation.chains
-    fitted = [s for s, c in chains.items() if c.source in asymptotes and s in data and not (c.from_level or c.to_level)]
+    fitted = [s for s, c in chains.items() if c.source in asymptotes and s in data and not c.parent]
+    fitted = [s for s in fitted if not (chains[s].from_level or chains[s].to_level)]
     sources = {chain.source for chain in chains.values()}
     implied = [s for s in asymptotes if s not in sources and s in data.streams and not data[s].level]
     if not (fitted or implied):

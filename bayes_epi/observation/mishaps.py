@@ -1,7 +1,7 @@
 """Mishaps of surveillance in the observation chain: which ones a fit allows for, and the step that does so."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,8 @@ from bayes_epi.data import Data, Mishap, StreamKey
 from bayes_epi.data.mishaps.evidence import Response
 from bayes_epi.data.mishaps.finding import shown
 from bayes_epi.data.mishaps.mishap import COUNTING_CHANGE
-from bayes_epi.models import Model
-from bayes_epi.observation.assembly import Reporting, typical_delay
+from bayes_epi.observation.reporting import Reporting, typical_delay
+from bayes_epi.observation.scales import with_default_scales
 from bayes_epi.observation.steps import EffectStep, times_effects
 from bayes_epi.priors import REAL, Fixed, Normal, Parameter, Vector
 
@@ -27,19 +27,19 @@ _ANY_FACTOR = 1.5
 
 
 def found_in(
-    model: Model, data: Data, streams: Sequence[str], reporting: Reporting, stated: Sequence[Mishap], late_reports: bool
+    reporting: Reporting, streams: Sequence[str], counted: Collection[str], stated: Sequence[Mishap], late_reports: bool
 ) -> list[Mishap]:
-    """The mishaps that the data shows, when judged by this model's generation time and these streams' delays.
+    """The mishaps in those of the streams that are `counted`, judged by the model's generation time and their delays.
 
     Those of report dates count only with `late_reports`, under which the history says how complete the counts are.
     """
     keys = [StreamKey.of(name) for name in streams]
-    reporting = reporting.completed(model, data, keys)
+    model, data, reporting = reporting.model, reporting.data, with_default_scales(reporting, keys)
     generation = (getattr(model, "generation_time", None) or Delay(_ANY_GENERATION)).typical()
     # A level, such as active cases, is tied to the running totals, so those cannot be put on another scale.
-    is_tied = any(data[key].level for key in keys)
+    is_tied = any(data[key].level and reporting.gives_level(key) and not data[key].signal for key in keys)
     found = []
-    for key in keys:
+    for key in filter(counted.__contains__, keys):
         unsettled = int(np.count_nonzero(typical_delay(reporting.reporting_delay, key).cumsum() < 0.95))
         response = Response(generation, typical_delay(reporting.delay, key))
         found += shown(data, key, response, stated, unsettled, by_report=late_reports and not unsettled)

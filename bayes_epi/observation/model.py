@@ -16,9 +16,12 @@ from bayes_epi.errors import InputError, listing
 from bayes_epi.models import Model
 from bayes_epi.models.protocols import DailyCounts, RandomFuture
 from bayes_epi.models.series import Series
-from bayes_epi.observation.assembly import Reporting, typical_delay
+from bayes_epi.observation import scales
+from bayes_epi.observation.assembly import assemble
+from bayes_epi.observation.assumptions import stated
 from bayes_epi.observation.mishaps import Distorted, is_set_aside
 from bayes_epi.observation.partly_reported import PartlyReported
+from bayes_epi.observation.reporting import Reporting, typical_delay
 from bayes_epi.observation.steps import Step
 from bayes_epi.observation.weekday import Weekdays
 from bayes_epi.priors import Parameter, Quantity
@@ -61,8 +64,8 @@ class ObservationModel:
         mishaps: Sequence[Mishap] = (),
     ) -> None:
         keys = [StreamKey.of(name) for name in streams]
-        self.reporting = reporting.completed(model, data, keys)
-        self.chains, self.aliases = self.reporting.chains(model, data, keys), self.reporting.aliases(keys)
+        self.reporting = scales.with_default_scales(reporting.completed(model, data, keys), keys)
+        self.chains, self.aliases = assemble(self.reporting, keys), self.reporting.aliases(keys)
         for name in weekdays:
             self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
         kept = [each for each in mishaps if not (each.by_report or is_set_aside(each, data))]
@@ -78,6 +81,7 @@ class ObservationModel:
         ]
         self._mishaps += [f"a possible {each.kind} in {each.stream} {each.dates(data.date)}" for each in unnamed]
         unstated = [name for name, chain in self.chains.items() if "reporting_delay" not in chain.steps]
+        unstated = [name for name in unstated if not (name in data and data[name].is_measured)]
         self._late = {n: step for n in unstated if late_reports and (step := PartlyReported.of(data, n, mishaps))}
         for name, step in self._late.items():
             self.chains[name].steps["reporting_delay"] = step
@@ -85,9 +89,10 @@ class ObservationModel:
         self._lookback = max(chain.lookback for chain in self.chains.values())
         sources = list(dict.fromkeys(chain.source for chain in self.chains.values()))
         units = units and {self.chains[name].source: unit for name, unit in reversed(list(units.items()))}
-        latent = self.reporting.as_latent(as_if_none(data, mishaps), self.chains)
+        latent = scales.as_latent(self.reporting, as_if_none(data, mishaps), keys)
         model = model.for_data(latent, self._lookback)
-        model.lag = self.reporting.lag(keys)
+        leader = next(iter(self.reporting.leaders(keys).values()))
+        model.lag, model.unit = scales.lag_of(self.reporting, leader), scales.unit_of(self.reporting, leader)
         if isinstance(model, DailyCounts):
             model.turns = {each.first: each.size for each in kept if each.may_be_turn}
         self.model, self._first_day = model.bind(latent, sources, units), first_day
@@ -104,7 +109,7 @@ class ObservationModel:
 
     def parameters(self) -> list[Parameter]:
         """The parameters of the steps."""
-        return [parameter for step in self.steps for parameter in step.parameters()]
+        return list(dict.fromkeys(parameter for step in self.steps for parameter in step.parameters()))
 
     def with_model(self, model: Model) -> Self:
         """The same chains on a changed copy of the bound model."""
@@ -167,16 +172,8 @@ class ObservationModel:
 
     def assumptions(self) -> list[str]:
         """What it takes of reporting, in words."""
-        words = {
-            "follows": "{} follow the model's {}",
-            "delay": "{} lag by {}",
-            "ascertainment": "{} have the ascertainment {}",
-            "reporting_delay": "{} are reported late by {}",
-        }
-        record = self.reporting.to_record()
-        stated = [text.format(*item) for step, text in words.items() for item in record.get(step, {}).items()]
         upset = [f"it allows for {listing(self._mishaps, 3)}"] if self._mishaps else []
-        return stated + upset + self.on_late_reports()
+        return stated(self.reporting, self.chains) + upset + self.on_late_reports()
 
     def on_late_reports(self) -> list[str]:
         """What is done about late reports that the user did not state, or that nothing is although it should be."""

@@ -25,12 +25,16 @@ class Observations:
         since: For new counts, the day after which each interval begins. None for totals and levels.
         counts: What was reported, divided by `unit`.
         unit: The total on day 0 if the likelihood normalises, and otherwise 1.
+        trials: For a share, how many each report is out of.
+        limits: Each report's detection limit, if any is below one. Such a report is 0.
     """
 
     days: Floats
     since: Floats | None
     counts: Floats
     unit: float = 1.0
+    trials: Floats | None = None
+    limits: Floats | None = None
 
     @classmethod
     def of(cls, data: Data, name: str, on: str, normalize: bool = False) -> Self:
@@ -45,10 +49,20 @@ class Observations:
             )
             raise InputError(f"Cannot normalise {name}: there are none on {data.start}, the first day. Use {remedy}.")
         if stream.level or on == "cumulative":
-            keep = stream.days >= 0
-            return cls(stream.days[keep], None, stream.totals[keep] / unit, unit)
+            own = stream.select(stream.days >= 0)
+            return cls(own.days, None, own.totals / unit, unit, own.trials, own.limits)
         keep = (stream.days >= 0) & ~np.isnan(stream.new)
         return cls(stream.days[keep], stream.since[keep], stream.new[keep] / unit, unit)
+
+    def censored(self) -> Self:
+        """With 0 for each report below its limit. A zero that has none is taken to be below the least other value."""
+        limits = np.zeros(len(self.counts)) if self.limits is None else self.limits / self.unit
+        if (is_unexplained := (self.counts == 0) & (limits == 0)).any():
+            least = self.counts[self.counts > 0].min(initial=np.inf)
+            limits = np.where(limits == 0, least, limits) if np.isfinite(least) else limits + is_unexplained
+        return replace(
+            self, counts=np.where(self.counts < limits, 0, self.counts), limits=limits if limits.any() else None
+        )
 
     def without(self, mishaps: Sequence[Mishap]) -> Self:
         """New counts, less the reports that these mishaps cover."""

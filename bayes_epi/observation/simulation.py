@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,12 @@ import pandas as pd
 from bayes_epi.core.arrays import Values
 from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Data, Stream, StreamKey, checked_data, parse_date
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model, create
-from bayes_epi.observation.assembly import Delays, Reporting, Shares
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
+from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.priors import Fixed, Parameter, by_entry, choose_priors, complete_values
 
 _START = dt.date(2020, 1, 1)
@@ -40,6 +40,7 @@ def simulate(
     ascertainment: Shares | None = None,
     reporting_delay: Delays | None = None,
     follows: Mapping[str, str] | str | None = None,
+    stay: Delays | None = None,
 ) -> pd.DataFrame:
     """A model's running totals and levels, a row a date and a column a stream. `read` takes the table as it is.
 
@@ -47,28 +48,28 @@ def simulate(
         model: A model, or the name of a built-in one.
         values: A number for each parameter that is not fixed by default. A day may be a date, and a vector a list.
             The noise's go here too: `dispersion` (or `dispersion_cases`, …), or `sigma` for least squares
-            (`sigma_noise` if the model has a `sigma`).
+            (`sigma_noise` if the model has a `sigma`), or `sigma_cases`, … for the log-normal.
         days: How many days to give, from day 0.
         start: The date of day 0: by default 2020-01-01.
         data: Reports for a model that starts from them. They set day 0 and the population too.
         population: The population, for a model that takes it from the data.
         streams: By default, all that `values` allows. With noise, only those that count no report twice.
-        noise: "negative-binomial", "poisson" or "least-squares": scatter each day's new count, or its level.
+        noise: "negative-binomial", "poisson", "least-squares" or "lognormal": scatter each day's count or level.
         seed: Makes the noise repeatable.
         series: Add the model's derived series, such as `beta` and `R_t`.
-        delay: As for a likelihood, as are the three options after it. For weekday effects, give their values.
+        delay: As for a likelihood, as are the four options after it. For weekday effects, give their values.
     """
     model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2, _MOST_DAYS)
-    if noise is not None and noise not in NOISES:
-        raise unknown("noise", noise, NOISES)
+    if noise is not None:
+        check_known("noise", [noise], [name for name, family in NOISES.items() if not family.needs_trials])
     setting = _setting(data, start, population, count)
     if not isinstance(values, Mapping):
         raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
     taken = {parameter.name for parameter in model._declared_parameters}
     sigma = sigma_parameter(taken=taken).name
-    own = {name: value for name, value in values.items() if not _is_noise(name, sigma)}
+    own = {name: value for name, value in values.items() if not _is_noise(name, sigma, taken)}
     reporting = Reporting.given(
-        delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows
+        delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows, stay=stay
     )
     named = comma_separated(streams)
     if not named:
@@ -124,8 +125,8 @@ def _setting(data: Data | None, start: dt.date | str | None, population: float |
     return checked_data(data)
 
 
-def _is_noise(name: str, sigma: str) -> bool:
-    return name in (sigma, "dispersion") or name.startswith("dispersion_")
+def _is_noise(name: str, sigma: str, taken: Collection[str]) -> bool:
+    return name in (sigma, "dispersion") or (name.startswith(("dispersion_", "sigma_")) and name not in taken)
 
 
 def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool) -> Sequence[str]:
@@ -174,6 +175,9 @@ def _noise_values(given: Mapping[str, object], noise: str | None, noises: Mappin
             f"{listing(unused)} plays no part with {noise or 'no'} noise here. Drop it, or change {option('noise')}."
         )
     if missing := [name for name in needed if not numbers.get(name, 0) > 0]:
-        example = option("values", {missing[0]: 5} if noise == "least-squares" else {"dispersion": 20})
+        example = option(
+            "values",
+            {"dispersion": 20} if noise == "negative-binomial" else {missing[0]: 0.2 if noise == "lognormal" else 5},
+        )
         raise InputError(f"{noise} noise needs a value above 0 for {listing(missing)}, such as {example}.")
     return {name: np.array([value]) for name, value in numbers.items()}

@@ -128,6 +128,11 @@ class ObservationOptions(TypedDict, total=False):
             otherwise="fitted for beds, forever for antibodies",
         ),
     ]
+
+
+class AccuracyOptions(TypedDict, total=False):
+    """How well the test behind a share with trials tells the truth."""
+
     sensitivity: Annotated[
         ByName | Specification,
         Option("[STREAM=]SHARE", "The share of true positives that a test finds: a number, or a prior.", otherwise="1"),
@@ -190,7 +195,7 @@ class NoiseOptions(TypedDict, total=False):
     ]
 
 
-class ReportingOptions(NoiseOptions, ObservationOptions, SurveillanceOptions):
+class ReportingOptions(NoiseOptions, ObservationOptions, AccuracyOptions, SurveillanceOptions):
     """The options of a likelihood, with its name."""
 
 
@@ -260,6 +265,15 @@ class RunOptions(TypedDict, total=False):
     ]
     overwrite: Annotated[bool, Option("", "Start afresh, whatever the chain file holds.", default=False)]
     progress: Annotated[bool | None, Option("", "Show progress.", otherwise="on a terminal")]
+
+
+class CapacityOptions(TypedDict, total=False):
+    """What a forecast is set against."""
+
+    capacity: Annotated[
+        Mapping[str, float | str] | float | None,
+        Option("[STREAM=]N", "Give the chance that a level, such as beds, passes this.", example={"beds": "500"}),
+    ]
 
 
 class SampleKeywords(SamplingOptions, RunOptions):

@@ -8,15 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.data import StreamKey
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.likelihoods import dated
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
-from bayes_epi.plots.panels import draw_curve, finish, frame, panels, shade_incomplete
+from bayes_epi.plots.panels import draw_curve, finish, frame, own_units, panels, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
 from bayes_epi.results import Result, in_batches, interval_levels, rounded_counts
 from bayes_epi.results.tables import date_text
+from bayes_epi.results.units import amount_text
 
 _MARK = COLOURS[1]
+_FEWEST_IN_BAND = 8
 
 
 @styled()
@@ -34,11 +36,11 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
         for column, (kind, curve) in enumerate(kinds):
             axes = figure.add_subplot(grid[row, column] if len(kinds) > 1 else grid[row, :])
             if kind in (result.likelihood.on, "level"):
-                axes.fill_between(*reports[stream], color=COLOURS[0], alpha=0.15, lw=0, label=f"{percent} of reports")
+                _draw_report_band(axes, *reports[stream], f"{percent} of reports")
             draw_curve(axes, curve, 0.4, f"{percent} interval of the curve")
-            axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=3.5, label="reported")
+            _draw_reports(axes, result, stream, curve)
             shade_incomplete(axes, result, stream)
-            _frame(axes, curve, heading(stream, kind))
+            _frame(axes, curve, result.data, stream, kind)
             if kind == "cumulative":
                 _mark_final_size(axes, result, stream, interval)
             else:
@@ -72,23 +74,45 @@ def plot_curves(
         if is_one_region:
             seen = curves.drop_duplicates(["date", "observed"])
             axes.plot(seen["date"], seen["observed"], ".", color=INK, markersize=2.5, zorder=1.5)
-        _frame(axes, curves, heading(stream, kind))
+        _frame(axes, curves, next(iter(named.values())).data, stream, kind)
         sizes = curves.groupby("fit")["observed"].max()
         if sizes.max() > 20 * sizes.min() > 0:
-            axes.set(ylim=(max(sizes.min() / 100, 0.5), 2 * axes.get_ylim()[1]), yscale="log")
+            axes.set(ylim=(max(sizes.min() / 100, min(sizes.min() / 2, 0.5)), 2 * axes.get_ylim()[1]), yscale="log")
     return add_key(figure, named)
 
 
-def _frame(axes: Axes, curves: pd.DataFrame, words: str) -> None:
+def _draw_report_band(axes: Axes, dates: pd.DatetimeIndex, lower: Floats, upper: Floats, words: str) -> None:
+    """A band; or for a few reports, such as surveys, a bar each."""
+    if len(dates) < _FEWEST_IN_BAND:
+        axes.vlines(dates, lower, upper, color=COLOURS[0], alpha=0.25, lw=6, label=words)
+    else:
+        axes.fill_between(dates, lower, upper, color=COLOURS[0], alpha=0.15, lw=0, label=words)
+
+
+def _draw_reports(axes: Axes, result: Result, stream: str, curve: pd.DataFrame) -> None:
+    """The reports as points. One that is below its detection limit is drawn at that limit."""
+    seen, reports = curve.set_index("date")["observed"], result.likelihood.observations[stream]
+    if result.data[stream].limits is not None and reports.limits is not None and not reports.counts.all():
+        dates, limits = result.data.dates(reports.days[reports.counts == 0]), reports.limits[reports.counts == 0]
+        axes.plot(dates, limits, "v", color=INK, markersize=3.5, mfc="none", mew=0.7, label="below this limit")
+        seen = seen.drop(dates)
+    axes.plot(
+        seen.index, seen, ".", color=INK, markersize=3.5 if seen.count() >= _FEWEST_IN_BAND else 7, label="reported"
+    )
+
+
+def _frame(axes: Axes, curves: pd.DataFrame, data: Data, stream: str, kind: str) -> None:
     """Frame a panel so that neither a runaway band nor one day's backlog flattens the rest."""
     observed, fitted = curves["observed"].dropna(), curves["median"].max()
-    usual = max(observed.quantile(0.98), fitted, 1) if len(observed) else fitted if fitted > 0 else 1
+    least = 0 if stream in data and data[stream].signal else 1
+    usual = max(observed.quantile(0.98), fitted, least) if len(observed) else fitted if fitted > 0 else 1
     top = min(axes.get_ylim()[1], 2 * usual)
     for date, count in curves.loc[curves["observed"] > top, ["date", "observed"]].drop_duplicates().to_numpy():
         axes.plot([date], [top], "^", color=INK, markersize=4, clip_on=False, label="_off the scale")
         if count == observed.max():
-            axes.text(date, top, f"{count:,.0f}  ", ha="right", va="top", size=8, color=INK)
-    frame(axes, words, most=top)
+            axes.text(date, top, f"{amount_text(data[stream], count)}  ", ha="right", va="top", size=8, color=INK)
+    frame(axes, heading(stream, kind, data=data), most=top)
+    own_units(axes, data, stream)
 
 
 def _mark_final_size(axes: Axes, result: Result, stream: StreamKey, interval: float) -> None:

@@ -10,8 +10,9 @@ from bayes_epi.core.arrays import Ints, Record
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.forecasts import Futures
 from bayes_epi.forecasts.changes import NO_CHANGE
+from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.forecasts.scenarios import Outcomes
-from bayes_epi.plots.panels import count_axis, draw_curve, finish, frame, panels, shade_incomplete
+from bayes_epi.plots.panels import count_axis, draw_curve, finish, frame, own_units, panels, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled, title
 
 _BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
@@ -41,7 +42,8 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
     back = max(12, 2 * forecast.weeks) * 7
     past = _reported(forecast, data, stream, np.arange(-back, 1, forecast.period))
     style: Record = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
-    axes.plot(past.index, past, lw=0.8, label="reported", **style)
+    style |= {"markersize": 2.5} if data[stream].is_measured else {}
+    axes.plot(past.index, past, lw=0 if data[stream].is_measured else 0.8, label="reported", **style)
     shade_incomplete(axes, forecast.fit, stream)
 
     # A single horizon gets a little width, or it would not show.
@@ -51,7 +53,13 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
         axes.fill_between(dates, lower, upper, color=COLOURS[0], alpha=shade, lw=0, label=f"{interval:.0%} interval")
     axes.plot(draws.columns, draws.median(), color=COLOURS[0], marker="" if forecast.daily else ".", label="median")
 
-    shown = [past.max(), draws.median().max(), 1]
+    least = 0 if data[stream].signal else 1
+    shown = [past.max(), draws.median().max(), least]
+    if capacity := forecast.capacity.get(stream):
+        chance = percent_text(forecast.chance_above(capacity, stream).iloc[-1])
+        axes.axhline(capacity, color=COLOURS[1], lw=1, ls="--", label="capacity")
+        axes.set_title(f"chance of passing capacity: {chance}", loc="right", size=9, color=COLOURS[1])
+        shown.append(capacity / 2)
     if later is not None and stream in later:
         outcomes = _reported(forecast, later, stream, np.arange(0, 7 * forecast.weeks + 1, forecast.period))
         outcomes = outcomes[outcomes.index >= draws.columns[0]]
@@ -59,14 +67,19 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
         axes.plot(outcomes.index, outcomes, lw=0, label="reported later", **style)
         shown.append(outcomes.max())
     axes.axvline(data.dates([data.last_day])[0], color=INK, lw=0.6, ls=":")
-    axes.set_ylim(top=max(axes.get_ylim()[1], 1))
-    frame(axes, heading(stream, forecast.kind(stream), "day" if forecast.daily else "week"), most=3 * np.nanmax(shown))
+    axes.set_ylim(top=max(axes.get_ylim()[1], least))
+    words = heading(stream, forecast.kind(stream), "day" if forecast.daily else "week", data)
+    frame(axes, words, most=3 * np.nanmax(shown))
+    own_units(axes, data, stream)
 
 
 def _reported(forecast: Futures, data: Data, name: str, offsets: Ints) -> pd.Series:
     """What `data` holds for periods that end so many days from the reference date, in the forecast's own terms."""
     stream = data[name]
     days = data.day(forecast.reference_date) + offsets
+    if stream.is_measured:
+        is_shown = (stream.days >= days[0]) & (stream.days <= days[-1] + 6)
+        return pd.Series(stream.totals[is_shown], data.dates(stream.days[is_shown]))
     totals = pd.Series(np.interp(days, stream.days, stream.totals, left=np.nan, right=np.nan), data.dates(days))
     return (totals.diff() if forecast.kind(name) == "new" else totals).dropna()
 

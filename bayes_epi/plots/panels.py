@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import Mishap
+from bayes_epi.data import Data, Mishap
 from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE
 from bayes_epi.likelihoods import dated
 from bayes_epi.plots.style import COLOURS, Figure
-from bayes_epi.results import Result
+from bayes_epi.results import Result, with_powers
 
 _MISHAP_COLOURS = {OUTAGE: COLOURS[1], BACKLOG: COLOURS[2], DELAY_SHIFT: COLOURS[3], COUNTING_CHANGE: COLOURS[3]}
 
@@ -68,6 +68,14 @@ def count_axis(axes: Axes) -> None:
     """A gridded vertical axis, with thousands separated."""
     axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.grid(axis="y", alpha=0.25)
+
+
+def own_units(axes: Axes, data: Data, stream: str) -> None:
+    """Label the vertical axis of a stream that is no count: a share in percent, and vast values in powers."""
+    if stream in data and data[stream].trials is not None:
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    elif stream in data and data[stream].signal:
+        axes.yaxis.set_major_formatter(lambda x, _: f"{x:,.10g}" if abs(x) < 1e7 else with_powers(f"{x:.3g}"))
 
 
 def shade_incomplete(axes: Axes, result: Result, stream: str) -> None:

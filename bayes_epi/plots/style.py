@@ -12,11 +12,12 @@ import matplotlib.figure
 import matplotlib.rcsetup
 import matplotlib.style
 
-from bayes_epi.data import StreamKey
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError
 from bayes_epi.plots.fonts import find_glyphs, quiet_glyphs
 from bayes_epi.priors import Quantity
 from bayes_epi.results import Result, with_powers
+from bayes_epi.results.units import level_noun
 from bayes_epi.storage import whole_file
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -109,8 +110,10 @@ def title(result: Result) -> str:
     return flagged(", ".join(filter(None, [result.data.region, result.model.name])), result)
 
 
-def heading(stream: str, kind: str, period: str = "day") -> str:
-    """The title of a panel of one stream's "cumulative", "new" or "level" counts."""
+def heading(stream: str, kind: str, period: str = "day", data: Data | None = None) -> str:
+    """The title of a panel of one stream's "cumulative", "new" or "level" counts, or of its share or concentration."""
     key = StreamKey.of(stream)
     words = _HEADINGS[kind].format("active cases" if key.measure == "active" else key.measure, period)
+    if kind == "level" and data is not None and key in data and data[key].is_measured:
+        words = (noun := level_noun(key.measure, data[key]))[:1].upper() + noun[1:]
     return plain(key.sibling(words).label())

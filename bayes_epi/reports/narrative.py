@@ -18,6 +18,7 @@ from bayes_epi.results import CENTURY, Result, interval_levels, rounded, rounded
 from bayes_epi.results.headlines import is_too_wide
 from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
+from bayes_epi.results.units import amount_text, amount_texts, level_noun
 
 _MOST_EXTRAPOLATION = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
@@ -70,7 +71,7 @@ class Narrative:
     @property
     def is_extrapolated(self) -> bool:
         """Whether most of the outbreak, by the fit, is still to come."""
-        reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()))
+        reported = sum(stream.totals[-1] for stream in self._streams.get("cases", ()) if not stream.level)
         return bool(reported and self.summary["median"].get("final_cases", 0) > _MOST_EXTRAPOLATION * reported)
 
     @cached_property
@@ -116,7 +117,7 @@ class Narrative:
         cards = {self.heading(name): self.span(name) for name in names if not self._is_uncertain(name)}
         if self.fit.converged and self.fit.model.has_random_future:
             for day, spans in list(self._outlook.items())[:1]:
-                cards |= {f"{noun.capitalize()}, week to {self._day(day)}": span for noun, span in spans.items()}
+                cards |= {f"{_bare(noun).capitalize()}, week to {self._day(day)}": span for noun, span in spans.items()}
         return cards
 
     def heading(self, name: str) -> str:
@@ -145,7 +146,12 @@ class Narrative:
         data, latest = self.fit.data, defaultdict(list)
         for kind in main_measures(self.fit)[:3]:
             day = min(stream.days[-1] for stream in self._streams[kind])
-            total = sum(stream.total_on(day) for stream in self._streams[kind])
+            total, first = sum(stream.total_on(day) for stream in self._streams[kind]), self._streams[kind][0]
+            if first.signal:
+                mean = total / len(self._streams[kind]) if first.level else first.rates[~np.isnan(first.rates)][-1]
+                noun = level_noun(kind, first) if first.level else f"daily rate of {kind}"
+                latest[day].append(f"a {noun} of {with_powers(amount_text(first, mean))}")
+                continue
             latest[day].append(counted(f"{total:,.0f}", "active cases" if kind == "active" else kind))
         counts = [f"{in_words(parts)} as of {self._day(day)}" for day, parts in latest.items()]
         subject = f"{place(self.fit, 'The')}{' together' * (len(data.regions) > 1)} reported"
@@ -223,23 +229,35 @@ class Narrative:
 
     def _next(self) -> Iterator[str]:
         for (day, spans), verb in zip(self._outlook.items(), (" it forecasts", ","), strict=False):
-            counts = in_words([f"{counted(span.median, noun)} ({span.ends})" for noun, span in spans.items()])
+            counts = in_words([_with_noun(span, noun) for noun, span in spans.items()])
             yield f"For the week to {self._day(day)}{verb} {counts}."
+        for name, capacity in self.forecast.capacity.items() if self.forecast else ():
+            chances = self.forecast.chance_above(capacity, name)  # type: ignore[union-attr]
+            most, when = amount_text(self.fit.data[name], capacity), self._day(self.fit.data.day(chances.index[-1]))
+            chance = chance_text(chances.iloc[-1])
+            yield f"The chance that {StreamKey.of(name).label(' in ')} pass {most} by {when} is {chance}."
 
     @cached_property
     def _outlook(self) -> dict[float, dict[str, Interval]]:
         """The forecast's first week that lies wholly ahead, and its last, by their last days. Regions are added up."""
         if (forecast := self.forecast) is None:
             return {}
-        totals = {}
-        for measure in main_measures(self.fit)[:2]:
+        totals, likes = {}, {}
+        for measure in list(
+            dict.fromkeys([*main_measures(self.fit)[:2], *(StreamKey.of(x).measure for x in forecast.capacity)])
+        ):
             streams = [name for name in forecast.streams if StreamKey.of(name).measure == measure]
-            noun = f"new {measure}" if forecast.kind(streams[0]) == "new" else measure.replace("active", "active cases")
+            like = self.fit.data[streams[0]]
+            noun = f"new {measure}" if forecast.kind(streams[0]) == "new" else level_noun(measure, like)
+            noun = f"a {noun} of" if like.is_measured else noun
             totals[noun] = sum(map(forecast.draws, streams[1:]), forecast.draws(streams[0]))
+            totals[noun], likes[noun] = totals[noun] / (len(streams) if like.signal else 1), like
         ends = forecast.reference_day + 7 * np.arange(1, forecast.weeks + 1)
         first = min(int(np.searchsorted(ends, self.fit.data.last_day + 7)), forecast.weeks - 1)
         return {
-            ends[week]: {noun: drawn_interval(draws.iloc[:, week], self.interval) for noun, draws in totals.items()}
+            ends[week]: {
+                noun: drawn_interval(draws.iloc[:, week], self.interval, likes[noun]) for noun, draws in totals.items()
+            }
             for week in (first, -1)
         }
 
@@ -336,7 +354,21 @@ def place(fit: Result, article: str = "") -> str:
     return in_words(regions) if len(regions) <= 4 else f"{article} {len(regions)} regions".strip()
 
 
-def drawn_interval(draws: pd.Series, interval: float) -> Interval:
-    """The median and interval of some draws of a count."""
+def drawn_interval(draws: pd.Series, interval: float, like: Stream | None = None) -> Interval:
+    """The median and interval of draws of a count, or of values in the units of a stream that they are `like`."""
     lower, median, upper = draws.quantile(interval_levels(interval), interpolation="nearest")
-    return Interval.of(rounded_counts([median, lower, upper]))
+    return span_of([median, lower, upper], like)
+
+
+def span_of(numbers: Sequence[float], like: Stream | None = None) -> Interval:
+    """A median and its interval's ends, likewise."""
+    return Interval.of(amount_texts(like, numbers) if like and like.signal else rounded_counts(numbers))
+
+
+def _with_noun(span: Interval, noun: str) -> str:
+    """A number after a phrase such as "a load of", or else before its noun; and then its interval."""
+    return f"{f'{noun} {span.median}' if noun != _bare(noun) else counted(span.median, noun)} ({span.ends})"
+
+
+def _bare(noun: str) -> str:
+    return noun.removeprefix("a ").removesuffix(" of") if noun.endswith(" of") else noun

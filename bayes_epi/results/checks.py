@@ -12,15 +12,20 @@ from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.base import all_streams
 from bayes_epi.models.protocols import PopulationBound
+from bayes_epi.observation.noise import NOISES
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform, brief
+from bayes_epi.results.conflicts import check_conflicts
 from bayes_epi.results.headlines import check_headlines
+from bayes_epi.results.units import amount_text
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
 UNCHECKED = "Time ran out before the fit was checked against the data, so warnings may be missing. Run it again."
 _RIVAL_ODDS = 100
+_TYPICAL_COUNT = 1000
+"""The mean to which values in other units are brought, for a test that is made for counts."""
 _GAP_OF_REPORT, _GAP_OF_HIGHEST = 0.2, 0.05
 """A stream is missed where the gap is over this share of its report, and this share of its highest report."""
 _EDGE_RATIO = 0.17
@@ -31,7 +36,16 @@ fall towards that end. It is 0.11 for a flat likelihood, and 0.27 for one that f
 def check(posterior: Posterior, run: Run) -> list[Caution]:
     """Every warning that applies, the gravest first."""
     is_dated = isinstance(posterior.likelihood, Likelihood)
-    of_curves = [_incomplete, _misfit, _unfitted_streams, _cumulative, _made_up_weekdays, check_headlines]
+    of_curves = [
+        _incomplete,
+        _misfit,
+        check_conflicts,
+        _unfitted_streams,
+        _cumulative,
+        _units,
+        _made_up_weekdays,
+        check_headlines,
+    ]
     checks = [_convergence, _mishaps, *of_curves * is_dated, _priors, _rivals, _failures]
     warnings: list[Caution] = []
     with np.errstate(all="ignore"):
@@ -122,6 +136,28 @@ def _cumulative(posterior: Posterior, run: Run) -> Iterator[Caution]:
         )
 
 
+def _units(posterior: Posterior, run: Run) -> Iterator[Caution]:
+    """Values that are no counts under a law of counts; and a model that gives people where a share is fitted."""
+    likelihood = dated(posterior.likelihood)
+    signals = {name: noise for name, noise in likelihood.noise.items() if likelihood.data[name].signal}
+    if rates := [name for name, noise in signals.items() if noise.counts_only and noise.name in NOISES]:
+        yield Caution(
+            f"The values of {listing(rates, 3)} have fractions or a unit, but are fitted as counts, whose size sets "
+            f"their noise. Unless they are nearly counts, use {option('likelihood', 'lognormal')}.",
+            "fractions",
+            rates,
+        )
+    if shares := [name for name, noise in signals.items() if noise.needs_trials]:
+        expected = likelihood.expected(posterior.space.values(posterior.constrain(run.best[None])[0]))
+        if over := [name for name in shares if expected[name].max(initial=0) > 1]:
+            yield Caution(
+                f"{listing(over, 3)} has trials, so the model must give a share from 0 to 1, but it gives "
+                f"{expected[over[0]].max():,.4g}. Divide that report by the population.",
+                "impossible_value",
+                over,
+            )
+
+
 def _made_up_weekdays(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if dated(posterior.likelihood).weekdays and not posterior.likelihood.data.has_calendar:
         yield Caution(
@@ -206,17 +242,21 @@ def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
         curve = likelihood.reported(values, days)[name][0]
         expected = np.interp(reports.days, days, curve)
         expected = np.maximum(expected - (0 if reports.since is None else np.interp(reports.since, days, curve)), 0)
-        counts = np.maximum(reports.counts, 0)
+        counts, stream = np.maximum(reports.counts, 0), data[name]
+        unit = max(counts.mean(), 1e-300) / _TYPICAL_COUNT if stream.signal else 1
+        if reports.limits is not None:
+            counts, expected = np.maximum(counts, reports.limits), np.maximum(expected, reports.limits)
 
         blocks = np.array_split(np.arange(len(counts)), np.clip(len(counts) // 7, 3, 12))
         totals = np.array([[counts[block].sum(), expected[block].sum()] for block in blocks])
         errors = np.abs(totals[:, 0] - totals[:, 1])
-        if errors.sum() > 0.2 * counts.sum() and _chance_of_pattern(counts, expected, blocks) < 1e-4:
+        if errors.sum() > 0.2 * counts.sum() and _chance_of_pattern(counts / unit, expected / unit, blocks) < 1e-4:
             worst, misses = blocks[errors.argmax()], True
             seen, fitted = totals[errors.argmax()] / (len(worst) if reports.since is None else 1)
             yield Caution(
                 f"The model plainly misses the data for {name}. From {data.label(reports.days[worst[0]])} to "
-                f"{data.label(reports.days[worst[-1]])} it gives {fitted:,.0f} where {seen:,.0f} were reported. "
+                f"{data.label(reports.days[worst[-1]])} it gives {amount_text(stream, fitted)} where "
+                f"{amount_text(stream, seen)} were reported. "
                 "Fit a window with one wave in it, or a model whose rates can change.",
                 "misfit",
                 [name],
@@ -246,8 +286,11 @@ def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
     # With a delay or an ascertainment in what is fitted, the model's other series are not what would be reported.
     if any(chain.source == name and {"delay", "ascertainment"} & set(chain.steps) for name, chain in chains.items()):
         return
+    if any(data[name].is_measured and "ascertainment" in chain.steps for name, chain in chains.items()):
+        return
     sources = {chain.source for chain in chains.values()}
     unfitted = [name for name in posterior.model.reports if name in data and name not in sources]
+    unfitted = [name for name in unfitted if not data[name].is_measured]
     if not unfitted:
         return
     values = posterior.space.values(posterior.constrain(run.best[None])[0])

@@ -47,6 +47,7 @@ def _findings(likelihood: Likelihood, values: Values, derived: dict[Quantity, Fl
     finals = {quantity.final_of: column for quantity, column in derived.items()}
     fitted = [key for key in map(StreamKey.of, likelihood.streams) if key.measure == "deaths"]
     pairs = [(key, key.sibling("cases")) for key in fitted if key.sibling("cases") in likelihood.streams]
+    pairs = [pair for pair in pairs if not any(likelihood.data[key].is_measured for key in pair)]
     totals = likelihood.reported(values, days[-1:]) if pairs else {}
     for deaths, cases in pairs:
         place, text = f" in {deaths.region}" * bool(deaths.region), ""

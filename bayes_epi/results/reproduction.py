@@ -5,9 +5,12 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.autodiff import value_and_grad
+from bayes_epi.data import StreamKey
+from bayes_epi.data.streams import RATE
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.models.series import Series
+from bayes_epi.observation.levels import Accumulating
 from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.results.result import Result, in_batches, interval_levels
 
@@ -55,17 +58,39 @@ def daily_reproduction(fit: Result, interval: float = 0.95) -> pd.DataFrame:
 def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Floats, Floats]:
     """For each day's infections: the share of their reports that is in, at best, and the reports in for each."""
     grid, shares, counts = likelihood.observation.grid(days), [], []
+    ones = Series(np.ones((1, len(grid))), is_total=False)
     for name, chain in likelihood.observation.chains.items():
-        summed = IntervalSum(Observations.of(likelihood.data, name, "new").without(likelihood.set_aside(name)), grid)
+        stream, skipped = likelihood.data[name], ["share", "test"]
+        skipped += ["stay"] * isinstance(chain.steps.get("stay"), Accumulating)
+        reports = Observations.of(likelihood.data, name, "new").without(likelihood.set_aside(name))
+        worth = 1 / likelihood.model.unit if stream.signal == RATE else 1.0
+        if stream.level and len(reports.days):
+            # A level that is sampled now and then speaks for the days between.
+            sampled = len(reports.days) / (np.ptp(reports.days) + 1)
+            worth = sampled * _counts_in_a_unit(likelihood, values, name)
+            reports = Observations(
+                np.arange(max(reports.days[0] - stream.period + 1, grid[0]), reports.days[-1] + 1), None, reports.counts
+            )
+        summed = IntervalSum(reports, grid)
 
-        def reports(infections: Floats, chain=chain, summed=summed) -> Floats:  # type: ignore[no-untyped-def]
-            return summed(chain(values, Series(infections, is_total=False), grid, _UNEVEN)).sum(axis=1)
+        def total(infections: Floats, chain=chain, summed=summed, skipped=skipped) -> Floats:  # type: ignore[no-untyped-def]
+            return summed(chain(values, Series(infections, is_total=False), grid, [*skipped, *_UNEVEN])).sum(axis=1)
 
-        ones = np.ones((1, len(grid)))
-        seen = value_and_grad(reports, ones)[1][0]
-        in_the_end = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", *_UNEVEN]).counts
+        seen, unspread = value_and_grad(total, ones.counts)[1][0], [*skipped, "delay", "period", "reporting_delay"]
+        in_the_end = chain(values, ones, grid, [*unspread, *_UNEVEN]).counts
         shares.append(np.minimum(seen / in_the_end[0], 1))
-        with_mishaps = chain(values, Series(ones, is_total=False), grid, ["delay", "reporting_delay", "weekday"]).counts
-        counts.append(seen * (with_mishaps / in_the_end)[0])
+        counts.append(worth * seen * (chain(values, ones, grid, [*unspread, "weekday"]).counts / in_the_end)[0])
     columns = grid.searchsorted(days)
     return np.max(shares, axis=0)[columns], np.sum(counts, axis=0)[columns]
+
+
+def _counts_in_a_unit(likelihood: Likelihood, values: Values, name: str) -> float:
+    """How many counted cases say as much as one unit of a level, before it becomes a share."""
+    stream, reporting, key = likelihood.data[name], likelihood.observation.reporting, StreamKey.of(name)
+    if stream.trials is not None:
+        return float(stream.trials.mean() / (reporting.population_of(key) or 1))
+    if stream.signal:
+        mean = stream.totals.mean(keepdims=True)[None]
+        return float((mean / likelihood.variance(values, name, mean)).mean())
+    stay = reporting.typical_stay(key)
+    return 1.0 if stay is None else 1 / max(stay.sum(), 1)

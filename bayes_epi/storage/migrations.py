@@ -82,6 +82,8 @@ def _from_3(contents: Record) -> None:
         model["options"] |= {"same_day": "dropped", "tails": "power"}
     if "on" in likelihood["options"]:
         likelihood["options"]["mishaps"] = []
+    if likelihood["name"] in ("negative-binomial", "poisson"):
+        likelihood["options"]["likelihood"] = dict.fromkeys(likelihood["options"]["streams"], likelihood["name"])
     if contents["fit/warnings"] is not None:
         contents["fit/warnings"] = records_of(contents["fit/warnings"], "other")
     data = contents["fit/data"]

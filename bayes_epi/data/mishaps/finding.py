@@ -115,5 +115,8 @@ def _ratio(stream: Stream, day: float) -> float:
     """The mean daily count, or level, of the seven reports from a day on, over that of the seven before."""
     rates = stream.rates
     before, after = (rates[side & (rates >= 0)] for side in (stream.days < day, stream.days >= day))
-    means = [(each.sum() + 0.5) / max(len(each), 1) for each in (before[-7:], after[:7])]
+    means = [
+        (each.sum() + (1e-3 * np.nanmean(rates) if stream.signal else 0.5)) / max(len(each), 1)
+        for each in (before[-7:], after[:7])
+    ]
     return float(f"{means[1] / means[0]:.2g}")

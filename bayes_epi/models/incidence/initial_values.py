@@ -18,18 +18,18 @@ def daily_counts(stream: Stream, days: Floats) -> Floats:
     return rates[np.minimum(stream.days[known].searchsorted(days), len(rates) - 1)]
 
 
-def history(stream: Stream, first: int) -> Floats:
+def history(stream: Stream, first: int, unit: float = 1.0) -> Floats:
     """Daily counts for the weeks before day `first`. Those before any report carry its first fortnight backwards."""
     days = np.arange(first - _HISTORY, first, dtype=float)
     earliest = np.nanmin(np.append(stream.since, stream.days[0])) + 1
     one, two = daily_counts(stream, earliest + np.arange(14)).reshape(2, 7).mean(axis=1)
-    growth = np.clip(np.log((two + 0.1) / (one + 0.1)) / 7, 0, _FASTEST_GROWTH)
+    growth = np.clip(np.log((two + 0.1 * unit) / (one + 0.1 * unit)) / 7, 0, _FASTEST_GROWTH)
     unknown = one * np.exp(growth * np.minimum(days - earliest - 3, 0))
     return np.where(days < earliest, unknown, daily_counts(stream, days))
 
 
-def log_levels(counts: Floats, days: Floats, knots: Floats) -> Floats:
+def log_levels(counts: Floats, days: Floats, knots: Floats, unit: float = 1.0) -> Floats:
     """The log of the typical daily count around each knot. A running median of weeks passes over a backlog."""
     padded = np.pad(counts, 10, mode="symmetric")
     weeks = np.convolve(padded, np.full(7, 1 / 7), mode="valid")
-    return np.interp(knots, days, np.log(np.median([weeks[:-14], weeks[7:-7], weeks[14:]], axis=0) + 0.05))
+    return np.interp(knots, days, np.log(np.median([weeks[:-14], weeks[7:-7], weeks[14:]], axis=0) + 0.05 * unit))

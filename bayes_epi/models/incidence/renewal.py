@@ -105,6 +105,10 @@ class Renewal(IncidenceModel, OwnCoordinates):
         return self._columns
 
     @property
+    def is_scale_free(self) -> bool:
+        return not self.susceptible
+
+    @property
     def generation_time(self) -> Delay:
         """The generation time, without which nothing can be computed."""
         if self._generation is None:
@@ -140,7 +144,7 @@ class Renewal(IncidenceModel, OwnCoordinates):
 
     def parameters(self) -> list[Parameter]:
         real: dict[str, Any] = {"domain": REAL, "nuisance": True}
-        level = Normal(round(math.log(self._counts("cases", self.knots[0] + np.arange(7.0)).mean() + 1), 1), 3)
+        level = Normal(round(math.log(self._counts("cases", self.knots[0] + np.arange(7.0)).mean() + self.unit), 1), 3)
         shocks = f"scale of the shocks to log R_t, every {self._spacing} days"
         scale = LogNormal(round(_ROUGHNESS_A_DAY * self._spacing, 4), 0.55)
         kept = "share of each rise in log R_t that carries on to the next knot"
@@ -148,10 +152,11 @@ class Renewal(IncidenceModel, OwnCoordinates):
             Parameter("roughness", shocks, symbol=r"\sigma", default=scale, is_informed=True),
             Parameter("persistence", kept, symbol=r"\rho", default=Fixed(0.75), domain=(0, 1), is_informed=True),
         ]
+        trickle = Fixed(0.01 * self.unit)
         start = [
             Parameter("log_seeds", f"log of infections on day {self.knots[0] - 1}", default=level, **real),
             Parameter("seed_growth", "their growth rate until then, per day", default=Normal(0, 1), **real),
-            Parameter("introductions", "infections a day that come unnoticed from elsewhere", default=Fixed(0.01)),
+            Parameter("introductions", "infections a day that come unnoticed from elsewhere", default=trickle),
         ]
         if self.susceptible:
             share = Fixed(self.susceptible)
@@ -185,7 +190,7 @@ class Renewal(IncidenceModel, OwnCoordinates):
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Starting values under which infections follow the smoothed counts, moved back by their delay."""
         days, count = np.arange(self.knots[0], self.last + 1.0), len(values["roughness"])
-        logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float))
+        logs = initial_values.log_levels(self._counts("cases", days), days, self.knots.astype(float), self.unit)
         start = {"roughness": 1.5 * _ROUGHNESS_A_DAY * self._spacing, "persistence": 0.75, "seed_growth": 0.0}
         start |= {"log_seeds": logs[0]} | dict.fromkeys(self._effects.coefficients.names, 0.0)
         guesses = {name: np.full(count, value) for name, value in start.items()}

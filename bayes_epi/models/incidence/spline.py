@@ -59,8 +59,8 @@ class SIRSpline(IncidenceModel, Compartmental):
         reported = self.lead in self.data
         period = np.median(np.diff(self.data[self.lead].days)) if reported else 1
         spacing = self.spacing or max(7, 2 * round(period))
-        self.history = initial_values.history(self.data[self.lead], self.first) if reported else np.zeros(14)
-        level = Normal(np.log(self.history[-7:].mean() + 1), 3)
+        self.history = initial_values.history(self.data[self.lead], self.first, self.unit) if reported else np.zeros(14)
+        level = Normal(np.log(self.history[-7:].mean() + self.unit), 3)
         days, about = (self.first, self.last), f"log of daily {self.lead}"
         self.incidence = Spline("log_incidence", about, *days, spacing, level, _PERSISTENCE)
         self.splines = {"roughness": self.incidence}
@@ -96,11 +96,13 @@ class SIRSpline(IncidenceModel, Compartmental):
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         days, count = np.arange(self.first, self.last + 1.0), len(values["roughness"])
         counts = {name: initial_values.daily_counts(self.data[name], days) for name in self.streams}
-        levels = {self.incidence: initial_values.log_levels(counts[self.lead], days, self.incidence.knots)}
+        levels = {self.incidence: initial_values.log_levels(counts[self.lead], days, self.incidence.knots, self.unit)}
         if len(self.streams) > 1:
             nearby = np.exp(-np.abs(self.fatality.knots[:, None] - days) / 14)
             lagged = np.interp(days - 10, days, counts["cases"])
-            levels[self.fatality] = np.log((nearby @ counts["deaths"] + 0.5) / (nearby @ lagged + 25))
+            levels[self.fatality] = np.log(
+                (nearby @ counts["deaths"] + 0.5 * self.unit) / (nearby @ lagged + 25 * self.unit)
+            )
         return {
             name: level + rng.normal(0, 0.03, count)
             for spline, row in levels.items()

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,17 +18,26 @@ class Noise(ABC):
         counts: The reports that are fitted. A simulation has none.
         outliers: Whether a fitted share of them may be wild, if this family `takes_outliers`.
         may_compile: Whether compiled code will do: the compiler is loaded anyway, and no derivative is needed.
-        counts_only: Whether it needs reports and means that are not negative, and draws whole numbers.
+        trials: For shares, how many each report is out of.
+        limits: For values that may be below a detection limit, that of each report.
+        is_few: Whether the reports are too few to learn their scatter from.
+        counts_only: Whether it is a law of counts, whose size sets their noise, and draws whole numbers.
+        is_signed: Whether its reports and means may be negative.
     """
 
     name: ClassVar[str]
     counts_only: ClassVar[bool] = True
+    is_signed: ClassVar[bool] = False
+    needs_trials: ClassVar[bool] = False
     takes_outliers: ClassVar[bool] = False
 
     stream: str
     counts: Floats
     outliers: bool = False
     may_compile: bool = False
+    trials: Floats | None = None
+    limits: Floats | None = None
+    is_few: bool = False
 
     def parameters(self) -> list[Parameter]:
         """What it fits. Streams whose noise has a parameter of the same name share it."""
@@ -53,3 +62,7 @@ class Noise(ABC):
     @abstractmethod
     def draw(self, values: Values, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
         """A random report about each mean. `ahead` is for a forecast or a band, where outliers have a lighter tail."""
+
+    def for_forecast(self) -> Self:
+        """The noise of reports that are still to come, however many they are."""
+        return self

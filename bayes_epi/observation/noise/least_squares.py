@@ -24,7 +24,7 @@ class GaussianNoise(Noise):
     """The same standard deviation, `sigma`, about every mean."""
 
     name = "least-squares"
-    counts_only = False
+    counts_only, is_signed = False, True
 
     sigma: Parameter = sigma_parameter()  # noqa: RUF009  (it is frozen)
 

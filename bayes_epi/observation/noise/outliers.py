@@ -29,11 +29,16 @@ def with_outliers(log_density: Floats, share: Floats, counts: Floats, mean: Floa
 
 
 def draw_outliers(counts: Floats, share: Floats, mean: Floats, rng: np.random.Generator, ahead: bool) -> Floats:
-    """Ordinary random reports, with a share of them replaced by outliers.
-
-    That tail is there to shield the fit, and is far heavier than that of real reports. So in a forecast, `ahead`, an
-    outlier's ratio to its mean is the square root of what it would be.
-    """
-    chance = rng.random(mean.shape)
-    wild = np.floor(np.maximum(mean, 0) * (chance / (1 - chance)) ** (0.5 if ahead else 1))
+    """Ordinary random counts, with a share of them replaced by outliers."""
+    wild = np.floor(np.maximum(mean, 0) * outlier_ratios(mean.shape, rng, ahead))
     return np.where(rng.random(mean.shape) < share[:, None], wild, counts)
+
+
+def outlier_ratios(shape: tuple[int, ...], rng: np.random.Generator, ahead: bool) -> Floats:
+    """Random ratios of outliers to their means.
+
+    That tail is there to shield the fit, and is far heavier than that of real reports. So in a forecast, `ahead`, a
+    ratio is the square root of what it would be.
+    """
+    chance = rng.random(shape)
+    return (chance / (1 - chance)) ** (0.5 if ahead else 1)

@@ -1,4 +1,4 @@
-"""The negative binomial in one compiled pass over the reports.
+"""The negative binomial and the beta-binomial in one compiled pass over the reports.
 
 With outliers and derivatives, NumPy takes some forty passes. It brings its own exp and log because the compiler can
 vectorise these, and not the C library's.
@@ -83,3 +83,50 @@ def robust_terms(
         totals[walker], by_dispersion[walker] = total, dispersion_grad
         by_share[walker] = (wild_count / share - len(counts)) / (1 - share)
     return totals, by_mean, by_dispersion, by_share
+
+
+@inner
+def _gammas(x: float) -> tuple[float, float]:
+    """ln Γ(x) less ln √(2π), and its derivative, for x above 0: Stirling's series at x + 6, and the recurrence back."""
+    a, b, c = x * (x + 5), (x + 1) * (x + 4), (x + 2) * (x + 3)
+    z, product = x + 6, a * b * c
+    r, log_z = 1 / z, _log(z)
+    s = r * r
+    value = (z - 0.5) * log_z - z + r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s / 1680))) - _log(product)
+    slope = log_z - r / 2 - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
+    return value, slope - (2 * x + 5) * (a * b + (a + b) * c) / product
+
+
+@compiled("(f8[:, ::1], f8[:, ::1], f8[::1], f8[::1])", fastmath={"contract", "arcp"})
+def beta_binomial_terms(
+    reports: Floats, means: Floats, dispersions: Floats, shares: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each walker's log-likelihood, then its derivatives by each mean, by the dispersion and by the outliers' share."""
+    positives, trials, log_ways = reports[0], reports[1], reports[2]
+    by_mean, terms = np.empty(means.shape), np.empty((3, len(trials)))
+    sums = np.empty((3, len(means)))
+    logs, by_phi, by_share = terms[0], terms[1], terms[2]
+    for walker in range(len(means)):
+        phi, share, mean, grad = dispersions[walker], shares[walker], means[walker], by_mean[walker]
+        whole, whole_slope = _gammas(phi)
+        for i in range(len(trials)):
+            y, n, p = positives[i], trials[i], mean[i]
+            (a, da), (ay, day) = _gammas(p * phi), _gammas(p * phi + y)
+            (b, db), (by, dby) = _gammas((1 - p) * phi), _gammas((1 - p) * phi + (n - y))
+            after, after_slope = _gammas(phi + n)
+            logs[i] = log_ways[i] + (ay - a) + (by - b) - (after - whole) + 0 * p  # NaN, which `_log` would hide
+            grad[i] = phi * ((day - da) - (dby - db))
+            by_phi[i] = p * (day - da) + (1 - p) * (dby - db) - (after_slope - whole_slope)
+        by_share[:] = 0
+        for i in range(len(trials) if share else 0):
+            p, step = mean[i], 1 / (trials[i] + 1)
+            edge = positives[i] * step
+            low, high = p + edge * (1 - 2 * p), p + (edge + step) * (1 - 2 * p)
+            ordinary, wild = _exp(min(max(logs[i], -600.0), 600.0)), p * (1 - p) * step / (low * high)
+            density = (1 - share) * ordinary + share * wild
+            chance = share * wild / density
+            wild_slope = 1 / p - 1 / (1 - p) - (1 - 2 * edge) / low - (1 - 2 * (edge + step)) / high
+            logs[i], grad[i] = _log(density) + 0 * chance, (1 - chance) * grad[i] + chance * wild_slope
+            by_phi[i], by_share[i] = (1 - chance) * by_phi[i], (wild - ordinary) / density
+        sums[0, walker], sums[1, walker], sums[2, walker] = logs.sum(), by_phi.sum(), by_share.sum()
+    return sums[0], by_mean, sums[1], sums[2]
