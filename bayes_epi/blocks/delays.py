@@ -37,7 +37,7 @@ class Delay:
     Args:
         given: Text, in days: ``gamma(mean=8, sd=5.7)``, `lognormal` or `weibull` likewise, ``fixed(3)``, or
             ``pmf(0, 0.2, 0.5, 0.3)``, whose first entry is the same day. A mean or sd may be a prior, and is then a
-            parameter. Delays in a row are a list, or are joined by "+".
+            parameter. In place of the sd, `cv` is its ratio to the mean. Delays in a row are a list, or are joined by "+".
         name: What its parameters' names begin with, as in `delay_mean`.
     """
 
@@ -104,26 +104,28 @@ class _Part:
             return
         if self._family == "fixed" and len(arguments) == 1 and not keywords:
             keywords = {"mean": arguments[0]}
-        elif arguments or keywords.keys() != {"mean", "sd"} or self._family not in FAMILIES:
+        elif arguments or keywords.keys() not in ({"mean", "sd"}, {"mean", "cv"}) or self._family not in FAMILIES:
             raise InputError(f"The delay {text!r} has the wrong arguments. Write it like {_EXAMPLES}.")
-        self._numbers = {key: _number_or_prior(keywords[key], key, text) for key in sorted(keywords)}
+        self._numbers = {
+            key: _number_or_prior(keywords[key], key, text) for key in ("mean", "sd", "cv") if key in keywords
+        }
         for key, prior in self._numbers.items():
             if isinstance(prior, Prior):
-                about = f"{key} of the {name.replace('_', ' ')}, in days"
+                about = f"{key} of the {name.replace('_', ' ')}" + ", in days" * (key != "cv")
                 self.parameters[key] = Parameter(f"{name}_{key}", about, default=prior, is_informed=True)
         shown = {key: exact_text(x.value) if isinstance(x, Fixed) else str(x) for key, x in self._numbers.items()}
-        inside = shown["mean"] if self._family == "fixed" else f"mean={shown['mean']}, sd={shown['sd']}"
+        inside = shown["mean"] if self._family == "fixed" else ", ".join(f"{key}={x}" for key, x in shown.items())
         self.text = f"{self._family}({inside})"
         self._set_range(text)
 
     def pmf(self, values: Values) -> Floats:
         if not self.parameters:
             return self._table[None]
-        mean, *sd = (
+        mean, *spread = (
             values[self.parameters[key].name][:, None] if isinstance(x, Prior) else np.array([[x.value]])
             for key, x in self._numbers.items()
         )
-        return self._discretised(self.longest, mean, *sd)
+        return self._discretised(self.longest, mean, *spread)
 
     def _set_table(self, text: str, shares: Floats) -> None:
         if (shares < 0).any() or abs(shares.sum() - 1) > 0.02 or len(shares) > LONGEST + 1:
@@ -137,7 +139,7 @@ class _Part:
     def _set_range(self, text: str) -> None:
         """Find the longest delay and the typical pmf, from the average over a grid of the priors' quantiles."""
         grid = np.array(list(itertools.product(*map(_quantiles, self._numbers.values())))).T[:, :, None]
-        self._nodes = int(np.clip(math.ceil(2 / grid[1].min()), 4, 100)) if len(grid) > 1 else 0
+        self._nodes = int(np.clip(math.ceil(2 / self._sd(*grid).min()), 4, 100)) if len(grid) > 1 else 0
         with np.errstate(all="ignore"):
             average = self._discretised(2 * LONGEST, *grid).mean(axis=0)
         beyond = 1 - average.cumsum()
@@ -146,10 +148,13 @@ class _Part:
         self.longest = min(int((beyond > (_FITTED_TAIL if self.parameters else _FIXED_TAIL)).sum()), LONGEST)
         self._table = average[: self.longest + 1] / (1 - beyond[self.longest])
 
-    def _discretised(self, longest: int, mean: Floats, sd: Floats | None = None) -> Floats:
-        if sd is None:
+    def _sd(self, mean: Floats, spread: Floats) -> Floats:
+        return spread * mean if "cv" in self._numbers else spread
+
+    def _discretised(self, longest: int, mean: Floats, spread: Floats | None = None) -> Floats:
+        if spread is None:
             return np.maximum(1 - np.abs(np.arange(longest + 1) - np.minimum(mean, longest)), 0)
-        return daily_pmf(self._family, mean, sd, longest, self._nodes)
+        return daily_pmf(self._family, mean, self._sd(mean, spread), longest, self._nodes)
 
 
 def daily_pmf(family: str, mean: Floats, sd: Floats, longest: int, nodes: int) -> Floats:

@@ -90,7 +90,12 @@ OVERWRITE = flag("--overwrite", "", "Start afresh, whatever the chain file holds
 
 CAPACITY = of(definitions.CapacityOptions)
 MODEL_OPTIONS = of(definitions.ModelOptions)
-DATA = {"Which data": of(definitions.SeriesOptions), "How to read the files": of(definitions.FileOptions)}
+_OF_SIGNALS = ("trials", "detection_limit")
+DATA = {
+    "Which data": of(definitions.SeriesOptions),
+    "How to read the files": of(definitions.FileOptions, *_OF_SIGNALS),
+    "Shares and concentrations": [each for each in of(definitions.FileOptions) if each.name in _OF_SIGNALS],
+}
 FITTING = {
     "Likelihood": of(definitions.NoiseOptions),
     "From the model to the counts": of(definitions.ObservationOptions) + of(definitions.AccuracyOptions),

@@ -27,7 +27,7 @@ Shares: TypeAlias = Prior | Fixed | str | float | Mapping[str, Prior | Fixed | s
 
 ACCURACIES = {"sensitivity": "true positives that test positive", "specificity": "true negatives that test negative"}
 _OPTIONS = ("delay", "ascertainment", "reporting_delay", "follows", "stay", *ACCURACIES)
-_UNKNOWN_STAY = "gamma(mean=lognormal(9, 0.5), sd=lognormal(7, 0.4))"
+_UNKNOWN_STAY = "gamma(mean=lognormal(9, 0.5), cv=0.8)"
 
 
 @dataclass(frozen=True)

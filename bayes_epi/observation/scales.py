@@ -47,7 +47,7 @@ def with_default_scales(reporting: Reporting, streams: Sequence[StreamKey]) -> R
         leader, has_stay = leaders[done.source(key)], name_in(done.stay, key)
         if leader == key or (has_stay and done.parent(key)):
             continue
-        if not name_in(done.delay, key) and data[key].signal != SHARE:
+        if not name_in(done.delay, key) and data[key].signal != SHARE and not has_stay:
             done.delay[key.measure] = _UNKNOWN_DELAY
         elif not name_in(done.delay, key) and (name := name_in(done.delay, leader)) and not done.gives_level(key):
             done.delay[key.measure] = done.delay[name]

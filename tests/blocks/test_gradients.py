@@ -14,7 +14,7 @@ from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, re
 from bayes_epi.core import autodiff
 from bayes_epi.core.autodiff import MissingDerivative, value_and_grad
 from bayes_epi.observation import observations, steps, weekday
-from bayes_epi.observation.noise import negative_binomial
+from bayes_epi.observation.noise import binomial, negative_binomial
 from bayes_epi.priors import space
 
 SIZE = 24
@@ -68,6 +68,12 @@ BLOCK_CASES = {
     ),
     negative_binomial.negative_binomial_total: total(outliers=False),
     negative_binomial.mixture_total: total(outliers=True),
+    binomial.beta_binomial_total: lambda x: binomial.beta_binomial_total(
+        x[:, :5] / 3,
+        40 * x[:, 5],
+        x[:, 6] / 9,
+        np.array([[0.0, 3, 9, 40, 7], [5, 20, 9, 300, 900], [0, 7, 0, 115, 39]]),
+    ),
 }
 FUNCTION_CASES = {
     np.concatenate: lambda x: np.concatenate([x[:, 3:], np.ones((len(x), 2)), x], axis=1),
@@ -91,6 +97,7 @@ COMPOSITIONS = {
         )
         for text in [
             *(f"{family}(mean=normal(5, 1), sd=lognormal(4, 0.3))" for family in ("gamma", "lognormal", "weibull")),
+            "gamma(mean=normal(5, 1), cv=0.8)",
             "fixed(uniform(0, 9)) + gamma(mean=4, sd=uniform(2, 8))",
         ]
     },

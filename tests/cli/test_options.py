@@ -47,7 +47,7 @@ def test_a_flag_and_a_job_key_give_the_python_keyword(option):
 @pytest.mark.parametrize(("group", "function"), [(DataOptions, be.read), (ReportingOptions, be.NegativeBinomial)])
 def test_the_definitions_are_the_keywords_of_the_code_that_reads_them(group, function):
     taken = {p.name: p.default for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
-    assert {o.argument: o.default for o in options_of(group) if o.argument != "likelihood"} == taken
+    assert {o.argument: None if o.argument == "likelihood" else o.default for o in options_of(group)} == taken
 
 
 def test_the_signature_and_the_help_of_fit_show_every_keyword():

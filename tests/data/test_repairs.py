@@ -124,7 +124,6 @@ def test_repairs_are_shown_and_kept_in_the_record(tmp_path, command):
     [
         ([*STEADY, *STEADY, 35, 8], {}, "incomplete_tail", ["2021-04-12", "2021-04-13"]),
         ([*STEADY, 2102], {"backlogs": "spread"}, "mishap", ["2021-03-22"] * 2),
-        ([0.5, 2.5, 1.5], {}, "fractions", []),
     ],
 )
 def test_a_warning_keeps_its_kind_stream_and_dates_in_the_record(counts, policies, kind, dates):

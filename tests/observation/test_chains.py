@@ -169,8 +169,7 @@ def test_a_bad_option_is_explained(options, message, hospital):
 
 def test_a_level_is_not_taken_for_new_counts_unless_asked(hospital):
     data = be.read(hospital.rename(columns={"new_admissions": "beds"}), columns={"beds": "beds"}, levels="beds")
-    with pytest.raises(be.InputError, match="beds is a level, and gompertz gives none"):
-        be.Poisson("gompertz", data, streams="beds")
+    assert list(be.Poisson("gompertz", data, streams="beds").options()["stay"]) == ["beds"]
     likelihood = be.Poisson("gompertz", data, streams="beds", follows="cases", delay=TEXT)
     np.testing.assert_allclose(likelihood.expected(batch(**CURVE))["beds"][0, :DAYS], delayed(gompertz_new(), PMF))
     assert be.Poisson("sir", data, streams="beds").model.streams == ("active",)
