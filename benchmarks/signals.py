@@ -98,7 +98,7 @@ def timing(given):
         "positivity": "--column cases=positive --trials cases=tested",
         "wastewater": "--column load=concentration*flow",
         "beds": "--column beds=beds",
-        "survey": "--column immune=positive --trials immune=tested --population 1e6 --sensitivity 0.9 --specificity 0.99",
+        "survey": "--column immune=positive --trials immune=tested --population 1e6 --sensitivity 0.9",
     }
     seconds = {name: [] for name in flags}
     with tempfile.TemporaryDirectory() as folder:

@@ -37,7 +37,7 @@ class Delay:
     Args:
         given: Text, in days: ``gamma(mean=8, sd=5.7)``, `lognormal` or `weibull` likewise, ``fixed(3)``, or
             ``pmf(0, 0.2, 0.5, 0.3)``, whose first entry is the same day. A mean or sd may be a prior, and is then a
-            parameter. In place of the sd, `cv` is its ratio to the mean. Delays in a row are a list, or are joined by "+".
+            parameter. `cv` may stand for the sd over the mean. Delays in a row are a list, or are joined by "+".
         name: What its parameters' names begin with, as in `delay_mean`.
     """
 

@@ -197,10 +197,23 @@ def _trials(
         counts = {name: likelihood.draw(values, name, mean, rng) for name, mean in means.items()}
     earlier = {name: stream.select(stream.days <= 0) for name, stream in data.streams.items() if stream.days[0] <= 0}
     shared = type(likelihood), likelihood.model, likelihood.options(), posterior.priors, posterior.is_bounded
-    for number, truth in enumerate(posterior.space.points(values)):
-        reports = {name: replace(old, counts=counts[name][number]) for name, old in likelihood.observations.items()}
+    following = [name for name, chain in likelihood.observation.chains.items() if "reported" in chain.steps]
+
+    def with_reports(drawn: Mapping[str, Floats]) -> tuple[Data, dict[str, Observations]]:
+        reports = {name: replace(old, counts=drawn[name]) for name, old in likelihood.observations.items()}
         streams = earlier | {StreamKey.of(name): _continued(data[name], new) for name, new in reports.items()}
-        made = replace(data, streams=streams, raw=streams, repairs=(), warnings=())
+        return replace(data, streams=streams, raw=streams, repairs=(), warnings=()), reports
+
+    for number, truth in enumerate(posterior.space.points(values)):
+        made, reports = with_reports({name: each[number] for name, each in counts.items()})
+        if following:
+            # Beds hold the admissions that were reported, so they are drawn again about the simulated ones.
+            own, point = (
+                type(likelihood)(likelihood.model, made, **shared[2]),
+                {k: x[[number]] for k, x in values.items()},
+            )
+            again = {name: own.draw(point, name, own.expected(point)[name], rng)[0] for name in following}
+            made, reports = with_reports({name: each.counts for name, each in reports.items()} | again)
         yield _Trial(number, *shared, made, reports, truth, replace(settings, seed=int(rng.integers(2**32))))
 
 

@@ -184,7 +184,7 @@ def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values:
     model, edges = observation.model, np.append(-1.0, days)
     streams = all_streams(model, values, edges)
     if observation.assumptions():
-        streams |= observation.totals(values, edges, TREND)
+        streams |= observation.totals(values, edges, [*TREND, "reported"])
     curves = {}
     for name in [name for name in streams if StreamKey.of(name).measure not in BOOKKEEPING] or streams:
         if is_level(observation, name):

@@ -6,7 +6,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.streams import SHARE
 from bayes_epi.errors import listing
 from bayes_epi.observation.chain import ObservationChain
-from bayes_epi.observation.levels import FOREVER, AsOdds
+from bayes_epi.observation.levels import FOREVER, AccumulatingFromReports, AsOdds
 from bayes_epi.observation.naming import name_in
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.reporting import Reporting
@@ -56,6 +56,10 @@ def stated(reporting: Reporting, chains: Mapping[str, ObservationChain]) -> list
             clauses.append(f"{key.measure} is far below 100%, as it has no trials from which to take odds")
         if reporting.is_survey(key):
             clauses.append(f"those tested for {key.measure} are a random sample of the population")
+        if isinstance(stay := chain.steps.get("stay"), AccumulatingFromReports) and stay.earlier.default == Fixed(0):
+            clauses.append(
+                f"no one counted in {key.measure} before the first report, unless {stay.earlier.name} is set"
+            )
         if key in leaders and "stay" in chain.steps and "delay" not in chain.steps:
             clauses.append(f"each counts in {key.measure} from the day of the model's event, as no delay is given")
     return list(dict.fromkeys(clauses))

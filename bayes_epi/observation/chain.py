@@ -11,7 +11,7 @@ from bayes_epi.observation.steps import Step
 
 COUNTED = ("delay", "ascertainment", "drift")
 """The steps that say how many are counted, and when. A stream that follows another shares those of the other."""
-STEPS = (*COUNTED, "mishaps", "stay", "weekday", "reporting_delay", "period", "share", "test")
+STEPS = ("reported", *COUNTED, "mishaps", "stay", "weekday", "reporting_delay", "period", "share", "test")
 """The steps in their order, each under the name of the option that asks for it, if one does."""
 
 
@@ -58,5 +58,5 @@ class ObservationChain:
         return Series(result.totals) if latent.is_total else result
 
     def _steps(self, skip: Collection[str] = ()) -> list[Step]:
-        inherited = self.parent._steps({*skip, *STEPS[len(COUNTED) :]}) if self.parent else []
+        inherited = self.parent._steps({*skip, *set(STEPS).difference(COUNTED)}) if self.parent else []
         return inherited + [self.steps[name] for name in STEPS if name in self.steps and name not in skip]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_epi.blocks import Delay, convolve
 from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.data import Stream
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Parameter
 
@@ -30,23 +31,58 @@ class Staying(Step):
         return convolve(counts, np.maximum(1 - self.stay.pmf(values).cumsum(axis=1), 0))
 
 
-@dataclass(frozen=True)
-class Accumulating(Step):
-    """Each who enters is counted from then on.
+@dataclass(frozen=True, eq=False)
+class AsReported(Step):
+    """The reported counts take the place of the expected ones, on the days that have them.
 
-    A model of daily counts takes all that came before its first day from the reports, at a `typical` share counted.
-    Where that `share` is a parameter, they are put on its scale here.
+    Beds hold the patients who came, so their chance is in the admissions already, and must not count twice.
     """
 
-    share: str = ""
-    typical: float = 1.0
+    reports: Stream
 
     def parameters(self) -> list[Parameter]:
         return []
 
     def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
-        totals = counts.cumsum(axis=1)
-        return totals + counts[:, :1] * (self.typical / values[self.share][:, None] - 1) if self.share else totals
+        own = np.minimum(self.reports.days.searchsorted(days), len(self.reports.days) - 1)
+        is_known = (self.reports.since[own] < days) & (days <= self.reports.days[own])
+        return np.where(is_known, self.reports.rates[own], counts)
+
+
+class Accumulating(Step):
+    """Each who enters is counted from then on."""
+
+    def parameters(self) -> list[Parameter]:
+        return []
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        return counts.cumsum(axis=1)
+
+
+@dataclass(frozen=True)
+class AccumulatingFromReports(Accumulating):
+    """The same for a model of daily counts, which cannot tell how many came before the fitted days.
+
+    Attributes:
+        eve: The day by which those have entered.
+        reported: How many had been reported by then.
+        share: The name of the parameter that is the share of them that is reported, if it is not 1.
+        earlier: The share of the `population` that had entered before any report.
+    """
+
+    eve: float
+    reported: float
+    share: str
+    earlier: Parameter
+    population: float
+
+    def parameters(self) -> list[Parameter]:
+        return [self.earlier]
+
+    def __call__(self, values: Values, counts: Floats, days: Floats) -> Floats:
+        totals, eve = counts.cumsum(axis=1), min(int(days.searchsorted(self.eve)), len(days) - 1)
+        before = self.population * values[self.earlier.name] + self.reported / (values[self.share] if self.share else 1)
+        return np.maximum(totals - totals[:, eve : eve + 1] + before[:, None], 0)
 
 
 class AsOdds(Step):

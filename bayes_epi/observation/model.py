@@ -65,7 +65,7 @@ class ObservationModel:
     ) -> None:
         keys = [StreamKey.of(name) for name in streams]
         self.reporting = scales.with_default_scales(reporting.completed(model, data, keys), keys)
-        self.chains, self.aliases = assemble(self.reporting, keys), self.reporting.aliases(keys)
+        self.chains, self.aliases = assemble(self.reporting, keys, mishaps), self.reporting.aliases(keys)
         for name in weekdays:
             self.chains[name].steps["weekday"] = Weekdays(name, data.start, data.last_day * model.is_flexible)
         kept = [each for each in mishaps if not (each.by_report or is_set_aside(each, data))]

@@ -27,7 +27,9 @@ Shares: TypeAlias = Prior | Fixed | str | float | Mapping[str, Prior | Fixed | s
 
 ACCURACIES = {"sensitivity": "true positives that test positive", "specificity": "true negatives that test negative"}
 _OPTIONS = ("delay", "ascertainment", "reporting_delay", "follows", "stay", *ACCURACIES)
-_UNKNOWN_STAY = "gamma(mean=lognormal(9, 0.5), cv=0.8)"
+_UNKNOWN_STAY = "gamma(mean=lognormal(9, 0.5), cv={})"
+_SPREADS = {False: "0.8", True: "lognormal(0.8, 0.2)"}
+"""A stay's sd over its mean is fitted only where the admissions are there to show it."""
 
 
 @dataclass(frozen=True)
@@ -171,8 +173,8 @@ class Reporting:
             example = option("stay", {key.measure: "gamma(mean=11, sd=6)"})
             raise InputError(f"{key} needs the days for which an infection tests positive. Give them, as in {example}.")
         elif signal in ("", RATE):
-            self.stay[key.measure] = _UNKNOWN_STAY
             self.parents.update([key.measure] * (self.follows.get(key.measure) == "admissions"))
+            self.stay[key.measure] = _UNKNOWN_STAY.format(_SPREADS[bool(self.parent(key))])
 
     def parent(self, key: StreamKey) -> StreamKey | None:
         """The other fitted stream that a stream follows, if it follows one."""

@@ -60,7 +60,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
     grid, shares, counts = likelihood.observation.grid(days), [], []
     ones = Series(np.ones((1, len(grid))), is_total=False)
     for name, chain in likelihood.observation.chains.items():
-        stream, skipped = likelihood.data[name], ["share", "test"]
+        stream, skipped = likelihood.data[name], ["reported", "share", "test"]
         skipped += ["stay"] * isinstance(chain.steps.get("stay"), Accumulating)
         reports = Observations.of(likelihood.data, name, "new").without(likelihood.set_aside(name))
         worth = 1 / likelihood.model.unit if stream.signal == RATE else 1.0

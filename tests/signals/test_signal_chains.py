@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_epi as be
+from bayes_epi.fitting.api import make_likelihood
 
 DAYS, PEOPLE = 42, 1e6
 CURVE = {"P_i": 2000.0, "k0": 0.15, "k1": 0.04}
@@ -63,15 +64,17 @@ def test_a_survey_of_prevalence_finds_those_who_still_test_positive():
 
 
 def test_beds_hold_the_admissions_that_are_still_in_hospital():
-    data = be.read(table(admissions=np.arange(DAYS) % 9, beds=50), columns={"beds": "beds"})
+    admissions = np.append(np.arange(DAYS - 3) % 9, [np.nan] * 3)
+    data = be.read(table(admissions=admissions, beds=50), columns={"beds": "beds"})
     options = {"delay": {"admissions": "fixed(4)"}, "ascertainment": {"admissions": 0.05}, "mishaps": False}
     likelihood = be.Poisson("gompertz", data, streams="cases,admissions,beds", **options)
     # A patient who enters at a random time of day 0 is there at the end of day k if the stay is longer than that.
-    still = (
-        stats.gamma(0.8**-2, scale=8 * 0.8**2).sf(np.arange(200)[:, None] + (np.arange(400) + 0.5) / 400).mean(axis=1)
-    )
-    beds = np.convolve(0.05 * NEW, still)[296:338]
-    np.testing.assert_allclose(expected(likelihood, "beds", stay_beds_mean=8), beds, rtol=2e-3)
+    times = np.arange(200)[:, None] + (np.arange(400) + 0.5) / 400
+    still = stats.gamma(0.7**-2, scale=8 * 0.7**2).sf(times).mean(axis=1)
+    # They are the reported ones where there are any, and the model's before and after.
+    entered = np.concatenate([0.05 * NEW[:296], admissions[:-3], 0.05 * NEW[-7:-4]])
+    fitted = expected(likelihood, "beds", stay_beds_mean=8, stay_beds_cv=0.7)
+    np.testing.assert_allclose(fitted, np.convolve(entered, still)[296:338], rtol=2e-3)
     assert "beds follow admissions" in likelihood.assumptions()
 
 
@@ -102,7 +105,7 @@ def test_simulate_gives_beds_and_lognormal_reports():
 )
 def test_each_stream_gets_the_noise_that_suits_it_and_keeps_it(name, label):
     data = read_share("positivity", table(pos=20 + np.arange(DAYS) % 5, n=400, new_cases=NEW[-DAYS:]))
-    made = be.fitting.api.make_likelihood("gompertz", data, {"likelihood": name} if name else {})
+    made = make_likelihood("gompertz", data, {"likelihood": name} if name else {})
     assert made.label == type(made)("gompertz", data, **made.options()).label == label
 
 
