@@ -63,10 +63,13 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
 
 def _overview(read: "be.Data") -> str:
+    from bayes_epi.results.units import amount_text
+
     rows = [["stream", "reports", "from", "to", "first", "last"]]
     for name, stream in read.streams.items():
         fitted = stream.select(stream.days >= 0)
-        dates, totals = map(read.date, fitted.days[[0, -1]]), (f"{total:,.10g}" for total in fitted.totals[[0, -1]])
+        dates, ends = map(read.date, fitted.days[[0, -1]]), fitted.totals[[0, -1]]
+        totals = [amount_text(stream, total) if stream.is_measured else f"{total:,.10g}" for total in ends]
         rows.append([name, str(len(fitted.days)), *map(str, dates), *totals])
     population = f"; population {read.population:,.0f}" if read.population else ""
     return lay_out(rows, title=f"{read.region or read.source}: {read.start} (day 0) to {read.end}{population}")

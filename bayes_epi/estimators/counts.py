@@ -7,12 +7,19 @@ from scipy import special
 from bayes_epi.core.arrays import Floats
 from bayes_epi.core.specifications import positive
 from bayes_epi.data import Data, checked_data
-from bayes_epi.errors import InputError, listing, option
+from bayes_epi.errors import InputError, listing, option, phrased
 from bayes_epi.estimators.regression import TAILS
 
 COLUMNS = ["series", "day", "date", "estimate", "lower", "upper"]
 
 _NEIGHBOURS = 21
+
+
+def check_counts(data: Data, stream: str = "cases") -> None:
+    """Refuse a share or a concentration, since the quick estimators need counts."""
+    if stream in checked_data(data) and data[stream].is_measured:
+        remedy = phrased("be.rt", "bayes-epi rt")
+        raise InputError(f"The quick estimates need counts, but {stream} is a {data[stream].signal}. Use {remedy}.")
 
 
 def totals(data: Data, stream: str) -> pd.Series:
@@ -21,6 +28,7 @@ def totals(data: Data, stream: str) -> pd.Series:
     if stream not in data:
         needs = "active cases, or else recoveries and deaths" if stream == "active" else stream
         raise InputError(f"This estimate needs {needs}, but the data has only {listing(data.streams)}.")
+    check_counts(data, stream)
     return pd.Series(data[stream].totals, index=data[stream].days).loc[0.0:]
 
 

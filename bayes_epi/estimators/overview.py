@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayes_epi.core.specifications import number, positive, whole_number
-from bayes_epi.data import Data, checked_data
+from bayes_epi.data import Data
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.estimators import growth, rates
-from bayes_epi.estimators.counts import COLUMNS
+from bayes_epi.estimators.counts import COLUMNS, check_counts
 from bayes_epi.estimators.generation import Generation, daily_interval
 from bayes_epi.estimators.regression import Estimate
 from bayes_epi.estimators.renewal import reproduction_and_notes
@@ -69,7 +69,7 @@ def survey(
         finals: The streams for which to give `logistic_rate`, each with its final number or "last".
         mishaps: Keep backlogs, outages and counting changes out of `renewal_reproduction`.
     """
-    checked_data(data)
+    check_counts(data)
     given = None if gamma is None else positive(gamma, option("gamma"))
     window = whole_number(window, "The window", 3, 100_000)
     levels = {name: number(floor, f"The floor of {name}") for name, floor in (floors or {}).items()}

@@ -108,6 +108,11 @@ def score_text(scores: pd.DataFrame, columns: Columns, form: str, title: str) ->
     headings, specs = zip(*columns.values(), strict=True)
     rows, left = [[*scores.index.names, *headings]], scores.index.nlevels
     for row in scores[list(columns)].reset_index().itertuples(index=False):
-        cells = ["" if math.isnan(x) else format(x, spec) for x, spec in zip(row[left:], specs, strict=True)]
+        cells = ["" if math.isnan(x) else _cell(x, spec) for x, spec in zip(row[left:], specs, strict=True)]
         rows.append([*map(str, row[:left]), *cells])
     return lay_out(rows, form, title, left)
+
+
+def _cell(value: float, spec: str) -> str:
+    """A number in its column's format; but a score in the unit of a share or a load keeps three digits."""
+    return f"{value:.3g}" if spec == ",.1f" and value and not 1 <= abs(value) < 1e10 else format(value, spec)

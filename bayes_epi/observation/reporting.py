@@ -83,7 +83,10 @@ class Reporting:
             names = self.names(model, [*(x for x in also if spelt(x, available).measure in available), *signals])
             namesakes = [name for name in model.reports if spelt(name, available) != name]
             levels = [key.measure for key, each in data.streams.items() if each.level]
-            if set(own) & available:
+            if signals and not model.kind and "cases" in own and not _has_counted_cases(data):
+                # Those put the model's cases on an arbitrary scale, on which its deaths would mean nothing.
+                names = [*signals, *names]
+            elif set(own) & available:
                 names = [*self._without_zeros([*model.default_streams(data), *namesakes], model, data), *names]
             elif namesakes:
                 names = [*namesakes, *names]
@@ -275,6 +278,10 @@ class Reporting:
     def _own(self, key: StreamKey) -> StreamKey:
         """A stream's name as the model spells it."""
         return key.sibling(self.namesakes.get(key.measure, key.measure))
+
+
+def _has_counted_cases(data: Data) -> bool:
+    return any(key.measure in ("cases", "admissions") and not each.is_measured for key, each in data.streams.items())
 
 
 def typical_delay(delays: Record, key: StreamKey) -> Floats:

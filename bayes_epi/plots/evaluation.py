@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.plots.panels import date_axis, draw_curve, finish, frame, panels
+from bayes_epi.data import Data
+from bayes_epi.plots.panels import date_axis, draw_curve, finish, frame, own_units, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled
 
 _MOST_NAMED = 30
@@ -32,18 +33,21 @@ def plot_comparison(ranking: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
 
 
 @styled()
-def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False) -> Figure:
+def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False, data: Data | None = None) -> Figure:
     """Each stream's reports over the 50% and 95% bands of their simulations."""
     streams = bands.groupby("stream", sort=False)
     figure, grid = panels(len(streams))
     for axes, (stream, band) in zip(grid, streams, strict=True):
         draw_curve(axes, band, 0.15, "95% of simulations")
         axes.plot(band["date"], band["observed"], ".", color=INK, markersize=3.5, label="reported")
-        frame(axes, heading(stream, band["kind"].iloc[0]))
+        frame(axes, heading(stream, band["kind"].iloc[0], data=data))
         if logarithmic:
-            top = min(band[["upper", "observed"]].max(axis=None) + 1, 1e6 * (band["observed"].max() + 1))
-            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+            unit = band["observed"].mean() / 100 if data and data[stream].signal else 1
+            top = min(band[["upper", "observed"]].max(axis=None) + unit, 1e6 * (band["observed"].max() + unit))
+            axes.set_yscale("symlog", linthresh=unit, linscale=0.5)
             axes.set_ylim(0, 2 * top)
+        elif data:
+            own_units(axes, data, stream)
     return finish(figure, plain(title))
 
 

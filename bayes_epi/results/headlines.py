@@ -52,7 +52,8 @@ def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
             "outbreak does not end in them or cannot be solved that far. The intervals leave those draws out.",
             "draws_left_out",
         )
-    yield from _impossible(data, ends)
+    is_counted = not any(data[name].is_measured for name in posterior.likelihood.streams)
+    yield from _impossible(data, ends, is_counted)
 
 
 def _name_clashes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[Caution]:
@@ -71,13 +72,14 @@ def _name_clashes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[C
         )
 
 
-def _impossible(data: Data, ends: dict[Quantity, Floats]) -> Iterator[Caution]:
+def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> Iterator[Caution]:
+    """Final counts beyond the population; or below what is reported, if the fit `is_counted` on that scale."""
     short, beyond = {}, {}
     for quantity, (_, median, upper) in ends.items():
         if not quantity.final_of:
             continue
         stream = StreamKey.of(quantity.final_of)
-        if stream in data.streams and median < 0.99 * data[stream].totals[-1]:
+        if is_counted and stream in data.streams and median < 0.99 * data[stream].totals[-1]:
             short[stream] = f"{quantity.name} is about {median:,.0f}, with {data[stream].totals[-1]:,.0f} reported"
         population = data.populations.get(stream.region, data.population)
         if population and upper > 1.001 * population:

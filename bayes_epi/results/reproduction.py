@@ -60,7 +60,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
     grid, shares, counts = likelihood.observation.grid(days), [], []
     ones = Series(np.ones((1, len(grid))), is_total=False)
     for name, chain in likelihood.observation.chains.items():
-        stream, skipped = likelihood.data[name], ["reported", "share", "test"]
+        stream, skipped = likelihood.data[name], ["reported", "period", "share", "test"]
         skipped += ["stay"] * isinstance(chain.steps.get("stay"), Accumulating)
         reports = Observations.of(likelihood.data, name, "new").without(likelihood.set_aside(name))
         worth = 1 / likelihood.model.unit if stream.signal == RATE else 1.0
@@ -76,7 +76,7 @@ def _reported(likelihood: Likelihood, values: Values, days: Floats) -> tuple[Flo
         def total(infections: Floats, chain=chain, summed=summed, skipped=skipped) -> Floats:  # type: ignore[no-untyped-def]
             return summed(chain(values, Series(infections, is_total=False), grid, [*skipped, *_UNEVEN])).sum(axis=1)
 
-        seen, unspread = value_and_grad(total, ones.counts)[1][0], [*skipped, "delay", "period", "reporting_delay"]
+        seen, unspread = value_and_grad(total, ones.counts)[1][0], [*skipped, "delay", "reporting_delay"]
         in_the_end = chain(values, ones, grid, [*unspread, *_UNEVEN]).counts
         shares.append(np.minimum(seen / in_the_end[0], 1))
         counts.append(worth * seen * (chain(values, ones, grid, [*unspread, "weekday"]).counts / in_the_end)[0])

@@ -35,9 +35,12 @@ def stated(prior: Prior | Fixed) -> str:
     return f"fixed at {prior.value:g}" if isinstance(prior, Fixed) else f"known mainly by its prior, {brief(prior)}"
 
 
-def detected(prior: Prior | Fixed) -> str:
+def detected(priors: Priors, name: str = "detection") -> str:
     """The assumption about `detection`, in words."""
-    return "every infection is counted" if prior == Fixed(1) else f"the share of cases detected is {stated(prior)}"
+    if priors[name] != Fixed(1):
+        return f"the share of cases detected is {stated(priors[name])}"
+    is_scaled = any(other.startswith("ascertainment_") for other in priors)
+    return "every infection is one of the model's cases" if is_scaled else "every infection is counted"
 
 
 class SIR(CompartmentModel, PopulationBound):
@@ -131,7 +134,7 @@ class SIR(CompartmentModel, PopulationBound):
         return {"N": self.data.population}
 
     def assumptions(self, priors: Priors) -> list[str]:
-        clauses = [detected(priors["detection"])] + ["R_t and peaks are dated by report"] * (not self.lag)
+        clauses = [detected(priors)] + ["R_t and peaks are dated by report"] * (not self.lag)
         name = next((name for name in ("gamma", "gamma0") if name in priors), "")
         if name and (isinstance(priors[name], Fixed) or not {"recovered", "removed", "active"} & set(self.streams)):
             clauses.append(f"R0 and R_t rest on {name}, which is {stated(priors[name])}")

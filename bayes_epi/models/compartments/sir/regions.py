@@ -174,7 +174,7 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions):
         return np.sum([values[f"weight_{self._tags[region]}"] * count for region, count in counts.items()], axis=0)
 
     def assumptions(self, priors: Priors) -> list[str]:
-        clauses = list(dict.fromkeys(detected(priors[f"detection_{tag}"]) for tag in self._tags.values()))
+        clauses = list(dict.fromkeys(detected(priors, f"detection_{tag}") for tag in self._tags.values()))
         if not any({"recovered", "removed", "active"} & set(part.streams) for part in self._parts.values()):
             clauses.append("R0 and R_t rest on the priors or fixed values of gamma")
         return [*clauses, "those who move stay, and are counted where they fall ill", *super().assumptions(priors)]
