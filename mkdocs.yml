@@ -41,6 +41,13 @@ nav:
       - late-reports.md
       - nowcasts.md
       - mishaps.md
+      - positivity.md
+      - wastewater.md
+      - surveys.md
+      - beds.md
+      - together.md
+      - severity.md
+      - variants.md
       - forecasts.md
       - hubs.md
       - scenarios.md

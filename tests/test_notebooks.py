@@ -37,6 +37,14 @@ CLAIMS = {
         assert submission.converged and table["outcome"].between(table[0.025], table[0.975]).mean() >= 0.85
         assert within((table[0.5] / table["outcome"]).xs(-1, level="horizon"), 0.95, 1.05)
     """,
+    "signals": """
+        assert fit.converged and fit.summary().loc["R_t", "lower"] > 1
+        assert ("cases", "positivity") in [each.streams for each in fit.warnings if each.kind == "conflict"]
+        assert beds["outcome"].between(beds["lower"], beds["upper"]).all()
+        assert beds["chance_above_capacity"].iloc[0] < 0.1 and beds["chance_above_capacity"].iloc[-1] > 0.7
+        assert (beds["outcome"] > 3000).tolist() == [False, False, True]
+        assert alone["cases"].summary().loc["R_t", "median"] > alone["positivity"].summary().loc["R_t", "median"] > 1
+    """,
     "forecasting": """
         assert fit.converged
         ours, theirs = spline.scores().mean(), gompertz.scores().mean()

@@ -153,7 +153,9 @@ class Data:
         streams = with_signals(streams, raw, self.signals, self.date(first), log)
         if not streams:
             remedy = f"Give an earlier {option('start')}, or {option('repair', {'all': 'keep'})}."
-            raise InputError(f"{empty} that can be used. {remedy}")
+            raise InputError(
+                f"{empty} that can be used. {next(iter(log.warnings), remedy) if self.signals else remedy}"
+            )
         # Repeated dates were resolved while reading, and cannot be seen in the raw streams.
         repeats = [r for r in self.repairs if r.policy.startswith("repeats=") and self.day(r.date) <= last]
         return replace(

@@ -10,7 +10,7 @@ from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.streams import CONCENTRATION, RATE, SHARE, Repair, Stream, fraction_in
-from bayes_epi.errors import InputError, column_option, option
+from bayes_epi.errors import Caution, InputError, column_option, option
 
 TRIALS, LIMIT = "_trials", "_limit"
 """What ends the name of a raw stream that holds another's numbers of trials, or its detection limits."""
@@ -45,6 +45,9 @@ def with_signals(
             streams[key] = _rate(repaired[key], stream) if kind or fraction_in(stream) else repaired[key]
         elif kind == SHARE and trials:
             streams[key] = _out_of(key, stream, trials, start, log)
+        elif key.measure + TRIALS in signals:
+            text = f"{key} has no number of trials up to here, so it is left out. Check {option('trials')}."
+            log.warnings.append(Caution(text, "missing_reports", [key]))
         elif kind == CONCENTRATION and limits:
             streams[key] = replace(stream, signal=kind, limits=np.interp(stream.days, limits.days, limits.totals))
         elif kind in (SHARE, CONCENTRATION):

@@ -145,6 +145,7 @@ def test_a_product_under_a_name_of_counts_adds_up_and_replicates_are_averaged():
         ),
         ({"concentration": VALUES, "flow": with_cell(TESTS, 0, "high")}, LOAD, "row 2, column 'flow': 'high' is not a"),
         ({"concentration": VALUES, "flux": 9}, LOAD, "Unknown column 'flow'"),
+        ({"pos": POSITIVES, "n": None}, TRIALS, "cases has no number of trials"),
         ({"pos": POSITIVES, "tests": TESTS}, TRIALS, "Unknown column 'n'"),
         ({"cases": POSITIVES, "n": TESTS}, {"trials": {"immune": "n"}}, "names immune, .* no such stream"),
         ({"concentration": VALUES, "flow": 9}, LOAD | {"detection_limit": {"lode": 1}}, "names lode"),

@@ -111,9 +111,9 @@ def signal_kinds(table: Table, panels: Mapping[str, Panel], infos: Mapping[str, 
                 other = option("counts", "new" if is_running else "cumulative")
                 words = "running totals" if is_running else "each report's own number"
                 kinds[stream] = Kind("cumulative" if is_running else "level", f"{words} ({other} changes that)")
-        elif signal != RATE:
+        elif signal in _LEVELS:
             kinds[name], kinds[name + LIMIT] = Kind("level", _LEVELS[signal]), Kind("level", "its detection limit")
-        elif name in infos and not (counts or infos[name].kind or name in table.options.levels):
+        elif signal == RATE and name in infos and not (counts or infos[name].kind or name in table.options.levels):
             kinds[name] = Kind("new", "a rate for each day or period")
     return kinds
 

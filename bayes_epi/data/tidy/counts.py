@@ -83,7 +83,11 @@ class Counts:
                     asked = self.filtered, frozenset(map(fold, summed))
                     kept[units.tobytes()] = AggregateFilter(self.regions, units, values, *asked, self.name, log).kept()
                 units = kept[units.tobytes()]
-                if len(units) > 1 and stream in self.log.signals and stream + TRIALS not in self.panels:
+                if (
+                    len(units) > 1
+                    and self.log.signals.get(stream, TRIALS) != TRIALS
+                    and stream + TRIALS not in self.panels
+                ):
                     log.warn(
                         f"{name} is a {self.log.signals[stream]}, and that of {len(units)} parts is added up, which "
                         f"suits only loads. Choose one with {option('region')} or {option('where')}."

@@ -23,7 +23,7 @@ def with_signal_columns(table: Table) -> Table:
     """The table, with a column of numbers for each stream that the user named and that is not a plain count."""
     for role, header in table.options.streams.items():
         if role.endswith(TRIALS) and table.find_sum(header):
-            table.log.signals[role.removesuffix(TRIALS)] = SHARE
+            table.log.signals |= {role.removesuffix(TRIALS): SHARE, role: TRIALS}
         for part in [header] if table.find_sum(header) and "*" not in header else addends(header):
             table = _computed(table, role, part, is_alone=part == header)
     return table
