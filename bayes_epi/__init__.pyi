@@ -31,6 +31,8 @@ from .fitting import fit_delay as fit_delay
 from .fitting import load as load
 from .fitting import nowcast as nowcast
 from .fitting import sample as sample
+from .fitting import severity as severity
+from .fitting import variants as variants
 from .forecasts.changes import Change as Change
 from .hubs import hub as hub
 from .jobs import Batch as Batch

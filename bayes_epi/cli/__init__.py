@@ -13,7 +13,18 @@ from contextlib import contextmanager
 import click
 
 from bayes_epi._version import __version__
-from bayes_epi.cli import calculators, chains, delay_and_nowcast, demo, evaluation, fitting, forecasts, jobs, listings
+from bayes_epi.cli import (
+    calculators,
+    chains,
+    delay_and_nowcast,
+    demo,
+    evaluation,
+    fitting,
+    forecasts,
+    jobs,
+    listings,
+    ratios,
+)
 from bayes_epi.cli.command import Program
 from bayes_epi.cli.common import BAD_INPUT, FAILED, note
 from bayes_epi.core import files_read
@@ -22,6 +33,7 @@ from bayes_epi.errors import ON_COMMAND_LINE, FitWarning, InputError
 _COMMANDS = {
     "To begin": [demo.demo, listings.models, listings.data],
     "Fit counts": [fitting.fit, jobs.rt, delay_and_nowcast.delay, delay_and_nowcast.nowcast, jobs.batch],
+    "Fit shares": [ratios.severity, ratios.variants],
     "Show a fit": [chains.summary, chains.corner, chains.plot, chains.draws, chains.curves, fitting.report],
     "Look ahead": [forecasts.forecast, forecasts.scenario, forecasts.hub],
     "Judge a model": [evaluation.check, evaluation.compare, evaluation.backtest, evaluation.calibrate],

@@ -11,10 +11,11 @@ from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.fitting.request import make_posterior
-from bayes_epi.likelihoods import Likelihood, dated
+from bayes_epi.likelihoods import BaseLikelihood, Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import GivenPriors
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results import Findings, Result, in_batches, lay_out
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def posterior_check(fit: Result, *, draws: int = 2000, seed: int | None = None) 
         raise InputError(f"posterior_check takes a fit, not a {type(fit).__name__}. Fit it first, or use prior_check.")
     rng = np.random.default_rng(fit.seed if seed is None else whole_number(seed, option("seed"), 0))
     flag = "" if fit.converged else " (NOT CONVERGED)"
-    return _check("posterior", dated(fit.likelihood), fit.values(whole_number(draws, "draws", 200)), rng, flag)
+    return _check("posterior", fit.likelihood, fit.values(whole_number(draws, "draws", 200)), rng, flag)
 
 
 def prior_check(
@@ -101,7 +102,7 @@ def prior_check(
     posterior = posterior_of(subject, priors, prior, fix)
     rng = np.random.default_rng(whole_number(seed, option("seed"), 0))
     values = posterior.prior_draws(whole_number(draws, "draws", 200, 200_000), rng)
-    return _check("prior", dated(posterior.likelihood), values, rng)
+    return _check("prior", posterior.likelihood, values, rng)
 
 
 def posterior_of(
@@ -121,8 +122,12 @@ def posterior_of(
 
 
 def _check(
-    kind: str, likelihood: Likelihood, values: Values, rng: np.random.Generator, flag: str = ""
+    kind: str, likelihood: BaseLikelihood, values: Values, rng: np.random.Generator, flag: str = ""
 ) -> PredictiveCheck:
+    if isinstance(likelihood, RatioLikelihood):
+        remedies = likelihood.remedies
+    else:
+        likelihood, remedies = dated(likelihood), _remedies()
     data, means = likelihood.data, in_batches(likelihood.expected, values)
     solved = np.all([(np.abs(mean) < 1e100).all(axis=1) for mean in means.values()], axis=0)
     if not solved.any():
@@ -145,7 +150,7 @@ def _check(
         bands.append(pd.DataFrame(keys | dict(zip(_BAND, quantiles, strict=True))))
     index = pd.MultiIndex.from_tuples(rows, names=["stream", "statistic"])
     statistics = pd.DataFrame(list(rows.values()), index, ["observed", "median", "lower", "upper", "p"])
-    cautions = list(_extreme_statistics(kind, statistics))
+    cautions = list(_extreme_statistics(kind, statistics, remedies))
     if not solved.all():
         words = f"{np.mean(~solved):.1%} of the {kind}'s draws overflow or cannot be solved, and are left out."
         cautions.append(Caution(words, "draws_left_out"))
@@ -173,12 +178,15 @@ def _statistics(reports: Observations, counts: Floats, mean: Floats, spread: Flo
     return found
 
 
-def _extreme_statistics(kind: str, statistics: pd.DataFrame) -> Iterator[Caution]:
-    remedies = {
+def _remedies() -> dict[str, str]:
+    return {
         "scatter": f"The noise does not suit them: see {option('likelihood')}.",
         "lag_1": f"The curve misses part of their shape: try a freer model, or a changing rate: {option('rates')}.",
         "weekday": f"They follow the days of the week: try {option('weekday', True)}.",
     }
+
+
+def _extreme_statistics(kind: str, statistics: pd.DataFrame, remedies: Mapping[str, str]) -> Iterator[Caution]:
     rare = statistics[(statistics["p"] < _RARE) | (statistics["p"] > 1 - _RARE)].reset_index()
     rare["side"] = np.where(rare["p"] < 0.5, "higher", "lower")
     for (name, side), rows in rare.groupby(["statistic", "side"], sort=False):

@@ -4,3 +4,4 @@ from bayes_epi.fitting.api import fit, load, sample
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.forecasting import Forecast
 from bayes_epi.fitting.nowcasting import FittedDelay, Nowcast, fit_delay, nowcast
+from bayes_epi.fitting.ratios import severity, variants

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_epi.errors import Caution
-from bayes_epi.fitting.forecasting import Forecast, Scenarios
+from bayes_epi.fitting.forecasting import Forecast, RatioForecast, Scenarios
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.changes import Given
+from bayes_epi.forecasts.ratios import forecast_ratios
 from bayes_epi.forecasts.scenarios import run_scenarios
 from bayes_epi.likelihoods import Likelihood
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import daily_reproduction
 from bayes_epi.results.tables import format_summary
@@ -63,9 +65,12 @@ class Fit(Result):
         """The fit over the data, cumulative and daily, with bands; or else the curves of `names`, as in `curves`."""
         from bayes_epi.plots import plot_curves, plot_fit
         from bayes_epi.plots.nowcasts import plot_reporting_fit
+        from bayes_epi.plots.ratios import plot_ratios
 
         if names is not None:
             return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)
+        if isinstance(self.likelihood, RatioLikelihood):
+            return plot_ratios(self, interval, days_ahead)
         if not isinstance(self.likelihood, Likelihood):
             return plot_reporting_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
@@ -77,9 +82,9 @@ class Fit(Result):
         report(self, path, interval=interval, weeks=weeks)
 
     def _repr_html_(self) -> str:
-        from bayes_epi.reports.parts import summary_html
+        from bayes_epi.reports.writing import notebook_summary
 
-        return summary_html(self)
+        return notebook_summary(self)
 
     def forecast(
         self,
@@ -93,7 +98,7 @@ class Fit(Result):
         """Draw what will be reported next, with the noise of reporting included.
 
         Weeks end on Saturdays, and a week that the data ends within includes its reported days. Weekly data keeps its
-        own weeks.
+        own weeks. A fit of `variants` forecasts shares, and one of `severity` the deaths among the known cases.
 
         Args:
             weeks: How far to look ahead.
@@ -102,6 +107,9 @@ class Fit(Result):
             draws: How many futures to draw, at most one for each draw in the chain.
             seed: By default the fit's own, so that one fit always gives the same forecast.
         """
+        if isinstance(self.likelihood, RatioLikelihood):
+            futures = forecast_ratios(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
+            return RatioForecast(**vars(futures))
         return Forecast(**vars(make_forecast(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)))
 
     def scenario(

@@ -3,6 +3,7 @@
 import itertools
 import logging
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from bayes_epi.core.arrays import Record
@@ -10,6 +11,7 @@ from bayes_epi.data import Data, Dataset, parse_date
 from bayes_epi.data.series import FIRSTS
 from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.jobs.job_file import AXES, Entry, Job
+from bayes_epi.jobs.ratios import check_settings, is_ratio, ratio_regions, ratio_task
 from bayes_epi.jobs.tasks import Task, checked, joins_regions
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.models import Model, create
@@ -21,8 +23,20 @@ _log = logging.getLogger(__name__)
 
 def plan(job: Job) -> list[Task]:
     """Every fit of a job, checked. A model that joins regions is fitted to all of them at once."""
-    cache = _Cache(job)
-    regions = [" + ".join(job.regions or [])] if job.sum else cache.regions
+    check_settings(job)
+    cache, fits = _Cache(job), [(model, ratio_regions(job, model)) for model in job.models if is_ratio(model)]
+    regions = [region for _, own in fits for region in own]
+    grid = [(region, model) for model, own in fits for region in own]
+    if curves := [model for model in job.models if not is_ratio(model)]:
+        each = [" + ".join(job.regions or [])] if job.sum else cache.regions
+        joint = [model for model in curves if joins_regions(cache.model(model, job.settings_with(model.settings)))]
+        if joint and len(each) < 2:
+            raise InputError(
+                f"{joint[0].name} in {job.name} fits several regions at once. List them in regions, with no sum."
+            )
+        apart = [model for model in curves if model not in joint]
+        grid = [*itertools.product(each, apart), *itertools.product([", ".join(each)], joint), *grid]
+        regions += each
     _check_overrides(job, [regions, *([entry.name for entry in axis] for axis in (job.models, job.windows))])
 
     def task(region: str, model: Entry, window: Entry) -> Task:
@@ -33,17 +47,12 @@ def plan(job: Job) -> list[Task]:
             if all(name in override.where.get(axis, [name]) for axis, name in zip(AXES, key, strict=True))
         ]
         given = job.settings_with(model.settings, window.settings, *overrides)
+        if is_ratio(model):
+            return ratio_task(job, model, key, given)
         made = cache.model(model, given)
         return Task(key, cache.data(region, with_covariates(given, made.covariates)), made, among(FitOptions, given))
 
-    joint = [model for model in job.models if joins_regions(cache.model(model, job.settings_with(model.settings)))]
-    if joint and len(regions) < 2:
-        raise InputError(
-            f"{joint[0].name} in {job.name} fits several regions at once. List them in regions, with no sum."
-        )
-    apart = [model for model in job.models if model not in joint]
-    grid = itertools.product(regions, apart, job.windows), itertools.product([", ".join(regions)], joint, job.windows)
-    return checked([task(*parts) for parts in itertools.chain(*grid)])
+    return checked([task(region, model, window) for region, model in grid for window in job.windows])
 
 
 def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]:
@@ -86,10 +95,13 @@ class _Cache:
         self._datasets: dict[str, Dataset] = {}
         self._data: dict[str, Data | Failure] = {}
         self._models: dict[str, Model] = {}
-        in_file = self.dataset(job.settings).regions
+
+    @cached_property
+    def regions(self) -> list[str]:
+        job, in_file = self._job, self.dataset(self._job.settings).regions
         if job.regions == [] and len(in_file) > 1 and not job.sum:
             raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
-        self.regions = list(job.regions or in_file or [""])
+        return list(job.regions or in_file or [""])
 
     def dataset(self, given: Mapping[str, Any]) -> Dataset:
         options = among(FileOptions, with_covariates(given, ()))

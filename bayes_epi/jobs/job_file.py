@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,20 @@ from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import Option, options_of
+from bayes_epi.options.ratios import SEQUENCE_NOISES, SeverityOptions, SharingOptions, VariantOptions
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.results import interval_levels
 
 _OPTIONS = {option.key: option for group in (DataOptions, ModelOptions, FitOptions) for option in options_of(group)}
+OF_RATIOS = {
+    option.key: option
+    for group in (SeverityOptions, VariantOptions, SharingOptions)
+    for option in options_of(group)
+    if option.key not in _OPTIONS
+}
+"""The options that only `severity` and `variants` take."""
+_NOISES = tuple(dict.fromkeys(_OPTIONS["likelihood"].choices + SEQUENCE_NOISES))
+_OPTIONS |= OF_RATIOS | {"likelihood": replace(_OPTIONS["likelihood"], choices=_NOISES)}
 SETTINGS = {key: option for key, option in _OPTIONS.items() if key not in ("region", "sum")}
 """The options that a job, a model, a window and an override can each set."""
 

@@ -27,7 +27,7 @@ OUTPUTS = (*_SUMMARIES, "status.csv", "index.html")
 
 _KEY = ["region", "model", "window"]
 _NUMBERS = ["median", "lower", "upper", "mean", "sd", "best", "ess", "rhat"]
-_HEADLINES = ("final_cases", "final_deaths", "peak_day", "R0", "R_t", "growth_rate")
+_HEADLINES = ("final_cases", "final_deaths", "peak_day", "R0", "R_t", "growth_rate", "cfr")
 _MOST_HEADLINES = 4
 
 
@@ -138,7 +138,9 @@ class Batch:
         asked = [quantities] if isinstance(quantities, str) else list(quantities or [])
         check_known("quantity", asked, known, "in this batch")
         chosen = [name for name in self._chosen if name in known]
-        return asked or chosen or ([name for name in _HEADLINES if name in known] or known)[:_MOST_HEADLINES]
+        usual = [name for name in _HEADLINES if name in known]
+        usual += [name for name in known if name.startswith("growth_advantage") and "_deviation" not in name]
+        return asked or chosen or (usual or known)[:_MOST_HEADLINES]
 
     def _cells(self, names: Sequence[str]) -> list[list[tuple[str, str]]]:
         """For each fit, each quantity's median and interval as text."""

@@ -10,14 +10,15 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.core.specifications import comma_separated, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option, unknown
-from bayes_epi.fitting.api import fit, make_likelihood
+from bayes_epi.fitting.api import fit, make_likelihood, sample
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
 from bayes_epi.jobs.workers import Failure, failure
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models import Model
 from bayes_epi.options.definitions import FitOptions, ReportingOptions, RunOptions, SamplerOptions, SamplingOptions
 from bayes_epi.options.option import among
+from bayes_epi.ratios import RatioModel, likelihood_of
 from bayes_epi.sampling import settings_for
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
@@ -35,7 +36,7 @@ class Task:
 
     key: tuple[str, str, str]
     data: Data | Failure
-    model: Model
+    model: Model | RatioModel
     options: FitOptions
 
     @property
@@ -44,19 +45,23 @@ class Task:
         shared = whole_number(self.options.get("seed") or 0, option("seed"), 0)
         return int(digest([shared, *self.key])[:8], 16)
 
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> BaseLikelihood:
         """The likelihood of its data under its model."""
         assert isinstance(self.data, Data)
+        if isinstance(self.model, RatioModel):
+            return likelihood_of(self.model, self.data)
         return make_likelihood(self.model, self.data, among(ReportingOptions, self.options))
 
-    def request(self, likelihood: Likelihood | None = None) -> Request:
+    def request(self, likelihood: BaseLikelihood | None = None) -> Request:
         """What it is to sample, and how."""
         return Request.of(likelihood or self.likelihood(), among(SamplingOptions, {**self.options, "seed": self.seed}))
 
     def fit(self, **run: Unpack[RunOptions]) -> Fit:
         """Sample its posterior, under its own seed and with no progress bar."""
-        assert isinstance(self.data, Data)
         own: Record = {"seed": self.seed, "progress": False}
+        if isinstance(self.model, RatioModel):
+            return sample(self.likelihood(), **{**among(SamplingOptions, self.options), **run, **own})
+        assert isinstance(self.data, Data)
         return fit(self.data, self.model, **{**self.options, **run, **own})
 
     def __str__(self) -> str:
@@ -95,6 +100,8 @@ def checked(tasks: Sequence[Task]) -> list[Task]:
 
 def _check_options(task: Task) -> None:
     settings_for(None, **among(SamplerOptions, {**task.options, "seed": task.seed}))
+    if not isinstance(task.model, Model):
+        return
     streams, known = task.options.get("streams") or [], [*task.model.reports, *getattr(task.data, "streams", ())]
     for stream in comma_separated(streams):
         if isinstance(task.data, Data) and StreamKey.of(stream).measure not in {StreamKey.of(n).measure for n in known}:

@@ -8,6 +8,7 @@ from bayes_epi._version import __version__
 from bayes_epi.data import StreamKey
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.priors import Fixed, Prior
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result, with_powers
 from bayes_epi.results.result import HAMILTONIAN
@@ -22,6 +23,9 @@ _WORKS = {
     "McGough et al. 2020": "McGough SF, Johansson MA, Lipsitch M, Menzies NA (2020). Nowcasting by Bayesian "
     "smoothing: a flexible, generalizable model for real-time epidemic tracking. PLoS Comput. Biol. 16, e1007735. "
     "doi:10.1371/journal.pcbi.1007735",
+    "Nishiura et al. 2009": "Nishiura H, Klinkenberg D, Roberts M, Heesterbeek JAP (2009). Early epidemiological "
+    "assessment of the virulence of emerging infectious diseases: a case study of an influenza pandemic. PLoS ONE 4, "
+    "e6852. doi:10.1371/journal.pone.0006852",
     "Richards 1959": "Richards FJ (1959). A flexible growth function for empirical use. J. Exp. Bot. 10, 290-301. "
     "doi:10.1093/jxb/10.2.290",
     "Ureña-López and González-Morales 2021": "Ureña-López LA, González-Morales AX (2021). Time-dependent SI model "
@@ -49,6 +53,8 @@ _MODELS = {
     "seasonal": "a partly pooled autoregression of weekly growth",
     "nowcast": "a model of the reporting triangle (after McGough et al. 2020), with its priors' scales set by "
     "empirical Bayes,",
+    "severity": "a ratio of outcomes to cases, adjusted for the delay between them (Nishiura et al. 2009),",
+    "variants": "a multinomial logistic regression on time",
     "delay": "a delay distribution, allowing for censoring by day and for right truncation,",
 }
 _FORMS = {
@@ -70,7 +76,7 @@ def methods(fit: Result, interval: float) -> Methods:
     name, settings, worst = fit.model.name, fit.run.settings, fit.diagnostics
     model = f"a model of our own ({name})" if fit.model.kind or name not in _MODELS else _MODELS[name]
     place = f" in {in_words(fit.data.regions)}" if 0 < len(fit.data.regions) <= 8 and fit.data.region else ""
-    if isinstance(fit.likelihood, Likelihood):
+    if isinstance(fit.likelihood, Likelihood | RatioLikelihood):
         counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.label} likelihood"
     else:
         known = fit.data.date(next(iter(fit.data.history.values())).as_of)

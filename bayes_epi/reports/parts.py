@@ -59,11 +59,15 @@ def common_parts(narrative: Narrative, warnings: Iterable[Caution]) -> Record:
     }
 
 
-def summary_html(fit: Result) -> str:
+def summary_html(narrative: Narrative, paragraphs: Iterable[str]) -> str:
     """A fit's main results, warnings and posterior table, as a piece of HTML that takes on a notebook's own theme."""
-    narrative, warnings = Narrative(fit), dict.fromkeys([*fit.warnings, *fit.data.warnings])
-    words = {"heading": heading(fit), "method": method(fit), "warnings": warnings}
-    return render("summary.html", fit=fit, narrative=narrative, rows=_posterior_rows(narrative), **words)
+    fit = narrative.fit
+    words = {
+        "heading": heading(fit),
+        "method": method(fit),
+        "warnings": dict.fromkeys([*fit.warnings, *fit.data.warnings]),
+    }
+    return render("summary.html", fit=fit, paragraphs=paragraphs, rows=_posterior_rows(narrative), **words)
 
 
 def _posterior_rows(narrative: Narrative) -> dict[str, list[Row]]:

@@ -17,11 +17,13 @@ from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.reports.command import command_line
 from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.nowcasts import reporting_page
 from bayes_epi.reports.page import write_page
-from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method
+from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method, summary_html
+from bayes_epi.reports.ratios import answers, ratio_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result, interval_levels
 from bayes_epi.results.reproduction import PARTIAL, PRIOR
@@ -71,15 +73,27 @@ def report(
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     interval, (label, first) = float(interval), next(iter(named.items()))
     if len(named) > 1:
+        for name in [name for name, fit in named.items() if isinstance(fit.likelihood, RatioLikelihood)]:
+            raise InputError(f"{name} has no epidemic curve to compare. Report it alone, or overlay the corner plots.")
         parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
     elif isinstance(first.likelihood, Likelihood):
         template, context = "report.html", _single(_describe(first, interval, weeks))
+    elif isinstance(first.likelihood, RatioLikelihood):
+        template, context = "ratios.html", ratio_page(first, interval, weeks)
     else:
         template, context = "late_reports.html", reporting_page(first, interval)
     if len(named) == 1 and (labels or isinstance(fits, Mapping)):
         context["heading"] = label
     write_page(path, template, percent=f"{100 * interval:g}%", **context)
+
+
+def notebook_summary(fit: Result) -> str:
+    """What a notebook shows of a fit."""
+    narrative = Narrative(fit)
+    if isinstance(fit.likelihood, RatioLikelihood):
+        return summary_html(narrative, (" ".join([question, *words]) for question, words in answers(narrative).items()))
+    return summary_html(narrative, narrative.paragraphs())
 
 
 def check_report(path: str | os.PathLike[str], weeks: int = 4) -> None:

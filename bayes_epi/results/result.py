@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.core.specifications import number, whole_number
+from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors import Quantity
 from bayes_epi.priors.parameter import vectors
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results.checks import check, worst_mixing
 from bayes_epi.results.curves import curve_table, named_curves
 from bayes_epi.sampling.diagnostics import diagnose
@@ -78,7 +79,11 @@ class Result:
     @cached_property
     def warnings(self) -> list[Caution]:
         """What should be known before this fit is trusted: text, with a `kind`, `severity`, `streams` and `dates`."""
-        return check(self.posterior, self.run) if self.chain.warnings is None else list(self.chain.warnings)
+        found = check(self.posterior, self.run) if self.chain.warnings is None else list(self.chain.warnings)
+        if isinstance(self.likelihood, RatioLikelihood) and self.run.is_searched:
+            with np.errstate(all="ignore"):
+                found += [each for each in self.likelihood.cautions(self.values(400)) if each not in found]
+        return found
 
     @property
     def best(self) -> dict[str, float]:
@@ -136,7 +141,14 @@ class Result:
         `lower` and `upper` bound the expected curve, without noise or weekday effects, once all reports are in.
         `observed` is the data; a count that covers several days is given per day. `names` chooses any streams, fitted
         or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
+        A fit of `severity` or `variants` has only its series.
         """
+        if isinstance(self.likelihood, RatioLikelihood):
+            table = self.series(interval, days_ahead).rename(columns={"series": "stream"})
+            wanted = [name for name in comma_separated(names) if name != "all"]
+            check_known("curve", wanted, list(table["stream"].unique()), "in this fit")
+            table = table.assign(kind="series", observed=np.nan)
+            return table[table["stream"].isin(wanted)] if wanted else table
         days, levels = self._days(days_ahead), interval_levels(interval)
         solved = in_batches(partial(named_curves, dated(self.likelihood).observation, names, days), self.values())
         return curve_table(solved, self.data, levels)

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.text_tables import escaped, lay_out
 from bayes_epi.errors import Caution, check_known
+from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -36,6 +37,8 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
     more = "; the csv and json formats have each entry of a vector" if _collapsed(result) else ""
     table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
+    if isinstance(result.likelihood, RatioLikelihood):
+        table += f"\n{lay_out(result.likelihood.overview(result.values()), form)}"
     return table + assumed(result, form)
 
 
@@ -57,9 +60,10 @@ def caption(result: Result) -> str:
     verdict = "converged" if result.converged else "NOT CONVERGED"
     reporting = "".join(f"{words}; " for words in likelihood.assumptions())
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
+    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {likelihood.on} {', '.join(likelihood.streams)}"
     return (
-        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label} on {likelihood.on} "
-        f"{', '.join(likelihood.streams)}; {reporting}{verdict}{_numerical_faults(result)}"
+        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label}{counts}; "
+        f"{reporting}{verdict}{_numerical_faults(result)}"
     )
 
 

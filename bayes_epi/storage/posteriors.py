@@ -2,6 +2,7 @@
 
 import copy
 
+from bayes_epi import ratios
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import check_known
@@ -14,7 +15,9 @@ from bayes_epi.nowcasting.delay import DelayLikelihood
 from bayes_epi.nowcasting.nowcast import NowcastLikelihood
 from bayes_epi.priors import as_prior
 
-_KINDS: Record = LIKELIHOODS | {kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed)}
+_KINDS: Record = LIKELIHOODS | {
+    kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed, *ratios.LIKELIHOODS)
+}
 
 
 def posterior_record(posterior: Posterior) -> Record:

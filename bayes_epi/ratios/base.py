@@ -1,0 +1,93 @@
+"""What the models and likelihoods of ratios share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.data import Data, checked_data
+from bayes_epi.errors import Caution
+from bayes_epi.likelihoods import BaseLikelihood
+from bayes_epi.models.base import BaseModel
+from bayes_epi.priors import Dimension, Normal, Parameter, Priors, Space, Varying
+from bayes_epi.priors.dimensions import PooledSpace
+
+_MOST_WITHOUT_GRADIENT = 12
+"""With more parameters than this, moves that follow the gradient are quicker."""
+
+
+class RatioModel(BaseModel):
+    """A model of shares, which may differ among groups.
+
+    Attributes:
+        days: The days that it is fitted on, from the last of which it is forecast.
+        varying: The parameters that have a value for each group.
+        is_well_measured: Whether each group's own data settles its value, so that pooled ones are sampled centred.
+    """
+
+    days: Floats
+    varying: list[Varying]
+    is_well_measured: bool
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        """The coordinates in which to sample."""
+        return PooledSpace(parameters, priors, self.varying if self.is_well_measured else [])
+
+    def choose_moves(self, *scales: str) -> None:
+        """Set what the sampler chooses its moves by. `scales` are those of any priors besides the pooled ones."""
+        spreads = [each.spread.name for each in self.varying if each.is_pooled and self.is_well_measured]
+        self.hyperparameters = (*scales, *spreads)
+        self.has_gradient = bool(self.hyperparameters) or len(self.parameters()) > _MOST_WITHOUT_GRADIENT
+
+
+class RatioLikelihood(BaseLikelihood):
+    """A `RatioModel` and its data. In place of an epidemic curve, it gives its own table, warnings and forecast.
+
+    Attributes:
+        future_kind: What `draw_future` gives: "new" counts, or a "share".
+        future_caveat: What a forecast leaves out, in words.
+        remedies: What to try, by the statistic of a predictive check in which the data stands out.
+    """
+
+    model: RatioModel
+    future_kind: str
+    future_caveat: str
+    remedies: Mapping[str, str] = {}
+
+    def __init__(self, model: RatioModel, data: Data) -> None:
+        self.data = checked_data(data)
+        model = model.for_data(data)
+        self.streams = model.reports = tuple(data.streams)
+        self.model, self.observations, self.noise = model.bind(data, self.streams), {}, {}
+
+    def options(self) -> Record:
+        return {}
+
+    @abstractmethod
+    def overview(self, values: Values) -> list[list[str]]:
+        """The counts behind the estimate, as a header and rows of text."""
+
+    @abstractmethod
+    def cautions(self, values: Values) -> Iterator[Caution]:
+        """The warnings that some draws from the posterior call for."""
+
+    @abstractmethod
+    def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:
+        """What is forecast for the days after each of `edges` up to the next, by (draw, period)."""
+
+
+def by_group(parameter: Parameter, groups: Dimension, sharing: str, spread: float) -> Varying:
+    """A parameter along one dimension. If it is pooled, its `spread` has a half-normal prior of this scale."""
+    varying = Varying(parameter, {groups: sharing if len(groups) > 1 else "shared"})
+    if varying.is_pooled:
+        at = varying.parameters.index(varying.spread)
+        varying.parameters[at] = replace(varying.spread, default=Normal(0, spread), is_informed=True)
+    return varying
+
+
+def has_runs(residuals: Floats) -> bool:
+    """Whether residuals follow those before them more closely than chance allows, about once in 1,000 times."""
+    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
+    return len(residuals) > 5 and bool(np.arctanh(correlation) * np.sqrt(len(residuals)) > 3)
