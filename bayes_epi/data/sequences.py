@@ -63,7 +63,7 @@ def read_sequences(source: Any, options: Mapping[str, Any]) -> Data:
                 streams[StreamKey(SEQUENCES, name, {VARIANT: variant})] = stream
     data = data_of(streams, tables, region, notes)
     if not tables:
-        own = {"notes": (*source.notes, *notes), "recipe": {"has_calendar": source.has_calendar}}
+        own: dict[str, Any] = {"notes": (*source.notes, *notes), "recipe": {"has_calendar": source.has_calendar}}
         data = replace(data, source=place, credit=source.credit, **own)
     _check_dates(rows, data)
     return data
@@ -151,7 +151,8 @@ def _a_column_each(table: Table, numbers: list[Column], notes: list[str]) -> lis
 
 
 def _one_against_rest(table: Table, role: str) -> list[tuple[Any, Floats]]:
-    if (header := table.options.columns.get(role)) is None and not table.find(header := role):
+    header = table.options.columns.get(role, role)
+    if role not in table.options.columns and not table.find(header):
         raise InputError(f"Say which column of {table.name} counts the variant, with {column_option(role)}.")
     total = table.options.columns[role + TRIALS]
     own, trials = _counts(table, header, np.nan), _counts(table, total, np.nan)

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from bayes_epi.data import Data, checked_data
 from bayes_epi.errors import Caution
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.base import BaseModel
-from bayes_epi.priors import Dimension, Normal, Parameter, Priors, Space, Varying
-from bayes_epi.priors.dimensions import PooledSpace
+from bayes_epi.priors import Parameter, Priors, Space, Varying
+from bayes_epi.ratios.pooling import Estimates, ShrunkSpace
 
-_MOST_WITHOUT_GRADIENT = 12
+_MOST_WITHOUT_GRADIENT = 14
 """With more parameters than this, moves that follow the gradient are quicker."""
 
 
@@ -24,22 +23,21 @@ class RatioModel(BaseModel):
     Attributes:
         days: The days that it is fitted on, from the last of which it is forecast.
         varying: The parameters that have a value for each group.
-        is_well_measured: Whether each group's own data settles its value, so that pooled ones are sampled centred.
+        estimates: For each of those, what each group's own data says of it.
     """
 
     days: Floats
     varying: list[Varying]
-    is_well_measured: bool
+    estimates: list[Estimates]
 
     def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
         """The coordinates in which to sample."""
-        return PooledSpace(parameters, priors, self.varying if self.is_well_measured else [])
+        return ShrunkSpace(parameters, priors, dict(zip(self.varying, self.estimates, strict=True)))
 
-    def choose_moves(self, *scales: str) -> None:
-        """Set what the sampler chooses its moves by. `scales` are those of any priors besides the pooled ones."""
-        spreads = [each.spread.name for each in self.varying if each.is_pooled and self.is_well_measured]
-        self.hyperparameters = (*scales, *spreads)
-        self.has_gradient = bool(self.hyperparameters) or len(self.parameters()) > _MOST_WITHOUT_GRADIENT
+    def choose_moves(self, *hyperparameters: str) -> None:
+        """Set what the sampler chooses its moves by."""
+        self.hyperparameters = hyperparameters
+        self.has_gradient = bool(hyperparameters) or len(self.parameters()) > _MOST_WITHOUT_GRADIENT
 
 
 class RatioLikelihood(BaseLikelihood):
@@ -76,15 +74,6 @@ class RatioLikelihood(BaseLikelihood):
     @abstractmethod
     def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:
         """What is forecast for the days after each of `edges` up to the next, by (draw, period)."""
-
-
-def by_group(parameter: Parameter, groups: Dimension, sharing: str, spread: float) -> Varying:
-    """A parameter along one dimension. If it is pooled, its `spread` has a half-normal prior of this scale."""
-    varying = Varying(parameter, {groups: sharing if len(groups) > 1 else "shared"})
-    if varying.is_pooled:
-        at = varying.parameters.index(varying.spread)
-        varying.parameters[at] = replace(varying.spread, default=Normal(0, spread), is_informed=True)
-    return varying
 
 
 def has_runs(residuals: Floats) -> bool:

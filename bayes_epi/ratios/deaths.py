@@ -13,6 +13,7 @@ from bayes_epi.observation.noise.negative_binomial import NegativeBinomialNoise
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import LogNormal, Parameter
+from bayes_epi.priors.dimensions import name_tags
 from bayes_epi.ratios.base import has_runs
 from bayes_epi.ratios.severity import Severity, SeverityLikelihood
 
@@ -30,6 +31,7 @@ class DeathCounts(SeverityLikelihood):
     total is taken as the binomial with the same mean and variance, Σ pF (1 − pF): nearly Poisson while few outcomes are
     known, and with little scatter once nearly all have died. The reports are negative binomial about their shares of
     that total. They give the dispersion, which widens the binomial by the same factor (Efron's double binomial, 1986).
+    Each region has a dispersion of its own.
     """
 
     name = "death-counts"
@@ -38,7 +40,9 @@ class DeathCounts(SeverityLikelihood):
         super().__init__(model, data)
         model, family = self.model, NegativeBinomialNoise if model.noise == "negative-binomial" else PoissonNoise
         self.observations = {key: _reports(data, key, data[key.sibling("cases")].days[-1]) for key in model.keys}
-        self.noise = {key: family(model.outcome, reports.counts) for key, reports in self.observations.items()}
+        tags = name_tags(list(dict.fromkeys(key.region for key in model.keys)))
+        places = {key: model.outcome + f"_{tags[key.region]}" * bool(key.region) for key in model.keys}
+        self.noise = {key: family(places[key], self.observations[key].counts) for key in model.keys}
         self._groups: dict[str, _Exposure] = {
             key: _Exposure(model, model.cases[at], self.observations[key]) for at, key in enumerate(model.keys)
         }
@@ -47,6 +51,10 @@ class DeathCounts(SeverityLikelihood):
                 f"By the delay {model.delay}, no case in {data.source} has had time for an outcome by {data.end}. "
                 f"Give later data, or check {option('delay')}."
             )
+        known = np.array([each.typical.sum() for each in self._groups.values()])
+        self.set_estimates(
+            known, np.array([_widening(self.observations[key].counts, x.typical) for key, x in self._groups.items()])
+        )
         self.remedies = {"lag_1": f"The ratio or the delay may have changed: see {option('drift')}."}
 
     @property
@@ -54,7 +62,7 @@ class DeathCounts(SeverityLikelihood):
         return "double binomial" if self.noise_parameters() else "binomial"
 
     def noise_parameters(self) -> list[Parameter]:
-        return [replace(each, default=LogNormal(100, 2.5)) for each in super().noise_parameters()]
+        return [replace(each, default=LogNormal(100, 2.5), vector="dispersion") for each in super().noise_parameters()]
 
     def known(self, values: Values) -> Floats:
         pmf = self.model.pmf(values)
@@ -108,11 +116,12 @@ class DeathCounts(SeverityLikelihood):
         return people.clip(0, cases), (fatal - dead) / (1 - dead + _TINY)
 
     def surges(self, values: Values, days: float, rng: np.random.Generator) -> Floats | float:
-        if not (parameters := self.noise_parameters()):
+        if not self.noise_parameters():
             return 1.0
         period = np.median(np.concatenate([np.diff(each.edges) for each in self.observations.values()]))
-        shape = values[parameters[0].name][:, None, None] * max(days / period, 1)
-        return rng.gamma(shape, 1 / shape, (len(shape), len(self._groups), 1))
+        dispersions = np.column_stack([values[each.parameters()[0].name] for each in self.noise.values()])
+        shape = dispersions[:, :, None] * max(days / period, 1)
+        return rng.gamma(shape, 1 / shape)
 
     def cautions(self, values: Values) -> Iterator[Caution]:
         yield from super().cautions(values)
@@ -166,6 +175,12 @@ class _Exposure:
     def chance(self, ratios: Floats) -> Floats:
         """The probability of the binomial that has the mean and variance of the total of deaths."""
         return (1 - _TINY) * (np.square(ratios) @ self._moments[:, 1]) / (ratios @ self._moments[:, 0])
+
+
+def _widening(counts: Floats, exposure: Floats) -> float:
+    """Roughly, the variance of a total over the Poisson's, from how each report's residual differs from the last."""
+    residuals = counts - counts.sum() * exposure / (exposure.sum() + _TINY)
+    return max(float(np.sum(np.diff(residuals) ** 2) / 2 / (counts.sum() + 1)), 1.0)
 
 
 def _binomial(count: float, trials: Floats, chance: Floats) -> Floats:

@@ -45,6 +45,7 @@ class CaseOutcomes(SeverityLikelihood):
         self._days = [np.flatnonzero(cases) for cases in model.cases]
         for key, at, deaths in zip(model.keys, self._days, self._dead.counts, strict=True):
             self.observations[key] = Observations(model.days[at], model.days[at] - 1, deaths[at])
+        self.set_estimates(model.cases @ self._passed(model.delay.typical()[None])[0])
         self.noise = {key: PoissonNoise(key, reports.counts) for key, reports in self.observations.items()}
 
     @property

@@ -79,8 +79,7 @@ class SequenceCounts(RatioLikelihood):
         totals = self._totals(stream)
         shares = np.clip(mean / totals, 1e-12, 1 - 1e-12)
         if self._table.is_scattered:
-            concentration = values["concentration"][:, None]
-            shares = rng.beta(concentration * shares, concentration * (1 - shares))
+            shares = rng.beta(_concentration(values) * shares, _concentration(values) * (1 - shares))
         return rng.binomial(totals.astype(int), shares).astype(float)
 
     def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:
@@ -172,15 +171,20 @@ class _Table:
 
     def widening(self, values: Values, totals: Floats) -> Floats | float:
         """The variance over that of the multinomial."""
-        return 1 + (totals - 1) / (1 + values["concentration"][:, None]) if self.is_scattered else 1.0
+        return 1 + (totals - 1) / (1 + _concentration(values)) if self.is_scattered else 1.0
 
     def _of_counts(self, values: Values, shares: Floats, counts: Floats) -> Floats:
         if not self.is_scattered:
             return counts * np.log(shares)
-        return _log_rising(values["concentration"][:, None] * shares, counts)
+        return _log_rising(_concentration(values) * shares, counts)
 
     def _of_totals(self, values: Values, totals: Floats) -> Floats:
-        return -_log_rising(values["concentration"][:, None], totals) if self.is_scattered else 0 * totals[None]
+        return -_log_rising(_concentration(values), totals) if self.is_scattered else 0 * totals[None]
+
+
+def _concentration(values: Values) -> Floats:
+    """As a column. Beyond its cap the counts are multinomial, and differences of log-gammas would be rounding noise."""
+    return np.minimum(values["concentration"], 1e8)[:, None]
 
 
 def _log_rising(x: Floats, counts: Floats) -> Floats:

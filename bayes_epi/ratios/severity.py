@@ -14,11 +14,10 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.data import Stream, total_by
 from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.priors import Dimension, LogNormal, Normal, Parameter, Priors, Quantity, Uniform
-from bayes_epi.ratios.base import RatioLikelihood, RatioModel, by_group
+from bayes_epi.ratios.base import RatioLikelihood, RatioModel
+from bayes_epi.ratios.pooling import Estimates, by_group
 
 _MOST_KNOTS = 30
-_WELL_MEASURED = 30
-"""The deaths in a typical group beyond which its own data settles its ratio."""
 _CRUDE = Quantity("crude_cfr", "outcomes over cases, with no allowance for the delay")
 _KNOWN = Quantity("outcomes_known", "cases whose outcome would be known by the last day")
 
@@ -82,7 +81,6 @@ class Severity(RatioModel):
         # The limits are those of any probability, so to press on one is no conflict with the prior.
         ratio = Parameter(name, f"{words} {self._about}", default=Uniform(0, 1), domain=(0, 1), is_informed=True)
         self.varying = [by_group(ratio, self.groups, self.sharing, spread=1.5)]
-        self.is_well_measured = bool(np.median([data[key].totals[-1] for key in self.keys]) > _WELL_MEASURED)
         spacing = 7 * math.ceil(len(self.days) / 7 / _MOST_KNOTS)
         self._spline = Spline("drift", "change in log odds", int(self.days[0]), int(last), spacing, Normal(0, 1), 0.5)
         self.choose_moves(*["roughness"] * self.drift)
@@ -95,7 +93,7 @@ class Severity(RatioModel):
 
     def ratios(self, values: Values) -> Floats:
         """The ratio by (walker, group, day). Unless it drifts, one day stands for all."""
-        typical = self.varying[0](values)[:, :, None]
+        typical = self.varying[0](values)[:, :, None] * (1 - 2e-15) + 1e-15
         if not self.drift:
             return typical
         curve = self._spline(values)
@@ -116,12 +114,9 @@ class Severity(RatioModel):
         return {**values, **self._spline.draw(values["roughness"], rng)} if self.drift else values
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
-        count, varying = len(next(iter(values.values()))), self.varying[0]
-        deaths = np.array([np.nansum(self.data[key].new[self.data[key].days >= 0]) for key in self.keys])
-        crude = np.clip((deaths + 0.5) / (self.counted + 1), 1e-9, 0.9)
-        centres = dict.fromkeys([varying.parameters[0].name], crude.mean())
-        centres |= {name: crude[at] for at, name in enumerate(varying.names.values()) if name not in centres}
-        guesses = {name: special.expit(special.logit(x) + rng.normal(0, 0.5, count)) for name, x in centres.items()}
+        count, varying, own = len(next(iter(values.values()))), self.varying[0], self.estimates[0].values
+        centres = dict(zip(varying.names.values(), own, strict=True)) | {varying.parameters[0].name: own.mean()}
+        guesses = {name: special.expit(x + rng.normal(0, 0.5, count)) for name, x in centres.items()}
         return guesses | {name: rng.normal(0, 0.01, count) for name in self._spline.names if self.drift}
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
@@ -173,6 +168,11 @@ class SeverityLikelihood(RatioLikelihood):
     def at_risk(self, values: Values) -> tuple[Floats, Floats]:
         """The cases with no outcome yet, and the chance that each will die, by (walker, group, days since the case)."""
 
+    def set_estimates(self, known: Floats, widening: Floats | float = 1.0) -> None:
+        """Give the model each group's log odds as counted, whose variance is `widening` times the binomial's."""
+        dead, alive = self.deaths + 0.5, np.maximum(known - self.deaths, 0) + 0.5
+        self.model.estimates = [Estimates(np.log(dead / alive), np.sqrt(widening * (1 / dead + 1 / alive)))]
+
     def by_age(self, array: Floats) -> Floats:
         """An array over the model's days, by the days since the case instead, as far back as the delay reaches."""
         days = len(self.model.days)
@@ -223,7 +223,7 @@ class SeverityLikelihood(RatioLikelihood):
         people, chances = self.at_risk(values)
         alive = np.floor(people + rng.random(chances.shape)).astype(int)
         later = np.maximum(1 - self.model.pmf(values).cumsum(axis=1), 0)[:, None]
-        ages, periods = np.arange(people.shape[2]), []
+        ages, periods = np.arange(chances.shape[2]), []
         left = [later[..., np.minimum(ages + int(x), later.shape[2] - 1)] for x in edges - edges[0]]
         waiting = [chances * each / np.maximum(left[0], 1e-12) for each in left]
         for before, after in itertools.pairwise(waiting):

@@ -1,6 +1,7 @@
 """The shares of variants, whose log odds against a reference change in straight lines."""
 
 import numpy as np
+from scipy import special
 
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Floats, Mask, Record, Values
@@ -9,12 +10,12 @@ from bayes_epi.data import StreamKey
 from bayes_epi.data.sequences import SEQUENCES, VARIANT
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.priors import REAL, Dimension, Fixed, Normal, Parameter, Priors, Quantity, Vector, as_prior, brief
-from bayes_epi.ratios.base import RatioModel, by_group
+from bayes_epi.ratios.base import RatioModel
+from bayes_epi.ratios.pooling import Estimates, by_group
 
 _ABSENT = -500.0
 """The log odds of a variant in a region that has never seen it."""
-_WELL_MEASURED = 0.01
-"""The standard error of a region's advantage a day, below which its own data settles it."""
+_ADVANTAGE = Normal(0, 0.5)
 _NEWTON_STEPS = 10
 
 
@@ -73,8 +74,8 @@ class Variants(RatioModel):
         self._pairs = [(region, at) for at in self._others for region in np.flatnonzero(self.is_seen[:, at]).tolist()]
         self._spread_out = np.zeros((len(self._pairs), *self.is_seen.shape))
         self._spread_out[np.arange(len(self._pairs)), *np.array(self._pairs).T] = 1
-        self._centres, self._rough, errors = self._rough_lines()
-        self.is_well_measured = bool(np.median(errors) < _WELL_MEASURED)
+        self._centres, self._rough_levels, slopes, errors = self._rough_lines()
+        self.estimates = [Estimates(*(x[self.is_seen[:, at], at] for x in (slopes, errors))) for at in self._others]
         self.varying = [by_group(self._advantage(at), self._regions_of(at), self.sharing, 0.03) for at in self._others]
         abouts = {
             self.suffix(*pair)[1:] or "0": f"{self._words(*pair)}log odds on day {self._centres[pair]:.0f}"
@@ -104,25 +105,31 @@ class Variants(RatioModel):
                 f"{option('reference')}, or choose regions with {option('region')}."
             )
 
-    def _rough_lines(self) -> tuple[Floats, Floats, Floats]:
-        """Weighted least squares on the log odds as counted: each line's central day, level and slope, and error."""
-        counts, base = self.counts, self.counts[:, [self.reference_index]]
-        totals, times = np.maximum(counts.sum(axis=1, keepdims=True), 1), self.times[:, None]
-        odds, weights = np.log((counts + 0.5) / (base + 0.5)), counts * base / totals + 1e-3 * (counts + base) / totals
-        weights = weights + 1e-12
-        centres, levels = (np.average(x + 0 * weights, axis=2, weights=weights) for x in (times, odds))
-        offsets = times - centres[:, :, None]
-        precisions = (weights * offsets**2).sum(axis=2) + 1
-        slopes = (weights * offsets * odds).sum(axis=2) / precisions
-        pairs = tuple(np.array(self._pairs).T)
-        return centres, np.array([levels[pairs], slopes[pairs]]), precisions[pairs] ** -0.5
+    def _rough_lines(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each variant's logistic regression against the reference alone, by reweighted least squares.
+
+        Returns its central day, its log odds then, its slope and that slope's error, each by (region, variant).
+        """
+        counts, base, times = self.counts, self.counts[:, [self.reference_index]], self.times[:, None]
+        pairs, odds = counts + base, np.log((counts + 0.5) / (base + 0.5))
+        for _ in range(_NEWTON_STEPS):
+            shares = special.expit(odds).clip(1e-6, 1 - 1e-6)
+            weights = pairs * shares * (1 - shares) + 1e-9
+            gaps = np.clip((counts - pairs * shares) / weights, -4, 4)
+            centres, levels = ((weights * x).sum(axis=2) / weights.sum(axis=2) for x in (times, odds + gaps))
+            offsets = times - centres[..., None]
+            precisions = (weights * offsets**2).sum(axis=2) + _ADVANTAGE.sd**-2
+            slopes = (weights * offsets * (odds + gaps)).sum(axis=2) / precisions
+            odds = levels[..., None] + slopes[..., None] * offsets
+        robust = np.sqrt(((weights * offsets * gaps) ** 2).sum(axis=2)) / precisions
+        return centres, levels, slopes, np.maximum(robust, precisions**-0.5)
 
     def _regions_of(self, variant: int) -> Dimension:
         return Dimension("region", tuple(np.compress(self.is_seen[:, variant], self.regions.labels).tolist()))
 
     def _advantage(self, variant: int) -> Parameter:
         about = f"growth rate of {self.variants.labels[variant]} less that of {self.reference}, a day"
-        return Parameter(f"growth_advantage{self.suffix(None, variant)}", about, default=Normal(0, 0.5), domain=REAL)
+        return Parameter(f"growth_advantage{self.suffix(None, variant)}", about, default=_ADVANTAGE, domain=REAL)
 
     def suffix(self, region: int | None, variant: int, always: bool = False) -> str:
         """What ends a quantity's name. Of two variants, the one that is not the reference goes unnamed."""
@@ -144,11 +151,13 @@ class Variants(RatioModel):
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         count = len(values[self._levels.names[0]])
-        levels, slopes = self._rough[:, :, None] * rng.normal(1, 0.1, (2, len(self._pairs), count))
-        guesses, owners = dict(zip(self._levels.names, levels, strict=True)), np.array(self._pairs)[:, 1]
-        for variant, each in zip(self._others, self.varying, strict=True):
-            own = slopes[owners == variant]
-            guesses |= dict(zip(each.names.values(), own, strict=True)) | {self._advantage(variant).name: own.mean(0)}
+        guesses = self._levels.named(
+            rng.normal([self._rough_levels[pair] for pair in self._pairs], 0.3, (count, len(self._pairs)))
+        )
+        for variant, each, (slopes, errors) in zip(self._others, self.varying, self.estimates, strict=True):
+            own = rng.normal(slopes, errors, (count, len(slopes)))
+            guesses |= dict(zip(each.names.values(), own.T, strict=True))
+            guesses[self._advantage(variant).name] = np.average(own, axis=1, weights=errors**-2)
         return guesses
 
     def lines(self, values: Values) -> tuple[Floats, Floats]:

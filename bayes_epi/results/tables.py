@@ -100,10 +100,10 @@ def mixing_texts(ess: float, rhat: float) -> tuple[str, str]:
 
 
 def _collapsed(result: Result) -> dict[str, list[str]]:
-    """In a fit with dozens of nuisance parameters, the vectors of them, such as a spline's coefficients."""
+    """The vectors of nuisance parameters, such as a spline's coefficients, in a fit of ratios or with dozens."""
     nuisances = {name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance}
     found = {vector: names for vector, names in result.vectors.items() if len(names) > 3 and nuisances >= set(names)}
-    return found if len(nuisances) > _MOST_NUISANCES else {}
+    return found if len(nuisances) > _MOST_NUISANCES or isinstance(result.likelihood, RatioLikelihood) else {}
 
 
 def date_text(result: Result, day: float) -> str:
