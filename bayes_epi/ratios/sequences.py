@@ -11,22 +11,35 @@ from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods.base import Terms
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
-from bayes_epi.priors import LogNormal, Parameter
+from bayes_epi.priors import LogNormal, Parameter, Uniform
 from bayes_epi.ratios.base import RatioLikelihood, has_runs
 from bayes_epi.ratios.variants import Variants
 
-_CONCENTRATION = Parameter(
-    "concentration",
-    "the most that a date's sequences are worth, as independent ones; large is multinomial",
-    default=LogNormal(1000, 3),
-    nuisance=True,
-)
+_SCATTER = [
+    Parameter(
+        "concentration",
+        "the most that a date's sequences are worth at even shares, as independent ones; large is multinomial",
+        default=LogNormal(1000, 3),
+        nuisance=True,
+    ),
+    Parameter(
+        "concentration_power",
+        "how it rises as one variant takes over: 0 is not at all, and 1 is constant scatter in the log odds",
+        default=Uniform(0, 1),
+        domain=(0, 1),
+        nuisance=True,
+    ),
+]
+_MOST_CONCENTRATION = 1e8
+"""Beyond it the counts are multinomial, and differences of log-gammas would be rounding noise."""
 
 
 class SequenceCounts(RatioLikelihood):
     """Each date's sequences in each region are Dirichlet-multinomial, or multinomial, given their number.
 
-    With the concentration α, a count's variance is (n + α) / (1 + α) times that of the multinomial.
+    With the concentration α, a count's variance is (n + α) / (1 + α) times that of the multinomial. A constant
+    α means much scatter in the log odds where one variant has nearly all, and little at even shares. The data may say
+    otherwise, so α is `concentration` / (2 − 2 Σ share²) ^ `concentration_power`.
     """
 
     name = "sequence-counts"
@@ -53,7 +66,7 @@ class SequenceCounts(RatioLikelihood):
         return self._table
 
     def noise_parameters(self) -> list[Parameter]:
-        return [_CONCENTRATION] * self._table.is_scattered
+        return _SCATTER * self._table.is_scattered
 
     def guess_noise(self, expected: Curves) -> Values:
         return {"concentration": np.full(len(expected["shares"]), 100.0)}
@@ -67,19 +80,18 @@ class SequenceCounts(RatioLikelihood):
 
     def pointwise(self, values: Values) -> Curves:
         """A term for each date's sequences, of all variants together, under the reference's stream."""
-        model, terms = self.model, self._table.by_date(values)
+        model, terms = self.model, self._table.by_date(values, self._table.expected(values))
         keys = [model.key(region, model.reference_index) for region in range(len(model.regions))]
         return {key: terms[:, region, self._dates(key)] for region, key in enumerate(keys)}
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
-        totals = self._totals(stream)
-        return mean * np.maximum(1 - mean / totals, 1e-12) * self._table.widening(values, totals)
+        totals, concentration = self._sizes(values, stream)
+        return mean * np.maximum(1 - mean / totals, 1e-12) * (totals + concentration) / (1 + concentration)
 
     def draw(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
-        totals = self._totals(stream)
+        totals, concentration = self._sizes(values, stream)
         shares = np.clip(mean / totals, 1e-12, 1 - 1e-12)
-        if self._table.is_scattered:
-            shares = rng.beta(_concentration(values) * shares, _concentration(values) * (1 - shares))
+        shares = rng.beta(concentration * shares, concentration * (1 - shares))
         return rng.binomial(totals.astype(int), shares).astype(float)
 
     def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:
@@ -133,8 +145,11 @@ class SequenceCounts(RatioLikelihood):
     def _dates(self, stream: str) -> Ints:
         return self.model.days.searchsorted(self.observations[stream].days)
 
-    def _totals(self, stream: str) -> Floats:
-        return self._table.totals[self.model.place(StreamKey.of(stream))[0], self._dates(stream)]
+    def _sizes(self, values: Values, stream: str) -> tuple[Floats, Floats]:
+        """The sequences of all variants on each of a stream's dates, and the concentration then."""
+        region, dates = self.model.place(StreamKey.of(stream))[0], self._dates(stream)
+        shares = self.model.shares(values, self.model.times[region, dates], region)
+        return self._table.totals[region, dates], self._table.concentration(values, shares)[:, 0, 0]
 
 
 class _Table:
@@ -144,47 +159,37 @@ class _Table:
         self._model, self.is_scattered = model, model.noise == "dirichlet-multinomial"
         self.totals = model.counts.sum(axis=1)
         self._ways = special.gammaln(self.totals + 1) - special.gammaln(model.counts + 1).sum(axis=1)
-        self._seen = np.flatnonzero(model.counts)
-        self._counts = model.counts.ravel()[self._seen]
-        self._sizes, self._repeats = np.unique(self.totals, return_counts=True)
 
     def expected(self, values: Values) -> Curves:
         shares = self._model.shares(values, self._model.times)
         return {"shares": shares.reshape(len(shares), -1)}
 
     def total(self, values: Values, expected: Curves) -> Floats:
-        own = self._of_counts(values, expected["shares"].take(self._seen, axis=1), self._counts).sum(axis=1)
-        return own + self._of_totals(values, self._sizes) @ self._repeats + self._ways.sum()
+        return self.by_date(values, expected).sum(axis=2).sum(axis=1)
 
-    def by_date(self, values: Values) -> Floats:
+    def by_date(self, values: Values, expected: Curves) -> Floats:
         """The log-likelihood by (walker, region, day)."""
         counts = self._model.counts
-        own = self._of_counts(values, self.expected(values)["shares"], counts.ravel()).reshape(-1, *counts.shape)
-        return (
-            own.sum(axis=2) + self._of_totals(values, self.totals.ravel()).reshape(-1, *self._ways.shape) + self._ways
-        )
+        shares = expected["shares"].reshape(-1, *counts.shape)
+        if not self.is_scattered:
+            return (counts * np.log(shares)).sum(axis=2) + self._ways
+        concentration = self.concentration(values, shares)
+        own = _log_rising(concentration * shares, counts).sum(axis=2)
+        return own - _log_rising(concentration[:, :, 0], self.totals) + self._ways
 
     def variance(self, values: Values, group: str, mean: Floats) -> Floats:
-        """That of independent shares with the same Fisher information."""
-        totals = np.broadcast_to(self.totals[:, None], self._model.counts.shape).ravel() + 1e-9
-        return (mean + 1e-12) * self.widening(values, totals) / totals
+        """That of independent shares with about the same Fisher information."""
+        shares, totals = mean.reshape(-1, *self._model.counts.shape), self.totals[:, None] + 1e-9
+        concentration = self.concentration(values, shares)
+        return ((shares + 1e-12) * (totals + concentration) / (1 + concentration) / totals).reshape(mean.shape)
 
-    def widening(self, values: Values, totals: Floats) -> Floats | float:
-        """The variance over that of the multinomial."""
-        return 1 + (totals - 1) / (1 + _concentration(values)) if self.is_scattered else 1.0
-
-    def _of_counts(self, values: Values, shares: Floats, counts: Floats) -> Floats:
+    def concentration(self, values: Values, shares: Floats) -> Floats:
+        """It by (walker, region, 1, day), from the shares by (walker, region, variant, day)."""
+        evenness = 2 + 1e-9 - 2 * np.square(shares).sum(axis=2, keepdims=True)
         if not self.is_scattered:
-            return counts * np.log(shares)
-        return _log_rising(_concentration(values) * shares, counts)
-
-    def _of_totals(self, values: Values, totals: Floats) -> Floats:
-        return -_log_rising(_concentration(values), totals) if self.is_scattered else 0 * totals[None]
-
-
-def _concentration(values: Values) -> Floats:
-    """As a column. Beyond its cap the counts are multinomial, and differences of log-gammas would be rounding noise."""
-    return np.minimum(values["concentration"], 1e8)[:, None]
+            return np.full(evenness.shape, _MOST_CONCENTRATION)
+        level, power = (values[each.name].reshape(-1, 1, 1, 1) for each in _SCATTER)
+        return np.minimum(level * np.exp(-power * np.log(evenness)), _MOST_CONCENTRATION)
 
 
 def _log_rising(x: Floats, counts: Floats) -> Floats:

@@ -167,9 +167,9 @@ class Variants(RatioModel):
         levels = (self._levels(values) @ onto).reshape(*shape)
         return levels - slopes * self._centres + _ABSENT * ~self.is_seen, slopes
 
-    def shares(self, values: Values, times: Floats) -> Floats:
-        """The shares by (walker, region, variant, time), at times that are the same in all regions or a row each."""
-        levels, slopes = self.lines(values)
+    def shares(self, values: Values, times: Floats, region: int | None = None) -> Floats:
+        """The shares by (walker, region, variant, time), in one region or all. Each may have its own row of times."""
+        levels, slopes = (x if region is None else x[:, [region]] for x in self.lines(values))
         logs = levels[..., None] + slopes[..., None] * times[..., None, :]
         odds = np.exp(logs - untraced(logs).max(axis=2, keepdims=True)) + 1e-100
         return odds / odds.sum(axis=2, keepdims=True)
