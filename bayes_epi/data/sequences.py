@@ -16,7 +16,7 @@ from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.rows import chosen_labels, data_of, in_regions, labels_of, last_date, named_column, tables_of
-from bayes_epi.data.series import Data, parse_date
+from bayes_epi.data.series import FIRSTS, Data, parse_date
 from bayes_epi.data.signals import TRIALS
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.labels import place_columns
@@ -50,7 +50,7 @@ def read_sequences(source: Any, options: Mapping[str, Any]) -> Data:
     place = listing(table.name for table in tables) if tables else source.source or "the data"
     rows = pd.concat([_of_table(table, notes) for table in tables]) if tables else _of_data(source, place)
     rows, region = in_regions(rows, options, place, notes)
-    first = parse_date(options["start"]).toordinal() if options.get("start") else -np.inf
+    first = parse_date(options["start"]).toordinal() if options.get("start") not in (None, *FIRSTS) else -np.inf
     rows = _regrouped(rows[rows["day"].between(first, last_date(options))], options, place, notes)
     streams = {}
     for name, part in rows.groupby("region", sort=False):
@@ -89,7 +89,7 @@ def _of_table(table: Table, notes: list[str]) -> pd.DataFrame:
     table.log.is_numbered = dates.are_numbered
     notes.append(f"dates: {dates.how}")
     free = [column for column in table.columns if column not in parts and column is not variant]
-    places = place_columns(table, free)
+    places = [column for column in place_columns(table, free) if column is not variant]
     rows = pd.DataFrame({"day": np.floor(dates.days), "region": labels_of(next(iter(places), None), size)})
     free = [column for column in free if column not in places]
     numbers = [c for c in free if c.content == "number" and not c.meaning.has("id", "code", "population", "position")]
@@ -181,9 +181,11 @@ def _counts(table: Table, headers: str, blank: float = 0.0) -> Floats:
 
 def _of_data(data: Data, place: str) -> pd.DataFrame:
     """The same rows from streams: of sequences, of shares with their trials, or one a variant."""
-    frames, keys = [], [key for key in data.raw if key.measure == next(iter(data.raw)).measure]
-    for key in keys if len(keys) > 1 else data.raw:
-        stream, labels = data.raw[key], dict(key.labels)
+    shares = {key: stream for key, stream in data.streams.items() if stream.trials is not None}
+    streams, frames = shares or data.raw, []
+    keys = [key for key in streams if key.measure == next(iter(streams)).measure]
+    for key in keys if shares or len(keys) > 1 else streams:
+        stream, labels = streams[key], key.labels
         if stream.trials is not None:
             own = np.rint(stream.totals * stream.trials)
             counts, region = {OTHER: stream.trials - own, key.measure: own}, key.region or data.region
@@ -230,6 +232,10 @@ def _listed(given: Any, known: pd.Index) -> list[str]:
 
 def _check_dates(rows: pd.DataFrame, data: Data) -> None:
     """Refuse a variant that is seen on one date only, as no slope goes through one point."""
+    if not data.last_day:
+        raise InputError(
+            f"{data.source} has sequences on one date only, {data.label(0)}. A growth rate needs more dates."
+        )
     days = rows[rows["count"] > 0].groupby("variant", sort=False)["day"].agg(["nunique", "min"])
     if len(once := days[days["nunique"] < 2]):
         name, date = once.index[0], data.label(once["min"].iloc[0] - data.start.toordinal())

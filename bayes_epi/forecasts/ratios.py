@@ -45,7 +45,7 @@ class RatioFutures(Futures):
         for row in summary.itertuples():
             name = subject(row.stream) if is_share else StreamKey.of(row.stream).label()
             date = self.fit.data.label(self.fit.data.day(row.date.date()))
-            rows.append([name, date, text(row.median), f"{text(row.lower)} to {text(row.upper)}"])
+            rows.append([name, date, text(row.median), " to ".join(dict.fromkeys(map(text, (row.lower, row.upper))))])
         return rows
 
     def table(self, format: str = "table", interval: float = 0.95) -> str:

@@ -26,7 +26,7 @@ def plan(job: Job) -> list[Task]:
     check_settings(job)
     cache, fits = _Cache(job), [(model, ratio_regions(job, model)) for model in job.models if is_ratio(model)]
     regions = [region for _, own in fits for region in own]
-    grid = [(region, model) for model, own in fits for region in own]
+    grid = [(region, model) for region in dict.fromkeys(regions) for model, own in fits if region in own]
     if curves := [model for model in job.models if not is_ratio(model)]:
         each = [" + ".join(job.regions or [])] if job.sum else cache.regions
         joint = [model for model in curves if joins_regions(cache.model(model, job.settings_with(model.settings)))]

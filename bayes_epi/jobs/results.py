@@ -1,6 +1,7 @@
 """The results of a batch: the status of each fit, and their combined table."""
 
 import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -139,7 +140,7 @@ class Batch:
         check_known("quantity", asked, known, "in this batch")
         chosen = [name for name in self._chosen if name in known]
         usual = [name for name in _HEADLINES if name in known]
-        usual += [name for name in known if name.startswith("growth_advantage") and "_deviation" not in name]
+        usual += [name for name in known if re.match("growth_advantage(?!.*_(spread$|deviation_))|R_ratio", name)]
         return asked or chosen or (usual or known)[:_MOST_HEADLINES]
 
     def _cells(self, names: Sequence[str]) -> list[list[tuple[str, str]]]:

@@ -55,6 +55,7 @@ class DeathCounts(SeverityLikelihood):
         self.set_estimates(
             known, np.array([_widening(self.observations[key].counts, x.typical) for key, x in self._groups.items()])
         )
+        self._weights = known / known.sum()
         self.remedies = {"lag_1": f"The ratio or the delay may have changed: see {option('drift')}."}
 
     @property
@@ -88,9 +89,12 @@ class DeathCounts(SeverityLikelihood):
 
     def _parts(self, values: Values, expected: Curves) -> Iterator[tuple[str, Floats, Floats]]:
         """For each group, the means of its reports given their total, and the term of that total."""
-        ratios = self.model.ratios(values)
+        ratios, splits = self.model.ratios(values), [self._split(values, key, expected[key]) for key in self._groups]
+        # Groups that share a ratio share one factor, so that each weighs as its cases do.
+        common = np.column_stack([factor for _, factor in splits]) @ self._weights
         for at, ((key, group), deaths) in enumerate(zip(self._groups.items(), self.deaths, strict=True)):
-            mean, (split, widening) = expected[key].sum(axis=1), self._split(values, key, expected[key])
+            mean, (split, widening) = expected[key].sum(axis=1), splits[at]
+            widening = widening if self.model.differs_by_group else common
             trials = np.maximum(mean / group.chance(ratios[:, at]), deaths + 1e-3)
             best = _binomial(deaths, trials, (deaths + _TINY) / (trials + _TINY))
             ways = special.gammaln(trials + 1) - special.gammaln(trials - deaths + 1)
@@ -125,24 +129,27 @@ class DeathCounts(SeverityLikelihood):
 
     def cautions(self, values: Values) -> Iterator[Caution]:
         yield from super().cautions(values)
-        for at, (key, means) in enumerate(self.expected(values).items()):
-            split, counts = self._split(values, key, means)[0], self.observations[key].counts
+        pmf, start = self.model.delay.typical(), option("start")
+        for key, means in zip(self.model.keys, self.expected(values).values(), strict=True):
+            reports, split = self.observations[key], self._split(values, key, means)[0]
             mean, variance = split.mean(axis=0), self.variance(values, key, split).mean(axis=0)
-            gaps = np.cumsum(counts - mean)
-            worst = int(np.abs(gaps).argmax())
-            if abs(gaps[worst]) > 0.1 * counts.sum() and has_runs((counts - mean) / np.sqrt(variance)):
-                date = self.data.date(self.observations[key].days[worst])
-                remedy = (
-                    "Check the delay" if self.model.drift else f"The ratio is an average: try {option('drift', True)}"
-                )
-                yield Caution(
-                    f"The {self.model.keys[at].label(' in ')} do not follow the cases at this ratio and delay. By "
-                    f"{date} the fit gives {mean[: worst + 1].sum():,.0f}, where {counts[: worst + 1].sum():,.0f} were "
-                    f"reported. {remedy}. If the file lacks earlier cases, give a later {option('start')}.",
-                    "misfit",
-                    [key],
-                    [date],
-                )
+            seen, fitted = reports.counts.cumsum(), mean.cumsum()
+            early = reports.days.searchsorted(self.model.days[0] + pmf.cumsum().searchsorted(0.25), "right") - 1
+            gaps, worst = np.abs(seen - fitted), int(np.abs(seen - fitted).argmax())
+            if early >= 0 and seen[early] > max(3 * fitted[early] + 10, 0.01 * seen[-1]):
+                worst, remedy = int(early), f"They may be of cases from before the file begins: give a later {start}."
+            elif gaps[worst] > max(0.1 * seen[-1], 10) and has_runs((reports.counts - mean) / np.sqrt(variance)):
+                remedy = "Check the delay." if self.model.drift else f"It is an average: try {option('drift', True)}."
+            else:
+                continue
+            day = reports.days[worst]
+            yield Caution(
+                f"The {key.label(' in ')} do not follow the cases at this ratio. By {self.data.label(day)} the fit "
+                f"gives {fitted[worst]:,.0f}, where {seen[worst]:,.0f} were reported. {remedy}",
+                "misfit",
+                [key],
+                [self.data.date(day)],
+            )
 
 
 class _Exposure:

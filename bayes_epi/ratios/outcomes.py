@@ -23,8 +23,8 @@ class CaseOutcomes(SeverityLikelihood):
     """A mixture of deaths and recoveries, right-censored on the last day (Ghani et al. 2005).
 
     A death after k days has probability p f(k), and a recovery (1 − p) g(k), where g is a fitted gamma delay. A case
-    with no outcome after k days has 1 − p F(k) − (1 − p) G(k), and G is 0 if the list records no recoveries. Where
-    cases are open for longer than any outcome took, a fitted share of outcomes is never recorded.
+    with no outcome after k days has 1 − p F(k) − (1 − p) G(k), and G is 0 if the list has no recoveries. If it has,
+    a fitted share of outcomes is never recorded: a few percent, unless cases are open for longer than any outcome took.
 
     Its reports are the deaths among each day's cases.
     """
@@ -61,8 +61,10 @@ class CaseOutcomes(SeverityLikelihood):
             for name, prior in (("mean", LogNormal(mean, 0.7)), ("sd", LogNormal(mean / 2, 0.7)))
         ]
         about = "share of outcomes that are never recorded"
-        unrecorded = Parameter("unrecorded", about, default=Beta(1, 2), domain=(0, 1), nuisance=True)
-        return recovery * self._fits_recovery + [unrecorded] * bool(self._overdue)
+        unrecorded = Parameter(
+            "unrecorded", about, default=Beta(1, 2 if self._overdue else 50), domain=(0, 1), nuisance=True
+        )
+        return [*recovery, unrecorded] * self._fits_recovery
 
     def assumptions(self) -> list[str]:
         return ["the time to recovery is gamma"] * self._fits_recovery
@@ -76,11 +78,13 @@ class CaseOutcomes(SeverityLikelihood):
         return self._by_stream(deaths)
 
     def total(self, values: Values, expected: Curves) -> Floats:
-        return self._terms(values).sum(axis=2).sum(axis=1)
+        terms, delays = self._terms(values)
+        return sum((logs @ each.by_delay.sum(axis=(0, 2)) for each, logs in delays), terms.sum(axis=2).sum(axis=1))
 
     def pointwise(self, values: Values) -> Curves:
         """The terms of each day's cases."""
-        return self._by_stream(self._terms(values))
+        terms, delays = self._terms(values)
+        return self._by_stream(sum((np.einsum("wk,gkd->wgd", logs, each.by_delay) for each, logs in delays), terms))
 
     def variance(self, values: Values, stream: str, mean: Floats) -> Floats:
         return mean * np.maximum(1 - mean / self._cases(stream), _STRAY)
@@ -106,14 +110,17 @@ class CaseOutcomes(SeverityLikelihood):
             )
         yield from super().cautions(values)
 
-    def _terms(self, values: Values) -> Floats:
-        """The log-likelihood by (walker, group, day of the case)."""
+    def _terms(self, values: Values) -> tuple[Floats, list[tuple["_Events", Floats]]]:
+        """The log-likelihood by (walker, group, day of the case), less that of the delays; and their log pmfs."""
         ratios, pmf, recovery = self.model.ratios(values), self.model.pmf(values), self._recovery(values)
         dead, recovered, recorded = self._dead, self._recovered, self._recorded(values)
         terms = special.xlogy(dead.counts, ratios * recorded) + special.xlogy(recovered.counts, (1 - ratios) * recorded)
         terms = terms + self._open * np.log(self._unresolved(values, ratios, pmf, recovery))
-        terms = terms + dead.timing(pmf, self._passed(pmf))
-        return terms if recovery is None else terms + recovered.timing(recovery, self._passed(recovery))
+        pmfs = [(dead, pmf)] if recovery is None else [(dead, pmf), (recovered, recovery)]
+        for events, each in pmfs:
+            if events.undated.any():  # Of these it is known only that their delays have passed.
+                terms = terms + events.undated * np.log(self._passed(each) + _STRAY)[:, None]
+        return terms, [(events, np.log(each + _STRAY)) for events, each in pmfs]
 
     def _unresolved(self, values: Values, ratios: Floats, pmf: Floats, recovery: Floats | None) -> Floats:
         """The probability that a case has no outcome on record, by (walker, group, day of the case)."""
@@ -129,7 +136,7 @@ class CaseOutcomes(SeverityLikelihood):
         return daily_pmf("gamma", mean, sd, self._recovered.by_delay.shape[1] - 1, 3)
 
     def _recorded(self, values: Values) -> Floats | float:
-        return 1 - values["unrecorded"][:, None, None] if self._overdue else 1.0
+        return 1 - values["unrecorded"][:, None, None] if self._fits_recovery else 1.0
 
     def _passed(self, pmf: Floats) -> Floats:
         """The share of a delay that has passed for each day's cases."""
@@ -160,9 +167,3 @@ class _Events:
                 column = min(delay, longest)  # That of an outcome with no date is the last.
                 table[groups[stream], column, day] += count
         self.by_delay, self.undated, self.counts = table[:, :-1], table[:, -1], table.sum(axis=1)
-        self._by_delay = self.by_delay.transpose(1, 0, 2).reshape(longest + 1, -1)
-
-    def timing(self, pmf: Floats, passed: Floats) -> Floats:
-        """The log probability of their delays; or without a date, that the delay has passed."""
-        dated = (np.log(pmf + _STRAY) @ self._by_delay).reshape(len(pmf), *self.counts.shape)
-        return dated + self.undated * np.log(passed + _STRAY)[:, None] if self.undated.any() else dated

@@ -69,8 +69,10 @@ def variants_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelih
         _refuse_reading(options, "start", "end", "as_of", "region", "sum")
     data = _with_recipe(read_sequences(source, options), source, options)
     labels = list(dict.fromkeys(key.labels[VARIANT] for key in data.streams))
+    streams = source.streams.values() if isinstance(source, Data) else ()
+    rest = labels[0] if "trials" in options or any(each.trials is not None for each in streams) else None
     own: dict[str, Any] = {
-        "reference": next(iter(chosen_labels(VARIANT, options.get("reference"), labels, data.source)), None),
+        "reference": next(iter(chosen_labels(VARIANT, options.get("reference"), labels, data.source)), rest),
         "sharing": _sharing(options, "growth_advantage", "pooled"),
         "noise": "dirichlet-multinomial" if "-" in noise else "multinomial",
         "generation_time": options.get("generation_time"),
@@ -114,10 +116,10 @@ def _pairs(data: Data, outcome: str) -> Data:
     place, measures = data.source or "The data", list(dict.fromkeys(key.measure for key in data.streams))
     for needed in [measure for measure in ("cases", outcome) if measure not in measures]:
         others = [measure for measure in measures if measure != "cases"] * (needed == outcome)
-        hint = f", or choose another outcome, as in {option('outcome', others[0])}" if others else ""
+        hint = f" For another outcome, give it as in {option('outcome', others[0])}." if others else ""
         raise InputError(
             f"{place} has no {needed}, only {listing(measures)}. Name their column with {column_option(needed)}, "
-            f"add their file{hint}."
+            f"or add their file.{hint}"
         )
     groups = [key for key, stream in data.streams.items() if key.measure == "cases"]
     used = [key for key in groups if key.sibling(outcome) in data.streams and data[key].totals.any()]

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from bayes_epi.blocks import Delay, Spline
+from bayes_epi.blocks.delays import LONGEST
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.data import Stream, total_by
+from bayes_epi.data import Stream
 from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.priors import Dimension, LogNormal, Normal, Parameter, Priors, Quantity, Uniform
 from bayes_epi.ratios.base import RatioLikelihood, RatioModel
@@ -146,10 +147,15 @@ class Severity(RatioModel):
         return {Quantity(name, f"share {self._about}"): ratios[:, at] for at, name in enumerate(names)}
 
     def assumptions(self, priors: Priors) -> list[str]:
+        undated = sum(
+            _undated(each) for key in self.keys if (each := self.data[key.sibling("cases")]).days[0] >= self.days[0]
+        )
         return [
             f"the delay from cases to {self.outcome} is {self.delay}",
             f"the ratio {'changes smoothly' if self.drift else 'is constant'} in time",
             f"the {self.outcome} are those of the cases counted, and none is missed",
+            *[f"the first {undated:,.0f} cases came at the rate of the week after"]
+            * (undated > 0.01 * float(self.cases.sum())),
         ]
 
 
@@ -212,6 +218,11 @@ class SeverityLikelihood(RatioLikelihood):
                     "deaths_above_cases" if deaths > min(cases + 1e-6, due + 3 * math.sqrt(due)) else "assumption",
                     [key],
                 )
+        odds, errors = model.estimates[0]
+        squares = np.sum(((odds - np.average(odds, weights=errors**-2)) / errors) ** 2)
+        if model.sharing == "shared" and len(odds) > 1 and special.chdtrc(len(odds) - 1, squares) < 1e-3:
+            text = f"The groups' ratios plainly differ, so a shared one is an average. Give {option('pool', 'cfr')}."
+            yield Caution(text, "misfit")
         if model.sharing == "separate" and len(model.keys) > max(math.sqrt(self.deaths.sum()), 2):
             yield Caution(
                 f"With {self.deaths.sum():,.0f} {outcome} in {len(model.keys)} groups, the groups' flat priors draw "
@@ -238,11 +249,16 @@ class SeverityLikelihood(RatioLikelihood):
         return 1.0
 
 
+def _undated(stream: Stream) -> float:
+    """The first running total, if it is not known when its cases came."""
+    return float(stream.totals[0]) if np.isnan(stream.new[0]) else 0.0
+
+
 def _daily_counts(stream: Stream, days: Floats) -> Floats:
     """A stream's new counts on consecutive days.
 
     A report of several days is spread over them along the trend of its neighbours, and days that no report covers take
-    that trend. A first running total is traced back at the first known rate.
+    that trend. A first running total is traced back at the rate of the week after it.
     """
     known = stream.select(~np.isnan(stream.new))
     if not len(known.days):
@@ -253,8 +269,8 @@ def _daily_counts(stream: Stream, days: Floats) -> Floats:
     is_covered = grid > known.since[owners]
     scales = known.new / np.bincount(owners, trend * is_covered)
     counts = np.where(is_covered, trend * scales[owners], np.interp(grid, middles, known.rates))
-    totals = [total_by(stream, day) for day in np.append(days[0] - 1, days[days < grid[0]])]
-    earlier = np.diff(totals) if np.isnan(stream.new[0]) else np.zeros(0)
     daily = np.interp(days, grid, counts, left=0, right=0)
-    daily[: len(earlier)] = earlier
+    if first := _undated(stream):
+        rate, back = max(counts[:7].mean(), first / LONGEST), grid[0] - 1 - np.append(days[0] - 1, days)
+        daily += np.diff(np.maximum(first - rate * np.maximum(back, 0), 0))
     return daily

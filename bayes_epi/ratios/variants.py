@@ -23,7 +23,7 @@ class Variants(RatioModel):
     """Multinomial logistic regression on time, with a slope for each variant and a level for each region too.
 
     Args:
-        reference: The variant whose log odds are 0. By default, the commonest in the first tenth of the sequences.
+        reference: The variant whose log odds are 0. By default, the commonest on the first tenth of the dates.
         sharing: Whether the regions' advantages are "shared", "separate" or "pooled".
         noise: "dirichlet-multinomial" or "multinomial".
         generation_time: With it, each advantage also gives a ratio of reproduction numbers.
@@ -95,7 +95,7 @@ class Variants(RatioModel):
     def _choose_reference(self) -> None:
         by_day, labels = self.counts.sum(axis=0), self.variants.labels
         if self.reference is None:
-            early = by_day[:, : 1 + np.searchsorted(by_day.sum(axis=0).cumsum(), 0.1 * by_day.sum())].sum(axis=1)
+            early = by_day[:, : 1 + len(self.days) // 10].sum(axis=1)
             self.reference = labels[np.lexsort([early, self.is_seen.all(axis=0)])[-1]]
         check_known("variant", [self.reference], labels, f"for the reference in {self.data.source}")
         self.reference_index = labels.index(self.reference)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.forecasts.ratios import forecast_ratios, percent
@@ -14,10 +15,10 @@ from bayes_epi.plots.ratios import plot_ratios
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.ratios import RatioLikelihood, Severity, Variants
 from bayes_epi.reports import command
-from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Interval, Narrative, place
+from bayes_epi.reports.narrative import CANNOT_SAY, VERDICTS, Interval, Narrative, drawn_interval, place
 from bayes_epi.reports.parts import common_parts
 from bayes_epi.reports.wording import chance_text, day_label, in_words, readable, trend
-from bayes_epi.results import Result, rounded, rounded_counts
+from bayes_epi.results import Result, rounded
 from bayes_epi.results.recent import chance_above
 
 Answers = dict[str, tuple[str, str]]
@@ -69,11 +70,13 @@ def _of_severity(narrative: Narrative) -> Iterator[tuple[str, tuple[str, str]]]:
     if model.drift:
         about = narrative.fit.quantities["cfr_recent"].about
         yield "And lately?", ("", f"{_percents(narrative, 'cfr_recent')} is {about}.")
-    pending = rounded_counts(narrative.summary.loc[f"{model.outcome}_to_come", ["median", "lower", "upper"]].tolist())
-    yield (
-        "What is still to come?",
-        ("", f"The number of {model.outcome} to expect among the known cases is {Interval.of(pending)}."),
+    pending = sum(
+        path.sum(axis=1) for path in forecast_ratios(narrative.fit, model.delay.longest // 7 + 1).paths.values()
     )
+    words = (
+        f"The known cases will lead to {drawn_interval(pd.Series(pending), narrative.interval)} more {model.outcome}."
+    )
+    yield "What is still to come?", ("", words)
 
 
 def _of_variants(narrative: Narrative) -> Iterator[tuple[str, tuple[str, str]]]:

@@ -73,8 +73,10 @@ def report(
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     interval, (label, first) = float(interval), next(iter(named.items()))
     if len(named) > 1:
-        for name in [name for name, fit in named.items() if isinstance(fit.likelihood, RatioLikelihood)]:
-            raise InputError(f"{name} has no epidemic curve to compare. Report it alone, or overlay the corner plots.")
+        for name in [fit.model.name for fit in named.values() if isinstance(fit.likelihood, RatioLikelihood)]:
+            raise InputError(
+                f"A {name} fit has no epidemic curve to compare. Report it alone, or overlay corner plots."
+            )
         parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
     elif isinstance(first.likelihood, Likelihood):
