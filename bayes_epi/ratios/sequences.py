@@ -7,6 +7,7 @@ from scipy import special
 
 from bayes_epi.core.arrays import Curves, Floats, Ints, Values
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.sequences import VARIANT
 from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods.base import Terms
 from bayes_epi.observation.noise.poisson import PoissonNoise
@@ -119,7 +120,7 @@ class SequenceCounts(RatioLikelihood):
                 "narrow_intervals",
             )
         if curved:
-            names = listing((", ".join(reversed(list(key.labels.values()))) for key in curved), 4)
+            names = listing(map(_named, curved), 4)
             yield Caution(
                 f"The shares of {names} stay above or below the fit for several reports running, so the log odds are "
                 "not straight. The advantage is an average over these dates, and its interval and the forecast may be "
@@ -131,16 +132,14 @@ class SequenceCounts(RatioLikelihood):
 
     def _unsure_crossings(self, values: Values) -> Iterator[Caution]:
         model, (levels, slopes) = self.model, self.model.lines(values)
-        for region, variant in model.challengers():
-            chance = np.isfinite(model.half_days(levels[:, region], slopes[:, region], region, variant)).mean()
-            if 0.4 < chance < 0.975:
-                key = model.key(region, variant)
-                yield Caution(
-                    f"{' in '.join(reversed(list(key.labels.values())))} passes one half in only {chance:.0%} of the "
-                    "draws. Any date that is given for it is from those.",
-                    "draws_left_out",
-                    [key],
-                )
+        chances = {
+            model.key(region, at): np.isfinite(model.half_days(levels[:, region], slopes[:, region], region, at)).mean()
+            for region, at in model.challengers()
+        }
+        if unsure := [key for key, chance in chances.items() if 0.4 < chance < 0.95]:
+            names = listing((f"{_named(key)} in {chances[key]:.0%}" for key in unsure), 4)
+            text = f"Not every draw passes one half: {names}. Any date that is given is from the draws that do."
+            yield Caution(text, "draws_left_out", unsure)
 
     def _dates(self, stream: str) -> Ints:
         return self.model.days.searchsorted(self.observations[stream].days)
@@ -190,6 +189,10 @@ class _Table:
             return np.full(evenness.shape, _MOST_CONCENTRATION)
         level, power = (values[each.name].reshape(-1, 1, 1, 1) for each in _SCATTER)
         return np.minimum(level * np.exp(-power * np.log(evenness)), _MOST_CONCENTRATION)
+
+
+def _named(key: StreamKey) -> str:
+    return key.labels[VARIANT] + f" ({key.region})" * bool(key.region)
 
 
 def _log_rising(x: Floats, counts: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The shares of variants, whose log odds against a reference change in straight lines."""
 
 import numpy as np
-from scipy import special
 
 from bayes_epi.blocks import Delay
 from bayes_epi.core.arrays import Floats, Mask, Record, Values
@@ -12,10 +11,11 @@ from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.priors import REAL, Dimension, Fixed, Normal, Parameter, Priors, Quantity, Vector, as_prior, brief
 from bayes_epi.ratios.base import RatioModel
 from bayes_epi.ratios.pooling import Estimates, by_group
+from bayes_epi.ratios.regression import fit_lines
 
 _ABSENT = -500.0
 """The log odds of a variant in a region that has never seen it."""
-_ADVANTAGE = Normal(0, 0.5)
+_LEVEL, _ADVANTAGE = Normal(0, 30), Normal(0, 0.5)
 _NEWTON_STEPS = 10
 
 
@@ -74,14 +74,17 @@ class Variants(RatioModel):
         self._pairs = [(region, at) for at in self._others for region in np.flatnonzero(self.is_seen[:, at]).tolist()]
         self._spread_out = np.zeros((len(self._pairs), *self.is_seen.shape))
         self._spread_out[np.arange(len(self._pairs)), *np.array(self._pairs).T] = 1
-        self._centres, self._rough_levels, slopes, errors = self._rough_lines()
+        widths = _LEVEL.sd, _ADVANTAGE.sd
+        self._centres, self._rough_levels, slopes, errors = fit_lines(
+            self.counts, self.times, self.reference_index, widths
+        )
         self.estimates = [Estimates(*(x[self.is_seen[:, at], at] for x in (slopes, errors))) for at in self._others]
         self.varying = [by_group(self._advantage(at), self._regions_of(at), self.sharing, 0.03) for at in self._others]
         abouts = {
             self.suffix(*pair)[1:] or "0": f"{self._words(*pair)}log odds on day {self._centres[pair]:.0f}"
             for pair in self._pairs
         }
-        self._levels = Vector.of_effects("log_odds", abouts, Normal(0, 30))
+        self._levels = Vector.of_effects("log_odds", abouts, _LEVEL)
         self.choose_moves()
 
     def place(self, key: StreamKey) -> tuple[int, int]:
@@ -104,25 +107,6 @@ class Variants(RatioModel):
                 f"The reference, {self.reference}, is never seen in {listing(lacking, 5)}. Choose another with "
                 f"{option('reference')}, or choose regions with {option('region')}."
             )
-
-    def _rough_lines(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each variant's logistic regression against the reference alone, by reweighted least squares.
-
-        Returns its central day, its log odds then, its slope and that slope's error, each by (region, variant).
-        """
-        counts, base, times = self.counts, self.counts[:, [self.reference_index]], self.times[:, None]
-        pairs, odds = counts + base, np.log((counts + 0.5) / (base + 0.5))
-        for _ in range(_NEWTON_STEPS):
-            shares = special.expit(odds).clip(1e-6, 1 - 1e-6)
-            weights = pairs * shares * (1 - shares) + 1e-9
-            gaps = np.clip((counts - pairs * shares) / weights, -4, 4)
-            centres, levels = ((weights * x).sum(axis=2) / weights.sum(axis=2) for x in (times, odds + gaps))
-            offsets = times - centres[..., None]
-            precisions = (weights * offsets**2).sum(axis=2) + _ADVANTAGE.sd**-2
-            slopes = (weights * offsets * (odds + gaps)).sum(axis=2) / precisions
-            odds = levels[..., None] + slopes[..., None] * offsets
-        robust = np.sqrt(((weights * offsets * gaps) ** 2).sum(axis=2)) / precisions
-        return centres, levels, slopes, np.maximum(robust, precisions**-0.5)
 
     def _regions_of(self, variant: int) -> Dimension:
         return Dimension("region", tuple(np.compress(self.is_seen[:, variant], self.regions.labels).tolist()))
