@@ -102,6 +102,10 @@ def _of_table(table: Table, notes: list[str]) -> pd.DataFrame:
         notes.append(f"variants: column {variant} of {table.name}")
     else:
         counts = _a_column_each(table, numbers, notes)
+    if unread := [column for column in [*places[1:], *texts] if column is not variant]:
+        notes.append(
+            f"{table.name}: rows add up over {listing(unread)}; to keep one apart, use {column_option('region')}"
+        )
     long = pd.concat([rows.assign(variant=name, count=count) for name, count in counts], ignore_index=True)
     if table.options.counts == "cumulative":
         long = long.groupby(["region", "variant", "day"], as_index=False)["count"].sum()

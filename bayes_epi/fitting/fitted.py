@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_epi.errors import Caution
+from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.fitting.forecasting import Forecast, RatioForecast, Scenarios
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.changes import Given
+from bayes_epi.forecasts.forecast import Capacity
 from bayes_epi.forecasts.ratios import forecast_ratios
 from bayes_epi.forecasts.scenarios import run_scenarios
 from bayes_epi.likelihoods import Likelihood
@@ -94,6 +95,7 @@ class Fit(Result):
         cumulative: bool = False,
         draws: int = 4000,
         seed: int | None = None,
+        capacity: Capacity = None,
     ) -> Forecast:
         """Draw what will be reported next, with the noise of reporting included.
 
@@ -106,11 +108,14 @@ class Fit(Result):
             cumulative: Give running totals, which carry on from the last reported, and not new counts.
             draws: How many futures to draw, at most one for each draw in the chain.
             seed: By default the fit's own, so that one fit always gives the same forecast.
+            capacity: For a level such as beds, a limit whose chance of being passed is given; or limits by stream.
         """
-        if isinstance(self.likelihood, RatioLikelihood):
-            futures = forecast_ratios(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)
-            return RatioForecast(**vars(futures))
-        return Forecast(**vars(make_forecast(self, weeks, daily=daily, cumulative=cumulative, draws=draws, seed=seed)))
+        options: dict[str, Any] = {"daily": daily, "cumulative": cumulative, "draws": draws, "seed": seed}
+        if not isinstance(self.likelihood, RatioLikelihood):
+            return Forecast(**vars(make_forecast(self, weeks, capacity=capacity, **options)))
+        if capacity:
+            raise InputError(f"{option('capacity')} is for a level, such as beds, and {self.model.name} has none.")
+        return RatioForecast(**vars(forecast_ratios(self, weeks, **options)))
 
     def scenario(
         self,

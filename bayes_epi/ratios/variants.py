@@ -79,7 +79,7 @@ class Variants(RatioModel):
             self.counts, self.times, self.reference_index, widths
         )
         self.estimates = [Estimates(*(x[self.is_seen[:, at], at] for x in (slopes, errors))) for at in self._others]
-        self.varying = [by_group(self._advantage(at), self._regions_of(at), self.sharing, 0.03) for at in self._others]
+        self.varying = [by_group(self._advantage(at), self._regions_of(at), self.sharing, 0.02) for at in self._others]
         abouts = {
             self.suffix(*pair)[1:] or "0": f"{self._words(*pair)}log odds on day {self._centres[pair]:.0f}"
             for pair in self._pairs

@@ -58,10 +58,10 @@ def test_the_pointwise_terms_add_up(chain):
 def test_the_gradient_and_the_jacobian_match_finite_differences(chain):
     fit = be.load(chain)
     posterior, space = fit.posterior, fit.posterior.space
-    x, steps = space.unconstrain(fit.run.draws[-1, 0, :1]), 1e-4 * np.eye(posterior.size)
-    slopes = (posterior.log_density(x + steps) - posterior.log_density(x - steps)) / 2e-4
+    x, steps = space.unconstrain(fit.run.draws[-1, 0, :1]), 1e-5 * np.eye(posterior.size)
+    slopes = (posterior.log_density(x + steps) - posterior.log_density(x - steps)) / 2e-5
     assert posterior.gradient(x)[1][0] == pytest.approx(slopes, rel=1e-3, abs=0.01)
-    jacobian = (space.constrain(x + steps)[0] - space.constrain(x - steps)[0]) / 2e-4
+    jacobian = (space.constrain(x + steps)[0] - space.constrain(x - steps)[0]) / 2e-5
     assert space.constrain(x)[1][0] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-4)
 
 
@@ -108,8 +108,8 @@ def test_a_chain_is_resumed_and_another_fit_is_refused(tmp_path):
 
 def test_a_batch_fits_severity_by_region_and_variants_across_them(tmp_path):
     job = {"data": AGES.rename(columns={"age": "region"}), "regions": "all", "models": ["severity"], "delay": DELAY}
-    table = be.batch(job, out=tmp_path / "a", workers=1).summary.query("quantity == 'cfr'")
-    assert table["median"].tolist() == pytest.approx([0.1, 0.4], abs=0.06)
+    table = be.batch(job, out=tmp_path / "a", workers=1).summary().query("quantity == 'cfr'")
+    assert table.set_index("region")["median"].to_dict() == pytest.approx({ODD: 0.1, "65+": 0.4}, abs=0.06)
     done = be.batch({"data": REGIONS, "models": ["variants"], "reference": "Z"}, out=tmp_path / "b", workers=1)
     assert done.load().best["growth_advantage_Old"] == pytest.approx(-0.2, abs=0.02)
     with pytest.raises(be.InputError, match="drift in the job is not an option of gompertz"):

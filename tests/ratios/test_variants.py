@@ -54,9 +54,12 @@ def test_a_late_variant_with_no_rows_before_and_when_each_passes_one_half():
     fit = fitted(rows)
     assert holds(fit, "growth_advantage_New", 0.1)
     assert holds(fit, "growth_advantage_Late", 0.3)
-    for at, name, limits in ((1, "New", (0, 40)), (2, "Late", (40, 80))):
-        half = optimize.brentq(lambda t, at=at: special.softmax([0, 0.1 * (t - 25), 0.3 * (t - 50)])[at] - 0.5, *limits)
-        assert holds(fit, f"half_day_{name}", half)
+    best = {name: np.array([value]) for name, value in fit.best.items()}
+    for name in THREE:
+        shares = {q.name: x[0] for q, x in fit.model.series(best, best[f"half_day_{name}"] + [0, 1]).items()}
+        assert shares[f"share_{name}"][0] == pytest.approx(0.5)
+        assert shares[f"share_{name}"][1] > 0.5
+    assert [fit.best["half_day_New"], fit.best["half_day_Late"]] == pytest.approx([25, 62.5], abs=1)
     assert not fit.warnings
 
 
