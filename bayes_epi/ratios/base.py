@@ -13,8 +13,8 @@ from bayes_epi.models.base import BaseModel
 from bayes_epi.priors import Parameter, Priors, Space, Varying
 from bayes_epi.ratios.pooling import Estimates, ShrunkSpace
 
-_MOST_WITHOUT_GRADIENT = 14
-"""With more parameters than this, moves that follow the gradient are quicker."""
+_MOST_WITHOUT_GRADIENT, _MOST_CELLS = 14, 400
+"""With more parameters or counts than these, moves that follow the gradient are quicker."""
 
 
 class RatioModel(BaseModel):
@@ -34,10 +34,11 @@ class RatioModel(BaseModel):
         """The coordinates in which to sample."""
         return ShrunkSpace(parameters, priors, dict(zip(self.varying, self.estimates, strict=True)))
 
-    def choose_moves(self, *hyperparameters: str) -> None:
-        """Set what the sampler chooses its moves by."""
+    def choose_moves(self, *hyperparameters: str, cells: int = 0) -> None:
+        """Set what the sampler chooses its moves by. `cells` are the counts that each evaluation goes through."""
         self.hyperparameters = hyperparameters
-        self.has_gradient = bool(hyperparameters) or len(self.parameters()) > _MOST_WITHOUT_GRADIENT
+        is_large = len(self.parameters()) > _MOST_WITHOUT_GRADIENT or cells > _MOST_CELLS
+        self.has_gradient = bool(hyperparameters) or is_large
 
 
 class RatioLikelihood(BaseLikelihood):

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats
-from bayes_epi.priors import Dimension, Normal, Parameter, Priors, Space, Varying
+from bayes_epi.priors import REAL, Dimension, Normal, Parameter, Priors, Space, Varying
 from bayes_epi.priors.dimensions import PooledSpace
 
 
@@ -36,23 +37,35 @@ class ShrunkSpace(PooledSpace):
 
     def __init__(self, parameters: Sequence[Parameter], priors: Priors, estimates: Mapping[Varying, Estimates]) -> None:
         super().__init__(parameters, priors, estimates)
-        self._estimates = estimates
+        self._estimates, self._steps = estimates, []
+        for each, columns in self._columns.items():
+            if self.limits.get(common := each.parameters[0].name) == REAL:
+                self._steps.append((np.array([self.names.index(common)]), partial(self._common, each)))
+            self._steps.append((columns, partial(self._deviations, each)))
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         points, log_jacobian = Space.constrain(self, x)
-        for each, columns in self._columns.items() if len(x) else ():
-            (mean, scale), order = self._deviations(each, points), np.arange(len(self.names))
+        for columns, line in self._steps if len(x) else ():
+            (shift, scale), order = line(points), np.arange(len(self.names))
             order[columns] = len(order) + np.arange(len(columns))
-            points = np.hstack([points, mean + scale * points[:, columns]])[:, order]
+            points = np.hstack([points, shift + scale * points[:, columns]])[:, order]
             log_jacobian = log_jacobian + np.log(scale).sum(axis=1)
         return points, log_jacobian
 
     def unconstrain(self, points: Floats) -> Floats:
         scores = points.copy()
-        for each, columns in self._columns.items():
-            mean, scale = self._deviations(each, points)
-            scores[:, columns] = (points[:, columns] - mean) / scale
+        for columns, line in self._steps:
+            shift, scale = line(points)
+            scores[:, columns] = (points[:, columns] - shift) / scale
         return Space.unconstrain(self, scores)
+
+    def _common(self, varying: Varying, points: Floats) -> tuple[Floats, Floats]:
+        """The line from a common value's normal prior to its posterior given the spread, were all normal."""
+        (own, errors), (mean, sd) = self._estimates[varying], self.priors[varying.parameters[0].name].numbers
+        weights = 1 / (np.square(self.views(points)[varying.spread.name][:, None]) + errors**2)
+        precision = weights.sum(axis=1, keepdims=True) + sd**-2
+        scale = 1 / (sd * np.sqrt(precision))
+        return ((weights * own).sum(axis=1, keepdims=True) + mean / sd**2) / precision - scale * mean, scale
 
     def _deviations(self, varying: Varying, points: Floats) -> tuple[Floats, Floats]:
         """The mean and sd of each group's deviation, given the common value and the spread, were all normal."""

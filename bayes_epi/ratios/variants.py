@@ -85,7 +85,7 @@ class Variants(RatioModel):
             for pair in self._pairs
         }
         self._levels = Vector.of_effects("log_odds", abouts, _LEVEL)
-        self.choose_moves()
+        self.choose_moves(cells=self.counts.size)
 
     def place(self, key: StreamKey) -> tuple[int, int]:
         """The numbers of a stream's region and variant."""
