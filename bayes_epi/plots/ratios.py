@@ -17,7 +17,7 @@ from bayes_epi.results import Result, in_batches, interval_levels
 from bayes_epi.results.result import checked_days_ahead
 
 _DRAWS = 1000
-_MOST_PANELS = 12
+_MOST_GROUPS = 6
 _SHARE_TICKS = (1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 0.9999)
 
 
@@ -44,22 +44,35 @@ def plot_ratio_forecast(forecast: RatioFutures) -> Figure:
 
 
 def _plot_severity(fit: Result, interval: float) -> Figure:
-    """The ratio against the crude one; and each group's deaths against those that the fit expects."""
+    """The ratio against the crude one; and the deaths against those that the fit expects, by group if they are few."""
     model, likelihood, values = cast(Severity, fit.model), fit.likelihood, fit.values(_DRAWS)
-    keys, words = model.keys[: _MOST_PANELS - 1], f"{100 * interval:g}% interval"
-    figure, grid = panels(1 + (model.drift and model.differs_by_group) + len(keys), row_height=3.1)
+    parts = [[key] for key in model.keys] if len(model.keys) <= _MOST_GROUPS else [model.keys]
+    figure, grid = panels(1 + (model.drift and model.differs_by_group) + len(parts), row_height=3.1)
     others, means, rng = iter(grid), in_batches(likelihood.expected, values), np.random.default_rng(fit.seed)
     if model.differs_by_group:
         _draw_groups(next(others), fit, interval)
     if model.drift or not model.differs_by_group:
         _draw_ratio(next(others), fit, interval)
-    for axes, key in zip(others, keys, strict=True):
-        reports = likelihood.observations[key]
-        spans = reports.days - cast(Floats, reports.since)
-        band = _band(fit, reports.days, likelihood.draw(values, key, means[key], rng) / spans, interval)
-        draw_curve(axes, band.assign(median=means[key].mean(axis=0) / spans), 0.2, words, label="fitted")
-        axes.plot(band["date"], reports.counts / spans, ".", color=INK, markersize=3.5, label="reported")
-        frame(axes, heading(key, "new") + ", by the date of the case" * isinstance(likelihood, CaseOutcomes))
+    is_list = isinstance(likelihood, CaseOutcomes)
+    for axes, keys in zip(others, parts, strict=True):
+        reports = {key: likelihood.observations[key] for key in keys}
+        rows = {
+            k: np.vstack([x.counts, means[k].mean(0), likelihood.draw(values, k, means[k], rng)])
+            for k, x in reports.items()
+        }
+        if is_list or len(keys) > 1:
+            days, words = (
+                model.days[model.days >= 0],
+                heading(keys[0] if len(keys) == 1 else model.outcome, "cumulative"),
+            )
+            seen, mean, *draws = np.sum([rows[key] @ (reports[key].days[:, None] <= days) for key in keys], axis=0)
+        else:
+            days, words = reports[keys[0]].days, heading(keys[0], "new")
+            seen, mean, *draws = rows[keys[0]] / (days - cast(Floats, reports[keys[0]].since))
+        band = _band(fit, days, np.array(draws), interval).assign(median=mean)
+        draw_curve(axes, band, 0.2, f"{100 * interval:g}% interval", label="fitted")
+        axes.plot(band["date"], seen, ".", color=INK, markersize=3.5, label="reported")
+        frame(axes, words + ", by the date of the case" * is_list)
     return finish(figure, title(fit) if len(fit.data.regions) <= 4 else flagged(model.name, fit))
 
 
