@@ -227,7 +227,7 @@ class SeverityLikelihood(RatioLikelihood):
             yield Caution(
                 f"With {self.deaths.sum():,.0f} {outcome} in {len(model.keys)} groups, the groups' flat priors draw "
                 f"the overall ratio towards one half. Give {option('pool', 'cfr')}.",
-                "assumption",
+                "misfit" if len(model.keys) > 2 * math.sqrt(self.deaths.sum()) else "assumption",
             )
 
     def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:

@@ -216,3 +216,8 @@ def early_death():
 def test_bad_input_is_refused(source, options, words):
     with pytest.raises(be.InputError, match=words):
         fitted(source, **options)
+
+
+def test_many_separate_groups_with_few_deaths_get_a_serious_warning():
+    fit = fitted(case_list(0.05, cases=120).assign(ward=list("ABCDEFGHIJKL") * 10), strata="ward", recoveries=False)
+    assert [warning.severity for warning in fit.warnings if "flat priors" in warning] == ["serious"]
