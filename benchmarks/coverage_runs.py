@@ -29,7 +29,7 @@ def report_coverage(settings, chosen, outbreaks):
     )
     for name in chosen:
         ranks, converged, warned = {}, 0, 0
-        for seed in range(outbreaks):
+        for seed in range(100, 100 + outbreaks):  # the defaults were tried on the first 100
             fit, truths = settings[name](np.random.default_rng([list(settings).index(name), seed]), seed)
             converged += fit.converged
             warned += any(warning.severity == "serious" for warning in fit.warnings)

@@ -72,7 +72,10 @@ def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[s
     return result
 
 
-@command(flags.FILES, sections={"The report": [_PAGE, flags.LABELS, flags.INTERVAL, flags.WEEKS], **_FITTING})
+@command(
+    flags.FILES,
+    sections={"The report": [_PAGE, flags.LABELS, flags.INTERVAL, flags.WEEKS, *flags.CAPACITY], **_FITTING},
+)
 def report(files: tuple[str, ...], out: Path | None, labels: tuple[str, ...], weeks: int, **given: Any) -> int:
     """Write a report that works offline, from files of counts or from a chain file.
 
@@ -94,7 +97,8 @@ def report(files: tuple[str, ...], out: Path | None, labels: tuple[str, ...], we
         raise click.UsageError(f"{chains[0]} is fitted already, so {unused[0]} cannot apply.")
     else:
         fits = [common.open_chain(Path(chain)) for chain in chains]
-    common.write(out, lambda page: be.report(fits, page, interval=given["interval"], weeks=weeks, labels=labels))
+    own = {"interval": given["interval"], "weeks": weeks, "labels": labels, "capacity": given["capacity"]}
+    common.write(out, lambda page: be.report(fits, page, **own))
     return common.status(bool(chains) or fits[0].converged)
 
 

@@ -63,7 +63,7 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
 
 
 def _overview(read: "be.Data") -> str:
-    from bayes_epi.results.units import amount_text
+    from bayes_epi.data.units import amount_text
 
     rows = [["stream", "reports", "from", "to", "first", "last"]]
     for name, stream in read.streams.items():

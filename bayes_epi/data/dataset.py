@@ -93,6 +93,11 @@ class Dataset:
         files_read.remember(files)
         self.regions = self._table_set.regions
 
+    @property
+    def _is_line_list(self) -> bool:
+        """Whether each row of its files is a case."""
+        return all(panel.span for table in self._table_set.tables for panel in table.panels.values())
+
     def take(
         self,
         *,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
+from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, option
 from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods import BaseLikelihood, Likelihood, dated
@@ -43,6 +44,7 @@ class PredictiveCheck(Findings):
     statistics: pd.DataFrame
     bands: pd.DataFrame
     warnings: tuple[Caution, ...]
+    _data: Data | None = None
 
     @property
     def coverage(self) -> pd.DataFrame:
@@ -69,7 +71,7 @@ class PredictiveCheck(Findings):
         """The reports over the bands of the simulations."""
         from bayes_epi.plots.evaluation import plot_predictive
 
-        return plot_predictive(self.bands, self.title, logarithmic=self.kind == "prior")
+        return plot_predictive(self.bands, self.title, logarithmic=self.kind == "prior", data=self._data)
 
 
 def posterior_check(fit: Result, *, draws: int = 2000, seed: int | None = None) -> PredictiveCheck:
@@ -156,7 +158,7 @@ def _check(
         cautions.append(Caution(words, "draws_left_out"))
     subject = " on ".join(filter(None, [likelihood.model.name, data.region]))
     title = f"{kind.title()} predictive check of {subject}{flag}"
-    return PredictiveCheck(title, kind, statistics, pd.concat(bands, ignore_index=True), tuple(cautions))
+    return PredictiveCheck(title, kind, statistics, pd.concat(bands, ignore_index=True), tuple(cautions), data)
 
 
 def _statistics(reports: Observations, counts: Floats, mean: Floats, spread: Floats | None) -> dict[str, Floats]:

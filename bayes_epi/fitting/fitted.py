@@ -76,11 +76,13 @@ class Fit(Result):
             return plot_reporting_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
 
-    def report(self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, interval: float = 0.95, weeks: int = 4, capacity: Capacity = None
+    ) -> None:
         """Write one self-contained HTML page: the answer, every figure, and a forecast so many `weeks` ahead."""
         from bayes_epi.reports.writing import report
 
-        report(self, path, interval=interval, weeks=weeks)
+        report(self, path, interval=interval, weeks=weeks, capacity=capacity)
 
     def _repr_html_(self) -> str:
         from bayes_epi.reports.writing import notebook_summary

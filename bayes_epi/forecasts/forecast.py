@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.units import amount_text, amount_texts
 from bayes_epi.errors import Caution, InputError, check_known, column_option, listing, option
 from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
@@ -19,7 +20,6 @@ from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.observation.naming import by_stream, name_in, option_names
 from bayes_epi.results import Result, interval_levels, lay_out, to_csv
-from bayes_epi.results.units import amount_text, amount_texts
 
 FORMATS = ("table", "csv", "hub", "markdown", "latex")
 HUB_COLUMNS = (
@@ -209,9 +209,11 @@ def checked_weeks(weeks: object) -> int:
 def checked_capacity(result: Result, capacity: Capacity) -> dict[str, float]:
     """Each level's capacity, from one number or from numbers by stream."""
     given = capacity if isinstance(capacity, Mapping) else {} if capacity is None else {"": capacity}
+    if not given:
+        return {}
     keys = [StreamKey.of(name) for name in result.likelihood.streams if result.data[name].level]
     keys.sort(key=lambda key: result.data[key].is_measured)
-    if given and not keys:
+    if not keys:
         raise InputError(
             f"{option('capacity')} is for a level, such as beds, but this fit has only counts that add up: "
             f"{listing(result.likelihood.streams)}. Fit the beds too, with {column_option('beds')}."

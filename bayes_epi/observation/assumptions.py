@@ -10,7 +10,7 @@ from bayes_epi.observation.levels import FOREVER, AccumulatingFromReports, AsOdd
 from bayes_epi.observation.naming import name_in
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.reporting import Reporting
-from bayes_epi.observation.scales import usual_ratio
+from bayes_epi.observation.scales import is_arbitrary
 from bayes_epi.priors import Fixed
 
 _WORDS = {
@@ -49,8 +49,11 @@ def stated(reporting: Reporting, chains: Mapping[str, ObservationChain]) -> list
                 if isinstance(chain.steps.get("share"), AsOdds)
                 else f"{key.measure} is"
             )
-            is_arbitrary = key in leaders and share == Fixed(usual_ratio(reporting, key))
-            ratio = "whose scale is arbitrary" if is_arbitrary else f"at the ratio {share}"
+            ratio = (
+                "whose scale is arbitrary"
+                if key in leaders and is_arbitrary(reporting, key)
+                else f"at the ratio {share}"
+            )
             clauses.append(f"{subject} in proportion to the model's {chain.source.measure}, {ratio}")
         if signals.get(key.measure) == SHARE and data[key].trials is None and not chain.from_level:
             clauses.append(f"{key.measure} is far below 100%, as it has no trials from which to take odds")

@@ -47,6 +47,7 @@ class ObservationModel:
         chains: Each stream's chain.
         aliases: The model's measures that a stream of another name stands for, and that name.
         reporting: The options that made them, with the defaults filled in.
+        is_arbitrary: Whether the model's series are on an arbitrary scale, as no stream counts people.
         incomplete: For each stream whose last counts seem incomplete, with nothing to allow for it, the evidence.
     """
 
@@ -93,6 +94,7 @@ class ObservationModel:
         model = model.for_data(latent, self._lookback)
         leader = next(iter(self.reporting.leaders(keys).values()))
         model.lag, model.unit = scales.lag_of(self.reporting, leader), scales.unit_of(self.reporting, leader)
+        self.is_arbitrary = scales.is_arbitrary(self.reporting, leader)
         if isinstance(model, DailyCounts):
             model.turns = {each.first: each.size for each in kept if each.may_be_turn}
         self.model, self._first_day = model.bind(latent, sources, units), first_day

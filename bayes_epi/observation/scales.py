@@ -41,7 +41,7 @@ def with_default_scales(reporting: Reporting, streams: Sequence[StreamKey]) -> R
             ratio = latent.ratio(_implied(done, data, key), _flow(done, data, own[0]))
             done.ascertainment[key] = LogNormal(_brief(ratio if data[key].signal else min(ratio, 0.5)), 1.5)
         elif data[key].is_measured and not (done.is_models_own(key) and done.gives_level(key)):
-            ratio = usual_ratio(done, key)
+            ratio = _usual_ratio(done, key)
             done.ascertainment[key] = Fixed(ratio) if model.is_scale_free else LogNormal(ratio, 2.5)
     for key in fitted:
         leader, has_stay = leaders[done.source(key)], name_in(done.stay, key)
@@ -61,7 +61,16 @@ def with_default_scales(reporting: Reporting, streams: Sequence[StreamKey]) -> R
     return done
 
 
-def usual_ratio(reporting: Reporting, key: StreamKey) -> float:
+def is_arbitrary(reporting: Reporting, key: StreamKey) -> bool:
+    """Whether a stream that stands for the model's series gives it a scale that means nothing."""
+    if not (
+        key in reporting.data and reporting.data[key].is_measured and (name := name_in(reporting.ascertainment, key))
+    ):
+        return False
+    return reporting.share(name).default == Fixed(_usual_ratio(reporting, key))
+
+
+def _usual_ratio(reporting: Reporting, key: StreamKey) -> float:
     """The ratio of a share or a concentration to the model's series, if that is of a usual size."""
     data = reporting.data
     population = None if reporting.model.is_scale_free else data.populations.get(key.region, data.population)

@@ -42,7 +42,7 @@ def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False, 
         axes.plot(band["date"], band["observed"], ".", color=INK, markersize=3.5, label="reported")
         frame(axes, heading(stream, band["kind"].iloc[0], data=data))
         if logarithmic:
-            unit = band["observed"].mean() / 100 if data and data[stream].signal else 1
+            unit = band["observed"].mean() / 100 if data and stream in data and data[stream].signal else 1
             top = min(band[["upper", "observed"]].max(axis=None) + unit, 1e6 * (band["observed"].max() + unit))
             axes.set_yscale("symlog", linthresh=unit, linscale=0.5)
             axes.set_ylim(0, 2 * top)

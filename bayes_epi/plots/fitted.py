@@ -1,6 +1,7 @@
 """Plot fitted curves over the reports."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,13 +10,13 @@ from matplotlib.axes import Axes
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.units import amount_text
 from bayes_epi.likelihoods import dated
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
 from bayes_epi.plots.panels import draw_curve, finish, frame, own_units, panels, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
 from bayes_epi.results import Result, in_batches, interval_levels, rounded_counts
 from bayes_epi.results.tables import date_text
-from bayes_epi.results.units import amount_text
 
 _MARK = COLOURS[1]
 _FEWEST_IN_BAND = 8
@@ -168,7 +169,8 @@ def _report_bands(result: Result, interval: float) -> dict[str, tuple[pd.Datetim
     bands = {}
     for stream, mean in in_batches(likelihood.expected, values).items():
         reports = likelihood.observations[stream]
-        drawn = likelihood.draw_ahead(values, stream, mean, rng)
+        noise = likelihood.noise[stream]
+        drawn = (noise if noise.limits is None else replace(noise, limits=None)).draw(values, mean, rng, ahead=True)
         lower, _, upper = np.quantile(drawn, interval_levels(interval), axis=0)
         scale = reports.unit / (1 if reports.since is None else reports.days - reports.since)
         bands[stream] = result.data.dates(reports.days), lower * scale, upper * scale

@@ -13,11 +13,11 @@ import matplotlib.rcsetup
 import matplotlib.style
 
 from bayes_epi.data import Data, StreamKey
+from bayes_epi.data.units import level_noun
 from bayes_epi.errors import InputError
 from bayes_epi.plots.fonts import find_glyphs, quiet_glyphs
 from bayes_epi.priors import Quantity
 from bayes_epi.results import Result, with_powers
-from bayes_epi.results.units import level_noun
 from bayes_epi.storage import whole_file
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

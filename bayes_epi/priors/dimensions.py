@@ -126,7 +126,7 @@ class Varying:
             with np.errstate(divide="ignore"):
                 centre = np.log((centre - low if low > -math.inf else 1) / (high - centre if high < math.inf else 1))
         zeros = self._on_axes(np.zeros(len(self.deviations)), self._varied)
-        return (np.where(np.isfinite(centre), centre, 0) + zeros).reshape(len(centre), -1)
+        return (np.where(np.isfinite(centre), centre, 0) + zeros).reshape(len(centre), len(self.deviations))
 
     def distinct(self, values: Values) -> Floats:
         """Its values, with axes of length 1 where they are shared."""

@@ -100,7 +100,7 @@ def parsed(source: Any, options: Mapping[str, Any]) -> Dataset:
 
 
 def _lists_cases(dataset: Dataset) -> bool:
-    return all(panel.span for table in dataset._table_set.tables for panel in table.panels.values())
+    return dataset._is_line_list
 
 
 def _refuse_reading(options: Mapping[str, Any], *allowed: str) -> None:

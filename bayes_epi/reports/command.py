@@ -28,17 +28,17 @@ def command_line(fit: Result) -> list[str] | None:
     read = {"start": fit.data.start, "end": fit.data.end, "repair": dict(fit.data.policies)}
     return [
         "bayes-epi fit",
-        *(_quoted(without_secrets(file)) for file in files),
-        *_flags(DataOptions, {**fit.data.recipe["options"], **read}),
+        *(quoted(without_secrets(file)) for file in files),
+        *as_flags(DataOptions, {**fit.data.recipe["options"], **read}),
         f"--model {fit.model.name}",
-        *_flags(ModelOptions, model),
-        *_flags(FitOptions, _likelihood_options(fit) | _prior_options(fit) | _run_options(fit)),
+        *as_flags(ModelOptions, model),
+        *as_flags(FitOptions, _likelihood_options(fit) | prior_options(fit) | run_options(fit)),
     ]
 
 
 def python_lines(fit: Result) -> str:
     """The Python that samples the posterior in a chain file afresh, and gives these draws."""
-    options = ", ".join(f"{name}={value!r}" for name, value in _run_options(fit).items())
+    options = ", ".join(f"{name}={value!r}" for name, value in run_options(fit).items())
     lines, likelihood = ["import bayes_epi as be", "", 'saved = be.load("chain.h5")'], "saved.likelihood"
     if fit.model.kind == "function":
         lines.append("# A chain file holds no code: `model` is your own be.models.Function.")
@@ -71,7 +71,7 @@ def _likelihood_options(fit: Result) -> Record:
     return {"likelihood": fit.likelihood.name} | needed
 
 
-def _prior_options(fit: Result) -> Record:
+def prior_options(fit: Result) -> Record:
     """The set of priors that is nearest to the fit's, and the departures from it."""
     departures = {
         base: {
@@ -89,13 +89,13 @@ def _prior_options(fit: Result) -> Record:
     }
 
 
-def _run_options(fit: Result) -> Record:
+def run_options(fit: Result) -> Record:
     settings = fit.run.settings
     usual = asdict(settings_for(fit.posterior, sampler=settings.sampler, seed=0)) | {"seed": None, "sampler": "tuned"}
     return {name: value for name, value in asdict(settings).items() if value != usual[name]}
 
 
-def _flags(group: type, values: Mapping[str, Any]) -> Iterator[str]:
+def as_flags(group: type, values: Mapping[str, Any]) -> Iterator[str]:
     """The flags that give a group's options these values."""
     for option in options_of(group):
         value, flag = values.get(option.argument), f"--{option.name}"
@@ -108,7 +108,7 @@ def _flags(group: type, values: Mapping[str, Any]) -> Iterator[str]:
             parts = [f"{name}={_text(setting)}" for name, setting in value.items()]
         else:
             parts = list(value) if option.kind is list and isinstance(value, list | tuple) else [value]
-        yield from (f"{flag} {_quoted(_text(part))}" for part in parts)
+        yield from (f"{flag} {quoted(_text(part))}" for part in parts)
 
 
 def _text(value: object) -> str:
@@ -117,7 +117,7 @@ def _text(value: object) -> str:
     return exact_text(value) if isinstance(value, float) else str(value)
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
     """Double quotes where they will do, as Windows takes those too."""
     if shlex.quote(word) != word and re.fullmatch(r"[^\"$`!\\]+", word):
         return f'"{word}"'

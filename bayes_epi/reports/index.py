@@ -72,6 +72,7 @@ def standing(facts: Record, rows: Mapping[str, Mapping[str, float]], converged: 
     cells: Record = {}
     if counts := facts.get("counts"):
         cells |= {"count": counts[-1], "measure": facts["measure"], "bars": _bars(counts)}
+        cells["latest"] = facts.get("latest") or f"{counts[-1]:,.0f}"
     if converged and (chance := facts.get("chance")) is not None:
         cells |= {"chance": chance, "trend": trend(chance), "chance_text": chance_text(chance)}
     if converged and "R_t" in rows:
@@ -84,7 +85,7 @@ def standing(facts: Record, rows: Mapping[str, Mapping[str, float]], converged: 
 
 def _bars(counts: Sequence[float]) -> str:
     """An SVG path with a bar a week, the last at the right."""
-    heights, step = _HEIGHT * np.maximum(counts, 0) / max(*counts, 1), _WIDTH / WEEKS
+    heights, step = _HEIGHT * np.maximum(counts, 0) / (max(*counts, 0) or 1), _WIDTH / WEEKS
     return "".join(
         f"M{_WIDTH - step * (back + 1):g} {_HEIGHT}v{-max(height, 0.5):.1f}h{step - 1.5:g}V{_HEIGHT}z"
         for back, height in enumerate(heights[::-1][:WEEKS])

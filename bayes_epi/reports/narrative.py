@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data import Stream, StreamKey
+from bayes_epi.data.units import amount_text, amount_texts, level_noun
 from bayes_epi.forecasts import Futures
 from bayes_epi.likelihoods import dated
 from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_label, in_words, readable, trend
@@ -18,7 +19,6 @@ from bayes_epi.results import CENTURY, Result, interval_levels, rounded, rounded
 from bayes_epi.results.headlines import is_too_wide
 from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
-from bayes_epi.results.units import amount_text, amount_texts, level_noun
 
 _MOST_EXTRAPOLATION = 5
 """The final size over the cases so far, beyond which it owes more to the model than to the data."""
@@ -144,7 +144,8 @@ class Narrative:
 
     def _reported(self) -> Iterator[str]:
         data, latest = self.fit.data, defaultdict(list)
-        for kind in main_measures(self.fit)[:3]:
+        others = [kind for kind, (first, *_) in self._streams.items() if first.level and kind != "active"]
+        for kind in dict.fromkeys([*main_measures(self.fit)[:3], *others[:3]]):
             day = min(stream.days[-1] for stream in self._streams[kind])
             total, first = sum(stream.total_on(day) for stream in self._streams[kind]), self._streams[kind][0]
             if first.signal:

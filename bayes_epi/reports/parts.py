@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
+from bayes_epi.data.units import amount_text, level_noun
 from bayes_epi.errors import Caution
 from bayes_epi.forecasts import Futures
+from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.priors import Fixed
 from bayes_epi.reports.command import python_lines
 from bayes_epi.reports.methods import fitted_counts, methods, prior_text
-from bayes_epi.reports.narrative import Interval, Narrative, main_measures, place
+from bayes_epi.reports.narrative import Narrative, main_measures, place, span_of
 from bayes_epi.reports.page import render
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
-from bayes_epi.results import Result, rounded, rounded_counts, with_powers
+from bayes_epi.results import Result, rounded, with_powers
 from bayes_epi.results.checks import worst_mixing
 from bayes_epi.results.tables import mixing_texts
 from bayes_epi.sampling.settings import MAX_RHAT
@@ -104,20 +106,34 @@ def _row(narrative: Narrative, name: str) -> Row:
 
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
     """A header, then a row a week with a column a stream."""
-    headings = [("New " if forecast.kind(name) == "new" else "Current ") + _named(name) for name in forecast.streams]
-    rows = [["Week to", *headings]]
+    data, rows = forecast.fit.data, []
     for date, week in forecast.summary(interval).groupby("date"):
-        spans = map(rounded_counts, week[["median", "lower", "upper"]].to_numpy().tolist())
-        rows.append([day_text(date), *(str(Interval.of(span)) for span in spans)])
-    return rows
+        spans = [span_of([row.median, row.lower, row.upper], data[row.stream]) for row in week.itertuples()]
+        chances = [
+            percent_text(row.chance_above_capacity) for row in week.itertuples() if row.stream in forecast.capacity
+        ]
+        rows.append([day_text(date), *map(str, spans), *chances])
+    passed = [f"Passed {amount_text(data[name], most)} {_named(name)}" for name, most in forecast.capacity.items()]
+    headings = [_column_heading(forecast, StreamKey.of(name)) for name in forecast.streams]
+    return [["Week to", *headings, *passed], *rows]
+
+
+def _column_heading(forecast: Futures, key: StreamKey) -> str:
+    if (stream := forecast.fit.data[key]).is_measured:
+        return _capitalised(_named(key.sibling(level_noun(key.measure, stream))))
+    return ("New " if forecast.kind(key) == "new" else "Current ") + _named(key)
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def heading(fit: Result) -> str:
     """What was counted, where, and until when."""
-    counts = in_words(main_measures(fit))
-    counts = "active cases" if counts == "active" else counts
+    streams = {StreamKey.of(name).measure: fit.data[name] for name in fit.likelihood.streams}
+    counts = in_words([level_noun(measure, streams[measure]) for measure in main_measures(fit)])
     where = f" in {place(fit)}," if fit.data.region else ""
-    return f"{counts[:1].upper()}{counts[1:]}{where} to {day_label(fit.data, fit.data.last_day)}"
+    return f"{_capitalised(counts)}{where} to {day_label(fit.data, fit.data.last_day)}"
 
 
 def method(fit: Result) -> str:

@@ -116,7 +116,7 @@ def _command_line(fit: Result) -> list[str] | None:
     groups = DataOptions, SeverityOptions if isinstance(fit.model, Severity) else VariantOptions, SharingOptions
     return [
         f"bayes-epi {fit.model.name}",
-        *map(command._quoted, files),
-        *(flag for group in groups for flag in command._flags(group, given)),
-        *command._flags(SamplingOptions, command._prior_options(fit) | command._run_options(fit)),
+        *map(command.quoted, files),
+        *(flag for group in groups for flag in command.as_flags(group, given)),
+        *command.as_flags(SamplingOptions, command.prior_options(fit) | command.run_options(fit)),
     ]

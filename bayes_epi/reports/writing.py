@@ -10,8 +10,8 @@ import numpy as np
 from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
-from bayes_epi.forecasts.forecast import checked_weeks
-from bayes_epi.likelihoods import Likelihood
+from bayes_epi.forecasts.forecast import Capacity, checked_capacity, checked_weeks
+from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.plots import plot_corner, plot_curves, plot_fit, plot_forecast, plot_rates, plot_residuals, plot_traces
 from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
@@ -40,6 +40,7 @@ _CAPTIONS = {
 _MARKS = {
     "peak": "A dashed upright line marks the peak.",
     "final size": "A dashed level line marks the final size.",
+    "below this limit": "A hollow triangle is a sample below its detection limit, drawn at that limit.",
     "off the scale": "A triangle is a report off the scale.",
     "quick estimate": "Points are quick estimates from the reports, which borrow at most one figure from the fit. "
     "Where they stray from the curve for long, the model's shape is in doubt.",
@@ -56,6 +57,7 @@ def report(
     interval: float = 0.95,
     weeks: int = 4,
     labels: Sequence[str] | None = None,
+    capacity: Capacity = None,
 ) -> None:
     """Write one self-contained HTML page: the report of a fit, or the comparison of several.
 
@@ -65,10 +67,13 @@ def report(
         interval: The share of the posterior in each interval.
         weeks: How far the forecast looks ahead.
         labels: What to call each fit, in order. By default, the fewest words that tell them apart.
+        capacity: For a level such as beds, a limit whose chance of being passed is given; or limits by stream.
     """
     named, weeks = labelled(fits, labels), checked_weeks(weeks)
     interval_levels(interval)
     check_report(path)
+    for fit in named.values():
+        checked_capacity(fit, capacity)
     if len(named) > _MOST_COMPARED:
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     interval, (label, first) = float(interval), next(iter(named.items()))
@@ -77,10 +82,10 @@ def report(
             raise InputError(
                 f"A {name} fit has no epidemic curve to compare. Report it alone, or overlay corner plots."
             )
-        parts = {name: _describe(fit, interval, weeks) for name, fit in named.items()}
+        parts = {name: _describe(fit, interval, weeks, capacity) for name, fit in named.items()}
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
     elif isinstance(first.likelihood, Likelihood):
-        template, context = "report.html", _single(_describe(first, interval, weeks))
+        template, context = "report.html", _single(_describe(first, interval, weeks, capacity))
     elif isinstance(first.likelihood, RatioLikelihood):
         template, context = "ratios.html", ratio_page(first, interval, weeks)
     else:
@@ -106,10 +111,10 @@ def check_report(path: str | os.PathLike[str], weeks: int = 4) -> None:
     check_writable(Path(path))
 
 
-def _describe(fit: Result, interval: float, weeks: int) -> Record:
+def _describe(fit: Result, interval: float, weeks: int, capacity: Capacity) -> Record:
     """All the words and tables of one fit."""
     try:
-        forecast, notes = make_forecast(fit, weeks), []
+        forecast, notes = make_forecast(fit, weeks, capacity=capacity), []
     except InputError as error:
         forecast, notes = None, [str(error)]
     part = common_parts(Narrative(fit, interval, forecast), fit.warnings)
@@ -142,13 +147,17 @@ def _single(part: Record) -> Record:
     for figure in figures.values():  # The page has a title of its own, so only the flag stays.
         if isinstance(figure, Figure) and figure.get_suptitle():
             figure.suptitle("" if fit.converged else "NOT CONVERGED")
+    captions = {name: _caption(name, figures[name]) for name in _CAPTIONS}
+    captions["rates"] += (
+        " Numbers of infections are on an arbitrary scale." * dated(fit.likelihood).observation.is_arbitrary
+    )
     files = {"curves": fit.curves(interval), "rates": series}
     files["rt"] = series[series["series"].isin(reproduction)] if narrative.daily is None else narrative.daily
     return {
         "heading": heading(fit),
         "part": part,
         "figures": figures | {"corner_names": corner},
-        "captions": {name: _caption(name, figures[name]) for name in _CAPTIONS},
+        "captions": captions,
         "files": part["files"] | {name: frame.assign(converged=fit.converged) for name, frame in files.items()},
     }
 

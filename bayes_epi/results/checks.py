@@ -7,6 +7,7 @@ from scipy import special
 
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
+from bayes_epi.data.units import amount_text
 from bayes_epi.errors import Caution, column_option, listing, option
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
@@ -18,7 +19,6 @@ from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform, brief
 from bayes_epi.results.conflicts import check_conflicts
 from bayes_epi.results.headlines import check_headlines
-from bayes_epi.results.units import amount_text
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 

@@ -60,35 +60,28 @@ def check_conflicts(posterior: Posterior, run: Run) -> Iterator[Caution]:
     values = values if posterior.has_gradient else posterior.space.values(posterior.constrain(run.best[None])[0])
     residuals = _residuals(likelihood, values)
     for a, b in pairs:
-        if found := _widest_gap(residuals[a], residuals[b]):
-            gap, first, last = found
-            high, low = (a, b) if gap > 0 else (b, a)
-            first, last = np.clip(
-                np.array([first, last]) + lag_of(likelihood.observation.reporting, a), 0, data.last_day
+        gap = _widest_gap(residuals[a], residuals[b])
+        if not (found := gap or _steepest_drift(residuals[a], residuals[b])):
+            continue
+        size, days = (
+            found[0],
+            np.clip(np.array(found[1:]) + lag_of(likelihood.observation.reporting, a), 0, data.last_day),
+        )
+        opening = f"The streams {a} and {b} pull against each other from {data.label(days[0])} to {data.label(days[1])}"
+        way, times = "above" if size > 0 else "below", f"{np.exp(abs(size)):.2g}"
+        if gap:
+            words = (
+                f"going by {b}, the reports of {a} are a factor of {times} {way} what they should be. The fit "
+                f"is a compromise. Fit each alone with {option('streams')}, check their delays, or give any "
+                f"{option('counting_change')}."
             )
-            yield Caution(
-                f"{a} and {b} pull against each other from {data.label(first)} to {data.label(last)}: there {high} "
-                f"stands {np.exp(abs(gap)):.2g} times as high against the fit as {low} does. The fit is a compromise, "
-                f"and its intervals do not cover the choice. Fit each alone with {option('streams')}, check their "
-                f"delays, or give any {option('counting_change')}.",
-                "conflict",
-                [a, b],
-                map(data.date, (first, last)),
+        else:
+            words = (
+                f"the ratio of {a} to {b} {'rises' if size > 0 else 'falls'} by a factor of {times}. The fit puts that "
+                f"down to a drift in {b if residuals[b].drift.any() else a}, and cannot tell which is right. Fit each "
+                f"alone with {option('streams')}."
             )
-        elif found := _steepest_drift(residuals[a], residuals[b]):
-            gap, first, last = found
-            first, last = np.clip(
-                np.array([first, last]) + lag_of(likelihood.observation.reporting, a), 0, data.last_day
-            )
-            yield Caution(
-                f"{a} and {b} pull against each other from {data.label(first)} to {data.label(last)}: the ratio of "
-                f"{a} to {b} {'rises' if gap > 0 else 'falls'} {np.exp(abs(gap)):.2g}-fold. The fit puts that down to "
-                f"a drift in {b if residuals[b].drift.any() else a}, and cannot tell which is right. Fit each alone "
-                f"with {option('streams')}.",
-                "drifting_ratio",
-                [a, b],
-                map(data.date, (first, last)),
-            )
+        yield Caution(f"{opening}: {words}", "conflict" if gap else "drifting_ratio", [a, b], map(data.date, days))
 
 
 def _residuals(likelihood: Likelihood, values: Values) -> dict[str, _Residuals]:

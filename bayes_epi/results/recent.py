@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
+from bayes_epi.data.units import amount_text, level_noun
 from bayes_epi.results.result import Result, in_batches, interval_levels
 
 WEEKS = 12
@@ -29,9 +30,12 @@ def recent(fit: Result, interval: float) -> Record:
     first, last = max(stream.days[0] for stream in streams), min(stream.days[-1] for stream in streams)
     ends = np.arange(last, max(last - 7 * WEEKS, first) - 0.5, -7)[::-1]
     totals = np.sum([np.interp(ends, stream.days, stream.totals) for stream in streams], axis=0)
+    counts, like = (totals if streams[0].level else np.diff(totals)).tolist(), streams[0]
+    counts = [count / len(streams) for count in counts] if like.signal else counts
     return {
-        "measure": keys[0].measure,
-        "counts": (totals if streams[0].level else np.diff(totals)).tolist(),
+        "measure": level_noun(keys[0].measure, like) if like.signal else keys[0].measure,
+        "counts": counts,
+        "latest": amount_text(like, counts[-1]) if like.signal and counts else "",
         "chance": chance_of_rise(fit),
         "R_t": _reproduction(fit, interval) if "R_t" in fit.quantities else [],
         "assumptions": fit.assumptions,

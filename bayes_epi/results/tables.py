@@ -58,9 +58,10 @@ def caption(result: Result) -> str:
     data, likelihood = result.data, result.likelihood
     place = f"{data.region}, " if data.region else ""
     verdict = "converged" if result.converged else "NOT CONVERGED"
+    on = "" if all(data[name].is_measured for name in likelihood.streams) else f"{likelihood.on} "
     reporting = "".join(f"{words}; " for words in likelihood.assumptions())
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
-    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {likelihood.on} {', '.join(likelihood.streams)}"
+    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {on}{', '.join(likelihood.streams)}"
     return (
         f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label}{counts}; "
         f"{reporting}{verdict}{_numerical_faults(result)}"

@@ -164,12 +164,19 @@ def test_calibration_draws_the_beds_about_the_simulated_admissions():
 
 def test_a_job_file_takes_the_options_of_signals(together):
     folder, _ = together
-    keys = ['data = "all.csv"', 'models = ["gompertz"]', 'out = "job"', 'streams = "cases,load"', "steps = 8"]
+    keys = [
+        'data = "all.csv"',
+        'models = ["gompertz", "logistic"]',
+        'out = "job"',
+        'streams = "cases,load"',
+        "steps = 8",
+    ]
     keys += ['column = {cases = "pos", load = "conc*flow"}', 'trials = {cases = "n"}', "detection_limit = {conc = 330}"]
     (folder / "job.toml").write_text("\n".join([*keys, "specificity = 0.999"]), "utf-8")
-    fit = be.batch(folder / "job.toml", workers=1).load()
+    fit = be.batch(folder / "job.toml", workers=1).load(model="gompertz")
     assert fit.likelihood.label == "beta-binomial (cases) and lognormal (load)"
     assert fit.priors["specificity_cases"].value == 0.999
+    assert f"{100 * fit.data['cases'].totals[-1]:.2f}% share positive" in (folder / "job/index.html").read_text("utf-8")
 
 
 @pytest.mark.slow

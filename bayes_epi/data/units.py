@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_epi.data import Stream
-from bayes_epi.data.streams import CONCENTRATION, SHARE
+from bayes_epi.data.streams import CONCENTRATION, SHARE, Stream
 
 
 def amount_text(stream: Stream, value: float) -> str:
