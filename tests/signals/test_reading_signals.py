@@ -42,6 +42,14 @@ def test_positives_and_tests_that_only_rise_are_not_taken_for_running_totals(tes
     np.testing.assert_allclose(be.read(table(pos=positives, n=tests), **TRIALS)["cases"].totals, positives / tests)
 
 
+def test_a_few_weeks_that_only_rise_are_read_as_they_stand_with_a_warning():
+    weeks = table("7D", pos=POSITIVES.cumsum(), n=TESTS.cumsum())[:12]
+    data = be.read(weeks, **TRIALS)
+    np.testing.assert_array_equal(data["cases"].trials, weeks["n"])
+    assert "running totals" in data.warnings[0]
+    np.testing.assert_array_equal(be.read(weeks, counts="cumulative", **TRIALS)["cases"].trials, TESTS[1:12])
+
+
 def test_trials_may_be_a_sum_and_the_positives_a_percentage():
     summed = be.read(table(pos=POSITIVES, neg=TESTS - POSITIVES), columns={"cases": "pos"}, trials={"cases": "pos+neg"})
     percent = table(percent=np.round(100 * POSITIVES / TESTS, 2), n=TESTS)

@@ -1,7 +1,6 @@
 """Classify counts as cumulative or incident, by their header and by how they rise and fall."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +18,8 @@ from bayes_epi.errors import option
 _ENOUGH = 8
 """The fewest rises and falls from which the type of counts is inferred."""
 
+_LONG = 20
+"""The fewest rises from which positives or tests are taken for a running total by their shape alone."""
 _SMOOTH = 0.02
 """The least by which real counts differ from one report to the next, as a share."""
 
@@ -106,7 +107,7 @@ def signal_kinds(table: Table, panels: Mapping[str, Panel], infos: Mapping[str, 
     for name, signal in table.log.signals.items():
         if name + TRIALS in panels and name in panels:
             pair = name, name + TRIALS
-            running = [counts == "cumulative"] * 2 if counts else _are_running(name, panels, infos)
+            running = [counts == "cumulative"] * 2 if counts else _are_running(table, name, panels, infos)
             for stream, is_running in zip(pair, running, strict=True):
                 other = option("counts", "new" if is_running else "cumulative")
                 words = "running totals" if is_running else "each report's own number"
@@ -118,29 +119,42 @@ def signal_kinds(table: Table, panels: Mapping[str, Panel], infos: Mapping[str, 
     return kinds
 
 
-def _are_running(name: str, panels: Mapping[str, Panel], infos: Mapping[str, Meaning]) -> list[bool]:
+def _are_running(table: Table, name: str, panels: Mapping[str, Panel], infos: Mapping[str, Meaning]) -> list[bool]:
     """Whether a stream's positives, and its trials, are running totals.
 
-    A rise shows little: testing may widen steadily, and antibodies only grow. So of the readings that the shapes and
-    headers allow, this is the one under which the share is possible, and changes least from report to report.
+    A rise shows little: testing may widen steadily, and antibodies only grow. So a column is one only if its header
+    says so; or if it rises for long in steps that scatter as reports do, and the share is then possible and smooth.
     """
-    series, allowed = [], []
+    series, allowed, is_rising = [], [], []
     for stream in (name, name + TRIALS):
         cells, shape, said = panels[stream].cells, Increments.of(panels[stream].cells), infos[stream].kind
-        may_run = shape.kind == "cumulative" and said not in ("new", "period") and name not in SURVEYS
-        is_rising = shape.is_decisive or (said == "total" and shape.rises > 2)
-        allowed.append([True] if said == "cumulative" else [False, True] if may_run and is_rising else [False])
         known = cells.select(np.isfinite(cells.values))
         values = pd.Series(known.values).groupby([known.unit, np.floor(known.days)]).last()
-        series.append({False: values, True: values.groupby(level=0).diff()})
-    if allowed[0] == [False, True]:
-        # Two running totals have the smoothest ratio of all. But their steps scatter, as reports do.
-        steps = series[1][True]
-        is_rough = allowed[1] == [True] or steps.diff().abs().median() > _SMOOTH * steps.median() + 1
-        allowed = [[True], [True]] if True in allowed[1] and is_rough else [[False], allowed[1]]
+        series.append({False: values, True: (steps := values.groupby(level=0).diff())})
+        is_rising.append(shape.rises > 2 and shape.falls <= shape.rises / 20 and said not in ("new", "period"))
+        is_rough = steps.diff().abs().median() > _SMOOTH * steps.median() + (stream != name)
+        may_run = is_rising[-1] and name not in SURVEYS and (said == "total" or (shape.rises >= _LONG and is_rough))
+        allowed.append([True] if said == "cumulative" else [False, True] if may_run else [False])
 
-    def roughness(reading: tuple[bool, ...]) -> tuple[bool, float]:
-        shares = (series[0][reading[0]] / series[1][reading[1]]).dropna()
-        return (~shares.between(0, 1)).mean() > 0.1, np.log(shares[shares > 0]).diff().abs().median() / (1 + reading[1])
+    def shares(reading: Sequence[bool]) -> pd.Series:
+        return (series[0][reading[0]] / series[1][reading[1]]).dropna()
 
-    return list(min(itertools.product(*allowed), key=roughness))
+    def is_possible(reading: Sequence[bool]) -> bool:
+        return bool(shares(reading).between(0, 1).mean() >= 0.9)
+
+    # Two running totals have the smoothest ratio of all, so smoothness cannot choose there.
+    if all(True in each for each in allowed) and is_possible([True, True]):
+        return [True, True]
+    is_open = is_rising[1] and allowed[1] == [False] and name not in SURVEYS
+    if is_open and (is_possible([False, True]) or (is_rising[0] and is_possible([True, True]))):
+        table.log.warn(
+            f"The trials of {name} only rise, but are read as each report's own number. If both columns are running "
+            f"totals, use {option('counts', 'cumulative')}; if one is, put 'cumulative' in its header; and if neither, "
+            f"{option('counts', 'new')} silences this."
+        )
+
+    def roughness(tests_run: bool) -> tuple[bool, float]:
+        found = shares(reading := [allowed[0][0], tests_run])
+        return not is_possible(reading), np.log(found[found > 0]).diff().abs().median() / (1 + tests_run)
+
+    return [allowed[0][0], min(allowed[1], key=roughness)]
