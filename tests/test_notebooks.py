@@ -43,7 +43,8 @@ CLAIMS = {
         assert beds["outcome"].between(beds["lower"], beds["upper"]).all()
         assert beds["chance_above_capacity"].iloc[0] < 0.1 and beds["chance_above_capacity"].iloc[-1] > 0.7
         assert (beds["outcome"] > 3000).tolist() == [False, False, True]
-        assert alone["cases"].summary().loc["R_t", "median"] > alone["positivity"].summary().loc["R_t", "median"] > 1
+        october = {name: each.rt().set_index("date").loc["2020-10-06"] for name, each in alone.items()}
+        assert october["cases"]["median"] > october["positivity"]["median"] > 1
     """,
     "forecasting": """
         assert fit.converged

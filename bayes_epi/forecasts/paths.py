@@ -57,7 +57,10 @@ def _late_reports(
 def _reports(likelihood: Likelihood, values: Values, name: str, curve: Floats, rng: np.random.Generator) -> Floats:
     """A stream's totals or levels on the days after its last report, given the curve from the day of that report."""
     stream, noise = likelihood.data[name], likelihood.noise[name].for_forecast()
-    is_count = noise.counts_only
+    is_count, outliers = noise.counts_only, f"outliers_{name}"
+    if "stay" in likelihood.observation.chains[name].steps and outliers in values:
+        # A wild report fills no bed, and over many days it would make up the chance of passing a capacity.
+        values = {**values, outliers: np.zeros_like(values[outliers])}
     # Counts are drawn as whole reports. Only a fitted standard deviation is in the units of a normalised fit.
     unit = 1.0 if is_count else likelihood.observations[name].unit
 

@@ -132,6 +132,7 @@ def test_the_chance_of_passing_a_capacity_is_that_of_any_day_so_far(together, co
     forecast = fit.forecast(3, daily=True, capacity=700)
     passed = (forecast.draws("beds").cummax(axis=1) > 700).mean()
     np.testing.assert_allclose(forecast.summary().query("stream == 'beds'")["chance_above_capacity"], passed)
+    assert forecast.chance_above(1500).iloc[6] == 0
     assert passed.iloc[0] < 0.1 and passed.iloc[-1] > 0.5
     status, text, _ = command("forecast", folder / "all.h5", "--capacity", "beds=700", "--weeks", 3, "--format", "csv")
     weekly = pd.read_csv(io.StringIO(text)).query("stream == 'beds'")["chance_above_capacity"]
