@@ -100,6 +100,7 @@ FITTING = {
     "Likelihood": of(definitions.NoiseOptions),
     "From the model to the counts": of(definitions.ObservationOptions) + of(definitions.AccuracyOptions),
     "Irregular reporting": of(definitions.SurveillanceOptions),
+    "By group": of(definitions.SharingOptions),
     "Priors": of(definitions.PriorOptions),
     "Sampling": of(definitions.SamplerOptions),
 }

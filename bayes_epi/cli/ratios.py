@@ -7,8 +7,9 @@ import bayes_epi as be
 from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import Sections, command
 from bayes_epi.cli.flags import FILES, FORMAT, INTERVAL, OVERWRITE, flag, output
+from bayes_epi.options.definitions import SharingOptions
 from bayes_epi.options.option import among
-from bayes_epi.options.ratios import SeverityKeywords, SeverityOptions, SharingOptions, VariantKeywords, VariantOptions
+from bayes_epi.options.ratios import SeverityKeywords, SeverityOptions, VariantKeywords, VariantOptions
 
 
 def _sections(forecast: str) -> Sections:

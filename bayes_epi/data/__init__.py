@@ -7,4 +7,5 @@ from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.mishaps.mishap import Mishap
 from bayes_epi.data.series import Data, checked_data, parse_date
+from bayes_epi.data.strata import Strata
 from bayes_epi.data.streams import Covariate, Repair, Stream, total_by

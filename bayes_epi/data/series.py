@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.signals import are_counted, with_signals
+from bayes_epi.data.strata import Strata
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine
 from bayes_epi.errors import Caution, InputError, check_known, option, unknown
 
@@ -63,6 +65,8 @@ class Data:
             days are near the file's.
         signals: The measures whose headers or options say that they are not counts, and the kind of each. In `raw`,
             a share's trials and a concentration's detection limits are streams such as "cases_trials".
+        strata: The groups of its population, if it is divided. A group's streams are like "cases:15-19", and groups
+            take the place of `regions`. A plain stream, such as "cases", is that of all groups together.
     """
 
     start: dt.date
@@ -83,6 +87,7 @@ class Data:
     history: Mapping[StreamKey, History] = field(default_factory=dict)
     dated_by: str = ""
     signals: Mapping[str, str] = field(default_factory=dict)
+    strata: Strata | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "raw", self.raw or self.streams)
@@ -236,6 +241,10 @@ class Data:
         key = StreamKey.of(name)
         if key in self.streams:
             return self.streams[key]
+        if self.strata and not key.labels:
+            parts = [self.streams.get(key.at({REGION: group})) for group in self.strata.groups]
+            if parts[0] and not parts[0].signal:
+                return reduce(partial(combine, sign=1.0, level=parts[0].level), parts)
         if key.measure == "removed":
             return combine(self._find(key.sibling("recovered")), self._find(key.sibling("deaths")), 1.0, False)
         if key.measure == "active":
@@ -262,7 +271,11 @@ class Data:
             "covariates": [_covariate_record(StreamKey.of(key), each) for key, each in self.covariates.items()],
         }
         record |= {name: [Caution.of(each).to_record() for each in getattr(self, name)] for name in _WARNINGS}
-        optional = {"dated_by": self.dated_by, "history": {key: h.to_record() for key, h in self.history.items()}}
+        optional: Record = {
+            "dated_by": self.dated_by,
+            "history": {key: h.to_record() for key, h in self.history.items()},
+        }
+        optional["strata"] = self.strata and self.strata.to_record()
         return record | {name: value for name, value in (optional | {"signals": dict(self.signals)}).items() if value}
 
     @classmethod
@@ -273,6 +286,7 @@ class Data:
             "streams": {name: Stream(**stream) for name, stream in record["streams"].items()},
             "raw": {name: Stream(**stream) for name, stream in record.get("raw", {}).items()},
             "history": {name: History(**each) for name, each in record.get("history", {}).items()},
+            "strata": Strata.from_record(record["strata"]) if "strata" in record else None,
             "notes": tuple(record["notes"]),
             "repairs": tuple(Repair(**repair) for repair in record["repairs"]),
             "covariates": {

@@ -17,9 +17,9 @@ from bayes_epi.data import is_local
 from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions, SharingOptions
 from bayes_epi.options.option import Option, options_of
-from bayes_epi.options.ratios import SEQUENCE_NOISES, SeverityOptions, SharingOptions, VariantOptions
+from bayes_epi.options.ratios import SEQUENCE_NOISES, SeverityOptions, VariantOptions
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.results import interval_levels
 

@@ -195,7 +195,15 @@ class NoiseOptions(TypedDict, total=False):
     ]
 
 
-class ReportingOptions(NoiseOptions, ObservationOptions, AccuracyOptions, SurveillanceOptions):
+class SharingOptions(TypedDict, total=False):
+    """How a parameter differs among groups or regions."""
+
+    share: Annotated[Names, Option("NAME", "Fit one value of this for all groups or regions.")]
+    vary: Annotated[Names, Option("NAME", "Fit a separate value for each.")]
+    pool: Annotated[Names, Option("NAME", "Fit a value for each, drawn about a common one.")]
+
+
+class ReportingOptions(NoiseOptions, ObservationOptions, AccuracyOptions, SurveillanceOptions, SharingOptions):
     """The options of a likelihood, with its name."""
 
 

@@ -2,19 +2,11 @@
 
 from typing import Annotated, Any, TypedDict
 
-from bayes_epi.options.definitions import DataOptions, Names, SampleKeywords, Specification
+from bayes_epi.options.definitions import DataOptions, Names, SampleKeywords, SharingOptions, Specification
 from bayes_epi.options.option import Option
 
 DEATH_NOISES = ("negative-binomial", "binomial")
 SEQUENCE_NOISES = ("dirichlet-multinomial", "multinomial", "beta-binomial", "binomial")
-
-
-class SharingOptions(TypedDict, total=False):
-    """How a parameter differs among groups or regions."""
-
-    share: Annotated[Names, Option("NAME", "Fit one value of this for all groups or regions.")]
-    vary: Annotated[Names, Option("NAME", "Fit a separate value for each.")]
-    pool: Annotated[Names, Option("NAME", "Fit a value for each, drawn about a common one.")]
 
 
 class SeverityOptions(TypedDict, total=False):

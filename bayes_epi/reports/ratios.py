@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.forecasts.ratios import forecast_ratios, percent
-from bayes_epi.options.definitions import DataOptions, SamplingOptions
-from bayes_epi.options.ratios import SeverityOptions, SharingOptions, VariantOptions
+from bayes_epi.options.definitions import DataOptions, SamplingOptions, SharingOptions
+from bayes_epi.options.ratios import SeverityOptions, VariantOptions
 from bayes_epi.plots.corner import plot_corner
 from bayes_epi.plots.ratios import plot_ratios
 from bayes_epi.plots.selection import main_quantities

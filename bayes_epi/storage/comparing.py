@@ -18,7 +18,7 @@ _FORMAT_OF_THE_READER = 4
 def identity(posterior: Posterior) -> Record:
     """The record of a posterior without what makes no difference to it: where its data came from, and the notes."""
     record = posterior_record(posterior)
-    keys = ("start", "streams", "region", "population", "covariates", "history")
+    keys = ("start", "streams", "region", "population", "covariates", "history", "strata")
     record["data"] = {key: record["data"].get(key) for key in keys}
     return json.loads(json.dumps(record))
 
