@@ -3,6 +3,7 @@
 from bayes_epi.data.dataset import Dataset, read
 from bayes_epi.data.file_options import several
 from bayes_epi.data.files.sources import is_local
+from bayes_epi.data.groups.division import divided, read_strata
 from bayes_epi.data.history import History
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.mishaps.mishap import Mishap

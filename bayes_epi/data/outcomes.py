@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.files.tables import Column, Table
-from bayes_epi.data.groups import GROUP, in_order
 from bayes_epi.data.headers import meaning
 from bayes_epi.data.keys import StreamKey
+from bayes_epi.data.old_groups import GROUP, in_order
 from bayes_epi.data.periods import iso
 from bayes_epi.data.rows import data_of, in_regions, labels_of, last_date, named_column, tables_of
 from bayes_epi.data.series import FIRSTS, Data, parse_date

@@ -3,11 +3,14 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Record
+from bayes_epi.errors import Caution
+
+Dimensions: TypeAlias = Mapping[str, tuple[str, ...]]
 
 
 def group_name(labels: Iterable[str]) -> str:
@@ -25,12 +28,16 @@ class Strata:
         contacts: For each setting, the contacts a day that a person in the row's group has with the column's group.
             A matrix that was given with no setting has the empty name.
         assumptions: What was done to the matrices, as clauses that can follow "Assumes that".
+        notes: What was decided while reading them with no data. `Data` keeps its own, and neither is stored.
+        warnings: What looked wrong then.
     """
 
-    dimensions: Mapping[str, tuple[str, ...]]
+    dimensions: Dimensions
     sizes: Floats | None = None
     contacts: Mapping[str, Floats] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def groups(self) -> tuple[str, ...]:

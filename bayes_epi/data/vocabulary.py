@@ -117,53 +117,54 @@ PHRASES = {
 """Headers that do not mean what their words do."""
 
 
-def _set(words: str) -> frozenset[str]:
+def word_set(words: str) -> frozenset[str]:
+    """The words of a text."""
     return frozenset(words.split())
 
 
-AGGREGATES = _set(
+AGGREGATES = word_set(
     """total totals grandtotal subtotal sum all overall both world worldwide global national nationwide allregions
     allareas allcountries allstates allages todos todas ambos nacional totalnacional totalgeneral mundo totale tutti
     nazionale mondo tous toutes ensemble monde gesamt insgesamt summe alle bundesweit welt"""
 )
 """Labels of a row or column that holds the sum of others."""
 
-_PERCENT = _set("% pct percent percentage porcentaje percentual percentuale pourcentage prozent")
+_PERCENT = word_set("% pct percent percentage porcentaje percentual percentuale pourcentage prozent")
 SIGNAL_WORDS = {
-    "concentration": _set(
+    "concentration": word_set(
         """concentration concentrations conc load loads copies gc wastewater sewage concentracion concentracao
         concentrazione konzentration viruslast abwasser"""
     ),
     "percent": _PERCENT,
     "share": _PERCENT
-    | _set(
+    | word_set(
         """share proportion fraction positivity seroprevalence positividad positividade positivita positivite proporcion
         proporcao anteil positivenanteil positivrate"""
     ),
-    "rate": _set("rate rates tasa taxa tasso taux inzidenz"),
-    "heads": _set("hundred thousand million capita"),
+    "rate": word_set("rate rates tasa taxa tasso taux inzidenz"),
+    "heads": word_set("hundred thousand million capita"),
 }
 """The words of headers over values that are not counts, by what they are. "per" and one of the `heads` make a rate."""
 
-ANTIBODIES = _set("immune antibodies seropositive seroprevalence")
+ANTIBODIES = word_set("immune antibodies seropositive seroprevalence")
 SURVEYS = ANTIBODIES | {"prevalence"}
 """The names of streams that are surveys of the population: of who has been infected, or of who is now."""
 
-TESTS = _set("tests tested pruebas testes tamponi testungen")
+TESTS = word_set("tests tested pruebas testes tamponi testungen")
 """The words of a header over the number of all who were tested."""
 
-NOT_DETECTED = _set("nondetect nondetected notdetected undetected bdl blod bloq belowlod belowloq negative neg")
+NOT_DETECTED = word_set("nondetect nondetected notdetected undetected bdl blod bloq belowlod belowloq negative neg")
 """Cells, folded, for a sample in which nothing was found."""
 
-SEXES = _set(
+SEXES = word_set(
     """male males female females men women hombres mujeres masculino feminino femenino homens mulheres maschi femmine
     uomini donne hommes femmes manner frauen mannlich weiblich"""
 )
 
-NEW_PLACES = _set("york jersey hampshire zealand caledonia brunswick delhi leon scotia aquitaine")
+NEW_PLACES = word_set("york jersey hampshire zealand caledonia brunswick delhi leon scotia aquitaine")
 """Words before which "new" is part of a place's name."""
 
-MISSING = _set("na n/a n.a. #n/a <na> nan nat null none x - -- – — . .. ... … : ? * nd n.d. n/d s/d nr k.a.") | {""}
+MISSING = word_set("na n/a n.a. #n/a <na> nan nat null none x - -- – — . .. ... … : ? * nd n.d. n/d s/d nr k.a.") | {""}
 """Cells that hold no value."""
 
 BLANK = "blank"
@@ -178,7 +179,7 @@ UNKNOWN = frozenset(
 )
 """What stands in place of a date that is not known."""
 
-WITHDRAWN = _set(
+WITHDRAWN = word_set(
     """withdrawn discarded denotified retracted rejected deleted cancelled canceled excluded duplicate ruledout
     notacase notcase noncase nocase falsepositive descartado descartada descartados anulado duplicado excluido
     scartato escluso annullato noncaso noncas exclu infirme annule doublon verworfen storniert zuruckgezogen keinfall
@@ -186,14 +187,14 @@ WITHDRAWN = _set(
 )
 """Cells, folded, which say that their row is not a case after all."""
 
-GERMAN_COUNTS = _set(
+GERMAN_COUNTS = word_set(
     """fall falle faelle fallzahl fallzahlen infektionen infizierte bestatigt bestatigte bestaetigte genesen genesene
     geheilt kumulativ kumuliert kumulierte neu neue gesamt insgesamt"""
 )
 """Words that show headers to be German, in which "tot" is dead rather than short for total."""
 
-YES = _set("1 1.0 y yes true t si sim s oui o ja j")
-NO = _set("0 0.0 n no false f nao non nein")
+YES = word_set("1 1.0 y yes true t si sim s oui o ja j")
+NO = word_set("0 0.0 n no false f nao non nein")
 
 _MONTHS = (
     "january enero janeiro gennaio janvier januar janner",

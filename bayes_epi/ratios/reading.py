@@ -11,7 +11,7 @@ from bayes_epi.core.files_read import without_secrets
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data, Dataset, several
 from bayes_epi.data.files.sources import each_source
-from bayes_epi.data.groups import groups_in, one_group, read_groups, taken
+from bayes_epi.data.old_groups import groups_in, one_group, read_groups, taken
 from bayes_epi.data.outcomes import read_outcomes
 from bayes_epi.data.rows import chosen_labels
 from bayes_epi.data.sequences import VARIANT, read_sequences
