@@ -10,7 +10,7 @@ import bayes_epi as be
 from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import command
 from bayes_epi.errors import InputError
-from bayes_epi.options.definitions import NOISES, ByName, DataOptions, ObservationOptions
+from bayes_epi.options.definitions import NOISES, ByName, DataOptions, GroupOptions, ObservationOptions, with_covariates
 from bayes_epi.options.option import Option, among
 
 if TYPE_CHECKING:
@@ -53,16 +53,30 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     """Write a model's curves from given values, as CSV that the other commands read.
 
     Files are needed only by a model that starts from reported counts. Without them, --start is the date of day 0.
+    A file may hold only dates and covariates, such as doses. --population FILE and --contacts give the groups.
     """
+    from bayes_epi.data import read_covariates, read_strata
+
     chosen = common.make_model(model, given)
     options: dict[str, Any] = {**among(_SimulationOptions, given), **among(ObservationOptions, given)}
     if files:
-        options["data"] = common.read_data(files, given, chosen.covariates)
+        options["data"] = read_covariates(list(files), **with_covariates(given, chosen.covariates))
+        common.show_reading(options["data"])
     else:
-        for name, value in among(DataOptions, given).items():
-            if name not in ("start", "population") or (isinstance(value, tuple) and len(value) > 1):
-                raise InputError(f"With no FILE, the only data options are --start and one --population. Drop {name}.")
-            options[name] = value[0] if isinstance(value, tuple) else value
+        groups: dict[str, Any] = dict(among(GroupOptions, given))
+        for name in among(DataOptions, given).keys() - {"start", *groups}:
+            raise InputError(
+                f"With no FILE, the only data options are --start, --population and contacts. Drop {name}."
+            )
+        sizes = groups.get("population", ())
+        if len(sizes) > 1 and "contacts" not in groups and "=" not in sizes[0]:
+            raise InputError(
+                "With no FILE, give --start and one --population, or each group's as NAME=N. Drop the rest."
+            )
+        options |= groups | ({"population": sizes[0]} if len(sizes) == 1 else {}) | {"start": given["start"]}
+        if strata := read_strata(**groups):
+            common.tell("note", *strata.notes)
+            common.tell("warning", *strata.warnings)
     table = be.simulate(chosen, options.pop("values", {}), **options)
     common.put_csv(table, out)
     common.put_figure(lambda: be.plots.plot_simulation(table), plot)

@@ -91,9 +91,13 @@ OVERWRITE = flag("--overwrite", "", "Start afresh, whatever the chain file holds
 CAPACITY = of(definitions.CapacityOptions)
 MODEL_OPTIONS = of(definitions.ModelOptions)
 _OF_SIGNALS = ("trials", "detection_limit")
+_OF_GROUPS = ("strata", "contacts", "reciprocal")
 DATA = {
-    "Which data": of(definitions.SeriesOptions),
-    "How to read the files": of(definitions.FileOptions, *_OF_SIGNALS),
+    "Which data": of(definitions.SeriesOptions, *_OF_GROUPS),
+    "How to read the files": of(definitions.FileOptions, *_OF_SIGNALS, *_OF_GROUPS),
+    "Groups of the population": [
+        each for name in _OF_GROUPS for each in of(definitions.DataOptions) if each.name == name
+    ],
     "Shares and concentrations": [each for each in of(definitions.FileOptions) if each.name in _OF_SIGNALS],
 }
 FITTING = {

@@ -1,7 +1,7 @@
 """The commands that list what there is to fit with, and to fit: `models` and `data`."""
 
 import datetime as dt
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from bayes_epi.cli.command import command
 from bayes_epi.core.text_tables import lay_out
 from bayes_epi.options.definitions import FileOptions, SeriesOptions
 from bayes_epi.options.option import among
+
+if TYPE_CHECKING:
+    from bayes_epi.data import Strata
 
 _REGIONS = flags.flag("--regions", "", "Only list the regions that there are, one a line.", "is_listing")
 
@@ -72,4 +75,20 @@ def _overview(read: "be.Data") -> str:
         totals = [amount_text(stream, total) if stream.is_measured else f"{total:,.10g}" for total in ends]
         rows.append([name, str(len(fitted.days)), *map(str, dates), *totals])
     population = f"; population {read.population:,.0f}" if read.population else ""
-    return lay_out(rows, title=f"{read.region or read.source}: {read.start} (day 0) to {read.end}{population}")
+    text = lay_out(rows, title=f"{read.region or read.source}: {read.start} (day 0) to {read.end}{population}")
+    return f"{text}\n{_groups(read.strata)}" if read.strata else text
+
+
+def _groups(strata: "Strata") -> str:
+    """Each group's size and its contacts a day in each setting."""
+    columns = {}
+    if strata.sizes is not None:
+        columns["people"] = [f"{size:,.0f}" for size in strata.sizes]
+        columns["share"] = [f"{share:.1%}" for share in strata.sizes / strata.sizes.sum()]
+    daily = {setting or "contacts": matrix.sum(axis=1) for setting, matrix in strata.contacts.items()}
+    daily |= {"in all": sum(daily.values())} if len(daily) > 1 else {}
+    rows = [["group", *columns, *daily]]
+    for at, group in enumerate(strata.groups):
+        rows.append([group, *(each[at] for each in columns.values()), *(f"{each[at]:.2f}" for each in daily.values())])
+    title = f"{len(strata.groups)} groups by {' and '.join(strata.dimensions)}"
+    return lay_out(rows, title=title + ", with each person's contacts a day" * bool(daily))

@@ -1,6 +1,6 @@
 """Files of counts become `Data`: dated streams of reports, with their repairs listed."""
 
-from bayes_epi.data.dataset import Dataset, read
+from bayes_epi.data.dataset import Dataset, read, read_covariates
 from bayes_epi.data.file_options import several
 from bayes_epi.data.files.sources import is_local
 from bayes_epi.data.groups.division import divided, read_strata

@@ -20,6 +20,11 @@ from bayes_epi.data.file_options import ReadOptions, several
 from bayes_epi.data.files.published import PUBLISHED, fetch, provenance
 from bayes_epi.data.files.sources import each_source, grids, is_local
 from bayes_epi.data.files.tables import NotASeries, find_table, is_file
+from bayes_epi.data.groups.covariates import group_covariates
+from bayes_epi.data.groups.division import divide, with_sources
+from bayes_epi.data.groups.matrices import read_matrices
+from bayes_epi.data.groups.populations import read_census
+from bayes_epi.data.groups.taking import Wanted, by_region, is_by_group, take_groups, with_groups_in_headers
 from bayes_epi.data.headers import addends, factors, fold
 from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
@@ -27,6 +32,7 @@ from bayes_epi.data.repairs import DEFAULTS, chosen_policies
 from bayes_epi.data.selection import Selection, TableSet, given_populations, population_in
 from bayes_epi.data.series import FIRSTS, Data, parse_date
 from bayes_epi.data.signals import TRIALS
+from bayes_epi.data.strata import Strata
 from bayes_epi.data.streams import Covariate, Stream, empty_measures
 from bayes_epi.data.tidy.assembly import filtered, tidy
 from bayes_epi.data.tidy.counts import Counts
@@ -34,7 +40,7 @@ from bayes_epi.data.tidy.covariates import CovariateTable
 from bayes_epi.data.tidy.report_dates import event_header, known_rows, unfolded
 from bayes_epi.data.tidy.signals import implied_signal, with_signal_columns
 from bayes_epi.errors import InputError, column_option, listing, option, unknown
-from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions
+from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions, Table
 from bayes_epi.options.option import among, check_names, spelt_out
 
 _PATH = (str, os.PathLike)
@@ -50,6 +56,9 @@ def read(source: Any, **options: Unpack[DataOptions]) -> Data:
     zero. A list of cases had none from its last case until `end`. Rows add up over a column of "report_date" or
     "delay", and each edition in a column of "as_of" replaces the last. Options such as `columns` and `dates` are needed
     only where a file is ambiguous.
+
+    With `strata`, or a `population` by group, the population is divided into groups, with streams such as
+    "cases:15-19". `contacts` are merged to those groups, and made reciprocal.
 
     Args:
         source: A path, an address, an open file, a DataFrame or arrays; "jhu", "owid" or "italy"; or a list of
@@ -81,10 +90,18 @@ class Dataset:
         tables = [counts for counts, covariates in parsed if counts and not (covariates and counts.is_inferred)]
         if not any(table.panels for table in tables):
             tables = [counts for counts, _ in parsed if counts]
+        tables = [with_groups_in_headers(table, self._options.strata) for table in tables]
         self._covariates = [covariates for _, found in parsed for covariates in found]
+        if not any(table.panels for table in tables):
+            place = listing(dict.fromkeys([*(table.name for table in tables), *(t.name for t in self._covariates)]))
+            holds = "covariates, but no counts" if self._covariates else "populations, but no date column"
+            raise InputError(f"{place} has {holds}. Give it beside a file of counts.")
         _check_tables(tables, self._covariates, self._options)
         self._table_set = TableSet([table for table in tables if table.panels])
         self._population_tables = [table for table in tables if not table.panels]
+        self._censuses = [
+            item for item, (counts, _) in zip(sources, parsed, strict=False) if _is_census(counts, options)
+        ]
         self._credit, self._given = " ".join(credits), options
         paths = [files_read.without_secrets(os.fspath(x)) if isinstance(x, _PATH) else None for x in sources]
         self._recipe: Record = {"files": paths, "fingerprints": list(filter(None, map(files_read.fingerprint, files)))}
@@ -105,8 +122,10 @@ class Dataset:
         sum: bool | None = None,
         start: dt.date | str | None = None,
         end: dt.date | str | None = None,
-        population: float | Sequence[float] | Mapping[str, float] | None = None,
+        population: float | Sequence[float] | Mapping[str, float] | Table | None = None,
         repair: Mapping[str, str] | None = None,
+        contacts: Sequence[Table] | Mapping[str, Table] | Table | None = None,
+        reciprocal: bool | None = None,
     ) -> Data:
         """One region's data, the sum of several, or several side by side."""
         names, policies, log = [str(name) for name in several(region)], chosen_policies(repair or {}), ReadLog()
@@ -114,15 +133,25 @@ class Dataset:
             log.notes += table.log.notes
             log.warnings += table.log.warnings
             log.signals |= table.log.signals
-        selections = self._table_set.select(names, bool(sum), log)
-        sizes: dict[str, float | None] = dict(given_populations(population, list(selections)))
-        raw: dict[StreamKey, Stream] = {}
-        for name, selection in selections.items():
-            streams, size = selection.take(name if len(selections) > 1 else "", DEFAULTS | policies, log)
-            raw |= sorted(streams.items(), key=lambda item: _USUAL_ORDER.get(item[0].measure, math.inf))
-            members = selection.spellings or [name]
-            sizes[name] = sizes.get(name) or size or population_in(members, self._population_tables, log)
-        known = [size for name in selections if (size := sizes[name])]
+        tables, headers, strata = self._table_set, self._options.strata, None
+        matrices = read_matrices(contacts, log, self._options.sheet)
+        if reciprocal is not None and not matrices:
+            raise InputError(
+                f"{option('reciprocal', reciprocal)} is for contacts. Give them with {option('contacts')}."
+            )
+        stated = population if headers or matrices else by_region(population, tables, names, bool(sum), log)
+        if headers or matrices or (stated is population and is_by_group(population, tables, names)):
+            census = read_census(next(iter(self._censuses), None) if population is None else population)
+            wanted = Wanted(headers, names, bool(sum), _span(start, end), DEFAULTS | policies)
+            raw, strata, selections = take_groups(tables, wanted, census, matrices, reciprocal, log)
+            raw, sizes = _in_order(raw, [*strata.groups, ""]), dict[str, float | None]()
+            known = list(given_populations(population, [""]).values()) if strata.sizes is None else [strata.sizes.sum()]
+            whole = float(known[0]) if known else None
+        else:
+            selections = tables.select(names, bool(sum), log)
+            raw, sizes = self._by_region(selections, stated, DEFAULTS | policies, log)
+            known = [size for name in selections if (size := sizes[name])]
+            whole = math.fsum(known) if len(known) == len(selections) else None
         place = listing(filter(None, [self._table_set.name, *selections]))
         start, end = (self._as_date(limit, raw) for limit in (start, end))
         last = min(filter(None, [end and parse_date(end), self._options.as_of]), default=None)
@@ -132,15 +161,18 @@ class Dataset:
             note_unfinished_periods(raw, last, log)
         is_one_of_many = len(self.regions) > 1 and bool(names)
         first = day_zero(raw, is_one_of_many, place, log if start is None else ReadLog())
-        covariates = self._covariates_of(selections, log)
+        covariates = self._covariates_of(selections, strata, log)
         asked: Record = {"region": names, "sum": sum or None, "repair": repair}
         asked["population"] = None if population is None else known
         options = {name: _plain(value) for name, value in (self._given | asked).items() if several(value)}
+        recipe = {"is_start_given": start is not None, **self._recipe, "options": options}
+        if strata or stated is not population:
+            recipe = with_sources(recipe, population, contacts, reciprocal)
         data = Data(
             dt.date.fromordinal(first),
             {key: stream.shifted(-first) for key, stream in raw.items()},
             region=", ".join(selections),
-            population=math.fsum(known) if len(known) == len(selections) else None,
+            population=whole,
             source=self._table_set.name,
             notes=tuple(dict.fromkeys(log.notes)),
             repairs=tuple(log.repairs),
@@ -148,11 +180,12 @@ class Dataset:
             credit=self._credit,
             policies=policies,
             populations=sizes,
-            recipe={"is_start_given": start is not None, **self._recipe, "options": options},
+            recipe=recipe,
             covariates={key: replace(each, days=each.days - first) for key, each in covariates.items()},
             history={key: each.shifted(-first) for key, each in log.history.items()},
             dated_by=max(table.dated_by for table in self._table_set.tables),
             signals=log.signals,
+            strata=strata,
         )
         if self._options.as_of and data.end > self._options.as_of:
             data = data.window(end=self._options.as_of)
@@ -165,11 +198,29 @@ class Dataset:
             notes.append(f"{name}: its values have fractions, so it is taken for a rate or an average, in any unit")
         return replace(data, notes=(*data.notes, *notes))
 
-    def _covariates_of(self, selections: dict[str, Selection], log: ReadLog) -> dict[StreamKey, Covariate]:
-        """Each region's covariates, by ordinal day. All the files that hold one must agree on it."""
+    def _by_region(
+        self, selections: dict[str, Selection], population: Any, policies: dict[str, str], log: ReadLog
+    ) -> tuple[dict[StreamKey, Stream], dict[str, float | None]]:
+        """The streams of regions that are not divided, by ordinal day, and each region's population."""
+        sizes: dict[str, float | None] = dict(given_populations(population, list(selections)))
+        raw: dict[StreamKey, Stream] = {}
+        for name, selection in selections.items():
+            streams, size = selection.take(name if len(selections) > 1 else "", policies, log)
+            raw |= streams
+            members = selection.spellings or [name]
+            sizes[name] = sizes.get(name) or size or population_in(members, self._population_tables, log)
+        return _in_order(raw, [*selections, ""]), sizes
+
+    def _covariates_of(
+        self, selections: dict[str, Selection], strata: Strata | None, log: ReadLog
+    ) -> dict[StreamKey, Covariate]:
+        """Each region's or group's covariates, by ordinal day. All the files that hold one must agree on it."""
         found: dict[StreamKey, Covariate] = {}
+        if strata:
+            members = next(iter(selections.values())).spellings if len(selections) == 1 else []
+            return group_covariates(self._covariates, self._options.covariates, strata, members, log)
         for (region, selection), name in itertools.product(selections.items(), self._options.covariates):
-            first, *others = (table for table in self._covariates if name in table.columns)
+            first, *others = (table for table in self._covariates if table.has(name))
             members = selection.spellings or list(self.regions if len(self.regions) == 1 else ())
             own = found[StreamKey(name, region if len(selections) > 1 else "")] = first.take(name, members, log)
             for table in others:
@@ -184,13 +235,65 @@ class Dataset:
         return zero + dt.timedelta(int(limit)) if is_numbered else limit
 
 
+def read_covariates(source: Any, **options: Any) -> Data:
+    """As `read`, but the files need hold no counts. Their covariates then settle the dates, for a simulation."""
+    given = ReadOptions.given(among(FileOptions, options))
+    parsed = [_parse(item, given) for item in each_source(source) if not (isinstance(item, str) and item in PUBLISHED)]
+    tables, log = [table for _, found in parsed for table in found], ReadLog()
+    has_counts = any(counts and counts.panels and not (found and counts.is_inferred) for counts, found in parsed)
+    if has_counts or not tables or len(parsed) < len(each_source(source)):
+        return read(source, **options)
+    _check_tables([], tables, given)
+    population, regions = options.get("population"), [str(name) for name in several(options.get("region"))]
+    census, matrices = read_census(population), read_matrices(options.get("contacts"), log, given.sheet)
+    if strata := divide({}, census and census.within(regions, log), matrices, options.get("reciprocal"), log):
+        found = group_covariates(tables, given.covariates, strata, regions, log)
+        whole = None if strata.sizes is None else float(strata.sizes.sum())
+    else:
+        found = {StreamKey(x): next(t for t in tables if t.has(x)).take(x, regions, log) for x in given.covariates}
+        whole = given_populations(population, [""]).get("")
+    files_read.remember(item for item in each_source(source) if isinstance(item, _PATH))
+    start = options.get("start")
+    first = parse_date(start).toordinal() if start else int(min(each.days[0] for each in found.values()))
+    return Data(
+        dt.date.fromordinal(first),
+        region=" + ".join(regions),
+        population=whole,
+        source=listing(table.name for table in tables),
+        notes=tuple(dict.fromkeys(log.notes)),
+        warnings=tuple(log.warnings),
+        covariates={key: replace(each, days=each.days - first) for key, each in found.items()},
+        strata=strata,
+    )
+
+
+def _in_order(raw: dict[StreamKey, Stream], regions: Sequence[str]) -> dict[StreamKey, Stream]:
+    """Streams by their region or group, and within that with cases first."""
+    at = {region: at for at, region in enumerate(regions)}
+    return {key: raw[key] for key in sorted(raw, key=lambda k: (at[k.region], _USUAL_ORDER.get(k.measure, math.inf)))}
+
+
+def _span(*limits: Any) -> slice:
+    """The ordinal days from `start` to `end`, as far as those are dates."""
+    are_dates = [re.match(r"[0-9]{4}-", str(limit)) for limit in limits]
+    return slice(*(is_date and parse_date(limit).toordinal() for limit, is_date in zip(limits, are_dates, strict=True)))
+
+
+def _is_census(counts: Counts | None, options: Mapping[str, Any]) -> bool:
+    """Whether a table has only the sizes of the groups."""
+    return counts is not None and not counts.panels and any(map(counts.regions.headed, several(options.get("strata"))))
+
+
 def _parse(source: Any, options: ReadOptions) -> tuple[Counts | None, list[CovariateTable]]:
     """The counts and covariates of a file, from the first sheet that holds a series, or else the first that might."""
     errors, candidates, covariates, others = [], [], [], []
     for grid in grids(source, options):
         try:
             table = known_rows(unfolded(filtered(find_table(grid, options))))
-            if columns := {name: column for name in options.covariates if (column := table.find(name))}:
+            columns = {name: column for name in options.covariates if (column := table.find(name))}
+            by_group = [(StreamKey.of(column.header), column) for column in table.columns]
+            columns |= {key: c for key, c in by_group if key.measure in options.covariates and key.region.strip()}
+            if columns:
                 covariates.append(CovariateTable(table, columns))
             table = table.without(columns.values())
             others.append(replace(table, log=copy.deepcopy(table.log)))
@@ -214,14 +317,11 @@ def _parse(source: Any, options: ReadOptions) -> tuple[Counts | None, list[Covar
 
 
 def _check_tables(tables: list[Counts], covariates: list[CovariateTable], options: ReadOptions) -> None:
-    """Some table must have counts, and each header that the user named must be in one."""
+    """Each header that the user named must be in some table."""
     every: list[Counts | CovariateTable] = [*tables, *covariates]
     place = listing(dict.fromkeys(table.name for table in every))
-    if not any(table.panels for table in tables):
-        holds = "covariates, but no counts" if covariates else "populations, but no date column"
-        raise InputError(f"{place} has {holds}. Give it beside a file of counts.")
     headers = {fold(header): header for table in every for header in table.headers}
-    for header in [*options.columns.values(), *options.where]:
+    for header in [*options.columns.values(), *options.where, *options.strata]:
         if fold(header.strip()) not in headers and not any(is_file(header, table.name) for table in tables):
             parts = addends(header) if header in options.streams.values() else [header]
             if not any(set(map(fold, parts)) <= set(map(fold, table.headers)) for table in tables):
@@ -240,7 +340,7 @@ def _check_tables(tables: list[Counts], covariates: list[CovariateTable], option
             remedy = f"Name its column too: {column_option(name)}."
             raise InputError(f"{option('detection_limit')} names {name}, which {option('columns')} does not. {remedy}")
     for name in options.covariates:
-        if not any(name in table.columns for table in covariates):
+        if not any(table.has(name) for table in covariates):
             raise unknown("covariate", name, headers.values(), f"among the columns of {place}")
 
 

@@ -30,6 +30,7 @@ class ReadOptions:
     day_zero: dt.date
     covariates: tuple[str, ...]
     detection_limit: dict[str, float]
+    strata: tuple[str, ...] = ()
     counts: str | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -65,6 +66,7 @@ class ReadOptions:
             "levels": LEVELS | {str(name).lower() for name in several(values.get("levels"))},
             "missing": frozenset(str(mark).strip().casefold() for mark in several(values.get("missing"))),
             "covariates": tuple(dict.fromkeys(str(name).strip() for name in several(values.get("covariates")))),
+            "strata": tuple(dict.fromkeys(str(name).strip() for name in several(values.get("strata")))),
             "day_zero": parse_date(options.get("day_zero", DAY_ZERO)),
             "as_of": parse_date(options["as_of"]) if "as_of" in options else None,
         }

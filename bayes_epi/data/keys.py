@@ -6,6 +6,8 @@ from typing import Self
 
 REGION = "region"
 """The name of the dimension of places."""
+GROUP = "group"
+"""The name of the dimension of groups, where each has a fatality ratio of its own in every region."""
 
 _LABEL = re.compile(r"\[(\w+)=((?:[^\]]|\]\])+)\]")
 _KEY = re.compile(rf"(?P<measure>[^:]*?)(?P<labels>(?:{_LABEL.pattern})*)(?::(?P<region>.*))?", re.DOTALL)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.file_options import several
 from bayes_epi.data.files.tables import Column, Table
+from bayes_epi.data.groups.labels import in_order
 from bayes_epi.data.headers import meaning
-from bayes_epi.data.keys import StreamKey
-from bayes_epi.data.old_groups import GROUP, in_order
+from bayes_epi.data.keys import GROUP, StreamKey
 from bayes_epi.data.periods import iso
 from bayes_epi.data.rows import data_of, in_regions, labels_of, last_date, named_column, tables_of
 from bayes_epi.data.series import FIRSTS, Data, parse_date
+from bayes_epi.data.strata import group_name
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.labels import place_columns
 from bayes_epi.data.tidy.line_lists import find_events
@@ -33,7 +35,7 @@ def read_outcomes(source: Any, outcome: str, options: Mapping[str, Any]) -> tupl
     """
     tables, notes = tables_of(source, options), list[str]()
     has_recoveries = outcome == "deaths" and options.get("recoveries") is not False
-    rows = pd.concat([_cases(table, outcome, options.get("strata"), has_recoveries) for table in tables])
+    rows = pd.concat([_cases(table, outcome, several(options.get("strata")), has_recoveries) for table in tables])
     place, latest = listing(table.name for table in tables), rows[["day", "ended"]].max(axis=None)
     rows, region = in_regions(rows, {"sum": not options.get("region"), **options}, place, notes)
     start, last = options.get("start"), latest if np.isinf(last_date(options)) else last_date(options)
@@ -62,7 +64,7 @@ def read_outcomes(source: Any, outcome: str, options: Mapping[str, Any]) -> tupl
     return data_of(streams, tables, region, notes), outcomes
 
 
-def _cases(table: Table, outcome: str, strata: str | None, has_recoveries: bool) -> pd.DataFrame:
+def _cases(table: Table, outcome: str, strata: list[str], has_recoveries: bool) -> pd.DataFrame:
     """A row a dated case: its `day`, `region` and `group`, its `event` or "", and the day on which it `ended`."""
     roles, size = table.options.columns, len(table.rows)
     if has_recoveries and RECOVERED not in roles and (marks := next(filter(_has_recoveries, table.columns), None)):
@@ -79,7 +81,8 @@ def _cases(table: Table, outcome: str, strata: str | None, has_recoveries: bool)
     table.log.note(f"{table.name} is read as a row a case, {case.how}")
     rows = pd.DataFrame({"day": np.floor(case.days), "event": "", "ended": np.nan})
     rows["region"] = labels_of(next(iter(places), None), size)
-    rows["group"] = labels_of(named_column(table, strata), size).replace("", BLANK) if strata else ""
+    labels = [labels_of(named_column(table, header), size).replace("", BLANK) for header in strata]
+    rows["group"] = list(map(group_name, zip(*labels, strict=True))) if strata else ""
     for name in filter(events.__contains__, [*[RECOVERED] * has_recoveries, outcome]):
         event = events[name]
         is_dated = event.columns[0] is not case.columns[0]

@@ -18,7 +18,7 @@ from bayes_epi.data.repairs import repair_streams
 from bayes_epi.data.signals import are_counted, with_signals
 from bayes_epi.data.strata import Strata
 from bayes_epi.data.streams import Covariate, Repair, Stream, combine
-from bayes_epi.errors import Caution, InputError, check_known, option, unknown
+from bayes_epi.errors import Caution, InputError, check_known, listing, option, unknown
 
 LEVELS = frozenset({"active"})
 """Streams that count who is in a state now. All others accumulate."""
@@ -95,6 +95,8 @@ class Data:
             object.__setattr__(self, name, {StreamKey.of(key): each for key, each in getattr(self, name).items()})
         regions = self.regions
         known = dict(self.populations) if len(regions) > 1 else {regions[0]: self.population}
+        if self.strata and self.strata.sizes is not None:
+            known |= zip(self.strata.groups, self.strata.sizes.tolist(), strict=True)
         object.__setattr__(self, "populations", {region: known.get(region) for region in regions})
 
     @property
@@ -113,7 +115,7 @@ class Data:
         return str(self.date(day)) if self.has_calendar else f"day {(self.date(day) - DAY_ZERO).days}"
 
     def of(self, region: str) -> Self:
-        """One of several regions on its own, with the same day 0."""
+        """One of several regions or groups on its own, with the same day 0."""
         check_known("region", [region], self.regions, f"in {self.source or 'the data'}")
         if len(self.regions) == 1:
             return self
@@ -122,9 +124,14 @@ class Data:
             name: {key.at({REGION: ""}): x for key, x in getattr(self, name).items() if key.region in (region, "")}
             for name in _BY_KEY
         }
+        if self.strata:  # Plain streams are of all groups, and no file's options give this one alone.
+            for name in ("streams", "raw", "history"):
+                own[name] = {key: x for key, x in own[name].items() if key.at({REGION: region}) in getattr(self, name)}
+            own["strata"] = None
         keyed = [(StreamKey.of(repair.stream), repair) for repair in self.repairs]
         repairs = tuple(replace(repair, stream=key.at({REGION: ""})) for key, repair in keyed if key.region == region)
-        return replace(self, repairs=repairs, recipe=self._recipe_with(alone), **own, **alone)
+        recipe = self._recipe_with(alone) | ({"files": [None]} if self.strata and self.recipe else {})
+        return replace(self, repairs=repairs, recipe=recipe, **own, **alone)
 
     def _recipe_with(self, options: Record) -> Record:
         return self.recipe and self.recipe | {"options": self.recipe["options"] | options}
@@ -207,8 +214,8 @@ class Data:
 
     @property
     def last_day(self) -> float:
-        """The day of the last report."""
-        return max((float(stream.days[-1]) for stream in self.streams.values()), default=0.0)
+        """The day of the last report; or where there is none, that of the last covariate."""
+        return max((float(each.days[-1]) for each in (self.streams or self.covariates).values()), default=0.0)
 
     @property
     def end(self) -> dt.date:
@@ -298,7 +305,7 @@ class Data:
         return cls(**{name: record[name] for name in (*_PLAIN, "dated_by", "signals") if name in record} | parsed)
 
     def __repr__(self) -> str:
-        return f"<Data {self.region or self.source}: {', '.join(self.streams)}, {self.start} to {self.end}>"
+        return f"<Data {self.region or self.source}: {listing(self.streams, 12)}, {self.start} to {self.end}>"
 
 
 def parse_date(text: object) -> dt.date:

@@ -4,14 +4,21 @@ import os
 from pathlib import Path
 from typing import Any, Unpack
 
-from bayes_epi.data import Data
+from bayes_epi.data import Data, checked_data, divided
 from bayes_epi.errors import InputError, warn
 from bayes_epi.fitting.fitted import Fit
 from bayes_epi.fitting.request import Request
 from bayes_epi.fitting.session import run_to_end
 from bayes_epi.likelihoods import USUAL, BaseLikelihood, Likelihood, likelihood_for
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import FitKeywords, ReportingOptions, RunOptions, SampleKeywords, SamplingOptions
+from bayes_epi.options.definitions import (
+    FitKeywords,
+    GroupOptions,
+    ReportingOptions,
+    RunOptions,
+    SampleKeywords,
+    SamplingOptions,
+)
 from bayes_epi.options.option import among, check_names, spelt_out
 from bayes_epi.storage import read_chain
 
@@ -44,6 +51,8 @@ def fit(data: Data, model: Model | str, **options: Unpack[FitKeywords]) -> Fit:
         model: A model, or the name of a built-in one.
     """
     check_names(options, "fit", FitKeywords)
+    if groups := among(GroupOptions, options):
+        data = divided(checked_data(data), **groups)
     likelihood = make_likelihood(model, data, among(ReportingOptions, options))
     result = Fit(run_to_end(Request.of(likelihood, among(SamplingOptions, options)), among(RunOptions, options)))
     warn(result.warnings)

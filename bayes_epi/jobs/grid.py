@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Dataset, parse_date
+from bayes_epi.data.groups.populations import population_table
 from bayes_epi.data.series import FIRSTS
 from bayes_epi.errors import InputError, check_known, listing
 from bayes_epi.jobs.job_file import AXES, Entry, Job
@@ -64,7 +65,7 @@ def each_region(files: Sequence[str], given: Record, model: Model) -> list[Data]
     is_all = names == ["all"] and "all" not in dataset.regions
     if is_all:
         options["region"] = names = list(dataset.regions)
-    if len(names) < 2 or options.get("sum") or joins_regions(model):
+    if len(names) < 2 or options.get("sum") or joins_regions(model) or {"strata", "contacts"} & set(reading):
         return [dataset.take(**options)]
     populations = dataset.take(**options).populations.values() if "population" in options else [None] * len(names)
     taken, faults = [], {}
@@ -100,6 +101,8 @@ class _Cache:
     def regions(self) -> list[str]:
         job, in_file = self._job, self.dataset(self._job.settings).regions
         if job.regions == [] and len(in_file) > 1 and not job.sum:
+            if population_table(job.settings.get("population")) is not None or "contacts" in job.settings:
+                return [""]  # Its headers may name groups.
             raise InputError(f'The data of {job.name} has several regions: {listing(in_file, 8)}. Add: regions = "all"')
         return list(job.regions or in_file or [""])
 
@@ -111,13 +114,19 @@ class _Cache:
 
     def data(self, region: str, given: Mapping[str, Any]) -> Data | Failure:
         own: Record = {"region": self._job.regions or None, "sum": True}
-        if not self._job.sum and region not in self.regions:
+        population = given.get("population")
+        is_divided = given.get("strata") or given.get("contacts") is not None
+        if not self._job.sum and (
+            population_table(population) is not None or (is_divided and not self._names(population))
+        ):
+            own = {"region": (region or None) if region in self.regions else self.regions}
+        elif not self._job.sum and region not in self.regions:
             sizes = {name: self._population(name, given.get("population")) for name in self.regions}
             own = {"region": self.regions, "population": {name: x for name, x in sizes.items() if x} or None}
         elif not self._job.sum:
             own = {"region": region or None, "population": self._population(region, given.get("population"))}
         dataset, options = self.dataset(given), among(SeriesOptions, {**given, **own})
-        key = repr([id(dataset), options])
+        key = repr([id(dataset), options, id(options.get("contacts"))])
         if key not in self._data:
             self._check_dates(options)
             try:
@@ -125,6 +134,10 @@ class _Cache:
             except Exception as error:
                 self._data[key] = failure(error)
         return self._data[key]
+
+    def _names(self, population: Any) -> bool:
+        """Whether a population is given by the names of regions, and not of groups."""
+        return isinstance(population, Mapping) and set(population) <= set(self.regions)
 
     def _population(self, region: str, given: Any) -> Any:
         """A region's own, from one for all, a list in the order of the regions, or a table by name."""

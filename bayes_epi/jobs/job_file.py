@@ -10,14 +10,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import is_local
+from bayes_epi.data.groups.matrices import contact_sources
+from bayes_epi.data.groups.populations import population_table
 from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions, SharingOptions
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import Option, options_of
 from bayes_epi.options.ratios import SEQUENCE_NOISES, SeverityOptions, VariantOptions
 from bayes_epi.priors import Fixed, Prior
@@ -26,7 +29,7 @@ from bayes_epi.results import interval_levels
 _OPTIONS = {option.key: option for group in (DataOptions, ModelOptions, FitOptions) for option in options_of(group)}
 OF_RATIOS = {
     option.key: option
-    for group in (SeverityOptions, VariantOptions, SharingOptions)
+    for group in (SeverityOptions, VariantOptions)
     for option in options_of(group)
     if option.key not in _OPTIONS
 }
@@ -163,6 +166,12 @@ class _Reader:
             return value
         if option.key == "streams":
             return ",".join(self.names("streams", value))
+        if option.key == "contacts":
+            named = [(name, self.table(option.key, source)) for name, source in contact_sources(value)]
+            texts = all(isinstance(source, str | Path) for _, source in named)
+            return [f"{name}=" * bool(name) + str(source) for name, source in named] if texts else value
+        if option.key == "population" and (table := population_table(value, self.folder)) is not None:
+            return self.table(option.key, table)
         kinds, words = _KINDS[option.kind]
         parts = [value]
         if option.kind is dict and isinstance(value, Mapping):
@@ -199,6 +208,13 @@ class _Reader:
         if isinstance(item, pd.DataFrame) or (isinstance(item, str) and not is_local(item)):
             return item
         return self.path("data", item, "the name of a file in quotes, or a list of them")
+
+    def table(self, key: str, item: Any) -> Any:
+        """A file of sizes or contacts, or what Python gives in its place."""
+        is_kept = isinstance(item, pd.DataFrame | pd.Series | np.ndarray | list)
+        if is_kept or (isinstance(item, str) and not is_local(item)):
+            return item
+        return self.path(key, item, "the name of a file in quotes")
 
     def path(self, key: str, value: Any, wanted: str) -> Path:
         if not (isinstance(value, str | os.PathLike) and str(value) and "\0" not in str(value)):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Mishap
-from bayes_epi.errors import Caution, FitWarning, InputError, warn
+from bayes_epi.errors import Caution, FitWarning, InputError, option, warn
 from bayes_epi.fitting import Fit, fit
 from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.jobs.tasks import CONVERGED, NOT_CONVERGED, Task, by_region, checked
@@ -184,6 +184,12 @@ def rt(
         raise InputError("Give rt a model, such as be.models.Renewal(...), or a generation_time, and not both.")
     model = model or Renewal(generation_time=generation_time)
     regions = by_region(data, model, "rt")
+    for each in (each for each in regions.values() if each.strata):
+        raise InputError(
+            f"Groups infect each other, so those of {each.source or 'the data'} have one R_t between them. For that of "
+            f"all their counts, leave out {option('strata')}, {option('contacts')} and their sizes; or fit a "
+            "compartment model, such as seir, to the groups."
+        )
     made: dict[str, _Estimate | Failure]
     if len(regions) == 1:
         ((name, only),) = regions.items()

@@ -109,12 +109,12 @@ def _check_options(task: Task) -> None:
 
 
 def by_region(data: Data | Sequence[Data], model: Model, caller: str) -> dict[str, Data]:
-    """The data of each region on its own, unless the model joins them."""
+    """The data of each region on its own, unless the model joins them. Data with groups stays whole."""
     several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not several or not all(isinstance(each, Data) for each in several):
         raise InputError(f"{caller} takes the data that bayes_epi.read returns, or a list of them. Read it first.")
     if not joins_regions(model):
-        several = [each.of(region) for each in several for region in each.regions]
+        several = [x for each in several for x in ([each] if each.strata else map(each.of, each.regions))]
     regions = {each.region: each for each in several}
     if len(regions) < len(several):
         names = listing(repr(each.region) for each in several)

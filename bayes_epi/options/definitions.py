@@ -18,13 +18,37 @@ Date: TypeAlias = str | dt.date
 Names: TypeAlias = Sequence[str] | str | None
 Specification: TypeAlias = Any
 """A prior, a delay or a rate's shape: as text, as a number, or as an object from `priors`, `blocks` or `models`."""
+Table: TypeAlias = Any
+"""A path, an address, a DataFrame or an array."""
 ByName: TypeAlias = Mapping[str, Specification] | None
 
 _IF_FLEXIBLE = "on for renewal and sir-spline"
 _DETECTED = "detected"
 
 
-class SeriesOptions(TypedDict, total=False):
+class ContactOptions(TypedDict, total=False):
+    """Who meets whom among the groups of a population."""
+
+    contacts: Annotated[
+        Sequence[Table] | Mapping[str, Table] | Table | None,
+        Option(
+            "[SETTING=]FILE",
+            "A matrix of the contacts a day that the row's group has with the column's. FILE#NAME is one sheet.",
+            example="school=school.csv",
+        ),
+    ]
+    reciprocal: Annotated[
+        bool | None, Option("", "Average the contacts that two groups report with each other.", otherwise="on")
+    ]
+
+
+class GroupOptions(ContactOptions, total=False):
+    """What gives groups to data that is read already."""
+
+    population: Annotated[Table | None, Option("FILE", "Each group's size: a file, a Series or a mapping.")]
+
+
+class SeriesOptions(ContactOptions, total=False):
     """Which series to take from files that have been parsed."""
 
     region: Annotated[Names, Option("NAME", "The region to read, where the file has several.")]
@@ -35,8 +59,10 @@ class SeriesOptions(TypedDict, total=False):
     ]
     end: Annotated[Date | None, Option("DATE", "The last date to use.")]
     population: Annotated[
-        Sequence[float] | Mapping[str, float] | float | None,
-        Option("N", "The population: one for each region.", otherwise="from the file"),
+        Sequence[float] | Mapping[str, float] | float | Table | None,
+        Option(
+            "N|FILE", "The population: one for each region, or a file of each group's size.", otherwise="from the file"
+        ),
     ]
     repair: Annotated[
         Mapping[str, str] | None,
@@ -72,6 +98,7 @@ class FileOptions(TypedDict, total=False):
     levels: Annotated[Names, Option("STREAM", "A stream that counts who is in a state, like active.", name="level")]
     covariates: Annotated[Names, Option("HEADER", "A column that a rate may depend on.", name="covariate")]
     where: Annotated[Mapping[str, str] | None, Option("HEADER=VALUE", "Read only the rows with this value.")]
+    strata: Annotated[Names, Option("HEADER", "A column whose values are groups of one population, such as ages.")]
     dates: Annotated[str | None, Option("STYLE", "How dates are written.", choices=DATE_STYLES, otherwise=_DETECTED)]
     day_zero: Annotated[Date | None, Option("DATE", "The date of day 0, where the file numbers its days.")]
     decimal: Annotated[str | None, Option("", "The decimal mark.", choices=("point", "comma"), otherwise=_DETECTED)]
@@ -288,7 +315,7 @@ class SampleKeywords(SamplingOptions, RunOptions):
     """The keywords of `sample`."""
 
 
-class FitKeywords(FitOptions, RunOptions):
+class FitKeywords(FitOptions, RunOptions, GroupOptions):
     """The keywords of `fit`."""
 
 

@@ -20,7 +20,6 @@ class SeverityOptions(TypedDict, total=False):
         str | None, Option("STREAM", "The stream of outcomes.", example="admissions", otherwise="deaths")
     ]
     drift: Annotated[bool | None, Option("", "Let the ratio change smoothly with time.", otherwise="off")]
-    strata: Annotated[str | None, Option("HEADER", "The column of groups, such as age bands.")]
     recoveries: Annotated[bool | None, Option("", "Use the recoveries in a list of cases.", otherwise="on")]
     likelihood: Annotated[
         str | None,

@@ -1,5 +1,6 @@
 """From files and options to the likelihood of a fatality ratio or of variants."""
 
+import itertools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,12 +12,13 @@ from bayes_epi.core.files_read import without_secrets
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data, Dataset, several
 from bayes_epi.data.files.sources import each_source
-from bayes_epi.data.old_groups import groups_in, one_group, read_groups, taken
+from bayes_epi.data.keys import GROUP, REGION, StreamKey
 from bayes_epi.data.outcomes import read_outcomes
 from bayes_epi.data.rows import chosen_labels
 from bayes_epi.data.sequences import VARIANT, read_sequences
+from bayes_epi.data.strata import group_name
 from bayes_epi.errors import InputError, check_known, column_option, listing, option
-from bayes_epi.options.definitions import DataOptions, FileOptions
+from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions
 from bayes_epi.options.option import among
 from bayes_epi.options.ratios import DEATH_NOISES, SEQUENCE_NOISES
 from bayes_epi.priors import as_prior
@@ -30,6 +32,7 @@ _SHARINGS = {"share": "shared", "vary": "separate", "pool": "pooled"}
 
 def severity_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelihood:
     """What `severity` samples, from the options that were given."""
+    _refuse_groups(options, "severity", "contacts", "reciprocal")
     if "delay" not in options:
         raise InputError(
             "A ratio is too low unless it allows for the days from a case's date to its outcome. Give them, such as "
@@ -46,8 +49,8 @@ def severity_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelih
     elif _lists_cases(dataset := parsed(source, options)):
         data, outcomes = read_outcomes(source, outcome, options)
     else:
-        data = read_groups(source, options) if "strata" in options else taken(dataset, options)
-    data = _with_recipe(_pairs(data, outcome), source, options)
+        data = _taken(dataset, options)
+    data = _with_recipe(_pairs(_by_group(data), outcome), source, options)
     own: dict[str, Any] = {
         "outcome": outcome,
         "drift": bool(options.get("drift")),
@@ -60,6 +63,7 @@ def severity_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelih
 def variants_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelihood:
     """What `variants` samples, from the options that were given."""
     noise = chosen(option("likelihood"), options.get("likelihood", SEQUENCE_NOISES[0]), SEQUENCE_NOISES)
+    _refuse_groups(options, "variants", "strata", "contacts", "reciprocal")
     rates = [name for name in ("reference_growth", "all_cases") if name in options]
     if len(rates) > 1:
         raise InputError(f"{' and '.join(map(option, rates))} both give the reference's growth rate. Drop one.")
@@ -93,10 +97,37 @@ LIKELIHOOD_FROM: dict[str, Callable[[Any, Mapping[str, Any]], RatioLikelihood]] 
 
 
 def parsed(source: Any, options: Mapping[str, Any]) -> Dataset:
-    """The parsed files; or with strata, one group's rows, as rows that share a date may be refused."""
-    if "strata" in options:
-        return one_group(source, options, groups_in(source, options)[0])
+    """The parsed files."""
     return Dataset(source, **among(FileOptions, options))
+
+
+def _taken(dataset: Dataset, options: Mapping[str, Any]) -> Data:
+    """The series that some options ask for, where the region "all" stands for every one."""
+    is_all = several(options.get("region")) == ["all"] and "all" not in dataset.regions
+    return dataset.take(**among(SeriesOptions, {**options, "region": dataset.regions} if is_all else options))
+
+
+def _by_group(data: Data) -> Data:
+    """Data with strata as streams such as "cases[group=0-14]:North", each pair of which has a ratio."""
+    if not data.strata:
+        return data
+    keys = {}
+    for group, each in zip(data.strata.groups, itertools.product(*data.strata.dimensions.values()), strict=True):
+        labels = dict(zip(data.strata.dimensions, each, strict=True))
+        keys[group] = {REGION: labels.pop(REGION, ""), GROUP: group_name(labels.values())}
+    divided = {key.measure for key in data.streams if key.region}
+    if whole := [key for key in data.streams if not key.region and divided and key.measure in ("cases", "deaths")]:
+        raise InputError(f"{data.source} has {whole[0]} only for all groups together. Leave out {option('strata')}.")
+    own: dict[str, Any] = {
+        name: {StreamKey(key.measure, labels=keys.get(key.region)): x for key, x in getattr(data, name).items()}
+        for name in ("streams", "raw")
+    }
+    return replace(data, strata=None, history={}, covariates={}, **own)
+
+
+def _refuse_groups(options: Mapping[str, Any], command: str, *names: str) -> None:
+    for name in (name for name in names if name in options):
+        raise InputError(f"{command} has no use for {option(name)}. Leave it out.")
 
 
 def _lists_cases(dataset: Dataset) -> bool:
@@ -104,7 +135,7 @@ def _lists_cases(dataset: Dataset) -> bool:
 
 
 def _refuse_reading(options: Mapping[str, Any], *allowed: str) -> None:
-    for name in [*among(DataOptions, options), *{"strata"} & set(options)]:
+    for name in among(DataOptions, options):
         if name not in allowed:
             raise InputError(
                 f"{option(name)} is for reading files, and this data is read already. Give the file itself."

@@ -36,6 +36,7 @@ class Column:
     """One column. Its cells are positions in `texts`. `read_as` rewords a header that is ambiguous.
 
     One that was worked out from others has the `numbers` of its texts. Where one is infinite, its text is the error.
+    One that `is_of_groups` was named in `strata`, and so holds labels, whatever they look like.
     """
 
     header: str
@@ -43,10 +44,13 @@ class Column:
     texts: list[str]
     read_as: str = ""
     numbers: Floats | None = None
+    is_of_groups: bool = False
 
     @cached_property
     def meaning(self) -> Meaning:
         """What its header says. Over text, "local" is a word for a place, as in "local authority"."""
+        if self.is_of_groups:
+            return Meaning(frozenset({"stratum"}), self.header)
         info = meaning(self.read_as or self.header)
         if info.has("local") and self.content == "text":
             return info._replace(tags=info.tags - {"local"} | {"state"}, rest=self.header)
@@ -71,8 +75,8 @@ class Column:
     @cached_property
     def content(self) -> str:
         """What most of it holds: "date", "number", "text", or "" for nothing."""
-        if self.numbers is not None:
-            return "number"
+        if self.numbers is not None or self.is_of_groups:
+            return "text" if self.is_of_groups else "number"
         codes = pd.unique(self.cells)
         spread = (self.texts[code] for code in codes[:: len(codes) // 40 + 1].tolist())
         sample = [text for text in spread if text.casefold() not in MISSING]
@@ -194,7 +198,9 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     dates = set(_date_headers([column.header for column in columns]))
     title = " ".join(filter(None, itertools.chain(*top[:above])))
     dated = [column for column in columns if column.header in dates]
-    return Table(grid.name, title, columns, grid.rows[first:], dated, options, log)
+    table = Table(grid.name, title, columns, grid.rows[first:], dated, options, log)
+    groups = set(map(table.find, options.strata)) - set(dated)
+    return replace(table, columns=[replace(c, is_of_groups=True) if c in groups else c for c in columns])
 
 
 def _in_german(column: Column, columns: list[Column]) -> Column:

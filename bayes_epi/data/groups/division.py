@@ -83,8 +83,7 @@ def divided(data: Data, population: Any = None, contacts: Any = None, reciprocal
         dimensions = {dimension_name("" if age_bands(data.regions) else "region", data.regions): data.regions}
     sizes = old.sizes if old else np.array(list(data.populations.values()), dtype=float)
     if not census and dimensions and sizes is not None and np.isfinite(sizes).all():
-        census = Census(data.source, pd.MultiIndex.from_product(list(dimensions.values())).to_frame(False), sizes)
-        census.labels.columns = pd.Index(dimensions)
+        census = Census.of(data.source, dimensions, sizes)
     strata = divide(dimensions, census, matrices, reciprocal, log)
     assert strata is not None and strata.sizes is not None
     return replace(

@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ class Census:
     name: str
     labels: pd.DataFrame
     sizes: Floats
+
+    @classmethod
+    def of(cls, name: str, dimensions: Dimensions, sizes: Floats) -> "Census":
+        """From a size for each of some groups, in order."""
+        return cls(name, pd.DataFrame(itertools.product(*dimensions.values()), columns=list(dimensions)), sizes)
 
     def _only(self, rows: Any, without: Sequence[str] = ()) -> "Census":
         return Census(self.name, self.labels[rows].drop(columns=list(without)), self.sizes[np.asarray(rows)])
@@ -86,7 +92,7 @@ class People:
         return people.sizes
 
 
-def population_table(given: Any) -> Any:
+def population_table(given: Any, folder: str | os.PathLike[str] = "") -> Any:
     """The file, Series or DataFrame that `population` is, or None if it is numbers."""
     if isinstance(given, pd.DataFrame) or (isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)):
         return given
@@ -95,7 +101,7 @@ def population_table(given: Any) -> Any:
         return None
     text = os.fspath(items[0])
     is_path = any(mark in text for mark in "./\\") and not is_number(text.rpartition("=")[2].strip())
-    return items[0] if is_path or os.path.isfile(text) else None  # noqa: PTH113  (it never raises)
+    return items[0] if is_path or os.path.isfile(Path(folder, text)) else None  # noqa: PTH113  (it never raises)
 
 
 def read_census(given: Any) -> Census | None:

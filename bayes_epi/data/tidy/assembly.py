@@ -36,10 +36,11 @@ def tidy(table: Table) -> Counts:
         return _dated_counts(table, date_parts)
     places = place_columns(table, table.columns)
     has_streams = any(column.meaning.stream for column in table.columns)
-    if has_streams or not (places and _population_column(table, table.columns)):
+    groups = [column for column in table.columns if column.is_of_groups]
+    if has_streams or not ((places or groups) and _population_column(table, table.columns)):
         remedy = f"Name it with {column_option('date')}."
         raise NotASeries(f"{table.name} has no date column among {_headers(table)}. {remedy}")
-    return _counts(table, table.columns, *find_regions([], places, None, len(table.rows)))
+    return _counts(table, table.columns, *find_regions(groups, places, None, len(table.rows)))
 
 
 def filtered(table: Table) -> Table:
@@ -103,7 +104,7 @@ def _cases(table: Table, date_parts: list[Column]) -> Counts:
     """The counts of a list of cases. It keeps its rows that lack one date, as they may have another."""
     check_no_blank_counts(table, date_parts)
     free = _free(table, date_parts)
-    regions, unit = find_regions([], place_columns(table, free), None, len(table.rows))
+    regions, unit = find_regions([c for c in free if c.is_of_groups], place_columns(table, free), None, len(table.rows))
     events = find_events(table, date_parts)
     panels = case_panels(table, events, unit)
     note_unread_columns(table, _used(table, date_parts, regions, (c for e in events.values() for c in e.columns)), [])

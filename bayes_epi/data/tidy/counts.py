@@ -115,6 +115,13 @@ class Counts:
         """In a table of populations: that of a region's own row, or else of its largest parts."""
         return self._population(np.flatnonzero(chosen & (self._blanks == self._blanks[chosen].max())))
 
+    def population_of(self, chosen: Mask) -> float | None:
+        """The population of one group's units. Where they differ in it, as the sexes may, it is not known."""
+        sizes = np.unique(self.populations[chosen]) if self.populations is not None else np.zeros(0)
+        places = [label.ids[chosen] for label in self.regions.defining if label.role == "place"]
+        is_known = 0 < len(sizes) <= len(set(zip(*places, strict=True)) or [0])
+        return self._population(np.flatnonzero(chosen)) if is_known else None
+
     @cached_property
     def _blanks(self) -> Floats:
         """How many of its labels each unit leaves blank."""

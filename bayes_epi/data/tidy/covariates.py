@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Mask
 from bayes_epi.data.files.tables import Column, Table
 from bayes_epi.data.headers import fold
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.numerals import parse_numbers
 from bayes_epi.data.periods import iso
@@ -23,7 +24,8 @@ class CovariateTable:
     """The covariate columns of one table, with the date and region of each row.
 
     Attributes:
-        columns: Those columns, by the names that the user gave.
+        columns: Those columns, by the names that the user gave; or like "doses:75+", with a column a group.
+        labels: The columns that may say which group a row is of.
     """
 
     def __init__(self, table: Table, columns: dict[str, Column]) -> None:
@@ -39,10 +41,24 @@ class CovariateTable:
             )
         free, row_key = table.without(date_parts).columns, pd.factorize(self._days, use_na_sentinel=False)[0]
         self._regions, self._unit = find_regions(free, place_columns(table, free), row_key, len(row_key))
+        dividing = {label.header for label in self._regions.defining}
+        self.labels = [c for c in free if c.header in dividing or (c.content != "number" and len(c.values) == 1)]
 
-    def take(self, name: str, regions: list[str], log: ReadLog) -> Covariate:
-        """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none."""
-        rows = self._units(regions)[self._unit] & ~np.isnan(self._days)
+    def has(self, name: str) -> bool:
+        """Whether it holds a covariate."""
+        return any(name in (key, StreamKey.of(key).measure) for key in self.columns)
+
+    def take(self, name: str, regions: list[str], log: ReadLog, among: Mask | None = None) -> Covariate:
+        """One covariate, by ordinal day, for some regions that are taken as one; for the whole table if none.
+
+        `among` marks the rows of one group.
+        """
+        if name not in self.columns:
+            raise InputError(
+                f"{self.name} has {name!r} only by group. Give the groups with {option('population', 'FILE')}."
+            )
+        allowed = np.isin(np.arange(self._regions.size), self._unit if among is None else self._unit[among])
+        rows = self._units(regions, allowed)[self._unit] & ~np.isnan(self._days)
         place = f"covariate {name!r} in {self.name}" + (f" for {' + '.join(regions)}" if regions else "")
         by_day = pd.Series(self._numbers(self.columns[name], rows)).groupby(self._days[rows]).agg(["min", "max"])
         known = by_day.dropna()
@@ -58,7 +74,7 @@ class CovariateTable:
             log.note(f"{place} has gaps, in which its latest value holds")
         return Covariate(known.index.to_numpy(), known["min"].to_numpy())
 
-    def _units(self, names: list[str]) -> Mask:
+    def _units(self, names: list[str], allowed: Mask) -> Mask:
         """The units of some regions. Where a region has a row of its own or a total, its parts are left out."""
         regions, chosen = self._regions, np.zeros(self._regions.size, dtype=bool)
         totals = regions.count(lambda name: not name or fold(name) in AGGREGATES)
@@ -66,8 +82,8 @@ class CovariateTable:
             match = regions.find(name, self.name) if name else None
             if name and not match and regions.main and regions.main.role == "place":
                 raise no_such_region(name, [regions], self.name)
-            units = match.units if match else np.ones(regions.size, dtype=bool)
-            chosen |= units & (totals == totals[units].max())
+            units = match.units & allowed if match else allowed
+            chosen |= units & (totals == totals[units].max(initial=0))
         return chosen
 
     def _numbers(self, column: Column, rows: Mask) -> Floats:

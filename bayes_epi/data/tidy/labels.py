@@ -58,6 +58,7 @@ def find_regions(
         is_finer = not _is_code(column) and (column.meaning.depth or 0) >= (places[0].meaning.depth or 0)
         if is_finer and not _is_determined(labels[column].ids, labels[places[0]].ids):
             defining.append(column)
+    defining += [column for column in labels if column.is_of_groups and column not in defining]
     if row_key is not None:
         defining += _dividers(joint(row_key, *(labels[c].ids for c in defining)), labels)
     unit = joint(np.zeros(size, dtype=np.int64), *(labels[column].ids for column in defining))

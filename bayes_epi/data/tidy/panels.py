@@ -87,6 +87,11 @@ class Panel:
     def _valued(self) -> Ints:
         return np.unique(self.cells.unit[~np.isnan(self.cells.values)])
 
+    @cached_property
+    def omits_zeros(self) -> bool:
+        """Whether no cell is zero, as in a table that leaves out the rows that would be."""
+        return bool(self.cells.values.all())
+
     def table(self, units: Ints) -> tuple[Floats, Floats, Mask]:
         """The days of some units; their last values by unit and day; and where they have a cell, even a blank one."""
         own = self.cells.of(units)

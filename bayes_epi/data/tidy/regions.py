@@ -73,6 +73,15 @@ class Regions:
         """The regions to choose from."""
         return list(filter(None, self.main.names)) if self.main else []
 
+    @property
+    def in_headers(self) -> Label | None:
+        """The label that the headers of a wide table give, if they do."""
+        return self.main if self.main and self.main.header == _HEADERS else None
+
+    def headed(self, header: str) -> Label | None:
+        """The label of the column with a header, if it tells units apart."""
+        return next((label for label in self.defining if fold(label.header) == fold(header)), None)
+
     def log_renamings(self, units: Ints, log: ReadLog) -> None:
         """Note the regions of some units that were renamed, and warn of those that may have been."""
         for label in (label for label in (*self.defining, *self.aliases) if label.renamed or label.maybe_renamed):
