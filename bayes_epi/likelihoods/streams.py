@@ -13,7 +13,9 @@ from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.streams import SHARE
 from bayes_epi.errors import InputError, check_known, column_option, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
+from bayes_epi.likelihoods.sharing import ties_for, with_ascertainment
 from bayes_epi.models import Model, create
+from bayes_epi.models.groups import by_group
 from bayes_epi.observation.assumptions import on_noise
 from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.mishaps import found_in
@@ -26,6 +28,7 @@ from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Parameter, Quantity
+from bayes_epi.priors.sharing import Sharing, tied
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
     from bayes_epi.core.protocols import Compatibility as ReleasedLikelihood
@@ -73,6 +76,9 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             with trials the beta-binomial, a survey the binomial, and a share or a concentration the log-normal. A
             stream with only a few reports gets no free dispersion. Given any mapping, even an empty one, a rate gets
             the log-normal too, as it does by default in `fit`.
+        share: Parameters that have one value for all groups or regions. "beta:age" is for one dimension alone.
+        vary: Those that have a separate value in each.
+        pool: Those whose values are drawn about a common one, with a fitted spread.
 
     Attributes:
         observation: The bound model with each stream's observation chain.
@@ -104,6 +110,9 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         mishaps: bool | Sequence[Record] | None = None,
         counting_change: CountingChanges | None = None,
         likelihood: Mapping[str, str] | None = None,
+        share: Sequence[str] | str | None = None,
+        vary: Sequence[str] | str | None = None,
+        pool: Sequence[str] | str | None = None,
     ) -> None:
         data = checked_data(data)
         model = create(model) if isinstance(model, str) else model
@@ -112,11 +121,15 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         check_known("kind of counts", [self.on], ("new", "cumulative"))
         shares = {"ascertainment": ascertainment, "sensitivity": sensitivity, "specificity": specificity}
         reporting = Reporting.given(delay=delay, reporting_delay=reporting_delay, follows=follows, stay=stay, **shares)
+        self._sharing = Sharing.of(share=share, vary=vary, pool=pool)
+        reporting = with_ascertainment(reporting, self._sharing)
+        model = by_group(model, data, self._sharing, bool(reporting.ascertainment))
         self._named, self._is_by_stream = dict(likelihood or {}), likelihood is not None
         for stream, family in self._named.items():
             check_known("likelihood", [family], NOISES, f"for {stream or 'the other streams'}")
         keys = reporting.streams(model, data, streams, self._named)
         self.streams: tuple[str, ...] = keys
+        reporting = reporting.by_group(keys, self._sharing.differing)
         self.observations = {name: Observations.of(data, name, self.on, normalize) for name in keys}
         self._reporting = reporting.completed(model, data, keys)
         self._families = self._choose_families()
@@ -215,6 +228,12 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         self.noise = self._make_noise()
         for name, chain in self.observation.chains.items():
             chain.noise = self.noise[name]
+        own = [(name, noise.parameters(), True) for name, noise in self.noise.items()]
+        for name, chain in self.observation.chains.items():
+            own += [(name, x.parameters(), step == "weekday") for step, x in chain.steps.items() if step != "mishaps"]
+        self._ties = ties_for(self._sharing, self.model, self.data, own)
+        if spreads := [tie.spread.name for tie in self._ties if tie.is_pooled]:
+            self.model.hyperparameters = tuple(dict.fromkeys([*self.model.hyperparameters, *spreads]))
 
     @property
     def label(self) -> str:
@@ -279,7 +298,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         upsets: Record = {"mishaps": self._is_looked_for and [x.to_record() for x in self.mishaps if not x.is_stated]}
         if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
             upsets["counting_change"] = changes
-        return counts | noise | late | upsets | self.observation.reporting.to_record() | self._noise_record()
+        reporting = self.observation.reporting.to_record() | self._sharing.to_record()
+        return counts | noise | late | upsets | reporting | self._noise_record()
 
     def _noise_record(self) -> Record:
         """Each stream's family, unless all have this class's and would get it unasked."""
@@ -289,10 +309,18 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""
-        return super().parameters() + self.observation.parameters()
+        return tied(self.model.parameters() + super().noise_parameters() + self.observation.parameters(), self._ties)
+
+    def noise_parameters(self) -> list[Parameter]:
+        return tied(super().noise_parameters(), self._ties)
 
     def guess_reporting(self) -> dict[str, float]:
-        return {name: value for step in self.observation.steps for name, value in step.guess().items()}
+        guesses = {name: value for step in self.observation.steps for name, value in step.guess().items()}
+        return guesses | {name: value for tie in self._ties for name, value in tie.guesses(guesses).items()}
+
+    def guess_noise(self, expected: Curves) -> Values:
+        guesses = super().guess_noise(expected)
+        return {**guesses, **{name: value for tie in self._ties for name, value in tie.guesses(guesses).items()}}
 
     def reported(self, values: Values, days: Floats) -> Curves:
         """Expected totals and levels as reported, on whole `days` and in the data's units."""
@@ -306,7 +334,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         derived = self.model.derive(values)
         if self.on == "new":
             derived = with_final_counts(derived, self.observation, self.data, values)
-        return self.observation.renamed(derived)
+        pooled = {quantity: column for tie in self._ties for quantity, column in tie.derive(values).items()}
+        return pooled | self.observation.renamed(derived)
 
     def expected(self, values: Values) -> Curves:
         """The expectation of each observation, a column each."""

@@ -11,7 +11,8 @@ from bayes_epi.core.protocols import Capability
 from bayes_epi.errors import InputError
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
-from bayes_epi.priors import Parameter, Priors, Space
+from bayes_epi.priors import Dimension, Parameter, Priors, Space
+from bayes_epi.priors.sharing import Family
 
 
 class ChangeableRates(Capability):
@@ -34,6 +35,31 @@ def no_scenarios(name: str) -> InputError:
         f"Scenarios change rates such as transmission and recovery, and {name} has no such rates. "
         "Fit a model such as sir-spline or sir-steps."
     )
+
+
+class Prioritised(Capability):
+    """A model in which a scenario can change which groups a supply, such as of vaccine, goes to first."""
+
+    @abstractmethod
+    def reordered(self, column: str, day: When, tiers: Sequence[str], uptake: float, is_all: bool) -> Self:
+        """A copy in which, from a day on, each tier of groups is served until it has had `uptake` a head.
+
+        With `is_all`, the groups that are in no tier come last.
+        """
+
+
+class ByGroup(Capability):
+    """A model that has parameters with a value in each of several groups.
+
+    Attributes:
+        dimensions: Those of the groups.
+    """
+
+    dimensions: tuple[Dimension, ...]
+
+    @abstractmethod
+    def families(self) -> dict[str, list[Family]]:
+        """Under each name that can be shared or pooled, its families: several, for a rate that changes over time."""
 
 
 class RandomFuture(Capability):

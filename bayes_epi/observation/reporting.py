@@ -98,6 +98,8 @@ class Reporting:
                     f"Say which to fit, as with {option('streams', present[0])}."
                 )
         keys = [spelt(name, available) for name in names or present]
+        if data.strata:
+            return _in_strata(keys, model, data, bool(named))
         regions = data.regions if len(data.regions) > 1 else [""]
         spread = (key.at({REGION: key.region or region}) for region in regions for key in keys)
         return tuple(dict.fromkeys(spread))
@@ -107,6 +109,18 @@ class Reporting:
         named = (name for each in (model.delays, *self._options.values()) for name in each)
         empty = set(empty_measures(data.raw)) - {StreamKey.of(name).measure.lower() for name in named}
         return [name for name in names if StreamKey.of(name).measure.lower() not in empty] or names
+
+    def by_group(self, streams: Sequence[StreamKey], differing: Collection[str]) -> Self:
+        """With an option given again for each group, where `differing` names it or a parameter that it makes."""
+        options, known = {}, option_names(streams)
+        for argument in ("delay", "ascertainment", "reporting_delay", "stay"):
+            given = getattr(self, argument)
+            for name, value in by_stream(argument, given, known).items():
+                own, whole = [key for key in streams if key.measure == name and key.region], f"{argument}_{name}_"
+                if own and any(whole.startswith(f"{x}_") or x.startswith(whole) for x in differing):
+                    given = {x: y for x, y in by_stream(argument, given, known).items() if x != name}
+                    options[argument] = given = dict.fromkeys(own, value) | given
+        return replace(self, **options)
 
     def completed(self, model: Model, data: Data, streams: Sequence[StreamKey]) -> Self:
         """With every name checked, and with what each stream follows and any stay that it needs."""
@@ -278,6 +292,22 @@ class Reporting:
     def _own(self, key: StreamKey) -> StreamKey:
         """A stream's name as the model spells it."""
         return key.sibling(self.namesakes.get(key.measure, key.measure))
+
+
+def _in_strata(keys: Sequence[StreamKey], model: Model, data: Data, are_named: bool) -> tuple[StreamKey, ...]:
+    """Each stream by group where the data has it so. A model with no groups fits their sums, if it is asked to."""
+    if not (model.pools_regions or any(StreamKey.of(name).region for name in model.reports)):
+        if not are_named:
+            raise InputError(
+                f"{model.name} has no compartments to split into groups. Choose a model such as seir, or fit all "
+                f"groups together with {option('streams', keys[0].measure)}."
+            )
+        return tuple(keys)
+    groups = data.strata.groups if data.strata else ()
+    spread = (
+        [key] if key.region else [x for g in groups if (x := key.at({REGION: g})) in data] or [key] for key in keys
+    )
+    return tuple(dict.fromkeys(key for each in spread for key in each))
 
 
 def _has_counted_cases(data: Data) -> bool:

@@ -187,8 +187,9 @@ class PooledSpace(Space):
     a few cases a group, a plain `Space` mixes better. List the spread in the model's `hyperparameters` too.
     """
 
-    def __init__(self, parameters: Sequence[Parameter], priors: Priors, varying: Iterable[Varying]) -> None:
+    def __init__(self, parameters: Sequence[Parameter], priors: Priors, varying: Iterable[Varying] = ()) -> None:
         super().__init__(parameters, priors)
+        varying = [*varying, *(tie for tie in self.ties if isinstance(tie, Varying))]
         pooled = [each for each in varying if each.is_pooled and self.fixed.get(each.spread.name) != 0]
         self._columns = {
             each: np.array([self.names.index(name) for name in each.deviations.names])
@@ -199,7 +200,7 @@ class PooledSpace(Space):
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         points, log_jacobian = super().constrain(x)
         for each, columns in self._columns.items():
-            values, order = self.views(points), np.arange(len(self.names))
+            values, order = self.own_views(points), np.arange(len(self.names))
             spread = values[each.spread.name]
             order[columns] = len(order) + np.arange(len(columns))
             points = np.hstack([points, (points[:, columns] - each.centres(values)) / spread[:, None]])[:, order]

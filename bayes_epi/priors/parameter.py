@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_epi.core.arrays import Floats
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.errors import InputError, check_known, listing, unknown
 from bayes_epi.priors.distributions import Fixed, Prior, as_prior
 
@@ -44,6 +44,14 @@ class Quantity:
     final_of: str = ""
 
 
+class Implies(Protocol):
+    """Values that are no parameters, but follow from some, and that models and noise look up by name all the same."""
+
+    @property
+    def implied_names(self) -> Iterable[str]: ...
+    def implied(self, values: Values, /) -> dict[str, Floats]: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Quantity):
     """A quantity that is fitted or fixed.
@@ -55,6 +63,7 @@ class Parameter(Quantity):
         replaces: It is used only if the user gives it a prior, and then in place of this other parameter.
         nuisance: Whether it is of little interest in itself. Plots and warnings pass over it unless asked.
         is_informed: Whether its default prior is knowledge from elsewhere, on which a fit may lean with no warning.
+        tie: What gives further values from this parameter and others: those of groups that share or pool it.
     """
 
     default: Prior | Fixed
@@ -63,6 +72,7 @@ class Parameter(Quantity):
     replaces: str = ""
     nuisance: bool = False
     is_informed: bool = False
+    tie: "Implies | None" = field(default=None, compare=False, repr=False)
 
     def limits(self, prior: Prior) -> tuple[float, float]:
         """The range that a prior leaves to this parameter."""
@@ -84,6 +94,7 @@ def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[
     spread: dict[str, Any] = {}
     for vector in filter(known.__contains__, given):
         names, value = known[vector], given[vector]
+        value = value.split(",") if isinstance(value, str) and "," in value and "(" not in value else value
         each = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(names)
         if len(each) != len(names):
             raise InputError(f"{vector} has {len(names)} entries, but {len(each)} were given. Give one, or one each.")
@@ -103,14 +114,22 @@ def choose_priors(parameters: Sequence[Parameter], base: str = "default", given:
 
 def complete_values(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     """A user's values as a batch, with those that are fixed by default filled in."""
-    given = by_entry(parameters, given)
+    ties = [p.tie for p in parameters if p.tie]
+    implied = {name for tie in ties for name in tie.implied_names}
+    given = by_entry(parameters, {name: value for name, value in given.items() if name not in implied})
     used = _in_use(parameters, given)
     missing = [p.name for p in used if p.name not in given and not isinstance(p.default, Fixed)]
     if missing:
         raise InputError(f"No value was given for {listing(missing)}. Give one for each.")
     values = {p.name: p.default.value for p in used if isinstance(p.default, Fixed)} | dict(given)
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, dtype=float)) for value in values.values()))
-    return dict(zip(values, arrays, strict=True))
+    batch = dict(zip(values, arrays, strict=True))
+    return batch | implied_by(ties, batch)
+
+
+def implied_by(ties: Iterable[Implies], values: Values) -> dict[str, Floats]:
+    """The values that some ties give."""
+    return {name: value for tie in ties for name, value in tie.implied(values).items()}
 
 
 def _in_use(parameters: Sequence[Parameter], named: Collection[str]) -> list[Parameter]:

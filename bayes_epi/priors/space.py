@@ -1,5 +1,6 @@
 """The map between parameters in their own units and the sampler's unconstrained coordinates."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy import special
 from bayes_epi.core.arrays import Floats, Ints, Values
 from bayes_epi.core.autodiff import block
 from bayes_epi.priors.distributions import Fixed, LogUniform, Normal, Prior
-from bayes_epi.priors.parameter import Parameter, Priors, vectors
+from bayes_epi.priors.parameter import Parameter, Priors, implied_by, vectors
 
 
 class Space:
@@ -26,6 +27,8 @@ class Space:
         self.names = list(self.priors)
         by_name = {parameter.name: parameter for parameter in parameters}
         self.limits = {name: by_name[name].limits(prior) for name, prior in self.priors.items()}
+
+        self.ties = [parameter.tie for parameter in parameters if parameter.tie]
 
         columns = {name: column for column, name in enumerate(self.names)}
         self._columns_of: dict[str, int | slice] = dict(columns)
@@ -68,14 +71,20 @@ class Space:
         """The log prior density in the parameters' own units, for points within the limits."""
         return prior_log_density(points, self._families)
 
-    def views(self, points: Floats) -> Values:
+    def own_views(self, points: Floats) -> Values:
         """Points as named values, each taken only when it is asked for. A vector can be asked for whole."""
         return _Views(points, self._columns_of, self.fixed)
 
+    def views(self, points: Floats) -> Values:
+        """The same, with the values that ties give."""
+        views = self.own_views(points)
+        return ChainMap(implied_by(self.ties, views), views) if self.ties else views  # type: ignore[arg-type]
+
     def values(self, points: Floats) -> dict[str, Floats]:
-        """Points as named values, with the fixed parameters filled in."""
+        """Points as named values, with the fixed parameters and those that ties give filled in."""
         fixed = {name: np.full(len(points), value) for name, value in self.fixed.items()}
-        return dict(zip(self.names, points.T, strict=True)) | fixed
+        values = dict(zip(self.names, points.T, strict=True)) | fixed
+        return values | implied_by(self.ties, values)
 
     def points(self, values: Values) -> Floats:
         """The inverse of `values`."""

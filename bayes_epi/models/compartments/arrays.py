@@ -4,11 +4,14 @@ The solver works on entries, so each may have its own shape over time, delay or 
 are not solved for. A sum or a row of a matrix stays one operation, and `program` gathers the rest into arrays again.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
-from bayes_epi.data import StreamKey
+from bayes_epi.core.arrays import Floats
+from bayes_epi.data import REGION, StreamKey
+from bayes_epi.data.strata import group_name
 from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.declaration import Along, Declaration, Flow
 from bayes_epi.models.compartments.expressions import Expression, Weights
@@ -25,12 +28,32 @@ class Sum:
     dimension: Dimension
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Product:
-    """The operation Σ_j M_ij x_j along a dimension, for a matrix of numbers that are not negative."""
+    """The operation Σ_j M_ij x_j over the groups of some dimensions, for a matrix of numbers that are not negative."""
 
-    dimension: Dimension
-    matrix: tuple[tuple[float, ...], ...]
+    dimensions: tuple[Dimension, ...]
+    matrix: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An operation with no operands: a number for each group of some dimensions, the last changing fastest."""
+
+    dimensions: tuple[Dimension, ...]
+    numbers: Floats
+
+
+@dataclass(frozen=True)
+class At:
+    """The operation that takes another entry of its operand, or 0 if there is no such entry.
+
+    Attributes:
+        places: Each of the operand's dimensions, with where to look along it: so many places after the label that
+            another dimension has, or after the first.
+    """
+
+    places: tuple[tuple[Dimension, Dimension | None, int], ...]
 
 
 @dataclass(frozen=True)
@@ -58,8 +81,10 @@ def dimensions_of(expression: Expression, along: Along) -> set[Dimension]:
     match expression[0]:
         case Sum(dimension):
             return found - {dimension}
-        case Product(dimension):
-            return found | {dimension}
+        case Product(dimensions) | Table(dimensions):
+            return found.union(dimensions)
+        case At(places):
+            return found.difference(own for own, _, _ in places).union(index for _, index, _ in places if index)
         case End(routes):
             return found - {routes.between} | {routes}
     return found
@@ -73,17 +98,35 @@ def entry(expression: Expression, along: Along, group: Group) -> Expression:
         case (End(routes, is_destination), operand):
             ends = routes.destinations if is_destination else routes.origins
             return entry(operand, along, {**group, routes.between: ends[routes.labels.index(group[routes])]})
+        case (At(places), operand):
+            at = {own: shift + (index.labels.index(group[index]) if index else 0) for own, index, shift in places}
+            if not all(0 <= place < len(own) for own, place in at.items()):
+                return 0.0
+            return entry(operand, along, {**group, **{own: own.labels[place] for own, place in at.items()}})
+        case (Table(dimensions, numbers),):
+            return float(numbers.flat[_place(dimensions, group)])
         case (Sum(dimension), operand):
-            terms = dict.fromkeys(dimension.labels, 1.0)
-        case (Product(dimension, matrix), operand):
-            row = matrix[dimension.labels.index(group[dimension])]
-            terms = {label: weight for label, weight in zip(dimension.labels, row, strict=True) if weight}
+            terms = (entry(operand, along, {**group, dimension: label}) for label in dimension.labels)
+            return _weighted_sum(x[1:] if _is_weighted(x) else (1.0, x) for x in terms)  # type: ignore[index, misc]
+        case (Product(dimensions, matrix), operand):
+            row = zip(matrix[_place(dimensions, group)].tolist(), groups(dimensions), strict=True)
+            return _weighted_sum((x, entry(operand, along, {**group, **other})) for x, other in row if x)
         case (operation, *operands):
             return operation, *(entry(operand, along, group) for operand in operands)
-        case _:
-            return expression
-    entries = (entry(operand, along, {**group, dimension: label}) for label in terms)
-    return (Weights(terms.values()), *entries) if terms else 0.0
+    return expression
+
+
+def _place(dimensions: Sequence[Dimension], group: Group) -> int:
+    return reduce(lambda place, each: place * len(each) + each.labels.index(group[each]), dimensions, 0)
+
+
+def _is_weighted(term: Expression) -> bool:
+    return isinstance(term, tuple) and term[0] == "*" and isinstance(term[1], float) and term[1] >= 0
+
+
+def _weighted_sum(terms: Iterable[tuple[float, Expression]]) -> Expression:
+    kept = [(weight, term) for weight, term in terms if weight and term != 0]
+    return (Weights(weight for weight, _ in kept), *(term for _, term in kept)) if kept else 0.0
 
 
 def expand(declaration: Declaration) -> Declaration:
@@ -115,13 +158,13 @@ def expand(declaration: Declaration) -> Declaration:
         along[name] = dimensions(formula, *along.get(name, ()))
     _named(entries(dict.fromkeys([*sorted(declaration.parameters), *formulas], 0.0), along))
     reports: dict[str, Expression] = {
-        StreamKey.of(name).at({dimension.name: label for dimension, label in group.items()}): formula
+        StreamKey.of(name).at({REGION: group_name(group.values())} if group else {}): formula
         for name, group, formula in _by_group(entries(declaration.reports, {}))
     }
     return Declaration(
         _named(_by_group(entries(declaration.compartments, along))),
         _named(entries(declaration.definitions, along)),
-        {name: Flow(*flow[1:]) for name, flow in _named(entries(flows, along)).items()},
+        {name: Flow(*flow[1:]) for name, flow in _named(entries(flows, along)).items() if 0 not in flow[1:3]},
         reports | {name: total(formula) for name, formula in declaration.reports.items() if name not in reports},
         _named(_by_group(entries(declaration.series, {}))),
         _named(_by_group(entries(declaration.derived, {}))),

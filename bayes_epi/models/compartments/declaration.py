@@ -14,7 +14,7 @@ Formulas = dict[str, str | float]
 Along = Mapping[str, tuple[Dimension, ...]]
 
 _NAME = re.compile(r"[^\W\d_]\w*")
-_FLOW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*:(.*)", re.DOTALL)
+_FLOW = re.compile(r"\s*(\w*)\s*(\[[^\]]*\])?\s*(?:->|→)\s*(\w*)\s*(\[[^\]]*\])?\s*:(.*)", re.DOTALL)
 _RESERVED = {"t", "pi", *FUNCTIONS}
 _DEEPEST = 150
 
@@ -156,12 +156,13 @@ def check_names(**kinds: Collection[str]) -> None:
             taken[name] = kind
 
 
-def _split_flow(name: str, given: object, compartments: Collection[str]) -> tuple[str, str, str]:
+def _split_flow(name: str, given: object, compartments: Collection[str]) -> tuple[Expression, Expression, str]:
     match = _FLOW.fullmatch(given) if isinstance(given, str) else None
     if match is None:
         raise InputError(f'The flow {name} is {given!r}. Write it as "FROM -> TO: RATE", like "I -> R: gamma * I".')
-    source, target, text = match.groups()
+    source, source_at, target, target_at, text = match.groups("")
     check_known("compartment", filter(None, (source, target)), compartments, f"in the flow {name}")
-    if source and source == target:
+    if source and (source, source_at) == (target, target_at):
         raise InputError(f"The flow {name} leads from {source} back to {source}. Change one of its ends.")
-    return source, target, text
+    first, second = (end and parse(end, f"The flow {name}") for end in (source + source_at, target + target_at))
+    return first, second, text

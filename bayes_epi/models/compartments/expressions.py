@@ -4,6 +4,7 @@ import ast
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, TypeAlias
 
@@ -20,6 +21,20 @@ class Weights(tuple[float, ...]):
 
     def __call__(self, *terms: Any) -> Any:
         return reduce(np.add, (x if weight == 1 else weight * x for weight, x in zip(self, terms, strict=True)))
+
+
+@dataclass(frozen=True)
+class Subscript:
+    """The operation NAME[…] as it is written. Each place is an index with a shift, or a label with None."""
+
+    places: tuple[tuple[str, int | None], ...]
+
+
+@dataclass(frozen=True)
+class SumOver:
+    """The operation sum(… for j in age) as it is written: each new index, with the one whose labels it runs over."""
+
+    indices: tuple[tuple[str, str], ...]
 
 
 _LONGEST, _DEEPEST = 4000, 100
@@ -72,6 +87,13 @@ def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
             return ("-", 0.0, inner(operand)) if isinstance(sign, ast.USub) else inner(operand)
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return _OPERATORS[type(operator)], inner(left), inner(right)
+        case ast.Subscript(value=ast.Name(id=name), slice=inside):
+            places = inside.elts if isinstance(inside, ast.Tuple) else [inside]
+            return Subscript(tuple(_index(each, text, place) for each in places)), name
+        case ast.Call(func=ast.Name(id="sum"), args=arguments, keywords=[]):
+            if not (len(arguments) == 1 and isinstance(loop := arguments[0], ast.GeneratorExp)):
+                raise InputError(f"{place} has a sum with no index. Write it like sum(I[j] for j in age).")
+            return SumOver(tuple(_loop(each, place) for each in loop.generators)), inner(loop.elt)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             check_known("function", [name], FUNCTIONS, f"in {place[:1].lower()}{place[1:]}")
             if len(arguments) != FUNCTIONS[name]:
@@ -81,6 +103,27 @@ def _convert(node: ast.expr, text: str, place: str, depth: int) -> Expression:
         f"{place} has {ast.get_source_segment(text, node)!r}, which is not allowed. A formula is made of finite "
         f"numbers, names, + - * / ^, brackets and the functions {', '.join(FUNCTIONS)}."
     )
+
+
+def _index(node: ast.expr, text: str, place: str) -> tuple[str, int | None]:
+    match node:
+        case ast.Name(id=name):
+            return name, 0
+        case ast.BinOp(left=ast.Name(id=name), op=ast.Add() | ast.Sub() as sign, right=ast.Constant(value=int(shift))):
+            return name, shift if isinstance(sign, ast.Add) else -shift
+        case ast.Constant(value=str() | int() as label):
+            return str(label), None
+    raise InputError(
+        f"{place} has the index {ast.get_source_segment(text, node)!r}, which is not allowed. Write one like I[age], "
+        "I[age + 1] or I['0-4']."
+    )
+
+
+def _loop(node: ast.comprehension, place: str) -> tuple[str, str]:
+    match node:
+        case ast.comprehension(target=ast.Name(id=index), iter=ast.Name(id=over), ifs=[], is_async=0):
+            return index, over
+    raise InputError(f"{place} has a sum that is not allowed. Write it like sum(I[j] for j in age).")
 
 
 def parts(*expressions: Expression) -> Iterator[Expression]:
@@ -148,6 +191,21 @@ def total(terms: list[Expression]) -> Expression:
     if len(terms) > 8:
         return "+", total(terms[::2]), total(terms[1::2])
     return reduce(lambda left, right: ("+", left, right), terms) if terms else 0.0
+
+
+def factors(expression: Expression) -> tuple[list[Expression], list[Expression]]:
+    """The factors of a product's numerator, and those of its denominator."""
+    match expression:
+        case ("*" | "/" as operation, left, right):
+            (above, below), (times, over) = factors(left), factors(right)
+            return (above + times, below + over) if operation == "*" else (above + over, below + times)
+    return [expression], []
+
+
+def product(above: list[Expression], below: list[Expression]) -> Expression:
+    """The inverse of `factors`. The first factor is divided at once, as it is most often the constant one."""
+    first: Expression = reduce(lambda left, right: ("/", left, right), below, above[0] if above else 1.0)
+    return reduce(lambda left, right: ("*", left, right), above[1:], first)
 
 
 def evaluate(expression: Expression, look_up: Callable[[str], Any]) -> Any:

@@ -1,12 +1,16 @@
 """Derived quantities of any compartment model: peaks and final sizes."""
 
+import itertools
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.data import StreamKey
+from bayes_epi.data.strata import group_name
+from bayes_epi.models.compartments.arrays import Routes
 from bayes_epi.priors import Dimension, Quantity
+from bayes_epi.priors.dimensions import entry_name, groups
 
 LAST = 2
 """Where the last fitted day stands among `days_needed`."""
@@ -43,16 +47,23 @@ def days_needed(last: float) -> Floats:
     return np.array([0, last - 0.5, last, last + 0.5, last + 1, last + _HORIZON / 2, last + _HORIZON])
 
 
+def group_endings(dimensions: Sequence[Dimension]) -> dict[str, str]:
+    """What ends the names of a group's quantities, by the group's name, for groups on any of these dimensions."""
+    own = [each for each in dimensions if not isinstance(each, Routes)]
+    subsets = (some for count in range(len(own)) for some in itertools.combinations(own, count + 1))
+    return {group_name(group.values()): entry_name("", group) for some in subsets for group in groups(some)}
+
+
 def peaks_and_final_sizes(
     curves: Curves, levels: Collection[str], peaks: Curves, days: Floats, dimensions: Sequence[Dimension]
 ) -> dict[Quantity, Floats]:
     """The `peaks` of active cases, and the final size of each total on `days_needed`, named with their labels."""
 
+    every = group_endings(dimensions)
+
     def endings(stream: str) -> tuple[str, str]:
-        labels = StreamKey.of(stream).labels
-        tags = {each.name: each.tags[labels[each.name]] for each in dimensions if each.name in labels}
-        suffix = "".join(f"_{tags.get(name) or labels[name]}" for name in tags | dict(labels))
-        return suffix, f" in {', '.join(labels.values())}" if labels else ""
+        group = StreamKey.of(stream).region
+        return (every.get(group, f"_{group}"), f" in {group}") if group else ("", "")
 
     derived: dict[Quantity, Floats] = {}
     for name, peak in peaks.items():

@@ -31,11 +31,7 @@ class CustomModel(Model):
         self.name, self._declared_parameters = name, [_parameter(*entry) for entry in entries.items()]
 
     def options(self) -> Record:
-        tables = {
-            p.name: {"prior": str(p.default), "about": p.about, "limits": list(map(str, p.domain))}
-            for p in self._declared_parameters
-        }
-        return {"name": self.name, "parameters": tables}
+        return {"name": self.name, "parameters": {p.name: as_record(p) for p in self._declared_parameters}}
 
     def _check_clashes(self, **kinds: Iterable[str]) -> None:
         """Refuse reports that differ only in capitals, and an unused covariate with a name among the `kinds`."""
@@ -51,7 +47,9 @@ class CustomModel(Model):
             for name, kind in named.items():
                 if name.lower() == covariate.lower() and covariate not in self.covariates:
                     rate = option("rates", {"RATE": f"regression({covariate})"})
-                    remedy = f"; a rate depends on a column through {rate}" * (self.kind == "declared")
+                    remedy = f"; a rate depends on a column through {rate}, and a flow through [columns]" * (
+                        self.kind == "declared"
+                    )
                     raise InputError(
                         f"{covariate} names both a covariate and a {kind} of {self.name}, which would use the {kind} "
                         f"and ignore the column. Rename the {kind}, or leave the column out of "
@@ -67,6 +65,18 @@ def table(part: str, given: object) -> dict[str, Any]:
         if not (isinstance(name, str) and name.isprintable() and name.strip()):
             raise InputError(f"{name!r} cannot be a name in {part}. Use letters, digits and underscores.")
     return dict(given)
+
+
+def as_record(parameter: Parameter) -> Record:
+    """The table that declares a parameter."""
+    return {"prior": str(parameter.default), "about": parameter.about, "limits": list(map(str, parameter.domain))}
+
+
+def listed(name: str, given: Any) -> list[Parameter]:
+    """A parameter under each prior of a list, if it is given one."""
+    entry = given if isinstance(given, Mapping) else {"prior": given}
+    priors = entry.get("prior")
+    return [_parameter(name, {**entry, "prior": x}) for x in priors] if isinstance(priors, list | tuple) else []
 
 
 def _parameter(name: str, given: Any) -> Parameter:

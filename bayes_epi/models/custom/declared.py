@@ -9,20 +9,24 @@ from pathlib import Path
 from typing import Any, Self
 
 from bayes_epi.core.arrays import Record
+from bayes_epi.data import Data
 from bayes_epi.errors import InputError, check_known, listing, option
+from bayes_epi.models.compartments.columns import DrivenModel, limited
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
-from bayes_epi.models.compartments.model import CompartmentModel
-from bayes_epi.models.custom.base import CustomModel, GivenParameters, table
+from bayes_epi.models.compartments.indices import Indexed, Indices, split_key
+from bayes_epi.models.compartments.stratified import Stratified
+from bayes_epi.models.custom.base import CustomModel, GivenParameters, as_record, listed, table
 from bayes_epi.models.rates.base import Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Parameter
+from bayes_epi.priors.sharing import Sharing
 
 _REQUIRED = ("parameters", "compartments", "flows", "reports")
 _ACCUMULATING = ("cases", "deaths", "recovered", "removed")
 
 
-class Declared(CompartmentModel, CustomModel):
+class Declared(DrivenModel, CustomModel):
     """Your own compartment model. `docs/writing-a-model.md` has examples.
 
     Formulas are made of numbers, names, the day `t`, + - * / ^, and exp, log, sqrt, sin, cos, tanh, abs, min and
@@ -41,6 +45,14 @@ class Declared(CompartmentModel, CustomModel):
         derived: Quantities to derive, such as R0. They are worked out on day 0.
         start: The day of the starting counts: a number, or a formula of parameters.
         rates: A shape for any parameter of the flows, such as ``{"beta": "steps(changes=1)"}``.
+        columns: Columns of the data that formulas use, such as doses a day: a list, or each one's header by its name.
+        indices: Each index's labels, their number, or "strata" for the data's groups. A name may then be declared as
+            "S[age]", formulas may have ``sum(contacts[age, j] * I[j] / population[j] for j in age)``, and a parameter
+            may have a list of priors or values.
+
+    Attributes:
+        indexed: The declaration, if it has indices.
+        listed: The parameters that have a prior or a value for each group.
     """
 
     kind = "declared"
@@ -58,18 +70,30 @@ class Declared(CompartmentModel, CustomModel):
         derived: Mapping[str, str | float] | None = None,
         start: str | float = 0,
         rates: Shapes | None = None,
+        columns: Sequence[str] | Mapping[str, str] | None = None,
+        indices: Indices | None = None,
     ) -> None:
         super().__init__(rates=rates)
-        CustomModel.__init__(self, name, parameters)
+        self._keys = {split_key(key)[0]: key for key in table("parameters", parameters)}
+        self.listed = {name: each for name, key in self._keys.items() if (each := listed(name, parameters[key]))}
+        firsts = {name: as_record(each[0]) for name, each in self.listed.items()}
+        CustomModel.__init__(self, name, {name: parameters[key] for name, key in self._keys.items()} | firsts)
         given = {"compartments": compartments, "flows": flows, "reports": reports}
         extras = {"definitions": definitions, "series": series, "derived": derived}
         parts: dict[str, Formulas] = {part: table(part, formulas) for part, formulas in given.items()}
         parts |= {part: table(part, formulas) if formulas else {} for part, formulas in extras.items()}
-        self._text, self.reports = Text(**parts, start=start), tuple(reports)
-        declaration = Declaration.read(self._text, list(parameters))
+        self.columns, self._indices = _columns(columns), table("indices", indices) if indices else {}
+        self._text = Text(**parts, start=start)
+        written = Indexed(self._text, parameters, self.columns, self._indices)
+        self.indexed = written if indices else None
+        self._outline = declaration = limited(written.outline, list(self.columns))
+        self.reports = tuple(declaration.reports)
         self._shapeable = _shapeable(declaration, self._declared_parameters)
+        if unused := [name for name in self.columns if name not in declaration.parameters]:
+            raise InputError(f"The column {unused[0]} is in no formula. Use it, or remove it.")
         self._levels = {stream for stream in self.reports if _is_level(declaration, stream)}
-        choose_shapes(self.default_shapes(), self._given)
+        by_group = (*(f"{name}_" for name in self._shapeable), "contacts", "susceptibility", "infectiousness")
+        choose_shapes(self.default_shapes(), {x: y for x, y in self._given.items() if not x.startswith(by_group)})
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], *, rates: Shapes | None = None) -> Self:
@@ -94,7 +118,11 @@ class Declared(CompartmentModel, CustomModel):
             raise InputError(f"{path}: {error}") from None
 
     def options(self) -> Record:
-        return CustomModel.options(self) | vars(self._text) | super().options()
+        options = CustomModel.options(self) | vars(self._text) | super().options()
+        for name, each in self.listed.items():
+            options["parameters"][name]["prior"] = [str(parameter.default) for parameter in each]
+        options["parameters"] = {self._keys[name]: each for name, each in options["parameters"].items()}
+        return options | {name: x for name, x in (("columns", self.columns), ("indices", self._indices)) if x}
 
     def describe(self) -> str:
         """The declaration in a few lines."""
@@ -104,6 +132,16 @@ class Declared(CompartmentModel, CustomModel):
 
     def is_level(self, stream: str) -> bool:
         return stream in self._levels or super().is_level(stream)
+
+    def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Any:
+        if self.indexed:
+            return Stratified(self, data, Sharing()).for_data(data, self.lookback).bind(data, streams, units)
+        if self.listed:
+            raise InputError(
+                f"{next(iter(self.listed))} has a value for each group, but there are no groups. Give them with "
+                f"{option('population', 'FILE')}, or give it one value."
+            )
+        return super().bind(data, streams, units)
 
     def prepare(self) -> None:
         for stream in self._levels.intersection(self.streams, self.data.streams):
@@ -123,11 +161,19 @@ class Declared(CompartmentModel, CustomModel):
             if formula != declared.reports.get(name, formula):
                 raise InputError(f"{name} names both a series and a report, whose formulas differ. Rename the series.")
 
-    def declare(self) -> tuple[list[Parameter], Text]:
-        return list(self._declared_parameters), self._text
+    def declare(self) -> tuple[list[Parameter], Declaration]:
+        return list(self._declared_parameters), self._outline
 
     def default_shapes(self) -> dict[str, Shape]:
         return dict.fromkeys(self._shapeable, Constant())
+
+
+def _columns(given: object) -> dict[str, str]:
+    """The header of each column, by its name in formulas."""
+    pairs = {x: x for x in given if isinstance(x, str)} if isinstance(given, list | tuple) else given or {}
+    if not isinstance(pairs, Mapping) or not all(isinstance(header, str) and header for header in pairs.values()):
+        raise InputError(f'columns is {given!r}. Give a list like ["doses"], or a table like doses = "First doses".')
+    return dict(pairs)
 
 
 def _shapeable(declaration: Declaration, parameters: Sequence[Parameter]) -> list[str]:

@@ -18,7 +18,6 @@ from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
-from bayes_epi.models.compartments.strata import stratify
 from bayes_epi.models.protocols import PopulationBound, WeightedRegions
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
@@ -113,7 +112,8 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions):
         infected, spared = "max(I + R, C / detection)", "max(S, N - C / detection)"
         text.derived["attack_rate"] = f"{infected} / ({infected} + {spared})"
 
-        apart = stratify(replace(Declaration.read(text, separate), weight="weight"), self._dimension, separate)
+        along = dict.fromkeys([*separate, *text.compartments, *text.flows], (self._dimension,))
+        apart = replace(Declaration.read(text, separate), weight="weight", dimensions=(self._dimension,), along=along)
         sizes = {region: part.first_and_last("cases")[1] for region, part in self._parts.items()}
         constants, coupled = couple(apart, self.exchange, sizes, self.travel, self.rounding)
         whole = self._without_unfitted_deaths(expand(coupled))

@@ -1,0 +1,86 @@
+"""Parameters that groups share or pool, whether they are the model's, the noise's or those of reporting."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from bayes_epi.data import REGION, Data, StreamKey
+from bayes_epi.data.strata import group_name
+from bayes_epi.errors import InputError, check_known, option
+from bayes_epi.models import Model
+from bayes_epi.models.protocols import ByGroup
+from bayes_epi.observation.reporting import Reporting
+from bayes_epi.priors import Beta, Dimension, Fixed, Parameter
+from bayes_epi.priors.dimensions import groups
+from bayes_epi.priors.sharing import Family, Sharing, Tie
+
+
+def dimensions_in(model: Model, data: Data) -> tuple[Dimension, ...]:
+    """The dimensions along which parameters may differ: the model's, or else the data's regions."""
+    if isinstance(model, ByGroup):
+        return model.dimensions
+    return (Dimension(REGION, data.regions),) if len(data.regions) > 1 else ()
+
+
+def with_ascertainment(reporting: Reporting, sharing: Sharing) -> Reporting:
+    """With a flat prior for the first stream's share counted, if that is named and has none."""
+    if "ascertainment" in sharing.names and not reporting.ascertainment:
+        return replace(reporting, ascertainment={"": Beta(1, 1)})
+    return reporting
+
+
+def ties_for(
+    sharing: Sharing, model: Model, data: Data, by_stream: Iterable[tuple[str, Sequence[Parameter], bool]]
+) -> list[Tie]:
+    """The ties that make parameters shared or pooled.
+
+    Args:
+        by_stream: Streams with parameters of their own, and whether strata share those unless they are named.
+    """
+    dimensions = dimensions_in(model, data)
+    if sharing.names and not dimensions:
+        asked = option(next(iter(sharing.given.values())), sharing.names[0])
+        raise InputError(f"{asked} needs groups, and the data has none. Give {option('strata')}, or drop it.")
+    families = model.families() if isinstance(model, ByGroup) else {}
+    ties = [
+        Tie(family)
+        for name, each in families.items()
+        for family in each
+        if _needs_tie(family) and (family.common.name == name or not isinstance(family.common.default, Fixed))
+    ]
+    known, every = dict.fromkeys(families), [group_name(group.values()) for group in groups(dimensions)]
+    for common, (names, is_shared) in _of_streams(by_stream).items():
+        words = common.name.split("_")
+        known |= dict.fromkeys(answers := ["_".join(words[:count]) for count in range(len(words), 0, -1)])
+        ways = sharing.ways(answers, dimensions, "shared" if is_shared and data.strata else "separate")
+        if names.keys() >= set(every) and _needs_tie(family := Family(common, ways, [names[x] for x in every])):
+            ties.append(Tie(family))
+    shared = [
+        name for name in sharing.names if {x for (own, _), x in sharing.given.items() if own == name} == {"share"}
+    ]
+    check_known("parameter", [x for x in sharing.names if x not in shared or not _is_option(x)], known, "by group")
+    return ties
+
+
+def _is_option(name: str) -> bool:
+    """Whether a name is of an option of reporting, whose parameters groups share from the first."""
+    return name.startswith(("ascertainment", "delay", "reporting_delay", "stay"))
+
+
+def _needs_tie(family: Family) -> bool:
+    """Whether the family has more values than it is to have parameters, or pools them."""
+    count = len(groups([each for each, way in family.ways.items() if way == "separate"]))
+    return len(set(family.names)) > count or "pooled" in family.ways.values()
+
+
+def _of_streams(
+    by_stream: Iterable[tuple[str, Sequence[Parameter], bool]],
+) -> Mapping[Parameter, tuple[dict[str, str], bool]]:
+    """The parameters that are named after a group's stream: each as it would be for all, and its name in each group."""
+    found: dict[str, tuple[Parameter, dict[str, str], bool]] = {}
+    for stream, parameters, is_shared in by_stream:
+        key = StreamKey.of(stream)
+        for own in parameters if key.region else ():
+            if key in own.name:
+                texts = {part: getattr(own, part).replace(key, key.measure) for part in ("name", "about", "vector")}
+                found.setdefault(texts["name"], (replace(own, **texts), {}, is_shared))[1][key.region] = own.name
+    return {common: (names, is_shared) for common, names, is_shared in found.values()}

@@ -1,0 +1,308 @@
+"""Any compartment model in the groups of a population."""
+
+import copy
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.autodiff import Traced
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError, check_known, unknown
+from bayes_epi.models.compartments import structures
+from bayes_epi.models.compartments.columns import DrivenModel, Order, Supply
+from bayes_epi.models.compartments.declaration import Declaration
+from bayes_epi.models.compartments.model import CompartmentModel
+from bayes_epi.models.compartments.outcomes import BOOKKEEPING, group_endings
+from bayes_epi.models.compartments.plans import Plan, summed
+from bayes_epi.models.compartments.system import Inputs
+from bayes_epi.models.protocols import ByGroup, Prioritised
+from bayes_epi.models.rates.base import Rate, Shape, When
+from bayes_epi.models.rates.coordinates import CentredSpace
+from bayes_epi.models.rates.pieces import Pieces
+from bayes_epi.priors import Parameter, Priors, Quantity, Space
+from bayes_epi.priors.dimensions import PooledSpace, entry_name, groups
+from bayes_epi.priors.sharing import Family, Sharing
+
+_MOST_NUMBERS = 4_000_000
+"""How many are held at once while reproduction numbers are worked out."""
+_ATTACK_RATES = {"attack_rate": "infected in the end", "attack_rate_so_far": "infected by the last day"}
+
+
+class _GroupSpace(CentredSpace, PooledSpace):
+    """Pooled parameters are sampled in their centred form."""
+
+
+class Stratified(DrivenModel, ByGroup, Prioritised):
+    """A compartment model whose compartments, flows and reports have an entry for each group.
+
+    It stands in for its `base` under the same name and options, so a chain file keeps only those and the data.
+
+    Args:
+        sharing: Which parameters differ by group.
+        is_scaled: Whether the observation chains say what share of infections is counted.
+    """
+
+    pools_regions = True
+    has_whole_population = True
+    _aliases: Mapping[str, str] = {}
+    _scenario: tuple[Callable[[Any], Any], ...] = ()
+
+    def __init__(self, base: CompartmentModel, data: Data, sharing: Sharing, is_scaled: bool = False) -> None:
+        super().__init__()
+        self.base, self.sharing, self._is_scaled, self.strata = base, sharing, is_scaled, data.strata
+        for name in ("name", "kind", "is_under_way", "extrapolates_delays", "_declared_parameters", "_given"):
+            setattr(self, name, getattr(base, name))
+        self.columns = base.columns if isinstance(base, DrivenModel) else {}
+        layout = self._plan_of(data, ())
+        self.reports, self.dimensions = layout.reports, layout.dimensions
+        self._plan: Plan | None = None
+
+    @property
+    def _arguments(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.base._arguments
+
+    @_arguments.setter
+    def _arguments(self, _: object) -> None:
+        """They are those of the base."""
+
+    @property
+    def plan(self) -> Plan:
+        """Once it is bound, how the base is laid out over the groups."""
+        assert self._plan
+        return self._plan
+
+    def options(self) -> Record:
+        options = (self.plan.whole if self._plan else self.base).options()
+        return options | {"rates": options["rates"] | {name: str(shape) for name, shape in self._given.items()}}
+
+    def describe(self) -> str:
+        return self.base.describe()
+
+    def default_streams(self, data: Data) -> tuple[str, ...]:
+        measures = self.base.default_streams(summed(data))
+        own = [key for key in data.streams if key.region]
+        return tuple(x for name in measures for x in [key for key in own if key.measure == name] or [name])
+
+    def is_level(self, stream: str) -> bool:
+        if stream in self.data.streams and self.data[stream].level:
+            return True
+        return self.base.for_data(self.data).is_level(StreamKey.of(stream).measure)
+
+    def prepare(self) -> None:
+        self._plan = self._plan_of(self.data, self.streams)
+        vars(self).pop("_merged", None)
+        super().prepare()
+
+    def _plan_of(self, data: Data, streams: Sequence[str]) -> Plan:
+        return Plan(self.base, data, streams, self.sharing)
+
+    def _check_names(self) -> None:
+        self.plan.check_names()
+
+    def declare(self) -> tuple[list[Parameter], Declaration]:
+        return [x for entries in self.plan.entries.values() for x in dict.fromkeys(entries)], self.plan.declaration
+
+    def default_shapes(self) -> dict[str, Shape]:
+        return {x.name: shape for name, shape in self.plan.shapes.items() for x in self.plan.entries.get(name, ())}
+
+    def _make_rates(self) -> dict[str, Rate]:
+        """Each group's rates take their covariates from its own data, if it has any."""
+        plan, rates = self.plan, {}
+        check_known("rate", self._given, plan.shapes | self.default_shapes(), "for this model and these groups")
+        for name, shape in plan.shapes.items():
+            for group, own in zip(plan.groups, plan.entries.get(name, ()), strict=False):
+                is_shared = own.name == name
+                data = self.data if is_shared else plan.data_of(group)
+                decay_names = self.base.decay_names.get(name) if is_shared else None
+                rates.setdefault(own.name, Rate(own, self._given.get(own.name, shape), data, self.span, decay_names))
+        return rates
+
+    def families(self) -> dict[str, list[Family]]:
+        found = {}
+        for name, entries in self.plan.entries.items():
+            common, own = [self.plan.templates[name]], [[entry] for entry in entries]
+            if entries[0].name in self.rates and entries[0].name != name:
+                first = self.rates[entries[0].name]
+                common = replace(first, template=common[0]).parameters
+                own = [self.rates[entry.name].parameters for entry in entries]
+            elif entries[0].name in self.rates:
+                common = self.rates[name].parameters
+                own = [common] * len(entries)
+            if entries[0].name in self._used and len(set(map(len, own))) == 1:
+                names = ([each.name for each in row] for row in zip(*own, strict=True))
+                found[name] = [Family(x, self.plan.ways[name], row) for x, row in zip(common, names, strict=True)]
+        return found
+
+    def values_in(self, values: Values, group: int) -> dict[str, Floats]:
+        """A group's values under the names of the base, on the scale of the whole population."""
+        own = {family.common.name: values[family.names[group]] for family in self._families}
+        return own | {name: own[name] / shares[group] for name, shares in self.plan.count_shares.items() if name in own}
+
+    @cached_property
+    def _families(self) -> list[Family]:
+        return [family for each in self.families().values() for family in each]
+
+    def history(self, values: Values) -> dict[str, Pieces]:
+        if not self._declaration.delays or not self.plan.is_split:
+            return {}
+        found = {}
+        for at, (group, share) in enumerate(zip(groups(self.dimensions), self.plan.strata.shares, strict=True)):
+            for name, course in self.plan.whole.history(self.values_in(values, at)).items():
+                terms = {term: share * getattr(course, term) for term in ("level", "slope", "amplitude")}
+                found[entry_name(name, group)] = replace(course, **terms)
+        return found
+
+    def solve(self, values: Values, days: Floats) -> Curves:
+        """Where no setting is scaled, one matrix serves for all, which is several times less work."""
+        settings = self.plan.settings
+        if len(settings) > 1 and not self._scenario and all(_is_one(values, name) for name in settings):
+            return self._merged.solve(values, days)
+        return super().solve(values, days)
+
+    @cached_property
+    def _merged(self) -> "Stratified":
+        model = copy.copy(self)
+        model._plan = self.plan.merged()
+        DrivenModel.prepare(model)
+        return model
+
+    def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
+        return self._in_chunks(partial(super().series, days=days), values, len(days))
+
+    def derive(self, values: Values) -> dict[Quantity, Floats]:
+        derived = self._in_chunks(super().derive, values, 7)
+        finals = {q.final_of: derived.pop(q) for q in list(derived) if q.final_of.startswith(structures.INFECTIONS)}
+        if finals and structures.INFECTIONS not in self.base.reports and self.plan.sizes:
+            derived |= self._attack_rates(values, finals)
+        return {self._as_entry(quantity): column for quantity, column in derived.items()}
+
+    def _attack_rates(self, values: Values, finals: Curves) -> dict[Quantity, Floats]:
+        """Infections over the people there on day 0, in all and in each group."""
+        formulas = {**self.plan.sizes, **{stream: self._reports[stream] for stream in finals}}
+        solved, derived = self._evaluate(values, np.array([0, self.span]), formulas), {}
+        sizes = {ending: solved[ending][:, 0] for ending in self.plan.sizes}
+        sizes[""], endings = np.sum(list(sizes.values()), axis=0), group_endings(self.dimensions) | {"": ""}
+        for name, about in _ATTACK_RATES.items():
+            for stream in sorted(finals, key=lambda stream: bool(StreamKey.of(stream).region)):
+                group = StreamKey.of(stream).region
+                if (ending := endings[group]) in sizes:
+                    count = finals[stream] if name == "attack_rate" else solved[stream][:, 1]
+                    quantity = Quantity(name + ending, f"share of {group or 'the population'} that is {about}")
+                    derived[quantity] = count / sizes[ending]
+        return derived
+
+    def _in_chunks(
+        self, function: Callable[[Values], dict[Quantity, Floats]], values: Values, days: int
+    ) -> dict[Quantity, Floats]:
+        """Apply a function to so few walkers at a time that the next-generation matrices stay small."""
+        formula, count = self._series.get("R_t"), len(next(iter(values.values())))
+        size = max(_MOST_NUMBERS // (days * 4 * (len(formula) if isinstance(formula, tuple) else 1)), 16)
+        chunks = [function({k: x[at : at + size] for k, x in values.items()}) for at in range(0, count or 1, size)]
+        return {quantity: np.concatenate([chunk[quantity] for chunk in chunks]) for quantity in chunks[0]}
+
+    @cached_property
+    def by_group(self) -> dict[str, dict[str, str]]:
+        """The vectors of quantities that have an entry a group: each entry's name, by its group."""
+        measures = dict.fromkeys(StreamKey.of(name).measure for name in self.reports)
+        stems = [*_ATTACK_RATES, *(f"final_{x}" for x in measures if x not in BOOKKEEPING), "peak_day", "peak_active"]
+        endings, found = group_endings(self.dimensions), {}
+        for name, entries in self.plan.entries.items():
+            own = {label: name + x for label, x in endings.items() if name + x in {entry.name for entry in entries}}
+            found |= {name: own} if own else {}
+        whole = {group: endings[group] for group in self.plan.groups}
+        stems += [name for name in self.plan.outline.derived if name != "R0"]
+        return found | {f"{stem}_by_group": {group: stem + x for group, x in whole.items()} for stem in stems}
+
+    def _as_entry(self, quantity: Quantity) -> Quantity:
+        return replace(quantity, vector=self._vectors[quantity.name]) if quantity.name in self._vectors else quantity
+
+    @cached_property
+    def _vectors(self) -> dict[str, str]:
+        return {name: vector for vector, names in self.by_group.items() for name in names.values()}
+
+    def assumptions(self, priors: Priors) -> list[str]:
+        return [*self.plan.assumptions(), *super().assumptions(priors)]
+
+    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
+        return _GroupSpace(parameters, priors, self.rates.values())
+
+    def changed(
+        self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
+    ) -> Self:
+        """A rate's name stands for that in every group. Followed by a label, as in beta_75+, it is in those alone."""
+        model, names = self._rates_named(rate)
+        for name in names:
+            step = partial(DrivenModel.changed, rate=name, day=day, value=value, factor=factor, over=over)
+            model = step(model)
+        model._scenario = (*self._scenario, lambda x: x.changed(rate, day, value=value, factor=factor, over=over))
+        return model
+
+    def reordered(self, column: str, day: When, tiers: Sequence[str], uptake: float, is_all: bool) -> Self:
+        check_known("column", [column], self._supplies, f"that drives a flow of {self.name}")
+        if len(self._recipients(column)) < 2:
+            raise InputError(f"{column} is not shared out among groups, so has no order. Give it an index.")
+        served: list[list[int]] = []
+        for tier in [*self.plan.tiers(tiers), *[range(len(self.plan.groups))] * is_all]:
+            served.append([group for group in tier if group not in itertools.chain(*served)])
+        order = Order(self.data.day(day), served, uptake)
+        model = self._with_supply(column, orders=(*self._supplies[column].orders, order))
+        model._scenario = (*self._scenario, lambda x: x.reordered(column, day, tiers, uptake, is_all))
+        return model
+
+    def _rates_named(self, text: str) -> tuple[Self, list[str]]:
+        """The rates that a name stands for, and the model that has them: a shared rate is split for one group's."""
+        plan = self.plan
+        rates = {name: [x.name for x in own] for name, own in plan.entries.items() if own[0].name in self.rates}
+        if text in self.rates or text in self._supplies:
+            return self, [text]
+        if text in rates or (text == "contacts" and plan.settings):
+            return self, list(dict.fromkeys(rates.get(text, plan.settings)))
+        for name in sorted(set(rates) - set(plan.settings), key=len, reverse=True):
+            if text[: len(name) + 1] in (f"{name}_", f"{name}:"):
+                members = plan.members(text[len(name) + 1 :])
+                model = self if len(set(rates[name])) == len(plan.groups) else self._apart(name)
+                return model, [model.plan.entries[name][group].name for group in members]
+        raise unknown("rate", text, [*rates, *self._supplies], f"for this fit of {self.name}")
+
+    def _apart(self, name: str) -> Self:
+        """The same model with a rate of its own in each group, all of which take the values that they had."""
+        model = copy.copy(self)
+        model.sharing = Sharing(
+            {key: x for key, x in self.sharing.given.items() if key[0] != name} | {(name, ""): "vary"}
+        )
+        model._changes, model._scenario = (), ()
+        vars(model).pop("_families", None)
+        model.prepare()
+        if len(model.plan.entries[name]) > len(set(model.plan.entries[name])):
+            raise InputError(f"{name} is the same in all groups of {self.name}. Give it an index, or change it in all.")
+        pairs = zip(model.families()[name], self.families()[name], strict=True)
+        new = {own: old for now, before in pairs for own, old in zip(now.names, before.names, strict=True)}
+        model._aliases = {**self._aliases, **{own: self._aliases.get(old, old) for own, old in new.items()}}
+        for step in self._scenario:
+            model = step(model)
+        return model
+
+    def _supply(self, header: str) -> Supply:
+        if self.strata is None or self.strata.sizes is None:
+            return super()._supply(header)
+        return Supply.of(self.data, header, self.strata.groups, self.strata.sizes)
+
+    def _recipients(self, name: str) -> Mapping[str, Sequence[int]]:
+        own = groups(self.plan.along.get(name, ()))
+        if len(own) == 1:
+            return {entry_name(name, own[0]): range(len(self._supplies[name].sizes))}
+        return {entry_name(name, group): [at] for at, group in enumerate(own)}
+
+    def _inputs(self, values: Values, starts_only: bool = False) -> Inputs:
+        aliased = {name: values[old] for name, old in self._aliases.items()}
+        return super()._inputs({**values, **aliased} if aliased else values, starts_only)
+
+
+def _is_one(values: Values, name: str) -> bool:
+    """Whether a parameter is fixed at 1."""
+    return name in values and not isinstance(values[name], Traced) and bool((values[name] == 1).all())
