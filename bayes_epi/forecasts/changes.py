@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Self, TypeAlias
 
-from bayes_epi.core.specifications import number
+from bayes_epi.core.specifications import number, positive
 from bayes_epi.errors import InputError
 
 NO_CHANGE = "no change"
@@ -14,6 +14,10 @@ NO_CHANGE = "no change"
 _TEXT = re.compile(
     r"(?P<rate>[^\s=*]+)\s*(?P<sign>\*=?|=)\s*(?P<size>\S+)"
     r"(?:\s+from\s+(?P<start>\S+))?(?:\s+over\s+(?P<over>\S+)(?:\s+days?)?)?"
+)
+_ORDER = re.compile(
+    r"(?P<rate>[^\s=*]+)\s+(?P<only>only\s+)?to\s+(?P<order>.+?)"
+    r"(?:\s+up\s+to\s+(?P<uptake>[^\s%]+)\s*(?P<percent>%)?)?(?:\s+from\s+(?P<start>\S+))?"
 )
 _EXAMPLES = "'gamma=0.04', 'beta*0.5 from 2020-11-16' or 'beta*0.5 from 2020-11-16 over 14 days'"
 
@@ -28,6 +32,11 @@ class Change:
         factor: What the rate is multiplied by.
         start: The date or day on which the change begins: by default the last of the data.
         over: The days that it takes, along a straight ramp. By default it is a step.
+        order: In place of a value or a factor, for a column that drives a flow: the groups that it now goes to, in
+            turn. Each is a label, a range of ages, "oldest first" or "youngest first". As text:
+            ``doses to 75+ then 60-74 up to 90% from 2021-01-04``.
+        uptake: How many a head a group gets, in all, before the next one's turn.
+        only: Whether the groups that are not in the order get none. By default they come last.
     """
 
     rate: str
@@ -36,8 +45,17 @@ class Change:
     factor: float | None = None
     start: dt.date | str | float | None = None
     over: float = 0.0
+    order: Sequence[str] | str = ()
+    uptake: float = 1.0
+    only: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "order", (self.order,) if isinstance(self.order, str) else tuple(map(str, self.order)))
+        if self.order:
+            if self.value is not None or self.factor is not None or self.over:
+                raise InputError(f"An order of {self.rate} has no value, factor or length. Make that another change.")
+            object.__setattr__(self, "uptake", positive(self.uptake, f"The uptake of {self.rate}"))
+            return
         if (self.value is None) == (self.factor is None):
             raise InputError(f"A change to {self.rate} needs either a value or a factor. Give one of the two.")
         for name in ("factor" if self.value is None else "value", "over"):
@@ -46,6 +64,10 @@ class Change:
 
     @classmethod
     def _read(cls, text: str) -> Self:
+        if match := _ORDER.fullmatch(text.strip()):
+            uptake = number(match["uptake"] or 1, f"The uptake in {text.strip()!r}") / (100 if match["percent"] else 1)
+            order = re.split(r"\s+then\s+", match["order"])
+            return cls(match["rate"], order=order, uptake=uptake, only=bool(match["only"]), start=match["start"])
         match = _TEXT.fullmatch(text.strip())
         if match is None:
             raise InputError(f"Cannot read the change {text.strip()!r}. Write it like {_EXAMPLES}.")
@@ -53,8 +75,11 @@ class Change:
         return cls(match["rate"], **size, start=match["start"], over=match["over"] or 0.0)  # type: ignore[arg-type]
 
     def __str__(self) -> str:
-        size = f"*{self.factor:g}" if self.value is None else f"={self.value:g}"
         when = "" if self.start is None else f" from {self.start}"
+        if self.order:
+            uptake = f" up to {100 * self.uptake:g}%" * (self.uptake != 1)
+            return f"{self.rate} {'only ' * self.only}to {' then '.join(self.order)}{uptake}{when}"
+        size = f"*{self.factor:g}" if self.value is None else f"={self.value:g}"
         return self.rate + size + when + (f" over {self.over:g} days" if self.over else "")
 
 

@@ -14,7 +14,7 @@ from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.units import amount_text, amount_texts
 from bayes_epi.errors import Caution, InputError, check_known, column_option, listing, option
-from bayes_epi.forecasts.paths import draw_paths, reporting_period
+from bayes_epi.forecasts.paths import draw_paths, reporting_period, sums_over_groups
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
@@ -61,7 +61,7 @@ class Futures:
 
     @property
     def streams(self) -> tuple[str, ...]:
-        """The streams that it covers: those that were fitted."""
+        """The streams that it covers: those that were fitted, after their sums over any strata."""
         return tuple(self.paths)
 
     @property
@@ -123,18 +123,24 @@ class Futures:
         return pd.Series(np.logical_or.accumulate(is_above, axis=1)[:, ends].mean(axis=0), dates, name=name)
 
     def to_hub(self) -> pd.DataFrame:
-        """The quantiles in the hubverse format, whose weeks always run from Sunday to Saturday."""
+        """The quantiles in the hubverse format, whose weeks always run from Sunday to Saturday.
+
+        With strata, the last column is the `group`.
+        """
         saturday = self.fit.data.day(last_saturday(self.reference_date))
         weekly = replace(self, reference_day=saturday, daily=False)
         rows = weekly.quantiles().rename_axis(columns="output_type_id").stack().rename("value").reset_index()
         names = [StreamKey.of(name) for name in rows["stream"]]
+        data = self.fit.data
+        places = ["" if data.strata else name.region for name in names]
         return rows.assign(
             reference_date=weekly.reference_date.isoformat(),
             target=[f"wk {_HUB_KINDS[self.kind(name)]} {name.measure}" for name in names],
             target_end_date=[date.date().isoformat() for date in rows["date"]],
-            location=[_location(self.fit.data, name.region or self.fit.data.region) for name in names],
+            location=[_location(data, place or data.region) for place in places],
             output_type="quantile",
-        )[list(HUB_COLUMNS)]
+            group=[name.region or "all" for name in names],
+        )[[*HUB_COLUMNS, *["group"] * bool(data.strata)]]
 
     def table(self, format: str = "table", interval: float = 0.95) -> str:
         """The forecast as text: "table", "markdown" or "latex" rounded; "csv" in full; or "hub"."""
@@ -193,7 +199,7 @@ def make_forecast(
         raise InputError(
             f"{result.model.name} cannot be solved {weeks} weeks past {data.end}. Ask for fewer {option('weeks')}."
         )
-    paths = {name: path[solved] for name, path in paths.items()}
+    paths = {name: path[solved] for name, path in (sums_over_groups(paths, data) | paths).items()}
     cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
     return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions, limits)
 

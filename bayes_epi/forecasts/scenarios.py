@@ -1,6 +1,7 @@
 """What a fit expects if its rates change, set against no change, draw by draw."""
 
 import datetime as dt
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,14 +15,16 @@ from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
+from bayes_epi.forecasts.paths import sums_over_groups
 from bayes_epi.likelihoods import dated
 from bayes_epi.models import Model
 from bayes_epi.models.base import all_streams
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING
-from bayes_epi.models.protocols import ChangeableRates, no_scenarios
+from bayes_epi.models.protocols import ChangeableRates, Prioritised, no_scenarios
 from bayes_epi.observation.model import TREND, ObservationModel
 from bayes_epi.results import Findings, Result, in_batches, interval_levels, lay_out, rounded
 from bayes_epi.results.curves import NamedCurves, curve_table, is_level
+from bayes_epi.results.tables import rounded_counts
 
 _DAYS_AHEAD, _MOST_DAYS_AHEAD = 180, 3650
 _INCIDENCE = "incidence_14"
@@ -72,8 +75,7 @@ class Outcomes(Findings):
                     zip(_ENDS, np.quantile(values, levels, method="nearest"), strict=True)
                 )
                 if name != NO_CHANGE:
-                    # The solver's steps differ between scenarios, which must not pass for an effect.
-                    gaps = (values - usual[quantity]).mask(np.isclose(values, usual[quantity], rtol=1e-5), 0.0)
+                    gaps = _gaps(values, usual[quantity])
                     if np.isfinite([values, usual[quantity]]).all(axis=0).mean() >= levels[2]:
                         row |= dict(zip(_DIFFERENCES, np.quantile(gaps, levels, method="nearest"), strict=True))
                     row["chance_lower"] = (gaps < 0).mean()
@@ -81,8 +83,36 @@ class Outcomes(Findings):
         index = pd.MultiIndex.from_tuples(rows, names=["scenario", "quantity"])
         return pd.DataFrame(list(rows.values()), index, columns)
 
+    def averted(self) -> pd.DataFrame:
+        """What each scenario spares of each count, draw by draw: its median and interval, and the same as a share."""
+        levels, usual, rows = interval_levels(self.interval), self.draws.loc[NO_CHANGE], {}
+        for name, quantity in itertools.product(self.names[1:], usual.filter(regex="^new_")):
+            spared = -_gaps(self.draws.loc[name][quantity], usual[quantity]) + 0.0
+            both = np.array([spared, (spared / usual[quantity]).fillna(0)])
+            rows[name, quantity.removeprefix("new_")] = np.quantile(both, levels, axis=1, method="nearest").T.ravel()
+        index = pd.MultiIndex.from_tuples(rows, names=["scenario", "stream"])
+        columns = ["lower", "averted", "upper", "share_lower", "share", "share_upper"]
+        return pd.DataFrame(list(rows.values()), index, columns).iloc[:, [1, 0, 2, 4, 3, 5]]
+
     def _rows(self) -> pd.DataFrame:
-        return self.summary().reset_index().assign(converged=self.fit.converged)
+        rows = self.summary().reset_index()
+        if self.fit.data.strata:
+            averted = self.averted().reset_index().rename(columns={"averted": "median"})
+            averted["quantity"] = "averted_" + averted["stream"]
+            rows = pd.concat([rows, averted[["scenario", "quantity", *_ENDS]]], ignore_index=True)
+        return rows.assign(converged=self.fit.converged)
+
+    def _averted_table(self, name: str, form: str) -> str:
+        """A row for all groups and for each, and a column for each count."""
+        cells: dict[str, dict[str, str]] = {}
+        for stream, row in self.averted().loc[name].iterrows():
+            key, counts = StreamKey.of(stream), list(row[["averted", "lower", "upper"]])
+            text = "{} ({} to {})".format(*rounded_counts(counts)) if any(counts) else "0"
+            cells.setdefault(key.measure, {})[key.region or "all"] = f"{text}, {row['share']:.0%}"
+        names = dict.fromkeys(["all", *(group for each in cells.values() for group in each)])
+        rows = [[group, *(each.get(group, "") for each in cells.values())] for group in names]
+        title = f"Averted by {name}: median ({100 * self.interval:g}% interval), and share of those with no change"
+        return lay_out([["group", *(f"{measure} averted" for measure in cells)], *rows], form, title)
 
     def _facts(self) -> Record:
         dates = {"day_0": 0, "after": self.first_day, "until": self.last_day}
@@ -97,6 +127,8 @@ class Outcomes(Findings):
         for name in self.names:
             rows = [["quantity", "median", span, "difference", span, "chance it is lower"]]
             for quantity, row in summary.loc[name].iterrows():
+                if data.strata and StreamKey.of(quantity).region:
+                    continue
                 own, gaps = list(row[["median", "lower", "upper"]]), list(row.filter(like="difference"))
                 if quantity.startswith(_DAYS):
                     texts = [str(data.date(day)) if day < math.inf else "not reached" for day in own]
@@ -109,6 +141,8 @@ class Outcomes(Findings):
                 name += f": {subject}, from {data.date(self.first_day + 1)} to {data.date(self.last_day)}{flag}"
                 rows = [row[:3] for row in rows]
             blocks.append(lay_out(rows, form, name))
+            if data.strata and name in self.names[1:]:
+                blocks.append(self._averted_table(name, form))
         return "\n".join(blocks)
 
 
@@ -144,6 +178,11 @@ def run_scenarios(
     return Outcomes(fit, first, last, float(interval), table, shown, thresholds, cautions)
 
 
+def _gaps(values: pd.Series, usual: pd.Series) -> pd.Series:
+    """Each draw's difference. The solver's steps differ between scenarios, which must not pass for an effect."""
+    return (values - usual).mask(np.isclose(values, usual, rtol=1e-5), 0.0)
+
+
 def _start(change: Change, data: Data) -> float:
     day = data.last_day if change.start is None else number(data.day(change.start), f"The start of {change}")
     if not 0 <= day < data.last_day + _MOST_DAYS_AHEAD:
@@ -175,7 +214,13 @@ def _changed(model: Model, changes: Sequence[Change], starts: Mapping[Change, fl
     for change in sorted(changes, key=starts.__getitem__):
         if not isinstance(model, ChangeableRates):
             raise no_scenarios(model.name)
-        model = model.changed(change.rate, starts[change], value=change.value, factor=change.factor, over=change.over)
+        day = starts[change]
+        if not change.order:
+            model = model.changed(change.rate, day, value=change.value, factor=change.factor, over=change.over)
+        elif isinstance(model, Prioritised):
+            model = model.reordered(change.rate, day, change.order, change.uptake, not change.only)
+        else:
+            raise InputError(f"{change} needs groups, and this fit has none. Fit again with {option('strata')}.")
     return model
 
 
@@ -185,12 +230,13 @@ def _curves(observation: ObservationModel, days: Floats, per_100k: bool, values:
     streams = all_streams(model, values, edges)
     if observation.assumptions():
         streams |= observation.totals(values, edges, [*TREND, "reported"])
+        streams |= sums_over_groups({name: streams[name] for name in observation.chains}, model.data)
     curves = {}
     for name in [name for name in streams if StreamKey.of(name).measure not in BOOKKEEPING] or streams:
-        if is_level(observation, name):
-            curves[name, "level"] = streams[name][:, 1:]
-        else:
+        if not is_level(observation, name):
             curves[name, "new"] = np.maximum(np.diff(streams[name]), 0)
+        elif name in observation.chains or not (model.data.strata and StreamKey.of(name).region):
+            curves[name, "level"] = streams[name][:, 1:]
     series = {quantity.name: curve for quantity, curve in model.series(values, days).items()}
     return curves | {(name, "series"): series[name] for name in ["R_t", *[_INCIDENCE] * per_100k] if name in series}
 

@@ -112,7 +112,7 @@ class Reporting:
 
     def by_group(self, streams: Sequence[StreamKey], differing: Collection[str]) -> Self:
         """With an option given again for each group, where `differing` names it or a parameter that it makes."""
-        options, known = {}, option_names(streams)
+        options, known = dict[str, Any](), option_names(streams)
         for argument in ("delay", "ascertainment", "reporting_delay", "stay"):
             given = getattr(self, argument)
             for name, value in by_stream(argument, given, known).items():

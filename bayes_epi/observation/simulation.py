@@ -2,8 +2,9 @@
 
 import contextlib
 import datetime as dt
+import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,24 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Values
 from bayes_epi.core.specifications import comma_separated, number, whole_number
-from bayes_epi.data import Data, Stream, StreamKey, checked_data, parse_date
+from bayes_epi.data import Covariate, Data, Strata, Stream, StreamKey, checked_data, parse_date, read_strata
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model, create
+from bayes_epi.models.compartments.stratified import Stratified
+from bayes_epi.models.groups import by_group
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
 from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.priors import Fixed, Parameter, by_entry, choose_priors, complete_values
+from bayes_epi.priors.dimensions import entry_name, groups
+from bayes_epi.priors.parameter import as_list
+from bayes_epi.priors.sharing import Sharing
 
 _START = dt.date(2020, 1, 1)
 _MOST_DAYS = 36_500
+
+_log = logging.getLogger(__name__)
 
 
 def simulate(
@@ -31,7 +39,9 @@ def simulate(
     days: int = 100,
     start: dt.date | str | None = None,
     data: Data | None = None,
-    population: float | None = None,
+    population: Any = None,
+    contacts: Any = None,
+    reciprocal: bool = True,
     streams: Sequence[str] | str | None = None,
     noise: str | None = None,
     seed: int | None = None,
@@ -52,7 +62,10 @@ def simulate(
         days: How many days to give, from day 0.
         start: The date of day 0: by default 2020-01-01.
         data: Reports for a model that starts from them. They set day 0 and the population too.
-        population: The population, for a model that takes it from the data.
+        population: The population, for a model that takes it from the data; or each group's, as `read` takes it.
+        contacts: The contact matrices of those groups, likewise. A compartment model then has a column for each
+            group, such as "cases:15-19". In `values`, a list or a name such as `beta_75` gives groups their own.
+        reciprocal: Whether to make those contacts reciprocal.
         streams: By default, all that `values` allows. With noise, only those that count no report twice.
         noise: "negative-binomial", "poisson", "least-squares" or "lognormal": scatter each day's count or level.
         seed: Makes the noise repeatable.
@@ -62,9 +75,14 @@ def simulate(
     model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2, _MOST_DAYS)
     if noise is not None:
         check_known("noise", [noise], [name for name, family in NOISES.items() if not family.needs_trials])
-    setting = _setting(data, start, population, count)
     if not isinstance(values, Mapping):
         raise InputError(f"values must give a number for each name, like {{'beta': 0.3}}, not {values!r}.")
+    setting = _setting(data, start, population, read_strata(population, contacts, reciprocal), count)
+    if steady := {name: header for name, header in getattr(model, "columns", {}).items() if name in values}:
+        given = {x: Covariate(np.zeros(1), np.array([number(values[name], name)])) for name, x in steady.items()}
+        setting = replace(setting, covariates={**setting.covariates, **given})
+        values = {name: value for name, value in values.items() if name not in steady}
+    model = _with_groups(model, setting, values)
     taken = {parameter.name for parameter in model._declared_parameters}
     sigma = sigma_parameter(taken=taken).name
     own = {name: value for name, value in values.items() if not _is_noise(name, sigma, taken)}
@@ -116,13 +134,38 @@ class _Calendar(Data):
         return self.length - 1.0
 
 
-def _setting(data: Data | None, start: dt.date | str | None, population: float | None, days: int) -> Data:
-    if data is None:
-        size = None if population is None else number(population, "The population")
-        return _Calendar(_START if start is None else parse_date(start), population=size, length=days)
-    if start is not None or population is not None:
-        raise InputError("The data sets day 0 and the population. Give start and population to read instead.")
-    return checked_data(data)
+def _setting(data: Data | None, start: dt.date | str | None, population: Any, strata: Strata | None, days: int) -> Data:
+    if data is not None:
+        if start is not None or population is not None or strata:
+            raise InputError("The data sets day 0 and the population. Give start and population to read instead.")
+        data = checked_data(data)
+        return data if data.streams else _Calendar(**vars(data), length=days)
+    if strata and strata.sizes is not None:
+        population = strata.sizes.sum()
+        for note in strata.notes:
+            _log.info("note: %s", note)
+    size = None if population is None else number(population, "The population")
+    return _Calendar(_START if start is None else parse_date(start), population=size, strata=strata, length=days)
+
+
+def _with_groups(model: Model, data: Data, values: Mapping[str, Any]) -> Model:
+    """The model by group. A parameter differs among them if it is given a list, or one group is given its own."""
+    grouped = by_group(model, data, Sharing())
+    if not isinstance(grouped, Stratified):
+        if data.strata and not data.streams:
+            raise InputError(f"{model.name} has no compartments to split into groups. Choose a model such as seir.")
+        return grouped
+    dimensions, vary = grouped.dimensions, []
+    subsets = [dimensions, *((each,) for each in dimensions)]
+    for name in grouped.bind(data, grouped.reports).plan.unsplit:
+        size = len(as_list(values.get(name)) or ())
+        for some in subsets:
+            if size == len(own := groups(some)) or any(entry_name(name, group) in values for group in own):
+                vary += [f"{name}:{each.name}" for each in some]
+                break
+        else:
+            vary += [name] * bool(size)
+    return by_group(model, data, Sharing.of(vary=vary))
 
 
 def _is_noise(name: str, sigma: str, taken: Collection[str]) -> bool:
@@ -146,7 +189,11 @@ def _streams(model: Model, data: Data, values: Mapping[str, object], noisy: bool
             chosen, used = chosen + streams, set(given)
     if not chosen or used != set(values):
         first = next(iter(kinds.values()))
-        return first if values.keys() <= {p.name for p in model.bind(data, first).parameters()} else model.reports
+        return (
+            first
+            if values.keys() <= {x for p in model.bind(data, first).parameters() for x in (p.name, p.vector)}
+            else model.reports
+        )
     stand_ins = {StreamKey.of(name): Stream.from_totals([0, 1], [1, 1]) for name in chosen}
     return model.default_streams(Data(data.start, stand_ins)) if noisy else chosen
 

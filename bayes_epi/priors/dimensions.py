@@ -191,7 +191,7 @@ class PooledSpace(Space):
         super().__init__(parameters, priors)
         varying = [*varying, *(tie for tie in self.ties if isinstance(tie, Varying))]
         pooled = [each for each in varying if each.is_pooled and self.fixed.get(each.spread.name) != 0]
-        self._columns = {
+        self._centred = {
             each: np.array([self.names.index(name) for name in each.deviations.names])
             for each in pooled
             if all(self.limits.get(name) == REAL for name in each.deviations.names)
@@ -199,7 +199,7 @@ class PooledSpace(Space):
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         points, log_jacobian = super().constrain(x)
-        for each, columns in self._columns.items():
+        for each, columns in self._centred.items():
             values, order = self.own_views(points), np.arange(len(self.names))
             spread = values[each.spread.name]
             order[columns] = len(order) + np.arange(len(columns))
@@ -209,6 +209,6 @@ class PooledSpace(Space):
 
     def unconstrain(self, points: Floats) -> Floats:
         values, centred = self.views(points), points.copy()
-        for each, columns in self._columns.items():
+        for each, columns in self._centred.items():
             centred[:, columns] = each.centres(values) + values[each.spread.name][:, None] * points[:, columns]
         return super().unconstrain(centred)

@@ -94,12 +94,18 @@ def by_entry(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[
     spread: dict[str, Any] = {}
     for vector in filter(known.__contains__, given):
         names, value = known[vector], given[vector]
-        value = value.split(",") if isinstance(value, str) and "," in value and "(" not in value else value
-        each = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(names)
+        each = [value] * len(names) if (listed := as_list(value)) is None else listed
         if len(each) != len(names):
             raise InputError(f"{vector} has {len(names)} entries, but {len(each)} were given. Give one, or one each.")
         spread |= zip(names, each, strict=True)
     return spread | {name: value for name, value in given.items() if name not in known}
+
+
+def as_list(value: object) -> list[Any] | None:
+    """The entries of a list, or of text such as "0.5,1,2". None for a single value or prior."""
+    if isinstance(value, str) and "," in value and "(" not in value:
+        return value.split(",")
+    return list(value) if isinstance(value, list | tuple | np.ndarray) else None
 
 
 def choose_priors(parameters: Sequence[Parameter], base: str = "default", given: GivenPriors | None = None) -> Priors:

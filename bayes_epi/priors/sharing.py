@@ -103,7 +103,7 @@ class Tie(Varying):
     def guesses(self, by_name: Mapping[str, Any]) -> dict[str, Any]:
         """Starting values, given any for the groups' values: their median, with a typical spread and no deviations."""
         own = [by_name[name] for name in self._columns if name in by_name]
-        guesses = dict.fromkeys(self._common.names, np.median(own, axis=0)) if own else {}
+        guesses: dict[str, Any] = dict.fromkeys(self._common.names, np.median(own, axis=0)) if own else {}
         if self.is_pooled:
             guesses |= dict.fromkeys(self.deviations.names, 0.0) | {self.spread.name: _TYPICAL_SPREAD}
         return guesses

@@ -38,7 +38,7 @@ class ShrunkSpace(PooledSpace):
     def __init__(self, parameters: Sequence[Parameter], priors: Priors, estimates: Mapping[Varying, Estimates]) -> None:
         super().__init__(parameters, priors, estimates)
         self._estimates, self._steps = estimates, []
-        for each, columns in self._columns.items():
+        for each, columns in self._centred.items():
             if self.limits.get(common := each.parameters[0].name) == REAL:
                 self._steps.append((np.array([self.names.index(common)]), partial(self._common, each)))
             self._steps.append((columns, partial(self._deviations, each)))

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Mask, Values
 from bayes_epi.data import Covariate, Data, StreamKey
 from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models.compartments.changes import Change
@@ -89,7 +89,7 @@ class Supply:
     def _shares(self) -> Floats:
         return self.sizes[:, None] / self.sizes.sum()
 
-    def _in_order(self, supply: Floats, total: Floats, is_due: Floats, order: Order) -> Floats:
+    def _in_order(self, supply: Floats, total: Floats, is_due: Mask, order: Order) -> Floats:
         room = np.maximum(order.uptake * self.sizes - supply[:, ~is_due].sum(axis=1), 0)
         left, supply = np.cumsum(total * is_due), supply * ~is_due
         for tier in map(list, order.tiers):

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.strata import group_name
-from bayes_epi.errors import InputError, listing, option, unknown
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models.compartments import structures
-from bayes_epi.models.compartments.arrays import expand
+from bayes_epi.models.compartments.arrays import entry, expand
 from bayes_epi.models.compartments.columns import limited
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import Expression, factors, names
@@ -29,7 +31,6 @@ _RELATIVE = {
     "susceptibility": "relative chance of infection from a contact",
     "infectiousness": "relative chance of infecting a contact",
 }
-_BY_AGE = {"oldest first": -1, "youngest first": 1}
 
 
 class Plan:
@@ -122,7 +123,7 @@ class Plan:
 
     @cached_property
     def population(self) -> str:
-        """The parameter that is the size of a split population, if any: what infection is divided by, or S starts from."""
+        """The parameter for a split population's size, if any: what divides infection, or what S starts from."""
         if not (self.is_split and self.routes.infections):
             return ""
         rate = written_out(self.outline.flows[self.routes.infections[0]].rate, self.outline.rates)
@@ -150,7 +151,7 @@ class Plan:
     @cached_property
     def ways(self) -> dict[str, dict[Dimension, str]]:
         """How each parameter differs along each dimension."""
-        found, steady = {}, [*names(self.outline.start), *self.settings, self.population]
+        found, steady = {}, self._steady
         for name in self.templates:
             own = self.dimensions if self.is_split else self._written.along.get(name, ())
             default = "shared" if self.is_split and not self._is_by_group(name) else "separate"
@@ -159,10 +160,19 @@ class Plan:
             if name in self._sharing.names and differs and (name in steady or not own):
                 reason = "is the same in all groups" if self.is_split else "has no index"
                 raise InputError(
-                    f"{name} {reason}, so it cannot differ among them. Leave it out of {option('vary')} and {option('pool')}."
+                    f"{name} {reason}, so it cannot differ. Leave it out of {option('vary')} and {option('pool')}."
                 )
             found[name] = {each: way if each in own and name not in steady else "shared" for each, way in ways.items()}
         return found
+
+    @property
+    def unsplit(self) -> list[str]:
+        """The parameters that groups share, and need not."""
+        return [name for name in self.templates if self.is_split and not (self.along[name] or name in self._steady)]
+
+    @property
+    def _steady(self) -> list[str]:
+        return [*names(self.outline.start), *self.settings, self.population]
 
     def _is_by_group(self, name: str) -> bool:
         """Whether the model or its shapes give a parameter a value in each group."""
@@ -180,14 +190,11 @@ class Plan:
     @cached_property
     def count_shares(self) -> dict[str, Floats]:
         """For each parameter that counts people and differs by group, the share of the population behind each value."""
-        shares, found = (
-            self.strata.shares.reshape([len(each) for each in self.dimensions]) if self.is_split else None,
-            {},
-        )
-        for name in self.templates if shares is not None else ():
+        found = {}
+        for name in self.templates if self.is_split else ():
             if name in self._counts.names and self.along[name]:
-                others = tuple(axis for axis, each in enumerate(self.dimensions) if each not in self.along[name])
-                found[name] = (shares.sum(axis=others, keepdims=True) + 0 * shares).ravel()  # type: ignore[union-attr]
+                table = self.strata.share_table(self.along[name])
+                found[name] = np.array([entry(table, {}, group) for group in groups(self.dimensions)])
         return found
 
     @cached_property
@@ -212,7 +219,7 @@ class Plan:
             return {}
         if len(listed) != len(entries):
             raise InputError(
-                f"{name} lists {len(listed)} values, but has {len(entries)} entries: {listing(x.name for x in entries)}. "
+                f"{name} lists {len(listed)} values, for {listing(x.name for x in entries)}. "
                 "Give one for each, or one for all."
             )
         return {x.name: replace(x, default=own.default, flat=own.flat) for x, own in zip(entries, listed, strict=True)}
@@ -243,28 +250,9 @@ class Plan:
 
     def data_of(self, group: str) -> Data:
         """The data, in which a group's own covariates stand under their plain names."""
-        own = {StreamKey(key.measure): x for key, x in self._data.covariates.items() if key.region == group}
+        keyed = {StreamKey.of(name): each for name, each in self._data.covariates.items()}
+        own = {key.measure: each for key, each in keyed.items() if key.region == group}
         return replace(self._data, covariates={**self._data.covariates, **own}) if own else self._data
-
-    def members(self, label: str) -> list[int]:
-        """The groups that a label covers: a group's name, a label on one dimension, or a range of ages."""
-        every = groups(self.dimensions)
-        for dimension in self.dimensions:
-            own = [x for x, tag in dimension.tags.items() if label in (x, tag)] or covered(label, dimension.labels)
-            if own:
-                return [at for at, group in enumerate(every) if group[dimension] in own]
-        for at, group in enumerate(every):
-            if label in (self.groups[at], "_".join(each.tags[x] for each, x in group.items())):
-                return [at]
-        raise unknown("group", label, [x for each in self.dimensions for x in each.labels], "or range of groups")
-
-    def tiers(self, labels: Sequence[str]) -> list[list[int]]:
-        """The groups of each label in turn. "oldest first" and "youngest first" stand for every age in that order."""
-        found: list[list[int]] = []
-        for label in labels:
-            ages = [label] if label not in _BY_AGE else by_age(self.dimensions)[:: _BY_AGE[label]]
-            found += map(self.members, ages)
-        return found
 
     def check_names(self) -> None:
         """Refuse any name of the model that would be taken for something else."""
@@ -306,17 +294,9 @@ def _part(parameter: Parameter, share: float) -> Parameter:
     return parameter
 
 
-def covered(label: str, labels: Sequence[str]) -> list[str]:
-    return []
-
-
-def by_age(dimensions: Sequence[Dimension]) -> list[str]:
-    return list(dimensions[0].labels)
-
-
 def summed(data: Data) -> Data:
     """The sums over all groups, with no strata. The first group's covariates stand in for those of all."""
     plain = {StreamKey(key.measure): stream for key, stream in data.streams.items()}
-    streams = {key: data[key] if key in data else stream for key, stream in plain.items()}
-    covariates = {StreamKey(key.measure): each for key, each in reversed(list(data.covariates.items()))}
+    streams = plain | {key: data[key] for key in plain if key in data}
+    covariates = {StreamKey.of(key).measure: each for key, each in reversed(list(data.covariates.items()))}
     return replace(data, streams=streams, raw=streams, covariates=covariates, history={}, strata=None)

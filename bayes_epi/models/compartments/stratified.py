@@ -13,7 +13,7 @@ from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import Traced
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import InputError, check_known, unknown
-from bayes_epi.models.compartments import structures
+from bayes_epi.models.compartments import selection, structures
 from bayes_epi.models.compartments.columns import DrivenModel, Order, Supply
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.model import CompartmentModel
@@ -63,7 +63,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         self._plan: Plan | None = None
 
     @property
-    def _arguments(self) -> tuple[str, ...]:  # type: ignore[override]
+    def _arguments(self) -> tuple[str, ...]:
         return self.base._arguments
 
     @_arguments.setter
@@ -86,7 +86,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
     def default_streams(self, data: Data) -> tuple[str, ...]:
         measures = self.base.default_streams(summed(data))
         own = [key for key in data.streams if key.region]
-        return tuple(x for name in measures for x in [key for key in own if key.measure == name] or [name])
+        return tuple(x for name in measures for x in [key for key in own if key.measure == name] or [StreamKey(name)])
 
     def is_level(self, stream: str) -> bool:
         if stream in self.data.streams and self.data[stream].level:
@@ -112,7 +112,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
 
     def _make_rates(self) -> dict[str, Rate]:
         """Each group's rates take their covariates from its own data, if it has any."""
-        plan, rates = self.plan, {}
+        plan, rates = self.plan, dict[str, Rate]()
         check_known("rate", self._given, plan.shapes | self.default_shapes(), "for this model and these groups")
         for name, shape in plan.shapes.items():
             for group, own in zip(plan.groups, plan.entries.get(name, ()), strict=False):
@@ -210,7 +210,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         """The vectors of quantities that have an entry a group: each entry's name, by its group."""
         measures = dict.fromkeys(StreamKey.of(name).measure for name in self.reports)
         stems = [*_ATTACK_RATES, *(f"final_{x}" for x in measures if x not in BOOKKEEPING), "peak_day", "peak_active"]
-        endings, found = group_endings(self.dimensions), {}
+        endings, found = group_endings(self.dimensions), dict[str, dict[str, str]]()
         for name, entries in self.plan.entries.items():
             own = {label: name + x for label, x in endings.items() if name + x in {entry.name for entry in entries}}
             found |= {name: own} if own else {}
@@ -247,7 +247,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         if len(self._recipients(column)) < 2:
             raise InputError(f"{column} is not shared out among groups, so has no order. Give it an index.")
         served: list[list[int]] = []
-        for tier in [*self.plan.tiers(tiers), *[range(len(self.plan.groups))] * is_all]:
+        for tier in [*selection.tiers(tiers, self.dimensions), *[range(len(self.plan.groups))] * is_all]:
             served.append([group for group in tier if group not in itertools.chain(*served)])
         order = Order(self.data.day(day), served, uptake)
         model = self._with_supply(column, orders=(*self._supplies[column].orders, order))
@@ -264,7 +264,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
             return self, list(dict.fromkeys(rates.get(text, plan.settings)))
         for name in sorted(set(rates) - set(plan.settings), key=len, reverse=True):
             if text[: len(name) + 1] in (f"{name}_", f"{name}:"):
-                members = plan.members(text[len(name) + 1 :])
+                members = selection.members(text[len(name) + 1 :], self.dimensions)
                 model = self if len(set(rates[name])) == len(plan.groups) else self._apart(name)
                 return model, [model.plan.entries[name][group].name for group in members]
         raise unknown("rate", text, [*rates, *self._supplies], f"for this fit of {self.name}")

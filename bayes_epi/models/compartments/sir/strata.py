@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_epi.core.arrays import Values
+from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.plans import Plan
@@ -87,7 +87,7 @@ class StratifiedSIR(Stratified):
         found = initial_values(whole, own, rng, whole_population=not is_free, deaths_of=whole.deaths)
         if is_free:
             found |= {"N": size, "detection": np.minimum(found["N"] / size, rng.uniform(0.9, 0.99, len(size)))}
-        guesses = {}
+        guesses: dict[str, Floats] = {}
         for common, _, names in self._families:
             if common.name in found and np.ptp(own[common.name]) + is_free * (common.name == "detection") > 0:
                 shares = self.plan.count_shares.get(common.name, np.ones(len(names)))
