@@ -128,6 +128,8 @@ def meaning(header: str) -> Meaning:
             tags[at] = set()
     others = [match for match, own in zip(found, tags, strict=True) if not own or own - _DESCRIBING]
     rest = header[others[0].start() : others[-1].end()] if others else ""
+    if rest and (sign := re.search(rf"[<>]?=?{re.escape(rest)}\+?$", header)) and re.fullmatch("[0-9]+", rest):
+        rest = sign[0]  # a band of age, such as "<5" or "75+"
     return Meaning(frozenset().union(*tags), rest + ")" * (rest.count("(") > rest.count(")")), all(tags))
 
 

@@ -102,7 +102,8 @@ def _separator(text: str) -> str:
         return max((rows for cells, rows in counts.items() if cells > 1), default=0)
 
     best = max(_SEPARATORS, key=alike)
-    return " " if 2 * alike(best) < alike(" ") and alike(" ") >= 0.9 * len(lines) else best
+    enough = min(0.9 * len(lines), max(len(lines) - 1, 3))  # R's header is a cell short
+    return " " if 2 * alike(best) < alike(" ") and alike(" ") >= enough else best
 
 
 def _records(text: str, separator: str, name: str) -> Iterator[list[str]]:

@@ -1,6 +1,7 @@
 """The cells of a small table of populations or contacts, without its titles and footnotes."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -35,15 +36,21 @@ class Sheet(NamedTuple):
         """Only some rows and columns."""
         return self._replace(cells=self.cells[rows][:, columns], rows=self.rows[rows])
 
-    def amounts(self, what: str, are_whole: bool = False) -> Floats:
-        """Its cells as numbers, none of which may be missing or negative. `what` says what a cell should hold."""
+    def amounts(self, what: str, are_whole: bool = False, labels: Sequence[Sequence[str]] = ()) -> Floats:
+        """Its cells as numbers, none of which may be missing or negative. `what` says what a cell should hold.
+
+        `labels` are those of its rows and of its columns.
+        """
         texts, which = np.unique(self.cells, return_inverse=True)
         values = parse_numbers(texts.tolist(), _PLAIN, self.name, are_whole)[0][which].reshape(self.cells.shape)
         for row, column in np.argwhere(~np.isfinite(values) | (values < 0))[:1]:
             text = self.cells[row, column]
             fault = "is negative" if values[row, column] < 0 else "is not a number" if text else "is blank"
             cell = repr(text[:60]) if text else "a cell"
-            raise InputError(f"{self.name}, row {self.rows[row]}: {cell} {fault}. Give {what}, or 0 for none.")
+            where = " and ".join(repr(own[at]) for own, at in zip(labels, (row, column), strict=False) if own)
+            raise InputError(
+                f"{self.name}, row {self.rows[row]}{f', for {where}' * bool(where)}: {cell} {fault}. Give {what}, or 0 for none."
+            )
         return values
 
 

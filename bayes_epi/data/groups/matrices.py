@@ -159,7 +159,7 @@ def _square(sheet: Sheet, is_titled: bool) -> Matrix:
             f"square of two groups or more{f': {listing(odd, 8)} is on one side only' * bool(odd)}. "
             "Give a row and a column for each group."
         )
-    values = body.amounts(_ENTRY)
+    values = body.amounts(_ENTRY, labels=(rows or columns, columns or rows))
     rows, columns = (
         [] if _is_counter(x) and not (x[0] == "0" and len(x) >= _FEWEST_YEARS) else x for x in (rows, columns)
     )

@@ -45,17 +45,21 @@ class Census:
         """From a size for each of some groups, in order."""
         return cls(name, pd.DataFrame(itertools.product(*dimensions.values()), columns=list(dimensions)), sizes)
 
-    def _only(self, rows: Any, without: Sequence[str] = ()) -> "Census":
-        return Census(self.name, self.labels[rows].drop(columns=list(without)), self.sizes[np.asarray(rows)])
+    def _only(self, rows: Any) -> "Census":
+        return Census(self.name, self.labels[rows], self.sizes[np.asarray(rows)])
 
     def within(self, places: Sequence[str], log: ReadLog) -> "Census":
-        """The rows of some places, without their column, if one names them all; or else all of it."""
+        """The sum of some places, if a column names them all; or else all of it."""
         for header, column in self.labels.items():
             if places and set(map(fold, places)) <= set(folded := column.map(fold)):
                 log.note(f"population: that of {listing(places, 6)} in {self.name}")
-                own = self._only(folded.isin(list(map(fold, places))), [str(header)])
-                others = [name for name, each in own.labels.items() if each.nunique() == 1]
-                return own._only(np.ones(len(own.sizes), dtype=bool), list(map(str, others)))
+                own = self._only(folded.isin(list(map(fold, places))))
+                kept = [h for h, each in own.labels.items() if each.groupby(folded).nunique().max() > 1]
+                if not kept:
+                    return Census(self.name, pd.DataFrame(index=[0]), own.sizes.sum(keepdims=True))
+                keys = [*(own.labels[h] for h in kept), own.labels.groupby([header, *kept]).cumcount()]
+                sums = pd.Series(own.sizes, own.labels.index).groupby(keys, sort=False).sum()
+                return Census(self.name, sums.index.to_frame(index=False)[kept], sums.to_numpy())
         return self
 
     def dimensions(self) -> Dimensions:
