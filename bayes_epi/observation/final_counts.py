@@ -35,13 +35,15 @@ def with_final_counts(
                 quantity.name.replace("final_", "asymptote_", 1),
                 f"where the model's own curve of {source} ends",
             )
-            result[Quantity(name, about)] = column
+            result |= {} if quantity.vector else {Quantity(name, about): column}
         else:
             result[quantity] = column
         for stream, chain in observation.chains.items():
             if chain.source == source and stream != own and stream in finals:
                 name = quantity.name.replace(source.measure, StreamKey.of(stream).measure, 1)
-                result[Quantity(name, f"final number of {stream}: reported, plus those expected")] = finals[stream]
+                about = f"final number of {stream}: reported, plus those expected"
+                vector = quantity.vector.replace(source.measure, StreamKey.of(stream).measure, 1)
+                result[Quantity(name, about, vector=vector)] = finals[stream]
     return result
 
 

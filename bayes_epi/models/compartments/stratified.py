@@ -95,7 +95,8 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
 
     def prepare(self) -> None:
         self._plan = self._plan_of(self.data, self.streams)
-        vars(self).pop("_merged", None)
+        for name in ("_merged", "_families", "by_group", "_vectors"):
+            vars(self).pop(name, None)
         super().prepare()
 
     def _plan_of(self, data: Data, streams: Sequence[str]) -> Plan:
@@ -276,7 +277,6 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
             {key: x for key, x in self.sharing.given.items() if key[0] != name} | {(name, ""): "vary"}
         )
         model._changes, model._scenario = (), ()
-        vars(model).pop("_families", None)
         model.prepare()
         if len(model.plan.entries[name]) > len(set(model.plan.entries[name])):
             raise InputError(f"{name} is the same in all groups of {self.name}. Give it an index, or change it in all.")

@@ -18,7 +18,7 @@ from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.sir.basic import SIR, detected
 from bayes_epi.models.compartments.sir.coordinates import Depletion, StraightSpace
 from bayes_epi.models.compartments.sir.coupling import COUPLINGS, ROUNDINGS, couple, travel_matrix
-from bayes_epi.models.protocols import PopulationBound, WeightedRegions
+from bayes_epi.models.protocols import ByGroup, PopulationBound, WeightedRegions
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Dimension, Fixed, Parameter, Priors, Quantity, Space, Varying
@@ -31,7 +31,7 @@ _ATTACK_RATE = "share infected, of those there at the end and those who left"
 _WEIGHT = Parameter("weight", "weight in the totals", default=Fixed(1))
 
 
-class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions):
+class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions, ByGroup):
     """`sir` in several regions, each with its own β, γ and N, which exchange susceptibles and infectives.
 
     One region gains what another loses, and a flow stops when its source is empty. A region's parameters end in
