@@ -75,7 +75,6 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
             )
         options |= groups | ({"population": sizes[0]} if len(sizes) == 1 else {}) | {"start": given["start"]}
         if strata := read_strata(**groups):
-            common.tell("note", *strata.notes)
             common.tell("warning", *strata.warnings)
     table = be.simulate(chosen, options.pop("values", {}), **options)
     common.put_csv(table, out)

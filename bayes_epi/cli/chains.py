@@ -29,6 +29,8 @@ _MARKS = [
     flag("--truth-label", "TEXT", "What to call those marks.", default="true value"),
     flag("--priors/--no-priors", "", "Draw the priors on the diagonal. [default: on]", default=True),
 ]
+_SHOWN = click.Choice(["fit", "groups", "contacts"])
+_SHOW = flag("--show", "WHAT", "One of: fit, groups, contacts.", type=_SHOWN, default="fit")
 _WIDTH = flag("--width", "WIDTH", "single or double, for a journal's columns; or inches.")
 
 
@@ -51,10 +53,19 @@ def corner(chains: tuple[Path, ...], out: Path, labels: tuple[str, ...], truths:
     common.put_figure(lambda: be.plots.plot_corner(shown, truths=marks, **options), out)
 
 
-@command(CHAIN, sections={"Output": [_PICTURE], "What to draw": _CURVES})
-def plot(chain: Path, out: Path, **options: Any) -> None:
-    """Draw the fit over the data."""
-    common.put_figure(lambda: common.open_chain(chain).plot(**options), out)
+@command(CHAIN, sections={"Output": [_PICTURE], "What to draw": [_SHOW, *_CURVES]})
+def plot(chain: Path, out: Path, show: str, **options: Any) -> None:
+    """Draw the fit over the data.
+
+    A fit with groups can also show each quantity by group, which --names chooses, or the contacts between them.
+    """
+    fit = common.open_chain(chain)
+    figures = {
+        "fit": lambda: fit.plot(**options),
+        "groups": lambda: be.plots.plot_groups(fit, options["names"], interval=options["interval"]),
+        "contacts": lambda: be.plots.plot_contacts(fit),
+    }
+    common.put_figure(figures[show], out)
 
 
 @command(CHAIN, sections={"What to give": [_QUANTITIES], "Output": [TEXT_OUT]})

@@ -1,6 +1,7 @@
 """The commands that list what there is to fit with, and to fit: `models` and `data`."""
 
 import datetime as dt
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -44,8 +45,8 @@ def models(names: tuple[str, ...], **given: Any) -> None:
     common.note("Default priors scale with the data. These are for 100 days in which counts go from 1 to 1,000.")
 
 
-@command(flags.FILES, sections={"Output": [flags.formats("csv"), _REGIONS], **flags.DATA})
-def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> None:
+@command(flags.FILES, sections={"Output": [flags.formats("csv"), _REGIONS, flags.plot("the contacts")], **flags.DATA})
+def data(files: tuple[str, ...], form: str, is_listing: bool, plot: Path | None, **given: Any) -> None:
     """Show what is read from files of counts, and each repair.
 
     FILE is a CSV file, a workbook, a Parquet, JSON, Stata or R file, an address, or one of the words jhu, owid and
@@ -63,6 +64,7 @@ def data(files: tuple[str, ...], form: str, is_listing: bool, **given: Any) -> N
         common.put(read.to_frame(earlier=not given["start"]).to_csv(float_format="%.15g", lineterminator="\n"))
     else:
         common.put(_overview(read))
+    common.put_figure(lambda: be.plots.plot_contacts(read), plot)
 
 
 def _overview(read: "be.Data") -> str:

@@ -96,7 +96,11 @@ class Backtest(ScoreTable):
             data = self._regions[names[0]]
             ends = np.arange(data.day(shown.results["origin"].min()) - 84, data.day(shown.results["date"].max()) + 8, 7)
             reported[stream] = pd.Series(weekly_counts(as_reported(data, stream), ends), data.dates(ends[1:])).dropna()
-        return plot_backtest(shown.results, shown.scores(), shown.scores("region"), reported, shown._caption)
+        scores = shown.scores()
+        totals = [name for name in scores.index.unique("stream") if not StreamKey.of(name).region]
+        if totals and any(data.strata for data in self._regions.values()):
+            scores = scores.loc[totals]
+        return plot_backtest(shown.results, scores, shown.scores("region"), reported, shown._caption)
 
     def _relative_wis(self, results: pd.DataFrame) -> float:
         paired = results.dropna(subset="baseline_wis")

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data
-from bayes_epi.errors import Caution, InputError, option
+from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods import BaseLikelihood, Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RARE = 0.005
+_MOST_IN_FULL = 4
 _BAND = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 
 
@@ -61,6 +62,11 @@ class PredictiveCheck(Findings):
         return {"kind": self.kind, "coverage": self.coverage.to_dict("index")}
 
     def _rounded(self, form: str) -> str:
+        if self._data and self._data.strata and self.statistics.index.unique("stream").size > _MOST_IN_FULL:
+            chances = self.statistics["p"].unstack(sort=False)
+            cells = [[name, *(f"{p:.3f}".replace("nan", "") for p in row)] for name, row in chances.iterrows()]
+            title = f"{self.title}: p, the share of simulations above the reports; the csv and json formats have more"
+            return lay_out([["stream", *chances], *cells], form, title)
         rows = [["stream", "statistic", "observed", "95% of simulations", "p"]]
         for row in self._rows().itertuples():
             span = f"{_brief(row.lower)} to {_brief(row.upper)}"
@@ -194,7 +200,8 @@ def _extreme_statistics(kind: str, statistics: pd.DataFrame, remedies: Mapping[s
     for (name, side), rows in rare.groupby(["statistic", "side"], sort=False):
         advice = remedies.get(name, "") if side == "higher" or name == "scatter" else ""
         remedy = "Widen or move the priors." if kind == "prior" else advice or "See the residuals."
-        words = f"{name} is {side} in the real {' and '.join(rows['stream'])} than in nearly all simulations."
+        streams = " and ".join(rows["stream"]) if len(rows) <= _MOST_IN_FULL else listing(rows["stream"], _MOST_IN_FULL)
+        words = f"{name} is {side} in the real {streams} than in nearly all simulations."
         yield Caution(f"{words} {remedy}", "extreme_statistic", rows["stream"])
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.data import StreamKey
+from bayes_epi.plots.groups import name_groups
 from bayes_epi.plots.overlays import line_style
 from bayes_epi.plots.panels import date_axis, finish
 from bayes_epi.plots.selection import is_skewed, main_quantities
@@ -84,17 +86,24 @@ def plot_residuals(fit: Result) -> Figure:
     """Each stream's residuals over time, against a normal distribution, and against their own past.
 
     Where the model and its noise suit the data, they scatter about zero with 95% inside the band, follow the
-    diagonal, and have no autocorrelation. A triangle is a report beyond all the simulated ones.
+    diagonal, and have no autocorrelation. A triangle is a report beyond all the simulated ones. With groups, a
+    measure's residuals are a heat map with a row a group, and the other two panels take all groups together.
     """
-    scores = quantile_residuals(fit)
-    figure = Figure(figsize=(10, 2.4 * len(scores) + 0.4), layout="constrained")
+    scores: dict[str, dict[str, Floats]] = {}
+    for stream, residuals in quantile_residuals(fit).items():
+        scores.setdefault(StreamKey.of(stream).measure if fit.data.strata else stream, {})[stream] = residuals
+    figure = Figure(figsize=(10, (3.2 if fit.data.strata else 2.4) * len(scores) + 0.4), layout="constrained")
     grid = figure.subplots(len(scores), 3, width_ratios=[2.4, 1, 1.2], squeeze=False)
-    for (over_time, normal, lagged), (stream, residuals) in zip(grid, scores.items(), strict=True):
-        dates = fit.data.dates(fit.likelihood.observations[stream].days)
-        _draw_over_time(over_time, dates.to_numpy(), residuals)
-        over_time.set_title(plain(f"Residuals of {StreamKey.of(stream).label()}"))
-        _draw_against_normal(normal, residuals)
-        _draw_autocorrelation(lagged, residuals)
+    for (over_time, normal, lagged), (name, own) in zip(grid, scores.items(), strict=True):
+        dated = [pd.Series(x, fit.data.dates(fit.likelihood.observations[stream].days)) for stream, x in own.items()]
+        if len(dated) == 1:
+            name = next(iter(own))
+            _draw_over_time(over_time, dated[0].index.to_numpy(), own[name])
+        else:
+            _draw_by_group(over_time, pd.DataFrame(dated, [StreamKey.of(stream).region for stream in own]))
+        over_time.set_title(plain(f"Residuals of {StreamKey.of(name).label()}"))
+        _draw_against_normal(normal, np.concatenate(list(own.values())))
+        _draw_autocorrelation(lagged, list(own.values()))
     return finish(figure, title(fit))
 
 
@@ -126,6 +135,14 @@ def _draw_over_time(axes: Axes, dates: Floats, residuals: Floats) -> None:
     date_axis(axes)
 
 
+def _draw_by_group(axes: Axes, residuals: pd.DataFrame) -> None:
+    table, rows = residuals.sort_index(axis=1), np.arange(len(residuals))
+    mesh = axes.pcolormesh(table.columns, rows, table, cmap="RdBu_r", vmin=-3.3, vmax=3.3, rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label="normal score", pad=0.02)
+    name_groups(axes.yaxis, list(table.index))
+    date_axis(axes, most=6)
+
+
 def _draw_against_normal(axes: Axes, residuals: Floats) -> None:
     normal = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
     axes.axline((0, 0), slope=1, color=COLOURS[0], lw=1)
@@ -133,10 +150,10 @@ def _draw_against_normal(axes: Axes, residuals: Floats) -> None:
     axes.set(title="Against a normal", xlabel="normal quantile", xlim=(-3.6, 3.6), ylim=(-3.6, 3.6))
 
 
-def _draw_autocorrelation(axes: Axes, residuals: Floats) -> None:
-    lags = np.arange(1, min(_MOST_LAGS, max(len(residuals) // 3, 1)) + 1)
+def _draw_autocorrelation(axes: Axes, series: list[Floats]) -> None:
+    lags, residuals = np.arange(1, min(_MOST_LAGS, max(max(map(len, series)) // 3, 1)) + 1), np.concatenate(series)
     # Taken about zero, so that a steady bias shows too.
-    correlation = [residuals[lag:] @ residuals[:-lag] / (residuals @ residuals + 1e-12) for lag in lags]
+    correlation = [sum(x[lag:] @ x[:-lag] for x in series) / (residuals @ residuals + 1e-12) for lag in lags]
     chance = 1.96 / np.sqrt(len(residuals))
     axes.axhspan(-chance, chance, color=COLOURS[0], alpha=0.1, lw=0)
     axes.axhline(0, color=COLOURS[0], lw=1)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_epi.data import Data
-from bayes_epi.plots.panels import date_axis, draw_curve, finish, frame, own_units, panels
+from bayes_epi.plots.panels import StreamPanels, date_axis, draw_curve, finish, frame, own_units, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled
 
 _MOST_NAMED = 30
@@ -35,9 +35,10 @@ def plot_comparison(ranking: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
 @styled()
 def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False, data: Data | None = None) -> Figure:
     """Each stream's reports over the 50% and 95% bands of their simulations."""
-    streams = bands.groupby("stream", sort=False)
-    figure, grid = panels(len(streams))
-    for axes, (stream, band) in zip(grid, streams, strict=True):
+    streams = dict(list(bands.groupby("stream", sort=False)))
+    grid = StreamPanels(list(streams), bool(data and data.strata))
+    for stream, band in streams.items():
+        axes = grid.axes[stream]
         draw_curve(axes, band, 0.15, "95% of simulations")
         axes.plot(band["date"], band["observed"], ".", color=INK, markersize=3.5, label="reported")
         frame(axes, heading(stream, band["kind"].iloc[0], data=data))
@@ -48,7 +49,7 @@ def plot_predictive(bands: pd.DataFrame, title: str, logarithmic: bool = False, 
             axes.set_ylim(0, 2 * top)
         elif data:
             own_units(axes, data, stream)
-    return finish(figure, plain(title))
+    return finish(grid.tidied(), plain(title))
 
 
 @styled()

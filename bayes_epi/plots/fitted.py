@@ -13,7 +13,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.units import amount_text
 from bayes_epi.likelihoods import dated
 from bayes_epi.plots.overlays import Fits, add_key, labelled, line_style
-from bayes_epi.plots.panels import draw_curve, finish, frame, own_units, panels, shade_incomplete
+from bayes_epi.plots.panels import StreamPanels, draw_curve, finish, frame, own_units, shade_incomplete
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, styled, title
 from bayes_epi.results import Result, in_batches, interval_levels, rounded_counts
 from bayes_epi.results.tables import date_text
@@ -26,9 +26,12 @@ _FEWEST_IN_BAND = 8
 def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Figure:
     """Each stream's reports and fitted curve, cumulative and daily, with the peak and the final size marked.
 
-    The dark band holds the expected curve. The pale one, on the counts that were fitted, holds single reports.
+    The dark band holds the expected curve. The pale one, on the counts that were fitted, holds single reports. With
+    groups, there is a panel for each and one for their sum, of the counts that were fitted.
     """
     curves, streams = result.curves(interval, days_ahead), result.likelihood.streams
+    if result.data.strata and any(StreamKey.of(stream).region for stream in streams):
+        return _plot_by_group(result, curves[curves["kind"].isin([result.likelihood.on, "level"])], interval)
     figure = Figure(figsize=(10, 2.9 * len(streams) + 0.9), layout="constrained")
     grid, reports = figure.add_gridspec(len(streams), 2), _report_bands(result, interval)
     percent = f"{100 * interval:g}%"
@@ -49,6 +52,20 @@ def plot_fit(result: Result, interval: float = 0.95, days_ahead: int = 0) -> Fig
     return finish(figure, title(result))
 
 
+def _plot_by_group(result: Result, curves: pd.DataFrame, interval: float) -> Figure:
+    streams, reports = dict(list(curves.groupby("stream", sort=False))), _report_bands(result, interval)
+    grid, percent = StreamPanels(list(streams), True), f"{100 * interval:g}%"
+    for stream, axes in grid.axes.items():
+        curve = streams[stream]
+        if stream in reports:
+            _draw_report_band(axes, *reports[stream], f"{percent} of reports")
+            shade_incomplete(axes, result, stream)
+        draw_curve(axes, curve, 0.4, f"{percent} interval of the curve")
+        axes.plot(curve["date"], curve["observed"], ".", color=INK, markersize=2.5, label="reported")
+        _frame(axes, curve, result.data, stream, curve["kind"].iloc[0])
+    return finish(grid.tidied(), title(result))
+
+
 @styled()
 def plot_curves(
     fits: Fits, *, interval: float = 0.95, days_ahead: int = 0, names: Sequence[str] | str | None = None
@@ -64,8 +81,13 @@ def plot_curves(
     ]
     table = pd.concat(tables, ignore_index=True)
     groups = sorted(table.groupby(["stream", "kind"], sort=False), key=lambda group: group[0][1] == "level")
-    figure, grid = panels(len(groups))
-    for axes, ((stream, kind), curves) in zip(grid, groups, strict=True):
+    if has_groups := all(fit.data.strata for fit in named.values()) and any(
+        StreamKey.of(x).region for x in table["stream"].unique()
+    ):
+        groups = [group for group in groups if group[0][1] != "cumulative"]
+    grid = StreamPanels([stream if has_groups else f"{stream} {kind}" for (stream, kind), _ in groups], has_groups)
+    for (stream, kind), curves in groups:
+        axes = grid.axes[stream if has_groups else f"{stream} {kind}"]
         is_one_region = curves["region"].nunique() == 1
         for index, curve in curves.groupby("fit"):
             draw_curve(axes, curve, 0.22, **line_style(index))
@@ -79,7 +101,7 @@ def plot_curves(
         sizes = curves.groupby("fit")["observed"].max()
         if sizes.max() > 20 * sizes.min() > 0:
             axes.set(ylim=(max(sizes.min() / 100, min(sizes.min() / 2, 0.5)), 2 * axes.get_ylim()[1]), yscale="log")
-    return add_key(figure, named)
+    return add_key(grid.tidied(), named)
 
 
 def _draw_report_band(axes: Axes, dates: pd.DatetimeIndex, lower: Floats, upper: Floats, words: str) -> None:

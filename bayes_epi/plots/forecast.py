@@ -12,7 +12,15 @@ from bayes_epi.forecasts import Futures
 from bayes_epi.forecasts.changes import NO_CHANGE
 from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.forecasts.scenarios import Outcomes
-from bayes_epi.plots.panels import count_axis, draw_curve, finish, frame, own_units, panels, shade_incomplete
+from bayes_epi.plots.panels import (
+    StreamPanels,
+    count_axis,
+    draw_curve,
+    finish,
+    frame,
+    own_units,
+    shade_incomplete,
+)
 from bayes_epi.plots.style import COLOURS, INK, Figure, heading, plain, styled, title
 
 _BANDS = {0.95: 0.15, 0.8: 0.3, 0.5: 0.5}
@@ -31,10 +39,10 @@ def plot_forecast(forecast: Futures, later: Data | None = None) -> Figure:
         forecast: What `Fit.forecast` returned.
         later: Data that runs on past the fit, to show what then happened.
     """
-    figure, places = panels(len(forecast.streams))
-    for axes, stream in zip(places, forecast.streams, strict=True):
+    grid = StreamPanels(forecast.streams, bool(forecast.fit.data.strata))
+    for stream, axes in grid.axes.items():
         _draw_fan(axes, forecast, stream, later)
-    return finish(figure, f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
+    return finish(grid.tidied(), f"{title(forecast.fit)}: forecast from data to {forecast.fit.data.end}")
 
 
 def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) -> None:
@@ -44,7 +52,8 @@ def _draw_fan(axes: Axes, forecast: Futures, stream: str, later: Data | None) ->
     style: Record = {"color": INK, "marker": "o", "markersize": 2.5 if forecast.daily else 4}
     style |= {"markersize": 2.5} if data[stream].is_measured else {}
     axes.plot(past.index, past, lw=0 if data[stream].is_measured else 0.8, label="reported", **style)
-    shade_incomplete(axes, forecast.fit, stream)
+    if stream in forecast.fit.likelihood.streams:
+        shade_incomplete(axes, forecast.fit, stream)
 
     # A single horizon gets a little width, or it would not show.
     dates = draws.columns if draws.shape[1] > 1 else draws.columns[0] + pd.to_timedelta([-1, 1], unit="D")
@@ -89,12 +98,17 @@ def plot_scenarios(scenarios: Outcomes) -> Figure:
     """Each curve under each scenario, with its band, after the reports that were fitted."""
     shown = scenarios.curves
     is_regional = shown["curve"].map(lambda curve: bool(StreamKey.of(curve).region))
-    if shown["curve"].nunique() > _MOST_PANELS and not is_regional.all():
+    if has_groups := bool(scenarios.fit.data.strata):
+        fitted = {f"daily_{StreamKey.of(name).measure}" for name in scenarios.fit.likelihood.streams}
+        is_main = shown["curve"].map(lambda curve: StreamKey.of(curve).measure in {"daily_cases", *fitted})
+        shown = shown[is_main | ~is_regional]
+    elif shown["curve"].nunique() > _MOST_PANELS and not is_regional.all():
         shown = shown[~is_regional]
-    curves = shown.groupby("curve", sort=False)
-    figure, grid = panels(len(curves))
+    curves = dict(list(shown.groupby("curve", sort=False)))
+    grid = StreamPanels(list(curves), has_groups)
     colours = dict(zip(scenarios.names, itertools.chain(["#777777"], itertools.cycle(COLOURS)), strict=False))
-    for axes, (curve, bands) in zip(grid, curves, strict=True):
+    for curve, bands in curves.items():
+        axes = grid.axes[curve]
         for name, band in bands.groupby("scenario", sort=False):
             if name != NO_CHANGE:
                 band = band[band["day"] >= scenarios.first_day]
@@ -115,4 +129,6 @@ def plot_scenarios(scenarios: Outcomes) -> Figure:
             axes.set(yscale="log", ylim=(lowest, 2 * bands["upper"].max()))
             count_axis(axes)
     columns = min(120 // (max(map(len, scenarios.names)) + 8), 6) or 1
-    return finish(figure, f"{title(scenarios.fit)}: scenarios, with {100 * scenarios.interval:g}% bands", columns)
+    return finish(
+        grid.tidied(), f"{title(scenarios.fit)}: scenarios, with {100 * scenarios.interval:g}% bands", columns
+    )

@@ -10,6 +10,7 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.errors import InputError, listing
 from bayes_epi.plots.style import COLOURS, Figure, flagged
 from bayes_epi.results import Result
+from bayes_epi.results.groups import streams_text
 
 Fits: TypeAlias = Result | Iterable[Result] | Mapping[str, Result]
 
@@ -19,7 +20,7 @@ _TRAITS: tuple[Callable[[Result], str], ...] = (
     lambda fit: f"{fit.likelihood.label} on {fit.likelihood.on}",
     lambda fit: f"to {fit.data.end}",
     lambda fit: f"from {fit.data.start}",
-    lambda fit: " and ".join(fit.likelihood.streams),
+    lambda fit: " and ".join(streams_text(fit)),
 )
 _DASHES = ("-", "--", ":", "-.")
 

@@ -1,19 +1,21 @@
 """What most figures are made of: a grid of panels, curves with their bands, date axes, shaded days and a legend."""
 
 import datetime as dt
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from bayes_epi.core.arrays import Record
-from bayes_epi.data import Data, Mishap
+from bayes_epi.data import Data, Mishap, StreamKey
 from bayes_epi.data.mishaps.mishap import BACKLOG, COUNTING_CHANGE, DELAY_SHIFT, OUTAGE
 from bayes_epi.likelihoods import dated
-from bayes_epi.plots.style import COLOURS, Figure
+from bayes_epi.plots.style import COLOURS, Figure, plain, short_number
 from bayes_epi.results import Result, with_powers
 
 _MISHAP_COLOURS = {OUTAGE: COLOURS[1], BACKLOG: COLOURS[2], DELAY_SHIFT: COLOURS[3], COUNTING_CHANGE: COLOURS[3]}
@@ -25,6 +27,63 @@ def panels(count: int, columns: int = 2, width: float = 10, row_height: float = 
     rows = -(-count // columns)
     figure = Figure(figsize=(width, row_height * rows + 0.9), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+class StreamPanels:
+    """A figure with a panel for each stream. With groups, a measure's total is a wide one, above a grid of its groups.
+
+    Attributes:
+        axes: The panel of each stream.
+    """
+
+    def __init__(self, streams: Sequence[str], has_groups: bool) -> None:
+        keys = list(map(StreamKey.of, streams))
+        self._small = [key for key in keys if key.region and has_groups]
+        if not self._small:
+            self.figure, grid = panels(len(keys))
+            self.axes = dict(zip(streams, grid, strict=True))
+            return
+        measures = {key.measure: [each for each in self._small if each.measure == key.measure] for key in keys}
+        columns = _columns([key.region for key in max(measures.values(), key=len)])
+        rows: list[Sequence[StreamKey]] = []
+        for measure, own in measures.items():
+            rows += [[key] for key in keys if key.measure == measure and not key.region]
+            rows += [own[at : at + columns] for at in range(0, len(own), columns)]
+        heights = [max(6 / columns, 0.95) ** 0.85 if row[0].region else 2.3 for row in rows]
+        self.figure = Figure(figsize=(max(10, 1.45 * columns), sum(heights) + 0.9), layout="constrained")
+        layout = self.figure.add_gridspec(len(rows), columns, height_ratios=[height - 0.4 for height in heights])
+        self.axes = {
+            key: self.figure.add_subplot(layout[at, column] if key.region else layout[at, :])
+            for at, row in enumerate(rows)
+            for column, key in enumerate(row)
+        }
+        self._lowest = {key for own in measures.values() for key in own[-columns:]}
+
+    def tidied(self) -> Figure:
+        """The figure once it is drawn, with small, sparse ticks and a short title in each group's panel."""
+        for key in self._small:
+            axes = self.axes[key]
+            axes.set_title(plain(key.region if key.measure in self.axes else key.label()), size=9, pad=3)
+            axes.set_title("", loc="right")
+            axes.tick_params(labelsize=7.5, length=2, labelbottom=key in self._lowest)
+            date_axis(axes, most=4)
+            axes.xaxis.get_offset_text().set_visible(False)
+            if axes.get_yscale() == "linear":
+                axes.yaxis.set_major_locator(ticker.MaxNLocator(3))
+            else:
+                axes.yaxis.get_major_locator().set_params(numticks=3)  # type: ignore[call-arg]
+                axes.minorticks_off()
+            if not isinstance(axes.yaxis.get_major_formatter(), ticker.PercentFormatter):
+                axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
+        for measure in {key.measure for key in self._small} & self.axes.keys():
+            self.axes[measure].set_title(f"{self.axes[measure].get_title('left')}, in all groups and in each")
+        return self.figure
+
+
+def _columns(groups: Sequence[str]) -> int:
+    """A column for each label of a second dimension, if that has a few; or else about a square."""
+    seconds = {group.partition(":")[2] for group in groups}
+    return len(seconds) if 3 <= len(seconds) <= 8 else min(max(math.ceil(len(groups) ** 0.5), min(len(groups), 4)), 10)
 
 
 def finish(figure: Figure, title: str, columns: int = 6, **font: Any) -> Figure:
@@ -56,12 +115,15 @@ def frame(axes: Axes, title: str, bottom: float | None = 0, most: float = np.inf
     count_axis(axes)
 
 
-def date_axis(axes: Axes) -> None:
-    """Short, well-spaced dates along the bottom."""
-    locator = dates.AutoDateLocator(minticks=4, maxticks=8)
-    locator.maxticks |= {dates.MONTHLY: 9, dates.HOURLY: 9}  # or a span just under four years or days has none
+def date_axis(axes: Axes, axis: Axis | None = None, most: int = 8) -> None:
+    """Up to about `most` short, well-spaced dates along the bottom, or along another `axis`."""
+    locator = dates.AutoDateLocator(minticks=most // 2, maxticks=most)
+    locator.maxticks |= {
+        dates.MONTHLY: most + 1,
+        dates.HOURLY: most + 1,
+    }  # or a span just under four years or days has none
     formatter = dates.ConciseDateFormatter(locator, offset_formats=["", "%Y", "%Y", "%b %Y", "", ""])
-    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+    (axis or axes.xaxis).set(major_locator=locator, major_formatter=formatter)
 
 
 def count_axis(axes: Axes) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.results import Result
+from bayes_epi.results.groups import families
 
 _MOST_BY_DEFAULT = 8
 _FEWEST = 3
@@ -27,7 +28,19 @@ def _main_parameters(fit: Result, most: int) -> list[str]:
 
 
 def main_quantities(fit: Result, most: int = _MOST_BY_DEFAULT) -> list[str]:
-    """The main parameters; and where nearly all are knots, what is derived from those too."""
+    """The main parameters; and where nearly all are knots, what is derived from those too.
+
+    With groups: the parameters that they share, any spreads and R0; and then those of a few groups, if there is room.
+    """
+    if by_group := families(fit):
+        parameters = fit.posterior.parameters
+        entries = {name: len(own) for own in by_group.values() for name in own.values()}
+        main = [x for x in fit.posterior.space.names if not parameters[x].nuisance or x.endswith("_spread")]
+        whole = ["R0"] * ("R0" in fit.quantities and "R0" not in main and bool(np.ptp(fit.histories("R0")["R0"])))
+        shared = _spread([name for name in main if name not in entries], most - len(whole))
+        few = [name for name in main if entries.get(name, most) <= _FEWEST]
+        if chosen := [*shared, *few * (len(shared + few + whole) <= most), *whole]:
+            return chosen
     main = [name for name in fit.posterior.space.names if not fit.posterior.parameters[name].nuisance]
     if len(main) >= _FEWEST or fit.posterior.size <= 2 * most:
         return _main_parameters(fit, most)

@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi import exact
-from bayes_epi.plots.panels import finish, frame, panels
+from bayes_epi.data import StreamKey
+from bayes_epi.plots.panels import StreamPanels, finish, frame, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 
 _MAP = r"The map $x \to (1 + r)\,x - r\,x^{a+1}$"
@@ -13,13 +14,16 @@ _MAP = r"The map $x \to (1 + r)\,x - r\,x^{a+1}$"
 
 @styled()
 def plot_simulation(table: pd.DataFrame) -> Figure:
-    """Each column of the table that `simulate` returns, by date."""
+    """Each column of the table that `simulate` returns, by date. Groups or regions are drawn under their sum."""
     curves = table.set_index("date")
-    figure, grid = panels(curves.shape[1])
-    for axes, (name, curve) in zip(grid, curves.items(), strict=True):
-        axes.plot(curve.index, curve)
-        frame(axes, plain(name), bottom=None)
-    return finish(figure, "A simulated outbreak")
+    parts = [key for key in map(StreamKey.of, map(str, curves)) if key.region]
+    for measure in dict.fromkeys(key.measure for key in parts if key.measure not in curves):
+        curves = curves.assign(**{measure: curves[[key for key in parts if key.measure == measure]].sum(axis=1)})
+    grid = StreamPanels(list(map(str, curves)), bool(parts))
+    for name, curve in curves.items():
+        grid.axes[str(name)].plot(curve.index, curve)
+        frame(grid.axes[str(name)], plain(str(name)), bottom=None)
+    return finish(grid.tidied(), "A simulated outbreak")
 
 
 @styled()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_epi._version import __version__
-from bayes_epi.data import StreamKey
+from bayes_epi.data import Strata, StreamKey
 from bayes_epi.likelihoods import Likelihood
+from bayes_epi.models.protocols import ByGroup
 from bayes_epi.priors import Fixed, Prior
 from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
@@ -75,7 +76,10 @@ def methods(fit: Result, interval: float) -> Methods:
     """What was fitted, under which priors and assumptions, and how it was sampled."""
     name, settings, worst = fit.model.name, fit.run.settings, fit.diagnostics
     model = f"a model of our own ({name})" if fit.model.kind or name not in _MODELS else _MODELS[name]
-    place = f" in {in_words(fit.data.regions)}" if 0 < len(fit.data.regions) <= 8 and fit.data.region else ""
+    regions = [fit.data.region] if fit.data.strata else fit.data.regions
+    place = f" in {in_words(regions)}" if 0 < len(regions) <= 8 and fit.data.region else ""
+    if fit.data.strata and isinstance(fit.model, ByGroup):
+        model += f", split into {groups_text(fit.data.strata)},"
     if isinstance(fit.likelihood, Likelihood | RatioLikelihood):
         counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.label} likelihood"
     else:
@@ -126,6 +130,11 @@ def _priors(fit: Result) -> list[str]:
     ]
 
 
+def groups_text(strata: Strata) -> str:
+    """How many groups there are, and by what."""
+    return f"{len(strata.groups)} groups by {in_words([name.replace('_', ' ') for name in strata.dimensions])}"
+
+
 def prior_text(prior: Prior) -> str:
     """A prior to three digits. Commas part its numbers, so they part no thousands."""
     numbers = (with_powers(f"{float(f'{x:.3g}'):.7g}") for x in prior.numbers)
@@ -137,6 +146,10 @@ def fitted_counts(fit: Result, where: str = "") -> str:
     likelihood, data = fit.likelihood, fit.data
     keys = map(StreamKey.of, likelihood.streams)
     kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
-    where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
+    if data.strata:
+        divided = {key.measure for key in map(StreamKey.of, likelihood.streams) if key.region}
+        kinds = [kind + " by group" * (kind.removeprefix(f"{likelihood.on} ") in divided) for kind in kinds]
+    else:
+        where = where or f" in each of {len(data.regions)} regions" * (len(data.regions) > 1)
     dates = f"from {day_label(data, 0)} to {day_label(data, data.last_day)}"
     return f"{in_words(list(dict.fromkeys(kinds)))}{where} {dates}"

@@ -16,6 +16,7 @@ from bayes_epi.forecasts import Futures
 from bayes_epi.likelihoods import dated
 from bayes_epi.reports.wording import TRENDS, chance_text, counted, day_label, in_words, readable, trend
 from bayes_epi.results import CENTURY, Result, interval_levels, rounded, rounded_counts, with_powers
+from bayes_epi.results.groups import families
 from bayes_epi.results.headlines import is_too_wide
 from bayes_epi.results.recent import chance_above, chance_of_rise
 from bayes_epi.results.reproduction import DATA, daily_reproduction, has_daily_reproduction
@@ -89,7 +90,7 @@ class Narrative:
             "Is it growing?": [*self._trend()],
             "How sure is that?": [*self._certainty(), *self._reproduction(), *self._basis()],
             "What has happened?": [*self._reported(), *(self._peak() if has_peaked else ())],
-            "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end()],
+            "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end(), *self._spread()],
             "What does that rest on?": [f"The intervals assume that the {name} model is right.", *self._assumed()],
         }
         short = {"Is it growing?": verdict}
@@ -101,7 +102,7 @@ class Narrative:
         """What was reported and where things stand; then what comes next, and what it all rests on."""
         parts = [
             [*self._reported(), *self._trend(), *self._certainty(), *self._reproduction(), *self._basis()],
-            [*self._peak(), *self._end(), *self._next(), *self._assumed()],
+            [*self._peak(), *self._end(), *self._spread(), *self._next(), *self._assumed()],
         ]
         if not self.fit.converged:
             parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
@@ -155,7 +156,7 @@ class Narrative:
                 continue
             latest[day].append(counted(f"{total:,.0f}", "active cases" if kind == "active" else kind))
         counts = [f"{in_words(parts)} as of {self._day(day)}" for day, parts in latest.items()]
-        subject = f"{place(self.fit, 'The')}{' together' * (len(data.regions) > 1)} reported"
+        subject = f"{place(self.fit, 'The')}{' together' * (len(data.regions) > 1 and not data.strata)} reported"
         yield f"{subject if data.region else 'The data holds'} {in_words(counts)}."
 
     def _trend(self) -> Iterator[str]:
@@ -228,6 +229,16 @@ class Narrative:
         if settled and self.is_extrapolated:
             yield "That is far beyond anything reported, so it shows where the model leads and is no prediction."
 
+    def _spread(self) -> Iterator[str]:
+        """The share of the population that is infected in the end, and the groups with the least and the most."""
+        if not (own := families(self.fit).get("attack_rate")) or "attack_rate" not in self.summary.index:
+            return
+        shares = self.summary.loc["attack_rate", ["median", "lower", "upper"]]
+        whole = Interval(*(f"{text}%" for text in rounded((100 * shares).tolist())))
+        medians = self.summary["median"][list(own.values())].set_axis(list(own))
+        ends = [f"{100 * medians[group]:.3g}% in the group {group}" for group in (medians.idxmin(), medians.idxmax())]
+        yield f"Infections, counted or not, come to {whole} of the population: from {ends[0]} to {ends[1]}."
+
     def _next(self) -> Iterator[str]:
         for (day, spans), verb in zip(self._outlook.items(), (" it forecasts", ","), strict=False):
             counts = in_words([_with_noun(span, noun) for noun, span in spans.items()])
@@ -248,6 +259,7 @@ class Narrative:
             dict.fromkeys([*main_measures(self.fit)[:2], *(StreamKey.of(x).measure for x in forecast.capacity)])
         ):
             streams = [name for name in forecast.streams if StreamKey.of(name).measure == measure]
+            streams = [measure] if measure in streams else streams
             like = self.fit.data[streams[0]]
             noun = f"new {measure}" if forecast.kind(streams[0]) == "new" else level_noun(measure, like)
             noun = f"a {noun} of" if like.is_measured else noun
@@ -284,7 +296,7 @@ class Narrative:
 
     @cached_property
     def _streams(self) -> dict[str, list[Stream]]:
-        """The fitted streams of each kind: one a region."""
+        """The fitted streams of each kind: one a region or group."""
         kinds: dict[str, list[Stream]] = {}
         for name in self.fit.likelihood.streams:
             kinds.setdefault(StreamKey.of(name).measure, []).append(self.fit.data[name])
@@ -351,7 +363,7 @@ def main_measures(fit: Result) -> list[str]:
 
 def place(fit: Result, article: str = "") -> str:
     """The fit's regions by name, or their number if they are many."""
-    regions = fit.data.regions
+    regions = [fit.data.region] if fit.data.strata else fit.data.regions
     return in_words(regions) if len(regions) <= 4 else f"{article} {len(regions)} regions".strip()
 
 

@@ -6,18 +6,19 @@ from typing import NamedTuple
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
 from bayes_epi.data.units import amount_text, level_noun
-from bayes_epi.errors import Caution
+from bayes_epi.errors import Caution, listing
 from bayes_epi.forecasts import Futures
 from bayes_epi.forecasts.forecast import percent_text
 from bayes_epi.priors import Fixed
 from bayes_epi.reports.command import python_lines
-from bayes_epi.reports.methods import fitted_counts, methods, prior_text
+from bayes_epi.reports.methods import fitted_counts, groups_text, methods, prior_text
 from bayes_epi.reports.narrative import Narrative, main_measures, place, span_of
 from bayes_epi.reports.page import render
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result, rounded, with_powers
 from bayes_epi.results.checks import worst_mixing
-from bayes_epi.results.tables import mixing_texts
+from bayes_epi.results.groups import families, streams_text
+from bayes_epi.results.tables import group_tables, mixing_texts
 from bayes_epi.sampling.settings import MAX_RHAT
 
 _MOST_IN_VIEW = 14
@@ -52,6 +53,7 @@ def common_parts(narrative: Narrative, warnings: Iterable[Caution]) -> Record:
         "advisory": [text for text in severities if text not in serious],
         "badge": badge if fit.converged else ("NOT CONVERGED", "bad"),
         "posterior": _posterior_rows(narrative),
+        "groups": group_tables(fit, narrative.summary),
         "run": _run_facts(fit),
         "data": _data_facts(fit),
         "methods": methods(fit, narrative.interval),
@@ -69,7 +71,8 @@ def summary_html(narrative: Narrative, paragraphs: Iterable[str]) -> str:
         "method": method(fit),
         "warnings": dict.fromkeys([*fit.warnings, *fit.data.warnings]),
     }
-    return render("summary.html", fit=fit, paragraphs=paragraphs, rows=_posterior_rows(narrative), **words)
+    tables = {"rows": _posterior_rows(narrative), "groups": group_tables(fit, narrative.summary)}
+    return render("summary.html", fit=fit, paragraphs=paragraphs, **tables, **words)
 
 
 def _posterior_rows(narrative: Narrative) -> dict[str, list[Row]]:
@@ -79,9 +82,13 @@ def _posterior_rows(narrative: Narrative) -> dict[str, list[Row]]:
     minor = {name for name, p in parameters.items() if p.nuisance or (p.is_day and isinstance(fit.priors[name], Fixed))}
     if len(parameters) <= _MOST_IN_VIEW:
         minor.clear()
+    by_group = {name for own in families(fit).values() for name in own.values()}
+    minor |= by_group
     return {
         "main": [_row(narrative, name) for name in parameters if name not in minor],
-        "derived": [_row(narrative, name) for name in fit.quantities if name not in parameters],
+        "derived": [
+            _row(narrative, name) for name in fit.quantities if name not in parameters and name not in by_group
+        ],
         "minor": [_row(narrative, name) for name in parameters if name in minor],
     }
 
@@ -105,7 +112,7 @@ def _row(narrative: Narrative, name: str) -> Row:
 
 
 def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
-    """A header, then a row a week with a column a stream."""
+    """A header, then a row a week with a column a stream; or the other way about, where there are groups."""
     data, rows = forecast.fit.data, []
     for date, week in forecast.summary(interval).groupby("date"):
         spans = [span_of([row.median, row.lower, row.upper], data[row.stream]) for row in week.itertuples()]
@@ -115,7 +122,8 @@ def forecast_rows(forecast: Futures, interval: float) -> list[list[str]]:
         rows.append([day_text(date), *map(str, spans), *chances])
     passed = [f"Passed {amount_text(data[name], most)} {_named(name)}" for name, most in forecast.capacity.items()]
     headings = [_column_heading(forecast, StreamKey.of(name)) for name in forecast.streams]
-    return [["Week to", *headings, *passed], *rows]
+    rows.insert(0, ["Week to", *headings, *passed])
+    return list(map(list, zip(*rows, strict=True))) if data.strata and len(headings) > 2 else rows
 
 
 def _column_heading(forecast: Futures, key: StreamKey) -> str:
@@ -165,11 +173,15 @@ def _data_facts(fit: Result) -> dict[str, str]:
     """Where the data came from, and how much of it was fitted."""
     data = fit.data
     reports = [f"{len(reports.days):,} of {_named(name)}" for name, reports in fit.likelihood.observations.items()]
+    if data.strata and len(reports) > 3:
+        total = sum(len(each.days) for each in fit.likelihood.observations.values())
+        reports = [f"{total:,} of {in_words(streams_text(fit))}"]
     facts = {
         "Source": data.source,
         "Credit": data.credit,
         "Region": data.region,
         "Population": f"{data.population:,.0f}" if data.population else "",
+        "Groups": f"{groups_text(data.strata)}: {listing(data.strata.groups)}" if data.strata else "",
         "Dates": f"{day_text(data.start)} (day 0) to {day_text(data.end)}",
         "Reports fitted": in_words(reports),
     }

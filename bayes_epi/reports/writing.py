@@ -13,6 +13,7 @@ from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import Capacity, checked_capacity, checked_weeks
 from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.plots import plot_corner, plot_curves, plot_fit, plot_forecast, plot_rates, plot_residuals, plot_traces
+from bayes_epi.plots.groups import plot_contacts, plot_groups
 from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
 from bayes_epi.plots.selection import main_quantities
@@ -140,6 +141,8 @@ def _single(part: Record) -> Record:
         "forecast": _attempt(plot_forecast, narrative.forecast) if narrative.forecast else None,
         "fit": _attempt(plot_fit, fit, interval),
         "rates": _attempt(plot_rates, fit, rates, interval=interval) if rates else None,
+        "groups": _attempt(plot_groups, fit, interval=interval) if part["groups"] else None,
+        "contacts": plot_contacts(fit) if fit.data.strata and fit.data.strata.contacts else None,
         "corner": _attempt(plot_corner, fit, corner, interval=interval),
         "traces": _attempt(plot_traces, fit),
         "residuals": _attempt(plot_residuals, fit),

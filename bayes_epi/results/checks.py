@@ -1,12 +1,13 @@
 """The warnings that are kept with a fit. `docs/sampling.md` gives each test and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats
+from bayes_epi.data import StreamKey
 from bayes_epi.data.units import amount_text
 from bayes_epi.errors import Caution, column_option, listing, option
 from bayes_epi.likelihoods import Likelihood, dated
@@ -51,10 +52,23 @@ def check(posterior: Posterior, run: Run) -> list[Caution]:
     with np.errstate(all="ignore"):
         for test in checks if run.is_searched else [_convergence]:
             try:
-                warnings.extend(test(posterior, run))
+                found = test(posterior, run)
+                warnings.extend(_once_for_groups(found) if posterior.likelihood.data.strata else found)
             except clock.OutOfTime:
                 warnings += [Caution(UNCHECKED, "unchecked")] * all(each.kind != "unchecked" for each in warnings)
     return warnings
+
+
+def _once_for_groups(cautions: Iterable[Caution]) -> Iterator[Caution]:
+    """Warnings of one kind about one measure in several groups, as the first of them with a list of the others."""
+    alike: dict[object, list[Caution]] = {}
+    for at, each in enumerate(cautions):
+        key = StreamKey.of(each.streams[0] if len(each.streams) == 1 else "")
+        alike.setdefault((each.kind, key.measure) if key.region else at, []).append(each)
+    for first, *others in alike.values():
+        streams = [name for each in (first, *others) for name in each.streams]
+        groups = listing(dict.fromkeys(StreamKey.of(name).region for name in streams[1:]), 8)
+        yield Caution(f"{first} So too in {groups}.", first.kind, streams, first.dates) if others else first
 
 
 def worst_mixing(posterior: Posterior, run: Run) -> dict[str, tuple[str, float]]:

@@ -1,13 +1,14 @@
 """The curve of any stream, compartment or derived series of a fit, whether it was fitted or not."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.core.specifications import comma_separated
-from bayes_epi.data import Data
+from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import check_known
 from bayes_epi.models.base import all_streams
 from bayes_epi.models.protocols import Compartmental
@@ -23,6 +24,7 @@ def named_curves(
     """The curves of these names on consecutive `days` from 0: by default the fitted streams; "all" for every one."""
     model, edges, found = observation.model, np.append(-1.0, days), NamedCurves()
     streams = observation.totals(values, edges, TREND)
+    streams = sums_over_groups(streams, model.data) | streams
     if names is not None:
         streams |= {name: curve for name, curve in all_streams(model, values, edges).items() if name not in streams}
     for name, totals in streams.items():
@@ -41,6 +43,16 @@ def named_curves(
     known = dict.fromkeys(name for name, _ in found)
     check_known("curve", wanted or [""], known, f"among those that this fit of {model.name} settles")
     return {key: found[key] for name in wanted for key in found if key[0] == name}
+
+
+def sums_over_groups(curves: Curves, data: Data) -> Curves:
+    """The sum of each count that there is a curve of in every one of the data's strata."""
+    sums: Curves = {}
+    for measure in dict.fromkeys(StreamKey.of(name).measure for name in curves):
+        keys = [StreamKey(measure, group) for group in data.strata.groups] if data.strata else []
+        if keys and measure in data and measure not in curves and all(key in curves for key in keys):
+            sums[StreamKey(measure)] = reduce(np.add, (curves[key] for key in keys))
+    return sums
 
 
 def is_level(observation: ObservationModel, stream: str) -> bool:

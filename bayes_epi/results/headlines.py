@@ -72,6 +72,10 @@ def _name_clashes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[C
         )
 
 
+def _first_few(clauses: dict[StreamKey, str]) -> str:
+    return "; ".join(list(clauses.values())[:4]) + f"; and so for {len(clauses) - 4} more" * (len(clauses) > 4)
+
+
 def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> Iterator[Caution]:
     """Final counts beyond the population; or below what is reported, if the fit `is_counted` on that scale."""
     short, beyond = {}, {}
@@ -86,7 +90,7 @@ def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> I
             beyond[stream] = f"{quantity.name} reaches {upper:,.0f} in a population of {population:,.0f}"
     if short:
         yield Caution(
-            f"The curve ends below what has already happened: {'; '.join(short.values())}. On cumulative counts a "
+            f"The curve ends below what has already happened: {_first_few(short)}. On cumulative counts a "
             "final count is the curve's own asymptote. For reports plus what is still to come, "
             f"give {option('on', 'new')}.",
             "impossible_value",
@@ -94,7 +98,7 @@ def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> I
         )
     if beyond:
         yield Caution(
-            f"{'; '.join(beyond.values())}. That cannot be, unless people are counted twice or come from elsewhere. "
+            f"{_first_few(beyond)}. That cannot be, unless people are counted twice or come from elsewhere. "
             f"Check {option('population')}, and any fixed N or travel rate.",
             "impossible_value",
             beyond,

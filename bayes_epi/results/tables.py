@@ -11,6 +11,7 @@ from bayes_epi.core.arrays import Record
 from bayes_epi.core.text_tables import escaped, lay_out
 from bayes_epi.errors import Caution, check_known
 from bayes_epi.ratios import RatioLikelihood
+from bayes_epi.results.groups import families, main_families, streams_text
 from bayes_epi.results.result import Result
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -18,6 +19,7 @@ CENTURY = 36_525
 """A day that is further off than this gets no date."""
 
 _MOST_NUISANCES = 20
+_WIDEST = 116
 
 
 def format_summary(result: Result, form: str = "table", interval: float = 0.95) -> str:
@@ -35,10 +37,12 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
         checks = {key: x if x is None or math.isfinite(x) else None for key, x in result.diagnostics.items()}
         context |= {"assumptions": result.assumptions, "diagnostics": checks}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
-    more = "; the csv and json formats have each entry of a vector" if _collapsed(result) else ""
+    more = "; the csv and json formats have each entry of a vector" if _collapsed(result) or families(result) else ""
     table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
     if isinstance(result.likelihood, RatioLikelihood):
         table += f"\n{lay_out(result.likelihood.overview(result.values()), form)}"
+    for at, rows in enumerate(group_tables(result, summary)):
+        table += f"\n{lay_out(rows, form, '' if at else f'By group: median ({100 * interval:g}% interval)')}"
     return table + assumed(result, form)
 
 
@@ -61,7 +65,7 @@ def caption(result: Result) -> str:
     on = "" if all(data[name].is_measured for name in likelihood.streams) else f"{likelihood.on} "
     reporting = "".join(f"{words}; " for words in likelihood.assumptions())
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
-    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {on}{', '.join(likelihood.streams)}"
+    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {on}{', '.join(streams_text(result))}"
     return (
         f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label}{counts}; "
         f"{reporting}{verdict}{_numerical_faults(result)}"
@@ -80,6 +84,7 @@ def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> l
     rows = [["quantity", "median", f"{100 * interval:g}% interval", "best", "ESS", "R-hat", "date"]]
     collapsed = _collapsed(result)
     hidden = [name for names in collapsed.values() for name in names]
+    hidden += [name for own in families(result).values() for name in own.values()]
     for name, row in summary.drop(index=hidden, errors="ignore").iterrows():
         median, lower, upper, best = rounded([row["median"], row["lower"], row["upper"], row["best"]])
         dates = [date_text(result, row[key]) for key in ("median", "lower", "upper")]
@@ -95,16 +100,42 @@ def rounded_summary(result: Result, summary: pd.DataFrame, interval: float) -> l
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
+def group_tables(result: Result, summary: pd.DataFrame, width: int = _WIDEST) -> list[list[list[str]]]:
+    """Tables with a row a group and a column for each main quantity by group, each about `width` characters at most."""
+    tables: list[list[list[str]]] = []
+    for stem, own in main_families(result).items():
+        cells = [stem, *(_with_interval(result, name, summary.loc[name]) for name in own.values())]
+        last, labels = tables[-1] if tables else [], ["group", *own]
+        used = sum(2 + max(map(len, column)) for column in zip(*last, strict=True))
+        if [row[0] for row in last] != labels or used + max(map(len, cells)) > width:
+            tables.append(last := [[label] for label in labels])
+        for row, cell in zip(last, cells, strict=True):
+            row.append(cell)
+    return tables
+
+
+def _with_interval(result: Result, name: str, row: pd.Series) -> str:
+    numbers = row[["median", "lower", "upper"]].tolist()
+    if result.quantities[name].is_day:
+        return "{} ({} to {})".format(*(date_text(result, day) for day in numbers))
+    return "{} ({} to {})".format(*(rounded_counts if name.startswith("final_") else rounded)(numbers))
+
+
 def mixing_texts(ess: float, rhat: float) -> tuple[str, str]:
     """An effective sample size and an R-hat as a table gives them. NaN is blank."""
     return "" if math.isnan(ess) else f"{ess:,.0f}", "" if math.isnan(rhat) else f"{rhat:.3f}"
 
 
 def _collapsed(result: Result) -> dict[str, list[str]]:
-    """The vectors of nuisance parameters, such as a spline's coefficients, in a fit of ratios or with dozens."""
+    """The vectors of nuisance parameters, such as a spline's coefficients, in a fit of ratios or with dozens.
+
+    So too the parameters that have an entry a group.
+    """
     nuisances = {name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance}
     found = {vector: names for vector, names in result.vectors.items() if len(names) > 3 and nuisances >= set(names)}
-    return found if len(nuisances) > _MOST_NUISANCES or isinstance(result.likelihood, RatioLikelihood) else {}
+    found = found if len(nuisances) > _MOST_NUISANCES or isinstance(result.likelihood, RatioLikelihood) else {}
+    by_group = {stem: list(own.values()) for stem, own in families(result).items()}
+    return found | {stem: names for stem, names in by_group.items() if set(names) & set(result.posterior.space.names)}
 
 
 def date_text(result: Result, day: float) -> str:

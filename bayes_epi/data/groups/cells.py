@@ -48,9 +48,8 @@ class Sheet(NamedTuple):
             fault = "is negative" if values[row, column] < 0 else "is not a number" if text else "is blank"
             cell = repr(text[:60]) if text else "a cell"
             where = " and ".join(repr(own[at]) for own, at in zip(labels, (row, column), strict=False) if own)
-            raise InputError(
-                f"{self.name}, row {self.rows[row]}{f', for {where}' * bool(where)}: {cell} {fault}. Give {what}, or 0 for none."
-            )
+            place = f"{self.name}, row {self.rows[row]}" + f", for {where}" * bool(where)
+            raise InputError(f"{place}: {cell} {fault}. Give {what}, or 0 for none.")
         return values
 
 
