@@ -6,7 +6,7 @@ import numpy as np
 
 import bayes_epi as be
 from bayes_epi.data import Covariate, Strata
-from bayes_epi.models.groups import by_group
+from bayes_epi.models.strata.choice import by_group
 from bayes_epi.priors.parameter import complete_values
 from bayes_epi.priors.sharing import Sharing
 

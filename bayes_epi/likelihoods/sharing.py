@@ -8,7 +8,7 @@ from bayes_epi.data.strata import group_name
 from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.models import Model
 from bayes_epi.models.protocols import ByGroup
-from bayes_epi.observation.reporting import Reporting
+from bayes_epi.observation.reporting import BY_GROUP, Reporting
 from bayes_epi.priors import Beta, Dimension, Fixed, Parameter
 from bayes_epi.priors.dimensions import groups
 from bayes_epi.priors.sharing import Family, Sharing, Tie
@@ -41,29 +41,26 @@ def ties_for(
         asked = option(next(iter(sharing.given.values())), sharing.names[0])
         raise InputError(f"{asked} needs groups, and the data has none. Give {option('strata')}, or drop it.")
     families = model.families() if isinstance(model, ByGroup) else {}
-    ties = [
-        Tie(family)
-        for name, each in families.items()
-        for family in each
-        if _needs_tie(family) and (family.common.name == name or not isinstance(family.common.default, Fixed))
-    ]
+    ties = []
+    for name, each in families.items():
+        for family in each:
+            ways = sharing.ways([name], family.ways)
+            family = family._replace(
+                ways={x: "shared" if had == "shared" else ways[x] for x, had in family.ways.items()}
+            )
+            if _needs_tie(family) and (family.common.name == name or not isinstance(family.common.default, Fixed)):
+                ties.append(Tie(family))
     known, every = dict.fromkeys(families), [group_name(group.values()) for group in groups(dimensions)]
     for common, (names, is_shared) in _of_streams(by_stream).items():
         words = common.name.split("_")
         known |= dict.fromkeys(answers := ["_".join(words[:count]) for count in range(len(words), 0, -1)])
-        ways = sharing.ways(answers, dimensions, "shared" if is_shared and data.strata else "separate")
+        ways = sharing.ways(answers, dict.fromkeys(dimensions, "shared" if is_shared and data.strata else "separate"))
         if names.keys() >= set(every) and _needs_tie(family := Family(common, ways, [names[x] for x in every])):
             ties.append(Tie(family))
-    shared = [
-        name for name in sharing.names if {x for (own, _), x in sharing.given.items() if own == name} == {"share"}
-    ]
-    check_known("parameter", [x for x in sharing.names if x not in shared or not _is_option(x)], known, "by group")
+    # Groups share the parameters of an option of reporting from the first, so those are in no family.
+    named = [name for name in sharing.names if name in sharing.differing or not name.startswith(BY_GROUP)]
+    check_known("parameter", named, known, "that groups can share, vary or pool")
     return ties
-
-
-def _is_option(name: str) -> bool:
-    """Whether a name is of an option of reporting, whose parameters groups share from the first."""
-    return name.startswith(("ascertainment", "delay", "reporting_delay", "stay"))
 
 
 def _needs_tie(family: Family) -> bool:

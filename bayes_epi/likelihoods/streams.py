@@ -15,7 +15,7 @@ from bayes_epi.errors import InputError, check_known, column_option, listing, op
 from bayes_epi.likelihoods.base import BaseLikelihood
 from bayes_epi.likelihoods.sharing import ties_for, with_ascertainment
 from bayes_epi.models import Model, create
-from bayes_epi.models.groups import by_group
+from bayes_epi.models.strata.choice import by_group
 from bayes_epi.observation.assumptions import on_noise
 from bayes_epi.observation.final_counts import with_final_counts
 from bayes_epi.observation.mishaps import found_in

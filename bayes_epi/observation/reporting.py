@@ -26,6 +26,8 @@ Delays: TypeAlias = OneDelay | Mapping[str, OneDelay]
 Shares: TypeAlias = Prior | Fixed | str | float | Mapping[str, Prior | Fixed | str | float]
 
 ACCURACIES = {"sensitivity": "true positives that test positive", "specificity": "true negatives that test negative"}
+BY_GROUP = ("delay", "ascertainment", "reporting_delay", "stay")
+"""The options whose parameters can differ among groups."""
 _OPTIONS = ("delay", "ascertainment", "reporting_delay", "follows", "stay", *ACCURACIES)
 _UNKNOWN_STAY = "gamma(mean=lognormal(9, 0.5), cv={})"
 _SPREADS = {False: "0.8", True: "lognormal(0.8, 0.2)"}
@@ -113,7 +115,7 @@ class Reporting:
     def by_group(self, streams: Sequence[StreamKey], differing: Collection[str]) -> Self:
         """With an option given again for each group, where `differing` names it or a parameter that it makes."""
         options, known = dict[str, Any](), option_names(streams)
-        for argument in ("delay", "ascertainment", "reporting_delay", "stay"):
+        for argument in BY_GROUP:
             given = getattr(self, argument)
             for name, value in by_stream(argument, given, known).items():
                 own, whole = [key for key in streams if key.measure == name and key.region], f"{argument}_{name}_"

@@ -15,8 +15,9 @@ from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Covariate, Data, Strata, Stream, StreamKey, checked_data, parse_date, read_strata
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model, create
-from bayes_epi.models.compartments.stratified import Stratified
-from bayes_epi.models.groups import by_group
+from bayes_epi.models.strata.choice import by_group
+from bayes_epi.models.strata.scenarios import Stratified
+from bayes_epi.models.strata.split_plan import SplitPlan
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import NOISES, Noise, noise_by_stream
 from bayes_epi.observation.noise.least_squares import sigma_parameter
@@ -157,7 +158,8 @@ def _with_groups(model: Model, data: Data, values: Mapping[str, Any]) -> Model:
         return grouped
     dimensions, vary = grouped.dimensions, []
     subsets = [dimensions, *((each,) for each in dimensions)]
-    for name in grouped.bind(data, grouped.reports).plan.unsplit:
+    plan = grouped.bind(data, grouped.reports).plan
+    for name in plan.divisible if isinstance(plan, SplitPlan) else ():
         size = len(as_list(values.get(name)) or ())
         for some in subsets:
             if size == len(own := groups(some)) or any(entry_name(name, group) in values for group in own):

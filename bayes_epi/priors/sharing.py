@@ -47,14 +47,17 @@ class Sharing:
         """Those that it asks to differ among groups."""
         return list(dict.fromkeys(name for (name, _), argument in self.given.items() if argument != "share"))
 
-    def ways(self, names: Sequence[str], dimensions: Sequence[Dimension], default: str) -> dict[Dimension, str]:
+    def is_only_varied(self, name: str) -> bool:
+        """Whether it asks for separate values of a parameter, and pools none of them."""
+        return {argument for (own, _), argument in self.given.items() if own == name} - {"share"} == {"vary"}
+
+    def ways(self, names: Sequence[str], usual: Mapping[Dimension, str]) -> dict[Dimension, str]:
         """Along each dimension, how a parameter differs that answers to any of these `names`, the first by choice."""
-        known = {each.name.casefold(): each for each in dimensions}
-        ways = dict.fromkeys(dimensions, default)
+        known, ways = {each.name.casefold(): each for each in usual}, dict(usual)
         for name in reversed(names):
             for dimension, argument in sorted((key[1], x) for key, x in self.given.items() if key[0] == name):
                 check_known("dimension", [dimension.casefold()] if dimension else [], known, f"of {name}")
-                ways |= dict.fromkeys([known[dimension.casefold()]] if dimension else dimensions, WAYS[argument])
+                ways |= dict.fromkeys([known[dimension.casefold()]] if dimension else usual, WAYS[argument])
         return ways
 
     def to_record(self) -> Record:
@@ -70,7 +73,7 @@ class Family(NamedTuple):
 
     Attributes:
         common: What it would be if all groups shared it.
-        ways: How it is to differ along each dimension.
+        ways: How it differs along each dimension.
         names: The name under which each group's value is looked up, the last dimension's groups changing fastest.
     """
 

@@ -302,7 +302,7 @@ def test_binding_reads_each_formula_a_fixed_number_of_times(monkeypatch):
         (lambda: bound(seir(more={"rates": {"beta_90": "decay"}})), "Unknown rate 'beta_90'"),
         (lambda: bound(seir())[0].changed("beta_50+", 0, factor=0), "only a part of the group 40-59"),
         (lambda: bound(seir())[0].changed("contacts_work", 0, factor=0), "Unknown rate.*contacts_school"),
-        (lambda: bound(indexed(), vary="beta"), "beta has no index"),
+        (lambda: bound(indexed(), vary="beta"), "beta is the same in all groups"),
         (lambda: bound(indexed(), blank(None)), "index age takes the data's groups"),
         (lambda: bound(indexed("beta * S * I[age]")), "uses S with no index"),
         (lambda: bound(indexed("beta * S[age] * I[j]")), "uses the index j, which it lacks"),

@@ -184,7 +184,9 @@ def folder(tmp_path):
 
 def test_the_data_command_shows_the_groups(command, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    status, out, err = command(*["data", "cases.csv", "--strata", "age", "--population", "people.csv", "--contacts", "home=home.csv"])
+    status, out, err = command(
+        *["data", "cases.csv", "--strata", "age", "--population", "people.csv", "--contacts", "home=home.csv"]
+    )
     assert status == 0 and "4 groups by age" in out and "90,000" in out and "reciprocal" in err
 
 

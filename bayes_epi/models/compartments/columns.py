@@ -112,9 +112,11 @@ class DrivenModel(CompartmentModel):
 
     Attributes:
         columns: The header of each such column, by its name in formulas.
+        listed: The parameters that it gives a prior or a value for each group.
     """
 
     columns: Mapping[str, str] = {}
+    listed: Mapping[str, Sequence[Parameter]] = {}
     _supplies: Mapping[str, Supply] = {}
 
     @property

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,11 +15,12 @@ from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.compartments.columns import DrivenModel, limited
 from bayes_epi.models.compartments.declaration import Declaration, Formulas, Text
 from bayes_epi.models.compartments.expressions import is_linear, names
-from bayes_epi.models.compartments.indices import Indexed, Indices, split_key
-from bayes_epi.models.compartments.stratified import Stratified
 from bayes_epi.models.custom.base import CustomModel, GivenParameters, as_record, listed, table
 from bayes_epi.models.rates.base import Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
+from bayes_epi.models.strata.indices import Indexed, Indices, split_key
+from bayes_epi.models.strata.plans import IndexedPlan
+from bayes_epi.models.strata.scenarios import Stratified
 from bayes_epi.priors import Parameter
 from bayes_epi.priors.sharing import Sharing
 
@@ -52,7 +54,6 @@ class Declared(DrivenModel, CustomModel):
 
     Attributes:
         indexed: The declaration, if it has indices.
-        listed: The parameters that have a prior or a value for each group.
     """
 
     kind = "declared"
@@ -135,7 +136,8 @@ class Declared(DrivenModel, CustomModel):
 
     def bind(self, data: Data, streams: Sequence[str], units: Mapping[str, float] | None = None) -> Any:
         if self.indexed:
-            return Stratified(self, data, Sharing()).for_data(data, self.lookback).bind(data, streams, units)
+            model = Stratified(self, partial(IndexedPlan, self.indexed), data, Sharing())
+            return model.for_data(data, self.lookback).bind(data, streams, units)
         if self.listed:
             raise InputError(
                 f"{next(iter(self.listed))} has a value for each group, but there are no groups. Give them with "

@@ -9,8 +9,8 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Record, Values
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data
+from bayes_epi.models.compartments.columns import DrivenModel
 from bayes_epi.models.compartments.declaration import Text
-from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Depletion, Ridge, StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
@@ -43,7 +43,7 @@ def detected(priors: Priors, name: str = "detection") -> str:
     return "every infection is one of the model's cases" if is_scaled else "every infection is counted"
 
 
-class SIR(CompartmentModel, PopulationBound):
+class SIR(DrivenModel, PopulationBound):
     """One wave in an effective population N, which is fitted.
 
     S' = −β S I / N, I' = β S I / N − γ I and R' = γ I. Cases are I + R, active cases I, and deaths a share

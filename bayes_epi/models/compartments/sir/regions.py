@@ -22,6 +22,7 @@ from bayes_epi.models.protocols import ByGroup, PopulationBound, WeightedRegions
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, choose_shapes
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Dimension, Fixed, Parameter, Priors, Quantity, Space, Varying
+from bayes_epi.priors.sharing import Family
 
 _MOST_REGIONS = 20
 _RATES = ("beta", "gamma", "fatality")
@@ -134,6 +135,16 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions, ByGroup):
             reports={name: substitute(x, zeros) for name, x in whole.reports.items() if name not in reports},
         )
 
+    def families(self) -> dict[str, list[Family]]:
+        names, first = [self._names_of(region) for region in self.regions], self._parts[self.regions[0]]
+        own = {p.name: p for p in first.parameters() if all(p.name in each for each in names)}
+        stems = {p.name: name for name, rate in first.rates.items() for p in rate.parameters}
+        found: dict[str, list[Family]] = {}
+        for name, common in own.items():
+            family = Family(common, {self._dimension: "separate"}, [each[name] for each in names])
+            found.setdefault(stems.get(name, name), []).append(family)
+        return found
+
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Each region's starting values, as if it were alone."""
         guesses = dict(super().guess(values, rng))
@@ -190,7 +201,7 @@ class SIRRegions(CompartmentModel, PopulationBound, WeightedRegions, ByGroup):
         """Set the regions, and for each a tag that can end a name in a formula."""
         _require_several(regions)
         self._dimension = Dimension(REGION, tuple(regions))
-        self.regions, self._tags = self._dimension.labels, self._dimension.tags
+        self.regions, self._tags, self.dimensions = self._dimension.labels, self._dimension.tags, (self._dimension,)
         self.reports = (*(StreamKey(stream, region) for region in regions for stream in SIR.reports), *SIR.reports)
 
     def _make_rates(self) -> dict[str, Rate]:

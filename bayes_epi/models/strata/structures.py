@@ -1,6 +1,6 @@
 """The declaration of a model with groups, entry by entry, with its reproduction numbers and its infections."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from bayes_epi.data import StreamKey
@@ -8,9 +8,11 @@ from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.arrays import dimensions_of, entry, expand
 from bayes_epi.models.compartments.declaration import Along, Declaration
 from bayes_epi.models.compartments.expressions import Expression, Weights, substitute, total
-from bayes_epi.models.compartments.generations import Mixed, reproduction_number
-from bayes_epi.models.compartments.mixing import Counts, Groups, Splitting
-from bayes_epi.models.compartments.transmission import Transmission
+from bayes_epi.models.strata.contacts import Groups
+from bayes_epi.models.strata.generations import Mixed, reproduction_number
+from bayes_epi.models.strata.splitting import Counts, Splitting
+from bayes_epi.models.strata.transmission import Transmission
+from bayes_epi.priors import Dimension
 from bayes_epi.priors.dimensions import entry_name, groups
 
 INFECTIONS = "infections"
@@ -53,13 +55,12 @@ def indexed(routes: Transmission, declared: Declaration) -> Declaration:
     return _with_reproduction(expand(replace(_without_reproduction(declared), reports=reports)), routes, declared)
 
 
-def sizes(routes: Transmission, declared: Declaration) -> dict[str, Expression]:
+def sizes(routes: Transmission, dimensions: Sequence[Dimension], along: Along) -> dict[str, Expression]:
     """A formula for the people in each group, by what ends its names; or none, if the compartments' groups differ."""
-    people = total([*routes.people(routes.susceptible)])
-    own = [each for each in declared.dimensions if each in declared.along.get(routes.susceptible, ())]
-    if dimensions_of(people, declared.along) != set(own):
+    people, own = total([*routes.people(routes.susceptible)]), along.get(routes.susceptible, ())
+    if dimensions_of(people, along) != set(own):
         return {}
-    return {entry_name("", group): entry(people, declared.along, group) for group in groups(own)}
+    return {entry_name("", group): entry(people, along, group) for group in groups([x for x in dimensions if x in own])}
 
 
 def _with_reproduction(whole: Declaration, routes: Transmission, declared: Declaration) -> Declaration:

@@ -11,7 +11,7 @@ from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.compartments.arrays import At, Sum, Table
 from bayes_epi.models.compartments.declaration import Declaration, Flow, Text, check_names
 from bayes_epi.models.compartments.expressions import Expression, Subscript, SumOver, factors, parts, product
-from bayes_epi.models.compartments.mixing import CONTACTS, Groups
+from bayes_epi.models.strata.contacts import CONTACTS, Groups
 from bayes_epi.priors import Dimension
 
 STRATA, POPULATION = "strata", "population"

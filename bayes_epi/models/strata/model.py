@@ -1,7 +1,6 @@
 """Any compartment model in the groups of a population."""
 
 import copy
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,18 +11,17 @@ import numpy as np
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import Traced
 from bayes_epi.data import Data, StreamKey
-from bayes_epi.errors import InputError, check_known, unknown
-from bayes_epi.models.compartments import selection, structures
-from bayes_epi.models.compartments.columns import DrivenModel, Order, Supply
+from bayes_epi.errors import check_known
+from bayes_epi.models.compartments.columns import DrivenModel, Supply
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING, group_endings
-from bayes_epi.models.compartments.plans import Plan, summed
-from bayes_epi.models.compartments.system import Inputs
-from bayes_epi.models.protocols import ByGroup, Prioritised
-from bayes_epi.models.rates.base import Rate, Shape, When
+from bayes_epi.models.protocols import ByGroup
+from bayes_epi.models.rates.base import Rate, Shape
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
+from bayes_epi.models.strata import structures
+from bayes_epi.models.strata.plans import Plan, summed
+from bayes_epi.models.strata.split_plan import SplitPlan
 from bayes_epi.priors import Parameter, Priors, Quantity, Space
 from bayes_epi.priors.dimensions import PooledSpace, entry_name, groups
 from bayes_epi.priors.sharing import Family, Sharing
@@ -37,30 +35,40 @@ class _GroupSpace(CentredSpace, PooledSpace):
     """Pooled parameters are sampled in their centred form."""
 
 
-class Stratified(DrivenModel, ByGroup, Prioritised):
+class GroupedModel(DrivenModel, ByGroup):
     """A compartment model whose compartments, flows and reports have an entry for each group.
 
     It stands in for its `base` under the same name and options, so a chain file keeps only those and the data.
 
     Args:
+        make_plan: Lays the base out over the groups.
         sharing: Which parameters differ by group.
-        is_scaled: Whether the observation chains say what share of infections is counted.
+
+    Attributes:
+        plan: How the base is laid out, for the streams that it is bound to.
     """
 
     pools_regions = True
     has_whole_population = True
-    _aliases: Mapping[str, str] = {}
     _scenario: tuple[Callable[[Any], Any], ...] = ()
+    """The changes that were made to it, each as a function from one model to the next."""
 
-    def __init__(self, base: CompartmentModel, data: Data, sharing: Sharing, is_scaled: bool = False) -> None:
+    def __init__(self, base: DrivenModel, make_plan: Callable[..., Plan], data: Data, sharing: Sharing) -> None:
         super().__init__()
-        self.base, self.sharing, self._is_scaled, self.strata = base, sharing, is_scaled, data.strata
-        for name in ("name", "kind", "is_under_way", "extrapolates_delays", "_declared_parameters", "_given"):
+        self.base, self.sharing, self.strata, self._make_plan = base, sharing, data.strata, make_plan
+        for name in (
+            "name",
+            "kind",
+            "columns",
+            "is_under_way",
+            "extrapolates_delays",
+            "_declared_parameters",
+            "_given",
+        ):
             setattr(self, name, getattr(base, name))
-        self.columns = base.columns if isinstance(base, DrivenModel) else {}
-        layout = self._plan_of(data, ())
-        self.reports, self.dimensions = layout.reports, layout.dimensions
-        self._plan: Plan | None = None
+        self.plan = make_plan(base, data, (), sharing)
+        self.reports, self.dimensions = self.plan.reports, self.plan.dimensions
+        self._mixing = self.plan.strata
 
     @property
     def _arguments(self) -> tuple[str, ...]:
@@ -70,14 +78,8 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
     def _arguments(self, _: object) -> None:
         """They are those of the base."""
 
-    @property
-    def plan(self) -> Plan:
-        """Once it is bound, how the base is laid out over the groups."""
-        assert self._plan
-        return self._plan
-
     def options(self) -> Record:
-        options = (self.plan.whole if self._plan else self.base).options()
+        options = self.plan.whole.options()
         return options | {"rates": options["rates"] | {name: str(shape) for name, shape in self._given.items()}}
 
     def describe(self) -> str:
@@ -94,29 +96,28 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         return self.base.for_data(self.data).is_level(StreamKey.of(stream).measure)
 
     def prepare(self) -> None:
-        self._plan = self._plan_of(self.data, self.streams)
+        self.plan = self._make_plan(self.base, self.data, self.streams, self.sharing)
         for name in ("_merged", "_families", "by_group", "_vectors"):
             vars(self).pop(name, None)
         super().prepare()
 
-    def _plan_of(self, data: Data, streams: Sequence[str]) -> Plan:
-        return Plan(self.base, data, streams, self.sharing)
-
     def _check_names(self) -> None:
-        self.plan.check_names()
+        if isinstance(self.plan, SplitPlan):
+            self.plan.whole._check_names()
 
     def declare(self) -> tuple[list[Parameter], Declaration]:
-        return [x for entries in self.plan.entries.values() for x in dict.fromkeys(entries)], self.plan.declaration
+        parameters = [each for entries in self.plan.entries.values() for each in dict.fromkeys(entries)]
+        return parameters, self.plan.declaration(self._mixing)
 
     def default_shapes(self) -> dict[str, Shape]:
-        return {x.name: shape for name, shape in self.plan.shapes.items() for x in self.plan.entries.get(name, ())}
+        return {x.name: shape for name, shape in self.plan.shapes.items() for x in self.plan.entries[name]}
 
     def _make_rates(self) -> dict[str, Rate]:
         """Each group's rates take their covariates from its own data, if it has any."""
         plan, rates = self.plan, dict[str, Rate]()
         check_known("rate", self._given, plan.shapes | self.default_shapes(), "for this model and these groups")
         for name, shape in plan.shapes.items():
-            for group, own in zip(plan.groups, plan.entries.get(name, ()), strict=False):
+            for group, own in zip(plan.groups, plan.entries[name], strict=True):
                 is_shared = own.name == name
                 data = self.data if is_shared else plan.data_of(group)
                 decay_names = self.base.decay_names.get(name) if is_shared else None
@@ -136,7 +137,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
                 own = [common] * len(entries)
             if entries[0].name in self._used and len(set(map(len, own))) == 1:
                 names = ([each.name for each in row] for row in zip(*own, strict=True))
-                found[name] = [Family(x, self.plan.ways[name], row) for x, row in zip(common, names, strict=True)]
+                found[name] = [Family(x, self.plan.layout(name), row) for x, row in zip(common, names, strict=True)]
         return found
 
     def values_in(self, values: Values, group: int) -> dict[str, Floats]:
@@ -149,7 +150,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         return [family for each in self.families().values() for family in each]
 
     def history(self, values: Values) -> dict[str, Pieces]:
-        if not self._declaration.delays or not self.plan.is_split:
+        if not self._declaration.delays or not isinstance(self.plan, SplitPlan):
             return {}
         found = {}
         for at, (group, share) in enumerate(zip(groups(self.dimensions), self.plan.strata.shares, strict=True)):
@@ -162,13 +163,13 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         """Where no setting is scaled, one matrix serves for all, which is several times less work."""
         settings = self.plan.settings
         if len(settings) > 1 and not self._scenario and all(_is_one(values, name) for name in settings):
-            return self._merged.solve(values, days)
+            return DrivenModel.solve(self._merged, values, days)
         return super().solve(values, days)
 
     @cached_property
-    def _merged(self) -> "Stratified":
+    def _merged(self) -> Self:
         model = copy.copy(self)
-        model._plan = self.plan.merged()
+        model._mixing = self._mixing and self._mixing.merged()
         DrivenModel.prepare(model)
         return model
 
@@ -216,7 +217,7 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
             own = {label: name + x for label, x in endings.items() if name + x in {entry.name for entry in entries}}
             found |= {name: own} if own else {}
         whole = {group: endings[group] for group in self.plan.groups}
-        stems += [name for name in self.plan.outline.derived if name != "R0"]
+        stems += [name for name in self.plan.routes.declaration.derived if name != "R0"]
         return found | {f"{stem}_by_group": {group: stem + x for group, x in whole.items()} for stem in stems}
 
     def _as_entry(self, quantity: Quantity) -> Quantity:
@@ -232,61 +233,6 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
     def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
         return _GroupSpace(parameters, priors, self.rates.values())
 
-    def changed(
-        self, rate: str, day: When, *, value: float | None = None, factor: float | None = None, over: float = 0.0
-    ) -> Self:
-        """A rate's name stands for that in every group. Followed by a label, as in beta_75+, it is in those alone."""
-        model, names = self._rates_named(rate)
-        for name in names:
-            step = partial(DrivenModel.changed, rate=name, day=day, value=value, factor=factor, over=over)
-            model = step(model)
-        model._scenario = (*self._scenario, lambda x: x.changed(rate, day, value=value, factor=factor, over=over))
-        return model
-
-    def reordered(self, column: str, day: When, tiers: Sequence[str], uptake: float, is_all: bool) -> Self:
-        check_known("column", [column], self._supplies, f"that drives a flow of {self.name}")
-        if len(self._recipients(column)) < 2:
-            raise InputError(f"{column} is not shared out among groups, so has no order. Give it an index.")
-        served: list[list[int]] = []
-        for tier in [*selection.tiers(tiers, self.dimensions), *[range(len(self.plan.groups))] * is_all]:
-            served.append([group for group in tier if group not in itertools.chain(*served)])
-        order = Order(self.data.day(day), served, uptake)
-        model = self._with_supply(column, orders=(*self._supplies[column].orders, order))
-        model._scenario = (*self._scenario, lambda x: x.reordered(column, day, tiers, uptake, is_all))
-        return model
-
-    def _rates_named(self, text: str) -> tuple[Self, list[str]]:
-        """The rates that a name stands for, and the model that has them: a shared rate is split for one group's."""
-        plan = self.plan
-        rates = {name: [x.name for x in own] for name, own in plan.entries.items() if own[0].name in self.rates}
-        if text in self.rates or text in self._supplies:
-            return self, [text]
-        if text in rates or (text == "contacts" and plan.settings):
-            return self, list(dict.fromkeys(rates.get(text, plan.settings)))
-        for name in sorted(set(rates) - set(plan.settings), key=len, reverse=True):
-            if text[: len(name) + 1] in (f"{name}_", f"{name}:"):
-                members = selection.members(text[len(name) + 1 :], self.dimensions)
-                model = self if len(set(rates[name])) == len(plan.groups) else self._apart(name)
-                return model, [model.plan.entries[name][group].name for group in members]
-        raise unknown("rate", text, [*rates, *self._supplies], f"for this fit of {self.name}")
-
-    def _apart(self, name: str) -> Self:
-        """The same model with a rate of its own in each group, all of which take the values that they had."""
-        model = copy.copy(self)
-        model.sharing = Sharing(
-            {key: x for key, x in self.sharing.given.items() if key[0] != name} | {(name, ""): "vary"}
-        )
-        model._changes, model._scenario = (), ()
-        model.prepare()
-        if len(model.plan.entries[name]) > len(set(model.plan.entries[name])):
-            raise InputError(f"{name} is the same in all groups of {self.name}. Give it an index, or change it in all.")
-        pairs = zip(model.families()[name], self.families()[name], strict=True)
-        new = {own: old for now, before in pairs for own, old in zip(now.names, before.names, strict=True)}
-        model._aliases = {**self._aliases, **{own: self._aliases.get(old, old) for own, old in new.items()}}
-        for step in self._scenario:
-            model = step(model)
-        return model
-
     def _supply(self, header: str) -> Supply:
         if self.strata is None or self.strata.sizes is None:
             return super()._supply(header)
@@ -297,10 +243,6 @@ class Stratified(DrivenModel, ByGroup, Prioritised):
         if len(own) == 1:
             return {entry_name(name, own[0]): range(len(self._supplies[name].sizes))}
         return {entry_name(name, group): [at] for at, group in enumerate(own)}
-
-    def _inputs(self, values: Values, starts_only: bool = False) -> Inputs:
-        aliased = {name: values[old] for name, old in self._aliases.items()}
-        return super()._inputs({**values, **aliased} if aliased else values, starts_only)
 
 
 def _is_one(values: Values, name: str) -> bool:
