@@ -20,7 +20,7 @@ from bayes_epi.data.groups.populations import population_table
 from bayes_epi.errors import ON_COMMAND_LINE, InputError, listing, unknown
 from bayes_epi.errors import option as as_written
 from bayes_epi.models import Model
-from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions, SharingOptions
 from bayes_epi.options.option import Option, options_of
 from bayes_epi.options.ratios import SEQUENCE_NOISES, SeverityOptions, VariantOptions
 from bayes_epi.priors import Fixed, Prior
@@ -166,6 +166,8 @@ class _Reader:
             return value
         if option.key == "streams":
             return ",".join(self.names("streams", value))
+        if option.key in ("strata", *SharingOptions.__annotations__):
+            return self.names(option.key, value)
         if option.key == "contacts":
             named = [(name, self.table(option.key, source)) for name, source in contact_sources(value)]
             texts = all(isinstance(source, str | Path) for _, source in named)

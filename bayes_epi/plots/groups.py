@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
-from matplotlib.ticker import PercentFormatter
+from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from bayes_epi.core.specifications import comma_separated
 from bayes_epi.data import Data, Strata
 from bayes_epi.errors import InputError, check_known, option
-from bayes_epi.plots.panels import count_axis, date_axis, finish, panels
+from bayes_epi.plots.panels import count_axis, finish, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled, title
 from bayes_epi.results import CENTURY, Result, interval_levels
 from bayes_epi.results.groups import families, main_families
@@ -81,14 +81,16 @@ def plot_groups(fit: Result, names: Sequence[str] | str | None = None, *, interv
         axes.set(title=plain(name), xlim=(-0.6, len(own) - 0.4))
         name_groups(axes.xaxis, list(own))
         if is_day:
-            date_axis(axes, axes.yaxis)
+            axes.yaxis.set(
+                major_locator=AutoDateLocator(minticks=3, maxticks=6), major_formatter=DateFormatter("%d %b %Y")
+            )
             axes.grid(axis="y", alpha=0.25)
         else:
             count_axis(axes)
         if name.startswith(("attack_rate", "final_")):
             axes.set_ylim(bottom=0)
         if name.startswith("attack_rate"):
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
     return finish(figure, f"{title(fit)}: by group")
 
 

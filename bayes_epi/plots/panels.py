@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data, Mishap, StreamKey
@@ -63,7 +62,8 @@ class StreamPanels:
         """The figure once it is drawn, with small, sparse ticks and a short title in each group's panel."""
         for key in self._small:
             axes = self.axes[key]
-            axes.set_title(plain(key.region if key.measure in self.axes else key.label()), size=9, pad=3)
+            own = axes.get_title("left") if len(self._lowest) <= 4 else plain(key.label())
+            axes.set_title(plain(key.region) if key.measure in self.axes else own, size=9, pad=3)
             axes.set_title("", loc="right")
             axes.tick_params(labelsize=7.5, length=2, labelbottom=key in self._lowest)
             date_axis(axes, most=4)
@@ -115,15 +115,15 @@ def frame(axes: Axes, title: str, bottom: float | None = 0, most: float = np.inf
     count_axis(axes)
 
 
-def date_axis(axes: Axes, axis: Axis | None = None, most: int = 8) -> None:
-    """Up to about `most` short, well-spaced dates along the bottom, or along another `axis`."""
+def date_axis(axes: Axes, most: int = 8) -> None:
+    """Up to about `most` short, well-spaced dates along the bottom."""
     locator = dates.AutoDateLocator(minticks=most // 2, maxticks=most)
     locator.maxticks |= {
         dates.MONTHLY: most + 1,
         dates.HOURLY: most + 1,
     }  # or a span just under four years or days has none
     formatter = dates.ConciseDateFormatter(locator, offset_formats=["", "%Y", "%Y", "%b %Y", "", ""])
-    (axis or axes.xaxis).set(major_locator=locator, major_formatter=formatter)
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
 
 
 def count_axis(axes: Axes) -> None:

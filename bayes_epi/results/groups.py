@@ -1,6 +1,5 @@
 """The quantities of a fit that have a value in each group of its population."""
 
-
 from bayes_epi.data import StreamKey
 from bayes_epi.models.compartments.outcomes import group_endings
 from bayes_epi.models.protocols import ByGroup

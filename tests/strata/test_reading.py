@@ -44,13 +44,13 @@ LAYOUTS = {
     "subtotal": with_rows("0-9", WIDE.iloc[:, :2].sum(axis=1).to_numpy()),
     "unknown": with_rows("Unknown", 1),
     "mangled": LONG.replace({"5-9": "05-Sep", "10-14": "Oct-14"}),
-    "sexes": pd.concat([LONG.assign(sex="F", cases=LONG["cases"] // 2), LONG.assign(sex="M", cases=-(-LONG["cases"] // 2))]),
+    "sexes": pd.concat([LONG.assign(sex=sex, cases=(LONG["cases"] + at) // 2) for at, sex in enumerate("FM")]),
     "a row a case": LONG.loc[LONG.index.repeat(LONG["cases"]), ["date", "age"]],
     "a column a group": WIDE,
     "named columns": WIDE.add_prefix("cases_"),
     "our own columns": WIDE.add_prefix("cases:").assign(cases=TOTAL),
     "a column a date": WIDE.T.rename_axis("age"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -111,7 +111,9 @@ class Splitter:
                 break
         place = f"under {label.header!r} in {table.name}"
         for name in totals:
-            self.log.note(f"{name or BLANK!r} {place} is a total of groups, and is not one itself")
+            bands = age_bands([name, *groups])
+            some = "some of " * (not all(bands[name].holds(band) for band in bands.values()))
+            self.log.note(f"{place}, {name or BLANK} is the sum of {some}the others, and is no group")
         sizes = sums.loc[self.span].sum() if panel.kind == "new" else sums.loc[self.span].max().fillna(0)
         if lost := sizes[unknown].sum():
             share, names = lost / sizes[groups + unknown].sum(), listing(repr(name or BLANK) for name in unknown)

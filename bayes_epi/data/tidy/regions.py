@@ -19,7 +19,9 @@ from bayes_epi.errors import InputError, listing, option
 
 _Index = dict[str, list[tuple[str, int]]]
 _HEADERS = "the headers"
-_AGES = re.compile(r"(?i)(aged?[ _]?)?(\d\d?[ _]?(-|_|to|a)[ _]?\d+|(under|over)[ _]?\d\d?|[5-9][05][ _]?(plus)?)")
+_AGES = re.compile(
+    r"(?i)(aged?[ _]?)?(\d\d?[ _]?(-|_|to|a)[ _]?\d+|(under|over|[<>]=?)[ _]?\d\d?|[5-9][05][ _]?(plus)?|\d\d\+)"
+)
 
 
 class Label(NamedTuple):
