@@ -13,7 +13,6 @@ from bayes_epi.core.specifications import exact_text
 from bayes_epi.errors import InputError
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models.catalogue import MODELS
-from bayes_epi.models.compartments.stratified import Stratified
 from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
 from bayes_epi.options.option import options_of
 from bayes_epi.priors import Fixed
@@ -48,8 +47,8 @@ def python_lines(fit: Result) -> str:
 
 
 def _model_options(fit: Result) -> Record | None:
-    """Those that differ from the model's defaults."""
-    kind, options = type(fit.model.base if isinstance(fit.model, Stratified) else fit.model), fit.model.options()
+    """Those that differ from the model's defaults. A model that is split into groups has those of its `base`."""
+    kind, options = type(getattr(fit.model, "base", fit.model)), fit.model.options()
     if MODELS.get(fit.model.name) is not kind:
         return None
     defaults = kind().options()

@@ -19,7 +19,7 @@ from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform, brief
 from bayes_epi.results.conflicts import check_conflicts
-from bayes_epi.results.headlines import check_headlines
+from bayes_epi.results.headlines import check_headlines, first_few
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
 
@@ -303,6 +303,7 @@ def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if any(data[name].is_measured and "ascertainment" in chain.steps for name, chain in chains.items()):
         return
     sources = {chain.source for chain in chains.values()}
+    sources |= {StreamKey(name.measure) for name in sources} if data.strata else set()
     unfitted = [name for name in posterior.model.reports if name in data and name not in sources]
     unfitted = [name for name in unfitted if not data[name].is_measured]
     if not unfitted:
@@ -323,7 +324,7 @@ def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
             dates.append(data.date(stream.days[at]))
     if misses:
         yield Caution(
-            f"The fit misses streams that it was not fitted to. It implies {'; '.join(misses.values())}. Doubt "
+            f"The fit misses streams that it was not fitted to. It implies {first_few(misses.values())}. Doubt "
             f"whatever rests on them, such as R_t and the peak, or fit them with {option('streams')}.",
             "misfit_elsewhere",
             misses,

@@ -1,7 +1,7 @@
 """Warnings about a fit's headline numbers: those whose intervals are too wide, and impossible ones."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -72,8 +72,9 @@ def _name_clashes(values: Values, derived: dict[Quantity, Floats]) -> Iterator[C
         )
 
 
-def _first_few(clauses: dict[StreamKey, str]) -> str:
-    return "; ".join(list(clauses.values())[:4]) + f"; and so for {len(clauses) - 4} more" * (len(clauses) > 4)
+def first_few(clauses: Collection[str]) -> str:
+    """Up to four clauses of a warning, with the number of any more."""
+    return "; ".join(list(clauses)[:4]) + f"; and so for {len(clauses) - 4} more" * (len(clauses) > 4)
 
 
 def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> Iterator[Caution]:
@@ -90,7 +91,7 @@ def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> I
             beyond[stream] = f"{quantity.name} reaches {upper:,.0f} in a population of {population:,.0f}"
     if short:
         yield Caution(
-            f"The curve ends below what has already happened: {_first_few(short)}. On cumulative counts a "
+            f"The curve ends below what has already happened: {first_few(short.values())}. On cumulative counts a "
             "final count is the curve's own asymptote. For reports plus what is still to come, "
             f"give {option('on', 'new')}.",
             "impossible_value",
@@ -98,7 +99,7 @@ def _impossible(data: Data, ends: dict[Quantity, Floats], is_counted: bool) -> I
         )
     if beyond:
         yield Caution(
-            f"{_first_few(beyond)}. That cannot be, unless people are counted twice or come from elsewhere. "
+            f"{first_few(beyond.values())}. That cannot be, unless people are counted twice or come from elsewhere. "
             f"Check {option('population')}, and any fixed N or travel rate.",
             "impossible_value",
             beyond,

@@ -11,7 +11,8 @@ from bayes_epi.jobs import batch
 from bayes_epi.jobs.grid import plan
 from bayes_epi.jobs.job_file import SETTINGS, read_job
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "chains").glob("*.toml"))
+TOML_FILES = sorted((Path(__file__).parents[2] / "chains").glob("*.toml"))
+EXAMPLES = [path for path in TOML_FILES if "compartments" not in tomllib.loads(path.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize(

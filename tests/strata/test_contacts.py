@@ -77,6 +77,8 @@ FORMS = {
     "bare decimal commas": FRAME.to_csv(sep=";", decimal=",", header=False, index=False),
     "title": "Contacts a day\n\n" + FRAME.to_csv() + "\nSource: a survey\n",
     "shuffled": FRAME.iloc[[2, 0, 3, 1], [3, 2, 0, 1]].to_csv(),
+    "totals": FRAME.assign(Total=FRAME.sum(axis=1)).T.assign(All=1).T.to_csv(),
+    "labels last, and remarks": FRAME.assign(note="checked", age=AGES).to_csv(index=False),
     "bounds": labelled([0, 5, 10, 15]),
     "mangled": labelled(["0-4", "05-Sep", "Oct-14", "15+"]),
     "long": LONG.to_csv(index=False),

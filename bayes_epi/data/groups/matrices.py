@@ -137,11 +137,8 @@ def _in_memory(source: Any, name: str) -> Sheet:
 
 def _square(sheet: Sheet, is_titled: bool) -> Matrix:
     """A row and a column for each group, under a header or not, and beside a column of labels or not."""
-    cells = sheet.cells
-    if cells.shape[1] > 2 and _is_counter(cells[1:, 0]) and not is_numeric(cells[1:, 1]):
-        sheet = sheet.part(slice(None), slice(1, None))
-        cells = sheet.cells
-    (height, width), top, side = cells.shape, cells[0], cells[:, 0]
+    sheet = _without_margins(sheet)
+    (height, width), top, side = sheet.cells.shape, sheet.cells[0], sheet.cells[:, 0]
     if height == width > 2 and top[0] and not top[-1] and (_rises(top[:-1]) or not is_numeric(top)):
         top = np.roll(top, 1)  # R leaves out the corner
     is_framed = height == width and not is_number(top[0]) and (_rises(top[1:]) or _rises(side[1:]))
@@ -174,10 +171,19 @@ def _square(sheet: Sheet, is_titled: bool) -> Matrix:
                 "Give both the same groups."
             )
         values = values[:, same.argmax(axis=1)]
-    labels = rows or columns
-    kept = [at for at, label in enumerate(labels) if fold(label) not in AGGREGATES] or list(range(len(values)))
-    setting = identifier(sheet.title) * is_titled
-    return Matrix(sheet.name, [labels[at] for at in kept if labels], values[np.ix_(kept, kept)], setting)
+    return Matrix(sheet.name, rows or columns, values, identifier(sheet.title) * is_titled)
+
+
+def _without_margins(sheet: Sheet) -> Sheet:
+    """A matrix with its labels in the first column, and without totals, remarks or row numbers beside its labels."""
+    top, columns = sheet.cells[0], list(sheet.cells[1:].T)
+    worded = [at for at, cells in enumerate(columns) if any(cells) and not is_numeric(cells)]
+    first = max(worded, key=lambda at: len(set(top) & set(columns[at])), default=0)
+    labels = {*columns[first], ""} if worded else set()
+    remarks = [at for at in worded if top[at] not in labels] + [0] * (first > 0 and _is_counter(columns[0]))
+    kept = [at for at in range(len(top)) if at not in (first, *remarks) and fold(top[at]) not in AGGREGATES]
+    rows = [at for at, label in enumerate(sheet.cells[:, first]) if not at or fold(label) not in AGGREGATES]
+    return sheet.part(rows, [first, *kept])
 
 
 def _rises(cells: NDArray[Any]) -> bool:
