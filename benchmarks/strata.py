@@ -1,149 +1,162 @@
-"""An age-structured SEIR: the time to bind it, and to evaluate its right-hand side beside hand-written numba loops.
+"""Fits of an SEIR in groups, with pooled susceptibilities.
 
-The loops are written twice: for one walker after another, and with the walkers innermost, as the solver has them. The
-same model is also bound as scalar formulas, a compartment for each group. Times are CPU times, the best of several.
-
-    python benchmarks/strata.py
+python benchmarks/strata.py coverage [OUTBREAKS [FIRST_SEED]]    how often the intervals hold the truth
+python benchmarks/strata.py command                              the whole command's time and memory
+python benchmarks/strata.py groups                               time against the number of groups
+python benchmarks/strata.py peer [SEEDS]                         beside NumPyro's NUTS with Diffrax (".[peers]")
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
-import numba
 import numpy as np
+from common import smallest_ess
+from known_strata import DAYS, FIXED, fit, invented, outbreak, united_kingdom
 
 import bayes_epi as be
-from bayes_epi.models.compartments import kernel
-from bayes_epi.models.compartments.declaration import Declaration, Text
-from bayes_epi.models.compartments.model import CompartmentModel
-from bayes_epi.models.compartments.strata import Mixing, stratify
-from bayes_epi.priors import Fixed, Parameter
-from bayes_epi.priors.dimensions import Dimension, Varying
 
-GROUPS, WALKERS, REPEATS = (4, 16, 48, 96), 64, 100
-RATES, SIZE = {"beta": 0.5, "onset": 1 / 3, "gamma": 0.2}, 1e6
-SEIR = Text(
-    {"E": 0, "I": 1, "R": 0, "S": "N - I"},
-    {"exposure": "S -> E: beta * S * I / N", "illness": "E -> I: onset * E", "removal": "I -> R: gamma * I"},
-    {"removed": "R"},
-)
+ESS, CHAINS, WARM_UP, DRAWS = 2000, 2, 500, 1000
+warnings.simplefilter("ignore", be.FitWarning)
 
 
-class ByAge(CompartmentModel):
-    reports = ("removed",)
-
-    def __init__(self, matrix):
-        super().__init__()
-        self.matrix, self.ages = matrix, Dimension("age", tuple(map(str, range(len(matrix)))))
-
-    def default_shapes(self):
-        return {}
-
-    def declare(self):
-        parameters = [Parameter(name, default=Fixed(value)) for name, value in RATES.items()]
-        parameters += Varying(Parameter("N", default=Fixed(SIZE)), {self.ages: "separate"}).parameters
-        return parameters, stratify(Declaration.read(SEIR, [*RATES, "N"]), self.ages, ["N"], Mixing(self.matrix))
+def coordinates(draws):
+    """Draws by name as the peer has them, along the last axis: logarithms, and a logit for the share counted."""
+    prone = [x for name, x in draws.items() if name[:15] == "susceptibility_" and name[15].isdigit()]
+    odds = draws["detection"] / (1 - draws["detection"])
+    shared = [draws["beta"], draws["lead"], odds, draws["dispersion_cases"], draws["susceptibility_spread"]]
+    return np.log(np.stack([*shared, *prone], axis=-1))
 
 
-def as_scalars(matrix):
-    compartments, flows, groups = {}, {}, range(len(matrix))
-    for i in groups:
-        force = " + ".join(f"{matrix[i, j]} * I{j} / N" for j in groups)
-        compartments |= {f"E{i}": 0, f"I{i}": 1, f"R{i}": 0, f"S{i}": "N - 1"}
-        flows[f"exposure{i}"] = f"S{i} -> E{i}: beta * S{i} * ({force})"
-        flows |= {f"illness{i}": f"E{i} -> I{i}: onset * E{i}", f"removal{i}": f"I{i} -> R{i}: gamma * I{i}"}
-    reports = {"removed": " + ".join(f"R{i}" for i in groups)}
-    return be.models.Declared(parameters=RATES | {"N": SIZE}, compartments=compartments, flows=flows, reports=reports)
+def covered(seed):
+    case = outbreak(seed, united_kingdom())
+    result = fit(case, seed=seed)
+    draws = result.draws()
+    names = [f"susceptibility_{tag}" for tag in result.model.dimensions[0].tags.values()]
+    ranks = (draws[[*names, *case.truth]] < [*case.prone, *case.truth.values()]).mean()
+    return result.converged, np.abs(ranks.to_numpy() - 0.5)
 
 
-@numba.njit(fastmath=True, error_model="numpy")
-def walker_by_walker(states, rates, sizes, matrix, slopes):
-    """States and slopes by (walker, compartment, group)."""
-    groups, share = len(matrix), np.empty(len(matrix))
-    for _ in range(REPEATS):
-        for w in range(len(states)):
-            for j in range(groups):
-                share[j] = states[w, 1, j] / sizes[w, j]
-            for i in range(groups):
-                force = 0.0
-                for j in range(groups):
-                    force += matrix[i, j] * share[j]
-                exposure = rates[w, 0] * states[w, 3, i] * force
-                illness, removal = rates[w, 1] * states[w, 0, i], rates[w, 2] * states[w, 1, i]
-                slopes[w, 0, i], slopes[w, 1, i] = exposure - illness, illness - removal
-                slopes[w, 2, i], slopes[w, 3, i] = removal, -exposure
+def coverage(count=50, first=1000):
+    with ProcessPoolExecutor(2) as pool:
+        converged, gaps = map(np.array, zip(*pool.map(covered, range(first, first + count)), strict=True))
+    print(f"{converged.sum()} of {count} fits converged")
+    for name, part in {"susceptibilities": gaps[:, :-4], "detection": gaps[:, -2], "R0": gaps[:, -1]}.items():
+        print(f"{name}: 95% coverage {np.mean(part < 0.475):.3f}, 50% coverage {np.mean(part < 0.25):.3f}")
 
 
-@numba.njit(fastmath=True, error_model="numpy")
-def walkers_innermost(states, rates, sizes, matrix, slopes):
-    """States and slopes by (group, compartment, walker)."""
-    groups, walkers = sizes.shape
-    share, force = np.empty((groups, walkers)), np.empty(walkers)
-    for _ in range(REPEATS):
-        for j in range(groups):
-            for w in range(walkers):
-                share[j, w] = states[j, 1, w] / sizes[j, w]
-        for i in range(groups):
-            force[:] = 0.0
-            for j in range(groups):
-                weight = matrix[i, j]
-                for w in range(walkers):
-                    force[w] += weight * share[j, w]
-            for w in range(walkers):
-                exposure = rates[0, w] * states[i, 3, w] * force[w]
-                illness, removal = rates[1, w] * states[i, 0, w], rates[2, w] * states[i, 1, w]
-                slopes[i, 0, w], slopes[i, 1, w] = exposure - illness, illness - removal
-                slopes[i, 2, w], slopes[i, 3, w] = removal, -exposure
+def command(count=5):
+    groups = united_kingdom()
+    words = [f"--contacts={name}={path}" for name, path in groups["contacts"].items()]
+    words += [f"--fix={name}={value}" for name, value in FIXED.items()] + [f"--population={groups['population']}"]
+    for seed in range(1, count + 1):
+        with tempfile.TemporaryDirectory() as folder:
+            outbreak(seed, groups).table.to_csv(file := Path(folder, "cases.csv"), index=False)
+            own = ["fit", file, "--strata=age", "--model=seir", "--pool=susceptibility", f"--seed={seed}"]
+            line = [sys.executable, "-m", "bayes_epi", *own, *words, f"--out={folder}/fit.h5"]
+            started = time.perf_counter()
+            child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(child.pid, 0)
+        print(f"seed {seed}: status {status}, {time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:.0f} MB")
 
 
-@numba.njit
-def interpreted(code, terms, registers, slopes, lanes):
-    counts = np.zeros((1, 1), np.int64)
-    for _ in range(REPEATS):
-        kernel._run(code, terms, registers, slopes, lanes, counts, None)
+def groups():
+    fit(outbreak(0, invented(4)), steps=8)  # loads the compiled code
+    print("| Groups | Seconds to fit | Converged | Least ESS | ms for 64 gradients |")
+    for count in (4, 8, 16, 32, 64, 100):
+        case, started = outbreak(1, invented(count)), time.perf_counter()
+        result = fit(case, seed=1)
+        seconds, x = time.perf_counter() - started, np.tile(result.run.best, (64, 1))
+        started = time.perf_counter()
+        for _ in range(10):
+            result.posterior.gradient(x)
+        each = 100 * (time.perf_counter() - started)
+        print(
+            f"| {count} | {seconds:.1f} | {result.converged} | {result.diagnostics['ess']:.0f} | {each:.1f} |",
+            flush=True,
+        )
 
 
-def seconds(function, *arguments, tries=7):
-    times = []
-    for _ in range(tries):
-        started = time.process_time()
-        function(*arguments)
-        times.append(time.process_time() - started)
-    return min(times)
+def peer_density(case):
+    """The same log posterior in JAX, with Diffrax's form of the same Runge-Kutta pair at the same tolerance."""
+    import diffrax
+    import jax.numpy as jnp
+    from jax.scipy import special, stats
+
+    sizes, first, days = case.sizes, case.sizes / case.sizes.sum(), jnp.arange(-1.0, DAYS)
+
+    def slopes(_, y, rates):
+        new, ill = rates * y[0] * (case.matrix @ (y[2] / sizes)), FIXED["onset"] * y[1]
+        return jnp.stack([-new, new - ill, ill - FIXED["gamma"] * y[2], ill])
+
+    def density(x):
+        (beta, lead, odds, phi, spread), prone = jnp.exp(x[:5]), jnp.exp(x[5:])
+        solved = diffrax.diffeqsolve(
+            *(diffrax.ODETerm(slopes), diffrax.Tsit5(), -jnp.maximum(lead, 1), days[-1], 0.5),
+            jnp.stack([sizes - first, 0 * first, first, first]),
+            beta * prone,
+            saveat=diffrax.SaveAt(ts=days),
+            stepsize_controller=diffrax.PIDController(rtol=1e-6, atol=1e-9),
+            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=256),
+            max_steps=256,
+            throw=False,
+        )
+        mean, counts = odds / (1 + odds) * jnp.maximum(jnp.diff(solved.ys[:, 3].T), 1e-100), case.counts
+        fitted = special.gammaln(counts + phi) - special.gammaln(phi) - phi * jnp.log1p(mean / phi)
+        prior = stats.norm.logpdf(x[jnp.array([0, 1, 3])], np.log([0.2, 30, 10]), np.array([1.2, 1.2, 2])).sum()
+        prior += x[2] - 2 * jnp.log1p(odds) + x[4] - 2 * spread**2 + stats.norm.logpdf(x[5:], 0, spread).sum()
+        total = prior + (fitted + counts * jnp.log(mean / (mean + phi))).sum()
+        return jnp.where(jnp.isfinite(total), total, -jnp.inf)
+
+    return density
 
 
-def first_solve(model):
-    """Bind a model and solve it for a day, which makes its program."""
-    bound = model.bind(be.Data(None), ["removed"])
-    bound.solve({p.name: np.array([p.default.value]) for p in bound.parameters()}, np.ones(1))
-    return bound
+def peer(seeds=3):
+    """Seconds to the same ESS, warm-up counted and compilation not. NUTS is handed our mode, and both cores."""
+    os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={CHAINS}"
+    import jax
+    from numpyro.infer import NUTS
 
+    jax.config.update("jax_enable_x64", True)
+    fit(outbreak(0, invented(4)), steps=8)
+    print("| Seed | Ours, s | ESS | NUTS warm-up, s | Sampling, s | ESS | To our ESS, s | Ratio | Gap in means, sd |")
+    for seed in range(1, seeds + 1):
+        case, started = outbreak(seed, united_kingdom()), time.perf_counter()
+        result = fit(case, seed=seed, ess=ESS)
+        ours, draws = time.perf_counter() - started, coordinates(result.histories())
+        draws, density = draws.reshape(len(draws), -1, draws.shape[-1]), peer_density(case)
+        best = coordinates({name: np.array(value) for name, value in result.best.items()})
 
-def compare(groups, rng):
-    matrix = rng.uniform(0, 2 / groups, (groups, groups))
-    (program,) = first_solve(ByAge(matrix))._system._programs.values()
-    states, sizes = rng.uniform(1, 1e5, (WALKERS, 4, groups)), np.full((WALKERS, groups), SIZE)
-    rates, slopes = np.tile(list(RATES.values()), (WALKERS, 1)), np.empty_like(states)
-    given = RATES | {f"{name}_{i}": states[:, k, i] for k, name in enumerate("EIRS") for i in range(groups)}
-    registers = np.zeros((program._size + len(program.states), WALKERS + 8))
-    for row, name in enumerate([*program.states, *program.constants], kernel.FIRST):
-        registers[row, :WALKERS] = given.get(name, SIZE)
+        # The two densities differ by a constant alone, once ours is put in the peer's coordinates.
+        points, log_prob = draws[-1, :20], result.run.log_prob[-1].ravel()[:20]
+        jacobian = points[:, :5].sum(axis=1) - 2 * np.log1p(np.exp(points[:, 2])) - (points.shape[1] - 5) * points[:, 4]
+        assert np.ptp(np.array([density(x) for x in points]) - log_prob - jacobian) < 0.05
 
-    ours = seconds(interpreted, program.instructions, program.terms, registers, program._size, WALKERS)
-    outer = seconds(walker_by_walker, states, rates, sizes, matrix, slopes)
-    inner = seconds(
-        walkers_innermost, states.T.copy(), rates.T.copy(), sizes.T.copy(), matrix, turned := slopes.T.copy()
-    )
-    expected = [slopes[:, "EIRS".index(name[0]), int(name[2:])] for name in program.states]
-    np.testing.assert_allclose(registers[program._size :, :WALKERS], expected, atol=1e-9)
-    np.testing.assert_allclose(turned.T, slopes, atol=1e-9)
-    each = 1e9 * np.array([ours, outer, inner]) / (REPEATS * WALKERS)
-    binding = seconds(first_solve, ByAge(matrix), tries=2), seconds(first_solve, as_scalars(matrix), tries=1)
-    cells = [f"{x:,.0f}" for x in each] + [f"{ours / min(outer, inner):.2f}"] + [f"{x:.3f}" for x in binding]
-    print(f"| {len(program.states)} | {len(program.instructions)} | {' | '.join(cells)} |")
+        kernel = NUTS(potential_fn=lambda x: -density(x), dense_mass=True, regularize_mass_matrix=False)  # noqa: B023
+
+        def run(state, steps, kernel=kernel):
+            return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
+
+        keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
+        warm = jax.pmap(lambda key: run(kernel.init(key, WARM_UP, best, (), {}), WARM_UP)[0]).lower(keys).compile()  # noqa: B023
+        draw = jax.pmap(lambda state: run(state, DRAWS)[1]).lower(warm.out_info).compile()
+        started = time.perf_counter()
+        state = jax.block_until_ready(warm(keys))
+        warming, started = time.perf_counter() - started, time.perf_counter()
+        theirs = np.asarray(draw(state)).swapaxes(0, 1)
+        sampling, ess = time.perf_counter() - started, (smallest_ess(draws), smallest_ess(theirs))
+        needed = warming + sampling * ess[0] / ess[1]
+        gap = np.abs((draws.mean((0, 1)) - theirs.mean((0, 1))) / draws.std((0, 1))).max()
+        cells = f"{ours:.1f} | {ess[0]:.0f} | {warming:.0f} | {sampling:.0f} | {ess[1]:.0f} | {needed:.0f}"
+        print(f"| {seed} | {cells} | {needed / ours:.1f} | {gap:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| Equations | Instructions | ns a walker | Loops, walker by walker | Loops, walkers innermost", end=" ")
-    print("| Ratio to the quicker | Seconds to bind and first solve | The same, as scalars |")
-    for count in GROUPS:
-        compare(count, np.random.default_rng(1))
+    if len(sys.argv) < 2 or sys.argv[1] not in ("coverage", "command", "groups", "peer"):
+        sys.exit(__doc__)
+    globals()[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -3,6 +3,7 @@
 import inspect
 import os
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bayes_epi.core.arrays import Record
@@ -20,13 +21,15 @@ from bayes_epi.models.incidence.spline import SIRSpline
 _GROWTH_CURVES = (Gompertz, SI, Logistic, Richards)
 _SIR_FAMILY = (SIR, SEIR, SIRDelay, SIRSteps, SIRDecay, SIRPolicy, SIRWaves, SIRRegions, SIRSpline)
 MODELS: dict[str, type[Model]] = {model.name: model for model in (*_GROWTH_CURVES, *_SIR_FAMILY, Renewal, Seasonal)}
+EXAMPLES = {path.stem: path for path in Path(__file__).parent.glob("custom/*.toml")}
+"""The declarations that come with the package, which their names alone stand for."""
 _USERS_OWN: dict[str, type[Model]] = {"declared": Declared, "function": Remembered}
 
 
 def create(name: str | os.PathLike[str], /, **options: Any) -> Model:
     """The built-in model of this name, or the one declared in this .toml file, made with the options that it takes."""
-    name = os.fspath(name)
-    make = partial(Declared.from_toml, name) if name.lower().endswith(".toml") else _built_in(name)
+    path = os.fspath(EXAMPLES.get(name := os.fspath(name), name))
+    make = partial(Declared.from_toml, path) if path.lower().endswith(".toml") else _built_in(name)
     accepted = inspect.signature(make).parameters
     check_known("option", options, accepted, f"for the model {name}")
     return make(**options)
@@ -54,5 +57,5 @@ def _defined(name: str) -> type[BaseModel]:
 
 
 def _built_in(name: str) -> type[Model]:
-    check_known("model", [name], MODELS)
+    check_known("model", [name], [*MODELS, *EXAMPLES])
     return MODELS[name]

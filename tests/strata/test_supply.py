@@ -1,6 +1,5 @@
 """Flows that a column drives, and the order in which groups are served."""
 
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +7,6 @@ from groups import AGES, SIZES, assert_close, blank, bound, counts, seir
 
 import bayes_epi as be
 
-EXAMPLE = Path(__file__).parents[2] / "chains/seirv.toml"
 DAYS = np.arange(0.0, 201)
 
 
@@ -56,10 +54,10 @@ def test_the_example_keeps_its_people_and_vaccination_saves_lives():
     values = {"beta": 0.4, "detection": 0.5, "fatality": 0.01, "infectious_0": 10}
     population = dict(zip(AGES, SIZES, strict=True))
     without, every = (
-        be.simulate(str(EXAMPLE), values | {"doses": doses}, population=population, days=150) for doses in (0, 2000)
+        be.simulate("seirv", values | {"doses": doses}, population=population, days=150) for doses in (0, 2000)
     )
     assert every["deaths"].iloc[-1] < 0.5 * without["deaths"].iloc[-1]
-    model, batch = bound(be.models.create(EXAMPLE), blank(doses=[5000.0]), streams=["cases", "deaths"], **values)
+    model, batch = bound(be.models.create("seirv"), blank(doses=[5000.0]), streams=["cases", "deaths"], **values)
     people = sum(counts(model, batch, name, DAYS) for name in "SEIRVD")
     assert_close(people, SIZES[:, None] + 0 * DAYS, 1e-6)
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.sir.basic import SIR, stated
+from bayes_epi.models.compartments.sir.basic import SIR
 from bayes_epi.models.compartments.sir.coordinates import StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import on_day_0
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
@@ -103,6 +103,5 @@ class StratifiedSIR(Stratified):
         detection = priors.get("detection") or priors[own]
         plain = self.plan.whole.assumptions({**priors, "detection": detection})
         if not isinstance(detection, Fixed):
-            plain[0] = f"the share of infections that is counted is fitted from {stated(detection).rpartition(', ')[2]}"
-            plain[0] += ", and that everyone was susceptible at the start"
+            plain[0] = "the share counted is fitted, and rests on everyone having been susceptible at the start"
         return list(dict.fromkeys([*self.plan.assumptions(), *plain]))
