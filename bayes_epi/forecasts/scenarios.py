@@ -86,7 +86,8 @@ class Outcomes(Findings):
     def averted(self) -> pd.DataFrame:
         """What each scenario spares of each count, draw by draw: its median and interval, and the same as a share."""
         levels, usual, rows = interval_levels(self.interval), self.draws.loc[NO_CHANGE], {}
-        for name, quantity in itertools.product(self.names[1:], usual.filter(regex="^new_")):
+        counts = sorted(usual.filter(regex="^new_"), key=lambda name: bool(StreamKey.of(name).region))
+        for name, quantity in itertools.product(self.names[1:], counts):
             spared = -_gaps(self.draws.loc[name][quantity], usual[quantity]) + 0.0
             both = np.array([spared, (spared / usual[quantity]).fillna(0)])
             rows[name, quantity.removeprefix("new_")] = np.quantile(both, levels, axis=1, method="nearest").T.ravel()

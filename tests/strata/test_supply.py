@@ -1,6 +1,5 @@
 """Flows that a column drives, and the order in which groups are served."""
 
-
 import numpy as np
 import pytest
 from groups import AGES, SIZES, assert_close, blank, bound, counts, seir
