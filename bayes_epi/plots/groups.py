@@ -33,6 +33,9 @@ def plot_contacts(subject: Data | Result | Strata) -> Figure:
     matrices = dict(strata.contacts)
     if len(matrices) > 1:
         matrices = {"All settings": np.sum(list(matrices.values()), axis=0)} | matrices
+    # Of two dimensions, each label of the second gets a block of its own.
+    order = np.arange(len(strata.groups)).reshape([len(labels) for labels in strata.dimensions.values()]).T.ravel()
+    groups, matrices = [strata.groups[at] for at in order], {k: x[np.ix_(order, order)] for k, x in matrices.items()}
     columns = min(len(matrices), 2 if len(matrices) == 4 else 3)
     width = 6 if columns == 1 else 3.9 * columns
     figure, grid = panels(len(matrices), columns, width, 0.8 * width / columns)
@@ -41,8 +44,8 @@ def plot_contacts(subject: Data | Result | Strata) -> Figure:
         figure.colorbar(image, ax=axes, shrink=0.75).ax.tick_params(labelsize=8)
         axes.set(title=plain(setting), xlabel="group met", ylabel="a person's group")
         axes.spines[:].set_visible(False)
-        name_groups(axes.xaxis, strata.groups)
-        name_groups(axes.yaxis, strata.groups)
+        name_groups(axes.xaxis, groups)
+        name_groups(axes.yaxis, groups)
         for (row, column), value in np.ndenumerate(matrix) if len(matrix) <= _MOST_WRITTEN else ():
             colour = "white" if value > 0.4 * matrix.max() else INK
             axes.text(column, row, f"{value:.2f}", ha="center", va="center", size=8, color=colour)
@@ -88,7 +91,7 @@ def plot_groups(fit: Result, names: Sequence[str] | str | None = None, *, interv
         else:
             count_axis(axes)
         if name.startswith(("attack_rate", "final_")):
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         if name.startswith("attack_rate"):
             axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
     return finish(figure, f"{title(fit)}: by group")

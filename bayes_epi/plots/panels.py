@@ -44,6 +44,7 @@ class StreamPanels:
             return
         measures = {key.measure: [each for each in self._small if each.measure == key.measure] for key in keys}
         columns = _columns([key.region for key in max(measures.values(), key=len)])
+        self._columns = columns
         rows: list[Sequence[StreamKey]] = []
         for measure, own in measures.items():
             rows += [[key] for key in keys if key.measure == measure and not key.region]
@@ -62,11 +63,11 @@ class StreamPanels:
         """The figure once it is drawn, with small, sparse ticks and a short title in each group's panel."""
         for key in self._small:
             axes = self.axes[key]
-            own = axes.get_title("left") if len(self._lowest) <= 4 else plain(key.label())
+            own = axes.get_title("left") if self._columns <= 4 and len(self._small) <= 4 else plain(key.label())
             axes.set_title(plain(key.region) if key.measure in self.axes else own, size=9, pad=3)
             axes.set_title("", loc="right")
             axes.tick_params(labelsize=7.5, length=2, labelbottom=key in self._lowest)
-            date_axis(axes, most=4)
+            date_axis(axes, most=4 if self._columns <= 5 else 2)
             axes.xaxis.get_offset_text().set_visible(False)
             if axes.get_yscale() == "linear":
                 axes.yaxis.set_major_locator(ticker.MaxNLocator(3))

@@ -101,6 +101,11 @@ def test_a_matrix_is_read_from_python(given):
     np.testing.assert_allclose(only(read_strata(SIZES.to_dict(), given)), MATRIX)
 
 
+@pytest.mark.parametrize("matrix", [np.eye(4), np.diag([1, 1, 0, 0]), np.arange(16).reshape(4, 4) % 2])
+def test_a_matrix_of_a_few_whole_numbers_is_not_taken_for_labels(matrix):
+    np.testing.assert_array_equal(only(read_strata([5, 5, 5, 5], matrix + matrix.T)), matrix + matrix.T)
+
+
 def test_settings_are_named_by_the_user_the_files_the_sheets_or_a_column(tmp_path):
     parts = {"home": FRAME / 4, "school": 3 * FRAME / 4}
     files = [written(tmp_path, part.to_csv(), f"uk_{name}_2.csv") for name, part in parts.items()]

@@ -66,6 +66,17 @@ def test_what_is_left_out_is_said():
     assert "too low" in be.read(with_rows("NA", 9), strata="age").doubts[0]
 
 
+def test_a_row_that_is_absent_among_large_counts_is_missing():
+    data = be.read(LONG.assign(cases=LONG["cases"] + 100).drop(index=41), strata="age")
+    assert [len(stream.days) for stream in data.raw.values()] == [24, 23, 24, 24]
+
+
+def test_a_list_of_cases_has_the_groups_with_no_case_too():
+    cases = LAYOUTS["a row a case"].query("age != '5-9'")
+    data = be.read(cases, strata="age", population=SIZES, contacts=CONTACTS)
+    assert data.regions == tuple(AGES) and not data["cases:5-9"].totals.any()
+
+
 def test_a_total_with_a_name_of_its_own_is_known_by_its_counts():
     table = with_rows("Town", TOTAL).replace(dict(zip(AGES, "ABCD", strict=True))).rename(columns={"age": "Risk class"})
     assert be.read(table, strata="risk class").strata.dimensions == {"risk_class": tuple("ABCD")}
@@ -77,7 +88,7 @@ def test_headers_that_match_the_sizes_are_groups_without_being_named():
 
 
 def test_plain_counts_can_have_groups():
-    data = be.read(pd.DataFrame({"date": DATES, "cases": TOTAL}), population=SIZES, contacts=CONTACTS)
+    data = be.read(LONG, population=SIZES, contacts=CONTACTS)
     assert list(data.streams) == ["cases"] and data.strata.groups == tuple(AGES) and data.population == 15e4
 
 
@@ -120,6 +131,11 @@ def test_age_by_region():
     north, both = be.read(BY_REGION, region="North", **options), be.read(BY_REGION, sum=True, **options)
     check(north)
     assert (north.region, north.population, both.population) == ("North", 15e4, 60e4)
+
+
+def test_a_wide_table_may_have_a_column_of_regions():
+    table = pd.concat([WIDE.assign(region="North"), (2 * WIDE).assign(region="South")])
+    check(be.read(table, strata="age", region="North"))
 
 
 def test_a_table_of_regions_gives_their_populations():

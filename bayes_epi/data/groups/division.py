@@ -16,6 +16,7 @@ from bayes_epi.data.groups.labels import dimension_name, match, restored, sort_o
 from bayes_epi.data.groups.matrices import Matrix, contact_sources, read_matrices
 from bayes_epi.data.groups.mixing import Mixer
 from bayes_epi.data.groups.populations import Census, people_in, population_table, read_census
+from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.series import Data
 from bayes_epi.data.strata import Dimensions, Strata, group_name
@@ -40,7 +41,7 @@ def divide(
     if matrices and not census:
         groups = Strata(dimensions).groups if dimensions else matrices[0].labels
         raise InputError(
-            f"The contacts of {matrices[0].name} need the size of each group{f': {listing(groups)}' * bool(groups)}. "
+            f"Contacts need the size of each group{f': {listing(groups)}' * bool(groups)}. "
             f"Give {option('population', 'FILE')}, with a row for each group's label and size."
         )
     if not census:
@@ -84,6 +85,8 @@ def divided(data: Data, population: Any = None, contacts: Any = None, reciprocal
     sizes = old.sizes if old else np.array(list(data.populations.values()), dtype=float)
     if not census and dimensions and sizes is not None and np.isfinite(sizes).all():
         census = Census.of(data.source, dimensions, sizes)
+    if not any(StreamKey.of(key).region for key in (*data.raw, *data.covariates)):
+        dimensions = {}
     strata = divide(dimensions, census, matrices, reciprocal, log)
     assert strata is not None and strata.sizes is not None
     return replace(

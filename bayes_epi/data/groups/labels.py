@@ -33,7 +33,9 @@ class Sorted(NamedTuple):
 def sort_out(labels: Iterable[str]) -> Sorted:
     """Labels by their names alone. Ages come youngest first, and a band that holds several others is a total."""
     every = list(dict.fromkeys(labels))
-    unknown = [x for x in every if x.casefold() in MISSING - {"x"} or {plain(x).casefold(), *words(x)} & UNKNOWN]
+    unknown = [
+        x for x in every if x.casefold() in MISSING - {"x", "none"} or {plain(x).casefold(), *words(x)} & UNKNOWN
+    ]
     totals = [x for x in every if x not in unknown and fold(x) in AGGREGATES]
     rest = [x for x in every if x not in unknown + totals]
     worded = [x for x in rest if AGGREGATES.intersection(words(x))]  # such as "All age groups"

@@ -219,7 +219,7 @@ def _long(sheet: Sheet, log: ReadLog) -> list[Matrix]:
         [],
     )
     values = [at for at in numeric if at not in pair and not _is_counter(columns[at])]
-    if not pair or not values or (height - has_header <= width and set(pair) <= set(numeric)):
+    if not pair or not values or (height <= width + 1 and set(pair) <= set(numeric)):
         return []
     if len(values) > 1:
         names = listing(headers[at] or f"column {at + 1}" for at in values)

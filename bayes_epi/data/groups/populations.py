@@ -203,8 +203,8 @@ def _by_label(census: Census, dimensions: Dimensions, log: ReadLog) -> People:
             )
         if found.note:
             log.note(f"population: in {census.name}, {found.note}")
-        if found.spare:
-            log.note(f"population: {listing(found.spare, 6)} in {census.name} are in no group, and are left out")
+        if spare := found.spare + [x for x in sort_out(census.labels[header]).unknown if x]:
+            log.note(f"population: {listing(spare, 6)} in {census.name} are in no group, and are left out")
         if age_bands(labels) and len(labels) - len(found.spare) > len(groups):
             log.note(f"population: the {len(labels)} bands of {census.name} are summed to {len(groups)}")
         census = census._only(census.labels[header].isin(labels))

@@ -16,7 +16,7 @@ from bayes_epi.data.headers import fold
 from bayes_epi.data.keys import REGION, StreamKey
 from bayes_epi.data.log import ReadLog
 from bayes_epi.data.selection import Selection
-from bayes_epi.data.strata import Strata
+from bayes_epi.data.strata import Dimensions, Strata
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.counts import Counts
 from bayes_epi.data.tidy.labels import joint
@@ -27,6 +27,8 @@ from bayes_epi.errors import InputError, listing, option
 
 _TOTAL, _UNKNOWN = -1, -2
 """In place of a group's position, for a unit that is of several groups, or of one that is not known."""
+_FEW = 20
+"""The count beside which a row that is absent may well stand for a zero."""
 
 
 @dataclass
@@ -36,11 +38,13 @@ class Splitter:
     Args:
         headers: Those of the columns of groups, one for each dimension.
         selections: The regions that are taken. Several are one more dimension.
+        listed: The groups that a table of sizes lists. A list of cases may have no case in some.
         span: The ordinal days over which what is left out is counted.
     """
 
     headers: Sequence[str]
     selections: Mapping[str, Selection]
+    listed: Dimensions
     span: slice
     log: ReadLog
 
@@ -65,6 +69,12 @@ class Splitter:
         labels = {table: label for table in self._taken if (label := table.regions.headed(header))}
         own = {table: self._groups_of(table, label) for table, label in labels.items()}
         groups = self._coarsest([restored(names) for names, _ in own.values()], header)
+        if all(panel.span and fold(header) not in t.filtered for t in labels for panel in t.panels.values()):
+            for every in self.listed.values():
+                if ((same := overlap(groups, every) * overlap(every, groups).T) == 1).any(axis=1).all():
+                    groups = tuple(
+                        groups[own.argmax()] if own.any() else x for x, own in zip(every, same.T, strict=True)
+                    )
         self.dimensions[dimension_name(header, groups, self.dimensions)] = groups
         for table, positions in self._positions.items():
             if table not in labels:
@@ -174,11 +184,12 @@ class Splitter:
         own = {label.header for label in map(table.regions.headed, self.headers) if label}
         others = [label.ids for label in table.regions.defining if label.header not in own]
         place = joint(np.zeros(table.regions.size, dtype=np.int64), *others)
+        most = np.inf if policies["gaps"] == "zero" else _FEW
         for name, panel in panels.items():
             if _omits_zeros(panel, policies) and not (panel.span or panel.revisions):
-                panels[name] = replace(panel, cells=_with_zeros(panel.cells, panel.units(units), place))
+                panels[name] = replace(panel, cells=_with_zeros(panel.cells, panel.units(units), place, most))
                 if len(panels[name].cells.days) > len(panel.cells.days):
-                    self.log.note(f"{name}: in {table.name}, a group with no row on a date that others have had none")
+                    self.log.note(f"{name}: in {table.name}, a group with few {name} and no row for a date had none")
         return replace(table, panels=panels)
 
     def _none_reported(
@@ -208,11 +219,16 @@ def _omits_zeros(panel: Panel, policies: Mapping[str, str]) -> bool:
     return bool(panel.span) or (panel.kind == "new" and (policies["gaps"] == "zero" or panel.omits_zeros))
 
 
-def _with_zeros(cells: Cells, units: Ints, place: Ints) -> Cells:
-    """Cells with a zero for each day that some units have no row for, while another of the same place has."""
+def _with_zeros(cells: Cells, units: Ints, place: Ints, most: float) -> Cells:
+    """Cells with a zero for each day that some units have no row for, while another of the same place has.
+
+    Where a unit's counts on both sides are above `most`, the report is more likely missing, and stays so.
+    """
     own = pd.DataFrame({"unit": cells.unit, "day": np.floor(cells.days), "place": place[cells.unit]})
     every = pd.DataFrame({"unit": units, "place": place[units]}).merge(own[["place", "day"]].drop_duplicates())
-    lacking = every.merge(own, how="left", indicator=True).query("_merge == 'left_only'")
+    every = every.merge(own.assign(count=cells.values), how="left", indicator=True).sort_values(["unit", "day"])
+    counts = every.groupby("unit")["count"]
+    lacking = every[(every["_merge"] == "left_only") & (np.fmin(counts.ffill(), counts.bfill()) <= most)]
     days: Floats = lacking["day"].to_numpy()
     zeros = Cells(lacking["unit"].to_numpy(), days, np.zeros(len(days)), days)
     both = Cells._make(map(np.concatenate, zip(cells, zeros, strict=True)))

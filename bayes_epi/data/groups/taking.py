@@ -104,10 +104,11 @@ def take_groups(
     if census and len(selections) == 1:
         census = census.within(_members(first, tables), log)
     if headers or len(selections) > 1:
-        splitter = Splitter(headers, selections, span, log)
-        if not headers and census and len(found := census.dimensions()) > 1:
+        listed = census.dimensions() if census else {}
+        splitter = Splitter(headers, selections, listed, span, log)
+        if not headers and census and len(listed) > 1:
             raise InputError(
-                f"{census.name} divides people by {' and '.join(found)}, but the counts only by region. Name the "
+                f"{census.name} divides people by {' and '.join(listed)}, but the counts only by region. Name the "
                 f"other column with {option('strata')}, or add the regions up with {option('sum', True)}."
             )
         streams, dimensions, census = splitter.take(policies), splitter.dimensions, census or splitter.census()
@@ -136,8 +137,9 @@ def _with_headers_matched(
     for table in tables.tables:
         named = table.regions.in_headers.names if table.regions.in_headers else []
         labels = sort_out(name.partition(":")[0] for name in named).groups
-        is_wide = labels and overlap(labels, first).any()
+        is_wide = labels and (age_bands(labels) or overlap(labels, first).any())
         found.append(with_groups_in_headers(replace(table, log=ReadLog()), list(dimensions)) if is_wide else table)
+    wide = [new for new, old in zip(found, tables.tables, strict=True) if new is not old]
     found = [replace(new, log=old.log) for new, old in zip(found, tables.tables, strict=True)]
-    headers = [name for name in dimensions if any(table.regions.headed(name) for table in found)]
+    headers = [name for name in dimensions if any(table.regions.headed(name) for table in wide)]
     return TableSet(found), headers

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Mask
 from bayes_epi.data.files.tables import Column, Table, is_file
+from bayes_epi.data.groups.ages import age_bands
 from bayes_epi.data.headers import Meaning, cell_origin, fold, meaning
 from bayes_epi.data.vocabulary import AGGREGATES, PLACES, STREAMS, TIME_TAGS
 
@@ -109,6 +110,8 @@ def find_layout(table: Table, free: list[Column], places: list[Column], date_par
     elif "cases" not in named and "imported" in named:
         headed = [m.plus(chosen[list(named).index("imported")]) if m.origin == "local" else m for m in headed]
     has_regions = any(len(column.values) > 1 for column in places)
+    if not all(map(table.find, table.options.strata)) and age_bands(filter(None, (c.meaning.rest for c in numeric))):
+        has_regions = False  # its headers name the groups, in each region
     if not has_regions and not named and (placed := _with_regions(headed, bool(places))):
         is_unsure = all(m.info.rest.islower() and m.stream == placed[0].stream for m in placed)
         return Layout([_placed(measure) for measure in placed], is_guess=is_unsure)
