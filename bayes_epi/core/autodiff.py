@@ -28,6 +28,9 @@ UFUNCS: dict[np.ufunc, Sequence[Callable[..., Any]]] = {
     np.maximum: (lambda g, z, x, y: np.where(x >= y, g, 0.0), lambda g, z, x, y: np.where(x < y, g, 0.0)),
     np.minimum: (lambda g, z, x, y: np.where(x <= y, g, 0.0), lambda g, z, x, y: np.where(x > y, g, 0.0)),
     np.logaddexp: (lambda g, z, x, y: g * np.exp(x - z), lambda g, z, x, y: g * np.exp(y - z)),
+    np.hypot: (lambda g, z, x, y: g * x / z, lambda g, z, x, y: g * y / z),
+    np.arctan2: (lambda g, z, x, y: g * y / (x**2 + y**2), lambda g, z, x, y: -g * x / (x**2 + y**2)),
+    np.remainder: (lambda g, z, x, y: g, lambda g, z, x, y: -g * (x // y)),
     np.vecdot: (lambda g, z, x, y: g[..., None] * y, lambda g, z, x, y: g[..., None] * x),
     np.matmul: (
         lambda g, z, x, y: g[..., None] * y if y.ndim == 1 else g @ y.mT,
@@ -46,6 +49,9 @@ UFUNCS: dict[np.ufunc, Sequence[Callable[..., Any]]] = {
     np.sin: (lambda g, z, x: g * np.cos(x),),
     np.cos: (lambda g, z, x: -g * np.sin(x),),
     np.tanh: (lambda g, z, x: g * (1 - z**2),),
+    np.sinh: (lambda g, z, x: g * np.cosh(x),),
+    np.arcsinh: (lambda g, z, x: g / np.hypot(x, 1),),
+    special.log_expit: (lambda g, z, x: g * special.expit(-x),),
     special.expit: (lambda g, z, x: g * z * (1 - z),),
     special.ndtr: (lambda g, z, x: g * np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi),),
     special.log_ndtr: (lambda g, z, x: g * np.exp(-0.5 * x**2 - z) / np.sqrt(2 * np.pi),),
@@ -170,6 +176,11 @@ def value_and_grad(function: Callable[[Floats], Floats], x: Floats) -> tuple[Flo
         return end.value, start.grad
     finally:
         tape.clear()
+
+
+def is_traced(x: Any) -> bool:
+    """Whether a gradient may be asked for through an array."""
+    return type(x) is Traced
 
 
 def untraced(x: Any) -> Any:

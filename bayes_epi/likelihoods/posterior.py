@@ -47,7 +47,7 @@ class Posterior:
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
-        self.has_gradient = self.model.has_gradient
+        self.has_gradient = self.model.prefers_gradient(self.space.names)
         free = [name for name in self.model.hyperparameters if name in self.space.names]
         has_scale = free[:1] == list(self.model.hyperparameters[:1])
         self.hyperparameters = tuple(map(self.space.names.index, free)) if has_scale else ()
@@ -88,8 +88,10 @@ class Posterior:
     def _traceable_density(self, x: Floats) -> Floats:
         points, log_jacobian = self.space.constrain(x)
         values = self.space.views(points)
-        prior = self.space.log_prior(points) + self.model.log_prior(values) + log_jacobian
-        return prior + self._terms.total(values, self._terms.expected(values))
+        prior = self.space.log_prior(points) + self.joint_prior(values) + log_jacobian
+        fit = self._terms.total(values, self._terms.expected(values))
+        is_moot = ~(np.isfinite(prior) | np.isfinite(fit))
+        return np.where(is_moot, -np.inf, prior + fit) if is_moot.any() else prior + fit
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient by central differences, and the Fisher information from the same evaluations."""

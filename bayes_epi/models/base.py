@@ -93,6 +93,10 @@ class BaseModel(RemembersArguments, ABC):
         """What the prior has beyond one distribution a parameter: -inf where parameters contradict each other."""
         return 0.0
 
+    def prefers_gradient(self, free: Sequence[str]) -> bool:
+        """Whether a fit of these free parameters, the likelihood's included, should follow the gradient."""
+        return self.has_gradient
+
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
         """Better starting values for some parameters, given random ones for all."""
         return {}

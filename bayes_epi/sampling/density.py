@@ -32,7 +32,8 @@ class Density:
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient. A failure here is a divergent trajectory, which its move counts."""
         clock.check()
-        log_density, gradients = self.funnel.gradient(self.target, x) if self.funnel else self.target.gradient(x)
+        with clock.early_stopping():
+            log_density, gradients = self.funnel.gradient(self.target, x) if self.funnel else self.target.gradient(x)
         self.evaluations += len(x)
         return np.where(log_density < np.inf, log_density, -np.inf), gradients
 

@@ -6,6 +6,9 @@ several at a time. An array instruction does that for evenly spaced registers, s
 Every lane has its own clock and step, so a walker's solution does not depend on the others. A lane whose walker has
 finished takes the next one.
 
+The reverse sweep replays the accepted steps from the last to the first, and reads the instructions backwards. A name
+that ends in `bar` holds the gradient by what it names.
+
 Everything that is compiled, constants included, is in this one file: numba notices changes to no other.
 """
 
@@ -28,12 +31,13 @@ WALKER, SLOT, DAY, TRIES, TAKEN, PASSES, CURSORS = range(7)
 BLOCK = 4
 """The terms of a weighted sum that are added in one loop over the lanes."""
 
-_LANES = 64
+LANES = 64
+_SWEPT_LANES = 32
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
 _MOST_PASSES = 8
 _SHORT_DELAY = 2.0
 """For a delay below this, longer steps that are iterated to convergence cost less than steps within the delay."""
-_MEMORY = 4096
+MEMORY = 4096
 """The steps that a delay can reach back over."""
 _OVER = 1e-7
 """An outbreak is over when its watched state has fallen to this share of its peak."""
@@ -59,6 +63,10 @@ _WEIGHTS = np.array([
 # fmt: on
 _ESTIMATE, _QUARTIC = 7, 8
 """The rows of weights, after those of the stages, for the error and for the dense output's highest coefficient."""
+_DENSE = len(_WEIGHTS) - 1
+"""Row `_DENSE` + p gives the dense output's coefficient of power p, as `_interpolate` works it out."""
+_TO_POWERS = np.array([[1, 0, 0, 0], [-2, 3, -1, 1], [1, -2, 1, -2], [0, 0, 0, 1]])
+_WEIGHTS = np.vstack([_WEIGHTS, _TO_POWERS @ [np.eye(7)[0], _WEIGHTS[6], np.eye(7)[6], _WEIGHTS[_QUARTIC]]])
 
 
 @inner
@@ -175,16 +183,16 @@ def _sine(x: float, shift: float) -> float:
 def _delayed(past: Floats, counts: Ints, i: int, lag: int, time: float) -> float:
     """A delayed state, from the polynomial of the step that held that time."""
     slot, latest, step = counts[SLOT, i], counts[TAKEN, i], counts[CURSORS + lag, i]
-    while step > max(latest - _MEMORY, 0) and time < past[step % _MEMORY, slot, lag, 0]:
+    while step > max(latest - MEMORY, 0) and time < past[step % MEMORY, slot, lag, 0]:
         step -= 1
-    while step < latest and time > past[(step + 1) % _MEMORY, slot, lag, 0]:
+    while step < latest and time > past[(step + 1) % MEMORY, slot, lag, 0]:
         step += 1
-    counts[CURSORS + lag, i], row = step, step % _MEMORY
+    counts[CURSORS + lag, i], row = step, step % MEMORY
     x = max(time - past[row, slot, lag, 0], 0.0) * past[row, slot, lag, 1]
     value = past[row, slot, lag, 6]
     for power in range(5, 1, -1):
         value = value * x + past[row, slot, lag, power]
-    return value if step > latest - _MEMORY else np.nan
+    return value if step > latest - MEMORY else np.nan
 
 
 @inner
@@ -288,7 +296,7 @@ def _open_delays(r: Floats, y: int, lanes: int, counts: Ints, lags: Ints, past: 
                 r[STEP, i] = r[lags[lag, 1], i]
             if counts[PASSES, i] == 0:
                 taken, slot = counts[TAKEN, i], counts[SLOT, i]
-                entry, before = past[taken % _MEMORY, slot, lag], past[(taken - 1) % _MEMORY, slot, lag]
+                entry, before = past[taken % MEMORY, slot, lag], past[(taken - 1) % MEMORY, slot, lag]
                 for column in range(1, 7):
                     entry[column] = before[column] if extrapolates and taken else 0.0
                 for lowest in range(2, 6):  # Horner's shift of the origin to that step's end
@@ -303,7 +311,7 @@ def _close_delays(
 ) -> None:
     """Record the step in the history. One longer than a delay depends on itself, so it is iterated to convergence."""
     for i in range(lanes):
-        row, slot, settled = counts[TAKEN, i] % _MEMORY, counts[SLOT, i], True
+        row, slot, settled = counts[TAKEN, i] % MEMORY, counts[SLOT, i], True
         for lag in range(len(lags)):
             j, entry = lags[lag, 0], past[row, slot, lag]
             assumed = _polynomial((entry[2], entry[3], entry[4], entry[5], entry[6]), r[STEP, i] * entry[1])
@@ -364,6 +372,17 @@ def _write(r: Floats, y: int, size: int, lanes: int, counts: Ints, outputs: Ints
             for day in range(np.uint64(first), np.uint64(last)):
                 out[output, walker, day] = max(_polynomial(quartic, (days[day] - now) * scale), 0.0)
         counts[DAY, i] = last
+
+
+@inner
+def _record(r: Floats, y: int, size: int, lanes: int, counts: Ints, tape: Floats) -> None:
+    """Keep the time, the length and the starting states of each accepted step, as far as there is room."""
+    for i in range(lanes):
+        if r[SCRATCH, i] and counts[TAKEN, i] < len(tape):
+            entry = tape[counts[TAKEN, i], counts[WALKER, i]]
+            entry[0], entry[1] = r[NOW, i], r[STEP, i]
+            for j in range(size):
+                entry[2 + j] = r[np.uint64(y + j), i]
 
 
 @inner
@@ -429,6 +448,8 @@ def _solve(
     extrapolates: bool,
     out: Floats,
     peaks: Floats,
+    taken: Ints,
+    tape: Floats,
     past: Floats | None,
 ) -> None:
     """Solve for every walker. One that fails gets NaN.
@@ -450,12 +471,14 @@ def _solve(
         days, out: When to write, rising; and where, by (output, walker, day).
         peaks: Filled by (output, walker) with the time and height of the peak, for the first outputs, if any. The
             solution is then held still once all of those have died away.
+        taken: Filled with the number of each walker's accepted steps.
+        tape: Filled by (step, walker) with what `_sweep` needs, for as many steps as it has rows.
         past: From `room_for_delays`. Without it, the code for delays is not compiled.
     """
     y, size, cursors = layout[0], layout[1], CURSORS + len(lags)
     interpolated = [j for j in range(size) if j in outputs or j in lags[:, 0]]
-    r, counts = np.zeros((y + 8 * size, _LANES + 8)), np.zeros((cursors + len(tracks), _LANES), np.int64)
-    lanes = started = min(_LANES, given.shape[1])
+    r, counts = np.zeros((y + 8 * size, LANES + 8)), np.zeros((cursors + len(tracks), LANES), np.int64)
+    lanes = started = min(LANES, given.shape[1])
     for i in range(lanes):
         counts[SLOT, i] = i
         _start_lane(r, y, size, counts, i, i, given, tracks)
@@ -487,6 +510,8 @@ def _solve(
             r[SCRATCH, i] = (r[ERROR, i] <= limit) & (counts[PASSES, i] == 0)
         _track_peaks(r, y, size, lanes, counts, outputs, peaks)
         _write(r, y, size, lanes, counts, outputs, days, out)
+        if len(tape):
+            _record(r, y, size, lanes, counts, tape)
         stale = _accept(r, y, size, lanes)
 
         for i in range(lanes - 1, -1, -1):
@@ -509,6 +534,7 @@ def _solve(
             elif counts[PASSES, i] == 0:
                 r[NEXT_STEP, i], failed = proposed, failed or not r[STEP, i] > _LEAST_STEP
             if failed or over or counts[DAY, i] == len(days):
+                taken[walker] = counts[TAKEN, i]
                 for output in range(len(outputs)):
                     for day in range(0 if failed else counts[DAY, i], len(days)):
                         out[output, walker, day] = np.nan if failed else r[y + outputs[output], i]
@@ -521,14 +547,385 @@ def _solve(
                     _close_lane(r, counts, i, lanes)
 
 
+# The sweep keeps the registers of a step's seven stages one below the other, each followed by its slopes. It has one
+# such set of gradients, `bar`, in which the rows NOW and STEP are those by the step's start and length. `states_bar`
+# has, for every state, the gradient by its value at each stage; then by each coefficient of its dense output; and
+# last by its value between two steps.
+_POWERS, _BETWEEN = 7, 12
+_LATER = NEXT_STEP
+"""The row of `bar` for the time at which the next step starts."""
+
+
+@inner
+def _run_back(
+    code: Ints, terms: Floats, r: Floats, bar: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None,
+    past_bar: Floats,
+) -> None:  # fmt: skip
+    """Carry out the instructions backwards: each hands the gradient by its target on to its operands, and clears it."""
+    for line in range(len(code) - 1, -1, -1):
+        operation, target, left, right = code[line, 0] % ARRAY, code[line, 1], code[line, 2], code[line, 3]
+        target = target if target >= 0 else slopes - 1 - target
+        for entry in range(code[line, 4]):
+            c = np.uint64(target + entry * abs(code[line, 5]))
+            a, b = np.uint64(left + entry * code[line, 6]), np.uint64(right + entry * code[line, 7])
+            if operation == MUL:
+                for i in range(lanes):
+                    bar[a, i] += bar[c, i] * r[b, i]
+                for i in range(lanes):
+                    bar[b, i] += bar[c, i] * r[a, i]
+            elif operation in (ADD, SUB):
+                _add_row(bar, a, c, 1.0, lanes)
+                _add_row(bar, b, c, 1.0 if operation == ADD else -1.0, lanes)
+            elif operation == DIV:
+                for i in range(lanes):
+                    bar[c, i] = bar[c, i] / r[b, i] if bar[c, i] != 0 else 0.0
+                _add_row(bar, a, c, 1.0, lanes)
+                for i in range(lanes):
+                    bar[b, i] -= bar[c, i] * r[c, i] if bar[c, i] != 0 else 0.0
+            elif operation == DOT:
+                for k in range(a, b):
+                    for column in range(0, 2 * BLOCK, 2):
+                        _add_row(bar, np.uint64(terms[k, column]), c, terms[k, column + 1], lanes)
+            elif operation in (MIN, MAX):
+                for i in range(lanes):
+                    bar[a, i] += bar[c, i] if r[c, i] == r[a, i] else 0.0
+                for i in range(lanes):
+                    bar[b, i] += 0.0 if r[c, i] == r[a, i] else bar[c, i]
+            elif operation == EXP:
+                for i in range(lanes):
+                    bar[a, i] += bar[c, i] * r[c, i]
+            elif operation in (SIN, COS):
+                for i in range(lanes):
+                    bar[a, i] += bar[c, i] * _sine(r[a, i], 0.5 + 0.5 * (operation == COS))
+            elif operation == LAG:
+                if past is not None:
+                    for i in range(lanes):
+                        slope = _delayed_back(past, past_bar, counts, i, left, r[TIME, i] - r[b, i], bar[c, i])
+                        bar[TIME, i] += slope
+                        bar[b, i] -= slope
+            elif operation != ABOVE:
+                for i in range(lanes):
+                    if bar[c, i] != 0:
+                        by_left, by_right = _derivatives(operation, r[a, i], r[b, i], r[c, i])
+                        bar[a, i] += bar[c, i] * by_left
+                        bar[b, i] += bar[c, i] * by_right
+            for i in range(lanes):
+                bar[c, i] = 0.0
+
+
+@inner
+def _add_row(bar: Floats, target: np.uint64, source: np.uint64, weight: float, lanes: int) -> None:
+    for i in range(lanes):
+        bar[target, i] += weight * bar[source, i]
+
+
+@inner
+def _derivatives(operation: int, x: float, y: float, value: float) -> tuple[float, float]:
+    """Those of a function by its two operands. A root of an empty compartment is taken to be level."""
+    if operation == TANH:
+        return 1 - value * value, 0.0
+    if x == 0:
+        return 1.0 if operation == POWER and y == 1 else 0.0, 0.0
+    if operation == POWER:
+        return y * value / x, value * np.log(abs(x))
+    return 1 / x if operation == LOG else 0.5 / value, 0.0
+
+
+@inner
+def _delayed_back(past: Floats, past_bar: Floats, counts: Ints, i: int, lag: int, time: float, bar: float) -> float:
+    """Hand the gradient by a delayed state to the polynomial that it came from. Returns the gradient by the time."""
+    _delayed(past, counts, i, lag, time)
+    step = counts[CURSORS + lag, i]
+    entry = past[step, counts[SLOT, i], lag]
+    x, slope = max(time - entry[0], 0.0) * entry[1], 0.0
+    for power in range(5):
+        past_bar[step, i, lag, power] += bar
+        slope += (power + 1) * entry[3 + power] * bar if power < 4 else 0.0
+        bar *= x
+    return slope * entry[1]
+
+
+@inner
+def _rewind_tracks(
+    r: Floats, bar: Floats, counts: Ints, i: int, tracks: Ints, times: Floats, levels: Floats, levels_bar: Floats
+) -> int:
+    """Give each track's register the level that is due at a lane's time, and its gradient to the level that it had.
+
+    Returns the column of the breakpoint at which the lane's step ends, or −1.
+    """
+    walker, cursors, rows, upcoming = counts[WALKER, i], len(counts) - len(tracks), len(bar), -1
+    for track in range(len(tracks)):
+        register, first, end, column = tracks[track, 0], tracks[track, 1], tracks[track, 2], counts[cursors + track, i]
+        while column > first and (column > end or times[walker, column - 1] > r[NOW, i]):
+            if column <= end:
+                levels_bar[walker, column - 1], bar[register, i] = bar[register, i], 0.0
+            column -= 1
+        if column != counts[cursors + track, i]:
+            counts[cursors + track, i] = column
+            for stage in range(7):
+                r[stage * rows + register, i] = levels[walker, column - 1] if column > first else 0.0
+        if column < end and (upcoming < 0 or times[walker, column] < times[walker, upcoming]):
+            upcoming = column
+    due = times[walker, upcoming] if upcoming >= 0 else np.inf
+    return upcoming if r[STEP, i] >= due - r[NOW, i] or r[NOW, i] + r[STEP, i] >= due else -1
+
+
+@inner
+def _replay(code: Ints, terms: Floats, r: Floats, layout: Ints, lanes: int, counts: Ints, past: Floats | None) -> None:
+    """Work out a step's stages again, and keep the registers of each."""
+    y, size, live, rows = layout[0], layout[1], layout[2], len(r) // 7
+    for stage in range(7):
+        for i in range(lanes):
+            r[stage * rows + TIME, i] = r[NOW, i] + _NODES[stage] * r[STEP, i]
+        for j in range(size if stage == 6 else live if stage else 0):
+            _combine_slopes(r, stage * rows + FIRST + j, FIRST + j, y + j, rows, stage, lanes)
+        _run(code, terms, r[stage * rows :], y, lanes, counts, past)
+
+
+@inner
+def _read(
+    r: Floats, states_bar: Floats, lanes: int, counts: Ints, outputs: Ints, days: Floats, out: Floats, out_bar: Floats
+) -> None:
+    """Hand the gradients by the outputs on the days of each lane's step to the coefficients of its dense output."""
+    for i in range(lanes):
+        walker, last, now, scale = counts[WALKER, i], counts[DAY, i], r[NOW, i], 1 / r[STEP, i]
+        first = last
+        while first > 0 and (days[first - 1] > now or (days[first - 1] == now and counts[TAKEN, i] == 0)):
+            first -= 1
+        counts[DAY, i] = first
+        for output in range(len(outputs) if first < last else 0):
+            m0 = m1 = m2 = m3 = m4 = 0.0
+            for day in range(np.uint64(first), np.uint64(last)):
+                x, g = (days[day] - now) * scale, out_bar[output, walker, day] if out[output, walker, day] else 0.0
+                square = x * x
+                m0, m1, m2, m3, m4 = m0 + g, m1 + g * x, m2 + g * square, m3 + g * x * square, m4 + g * square * square
+            for power, moment in enumerate((m0, m1, m2, m3, m4)):
+                states_bar[_POWERS + power, outputs[output], i] = moment
+
+
+@inner
+def _slide(r: Floats, bar: Floats, states_bar: Floats, k: int, j: int, lanes: int) -> None:
+    """The gradients by a step's start and length, as they move the places at which state j's dense output is read."""
+    for power in range(1, 5):
+        _combine_slopes(r, SCRATCH, ZERO, k, len(bar), _DENSE + power, lanes)
+        lower, own = states_bar[_POWERS + power - 1, j], states_bar[_POWERS + power, j]
+        for i in range(lanes):
+            slope = power * r[SCRATCH, i] / r[STEP, i]
+            bar[NOW, i] -= slope * lower[i]
+            bar[STEP, i] -= slope * own[i]
+
+
+@inner
+def _before_start_back(
+    r: Floats, bar: Floats, states_bar: Floats, k: int, j: int, lanes: int, counts: Ints, days: Floats, out_bar: Floats
+) -> None:
+    """The reverse of `_before_start`, for state j, whose first slope is in row `k`."""
+    _combine_slopes(r, SCRATCH, ZERO, k, len(bar), _DENSE + 2, lanes)
+    for i in range(lanes):
+        slope, step = r[k, i], r[STEP, i]
+        rate = 2 * r[SCRATCH, i] / (step**2 * slope) if slope != 0 else 0.0
+        for day in range(counts[DAY, i]):
+            g, back = out_bar[counts[WALKER, i], day], days[day] - r[NOW, i]
+            exponent = min(min(max(rate, -1.0), 1.0) * back, 3.0)
+            factor = np.expm1(exponent) / exponent if exponent != 0 else 1.0
+            rise = (np.exp(exponent) - factor) / exponent if abs(exponent) > 1e-6 else 0.5
+            rise *= exponent < 3
+            by_rate, x = rise * (abs(rate) < 1 and slope != 0), back / step
+            states_bar[_POWERS, j, i] += g
+            states_bar[_POWERS + 1, j, i] += g * x * (factor - exponent * by_rate)
+            states_bar[_POWERS + 2, j, i] += g * 2 * x * x * by_rate
+            bar[NOW, i] -= g * slope * (factor + exponent * rise)
+            bar[STEP, i] -= g * slope * x * (factor + exponent * by_rate)
+
+
+@inner
+def _seed_slopes(r: Floats, bar: Floats, states_bar: Floats, layout: Ints, dense: Ints, stage: int, lanes: int) -> None:
+    """The gradient by a stage's slopes, from those by the later stages and by the dense output."""
+    y, size, live, w, s = layout[0], layout[1], layout[2], _WEIGHTS[:, stage], states_bar
+    for state in range(size):
+        j, c = np.uint64(state), np.uint64(y + state)
+        if state < live and stage < 5:
+            w1, w2, w3, w4, w5, w6 = w[1], w[2], w[3], w[4], w[5], w[6]
+            for i in range(lanes):
+                early = w1 * s[1, j, i] + w2 * s[2, j, i] + w3 * s[3, j, i]
+                bar[c, i] = early + (w4 * s[4, j, i] + w5 * s[5, j, i] + w6 * s[6, j, i])
+        else:
+            w6 = w[6]
+            for i in range(lanes):
+                bar[c, i] = w6 * s[6, j, i]
+    w1, w2, w3, w4 = w[_DENSE + 1], w[_DENSE + 2], w[_DENSE + 3], w[_DENSE + 4]
+    for state in dense:
+        j, c = np.uint64(state), np.uint64(y + state)
+        for i in range(lanes):
+            low = w1 * s[_POWERS + 1, j, i] + w2 * s[_POWERS + 2, j, i]
+            bar[c, i] += low + (w3 * s[_POWERS + 3, j, i] + w4 * s[_POWERS + 4, j, i])
+    for state in range(size):
+        c, k = np.uint64(y + state), np.uint64(stage * len(bar) + y + state)
+        for i in range(lanes):
+            bar[STEP, i] += bar[c, i] * r[k, i]
+            bar[c, i] *= r[STEP, i]
+
+
+@inner
+def _stages_back(
+    code: Ints, terms: Floats, r: Floats, bar: Floats, states_bar: Floats, layout: Ints, dense: Ints, lanes: int,
+    counts: Ints, past: Floats | None, past_bar: Floats,
+) -> None:  # fmt: skip
+    """Take the gradients by a step's new states and dense output back through its stages, and clear them."""
+    y, size, live, s = layout[0], layout[1], layout[2], states_bar
+    for stage in range(6, -1, -1):
+        _seed_slopes(r, bar, s, layout, dense, stage, lanes)
+        _run_back(code, terms, r[stage * len(bar) :], bar, y, lanes, counts, past, past_bar)
+        for j in range(live):
+            kept = 1.0 if stage == 6 else 0.0
+            for i in range(lanes):
+                s[stage, j, i], bar[FIRST + j, i] = kept * s[stage, j, i] + bar[FIRST + j, i], 0.0
+        for i in range(lanes):
+            bar[NOW, i] += bar[TIME, i]
+            bar[STEP, i] += _NODES[stage] * bar[TIME, i]
+            bar[TIME, i] = 0.0
+    for j in range(size):
+        for i in range(lanes):
+            early = s[0, j, i] + s[1, j, i] + s[2, j, i] + s[3, j, i]
+            s[_BETWEEN, j, i] += early + (s[4, j, i] + s[5, j, i] + s[6, j, i] + s[_POWERS, j, i])
+        for i in range(lanes):
+            s[6, j, i] = 0.0
+    for j in dense:
+        for power in range(5):
+            for i in range(lanes):
+                s[_POWERS + power, j, i] = 0.0
+
+
+@inner
+def _collect_delays(states_bar: Floats, lanes: int, lags: Ints, step_bar: Floats) -> bool:
+    """Move what delays have handed to a step over to its dense output. Says whether there was anything."""
+    found = False
+    for i in range(lanes):
+        for lag in range(len(lags)):
+            for power in range(5):
+                found |= step_bar[i, lag, power] != 0
+                states_bar[_POWERS + power, lags[lag, 0], i] += step_bar[i, lag, power]
+                step_bar[i, lag, power] = 0.0
+    return found
+
+
+@inner
+def _enter_lane(
+    r: Floats, bar: Floats, states_bar: Floats, counts: Ints, i: int, walker: int, given: Floats, tracks: Ints
+) -> None:
+    """Put a walker in a lane, after its last step."""
+    for row in range(len(bar)):
+        bar[row, i] = 0.0
+    for kind in range(len(states_bar)):
+        for j in range(states_bar.shape[1]):
+            states_bar[kind, j, i] = 0.0
+    for stage in range(7):
+        for row in range(1 + states_bar.shape[1], len(given)):
+            r[stage * len(bar) + FIRST + row - 1, i] = given[row, walker]
+    counts[WALKER, i] = counts[SLOT, i] = walker
+    for track in range(len(tracks)):
+        counts[len(counts) - len(tracks) + track, i] = tracks[track, 2] + 1
+
+
+def _sweep(
+    code: Ints,
+    terms: Floats,
+    layout: Ints,
+    lags: Ints,
+    tracks: Ints,
+    outputs: Ints,
+    given: Floats,
+    times: Floats,
+    levels: Floats,
+    days: Floats,
+    out: Floats,
+    taken: Ints,
+    tape: Floats,
+    walkers: Ints,
+    out_bar: Floats,
+    given_bar: Floats,
+    times_bar: Floats,
+    levels_bar: Floats,
+    past: Floats | None,
+) -> None:
+    """From the gradient by `out`, those by `given`, `times` and `levels`, which must start at zero.
+
+    Steps keep their lengths, except that one which ends at a breakpoint goes on doing so. Tracks that change at the
+    same time are taken to move together, and the first gets the gradient by that time.
+
+    Args:
+        walkers: Those to sweep, by falling number of steps. `_solve` must have had a lane for each, and room for all
+            their steps. The other arguments are as it left them.
+    """
+    y, size, rows, room = layout[0], layout[1], layout[0] + layout[1], _SWEPT_LANES + 8
+    dense = np.array([j for j in range(size) if j in outputs or j in lags[:, 0]])
+    r, bar, states_bar = np.zeros((7 * rows, room)), np.zeros((rows, room)), np.zeros((_BETWEEN + 1, size, room))
+    counts, ends = np.zeros((CURSORS + len(lags) + len(tracks), room), np.int64), np.zeros(room, np.int64)
+    for first in range(0, len(walkers), _SWEPT_LANES):
+        chosen, lanes = walkers[first : first + _SWEPT_LANES], 0
+        past_bar = np.zeros((taken[chosen[0]], len(chosen), len(lags), 5))
+        for step in range(taken[chosen[0]] - 1, -1, -1):
+            while lanes < len(chosen) and taken[chosen[lanes]] > step:
+                _enter_lane(r, bar, states_bar, counts, lanes, chosen[lanes], given, tracks)
+                counts[DAY, lanes] = len(days)
+                for lag in range(len(lags)):
+                    counts[CURSORS + lag, lanes] = step
+                lanes += 1
+            width = (lanes + 15) // 16 * 16 if lanes > 3 and past is None else lanes
+            for i in range(lanes):
+                entry = tape[step, chosen[i]]
+                r[NOW, i], r[STEP, i], counts[TAKEN, i] = entry[0], entry[1], step
+                for j in range(size):
+                    r[FIRST + j, i] = entry[2 + j]
+                for lag in range(len(lags)):
+                    counts[CURSORS + lag, i] = min(counts[CURSORS + lag, i], step)
+                ends[i] = _rewind_tracks(r, bar, counts, i, tracks, times, levels, levels_bar)
+            _replay(code, terms, r, layout, width, counts, past)
+            for j in range(size):
+                for i in range(width):
+                    states_bar[6, j, i] = 0.0 if r[6 * rows + FIRST + j, i] < 0 else states_bar[_BETWEEN, j, i]
+                    states_bar[_BETWEEN, j, i] = 0.0
+            _read(r, states_bar, lanes, counts, outputs, days, out, out_bar)
+            # A step that is longer than a delay hands gradients to itself, less in each pass.
+            for passes in range(2 * _MOST_PASSES):
+                if not _collect_delays(states_bar, lanes, lags, past_bar[step]) and passes:
+                    break
+                for j in dense:
+                    _slide(r, bar, states_bar, y + j, j, width)
+                for output in range(0 if step or passes else len(outputs)):
+                    j = outputs[output]
+                    _before_start_back(r, bar, states_bar, y + j, j, lanes, counts, days, out_bar[output])
+                _stages_back(code, terms, r, bar, states_bar, layout, dense, width, counts, past, past_bar)
+            for i in range(lanes):
+                if ends[i] >= 0:
+                    times_bar[chosen[i], ends[i]], bar[_LATER, i] = bar[_LATER, i] + bar[STEP, i], -bar[STEP, i]
+                bar[_LATER, i], bar[NOW, i], bar[STEP, i] = bar[_LATER, i] + bar[NOW, i], 0.0, 0.0
+
+        for i, walker in enumerate(chosen):
+            given_bar[0, walker] = bar[_LATER, i]
+            for row in range(len(given) - 1):
+                given_bar[1 + row, walker] = states_bar[_BETWEEN, row, i] if row < size else bar[FIRST + row, i]
+            for track in range(len(tracks)):
+                column = counts[CURSORS + len(lags) + track, i]
+                if column > tracks[track, 1]:
+                    levels_bar[walker, column - 1] = bar[tracks[track, 0], i]
+
+
 def room_for_delays(count: int) -> Floats:
     """Where the solver keeps the past of so many delayed states."""
-    return np.empty((_MEMORY, _LANES, count, 7))
+    return np.empty((MEMORY, LANES, count, 7))
 
 
 _PROGRAM = "i8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1]"
-_INPUTS = "f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8, f8, b1"
+_INPUTS, _CUBE = "f8[:, ::1], f8[:, ::1], f8[:, ::1]", "f8[:, :, ::1]"
+_PASTS = "none", "f8[:, :, :, ::1]"
 solve, solve_with_delays = (
-    compiled(f"({_PROGRAM}, {_INPUTS}, f8[:, :, ::1], f8[:, :, ::1], {past})")(_solve)
-    for past in ("none", "f8[:, :, :, ::1]")
+    compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], f8, f8, b1, {_CUBE}, {_CUBE}, i8[::1], {_CUBE}, {past})")(_solve)
+    for past in _PASTS
+)
+sweep, sweep_with_delays = (
+    compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], {_CUBE}, i8[::1], {_CUBE}, i8[::1], {_CUBE}, {_INPUTS}, {past})")(
+        _sweep
+    )
+    for past in _PASTS
 )

@@ -10,6 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.autodiff import untraced
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, check_known
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
@@ -28,6 +29,8 @@ from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
+_MANY = 30
+"""From so many free parameters on, a fit is quicker with the gradient than without."""
 
 
 class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams):
@@ -40,7 +43,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
 
     decay_names: ClassVar[Mapping[str, tuple[str, str]]] = {}
     extrapolates_delays = True
-    _is_compiled = True
+    has_gradient = _is_compiled = True
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
 
@@ -135,11 +138,12 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Floats | float:
         """Breaks and knots must come in order, and no compartment may start below zero."""
-        starting = self._system.starting(self._inputs(values, starts_only=True))
-        result = np.zeros(starting.inputs.walkers) + sum(rate.log_prior(values) for rate in self.rates.values())
-        for name in self._starts:
-            result[starting(name)[:, 0] < 0] = -np.inf
-        return result
+        values = {name: untraced(value) for name, value in values.items()}
+        counts = self._system.starting_counts(self._inputs(values, starts_only=True), tuple(self._starts))
+        return np.where((counts < 0).any(axis=0), -np.inf, sum(rate.log_prior(values) for rate in self.rates.values()))
+
+    def prefers_gradient(self, free: Sequence[str]) -> bool:
+        return self.has_gradient and (bool(self.hyperparameters) or len(free) >= _MANY)
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = ["the rates keep their course, with no new wave"]

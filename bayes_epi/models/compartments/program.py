@@ -1,27 +1,16 @@
 """The translation of differential equations into instructions for the compiled solver."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from bayes_epi.core import clock
-from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.core.arrays import Ints
 from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, Weights, names, reach
 
-Track = tuple[Floats, Floats]
-"""A piecewise-constant input: the times, rising, and the level from each on, with a row a walker."""
-Stepping = tuple[float, float, bool]
-"""The relative error allowed in a step, the longest step, and whether to look ahead over short delays."""
-
-_AT_FIRST, _AT_LAST = (1024, 1500), (16, 100_000)
-"""The walkers in one call of the solver, and the steps that each may try. Compiled code sees no signal and no clock, so
-calls are kept short: those walkers that need many steps are solved again, a few at a time."""
-_PACE_WINDOW = 1500
-"""After every so many steps, a solve that may stop early gives up on a walker that is too slow to reach the end."""
 _SHORTEST_ARRAY = 4
 """Fewer entries are quicker with an instruction each."""
 
@@ -36,7 +25,7 @@ class Program:
         states: The states that are solved for.
         constants: The parts of formulas that are constant in time, which are worked out beforehand.
         tracks: The names that change at breakpoints. Those that no formula uses only mark breakpoints.
-        instructions, terms: The code, as `kernel.solve` takes it.
+        instructions, terms, layout, delays, outputs: The code, as `kernel.solve` takes it.
     """
 
     def __init__(self, equations: Equations, outputs: Sequence[str], tracks: Sequence[str]) -> None:
@@ -72,47 +61,15 @@ class Program:
         code = [line for (operation, _), each in self._operations.items() for line in _instructions(operation, each)]
         self.instructions = np.array(code, dtype=np.int64).reshape(-1, 8)
         self.terms = np.array(self._terms, dtype=float).reshape(-1, 2 * kernel.BLOCK)
-        self._layout = self._size, len(self.states), len(used.intersection(derivatives))
-        self._delays = np.array(self._lags, dtype=np.int64).reshape(-1, 2)
-        self._outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
+        self.layout = self._size, len(self.states), len(used.intersection(derivatives))
+        self.delays = np.array(self._lags, dtype=np.int64).reshape(-1, 2)
+        self.outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
 
-    def run(
-        self, given: Floats, tracks: Mapping[str, Track], days: Floats, stepping: Stepping, watched: int
-    ) -> tuple[Floats, Floats]:
-        """The outputs by (output, walker, day), and the time and height of the first `watched` outputs' peaks.
-
-        `given` has a column a walker: the starting time, then `states`, then `constants`.
-        """
-        walkers, edges = given.shape[1], [0, *accumulate(tracks[name][0].shape[-1] for name in self.tracks)]
-        table = np.empty((len(self.tracks), 3), dtype=np.int64)
-        times, levels = np.empty((2, walkers, edges[-1]))
-        for index, name in enumerate(self.tracks):
-            first, last = edges[index : index + 2]
-            table[index] = self._rows[name], first, last
-            times[:, first:last], levels[:, first:last] = tracks[name]
-
-        entry = kernel.solve_with_delays if self._lags else kernel.solve
-        past = kernel.room_for_delays(len(self._lags)) if self._lags else None
-
-        def solve(rows: slice | Ints, tries: int) -> tuple[Floats, Floats]:
-            clock.check()
-            window = _PACE_WINDOW if clock.may_stop_early() and not watched else tries + 1
-            starts = np.ascontiguousarray(given[:, rows])
-            layout = np.array([*self._layout, tries, window], dtype=np.int64)
-            out = np.empty((len(self._outputs), starts.shape[1], len(days)))
-            peaks = np.full((watched, starts.shape[1], 2), -np.inf)
-            tables = self.instructions, self.terms, layout, self._delays, table, self._outputs
-            entry(*tables, starts, times[rows], levels[rows], days, *stepping, out, peaks, past)
-            return out, peaks
-
-        size, tries = _AT_FIRST
-        parts = [solve(slice(first, first + size), tries) for first in range(0, max(walkers, 1), size)]
-        out, peaks = parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True))
-        unsolved, (size, tries) = np.flatnonzero(np.isnan(out[0, :, -1]) & ~np.isnan(given[0])), _AT_LAST
-        for first in range(0, len(unsolved), size):
-            rows = unsolved[first : first + size]
-            out[:, rows], peaks[:, rows] = solve(rows, tries)
-        return out, peaks
+    def track_table(self, widths: Sequence[int]) -> Ints:
+        """For tracks with so many breakpoints each, side by side: the register of each, and its range of columns."""
+        edges = pairwise(accumulate(widths, initial=0))
+        rows = [(self._rows[name], *columns) for name, columns in zip(self.tracks, edges, strict=True)]
+        return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
     def _row(self, expression: Expression) -> int:
         """The register that holds an expression. Each is worked out once."""

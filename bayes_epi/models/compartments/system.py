@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.autodiff import untraced
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.equations import equations
 from bayes_epi.models.compartments.expressions import Expression, evaluate, names, parts, reach, substitute, total
-from bayes_epi.models.rates.pieces import OMEGA, Pieces
+from bayes_epi.models.compartments.gathered import Gathered
+from bayes_epi.models.rates.pieces import OMEGA, Pieces, is_zero, rising
 
 if TYPE_CHECKING:
-    from bayes_epi.models.compartments.program import Program, Track
+    from bayes_epi.models.compartments.program import Program
+    from bayes_epi.models.compartments.solver import Track
 
 _TOLERANCE, _CAREFUL_TOLERANCE = 1e-6, 3e-8
 """The relative error allowed in a step. Its estimate runs low at corners that the solver is not told of."""
@@ -59,7 +62,13 @@ class Solution:
 
     def __call__(self, expression: Expression) -> Floats:
         value, shape = evaluate(expression, self.look_up), (self.inputs.walkers, self.days.shape[-1])
-        return value if np.shape(value) == shape else np.broadcast_to(value, shape).copy()
+        return value if np.shape(untraced(value)) == shape else value * np.ones(shape)
+
+    def together(self, formulas: Gathered) -> Floats:
+        """Many formulas on its only day, with a row a formula and a column a walker."""
+        constants, varying = self.inputs.constants, self.inputs.varying
+        values = [constants[n] if n in constants and n not in varying else self(n)[:, 0] for n in formulas.names]
+        return formulas(values, self.inputs.walkers)
 
     def look_up(self, name: str) -> Any:
         """The value of a name, in a shape that broadcasts."""
@@ -106,6 +115,7 @@ class System:
         )
         self._outputs: dict[tuple[Expression, ...], list[str]] = {}
         self._programs: dict[tuple[tuple[str, ...], ...], Program] = {}
+        self._gathered: dict[Any, Gathered] = {}
 
     def needs(self, *formulas: Expression) -> set[str]:
         """Every name on which the courses of some formulas depend."""
@@ -129,6 +139,12 @@ class System:
         day = Solution({}, inputs, np.zeros(1), {})(self.declaration.start)
         return Solution(self._at_start, inputs, day, {})
 
+    def starting_counts(self, inputs: Inputs, compartments: tuple[str, ...]) -> Floats:
+        """Those of some compartments, with a row a compartment and a column a walker."""
+        if compartments not in self._gathered:
+            self._gathered[compartments] = Gathered(compartments, self._at_start)
+        return self.starting(inputs).together(self._gathered[compartments])
+
     def solve(
         self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], watched: Sequence[str] = (), until: float = 0
     ) -> Solution:
@@ -145,20 +161,18 @@ class System:
         if not (outputs and len(days)):
             return Solution(self._later, inputs, days, dict.fromkeys(outputs, np.empty((inputs.walkers, 0))))
 
+        from bayes_epi.models.compartments.solver import run
+
         starting = self.starting(inputs)
         tracks = self._tracks(inputs, starting)
         if watched:
             tracks["watch.until"] = np.array([float(until)]), np.zeros(1)
         program = self._program(outputs, list(tracks))
-        given = np.empty((1 + len(program.states) + len(program.constants), inputs.walkers))
-        for row, part in enumerate(["t", *program.states, *program.constants]):
-            given[row, :, None] = evaluate(part, starting.look_up)
-        impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(program.states)] < 0).any(axis=0)
-        given[:, impossible] = np.nan
-        out, peaks = program.run(given, tracks, days, self._stepping, len(watched))
-        out[:, impossible] = np.nan
-        peaks[:, np.isnan(out[0, :, -1])] = np.nan
-        known = dict(zip(outputs, out, strict=True))
+        if program not in self._gathered:
+            self._gathered[program] = Gathered(["t", *program.states, *program.constants], self._at_start)
+        given = starting.together(self._gathered[program])
+        out, peaks = run(program, given, tracks, days, self._stepping, len(watched))
+        known = {name: out[row] for row, name in enumerate(outputs)}
         return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
 
     def _tracks(self, inputs: Inputs, starting: Solution) -> dict[str, "Track"]:
@@ -173,7 +187,7 @@ class System:
             history = inputs.history.get(str(compartment)) or Pieces.constant(starting(compartment))
             tracks |= _terms(f"history.{index}", history.delayed(delay))
             tracks[f"is_solved.{index}"] = np.hstack([start, start + delay]), np.array([0.0, 1.0])
-            propagated = np.sort(np.hstack([start + delay, start + 2 * delay, *breakpoints]) + delay)
+            propagated = rising(np.hstack([start + delay, start + 2 * delay, *breakpoints]) + delay)
             tracks[f"propagated.{index}"] = propagated, np.zeros(1)
         return tracks
 
@@ -195,12 +209,11 @@ class System:
 
 def _terms(name: str, pieces: Pieces) -> dict[str, "Track"]:
     """A track for each term that the pieces use."""
-    times = pieces.start.copy()
-    times[:, 0] = -np.inf
+    times = np.where(np.arange(pieces.start.shape[1]) > 0, pieces.start, -np.inf)
     terms = {"level": (times, pieces.level)}
-    if pieces.slope.any():
+    if not is_zero(pieces.slope):
         terms |= {"slope": (times, pieces.slope), "start": (times, pieces.start)}
-    if pieces.amplitude.any():
+    if not is_zero(pieces.amplitude):
         terms |= {"amplitude": (times, pieces.amplitude), "growth": (times, -pieces.decay * (pieces.amplitude != 0))}
     if pieces.cycle:
         terms |= {"cycle": (times[:, :1], pieces.cycle.amplitude), "phase": (times[:, :1], pieces.cycle.peak)}

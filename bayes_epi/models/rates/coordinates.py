@@ -19,7 +19,7 @@ class CentredSpace(Space):
         super().__init__(parameters, priors)
         positive = [name for name, (low, _) in self.limits.items() if low == 0]
         self._shears = [
-            ([self.names.index(name) for name in rate.levels if name in positive], rate.effect_means)
+            (np.isin(self.names, [name for name in rate.levels if name in positive]), rate.effect_means)
             for rate in rates
             if rate.effect_means
         ]
@@ -32,7 +32,7 @@ class CentredSpace(Space):
         return x + self._shift(points) if self._shears else x
 
     def _shift(self, points: Floats) -> Floats:
-        shift, values = np.zeros_like(points), self.values(points)
-        for columns, means in self._shears:
-            shift[:, columns] = sum(values[name][:, None] * mean for name, mean in means.items())
+        shift, values = np.zeros_like(points), self.views(points)
+        for is_level, means in self._shears:
+            shift = np.where(is_level, sum(values[name][:, None] * mean for name, mean in means.items()), shift)
         return shift

@@ -164,7 +164,8 @@ class Regression(_Factor, name="regression"):
         return parameters
 
     def pieces(self, rate: Rate, numbers: Floats) -> Pieces:
-        (breaks, matrix), (base, effects) = rate.design.steps, np.hsplit(numbers, [-len(self.columns)])
+        (breaks, matrix), count = rate.design.steps, len(self.columns)
+        base, effects = numbers[:, :-count], numbers[:, -count:]
         return self._base.pieces(rate, base).scaled(breaks, np.exp(effects @ matrix))
 
     @classmethod

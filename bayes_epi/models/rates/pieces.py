@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Mask
+from bayes_epi.core.autodiff import is_traced, untraced
 
 HORIZON = 1e5
 """Days beyond which nothing is searched for."""
@@ -62,7 +63,8 @@ class Pieces:
     def delayed(self, days: Floats) -> Self:
         """The same course, so many days later."""
         cycle = self.cycle and self.cycle._replace(peak=self.cycle.peak + days)
-        return replace(self, start=self.start + days, amplitude=self.amplitude * np.exp(self.decay * days), cycle=cycle)
+        amplitude = self.amplitude if is_zero(self.amplitude) else self.amplitude * np.exp(self.decay * days)
+        return replace(self, start=self.start + days, amplitude=amplitude, cycle=cycle)
 
     def scaled(self, breaks: Floats, factors: Floats) -> Self:
         """The rate times a step function, with `breaks` for all walkers and `factors` by (walker, step)."""
@@ -70,12 +72,12 @@ class Pieces:
         if self.start.shape[1] == 1:
             start, terms = np.hstack([first, 0 * first + breaks]), [self.level, self.slope, self.amplitude]
         else:
-            start = np.hstack([first - np.inf, np.sort(np.hstack([self.start[:, 1:], 0 * first + breaks]))])
-            factors = np.take_along_axis(factors, breaks.searchsorted(start, "right"), axis=1)
-            since, *terms = self._at(start, *self._terms)
-            start[:, :1] = first
+            later = rising(np.hstack([self.start[:, 1:], 0 * first + breaks]))
+            start, times = np.hstack([first, later]), untraced(np.hstack([first - np.inf, later]))
+            factors = factors[np.arange(len(times))[:, None], breaks.searchsorted(times, "right")]
+            since, *terms = self._at(times, *self._terms)
             terms[0] = terms[0] + terms[1] * (start - since)
-        level, slope, amplitude = (term * factors for term in terms)
+        level, slope, amplitude = (np.zeros(factors.shape) if is_zero(term) else term * factors for term in terms)
         return replace(self, start=start, level=level, slope=slope, amplitude=amplitude)
 
     @property
@@ -87,7 +89,7 @@ class Pieces:
         """The rate at times `t`."""
         start, level, slope, amplitude = self._at(t, self.start, self.level, self.slope, self.amplitude)
         value = level + slope * (t - start) + amplitude * np.exp(-self.decay * t)
-        return value * (1 + self.cycle.phasor(t).real) if self.cycle else value
+        return value * (1 + self.cycle.amplitude * np.cos(OMEGA * (t - self.cycle.peak))) if self.cycle else value
 
     def derivative(self, t: Floats) -> Floats:
         """The rate's derivative at times `t`, leaving out its jumps."""
@@ -163,15 +165,26 @@ class Pieces:
         if count == 1:
             return list(arrays)
         index = count * np.arange(walkers)[:, None] + np.zeros(t.shape, dtype=int)
+        t, start = untraced(t), untraced(self.start)
         if count <= _FEW:
             for piece in range(1, count):
-                index += t >= self.start[:, piece, None]
-        elif (self.start == self.start[0]).all():
-            index += self.start[0, 1:].searchsorted(t, "right")
+                index += t >= start[:, piece, None]
+        elif (start == start[0]).all():
+            index += start[0, 1:].searchsorted(t, "right")
         else:
             for row, times in enumerate(np.broadcast_to(t, index.shape)):
-                index[row] += self.start[row, 1:].searchsorted(times, "right")
-        return [array.take(index) for array in arrays]
+                index[row] += start[row, 1:].searchsorted(times, "right")
+        return [array.reshape(-1).take(index, axis=0) for array in arrays]
+
+
+def is_zero(term: Floats) -> bool:
+    """Whether a term can be left out: it is zero, and no gradient by it is wanted."""
+    return not (is_traced(term) or term.any())
+
+
+def rising(times: Floats) -> Floats:
+    """Each row in order."""
+    return times[np.arange(len(times))[:, None], untraced(times).argsort()] if is_traced(times) else np.sort(times)
 
 
 def bisect(is_before: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:

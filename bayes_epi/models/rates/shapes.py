@@ -126,7 +126,8 @@ class Steps(_Timed, name="steps"):
         return [rate.level(step, "step") for step in range(1, len(breaks) + 2)] + breaks
 
     def pieces(self, rate: Rate, numbers: Floats) -> Pieces:
-        levels, breaks = np.hsplit(numbers, [numbers.shape[1] // 2 + 1])
+        count = numbers.shape[1] // 2 + 1
+        levels, breaks = numbers[:, :count], numbers[:, count:]
         zero = np.zeros_like(levels)
         return Pieces(np.hstack([zero[:, :1], breaks]), levels, zero, zero, zero[:, :1])
 
@@ -163,9 +164,10 @@ class Ramps(_Timed, name="ramps"):
         shape = self.after if isinstance(self.after, Shape) else Constant()
         size = len(shape.parameters(rate))
         lead = shape.pieces(rate, numbers[:, :size])
-        levels, knots = np.hsplit(numbers[:, size:], [(numbers.shape[1] - size) // 2])
+        first_knot = (numbers.shape[1] + size) // 2
+        levels, knots = numbers[:, size:first_knot], numbers[:, first_knot:]
         levels = np.hstack([lead.value(knots[:, :1]), levels])
-        slopes = np.pad(np.diff(levels) / np.diff(knots), ((0, 0), (0, 1)))
+        slopes = np.hstack([np.diff(levels) / np.diff(knots), np.zeros((len(numbers), 1))])
         return Pieces(
             np.hstack([lead.start, knots]),
             np.hstack([lead.level, levels]),

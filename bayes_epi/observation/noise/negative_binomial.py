@@ -8,7 +8,7 @@ import scipy
 from scipy import special
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.core.autodiff import block
+from bayes_epi.core.autodiff import block, is_traced
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.noise.outliers import draw_outliers, outlier_parameter, with_outliers
 from bayes_epi.observation.noise.poisson import poisson_draws
@@ -59,7 +59,8 @@ class NegativeBinomialNoise(Noise):
         dispersion = values[f"dispersion_{self.stream}"]
         if self.outliers:
             return mixture_total(mean, dispersion, values[f"outliers_{self.stream}"], self.counts, self._log_gammas)
-        total = _compiled_total if self.may_compile else negative_binomial_total
+        is_plain = not (is_traced(mean) or is_traced(dispersion))
+        total = _compiled_total if self.may_compile and is_plain else negative_binomial_total
         return total(mean, dispersion, self.counts, self._log_gammas)
 
     def variance(self, values: Values, mean: Floats) -> Floats:

@@ -6,12 +6,13 @@ modes. The sampler moves in the former instead. Priors, tables and chain files k
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from bayes_epi.core.arrays import Floats
+from bayes_epi.core.autodiff import block
 from bayes_epi.models.rates.base import Rate
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.priors import LogUniform, Parameter, Priors
@@ -110,34 +111,33 @@ class StraightSpace(CentredSpace):
 
     @np.errstate(all="ignore")
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
-        base, log_jacobian = x.copy(order="F"), np.zeros(len(x))
+        base, log_jacobian = x, np.zeros(len(x))
         for ridge in self._ridges:
             (gamma, stretch), (slow, least) = self._beta_line(ridge, base), ridge.scales
             if free := self._free(*ridge.betas):
                 columns, units = map(list, zip(*free, strict=True))
                 growth = slow * np.sinh(x.T[columns])
                 ratio = (gamma + stretch * growth) / (2 * least)
-                base.T[columns] = np.arcsinh(ratio) + np.log(least / np.array(units))[:, None]
+                base = with_columns(base, np.arcsinh(ratio) + np.log(least / np.array(units))[:, None], columns)
                 slopes = (stretch / (2 * least)) ** 2 * (growth**2 + slow**2) / (1 + ratio**2)
-                log_jacobian += 0.5 * np.log(slopes).sum(axis=0)
-            for column, log_share in self._log_susceptible(ridge, base).items():
-                base[:, column] -= log_share
+                log_jacobian = log_jacobian + 0.5 * np.log(slopes).sum(axis=0)
+            base = self._shifted_by_susceptibles(ridge, base, -1)
             if not (ridge.size or ridge.decay or ridge.lead):
                 continue
             beta, pace, shifts = self._wave(ridge, base)
             for column, shift in shifts.items():
-                base[:, column] -= shift
+                base = with_columns(base, base[:, column] - shift, column)
             for column, unit in self._free(ridge.lead):
                 e_folds, scale = np.exp(x[:, column]), min(ridge.middle / 40, 1)
                 line = ((e_folds - np.log1p(150 * beta)) / pace - ridge.middle) / scale
                 lead = scale * np.logaddexp(line, 0)
-                base[:, column] = np.log(lead / unit)
-                log_jacobian += special.log_expit(line) + np.log(e_folds / (pace * lead))
+                base = with_columns(base, np.log(lead / unit), column)
+                log_jacobian = log_jacobian + special.log_expit(line) + np.log(e_folds / (pace * lead))
         for decay in self._decays:
             (first, unit), (floor, floor_unit) = self._free(decay.first, decay.floor)
-            mean, logit = base[:, first].copy(), x[:, floor]
-            base[:, first] = mean + special.log_expit(-logit) - self._log_mean_share(decay, base)
-            base[:, floor] = mean + special.log_expit(logit) + np.log(unit / floor_unit)
+            mean, logit = base[:, first], x[:, floor]
+            base = with_columns(base, mean + special.log_expit(-logit) - self._log_mean_share(decay, base), first)
+            base = with_columns(base, mean + special.log_expit(logit) + np.log(unit / floor_unit), floor)
         points, inner = super().constrain(base)
         return points, log_jacobian + inner
 
@@ -149,8 +149,7 @@ class StraightSpace(CentredSpace):
             parts = base[:, first] + self._log_mean_share(decay, base), base[:, floor] - np.log(unit / floor_unit)
             base[:, first], base[:, floor] = np.logaddexp(*parts), parts[1] - parts[0]
         for ridge in self._ridges:
-            for column, log_share in self._log_susceptible(ridge, base).items():
-                base[:, column] += log_share
+            base = self._shifted_by_susceptibles(ridge, base, 1)
         x = base.copy()
         for ridge in self._ridges:
             for name in filter(self._columns.__contains__, ridge.betas):
@@ -173,16 +172,16 @@ class StraightSpace(CentredSpace):
         column, unit = self._columns[name]
         return unit * np.exp(base[:, column])
 
-    def _log_susceptible(self, ridge: Ridge, base: Floats) -> dict[int, Floats]:
-        """Roughly, the log of S / N at the time of each free level of β, by its column."""
+    def _shifted_by_susceptibles(self, ridge: Ridge, base: Floats, sign: int) -> Floats:
+        """With the log of S / N at its time, roughly, added to or taken from each free level of β."""
         if not ridge.depletion or not {*self._columns, *self.fixed} >= set(ridge.depletion[:2]):
-            return {}
+            return base
         size, detection, cases = ridge.depletion
+        columns = [column for column, _ in self._free(*ridge.betas)]
+        cases = cases[[name in self._columns for name in ridge.betas]]
         left = 1 - cases[:, None] / (self._value(size, base) * np.minimum(self._value(detection, base), 1))
         logs = np.arcsinh(left / (2 * _LEAST_SUSCEPTIBLE)) + np.log(_LEAST_SUSCEPTIBLE)
-        return {
-            self._columns[name][0]: row for name, row in zip(ridge.betas, logs, strict=True) if name in self._columns
-        }
+        return with_columns(base, base.T[columns] + sign * logs, columns)
 
     def _log_mean_share(self, decay: _DecayToFloor, base: Floats) -> Floats:
         """Roughly, the log of the mean of exp(−b t) over the days of a decay, giving little weight to the first."""
@@ -204,3 +203,15 @@ class StraightSpace(CentredSpace):
         pace, excess = np.hypot(growth, _SLOW_GROWTH), np.hypot(beta - gamma, _SLOW_GROWTH)
         shifts = {column: np.log1p(-((gamma / (gamma + excess)) ** 2)) for column, _ in self._free(ridge.size)}
         return beta, pace, shifts | {column: np.log(beta + _LEAST_BETA) for column, _ in self._free(ridge.decay)}
+
+
+@block
+def with_columns(points: Floats, rows: Floats, columns: int | list[int]) -> tuple[Any, ...]:
+    """A copy of some points in which these `columns` are the given `rows`."""
+
+    def replaced(array: Floats, new: Floats | float) -> Floats:
+        array = array.copy(order="F")
+        array.T[columns] = new
+        return array
+
+    return replaced(points, rows), lambda g: replaced(g, 0.0), lambda g: g.T[columns]

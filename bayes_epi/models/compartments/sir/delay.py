@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Record, Values
+from bayes_epi.core.autodiff import untraced
 from bayes_epi.core.specifications import chosen
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.sir.basic import SIR
@@ -65,8 +66,12 @@ class SIRDelay(SIR):
         infected = (values["active_0"] / values["detection"])[:, None]
         if "growth_before" in values:
             zeros = np.zeros((len(infected), 2))
-            return {"I": Pieces(zeros, zeros, zeros, infected * [1, 0], -values["growth_before"][:, None])}
-        first = np.clip(self._days.searchsorted(-np.nanmax(values["tau"], initial=0)) - 1, 0, len(self._days) - 2)
+            return {
+                "I": Pieces(zeros, zeros, zeros, infected * np.array([1.0, 0.0]), -values["growth_before"][:, None])
+            }
+        first = np.clip(
+            self._days.searchsorted(-np.nanmax(untraced(values["tau"]), initial=0)) - 1, 0, len(self._days) - 2
+        )
         return {"I": Pieces.through(self._days[first:], infected * self._course[first:])}
 
     def _earlier_reports(self) -> tuple[Floats, Floats]:
