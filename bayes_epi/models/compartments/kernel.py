@@ -13,8 +13,15 @@ Everything that is compiled, constants included, is in this one file: numba noti
 """
 
 import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
 
 from bayes_epi.blocks.jit import compiled, inner
 from bayes_epi.core.arrays import Floats, Ints
@@ -32,13 +39,16 @@ BLOCK = 4
 """The terms of a weighted sum that are added in one loop over the lanes."""
 
 LANES = 64
-_SWEPT_LANES = 32
+_WIDE = 32
+"""The lanes in a vector."""
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
 _MOST_PASSES = 8
 _SHORT_DELAY = 2.0
 """For a delay below this, longer steps that are iterated to convergence cost less than steps within the delay."""
 MEMORY = 4096
 """The steps that a delay can reach back over."""
+_SUDDEN = 1e-3
+"""A step this short in which a compartment runs out is taken for a jump in the slopes."""
 _OVER = 1e-7
 """An outbreak is over when its watched state has fallen to this share of its peak."""
 
@@ -69,76 +79,142 @@ _TO_POWERS = np.array([[1, 0, 0, 0], [-2, 3, -1, 1], [1, -2, 1, -2], [0, 0, 0, 1
 _WEIGHTS = np.vstack([_WEIGHTS, _TO_POWERS @ [np.eye(7)[0], _WEIGHTS[6], np.eye(7)[6], _WEIGHTS[_QUARTIC]]])
 
 
+# With `v = _vectors(r, first)`, `v[row]` is `r[row, first : first + _WIDE]` as one value. It has arithmetic, and
+# comparisons that give 0 or 1. A loop that the compiler vectorises itself spends longer on checks than on so few lanes.
+Vectors: TypeAlias = Any
+_DOUBLES = ir.VectorType(ir.DoubleType(), _WIDE)
+_ADDRESS = ir.LiteralStructType([ir.DoubleType().as_pointer(), ir.IntType(64)])
+
+
+def _new_type(name: str, stored_as: Any) -> Any:
+    kind = type(name, (types.Type,), {"__module__": __name__})
+    extending.register_model(kind)(lambda manager, each: extending.models.PrimitiveModel(manager, each, stored_as))
+    return kind
+
+
+_Vector, _Rows = _new_type("_Vector", _DOUBLES), _new_type("_Rows", _ADDRESS)
+_VECTOR, _ROWS = _Vector("vector"), _Rows("rows")
+
+
+def _define(function: Any, result: Any, build: Callable[..., Any], *signatures: tuple[Any, ...]) -> None:
+    """Have compiled code call `function` on these types by what `build` emits. Floats arrive as vectors."""
+
+    def match(*given: Any) -> Any:
+        fitting = (kinds for kinds in signatures if len(kinds) == len(given))
+        return result if any(all(map(isinstance, given, kinds)) for kinds in fitting) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def convert(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.Float):
+                first = builder.insert_element(_DOUBLES(None), value, ir.IntType(32)(0))
+                return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _WIDE)(None))
+            if isinstance(kind, types.Array):
+                return context.make_array(kind)(context, builder, value)
+            return context.cast(builder, value, kind, types.int64) if isinstance(kind, types.Integer) else value
+
+        return build(builder, *map(convert, signature.args, values))
+
+    typers: dict[int, Any] = {2: lambda a, b: match(a, b), 3: lambda a, b, c: match(a, b, c)}
+    extending.type_callable(function)(lambda _: typers[len(signatures[0])])
+    for kinds in signatures:
+        extending.lower_builtin(function, *kinds)(lower)
+
+
+def _vectors(array: Floats, first: int) -> Vectors:
+    """The rows of an array as vectors, from the lane `first` on."""
+    raise NotImplementedError
+
+
+def _where(condition: Any, x: Any, y: Any) -> Any:
+    """In each lane, x if the condition is not 0, and otherwise y."""
+    raise NotImplementedError
+
+
+def _emit_rows(builder: Any, array: Any, first: Any) -> Any:
+    return cgutils.make_anonymous_struct(
+        builder, [builder.gep(array.data, [first]), builder.extract_value(array.shape, 1)]
+    )
+
+
+def _emit_address(builder: Any, rows: Any, row: Any) -> Any:
+    start, width = (builder.extract_value(rows, field) for field in range(2))
+    return builder.bitcast(builder.gep(start, [builder.mul(row, width)]), _DOUBLES.as_pointer())
+
+
+def _emit_store(builder: Any, rows: Any, row: Any, value: Any) -> None:
+    builder.store(value, _emit_address(builder, rows, row), align=8)
+
+
+def _emit_choice(builder: Any, condition: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_unordered("!=", condition, _DOUBLES(None)), x, y)
+
+
+def _emit_operator(name: str, builder: Any, x: Any, y: Any) -> Any:
+    if name.isalpha():
+        return getattr(builder, name)(x, y, flags=["contract"])
+    return builder.select(builder.fcmp_ordered(name, x, y), _DOUBLES([1.0] * _WIDE), _DOUBLES(None))
+
+
+def _define_vectors() -> None:
+    either, row = (_Vector, types.Float), (_Rows, types.Integer)
+    _define(_vectors, _ROWS, _emit_rows, (types.Array, types.Integer))
+    _define(_where, _VECTOR, _emit_choice, *((_Vector, x, y) for x in either for y in either))
+    _define(operator.getitem, _VECTOR, lambda builder, *at: builder.load(_emit_address(builder, *at), align=8), row)
+    _define(operator.setitem, types.none, _emit_store, *((*row, value) for value in either))
+    arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+    names = arithmetic | {f"i{key}": name for key, name in arithmetic.items()} | {"lt": "<", "gt": ">", "eq": "=="}
+    for key, name in names.items():
+        _define(
+            getattr(operator, key), _VECTOR, partial(_emit_operator, name), either, either[::-1], (_Vector, _Vector)
+        )
+
+
+_define_vectors()
+
+
 @inner
 def _run(code: Ints, terms: Floats, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None) -> None:
     """Carry out the instructions. A negative target −1 − j stands for the slope of state j, in row `slopes` + j."""
-    for line in range(len(code)):
-        operation, target, a, b = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
-        c = target if target >= 0 else slopes - 1 - target
-        if operation >= ARRAY:
-            _run_array(code[line], terms, r, c, lanes)
-        elif operation == MUL:
-            for i in range(lanes):
-                r[c, i] = r[a, i] * r[b, i]
-        elif operation == ADD:
-            for i in range(lanes):
-                r[c, i] = r[a, i] + r[b, i]
-        elif operation == SUB:
-            for i in range(lanes):
-                r[c, i] = r[a, i] - r[b, i]
-        elif operation == DIV:
-            for i in range(lanes):
-                r[c, i] = r[a, i] / r[b, i]
-        elif operation == MAX:
-            for i in range(lanes):
-                r[c, i] = r[b, i] if r[b, i] > r[a, i] else r[a, i]
-        elif operation == MIN:
-            for i in range(lanes):
-                r[c, i] = r[b, i] if (r[b, i] < r[a, i]) | (r[b, i] != r[b, i]) else r[a, i]
-        elif operation == ABOVE:
-            for i in range(lanes):
-                r[c, i] = 1.0 if r[a, i] > r[b, i] else 0.0
-        elif operation == SQRT:
-            for i in range(lanes):
-                r[c, i] = np.sqrt(r[a, i])
-        elif operation == EXP:
-            for i in range(lanes):
-                r[c, i] = _exp(r[a, i])
-        elif operation in (SIN, COS):
-            for i in range(lanes):
-                r[c, i] = _sine(r[a, i], 0.5 * (operation == COS))
-        elif operation == LAG:
-            if past is not None:
-                for i in range(lanes):
-                    r[c, i] = _delayed(past, counts, i, a, r[TIME, i] - r[b, i])
-        else:
-            for i in range(lanes):
-                r[c, i] = _function(operation, r[a, i], r[b, i])
-
-
-@inner
-def _run_array(instruction: Ints, terms: Floats, r: Floats, target: int, lanes: int) -> None:
-    """Carry out an instruction on evenly spaced registers: element-wise arithmetic, a sum or a matrix product."""
-    operation, count, steps = instruction[0] - ARRAY, instruction[4], (instruction[5], instruction[6], instruction[7])
-    first = target, instruction[2], instruction[3]
-    for entry in range(count):
-        # Unsigned, an index needs no check for whether it counts from the end.
-        c = np.uint64(first[0] + entry * abs(steps[0]))
-        a, b = np.uint64(first[1] + entry * steps[1]), np.uint64(first[2] + entry * steps[2])
-        if operation == MUL:
-            for i in range(lanes):
-                r[c, i] = r[a, i] * r[b, i]
-        elif operation == ADD:
-            for i in range(lanes):
-                r[c, i] = r[a, i] + r[b, i]
-        elif operation == SUB:
-            for i in range(lanes):
-                r[c, i] = r[a, i] - r[b, i]
-        elif operation == DIV:
-            for i in range(lanes):
-                r[c, i] = r[a, i] / r[b, i]
-        else:
-            _weighted_sum(terms, r, c, a, b, lanes)
+    for first in range(0, lanes, _WIDE):
+        v, own = _vectors(r, first), range(np.uint64(first), np.uint64(min(first + _WIDE, lanes)))
+        for line in range(len(code)):
+            operation, c, a, b = code[line, 0] % ARRAY, code[line, 1], code[line, 2], code[line, 3]
+            c = c if c >= 0 else slopes - 1 - c
+            if operation <= DIV or operation == DOT:
+                for _ in range(code[line, 4]):
+                    if operation == MUL:
+                        v[c] = v[a] * v[b]
+                    elif operation == ADD:
+                        v[c] = v[a] + v[b]
+                    elif operation == SUB:
+                        v[c] = v[a] - v[b]
+                    elif operation == DIV:
+                        v[c] = v[a] / v[b]
+                    else:
+                        _weighted_sum(terms, v, c, a, b)
+                    c, a, b = c + abs(code[line, 5]), a + code[line, 6], b + code[line, 7]
+            elif operation == MAX:
+                v[c] = _where(v[b] > v[a], v[b], v[a])
+            elif operation == MIN:
+                v[c] = _where(v[b] == v[b], _where(v[b] < v[a], v[b], v[a]), v[b])
+            elif operation == ABOVE:
+                v[c] = v[a] > v[b]
+            elif operation == SQRT:
+                for i in own:
+                    r[c, i] = np.sqrt(r[a, i])
+            elif operation == EXP:
+                for i in own:
+                    r[c, i] = _exp(r[a, i])
+            elif operation in (SIN, COS):
+                for i in own:
+                    r[c, i] = _sine(r[a, i], 0.5 * (operation == COS))
+            elif operation == LAG:
+                if past is not None:
+                    for i in range(first, min(first + _WIDE, lanes)):
+                        r[c, i] = _delayed(past, counts, i, a, r[TIME, i] - r[b, i])
+            else:
+                for i in own:
+                    r[c, i] = _function(operation, r[a, i], r[b, i])
 
 
 @inner
@@ -147,15 +223,13 @@ def _function(operation: int, x: float, y: float) -> float:
 
 
 @inner
-def _weighted_sum(terms: Floats, r: Floats, c: np.uint64, first: np.uint64, last: np.uint64, lanes: int) -> None:
+def _weighted_sum(terms: Floats, v: Vectors, c: int, first: int, last: int) -> None:
     """c = Σ weight × register, over the rows of `terms` from `first` to `last`: one entry of a matrix product."""
-    for i in range(lanes):
-        r[c, i] = 0.0
-    for k in range(first, last):
-        a0, a1, a2, a3 = np.uint32(terms[k, 0]), np.uint32(terms[k, 2]), np.uint32(terms[k, 4]), np.uint32(terms[k, 6])
-        w0, w1, w2, w3 = terms[k, 1], terms[k, 3], terms[k, 5], terms[k, 7]
-        for i in range(lanes):
-            r[c, i] = r[c, i] + w0 * r[a0, i] + w1 * r[a1, i] + w2 * r[a2, i] + w3 * r[a3, i]
+    total = v[ZERO]
+    for k in range(np.uint64(first), np.uint64(last)):
+        for column in range(0, 2 * BLOCK, 2):
+            total += terms[k, column + 1] * v[np.int64(terms[k, column])]
+    v[c] = total
 
 
 @inner
@@ -203,13 +277,13 @@ def _combine_slopes(r: Floats, target: int, base: int, k: int, size: int, row: i
     # Slopes that have no weight yet may hold anything, so the first is read in their place.
     k1, k2, k3 = k + size * (row > 1), k + 2 * size * (row > 2), k + 3 * size
     k4, k5, k6 = k + 4 * size * (row > 4), k + 5 * size * (row > 5), k + 6 * size * (row > 6)
-    if row <= 3:
-        for i in range(lanes):
-            r[target, i] = r[base, i] + r[STEP, i] * (w0 * r[k, i] + w1 * r[k1, i] + w2 * r[k2, i])
-    else:
-        for i in range(lanes):
-            early = w0 * r[k, i] + w1 * r[k1, i] + w2 * r[k2, i] + w3 * r[k3, i]
-            r[target, i] = r[base, i] + r[STEP, i] * (early + (w4 * r[k4, i] + w5 * r[k5, i] + w6 * r[k6, i]))
+    for first in range(0, lanes, _WIDE):
+        v = _vectors(r, first)
+        if row <= 3:
+            v[target] = v[base] + v[STEP] * (w0 * v[k] + w1 * v[k1] + w2 * v[k2])
+        else:
+            early = w0 * v[k] + w1 * v[k1] + w2 * v[k2] + w3 * v[k3]
+            v[target] = v[base] + v[STEP] * (early + (w4 * v[k4] + w5 * v[k5] + w6 * v[k6]))
 
 
 @inner
@@ -450,6 +524,7 @@ def _solve(
     peaks: Floats,
     taken: Ints,
     tape: Floats,
+    r: Floats,
     past: Floats | None,
 ) -> None:
     """Solve for every walker. One that fails gets NaN.
@@ -473,11 +548,12 @@ def _solve(
             solution is then held still once all of those have died away.
         taken: Filled with the number of each walker's accepted steps.
         tape: Filled by (step, walker) with what `_sweep` needs, for as many steps as it has rows.
+        r: From `room_to_solve`.
         past: From `room_for_delays`. Without it, the code for delays is not compiled.
     """
     y, size, cursors = layout[0], layout[1], CURSORS + len(lags)
     interpolated = [j for j in range(size) if j in outputs or j in lags[:, 0]]
-    r, counts = np.zeros((y + 8 * size, LANES + 8)), np.zeros((cursors + len(tracks), LANES), np.int64)
+    counts = np.zeros((cursors + len(tracks), LANES), np.int64)
     lanes = started = min(LANES, given.shape[1])
     for i in range(lanes):
         counts[SLOT, i] = i
@@ -547,10 +623,10 @@ def _solve(
                     _close_lane(r, counts, i, lanes)
 
 
-# The sweep keeps the registers of a step's seven stages one below the other, each followed by its slopes. It has one
-# such set of gradients, `bar`, in which the rows NOW and STEP are those by the step's start and length. `states_bar`
-# has, for every state, the gradient by its value at each stage; then by each coefficient of its dense output; and
-# last by its value between two steps.
+# The sweep has one vector of lanes. It keeps the registers of a step's seven stages one below the other, each followed
+# by its slopes. It has one such set of gradients, `bar`, in which the rows NOW and STEP are those by the step's start
+# and length. `states_bar` has, for every state, the gradient by its value at each stage; then by each coefficient of
+# its dense output; and last by its value between two steps.
 _POWERS, _BETWEEN = 7, 12
 _LATER = NEXT_STEP
 """The row of `bar` for the time at which the next step starts."""
@@ -562,45 +638,41 @@ def _run_back(
     past_bar: Floats,
 ) -> None:  # fmt: skip
     """Carry out the instructions backwards: each hands the gradient by its target on to its operands, and clears it."""
+    v, v_bar = _vectors(r, 0), _vectors(bar, 0)
     for line in range(len(code) - 1, -1, -1):
-        operation, target, left, right = code[line, 0] % ARRAY, code[line, 1], code[line, 2], code[line, 3]
-        target = target if target >= 0 else slopes - 1 - target
-        for entry in range(code[line, 4]):
-            c = np.uint64(target + entry * abs(code[line, 5]))
-            a, b = np.uint64(left + entry * code[line, 6]), np.uint64(right + entry * code[line, 7])
+        operation, c, a, b = code[line, 0] % ARRAY, code[line, 1], code[line, 2], code[line, 3]
+        c = c if c >= 0 else slopes - 1 - c
+        for _ in range(code[line, 4]):
+            g = v_bar[c]
             if operation == MUL:
-                for i in range(lanes):
-                    bar[a, i] += bar[c, i] * r[b, i]
-                for i in range(lanes):
-                    bar[b, i] += bar[c, i] * r[a, i]
+                v_bar[a] += g * v[b]
+                v_bar[b] += g * v[a]
             elif operation in (ADD, SUB):
-                _add_row(bar, a, c, 1.0, lanes)
-                _add_row(bar, b, c, 1.0 if operation == ADD else -1.0, lanes)
+                v_bar[a] += g
+                v_bar[b] += g * (1.0 if operation == ADD else -1.0)
             elif operation == DIV:
-                for i in range(lanes):
-                    bar[c, i] = bar[c, i] / r[b, i] if bar[c, i] != 0 else 0.0
-                _add_row(bar, a, c, 1.0, lanes)
-                for i in range(lanes):
-                    bar[b, i] -= bar[c, i] * r[c, i] if bar[c, i] != 0 else 0.0
+                share = _where(g, g / v[b], 0.0)
+                v_bar[a] += share
+                v_bar[b] -= _where(g, share * v[c], 0.0)
             elif operation == DOT:
-                for k in range(a, b):
+                for k in range(np.uint64(a), np.uint64(b)):
                     for column in range(0, 2 * BLOCK, 2):
-                        _add_row(bar, np.uint64(terms[k, column]), c, terms[k, column + 1], lanes)
+                        v_bar[np.int64(terms[k, column])] += terms[k, column + 1] * g
             elif operation in (MIN, MAX):
-                for i in range(lanes):
-                    bar[a, i] += bar[c, i] if r[c, i] == r[a, i] else 0.0
-                for i in range(lanes):
-                    bar[b, i] += 0.0 if r[c, i] == r[a, i] else bar[c, i]
+                v_bar[a] += _where(v[c] == v[a], g, 0.0)
+                v_bar[b] += _where(v[c] == v[a], 0.0, g)
             elif operation == EXP:
-                for i in range(lanes):
-                    bar[a, i] += bar[c, i] * r[c, i]
+                v_bar[a] += g * v[c]
+            elif operation == SQRT:
+                v_bar[a] += _where(v[c], 0.5 * g / v[c], 0.0)
             elif operation in (SIN, COS):
-                for i in range(lanes):
-                    bar[a, i] += bar[c, i] * _sine(r[a, i], 0.5 + 0.5 * (operation == COS))
+                for i in range(_WIDE):
+                    bar[SCRATCH, i] = _sine(r[a, i], 0.5 + 0.5 * (operation == COS))
+                v_bar[a] += g * v_bar[SCRATCH]
             elif operation == LAG:
                 if past is not None:
                     for i in range(lanes):
-                        slope = _delayed_back(past, past_bar, counts, i, left, r[TIME, i] - r[b, i], bar[c, i])
+                        slope = _delayed_back(past, past_bar, counts, i, a, r[TIME, i] - r[b, i], bar[c, i])
                         bar[TIME, i] += slope
                         bar[b, i] -= slope
             elif operation != ABOVE:
@@ -609,14 +681,8 @@ def _run_back(
                         by_left, by_right = _derivatives(operation, r[a, i], r[b, i], r[c, i])
                         bar[a, i] += bar[c, i] * by_left
                         bar[b, i] += bar[c, i] * by_right
-            for i in range(lanes):
-                bar[c, i] = 0.0
-
-
-@inner
-def _add_row(bar: Floats, target: np.uint64, source: np.uint64, weight: float, lanes: int) -> None:
-    for i in range(lanes):
-        bar[target, i] += weight * bar[source, i]
+            v_bar[c] = 0.0
+            c, a, b = c + abs(code[line, 5]), a + code[line, 6], b + code[line, 7]
 
 
 @inner
@@ -628,7 +694,7 @@ def _derivatives(operation: int, x: float, y: float, value: float) -> tuple[floa
         return 1.0 if operation == POWER and y == 1 else 0.0, 0.0
     if operation == POWER:
         return y * value / x, value * np.log(abs(x))
-    return 1 / x if operation == LOG else 0.5 / value, 0.0
+    return 1 / x, 0.0
 
 
 @inner
@@ -673,10 +739,9 @@ def _rewind_tracks(
 @inner
 def _replay(code: Ints, terms: Floats, r: Floats, layout: Ints, lanes: int, counts: Ints, past: Floats | None) -> None:
     """Work out a step's stages again, and keep the registers of each."""
-    y, size, live, rows = layout[0], layout[1], layout[2], len(r) // 7
+    y, size, live, rows, v = layout[0], layout[1], layout[2], len(r) // 7, _vectors(r, 0)
     for stage in range(7):
-        for i in range(lanes):
-            r[stage * rows + TIME, i] = r[NOW, i] + _NODES[stage] * r[STEP, i]
+        v[stage * rows + TIME] = v[NOW] + _NODES[stage] * v[STEP]
         for j in range(size if stage == 6 else live if stage else 0):
             _combine_slopes(r, stage * rows + FIRST + j, FIRST + j, y + j, rows, stage, lanes)
         _run(code, terms, r[stage * rows :], y, lanes, counts, past)
@@ -700,19 +765,18 @@ def _read(
                 square = x * x
                 m0, m1, m2, m3, m4 = m0 + g, m1 + g * x, m2 + g * square, m3 + g * x * square, m4 + g * square * square
             for power, moment in enumerate((m0, m1, m2, m3, m4)):
-                states_bar[_POWERS + power, outputs[output], i] = moment
+                states_bar[outputs[output], _POWERS + power, i] = moment
 
 
 @inner
 def _slide(r: Floats, bar: Floats, states_bar: Floats, k: int, j: int, lanes: int) -> None:
     """The gradients by a step's start and length, as they move the places at which state j's dense output is read."""
+    v, v_bar, s = _vectors(r, 0), _vectors(bar, 0), _vectors(states_bar[j], 0)
     for power in range(1, 5):
         _combine_slopes(r, SCRATCH, ZERO, k, len(bar), _DENSE + power, lanes)
-        lower, own = states_bar[_POWERS + power - 1, j], states_bar[_POWERS + power, j]
-        for i in range(lanes):
-            slope = power * r[SCRATCH, i] / r[STEP, i]
-            bar[NOW, i] -= slope * lower[i]
-            bar[STEP, i] -= slope * own[i]
+        slope = v[SCRATCH] * (float(power) / v[STEP])
+        v_bar[NOW] -= slope * s[_POWERS + power - 1]
+        v_bar[STEP] -= slope * s[_POWERS + power]
 
 
 @inner
@@ -731,39 +795,51 @@ def _before_start_back(
             rise = (np.exp(exponent) - factor) / exponent if abs(exponent) > 1e-6 else 0.5
             rise *= exponent < 3
             by_rate, x = rise * (abs(rate) < 1 and slope != 0), back / step
-            states_bar[_POWERS, j, i] += g
-            states_bar[_POWERS + 1, j, i] += g * x * (factor - exponent * by_rate)
-            states_bar[_POWERS + 2, j, i] += g * 2 * x * x * by_rate
+            states_bar[j, _POWERS, i] += g
+            states_bar[j, _POWERS + 1, i] += g * x * (factor - exponent * by_rate)
+            states_bar[j, _POWERS + 2, i] += g * 2 * x * x * by_rate
             bar[NOW, i] -= g * slope * (factor + exponent * rise)
             bar[STEP, i] -= g * slope * x * (factor + exponent * by_rate)
 
 
 @inner
-def _seed_slopes(r: Floats, bar: Floats, states_bar: Floats, layout: Ints, dense: Ints, stage: int, lanes: int) -> None:
+def _accept_back(code: Ints, r: Floats, states_bar: Floats, y: int, lanes: int) -> None:
+    """Take the gradient by the states after a step to those at its last stage. One that was lifted to zero has none.
+
+    A compartment that runs out, and so cuts its outflows, has the gradient of moving that moment instead.
+    """
+    last, v = 6 * (len(r) // 7), _vectors(r, 0)
+    for j in range(len(states_bar)):
+        s = _vectors(states_bar[j], 0)
+        s[6], s[_BETWEEN] = _where(v[last + FIRST + j] < 0.0, 0.0, s[_BETWEEN]), 0.0
+    for line in range(len(code)):
+        state, empty = code[line, 2], code[line, 3]
+        for i in range(lanes if code[line, 0] == ABOVE and FIRST <= state < FIRST + len(states_bar) else 0):
+            fall = r[y + state - FIRST, i]
+            if r[state, i] > r[empty, i] >= r[last + state, i] and r[STEP, i] < _SUDDEN and fall < 0:
+                jump = 0.0
+                for j in range(len(states_bar)):
+                    jump += states_bar[j, 6, i] * (r[last + y + j, i] - r[y + j, i])
+                states_bar[state - FIRST, 6, i] += jump / fall
+
+
+@inner
+def _seed_slopes(r: Floats, bar: Floats, states_bar: Floats, layout: Ints, dense: Ints, stage: int) -> None:
     """The gradient by a stage's slopes, from those by the later stages and by the dense output."""
-    y, size, live, w, s = layout[0], layout[1], layout[2], _WEIGHTS[:, stage], states_bar
-    for state in range(size):
-        j, c = np.uint64(state), np.uint64(y + state)
-        if state < live and stage < 5:
-            w1, w2, w3, w4, w5, w6 = w[1], w[2], w[3], w[4], w[5], w[6]
-            for i in range(lanes):
-                early = w1 * s[1, j, i] + w2 * s[2, j, i] + w3 * s[3, j, i]
-                bar[c, i] = early + (w4 * s[4, j, i] + w5 * s[5, j, i] + w6 * s[6, j, i])
-        else:
-            w6 = w[6]
-            for i in range(lanes):
-                bar[c, i] = w6 * s[6, j, i]
-    w1, w2, w3, w4 = w[_DENSE + 1], w[_DENSE + 2], w[_DENSE + 3], w[_DENSE + 4]
-    for state in dense:
-        j, c = np.uint64(state), np.uint64(y + state)
-        for i in range(lanes):
-            low = w1 * s[_POWERS + 1, j, i] + w2 * s[_POWERS + 2, j, i]
-            bar[c, i] += low + (w3 * s[_POWERS + 3, j, i] + w4 * s[_POWERS + 4, j, i])
-    for state in range(size):
-        c, k = np.uint64(y + state), np.uint64(stage * len(bar) + y + state)
-        for i in range(lanes):
-            bar[STEP, i] += bar[c, i] * r[k, i]
-            bar[c, i] *= r[STEP, i]
+    y, size, live, w = layout[0], layout[1], layout[2], _WEIGHTS[:, stage]
+    v, v_bar, k = _vectors(r, 0), _vectors(bar, 0), stage * len(bar) + layout[0]
+    for j in dense:
+        s = _vectors(states_bar[j], 0)
+        for power in range(1, 5):
+            v_bar[y + j] += w[_DENSE + power] * s[_POWERS + power]
+    by_step = v_bar[STEP]
+    for j in range(size):
+        s, total = _vectors(states_bar[j], 0), v_bar[y + j]
+        for later in range(stage + 1 if j < live else 6, 7):
+            total += w[later] * s[later]
+        by_step += total * v[k + j]
+        v_bar[y + j] = total * v[STEP]
+    v_bar[STEP] = by_step
 
 
 @inner
@@ -772,28 +848,24 @@ def _stages_back(
     counts: Ints, past: Floats | None, past_bar: Floats,
 ) -> None:  # fmt: skip
     """Take the gradients by a step's new states and dense output back through its stages, and clear them."""
-    y, size, live, s = layout[0], layout[1], layout[2], states_bar
+    y, size, live, v_bar = layout[0], layout[1], layout[2], _vectors(bar, 0)
     for stage in range(6, -1, -1):
-        _seed_slopes(r, bar, s, layout, dense, stage, lanes)
+        _seed_slopes(r, bar, states_bar, layout, dense, stage)
         _run_back(code, terms, r[stage * len(bar) :], bar, y, lanes, counts, past, past_bar)
         for j in range(live):
-            kept = 1.0 if stage == 6 else 0.0
-            for i in range(lanes):
-                s[stage, j, i], bar[FIRST + j, i] = kept * s[stage, j, i] + bar[FIRST + j, i], 0.0
-        for i in range(lanes):
-            bar[NOW, i] += bar[TIME, i]
-            bar[STEP, i] += _NODES[stage] * bar[TIME, i]
-            bar[TIME, i] = 0.0
+            s = _vectors(states_bar[j], 0)
+            s[stage] = s[6] + v_bar[FIRST + j] if stage == 6 else v_bar[FIRST + j]
+            v_bar[FIRST + j] = 0.0
+        v_bar[NOW] += v_bar[TIME]
+        v_bar[STEP] += _NODES[stage] * v_bar[TIME]
+        v_bar[TIME] = 0.0
     for j in range(size):
-        for i in range(lanes):
-            early = s[0, j, i] + s[1, j, i] + s[2, j, i] + s[3, j, i]
-            s[_BETWEEN, j, i] += early + (s[4, j, i] + s[5, j, i] + s[6, j, i] + s[_POWERS, j, i])
-        for i in range(lanes):
-            s[6, j, i] = 0.0
+        s = _vectors(states_bar[j], 0)
+        s[_BETWEEN] += s[0] + s[1] + s[2] + s[3] + s[4] + s[5] + s[6] + s[_POWERS]
+        s[6] = 0.0
     for j in dense:
         for power in range(5):
-            for i in range(lanes):
-                s[_POWERS + power, j, i] = 0.0
+            _vectors(states_bar[j], 0)[_POWERS + power] = 0.0
 
 
 @inner
@@ -804,7 +876,7 @@ def _collect_delays(states_bar: Floats, lanes: int, lags: Ints, step_bar: Floats
         for lag in range(len(lags)):
             for power in range(5):
                 found |= step_bar[i, lag, power] != 0
-                states_bar[_POWERS + power, lags[lag, 0], i] += step_bar[i, lag, power]
+                states_bar[lags[lag, 0], _POWERS + power, i] += step_bar[i, lag, power]
                 step_bar[i, lag, power] = 0.0
     return found
 
@@ -816,11 +888,11 @@ def _enter_lane(
     """Put a walker in a lane, after its last step."""
     for row in range(len(bar)):
         bar[row, i] = 0.0
-    for kind in range(len(states_bar)):
-        for j in range(states_bar.shape[1]):
-            states_bar[kind, j, i] = 0.0
+    for j in range(len(states_bar)):
+        for kind in range(_BETWEEN + 1):
+            states_bar[j, kind, i] = 0.0
     for stage in range(7):
-        for row in range(1 + states_bar.shape[1], len(given)):
+        for row in range(1 + len(states_bar), len(given)):
             r[stage * len(bar) + FIRST + row - 1, i] = given[row, walker]
     counts[WALKER, i] = counts[SLOT, i] = walker
     for track in range(len(tracks)):
@@ -842,10 +914,14 @@ def _sweep(
     taken: Ints,
     tape: Floats,
     walkers: Ints,
+    dense: Ints,
     out_bar: Floats,
     given_bar: Floats,
     times_bar: Floats,
     levels_bar: Floats,
+    r: Floats,
+    bar: Floats,
+    states_bar: Floats,
     past: Floats | None,
 ) -> None:
     """From the gradient by `out`, those by `given`, `times` and `levels`, which must start at zero.
@@ -855,14 +931,14 @@ def _sweep(
 
     Args:
         walkers: Those to sweep, by falling number of steps. `_solve` must have had a lane for each, and room for all
-            their steps. The other arguments are as it left them.
+            their steps. The arguments before this one are as it left them.
+        dense: The states that are written or delayed.
+        r, bar, states_bar: From `room_to_sweep`.
     """
-    y, size, rows, room = layout[0], layout[1], layout[0] + layout[1], _SWEPT_LANES + 8
-    dense = np.array([j for j in range(size) if j in outputs or j in lags[:, 0]])
-    r, bar, states_bar = np.zeros((7 * rows, room)), np.zeros((rows, room)), np.zeros((_BETWEEN + 1, size, room))
-    counts, ends = np.zeros((CURSORS + len(lags) + len(tracks), room), np.int64), np.zeros(room, np.int64)
-    for first in range(0, len(walkers), _SWEPT_LANES):
-        chosen, lanes = walkers[first : first + _SWEPT_LANES], 0
+    y, size = layout[0], layout[1]
+    counts, ends = np.zeros((CURSORS + len(lags) + len(tracks), _WIDE), np.int64), np.zeros(_WIDE, np.int64)
+    for first in range(0, len(walkers), _WIDE):
+        chosen, lanes = walkers[first : first + _WIDE], 0
         past_bar = np.zeros((taken[chosen[0]], len(chosen), len(lags), 5))
         for step in range(taken[chosen[0]] - 1, -1, -1):
             while lanes < len(chosen) and taken[chosen[lanes]] > step:
@@ -871,7 +947,6 @@ def _sweep(
                 for lag in range(len(lags)):
                     counts[CURSORS + lag, lanes] = step
                 lanes += 1
-            width = (lanes + 15) // 16 * 16 if lanes > 3 and past is None else lanes
             for i in range(lanes):
                 entry = tape[step, chosen[i]]
                 r[NOW, i], r[STEP, i], counts[TAKEN, i] = entry[0], entry[1], step
@@ -880,22 +955,19 @@ def _sweep(
                 for lag in range(len(lags)):
                     counts[CURSORS + lag, i] = min(counts[CURSORS + lag, i], step)
                 ends[i] = _rewind_tracks(r, bar, counts, i, tracks, times, levels, levels_bar)
-            _replay(code, terms, r, layout, width, counts, past)
-            for j in range(size):
-                for i in range(width):
-                    states_bar[6, j, i] = 0.0 if r[6 * rows + FIRST + j, i] < 0 else states_bar[_BETWEEN, j, i]
-                    states_bar[_BETWEEN, j, i] = 0.0
+            _replay(code, terms, r, layout, lanes, counts, past)
+            _accept_back(code, r, states_bar, y, lanes)
             _read(r, states_bar, lanes, counts, outputs, days, out, out_bar)
             # A step that is longer than a delay hands gradients to itself, less in each pass.
             for passes in range(2 * _MOST_PASSES):
                 if not _collect_delays(states_bar, lanes, lags, past_bar[step]) and passes:
                     break
                 for j in dense:
-                    _slide(r, bar, states_bar, y + j, j, width)
+                    _slide(r, bar, states_bar, y + j, j, lanes)
                 for output in range(0 if step or passes else len(outputs)):
                     j = outputs[output]
                     _before_start_back(r, bar, states_bar, y + j, j, lanes, counts, days, out_bar[output])
-                _stages_back(code, terms, r, bar, states_bar, layout, dense, width, counts, past, past_bar)
+                _stages_back(code, terms, r, bar, states_bar, layout, dense, lanes, counts, past, past_bar)
             for i in range(lanes):
                 if ends[i] >= 0:
                     times_bar[chosen[i], ends[i]], bar[_LATER, i] = bar[_LATER, i] + bar[STEP, i], -bar[STEP, i]
@@ -904,11 +976,28 @@ def _sweep(
         for i, walker in enumerate(chosen):
             given_bar[0, walker] = bar[_LATER, i]
             for row in range(len(given) - 1):
-                given_bar[1 + row, walker] = states_bar[_BETWEEN, row, i] if row < size else bar[FIRST + row, i]
+                given_bar[1 + row, walker] = states_bar[row, _BETWEEN, i] if row < size else bar[FIRST + row, i]
             for track in range(len(tracks)):
                 column = counts[CURSORS + len(lags) + track, i]
                 if column > tracks[track, 1]:
                     levels_bar[walker, column - 1] = bar[tracks[track, 0], i]
+
+
+def room_to_solve(layout: Ints) -> Floats:
+    """The solver's work array."""
+    return _aligned(layout[0] + 8 * layout[1], LANES + 8)
+
+
+def room_to_sweep(layout: Ints) -> tuple[Floats, Floats, Floats]:
+    """The sweep's work arrays."""
+    rows = layout[0] + layout[1]
+    return _aligned(7 * rows, _WIDE), _aligned(rows, _WIDE), _aligned(layout[1], _BETWEEN + 1, _WIDE)
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that begin where a line of the processor's cache does."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
 
 
 def room_for_delays(count: int) -> Floats:
@@ -917,15 +1006,9 @@ def room_for_delays(count: int) -> Floats:
 
 
 _PROGRAM = "i8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1]"
-_INPUTS, _CUBE = "f8[:, ::1], f8[:, ::1], f8[:, ::1]", "f8[:, :, ::1]"
-_PASTS = "none", "f8[:, :, :, ::1]"
-solve, solve_with_delays = (
-    compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], f8, f8, b1, {_CUBE}, {_CUBE}, i8[::1], {_CUBE}, {past})")(_solve)
-    for past in _PASTS
-)
-sweep, sweep_with_delays = (
-    compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], {_CUBE}, i8[::1], {_CUBE}, i8[::1], {_CUBE}, {_INPUTS}, {past})")(
-        _sweep
-    )
-    for past in _PASTS
-)
+_TABLE, _CUBE, _LIST = "f8[:, ::1]", "f8[:, :, ::1]", "i8[::1]"
+_INPUTS, _PASTS = f"{_TABLE}, {_TABLE}, {_TABLE}", ("none", "f8[:, :, :, ::1]")
+_SOLVE = f"f8, f8, b1, {_CUBE}, {_CUBE}, {_LIST}, {_CUBE}, {_TABLE}"
+_SWEEP = f"{_CUBE}, {_LIST}, {_CUBE}, {_LIST}, {_LIST}, {_CUBE}, {_INPUTS}, {_TABLE}, {_TABLE}, {_CUBE}"
+solve, solve_with_delays = (compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], {_SOLVE}, {x})")(_solve) for x in _PASTS)
+sweep, sweep_with_delays = (compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], {_SWEEP}, {x})")(_sweep) for x in _PASTS)

@@ -93,7 +93,7 @@ class _Task:
         taken, tape = np.empty(count, dtype=np.int64), np.empty((room, count, 2 + len(program.states)))
         past = kernel.room_for_delays(len(program.delays)) if len(program.delays) else None
         entry = kernel.solve if past is None else kernel.solve_with_delays
-        entry(*arguments, *self.stepping, out, peaks, taken, tape, past)
+        entry(*arguments, *self.stepping, out, peaks, taken, tape, kernel.room_to_solve(layout), past)
         return _Part(rows, arguments, out, peaks, taken, tape, past if room else None)
 
     def _sweep(self, part: _Part, walkers: Ints, grad: Floats, grads: list[Floats]) -> None:
@@ -103,9 +103,10 @@ class _Task:
         clock.check()
         walkers = walkers[np.argsort(-part.taken[walkers])]
         given, times, levels = (np.zeros(each.shape) for each in part.arguments[-4:-1])
-        solved = part.out, part.taken, part.tape, walkers
+        solved = part.out, part.taken, part.tape, walkers, np.union1d(self.program.outputs, self.program.delays[:, 0])
+        room = kernel.room_to_sweep(np.array(self.program.layout))
         entry: Any = kernel.sweep if part.past is None else kernel.sweep_with_delays
-        entry(*part.arguments, *solved, grad.take(part.rows, axis=1), given, times, levels, part.past)
+        entry(*part.arguments, *solved, grad.take(part.rows, axis=1), given, times, levels, *room, part.past)
         rows = part.rows[walkers]
         grads[0][:, rows], grads[1][rows], grads[2][rows] = given[:, walkers], times[walkers], levels[walkers]
 
