@@ -11,19 +11,15 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.sir.basic import SIR
-from bayes_epi.models.compartments.sir.coordinates import StraightSpace
 from bayes_epi.models.compartments.sir.initial_conditions import on_day_0
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
+from bayes_epi.models.strata.coordinates import GroupSpace
 from bayes_epi.models.strata.scenarios import Stratified
 from bayes_epi.models.strata.split_plan import SplitPlan
+from bayes_epi.models.strata.splitting import RELATIVE
 from bayes_epi.priors import Beta, Fixed, Parameter, Priors, Space
-from bayes_epi.priors.dimensions import PooledSpace
 
 _TOTALS = {"cases_0": "cases", "deaths_0": "deaths", "active_0": "active"}
-
-
-class _GroupSpace(StraightSpace, PooledSpace):
-    """Pooled parameters are sampled in their centred form."""
 
 
 class SIRPlan(SplitPlan):
@@ -87,7 +83,7 @@ class StratifiedSIR(Stratified):
                 shares = self.plan.count_shares.get(common.name, np.ones(len(names)))
                 guesses |= {common.name: found[common.name]}
                 guesses |= {name: found[common.name] * share for name, share in zip(names, shares, strict=True)}
-            elif common.name in ("susceptibility", "infectiousness"):
+            elif common.name in RELATIVE:
                 guesses |= {name: values[name] ** 0.1 for name in names if np.ptp(values[name]) > 0}
         guesses.pop("N", None)
         return guesses | (aligned_lead(self, {**values, **guesses}) if "lead" in values else {})
@@ -96,7 +92,10 @@ class StratifiedSIR(Stratified):
         ridges = [
             ridge._replace(size="detection" if ridge.size else "", depletion=None) for ridge in self.plan.whole.ridges()
         ]
-        return _GroupSpace(parameters, priors, self.rates.values(), ridges)
+        factors = [[each.name for each in self.plan.entries[name]] for name in RELATIVE]
+        return GroupSpace(
+            parameters, priors, self.rates.values(), ridges, self.plan.strata.merged().matrices[""], factors
+        )
 
     def assumptions(self, priors: Priors) -> list[str]:
         own = next(iter(self.plan.entries["detection"])).name
