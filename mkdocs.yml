@@ -51,6 +51,8 @@ nav:
       - forecasts.md
       - hubs.md
       - scenarios.md
+      - strata.md
+      - contacts.md
       - checking.md
       - reports.md
       - batch.md

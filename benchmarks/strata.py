@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -118,7 +118,7 @@ def peer_density(case):
 
 def peer(seeds=3):
     """Seconds to the same ESS, warm-up counted and compilation not. NUTS is handed our mode, and both cores."""
-    os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={CHAINS}"
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     import jax
     from numpyro.infer import NUTS
 
@@ -143,12 +143,13 @@ def peer(seeds=3):
             return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
 
         keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
-        warm = jax.pmap(lambda key: run(kernel.init(key, WARM_UP, best, (), {}), WARM_UP)[0]).lower(keys).compile()  # noqa: B023
-        draw = jax.pmap(lambda state: run(state, DRAWS)[1]).lower(warm.out_info).compile()
-        started = time.perf_counter()
-        state = jax.block_until_ready(warm(keys))
-        warming, started = time.perf_counter() - started, time.perf_counter()
-        theirs = np.asarray(draw(state)).swapaxes(0, 1)
+        warm = jax.jit(lambda key: run(kernel.init(key, WARM_UP, best, (), {}), WARM_UP)[0]).lower(keys[0]).compile()  # noqa: B023
+        draw = jax.jit(lambda state: run(state, DRAWS)[1]).lower(warm.out_info).compile()
+        with ThreadPoolExecutor(CHAINS) as chains:  # Diffrax cannot be differentiated under pmap
+            started = time.perf_counter()
+            states = list(chains.map(lambda key: jax.block_until_ready(warm(key)), keys))  # noqa: B023
+            warming, started = time.perf_counter() - started, time.perf_counter()
+            theirs = np.stack(list(chains.map(lambda state: np.asarray(draw(state)), states)), axis=1)  # noqa: B023
         sampling, ess = time.perf_counter() - started, (smallest_ess(draws), smallest_ess(theirs))
         needed = warming + sampling * ess[0] / ess[1]
         gap = np.abs((draws.mean((0, 1)) - theirs.mean((0, 1))) / draws.std((0, 1))).max()

@@ -46,6 +46,14 @@ CLAIMS = {
         october = {name: each.rt().set_index("date").loc["2020-10-06"] for name, each in alone.items()}
         assert october["cases"]["median"] > october["positivity"]["median"] > 1
     """,
+    "age-groups": """
+        middle, shares = table["median"], averted["share"]
+        assert fit.converged and 1.25 < middle["R0"] < 1.35
+        assert middle["attack_rate_60"] < middle[["attack_rate_00_14", "attack_rate_15_59"]].min() / 3
+        assert round(middle["detection_60"] / middle["detection_15_59"]) == 4
+        assert 0.05 < shares["schools closed", "cases"] < 0.07 and shares["old protected", "cases:60+"] > 0.5
+        assert averted["averted"]["old protected", "cases"] < 1.2 * averted["averted"]["old protected", "cases:60+"]
+    """,
     "forecasting": """
         assert fit.converged
         ours, theirs = spline.scores().mean(), gompertz.scores().mean()
