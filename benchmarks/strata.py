@@ -21,7 +21,7 @@ from known_strata import DAYS, FIXED, fit, invented, outbreak, united_kingdom
 
 import bayes_epi as be
 
-ESS, CHAINS, WARM_UP, DRAWS = 2000, 2, 500, 1000
+ESS, CHAINS, WARM_UP, DRAWS = 2000, 2, {False: 300, True: 100}, 500
 warnings.simplefilter("ignore", be.FitWarning)
 
 
@@ -116,45 +116,60 @@ def peer_density(case):
     return density
 
 
-def peer(seeds=3):
-    """Seconds to the same ESS, warm-up counted and compilation not. NUTS is handed our mode, and both cores."""
-    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+def nuts(density, best, seed, is_helped):
+    """Draws by (step, chain, coordinate), and the seconds of warm-up and of sampling, with a chain on each core.
+
+    It starts at our median and learns a dense mass matrix. If it `is_helped`, it is handed the curvature there instead.
+    """
     import jax
     from numpyro.infer import NUTS
 
+    options, gradient = {"dense_mass": True}, jax.jit(jax.grad(density))
+    if is_helped:
+        hessian = np.array([gradient(best - step) - gradient(best + step) for step in 1e-5 * np.eye(len(best))]) / 2e-5
+        options |= {"inverse_mass_matrix": np.linalg.inv((hessian + hessian.T) / 2), "adapt_mass_matrix": False}
+    kernel, steps = NUTS(potential_fn=lambda x: -density(x), **options), WARM_UP[is_helped]
+
+    def run(state, steps):
+        return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
+
+    keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
+    warm = jax.jit(lambda key: run(kernel.init(key, steps, best, (), {}), steps)[0]).lower(keys[0]).compile()
+    draw = jax.jit(lambda state: run(state, DRAWS)[1]).lower(warm.out_info).compile()
+    with ThreadPoolExecutor(CHAINS) as chains:  # Diffrax cannot be differentiated under pmap
+        started = time.perf_counter()
+        states = list(chains.map(lambda key: jax.block_until_ready(warm(key)), keys))
+        warming, started = time.perf_counter() - started, time.perf_counter()
+        draws = np.stack(list(chains.map(lambda state: np.asarray(draw(state)), states)), axis=1)
+    return draws, warming, time.perf_counter() - started
+
+
+def peer(seeds=1):
+    """Seconds to the same ESS, with warm-up counted and compilation not."""
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+    import jax
+
     jax.config.update("jax_enable_x64", True)
     fit(outbreak(0, invented(4)), steps=8)
-    print("| Seed | Ours, s | ESS | NUTS warm-up, s | Sampling, s | ESS | To our ESS, s | Ratio | Gap in means, sd |")
+    print("| Seed | Sampler | Warm-up, s | Sampling, s | ESS | To our ESS, s | Ratio | Largest gap in means, sd |")
     for seed in range(1, seeds + 1):
         case, started = outbreak(seed, united_kingdom()), time.perf_counter()
         result = fit(case, seed=seed, ess=ESS)
         ours, draws = time.perf_counter() - started, coordinates(result.histories())
         draws, density = draws.reshape(len(draws), -1, draws.shape[-1]), peer_density(case)
-        best = coordinates({name: np.array(value) for name, value in result.best.items()})
+        print(f"| {seed} | ours | | | {(ess := smallest_ess(draws)):.0f} | {ours:.1f} | | |", flush=True)
 
         # The two densities differ by a constant alone, once ours is put in the peer's coordinates.
         points, log_prob = draws[-1, :20], result.run.log_prob[-1].ravel()[:20]
         jacobian = points[:, :5].sum(axis=1) - 2 * np.log1p(np.exp(points[:, 2])) - (points.shape[1] - 5) * points[:, 4]
         assert np.ptp(np.array([density(x) for x in points]) - log_prob - jacobian) < 0.05
 
-        kernel = NUTS(potential_fn=lambda x: -density(x), dense_mass=True, regularize_mass_matrix=False)  # noqa: B023
-
-        def run(state, steps, kernel=kernel):
-            return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
-
-        keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
-        warm = jax.jit(lambda key: run(kernel.init(key, WARM_UP, best, (), {}), WARM_UP)[0]).lower(keys[0]).compile()  # noqa: B023
-        draw = jax.jit(lambda state: run(state, DRAWS)[1]).lower(warm.out_info).compile()
-        with ThreadPoolExecutor(CHAINS) as chains:  # Diffrax cannot be differentiated under pmap
-            started = time.perf_counter()
-            states = list(chains.map(lambda key: jax.block_until_ready(warm(key)), keys))  # noqa: B023
-            warming, started = time.perf_counter() - started, time.perf_counter()
-            theirs = np.stack(list(chains.map(lambda state: np.asarray(draw(state)), states)), axis=1)  # noqa: B023
-        sampling, ess = time.perf_counter() - started, (smallest_ess(draws), smallest_ess(theirs))
-        needed = warming + sampling * ess[0] / ess[1]
-        gap = np.abs((draws.mean((0, 1)) - theirs.mean((0, 1))) / draws.std((0, 1))).max()
-        cells = f"{ours:.1f} | {ess[0]:.0f} | {warming:.0f} | {sampling:.0f} | {ess[1]:.0f} | {needed:.0f}"
-        print(f"| {seed} | {cells} | {needed / ours:.1f} | {gap:.2f} |", flush=True)
+        for name, is_helped in {"NUTS, handed the curvature": True, "NUTS": False}.items():
+            theirs, warming, sampling = nuts(density, np.median(draws, axis=(0, 1)), seed, is_helped)
+            needed = warming + sampling * ess / smallest_ess(theirs)
+            gap = np.abs((draws.mean((0, 1)) - theirs.mean((0, 1))) / draws.std((0, 1))).max()
+            cells = f"{warming:.0f} | {sampling:.0f} | {smallest_ess(theirs):.0f} | {needed:.0f} | {needed / ours:.1f}"
+            print(f"| {seed} | {name} | {cells} | {gap:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,12 +14,13 @@ from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.units import amount_text, amount_texts
 from bayes_epi.errors import Caution, InputError, check_known, column_option, listing, option
-from bayes_epi.forecasts.paths import draw_paths, reporting_period, sums_over_groups
+from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.observation.naming import by_stream, name_in, option_names
 from bayes_epi.results import Result, interval_levels, lay_out, to_csv
+from bayes_epi.results.curves import sums_over_groups
 
 FORMATS = ("table", "csv", "hub", "markdown", "latex")
 HUB_COLUMNS = (

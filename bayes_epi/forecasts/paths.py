@@ -1,11 +1,10 @@
 """Futures drawn from a posterior: the model's projection, then the noise of reporting."""
 
-from functools import reduce
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values
-from bayes_epi.data import Data, Stream, StreamKey
+from bayes_epi.data import Stream
 from bayes_epi.likelihoods import Likelihood
 from bayes_epi.likelihoods.base import DrawsFutures
 from bayes_epi.observation.steps import Step
@@ -18,16 +17,6 @@ def reporting_period(stream: Stream) -> int:
     """The days that a report has lately covered: 1 for daily counts, 7 for weekly ones."""
     gaps = np.sort(stream.spans[~np.isnan(stream.new)][-_RECENT_REPORTS:])
     return max(round(gaps[(len(gaps) - 1) // 2]), 1) if len(gaps) else 1
-
-
-def sums_over_groups(curves: Curves, data: Data) -> Curves:
-    """The sum of each count that there is a curve of in every one of the data's strata."""
-    sums: Curves = {}
-    for measure in dict.fromkeys(StreamKey.of(name).measure for name in curves):
-        keys = [StreamKey(measure, group) for group in data.strata.groups] if data.strata else []
-        if keys and measure in data and measure not in curves and all(key in curves for key in keys):
-            sums[StreamKey(measure)] = reduce(np.add, (curves[key] for key in keys))
-    return sums
 
 
 def draw_paths(likelihood: Likelihood, values: Values, days: Floats, rng: np.random.Generator) -> Curves:

@@ -15,7 +15,6 @@ from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.forecasts.changes import NO_CHANGE, Change, Given, named_scenarios
-from bayes_epi.forecasts.paths import sums_over_groups
 from bayes_epi.likelihoods import dated
 from bayes_epi.models import Model
 from bayes_epi.models.base import all_streams
@@ -23,7 +22,7 @@ from bayes_epi.models.compartments.outcomes import BOOKKEEPING
 from bayes_epi.models.protocols import ChangeableRates, Prioritised, no_scenarios
 from bayes_epi.observation.model import TREND, ObservationModel
 from bayes_epi.results import Findings, Result, in_batches, interval_levels, lay_out, rounded
-from bayes_epi.results.curves import NamedCurves, curve_table, is_level
+from bayes_epi.results.curves import NamedCurves, curve_table, is_level, sums_over_groups
 from bayes_epi.results.tables import rounded_counts
 
 _DAYS_AHEAD, _MOST_DAYS_AHEAD = 180, 3650

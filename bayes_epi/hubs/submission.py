@@ -164,6 +164,11 @@ def is_parquet_name(path: str | os.PathLike[str]) -> bool:
 
 def read_series(source: Any, options: HubOptions, keys: Mapping[str, str], locations: Sequence[str] | None) -> Data:
     """The measure to forecast as published, for those `locations` that it has. `keys` choose among several targets."""
+    if options.get("strata") or options.get("contacts") is not None or (isinstance(source, Data) and source.strata):
+        raise InputError(
+            f"A hub's round is forecast by location, with no groups. Leave out {option('strata')} and "
+            f"{option('contacts')}, and choose a group's rows with {option('where')}."
+        )
     if isinstance(source, Data):
         return one_measure(source, options.get("streams"))
     parsing: Record = dict(among(FileOptions, options))

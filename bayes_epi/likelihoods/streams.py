@@ -28,7 +28,7 @@ from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Parameter, Quantity
-from bayes_epi.priors.sharing import Sharing, tied
+from bayes_epi.priors.sharing import Sharing, Tie, tied
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
     from bayes_epi.core.protocols import Compatibility as ReleasedLikelihood
@@ -88,6 +88,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
     model: Model
     default_on = "new"
     fewest_reports = 4
+    _ties: Sequence[Tie] = ()
 
     def __init__(
         self,
@@ -309,7 +310,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""
-        return tied(self.model.parameters() + super().noise_parameters() + self.observation.parameters(), self._ties)
+        own, reporting = (tied(each.parameters(), self._ties) for each in (self.model, self.observation))
+        return own + self.noise_parameters() + reporting
 
     def noise_parameters(self) -> list[Parameter]:
         return tied(super().noise_parameters(), self._ties)

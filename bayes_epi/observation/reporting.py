@@ -16,6 +16,7 @@ from bayes_epi.data.streams import RATE, empty_measures
 from bayes_epi.data.vocabulary import ANTIBODIES
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model
+from bayes_epi.models.protocols import ByGroup
 from bayes_epi.observation import sources
 from bayes_epi.observation.levels import FOREVER
 from bayes_epi.observation.naming import by_stream, name_in, option_names, spelt
@@ -298,7 +299,7 @@ class Reporting:
 
 def _in_strata(keys: Sequence[StreamKey], model: Model, data: Data, are_named: bool) -> tuple[StreamKey, ...]:
     """Each stream by group where the data has it so. A model with no groups fits their sums, if it is asked to."""
-    if not (model.pools_regions or any(StreamKey.of(name).region for name in model.reports)):
+    if not isinstance(model, ByGroup) and not model.pools_regions:
         if not are_named:
             raise InputError(
                 f"{model.name} has no compartments to split into groups. Choose a model such as seir, or fit all "
