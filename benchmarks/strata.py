@@ -102,8 +102,8 @@ def peer_density(case):
             beta * prone,
             saveat=diffrax.SaveAt(ts=days),
             stepsize_controller=diffrax.PIDController(rtol=1e-6, atol=1e-9),
-            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=256),
-            max_steps=256,
+            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=128),
+            max_steps=128,
             throw=False,
         )
         mean, counts = odds / (1 + odds) * jnp.maximum(jnp.diff(solved.ys[:, 3].T), 1e-100), case.counts

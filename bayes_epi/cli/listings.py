@@ -34,7 +34,9 @@ def models(names: tuple[str, ...], **given: Any) -> None:
         description = model.describe().replace("\nArgs:", heading)
         common.put(f"{model.name}: {description if names else description.splitlines()[0]}\n\n")
         rows = [["parameter", "meaning", "default prior", "--priors flat"]]
-        for p in model.bind(be.Data(dt.date(2020, 1, 1)), model.reports).parameters():
+        is_indexed = bool(getattr(model, "indexed", None))
+        bound = model if is_indexed else model.bind(be.Data(dt.date(2020, 1, 1)), model.reports)
+        for p in bound.parameters():
             if p.is_day and isinstance(p.default, be.priors.Fixed) and not names:
                 continue
             if p.replaces:

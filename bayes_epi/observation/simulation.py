@@ -90,7 +90,7 @@ def simulate(
     reporting = Reporting.given(
         delay=delay, ascertainment=ascertainment, reporting_delay=reporting_delay, follows=follows, stay=stay
     )
-    named = comma_separated(streams)
+    named = [key for name in comma_separated(streams) for key in _by_group(model, name, noisy=noise is not None)]
     if not named:
         of_model = {name: x for name, x in own.items() if not name.startswith("weekday_")}
         named = [*_streams(model, setting, of_model, noisy=noise is not None), *reporting.names(model)]
@@ -168,6 +168,13 @@ def _with_groups(model: Model, data: Data, values: Mapping[str, Any]) -> Model:
         else:
             vary += [name] * bool(size)
     return by_group(model, data, Sharing.of(vary=vary))
+
+
+def _by_group(model: Model, stream: str, noisy: bool) -> list[str]:
+    """A stream in each group, and then in all; but not with noise, under which no report counts twice."""
+    keys = map(StreamKey.of, model.reports) if isinstance(model, Stratified) else ()
+    own: list[str] = [key for key in keys if key.region and key.measure == stream]
+    return own if own and noisy else [*own, stream]
 
 
 def _is_noise(name: str, sigma: str, taken: Collection[str]) -> bool:

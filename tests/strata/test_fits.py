@@ -18,14 +18,17 @@ QUICK = {"seed": 1, "ess": 400, "fix": {"gamma": 0.2}}
 
 
 def simulated(streams, groups=GROUPS, seed=1, **values):
-    names = [f"{name[:-1]}:{age}" if name[-1] == ":" else name for name in streams for age in AGES]
-    options = {"days": 70, "noise": "negative-binomial", "seed": seed, "streams": list(dict.fromkeys(names))}
-    return be.simulate("sir", TRUTH | {"dispersion": 50} | values, **options, **groups)
+    """Streams by group, but for those that end in "!", which are of all together."""
+    options = {"days": 70, "noise": "negative-binomial", "seed": seed, "streams": [x.rstrip("!") for x in streams]}
+    table = be.simulate("sir", TRUTH | {"dispersion": 50} | values, **options, **groups)
+    for name in (x[:-1] for x in streams if x[-1] == "!"):
+        table[name] = sum(table.pop(f"{name}:{age}") for age in AGES)
+    return table
 
 
 @pytest.fixture(scope="module")
 def data():
-    return be.read(simulated(["cases:"], susceptibility=PRONE), **GROUPS)
+    return be.read(simulated(["cases"], susceptibility=PRONE), **GROUPS)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +88,7 @@ def test_a_scenario_averts_what_two_simulations_differ_by(pooled):
 
 
 def test_with_equal_mixing_the_posterior_is_the_plain_one():
-    table, equal = simulated(["cases"], {"population": GROUPS["population"]}), {"population": GROUPS["population"]}
+    table, equal = simulated(["cases!"], {"population": GROUPS["population"]}), {"population": GROUPS["population"]}
     options = {"prior": {"detection": "beta(1, 1)"}, "fix": {"gamma": 0.2, "N": SIZES.sum()}}
     plain, split = (make_posterior(be.NegativeBinomial("sir", be.read(table, **x)), **options) for x in ({}, equal))
     assert split.space.names == plain.space.names
@@ -95,7 +98,7 @@ def test_with_equal_mixing_the_posterior_is_the_plain_one():
 
 
 def test_cases_by_group_and_deaths_of_all_fit_together():
-    table = simulated(["cases:", "deaths"], fatality=FATALITY)
+    table = simulated(["cases", "deaths!"], fatality=FATALITY)
     likelihood = be.Poisson("sir", be.read(table, **GROUPS), vary="fatality", mishaps=False)
     assert likelihood.streams == (*(f"cases:{age}" for age in AGES), "deaths")
     means = be.simulate("sir", TRUTH | {"fatality": FATALITY}, days=70, **GROUPS)[list(likelihood.streams)].diff()[1:]

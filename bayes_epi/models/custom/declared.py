@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -144,6 +145,12 @@ class Declared(DrivenModel, CustomModel):
                 f"{option('population', 'FILE')}, or give it one value."
             )
         return super().bind(data, streams, units)
+
+    def parameters(self) -> list[Parameter]:
+        """With indices, each stands here once, under its key: the entries are known only with the groups."""
+        if not self.indexed:
+            return super().parameters()
+        return [replace(each, name=self._keys[each.name]) for each in self._declared_parameters]
 
     def prepare(self) -> None:
         for stream in self._levels.intersection(self.streams, self.data.streams):
