@@ -13,6 +13,9 @@ import bayes_epi as be
 from bayes_epi.blocks import Delay, Spline, convolution, delays, random_walk, renewal, splines
 from bayes_epi.core import autodiff
 from bayes_epi.core.autodiff import MissingDerivative, value_and_grad
+from bayes_epi.models.compartments import gathered, solver
+from bayes_epi.models.compartments.expressions import Weights, parse
+from bayes_epi.models.compartments.sir import coordinates
 from bayes_epi.observation import observations, steps, weekday
 from bayes_epi.observation.noise import binomial, negative_binomial
 from bayes_epi.priors import space
@@ -48,7 +51,26 @@ def renewed(x):
     return np.hstack([renewal.renew(*first, each, *rest, size, 3, 0.3) for each in intervals for size in sizes])
 
 
+def solved(x):
+    """By the starting day and counts, a constant rate, and the levels and the break of one in steps."""
+    names = ["beta_1", "beta_2", "beta_day_1", "gamma", "N", "lead", "detection"]
+    model = be.models.create("sir", rates={"beta": "steps(changes=1)"}).bind(be.Data(None), ["active"])
+    values = {
+        name: x[:, i] * unit for i, (name, unit) in enumerate(zip(names, [0.1, 0.1, 1, 0.1, 99, 1, 1], strict=True))
+    }
+    return model.solve(values, np.arange(-1.0, 3))["active"]
+
+
+def gathered_formulas(x):
+    wanted = [parse(text, "") for text in ("a * b + d", "a * c + d", "d", "d", "max(a, c) ^ 2 / exp(b)", "2")]
+    formulas = gathered.Gathered(wanted, {"d": (Weights([1.0, 0.3, 2.0]), "a", "b", ("log", "a"))})
+    return formulas([x[:, i] for i in range(len(formulas.names))], len(x))
+
+
 BLOCK_CASES = {
+    solver.outputs: solved,
+    gathered.worked_out: gathered_formulas,
+    coordinates.with_columns: lambda x: coordinates.with_columns(x[:, :5], x.T[3:5] ** 2, [2, 0]),
     renewal.renew: renewed,
     random_walk.walk_log_density: lambda x: random_walk.walk_log_density(x[:, :15], x[:, 15] / 3, x[:, 16]),
     convolution.convolve: lambda x: convolution.convolve(x[:, :18], x[:, 18:]),

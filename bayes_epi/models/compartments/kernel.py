@@ -39,7 +39,7 @@ BLOCK = 4
 """The terms of a weighted sum that are added in one loop over the lanes."""
 
 LANES = 64
-_WIDE = 32
+WIDE = 32
 """The lanes in a vector."""
 _FIRST_STEP, _LEAST_STEP = 0.5, 1e-9
 _MOST_PASSES = 8
@@ -79,10 +79,10 @@ _TO_POWERS = np.array([[1, 0, 0, 0], [-2, 3, -1, 1], [1, -2, 1, -2], [0, 0, 0, 1
 _WEIGHTS = np.vstack([_WEIGHTS, _TO_POWERS @ [np.eye(7)[0], _WEIGHTS[6], np.eye(7)[6], _WEIGHTS[_QUARTIC]]])
 
 
-# With `v = _vectors(r, first)`, `v[row]` is `r[row, first : first + _WIDE]` as one value. It has arithmetic, and
+# With `v = _vectors(r, first)`, `v[row]` is `r[row, first : first + WIDE]` as one value. It has arithmetic, and
 # comparisons that give 0 or 1. A loop that the compiler vectorises itself spends longer on checks than on so few lanes.
 Vectors: TypeAlias = Any
-_DOUBLES = ir.VectorType(ir.DoubleType(), _WIDE)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDE)
 _ADDRESS = ir.LiteralStructType([ir.DoubleType().as_pointer(), ir.IntType(64)])
 
 
@@ -107,7 +107,7 @@ def _define(function: Any, result: Any, build: Callable[..., Any], *signatures: 
         def convert(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Float):
                 first = builder.insert_element(_DOUBLES(None), value, ir.IntType(32)(0))
-                return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _WIDE)(None))
+                return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDE)(None))
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value)
             return context.cast(builder, value, kind, types.int64) if isinstance(kind, types.Integer) else value
@@ -152,7 +152,7 @@ def _emit_choice(builder: Any, condition: Any, x: Any, y: Any) -> Any:
 def _emit_operator(name: str, builder: Any, x: Any, y: Any) -> Any:
     if name.isalpha():
         return getattr(builder, name)(x, y, flags=["contract"])
-    return builder.select(builder.fcmp_ordered(name, x, y), _DOUBLES([1.0] * _WIDE), _DOUBLES(None))
+    return builder.select(builder.fcmp_ordered(name, x, y), _DOUBLES([1.0] * WIDE), _DOUBLES(None))
 
 
 def _define_vectors() -> None:
@@ -175,8 +175,8 @@ _define_vectors()
 @inner
 def _run(code: Ints, terms: Floats, r: Floats, slopes: int, lanes: int, counts: Ints, past: Floats | None) -> None:
     """Carry out the instructions. A negative target −1 − j stands for the slope of state j, in row `slopes` + j."""
-    for first in range(0, lanes, _WIDE):
-        v, own = _vectors(r, first), range(np.uint64(first), np.uint64(min(first + _WIDE, lanes)))
+    for first in range(0, lanes, WIDE):
+        v, own = _vectors(r, first), range(np.uint64(first), np.uint64(min(first + WIDE, lanes)))
         for line in range(len(code)):
             operation, c, a, b = code[line, 0] % ARRAY, code[line, 1], code[line, 2], code[line, 3]
             c = c if c >= 0 else slopes - 1 - c
@@ -210,7 +210,7 @@ def _run(code: Ints, terms: Floats, r: Floats, slopes: int, lanes: int, counts: 
                     r[c, i] = _sine(r[a, i], 0.5 * (operation == COS))
             elif operation == LAG:
                 if past is not None:
-                    for i in range(first, min(first + _WIDE, lanes)):
+                    for i in range(first, min(first + WIDE, lanes)):
                         r[c, i] = _delayed(past, counts, i, a, r[TIME, i] - r[b, i])
             else:
                 for i in own:
@@ -277,7 +277,7 @@ def _combine_slopes(r: Floats, target: int, base: int, k: int, size: int, row: i
     # Slopes that have no weight yet may hold anything, so the first is read in their place.
     k1, k2, k3 = k + size * (row > 1), k + 2 * size * (row > 2), k + 3 * size
     k4, k5, k6 = k + 4 * size * (row > 4), k + 5 * size * (row > 5), k + 6 * size * (row > 6)
-    for first in range(0, lanes, _WIDE):
+    for first in range(0, lanes, WIDE):
         v = _vectors(r, first)
         if row <= 3:
             v[target] = v[base] + v[STEP] * (w0 * v[k] + w1 * v[k1] + w2 * v[k2])
@@ -666,7 +666,7 @@ def _run_back(
             elif operation == SQRT:
                 v_bar[a] += _where(v[c], 0.5 * g / v[c], 0.0)
             elif operation in (SIN, COS):
-                for i in range(_WIDE):
+                for i in range(WIDE):
                     bar[SCRATCH, i] = _sine(r[a, i], 0.5 + 0.5 * (operation == COS))
                 v_bar[a] += g * v_bar[SCRATCH]
             elif operation == LAG:
@@ -936,9 +936,9 @@ def _sweep(
         r, bar, states_bar: From `room_to_sweep`.
     """
     y, size = layout[0], layout[1]
-    counts, ends = np.zeros((CURSORS + len(lags) + len(tracks), _WIDE), np.int64), np.zeros(_WIDE, np.int64)
-    for first in range(0, len(walkers), _WIDE):
-        chosen, lanes = walkers[first : first + _WIDE], 0
+    counts, ends = np.zeros((CURSORS + len(lags) + len(tracks), WIDE), np.int64), np.zeros(WIDE, np.int64)
+    for first in range(0, len(walkers), WIDE):
+        chosen, lanes = walkers[first : first + WIDE], 0
         past_bar = np.zeros((taken[chosen[0]], len(chosen), len(lags), 5))
         for step in range(taken[chosen[0]] - 1, -1, -1):
             while lanes < len(chosen) and taken[chosen[lanes]] > step:
@@ -991,7 +991,7 @@ def room_to_solve(layout: Ints) -> Floats:
 def room_to_sweep(layout: Ints) -> tuple[Floats, Floats, Floats]:
     """The sweep's work arrays."""
     rows = layout[0] + layout[1]
-    return _aligned(7 * rows, _WIDE), _aligned(rows, _WIDE), _aligned(layout[1], _BETWEEN + 1, _WIDE)
+    return _aligned(7 * rows, WIDE), _aligned(rows, WIDE), _aligned(layout[1], _BETWEEN + 1, WIDE)
 
 
 def _aligned(*shape: int) -> Floats:

@@ -29,7 +29,7 @@ from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
-_MANY = 30
+_MANY = 48
 """From so many free parameters on, a fit is quicker with the gradient than without."""
 
 

@@ -1,9 +1,12 @@
 """A program run for a batch of walkers: forwards for its outputs, and backwards for their gradient."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from bayes_epi.core import clock
@@ -25,6 +28,8 @@ _PACE_WINDOW = 1500
 _USUAL_STEPS, _MOST_KEPT = 200, 2**24
 """The steps to keep for a gradient, beyond one a breakpoint, and the most numbers that they may come to. A walker that
 takes more is solved again when its gradient is asked for."""
+_LARGE = 40
+"""From so many states on, walkers are solved a vector at a time, in as many threads as numba may use."""
 
 
 class _Part(NamedTuple):
@@ -54,7 +59,8 @@ class _Task:
         impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(self.program.states)] < 0).any(axis=0)
         inputs = np.where(impossible, np.nan, given) if impossible.any() else given, times, levels
         size, tries = (kernel.LANES, _AT_FIRST[1]) if room else _AT_FIRST
-        parts = [self._part(inputs, rows, tries, room) for rows in _split(np.arange(given.shape[1]), size)]
+        size = kernel.WIDE if self._is_large else size
+        parts = self._each(lambda rows: self._part(inputs, rows, tries, room), _split(np.arange(len(times)), size))
         out, peaks = _joined([part.out for part in parts]), _joined([part.peaks for part in parts])
         if len(unsolved := np.flatnonzero(np.isnan(out[0, :, -1]) & ~impossible)):
             out = out.copy()
@@ -69,18 +75,34 @@ class _Task:
         """The gradients by the inputs, from that by the outputs. They are NaN for a walker that was not solved."""
         grads = [np.full(each.shape, np.nan) for each in inputs]
         most = kernel.MEMORY if len(self.program.delays) else np.inf
-        for part in parts:
+
+        def sweep(part: _Part) -> None:
             is_solved, is_kept = ~np.isnan(part.out[0, :, -1]) & (part.taken <= most), part.taken <= len(part.tape)
             self._sweep(part, np.flatnonzero(is_solved & is_kept), grad, grads)
             if (is_long := is_solved & ~is_kept).any():
                 room = int(part.taken[is_long].max())
                 for rows in _split(part.rows[is_long], max(self.fitting(room), 1)):
                     self._sweep(self._part(inputs, rows, _AT_LAST[1], room), np.arange(len(rows)), grad, grads)
+
+        self._each(sweep, parts)
         return grads
 
     def fitting(self, count: int) -> int:
         """How many steps can be kept of so many walkers, or walkers of so many steps."""
         return _MOST_KEPT // (max(count, 1) * (2 + len(self.program.states)))
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.program.states) >= _LARGE
+
+    def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """A function of each item. Threads see the caller's deadline and NumPy settings."""
+        threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(items)) if self._is_large else 1
+        if threads == 1:
+            return [function(item) for item in items]
+        context = copy_context()
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(lambda item: context.copy().run(function, item), items))
 
     def _part(self, inputs: tuple[Floats, ...], rows: Ints, tries: int, room: int) -> _Part:
         clock.check()
@@ -152,5 +174,5 @@ def _joined(arrays: list[Floats]) -> Floats:
     return arrays[0] if len(arrays) == 1 else np.hstack(arrays)
 
 
-def _split(rows: Ints, size: int) -> Iterator[Ints]:
-    return (rows[first : first + size] for first in range(0, max(len(rows), 1), size))
+def _split(rows: Ints, size: int) -> list[Ints]:
+    return [rows[first : first + size] for first in range(0, max(len(rows), 1), size)]
