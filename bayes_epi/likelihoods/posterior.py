@@ -28,7 +28,8 @@ _MOST_TRIES = 1_000_000
 class Posterior:
     """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`.
 
-    With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already.
+    With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already. It
+    offers the sampler its gradient only where the model `prefers_gradient`.
     """
 
     def __init__(self, likelihood: BaseLikelihood, priors: Priors, is_bounded: bool = True) -> None:

@@ -25,7 +25,7 @@ class Target(Protocol):
         """The log density up to a constant: -inf where it is zero, and NaN where it could not be computed."""
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        """If it `has_gradient`: the log density and its exact gradient, at about the cost of two densities."""
+        """If it `has_gradient`: the log density and its exact gradient, at the cost of a few densities."""
 
     def curvature(self, x: Floats, own_units: bool = False) -> tuple[Floats, Floats]:
         """The gradient, and a positive semi-definite stand-in for minus the Hessian, at each point."""

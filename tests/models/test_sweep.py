@@ -245,3 +245,17 @@ def test_a_peak_has_no_derivative():
     values = lambda x: posterior.space.views(posterior.constrain(x)[0])  # noqa: E731
     with pytest.raises(MissingDerivative):
         value_and_grad(lambda x: sum(posterior.model.derive(values(x)).values()), points(posterior))
+
+
+@pytest.mark.parametrize(
+    ("rates", "pooled", "strategy"),
+    [
+        ({"beta": "steps(every=2)"}, (), "mixtures"),
+        ({"beta": "steps(every=1)", "gamma": "steps(every=1)"}, (), "gradients"),
+        ({"beta": "steps(every=1)", "gamma": "steps(every=1)", "fatality": "steps(changes=1)"}, (), "mixtures"),
+        ({}, ("fatality",), "funnels"),
+    ],
+)
+def test_the_gradient_is_followed_with_many_parameters_or_with_pooled_ones(rates, pooled, strategy, monkeypatch):
+    monkeypatch.setattr(CompartmentModel, "hyperparameters", pooled)
+    assert choose("tuned", posterior_of("sir-steps", rates=rates)).name == strategy

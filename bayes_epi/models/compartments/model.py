@@ -29,7 +29,7 @@ from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
-_MANY = 48
+_MANY = 80
 """From so many free parameters on, a fit is quicker with the gradient than without."""
 
 
@@ -143,7 +143,9 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         return np.where((counts < 0).any(axis=0), -np.inf, sum(rate.log_prior(values) for rate in self.rates.values()))
 
     def prefers_gradient(self, free: Sequence[str]) -> bool:
-        return self.has_gradient and (bool(self.hyperparameters) or len(free) >= _MANY)
+        """With pooled parameters, or with many; but not then with a fitted break, where trajectories meet corners."""
+        breaks = {time.name for rate in self.rates.values() for time in rate.times}
+        return self.has_gradient and (bool(self.hyperparameters) or (len(free) >= _MANY and breaks.isdisjoint(free)))
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = ["the rates keep their course, with no new wave"]

@@ -17,7 +17,7 @@ class Noise(ABC):
     Attributes:
         counts: The reports that are fitted. A simulation has none.
         outliers: Whether a fitted share of them may be wild, if this family `takes_outliers`.
-        may_compile: Whether compiled code will do: the compiler is loaded anyway, and no derivative is needed.
+        may_compile: Whether the compiler is loaded anyway, so that compiled code will do where no derivative is needed.
         trials: For shares, how many each report is out of.
         limits: For values that may be below a detection limit, that of each report.
         is_few: Whether the reports are too few to learn their scatter from.
