@@ -19,6 +19,7 @@ from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import FUNCTIONS, Weights
 from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.priors import Parameter
+from bayes_epi.sampling.strategies import choose
 
 START, DAYS = dt.date(2021, 3, 1), np.arange(-9.0, 50)
 COVARIATES = {"mobility": Covariate(DAYS, np.sin(DAYS / 9)), "flag": Covariate([0, 20], [0, 1])}
