@@ -248,15 +248,27 @@ def test_a_peak_has_no_derivative():
         value_and_grad(lambda x: sum(posterior.model.derive(values(x)).values()), points(posterior))
 
 
+DAILY = dict.fromkeys(("beta", "gamma"), "steps(every=1)")
+
+
 @pytest.mark.parametrize(
     ("rates", "pooled", "strategy"),
     [
-        ({"beta": "steps(every=2)"}, (), "mixtures"),
-        ({"beta": "steps(every=1)", "gamma": "steps(every=1)"}, (), "gradients"),
-        ({"beta": "steps(every=1)", "gamma": "steps(every=1)", "fatality": "steps(changes=1)"}, (), "mixtures"),
+        (DAILY, (), "mixtures"),
+        (DAILY | {"fatality": "steps(every=1)"}, (), "gradients"),
+        (DAILY | {"fatality": "steps(changes=20)"}, (), "mixtures"),
         ({}, ("fatality",), "funnels"),
     ],
 )
 def test_the_gradient_is_followed_with_many_parameters_or_with_pooled_ones(rates, pooled, strategy, monkeypatch):
     monkeypatch.setattr(CompartmentModel, "hyperparameters", pooled)
     assert choose("tuned", posterior_of("sir-steps", rates=rates)).name == strategy
+
+
+@pytest.mark.parametrize(("count", "prefers"), [(12, False), (27, True)])
+def test_a_large_system_follows_it_from_fewer_parameters(count, prefers, monkeypatch):
+    monkeypatch.setattr(Groups, "count", count)
+    monkeypatch.setattr(Groups, "numbers", Groups.numbers | {f"s{i}": 1.0 for i in range(count)})
+    bound = Groups().bind(be.Data(START), Groups.reports)
+    assert bound.prefers_gradient(list(map(str, range(60)))) == prefers
+    assert not bound.prefers_gradient(list(map(str, range(59))))

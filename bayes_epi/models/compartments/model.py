@@ -29,8 +29,8 @@ from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
-_MANY = 80
-"""From so many free parameters on, a fit is quicker with the gradient than without."""
+_MANY, _MANY_IF_LARGE, _LARGE = 120, 60, 80
+"""The free parameters from which a fit follows the gradient; and the same from `_LARGE` compartments on."""
 
 
 class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams):
@@ -145,7 +145,8 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     def prefers_gradient(self, free: Sequence[str]) -> bool:
         """With pooled parameters, or with many; but not then with a fitted break, where trajectories meet corners."""
         breaks = {time.name for rate in self.rates.values() for time in rate.times}
-        return self.has_gradient and (bool(self.hyperparameters) or (len(free) >= _MANY and breaks.isdisjoint(free)))
+        many = _MANY_IF_LARGE if len(self._declaration.compartments) >= _LARGE else _MANY
+        return self.has_gradient and (bool(self.hyperparameters) or (len(free) >= many and breaks.isdisjoint(free)))
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = ["the rates keep their course, with no new wave"]
