@@ -1,6 +1,5 @@
 """Futures drawn from a posterior: the model's projection, then the noise of reporting."""
 
-
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Values

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes_epi.observation.mishaps import is_set_aside
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Parameter, Quantity, by_entry, complete_values
+from bayes_epi.priors.sharing import Tie
 
 
 class Terms(Protocol):
@@ -37,6 +38,7 @@ class BaseLikelihood(RemembersArguments, ABC):
         observations: Each group's reports.
         noise: Each group's noise.
         mishaps: The mishaps of surveillance that it allows for.
+        ties: What makes parameters shared or pooled among groups.
     """
 
     name: str
@@ -47,6 +49,7 @@ class BaseLikelihood(RemembersArguments, ABC):
     observations: dict[str, Observations]
     noise: Mapping[str, Noise]
     mishaps: tuple[Mishap, ...] = ()
+    ties: Sequence[Tie] = ()
 
     @abstractmethod
     def options(self) -> Record:

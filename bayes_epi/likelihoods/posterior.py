@@ -12,7 +12,8 @@ from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.likelihoods.base import BaseLikelihood, HasInformation
 from bayes_epi.models.protocols import OwnCoordinates, PopulationBound, SmoothingPrior
-from bayes_epi.priors import Parameter, Prior, Priors, Space
+from bayes_epi.priors import Normal, Parameter, Prior, Priors
+from bayes_epi.priors.dimensions import PooledSpace
 from bayes_epi.priors.space import draw
 
 _DIFFERENCE = 1e-5
@@ -43,7 +44,7 @@ class Posterior:
             for name, ceiling in model.ceilings().items():
                 if ceiling and isinstance(prior := priors.get(name), Prior):
                     self.parameters[name] = _under(ceiling, self.parameters[name], prior)
-        make_space = model.space if isinstance(model, OwnCoordinates) else Space
+        make_space = model.space if isinstance(model, OwnCoordinates) else PooledSpace
         self.space = make_space(list(self.parameters.values()), priors)
         self.size = len(self.space.names)
         if not self.size:
@@ -55,6 +56,9 @@ class Posterior:
         longest = max(len(reports.counts) for reports in likelihood.observations.values())
         self._batch = max(_CACHED_NUMBERS // longest, _LEAST_BATCH, self.size // 8)  # each costs a step a parameter
         noise = {parameter.name for parameter in likelihood.noise_parameters()}
+        scores = [name for tie in self.likelihood.ties if tie.is_pooled for name in tie.deviations.names]
+        self._scores = np.flatnonzero([x in scores and priors[x] == Normal(0, 1) for x in self.space.names])
+        self._is_spread = np.isin(np.arange(self.size), self.hyperparameters)
         self._is_noise = np.array([name in noise for name in self.space.names])
 
     def joint_prior(self, values: Values) -> Floats | float:
@@ -120,6 +124,10 @@ class Posterior:
         penalties = self.model.penalties(values) if isinstance(self.model, SmoothingPrior) else None
         if penalties is None:
             prior_second += joint_second
+        if len(self._scores):  # each ties a group to the common value, which a diagonal cannot show
+            scores = points[:, self._scores]
+            prior_second += differences(0.5 * np.vecdot(scores, scores))[1] * ~self._is_spread
+            penalties = scores if penalties is None else np.hstack([penalties, scores])
         # Against a prior's edge the likelihood is a slope, which the map to unconstrained coordinates bends.
         edge_second = fit_grad * differences(log_jacobian)[0]
         diagonal = np.maximum(-prior_second, 0) + np.where(
@@ -150,6 +158,7 @@ class Posterior:
         points = space.draw(rng, count)
 
         def adopt(guesses: dict[str, Floats]) -> None:
+            guesses = {name: x for tie in self.likelihood.ties for name, x in tie.guesses(guesses).items()} | guesses
             for column, name in enumerate(space.names):
                 if name in guesses:
                     low, high = space.limits[name]

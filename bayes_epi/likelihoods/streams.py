@@ -28,7 +28,7 @@ from bayes_epi.observation.observations import IntervalSum, Observations
 from bayes_epi.observation.reporting import Delays, Reporting, Shares
 from bayes_epi.observation.steps import Step
 from bayes_epi.priors import Parameter, Quantity
-from bayes_epi.priors.sharing import Sharing, Tie, tied
+from bayes_epi.priors.sharing import Sharing, tied
 
 if TYPE_CHECKING:  # so that the package cannot come to rely on it
     from bayes_epi.core.protocols import Compatibility as ReleasedLikelihood
@@ -88,7 +88,6 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
     model: Model
     default_on = "new"
     fewest_reports = 4
-    _ties: Sequence[Tie] = ()
 
     def __init__(
         self,
@@ -219,7 +218,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
     def _make_noise(self) -> Mapping[str, Noise]:
         model = self.model
         taken = {parameter.name for parameter in (*model._declared_parameters, *model.parameters())}
-        may_compile = model._is_compiled and not model.has_gradient
+        may_compile = model._is_compiled
         return noise_by_stream(
             self._families, self.observations, taken, outliers=self.outliers, may_compile=may_compile
         )
@@ -232,8 +231,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         own = [(name, noise.parameters(), True) for name, noise in self.noise.items()]
         for name, chain in self.observation.chains.items():
             own += [(name, x.parameters(), step == "weekday") for step, x in chain.steps.items() if step != "mishaps"]
-        self._ties = ties_for(self._sharing, self.model, self.data, own)
-        if spreads := [tie.spread.name for tie in self._ties if tie.is_pooled]:
+        self.ties = ties_for(self._sharing, self.model, self.data, own)
+        if spreads := [tie.spread.name for tie in self.ties if tie.is_pooled]:
             self.model.hyperparameters = tuple(dict.fromkeys([*self.model.hyperparameters, *spreads]))
 
     @property
@@ -310,19 +309,14 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
 
     def parameters(self) -> list[Parameter]:
         """The model's parameters, then those of the noise, then those of the other steps of reporting."""
-        own, reporting = (tied(each.parameters(), self._ties) for each in (self.model, self.observation))
+        own, reporting = (tied(each.parameters(), self.ties) for each in (self.model, self.observation))
         return own + self.noise_parameters() + reporting
 
     def noise_parameters(self) -> list[Parameter]:
-        return tied(super().noise_parameters(), self._ties)
+        return tied(super().noise_parameters(), self.ties)
 
     def guess_reporting(self) -> dict[str, float]:
-        guesses = {name: value for step in self.observation.steps for name, value in step.guess().items()}
-        return guesses | {name: value for tie in self._ties for name, value in tie.guesses(guesses).items()}
-
-    def guess_noise(self, expected: Curves) -> Values:
-        guesses = super().guess_noise(expected)
-        return {**guesses, **{name: value for tie in self._ties for name, value in tie.guesses(guesses).items()}}
+        return {name: value for step in self.observation.steps for name, value in step.guess().items()}
 
     def reported(self, values: Values, days: Floats) -> Curves:
         """Expected totals and levels as reported, on whole `days` and in the data's units."""
@@ -336,7 +330,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         derived = self.model.derive(values)
         if self.on == "new":
             derived = with_final_counts(derived, self.observation, self.data, values)
-        pooled = {quantity: column for tie in self._ties for quantity, column in tie.derive(values).items()}
+        pooled = {quantity: column for tie in self.ties for quantity, column in tie.derive(values).items()}
         return pooled | self.observation.renamed(derived)
 
     def expected(self, values: Values) -> Curves:

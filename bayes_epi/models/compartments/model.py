@@ -109,7 +109,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     @np.errstate(all="ignore")
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         last = {name: formula for name, formula in self._series.items() if name.startswith("R_t")}
-        days = outcomes.days_needed(self.span)
+        days = outcomes.days_needed(self.span, self._horizon(values))
         wanted = [*self._reports.values(), *self._derived.values(), *last.values()]
         watched = [f"{name}.peak" for name in self._with_peaks if name in self._reports]
         inputs = self._inputs(values)
@@ -175,6 +175,10 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         model._changes += (Change.checked(self._templates[rate], self.data.day(day), value, factor, over),)
         model._assemble()
         return model
+
+    def _horizon(self, values: Values) -> float:
+        """The days past the data within which peaks and final sizes are looked for."""
+        return outcomes.HORIZON
 
     def _make_rates(self) -> dict[str, Rate]:
         return {

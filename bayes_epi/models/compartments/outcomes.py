@@ -17,7 +17,7 @@ LAST = 2
 BOOKKEEPING = ("recovered", "removed")
 """Streams that follow from the others, and so have no outcomes of their own."""
 
-_HORIZON = 30 * 365.0
+HORIZON = 30 * 365.0
 _SETTLED = 1e-4
 """A total is final if it gains less than this share in the second half of the horizon."""
 _KNOWN = {
@@ -42,9 +42,9 @@ def describe(name: str, parameter: Quantity | None = None) -> Quantity:
     return Quantity(name, about, symbol=symbol)
 
 
-def days_needed(last: float) -> Floats:
+def days_needed(last: float, horizon: float) -> Floats:
     """Day 0, four days about the last, and two far beyond it."""
-    return np.array([0, last - 0.5, last, last + 0.5, last + 1, last + _HORIZON / 2, last + _HORIZON])
+    return np.array([0, last - 0.5, last, last + 0.5, last + 1, last + horizon / 2, last + horizon])
 
 
 def group_endings(dimensions: Sequence[Dimension]) -> dict[str, str]:
@@ -77,7 +77,7 @@ def peaks_and_final_sizes(
         kind, (suffix, place) = StreamKey.of(name).measure, endings(name)
         if name not in levels and kind not in BOOKKEEPING:
             symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
-            is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1]
+            is_final = (days[-1] >= HORIZON) & (np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1])
             quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol, final_of=name)
             derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
     return derived

@@ -6,10 +6,11 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.models.rates.base import Rate
-from bayes_epi.priors import Parameter, Priors, Space
+from bayes_epi.priors import Parameter, Priors
+from bayes_epi.priors.dimensions import PooledSpace
 
 
-class CentredSpace(Space):
+class CentredSpace(PooledSpace):
     """A `Space` in which a rate's levels are sampled at the means of its covariates, and not where those are 0.
 
     That shears the logarithm of each level by the effects, which leaves the Jacobian as it is.

@@ -8,12 +8,11 @@ from bayes_epi.core.arrays import Floats
 from bayes_epi.models.compartments.sir.coordinates import Ridge, StraightSpace
 from bayes_epi.models.rates.base import Rate
 from bayes_epi.priors import Parameter, Priors
-from bayes_epi.priors.dimensions import PooledSpace
 
 _GENERATIONS = 3
 
 
-class GroupSpace(StraightSpace, PooledSpace):
+class GroupSpace(StraightSpace):
     """A `StraightSpace` in which β stands for its product with what the groups' differences do to R0.
 
     The counts settle that product, and the plain model's ridges hold for it.

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
-from bayes_epi.core.autodiff import Traced
+from bayes_epi.core.autodiff import is_traced
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import check_known
 from bayes_epi.models.compartments.columns import DrivenModel, Supply
@@ -17,22 +17,19 @@ from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.outcomes import BOOKKEEPING, group_endings
 from bayes_epi.models.protocols import ByGroup
 from bayes_epi.models.rates.base import Rate, Shape
-from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.models.strata import structures
 from bayes_epi.models.strata.plans import Plan, summed
 from bayes_epi.models.strata.split_plan import SplitPlan
-from bayes_epi.priors import Parameter, Priors, Quantity, Space
-from bayes_epi.priors.dimensions import PooledSpace, entry_name, groups
+from bayes_epi.priors import Parameter, Priors, Quantity
+from bayes_epi.priors.dimensions import entry_name, groups
 from bayes_epi.priors.sharing import Family, Sharing
 
 _MOST_NUMBERS = 4_000_000
 """How many are held at once while reproduction numbers are worked out."""
+_NEXT_WAVE = 730
+"""The days within which a peak is looked for, in an outbreak that never ends."""
 _ATTACK_RATES = {"attack_rate": "infected in the end", "attack_rate_so_far": "infected by the last day"}
-
-
-class _GroupSpace(CentredSpace, PooledSpace):
-    """Pooled parameters are sampled in their centred form."""
 
 
 class GroupedModel(DrivenModel, ByGroup):
@@ -160,11 +157,13 @@ class GroupedModel(DrivenModel, ByGroup):
         return found
 
     def solve(self, values: Values, days: Floats) -> Curves:
+        return DrivenModel.solve(self._quickest(values), values, days)
+
+    def _quickest(self, values: Values) -> Self:
         """Where no setting is scaled, one matrix serves for all, which is several times less work."""
         settings = self.plan.settings
-        if len(settings) > 1 and not self._scenario and all(_is_one(values, name) for name in settings):
-            return DrivenModel.solve(self._merged, values, days)
-        return super().solve(values, days)
+        is_usual = all(name in values and not is_traced(x := values[name]) and (x == 1).all() for name in settings)
+        return self._merged if len(settings) > 1 and is_usual and not self._scenario else self
 
     @cached_property
     def _merged(self) -> Self:
@@ -174,10 +173,21 @@ class GroupedModel(DrivenModel, ByGroup):
         return model
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        return self._in_chunks(partial(super().series, days=days), values, len(days))
+        return self._in_chunks(partial(DrivenModel.series, self._quickest(values), days=days), values, len(days))
+
+    def _horizon(self, values: Values) -> float:
+        """Where people become susceptible again there is no end to wait for, and the solver could take long."""
+        routes = self.plan.routes
+        inflows = [
+            x for x, flow in routes.declaration.flows.items() if routes.infections and flow.target == routes.susceptible
+        ]
+        totals = {name: name for name in self._declaration.flows if name.startswith(tuple(inflows))}
+        moved = self._evaluate(values, np.array([self.span]), totals)
+        is_endless = any((total > 0).all() for total in moved.values())
+        return _NEXT_WAVE * bool(self._with_peaks) + 2 if is_endless else super()._horizon(values)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        derived = self._in_chunks(super().derive, values, 7)
+        derived = self._in_chunks(partial(DrivenModel.derive, self._quickest(values)), values, 7)
         finals = {q.final_of: derived.pop(q) for q in list(derived) if q.final_of.startswith(structures.INFECTIONS)}
         if finals and structures.INFECTIONS not in self.base.reports and self.plan.sizes:
             derived |= self._attack_rates(values, finals)
@@ -230,9 +240,6 @@ class GroupedModel(DrivenModel, ByGroup):
     def assumptions(self, priors: Priors) -> list[str]:
         return [*self.plan.assumptions(), *super().assumptions(priors)]
 
-    def space(self, parameters: Sequence[Parameter], priors: Priors) -> Space:
-        return _GroupSpace(parameters, priors, self.rates.values())
-
     def _supply(self, header: str) -> Supply:
         if self.strata is None or self.strata.sizes is None:
             return super()._supply(header)
@@ -243,8 +250,3 @@ class GroupedModel(DrivenModel, ByGroup):
         if len(own) == 1:
             return {entry_name(name, own[0]): range(len(self._supplies[name].sizes))}
         return {entry_name(name, group): [at] for at, group in enumerate(own)}
-
-
-def _is_one(values: Values, name: str) -> bool:
-    """Whether a parameter is fixed at 1."""
-    return name in values and not isinstance(values[name], Traced) and bool((values[name] == 1).all())

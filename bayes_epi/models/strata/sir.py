@@ -81,7 +81,6 @@ class StratifiedSIR(Stratified):
         for common, _, names in self._families:
             if common.name in found and np.ptp(own[common.name]) + is_free * (common.name == "detection") > 0:
                 shares = self.plan.count_shares.get(common.name, np.ones(len(names)))
-                guesses |= {common.name: found[common.name]}
                 guesses |= {name: found[common.name] * share for name, share in zip(names, shares, strict=True)}
             elif common.name in RELATIVE:
                 guesses |= {name: values[name] ** 0.1 for name in names if np.ptp(values[name]) > 0}
