@@ -1,13 +1,16 @@
 """Compile loops with numba, once for all runs. Import this module only where a solve needs it: numba loads slowly.
 
 numba's cache notices changes to the file of an entry point and to no other. So everything that an entry point
-calls, and every constant that it reads, must stand in that same file.
+calls, and every constant that it reads, must stand in that same file; or in its folder, with `is_folder`.
 """
 
 import contextlib
 import functools
+import inspect
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,11 +33,14 @@ class _Notice(event.Listener):
         """Nothing more needs saying."""
 
 
-def compiled(signature: str, **options: Any) -> Callable[[Function], Function]:
+def compiled(signature: str, is_folder: bool = False, **options: Any) -> Callable[[Function], Function]:
     """An entry point, which is compiled, or loaded from the cache on disk, when it is first called."""
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def decorate(function: Function) -> Function:
+        if is_folder:  # the cache's files go by this name
+            sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+            function.__qualname__ = f"{function.__name__}_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
         entry = functools.cache(lambda: _entry(function, signature, settings))
         return cast(Function, functools.wraps(function)(lambda *arguments: entry()(*arguments)))
 

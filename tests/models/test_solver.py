@@ -14,7 +14,7 @@ from scipy import integrate
 import bayes_epi as be
 from bayes_epi import exact
 from bayes_epi.core import clock
-from bayes_epi.models.compartments import kernel
+from bayes_epi.models.compartments.kernel import instructions
 from bayes_epi.priors.parameter import complete_values
 
 BLANK = be.Data(dt.date(2020, 1, 1))
@@ -168,9 +168,11 @@ def test_an_impossible_walker_gets_nan_and_spares_the_rest():
 
 def test_the_solvers_own_exponential_and_sine_are_numpys():
     x = np.random.default_rng(1).uniform(-1, 1, 300) * np.repeat([1, 30, 700], 100)
-    np.testing.assert_allclose([kernel._exp.py_func(each) for each in x], np.exp(x), rtol=2e-13)
+    np.testing.assert_allclose([instructions._exp.py_func(each) for each in x], np.exp(x), rtol=2e-13)
     for shift, function in ((0, np.sin), (0.5, np.cos)):
-        np.testing.assert_allclose([kernel._sine.py_func(each, shift) for each in x], function(x), rtol=0, atol=2e-13)
+        np.testing.assert_allclose(
+            [instructions.vector_sine.py_func(each, shift) for each in x], function(x), rtol=0, atol=2e-13
+        )
 
 
 def inflow(rate, **values):
@@ -308,7 +310,7 @@ def test_numba_waits_for_the_first_solve():
 @pytest.mark.slow
 def test_compiled_code_is_never_stale_and_needs_no_folder(tmp_path):
     shutil.copytree(Path(be.__file__).parent, tmp_path / "bayes_epi", ignore=shutil.ignore_patterns("__pycache__"))
-    kernel, blocked = tmp_path / "bayes_epi/models/compartments/kernel.py", tmp_path / "blocked"
+    kernel, blocked = tmp_path / "bayes_epi/models/compartments/kernel/steps.py", tmp_path / "blocked"
     script = "import bayes_epi as be; print(be.simulate('sir', dict(beta=.3, gamma=.1, N=1e4, lead=0)).cases[50])"
 
     def cases(**settings):

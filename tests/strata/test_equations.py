@@ -23,7 +23,8 @@ from scipy import integrate, optimize
 
 import bayes_epi as be
 from bayes_epi.data import Strata
-from bayes_epi.models.compartments import expressions, kernel
+from bayes_epi.models.compartments import expressions
+from bayes_epi.models.compartments.kernel import instructions
 from bayes_epi.priors import Fixed
 from bayes_epi.priors.parameter import complete_values
 
@@ -90,7 +91,9 @@ def test_with_equal_mixing_the_groups_add_up_to_the_plain_model(name, start):
     base, streams = be.models.create(name, start=start), ["cases", "deaths"]
     plain = base.bind(blank(None), streams)
     typical = {p.name: p.default.quantile(0.6) for p in plain.parameters() if not isinstance(p.default, Fixed)}
-    typical |= {"N": SIZES.sum(), "detection": 0.4} | ({"births": 1e-3} if name == "sir-waves" else {})
+    typical |= {"N": SIZES.sum(), "detection": 0.4} | (
+        {"births": 1e-4, "other_deaths": 1e-4} if name == "sir-waves" else {}
+    )
     given = complete_values(plain.parameters(), typical)
     model, values = bound(base, blank(EQUAL), streams=streams, **typical)
     expected, found = plain.solve_all(given, DAYS), model.solve_all(values, DAYS)
@@ -274,7 +277,7 @@ def test_the_instructions_do_not_grow_with_the_groups():
     few, many = programs
     assert len(many.states) == 3 * 48
     assert len(many.instructions) == len(few.instructions) <= 14
-    assert (many.instructions[:, 0] == kernel.ARRAY + kernel.DOT).sum() == 1
+    assert (many.instructions[:, 0] == instructions.ARRAY + instructions.DOT).sum() == 1
 
 
 def test_binding_reads_each_formula_a_fixed_number_of_times(monkeypatch):

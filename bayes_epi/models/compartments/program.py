@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayes_epi.core.arrays import Ints
-from bayes_epi.models.compartments import kernel
 from bayes_epi.models.compartments.equations import Equations
 from bayes_epi.models.compartments.expressions import Expression, Weights, names, reach
+from bayes_epi.models.compartments.kernel import instructions
 
 _SHORTEST_ARRAY = 4
 """Fewer entries are quicker with an instruction each."""
@@ -44,9 +44,9 @@ class Program:
         self.constants = [part for part in constant if part != 0.0]
 
         inputs: list[Expression] = [*self.states, *self.constants, *self.tracks]
-        self._rows: dict[Expression, int] = {"t": kernel.TIME, 0.0: kernel.ZERO}
-        self._rows |= {part: row for row, part in enumerate(inputs, kernel.FIRST)}
-        self._size = kernel.FIRST + len(inputs)
+        self._rows: dict[Expression, int] = {"t": instructions.TIME, 0.0: instructions.ZERO}
+        self._rows |= {part: row for row, part in enumerate(inputs, instructions.FIRST)}
+        self._size = instructions.FIRST + len(inputs)
         # Operations of one form, such as a flow's in each age group, are gathered. Inputs have the form -1.
         self._forms: dict[tuple[int, ...], int] = {}
         self._form_of: dict[int, int] = {}
@@ -60,7 +60,7 @@ class Program:
             self._emit(slope if isinstance(slope, tuple) and slope not in self._rows else ("+", slope, 0.0), -1 - index)
         code = [line for (operation, _), each in self._operations.items() for line in _instructions(operation, each)]
         self.instructions = np.array(code, dtype=np.int64).reshape(-1, 8)
-        self.terms = np.array(self._terms, dtype=float).reshape(-1, 2 * kernel.BLOCK)
+        self.terms = np.array(self._terms, dtype=float).reshape(-1, 2 * instructions.BLOCK)
         self.layout = self._size, len(self.states), len(used.intersection(derivatives))
         self.delays = np.array(self._lags, dtype=np.int64).reshape(-1, 2)
         self.outputs = np.array([self.states.index(name) for name in outputs], dtype=np.int64)
@@ -89,13 +89,16 @@ class Program:
         operation, rows = expression[0], [self._row(operand) for operand in expression[1:]]
         first, second = rows[0], rows[-1]
         if isinstance(operation, Weights):
-            first = len(self._terms) // kernel.BLOCK
-            self._terms += [*zip(rows, operation, strict=True), *[(kernel.ZERO, 0.0)] * (-len(rows) % kernel.BLOCK)]
-            operation, second = "@", len(self._terms) // kernel.BLOCK
+            first = len(self._terms) // instructions.BLOCK
+            self._terms += [
+                *zip(rows, operation, strict=True),
+                *[(instructions.ZERO, 0.0)] * (-len(rows) % instructions.BLOCK),
+            ]
+            operation, second = "@", len(self._terms) // instructions.BLOCK
         elif operation == "lag":
-            self._lags.append((first - kernel.FIRST, second))
+            self._lags.append((first - instructions.FIRST, second))
             first = len(self._lags) - 1
-        code = kernel.OPERATIONS.index(operation)
+        code = instructions.OPERATIONS.index(operation)
         key = code, target < 0, *(self._form_of.get(row, -1) for row in rows)
         form = self._form_of[target] = self._forms.setdefault(key, len(self._forms))
         self._operations.setdefault((code, form), []).append((target, first, second))
@@ -108,9 +111,9 @@ def _instructions(operation: int, entries: Sequence[tuple[int, int, int]]) -> It
         count = 1
         while first + count < len(entries) and steps[first + count - 1] == steps[first]:
             count += 1
-        is_array = operation == kernel.DOT or (operation <= kernel.DIV and count >= _SHORTEST_ARRAY)
+        is_array = operation == instructions.DOT or (operation <= instructions.DIV and count >= _SHORTEST_ARRAY)
         count = count if is_array else 1
-        yield operation + kernel.ARRAY * is_array, *entries[first], count, *steps[first]
+        yield operation + instructions.ARRAY * is_array, *entries[first], count, *steps[first]
         first += count
 
 

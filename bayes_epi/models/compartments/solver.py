@@ -13,6 +13,9 @@ from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.core.autodiff import block, is_traced
 from bayes_epi.models.compartments import kernel
+from bayes_epi.models.compartments.kernel.forward import LANES
+from bayes_epi.models.compartments.kernel.instructions import MEMORY
+from bayes_epi.models.compartments.kernel.vectors import WIDE
 from bayes_epi.models.compartments.program import Program
 
 Track = tuple[Floats, Floats]
@@ -58,8 +61,8 @@ class _Task:
         """The outputs and the peaks, and the parts in which they were solved, with `room` for so many steps."""
         impossible = ~np.isfinite(given).all(axis=0) | (given[1 : 1 + len(self.program.states)] < 0).any(axis=0)
         inputs = np.where(impossible, np.nan, given) if impossible.any() else given, times, levels
-        size, tries = (kernel.LANES, _AT_FIRST[1]) if room else _AT_FIRST
-        size = kernel.WIDE if self._is_large else size
+        size, tries = (LANES, _AT_FIRST[1]) if room else _AT_FIRST
+        size = WIDE if self._is_large else size
         parts = self._each(lambda rows: self._part(inputs, rows, tries, room), _split(np.arange(len(times)), size))
         out, peaks = _joined([part.out for part in parts]), _joined([part.peaks for part in parts])
         if len(unsolved := np.flatnonzero(np.isnan(out[0, :, -1]) & ~impossible)):
@@ -74,7 +77,7 @@ class _Task:
     def sweep(self, inputs: tuple[Floats, ...], parts: list[_Part], grad: Floats) -> list[Floats]:
         """The gradients by the inputs, from that by the outputs. They are NaN for a walker that was not solved."""
         grads = [np.full(each.shape, np.nan) for each in inputs]
-        most = kernel.MEMORY if len(self.program.delays) else np.inf
+        most = MEMORY if len(self.program.delays) else np.inf
 
         def sweep(part: _Part) -> None:
             is_solved, is_kept = ~np.isnan(part.out[0, :, -1]) & (part.taken <= most), part.taken <= len(part.tape)
