@@ -10,7 +10,7 @@ import bayes_epi as be
 from bayes_epi.core import clock
 from bayes_epi.fitting import session
 from bayes_epi.fitting.request import make_posterior
-from bayes_epi.models.compartments import program
+from bayes_epi.models.compartments import solver
 from bayes_epi.results.checks import UNCHECKED
 
 OPTIONS = {"seed": 1, "walkers": 16, "ensembles": 2, "steps": 300}
@@ -73,7 +73,7 @@ def test_the_solver_minds_the_clock_and_its_short_calls_change_no_digit(outbreak
     points = posterior.starts(np.random.default_rng(1), 50)
     whole = posterior.log_density(points)
     assert np.isfinite(whole).sum() > 25
-    monkeypatch.setattr(program, "_AT_FIRST", (7, 20))
+    monkeypatch.setattr(solver, "_AT_FIRST", (7, 20))
     np.testing.assert_array_equal(posterior.log_density(points), whole)
     with clock.until(time.monotonic() - 1), pytest.raises(clock.OutOfTime):
         posterior.log_density(points)

@@ -169,6 +169,9 @@ def test_the_layout_leaves_out_no_field(outbreak):
     cases = pd.DataFrame({"onset": ["2021-03-01", "2021-03-02"], "reported": "2021-03-03", "cases": [4, 2]})
     with_history = be.read(cases, columns={"date": "onset", "report_date": "reported"})
     with_signal = be.read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=3), "positivity": [0.1, 0.3, 0.2]}))
-    of_data = " ".join(outbreak.to_record() | with_history.to_record() | with_signal.to_record())
+    with_groups = be.Data(outbreak.start, strata=be.data.Strata({"age": ("young", "old")}))
+    of_data = " ".join(
+        outbreak.to_record() | with_groups.to_record() | with_history.to_record() | with_signal.to_record()
+    )
     for kind, names in [*_STATE.values(), (Settings, _SETTINGS), (be.Data, of_data)]:
         assert {field.name for field in fields(kind)} - elsewhere == set(names.split()) - elsewhere

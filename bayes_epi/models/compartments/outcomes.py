@@ -19,7 +19,7 @@ BOOKKEEPING = ("recovered", "removed")
 
 HORIZON = 30 * 365.0
 _SETTLED = 1e-4
-"""A total is final if it gains less than this share in the second half of the horizon."""
+"""A total is final if it gains less than this share in the second half of the horizon; or of a shorter one, nothing."""
 _KNOWN = {
     "R0": ("basic reproduction number", "R_0"),
     "R_t": ("reproduction number", "R_t"),
@@ -77,7 +77,7 @@ def peaks_and_final_sizes(
         kind, (suffix, place) = StreamKey.of(name).measure, endings(name)
         if name not in levels and kind not in BOOKKEEPING:
             symbol = {"cases": r"P_\infty", "deaths": r"D_\infty"}.get(name, "")
-            is_final = (days[-1] >= HORIZON) & (np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * curve[:, -1])
+            is_final = np.abs(curve[:, -1] - curve[:, -2]) <= _SETTLED * (days[-1] >= HORIZON) * curve[:, -1]
             quantity = Quantity(f"final_{kind}{suffix}", f"final number of {kind}{place}", symbol=symbol, final_of=name)
             derived[quantity] = np.where(is_final, curve[:, -1], np.nan)
     return derived

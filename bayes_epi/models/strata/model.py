@@ -27,8 +27,8 @@ from bayes_epi.priors.sharing import Family, Sharing
 
 _MOST_NUMBERS = 4_000_000
 """How many are held at once while reproduction numbers are worked out."""
-_NEXT_WAVE = 730
-"""The days within which a peak is looked for, in an outbreak that never ends."""
+_NEXT_WAVE = 4 * 365
+"""The days for which an outbreak that need never end is followed, if it has a peak to find."""
 _ATTACK_RATES = {"attack_rate": "infected in the end", "attack_rate_so_far": "infected by the last day"}
 
 
