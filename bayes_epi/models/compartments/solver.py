@@ -31,6 +31,9 @@ _PACE_WINDOW = 1500
 _USUAL_STEPS, _MOST_KEPT = 200, 2**24
 """The steps to keep for a gradient, beyond one a breakpoint, and the most numbers that they may come to. A walker that
 takes more is solved again when its gradient is asked for."""
+_STRAYS = 0.25
+"""If no more than this share of trajectories need more steps than a first call allows, they are left to diverge. One
+that has been flung to where the equations are stiff would cost as much as a thousand others."""
 _LARGE = 40
 """From so many states on, walkers are solved a vector at a time, in as many threads as numba may use."""
 
@@ -65,7 +68,8 @@ class _Task:
         size = WIDE if self._is_large else size
         parts = self._each(lambda rows: self._part(inputs, rows, tries, room), _split(np.arange(len(times)), size))
         out, peaks = _joined([part.out for part in parts]), _joined([part.peaks for part in parts])
-        if len(unsolved := np.flatnonzero(np.isnan(out[0, :, -1]) & ~impossible)):
+        unsolved = np.flatnonzero(np.isnan(out[0, :, -1]) & ~impossible)
+        if len(unsolved) > _STRAYS * len(times) * bool(room and clock.may_stop_early()):
             out = out.copy()
             for rows in _split(unsolved, _AT_LAST[0]):
                 parts.append(self._part(inputs, rows, _AT_LAST[1], 0))
