@@ -21,7 +21,9 @@ from known_strata import DAYS, FIXED, fit, invented, outbreak, united_kingdom
 
 import bayes_epi as be
 
-ESS, CHAINS, WARM_UP, DRAWS = 2000, 2, {False: 300, True: 100}, 500
+ESS, CHAINS, WARM_UP, DRAWS = 2000, 2, {False: 300, True: 100}, 400
+STRETCH = 100
+"""NumPyro shrinks its mass matrix towards a fixed scale: too wide for this posterior, unless it is stretched."""
 warnings.simplefilter("ignore", be.FitWarning)
 
 
@@ -124,11 +126,15 @@ def nuts(density, best, seed, is_helped):
     import jax
     from numpyro.infer import NUTS
 
-    options, gradient = {"dense_mass": True}, jax.jit(jax.grad(density))
+    def potential(z):
+        return -density(z / STRETCH)
+
+    options, gradient = {"dense_mass": True, "max_tree_depth": (8, 10)}, jax.jit(jax.grad(potential))
+    best, nudges = STRETCH * best, 1e-3 * np.eye(len(best))
     if is_helped:
-        hessian = np.array([gradient(best - step) - gradient(best + step) for step in 1e-5 * np.eye(len(best))]) / 2e-5
+        hessian = np.array([gradient(best + step) - gradient(best - step) for step in nudges]) / 2e-3
         options |= {"inverse_mass_matrix": np.linalg.inv((hessian + hessian.T) / 2), "adapt_mass_matrix": False}
-    kernel, steps = NUTS(potential_fn=lambda x: -density(x), **options), WARM_UP[is_helped]
+    kernel, steps = NUTS(potential_fn=potential, **options), WARM_UP[is_helped]
 
     def run(state, steps):
         return jax.lax.scan(lambda state, _: (state := kernel.sample(state, (), {}), state.z), state, length=steps)
@@ -141,7 +147,7 @@ def nuts(density, best, seed, is_helped):
         states = list(chains.map(lambda key: jax.block_until_ready(warm(key)), keys))
         warming, started = time.perf_counter() - started, time.perf_counter()
         draws = np.stack(list(chains.map(lambda state: np.asarray(draw(state)), states)), axis=1)
-    return draws, warming, time.perf_counter() - started
+    return draws / STRETCH, warming, time.perf_counter() - started
 
 
 def peer(seeds=1):

@@ -46,6 +46,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     has_gradient = _is_compiled = True
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
+    _group_count = 1
 
     def __init__(self, *, rates: Shapes | None = None) -> None:
         self._given = as_shapes(rates)
@@ -203,7 +204,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         sums = {f"{name}.peak": declaration.reports[name] for name in self._with_peaks}
         start = substitute(declaration.start, {name: f"{name}.own" for name in changed})
         declared = replace(declaration, definitions=changed | declaration.definitions, start=start)
-        self._system = System(declared, signed, sums, self.extrapolates_delays)
+        self._system = System(declared, signed, sums, self.extrapolates_delays, self._group_count)
         self._at_start = set(names(declaration.start, *declaration.compartments.values()))
 
     def _varying(self) -> list[str]:

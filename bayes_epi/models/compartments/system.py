@@ -90,10 +90,16 @@ class System:
         signed: The parameters that may be negative.
         sums: Further states, each linear in the compartments, so that its peak can be found.
         extrapolates: Whether a step may be longer than a short delay, by extrapolating the delayed state.
+        groups: How many copies of one model it holds. Their errors add in squares, and each is allowed as much.
     """
 
     def __init__(
-        self, declaration: Declaration, signed: Collection[str], sums: Mapping[str, Expression], extrapolates: bool
+        self,
+        declaration: Declaration,
+        signed: Collection[str],
+        sums: Mapping[str, Expression],
+        extrapolates: bool,
+        groups: int = 1,
     ) -> None:
         self.declaration, self._equations = declaration, equations(declaration, signed)
         derivatives = self._equations.derivatives
@@ -109,7 +115,7 @@ class System:
         inside = parts(*(rate for name, rate in declaration.rates.items() if name in used))
         has_corners = any(isinstance(part, tuple) and part[0] in _WITH_CORNERS for part in inside)
         self._stepping = (
-            _CAREFUL_TOLERANCE if has_corners else _TOLERANCE,
+            (_CAREFUL_TOLERANCE if has_corners else _TOLERANCE) * groups**0.5,
             _LONGEST_FORCED_STEP if "t" in used else np.inf,
             extrapolates,
         )

@@ -14,7 +14,7 @@ from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import check_known
 from bayes_epi.models.compartments.columns import DrivenModel, Supply
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.outcomes import BOOKKEEPING, group_endings
+from bayes_epi.models.compartments.outcomes import group_endings
 from bayes_epi.models.protocols import ByGroup
 from bayes_epi.models.rates.base import Rate, Shape
 from bayes_epi.models.rates.pieces import Pieces
@@ -65,7 +65,7 @@ class GroupedModel(DrivenModel, ByGroup):
             setattr(self, name, getattr(base, name))
         self.plan = make_plan(base, data, (), sharing)
         self.reports, self.dimensions = self.plan.reports, self.plan.dimensions
-        self._mixing = self.plan.strata
+        self._mixing, self._group_count = self.plan.strata, len(data.strata.groups) if data.strata else 1
 
     @property
     def _arguments(self) -> tuple[str, ...]:
@@ -94,7 +94,7 @@ class GroupedModel(DrivenModel, ByGroup):
 
     def prepare(self) -> None:
         self.plan = self._make_plan(self.base, self.data, self.streams, self.sharing)
-        for name in ("_merged", "_families", "by_group", "_vectors"):
+        for name in ("_merged", "_families", "_vectors"):
             vars(self).pop(name, None)
         super().prepare()
 
@@ -217,25 +217,18 @@ class GroupedModel(DrivenModel, ByGroup):
         chunks = [function({k: x[at : at + size] for k, x in values.items()}) for at in range(0, count or 1, size)]
         return {quantity: np.concatenate([chunk[quantity] for chunk in chunks]) for quantity in chunks[0]}
 
-    @cached_property
-    def by_group(self) -> dict[str, dict[str, str]]:
-        """The vectors of quantities that have an entry a group: each entry's name, by its group."""
-        measures = dict.fromkeys(StreamKey.of(name).measure for name in self.reports)
-        stems = [*_ATTACK_RATES, *(f"final_{x}" for x in measures if x not in BOOKKEEPING), "peak_day", "peak_active"]
-        endings, found = group_endings(self.dimensions), dict[str, dict[str, str]]()
-        for name, entries in self.plan.entries.items():
-            own = {label: name + x for label, x in endings.items() if name + x in {entry.name for entry in entries}}
-            found |= {name: own} if own else {}
-        whole = {group: endings[group] for group in self.plan.groups}
-        stems += [name for name in self.plan.routes.declaration.derived if name != "R0"]
-        return found | {f"{stem}_by_group": {group: stem + x for group, x in whole.items()} for stem in stems}
-
     def _as_entry(self, quantity: Quantity) -> Quantity:
+        """A group's outcome as an entry of a vector, such as `attack_rate_by_group`."""
         return replace(quantity, vector=self._vectors[quantity.name]) if quantity.name in self._vectors else quantity
 
     @cached_property
     def _vectors(self) -> dict[str, str]:
-        return {name: vector for vector, names in self.by_group.items() for name in names.values()}
+        measures = {StreamKey.of(name).measure for name in self.reports}
+        stems = [*_ATTACK_RATES, "peak_day", "peak_active", *(f"final_{name}" for name in measures)]
+        endings = group_endings(self.dimensions).values()
+        return {
+            x + ending: f"{x}_by_group" for x in (*stems, *self.plan.routes.declaration.derived) for ending in endings
+        }
 
     def assumptions(self, priors: Priors) -> list[str]:
         return [*self.plan.assumptions(), *super().assumptions(priors)]
