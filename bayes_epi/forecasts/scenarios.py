@@ -165,7 +165,7 @@ def run_scenarios(
     outcomes, bands, thresholds = {}, {}, {}
     for name, model in models.items():
         observation = dated(fit.likelihood).observation.with_model(model)
-        curves = in_batches(partial(_curves, observation, np.arange(last + 1.0), per_100k), values)
+        curves = in_batches(partial(_curves, observation, np.arange(last + 1.0), per_100k), values, data)
         thresholds = {} if limit is None else dict.fromkeys(_incidences(model, curves, per_100k), limit)
         outcomes[name], bands[name] = _outcomes(curves, first, thresholds), _bands(curves, levels, data)
     solved = np.all([frame.notna().all(axis=1) for frame in outcomes.values()], axis=0)

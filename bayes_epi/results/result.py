@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.core.specifications import comma_separated, number, whole_number
+from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
@@ -26,7 +27,7 @@ Key = TypeVar("Key")
 HAMILTONIAN = ("funnels", "gradients")
 """The sampler's strategies whose moves follow the gradient."""
 
-_BATCH = 2048
+_BATCH, _LEAST_BATCH = 2048, 128
 _MOST_DAYS_AHEAD = 10_000
 _CURVE_DRAWS = 2000
 _DOUBLING = Quantity("doubling_time", "days in which new counts double, on the last day", symbol="T_2")
@@ -150,7 +151,9 @@ class Result:
             table = table.assign(kind="series", observed=np.nan)
             return table[table["stream"].isin(wanted)] if wanted else table
         days, levels = self._days(days_ahead), interval_levels(interval)
-        solved = in_batches(partial(named_curves, dated(self.likelihood).observation, names, days), self.values())
+        solved = in_batches(
+            partial(named_curves, dated(self.likelihood).observation, names, days), self.values(), self.data
+        )
         return curve_table(solved, self.data, levels)
 
     def series(self, interval: float = 0.95, days_ahead: int = 0) -> pd.DataFrame:
@@ -209,11 +212,17 @@ def interval_levels(interval: float) -> list[float]:
     return [(1 - share) / 2, 0.5, (1 + share) / 2]
 
 
-def in_batches(function: Callable[[Values], Mapping[Key, Floats]], values: Values) -> dict[Key, Floats]:
-    """Apply a function of walkers to many draws, a batch at a time so that memory stays small."""
-    count = len(next(iter(values.values())))
+def in_batches(
+    function: Callable[[Values], Mapping[Key, Floats]], values: Values, data: Data | None = None
+) -> dict[Key, Floats]:
+    """Apply a function of walkers to many draws, a batch at a time so that memory stays small.
+
+    The batches are smaller for `data` with many groups.
+    """
+    count, groups = len(next(iter(values.values()))), len(data.strata.groups) if data and data.strata else 1
+    size = max(_BATCH // groups, _LEAST_BATCH)
     with np.errstate(all="ignore"):
         parts = [
-            function({k: v[start : start + _BATCH] for k, v in values.items()}) for start in range(0, count, _BATCH)
+            dict(function({k: v[start : start + size] for k, v in values.items()})) for start in range(0, count, size)
         ]
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
