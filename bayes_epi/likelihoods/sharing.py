@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayes_epi.data import REGION, Data, StreamKey
 from bayes_epi.data.strata import group_name
-from bayes_epi.errors import InputError, check_known, option
+from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model
 from bayes_epi.models.protocols import ByGroup
 from bayes_epi.observation.reporting import BY_GROUP, Reporting
@@ -55,12 +55,25 @@ def ties_for(
         words = common.name.split("_")
         known |= dict.fromkeys(answers := ["_".join(words[:count]) for count in range(len(words), 0, -1)])
         ways = sharing.ways(answers, dict.fromkeys(dimensions, "shared" if is_shared and data.strata else "separate"))
-        if names.keys() >= set(every) and _needs_tie(family := Family(common, ways, [names[x] for x in every])):
-            ties.append(Tie(family))
+        family = _among(common, ways, names, every)
+        ties += [Tie(family)] if _needs_tie(family) else []
     # Groups share the parameters of an option of reporting from the first, so those are in no family.
     named = [name for name in sharing.names if name in sharing.differing or not name.startswith(BY_GROUP)]
     check_known("parameter", named, known, "that groups can share, vary or pool")
     return ties
+
+
+def _among(common: Parameter, ways: Mapping[Dimension, str], names: Mapping[str, str], every: Sequence[str]) -> Family:
+    """The family of a parameter that has these `names` by group. If only some have it, they make one dimension."""
+    if names.keys() >= set(every) and every:
+        return Family(common, ways, [names[group] for group in every])
+    if len(set(ways.values())) > 1:
+        raise InputError(
+            f"Only {listing(names)} have {common.name}, so it cannot differ along one dimension alone. Name it with "
+            "no dimension."
+        )
+    way = next(iter(ways.values())) if len(names) > 1 and ways else "separate"
+    return Family(common, {Dimension("group", tuple(names)): way}, list(names.values()))
 
 
 def _needs_tie(family: Family) -> bool:

@@ -118,6 +118,8 @@ def test_cases_by_group_and_deaths_of_all_fit_together():
         ({"pool": "ascertainment"}, ["ascertainment_cases", "ascertainment_cases_spread"], ["detection"]),
         ({"ascertainment": "beta(2, 3)", "vary": "ascertainment"}, ["ascertainment_cases:80+"], ["detection"]),
         ({"ascertainment": "beta(2, 3)", "share": "ascertainment"}, ["ascertainment_cases"], []),
+        ({"streams": ["cases:0-19", "cases:80+"]}, ["dispersion_cases"], ["dispersion_cases:80+"]),
+        ({"streams": ["cases:0-19", "cases:80+"], "pool": "dispersion"}, ["dispersion_cases_deviation_80"], []),
         ({"weekday": True}, ["weekday_cases_mon"], ["weekday_cases:80+_mon"]),
     ],
 )
@@ -169,6 +171,7 @@ def test_regions_share_and_pool_too():
         ("sir", {"vary": "suscept"}, "Unknown parameter 'suscept'.*Did you mean 'susceptibility'"),
         ("sir", {"vary": "beta", "pool": "beta"}, "beta is in both"),
         ("sir", {"pool": "contacts_school"}, "same in all groups"),
+        ("sir-regions", {}, "has no use for `contacts`"),
         ("gompertz", {}, "gompertz has no compartments to split into groups"),
     ],
 )

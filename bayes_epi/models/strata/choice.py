@@ -3,8 +3,9 @@
 from functools import partial
 
 from bayes_epi.data import Data
+from bayes_epi.errors import InputError, option
 from bayes_epi.models.base import Model
-from bayes_epi.models.compartments.sir import SIR
+from bayes_epi.models.compartments.sir import SIR, SIRRegions
 from bayes_epi.models.custom.declared import Declared
 from bayes_epi.models.strata.plans import IndexedPlan
 from bayes_epi.models.strata.scenarios import Stratified
@@ -22,4 +23,9 @@ def by_group(model: Model, data: Data, sharing: Sharing, is_scaled: bool = False
         return StratifiedSIR(base, partial(SIRPlan, is_scaled), data, sharing)
     if isinstance(base, Declared) and data.strata:
         return Stratified(base, SplitPlan, data, sharing)
+    if isinstance(base, SIRRegions) and data.strata and data.strata.contacts:
+        raise InputError(
+            f"In {base.name} people move between regions, and it has no use for {option('contacts')}. Drop them, or "
+            "choose sir, whose groups meet through the matrix."
+        )
     return base
