@@ -1,7 +1,7 @@
 """The array types that the package passes around."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,3 +18,13 @@ Curves: TypeAlias = dict[str, Floats]
 
 Record: TypeAlias = dict[str, Any]
 """Plain data that JSON can hold."""
+
+
+Key = TypeVar("Key")
+
+
+def in_chunks(function: Callable[[Values], Mapping[Key, Floats]], values: Values, size: int) -> dict[Key, Floats]:
+    """Apply a function of walkers to `size` of them at a time, and join its results."""
+    starts = range(0, len(next(iter(values.values()))) or 1, size)
+    parts = [dict(function({name: x[at : at + size] for name, x in values.items()})) for at in starts]
+    return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}

@@ -102,10 +102,10 @@ class Outcomes(Findings):
             rows = pd.concat([rows, averted[["scenario", "quantity", *_ENDS]]], ignore_index=True)
         return rows.assign(converged=self.fit.converged)
 
-    def _averted_table(self, name: str, form: str) -> str:
+    def _averted_table(self, averted: pd.DataFrame, name: str, form: str) -> str:
         """A row for all groups and for each, and a column for each count."""
         cells: dict[str, dict[str, str]] = {}
-        for stream, row in self.averted().loc[name].iterrows():
+        for stream, row in averted.loc[name].iterrows():
             key, counts = StreamKey.of(stream), list(row[["averted", "lower", "upper"]])
             text = "{} ({} to {})".format(*rounded_counts(counts)) if any(counts) else "0"
             cells.setdefault(key.measure, {})[key.region or "all"] = f"{text}, {row['share']:.0%}"
@@ -123,7 +123,7 @@ class Outcomes(Findings):
         data, summary, span = self.fit.data, self.summary(), f"{100 * self.interval:g}% interval"
         subject = " on ".join(filter(None, [self.fit.model.name, data.region]))
         flag = "" if self.fit.converged else "; NOT CONVERGED"
-        blocks = []
+        blocks, averted = [], self.averted() if data.strata else None
         for name in self.names:
             rows = [["quantity", "median", span, "difference", span, "chance it is lower"]]
             for quantity, row in summary.loc[name].iterrows():
@@ -141,8 +141,8 @@ class Outcomes(Findings):
                 name += f": {subject}, from {data.date(self.first_day + 1)} to {data.date(self.last_day)}{flag}"
                 rows = [row[:3] for row in rows]
             blocks.append(lay_out(rows, form, name))
-            if data.strata and name in self.names[1:]:
-                blocks.append(self._averted_table(name, form))
+            if averted is not None and name in self.names[1:]:
+                blocks.append(self._averted_table(averted, name, form))
         return "\n".join(blocks)
 
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Key, Values, in_chunks
 from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, check_known, option
@@ -21,8 +20,6 @@ from bayes_epi.results.checks import check, worst_mixing
 from bayes_epi.results.curves import curve_table, named_curves
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.storage import Chain
-
-Key = TypeVar("Key")
 
 HAMILTONIAN = ("funnels", "gradients")
 """The sampler's strategies whose moves follow the gradient."""
@@ -219,10 +216,6 @@ def in_batches(
 
     The batches are smaller for `data` with many groups.
     """
-    count, groups = len(next(iter(values.values()))), len(data.strata.groups) if data and data.strata else 1
-    size = max(_BATCH // groups, _LEAST_BATCH)
+    groups = len(data.strata.groups) if data and data.strata else 1
     with np.errstate(all="ignore"):
-        parts = [
-            dict(function({k: v[start : start + size] for k, v in values.items()})) for start in range(0, count, size)
-        ]
-    return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
+        return in_chunks(function, values, max(_BATCH // groups, _LEAST_BATCH))

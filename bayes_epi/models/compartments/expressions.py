@@ -42,7 +42,7 @@ _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: 
 FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1) | {"min": 2, "max": 2, "lag": 2}
 """The functions that text may call, and how many arguments each takes."""
 
-_NUMPY: dict[Any, Callable[..., Any]] = {
+IN_NUMPY: dict[Any, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -211,6 +211,6 @@ def product(above: list[Expression], below: list[Expression]) -> Expression:
 def evaluate(expression: Expression, look_up: Callable[[str], Any]) -> Any:
     """The value in NumPy, given a way to get that of each name."""
     if isinstance(expression, tuple):
-        function: Any = _NUMPY.get(expression[0], expression[0])
+        function: Any = IN_NUMPY.get(expression[0], expression[0])
         return function(*[evaluate(operand, look_up) for operand in expression[1:]])
     return look_up(expression) if isinstance(expression, str) else expression

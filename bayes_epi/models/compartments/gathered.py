@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.core.autodiff import UFUNCS, block
-from bayes_epi.models.compartments.expressions import _NUMPY, Expression, Weights
+from bayes_epi.models.compartments.expressions import IN_NUMPY, Expression, Weights
 
 
 class Gathered:
@@ -34,7 +34,7 @@ class Gathered:
         self._given = np.array([self._rows[name] for name in self.names], dtype=int)
         self._blank = np.array([part if isinstance(part, float | int) else np.nan for part in self._rows])[:, None]
         self._operations: list[tuple[Any, ...]] = [
-            (_NUMPY[operation], *map(_Rows, zip(*entries, strict=True)))
+            (IN_NUMPY[operation], *map(_Rows, zip(*entries, strict=True)))
             for (_, operation), entries in sorted(self._alike.items())
         ]
 

@@ -73,9 +73,8 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         return {"rates": {name: str(shape) for name, shape in (chosen | self._given).items()}}
 
     def prepare(self) -> None:
-        templates, text = self.declare()
+        templates, declared = self._declared()
         self._templates = {parameter.name: parameter for parameter in templates}
-        declared = text if isinstance(text, Declaration) else Declaration.read(text, [p.name for p in templates])
         self._declaration = declared = expand(declared)
         self.rates = self._make_rates()
         self._assemble()
@@ -176,6 +175,11 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         model._changes += (Change.checked(self._templates[rate], self.data.day(day), value, factor, over),)
         model._assemble()
         return model
+
+    def _declared(self) -> tuple[list[Parameter], Declaration]:
+        """What `declare` gives, parsed."""
+        templates, text = self.declare()
+        return templates, text if isinstance(text, Declaration) else Declaration.read(text, [p.name for p in templates])
 
     def _horizon(self, values: Values) -> float:
         """The days past the data within which peaks and final sizes are looked for."""

@@ -1,6 +1,5 @@
 """Declarations that are written with indices and sums, as in `sum(contacts[age, j] * I[j] / N[j] for j in age)`."""
 
-import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any, TypeAlias
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models.compartments.arrays import At, Sum, Table
 from bayes_epi.models.compartments.declaration import Declaration, Flow, Text, check_names
-from bayes_epi.models.compartments.expressions import Expression, Subscript, SumOver, factors, parts, product
+from bayes_epi.models.compartments.expressions import Expression, Subscript, SumOver, factors, names, product
 from bayes_epi.models.strata.contacts import CONTACTS, Groups
 from bayes_epi.priors import Dimension
 
@@ -202,6 +201,6 @@ def _erased(formula: Expression, has_indices: bool) -> Expression:
     if not isinstance(formula[0], Subscript | SumOver):
         return formula[0], *(_erased(operand, has_indices) for operand in formula[1:])
     if not has_indices:
-        name = next(itertools.dropwhile(lambda part: not isinstance(part, str), parts(formula)), "sum")
+        name = next(iter(names(formula)), "sum")
         raise InputError(f'{name} has an index, but the model declares none. Add [indices], as age = "{STRATA}".')
     return _erased(formula[1], has_indices)

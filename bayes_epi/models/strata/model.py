@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Curves, Floats, Record, Values, in_chunks
 from bayes_epi.core.autodiff import is_traced
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.errors import check_known
@@ -173,7 +173,8 @@ class GroupedModel(DrivenModel, ByGroup):
         return model
 
     def series(self, values: Values, days: Floats) -> dict[Quantity, Floats]:
-        return self._in_chunks(partial(DrivenModel.series, self._quickest(values), days=days), values, len(days))
+        series = partial(DrivenModel.series, self._quickest(values), days=days)
+        return in_chunks(series, values, self._chunk_size(len(days)))
 
     def _horizon(self, values: Values) -> float:
         """Where people become susceptible again there is no end to wait for, and the solver could take long."""
@@ -187,7 +188,7 @@ class GroupedModel(DrivenModel, ByGroup):
         return _NEXT_WAVE * bool(self._with_peaks) + 2 if is_endless else super()._horizon(values)
 
     def derive(self, values: Values) -> dict[Quantity, Floats]:
-        derived = self._in_chunks(partial(DrivenModel.derive, self._quickest(values)), values, 7)
+        derived = in_chunks(partial(DrivenModel.derive, self._quickest(values)), values, self._chunk_size(7))
         finals = {q.final_of: derived.pop(q) for q in list(derived) if q.final_of.startswith(structures.INFECTIONS)}
         if finals and structures.INFECTIONS not in self.base.reports and self.plan.sizes:
             derived |= self._attack_rates(values, finals)
@@ -208,14 +209,10 @@ class GroupedModel(DrivenModel, ByGroup):
                     derived[quantity] = count / sizes[ending]
         return derived
 
-    def _in_chunks(
-        self, function: Callable[[Values], dict[Quantity, Floats]], values: Values, days: int
-    ) -> dict[Quantity, Floats]:
-        """Apply a function to so few walkers at a time that the next-generation matrices stay small."""
-        formula, count = self._series.get("R_t"), len(next(iter(values.values())))
-        size = max(_MOST_NUMBERS // (days * 4 * (len(formula) if isinstance(formula, tuple) else 1)), 16)
-        chunks = [function({k: x[at : at + size] for k, x in values.items()}) for at in range(0, count or 1, size)]
-        return {quantity: np.concatenate([chunk[quantity] for chunk in chunks]) for quantity in chunks[0]}
+    def _chunk_size(self, days: int) -> int:
+        """So few walkers that their next-generation matrices on so many days stay small."""
+        formula = self._series.get("R_t")
+        return max(_MOST_NUMBERS // (days * 4 * (len(formula) if isinstance(formula, tuple) else 1)), 16)
 
     def _as_entry(self, quantity: Quantity) -> Quantity:
         """A group's outcome as an entry of a vector, such as `attack_rate_by_group`."""

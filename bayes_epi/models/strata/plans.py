@@ -73,10 +73,7 @@ class Plan(ABC):
 
     @cached_property
     def _declared(self) -> tuple[list[Parameter], Declaration]:
-        parameters, text = self.whole.declare()
-        return parameters, text if isinstance(text, Declaration) else Declaration.read(
-            text, [p.name for p in parameters]
-        )
+        return self.whole._declared()
 
     @cached_property
     def routes(self) -> Transmission:

@@ -1,6 +1,6 @@
 """The declaration of a model with groups, entry by entry, with its reproduction numbers and its infections."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bayes_epi.data import StreamKey
@@ -86,10 +86,10 @@ def _all_susceptible(routes: Transmission, along: Along) -> Mapping[str, Express
     return found
 
 
-def _without_reproduction(declared: Declaration, names: Collection[str] = ("R0", "R_t")) -> Declaration:
-    """A model's own formulas for these hold for one group alone."""
+def _without_reproduction(declared: Declaration) -> Declaration:
+    """A model's own formulas for R0 and R_t hold for one group alone."""
     series, derived = (
-        {k: x for k, x in part.items() if k not in names} for part in (declared.series, declared.derived)
+        {k: x for k, x in part.items() if k not in ("R0", "R_t")} for part in (declared.series, declared.derived)
     )
     return replace(declared, series=series, derived=derived)
 
