@@ -22,7 +22,7 @@ class InputError(ValueError):
 SeriousKind = Literal[
     "not_converged", "rival_modes", "solver_failures", "incomplete_tail", "possible_mishap", "unsettled_nowcast",
     "misfit", "misfit_elsewhere", "narrow_intervals", "impossible_value", "deaths_above_cases", "name_clash",
-    "conflict",
+    "conflict", "failed_filter",
 ]  # fmt: skip
 """The kinds of warning which say that the answer may be wrong, and not merely vague."""
 AdvisoryKind = Literal[

@@ -14,7 +14,7 @@ class Correlated:
     """A Gaussian with strong correlation and scales that differ by a factor of 300,000."""
 
     size, scales = SIZE, SCALES
-    has_gradient, hyperparameters = False, ()
+    has_gradient, hyperparameters, efforts = False, (), range(0)
 
     def from_normal(self, z):
         return z @ ROOT.T

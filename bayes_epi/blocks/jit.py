@@ -9,7 +9,9 @@ import functools
 import inspect
 import logging
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -64,3 +66,13 @@ def inner(function: Function) -> Function:
     """A function that only compiled code calls. It can make no array, which spares it from counting references."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function))
+
+
+def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """A function of each item, in as many threads as numba may use. Each has the caller's deadline and settings."""
+    threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(items))
+    if threads <= 1:
+        return [function(item) for item in items]
+    context = copy_context()
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda item: context.copy().run(function, item), items))

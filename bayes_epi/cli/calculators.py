@@ -10,7 +10,15 @@ import bayes_epi as be
 from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import command
 from bayes_epi.errors import InputError
-from bayes_epi.options.definitions import NOISES, ByName, DataOptions, GroupOptions, ObservationOptions, with_covariates
+from bayes_epi.options.definitions import (
+    NOISES,
+    ByName,
+    ChanceOptions,
+    DataOptions,
+    GroupOptions,
+    ObservationOptions,
+    with_covariates,
+)
 from bayes_epi.options.option import Option, among
 
 if TYPE_CHECKING:
@@ -25,8 +33,12 @@ class _SimulationOptions(TypedDict, total=False):
     days: Annotated[int, Option("N", "How many days to give.", otherwise="100")]
     streams: Annotated[str, Option("A,B", "The streams to give.", otherwise="all that the values allow")]
     noise: Annotated[str, Option("NAME", _NOISE, choices=(*NOISES[:3], "lognormal"))]
-    seed: Annotated[int, Option("N", "Makes the noise repeatable.")]
+    seed: Annotated[int, Option("N", "Makes the noise and the runs repeatable.")]
     series: Annotated[bool, Option("", "Add derived series, such as beta and R_t.")]
+
+
+class _RunOptions(ChanceOptions, total=False):
+    runs: Annotated[int, Option("N", "How many outbreaks to give, each under its number.", otherwise="100")]
 
 
 class _RateOptions(TypedDict, total=False):
@@ -44,6 +56,7 @@ class _RateOptions(TypedDict, total=False):
     sections={
         "Model": [flags.MODEL, *flags.MODEL_OPTIONS],
         "Simulation": flags.of(_SimulationOptions),
+        "Small outbreaks": flags.of(_RunOptions),
         "From the model to the counts": flags.of(ObservationOptions),
         "Output": [flags.TEXT_OUT, flags.plot("the curves")],
         **flags.DATA,
@@ -58,7 +71,11 @@ def simulate(files: tuple[str, ...], model: str, out: Path | None, plot: Path | 
     from bayes_epi.data import read_covariates, read_strata
 
     chosen = common.make_model(model, given)
-    options: dict[str, Any] = {**among(_SimulationOptions, given), **among(ObservationOptions, given)}
+    options: dict[str, Any] = {
+        **among(_SimulationOptions, given),
+        **among(_RunOptions, given),
+        **among(ObservationOptions, given),
+    }
     if files:
         options["data"] = read_covariates(list(files), **with_covariates(given, chosen.covariates))
         common.show_reading(options["data"])

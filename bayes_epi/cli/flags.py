@@ -105,6 +105,7 @@ FITTING = {
     "From the model to the counts": of(definitions.ObservationOptions) + of(definitions.AccuracyOptions),
     "Irregular reporting": of(definitions.SurveillanceOptions),
     "By group": of(definitions.SharingOptions),
+    "Small outbreaks": of(definitions.FilterOptions),
     "Priors": of(definitions.PriorOptions),
     "Sampling": of(definitions.SamplerOptions),
 }

@@ -10,7 +10,7 @@ from bayes_epi.cli import common, flags
 from bayes_epi.cli.command import command
 from bayes_epi.cli.flags import CHAIN, FORMAT, INTERVAL, TEXT_OUT, flag, output
 from bayes_epi.core.specifications import comma_separated
-from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions
+from bayes_epi.options.definitions import DataOptions, FitOptions, ModelOptions, SizeOptions
 from bayes_epi.options.option import among
 
 
@@ -22,6 +22,7 @@ from bayes_epi.options.option import among
             flag("--daily", "", "Go by day, not by week."),
             flag("--cumulative", "", "Give running totals, not new counts."),
             *flags.CAPACITY,
+            *flags.of(SizeOptions),
             flag("--draws", "N", "How many futures to draw.", default=4000),
             flag("--seed", "N", "Another seed gives other draws. [default: the fit's own]", type=int),
         ],

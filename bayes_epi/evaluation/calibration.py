@@ -153,7 +153,7 @@ def calibrate(
     names, index = posterior.space.names, pd.Index(list(done), name="outbreak")
     return Calibration(
         posterior.model.name,
-        pd.DataFrame(values).loc[index, names],
+        pd.DataFrame({name: values[name] for name in names}).loc[index],
         pd.DataFrame([result.ranks for result in done.values()], index, names),
         pd.Series([result.status == CONVERGED for result in done.values()], index),
         failures,

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_epi.core.arrays import Curves, Floats
+from bayes_epi.core.arrays import Curves, Floats, Mask
 from bayes_epi.core.specifications import number, positive, whole_number
 from bayes_epi.data import Data, StreamKey
 from bayes_epi.data.units import amount_text, amount_texts
@@ -18,8 +18,10 @@ from bayes_epi.forecasts.paths import draw_paths, reporting_period
 from bayes_epi.forecasts.scores import LEVELS
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.base import DrawsFutures
+from bayes_epi.models.compartments.chance import PATH, with_new_futures
+from bayes_epi.models.protocols import RandomPaths
 from bayes_epi.observation.naming import by_stream, name_in, option_names
-from bayes_epi.results import Result, interval_levels, lay_out, to_csv
+from bayes_epi.results import Result, in_batches, interval_levels, lay_out, to_csv
 from bayes_epi.results.curves import sums_over_groups
 
 FORMATS = ("table", "csv", "hub", "markdown", "latex")
@@ -48,6 +50,8 @@ class Futures:
         cumulative: Whether it gives running totals, not new counts.
         warnings: What should be known before it is trusted, beyond the fit's own warnings.
         capacity: For some streams, a level such as the number of beds, whose chance of being passed is given.
+        size: For some streams, a running total whose chance of being passed is given.
+        infected: For a model that runs by chance, the people who are infected, by draw and day.
     """
 
     fit: Result
@@ -59,6 +63,8 @@ class Futures:
     cumulative: bool = False
     warnings: tuple[Caution, ...] = ()
     capacity: Mapping[str, float] = field(default_factory=dict)
+    size: Mapping[str, float] = field(default_factory=dict)
+    infected: Floats | None = None
 
     @property
     def streams(self) -> tuple[str, ...]:
@@ -106,11 +112,17 @@ class Futures:
         frame = self.quantiles(interval_levels(interval)).set_axis(["lower", "median", "upper"], axis=1).reset_index()
         frame["kind"] = frame["stream"].map(self.kind)
         frame = frame[["stream", "kind", "horizon", "date", "median", "lower", "upper"]]
-        if not self.capacity:
-            return frame
-        chances = pd.concat({name: self.chance_above(most, name) for name, most in self.capacity.items()})
-        above = chances.reindex(pd.MultiIndex.from_frame(frame[["stream", "date"]])).to_numpy()
-        return frame.assign(capacity=frame["stream"].map(self.capacity), chance_above_capacity=above)
+        for name, limits, chance in (
+            ("capacity", self.capacity, self.chance_above),
+            ("size", self.size, self.chance_of_size),
+        ):
+            if limits:
+                chances = pd.concat({stream: chance(most, stream) for stream, most in limits.items()})
+                frame[name] = frame["stream"].map(limits)
+                frame[f"chance_above_{name}"] = chances.reindex(
+                    pd.MultiIndex.from_frame(frame[["stream", "date"]])
+                ).to_numpy()
+        return frame if self.infected is None else frame.assign(chance_over=frame["date"].map(self.chance_over()))
 
     def chance_above(self, capacity: float, stream: str | None = None) -> pd.Series:
         """For the last date of each horizon, the chance that a level is above a capacity on any day up to then.
@@ -119,9 +131,31 @@ class Futures:
         """
         ((name, most),) = checked_capacity(self.fit, {stream or "": capacity}).items()
         is_above = (self.paths[name] > most) & (self.days > self.fit.data[name].days[-1])
-        dates = self.draws(name).columns
-        ends = self.days.searchsorted([self.fit.data.day(date) for date in dates])
-        return pd.Series(np.logical_or.accumulate(is_above, axis=1)[:, ends].mean(axis=0), dates, name=name)
+        return self._by_horizon(np.logical_or.accumulate(is_above, axis=1), name)
+
+    def chance_of_size(self, size: float, stream: str | None = None) -> pd.Series:
+        """For the last date of each horizon, the chance that the total reported by then is above a size.
+
+        By default the stream is the first that adds up, such as cases.
+        """
+        ((name, most),) = checked_size(self.fit, {stream or "": size}).items()
+        return self._by_horizon(self.paths[name] > most, name)
+
+    def chance_over(self) -> pd.Series:
+        """For the last date of each horizon, the chance that nobody is infected. The model must run by chance."""
+        if self.infected is None:
+            raise InputError(
+                "The chance that the outbreak is over needs a model with a flow of infection, fitted with "
+                f"{option('stochastic', True)}."
+            )
+        return self._by_horizon(self.infected == 0, "chance_over")
+
+    def _by_horizon(self, events: Mask, name: str) -> pd.Series:
+        """The share of draws in which something holds, on the last day of each horizon."""
+        days = self.reference_day + np.arange(self.period, 7 * self.weeks + 1, self.period)
+        return pd.Series(
+            events[:, self.days.searchsorted(days)].mean(axis=0), self.fit.data.dates(days).rename("date"), name=name
+        )
 
     def to_hub(self) -> pd.DataFrame:
         """The quantiles in the hubverse format, whose weeks always run from Sunday to Saturday.
@@ -151,17 +185,20 @@ class Futures:
             return to_csv(self.to_hub() if format == "hub" else summary.assign(converged=self.fit.converged))
         ahead = ["days ahead", "date"] if self.daily else ["weeks ahead", "week ending"]
         rows = [["counts", *ahead, "median", "50% interval", f"{100 * interval:g}% interval"]]
-        rows[0] += ["capacity", "passed by then"] * bool(self.capacity)
+        limits = {name: each for name, each in (("capacity", self.capacity), ("size", self.size)) if each}
+        rows[0] += [x for name in limits for x in (name, "passed by then")] + ["over by then"] * (
+            self.infected is not None
+        )
         for row, half in zip(summary.itertuples(), self.summary(0.5).itertuples(), strict=True):
             name = {"new": "new ", "cumulative": "total ", "level": ""}[row.kind] + row.stream
             stream = self.fit.data[row.stream]
             spans = [" to ".join(amount_texts(stream, [part.lower, part.upper])) for part in (half, row)]
             date = self.fit.data.label(self.fit.data.day(row.date.date()))
             rows.append([name, str(row.horizon), date, amount_text(stream, row.median), *spans])
-            if row.stream in self.capacity:
-                rows[-1] += [amount_text(stream, row.capacity), percent_text(row.chance_above_capacity)]
-            elif self.capacity:
-                rows[-1] += ["", ""]
+            for kind, each in limits.items():
+                chance = percent_text(getattr(row, f"chance_above_{kind}"))
+                rows[-1] += [amount_text(stream, each[row.stream]), chance] if row.stream in each else ["", ""]
+            rows[-1] += [] if self.infected is None else [percent_text(row.chance_over)]
         return lay_out(rows, format, self._caption)
 
     @property
@@ -184,6 +221,7 @@ def make_forecast(
     draws: int = 4000,
     seed: int | None = None,
     capacity: Capacity = None,
+    size: Capacity = None,
 ) -> Futures:
     """Draw futures from the posterior, the model's own extrapolation and the noise. `Fit.forecast` has the options."""
     weeks, data, limits = checked_weeks(weeks), result.data, checked_capacity(result, capacity)
@@ -194,7 +232,8 @@ def make_forecast(
 
     days = np.arange(min(stream.days[-1] for stream in streams) - 6, last + 7 * weeks + 1)
     rng = np.random.default_rng([result.seed if seed is None else whole_number(seed, "seed", 0), 1])
-    paths = draw_paths(dated(result.likelihood), result.values(whole_number(draws, "draws")), days, rng)
+    sizes, values = checked_size(result, size), with_new_futures(result.values(whole_number(draws, "draws")), rng)
+    paths = draw_paths(dated(result.likelihood), values, days, rng)
     solved = np.all([np.isfinite(path).all(axis=1) for path in paths.values()], axis=0)
     if not solved.any():
         raise InputError(
@@ -202,7 +241,11 @@ def make_forecast(
         )
     paths = {name: path[solved] for name, path in (sums_over_groups(paths, data) | paths).items()}
     cautions = tuple(_cautions(result, daily, float(np.mean(~solved))))
-    return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), cautions, limits)
+    infected = None
+    if isinstance(model := result.model, RandomPaths) and PATH in values:
+        infected = in_batches(lambda some: model.outbreak_counts(some, days), values, data).get("infected")
+    own = cautions, limits, sizes, infected if infected is None else infected[solved]
+    return Futures(result, days, paths, reference, weeks, bool(daily), bool(cumulative), *own)
 
 
 def checked_weeks(weeks: object) -> int:
@@ -228,6 +271,21 @@ def checked_capacity(result: Result, capacity: Capacity) -> dict[str, float]:
     named = by_stream("capacity", dict(given), option_names(keys))
     check_known("level", named, option_names(keys), f"in {option('capacity')}, among those fitted")
     return {key: positive(named[name], f"The capacity of {key}") for key in keys if (name := name_in(named, key))}
+
+
+def checked_size(result: Result, size: Capacity) -> dict[str, float]:
+    """The size to set each running total against, from one number or from numbers by stream."""
+    given = size if isinstance(size, Mapping) else {} if size is None else {"": size}
+    if not given:
+        return {}
+    counts = dict.fromkeys((name for name in result.likelihood.streams if not result.data[name].level), np.zeros(1))
+    if not (totals := [*sums_over_groups(counts, result.data), *counts]):
+        raise InputError(
+            f"{option('size')} is for counts that add up, such as cases, but this fit has only levels: "
+            f"{listing(result.likelihood.streams)}. For a level, give {option('capacity')}."
+        )
+    check_known("stream", filter(None, given), totals, f"in {option('size')}, among the fitted counts that add up")
+    return {name or totals[0]: positive(most, option("size")) for name, most in given.items()}
 
 
 def percent_text(chance: float) -> str:

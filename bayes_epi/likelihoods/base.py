@@ -14,7 +14,9 @@ from bayes_epi.core.protocols import Capability
 from bayes_epi.data import Data, Mishap
 from bayes_epi.data.mishaps.mishap import warnings_of
 from bayes_epi.errors import Caution, InputError, listing
+from bayes_epi.likelihoods.particle_filter import ParticleFilter
 from bayes_epi.models.base import BaseModel
+from bayes_epi.models.compartments.chance import PATH
 from bayes_epi.observation.mishaps import is_set_aside
 from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
@@ -39,6 +41,7 @@ class BaseLikelihood(RemembersArguments, ABC):
         noise: Each group's noise.
         mishaps: The mishaps of surveillance that it allows for.
         ties: What makes parameters shared or pooled among groups.
+        filter: If the model runs by chance, what estimates the likelihood. `total` is then that of given paths.
     """
 
     name: str
@@ -50,6 +53,8 @@ class BaseLikelihood(RemembersArguments, ABC):
     noise: Mapping[str, Noise]
     mishaps: tuple[Mishap, ...] = ()
     ties: Sequence[Tie] = ()
+    filter: ParticleFilter | None = None
+    _seed: int | None = None
 
     @abstractmethod
     def options(self) -> Record:
@@ -138,15 +143,23 @@ class BaseLikelihood(RemembersArguments, ABC):
 
     def pointwise(self, values: Values) -> Curves:
         """The log-likelihood of each observation, a column each."""
+        if self.filter:
+            raise InputError(
+                "In a model that runs by chance each report depends on those before it, so none can be left out. "
+                "Compare such fits by their forecasts, with a backtest."
+            )
         expected = self.expected(values)
         return {name: self.log_density(values, name, r.counts, expected[name]) for name, r in self.observations.items()}
 
     def __call__(self, values: Mapping[str, ArrayLike]) -> Floats:
-        """The log-likelihood at named values: numbers, or arrays with an entry a walker."""
+        """The log-likelihood at named values: numbers, or arrays with an entry a walker. A filter estimates it."""
         parameters = self.parameters()
-        batch = complete_values(parameters, values)
+        batch = complete_values(parameters, {name: x for name, x in values.items() if name != PATH})
         with np.errstate(all="ignore"):
-            total = self.terms.total(batch, self.terms.expected(batch))
+            if self.filter:
+                total = self.filter(batch, np.random.default_rng(self._seed)).total
+            else:
+                total = self.terms.total(batch, self.terms.expected(batch))
         total[np.isnan(total)] = -np.inf
         return total if any(map(np.ndim, by_entry(parameters, values).values())) else total[0]
 

@@ -44,3 +44,7 @@ class ReleasedLikelihood(Compatibility):
         """A random report about each mean. It needs no data, so ``Poisson.draw(...)`` works too."""
         noise = self.noise[stream] if hasattr(self, "noise") else NOISES[self.name](stream, np.zeros(0))
         return noise.draw(values, mean, rng, ahead)
+
+    def draw_ahead(self: Any, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
+        """A random report for a forecast or a band, in which outliers have a lighter tail."""
+        return self.noise[stream].draw(values, mean, rng, ahead=True)

@@ -11,6 +11,7 @@ from bayes_epi.core.autodiff import value_and_grad
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import InputError, option
 from bayes_epi.likelihoods.base import BaseLikelihood, HasInformation
+from bayes_epi.models.compartments.chance import with_free_paths
 from bayes_epi.models.protocols import OwnCoordinates, PopulationBound, SmoothingPrior
 from bayes_epi.priors import Normal, Parameter, Prior, Priors
 from bayes_epi.priors.dimensions import PooledSpace
@@ -30,7 +31,8 @@ class Posterior:
     """The posterior over unconstrained coordinates: a `bayes_epi.sampling.Target`.
 
     With `is_bounded`, a known population bounds the outbreak, unless more than it has been reported already. It
-    offers the sampler its gradient only where the model `prefers_gradient`.
+    offers the sampler its gradient only where the model `prefers_gradient`. For a model that runs by chance it offers
+    estimates, whose effort is the number of particles; `log_density` is then that of the model's equations.
     """
 
     def __init__(self, likelihood: BaseLikelihood, priors: Priors, is_bounded: bool = True) -> None:
@@ -49,7 +51,8 @@ class Posterior:
         self.size = len(self.space.names)
         if not self.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
-        self.has_gradient = self.model.prefers_gradient(self.space.names)
+        self.efforts = likelihood.filter.choices if likelihood.filter else range(0)
+        self.has_gradient = not self.efforts and self.model.prefers_gradient(self.space.names)
         free = [name for name in self.model.hyperparameters if name in self.space.names]
         has_scale = free[:1] == list(self.model.hyperparameters[:1])
         self.hyperparameters = tuple(map(self.space.names.index, free)) if has_scale else ()
@@ -81,6 +84,18 @@ class Posterior:
             values = self.space.values(points[possible])
             result[possible] = prior[possible] + self._log_likelihood(values, int(possible.sum()))
         return result
+
+    def estimate(self, x: Floats, rng: np.random.Generator, effort: int) -> tuple[Floats, Floats]:
+        """The filter's estimates. The blobs are the number of the day on which it collapsed, or 0, and a path."""
+        assert self.likelihood.filter
+        points, log_jacobian = self.space.constrain(x)
+        result = self.space.log_prior(points) + self.joint_prior(self.space.values(points)) + log_jacobian
+        blobs = np.zeros((len(x), len(self.likelihood.filter.days) + 3))
+        if (possible := np.isfinite(result)).any():
+            filtered = self.likelihood.filter(self.space.values(points[possible]), rng, effort)
+            result[possible] += filtered.total
+            blobs[possible] = np.column_stack([filtered.collapsed_at, filtered.paths])
+        return result, blobs
 
     def _log_likelihood(self, values: Values, count: int) -> Floats:
         size = math.ceil(count / math.ceil(count / self._batch))
@@ -173,12 +188,12 @@ class Posterior:
         )
         adopt({name: np.full(count, value) for name, value in self.likelihood.guess_reporting().items()})
         adopt(dict(self.model.guess(space.values(points), rng)))
-        if self._is_noise.any():
+        if self._is_noise.any() and not self.efforts:
             adopt(dict(self.likelihood.guess_noise(self._terms.expected(space.values(points)))))
         return space.unconstrain(points)
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Draws of every parameter from the whole prior, the model's own conditions included."""
+        """Draws of every parameter from the whole prior, the model's own conditions included, and any path."""
         space, model, kept, size = self.space, self.model, [], max(count, 1000)
         for _ in range(max(_MOST_TRIES // size, 20)):
             values: Values = space.values(space.draw(rng, size))
@@ -186,7 +201,8 @@ class Posterior:
             with np.errstate(all="ignore"):
                 kept.append(space.points(values)[np.broadcast_to(np.isfinite(self.joint_prior(values)), size)])
             if sum(map(len, kept)) >= count:
-                return space.values(np.vstack(kept)[:count])
+                drawn = space.values(np.vstack(kept)[:count])
+                return with_free_paths(drawn, rng) if self.efforts else drawn
         raise InputError(
             f"Almost no draw from the priors meets the conditions of {model.name}, such as change points that come in "
             f"order. Narrow the priors with {option('prior')}."

@@ -2,19 +2,23 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import untraced
+from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import Data, Mishap, StreamKey, checked_data
 from bayes_epi.data.mishaps.finding import CountingChanges, stated
 from bayes_epi.data.streams import SHARE
 from bayes_epi.errors import InputError, check_known, column_option, listing, option
 from bayes_epi.likelihoods.base import BaseLikelihood
+from bayes_epi.likelihoods.particle_filter import ParticleFilter
 from bayes_epi.likelihoods.sharing import ties_for, with_ascertainment
 from bayes_epi.models import Model, create
+from bayes_epi.models.compartments.chance import Chance
 from bayes_epi.models.strata.choice import by_group
 from bayes_epi.observation.assumptions import on_noise
 from bayes_epi.observation.final_counts import with_final_counts
@@ -70,7 +74,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         late_reports: Allow for the reports still to come, as the data's history shows them. On wherever there is one.
         mishaps: Look for backlogs, outages, and changes in the share counted or in the delay, and keep them out of
             the model's course. On for new counts, unless the model pools several regions: there the search takes
-            several times as long as the fit.
+            several times as long as the fit. Off too for a model run by chance, whose own jumps would pass for them.
         counting_change: Dates from which a different share is counted, each as DATE or "STREAM=DATE".
         likelihood: The family of noise of some streams, by name. Any other has this class's, or its counterpart: one
             with trials the beta-binomial, a survey the binomial, and a share or a concentration the log-normal. A
@@ -79,6 +83,11 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         share: Parameters that have one value for all groups or regions. "beta:age" is for one dimension alone.
         vary: Those that have a separate value in each.
         pool: Those whose values are drawn about a common one, with a fitted spread.
+        stochastic: Move whole people by chance, in a compartment model. A particle filter estimates the likelihood.
+        dt: The days in each of those steps: 0.25 by default.
+        rate_noise: The rates that also carry gamma white noise, each with a fitted size such as `noise_beta`.
+        particles: The filter's particles for each walker. A fit chooses how many, and a call takes 1,024.
+        seed: Makes the estimates of a call repeatable. A fit has a seed of its own.
 
     Attributes:
         observation: The bound model with each stream's observation chain.
@@ -113,11 +122,18 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         share: Sequence[str] | str | None = None,
         vary: Sequence[str] | str | None = None,
         pool: Sequence[str] | str | None = None,
+        stochastic: bool | None = None,
+        dt: float | None = None,
+        rate_noise: Sequence[str] | str | None = None,
+        particles: int | None = None,
+        seed: int | None = None,
     ) -> None:
-        data = checked_data(data)
+        data, self._chance = checked_data(data), Chance.asked_for(stochastic, dt, rate_noise, particles=particles)
+        self._particles = None if particles is None else whole_number(particles, option("particles"), 2, 10**7)
+        self._seed = None if seed is None else whole_number(seed, option("seed"), 0)
         model = create(model) if isinstance(model, str) else model
         data = _without_long_lead(data, model) if model.is_under_way else data
-        self.data, self.on, self.normalize = data, on or self.default_on, normalize
+        self.data, self.on, self.normalize = data, on or ("new" if self._chance else self.default_on), normalize
         check_known("kind of counts", [self.on], ("new", "cumulative"))
         shares = {"ascertainment": ascertainment, "sensitivity": sensitivity, "specificity": specificity}
         reporting = Reporting.given(delay=delay, reporting_delay=reporting_delay, follows=follows, stay=stay, **shares)
@@ -174,9 +190,25 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             self.on == "new",
             self.mishaps,
         )
+        if self._chance:
+            self.observation = self.observation.by_chance(self._chance_for_reports(self._chance))
         self.model, self._grid = self.observation.model, self.observation.grid(edges)
         self._sums = {name: IntervalSum(reports, self._grid) for name, reports in self.observations.items()}
         self.prepare()
+
+    def _chance_for_reports(self, chance: Chance) -> Chance:
+        """With the days on which the particles are resampled. Reports that a filter cannot follow are refused."""
+        if self.on != "new" or self.normalize:
+            given = option("normalize") if self.normalize else option("on", self.on)
+            raise InputError(f"A model run by chance is fitted to new counts as they are. Leave out {given}.")
+        for name, reports in self.observations.items():
+            if chance.dt > 1 and len(within := reports.edges[reports.edges % chance.dt != 0]):
+                raise InputError(
+                    f"A report of {name} begins or ends on {self.data.label(within[0])}, within a step of "
+                    f"{chance.dt:g} days. Give {option('dt', 1)}, or less."
+                )
+        days = np.unique(np.concatenate([reports.days for reports in self.observations.values()]))
+        return replace(chance, edges=tuple(days.tolist()))
 
     def _choose_families(self) -> Mapping[str, type[Noise]]:
         """The family of each stream's noise."""
@@ -234,6 +266,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         self.ties = ties_for(self._sharing, self.model, self.data, own)
         if spreads := [tie.spread.name for tie in self.ties if tie.is_pooled]:
             self.model.hyperparameters = tuple(dict.fromkeys([*self.model.hyperparameters, *spreads]))
+        if self._chance:
+            self.filter = ParticleFilter(self.observation, self.observations, self._grid, self._particles)
 
     @property
     def label(self) -> str:
@@ -253,7 +287,7 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             raise InputError(
                 f"Mishaps are found only in new counts. Add {option('on', 'new')}, or drop {option('mishaps')}."
             )
-        if found is None and model.pools_regions and len(self.data.regions) > 1:
+        if found is None and (self._chance or (model.pools_regions and len(self.data.regions) > 1)):
             found = False
         self.mishaps, self._is_looked_for = tuple(stated(self.data, self.streams, changes)), found is not False
         if isinstance(found, Sequence):
@@ -299,7 +333,8 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
         if changes := [f"{x.stream}={self.data.date(x.first)}" for x in self.mishaps if x.is_stated]:
             upsets["counting_change"] = changes
         reporting = self.observation.reporting.to_record() | self._sharing.to_record()
-        return counts | noise | late | upsets | reporting | self._noise_record()
+        chance = self._chance.to_record() | {"particles": self._particles} if self._chance else {}
+        return counts | noise | late | upsets | reporting | self._noise_record() | chance
 
     def _noise_record(self) -> Record:
         """Each stream's family, unless all have this class's and would get it unasked."""
@@ -340,10 +375,6 @@ class Likelihood(ReleasedLikelihood, BaseLikelihood):
             if not self.noise[name].is_signed and not untraced(mean).min(initial=np.inf) >= _LEAST_MEAN:
                 expected[name] = np.maximum(mean, _LEAST_MEAN)
         return expected
-
-    def draw_ahead(self, values: Values, stream: str, mean: Floats, rng: np.random.Generator) -> Floats:
-        """A random report for a forecast or a band, in which outliers have a lighter tail."""
-        return self.noise[stream].draw(values, mean, rng, ahead=True)
 
 
 def dated(likelihood: BaseLikelihood) -> Likelihood:

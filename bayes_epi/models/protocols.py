@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Mask, Values
 from bayes_epi.core.protocols import Capability
 from bayes_epi.errors import InputError
+from bayes_epi.models.compartments.chance import Chance
 from bayes_epi.models.rates.base import When
 from bayes_epi.models.series import Series
 from bayes_epi.priors import Dimension, Parameter, Priors, Space
@@ -68,6 +69,28 @@ class RandomFuture(Capability):
     @abstractmethod
     def project(self, values: Values, days: Floats, rng: np.random.Generator) -> Curves:
         """As `solve`, on consecutive days that run past the data, with a random future."""
+
+
+class RandomPaths(Capability):
+    """A model that can move whole people by chance, in place of following its equations.
+
+    Attributes:
+        chance: How it does so, if it does. Its methods then follow the paths that their values name.
+    """
+
+    chance: Chance | None = None
+
+    @abstractmethod
+    def by_chance(self, chance: Chance) -> Self:
+        """A copy that runs by chance."""
+
+    @abstractmethod
+    def start_particles(self, values: Values, keys: Floats, count: int, spare: int) -> tuple[Any, Mapping[str, Any]]:
+        """`count` particles a walker, each with room for `spare` numbers; and the formula of each stream."""
+
+    @abstractmethod
+    def outbreak_counts(self, values: Values, days: Floats) -> Curves:
+        """Those who are "infected" on each day, and all "infections" so far. Empty if it has no flow of infection."""
 
 
 class DailyCounts(Capability):

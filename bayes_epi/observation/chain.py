@@ -38,16 +38,16 @@ class ObservationChain:
     @property
     def is_direct(self) -> bool:
         """Whether the stream is its source, unchanged."""
-        return not self._steps() and self.from_level == self.to_level
+        return not self.all_steps() and self.from_level == self.to_level
 
     @property
     def lookback(self) -> int:
         """How many days before a report the source is needed."""
-        return sum(step.lookback for step in self._steps()) + (self.to_level and not self.from_level)
+        return sum(step.lookback for step in self.all_steps()) + (self.to_level and not self.from_level)
 
     def __call__(self, values: Values, latent: Series, days: Floats, skip: Collection[str] = ()) -> Series:
         """The stream's expected course, from its source's on the same consecutive `days`."""
-        steps = self._steps(skip)
+        steps = self.all_steps(skip)
         if not steps and self.from_level == self.to_level:
             return latent
         counts = latent.counts if self.from_level else latent.new
@@ -57,6 +57,7 @@ class ObservationChain:
         result = Series(counts, is_total=self.to_level)
         return Series(result.totals) if latent.is_total else result
 
-    def _steps(self, skip: Collection[str] = ()) -> list[Step]:
-        inherited = self.parent._steps({*skip, *set(STEPS).difference(COUNTED)}) if self.parent else []
+    def all_steps(self, skip: Collection[str] = ()) -> list[Step]:
+        """Those that it takes from its parent, and then its own."""
+        inherited = self.parent.all_steps({*skip, *set(STEPS).difference(COUNTED)}) if self.parent else []
         return inherited + [self.steps[name] for name in STEPS if name in self.steps and name not in skip]

@@ -12,9 +12,10 @@ from bayes_epi.core.arrays import Curves, Floats, Values
 from bayes_epi.data import Data, Mishap, StreamKey, total_by
 from bayes_epi.data.completeness import incomplete_tail
 from bayes_epi.data.mishaps.finding import as_if_none
-from bayes_epi.errors import InputError, listing
+from bayes_epi.errors import InputError, listing, option
 from bayes_epi.models import Model
-from bayes_epi.models.protocols import DailyCounts, RandomFuture
+from bayes_epi.models.compartments.chance import Chance
+from bayes_epi.models.protocols import DailyCounts, RandomFuture, RandomPaths
 from bayes_epi.models.series import Series
 from bayes_epi.observation import scales
 from bayes_epi.observation.assembly import assemble
@@ -118,6 +119,15 @@ class ObservationModel:
         other = copy.copy(self)
         other.model = model
         return other
+
+    def by_chance(self, chance: Chance) -> Self:
+        """The same chains on the model as it runs by chance."""
+        if not isinstance(self.model, RandomPaths):
+            raise InputError(
+                f"{self.model.name} has no compartments whose people could move by chance. Choose a model such as sir "
+                f"or seir, or declare one; or leave out {option('stochastic')}."
+            )
+        return self.with_model(self.model.by_chance(chance))
 
     def grid(self, days: Floats) -> Floats:
         """The days on which to run the chains, for results on these whole, rising `days`."""

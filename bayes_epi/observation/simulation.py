@@ -15,6 +15,7 @@ from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Covariate, Data, Strata, Stream, StreamKey, checked_data, parse_date, read_strata
 from bayes_epi.errors import InputError, check_known, listing, option
 from bayes_epi.models import Model, create
+from bayes_epi.models.compartments.chance import Chance, noise_parameter, with_free_paths
 from bayes_epi.models.strata.choice import by_group
 from bayes_epi.models.strata.scenarios import Stratified
 from bayes_epi.models.strata.split_plan import SplitPlan
@@ -28,7 +29,7 @@ from bayes_epi.priors.parameter import as_list
 from bayes_epi.priors.sharing import Sharing
 
 _START = dt.date(2020, 1, 1)
-_MOST_DAYS = 36_500
+_MOST_DAYS, _MOST_ROWS, _USUAL_RUNS = 36_500, 20_000_000, 100
 
 _log = logging.getLogger(__name__)
 
@@ -52,6 +53,10 @@ def simulate(
     reporting_delay: Delays | None = None,
     follows: Mapping[str, str] | str | None = None,
     stay: Delays | None = None,
+    stochastic: bool | None = None,
+    dt: float | None = None,
+    rate_noise: Sequence[str] | str | None = None,
+    runs: int | None = None,
 ) -> pd.DataFrame:
     """A model's running totals and levels, a row a date and a column a stream. `read` takes the table as it is.
 
@@ -69,11 +74,14 @@ def simulate(
         reciprocal: Whether to make those contacts reciprocal.
         streams: By default, all that `values` allows. With noise, only those that count no report twice.
         noise: "negative-binomial", "poisson", "least-squares" or "lognormal": scatter each day's count or level.
-        seed: Makes the noise repeatable.
+        seed: Makes the noise and the runs repeatable.
         series: Add the model's derived series, such as `beta` and `R_t`.
-        delay: As for a likelihood, as are the four options after it. For weekday effects, give their values.
+        delay: As for a likelihood, as are the seven options after it. For weekday effects, give their values.
+        runs: How many outbreaks a `stochastic` model gives: 100 by default. If several, a first column numbers them.
     """
     model, count = create(model) if isinstance(model, str) else model, whole_number(days, "days", 2, _MOST_DAYS)
+    chance = Chance.asked_for(stochastic, dt, rate_noise, runs=runs)
+    runs = whole_number(_USUAL_RUNS if runs is None else runs, option("runs"), 1, _MOST_ROWS // count) if chance else 1
     if noise is not None:
         check_known("noise", [noise], [name for name, family in NOISES.items() if not family.needs_trials])
     if not isinstance(values, Mapping):
@@ -92,36 +100,42 @@ def simulate(
     )
     named = [key for name in comma_separated(streams) for key in _by_group(model, name, noisy=noise is not None)]
     if not named:
-        of_model = {name: x for name, x in own.items() if not name.startswith("weekday_")}
+        of_rates = [noise_parameter(rate).name for rate in chance.noisy] if chance else []
+        of_model = {name: x for name, x in own.items() if not (name.startswith("weekday_") or name in of_rates)}
         named = [*_streams(model, setting, of_model, noisy=noise is not None), *reporting.names(model)]
     keys = list(dict.fromkeys(map(StreamKey.of, named)))
     weekdays = [key for key in keys if any(name.startswith(f"weekday_{key}") for name in own)]
     observation = ObservationModel(model, setting, keys, reporting, weekdays)
+    observation = observation.by_chance(chance) if chance else observation
     bound, grid = observation.model, np.arange(float(count))
     bound._check_names()
     batch = _batch(bound, bound.parameters() + observation.parameters(), own)
+    rng = np.random.default_rng(seed and whole_number(seed, "seed", 0))
+    if chance:
+        batch = with_free_paths({name: x.repeat(runs) for name, x in batch.items()}, rng)
     with np.errstate(all="ignore"):
         curves = observation.totals(batch, grid)
-        extras = {quantity.name: row[0] for quantity, row in bound.series(batch, grid).items()} if series else {}
+        extras = {quantity.name: x.ravel() for quantity, x in bound.series(batch, grid).items()} if series else {}
     for name, curve in curves.items():
         if not np.isfinite(curve).all():
-            day = np.argmin(np.isfinite(curve[0]))
+            day = np.argmin(np.isfinite(curve).all(axis=0))
             raise InputError(
                 f"With these values {name} cannot be worked out on day {day}. Change them, or {option('days')}."
             )
 
     noises = noise_by_stream(dict.fromkeys(keys, NOISES[noise]) if noise else {}, {}, taken)
     scatter = _noise_values({name: values[name] for name in values if name not in own}, noise, noises)
-    rng = np.random.default_rng(seed and whole_number(seed, "seed", 0))
     for name, each in noises.items():
         if observation.chains[name].to_level:
             curves[name] = each.draw(scatter, curves[name], rng)
         else:
             new = each.draw(scatter, np.maximum(np.diff(curves[name]), 0), rng)
             curves[name] = np.cumsum(np.hstack([np.round(curves[name][:, :1]), new]), axis=1)
-    is_whole = noise is not None and NOISES[noise].counts_only and max(c.max() for c in curves.values()) < 1e15
-    columns = {name: curve[0].astype(np.int64 if is_whole else float) for name, curve in curves.items()}
-    return pd.DataFrame({"date": setting.dates(grid)} | columns | extras)
+    is_whole = NOISES[noise].counts_only if noise else bool(chance) and not any((x % 1).any() for x in curves.values())
+    kind = np.int64 if is_whole and max(curve.max() for curve in curves.values()) < 1e15 else float
+    numbers = {"run": np.arange(1, runs + 1).repeat(count)} if runs > 1 else {}
+    columns = {name: curve.ravel().astype(kind) for name, curve in curves.items()}
+    return pd.DataFrame(numbers | {"date": setting.dates(np.tile(grid, runs))} | columns | extras)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -183,7 +183,7 @@ class SurveillanceOptions(TypedDict, total=False):
         Option(
             "",
             "Look for backlogs, outages and changes in counting or delay.",
-            otherwise="on, except for seasonal on several regions",
+            otherwise="on, except by chance, or for seasonal on several regions",
         ),
     ]
     counting_change: Annotated[
@@ -230,7 +230,25 @@ class SharingOptions(TypedDict, total=False):
     pool: Annotated[Names, Option("NAME", "Fit a value for each, drawn about a common one.")]
 
 
-class ReportingOptions(NoiseOptions, ObservationOptions, AccuracyOptions, SurveillanceOptions, SharingOptions):
+class ChanceOptions(TypedDict, total=False):
+    """Whether people move by chance, as they do in a small outbreak."""
+
+    stochastic: Annotated[
+        bool | None, Option("", "Move whole people by chance: for a ward, a care home or a school.", otherwise="off")
+    ]
+    dt: Annotated[float | None, Option("DAYS", "The length of each random step.", otherwise="0.25")]
+    rate_noise: Annotated[Names, Option("RATE", "Let this rate vary from moment to moment, by a fitted amount.")]
+
+
+class FilterOptions(ChanceOptions, total=False):
+    """How such a model is fitted."""
+
+    particles: Annotated[int | None, Option("N", "The particle filter's particles.", otherwise="as many as it needs")]
+
+
+class ReportingOptions(
+    NoiseOptions, ObservationOptions, AccuracyOptions, SurveillanceOptions, SharingOptions, FilterOptions
+):
     """The options of a likelihood, with its name."""
 
 
@@ -308,6 +326,15 @@ class CapacityOptions(TypedDict, total=False):
     capacity: Annotated[
         Mapping[str, float | str] | float | None,
         Option("[STREAM=]N", "Give the chance that a level, such as beds, passes this.", example={"beds": "500"}),
+    ]
+
+
+class SizeOptions(TypedDict, total=False):
+    """What a forecast of counts is set against."""
+
+    size: Annotated[
+        Mapping[str, float | str] | float | None,
+        Option("[STREAM=]N", "Give the chance that the total reported passes this.", example={"cases": "30"}),
     ]
 
 

@@ -9,21 +9,34 @@ from bayes_epi.data import StreamKey
 from bayes_epi.plots.panels import StreamPanels, finish, frame, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 
+_MOST_RUNS = 200
 _MAP = r"The map $x \to (1 + r)\,x - r\,x^{a+1}$"
 
 
 @styled()
 def plot_simulation(table: pd.DataFrame) -> Figure:
-    """Each column of the table that `simulate` returns, by date. Groups or regions are drawn under their sum."""
-    curves = table.set_index("date")
+    """Each column of the table that `simulate` returns, by date. Groups or regions are drawn under their sum.
+
+    Of several runs, up to 200 are drawn faintly, under their median.
+    """
+    has_runs = list(table.columns[:2]) == ["run", "date"]
+    curves = table.set_index(["run", "date"] if has_runs else "date")
     parts = [key for key in map(StreamKey.of, map(str, curves)) if key.region]
     for measure in dict.fromkeys(key.measure for key in parts if key.measure not in curves):
         curves = curves.assign(**{measure: curves[[key for key in parts if key.measure == measure]].sum(axis=1)})
     grid = StreamPanels(list(map(str, curves)), bool(parts))
     for name, curve in curves.items():
-        grid.axes[str(name)].plot(curve.index, curve)
-        frame(grid.axes[str(name)], plain(str(name)), bottom=None)
-    return finish(grid.tidied(), "A simulated outbreak")
+        axes = grid.axes[str(name)]
+        if has_runs:
+            runs = curve.unstack("run")
+            axes.plot(runs.index, runs.iloc[:, :_MOST_RUNS], color=COLOURS[0], lw=0.6, alpha=0.2)
+            axes.plot(runs.index, runs.median(axis=1), color=INK, label="median")
+        else:
+            axes.plot(curve.index, curve)
+        frame(axes, plain(str(name)), bottom=None)
+    return finish(
+        grid.tidied(), f"{table['run'].nunique():,} simulated outbreaks" if has_runs else "A simulated outbreak"
+    )
 
 
 @styled()

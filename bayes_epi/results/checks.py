@@ -18,7 +18,9 @@ from bayes_epi.observation.noise import NOISES
 from bayes_epi.observation.noise.poisson import PoissonNoise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import Beta, LogUniform, Uniform, brief
+from bayes_epi.results.chance import check_filter, check_size
 from bayes_epi.results.conflicts import check_conflicts
+from bayes_epi.results.draws import best_values
 from bayes_epi.results.headlines import check_headlines, first_few
 from bayes_epi.sampling import Run, is_finished
 from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT
@@ -43,11 +45,12 @@ def check(posterior: Posterior, run: Run) -> list[Caution]:
         check_conflicts,
         _unfitted_streams,
         _cumulative,
+        check_size,
         _units,
         _made_up_weekdays,
         check_headlines,
     ]
-    checks = [_convergence, _mishaps, *of_curves * is_dated, _priors, _rivals, _failures]
+    checks = [_convergence, check_filter, _mishaps, *of_curves * is_dated, _priors, _rivals, _failures]
     warnings: list[Caution] = []
     with np.errstate(all="ignore"):
         for test in checks if run.is_searched else [_convergence]:
@@ -95,6 +98,8 @@ def _shortfall(posterior: Posterior, run: Run) -> str:
             "Time ran out during warm-up, so its draws are provisional and its intervals may be far too narrow. "
             f"Run it again without {option('time_limit')}."
         )
+    if run.is_unreliable:
+        return "Its particle filter is at fault, as the next warning says."
     (bulk_name, bulk), (tail_name, tail), (rhat_name, rhat) = worst_mixing(posterior, run).values()
     reasons = []
     if bulk < run.settings.ess:
@@ -162,7 +167,7 @@ def _units(posterior: Posterior, run: Run) -> Iterator[Caution]:
             rates,
         )
     if shares := [name for name, noise in signals.items() if noise.needs_trials]:
-        expected = likelihood.expected(posterior.space.values(posterior.constrain(run.best[None])[0]))
+        expected = likelihood.expected(best_values(posterior, run))
         if over := [name for name in shares if expected[name].max(initial=0) > 1]:
             yield Caution(
                 f"{listing(over, 3)} has trials, so the model must give a share from 0 to 1, but it gives "
@@ -247,7 +252,7 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
 
 def _misfit(posterior: Posterior, run: Run) -> Iterator[Caution]:
     likelihood, data = dated(posterior.likelihood), posterior.likelihood.data
-    values, misses = posterior.space.values(posterior.constrain(run.best[None])[0]), False
+    values, misses = best_values(posterior, run), False
     for name in likelihood.streams:
         reports = Observations.of(data, name, "new").without(likelihood.set_aside(name))
         if len(reports.days) < 8:
@@ -308,7 +313,7 @@ def _unfitted_streams(posterior: Posterior, run: Run) -> Iterator[Caution]:
     unfitted = [name for name in unfitted if not data[name].is_measured]
     if not unfitted:
         return
-    values = posterior.space.values(posterior.constrain(run.best[None])[0])
+    values = best_values(posterior, run)
     days = np.arange(data.last_day + 1)
     curves = all_streams(likelihood.model, values, days)
     for name in filter(curves.__contains__, unfitted):

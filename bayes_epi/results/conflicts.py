@@ -13,6 +13,7 @@ from bayes_epi.likelihoods import Likelihood, dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import IntervalSum
 from bayes_epi.observation.scales import lag_of
+from bayes_epi.results.draws import best_values
 from bayes_epi.sampling import Run
 
 _WINDOWS = (7, 14, 28)
@@ -57,7 +58,7 @@ def check_conflicts(posterior: Posterior, run: Run) -> Iterator[Caution]:
     if not pairs or likelihood.on != "new":
         return
     values = posterior.space.values(np.median(run.draws.reshape(-1, posterior.size), axis=0, keepdims=True))
-    values = values if posterior.has_gradient else posterior.space.values(posterior.constrain(run.best[None])[0])
+    values = values if posterior.has_gradient else best_values(posterior, run)
     residuals = _residuals(likelihood, values)
     for a, b in pairs:
         gap = _widest_gap(residuals[a], residuals[b])

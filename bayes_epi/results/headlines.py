@@ -11,6 +11,7 @@ from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.priors import Quantity
+from bayes_epi.results.draws import some_values
 from bayes_epi.results.fatality import check_fatality, check_shares
 from bayes_epi.sampling import Run
 
@@ -29,9 +30,7 @@ def is_too_wide(quantity: Quantity, lower: float, upper: float, span: float) -> 
 
 def check_headlines(posterior: Posterior, run: Run) -> Iterator[Caution]:
     """The warnings about final counts, peaks, reproduction numbers and shares, from a sample of the draws."""
-    data, points = posterior.likelihood.data, run.draws.reshape(-1, posterior.size)
-    chosen = np.random.default_rng(run.settings.seed).permutation(len(points))[:_DRAWS]
-    values = posterior.space.values(points[chosen])
+    data, values = posterior.likelihood.data, some_values(posterior, run, _DRAWS)
     derived = posterior.likelihood.derive(values)
     yield from check_fatality(dated(posterior.likelihood), values, derived)
     # A built-in parameter that may be negative is a coefficient, whatever its description.

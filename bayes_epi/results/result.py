@@ -13,11 +13,13 @@ from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
 from bayes_epi.models.base import GROWTH_RATE
+from bayes_epi.models.compartments.outcomes import INFECTED
 from bayes_epi.priors import Quantity
 from bayes_epi.priors.parameter import vectors
 from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results.checks import check, worst_mixing
 from bayes_epi.results.curves import curve_table, named_curves
+from bayes_epi.results.draws import best_values, some_values, values_of
 from bayes_epi.sampling.diagnostics import diagnose
 from bayes_epi.storage import Chain
 
@@ -29,6 +31,7 @@ _MOST_DAYS_AHEAD = 10_000
 _CURVE_DRAWS = 2000
 _DOUBLING = Quantity("doubling_time", "days in which new counts double, on the last day", symbol="T_2")
 _CHANCE = Quantity("chance_R_t_above_1", "chance that R_t is above 1 on the last day", symbol="P(R_t > 1)")
+_OVER = Quantity("chance_over", "chance that nobody is infected on the last day")
 _HALVING = Quantity("halving_time", "days in which new counts halve, on the last day", symbol="T_{1/2}")
 
 
@@ -57,15 +60,20 @@ class Result:
     def diagnostics(self) -> dict[str, float | None]:
         """The worst `ess`, `tail_ess` and `rhat`; the `divergences`; and the solver's `failures` among `evaluations`.
 
-        `divergences` is None where they were not counted, as when no gradient is used.
+        `divergences` is None where they were not counted, as when no gradient is used. A model that runs by
+        chance also has its filter's `particles`.
         """
         run = self.run
         is_counted = run.strategy in HAMILTONIAN and run.tail_target > 0
-        return {key: value for key, (_, value) in worst_mixing(self.posterior, run).items()} | {
-            "divergences": run.divergences if is_counted else None,
-            "failures": run.failures,
-            "evaluations": run.evaluations,
-        }
+        return (
+            {key: value for key, (_, value) in worst_mixing(self.posterior, run).items()}
+            | {
+                "divergences": run.divergences if is_counted else None,
+                "failures": run.failures,
+                "evaluations": run.evaluations,
+            }
+            | ({"particles": run.tuning.effort} if self.likelihood.filter else {})
+        )
 
     @property
     def assumptions(self) -> list[str]:
@@ -114,8 +122,7 @@ class Result:
 
     def values(self, count: int = _CURVE_DRAWS) -> dict[str, Floats]:
         """Up to `count` draws of every parameter, fixed ones too, as a model takes them. Always the same draws."""
-        points = self.run.draws.reshape(-1, self.posterior.size)
-        return self.posterior.space.values(points[np.random.default_rng(self.seed).permutation(len(points))[:count]])
+        return some_values(self.posterior, self.run, count)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """The posterior table: median, equal-tailed interval, mean, sd, best value, effective sample size and R-hat."""
@@ -174,16 +181,24 @@ class Result:
             self.posterior.parameters[n]: points[:, i] for i, n in enumerate(space.names)
         }
         # A walker that stayed put has the derived values that it had before.
-        is_new = np.append(True, (np.diff(draws, axis=0, prepend=np.nan) != 0).any(axis=-1))
-        order = np.where(is_new, np.cumsum(is_new) - 1, 0)[1:].reshape(len(draws), -1)
+        is_new = (np.diff(draws, axis=0, prepend=np.nan) != 0).any(axis=-1).ravel()
+        order = np.where(is_new, np.cumsum(is_new), 0).reshape(len(draws), -1)
         source = np.append(0, np.maximum.accumulate(order, axis=0))
-        derived = in_batches(self.likelihood.derive, space.values(points[is_new]))
+        best, distinct = (
+            best_values(self.posterior, self.run),
+            values_of(self.posterior, self.run, np.flatnonzero(is_new)),
+        )
+        derived = in_batches(
+            self.likelihood.derive, {name: np.concatenate([best[name], distinct[name]]) for name in best}
+        )
         if GROWTH_RATE in derived:
             sign = 1 if np.median(np.nan_to_num(derived[GROWTH_RATE])) > 0 else -1
             with np.errstate(divide="ignore", over="ignore"):
                 derived[_DOUBLING if sign > 0 else _HALVING] = np.log(2) / np.maximum(sign * derived[GROWTH_RATE], 0)
         for reproduction in [column for quantity, column in derived.items() if quantity.name == "R_t"]:
             derived[_CHANCE] = np.full(len(reproduction), np.mean(reproduction[source[1:]] > 1))
+        if INFECTED in derived:
+            derived[_OVER] = np.full(len(derived[INFECTED]), np.mean(derived[INFECTED][source[1:]] == 0))
         for quantity, phases in derived.items():
             if quantity.period:
                 derived[quantity] = phases - quantity.period * np.round((phases - phases[0]) / quantity.period)

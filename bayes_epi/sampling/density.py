@@ -22,10 +22,17 @@ class Density:
         clock.check()
         points, log_jacobian = self.funnel.forward(x)
         with clock.early_stopping():
-            result = self.target.log_density(points, self.own_units) + log_jacobian
+            return self._counted(self.target.log_density(points, self.own_units) + log_jacobian)
+
+    def estimate(self, x: Floats, rng: np.random.Generator, effort: int) -> tuple[Floats, Floats]:
+        """Estimates of the log density, and their blobs."""
+        result, blobs = self.target.estimate(x, rng, effort)
+        return self._counted(result), blobs
+
+    def _counted(self, result: Floats) -> Floats:
         failed = ~(result < np.inf)
         result[failed] = -np.inf
-        self.evaluations += len(x)
+        self.evaluations += len(result)
         self.failures += int(np.count_nonzero(failed))
         return result
 

@@ -27,11 +27,13 @@ class Walkers:
         coords: Positions by (ensemble, walker, coordinate).
         log_prob: The log density at each.
         random: The random state: the key, the position in it, and the cached Gaussian with its flag.
+        blobs: Where the density is estimated, what came with each walker's estimate. Otherwise empty.
     """
 
     coords: Floats
     log_prob: Floats
     random: Floats = field(default_factory=lambda: np.zeros(_KEY + 3))
+    blobs: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def random_state(self) -> tuple[str, np.ndarray, int, int, float]:
@@ -47,11 +49,12 @@ def step(
     steps: int,
     transport: TransportMap | None = None,
     every: int = 1,
+    blobs: list[Floats] | None = None,
 ) -> tuple[Walkers, Floats, Floats]:
     """Take steps in each ensemble: where they end, and the positions and log densities by (step, ensemble, walker).
 
     The moves see the straight coordinates of `transport`. What goes in and what comes out is in the density's own.
-    Only `every` so many steps is returned, ending with the last.
+    Only `every` so many steps is returned, ending with the last. Their blobs, if any, are added to the list `blobs`.
     """
     import emcee
 
@@ -65,7 +68,8 @@ def step(
     sampler.log_prob_fn = straightened if transport else density
     straight = transport.inverse(walkers.coords.reshape(count, -1))
     heights = walkers.log_prob.ravel() + transport.log_jacobian(straight)
-    start = emcee.State(straight, heights, random_state=walkers.random_state)
+    kept = walkers.blobs
+    start = emcee.State(straight, heights, kept.reshape(count, -1) if kept.size else None, walkers.random_state)
     states = sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True)
     first = (steps - 1) % every
     coords = np.empty((len(range(first, steps, every)), *shape))
@@ -73,4 +77,8 @@ def step(
     for row, state in enumerate(itertools.islice(states, first, None, every)):
         coords[row] = transport.forward(state.coords).reshape(shape)
         log_prob[row] = (state.log_prob - transport.log_jacobian(state.coords)).reshape(shape[:2])
-    return Walkers(coords[-1].copy(), log_prob[-1].copy(), np.hstack(sampler.random_state[1:])), coords, log_prob
+        if kept.size:
+            kept = state.blobs.reshape(kept.shape)
+            ([] if blobs is None else blobs).append(kept)
+    random = np.hstack(sampler.random_state[1:])
+    return Walkers(coords[-1].copy(), log_prob[-1].copy(), random, kept), coords, log_prob

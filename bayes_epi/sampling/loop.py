@@ -67,7 +67,8 @@ def advance(target: Target, run: Run) -> Run:
 def provisional(target: Target, run: Run) -> Run:
     """A run that has no draws yet, with the walkers' present places as draws. That costs no evaluation."""
     draws, log_prob = _in_own_units(target, run, run.walkers.coords[None], run.walkers.log_prob[None])
-    return replace(run.without_draws(), draws=draws, log_prob=log_prob)
+    blobs = run.walkers.blobs[None] if run.walkers.blobs.size else None
+    return replace(run.without_draws(), draws=draws, log_prob=log_prob, blobs=blobs)
 
 
 def keep_memory() -> None:
@@ -77,7 +78,8 @@ def keep_memory() -> None:
 
 def _sample(strategy: Strategy, density: Density, run: Run) -> Run:
     moves, steps = strategy.moves(density, run), min(strategy.block(run), strategy.steps_left(run))
-    walkers, coords, log_prob = step(density, run.walkers, moves, steps, run.tuning.transport)
+    found: list[Floats] = []
+    walkers, coords, log_prob = step(density, run.walkers, moves, steps, run.tuning.transport, blobs=found)
     moved = np.abs(np.diff(coords[..., 0], axis=0, prepend=run.walkers.coords[None, ..., 0])) > _ROUNDING
     kept, best, thin = slice((-run.steps - 1) % run.thin, None, run.thin), run.best, run.thin
     draws, log_prob = _in_own_units(density.target, run, coords[kept], log_prob[kept])
@@ -87,15 +89,17 @@ def _sample(strategy: Strategy, density: Density, run: Run) -> Run:
 
     # Past so many draws every second step is dropped. Slow mixing then costs time, but not space.
     draws, log_prob = np.concatenate([run.draws, draws]), np.concatenate([run.log_prob, log_prob])
+    blobs = [*(() if run.blobs is None else run.blobs), *found[kept]]
     most = 8 * run.settings.ess if run.settings.steps is None else _MOST_DRAWS
     while len(draws) > max(most // run.accepted.size, 64):
-        draws, log_prob, thin = draws[1::2].copy(), log_prob[1::2].copy(), 2 * thin
+        draws, log_prob, blobs, thin = draws[1::2].copy(), log_prob[1::2].copy(), blobs[1::2], 2 * thin
     return replace(
         run,
         walkers=walkers,
         best=best,
         draws=draws,
         log_prob=log_prob,
+        blobs=np.array(blobs) if blobs else None,
         accepted=run.accepted + moved.sum(axis=0),
         steps=run.steps + steps,
         thin=thin,

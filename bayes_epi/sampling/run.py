@@ -11,7 +11,7 @@ from bayes_epi.sampling.diagnostics import diagnose, tail_ess
 from bayes_epi.sampling.ensembles import Walkers
 from bayes_epi.sampling.funnel import Funnel
 from bayes_epi.sampling.search import Modes
-from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_RHAT, TAIL_ESS, Settings
+from bayes_epi.sampling.settings import MAX_DIVERGENT, MAX_FAILED, MAX_RHAT, MAX_STUCK, STICKY_STEPS, TAIL_ESS, Settings
 from bayes_epi.sampling.tuning import Tuning
 
 
@@ -37,6 +37,7 @@ class Run:
         divergences: How many trajectories have diverged since warm-up.
         tail_target: The tail effective sample size to reach, unless the settings ask for less in the bulk.
         from_earlier: Whether it was begun with an earlier run's draws, which then shorten its warm-up.
+        blobs: Where the density is estimated, what came with each draw's estimate, by (step, ensemble, walker, blob).
     """
 
     settings: Settings
@@ -58,6 +59,7 @@ class Run:
     divergences: int = 0
     tail_target: int = TAIL_ESS
     from_earlier: bool = False
+    blobs: Floats | None = None
 
     @classmethod
     def at(cls, modes: Modes, settings: Settings, strategy: str) -> Self:
@@ -76,9 +78,8 @@ class Run:
     def without_draws(self) -> Self:
         """The run with its draws dropped, and the steps that made them counted as warm-up."""
         emptied = replace(self, draws=self.draws[:0], log_prob=self.log_prob[:0], accepted=0 * self.accepted)
-        return replace(
-            emptied, warmup_steps=self.warmup_steps + self.is_warm * self.steps, steps=0, thin=1, divergences=0
-        )
+        warmup_steps = self.warmup_steps + self.is_warm * self.steps
+        return replace(emptied, warmup_steps=warmup_steps, steps=0, thin=1, divergences=0, blobs=None)
 
     @cached_property
     def diagnostics(self) -> tuple[Floats, Floats]:
@@ -105,6 +106,25 @@ class Run:
         """The share of the trajectories since warm-up that diverged."""
         return self.divergences / max(self.steps * self.accepted.size, 1)
 
+    @cached_property
+    def stuck_share(self) -> float:
+        """If the density is estimated, the share of draws from walkers that stood still for `STICKY_STEPS`."""
+        if self.blobs is None or not len(self.draws):
+            return 0.0
+        moved = np.diff(self.draws[..., 0].reshape(len(self.draws), -1).T, prepend=np.nan) != 0
+        stays = np.diff(np.flatnonzero(moved), append=moved.size)
+        return float(stays[stays * self.thin >= STICKY_STEPS].sum() / moved.size)
+
+    @property
+    def failed_share(self) -> float:
+        """The share of draws whose estimate cannot be relied on."""
+        return 0.0 if self.blobs is None or not self.blobs.size else float(np.mean(self.blobs[..., 0] > 0))
+
+    @property
+    def is_unreliable(self) -> bool:
+        """Whether its walkers stick, or most of their estimates cannot be relied on."""
+        return self.stuck_share > MAX_STUCK or self.failed_share > MAX_FAILED
+
     @property
     def is_mixed(self) -> bool:
         """Whether warm-up is over, and every parameter meets the targets for bulk and tail ESS and for R-hat."""
@@ -114,5 +134,5 @@ class Run:
 
     @property
     def converged(self) -> bool:
-        """Whether it has mixed, with few enough divergent trajectories."""
-        return self.is_mixed and self.divergent_share <= MAX_DIVERGENT
+        """Whether it has mixed, with few enough divergent trajectories, and on estimates that can be relied on."""
+        return self.is_mixed and self.divergent_share <= MAX_DIVERGENT and not self.is_unreliable

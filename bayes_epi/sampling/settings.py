@@ -12,6 +12,9 @@ TAIL_ESS = 400
 """The tail effective sample size that Vehtari et al. (2021) ask for."""
 MAX_DIVERGENT = 0.01
 """The share of trajectories that may diverge. Steps vary in length on purpose, so a few of the longest do."""
+STICKY_STEPS, MAX_STUCK, MAX_FAILED = 100, 0.1, 0.5
+"""Where the density is estimated: the steps for which a walker that is stuck stands still, the share of draws that may
+be from such walkers, and the share whose estimates may have failed."""
 
 SAMPLERS = ("tuned", "textbook")
 

@@ -15,14 +15,22 @@ class Target(Protocol):
     Attributes:
         hyperparameters: If it `has_gradient`, the coordinates that govern the prior of many others, with the log of
             that prior's scale first. Each start has them at typical values.
+        efforts: If its density can only be estimated, the amounts of work that an estimate may take. Otherwise empty.
     """
 
     size: int
     has_gradient: bool
     hyperparameters: tuple[int, ...]
+    efforts: range
 
     def log_density(self, x: Floats, own_units: bool = False) -> Floats:
         """The log density up to a constant: -inf where it is zero, and NaN where it could not be computed."""
+
+    def estimate(self, x: Floats, rng: np.random.Generator, effort: int) -> tuple[Floats, Floats]:
+        """If it has `efforts`: the log of an unbiased estimate of the density, and a row of blobs to keep with each.
+
+        The first blob is above 0 where the estimate cannot be relied on.
+        """
 
     def gradient(self, x: Floats) -> tuple[Floats, Floats]:
         """If it `has_gradient`: the log density and its exact gradient, at the cost of a few densities."""

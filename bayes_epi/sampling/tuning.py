@@ -25,6 +25,8 @@ class Tuning:
         is_learnt: Whether all that is left is for the walkers to settle.
         shear: For trajectories, the shear that straightens the posterior. The mixture approximates the result.
         transport: The same for the other moves, where the mixture alone has done badly.
+        effort: For a density that is estimated, the work that goes into each estimate.
+        most_effort: The most that may.
     """
 
     mixture: Mixture
@@ -34,6 +36,8 @@ class Tuning:
     is_learnt: bool = False
     shear: RidgeShear = field(default_factory=RidgeShear)
     transport: TransportMap = field(default_factory=TransportMap)
+    effort: int = 0
+    most_effort: int = 0
 
 
 def traces_of(coords: Floats, log_prob: Floats) -> Floats:

@@ -48,8 +48,8 @@ _STATE: dict[str, tuple[type, str]] = {
     ),
     "sampler/funnel": (Funnel, "pivot width centre axes shares scores"),
     "sampler/modes": (Modes, "points heights covariances"),
-    "sampler/walkers": (Walkers, "coords log_prob random"),
-    "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt"),
+    "sampler/walkers": (Walkers, "coords log_prob random blobs"),
+    "sampler/tuning": (Tuning, "mixture shear transport step acceptance rounds is_learnt effort most_effort"),
     "sampler/tuning/mixture": (Mixture, "weights means covariances dofs"),
     "sampler/tuning/shear": (RidgeShear, "pivot centre width terms"),
     "sampler/tuning/transport": (TransportMap, "order frame lines terms weights noise"),
@@ -154,14 +154,19 @@ def _read(file: h5py.File) -> Chain:
     for version in range(format_version, FORMAT_VERSION):
         MIGRATIONS[version](contents)
     settings = Settings(**{name: contents["fit/settings"][name] for name in _SETTINGS.split()})
-    draws, log_prob = (
-        np.stack([contents[f"{_group(index)}/{name}"] for index in range(settings.ensembles)], axis=1)
-        for name in ("chain", "log_prob")
+
+    def stacked(name: str) -> Floats:
+        return np.stack([contents[f"{_group(index)}/{name}"] for index in range(settings.ensembles)], axis=1)
+
+    draws, log_prob, blobs = (
+        stacked("chain"),
+        stacked("log_prob"),
+        stacked("blobs") if "mcmc/blobs" in contents else None,
     )
     # Format 1 has no checksum, but zeros in place of its draws can be told.
     if "checksum" not in file.attrs and not (draws.any(axis=-1).all() and log_prob.all()):
         raise ValueError("some of its draws are blank")
-    run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob)
+    run = _read_state(contents, "sampler", settings=settings, draws=draws, log_prob=log_prob, blobs=blobs)
     first_format = contents["fit/first_format"]
     posterior = in_coordinates_of(first_format, posterior_from(within(contents, "fit/")))
     if list(posterior.space.names) != [name.decode() for name in contents["parameter_names"]]:
@@ -224,9 +229,13 @@ def _write_ensemble(group: h5py.Group, run: Run, index: int) -> None:
     import emcee
 
     rows, _, walkers, size = run.draws.shape
-    group.attrs.update(version=emcee.__version__, nwalkers=walkers, ndim=size, has_blobs=False, iteration=rows)
+    group.attrs.update(
+        version=emcee.__version__, nwalkers=walkers, ndim=size, has_blobs=run.blobs is not None, iteration=rows
+    )
     group.attrs.update({f"random_state_{i}": part for i, part in enumerate(run.walkers.random_state)})
     group["chain"], group["log_prob"] = run.draws[:, index], run.log_prob[:, index]
+    if run.blobs is not None:
+        group.create_dataset("blobs", data=run.blobs[:, index], compression="gzip", compression_opts=1)
     # emcee divides this by the rows kept to give the acceptance fraction.
     group["accepted"] = run.accepted[index] / run.thin
 

@@ -78,6 +78,7 @@ def _from_3(contents: Record) -> None:
         contents["fit/first_format"] = min(contents["fit/first_format"], 2)
     contents["sampler/funnel/scores"] = contents.pop("sampler/funnel/pulls")
     contents["sampler/strategy"], contents["sampler/from_earlier"] = _strategy_up_to_3(contents), False
+    contents |= {"sampler/walkers/blobs": np.empty(0), "sampler/tuning/effort": 0, "sampler/tuning/most_effort": 0}
     if model["name"] == "renewal":
         model["options"] |= {"same_day": "dropped", "tails": "power"}
     if "on" in likelihood["options"]:

@@ -3,29 +3,34 @@
 import copy
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from bayes_epi.core.arrays import Curves, Floats, Record, Values
 from bayes_epi.core.autodiff import untraced
-from bayes_epi.data import StreamKey
-from bayes_epi.errors import InputError, check_known
+from bayes_epi.data import Data, StreamKey
+from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
 from bayes_epi.models.compartments.arrays import expand
+from bayes_epi.models.compartments.chance import PATH, Chance, noise_parameter
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
-from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute
+from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
 from bayes_epi.models.compartments.system import Inputs, System
-from bayes_epi.models.protocols import ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams
+from bayes_epi.models.compartments.transmission import Transmission
+from bayes_epi.models.protocols import ChangeableRates, Compartmental, OwnCoordinates, RandomPaths, UnfittedStreams
 from bayes_epi.models.rates.base import Rate, Shape, Shapes, When, as_shapes, choose_shapes
 from bayes_epi.models.rates.coordinates import CentredSpace
 from bayes_epi.models.rates.pieces import Pieces
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
+
+if TYPE_CHECKING:
+    from bayes_epi.models.compartments.stochastic import Particles
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
@@ -33,7 +38,7 @@ _MANY, _MANY_IF_LARGE, _LARGE = 120, 60, 80
 """The free parameters from which a fit follows the gradient; and the same from `_LARGE` compartments on."""
 
 
-class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, UnfittedStreams):
+class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, RandomPaths, UnfittedStreams):
     """A model that is declared as compartments and flows, and solved by the one compiled solver.
 
     Attributes:
@@ -47,6 +52,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     _at_the_end: ClassVar[tuple[str, ...]] = ()
     _changes: tuple[Change, ...] = ()
     _group_count = 1
+    _outbreak: dict[str, Expression] | None
 
     def __init__(self, *, rates: Shapes | None = None) -> None:
         self._given = as_shapes(rates)
@@ -72,10 +78,50 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         chosen = {name: rate.shape for name, rate in self.rates.items() if rate.shape != Constant()}
         return {"rates": {name: str(shape) for name, shape in (chosen | self._given).items()}}
 
+    def for_data(self, data: Data, lookback: int = 0) -> Self:
+        model = super().for_data(data, lookback)
+        model.chance = None
+        return model
+
+    @property
+    def has_delays(self) -> bool:
+        """Whether a flow of the bound model depends on an earlier count."""
+        return bool(self._declaration.delays)
+
+    def by_chance(self, chance: Chance) -> Self:
+        if self.has_delays:
+            raise InputError(
+                f"{self.name} has a delay, lag(…), so it cannot be run by chance. Put compartments in a row in its "
+                f"place, as seir does, or leave out {option('stochastic')}."
+            )
+        known = [*self._stems(self.rates).values(), *self.rates]
+        check_known("rate", chance.noisy, known, f"in {option('rate_noise')}, for this fit of {self.name}")
+        model = copy.copy(self)
+        model.chance = chance
+        model.prepare()
+        return model
+
+    def start_particles(
+        self, values: Values, keys: Floats, count: int, spare: int
+    ) -> tuple["Particles", dict[str, Expression]]:
+        reports = {stream: self._reports[stream] for stream in self.streams}
+        added = np.broadcast_to(np.arange(float(count)), (len(keys), count))
+        return self._steps.particles(self._inputs(values), list(reports.values()), keys, added, spare), reports
+
+    def outbreak_counts(self, values: Values, days: Floats) -> Curves:
+        if self._outbreak is None:
+            routes = Transmission(self._declaration)
+            counts = {"infected": total([*routes.infected]), "infections": total([*routes.infections])}
+            self._outbreak = self._system.known(
+                self._templates.keys() - self._used, counts if routes.infections else {}
+            )[0]
+        return self._evaluate(values, days, self._outbreak)
+
     def prepare(self) -> None:
         templates, declared = self._declared()
         self._templates = {parameter.name: parameter for parameter in templates}
         self._declaration = declared = expand(declared)
+        self._outbreak = None
         self.rates = self._make_rates()
         self._assemble()
         needed = self._system.needs(*(declared.reports[stream] for stream in self.streams))
@@ -89,7 +135,8 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
 
     def parameters(self) -> list[Parameter]:
         groups = [self.rates[name].parameters if name in self.rates else [self._templates[name]] for name in self._used]
-        return [parameter for group in groups for parameter in group]
+        noises = map(noise_parameter, self.chance.noisy if self.chance else ())
+        return [*(parameter for group in groups for parameter in group), *noises]
 
     def solve(self, values: Values, days: Floats) -> Curves:
         return self._evaluate(values, days, {stream: self._reports[stream] for stream in self.streams})
@@ -109,11 +156,12 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
     @np.errstate(all="ignore")
     def derive(self, values: Values) -> dict[Quantity, Floats]:
         last = {name: formula for name, formula in self._series.items() if name.startswith("R_t")}
-        days = outcomes.days_needed(self.span, self._horizon(values))
+        horizon = min(self._horizon(values), outcomes.HORIZON_OF_PATHS if PATH in values else np.inf)
+        days = outcomes.days_needed(self.span, horizon)
         wanted = [*self._reports.values(), *self._derived.values(), *last.values()]
         watched = [f"{name}.peak" for name in self._with_peaks if name in self._reports]
         inputs = self._inputs(values)
-        solution = self._system.solve(inputs, days, wanted, watched, until=self.span + 1)
+        solution = self._solver(values).solve(inputs, days, wanted, watched, until=self.span + 1)
         derived = {
             self._describe(name): solution(formula)[:, -1 if name.startswith(self._at_the_end) else 0]
             for name, formula in self._derived.items()
@@ -133,7 +181,10 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         lead, middle = "cases" if "cases" in curves else self.streams[0], outcomes.LAST + bool(self.covariates)
         growth = growth_rate(curves[lead][:, middle - 1 : middle + 2], lead in levels)
         derived |= outcomes.peaks_and_final_sizes(curves, levels, peaks, days, self._declaration.dimensions)
-        return derived | {GROWTH_RATE: growth}
+        if not (self.chance and PATH in values):
+            return derived | {GROWTH_RATE: growth}
+        infected = self.outbreak_counts(values, np.array([self.span])).get("infected")
+        return derived if infected is None else derived | {outcomes.INFECTED: infected[:, 0]}
 
     @np.errstate(all="ignore")
     def log_prior(self, values: Values) -> Floats | float:
@@ -150,6 +201,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = ["the rates keep their course, with no new wave"]
+        clauses += [f"whole people move by chance, in steps of {self.chance.dt:.3g} days"] if self.chance else []
         return clauses + [f"{name} stays at its last value" for name in self.covariates]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
@@ -210,6 +262,22 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
         declared = replace(declaration, definitions=changed | declaration.definitions, start=start)
         self._system = System(declared, signed, sums, self.extrapolates_delays, self._group_count)
         self._at_start = set(names(declaration.start, *declaration.compartments.values()))
+        if self.chance:
+            from bayes_epi.models.compartments.stochastic import StochasticSystem
+
+            named = ((rate, x) for rate, stem in self._stems(self.rates).items() for x in (stem, rate))
+            noises = {rate: noise_parameter(x).name for rate, x in named if x in self.chance.noisy}
+            kinds = self._stems(declaration.compartments)
+            self._steps: StochasticSystem = StochasticSystem(declared, signed, sums, self.chance, noises, kinds)
+
+    def _stems(self, entries: Iterable[str]) -> dict[str, str]:
+        """Each name without the labels of its group, as I for I_North."""
+        endings = outcomes.group_endings(self._declaration.dimensions).values()
+        return {name: min([name, *map(name.removesuffix, endings)], key=len) for name in entries}
+
+    def _solver(self, values: Values) -> System:
+        """The binomial steps where the values name paths, and otherwise the equations."""
+        return self._steps if self.chance and PATH in values else self._system
 
     def _varying(self) -> list[str]:
         changed = {change.rate for change in self._changes}
@@ -235,5 +303,5 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Un
 
     @np.errstate(all="ignore")
     def _evaluate(self, values: Values, days: Floats, formulas: Mapping[str, Expression]) -> Curves:
-        solution = self._system.solve(self._inputs(values), days, list(formulas.values()))
+        solution = self._solver(values).solve(self._inputs(values), days, list(formulas.values()))
         return {name: solution(formula) for name, formula in formulas.items()}

@@ -17,7 +17,8 @@ LAST = 2
 BOOKKEEPING = ("recovered", "removed")
 """Streams that follow from the others, and so have no outcomes of their own."""
 
-HORIZON = 30 * 365.0
+HORIZON, HORIZON_OF_PATHS = 30 * 365.0, 4 * 365.0
+"""The days past the data for which the equations are followed, and a random path."""
 _SETTLED = 1e-4
 """A total is final if it gains less than this share in the second half of the horizon; or of a shorter one, nothing."""
 _KNOWN = {
@@ -31,6 +32,7 @@ _KNOWN = {
     "kappa0": ("susceptibles below which cases would fall without control", r"\kappa_0"),
     "gamma": ("rate of leaving I, per day", r"\gamma"),
 }
+INFECTED = Quantity("still_infected", "people who are infected on the last day, counted or not")
 LAST_R_T = Quantity("R_t", "reproduction number on the last day", symbol="R_t")
 
 

@@ -1,14 +1,12 @@
 """A program run for a batch of walkers: forwards for its outputs, and backwards for their gradient."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from bayes_epi.blocks.jit import in_threads
 from bayes_epi.core import clock
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.core.autodiff import block, is_traced
@@ -103,13 +101,7 @@ class _Task:
         return len(self.program.states) >= _LARGE
 
     def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """A function of each item. Threads see the caller's deadline and NumPy settings."""
-        threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(items)) if self._is_large else 1
-        if threads == 1:
-            return [function(item) for item in items]
-        context = copy_context()
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(lambda item: context.copy().run(function, item), items))
+        return in_threads(function, items) if self._is_large else [function(item) for item in items]
 
     def _part(self, inputs: tuple[Floats, ...], rows: Ints, tries: int, room: int) -> _Part:
         clock.check()
@@ -148,13 +140,19 @@ def run(
     `given` has a column a walker: the starting time, then the program's `states`, then its `constants`. A walker that
     cannot be solved, or that starts with a state below zero, gets NaN. Peaks have no gradient.
     """
-    chosen = [tracks[name] for name in program.tracks]
-    shapes = [(given.shape[1], times.shape[-1]) for times, _ in chosen]
-    times, levels = (_side_by_side([track[k] for track in chosen], shapes, given.shape[1]) for k in (0, 1))
-    task = _Task(program, program.track_table([width for _, width in shapes]), days, stepping, watched)
+    table, times, levels = laid_out(program, tracks, given.shape[1])
+    task = _Task(program, table, days, stepping, watched)
     if watched or not any(map(is_traced, (given, times, levels))):
         return task.solve(np.asarray(given), np.asarray(times), np.asarray(levels))[:2]
     return outputs(given, times, levels, task), np.empty((0, given.shape[1], 2))
+
+
+def laid_out(program: Program, tracks: Mapping[str, Track], walkers: int) -> tuple[Ints, Floats, Floats]:
+    """A program's `track_table`, and then the times and the levels of its tracks, side by side."""
+    chosen = [tracks[name] for name in program.tracks]
+    shapes = [(walkers, times.shape[-1]) for times, _ in chosen]
+    times, levels = (_side_by_side([track[k] for track in chosen], shapes, walkers) for k in (0, 1))
+    return program.track_table([width for _, width in shapes]), times, levels
 
 
 @block

@@ -159,11 +159,7 @@ class System:
         With `watched` states, find their peaks too, and hold everything still once they have died away after the
         day `until`.
         """
-        key = (*watched, *wanted)
-        if key not in self._outputs:
-            needed = reach(names(*wanted), self._later)
-            self._outputs[key] = list(dict.fromkeys([*watched, *filter(needed.__contains__, self._starts)]))
-        outputs, days = self._outputs[key], np.array(days, dtype=float)
+        outputs, days = self._states_for(wanted, watched), np.array(days, dtype=float)
         if not (outputs and len(days)):
             return Solution(self._later, inputs, days, dict.fromkeys(outputs, np.empty((inputs.walkers, 0))))
 
@@ -180,6 +176,14 @@ class System:
         out, peaks = run(program, given, tracks, days, self._stepping, len(watched))
         known = {name: out[row] for row, name in enumerate(outputs)}
         return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
+
+    def _states_for(self, wanted: Sequence[Expression], watched: Sequence[str] = ()) -> list[str]:
+        """The `watched` states, and then those from which the `wanted` formulas are worked out."""
+        key = (*watched, *wanted)
+        if key not in self._outputs:
+            needed = reach(names(*wanted), self._later)
+            self._outputs[key] = list(dict.fromkeys([*watched, *filter(needed.__contains__, self._starts)]))
+        return self._outputs[key]
 
     def _tracks(self, inputs: Inputs, starting: Solution) -> dict[str, "Track"]:
         """The terms of each varying number, and each delay's history and breakpoints."""
@@ -202,15 +206,18 @@ class System:
         if key not in self._programs:
             from bayes_epi.models.compartments.program import Program
 
-            shaped = [track.removesuffix(".level") for track in tracks if track.endswith(".level")]
-            formulas = {name: _from_terms(name, tracks) for name in shaped}
-            delayed: dict[Expression, Expression] = {}
-            for index, lag in enumerate(self._lags):
-                before = ("*", ("-", 1.0, f"is_solved.{index}"), f"history.{index}")
-                delayed[lag] = ("+", before, ("*", f"is_solved.{index}", ("max", lag, 0.0)))
-            formulas |= {name: substitute(formula, delayed) for name, formula in self._equations.formulas.items()}
-            self._programs[key] = Program(self._equations._replace(formulas=formulas), outputs, tracks)
+            self._programs[key] = Program(self._equations._replace(formulas=self._formulas(tracks)), outputs, tracks)
         return self._programs[key]
+
+    def _formulas(self, tracks: list[str]) -> dict[str, Expression]:
+        """The equations' formulas, after those that make each varying number from its tracks."""
+        shaped = [track.removesuffix(".level") for track in tracks if track.endswith(".level")]
+        formulas = {name: _from_terms(name, tracks) for name in shaped}
+        delayed: dict[Expression, Expression] = {}
+        for index, lag in enumerate(self._lags):
+            before = ("*", ("-", 1.0, f"is_solved.{index}"), f"history.{index}")
+            delayed[lag] = ("+", before, ("*", f"is_solved.{index}", ("max", lag, 0.0)))
+        return formulas | {name: substitute(formula, delayed) for name, formula in self._equations.formulas.items()}
 
 
 def _terms(name: str, pieces: Pieces) -> dict[str, "Track"]:

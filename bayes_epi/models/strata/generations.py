@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_epi.core.arrays import Floats
 from bayes_epi.models.compartments.expressions import Expression, total
-from bayes_epi.models.strata.transmission import Transmission, written_out
+from bayes_epi.models.compartments.transmission import Transmission, written_out
 
 _TOLERANCE, _MOST_ROUNDS = 1e-7, 400
 

@@ -14,12 +14,12 @@ from bayes_epi.models.compartments.arrays import expand
 from bayes_epi.models.compartments.columns import DrivenModel, limited
 from bayes_epi.models.compartments.declaration import Along, Declaration
 from bayes_epi.models.compartments.expressions import Expression
+from bayes_epi.models.compartments.transmission import Transmission
 from bayes_epi.models.rates.base import Shape
 from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.models.strata import structures
 from bayes_epi.models.strata.contacts import CONTACTS, Groups
 from bayes_epi.models.strata.indices import Indexed
-from bayes_epi.models.strata.transmission import Transmission
 from bayes_epi.priors import Dimension, Fixed, LogNormal, Parameter, Uniform, Varying
 from bayes_epi.priors.dimensions import groups
 from bayes_epi.priors.sharing import Sharing

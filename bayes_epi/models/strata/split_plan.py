@@ -11,11 +11,11 @@ from bayes_epi.data import StreamKey
 from bayes_epi.models.compartments.arrays import entry
 from bayes_epi.models.compartments.declaration import Along, Declaration
 from bayes_epi.models.compartments.expressions import Expression, factors, names
+from bayes_epi.models.compartments.transmission import written_out
 from bayes_epi.models.strata import structures
 from bayes_epi.models.strata.contacts import Groups
 from bayes_epi.models.strata.plans import Plan
 from bayes_epi.models.strata.splitting import RELATIVE, Counts
-from bayes_epi.models.strata.transmission import written_out
 from bayes_epi.priors import Dimension, Fixed, LogNormal, Parameter
 from bayes_epi.priors.dimensions import groups
 

@@ -11,8 +11,8 @@ from functools import cached_property
 from bayes_epi.models.compartments.arrays import Product
 from bayes_epi.models.compartments.declaration import Along, Declaration
 from bayes_epi.models.compartments.expressions import Expression, factors, names, product
+from bayes_epi.models.compartments.transmission import Transmission, written_out
 from bayes_epi.models.strata.contacts import Groups
-from bayes_epi.models.strata.transmission import Transmission, written_out
 
 RELATIVE = {
     "susceptibility": "relative chance of infection from a contact",

@@ -8,10 +8,10 @@ from bayes_epi.errors import InputError
 from bayes_epi.models.compartments.arrays import dimensions_of, entry, expand
 from bayes_epi.models.compartments.declaration import Along, Declaration
 from bayes_epi.models.compartments.expressions import Expression, Weights, substitute, total
+from bayes_epi.models.compartments.transmission import Transmission
 from bayes_epi.models.strata.contacts import Groups
 from bayes_epi.models.strata.generations import Mixed, reproduction_number
 from bayes_epi.models.strata.splitting import Counts, Splitting
-from bayes_epi.models.strata.transmission import Transmission
 from bayes_epi.priors import Dimension
 from bayes_epi.priors.dimensions import entry_name, groups
 

@@ -1,7 +1,7 @@
 """What every kind of noise offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -62,6 +62,11 @@ class Noise(ABC):
     @abstractmethod
     def draw(self, values: Values, mean: Floats, rng: np.random.Generator, ahead: bool = False) -> Floats:
         """A random report about each mean. `ahead` is for a forecast or a band, where outliers have a lighter tail."""
+
+    def of_report(self, index: int) -> Self:
+        """The noise of one fitted report alone."""
+        trials, limits = (x if x is None else x[index : index + 1] for x in (self.trials, self.limits))
+        return replace(self, counts=self.counts[index : index + 1], trials=trials, limits=limits)
 
     def for_forecast(self) -> Self:
         """The noise of reports that are still to come, however many they are."""

@@ -30,11 +30,13 @@ class Strategy(ABC):
         name: What a run and its chain file call it.
         sampler: The user's choice of sampler under which it is offered.
         defaults: Its settings, where they are not those of `Settings`.
+        takes_estimates: Whether it is for densities that can only be estimated. No other will do for those.
     """
 
     name: ClassVar[str]
     sampler: ClassVar[str] = "tuned"
     defaults: ClassVar[Mapping[str, int]] = {}
+    takes_estimates: ClassVar[bool] = False
 
     def suits(self, target: Target) -> bool:
         """Whether it can sample this target."""

@@ -1,4 +1,4 @@
-"""The compiled solver and its reverse sweep.
+"""The compiled drivers of a program: the solver, its reverse sweep, and binomial steps.
 
 The equations arrive as a list of instructions, so one compilation serves every model. The work array `r` has a
 row a register and a column, or lane, a walker. An instruction is one loop over the lanes, which the processor does
@@ -16,6 +16,7 @@ import numpy as np
 from bayes_epi.blocks.jit import compiled
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.models.compartments.kernel.backward import BETWEEN, sweep_all
+from bayes_epi.models.compartments.kernel.binomial_steps import step_all
 from bayes_epi.models.compartments.kernel.forward import LANES, solve_all
 from bayes_epi.models.compartments.kernel.instructions import MEMORY
 from bayes_epi.models.compartments.kernel.vectors import WIDE
@@ -30,6 +31,11 @@ def room_to_sweep(layout: Ints) -> tuple[Floats, Floats, Floats]:
     """The sweep's work arrays."""
     rows = layout[0] + layout[1]
     return _aligned(7 * rows, WIDE), _aligned(rows, WIDE), _aligned(layout[1], BETWEEN + 1, WIDE)
+
+
+def room_to_step(rows: int, lanes: int = WIDE) -> Floats:
+    """An array for binomial steps, with whole vectors of lanes."""
+    return _aligned(rows, -(-lanes // WIDE) * WIDE)
 
 
 def _aligned(*shape: int) -> Floats:
@@ -54,3 +60,7 @@ solve, solve_with_delays = (
 sweep, sweep_with_delays = (
     compiled(f"({_PROGRAM}, {_INPUTS}, f8[::1], {_SWEEP}, {x})", is_folder=True)(sweep_all) for x in _PASTS
 )
+_RULES = f"{_LIST}, {_LIST}, i8[:, ::1], i8[:, ::1], i8[:, ::1]"
+step = compiled(
+    f"(i8[:, ::1], {_TABLE}, {_RULES}, i8[:, ::1], {_INPUTS}, {_TABLE}, i8, i8, i8, f8, {_TABLE})", is_folder=True
+)(step_all)

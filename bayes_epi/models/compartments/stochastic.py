@@ -1,0 +1,243 @@
+"""A declaration's random paths, in binomial steps: many particles for a filter, or one path a walker by its keys."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_epi.core import clock
+from bayes_epi.core.arrays import Floats, Ints
+from bayes_epi.models.compartments import kernel
+from bayes_epi.models.compartments.chance import PATH, Chance, starting_uniforms
+from bayes_epi.models.compartments.declaration import Declaration
+from bayes_epi.models.compartments.expressions import Expression, evaluate, is_linear, names, reach, substitute, total
+from bayes_epi.models.compartments.gathered import Gathered
+from bayes_epi.models.compartments.kernel.binomial_steps import MINUS, PLUS
+from bayes_epi.models.compartments.kernel.instructions import FIRST
+from bayes_epi.models.compartments.program import Program
+from bayes_epi.models.compartments.solver import laid_out
+from bayes_epi.models.compartments.system import Inputs, Solution, System
+
+_UNIFORM = "start.uniform"
+_LONGEST_LEAD = 36_500
+"""The days before day 0 beyond which a start counts as impossible."""
+
+
+class Rules(NamedTuple):
+    """A program whose slopes are the flows' rates, and the tables by which `kernel.step` moves people with them.
+
+    Attributes:
+        states: The compartments and the flows' totals that are kept from step to step.
+        given: The starting time and the program's constants.
+    """
+
+    program: Program
+    states: list[str]
+    given: Gathered
+    tables: tuple[Ints, ...]
+
+
+class StochasticSystem(System):
+    """The flows of a declaration, as whole people who move by chance.
+
+    A flow from outside into a compartment that nobody leaves, and that is in proportion to other flows, is a tally: it
+    adds up those who did move. Every other flow is drawn.
+
+    Args:
+        noises: For each rate that carries noise, the parameter that is its standard deviation. Rates that have the
+            same parameter have the same noise.
+        kinds: The compartment of which each is an entry, as I is of I_North.
+    """
+
+    def __init__(
+        self,
+        declaration: Declaration,
+        signed: Collection[str],
+        sums: Mapping[str, Expression],
+        chance: Chance,
+        noises: Mapping[str, str],
+        kinds: Mapping[str, str],
+    ) -> None:
+        super().__init__(declaration, signed, {}, extrapolates=False)
+        self.chance, self._sums, self._noises = chance, sums, noises
+        flows, sources = declaration.flows, {flow.source for flow in declaration.flows.values()}
+        self._tallies: dict[str, Expression] = {}
+        counted = dict(self._equations.totals)
+        for name, (source, target, rate) in flows.items():
+            if not source and target not in sources and is_linear(rate, flows, ()):
+                self._tallies[name] = counted[name] = substitute(rate, counted)
+        legs = self._equations.legs
+        self._drawn = {name: leg for name, leg in legs.items() if name.rpartition(".")[0] not in self._tallies}
+        people = {end for leg in self._drawn.values() for end in leg[:2]}
+        self._whole = self._at_start | dict(_rounded(declaration.compartments, people, kinds))
+        self._rules: dict[tuple[tuple[str, ...], ...], Rules] = {}
+
+    def particles(
+        self, inputs: Inputs, wanted: Sequence[Expression], keys: Floats, added: Floats, spare: int = 0
+    ) -> "Particles":
+        """Paths at their start, for the `wanted` formulas: by (walker, particle), under `keys` plus what is `added`.
+
+        Each has room for so many `spare` numbers.
+        """
+        starting = self.starting(inputs)
+        tracks = self._tracks(inputs, starting)
+        for sd in dict.fromkeys(self._noises.values()):
+            always = np.array([-np.inf])
+            tracks |= {f"{sd}.factor": (always, np.ones(1)), f"{sd}.sd": (always, inputs.constants[sd][:, None])}
+        key = tuple(self._states_for(wanted)), tuple(tracks)
+        rules = self._rules.get(key) or self._rules.setdefault(key, self._make_rules(*map(list, key)))
+        whole = Solution(self._whole, inputs, starting.days, {_UNIFORM: starting_uniforms(keys[:, None], added)})
+        counts = [keys[:, None] + added, *map(whole.look_up, rules.states), *[0.0] * spare]
+        arrays = (starting.together(rules.given), *laid_out(rules.program, tracks, len(keys)))
+        return Particles(rules, self.chance, Solution(self._later, inputs, np.zeros(1), {}), counts, *arrays)
+
+    def solve(
+        self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], watched: Sequence[str] = (), until: float = 0
+    ) -> Solution:
+        """The path that each walker's keys name. Peaks are those at the ends of days."""
+        days, path, edges = np.array(days, dtype=float), inputs.constants[PATH], np.array(self.chance.edges)
+        sums = [self._sums[name] for name in watched]
+        particles = self.particles(inputs, [*sums, *wanted], path[:, 0], path[:, 1:2])
+        out = np.empty((len(particles.rules.states), len(path), len(days)))
+        peaks = np.full((len(sums), len(path), 2), -np.inf)
+        stops = np.union1d(days, edges[edges < days.max(initial=-np.inf)])
+        daily = np.arange(np.floor(particles.earliest), days.max()) if sums else stops
+        for day in np.union1d(stops, daily):
+            particles.keys[:] = path[:, :1] + path[:, [min(1 + edges.searchsorted(day), path.shape[1] - 1)]]
+            is_moving = particles.advance(day)
+            heights = np.array([particles.value(each)[:, 0] for each in sums]).reshape(len(sums), len(path))
+            is_higher = heights > peaks[..., 1]
+            peaks[is_higher, 0], peaks[is_higher, 1] = day, heights[is_higher]
+            is_over = not is_moving or (bool(sums) and day > until and not (heights > 0).any())
+            out[..., days >= day if is_over else days == day] = particles.counts
+            if is_over:
+                break
+        known = dict(zip(particles.rules.states, out, strict=True))
+        return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
+
+    def _make_rules(self, outputs: list[str], tracks: list[str]) -> Rules:
+        noisy = {name: ("*", name, f"{sd}.factor") for name, sd in self._noises.items()}
+        formulas = self._formulas(tracks)
+        formulas |= {name: substitute(formulas[name], noisy) for name in self._equations.formulas}
+        moves = list(self._moves())
+        causes: dict[str, list[Expression]] = defaultdict(list)
+        for state, factor, leg in moves:
+            causes[state] += [factor, f"{leg}.rate"]
+        rates: dict[str, Expression] = {f"{name}.rate": leg.rate for name, leg in self._drawn.items()}
+        needs = {f"{name}.rate": ("+", leg.rate, leg.source) for name, leg in self._drawn.items()}
+        needed = reach(outputs, formulas | needs | {state: ("+", *each) for state, each in causes.items()})
+
+        states = [name for name in self._starts if name in needed]
+        moves = [move for move in moves if move[0] in needed]
+        factors = {x: f"factor.of.{at}" for at, (_, x, _) in enumerate(moves) if x not in (1.0, -1.0)}
+        slopes = dict.fromkeys(states, 0.0) | {name: rate for name, rate in rates.items() if name in needed}
+        slopes |= {name: factor for factor, name in factors.items()}
+        program = Program(self._equations._replace(formulas=formulas, derivatives=slopes), list(slopes), tracks)
+        size, place = program.layout[0], {name: at for at, name in enumerate(program.states)}
+
+        leaving: dict[Expression, list[str]] = defaultdict(list)
+        for name in sorted(name for name in self._drawn if f"{name}.rate" in needed):
+            leaving[self._drawn[name].source or ("", name)].append(name)
+        draws = [
+            (FIRST + place[source] if isinstance(source, str) else -1, size + place[f"{leg}.rate"], _seed(leg), after)
+            for source, legs in leaving.items()
+            for leg, after in zip(legs, reversed(range(len(legs))), strict=True)
+        ]
+        rows = {1.0: PLUS, -1.0: MINUS} | {factor: size + place[name] for factor, name in factors.items()}
+        added = [(FIRST + place[state], rows[factor], size + place[f"{leg}.rate"]) for state, factor, leg in moves]
+        register = dict(zip(tracks, program.track_table([1] * len(tracks))[:, 0], strict=True))
+        sds = dict.fromkeys(self._noises.values())
+        noises = [(register[f"{sd}.factor"], register[f"{sd}.sd"], _seed(sd)) for sd in sds]
+        layout = [size, FIRST + len(place), "t" not in needed]
+        tables = (layout, [FIRST + place[name] for name in states], draws, added, noises)
+        shapes = (-1,), (-1,), (-1, 4), (-1, 3), (-1, 3)
+        arrays = tuple(np.array(x, dtype=np.int64).reshape(shape) for x, shape in zip(tables, shapes, strict=True))
+        return Rules(program, states, Gathered(["t", *program.constants], self._at_start), arrays)
+
+    def _moves(self) -> Iterator[tuple[str, Expression, str]]:
+        """Each state that a drawn flow changes, by how much for each who moves, and that flow."""
+        for name, (source, target, _) in self._drawn.items():
+            yield from ((str(x), sign, name) for x, sign in ((source, -1.0), (target, 1.0), (name, 1.0)) if x)
+        for name, formula in self._tallies.items():
+            legs = list(dict.fromkeys(filter(self._drawn.__contains__, names(formula))))
+            for leg in legs:
+                factor = substitute(formula, {each: float(each == leg) for each in legs})
+                yield from ((x, factor, leg) for x in (str(self.declaration.flows[name].target), f"{name}.forth"))
+
+
+class Particles:
+    """Paths that step on together, as many for each walker. A walker that cannot start has NaN for its counts.
+
+    Attributes:
+        table: A column a path: its key, its count in each of the rules' states, and any spare numbers.
+        earliest: The first day on which any starts.
+    """
+
+    def __init__(
+        self, rules: Rules, chance: Chance, known: Solution, counts: list[Any], given: Floats, *tracks: Any
+    ) -> None:
+        self.rules, self._chance, self._known, self._shape = rules, chance, known, counts[0].shape
+        self.table = kernel.room_to_step(len(counts), counts[0].size)
+        for row, count in zip(self._rows, counts, strict=True):
+            row[:] = count
+        is_impossible = ~((self.counts >= 0).all(axis=(0, 2)) & np.isfinite(given).all(axis=0))
+        is_impossible |= given[0] < -_LONGEST_LEAD
+        self.counts[:, is_impossible], given[0, is_impossible] = np.nan, np.inf
+        self.earliest = float(given[0].min(initial=0))
+        self._step = chance.steps_to(self.earliest)
+        program = rules.program
+        self._arguments = program.instructions, program.terms, *rules.tables, tracks[0], given, *tracks[1:]
+        self._room = kernel.room_to_step(program.layout[0] + len(program.states))
+
+    @property
+    def _rows(self) -> Floats:
+        return self.table[:, : self._shape[0] * self._shape[1]].reshape(len(self.table), *self._shape)
+
+    @property
+    def keys(self) -> Floats:
+        """Each path's key for the steps to come, by (walker, particle). They can be written to."""
+        return self._rows[0]
+
+    @property
+    def counts(self) -> Floats:
+        """The counts by (state, walker, particle)."""
+        return self._rows[1 : 1 + len(self.rules.states)]
+
+    @property
+    def spare(self) -> Floats:
+        """The caller's own numbers, likewise."""
+        return self._rows[1 + len(self.rules.states) :]
+
+    def advance(self, day: float) -> bool:
+        """Take the steps that end by a day, and say whether anyone may yet move."""
+        clock.check()
+        first, self._step = self._step, max(self._step, self._chance.steps_to(day))
+        self._known.days[0], per_day = day, 1 / self._chance.dt
+        return kernel.step(*self._arguments, self.table, self._shape[1], first, self._step, per_day, self._room)
+
+    def value(self, formula: Expression) -> Floats:
+        """A formula on the day that has been reached, by (walker, particle)."""
+        self._known.known.clear()
+        self._known.known.update(zip(self.rules.states, self.counts, strict=True))
+        return np.broadcast_to(evaluate(formula, self._known.look_up), self._shape)
+
+
+def _rounded(
+    starts: Mapping[str, Expression], people: Collection[Expression], kinds: Mapping[str, str]
+) -> Iterator[tuple[str, Expression]]:
+    """Formulas that round starting counts up or down at random, keeping their means.
+
+    The entries of one compartment are rounded together, so that one case among several groups falls in just one.
+    """
+    before: dict[str, Expression] = {}
+    for name in filter(people.__contains__, starts):
+        earlier, before[kinds[name]] = before.get(kinds[name], _UNIFORM), f"{name}.so_far"
+        yield f"{name}.so_far", total([earlier, starts[name]])
+        yield name, ("-", (np.floor, f"{name}.so_far"), (np.floor, earlier))
+
+
+def _seed(name: str) -> int:
+    """A flow's own seed, whichever other flows are drawn."""
+    return zlib.crc32(name.encode())
