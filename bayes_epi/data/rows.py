@@ -1,8 +1,9 @@
-"""What the readers of sequences and of outcomes share: a file's rows, their labels, and `Data` made from them."""
+"""What the readers of sequences, outcomes and links share: a file's rows, their labels, and `Data` made from them."""
 
 import datetime as dt
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayes_epi.data.tidy.assembly import filtered
 from bayes_epi.data.tidy.report_dates import known_rows
 from bayes_epi.data.vocabulary import AGGREGATES, MISSING
 from bayes_epi.errors import InputError, option, unknown
-from bayes_epi.options.definitions import FileOptions
+from bayes_epi.options.definitions import DataOptions, FileOptions
 from bayes_epi.options.option import among
 
 
@@ -105,3 +106,33 @@ def data_of(streams: Mapping[StreamKey, Stream], tables: Sequence[Table], region
         doubts=warnings,
         recipe={"has_calendar": not any(t.log.is_numbered and t.options.day_zero == DAY_ZERO for t in tables)},
     )
+
+
+def with_recipe(data: Data, source: Any, options: Mapping[str, Any]) -> Data:
+    """With the files and the options, from which a report writes the command."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(name): str(each) for name, each in value.items()}
+        return (
+            list(map(str, value))
+            if isinstance(value, list | tuple)
+            else value
+            if isinstance(value, bool)
+            else str(value)
+        )
+
+    items = [*each_source(source), *several(options.get("all_cases", ()))[:1]]
+    has_files = all(isinstance(item, str | os.PathLike) for item in items)
+    files = [files_read.without_secrets(os.fspath(item)) for item in each_source(source)] if has_files else [None]
+    given = {name: plain(value) for name, value in options.items() if has_files}
+    return replace(data, recipe=data.recipe | {"files": files, "options": given})
+
+
+def refuse_reading(options: Mapping[str, Any], *allowed: str) -> None:
+    """Refuse the options for reading files, bar some, where the data is read already."""
+    for name in among(DataOptions, options):
+        if name not in allowed:
+            raise InputError(
+                f"{option(name)} is for reading files, and this data is read already. Give the file itself."
+            )

@@ -110,6 +110,11 @@ class Data:
         """Whether its dates are real. They are made up where a file numbers its days, and no `day_zero` is given."""
         return self.recipe.get("has_calendar", True)
 
+    @property
+    def undated(self) -> str:
+        """What was counted, in words, if it has no dates, and so no streams: its model then holds the counts."""
+        return self.recipe.get("undated", "")
+
     def label(self, day: float) -> str:
         """A day in words: its date, or where the calendar is made up, its number in the file."""
         return str(self.date(day)) if self.has_calendar else f"day {(self.date(day) - DAY_ZERO).days}"
@@ -305,6 +310,8 @@ class Data:
         return cls(**{name: record[name] for name in (*_PLAIN, "dated_by", "signals") if name in record} | parsed)
 
     def __repr__(self) -> str:
+        if self.undated:
+            return f"<Data {self.source}: {self.undated}>"
         return f"<Data {self.region or self.source}: {listing(self.streams, 12)}, {self.start} to {self.end}>"
 
 

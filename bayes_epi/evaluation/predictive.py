@@ -13,10 +13,10 @@ from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, listing, option
 from bayes_epi.fitting.request import make_posterior
 from bayes_epi.likelihoods import BaseLikelihood, Likelihood, dated
+from bayes_epi.likelihoods.curveless import Curveless
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.observation.observations import Observations
 from bayes_epi.priors import GivenPriors
-from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results import Findings, Result, in_batches, lay_out
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ def posterior_of(
 def _check(
     kind: str, likelihood: BaseLikelihood, values: Values, rng: np.random.Generator, flag: str = ""
 ) -> PredictiveCheck:
-    if isinstance(likelihood, RatioLikelihood):
+    if isinstance(likelihood, Curveless) and not likelihood.data.undated:
         remedies = likelihood.remedies
     else:
         likelihood, remedies = dated(likelihood), _remedies()

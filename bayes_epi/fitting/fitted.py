@@ -15,7 +15,7 @@ from bayes_epi.forecasts.forecast import Capacity
 from bayes_epi.forecasts.ratios import forecast_ratios
 from bayes_epi.forecasts.scenarios import run_scenarios
 from bayes_epi.likelihoods import Likelihood
-from bayes_epi.ratios import RatioLikelihood
+from bayes_epi.likelihoods.curveless import Curveless, OwnForecast
 from bayes_epi.results import Result
 from bayes_epi.results.reproduction import daily_reproduction
 from bayes_epi.results.tables import format_summary
@@ -65,13 +65,13 @@ class Fit(Result):
     ) -> "Figure":
         """The fit over the data, cumulative and daily, with bands; or else the curves of `names`, as in `curves`."""
         from bayes_epi.plots import plot_curves, plot_fit
+        from bayes_epi.plots.curveless import plot_curveless
         from bayes_epi.plots.nowcasts import plot_reporting_fit
-        from bayes_epi.plots.ratios import plot_ratios
 
         if names is not None:
             return plot_curves(self, interval=interval, days_ahead=days_ahead, names=names)
-        if isinstance(self.likelihood, RatioLikelihood):
-            return plot_ratios(self, interval, days_ahead)
+        if isinstance(self.likelihood, Curveless):
+            return plot_curveless(self, interval, days_ahead)
         if not isinstance(self.likelihood, Likelihood):
             return plot_reporting_fit(self, interval)
         return plot_fit(self, interval, days_ahead)
@@ -113,7 +113,7 @@ class Fit(Result):
             capacity: For a level such as beds, a limit whose chance of being passed is given; or limits by stream.
         """
         options: dict[str, Any] = {"daily": daily, "cumulative": cumulative, "draws": draws, "seed": seed}
-        if not isinstance(self.likelihood, RatioLikelihood):
+        if not isinstance(self.likelihood, OwnForecast):
             return Forecast(**vars(make_forecast(self, weeks, capacity=capacity, **options)))
         if capacity:
             raise InputError(f"{option('capacity')} is for a level, such as beds, and {self.model.name} has none.")

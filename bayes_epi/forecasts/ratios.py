@@ -9,7 +9,7 @@ from bayes_epi.core.specifications import whole_number
 from bayes_epi.data import StreamKey
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.forecasts.forecast import FORMATS, Futures, checked_weeks
-from bayes_epi.ratios import RatioLikelihood
+from bayes_epi.likelihoods.curveless import OwnForecast
 from bayes_epi.results import Result, lay_out, to_csv
 
 
@@ -18,7 +18,7 @@ class RatioFutures(Futures):
 
     def kind(self, stream: str) -> str:
         """What a stream's numbers are: "new" or "cumulative" counts, or a "share"."""
-        return "cumulative" if self.cumulative else cast(RatioLikelihood, self.fit.likelihood).future_kind
+        return "cumulative" if self.cumulative else cast(OwnForecast, self.fit.likelihood).future_kind
 
     def draws(self, stream: str | None = None) -> pd.DataFrame:
         """One stream's draws, by default the first's: a row a draw, and a column for the last date of each horizon.
@@ -69,10 +69,10 @@ def forecast_ratios(
     seed: int | None = None,
 ) -> RatioFutures:
     """Draw what the likelihood forecasts, in weeks or days from the last report. `Fit.forecast` has the options."""
-    likelihood, weeks = cast(RatioLikelihood, result.likelihood), checked_weeks(weeks)
+    likelihood, weeks = cast(OwnForecast, result.likelihood), checked_weeks(weeks)
     if cumulative and likelihood.future_kind == "share":
         raise InputError(f"Shares have no running total. Leave out {option('cumulative')}.")
-    edges = likelihood.model.days[-1] + np.arange(0, 7 * weeks + 1, 1 if daily else 7)
+    edges = likelihood.forecast_origin + np.arange(0, 7 * weeks + 1, 1 if daily else 7, dtype=np.float64)
     rng = np.random.default_rng([result.seed if seed is None else whole_number(seed, "seed", 0), 1])
     paths = likelihood.draw_future(result.values(whole_number(draws, "draws")), edges, rng)
     if cumulative:

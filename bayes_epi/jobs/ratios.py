@@ -46,7 +46,7 @@ def ratio_task(job: Job, entry: Entry, key: tuple[str, str, str], given: Record)
         likelihood = LIKELIHOOD_FROM[name](job.sources, {k: value for k, value in own.items() if value is not None})
     except Exception as error:  # The model is made from the data, so any will do in a task that is never run.
         return Task(key, failure(error), Variants(), among(FitOptions, sampling))
-    return Task(key, likelihood.data, likelihood.model, among(FitOptions, sampling))
+    return Task(key, likelihood.data, likelihood.model, among(FitOptions, sampling), type(likelihood))
 
 
 def check_settings(job: Job) -> None:

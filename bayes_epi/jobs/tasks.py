@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -16,9 +16,9 @@ from bayes_epi.fitting.request import Request
 from bayes_epi.jobs.workers import Failure, failure
 from bayes_epi.likelihoods import BaseLikelihood
 from bayes_epi.models import Model
+from bayes_epi.models.base import BaseModel
 from bayes_epi.options.definitions import FitOptions, ReportingOptions, RunOptions, SamplerOptions, SamplingOptions
 from bayes_epi.options.option import among
-from bayes_epi.ratios import RatioModel, likelihood_of
 from bayes_epi.sampling import settings_for
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
@@ -32,12 +32,14 @@ class Task:
         key: The names of its region, its model and its window, which are its identity.
         data: Its data, or why there is none that can be fitted.
         options: The options of its fit. Their `seed` is the whole job's.
+        own_likelihood: For a model with no epidemic curve, the class of its likelihood.
     """
 
     key: tuple[str, str, str]
     data: Data | Failure
-    model: Model | RatioModel
+    model: BaseModel
     options: FitOptions
+    own_likelihood: Callable[[Any, Data], BaseLikelihood] | None = None
 
     @property
     def seed(self) -> int:
@@ -48,8 +50,9 @@ class Task:
     def likelihood(self) -> BaseLikelihood:
         """The likelihood of its data under its model."""
         assert isinstance(self.data, Data)
-        if isinstance(self.model, RatioModel):
-            return likelihood_of(self.model, self.data)
+        if self.own_likelihood:
+            return self.own_likelihood(self.model, self.data)
+        assert isinstance(self.model, Model)
         return make_likelihood(self.model, self.data, among(ReportingOptions, self.options))
 
     def request(self, likelihood: BaseLikelihood | None = None) -> Request:
@@ -59,7 +62,7 @@ class Task:
     def fit(self, **run: Unpack[RunOptions]) -> Fit:
         """Sample its posterior, under its own seed and with no progress bar."""
         own: Record = {"seed": self.seed, "progress": False}
-        if isinstance(self.model, RatioModel):
+        if not isinstance(self.model, Model):
             return sample(self.likelihood(), **{**among(SamplingOptions, self.options), **run, **own})
         assert isinstance(self.data, Data)
         return fit(self.data, self.model, **{**self.options, **run, **own})

@@ -1,14 +1,13 @@
 """What the models and likelihoods of ratios share."""
 
-from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_epi.core.arrays import Curves, Floats, Record, Values
+from bayes_epi.core.arrays import Floats, Record
 from bayes_epi.data import Data, checked_data
-from bayes_epi.errors import Caution
 from bayes_epi.likelihoods import BaseLikelihood
+from bayes_epi.likelihoods.curveless import Curveless, OwnForecast
 from bayes_epi.models.base import BaseModel
 from bayes_epi.priors import Parameter, Priors, Space, Varying
 from bayes_epi.ratios.pooling import Estimates, ShrunkSpace
@@ -41,19 +40,10 @@ class RatioModel(BaseModel):
         self.has_gradient = bool(hyperparameters) or is_large
 
 
-class RatioLikelihood(BaseLikelihood):
-    """A `RatioModel` and its data. In place of an epidemic curve, it gives its own table, warnings and forecast.
-
-    Attributes:
-        future_kind: What `draw_future` gives: "new" counts, or a "share".
-        future_caveat: What a forecast leaves out, in words.
-        remedies: What to try, by the statistic of a predictive check in which the data stands out.
-    """
+class RatioLikelihood(BaseLikelihood, Curveless, OwnForecast):
+    """A `RatioModel` and its data. In place of an epidemic curve, it gives its own table, warnings and forecast."""
 
     model: RatioModel
-    future_kind: str
-    future_caveat: str
-    remedies: Mapping[str, str] = {}
 
     def __init__(self, model: RatioModel, data: Data) -> None:
         self.data = checked_data(data)
@@ -64,17 +54,9 @@ class RatioLikelihood(BaseLikelihood):
     def options(self) -> Record:
         return {}
 
-    @abstractmethod
-    def overview(self, values: Values) -> list[list[str]]:
-        """The counts behind the estimate, as a header and rows of text."""
-
-    @abstractmethod
-    def cautions(self, values: Values) -> Iterator[Caution]:
-        """The warnings that some draws from the posterior call for."""
-
-    @abstractmethod
-    def draw_future(self, values: Values, edges: Floats, rng: np.random.Generator) -> Curves:
-        """What is forecast for the days after each of `edges` up to the next, by (draw, period)."""
+    @property
+    def forecast_origin(self) -> float:
+        return float(self.model.days[-1])
 
 
 def has_runs(residuals: Floats) -> bool:

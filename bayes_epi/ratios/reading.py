@@ -1,24 +1,21 @@
 """From files and options to the likelihood of a fatality ratio or of variants."""
 
 import itertools
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayes_epi.core.files_read import without_secrets
 from bayes_epi.core.specifications import chosen
 from bayes_epi.data import Data, Dataset, several
-from bayes_epi.data.files.sources import each_source
 from bayes_epi.data.keys import GROUP, REGION, StreamKey
 from bayes_epi.data.outcomes import read_outcomes
-from bayes_epi.data.rows import chosen_labels
+from bayes_epi.data.rows import chosen_labels, refuse_reading, with_recipe
 from bayes_epi.data.sequences import VARIANT, read_sequences
 from bayes_epi.data.strata import group_name
 from bayes_epi.errors import InputError, check_known, column_option, listing, option
-from bayes_epi.options.definitions import DataOptions, FileOptions, SeriesOptions
+from bayes_epi.options.definitions import FileOptions, SeriesOptions
 from bayes_epi.options.option import among
 from bayes_epi.options.ratios import DEATH_NOISES, SEQUENCE_NOISES
 from bayes_epi.priors import as_prior
@@ -43,14 +40,14 @@ def severity_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelih
         raise InputError(f"{option('outcome')} names what becomes of cases, such as deaths or admissions, not cases.")
     noise = chosen(option("likelihood"), options.get("likelihood", DEATH_NOISES[0]), DEATH_NOISES)
     if isinstance(source, Data):
-        _refuse_reading(options, "start", "end", "as_of")
+        refuse_reading(options, "start", "end", "as_of")
         data = source.as_of(options["as_of"]) if "as_of" in options else source
         data = data.window(options.get("start"), options.get("end")) if {"start", "end"} & set(options) else data
     elif _lists_cases(dataset := parsed(source, options)):
         data, outcomes = read_outcomes(source, outcome, options)
     else:
         data = _taken(dataset, options)
-    data = _with_recipe(_pairs(_by_group(data), outcome), source, options)
+    data = with_recipe(_pairs(_by_group(data), outcome), source, options)
     own: dict[str, Any] = {
         "outcome": outcome,
         "drift": bool(options.get("drift")),
@@ -70,8 +67,8 @@ def variants_likelihood(source: Any, options: Mapping[str, Any]) -> RatioLikelih
     if rates and "generation_time" not in options:
         raise InputError(f"{option(rates[0])} is for the ratio of R, which needs {option('generation_time')} too.")
     if isinstance(source, Data):
-        _refuse_reading(options, "start", "end", "as_of", "region", "sum")
-    data = _with_recipe(read_sequences(source, options), source, options)
+        refuse_reading(options, "start", "end", "as_of", "region", "sum")
+    data = with_recipe(read_sequences(source, options), source, options)
     labels = list(dict.fromkeys(key.labels[VARIANT] for key in data.streams))
     streams = source.streams.values() if isinstance(source, Data) else ()
     rest = labels[0] if "trials" in options or any(each.trials is not None for each in streams) else None
@@ -134,14 +131,6 @@ def _lists_cases(dataset: Dataset) -> bool:
     return dataset._is_line_list
 
 
-def _refuse_reading(options: Mapping[str, Any], *allowed: str) -> None:
-    for name in among(DataOptions, options):
-        if name not in allowed:
-            raise InputError(
-                f"{option(name)} is for reading files, and this data is read already. Give the file itself."
-            )
-
-
 def _pairs(data: Data, outcome: str) -> Data:
     """Only the streams of cases and of their outcomes, checked. A group with no case is left out."""
     place, measures = data.source or "The data", list(dict.fromkeys(key.measure for key in data.streams))
@@ -171,27 +160,6 @@ def _pairs(data: Data, outcome: str) -> Data:
             )
     raw = {key: data.raw[key] for key in streams}
     return replace(data, streams=streams, raw=raw, history={}, notes=(*data.notes, *notes))
-
-
-def _with_recipe(data: Data, source: Any, options: Mapping[str, Any]) -> Data:
-    """With the files and the options, from which a report writes the command."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(name): str(each) for name, each in value.items()}
-        return (
-            list(map(str, value))
-            if isinstance(value, list | tuple)
-            else value
-            if isinstance(value, bool)
-            else str(value)
-        )
-
-    items = [*each_source(source), *several(options.get("all_cases", ()))[:1]]
-    has_files = all(isinstance(item, str | os.PathLike) for item in items)
-    files = [without_secrets(os.fspath(item)) for item in each_source(source)] if has_files else [None]
-    given = {name: plain(value) for name, value in options.items() if has_files}
-    return replace(data, recipe=data.recipe | {"files": files, "options": given})
 
 
 def _sharing(options: Mapping[str, Any], name: str, default: str) -> str:

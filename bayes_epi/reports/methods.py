@@ -7,9 +7,9 @@ import numpy as np
 from bayes_epi._version import __version__
 from bayes_epi.data import Strata, StreamKey
 from bayes_epi.likelihoods import Likelihood
+from bayes_epi.likelihoods.curveless import Curveless
 from bayes_epi.models.protocols import ByGroup
 from bayes_epi.priors import Fixed, Prior
-from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.reports.wording import day_label, day_text, in_words, number_text, readable
 from bayes_epi.results import Result, with_powers
 from bayes_epi.results.result import HAMILTONIAN
@@ -80,7 +80,7 @@ def methods(fit: Result, interval: float) -> Methods:
     place = f" in {in_words(regions)}" if 0 < len(regions) <= 8 and fit.data.region else ""
     if fit.data.strata and isinstance(fit.model, ByGroup):
         model += f", split into {groups_text(fit.data.strata)},"
-    if isinstance(fit.likelihood, Likelihood | RatioLikelihood):
+    if isinstance(fit.likelihood, Likelihood | Curveless):
         counts = f"{fitted_counts(fit, place)}, with a {fit.likelihood.label} likelihood"
     else:
         known = fit.data.date(next(iter(fit.data.history.values())).as_of)
@@ -144,6 +144,8 @@ def prior_text(prior: Prior) -> str:
 def fitted_counts(fit: Result, where: str = "") -> str:
     """The counts that were fitted, and their dates."""
     likelihood, data = fit.likelihood, fit.data
+    if data.undated:
+        return data.undated
     keys = map(StreamKey.of, likelihood.streams)
     kinds = [("" if data[key].level else f"{likelihood.on} ") + key.measure for key in keys]
     if data.strata:

@@ -138,6 +138,8 @@ def _capitalised(text: str) -> str:
 
 def heading(fit: Result) -> str:
     """What was counted, where, and until when."""
+    if fit.data.undated:
+        return _capitalised(fit.data.undated)
     streams = {StreamKey.of(name).measure: fit.data[name] for name in fit.likelihood.streams}
     counts = in_words([level_noun(measure, streams[measure]) for measure in main_measures(fit)])
     where = f" in {place(fit)}," if fit.data.region else ""
@@ -182,8 +184,8 @@ def _data_facts(fit: Result) -> dict[str, str]:
         "Region": data.region,
         "Population": f"{data.population:,.0f}" if data.population else "",
         "Groups": f"{groups_text(data.strata)}: {listing(data.strata.groups)}" if data.strata else "",
-        "Dates": f"{day_text(data.start)} (day 0) to {day_text(data.end)}",
-        "Reports fitted": in_words(reports),
+        "Dates": "" if data.undated else f"{day_text(data.start)} (day 0) to {day_text(data.end)}",
+        "Reports fitted": data.undated or in_words(reports),
     }
     return {name: words for name, words in facts.items() if words}
 

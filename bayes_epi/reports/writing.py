@@ -12,19 +12,19 @@ from bayes_epi.errors import InputError
 from bayes_epi.forecasts import make_forecast
 from bayes_epi.forecasts.forecast import Capacity, checked_capacity, checked_weeks
 from bayes_epi.likelihoods import Likelihood, dated
+from bayes_epi.likelihoods.curveless import Curveless
 from bayes_epi.plots import plot_corner, plot_curves, plot_fit, plot_forecast, plot_rates, plot_residuals, plot_traces
 from bayes_epi.plots.groups import plot_contacts, plot_groups
 from bayes_epi.plots.overlays import Fits, labelled
 from bayes_epi.plots.rates import changing_series, time_series
 from bayes_epi.plots.selection import main_quantities
 from bayes_epi.plots.style import Figure
-from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.reports.command import command_line
+from bayes_epi.reports.curveless import answers, curveless_page
 from bayes_epi.reports.narrative import Narrative, contrast
 from bayes_epi.reports.nowcasts import reporting_page
 from bayes_epi.reports.page import write_page
 from bayes_epi.reports.parts import common_parts, forecast_rows, heading, method, summary_html
-from bayes_epi.reports.ratios import answers, ratio_page
 from bayes_epi.reports.wording import in_words
 from bayes_epi.results import Result, interval_levels
 from bayes_epi.results.reproduction import PARTIAL, PRIOR
@@ -79,7 +79,7 @@ def report(
         raise InputError(f"A report tells {_MOST_COMPARED} fits apart, not {len(named)}. Give fewer, or run a batch.")
     interval, (label, first) = float(interval), next(iter(named.items()))
     if len(named) > 1:
-        for name in [fit.model.name for fit in named.values() if isinstance(fit.likelihood, RatioLikelihood)]:
+        for name in [fit.model.name for fit in named.values() if isinstance(fit.likelihood, Curveless)]:
             raise InputError(
                 f"A {name} fit has no epidemic curve to compare. Report it alone, or overlay corner plots."
             )
@@ -87,8 +87,8 @@ def report(
         template, context = "comparison.html", _comparison(named, parts, interval, weeks)
     elif isinstance(first.likelihood, Likelihood):
         template, context = "report.html", _single(_describe(first, interval, weeks, capacity))
-    elif isinstance(first.likelihood, RatioLikelihood):
-        template, context = "ratios.html", ratio_page(first, interval, weeks)
+    elif isinstance(first.likelihood, Curveless):
+        template, context = "curveless.html", curveless_page(first, interval, weeks)
     else:
         template, context = "late_reports.html", reporting_page(first, interval)
     if len(named) == 1 and (labels or isinstance(fits, Mapping)):
@@ -99,7 +99,7 @@ def report(
 def notebook_summary(fit: Result) -> str:
     """What a notebook shows of a fit."""
     narrative = Narrative(fit)
-    if isinstance(fit.likelihood, RatioLikelihood):
+    if isinstance(fit.likelihood, Curveless):
         return summary_html(narrative, (" ".join([question, *words]) for question, words in answers(narrative).items()))
     return summary_html(narrative, narrative.paragraphs())
 

@@ -12,10 +12,10 @@ from bayes_epi.core.specifications import comma_separated, number, whole_number
 from bayes_epi.data import Data
 from bayes_epi.errors import Caution, InputError, check_known, option
 from bayes_epi.likelihoods import dated
+from bayes_epi.likelihoods.curveless import Curveless
 from bayes_epi.models.base import GROWTH_RATE
 from bayes_epi.priors import Quantity
 from bayes_epi.priors.parameter import vectors
-from bayes_epi.ratios import RatioLikelihood
 from bayes_epi.results.checks import check, worst_mixing
 from bayes_epi.results.curves import curve_table, named_curves
 from bayes_epi.sampling.diagnostics import diagnose
@@ -78,7 +78,7 @@ class Result:
     def warnings(self) -> list[Caution]:
         """What should be known before this fit is trusted: text, with a `kind`, `severity`, `streams` and `dates`."""
         found = check(self.posterior, self.run) if self.chain.warnings is None else list(self.chain.warnings)
-        if isinstance(self.likelihood, RatioLikelihood) and self.run.is_searched:
+        if isinstance(self.likelihood, Curveless) and self.run.is_searched:
             with np.errstate(all="ignore"):
                 found += [each for each in self.likelihood.cautions(self.values(400)) if each not in found]
         return found
@@ -141,7 +141,7 @@ class Result:
         or not, compartments such as "S" and series such as "R_t", or "all". The last two have kinds of their own.
         A fit of `severity` or `variants` has only its series.
         """
-        if isinstance(self.likelihood, RatioLikelihood):
+        if isinstance(self.likelihood, Curveless) and not self.data.undated:
             table = self.series(interval, days_ahead).rename(columns={"series": "stream"})
             wanted = [name for name in comma_separated(names) if name != "all"]
             check_known("curve", wanted, list(table["stream"].unique()), "in this fit")

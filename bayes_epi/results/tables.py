@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_epi.core.arrays import Record
 from bayes_epi.core.text_tables import escaped, lay_out
 from bayes_epi.errors import Caution, check_known
-from bayes_epi.ratios import RatioLikelihood
+from bayes_epi.likelihoods.curveless import Curveless
 from bayes_epi.results.groups import families, main_families, streams_text
 from bayes_epi.results.result import Result
 
@@ -33,13 +33,14 @@ def format_summary(result: Result, form: str = "table", interval: float = 0.95) 
             name: {key: x if math.isfinite(x) else None for key, x in row.items()} for name, row in summary.iterrows()
         }
         facts = {"model": result.model.name, "converged": result.converged} | warning_keys(result.warnings)
-        context = {"region": result.data.region, "day_0": result.data.start.isoformat(), "interval": interval}
+        day_0 = None if result.data.undated else result.data.start.isoformat()
+        context: Record = {"region": result.data.region, "day_0": day_0, "interval": interval}
         checks = {key: x if x is None or math.isfinite(x) else None for key, x in result.diagnostics.items()}
         context |= {"assumptions": result.assumptions, "diagnostics": checks}
         return json.dumps(facts | {"quantities": full} | context, indent=2) + "\n"
     more = "; the csv and json formats have each entry of a vector" if _collapsed(result) or families(result) else ""
     table = lay_out(rounded_summary(result, summary, interval), form, caption(result) + more)
-    if isinstance(result.likelihood, RatioLikelihood):
+    if isinstance(result.likelihood, Curveless):
         table += f"\n{lay_out(result.likelihood.overview(result.values()), form)}"
     for at, rows in enumerate(group_tables(result, summary)):
         table += f"\n{lay_out(rows, form, '' if at else f'By group: median ({100 * interval:g}% interval)')}"
@@ -65,10 +66,10 @@ def caption(result: Result) -> str:
     on = "" if all(data[name].is_measured for name in likelihood.streams) else f"{likelihood.on} "
     reporting = "".join(f"{words}; " for words in likelihood.assumptions())
     first = f"{data.start} (day 0)" if data.has_calendar else f"the file's {data.label(0)} (day 0 here)"
-    counts = "" if isinstance(likelihood, RatioLikelihood) else f" on {on}{', '.join(streams_text(result))}"
+    counts = "" if isinstance(likelihood, Curveless) else f" on {on}{', '.join(streams_text(result))}"
+    subject = data.undated or f"{place}{first} to {data.label(data.last_day)}"
     return (
-        f"{result.model.name} on {place}{first} to {data.label(data.last_day)}; {likelihood.label}{counts}; "
-        f"{reporting}{verdict}{_numerical_faults(result)}"
+        f"{result.model.name} on {subject}; {likelihood.label}{counts}; {reporting}{verdict}{_numerical_faults(result)}"
     )
 
 
@@ -127,13 +128,13 @@ def mixing_texts(ess: float, rhat: float) -> tuple[str, str]:
 
 
 def _collapsed(result: Result) -> dict[str, list[str]]:
-    """The vectors of nuisance parameters, such as a spline's coefficients, in a fit of ratios or with dozens.
+    """The vectors of nuisance parameters, such as a spline's coefficients, in a fit with no curve or with dozens.
 
     So too the parameters that have an entry a group.
     """
     nuisances = {name for name in result.posterior.space.names if result.posterior.parameters[name].nuisance}
     found = {vector: names for vector, names in result.vectors.items() if len(names) > 3 and nuisances >= set(names)}
-    found = found if len(nuisances) > _MOST_NUISANCES or isinstance(result.likelihood, RatioLikelihood) else {}
+    found = found if len(nuisances) > _MOST_NUISANCES or isinstance(result.likelihood, Curveless) else {}
     by_group = {stem: list(own.values()) for stem, own in families(result).items()}
     return found | {stem: names for stem, names in by_group.items() if set(names) & set(result.posterior.space.names)}
 
