@@ -98,6 +98,7 @@ class Fit(Result):
         draws: int = 4000,
         seed: int | None = None,
         capacity: Capacity = None,
+        size: Capacity = None,
     ) -> Forecast:
         """Draw what will be reported next, with the noise of reporting included.
 
@@ -111,12 +112,14 @@ class Fit(Result):
             draws: How many futures to draw, at most one for each draw in the chain.
             seed: By default the fit's own, so that one fit always gives the same forecast.
             capacity: For a level such as beds, a limit whose chance of being passed is given; or limits by stream.
+            size: The same for a running total, such as that of cases.
         """
         options: dict[str, Any] = {"daily": daily, "cumulative": cumulative, "draws": draws, "seed": seed}
         if not isinstance(self.likelihood, OwnForecast):
-            return Forecast(**vars(make_forecast(self, weeks, capacity=capacity, **options)))
-        if capacity:
-            raise InputError(f"{option('capacity')} is for a level, such as beds, and {self.model.name} has none.")
+            return Forecast(**vars(make_forecast(self, weeks, capacity=capacity, size=size, **options)))
+        if capacity or size:
+            name, kind = ("capacity", "a level, such as beds") if capacity else ("size", "an epidemic curve")
+            raise InputError(f"{option(name)} is for {kind}, and {self.model.name} has none.")
         return RatioForecast(**vars(forecast_ratios(self, weeks, **options)))
 
     def scenario(

@@ -282,7 +282,8 @@ def _assumptions(fit: Result, per_100k: bool) -> Iterator[str]:
     held = "only the uncertainty of the parameters"
     if fit.likelihood.filter:
         held = "the uncertainty of the parameters and chance in transmission, with the same luck in every scenario"
-    yield f"The intervals hold {held}. They assume that {fit.model.name} goes on holding, and that nothing else changes."
+    assumed = f"{fit.model.name} goes on holding, and that nothing else changes"
+    yield f"The intervals hold {held}. They assume that {assumed}."
     yield from fit.model.scenario_cautions() if isinstance(fit.model, ChangeableRates) else ()
     sizes = [name for name in fit.posterior.space.names if name.partition("_")[0] == "N"]
     if sizes and not getattr(fit.model, "has_whole_population", False):

@@ -15,6 +15,10 @@ from bayes_epi.results import Result, with_powers
 from bayes_epi.results.result import HAMILTONIAN
 
 _WORKS = {
+    "Andrieu et al. 2010": "Andrieu C, Doucet A, Holenstein R (2010). Particle Markov chain Monte Carlo methods. "
+    "J. R. Stat. Soc. B 72, 269-342. doi:10.1111/j.1467-9868.2009.00736.x",
+    "Bretó et al. 2009": "Bretó C, He D, Ionides EL, King AA (2009). Time series analysis via mechanistic models. "
+    "Ann. Appl. Stat. 3, 319-348. doi:10.1214/08-AOAS201",
     "Foreman-Mackey et al. 2013": "Foreman-Mackey D, Hogg DW, Lang D, Goodman J (2013). emcee: the MCMC hammer. "
     "Publ. Astron. Soc. Pac. 125, 306-312. doi:10.1086/670067",
     "Fraser 2007": "Fraser C (2007). Estimating individual and household reproduction numbers in an emerging "
@@ -58,6 +62,10 @@ _MODELS = {
     "variants": "a multinomial logistic regression on time",
     "delay": "a delay distribution, allowing for censoring by day and for right truncation,",
 }
+_FILTERED = (
+    "The model ran in Euler-multinomial steps (Bretó et al. 2009), and a bootstrap filter with {:,} particles estimated "
+    "its likelihood, for particle marginal Metropolis–Hastings (Andrieu et al. 2010)."
+)
 _FORMS = {
     "lognormal(": "lognormal(median, sd of the logarithm)",
     "normal(": "normal(mean, sd)",
@@ -92,6 +100,7 @@ def methods(fit: Result, interval: float) -> Methods:
         *[f"The data came from: {fit.data.credit.rstrip('.')}."] * bool(fit.data.credit),
         *[readable(f"The results rest on these assumptions: {'; '.join(fit.assumptions)}.")] * bool(fit.assumptions),
         *_priors(fit),
+        *[_FILTERED.format(worst.get("particles", 0))] * bool(fit.likelihood.filter),
         f"We sampled the posterior with emcee (Foreman-Mackey et al. 2013), in {settings.ensembles} independent "
         f"ensembles of {settings.walkers} walkers with {moves}, for {fit.run.steps:,} steps after "
         f"{fit.run.warmup_steps:,} of warm-up (seed {fit.seed}).",

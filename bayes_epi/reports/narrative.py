@@ -89,6 +89,7 @@ class Narrative:
         parts = {
             "Is it growing?": [*self._trend()],
             "How sure is that?": [*self._certainty(), *self._reproduction(), *self._basis()],
+            "Is it over?": [*self._over()],
             "What has happened?": [*self._reported(), *(self._peak() if has_peaked else ())],
             "What comes next?": [*self._next(), *(() if has_peaked else self._peak()), *self._end(), *self._spread()],
             "What does that rest on?": [f"The intervals assume that the {name} model is right.", *self._assumed()],
@@ -102,7 +103,7 @@ class Narrative:
         """What was reported and where things stand; then what comes next, and what it all rests on."""
         parts = [
             [*self._reported(), *self._trend(), *self._certainty(), *self._reproduction(), *self._basis()],
-            [*self._peak(), *self._end(), *self._spread(), *self._next(), *self._assumed()],
+            [*self._over(), *self._peak(), *self._end(), *self._spread(), *self._next(), *self._assumed()],
         ]
         if not self.fit.converged:
             parts.insert(0, ["This fit has not converged, so any figure below may be wrong."])
@@ -193,6 +194,16 @@ class Narrative:
         for row in self.daily[self.daily["basis"] == DATA].tail(1).itertuples():
             span = Interval(*rounded([row.median, row.lower, row.upper]))
             yield f"The last day that the reports settle is {self._day(row.Index)}, when Rₜ was {span}."
+
+    def _over(self) -> Iterator[str]:
+        """For a model that runs by chance, the chance that nobody is infected: now, and when the forecast ends."""
+        if "chance_over" not in self.summary.index:
+            return
+        chance = chance_text(self.summary["mean"]["chance_over"])
+        yield f"The chance that nobody was infected on {self._day(self.fit.data.last_day)} is {chance}."
+        if self.forecast:
+            later = self.forecast.chance_over()
+            yield f"By {self._day(self.fit.data.day(later.index[-1]))} it is {chance_text(later.iloc[-1])}."
 
     def _peak(self) -> Iterator[str]:
         height = self._peak_height

@@ -30,8 +30,8 @@ def check_size(posterior: Posterior, run: Run) -> Iterator[Caution]:
     found = model.outbreak_counts(best_values(posterior, run), np.array([likelihood.data.last_day]))
     if "infections" in found and 1 <= (size := found["infections"][0, 0]) < _SMALL:
         yield Caution(
-            f"The outbreak is small, with about {size:,.0f} infections by the fit. Chance then drives transmission, and "
-            f"the equations take it for noise in the reports, so the intervals are too narrow. Fit again with "
+            f"The outbreak is small, with about {size:,.0f} infections by the fit. Chance then drives transmission, "
+            f"and the equations take it for noise in the reports, so the intervals are too narrow. Fit again with "
             f"{option('stochastic', True)}.",
             "narrow_intervals",
         )
@@ -56,8 +56,8 @@ def check_filter(posterior: Posterior, run: Run) -> Iterator[Caution]:
         terms = np.nan_to_num(filtered.terms, nan=-1e6, neginf=-1e6).reshape(-1, _REPEATS, len(likelihood.filter.days))
         number = terms.std(axis=1).mean(axis=0).argmax()
         fault = (
-            f"The chain sticks: {run.stuck_share:.0%} of its draws are from walkers that stood still for {STICKY_STEPS} "
-            f"steps or more. With {particles:,} particles the filter is too noisy, most of all at {{}}."
+            f"The chain sticks: {run.stuck_share:.0%} of its draws are from walkers that stood still for "
+            f"{STICKY_STEPS} steps or more. With {particles:,} particles the filter is too noisy, most of all at {{}}."
         )
     day, data = likelihood.filter.days[number], likelihood.data
     counts = {name: x.counts[x.days == day][0] for name, x in likelihood.observations.items() if day in x.days}

@@ -188,7 +188,7 @@ class Particles:
         self.earliest = float(given[0].min(initial=0))
         self._step = chance.steps_to(self.earliest)
         program = rules.program
-        self._arguments = program.instructions, program.terms, *rules.tables, tracks[0], given, *tracks[1:]
+        self._arguments: Any = program.instructions, program.terms, *rules.tables, tracks[0], given, *tracks[1:]
         self._room = kernel.room_to_step(program.layout[0] + len(program.states))
 
     @property

@@ -140,7 +140,7 @@ def _learnt(density: Density, tuning: Tuning, points: Floats, ratios: Floats, rn
     elif is_noisy:
         effort = _nearest(density.target.efforts, effort * np.clip((power * noise / _AIM) ** 2, 1.5, _FASTEST_RISE))
 
-    mixture, draws, ess = tuning.mixture, points[_resampled(weights, _FITTED_DRAWS, rng)], 1 / (weights @ weights)
+    mixture, draws, ess = tuning.mixture, points[_resampled(weights, _FITTED_DRAWS, rng)], float(1 / (weights @ weights))
     is_good = power == 1 and acceptance > 0.6 * attainable
     if power > _NEAR and not is_good and len(mixture.weights) < min(_MOST_COMPONENTS, ess // (size * (size + 3))):
         mixture = mixture.grown(rng.choice(draws, 1))
@@ -154,8 +154,8 @@ def _learnt(density: Density, tuning: Tuning, points: Floats, ratios: Floats, rn
             density.target.constrain(draws.mean(axis=0)[None])[0].round(2),
             flush=True,
         )
-    changes = {"acceptance": acceptance, "rounds": tuning.rounds + 1, "is_learnt": bool(is_learnt), "effort": effort}
-    return replace(tuning, mixture=mixture.refitted(draws, ess, 8), **changes)
+    tuning = replace(tuning, mixture=mixture.refitted(draws, ess, 8), acceptance=acceptance, effort=effort)
+    return replace(tuning, rounds=tuning.rounds + 1, is_learnt=bool(is_learnt))
 
 
 def _round_size(target: Target) -> int:
