@@ -28,3 +28,9 @@ def in_chunks(function: Callable[[Values], Mapping[Key, Floats]], values: Values
     starts = range(0, len(next(iter(values.values()))) or 1, size)
     parts = [dict(function({name: x[at : at + size] for name, x in values.items()})) for at in starts]
     return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
+
+
+def times_log(x: Floats, y: Floats) -> Floats:
+    """x ln y, which is 0 where x is. It is several times as fast as SciPy's."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return x * np.log(y) if np.min(y, initial=1) > 0 else np.where(x == 0, 0.0, x * np.log(y))

@@ -18,7 +18,7 @@ from bayes_epi.observation.responses import Response
 FEWEST_PARTICLES, MOST_PARTICLES = 32, 8192
 """The range from which a fit chooses."""
 _USUAL_PARTICLES = 1024
-_LANES = 8192
+_LANES = 32_768
 """The particles in one batch of walkers. That, and not the number of threads, settles the batches."""
 _LEAST_EFFECTIVE = 1.5
 """With fewer effective particles than this, a filter has collapsed."""
@@ -100,11 +100,11 @@ class ParticleFilter:
         return {**values, PATH: self(values, rng, particles).paths}
 
     def _run(self, values: Values, keys: Floats, uniforms: Floats, count: int) -> Filtered:
-        from bayes_epi.likelihoods.resampling import resample
+        from bayes_epi.likelihoods.particle_loops import resample, weighted_sums
 
         ends = np.cumsum([response.width for response in self._responses.values()])
         particles, formulas = self._model.start_particles(values, keys, count, int(ends[-1]))
-        recent = dict(zip(self._responses, np.split(particles.spare, ends[:-1]), strict=True))
+        recent = dict(zip(self._responses, np.split(particles.table[-ends[-1] :], ends[:-1]), strict=True))
         weights = {name: response.weights(values) for name, response in self._responses.items()}
         parents = np.empty((len(self.days), len(keys), count), np.int32)
         tops, found = np.empty((len(self.days), len(keys))), np.empty((len(self.days), 2, len(keys)))
@@ -113,12 +113,13 @@ class ParticleFilter:
         for column, day in enumerate(self._grid.tolist()):
             particles.advance(day)
             for name, rows in recent.items():
-                rows[column % len(rows)] = particles.value(formulas[self._sources[name]])
+                particles.by_walker(rows[column % len(rows)])[:] = particles.value(formulas[self._sources[name]])
             if column not in self._due:
                 continue
             logs: Floats = np.zeros(1)
             for name, index, noise in self._due[column]:
-                mean = self._responses[name].expected(values, weights[name][index], recent[name])
+                mean = weighted_sums(weights[name][index], recent[name], len(keys), count)
+                mean = self._responses[name].finished(values, mean)
                 if not noise.is_signed:
                     if noise.counts[0] > 0:
                         is_possible[number] &= np.fmax.reduce(mean, axis=1) > _IMPOSSIBLE * noise.counts[0]

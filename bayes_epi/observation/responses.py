@@ -43,9 +43,8 @@ class Response:
         expected[:, :-1] -= expected[:, -1:]
         return np.ascontiguousarray(expected.transpose(2, 0, 1))
 
-    def expected(self, values: Values, weights: Floats, recent: Floats) -> Floats:
-        """One report's expectation by (walker, particle), from its weights and values by (place, walker, particle)."""
-        mean = (weights[:, None, :-1] @ recent.transpose(1, 0, 2))[:, 0] + weights[:, -1:]
+    def finished(self, values: Values, mean: Floats) -> Floats:
+        """A report's expectations, by (walker, particle), from the weighted sums."""
         for name in filter(self._chain.steps.__contains__, _CURVED):
             mean = self._chain.steps[name](values, mean, self._grid)
         return mean

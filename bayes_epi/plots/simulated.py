@@ -17,7 +17,7 @@ _MAP = r"The map $x \to (1 + r)\,x - r\,x^{a+1}$"
 def plot_simulation(table: pd.DataFrame) -> Figure:
     """Each column of the table that `simulate` returns, by date. Groups or regions are drawn under their sum.
 
-    Of several runs, up to 200 are drawn faintly, under their median.
+    Of several runs, the first 200 are drawn.
     """
     has_runs = list(table.columns[:2]) == ["run", "date"]
     curves = table.set_index(["run", "date"] if has_runs else "date")
@@ -26,13 +26,8 @@ def plot_simulation(table: pd.DataFrame) -> Figure:
         curves = curves.assign(**{measure: curves[[key for key in parts if key.measure == measure]].sum(axis=1)})
     grid = StreamPanels(list(map(str, curves)), bool(parts))
     for name, curve in curves.items():
-        axes = grid.axes[str(name)]
-        if has_runs:
-            runs = curve.unstack("run")
-            axes.plot(runs.index, runs.iloc[:, :_MOST_RUNS], color=COLOURS[0], lw=0.6, alpha=0.2)
-            axes.plot(runs.index, runs.median(axis=1), color=INK, label="median")
-        else:
-            axes.plot(curve.index, curve)
+        axes, runs = grid.axes[str(name)], curve.unstack("run").iloc[:, :_MOST_RUNS] if has_runs else curve
+        axes.plot(runs.index, runs, **({"color": COLOURS[0], "lw": 0.7, "alpha": 0.25} if has_runs else {}))
         frame(axes, plain(str(name)), bottom=None)
     return finish(
         grid.tidied(), f"{table['run'].nunique():,} simulated outbreaks" if has_runs else "A simulated outbreak"

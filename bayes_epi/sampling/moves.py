@@ -4,7 +4,6 @@ The walkers of all ensembles are stacked, so that one call of the density serves
 see another. They call the log density directly, as emcee's own wrapper unpacks its results walker by walker.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -66,24 +65,6 @@ class CrankNicolsonMove(CountingMove):
         kept = np.sqrt(1 - self.step**2) * (state.coords - means)
         proposals = means + kept + self.step * scales[:, None] * mixture.noise(components, random)
         return self.accept(model, state, proposals, before - mixture.assess(mixture.distances(proposals))[0])
-
-
-class PseudoMarginalMove(CrankNicolsonMove):
-    """The same where the density is estimated. A walker keeps its estimate and its blobs until it moves."""
-
-    def __init__(
-        self, mixture: Mixture, step: float, estimate: Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
-    ) -> None:
-        super().__init__(mixture, step)
-        self.estimate = estimate
-
-    def accept(
-        self, model: Any, state: State, proposals: Floats, log_factors: Floats | float, log_prob: Floats | None = None
-    ) -> tuple[State, Mask]:
-        estimates, blobs = self.estimate(proposals, np.random.default_rng(model.random.randint(2**31, size=4)))
-        after, accepted = super().accept(model, state, proposals, log_factors, estimates)
-        after.blobs = np.where(accepted[:, None], blobs, state.blobs)
-        return after, accepted
 
 
 class DifferentialMove(CountingMove):

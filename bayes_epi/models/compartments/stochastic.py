@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,6 +173,8 @@ class Particles:
 
     Attributes:
         table: A column a path: its key, its count in each of the rules' states, and any spare numbers.
+        keys: A view of the keys, by (walker, particle). They are for the steps to come, and can be written to.
+        counts: A view of the counts, by (state, walker, particle).
         earliest: The first day on which any starts.
     """
 
@@ -180,8 +183,11 @@ class Particles:
     ) -> None:
         self.rules, self._chance, self._known, self._shape = rules, chance, known, counts[0].shape
         self.table = kernel.room_to_step(len(counts), counts[0].size)
-        for row, count in zip(self._rows, counts, strict=True):
+        rows = self.by_walker(self.table)
+        for row, count in zip(rows, counts, strict=True):
             row[:] = count
+        self.keys, self.counts = rows[0], rows[1 : 1 + len(rules.states)]
+        self._states = dict(zip(rules.states, self.counts, strict=True))
         is_impossible = ~((self.counts >= 0).all(axis=(0, 2)) & np.isfinite(given).all(axis=0))
         is_impossible |= given[0] < -_LONGEST_LEAD
         self.counts[:, is_impossible], given[0, is_impossible] = np.nan, np.inf
@@ -191,24 +197,9 @@ class Particles:
         self._arguments: Any = program.instructions, program.terms, *rules.tables, tracks[0], given, *tracks[1:]
         self._room = kernel.room_to_step(program.layout[0] + len(program.states))
 
-    @property
-    def _rows(self) -> Floats:
-        return self.table[:, : self._shape[0] * self._shape[1]].reshape(len(self.table), *self._shape)
-
-    @property
-    def keys(self) -> Floats:
-        """Each path's key for the steps to come, by (walker, particle). They can be written to."""
-        return self._rows[0]
-
-    @property
-    def counts(self) -> Floats:
-        """The counts by (state, walker, particle)."""
-        return self._rows[1 : 1 + len(self.rules.states)]
-
-    @property
-    def spare(self) -> Floats:
-        """The caller's own numbers, likewise."""
-        return self._rows[1 + len(self.rules.states) :]
+    def by_walker(self, rows: Floats) -> Floats:
+        """A view of some rows of the table, with its last axis as (walker, particle)."""
+        return rows[..., : self._shape[0] * self._shape[1]].reshape(*rows.shape[:-1], *self._shape)
 
     def advance(self, day: float) -> bool:
         """Take the steps that end by a day, and say whether anyone may yet move."""
@@ -218,10 +209,8 @@ class Particles:
         return kernel.step(*self._arguments, self.table, self._shape[1], first, self._step, per_day, self._room)
 
     def value(self, formula: Expression) -> Floats:
-        """A formula on the day that has been reached, by (walker, particle)."""
-        self._known.known.clear()
-        self._known.known.update(zip(self.rules.states, self.counts, strict=True))
-        return np.broadcast_to(evaluate(formula, self._known.look_up), self._shape)
+        """A formula on the day that has been reached, in a shape that broadcasts to (walker, particle)."""
+        return evaluate(formula, replace(self._known, known=dict(self._states)).look_up)
 
 
 def _rounded(

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values, times_log
 from bayes_epi.core.autodiff import block, is_traced
 from bayes_epi.observation.noise.base import Noise
 from bayes_epi.observation.noise.outliers import draw_outliers, outlier_parameter, with_outliers
@@ -121,4 +121,4 @@ def _limited(dispersion: Floats) -> Floats:
 
 def _log_density(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:
     ways = -np.log(counts + dispersion) - special.betaln(counts + 1, dispersion)
-    return ways - dispersion * np.log1p(mean / dispersion) + special.xlogy(counts, mean / (mean + dispersion))
+    return ways - dispersion * np.log1p(mean / dispersion) + times_log(counts, mean / (mean + dispersion))

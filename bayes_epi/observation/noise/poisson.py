@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayes_epi.core.arrays import Floats, Values
+from bayes_epi.core.arrays import Floats, Values, times_log
 from bayes_epi.observation.noise.base import Noise
 
 
@@ -20,7 +20,7 @@ class PoissonNoise(Noise):
         return np.ones_like(self.counts), special.gammaln(self.counts + 1).sum()
 
     def log_density(self, values: Values, counts: Floats, mean: Floats) -> Floats:
-        return special.xlogy(counts, mean) - mean - special.gammaln(counts + 1)
+        return times_log(counts, mean) - mean - special.gammaln(counts + 1)
 
     def total(self, values: Values, mean: Floats) -> Floats:
         ones, log_factorials = self._constants

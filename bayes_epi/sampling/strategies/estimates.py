@@ -31,7 +31,8 @@ _NEAR = 0.6
 _FASTEST_RISE = 4
 _FITTED_DRAWS = 2000
 _MOST_ROUNDS, _MOST_COMPONENTS = 14, 6
-_SETTLING_STEPS = 6
+_AT_ONCE = 8
+"""The steps whose proposals are estimated in one batch. The walkers settle for as many."""
 
 
 class Estimates(Strategy):
@@ -69,24 +70,21 @@ class Estimates(Strategy):
     def warm_up(self, density: Density, run: Run) -> Run:
         if not run.tuning.is_learnt:
             return self._round(density, run)
-        walkers = step(density, run.walkers, self.moves(density, run), _SETTLING_STEPS)[0]
-        return run.after_round(walkers, run.tuning, _SETTLING_STEPS, True)
+        walkers = step(density, run.walkers, self.moves(density, run), _AT_ONCE)[0]
+        return run.after_round(walkers, run.tuning, _AT_ONCE, True)
 
     def moves(self, density: Density, run: Run) -> Moves:
         """Fresh draws from the mixture; and steps part of the way to one, where those are seldom accepted."""
-        from bayes_epi.sampling.moves import PseudoMarginalMove
+        from bayes_epi.sampling.pseudo_marginal import FreshDraws, LocalSteps
 
         estimate, proposal = partial(density.estimate, effort=run.tuning.effort), run.tuning.mixture.defensive()
-        local = float(np.interp(run.tuning.acceptance, [0.05, 0.3], [0.8, 0.1]))
+        local = float(np.interp(run.tuning.acceptance, [0.05, 0.25], [0.8, 0.0]))
         stride = min(1.5 / math.sqrt(proposal.size), 0.7)
-        return [
-            (PseudoMarginalMove(proposal, 1.0, estimate), 1 - local),
-            (PseudoMarginalMove(proposal, stride, estimate), local),
-        ]
+        return [(FreshDraws(proposal, estimate, _AT_ONCE), 1 - local), (LocalSteps(proposal, estimate, stride), local)]
 
     def block(self, run: Run) -> int:
         """Short, as a step may be costly and a run is saved only between blocks."""
-        return min(super().block(run), max(FEWEST_STEPS, run.steps // 4))
+        return _AT_ONCE * math.ceil(min(super().block(run), max(FEWEST_STEPS, run.steps // 4)) / _AT_ONCE)
 
     def is_done(self, run: Run) -> bool:
         """Also if its estimates are plainly too poor, and the effort cannot be raised."""

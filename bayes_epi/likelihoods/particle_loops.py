@@ -1,9 +1,26 @@
-"""The compiled step of a particle filter that weighs its particles and resamples them."""
+"""A particle filter's compiled loops, beside the model's own steps."""
 
 import numpy as np
 
 from bayes_epi.blocks.jit import compiled
 from bayes_epi.core.arrays import Floats, Ints
+
+
+@compiled("(f8[:, ::1], f8[:, ::1], i8, i8)", fastmath={"contract"})
+def weighted_sums(weights: Floats, rows: Floats, walkers: int, count: int) -> Floats:
+    """By (walker, particle): the sum of `rows`, which have a column a particle, times weights, plus a last weight.
+
+    The weights have a row a walker, or one for all.
+    """
+    sums = np.empty((walkers, count))
+    for walker in range(walkers):
+        own, total = weights[min(walker, len(weights) - 1)], sums[walker]
+        total[:] = own[-1]
+        for row in range(len(rows)):
+            values, weight = rows[row, walker * count : (walker + 1) * count], own[row]
+            for i in range(count):
+                total[i] += weight * values[i]
+    return sums
 
 
 @compiled("(f8[:, ::1], f8[::1], f8[:, ::1], i4[:, ::1], f8[:, ::1])", fastmath={"reassoc"})
