@@ -1,8 +1,8 @@
 """The peers' CPU seconds to a smallest bulk effective sample size of 1,000, on the boarding school's stochastic SIR.
 
-A peer's time is its pilot, plus its sampling time scaled to exactly that size. Start-up is the rest of its process's
-time: imports and compilation. Each runs on one core, under the interpreter that PEER_PYTHON names, or else this one.
-That needs `pip install pypomp`, and need not have bayes_epi.
+A peer's time is its warm-up, plus its sampling time scaled to exactly that size. Start-up is the rest of its process's
+time: imports, and compiling or loading what an earlier run compiled. Each runs on one core, under the interpreter that
+PEER_PYTHON names, or else this one. That needs `pip install pypomp`, and need not have bayes_epi.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -23,21 +24,20 @@ EXACT_MEANS, EXACT_SDS = (1.920, 0.512), (0.126, 0.023)  # from summing over eve
 START, FIRST_JUMPS = (2.0, 0.5), (0.2, 0.05)
 
 
-def timed(function, *arguments):
-    started = time.process_time()
-    return function(*arguments), time.process_time() - started
+def pypomp(in_bed, seed, cache, particles=64, chains=4, warm_up=100, steps=8000):
+    """Its own filter and adaptive PMCMC, in single precision, with its approximate binomials and chains vectorised.
 
-
-def pypomp(in_bed, seed, particles=48, chains=4, pilot=200, steps=8000, jump=1.5):
-    """Its own filter and random-walk PMCMC, in single precision, with its approximate binomials and chains vectorised.
-
-    The proposal is the covariance of a pilot, widened by `jump` in sd.
+    The log-likelihood's sd at the mode is 1.2 with 32 particles and 0.85 with 64, which are as quick for the ESS.
+    Warm-up and sampling are one loop: a pilot would be compiled apart, which takes longer than all the sampling.
     """
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
     import jax
     import jax.numpy as jnp
     import pandas as pd
     import pypomp as pp
+
+    jax.config.update("jax_compilation_cache_dir", cache)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
     # pypomp finds these functions' arguments by name.
     def rinit(theta_, key, covars, t0):
@@ -59,37 +59,42 @@ def pypomp(in_bed, seed, particles=48, chains=4, pilot=200, steps=8000, jump=1.5
 
     table = pd.DataFrame({"in_bed": in_bed}, index=np.arange(len(in_bed)) + 1.0)
     start = pp.PompParameters(dict(zip(PRIOR, START, strict=True)))
-    model = pp.Pomp(table, start, ["S", "I"], 0.0, rinit, rproc, dmeas=dmeas, dprior=dprior, nstep=STEPS_A_DAY)
-    struct = model.to_struct()
-
-    def run(points, covariance, length, keys):
-        proposal = pp.MVNRWFull(covariance, list(PRIOR))
-        walk = jax.jit(lambda points, keys: pp.functional.pmcmc(struct, points, proposal, particles, length, keys)[2])
-        compiled = walk.lower(points, keys).compile()
-        return timed(lambda: np.asarray(compiled(points, keys))[:, 1:].swapaxes(0, 1))
-
-    keys = jax.random.split(jax.random.key(seed), (2, chains))
-    trial, warming = run(np.tile(np.float32(START), (chains, 1)), np.diag(FIRST_JUMPS) ** 2, pilot, keys[0])
-    draws, sampling = run(trial[-1], jump**2 * np.cov(trial[pilot // 4 :].reshape(-1, 2).T), steps, keys[1])
-    name = f"pypomp {pp.__version__}"
-    return {"name": name, "particles": particles, "draws": draws.tolist(), "warming": warming, "sampling": sampling}
+    parts = {"rinit": rinit, "rproc": rproc, "dmeas": dmeas, "dprior": dprior}
+    model = pp.Pomp(table, start, ["S", "I"], 0.0, nstep=STEPS_A_DAY, validate_logic=False, **parts).to_struct()
+    proposal = pp.MVNRWAdaptive(dict(zip(PRIOR, FIRST_JUMPS, strict=True)), scale_start=50, shape_start=30)
+    length, points = warm_up + steps, jnp.tile(jnp.array(START), (chains, 1))
+    keys = jax.random.split(jax.random.key(seed), chains)
+    walk = jax.jit(lambda keys: pp.functional.pmcmc(model, points, proposal, particles, length, keys)[2])
+    compiled = walk.lower(keys).compile()
+    started = time.process_time()
+    draws = np.asarray(compiled(keys))[:, -steps:].swapaxes(0, 1)
+    a_step = (time.process_time() - started) / length
+    seconds = {"warming": a_step * warm_up, "sampling": a_step * steps}
+    return {"name": f"pypomp {pp.__version__}", "particles": particles, "draws": draws.tolist(), **seconds}
 
 
 PEERS = {"pypomp": pypomp}
 
 
-def measure(tool, seed, **settings):
-    """Run a peer in a process of its own. Means and sds are of beta and gamma."""
-    from common import data_folder, smallest_ess
-
-    with (data_folder() / "flu1978/influenza_england_1978_school.csv").open(encoding="utf-8") as file:
-        task = {"in_bed": [float(row["in_bed"]) for row in csv.DictReader(file)], "seed": seed, **settings}
+def run(tool, task):
+    """A peer's result from a process of its own, with the CPU seconds of its start-up."""
     command = [os.environ.get("PEER_PYTHON", sys.executable), str(Path(__file__).resolve()), "--run", tool]
     before = os.times()
     output = subprocess.run(command, input=json.dumps(task), stdout=subprocess.PIPE, text=True, check=True).stdout
     after = os.times()
     whole = after.children_user + after.children_system - before.children_user - before.children_system
     result = json.loads(output.splitlines()[-1])
+    return result | {"startup": whole - result["warming"] - result["sampling"]}
+
+
+def measure(tool, seed, **settings):
+    """A peer's costs and posterior. Means and sds are of beta and gamma."""
+    from common import data_folder, smallest_ess
+
+    with (data_folder() / "flu1978/influenza_england_1978_school.csv").open(encoding="utf-8") as file:
+        task = {"in_bed": [float(row["in_bed"]) for row in csv.DictReader(file)], "seed": seed, **settings}
+    with tempfile.TemporaryDirectory() as cache:
+        first, result = (run(tool, task | {"cache": cache}) for _ in range(2))  # the first fills the cache
     draws = np.array(result["draws"])
     size, means, sds = smallest_ess(draws), draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
     seconds = result["warming"] + result["sampling"] * ESS / size
@@ -97,7 +102,8 @@ def measure(tool, seed, **settings):
     return {
         "name": result["name"],
         "seconds": seconds,
-        "seconds_with_startup": seconds + whole - result["warming"] - result["sampling"],
+        "seconds_with_startup": seconds + result["startup"],
+        "seconds_first_run": seconds + first["startup"],
         "ess": size,
         "means": means.tolist(),
         "sds": sds.tolist(),
@@ -114,9 +120,10 @@ def peers(seed=1):
 def report(results):
     from bayes_epi.core.text_tables import lay_out
 
-    rows = [["tool", "particles", "CPU seconds", "with imports and compilation", "ESS", *PRIOR, "agrees"]]
+    rows = [["tool", "particles", "CPU seconds", "with start-up", "on a first run", "ESS", *PRIOR, "agrees"]]
     for each in results:
-        costs = f"{each['seconds']:.1f}", f"{each['seconds_with_startup']:.1f}", f"{each['ess']:,.0f}"
+        costs = [f"{each[key]:.1f}" for key in ("seconds", "seconds_with_startup", "seconds_first_run")]
+        costs.append(f"{each['ess']:,.0f}")
         moments = [f"{mean:.3f} (sd {sd:.3f})" for mean, sd in zip(each["means"], each["sds"], strict=True)]
         rows.append([each["name"], str(each["particles"]), *costs, *moments, "yes" if each["agrees"] else "NO"])
     return lay_out(rows, "markdown")
