@@ -15,7 +15,7 @@ from bayes_epi.observation.noise import Noise
 from bayes_epi.observation.observations import Observations
 from bayes_epi.observation.responses import Response
 
-FEWEST_PARTICLES, MOST_PARTICLES = 32, 8192
+_FEWEST_PARTICLES, _MOST_PARTICLES = 32, 8192
 """The range from which a fit chooses."""
 _USUAL_PARTICLES = 1024
 _LANES = 32_768
@@ -78,7 +78,7 @@ class ParticleFilter:
         """The numbers of particles that a fit may use."""
         if self.particles:
             return range(self.particles, self.particles + 1)
-        return range(FEWEST_PARTICLES, MOST_PARTICLES + 1, FEWEST_PARTICLES)
+        return range(_FEWEST_PARTICLES, _MOST_PARTICLES + 1, _FEWEST_PARTICLES)
 
     def __call__(self, values: Values, rng: np.random.Generator, particles: int | None = None) -> Filtered:
         """Filter for all walkers, in as many threads as numba may use."""
@@ -122,13 +122,12 @@ class ParticleFilter:
                 mean = self._responses[name].finished(values, mean)
                 if not noise.is_signed:
                     if noise.counts[0] > 0:
-                        is_possible[number] &= np.fmax.reduce(mean, axis=1) > _IMPOSSIBLE * noise.counts[0]
+                        is_possible[number] &= mean.max(axis=1) > _IMPOSSIBLE * noise.counts[0]
                     np.maximum(mean, max(_LEAST_MEAN * noise.counts[0], 1e-100), out=mean)
                 logs = logs + noise.log_density(values, noise.counts, mean)
-            tops[number] = np.fmax.reduce(logs, axis=1)
+            tops[number] = logs.max(axis=1)
             logs -= tops[number, :, None]
-            chances = np.fmax(np.exp(logs, out=logs), 0, out=logs)
-            resample(chances, uniforms[number], particles.table, parents[number], found[number])
+            resample(np.exp(logs, out=logs), uniforms[number], particles.table, parents[number], found[number])
             number += 1
 
         terms = np.where(tops == -np.inf, -np.inf, tops + np.log(found[:, 0]))

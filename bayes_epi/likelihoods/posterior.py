@@ -211,6 +211,9 @@ class Posterior:
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         return self.space.constrain(x)
 
+    def unconstrain(self, points: Floats) -> Floats:
+        return self.space.unconstrain(points)
+
 
 def _outnumbers_population(likelihood: BaseLikelihood) -> bool:
     data = likelihood.data

@@ -7,7 +7,6 @@ import numpy as np
 from bayes_epi.data.units import amount_text
 from bayes_epi.errors import Caution, listing, option
 from bayes_epi.likelihoods import dated
-from bayes_epi.likelihoods.particle_filter import MOST_PARTICLES
 from bayes_epi.likelihoods.posterior import Posterior
 from bayes_epi.models.compartments.model import CompartmentModel
 from bayes_epi.results.draws import best_values, some_values
@@ -61,13 +60,11 @@ def check_filter(posterior: Posterior, run: Run) -> Iterator[Caution]:
         )
     day, data = likelihood.filter.days[number], likelihood.data
     counts = {name: x.counts[x.days == day][0] for name, x in likelihood.observations.items() if day in x.days}
-    reports = listing((f"{amount_text(data[name], count)} {name}" for name, count in counts.items()), 4)
-    more = f"leave out {option('particles')}, or raise it" if likelihood.filter.particles else ""
-    more = more or f"try more than {MOST_PARTICLES:,} {option('particles')}"
+    reports = listing((f"{name} {amount_text(data[name], count)}" for name, count in counts.items()), 4)
     yield Caution(
         f"{fault.format(f'the report of {data.label(day)} ({reports})')} Check that count. If it is right, the model "
         f"needs more freedom: a larger population or an earlier start, the negative binomial, or "
-        f"{option('rate_noise')}. Or {more}.",
+        f"{option('rate_noise')}. Or give more {option('particles')}.",
         "failed_filter",
         counts,
         [data.date(day)],

@@ -10,6 +10,7 @@ from scipy import special
 from bayes_epi.core.arrays import Floats, Ints
 
 _DEFENSIVE_WEIGHT = 0.03
+_MOST_COMPONENTS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,14 @@ class Mixture:
         nearest = self.assess(self.distances(x))[1].argmax(axis=0)
         weights = np.full(len(x), 0.5 / (len(x) + len(self.weights)))
         return self._with(weights, x, 0.5 * self.covariances[nearest], self.dofs[nearest])
+
+    def grown_for(self, x: Floats, heights: Floats, ess: float, rng: np.random.Generator) -> "Mixture":
+        """With new components where draws' log densities most exceed its own, if they are enough to fit them."""
+        room = min(_MOST_COMPONENTS, int(ess / (self.size * (self.size + 3) / 2))) - len(self.weights)
+        if room <= 0:
+            return self
+        neediest = np.argsort(self.assess(self.distances(x))[0] - heights)[: len(x) // 10]
+        return self.grown(x[rng.choice(neediest, min(room, 4))])
 
     def _with(self, weights: Floats, *rest: Floats) -> "Mixture":
         old = (self.weights * (1 - weights.sum()), self.means, self.covariances, self.dofs)

@@ -43,3 +43,6 @@ class Target(Protocol):
 
     def constrain(self, x: Floats) -> tuple[Floats, Floats]:
         """Points in the target's own units, and the log Jacobian of the map at each."""
+
+    def unconstrain(self, points: Floats) -> Floats:
+        """If it has `efforts`: the inverse of that map."""

@@ -26,7 +26,6 @@ _MOST_TRANSPORT_ROUNDS = 20
 _FLATTENING = 3.0
 _SPREADING_POWERS = {3: 0.7, 4: 0.7, 5: 0.8}
 """A transport map reaches little further than its draws, so in these rounds the density is flattened much more."""
-_MOST_COMPONENTS = 24
 _FITTED_DRAWS = 6000
 _LEAST_ESS = 5
 """The independent draws for each parameter that a transport map needs."""
@@ -58,8 +57,8 @@ class Mixtures(Strategy):
         if earlier.tuning.transport and ess > _LEAST_ESS * target.size:
             tuning = replace(_with_new_transport(tuning, points, ess), rounds=min(_SPREADING_POWERS))
         points, mixture = tuning.transport.inverse(points), tuning.mixture
-        mixture = _grown(
-            mixture.refitted(points, ess, 1), points, np.zeros(len(points)), ess, run.settings.generator(4)
+        mixture = mixture.refitted(points, ess, 1).grown_for(
+            points, np.zeros(len(points)), ess, run.settings.generator(4)
         )
         tuning = replace(tuning, mixture=mixture.refitted(points, ess, 8))
         return scattered(target, replace(run, tuning=tuning), tuning.mixture, tuning.transport.forward)
@@ -109,7 +108,7 @@ class Mixtures(Strategy):
             tuning = _with_new_transport(tuning, draws[:, :-1], ess)
         points = tuning.transport.inverse(draws[:, :-1])
         heights = draws[:, -1] + tuning.transport.log_jacobian(points)
-        mixture = tuning.mixture if is_gaussian else _grown(tuning.mixture, points, heights, ess, rng)
+        mixture = tuning.mixture if is_gaussian else tuning.mixture.grown_for(points, heights, ess, rng)
         mixture = mixture.refitted(points, ess, iterations=2 if is_gaussian else 8)
         is_learnt = is_learnt or rounds + 1 >= (_MOST_TRANSPORT_ROUNDS if tuning.transport else MOST_ROUNDS)
         stride = float(np.clip(stride, 0.02, 0.95))
@@ -137,13 +136,3 @@ def _with_new_transport(tuning: Tuning, draws: Floats, ess: float) -> Tuning:
     shares = tuning.mixture.assess(tuning.mixture.distances(tuning.transport.inverse(draws)))[1]
     transport = TransportMap.fitted(draws, ess)
     return replace(tuning, transport=transport, mixture=Mixture.from_shares(transport.inverse(draws), shares, ess))
-
-
-def _grown(mixture: Mixture, points: Floats, heights: Floats, ess: float, rng: np.random.Generator) -> Mixture:
-    """With new components where the posterior most exceeds the mixture, if there are draws enough to fit them."""
-    room = min(_MOST_COMPONENTS, int(ess / (mixture.size * (mixture.size + 3) / 2))) - len(mixture.weights)
-    if room <= 0:
-        return mixture
-    shortfall = heights - mixture.assess(mixture.distances(points))[0]
-    neediest = np.argsort(-shortfall)[: len(points) // 10]
-    return mixture.grown(points[rng.choice(neediest, min(room, 4))])
