@@ -10,8 +10,8 @@ import bayes_epi as be
 PACKAGE = Path(be.__file__).parent
 LAYERS = [
     "_version", "errors", "core", "options", "data", "priors", "blocks", "exact", "estimators", "models", "observation",
-    "likelihoods", "nowcasting", "ratios", "sampling", "storage", "results", "forecasts", "plots", "reports",
-    "fitting", "jobs", "evaluation", "hubs", "cli", "__init__", "__main__",
+    "likelihoods", "nowcasting", "ratios", "branching", "sampling", "storage", "results", "forecasts", "plots",
+    "reports", "fitting", "jobs", "evaluation", "hubs", "cli", "__init__", "__main__",
 ]  # fmt: skip
 HOMES = {
     alias.name: node.module

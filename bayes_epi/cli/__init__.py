@@ -14,6 +14,7 @@ import click
 
 from bayes_epi._version import __version__
 from bayes_epi.cli import (
+    branching,
     calculators,
     chains,
     delay_and_nowcast,
@@ -34,6 +35,7 @@ _COMMANDS = {
     "To begin": [demo.demo, listings.models, listings.data],
     "Fit counts": [fitting.fit, jobs.rt, delay_and_nowcast.delay, delay_and_nowcast.nowcast, jobs.batch],
     "Fit shares": [ratios.severity, ratios.variants],
+    "Small outbreaks": [branching.superspreading, branching.end_of_outbreak],
     "Show a fit": [chains.summary, chains.corner, chains.plot, chains.draws, chains.curves, fitting.report],
     "Look ahead": [forecasts.forecast, forecasts.scenario, forecasts.hub],
     "Judge a model": [evaluation.check, evaluation.compare, evaluation.backtest, evaluation.calibrate],

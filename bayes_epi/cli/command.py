@@ -48,7 +48,8 @@ class Command(click.Command):
 
     def __init__(self, function: Callable[..., Any], arguments: Sequence[click.Argument], sections: Sections) -> None:
         flags = [flag for section in sections.values() for flag in section]
-        super().__init__(function.__name__, callback=function, params=[*arguments, *flags], help=function.__doc__)
+        name = function.__name__.replace("_", "-")
+        super().__init__(name, callback=function, params=[*arguments, *flags], help=function.__doc__)
         if any(argument.name in ("chain", "chains") for argument in arguments):
             self.epilog = "CHAIN is the .h5 file of a fit, such as bayes-epi fit writes."
         self.sections = sections

@@ -92,6 +92,8 @@ def compare(*fits: FitOrFile | Iterable[FitOrFile] | Mapping[str, FitOrFile]) ->
         fits: Two or more fits or chain files, or one list of them. One mapping gives them names.
     """
     named = _named(fits[0] if len(fits) == 1 else fits)
+    for name in [name for name, fit in named.items() if fit.data.undated]:
+        raise InputError(f"{name} has no dated reports to leave out. To compare such fits, overlay their corner plots.")
     first, *others = named
     for name in others:
         if difference := _difference(named[first], named[name]):

@@ -187,7 +187,7 @@ def make_forecast(
 ) -> Futures:
     """Draw futures from the posterior, the model's own extrapolation and the noise. `Fit.forecast` has the options."""
     weeks, data, limits = checked_weeks(weeks), result.data, checked_capacity(result, capacity)
-    streams = [data[name] for name in result.likelihood.streams]
+    streams = [data[name] for name in dated(result.likelihood).streams]
     last = max(float(stream.days[-1]) for stream in streams)
     own_weeks = all(set(np.diff(stream.days[-4:]) % 7) == {0} for stream in streams)
     reference = last if daily or own_weeks or not data.has_calendar else data.day(last_saturday(data.date(last)))

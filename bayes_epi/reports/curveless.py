@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 from bayes_epi.core.arrays import Record
 from bayes_epi.forecasts.ratios import forecast_ratios
 from bayes_epi.likelihoods.curveless import Curveless, OwnForecast
+from bayes_epi.options.branching import CountOptions, LinkOptions, TableOptions
 from bayes_epi.options.definitions import DataOptions, SamplingOptions, SharingOptions
 from bayes_epi.options.ratios import SeverityOptions, VariantOptions
 from bayes_epi.plots.corner import plot_corner
@@ -15,6 +16,7 @@ from bayes_epi.reports import command
 from bayes_epi.reports.narrative import CANNOT_SAY, Narrative, place
 from bayes_epi.reports.parts import common_parts
 from bayes_epi.reports.ratios import severity_answers, variant_answers
+from bayes_epi.reports.superspreading import superspreading_answers
 from bayes_epi.reports.wording import day_label, readable
 from bayes_epi.results import Result
 
@@ -29,6 +31,7 @@ class _Kind(NamedTuple):
 _KINDS = {
     "severity": _Kind(severity_answers, (DataOptions, SeverityOptions, SharingOptions)),
     "variants": _Kind(variant_answers, (DataOptions, VariantOptions, SharingOptions)),
+    "superspreading": _Kind(superspreading_answers, (CountOptions, LinkOptions, TableOptions)),
 }
 
 

@@ -21,6 +21,8 @@ _WORKS = {
     "epidemic. PLoS ONE 2, e758. doi:10.1371/journal.pone.0000758",
     "Kermack and McKendrick 1927": "Kermack WO, McKendrick AG (1927). A contribution to the mathematical theory of "
     "epidemics. Proc. R. Soc. Lond. A 115, 700-721. doi:10.1098/rspa.1927.0118",
+    "Lloyd-Smith et al. 2005": "Lloyd-Smith JO, Schreiber SJ, Kopp PE, Getz WM (2005). Superspreading and the effect "
+    "of individual variation on disease emergence. Nature 438, 355-359. doi:10.1038/nature04153",
     "McGough et al. 2020": "McGough SF, Johansson MA, Lipsitch M, Menzies NA (2020). Nowcasting by Bayesian "
     "smoothing: a flexible, generalizable model for real-time epidemic tracking. PLoS Comput. Biol. 16, e1007735. "
     "doi:10.1371/journal.pcbi.1007735",
@@ -56,6 +58,7 @@ _MODELS = {
     "empirical Bayes,",
     "severity": "a ratio of outcomes to cases, adjusted for the delay between them (Nishiura et al. 2009),",
     "variants": "a multinomial logistic regression on time",
+    "superspreading": "a branching process with negative binomial offspring (Lloyd-Smith et al. 2005)",
     "delay": "a delay distribution, allowing for censoring by day and for right truncation,",
 }
 _FORMS = {

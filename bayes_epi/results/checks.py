@@ -238,9 +238,10 @@ def _priors(posterior: Posterior, run: Run) -> Iterator[Caution]:
         elif not has_edge:
             unbounded.append(f"{name} from {('below', 'above')[side]}")
     if unbounded:
+        more = "Add data" if posterior.likelihood.data.undated else "Fit a longer window"
         yield Caution(
             f"The data does not bound {listing(unbounded, 6)}. The prior sets those limits, and those of whatever "
-            "is derived from them. Fit a longer window, or give a prior or a fixed value that you can defend.",
+            f"is derived from them. {more}, or give a prior or a fixed value that you can defend.",
             "unbounded",
         )
 

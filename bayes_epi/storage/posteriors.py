@@ -3,6 +3,7 @@
 import copy
 
 from bayes_epi import ratios
+from bayes_epi.branching.superspreading import TracedCounts
 from bayes_epi.core.arrays import Record
 from bayes_epi.data import Data
 from bayes_epi.errors import check_known
@@ -16,7 +17,7 @@ from bayes_epi.nowcasting.nowcast import NowcastLikelihood
 from bayes_epi.priors import as_prior
 
 _KINDS: Record = LIKELIHOODS | {
-    kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed, *ratios.LIKELIHOODS)
+    kind.name: kind for kind in (DelayLikelihood, NowcastLikelihood, Mixed, TracedCounts, *ratios.LIKELIHOODS)
 }
 
 
