@@ -48,6 +48,8 @@ nav:
       - together.md
       - severity.md
       - variants.md
+      - superspreading.md
+      - outbreak-over.md
       - forecasts.md
       - hubs.md
       - scenarios.md

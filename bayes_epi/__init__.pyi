@@ -22,7 +22,6 @@ from .evaluation.forecast_scores import Backtest as Backtest
 from .evaluation.nowcast_scores import NowcastBacktest as NowcastBacktest
 from .evaluation.predictive import posterior_check as posterior_check
 from .evaluation.predictive import prior_check as prior_check
-from .fitting import EndOfOutbreak as EndOfOutbreak
 from .fitting import Fit as Fit
 from .fitting import FittedDelay as FittedDelay
 from .fitting import Forecast as Forecast

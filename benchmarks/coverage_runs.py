@@ -36,7 +36,7 @@ def report_coverage(settings, chosen, outbreaks):
             for quantity, truth in truths.items():
                 kind = (
                     quantity.removesuffix("_" + quantity.rpartition("_")[2]) + "_…"
-                    if quantity[-1].isupper()
+                    if "_" in quantity and quantity[-1].isupper()
                     else quantity
                 )
                 ranks.setdefault(kind, []).append(np.mean(fit.draws([quantity]).dropna().to_numpy() < truth))

@@ -133,7 +133,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=["conakry", "coverage", "ending"], help="the parts to run")
     parser.add_argument("--fits", type=int, default=100, help="how many sets of counts to simulate in each setting")
-    parser.add_argument("--outbreaks", type=int, default=400, help="how many outbreaks to simulate in each setting")
+    parser.add_argument("--outbreaks", type=int, default=500, help="how many outbreaks to simulate in each setting")
     given = parser.parse_args()
     warnings.simplefilter("ignore", be.FitWarning)
     if "conakry" in given.only:

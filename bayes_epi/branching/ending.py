@@ -35,14 +35,16 @@ class Chances(NamedTuple):
     """What holds on one day for each draw of the parameters, if no case has been reported since the last.
 
     Attributes:
-        log_silence: The log probability of that.
+        log_silence: The log probability of that, up to a constant.
         over: The chance that no case at all is still to come.
         no_report: The chance that none will be reported.
+        effective: The share of all the particles that in effect is left, once each is weighed by its silence.
     """
 
     log_silence: Floats
     over: Floats
     no_report: Floats
+    effective: float
 
 
 def chances(outbreak: Outbreak, values: Values, interval: Floats, rng: np.random.Generator) -> Iterator[Chances]:
@@ -50,14 +52,15 @@ def chances(outbreak: Outbreak, values: Values, interval: Floats, rng: np.random
     ages = _Ages(values, interval)
     shapes, width = _trees(outbreak, ages, rng), ages.width
 
-    def log_mean(log_rates: Floats) -> Floats:
-        logs = (shapes @ (ages.seen[:, :width] - log_rates)[:, :, None])[:, :, 0]
-        return special.logsumexp(logs, axis=1) - np.log(shapes.shape[1])
+    def log_chances(logs: Floats) -> Floats:
+        return (shapes @ (ages.seen[:, :width] - logs)[:, :, None])[:, :, 0]
 
-    forever = log_mean(ages.ever_seen)
+    forever = special.logsumexp(log_chances(ages.ever_seen), axis=1)
     for day in range(LONGEST + 1):
-        silence, ended = (log_mean(each[:, day : day + width]) for each in (ages.seen, ages.unfinished))
-        yield Chances(silence, *np.exp(np.minimum([ended - silence, forever - silence], 0)))
+        both = [log_chances(each[:, day : day + width]) for each in (ages.seen, ages.unfinished)]
+        (silence, ended), weights = special.logsumexp(both, axis=2), special.softmax(both[0])
+        over, no_report = np.exp(np.minimum([ended - silence, forever - silence], 0))
+        yield Chances(silence, over, no_report, 1 / (weights.size * np.sum(weights**2)))
 
 
 class _Ages:
@@ -104,12 +107,12 @@ def _trees(outbreak: Outbreak, ages: _Ages, rng: np.random.Generator) -> Floats:
     draws, width = len(ages.R), ages.width
     shapes = np.zeros((draws, max(_PARTICLES // draws, 1), width))
     log_weights, before = np.zeros(shapes.shape[:2]), 0
-    known = np.bincount(*outbreak.offspring.T, minlength=len(outbreak.cases))
+    known = np.bincount(outbreak.offspring[:, 0], outbreak.offspring[:, 1], len(outbreak.cases))
     # `opens` is the first day with a traced case. Earlier cases get the shape that makes their mean R on that day.
     later = outbreak.unlinked[::-1].cumsum()[::-1] - outbreak.unlinked
     traced = np.clip(MOST_TRACED - later, 0, outbreak.unlinked)
     opens = int(np.argmax(later < MOST_TRACED))
-    for day in np.flatnonzero(outbreak.cases):
+    for day in np.flatnonzero(outbreak.cases).tolist():
         if day < opens - width:
             continue
         gap, before = min(day - before, LONGEST), day

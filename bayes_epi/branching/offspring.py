@@ -11,13 +11,13 @@ from scipy import special
 from bayes_epi.core.arrays import Floats
 
 _ROUNDING = 1e-8
-"""The tail below which 1 less a sum of probabilities is mostly rounding error."""
+"""The share of a probability below which what is left of it, after subtraction, is mostly rounding error."""
 
 
 def log_offspring(count: Floats, R: Floats, k: Floats, cases: Floats | float = 1.0) -> Floats:
     """The log probability that so many `cases` infect `count` others between them."""
     size = k * cases
-    ways = -special.betaln(size, count + 1) - np.log(size + count)
+    ways = np.where(count > 0, -special.betaln(size, count + 1) - np.log(size + count), 0)
     return ways + special.xlogy(count, R / (R + k)) - size * np.log1p(R / k)
 
 
@@ -36,12 +36,12 @@ def log_at_least(log_pmf: Callable[[Floats], Floats], least: float, counts: Floa
     """
     places = np.maximum(counts - least, 0).astype(int)
     logs = log_pmf(least + np.arange(places.max(initial=0) + 2.0))
-    pmf = np.exp(logs)
-    tails = (1 - pmf.cumsum(axis=1) + pmf)[:, places]
-    with np.errstate(invalid="ignore"):
+    rest, pmf = -np.expm1(logs[:, :1]), np.exp(logs[:, 1:])
+    tails = np.hstack([np.ones_like(rest), rest - pmf.cumsum(axis=1) + pmf])[:, places]
+    with np.errstate(all="ignore"):
         falls = np.fmin(logs[:, places + 1] - logs[:, places], -1e-3)
-    geometric = np.minimum(logs[:, places] - np.log(-np.expm1(falls)), np.log(_ROUNDING))
-    return np.where(tails > _ROUNDING, np.log(np.maximum(tails, _ROUNDING)), geometric)
+        geometric = np.minimum(logs[:, places] - np.log(-np.expm1(falls)), np.log(_ROUNDING * rest))
+        return np.where(tails > _ROUNDING * rest, np.log(tails), geometric)
 
 
 def share_causing(share: Floats | float, R: Floats, k: Floats) -> Floats:

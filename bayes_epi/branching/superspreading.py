@@ -113,7 +113,7 @@ class Superspreading(BaseModel):
         rows = list(zip(self.index_cases, self.counts, self.frequencies, self.is_censored, strict=True))
         growing = sum((n * shares(m, x).mean(axis=0) for m, x, n, is_open in rows if is_open), np.zeros(len(edges)))
         weights = {m: self.frequencies[self.index_cases == m].sum() for m in np.unique(self.index_cases)}
-        return seen, growing, sum(n * shares(m, 0) for m, n in weights.items()) / self.frequencies.sum()
+        return seen.astype(float), growing, sum(n * shares(m, 0) for m, n in weights.items()) / self.frequencies.sum()
 
     def _log_pmf(self, values: Values, index_cases: Floats | float, counts: Floats) -> Floats:
         law = offspring.log_chain_size if self.of_chains else offspring.log_offspring

@@ -75,6 +75,7 @@ def transmission(
     R, k, reported = (_in_words(values[p.name], origins.get(p.name)) for p in _PARAMETERS)
     share = "every case is reported" if priors["reported"] == Fixed(1) else f"the share of cases reported is {reported}"
     assumptions = [f"R is {R}", f"k is {k}", f"the serial interval is {delay}", share]
+    assumptions += ["the days since the last case update what is uncertain in those"] * bool(origins)
     return Transmission(values, delay.generation_interval(values), assumptions)
 
 

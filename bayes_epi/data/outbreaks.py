@@ -1,5 +1,6 @@
 """Read one outbreak's cases by day, with what is known of who infected whom."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,11 +16,11 @@ from bayes_epi.data.keys import StreamKey
 from bayes_epi.data.limits import within
 from bayes_epi.data.periods import iso
 from bayes_epi.data.repairs import chosen_policies
-from bayes_epi.data.rows import data_of, in_regions, labels_of, last_date, refuse_reading, tables_of
+from bayes_epi.data.rows import data_of, in_regions, labels_of, last_date, named_column, refuse_reading, tables_of
 from bayes_epi.data.series import Data
 from bayes_epi.data.streams import Stream
 from bayes_epi.data.tidy.labels import place_columns
-from bayes_epi.data.tidy.line_lists import find_events
+from bayes_epi.data.tidy.line_lists import check_no_blank_counts, find_events
 from bayes_epi.data.tidy.timeline import date_columns
 from bayes_epi.data.tracing import UNKNOWN, infectors_in
 from bayes_epi.errors import Caution, InputError, column_option, listing, option
@@ -71,10 +72,23 @@ def read_outbreak(source: Any, options: Mapping[str, Any]) -> Outbreak:
             raise InputError("Data that is read already is counts, and has no infectors. Give the list itself.")
         data = source.as_of(options["as_of"]) if "as_of" in options else source
         return _of_counts(data, options)
-    if has_links or (dataset := Dataset(source, **among(FileOptions, options)))._is_line_list:
-        return _of_list(tables_of(source, options), options, has_links)
+    counts = None if has_links else _counts(source, options)
+    return _of_counts(counts, options) if counts else _of_list(tables_of(source, options), options, has_links)
+
+
+def _counts(source: Any, options: Mapping[str, Any]) -> Data | None:
+    """The dated counts, or None for a list of cases. The reader misses one so short that no date repeats."""
     chosen = {"sum": len(several(options.get("region"))) > 1, **options, "start": None}
-    return _of_counts(dataset.take(**among(SeriesOptions, chosen)), options)
+    try:
+        dataset = Dataset(source, **among(FileOptions, options))
+        return None if dataset._is_line_list else dataset.take(**among(SeriesOptions, chosen))
+    except InputError:
+        with contextlib.suppress(InputError):
+            columns = [column for table in tables_of(source, options) for column in table.columns]
+            has_numbers = any(column.content == "number" and not column.meaning.has("id") for column in columns)
+            if not (has_numbers or "cases" in options.get("columns", ())):
+                return None
+        raise
 
 
 def _of_list(tables: list[Table], options: Mapping[str, Any], has_links: bool) -> Outbreak:
@@ -106,7 +120,10 @@ def _of_list(tables: list[Table], options: Mapping[str, Any], has_links: bool) -
 
 def _rows(table: Table, options: Mapping[str, Any]) -> pd.DataFrame:
     """A row a case: its `day`, its `region`, whether it was `imported`, and the position of its `infector`."""
+    for header in [*table.options.columns.values(), *table.options.where]:
+        named_column(table, header)
     parts, size = date_columns(table), len(table.rows)
+    check_no_blank_counts(table, parts)
     events = find_events(table, parts)
     if "cases" not in events:
         raise InputError(f"{table.name} does not date its cases. Name that column with {column_option('date')}.")

@@ -20,7 +20,7 @@ from bayes_epi.results.tables import FORMATS, warning_keys
 
 _FOLLOWED_TO = 0.99
 _MOST_ROWS = 14
-_FEWEST_DRAWS = 0.05
+_FEWEST_DRAWS = 0.02
 """The effective share of the draws below which the days without a case contradict them."""
 
 
@@ -61,7 +61,7 @@ class Ending:
             chance, no_report = np.minimum([weights @ day.over, weights @ day.no_report], 1)
             rows.append([quiet, chance, *ends, no_report])
             if chance < threshold or not quiet:
-                effective.append(1 / (len(weights) * weights @ weights))
+                effective.append(day.effective)
             if chance >= max(threshold, _FOLLOWED_TO) and outbreak.last + quiet >= data.last_day:
                 break
         table = pd.DataFrame(
@@ -70,8 +70,8 @@ class Ending:
         table.insert(0, "date", data.dates(outbreak.last + table["days_without_a_case"]))
         if min(effective) < _FEWEST_DRAWS:
             words = (
-                "So many days without a case are unlikely for nearly all of the values of R and k that are assumed, so "
-                f"the chance rests on the few that are left. If control has lowered R, give {option('R')}."
+                "So many days without a case are unlikely for nearly all that was drawn of R, k and who infected whom, "
+                f"so the chance rests on the few draws that are left. If control has lowered R, give {option('R')}."
             )
             warnings.append(Caution(words, "prior_conflict"))
         if not converged:
@@ -135,7 +135,7 @@ class Ending:
         return int(self.data.last_day) - self._outbreak.last
 
     def _rows(self) -> list[list[str]]:
-        """Evenly spaced days while the chance rises, with today and that of the threshold. Idle columns are left out."""
+        """Evenly spaced days while the chance rises, with today and that of the threshold."""
         table, last = self._table, self._outbreak.last
         rising = int((table["chance"] < max(self.threshold, _FOLLOWED_TO)).sum())
         step = next(step for step in (1, 2, 7, 14, 28, 56) if rising <= step * _MOST_ROWS)
@@ -148,7 +148,9 @@ class Ending:
             "no more cases": texts["chance"],
         }
         if (table["lower"] != table["upper"]).any():
-            columns[f"{100 * self._interval:g}% interval"] = texts["lower"] + " to " + texts["upper"]
+            columns[f"{100 * self._interval:g}% interval"] = [
+                " to ".join(dict.fromkeys(ends)) for ends in texts[["lower", "upper"]].to_numpy()
+            ]
         if not np.allclose(table["chance"], table["chance_no_more_reported"]):
             columns["no more reported"] = texts["chance_no_more_reported"]
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -15,7 +15,7 @@ from bayes_epi.results.groups import streams_text
 Fits: TypeAlias = Result | Iterable[Result] | Mapping[str, Result]
 
 _TRAITS: tuple[Callable[[Result], str], ...] = (
-    lambda fit: fit.data.region,
+    lambda fit: fit.data.region or fit.data.undated,
     lambda fit: fit.model.name,
     lambda fit: f"{fit.likelihood.label} on {fit.likelihood.on}",
     lambda fit: f"to {fit.data.end}",
