@@ -26,12 +26,14 @@ from .fitting import Fit as Fit
 from .fitting import FittedDelay as FittedDelay
 from .fitting import Forecast as Forecast
 from .fitting import Nowcast as Nowcast
+from .fitting import end_of_outbreak as end_of_outbreak
 from .fitting import fit as fit
 from .fitting import fit_delay as fit_delay
 from .fitting import load as load
 from .fitting import nowcast as nowcast
 from .fitting import sample as sample
 from .fitting import severity as severity
+from .fitting import superspreading as superspreading
 from .fitting import variants as variants
 from .forecasts.changes import Change as Change
 from .hubs import hub as hub
