@@ -103,7 +103,7 @@ class ParticleFilter:
         from bayes_epi.likelihoods.particle_loops import resample, weighted_sums
 
         ends = np.cumsum([response.width for response in self._responses.values()])
-        particles, formulas = self._model.start_particles(values, keys, count, int(ends[-1]))
+        particles, formulas = self._model.start_particles(values, self._grid, keys, count, int(ends[-1]))
         recent = dict(zip(self._responses, np.split(particles.table[-ends[-1] :], ends[:-1]), strict=True))
         weights = {name: response.weights(values) for name, response in self._responses.items()}
         parents = np.empty((len(self.days), len(keys), count), np.int32)

@@ -85,8 +85,10 @@ class RandomPaths(Capability):
         """A copy that runs by chance."""
 
     @abstractmethod
-    def start_particles(self, values: Values, keys: Floats, count: int, spare: int) -> tuple[Any, Mapping[str, Any]]:
-        """`count` particles a walker, each with room for `spare` numbers; and the formula of each stream."""
+    def start_particles(
+        self, values: Values, days: Floats, keys: Floats, count: int, spare: int
+    ) -> tuple[Any, Mapping[str, Any]]:
+        """`count` particles a walker for some days, each with room for `spare` numbers; and each stream's formula."""
 
     @abstractmethod
     def outbreak_counts(self, values: Values, days: Floats) -> Curves:

@@ -5,11 +5,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_epi import exact
+from bayes_epi.core.arrays import Record
 from bayes_epi.data import StreamKey
 from bayes_epi.plots.panels import StreamPanels, finish, frame, panels
 from bayes_epi.plots.style import COLOURS, INK, Figure, plain, styled
 
 _MOST_RUNS = 200
+_FAINT: Record = {"color": COLOURS[0], "lw": 0.7, "alpha": 0.25}
 _MAP = r"The map $x \to (1 + r)\,x - r\,x^{a+1}$"
 
 
@@ -27,7 +29,7 @@ def plot_simulation(table: pd.DataFrame) -> Figure:
     grid = StreamPanels(list(map(str, curves)), bool(parts))
     for name, curve in curves.items():
         axes, runs = grid.axes[str(name)], curve.unstack("run").iloc[:, :_MOST_RUNS] if has_runs else curve
-        axes.plot(runs.index, runs, **({"color": COLOURS[0], "lw": 0.7, "alpha": 0.25} if has_runs else {}))
+        axes.plot(runs.index, runs, **(_FAINT if has_runs else {}))
         frame(axes, plain(str(name)), bottom=None)
     return finish(
         grid.tidied(), f"{table['run'].nunique():,} simulated outbreaks" if has_runs else "A simulated outbreak"

@@ -66,8 +66,8 @@ _MODELS = {
     "delay": "a delay distribution, allowing for censoring by day and for right truncation,",
 }
 _FILTERED = (
-    "The model ran in Euler-multinomial steps (Bretó et al. 2009), and a bootstrap filter with {:,} particles estimated "
-    "its likelihood, for particle marginal Metropolis–Hastings (Andrieu et al. 2010)."
+    "The model ran in Euler-multinomial steps (Bretó et al. 2009), and a bootstrap filter with {:,} particles "
+    "estimated its likelihood, for particle marginal Metropolis–Hastings (Andrieu et al. 2010)."
 )
 _FORMS = {
     "lognormal(": "lognormal(median, sd of the logarithm)",

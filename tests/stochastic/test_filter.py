@@ -85,6 +85,14 @@ def test_a_starting_count_that_is_not_whole_is_a_mixture_of_its_neighbours():
     check(by_chance(be.Poisson, model, wards.data()), special.logsumexp([summed(i0=1), summed(i0=2)], b=[0.7, 0.3]))
 
 
+def test_a_report_from_before_the_start_is_set_against_the_equations_carried_backwards():
+    model = wards.model(start=0)
+    plain = be.Poisson(model, wards.data())
+    first = plain.pointwise(complete_values(plain.parameters(), AT))["cases"][0, 0]
+    assert -2 < first < 0
+    check(by_chance(be.Poisson, model, wards.data()), first + summed(COUNTS[1:]))
+
+
 def test_the_built_in_model_counts_the_infections_that_it_drew():
     values = AT | {"N": N, "lead": 2, "detection": SHARE}
     check(by_chance(be.Poisson, "sir", wards.data()), summed(i0=1, lead=2), values)
@@ -115,7 +123,7 @@ def test_the_filter_applies_each_streams_own_chain(name):
     model = wards.model(
         {"cases": "infection"},
         compartments={"I": 300, "S": 4000},
-        start=-6,
+        start=-2,
         flows=wards.FLOWS | {"infection": "S -> I: beta * S * I / 9000"},
     )
     likelihood = by_chance(be.NegativeBinomial, model, data, **options)

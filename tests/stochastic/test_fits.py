@@ -130,7 +130,8 @@ def failure(fit):
 
 
 def test_a_count_that_no_particle_can_give_is_named_although_the_chain_mixes():
-    fit = fit_of(model=wards.model(start=0), ess=400)
+    flows = wards.FLOWS | {"infection": f"S -> I: beta * S * I / {N} * max(min(t + 1, 1), 0)"}
+    fit = fit_of(model=wards.model(flows=flows), ess=400)
     warning = failure(fit)
     assert fit.run.is_mixed
     assert (warning.dates[0], warning.streams) == (dt.date(2024, 3, 1), ("cases",))

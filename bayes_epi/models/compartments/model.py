@@ -102,11 +102,11 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Ra
         return model
 
     def start_particles(
-        self, values: Values, keys: Floats, count: int, spare: int
+        self, values: Values, days: Floats, keys: Floats, count: int, spare: int
     ) -> tuple["Particles", dict[str, Expression]]:
         reports = {stream: self._reports[stream] for stream in self.streams}
         added = np.broadcast_to(np.arange(float(count)), (len(keys), count))
-        return self._steps.particles(self._inputs(values), list(reports.values()), keys, added, spare), reports
+        return self._steps.particles(self._inputs(values), days, list(reports.values()), keys, added, spare), reports
 
     def outbreak_counts(self, values: Values, days: Floats) -> Curves:
         if self._outbreak is None:

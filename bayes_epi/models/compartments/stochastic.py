@@ -3,41 +3,22 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_epi.core import clock
-from bayes_epi.core.arrays import Floats, Ints
-from bayes_epi.models.compartments import kernel
+from bayes_epi.core.arrays import Curves, Floats
 from bayes_epi.models.compartments.chance import PATH, Chance, starting_uniforms
 from bayes_epi.models.compartments.declaration import Declaration
-from bayes_epi.models.compartments.expressions import Expression, evaluate, is_linear, names, reach, substitute, total
+from bayes_epi.models.compartments.expressions import Expression, is_linear, names, reach, substitute, total
 from bayes_epi.models.compartments.gathered import Gathered
 from bayes_epi.models.compartments.kernel.binomial_steps import MINUS, PLUS
 from bayes_epi.models.compartments.kernel.instructions import FIRST
+from bayes_epi.models.compartments.particles import Particles, Rules
 from bayes_epi.models.compartments.program import Program
 from bayes_epi.models.compartments.solver import laid_out
 from bayes_epi.models.compartments.system import Inputs, Solution, System
 
 _UNIFORM = "start.uniform"
-_LONGEST_LEAD = 36_500
-"""The days before day 0 beyond which a start counts as impossible."""
-
-
-class Rules(NamedTuple):
-    """A program whose slopes are the flows' rates, and the tables by which `kernel.step` moves people with them.
-
-    Attributes:
-        states: The compartments and the flows' totals that are kept from step to step.
-        given: The starting time and the program's constants.
-    """
-
-    program: Program
-    states: list[str]
-    given: Gathered
-    tables: tuple[Ints, ...]
 
 
 class StochasticSystem(System):
@@ -76,23 +57,26 @@ class StochasticSystem(System):
         self._rules: dict[tuple[tuple[str, ...], ...], Rules] = {}
 
     def particles(
-        self, inputs: Inputs, wanted: Sequence[Expression], keys: Floats, added: Floats, spare: int = 0
-    ) -> "Particles":
-        """Paths at their start, for the `wanted` formulas: by (walker, particle), under `keys` plus what is `added`.
+        self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], keys: Floats, added: Floats, spare: int = 0
+    ) -> Particles:
+        """Paths at their start, from which the `wanted` formulas can be worked out on some `days`.
 
-        Each has room for so many `spare` numbers.
+        Args:
+            keys: Each walker's key.
+            added: What each of its paths adds to that at first, by (walker, particle).
+            spare: How many numbers of the caller's each path has room for.
         """
-        starting = self.starting(inputs)
-        tracks = self._tracks(inputs, starting)
+        starting, outputs = self.starting(inputs), self._states_for(wanted)
+        tracks, always = self._tracks(inputs, starting), np.array([-np.inf])
         for sd in dict.fromkeys(self._noises.values()):
-            always = np.array([-np.inf])
             tracks |= {f"{sd}.factor": (always, np.ones(1)), f"{sd}.sd": (always, inputs.constants[sd][:, None])}
-        key = tuple(self._states_for(wanted)), tuple(tracks)
-        rules = self._rules.get(key) or self._rules.setdefault(key, self._make_rules(*map(list, key)))
+        if (key := (tuple(outputs), tuple(tracks))) not in self._rules:
+            self._rules[key] = self._make_rules(outputs, list(tracks))
+        rules, known = self._rules[key], Solution(self._later, inputs, np.zeros(1), {})
         whole = Solution(self._whole, inputs, starting.days, {_UNIFORM: starting_uniforms(keys[:, None], added)})
-        counts = [keys[:, None] + added, *map(whole.look_up, rules.states), *[0.0] * spare]
-        arrays = (starting.together(rules.given), *laid_out(rules.program, tracks, len(keys)))
-        return Particles(rules, self.chance, Solution(self._later, inputs, np.zeros(1), {}), counts, *arrays)
+        rows = [keys[:, None] + added, *map(whole.look_up, rules.states), *[0.0] * spare]
+        arrays = starting.together(rules.given), *laid_out(rules.program, tracks, len(keys))
+        return Particles(rules, self.chance, known, rows, arrays, self._before_the_start(starting, days, wanted))
 
     def solve(
         self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], watched: Sequence[str] = (), until: float = 0
@@ -100,23 +84,33 @@ class StochasticSystem(System):
         """The path that each walker's keys name. Peaks are those at the ends of days."""
         days, path, edges = np.array(days, dtype=float), inputs.constants[PATH], np.array(self.chance.edges)
         sums = [self._sums[name] for name in watched]
-        particles = self.particles(inputs, [*sums, *wanted], path[:, 0], path[:, 1:2])
-        out = np.empty((len(particles.rules.states), len(path), len(days)))
+        particles = self.particles(inputs, days, [*sums, *wanted], path[:, 0], path[:, 1:2])
+        known = {name: np.empty((len(path), len(days))) for name in self._states_for([*sums, *wanted])}
         peaks = np.full((len(sums), len(path), 2), -np.inf)
         stops = np.union1d(days, edges[edges < days.max(initial=-np.inf)])
-        daily = np.arange(np.floor(particles.earliest), days.max()) if sums else stops
-        for day in np.union1d(stops, daily):
+        for day in np.union1d(stops, np.arange(np.floor(particles.earliest), days.max())) if sums else stops:
             particles.keys[:] = path[:, :1] + path[:, [min(1 + edges.searchsorted(day), path.shape[1] - 1)]]
             is_moving = particles.advance(day)
             heights = np.array([particles.value(each)[:, 0] for each in sums]).reshape(len(sums), len(path))
             is_higher = heights > peaks[..., 1]
             peaks[is_higher, 0], peaks[is_higher, 1] = day, heights[is_higher]
             is_over = not is_moving or (bool(sums) and day > until and not (heights > 0).any())
-            out[..., days >= day if is_over else days == day] = particles.counts
+            counts, columns = (
+                particles.counts(),
+                slice(days.searchsorted(day), None if is_over else days.searchsorted(day, "right")),
+            )
+            for name, curve in known.items():
+                curve[:, columns] = counts[name]
             if is_over:
                 break
-        known = dict(zip(particles.rules.states, out, strict=True))
         return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
+
+    def _before_the_start(self, starting: Solution, days: Floats, wanted: Sequence[Expression]) -> dict[float, Curves]:
+        """On each day before a walker's start, the equations' counts, carried backwards, less its starting ones."""
+        early = days[(days < starting.days).any(axis=0)]
+        solved = super().solve(starting.inputs, early, wanted).known if len(early) else {}
+        gaps = {name: np.where(early < starting.days, x - starting.look_up(name), 0) for name, x in solved.items()}
+        return {day: {name: gap[:, [at]] for name, gap in gaps.items()} for at, day in enumerate(early.tolist())}
 
     def _make_rules(self, outputs: list[str], tracks: list[str]) -> Rules:
         noisy = {name: ("*", name, f"{sd}.factor") for name, sd in self._noises.items()}
@@ -166,51 +160,6 @@ class StochasticSystem(System):
             for leg in legs:
                 factor = substitute(formula, {each: float(each == leg) for each in legs})
                 yield from ((x, factor, leg) for x in (str(self.declaration.flows[name].target), f"{name}.forth"))
-
-
-class Particles:
-    """Paths that step on together, as many for each walker. A walker that cannot start has NaN for its counts.
-
-    Attributes:
-        table: A column a path: its key, its count in each of the rules' states, and any spare numbers.
-        keys: A view of the keys, by (walker, particle). They are for the steps to come, and can be written to.
-        counts: A view of the counts, by (state, walker, particle).
-        earliest: The first day on which any starts.
-    """
-
-    def __init__(
-        self, rules: Rules, chance: Chance, known: Solution, counts: list[Any], given: Floats, *tracks: Any
-    ) -> None:
-        self.rules, self._chance, self._known, self._shape = rules, chance, known, counts[0].shape
-        self.table = kernel.room_to_step(len(counts), counts[0].size)
-        rows = self.by_walker(self.table)
-        for row, count in zip(rows, counts, strict=True):
-            row[:] = count
-        self.keys, self.counts = rows[0], rows[1 : 1 + len(rules.states)]
-        self._states = dict(zip(rules.states, self.counts, strict=True))
-        is_impossible = ~((self.counts >= 0).all(axis=(0, 2)) & np.isfinite(given).all(axis=0))
-        is_impossible |= given[0] < -_LONGEST_LEAD
-        self.counts[:, is_impossible], given[0, is_impossible] = np.nan, np.inf
-        self.earliest = float(given[0].min(initial=0))
-        self._step = chance.steps_to(self.earliest)
-        program = rules.program
-        self._arguments: Any = program.instructions, program.terms, *rules.tables, tracks[0], given, *tracks[1:]
-        self._room = kernel.room_to_step(program.layout[0] + len(program.states))
-
-    def by_walker(self, rows: Floats) -> Floats:
-        """A view of some rows of the table, with its last axis as (walker, particle)."""
-        return rows[..., : self._shape[0] * self._shape[1]].reshape(*rows.shape[:-1], *self._shape)
-
-    def advance(self, day: float) -> bool:
-        """Take the steps that end by a day, and say whether anyone may yet move."""
-        clock.check()
-        first, self._step = self._step, max(self._step, self._chance.steps_to(day))
-        self._known.days[0], per_day = day, 1 / self._chance.dt
-        return kernel.step(*self._arguments, self.table, self._shape[1], first, self._step, per_day, self._room)
-
-    def value(self, formula: Expression) -> Floats:
-        """A formula on the day that has been reached, in a shape that broadcasts to (walker, particle)."""
-        return evaluate(formula, replace(self._known, known=dict(self._states)).look_up)
 
 
 def _rounded(

@@ -193,7 +193,7 @@ def _probed(density: Density, points: Floats, effort: int, rng: np.random.Genera
 
 
 def _round_size(target: Target) -> int:
-    return int(np.clip(128 * (target.size + 1), 384, 2048))
+    return int(np.clip(64 * target.size * (target.size + 1), 384, 2048))
 
 
 def _with_effort(efforts: range, tuning: Tuning, noise: float, failed: float) -> Tuning:
