@@ -26,6 +26,7 @@ from bayes_epi.fitting import session
 from bayes_epi.storage import read_chain, write_chain
 
 FAULTS = ("unreadable files", "runs that lost progress", "runs with other draws", "runs that left a partial file")
+BY_CHANCE = "-stochastic"
 
 warnings.simplefilter("ignore", be.FitWarning)
 session.CHECKPOINT_SECONDS = 0
@@ -39,10 +40,11 @@ def step_of(run):
 
 
 def fit(model, path):
-    days = np.arange(60)
+    days, chance = np.arange(60), model.endswith(BY_CHANCE)
     counts = np.random.default_rng(1).negative_binomial(30, 30 / (35 + 400 * np.exp(-(((days - 35) / 15) ** 2))))
     data = be.read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=len(days)), "new_cases": counts}))
-    return be.fit(data, model, seed=1, walkers=32, ensembles=2, steps=520, out=path, progress=False)
+    options = {"stochastic": True, "dt": 1, "walkers": 8, "steps": 100} if chance else {"walkers": 32, "steps": 520}
+    return be.fit(data, model.removesuffix(BY_CHANCE), seed=1, ensembles=2, out=path, progress=False, **options)
 
 
 def victim(model, path, saved):
@@ -100,7 +102,7 @@ def one_round(context, model, path, delay, in_a_write, unbroken):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
-    parser.add_argument("--model", default="gompertz")
+    parser.add_argument("--model", default="gompertz", help=f"A built-in model, such as sir, or sir{BY_CHANCE}.")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
 

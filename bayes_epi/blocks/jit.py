@@ -62,10 +62,15 @@ def _entry(function: Callable[..., Any], signature: str, settings: dict[str, Any
         return numba.njit(signature, **settings)(function)
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **more: Any) -> Function:
     """A function that only compiled code calls. It can make no array, which spares it from counting references."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function))
+    return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options | more)(function))
+
+
+def inlined(function: Function) -> Function:
+    """The same, and copied into each caller, for one that is short and takes whole vectors."""
+    return inner(function, forceinline=True)
 
 
 def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bayes_epi.core.arrays import Floats, Values
-from bayes_epi.models.compartments.chance import PATH, random_keys
+from bayes_epi.models.compartments.chance import PATH, particle_offsets, random_keys
 from bayes_epi.models.protocols import RandomPaths
 from bayes_epi.observation.model import ObservationModel
 from bayes_epi.observation.noise import Noise
@@ -100,7 +100,7 @@ class ParticleFilter:
         return {**values, PATH: self(values, rng, particles).paths}
 
     def _run(self, values: Values, keys: Floats, uniforms: Floats, count: int) -> Filtered:
-        from bayes_epi.likelihoods.particle_loops import resample, weighted_sums
+        from bayes_epi.likelihoods.particle_loops import resample, row_maxima, weighted_sums
 
         ends = np.cumsum([response.width for response in self._responses.values()])
         particles, formulas = self._model.start_particles(values, self._grid, keys, count, int(ends[-1]))
@@ -116,28 +116,29 @@ class ParticleFilter:
                 particles.by_walker(rows[column % len(rows)])[:] = particles.value(formulas[self._sources[name]])
             if column not in self._due:
                 continue
-            logs: Floats = np.zeros(1)
+            densities = []
             for name, index, noise in self._due[column]:
                 mean = weighted_sums(weights[name][index], recent[name], len(keys), count)
                 mean = self._responses[name].finished(values, mean)
                 if not noise.is_signed:
                     if noise.counts[0] > 0:
-                        is_possible[number] &= mean.max(axis=1) > _IMPOSSIBLE * noise.counts[0]
+                        is_possible[number] &= row_maxima(mean) > _IMPOSSIBLE * noise.counts[0]
                     np.maximum(mean, max(_LEAST_MEAN * noise.counts[0], 1e-100), out=mean)
-                logs = logs + noise.log_density(values, noise.counts, mean)
-            tops[number] = logs.max(axis=1)
+                densities.append(noise.log_density(values, noise.counts, mean))
+            logs = sum(densities[1:], densities[0])
+            tops[number] = row_maxima(logs)
             logs -= tops[number, :, None]
             resample(np.exp(logs, out=logs), uniforms[number], particles.table, parents[number], found[number])
             number += 1
 
         terms = np.where(tops == -np.inf, -np.inf, tops + np.log(found[:, 0]))
-        paths = _traced_back(parents, (uniforms[-1] * count).astype(int))
+        paths = particle_offsets(count)[_traced_back(parents, (uniforms[-1] * count).astype(int))]
         return Filtered(terms.T, np.nan_to_num(found[:, 1] * is_possible).T, np.column_stack([keys, *paths]))
 
 
-def _traced_back(parents: np.ndarray, last: np.ndarray) -> list[np.ndarray]:
+def _traced_back(parents: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Where one of each walker's particles stood in each stretch between resamplings, given where it stands now."""
     places, walkers = [last], np.arange(len(last))
     for each in parents[::-1]:
         places.append(each[walkers, places[-1]])
-    return places[::-1]
+    return np.array(places[::-1])

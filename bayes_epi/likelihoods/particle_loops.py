@@ -23,6 +23,18 @@ def weighted_sums(weights: Floats, rows: Floats, walkers: int, count: int) -> Fl
     return sums
 
 
+@compiled("(f8[:, ::1],)", fastmath={"nnan", "nsz", "reassoc"})
+def row_maxima(table: Floats) -> Floats:
+    """The highest in each row, or anything if it has NaN. NumPy is slow on short rows."""
+    tops = np.empty(len(table))
+    for row in range(len(table)):
+        top = table[row, 0]
+        for i in range(table.shape[1]):
+            top = table[row, i] if table[row, i] > top else top
+        tops[row] = top
+    return tops
+
+
 @compiled("(f8[:, ::1], f8[::1], f8[:, ::1], i4[:, ::1], f8[:, ::1])", fastmath={"reassoc"})
 def resample(weights: Floats, offsets: Floats, table: Floats, parents: Ints, found: Floats) -> None:
     """Systematic resampling of each walker's particles, whose `weights` are a row, from an offset between 0 and 1.

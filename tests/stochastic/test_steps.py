@@ -27,7 +27,8 @@ def splitmix(seed, place):
 def uniforms(keys, flow, step=0):
     """The numbers that `docs/chain-format.md` says a flow is drawn with."""
     seed = splitmix(zlib.crc32(f"{flow}.forth".encode()), step)
-    return np.array([((splitmix(seed, int(key)) >> 12) + 0.5) / 2**52 for key in keys])
+    shifts = np.array([((splitmix(seed, int(key)) >> 24) + 0.5) / 2**40 for key in keys])
+    return (shifts + keys % 1 * (seed % 1024 | 1)) % 1
 
 
 def one_step(flows, people, count=4000, noisy=(), dt=1.0, **values):
@@ -36,7 +37,7 @@ def one_step(flows, people, count=4000, noisy=(), dt=1.0, **values):
         parameters={"rate": 1.0}, compartments={"A": people}, flows=flows, reports={name: name for name in flows}
     )
     bound = model.bind(groups.blank(None), list(flows)).by_chance(Chance(dt, noisy))
-    keys = np.arange(count) + 12345.0
+    keys = 12345 + np.r_[np.arange(64) / 64, np.arange(64, count) * 1.375]
     batch = complete_values(bound.parameters(), {name: np.full(count, x) for name, x in values.items()})
     moved = bound.solve(batch | {PATH: np.column_stack([keys, 0 * keys])}, np.ones(1))
     return keys, {name: each[:, 0] for name, each in moved.items()}

@@ -1,5 +1,6 @@
 """How a compartment model is run by chance, and the keys that settle one of its paths."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,7 +16,7 @@ PATH = "path.keys"
 
 Each walker's row holds a key, and then what is added to it in each stretch between the `Chance.edges`.
 """
-_KEYS = 2**50
+_KEYS, _BITS = 2**40, 10
 _USUAL_DT, _LEAST_DT = 0.25, 1e-3
 
 
@@ -83,6 +84,14 @@ def with_new_futures(values: Values, rng: np.random.Generator) -> Values:
     return {**values, PATH: np.column_stack([values[PATH][:, :-1], random_keys(rng, len(values[PATH]))])}
 
 
+@functools.lru_cache(maxsize=4)
+def particle_offsets(count: int) -> Floats:
+    """What a filter's particles add to its key: 0, 1/2, 1/4, 3/4, 1/8 and so on, and from the 1,024th on 1 more."""
+    whole, place = np.divmod(np.arange(count), 2**_BITS)
+    return whole + sum((place >> bit & 1) / 2 ** (bit + 1) for bit in range(_BITS))
+
+
 def starting_uniforms(keys: Floats, added: Floats) -> Floats:
     """The number from 0 to 1 that rounds each path's starting counts. Those of a filter are evenly spread."""
-    return (keys / _KEYS + added * ((5**0.5 - 1) / 2)) % 1
+    shifted = keys / _KEYS + added
+    return shifted - np.floor(shifted)

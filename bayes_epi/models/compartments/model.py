@@ -16,7 +16,7 @@ from bayes_epi.errors import InputError, check_known, option
 from bayes_epi.models.base import GROWTH_RATE, Model, growth_rate
 from bayes_epi.models.compartments import outcomes
 from bayes_epi.models.compartments.arrays import expand
-from bayes_epi.models.compartments.chance import PATH, Chance, noise_parameter
+from bayes_epi.models.compartments.chance import PATH, Chance, noise_parameter, particle_offsets
 from bayes_epi.models.compartments.changes import Change
 from bayes_epi.models.compartments.declaration import Declaration, Text
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, substitute, total
@@ -105,7 +105,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Ra
         self, values: Values, days: Floats, keys: Floats, count: int, spare: int
     ) -> tuple["Particles", dict[str, Expression]]:
         reports = {stream: self._reports[stream] for stream in self.streams}
-        added = np.broadcast_to(np.arange(float(count)), (len(keys), count))
+        added = np.broadcast_to(particle_offsets(count), (len(keys), count))
         return self._steps.particles(self._inputs(values), days, list(reports.values()), keys, added, spare), reports
 
     def outbreak_counts(self, values: Values, days: Floats) -> Curves:

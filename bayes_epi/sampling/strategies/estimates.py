@@ -112,13 +112,6 @@ class Estimates(Strategy):
         tuning = _with_effort(target.efforts, tuning, noise, run.failed_share)
         effort = tuning.effort
         mixture = tuning.mixture.grown_for(points, heights, ess, rng).refitted(points, ess, 12)
-        import os
-
-        if os.environ.get("DBG"):
-            print(
-                f"revised at {run.steps} time {time:.0f} noise {noise:.2f} effort {effort} comps {len(mixture.weights)} acc {run.accepted.mean() / run.steps:.2f}",
-                flush=True,
-            )
         tuning = replace(tuning, mixture=mixture, acceptance=2 / time, rounds=tuning.rounds + 1)
         walkers = run.walkers
         if effort != run.tuning.effort:
@@ -163,14 +156,6 @@ def _learnt(density: Density, tuning: Tuning, points: Floats, ratios: Floats, rn
         mixture = mixture.grown(points[rng.choice(chosen, 1)])
     has_stalled = is_near and acceptance < 1.1 * tuning.acceptance
     is_learnt = tuning.effort == before and (is_good or has_stalled or tuning.rounds >= _MOST_ROUNDS + mixture.size)
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            f"round {tuning.rounds} power {power:.2f} noise {noise:.2f} acc {acceptance:.2f} of {rates.mean():.2f} ess {ess:.0f} effort {tuning.effort} comps {len(mixture.weights)} fail {failed:.2f}",
-            density.target.constrain(points[chosen].mean(axis=0)[None])[0].round(2).tolist()[0][:7],
-            flush=True,
-        )
     tuning = replace(tuning, mixture=mixture.refitted(points[chosen], ess, 8), acceptance=acceptance)
     return replace(tuning, rounds=tuning.rounds + 1, is_learnt=bool(is_learnt))
 

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from bayes_epi.blocks.jit import inner
+from bayes_epi.blocks.jit import inlined, inner
 from bayes_epi.core.arrays import Floats, Ints
 from bayes_epi.models.compartments.kernel.instructions import TIME, ZERO, run_program
-from bayes_epi.models.compartments.kernel.variates import SPARE, count, gamma_of_mean_one, log, scrambled
-from bayes_epi.models.compartments.kernel.vectors import WIDE, anywhere, uniform, vectors_of, where
+from bayes_epi.models.compartments.kernel.variates import (
+    FRACTION,
+    SPARE,
+    WHOLE,
+    count,
+    gamma_of_mean_one,
+    log,
+    scrambled,
+    uniform,
+)
+from bayes_epi.models.compartments.kernel.vectors import WIDE, anywhere, floor, vectors_of, where
 
-START, KEY, LENGTH, PLUS, MINUS = range(SPARE + 3, SPARE + 8)
+START, LENGTH, PLUS, MINUS = range(SPARE + 3, SPARE + 7)
 """Registers that only the solver has another use for. PLUS and MINUS hold 1 and −1."""
 _SLACK = 1e-9
 """A breakpoint so soon after a step's start is taken to be at it."""
@@ -60,7 +69,7 @@ def step_all(
         earliest = latest = r[START, 0]
         for i in range(0 if is_one_walker else WIDE):
             earliest, latest = min(earliest, r[START, i]), max(latest, r[START, i])
-        v[KEY] = own[0]
+        v[WHOLE], v[FRACTION] = floor(own[0]), own[0] - floor(own[0])
         for row in range(len(carried)):
             v[carried[row]] = own[1 + row]
 
@@ -74,7 +83,7 @@ def step_all(
             for row in range(len(noises)):
                 variance = v[noises[row, 1]] * v[noises[row, 1]]
                 shape = where(v[LENGTH], v[LENGTH], 1.0) / where(variance > _LEAST_VARIANCE, variance, _LEAST_VARIANCE)
-                v[noises[row, 0]] = gamma_of_mean_one(shape, v[KEY], scrambled(noises[row, 2], step))
+                v[noises[row, 0]] = gamma_of_mean_one(shape, r, scrambled(noises[row, 2], step))
             run_program(code, terms, r, layout[0], WIDE, draws, None)
             if _draw_flows(draws, r, step):
                 for row in range(len(moves)):
@@ -107,7 +116,7 @@ def _read_tracks(
     return due
 
 
-@inner
+@inlined
 def _draw_flows(draws: Ints, r: Floats, step: int) -> bool:
     """Replace each rate by the number that moves in the step, and say whether any had a chance to.
 
@@ -122,13 +131,13 @@ def _draw_flows(draws: Ints, r: Floats, step: int) -> bool:
             rate += v[draws[flow, 1]]
         if anywhere(rate):
             is_active = True
-            u = uniform(v[KEY], scrambled(draws[end - 1, 2], step))
+            u = uniform(r, scrambled(draws[end - 1, 2], step))
             left = count(people, rate * v[LENGTH], u, source >= 0, r)
             for flow in range(row, end - 1):
                 rest = rate - v[draws[flow, 1]]
                 is_shared = where(rest > _LEAST_SHARE * rate, left, 0.0)
                 expected = where(is_shared, left * log(rate / rest), 0.0)
-                u = uniform(v[KEY], scrambled(draws[flow, 2], step))
+                u = uniform(r, scrambled(draws[flow, 2], step))
                 taken = where(is_shared, count(left, expected, u, True, r), left)
                 v[draws[flow, 1]], left, rate = taken, left - taken, rest
             v[draws[end - 1, 1]] = left

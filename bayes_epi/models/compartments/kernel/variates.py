@@ -3,6 +3,10 @@
 Each is a function of a key and of its place in a path, and of nothing that was drawn before. So one particle's path
 can be drawn again without the others. Chain files rely on that: what a key gives must never change.
 
+A key's whole part gives a uniform number, and its fraction a point of a lattice that is shifted by that number. Each
+path alone is purely random, but a filter's particles are spread evenly, which takes a quarter to a half off the
+variance of its estimate (L'Ecuyer and Lemieux, Manage. Sci. 46, 1214, 2000).
+
 Counts are quantiles of one uniform number, so a small change in a rate makes a small change in a path.
 """
 
@@ -11,43 +15,60 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.blocks.jit import inner
+from bayes_epi.blocks.jit import inlined, inner
 from bayes_epi.core.arrays import Floats
 from bayes_epi.models.compartments.kernel.vectors import (
-    GOLDEN,
-    MIXER,
     WIDE,
     anywhere,
     binary_exponent,
     floor,
     power_of_two,
-    uniform,
     vectors_of,
     where,
 )
 
-SPARE = 1
-"""The first of three rows of the work array that `count` writes on."""
+WHOLE, FRACTION, SPARE = 1, 2, 3
+"""The rows of the work array that hold the parts of each lane's key, and the first of three that are written on."""
 
 _LN2 = math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, 0, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
-_LONGEST_SUM = 256.0
-"""Probabilities are summed from zero while minus the log of the first is under this."""
+_LONGEST_SUM, _HIGHEST_EXPOSURE = 256.0, 3.0
+"""Probabilities are summed from zero while minus the log of the first is under this, and under so much a person."""
 _INVERSES = 1 / np.arange(1.0, 641.0)
 _SHORT_OF_ONE = 1 - 1e-12
 """The probabilities add up to more than this, whatever their rounding."""
-_GOLDEN, _FACTORS = np.uint64(GOLDEN), tuple((np.uint64(shift), np.uint64(factor)) for shift, factor in MIXER)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FACTORS = tuple(tuple(map(np.uint64, each)) for each in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)))
 _MOST_TRIES = 32
 
 
 @inner
 def scrambled(seed: Any, place: int) -> Any:
-    """The SplitMix64 generator's output at a place in its sequence: the seed of another."""
+    """The SplitMix64 generator's output at a place in its sequence (Steele, Lea and Flood, OOPSLA 2014)."""
     z = np.uint64(seed) + np.uint64(place) * _GOLDEN
     for shift, factor in _FACTORS:
         z = (z ^ (z >> shift)) * factor
     return z
+
+
+@inner
+def _shift(seed: Any, whole: float) -> float:
+    return float((np.int64(scrambled(seed, np.int64(whole)) >> np.uint64(24)) + 0.5) * 2.0**-40)
+
+
+@inlined
+def uniform(r: Floats, seed: Any) -> Any:
+    """Each lane's number between 0 and 1 for a seed."""
+    v = vectors_of(r, 0)
+    points = v[FRACTION] * float(np.int64(seed & np.uint64(1023)) | 1)
+    if anywhere(v[WHOLE] - r[WHOLE, 0]):
+        for i in range(WIDE):
+            r[SPARE, i] = _shift(seed, r[WHOLE, i])
+        points += v[SPARE]
+    else:
+        points += _shift(seed, r[WHOLE, 0])
+    return points - floor(points)
 
 
 @inner
@@ -74,13 +95,15 @@ def log(x: Any) -> Any:
     return k * _LN2 + z * series
 
 
-@inner
+@inlined
 def count(people: Any, expected: Any, u: Any, is_binomial: bool, r: Floats) -> Any:
     """The u-quantile of binomial(people, 1 − exp(−expected / people)); or else of Poisson(expected), for 1 person."""
-    is_long = where(expected < _LONGEST_SUM, 0.0, 1.0)
+    exposure = expected / where(people, people, 1.0) if is_binomial else 0.0 * expected
+    is_long = where(expected < _LONGEST_SUM, exposure > _HIGHEST_EXPOSURE, 1.0)
     short = where(is_long, 0.0, expected)
-    odds = _exp_and_less_one(short / where(people, people, 1.0))[1] if is_binomial else short
-    chance, left, fewer = _exp_and_less_one(0.0 - short)[0], people, 1.0 * is_binomial
+    # The chance of k + 1 is that of k, times `rise` / (k + 1) − `odds`.
+    odds = _exp_and_less_one(where(is_long, 0.0, exposure))[1]
+    chance, rise = _exp_and_less_one(0.0 - short)[0], (people + 1.0) * odds if is_binomial else short
     excess, drawn = u * _SHORT_OF_ONE - chance, 0.0 * short
     for first in range(0, len(_INVERSES), 4):
         if not anywhere(excess > 0.0):
@@ -88,15 +111,14 @@ def count(people: Any, expected: Any, u: Any, is_binomial: bool, r: Floats) -> A
         chance = where(excess > 0.0, chance, 0.0)  # or it would sink to where arithmetic is slow
         for k in range(first, first + 4):
             drawn = where(excess > 0.0, drawn + 1.0, drawn)
-            chance *= left * odds * _INVERSES[k]
+            chance *= rise * _INVERSES[k] - odds
             excess -= chance
-            left -= fewer
     if not anywhere(is_long):
         return drawn
     v = vectors_of(r, 0)
-    v[SPARE], v[SPARE + 1], v[SPARE + 2] = people, expected, u
+    v[SPARE], v[SPARE + 1], v[SPARE + 2] = people, expected, is_long * u
     for i in range(WIDE):
-        if not r[SPARE + 1, i] < _LONGEST_SUM:
+        if r[SPARE + 2, i]:
             r[SPARE, i] = _large_count(r[SPARE, i], r[SPARE + 1, i], r[SPARE + 2, i], is_binomial)
     return where(is_long, v[SPARE], drawn)
 
@@ -136,18 +158,18 @@ def _normal_quantile(u: float) -> float:
 
 
 @inner
-def gamma_of_mean_one(shape: Any, keys: Any, seed: Any) -> Any:
+def gamma_of_mean_one(shape: Any, r: Floats, seed: Any) -> Any:
     """Gamma variates, by Cheng's rejection method for the shape plus 1 (Appl. Statist. 26, 71, 1977)."""
     raised = shape + 1.0
     width = _exp_and_less_one(-0.5 * log(2.0 * raised - 1.0))[0]
     drawn = 0.0 * shape
     for attempt in range(_MOST_TRIES):
-        u, other = uniform(keys, scrambled(seed, 2 * attempt + 1)), uniform(keys, scrambled(seed, 2 * attempt + 2))
+        u, other = uniform(r, scrambled(seed, 2 * attempt + 1)), uniform(r, scrambled(seed, 2 * attempt + 2))
         logit = log(u / (1.0 - u))
         ratio, excess = _exp_and_less_one(width * logit)
         is_kept = raised * (width * logit - excess) + logit > log(4.0 * u * u * other)
         drawn = where(drawn, drawn, is_kept * raised * ratio)
         if not anywhere(drawn == 0.0):
             break
-    power = log(uniform(keys, scrambled(seed, 0))) / shape
+    power = log(uniform(r, scrambled(seed, 0))) / shape
     return where(power > -600.0, drawn / shape * _exp_and_less_one(power)[0], 0.0)

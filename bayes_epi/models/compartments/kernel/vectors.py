@@ -13,8 +13,6 @@ from bayes_epi.core.arrays import Floats
 
 WIDE = 32
 """The lanes in a vector."""
-GOLDEN, MIXER = 0x9E3779B97F4A7C15, ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
-"""SplitMix64's increment, and the shifts and factors that scramble its state."""
 
 # With `v = vectors_of(r, first)`, `v[row]` is `r[row, first : first + WIDE]` as one value. It has arithmetic, and
 # comparisons that give 0 or 1. A loop that the compiler vectorises itself spends longer on checks than on so few lanes.
@@ -44,7 +42,8 @@ def _define(function: Any, result: Any, build: Callable[..., Any], *signatures: 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def convert(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Float):
-                return _emit_copies(builder, value)
+                first = builder.insert_element(_DOUBLES(None), value, ir.IntType(32)(0))
+                return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDE)(None))
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value)
             return context.cast(builder, value, kind, types.int64) if isinstance(kind, types.Integer) else value
@@ -87,19 +86,6 @@ def binary_exponent(x: Any) -> Any:
     raise NotImplementedError
 
 
-def uniform(keys: Any, offset: Any) -> Any:
-    """Numbers between 0 and 1: for each whole key, that output of the SplitMix64 generator whose seed is `offset`.
-
-    Steele, Lea and Flood, OOPSLA 2014, with Stafford's thirteenth mixer.
-    """
-    raise NotImplementedError
-
-
-def _emit_copies(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, WIDE)(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDE)(None))
-
-
 def _emit_any(builder: Any, condition: Any) -> Any:
     flags = builder.bitcast(builder.fcmp_unordered("!=", condition, _DOUBLES(None)), ir.IntType(WIDE))
     return builder.icmp_unsigned("!=", flags, flags.type(0))
@@ -116,23 +102,10 @@ def _emit_power(builder: Any, k: Any) -> Any:
 
 
 def _emit_exponent(builder: Any, x: Any) -> Any:
-    return builder.fsub(_emit_top_bits(builder, builder.bitcast(x, _WORDS), 52), _DOUBLES([1023.0] * WIDE))
-
-
-def _emit_top_bits(builder: Any, words: Any, dropped: int) -> Any:
-    """As a number, each word less 12 or more of its lowest bits. Not every processor can convert vectors of words."""
-    large = _DOUBLES([2.0**52] * WIDE)
-    bits = builder.or_(builder.lshr(words, _WORDS([dropped] * WIDE)), builder.bitcast(large, _WORDS))
-    return builder.fsub(builder.bitcast(bits, _DOUBLES), large)
-
-
-def _emit_uniform(builder: Any, keys: Any, offset: Any) -> Any:
-    z = builder.mul(builder.fptosi(keys, _WORDS), _WORDS([GOLDEN] * WIDE))
-    z = builder.add(z, _emit_copies(builder, offset))
-    for shift, factor in MIXER:
-        z = builder.mul(builder.xor(z, builder.lshr(z, _WORDS([shift] * WIDE))), _WORDS([factor] * WIDE))
-    whole = builder.fadd(_emit_top_bits(builder, z, 12), _DOUBLES([0.5] * WIDE))
-    return builder.fmul(whole, _DOUBLES([2.0**-52] * WIDE))
+    """The exponent's bits become the lowest of 2^52, as not every processor can convert vectors of whole numbers."""
+    large = builder.bitcast(_DOUBLES([2.0**52] * WIDE), _WORDS)
+    bits = builder.or_(builder.lshr(builder.bitcast(x, _WORDS), _WORDS([52] * WIDE)), large)
+    return builder.fsub(builder.bitcast(bits, _DOUBLES), _DOUBLES([2.0**52 + 1023] * WIDE))
 
 
 def _emit_rows(builder: Any, array: Any, first: Any) -> Any:
@@ -167,7 +140,6 @@ def _define_vectors() -> None:
     _define(operator.getitem, _VECTOR, lambda builder, *at: builder.load(_emit_address(builder, *at), align=8), row)
     _define(operator.setitem, types.none, _emit_store, *((*row, value) for value in either))
     _define(anywhere, types.boolean, _emit_any, (_Vector,))
-    _define(uniform, _VECTOR, _emit_uniform, (_Vector, types.Integer))
     for function, build in ((floor, _emit_floor), (power_of_two, _emit_power), (binary_exponent, _emit_exponent)):
         _define(function, _VECTOR, build, (_Vector,))
     arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
