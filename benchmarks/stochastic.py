@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -152,7 +153,7 @@ def side_by_side(rounds=5, fits=6):
     os.environ["NUMBA_NUM_THREADS"], numba.config.NUMBA_NUM_THREADS = "1", 1
     be.fit(data, model, seed=0, **options)
     words = ["-m", "bayes_epi", "fit", data_folder().resolve() / SCHOOL_FILE, "--model", "school.toml", "--stochastic"]
-    words += ["--column", "in_bed=in_bed", "--level", "in_bed", "--repair", "all=keep", "--likelihood", "poisson", "--ess", "1000"]
+    words += [f"--{x}" for x in ("column=in_bed=in_bed", "level=in_bed", "repair=all=keep", "likelihood=poisson")]
     for number in range(rounds):
         started = time.process_time()
         runs = [be.fit(data, model, seed=1 + number * fits + each, **options).run for each in range(fits)]
@@ -160,7 +161,7 @@ def side_by_side(rounds=5, fits=6):
         assert min(smallest_ess(run.draws.reshape(len(run.draws), -1, 2)) for run in runs) >= school_peers.ESS
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "school.toml").write_text(SCHOOL)
-            whole = command_seconds([*words, "--seed", number], folder)[1]
+            whole = command_seconds([*words, "--ess", school_peers.ESS, "--seed", number], folder)[1]
         peer = min(school_peers.peers(number), key=lambda each: each["seconds"])
         rows.append([ours, peer["seconds"], whole, peer["seconds_with_startup"], peer["seconds_first_run"]])
         print(f"ours {ours:.2f} s, {peer['name']} {peer['seconds']:.2f} s; it agrees: {peer['agrees']}", flush=True)
@@ -204,20 +205,18 @@ def scaling():
         (400, 256, 1),
         (3200, 256, 1),
         (50, 4096, 1),
-        (50, 65536, 1),
+        (50, 16384, 1),
         (400, 256, 2),
     ]:
         numba.config.NUMBA_NUM_THREADS = threads
         data = as_data(np.random.default_rng(1).poisson(9, days))
         estimate = partial(
-            be.Poisson(model, data, stochastic=True, particles=particles, seed=1), {"beta": np.full(256, 0.6)}
+            be.Poisson(model, data, stochastic=True, particles=particles, seed=1), {"beta": np.full(64, 0.6)}
         )
         tracemalloc.start()
         total, peak = estimate().sum(), tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        started = time.perf_counter()
-        estimate()
-        each = (time.perf_counter() - started) / (256 * particles * 4 * days)
+        each = min(timeit.repeat(estimate, number=1, repeat=3)) / (64 * particles * 4 * days)
         print(f"{days} days, {particles} particles, {threads} threads: {each * 1e9:.1f} ns, {peak:.0f} MB; sum {total}")
 
 

@@ -18,8 +18,8 @@ from bayes_epi.observation.responses import Response
 _FEWEST_PARTICLES, _MOST_PARTICLES = 32, 8192
 """The range from which a fit chooses."""
 _USUAL_PARTICLES = 1024
-_LANES = 32_768
-"""The particles in one batch of walkers. That, and not the number of threads, settles the batches."""
+_LANES, _MOST_PARENTS = 32_768, 2**23
+"""The most particles in one batch of walkers, and the most times the days on which each one's parent is kept."""
 _LEAST_EFFECTIVE = 1.5
 """With fewer effective particles than this, a filter has collapsed."""
 _LEAST_MEAN, _IMPOSSIBLE = 1e-9, 1e-5
@@ -86,7 +86,8 @@ class ParticleFilter:
 
         walkers, count = len(next(iter(values.values()))), particles or self.particles or _USUAL_PARTICLES
         keys, uniforms = random_keys(rng, walkers), rng.random((len(self.days) + 1, walkers))
-        size = math.ceil(walkers / (2 * math.ceil(walkers * count / (2 * _LANES))))
+        pairs = math.ceil(walkers * count / (2 * min(_LANES, _MOST_PARENTS / len(self.days))))
+        size = math.ceil(walkers / (2 * pairs))
 
         def batch(first: int) -> Filtered:
             own = slice(first, first + size)

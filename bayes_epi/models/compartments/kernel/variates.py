@@ -44,7 +44,7 @@ _MOST_TRIES = 32
 
 
 @inner
-def scrambled(seed: Any, place: int) -> Any:
+def scrambled(seed: Any, place: Any) -> Any:
     """The SplitMix64 generator's output at a place in its sequence (Steele, Lea and Flood, OOPSLA 2014)."""
     z = np.uint64(seed) + np.uint64(place) * _GOLDEN
     for shift, factor in _FACTORS:
