@@ -48,6 +48,8 @@ nav:
       - together.md
       - severity.md
       - variants.md
+      - stochastic.md
+      - care-home.md
       - superspreading.md
       - outbreak-over.md
       - forecasts.md

@@ -54,6 +54,14 @@ CLAIMS = {
         assert 0.05 < shares["schools closed", "cases"] < 0.07 and shares["old protected", "cases:60+"] > 0.5
         assert averted["averted"]["old protected", "cases"] < 1.2 * averted["averted"]["old protected", "cases:60+"]
     """,
+    "measles": """
+        widths = (table["upper"] - table["lower"]).xs("R_start", level="quantity")
+        assert fit.converged and early.converged and widths["by chance"] > 1.5 * widths["equations"]
+        ratios = fit.summary().eval("upper / lower")
+        assert ratios["R_start"] < 1.5 < 3 < ratios[["R0", "susceptible"]].min()
+        assert data["cases"].total_on(data.day("1948-05-21")) <= 400 < data["cases"].total_on(data.day("1948-05-28"))
+        assert weeks.loc["1948-05-28", "chance_above_size"] > 0.7 and weeks.loc["1948-07-09", "lower"] > 1
+    """,
     "forecasting": """
         assert fit.converged
         ours, theirs = spline.scores().mean(), gompertz.scores().mean()

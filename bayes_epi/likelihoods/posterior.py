@@ -95,7 +95,7 @@ class Posterior:
             filtered = self.likelihood.filter(self.space.values(points[possible]), rng, effort)
             result[possible] += filtered.total
             blobs[possible] = np.column_stack([filtered.collapsed_at, filtered.paths])
-        return result, blobs
+        return np.where(possible, result, -np.inf), blobs
 
     def _log_likelihood(self, values: Values, count: int) -> Floats:
         size = math.ceil(count / math.ceil(count / self._batch))

@@ -26,7 +26,8 @@ class Density:
 
     def estimate(self, x: Floats, rng: np.random.Generator, effort: int) -> tuple[Floats, Floats]:
         """Estimates of the log density, and their blobs."""
-        result, blobs = self.target.estimate(x, rng, effort)
+        with clock.early_stopping():
+            result, blobs = self.target.estimate(x, rng, effort)
         return self._counted(result), blobs
 
     def _counted(self, result: Floats) -> Floats:

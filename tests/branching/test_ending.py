@@ -70,7 +70,7 @@ def test_a_prior_on_R_is_updated_by_the_days_without_a_case():
     assert first_days(result, "upper")[0] == pytest.approx(np.exp(-stats.gamma(3, scale=0.5).ppf(0.025)), abs=0.02)
 
 
-def simulated(R, k, reported, outbreaks=80_000, days=40):
+def simulated(R, k, reported, outbreaks=160_000, days=40):
     """Outbreaks from one case: the reports by day from the first, and the last days of a case and of a report."""
     rng, cases = np.random.default_rng(1), np.zeros((outbreaks, days + 3), dtype=np.int32)
     cases[:, 0] = 1
@@ -87,7 +87,8 @@ def simulated(R, k, reported, outbreaks=80_000, days=40):
 
 
 @pytest.mark.parametrize(("R", "k", "reported"), [(0.9, 0.4, 1), (0.9, 0.4, 0.5), (1.4, 3, 0.3)])
-def test_of_the_simulated_outbreaks_with_the_same_reports_the_share_that_was_over_is_the_chance(R, k, reported):
+def test_of_the_simulated_outbreaks_with_the_same_reports_the_share_that_was_over_is_the_chance(R, k, reported, monkeypatch):
+    monkeypatch.setattr("bayes_epi.branching.ending._PARTICLES", 60_000)  # so that the filter's own error is slight
     reports, last_case, last_report = simulated(R, k, reported)
     common = [x for x, _ in Counter(map(tuple, reports[:40_000, :4].tolist())).most_common(12)]
     errors = []
@@ -98,9 +99,9 @@ def test_of_the_simulated_outbreaks_with_the_same_reports_the_share_that_was_ove
             today = days[-1] + quiet
             alike = (reports[:, : today + 1] == np.bincount(days, minlength=today + 1)).all(axis=1)
             for last, chance in ((last_case, row["chance"]), (last_report, row["chance_no_more_reported"])):
-                variance = chance * (1 - chance) * (1 / alike.sum() + 1 / 10_000)  # the filter has an error too
+                variance = chance * (1 - chance) / alike.sum()
                 errors.append((np.mean(last[alike] <= today) - chance) / np.sqrt(variance))
-    assert np.abs(errors).max() < 4
+    assert np.abs(errors).max() < 3.5, np.round(errors, 1)
 
 
 def test_a_case_after_a_long_gap_is_an_import_or_the_sign_of_an_unreported_chain():

@@ -201,7 +201,7 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Ra
 
     def assumptions(self, priors: Priors) -> list[str]:
         clauses = ["the rates keep their course, with no new wave"]
-        clauses += [f"whole people move by chance, in steps of {self.chance.dt:.3g} days"] if self.chance else []
+        clauses += [f"whole people move by chance, in {self.chance.dt:.3g}-day steps"] if self.chance else []
         return clauses + [f"{name} stays at its last value" for name in self.covariates]
 
     def guess(self, values: Values, rng: np.random.Generator) -> Values:
