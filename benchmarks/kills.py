@@ -43,8 +43,8 @@ def fit(model, path):
     days, chance = np.arange(60), model.endswith(BY_CHANCE)
     counts = np.random.default_rng(1).negative_binomial(30, 30 / (35 + 400 * np.exp(-(((days - 35) / 15) ** 2))))
     data = be.read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=len(days)), "new_cases": counts}))
-    options = {"stochastic": True, "dt": 1, "walkers": 8, "steps": 100} if chance else {"walkers": 32, "steps": 520}
-    return be.fit(data, model.removesuffix(BY_CHANCE), seed=1, ensembles=2, out=path, progress=False, **options)
+    options = {"walkers": 32, "ensembles": 2, "steps": 520} | ({"stochastic": True, "dt": 1} if chance else {})
+    return be.fit(data, model.removesuffix(BY_CHANCE), seed=1, out=path, progress=False, **options)
 
 
 def victim(model, path, saved):

@@ -118,8 +118,9 @@ def errors_in_a_ward(seed):
 def rank_of_r0(setting, stochastic, seed):
     people, r0, gamma, infections, counts = outbreak(seed)
     options = {"stochastic": stochastic, "seed": seed, "ess": 1000}
-    if setting == "sir":  # as from a list of cases: every one, the first too, and none of the model's defaults changed
-        fit = be.fit(as_data(np.append(1, infections)), "sir", fix={"N": people}, **options)
+    if setting.startswith("sir"):  # as from a list of cases: every one, and the first too
+        prior = {"gamma": "lognormal({}, {})".format(*PRIORS["gamma"])} if "gamma" in setting else {}
+        fit = be.fit(as_data(np.append(1, infections)), "sir", fix={"N": people}, prior=prior, **options)
     else:
         model = declared(people, 1, **({"gamma": gamma} if setting == "gamma known" else {}))
         fit = be.fit(as_data(counts), model, likelihood="poisson", **options)
@@ -129,7 +130,7 @@ def rank_of_r0(setting, stochastic, seed):
 
 def coverage():
     os.environ["NUMBA_NUM_THREADS"], numba.config.NUMBA_NUM_THREADS = "1", 1
-    for setting in ("gamma fitted", "gamma known", "sir"):
+    for setting in ("gamma fitted", "gamma known", "sir with that prior of gamma", "sir with its own priors"):
         for stochastic in (True, False):
             with ProcessPoolExecutor(2) as pool:
                 converged, ranks = np.array(list(pool.map(partial(rank_of_r0, setting, stochastic), range(100)))).T

@@ -106,7 +106,8 @@ def _step(run: Run) -> int:
 def _status(run: Run) -> tuple[float, str]:
     """The share of the work that is done, and words for it."""
     if not (run.is_warm and run.steps):
-        return 0.0, f"Warming up: step {run.warmup_steps:,}"
+        particles = f", with {run.tuning.effort:,} particles" * bool(run.tuning.effort)
+        return 0.0, f"Warming up: step {run.warmup_steps:,}{particles}"
     if run.settings.steps is not None:
         return run.steps / run.settings.steps, f"Sampling: step {run.steps:,}"
     ess, rhat = np.nan_to_num(run.diagnostics)

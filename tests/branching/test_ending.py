@@ -87,7 +87,9 @@ def simulated(R, k, reported, outbreaks=160_000, days=40):
 
 
 @pytest.mark.parametrize(("R", "k", "reported"), [(0.9, 0.4, 1), (0.9, 0.4, 0.5), (1.4, 3, 0.3)])
-def test_of_the_simulated_outbreaks_with_the_same_reports_the_share_that_was_over_is_the_chance(R, k, reported, monkeypatch):
+def test_of_the_simulated_outbreaks_with_the_same_reports_the_share_that_was_over_is_the_chance(
+    R, k, reported, monkeypatch
+):
     monkeypatch.setattr("bayes_epi.branching.ending._PARTICLES", 60_000)  # so that the filter's own error is slight
     reports, last_case, last_report = simulated(R, k, reported)
     common = [x for x, _ in Counter(map(tuple, reports[:40_000, :4].tolist())).most_common(12)]

@@ -65,7 +65,7 @@ class Estimates(Strategy):
 
     def start(self, target: Target, run: Run) -> Run:
         tuning = replace(run.tuning, acceptance=0.0, effort=target.efforts[0], most_effort=target.efforts[-1])
-        return _round(Density(target), replace(run, tuning=tuning))
+        return replace(_round(Density(target), replace(run, tuning=tuning)), warmup_steps=run.warmup_steps)
 
     def warm_up(self, density: Density, run: Run) -> Run:
         if not run.tuning.is_learnt:
