@@ -49,11 +49,13 @@ def _fit_files(files: tuple[str, ...], given: dict[str, Any], chain: Callable[[s
     from bayes_epi.likelihoods import dated
     from bayes_epi.observation.assumptions import on_noise
 
-    model = given["model"] or ("renewal" if given["generation_time"] else "sir-spline")
+    model = given["model"] or (
+        "sir" if given["stochastic"] else "renewal" if given["generation_time"] else "sir-spline"
+    )
     chosen = common.make_model(model, given)
     data = common.read_data(files, given, chosen.covariates)
     if not given["model"]:
-        better = "" if given["generation_time"] else " For your disease's own R_t, give --generation-time."
+        better = "" if model != "sir-spline" else " For your disease's own R_t, give --generation-time."
         common.note(f"note: fitting {model}, as no --model is given.{better}")
     covariates = dict.fromkeys(StreamKey.of(key).measure for key in data.covariates)
     if ignored := [name for name in covariates if name not in chosen.covariates]:

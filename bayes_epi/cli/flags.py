@@ -77,7 +77,9 @@ CHAINS = click.Argument(["chains"], metavar="CHAIN...", nargs=-1, required=True,
 
 _MODELS = "A built-in model (see: bayes-epi models), or a .toml file."
 MODEL = flag("--model", "NAME", _MODELS, required=True)
-USUAL_MODEL = flag("--model", "NAME", f"{_MODELS} [default: renewal if --generation-time is given, or else sir-spline]")
+USUAL_MODEL = flag(
+    "--model", "NAME", f"{_MODELS} [default: sir with --stochastic, renewal with --generation-time, or else sir-spline]"
+)
 HISTORY = flag("--history", "FILE", "For seasonal: past seasons of a related signal.")
 WEIGHTS = flag("--weights", "HOW", "For several models: equal, learnt, or numbers such as 3,1.", default="equal")
 WEEKS = flag("--weeks", "N", "How many weeks ahead to forecast.", default=4)

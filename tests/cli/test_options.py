@@ -47,6 +47,7 @@ def test_a_flag_and_a_job_key_give_the_python_keyword(option):
 @pytest.mark.parametrize(("group", "function"), [(DataOptions, be.read), (ReportingOptions, be.NegativeBinomial)])
 def test_the_definitions_are_the_keywords_of_the_code_that_reads_them(group, function):
     taken = {p.name: p.default for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
+    taken.pop("seed", None)  # a likelihood's is for calling it, and that of a fit is among the sampler's options
     assert {o.argument: None if o.argument == "likelihood" else o.default for o in options_of(group)} == taken
 
 

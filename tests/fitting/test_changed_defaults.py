@@ -165,7 +165,7 @@ def test_an_old_batch_is_kept_and_an_old_choice_still_counts(tmp_path, monkeypat
 
 
 def test_the_layout_leaves_out_no_field(outbreak):
-    elsewhere = {"settings", "draws", "log_prob"}
+    elsewhere = {"settings", "draws", "log_prob", "blobs"}
     cases = pd.DataFrame({"onset": ["2021-03-01", "2021-03-02"], "reported": "2021-03-03", "cases": [4, 2]})
     with_history = be.read(cases, columns={"date": "onset", "report_date": "reported"})
     with_signal = be.read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=3), "positivity": [0.1, 0.3, 0.2]}))

@@ -19,6 +19,7 @@ class Moved:
     def __init__(self, target, widest=5):
         self.target, self.size, self.shift = target, target.size, 5 * target.scales
         self.has_gradient, self.hyperparameters, self.constrain = False, (), target.constrain
+        self.efforts = target.efforts
         self.narrowing = np.where(target.scales < widest, 2, 1)
 
     def back(self, x):

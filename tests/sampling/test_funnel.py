@@ -16,7 +16,7 @@ SEEN = np.random.default_rng(4).normal(0, np.hypot(0.5, ERRORS))
 class Schools:
     """Twelve effects, each seen with its own error, about zero with a spread whose log is standard normal."""
 
-    size, has_gradient, hyperparameters = 13, True, (0,)
+    size, has_gradient, hyperparameters, efforts = 13, True, (0,), range(0)
 
     def log_density(self, x, own_units=False):
         return self.gradient(x)[0]

@@ -11,7 +11,7 @@ from bayes_epi.sampling.search import find_modes
 class Needle:
     """A broad hill with 30% of the mass, and on its far slope a narrow peak with the rest."""
 
-    size, has_gradient, hyperparameters = 2, False, ()
+    size, has_gradient, hyperparameters, efforts = 2, False, (), range(0)
     means, widths, weights = np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 0.03]), np.array([0.3, 0.7])
 
     def parts(self, x):

@@ -89,7 +89,6 @@ def test_a_forecast_has_the_exact_chances_of_the_end_and_of_a_size():
 def test_a_scenario_shares_its_past_and_its_luck_with_no_change(fit):
     draws = fit.scenario({"same": "beta*1", "stop": "beta=0", "sooner": "beta=0 from 2024-03-04"}).draws
     assert draws.loc["same"].equals(draws.loc["no change"])
-    assert draws.loc["no change"]["new_cases"].min() > 0
     later = fit.scenario("beta=0").draws["new_cases"].groupby("scenario", sort=False)
     assert (later.max().iloc[0] > 0, later.max().iloc[1]) == (True, 0)
     assert (draws.loc["sooner"]["new_cases"] == 0).all()
@@ -140,7 +139,7 @@ def test_a_count_that_no_particle_can_give_is_named_although_the_chain_mixes():
 
 def test_a_wild_count_is_named(command, tmp_path):
     wards.table(new_cases=np.where(np.arange(12) == 6, 40, COUNTS)).to_csv(tmp_path / "wild.csv", index=False)
-    words = ["--model", "sir", "--stochastic", "--particles", 64, "--likelihood", "poisson", "--repair", "all=keep"]
+    words = ["--stochastic", "--particles", 64, "--likelihood", "poisson", "--repair", "all=keep"]
     status, out, err = command("fit", tmp_path / "wild.csv", *words, "--fix", "N=16", "--out", tmp_path / "a.h5")
     assert (status, "NOT CONVERGED" in out) == (3, True)
     assert "2024-03-07 (cases 40)" in err
@@ -175,6 +174,13 @@ def test_the_equations_warn_of_a_small_outbreak_and_name_the_flag(fit, command, 
     large = wards.model({"cases": "0.0008 * infection"}, compartments={"I": 2000, "S": 14000}, flows=flows)
     for other in (fit, be.fit(wards.data(), large, ess=100, seed=1)):
         assert not any("stochastic" in each for each in other.warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"population": {"residents": 11, "staff": 5}}])
+def test_by_chance_the_first_case_is_taken_to_be_near_the_first_report(options):
+    likelihoods = (be.Poisson("sir", wards.data(options=options), stochastic=each) for each in (True, False))
+    priors = [next(str(p.default) for p in each.parameters() if p.name == "lead") for each in likelihoods]
+    assert priors == ["lognormal(2, 1)", "lognormal(30, 1.2)"]
 
 
 def test_a_fitted_model_can_go_back_to_its_equations(fit):

@@ -152,6 +152,17 @@ def test_groups_follow_their_equations_and_a_supply():
         assert not (found[name] % 1).any()
 
 
+def test_a_final_size_waits_for_those_who_are_not_yet_infectious():
+    model = be.models.SEIR().bind(wards.data(new_cases=np.ones(4)), ["cases"]).by_chance(Chance())
+    values = complete_values(model.parameters(), {"beta": 3, "gamma": 1, "onset": 0.03, "N": 30, "lead": 2})
+    finals = []
+    for key in range(12):
+        own = values | {PATH: np.array([[key, 0.0]])}
+        finals.append(next(x[0] for quantity, x in model.derive(own).items() if quantity.name == "final_cases"))
+        assert finals[-1] == model.solve(own, np.array([3000.0]))["cases"][0, 0]
+    assert max(finals) > 20
+
+
 def test_a_first_case_falls_in_one_group_and_every_group_keeps_its_size():
     sizes = {"residents": 30, "staff": 15, "visitors": 5}
     values = {"beta": 0.8, "gamma": 0.3, "lead": 1e-6}

@@ -30,7 +30,7 @@ from bayes_epi.models.rates.shapes import Constant
 from bayes_epi.priors import Fixed, Parameter, Priors, Quantity, Space
 
 if TYPE_CHECKING:
-    from bayes_epi.models.compartments.stochastic import Particles
+    from bayes_epi.models.compartments.particles import Particles
 
 _AT_THE_START = ("R0", "herd_threshold", "kappa0")
 """Derived quantities that belong to the day on which the outbreak starts, which a `lead` puts before day 0."""
@@ -112,9 +112,8 @@ class CompartmentModel(Model, ChangeableRates, Compartmental, OwnCoordinates, Ra
         if self._outbreak is None:
             routes = Transmission(self._declaration)
             counts = {"infected": total([*routes.infected]), "infections": total([*routes.infections])}
-            self._outbreak = self._system.known(
-                self._templates.keys() - self._used, counts if routes.infections else {}
-            )[0]
+            (settled,) = self._system.known(self._templates.keys() - self._used, counts)
+            self._outbreak = settled if routes.infections else {}
         return self._evaluate(values, days, self._outbreak)
 
     def prepare(self) -> None:

@@ -2,11 +2,11 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayes_epi.core.arrays import Curves, Floats
+from bayes_epi.core.arrays import Curves, Floats, Ints
 from bayes_epi.models.compartments.chance import PATH, Chance, starting_uniforms
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.expressions import Expression, is_linear, names, reach, substitute, total
@@ -81,7 +81,7 @@ class StochasticSystem(System):
     def solve(
         self, inputs: Inputs, days: Floats, wanted: Sequence[Expression], watched: Sequence[str] = (), until: float = 0
     ) -> Solution:
-        """The path that each walker's keys name. Peaks are those at the ends of days."""
+        """The path that each walker's keys name. Peaks are those at the ends of days, and nothing is held still."""
         days, path, edges = np.array(days, dtype=float), inputs.constants[PATH], np.array(self.chance.edges)
         sums = [self._sums[name] for name in watched]
         particles = self.particles(inputs, days, [*sums, *wanted], path[:, 0], path[:, 1:2])
@@ -90,18 +90,15 @@ class StochasticSystem(System):
         stops = np.union1d(days, edges[edges < days.max(initial=-np.inf)])
         for day in np.union1d(stops, np.arange(np.floor(particles.earliest), days.max())) if sums else stops:
             particles.keys[:] = path[:, :1] + path[:, [min(1 + edges.searchsorted(day), path.shape[1] - 1)]]
-            is_moving = particles.advance(day)
-            heights = np.array([particles.value(each)[:, 0] for each in sums]).reshape(len(sums), len(path))
-            is_higher = heights > peaks[..., 1]
-            peaks[is_higher, 0], peaks[is_higher, 1] = day, heights[is_higher]
-            is_over = not is_moving or (bool(sums) and day > until and not (heights > 0).any())
-            counts, columns = (
-                particles.counts(),
-                slice(days.searchsorted(day), None if is_over else days.searchsorted(day, "right")),
-            )
+            is_moving, counts = particles.advance(day), particles.counts()
+            for peak, formula in zip(peaks, sums, strict=True):
+                heights = particles.value(formula)[:, 0]
+                is_higher = heights > peak[:, 1]
+                peak[is_higher, 0], peak[is_higher, 1] = day, heights[is_higher]
+            end = days.searchsorted(day, "right") if is_moving else len(days)
             for name, curve in known.items():
-                curve[:, columns] = counts[name]
-            if is_over:
+                curve[:, days.searchsorted(day) : end] = counts[name]
+            if not is_moving:
                 break
         return Solution(self._later, inputs, days, known, dict(zip(watched, peaks, strict=True)))
 
@@ -126,30 +123,35 @@ class StochasticSystem(System):
 
         states = [name for name in self._starts if name in needed]
         moves = [move for move in moves if move[0] in needed]
+        # The program works out each rate, and each factor of a tally, as the slope of a state of that name.
         factors = {x: f"factor.of.{at}" for at, (_, x, _) in enumerate(moves) if x not in (1.0, -1.0)}
         slopes = dict.fromkeys(states, 0.0) | {name: rate for name, rate in rates.items() if name in needed}
         slopes |= {name: factor for factor, name in factors.items()}
         program = Program(self._equations._replace(formulas=formulas, derivatives=slopes), list(slopes), tracks)
-        size, place = program.layout[0], {name: at for at, name in enumerate(program.states)}
+        register = {name: FIRST + at for at, name in enumerate(program.states)}
+        register |= dict(zip(tracks, program.track_table([1] * len(tracks))[:, 0], strict=True))
+        slope = {name: program.layout[0] + at for at, name in enumerate(program.states)}
 
-        leaving: dict[Expression, list[str]] = defaultdict(list)
-        for name in sorted(name for name in self._drawn if f"{name}.rate" in needed):
-            leaving[self._drawn[name].source or ("", name)].append(name)
-        draws = [
-            (FIRST + place[source] if isinstance(source, str) else -1, size + place[f"{leg}.rate"], _seed(leg), after)
-            for source, legs in leaving.items()
-            for leg, after in zip(legs, reversed(range(len(legs))), strict=True)
-        ]
-        rows = {1.0: PLUS, -1.0: MINUS} | {factor: size + place[name] for factor, name in factors.items()}
-        added = [(FIRST + place[state], rows[factor], size + place[f"{leg}.rate"]) for state, factor, leg in moves]
-        register = dict(zip(tracks, program.track_table([1] * len(tracks))[:, 0], strict=True))
+        rows = {1.0: PLUS, -1.0: MINUS} | {factor: slope[name] for factor, name in factors.items()}
         sds = dict.fromkeys(self._noises.values())
-        noises = [(register[f"{sd}.factor"], register[f"{sd}.sd"], _seed(sd)) for sd in sds]
-        layout = [size, FIRST + len(place), "t" not in needed]
-        tables = (layout, [FIRST + place[name] for name in states], draws, added, noises)
-        shapes = (-1,), (-1,), (-1, 4), (-1, 3), (-1, 3)
-        arrays = tuple(np.array(x, dtype=np.int64).reshape(shape) for x, shape in zip(tables, shapes, strict=True))
-        return Rules(program, states, Gathered(["t", *program.constants], self._at_start), arrays)
+        tables = (
+            np.array([program.layout[0], FIRST + len(program.states), "t" not in needed], dtype=np.int64),
+            np.array([register[name] for name in states], dtype=np.int64),
+            _table(self._draws(register, slope), 4),
+            _table(((register[state], rows[factor], slope[f"{leg}.rate"]) for state, factor, leg in moves), 3),
+            _table(((register[f"{sd}.factor"], register[f"{sd}.sd"], _seed(sd)) for sd in sds), 3),
+        )
+        return Rules(program, states, Gathered(["t", *program.constants], self._at_start), tables)
+
+    def _draws(self, register: Mapping[str, int], slope: Mapping[str, int]) -> Iterator[tuple[int, ...]]:
+        """The kernel's row for each flow that has a slope. Those from one source come together, in order of name."""
+        leaving: dict[str, list[str]] = defaultdict(list)
+        for name in sorted(name for name in self._drawn if f"{name}.rate" in slope):
+            leaving[str(self._drawn[name].source)].append(name)
+        for source, legs in leaving.items():
+            for at, leg in enumerate(legs):
+                after = len(legs) - 1 - at if source else 0
+                yield register.get(source, -1), slope[f"{leg}.rate"], _seed(leg), after
 
     def _moves(self) -> Iterator[tuple[str, Expression, str]]:
         """Each state that a drawn flow changes, by how much for each who moves, and that flow."""
@@ -174,6 +176,10 @@ def _rounded(
         earlier, before[kinds[name]] = before.get(kinds[name], _UNIFORM), f"{name}.so_far"
         yield f"{name}.so_far", total([earlier, starts[name]])
         yield name, ("-", (np.floor, f"{name}.so_far"), (np.floor, earlier))
+
+
+def _table(rows: Iterable[tuple[int, ...]], width: int) -> Ints:
+    return np.array(list(rows), dtype=np.int64).reshape(-1, width)
 
 
 def _seed(name: str) -> int:

@@ -11,7 +11,7 @@ from bayes_epi.core.arrays import Floats, Values
 from bayes_epi.data import StreamKey
 from bayes_epi.models.compartments.declaration import Declaration
 from bayes_epi.models.compartments.sir.basic import SIR
-from bayes_epi.models.compartments.sir.initial_conditions import on_day_0
+from bayes_epi.models.compartments.sir.initial_conditions import on_day_0, with_short_lead
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
 from bayes_epi.models.strata.coordinates import GroupSpace
 from bayes_epi.models.strata.scenarios import Stratified
@@ -64,6 +64,10 @@ class StratifiedSIR(Stratified):
     """`sir`, or a model of its family, by group."""
 
     plan: SIRPlan
+
+    def parameters(self) -> list[Parameter]:
+        parameters = super().parameters()
+        return with_short_lead(parameters, self.data, self.streams) if self.chance else parameters
 
     @np.errstate(all="ignore")
     def guess(self, values: Values, rng: np.random.Generator) -> Values:

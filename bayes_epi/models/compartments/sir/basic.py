@@ -13,7 +13,13 @@ from bayes_epi.models.compartments.columns import DrivenModel
 from bayes_epi.models.compartments.declaration import Text
 from bayes_epi.models.compartments.outcomes import describe
 from bayes_epi.models.compartments.sir.coordinates import Depletion, Ridge, StraightSpace
-from bayes_epi.models.compartments.sir.initial_conditions import ANY_SIZE, STARTS, InitialConditions, initial_conditions
+from bayes_epi.models.compartments.sir.initial_conditions import (
+    ANY_SIZE,
+    STARTS,
+    InitialConditions,
+    initial_conditions,
+    with_short_lead,
+)
 from bayes_epi.models.compartments.sir.initial_values import aligned_lead, initial_values
 from bayes_epi.models.protocols import PopulationBound
 from bayes_epi.models.rates.base import Shape, Shapes
@@ -118,6 +124,10 @@ class SIR(DrivenModel, PopulationBound):
             text.reports = {"cases": "C", "deaths": "D"} | text.reports | {"recovered": recovered}
             parameters.append(_FATALITY)
         return parameters, text
+
+    def parameters(self) -> list[Parameter]:
+        parameters = super().parameters()
+        return with_short_lead(parameters, self.data, self.streams) if self.chance else parameters
 
     def beginning(self) -> InitialConditions:
         """The initial conditions: the starting day and counts, as formulas of their own parameters."""

@@ -1,5 +1,8 @@
 """Initial conditions of the SIR family: the day on which an outbreak starts, and the counts on that day."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from bayes_epi.data import Data
@@ -41,6 +44,16 @@ def initial_conditions(kind: str, data: Data, with_deaths: bool) -> InitialCondi
     deaths = "deaths_0" if with_deaths else "0"
     removed = f"max(cases_0 - active_0, {deaths}) / detection"
     return InitialConditions(parameters, "0", "active_0 / detection", removed, deaths)
+
+
+def with_short_lead(parameters: list[Parameter], data: Data, streams: Sequence[str]) -> list[Parameter]:
+    """With the prior of `lead` that suits a small outbreak: days, and more the more there were by day 0.
+
+    The days before the first report are unobserved, so a long lead lets many who were at risk fall ill unseen.
+    """
+    so_far = max([1.0, *(on_day_0(data, stream) for stream in streams)])
+    prior = LogNormal(round(2 * (1 + math.log(so_far)), 1), 1)
+    return [replace(each, default=prior) if each.name == "lead" else each for each in parameters]
 
 
 def on_day_0(data: Data, stream: str) -> float:
