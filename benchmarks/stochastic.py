@@ -148,7 +148,10 @@ def command_seconds(words, folder):
 
 
 def side_by_side(rounds=5, fits=6):
-    """Each round has some seeds of ours, and then the peers. All are on one core, and scaled to the same ESS."""
+    """Each round has some seeds of ours, and then the peers. All are on one core.
+
+    Ours run until they have the ESS, and choose their particles. The peers' times are scaled to it exactly.
+    """
     model, data = school()
     options, rows = {"likelihood": "poisson", "stochastic": True, "ess": school_peers.ESS}, []
     os.environ["NUMBA_NUM_THREADS"], numba.config.NUMBA_NUM_THREADS = "1", 1

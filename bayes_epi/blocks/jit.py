@@ -73,9 +73,14 @@ def inlined(function: Function) -> Function:
     return inner(function, forceinline=True)
 
 
+def thread_count() -> int:
+    """How many threads numba may use: one a core, or as NUMBA_NUM_THREADS says."""
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
 def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """A function of each item, in as many threads as numba may use. Each has the caller's deadline and settings."""
-    threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(items))
+    """A function of each item, in that many threads. Each has the caller's deadline and settings."""
+    threads = min(thread_count(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
     context = copy_context()

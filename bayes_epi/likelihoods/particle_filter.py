@@ -20,6 +20,8 @@ _FEWEST_PARTICLES, _MOST_PARTICLES = 32, 8192
 _USUAL_PARTICLES = 1024
 _LANES, _MOST_PARENTS = 32_768, 2**23
 """The most particles in one batch of walkers, and the most times the days on which each one's parent is kept."""
+_LEAST_LANES = 4096
+"""The fewest that are worth a thread."""
 _LEAST_EFFECTIVE = 1.5
 """With fewer effective particles than this, a filter has collapsed."""
 _LEAST_MEAN, _IMPOSSIBLE = 1e-9, 1e-5
@@ -81,13 +83,14 @@ class ParticleFilter:
         return range(_FEWEST_PARTICLES, _MOST_PARTICLES + 1, _FEWEST_PARTICLES)
 
     def __call__(self, values: Values, rng: np.random.Generator, particles: int | None = None) -> Filtered:
-        """Filter for all walkers, in as many threads as numba may use."""
-        from bayes_epi.blocks.jit import in_threads
+        """Filter for all walkers, in threads. How they are batched makes no difference to the results."""
+        from bayes_epi.blocks.jit import in_threads, thread_count
 
         walkers, count = len(next(iter(values.values()))), particles or self.particles or _USUAL_PARTICLES
         keys, uniforms = random_keys(rng, walkers), rng.random((len(self.days) + 1, walkers))
-        pairs = math.ceil(walkers * count / (2 * min(_LANES, _MOST_PARENTS / len(self.days))))
-        size = math.ceil(walkers / (2 * pairs))
+        lanes = min(_LANES, _MOST_PARENTS / len(self.days))
+        threads = min(thread_count(), math.ceil(walkers * count / _LEAST_LANES))
+        size = math.ceil(walkers / (threads * math.ceil(walkers * count / (threads * lanes))))
 
         def batch(first: int) -> Filtered:
             own = slice(first, first + size)
